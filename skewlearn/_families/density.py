@@ -1,0 +1,80 @@
+"""The log-density of rows, for any family."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Array
+from .base import Family
+
+# Work arrays of this many rows stay in the processor's cache.
+BLOCK_ROWS = 16384
+_LARGEST_DISTANCE = 1e200
+
+
+@dataclass(frozen=True)
+class LogDensity:
+    """A family at given parameters, factorised for evaluation."""
+
+    family: Family
+    location: Array
+    whitening: Array  # W, with W'W = Ω⁻¹
+    slant: Array  # a = slant' W (x − ξ); its norm is α*
+    log_det: float  # log |W|
+
+    @classmethod
+    def from_direct(
+        cls, family: Family, location: Array, scale_matrix: Array, alpha: Array
+    ) -> Self:
+        """Factorise the direct parameters; Ω must be positive definite."""
+        scales = np.sqrt(scale_matrix.diagonal())
+        root = np.linalg.cholesky(scale_matrix / scales / scales[:, None])
+        whitening = linalg.lapack.dtrtri(root, lower=True)[0] / scales
+        log_det = float(np.log(whitening.diagonal()).sum())
+        return cls(family, location, whitening, alpha @ root, log_det)
+
+    def distance_and_slant(self, X: Array) -> tuple[Array, Array]:
+        """Return d and a for the rows of X; d overflows quietly to inf."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            centred = np.subtract(X.T, self.location[:, None], order="C")
+            whitened = self.whitening @ centred
+            return np.einsum("ij,ij->j", whitened, whitened), self.slant @ whitened
+
+    def __call__(self, X: Array) -> Array:
+        """Return the log-density of each row of an (n, p) array."""
+        result = np.empty(len(X))
+        for start in range(0, len(X), BLOCK_ROWS):
+            rows = slice(start, start + BLOCK_ROWS)
+            result[rows] = self._log_kernel(X[rows])
+        result += self.log_det
+        return result
+
+    def _log_kernel(self, X: Array) -> Array:
+        d, a = self.distance_and_slant(X)
+        dim = len(self.location)
+        if d.max() <= _LARGEST_DISTANCE:
+            return self.family.terms(d, a, dim).value
+        result = np.where(np.isnan(X).any(axis=1), np.nan, -np.inf)
+        near = d <= _LARGEST_DISTANCE
+        result[near] = self.family.log_kernel(d[near], a[near], dim)
+        remote = ~near & np.isfinite(X).all(axis=1)
+        result[remote] = self._extrapolate(X[remote])
+        return result
+
+    def _extrapolate(self, X: Array) -> Array:
+        """Continue k along each ray, where it is a logarithm or a power of the radius."""
+        offsets = X / 2 - self.location / 2
+        size = np.abs(offsets).max(axis=1)
+        whitened = (offsets / size[:, None]) @ self.whitening.T
+        length = np.hypot.reduce(np.abs(whitened), axis=1)
+        radius = np.sqrt(_LARGEST_DISTANCE)
+        a = radius * (whitened @ self.slant) / length
+        dim = len(self.location)
+        edge = self.family.log_kernel(radius**2, a, dim)
+        inner = self.family.log_kernel((radius / 2) ** 2, a / 2, dim)
+        doublings = 1 + np.log2(size) + np.log2(length) - np.log2(radius)
+        with np.errstate(over="ignore"):
+            power = edge * (edge / inner) ** doublings
+        return np.where(edge < -1e30, power, edge + (edge - inner) * doublings)

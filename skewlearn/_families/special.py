@@ -1,0 +1,102 @@
+"""Special functions that stay accurate far in the tails."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array
+from .table import Table
+
+LOG_2 = math.log(2.0)
+LOG_2PI = math.log(2.0 * math.pi)
+
+_LOG_NDTR = Table(lambda x: [special.log_ndtr(x)], -12.0, 9.0, 1 / 128, (5,), 1000)
+_FAR = 25.0
+
+
+def normal_link(x: Array, order: int) -> list[Array]:
+    """Return log Φ(x) and its first ``order`` derivatives."""
+    # From 9 on, log Φ is below 1e-18; the cap also keeps exp out of slow subnormals.
+    x = np.minimum(x, _LOG_NDTR.upper)
+    link = _LOG_NDTR(x)
+    if order == 0:
+        return link
+    remote = x < -_FAR if x.min() < -_FAR else None
+    ratio = x * x
+    ratio *= -0.5
+    ratio -= link[0]
+    ratio -= 0.5 * LOG_2PI
+    if remote is not None:
+        ratio[remote] = 0.0
+    np.exp(ratio, out=ratio)
+    excess = ratio + x if order > 1 or remote is not None else ratio
+    if remote is not None:
+        # Both φ/Φ and φ/Φ + x cancel out there; Laplace's continued fraction does not.
+        depth = -x[remote]
+        fraction = depth
+        for level in range(9, 1, -1):
+            fraction = depth + level / fraction
+        excess[remote] = 1.0 / fraction
+        ratio[remote] = depth + 1.0 / fraction
+    link.append(ratio)
+    if order > 1:
+        excess *= ratio
+        link.append(np.negative(excess, out=excess))
+    return link
+
+
+def log_gamma_ratio(x: float, shift: float) -> float:
+    """Return log(Γ(x + shift) / (Γ(x) x^shift)), which tends to 0 as x grows."""
+    y = x + shift
+    if min(x, y) < 20.0:
+        return math.lgamma(y) - math.lgamma(x) - shift * math.log(x)
+
+    def stirling(z: float) -> float:
+        s = 1.0 / (z * z)
+        return (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680 - s / 1188)))) / z
+
+    return (y - 0.5) * math.log1p(shift / x) - shift + stirling(y) - stirling(x)
+
+
+def student_logpdf(t: Array, dof: float) -> Array:
+    """Return the log-density of Student's t."""
+    constant = log_gamma_ratio(dof / 2, 0.5) - 0.5 * LOG_2PI
+    return constant - 0.5 * (dof + 1) * np.log1p(t * t / dof)
+
+
+def student_logcdf(t: Array, dof: float) -> Array:
+    """Return the log of Student's distribution function, without underflow."""
+    if t.size == 0 or t.min() >= -_FAR:
+        return np.log(special.stdtr(dof, t))
+    result = np.log(special.stdtr(dof, np.maximum(t, -_FAR)))
+    remote = t < -_FAR
+    depth = -t[remote]
+    inverse = dof / depth / depth
+    # T(t) = pdf(t) (dof + t²) / (dof |t|) 2F1(1, 1/2; dof/2 + 1; -dof/t²).
+    series = np.ones_like(depth)
+    for k in range(11, -1, -1):
+        series = 1.0 - series * inverse * (k + 0.5) / (dof / 2 + 1 + k)
+    log_depth = np.log(depth)
+    log_spread = np.logaddexp(0.0, 2 * log_depth - math.log(dof))
+    result[remote] = (
+        log_gamma_ratio(dof / 2, 0.5)
+        - 0.5 * (LOG_2PI + (dof - 1) * log_spread)
+        + np.log(series / depth)
+    )
+    return result
+
+
+def log_beta_laplace(shape: Any, x: Any) -> Array:
+    """Return log E[exp(-xV)] for V ~ Beta(shape, 1); the arguments broadcast."""
+    shape, x = np.broadcast_arrays(shape, x)
+    result = np.empty(x.shape)
+    near = x < shape
+    s, y = shape[near], x[near]
+    result[near] = np.log(special.hyp1f1(1.0, s + 1.0, y)) - y
+    s, y = shape[~near], x[~near]
+    result[~near] = (
+        special.gammaln(s + 1.0) - s * np.log(y) + np.log(special.gammainc(s, y))
+    )
+    return result

@@ -1,0 +1,106 @@
+"""A log-kernel with its derivatives, and the algebra that builds one from parts."""
+
+from dataclasses import dataclass, field
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+
+# The variables of a kernel. Tail coordinate j is variable TAIL + j.
+DISTANCE, SLANT, TAIL = 0, 1, 2
+
+
+@dataclass(slots=True)
+class Terms:
+    """Row by row, a value and its derivatives; an absent derivative is zero.
+
+    ``second`` holds (i, j) for i <= j. A derivative that is the same for every row
+    may be a scalar.
+    """
+
+    value: Array
+    first: dict[int, Any] = field(default_factory=dict)
+    second: dict[tuple[int, int], Any] = field(default_factory=dict)
+
+    def __add__(self, other: "Terms") -> "Terms":
+        return Terms(
+            self.value + other.value,
+            _merge(self.first, other.first),
+            _merge(self.second, other.second),
+        )
+
+
+def _merge(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
+    return left | {
+        key: left[key] + term if key in left else term for key, term in right.items()
+    }
+
+
+def blend(value: Array, base: Terms, other: Terms, share: Array) -> Terms:
+    """Differentiate ``value`` = log(±exp(base) ± exp(other)).
+
+    ``share`` is the signed fraction of the sum that ``other`` contributes.
+    """
+    rest = 1.0 - share
+    result = Terms(value)
+    gaps = {}
+    for i in sorted(base.first.keys() | other.first.keys()):
+        own, others = base.first.get(i, 0.0), other.first.get(i, 0.0)
+        result.first[i] = rest * own + share * others
+        gaps[i] = others - own
+    if base.second or other.second:
+        variance = share * rest
+        for i, j in combinations_with_replacement(gaps, 2):
+            term = variance * gaps[i] * gaps[j]
+            if (i, j) in base.second:
+                term += rest * base.second[i, j]
+            if (i, j) in other.second:
+                term += share * other.second[i, j]
+            result.second[i, j] = term
+    return result
+
+
+def rescaled_slant(link: list[Array], argument: Array, factor: Terms) -> Terms:
+    """Differentiate L(t) for t = ρa, by the chain rule.
+
+    ``link`` holds L and as many of its derivatives at t = ``argument`` as are wanted.
+    ``factor`` has the value ρ and the derivatives of log ρ, which is free of a.
+    """
+    result = Terms(link[0])
+    if len(link) == 1:
+        return result
+    elasticity = link[1] * argument
+    result.first = {i: elasticity * slope for i, slope in factor.first.items()}
+    result.first[SLANT] = link[1] * factor.value
+    if len(link) == 2:
+        return result
+    bend = link[1] + link[2] * argument
+    result.second[SLANT, SLANT] = link[2] * factor.value**2
+    for i, slope in factor.first.items():
+        bent = bend * slope
+        result.second[min(i, SLANT), max(i, SLANT)] = bent * factor.value
+        for j in factor.first:
+            if j >= i:
+                term = bent * argument * factor.first[j]
+                if (i, j) in factor.second:
+                    term += elasticity * factor.second[i, j]
+                result.second[i, j] = term
+    return result
+
+
+def stencil(point: float) -> tuple[Array, Array]:
+    """Return three positive nodes, ``point`` first, and a matrix of weights.
+
+    The weights map values at the nodes to the first and second derivative at
+    ``point``. Incomplete beta and gamma functions have no closed derivative in their
+    shape, so that one scalar derivative is taken by differences.
+    """
+    step = 2e-4 * max(point, 0.1)
+    if point > 2 * step:
+        offsets, slope, curvature = [0, -1, 1], [0.0, -0.5, 0.5], [-2.0, 1.0, 1.0]
+    else:
+        offsets, slope, curvature = [0, 1, 2], [-1.5, 2.0, -0.5], [1.0, -2.0, 1.0]
+    weights = np.array([slope, curvature]) / [[step], [step**2]]
+    return point + step * np.array(offsets), weights

@@ -1,0 +1,24 @@
+"""The format number that every pickled estimator and law carries."""
+
+from typing import Any
+
+FORMAT = 1
+_KEY = "_skewlearn_format"
+
+
+def stamp(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a copy of a pickle state that records the current format."""
+    return {**state, _KEY: FORMAT}
+
+
+def unstamp(state: dict[str, Any], owner: type) -> dict[str, Any]:
+    """Return a stored state in the current format; migrations belong here."""
+    state = dict(state)
+    stored = state.pop(_KEY, FORMAT)
+    if stored > FORMAT:
+        raise ValueError(
+            f"This {owner.__name__} was stored in format {stored} by a newer "
+            f"skewlearn; this release reads formats up to {FORMAT}. Upgrade skewlearn "
+            "to open it."
+        )
+    return state
