@@ -8,13 +8,16 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
 
 from .._typing import Array
+from .quadrature import integrate_out, log_line_integral, step_breaks
 from .special import LOG_2, normal_link
+from .table import Table
 from .terms import SLANT, Terms
 
 
@@ -87,6 +90,24 @@ class Radial(ABC):
         """The order from which moments are infinite."""
         return math.inf
 
+    @property
+    def mgf_radius(self) -> float:
+        """The length of t from which E[exp(t'z)] is infinite."""
+        return math.inf if self.tail_index == math.inf else 0.0
+
+    def log_density(self, d: Array, dim: float) -> Array:
+        """Return log g(d) for a finite array of any shape."""
+        if d.size == 0:
+            return np.empty(d.shape)
+        return self.terms(d.ravel(), dim).value.reshape(d.shape)
+
+    def log_marginal(self, d: Array, dim: int, hidden: int) -> Array:
+        """Return log g(d) of ``dim`` coordinates, integrating out ``hidden`` more."""
+        table = _marginal_table(self, dim, hidden)
+        log_d = np.log(np.clip(d, math.exp(table.lower), math.exp(table.upper)))
+        (excess,) = table(np.clip(log_d.ravel(), table.lower, table.upper))
+        return self.log_density(d, dim + hidden) + excess.reshape(d.shape)
+
     def search_ranges(self, reach: float) -> list[tuple[float, float]]:
         """Return where to seek each parameter, if the farthest row has d = reach."""
         return [parameter.search_range for parameter in self.parameters]
@@ -100,6 +121,20 @@ class Radial(ABC):
         return [self]
 
 
+@lru_cache(maxsize=16)
+def _marginal_table(radial: Radial, dim: int, hidden: int) -> Table:
+    """Tabulate log(marginal g / joint g) over log d, as far as it still matters."""
+
+    def evaluate(log_d: Array) -> list[Array]:
+        def joint(rows: Array, d: Array) -> Array:
+            return radial.log_density(d, dim + hidden)
+
+        d = np.exp(log_d)
+        return [integrate_out(joint, d, hidden) - radial.log_density(d, dim + hidden)]
+
+    return Table(evaluate, -40.0, 60.0, 1 / 16, (7,), min_size=1)
+
+
 class ScaleMixture(Radial):
     """The law of Z / √U, for a standard normal Z and a positive precision U.
 
@@ -109,6 +144,16 @@ class ScaleMixture(Radial):
     @abstractmethod
     def draw_precision(self, rng: np.random.Generator, size: int) -> Array:
         """Draw U."""
+
+    @abstractmethod
+    def draw_posterior_precision(
+        self, rng: np.random.Generator, d: Array, dim: int
+    ) -> Array:
+        """Draw U given each distance: its law is weighted by U^(dim/2) exp(-Ud/2)."""
+
+    @abstractmethod
+    def precision_quantile(self, probability: Array) -> Array:
+        """Return quantiles of U."""
 
     @abstractmethod
     def precision_moment(self, power: float) -> float:
@@ -121,6 +166,9 @@ class ScaleMixture(Radial):
     def draw(self, rng: np.random.Generator, size: int, dim: int) -> Array:
         root = np.sqrt(self.draw_precision(rng, size))
         return rng.standard_normal((size, dim)) / root[:, None]
+
+    def log_marginal(self, d: Array, dim: int, hidden: int) -> Array:
+        return self.log_density(d, dim)
 
     def distance_moment(self, power: float, dim: int) -> float:
         chi_square = 2.0**power * float(special.poch(dim / 2, power))
@@ -135,6 +183,9 @@ class Family(ABC):
     """A radial law and the mechanism that skews it."""
 
     radial: Radial
+
+    # Whether the density falls like a normal one where a < 0, whatever the radial law.
+    has_short_side: ClassVar[bool] = False
 
     @abstractmethod
     def terms(
@@ -153,6 +204,35 @@ class Family(ABC):
             return np.empty(d.shape)
         return self.terms(d.ravel(), a.ravel(), dim).value.reshape(d.shape)
 
+    def log_marginal_kernel(
+        self, d: Array, a: Array, dim: int, hidden: int, hidden_slant: Array
+    ) -> Array:
+        """Return k(d, a) of ``dim`` coordinates, with ``hidden`` more integrated out.
+
+        ``hidden_slant`` is the length of the slant in those. The arrays are 1-D.
+        """
+        if not hidden_slant.any():
+            return self._log_section(d, a, dim, hidden)
+
+        def along_slant(rows: Array, t: Array) -> Array:
+            slant = a[rows] + hidden_slant[rows] * t
+            return self._log_section(d[rows] + t * t, slant, dim + 1, hidden - 1)
+
+        breaks = np.column_stack(
+            [step_breaks(a, hidden_slant), np.sqrt(d), -np.sqrt(d)]
+        )
+        return log_line_integral(along_slant, len(d), breaks=breaks)
+
+    def _log_section(self, d: Array, a: Array, dim: int, hidden: int) -> Array:
+        """Integrate out ``hidden`` coordinates in which there is no slant."""
+        if hidden == 0:
+            return self.log_kernel(d, a, dim)
+
+        def joint(rows: Array, total: Array) -> Array:
+            return self.log_kernel(total, a.ravel()[rows], dim + hidden)
+
+        return integrate_out(joint, d.ravel(), hidden).reshape(d.shape)
+
     def with_tail(self, tail: Sequence[float]) -> Self:
         """Return the same family at other values of its tail parameters."""
         return replace(self, radial=replace(self.radial, tail=tuple(tail)))
@@ -162,6 +242,19 @@ def reflect(rng: np.random.Generator, points: Array, argument: Array) -> Array:
     """Skew symmetric draws: keep each with probability Φ(argument), else negate it."""
     keep = rng.standard_normal(len(points)) < argument
     return np.where(keep[:, None], points, -points)
+
+
+def draw_by_rejection(
+    rng: np.random.Generator,
+    size: int,
+    propose: Callable[[Array], tuple[Array, Array]],
+) -> Array:
+    """Draw one value a row; ``propose(rows)`` gives values and chances to keep them."""
+    result, rows = np.empty(size), np.arange(size)
+    while rows.size:
+        result[rows], chance = propose(rows)
+        rows = rows[rng.random(rows.size) > chance]
+    return result
 
 
 def normal_skewing(a: Array, order: int) -> Terms:
@@ -178,6 +271,8 @@ def normal_skewing(a: Array, order: int) -> Terms:
 class SSMNFamily(Family):
     """exp(k) = 2 g(d) Φ(a)."""
 
+    has_short_side = True
+
     def terms(
         self, d: Array, a: Array, dim: float, order: int = 0, tail: bool = False
     ) -> Terms:
@@ -186,6 +281,12 @@ class SSMNFamily(Family):
     def draw(self, rng: np.random.Generator, size: int, slant: Array) -> Array:
         points = self.radial.draw(rng, size, len(slant))
         return reflect(rng, points, points @ slant)
+
+    def _log_section(self, d: Array, a: Array, dim: int, hidden: int) -> Array:
+        if hidden == 0:
+            return self.log_kernel(d, a, dim)
+        skewing = normal_skewing(a.ravel(), 0).value.reshape(a.shape)
+        return self.radial.log_marginal(d, dim, hidden) + skewing
 
 
 class SNIFamily(Family):
@@ -197,3 +298,8 @@ class SNIFamily(Family):
         root = np.sqrt(self.radial.draw_precision(rng, size))
         points = rng.standard_normal((size, len(slant)))
         return reflect(rng, points, points @ slant) / root[:, None]
+
+    def log_marginal_kernel(
+        self, d: Array, a: Array, dim: int, hidden: int, hidden_slant: Array
+    ) -> Array:
+        return self.log_kernel(d, a / np.hypot(1.0, hidden_slant), dim)

@@ -83,9 +83,20 @@ class ContaminatedRadial(ScaleMixture):
         nu, gamma = self.tail
         return np.where(rng.random(size) < nu, gamma, 1.0)
 
+    def draw_posterior_precision(
+        self, rng: np.random.Generator, d: Array, dim: int
+    ) -> Array:
+        bulk, wide = self.parts(d, dim, 0, False)
+        is_wide = rng.random(len(d)) < special.expit(wide.value - bulk.value)
+        return np.where(is_wide, self.tail[1], 1.0)
+
+    def precision_quantile(self, probability: Array) -> Array:
+        nu, gamma = self.tail
+        return np.where(probability < nu, gamma, 1.0)
+
     def precision_moment(self, power: float) -> float:
         nu, gamma = self.tail
-        return nu * gamma**power + 1 - nu
+        return nu * gamma**power + (1 - nu)
 
     def mean_log_precision(self) -> float:
         nu, gamma = self.tail

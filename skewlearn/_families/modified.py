@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._typing import Array
-from .base import Family, reflect
-from .special import LOG_2, normal_link
+from .base import Family, normal_skewing, reflect
+from .quadrature import log_line_integral
+from .special import LOG_2, noncentral_chi_logpdf, normal_link
 from .terms import DISTANCE, Terms, rescaled_slant
 
 
@@ -29,3 +30,17 @@ class ModifiedFamily(Family):
         points = self.radial.draw(rng, size, len(slant))
         distance = np.einsum("ij,ij->i", points, points)
         return reflect(rng, points, points @ slant / np.sqrt(1.0 + distance))
+
+    def log_marginal_kernel(
+        self, d: Array, a: Array, dim: int, hidden: int, hidden_slant: Array
+    ) -> Array:
+        # The law is a skew-normal whose slant is drawn from N(slant, I), so a marginal
+        # has E[Φ(a / √(1 + d + R²))], for the length R of that slant's hidden part.
+        def given_length(rows: Array, offset: Array) -> Array:
+            centre = hidden_slant[rows]
+            argument = a[rows] / np.sqrt(1.0 + d[rows] + (centre + offset) ** 2)
+            skewing = normal_skewing(argument.ravel(), 0).value.reshape(offset.shape)
+            return skewing + noncentral_chi_logpdf(offset, centre, hidden)
+
+        skewing = log_line_integral(given_length, len(d), lower=-hidden_slant)
+        return self.radial.log_density(d, dim) + skewing

@@ -18,6 +18,14 @@ class NormalRadial(ScaleMixture):
     def draw_precision(self, rng: np.random.Generator, size: int) -> Array:
         return np.ones(size)
 
+    def draw_posterior_precision(
+        self, rng: np.random.Generator, d: Array, dim: int
+    ) -> Array:
+        return np.ones(len(d))
+
+    def precision_quantile(self, probability: Array) -> Array:
+        return np.ones(len(probability))
+
     def precision_moment(self, power: float) -> float:
         return 1.0
 

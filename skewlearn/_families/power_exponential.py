@@ -86,5 +86,9 @@ class PowerExponentialRadial(Radial):
         (nu,) = self.tail
         return (LOG_2 + float(special.digamma(dim / (2 * nu)))) / nu
 
+    @property
+    def mgf_radius(self) -> float:
+        return 0.5 if self.tail[0] == 0.5 else math.inf
+
     def smoothed(self) -> Sequence[Self]:
         return [replace(self, rounding=value) for value in (1e-3, 1e-6, 1e-9, 1e-14)]

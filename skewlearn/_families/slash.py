@@ -16,7 +16,7 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
-from .base import ScaleMixture, SNIFamily, inverse_nu
+from .base import ScaleMixture, SNIFamily, draw_by_rejection, inverse_nu
 from .special import LOG_2, LOG_2PI, log_beta_laplace, student_logcdf
 from .table import Table
 from .terms import DISTANCE, SLANT, TAIL, Terms, blend, stencil
@@ -80,6 +80,27 @@ class SlashRadial(ScaleMixture):
     def draw_precision(self, rng: np.random.Generator, size: int) -> Array:
         precision = np.exp(-rng.standard_exponential(size) / self.tail[0])
         return np.maximum(precision, np.finfo(float).tiny)
+
+    def draw_posterior_precision(
+        self, rng: np.random.Generator, d: Array, dim: int
+    ) -> Array:
+        # A gamma law cut at 1: inverted where enough of it is left, else nearly a beta.
+        shape, rate = self.tail[0] + dim / 2, np.maximum(0.5 * d, 1e-100)
+        inverted = rate > shape - math.sqrt(shape)
+        high, low = rate[inverted], rate[~inverted]
+
+        def propose(rows: Array) -> tuple[Array, Array]:
+            log_u = -rng.standard_exponential(len(rows)) / (shape - low[rows])
+            return np.exp(log_u), np.exp(low[rows] * (log_u - np.expm1(log_u)))
+
+        result = np.empty(len(d))
+        mass = (1.0 - rng.random(len(high))) * special.gammainc(shape, high)
+        result[inverted] = special.gammaincinv(shape, mass) / high
+        result[~inverted] = draw_by_rejection(rng, len(low), propose)
+        return result
+
+    def precision_quantile(self, probability: Array) -> Array:
+        return probability ** (1.0 / self.tail[0])
 
     def precision_moment(self, power: float) -> float:
         (nu,) = self.tail

@@ -100,3 +100,21 @@ def log_beta_laplace(shape: Any, x: Any) -> Array:
         special.gammaln(s + 1.0) - s * np.log(y) + np.log(special.gammainc(s, y))
     )
     return result
+
+
+def noncentral_chi_logpdf(offset: Array, centre: Array, dof: int) -> Array:
+    """Return the log-density of ‖N(μ, I)‖ at ‖μ‖ + offset, where ‖μ‖ = centre."""
+    length = np.maximum(centre + offset, 0.0)
+    x, order = length * centre, dof / 2 - 1
+    # log(I(x) exp(-x) / x^order), also where SciPy's ive underflows or gives up.
+    bessel = np.empty(x.shape)
+    small, large = x <= max(order, 1.0), x > 1e9
+    y = x[small]
+    constant = order * LOG_2 + math.lgamma(order + 1)
+    bessel[small] = np.log(special.hyp0f1(order + 1, y * y / 4)) - y - constant
+    y = x[large]
+    correction = (0.125 - 0.5 * order**2) / y
+    bessel[large] = correction - 0.5 * LOG_2PI - (order + 0.5) * np.log(y)
+    y = x[~small & ~large]
+    bessel[~small & ~large] = np.log(special.ive(order, y)) - order * np.log(y)
+    return special.xlogy(dof - 1, length) - 0.5 * offset * offset + bessel

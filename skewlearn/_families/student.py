@@ -50,6 +50,16 @@ class StudentRadial(ScaleMixture):
         (nu,) = self.tail
         return np.maximum(rng.gamma(nu / 2, 2 / nu, size), np.finfo(float).tiny)
 
+    def draw_posterior_precision(
+        self, rng: np.random.Generator, d: Array, dim: int
+    ) -> Array:
+        (nu,) = self.tail
+        return rng.gamma((nu + dim) / 2, 2 / (nu + d))
+
+    def precision_quantile(self, probability: Array) -> Array:
+        half = self.tail[0] / 2
+        return special.gammaincinv(half, probability) / half
+
     def precision_moment(self, power: float) -> float:
         half = self.tail[0] / 2
         return math.exp(log_gamma_ratio(half, power)) if half > -power else math.inf

@@ -1,17 +1,35 @@
-"""What the nine laws share."""
+"""What the nine laws share: direct parameters, and what follows from them."""
 
-from typing import Any
+import math
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import linalg, optimize
 
-from .._families import Family, LogDensity
-from .._random import make_generator
-from .._typing import Array, Seed
+from .._families import DISTANCE, SLANT, Family, SNIFamily
+from .._typing import Array
+from ._checks import (
+    factorise,
+    read_map,
+    read_points,
+    read_shift,
+    read_symmetric,
+    read_vector,
+)
+from ._distance import DistanceLaw
+from ._frozen import comparable
+from ._law import Law
+from ._marginal import MarginalLaw
+from ._notation import Notations
+from ._projection import linear_image
 
 
-class SkewLaw:
-    """A family at given direct parameters."""
+class SkewLaw(Law, Notations):
+    """A family at given direct parameters.
+
+    ``tail`` holds the further arguments of a subclass, which become attributes.
+    """
 
     def __init__(
         self,
@@ -19,26 +37,156 @@ class SkewLaw:
         location: ArrayLike,
         scale_matrix: ArrayLike,
         alpha: ArrayLike,
+        tail: dict[str, Any] | None = None,
     ) -> None:
-        self.location = np.atleast_1d(np.array(location, float))
-        self.scale_matrix = np.atleast_2d(np.array(scale_matrix, float))
-        self.alpha = np.atleast_1d(np.array(alpha, float))
-        self._log_density = LogDensity.from_direct(
-            family, self.location, self.scale_matrix, self.alpha
+        scale_matrix = read_symmetric(scale_matrix, "scale_matrix")
+        location = read_vector(location, "location", len(scale_matrix))
+        alpha = read_vector(alpha, "alpha", len(scale_matrix))
+        self._store(
+            location=location,
+            scale_matrix=scale_matrix,
+            alpha=alpha,
+            _log_density=factorise(family, location, scale_matrix, alpha),
+            _tail=tail or {},
+            **(tail or {}),
         )
 
-    def logpdf(self, x: ArrayLike) -> Any:
-        """Return the log-density."""
-        return self._log_density(np.asarray(x, float).reshape(-1, len(self.location)))
+    _tail: dict[str, Any]
 
-    def pdf(self, x: ArrayLike) -> Any:
-        """Return the density."""
-        return np.exp(self.logpdf(x))
+    def _arguments(self) -> dict[str, Any]:
+        direct = {
+            name: getattr(self, name) for name in ("location", "scale_matrix", "alpha")
+        }
+        return direct | {
+            name: value for name, value in self._tail.items() if value is not None
+        }
 
-    def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
-        """Draw ``size`` points."""
-        density = self._log_density
-        standard = density.family.draw(
-            make_generator(random_state), size, density.slant
+    def _key(self) -> tuple[Any, ...]:
+        # One law may have two spellings, as SkewT and SNI(family="t").
+        direct = self.location, self.scale_matrix, self.alpha
+        return self._log_density.family, *map(comparable, direct)
+
+    def _at(self, location: Array, scale_matrix: Array, alpha: Array) -> Self:
+        """Return the same family at other direct parameters."""
+        return self._build(location, scale_matrix, alpha, self._tail)
+
+    @property
+    def alpha_star(self) -> float:
+        """The size of the skewness, α* = √(α'ω⁻¹Ωω⁻¹α); invertible maps keep it."""
+        return math.hypot(*self._log_density.slant)
+
+    def mahalanobis(self, x: ArrayLike) -> Any:
+        """Return the squared distance (x − ξ)'Ω⁻¹(x − ξ) of points ``x``."""
+        points, shape = read_points(x, self.dim)
+        distance, _ = self._log_density.distance_and_slant(points)
+        # Infinite coordinates leave NaN behind in the matrix product.
+        unclear = np.flatnonzero(np.isnan(distance))
+        distance[unclear[~np.isnan(points[unclear]).any(axis=1)]] = np.inf
+        return distance.reshape(shape)[()]
+
+    def distance_law(self) -> DistanceLaw:
+        """Return the :class:`DistanceLaw` of :meth:`mahalanobis` at a random point."""
+        return DistanceLaw(self)
+
+    def mode(self) -> Array:
+        """Return the point of highest density, of shape (dim,)."""
+        family, size = self._log_density.family, self.alpha_star
+
+        # The mode lies on the ray along the slant.
+        def slope(t: Array) -> Array:
+            first = family.terms(t * t, size * t, self.dim, order=1).first
+            return 2 * t * first[DISTANCE] + size * first[SLANT]
+
+        if size == 0:
+            return self.location.copy()
+        grid = np.geomspace(1e-40, 1e3, 700)
+        rises = slope(grid) > 0
+        peaks = [0.0] if not rises[0] else []
+        peaks += [
+            optimize.brentq(
+                lambda t: slope(np.array([t]))[0], *grid[i : i + 2], xtol=1e-60
+            )
+            for i in np.flatnonzero(rises[:-1] & ~rises[1:])
+        ]
+        t = np.array(peaks)
+        best = t[family.log_kernel(t * t, size * t, self.dim).argmax()]
+        return self.location + best * self._cosines * self._scales
+
+    def affine(self, matrix: ArrayLike, shift: ArrayLike = 0.0) -> Law:
+        """Return the law of ``matrix @ X + shift``.
+
+        Parameters
+        ----------
+        matrix : array-like of shape (k, dim)
+            Linearly independent rows; a vector is one row.
+        shift : float or array-like of shape (k,), default=0
+            Added after the linear map.
+
+        Returns
+        -------
+        law
+            A law of the same kind for the skew-normal and SNI, or when k = dim;
+            otherwise a :class:`MarginalLaw`.
+        """
+        matrix = read_map(matrix, self.dim)
+        shift = read_shift(shift, "shift", len(matrix))
+        if not self._is_closed(len(matrix)):
+            return MarginalLaw(self, matrix, shift)
+        location = matrix @ self.location + shift
+        return self._image(location, matrix @ self._root, self._log_density.slant)
+
+    def _select(self, columns: Array) -> Law:
+        if not self._is_closed(len(columns)):
+            return super()._select(columns)
+        # Copied rather than multiplied out, so that the entries stay exact.
+        location, block = (
+            self.location[columns],
+            self.scale_matrix[np.ix_(columns, columns)],
         )
-        return self.location + np.linalg.solve(density.whitening, standard.T).T
+        if len(columns) == self.dim:
+            return self._at(location, block, self.alpha[columns])
+        return self._image(
+            location, self._root[columns], self._log_density.slant, block
+        )
+
+    def _is_closed(self, kept: int) -> bool:
+        """Tell whether a map onto ``kept`` coordinates stays within the family."""
+        return kept >= self.dim or isinstance(self._log_density.family, SNIFamily)
+
+    def _image(
+        self,
+        location: Array,
+        loadings: Array,
+        slant: Array,
+        scale_matrix: Array | None = None,
+    ) -> Self:
+        """Return the law of ``location + loadings @ z``, if it is in the family."""
+        image = linear_image(loadings, slant)
+        alpha = image.alpha / math.hypot(1.0, image.hidden_slant)
+        return self._at(
+            location,
+            image.scale_matrix if scale_matrix is None else scale_matrix,
+            alpha,
+        )
+
+    def canonical(self) -> tuple[Self, Array]:
+        """Return the canonical form, whose first coordinate has all the skewness.
+
+        Returns
+        -------
+        law
+            The law with location 0, the identity as scale matrix, and
+            α = (α*, 0, ..., 0).
+        matrix : ndarray of shape (dim, dim)
+            The map under which ``matrix @ (X - location)`` has that law.
+        """
+        rotation, triangle = linalg.qr(self._log_density.slant[:, None])
+        matrix = (
+            math.copysign(1.0, triangle[0, 0])
+            * rotation.T
+            @ self._log_density.whitening
+        )
+        identity = np.eye(self.dim)
+        return self._at(
+            np.zeros(self.dim), identity, self.alpha_star * identity[0]
+        ), matrix

@@ -1,0 +1,281 @@
+"""Conditional laws of the skew-normal and SNI.
+
+In whitened coordinates, with the known columns first, the remaining ones are
+
+    z = δT + (I − δδ')^½ N / √U,
+
+where N is standard normal, and √U T is standard normal cut below at −√U τ. Here τ is
+the slant of the known columns under their marginal, and U is the precision given them.
+"""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .._families import DISTANCE, SKEW_NORMAL, SLANT
+from .._families.base import draw_by_rejection
+from .._families.special import normal_link
+from .._random import make_generator
+from .._typing import Array, Seed
+from ._checks import finite_copy, read_columns, read_count, read_points
+from ._frozen import Density, public
+from ._notation import residual_root
+
+if TYPE_CHECKING:
+    from ._mixture import MixtureLaw
+
+_FARTHEST_DISTANCE = 1e100
+
+
+@public
+class ConditionalLaw(Density):
+    """The exact laws of some columns given the others, for n rows at once.
+
+    ``conditional`` returns it.
+
+    Parameters
+    ----------
+    law : SkewNormal, SNI or SkewT
+        The joint law.
+    columns : int or sequence of int
+        The k columns that are known.
+    values : array-like of shape (n, k)
+        Their values.
+
+    Examples
+    --------
+    >>> from skewlearn.distributions import SkewT
+    >>> law = SkewT([0, 0], [[1, 0.5], [0.5, 1]], [3, -1], nu=5)
+    >>> law.conditional(0, [-1.0, 0.0, 2.0]).mean().round(3)
+    array([[-2.005],
+           [-0.475],
+           [ 0.97 ]])
+    """
+
+    _law: "MixtureLaw"
+    _columns: Array
+    _values: Array
+    _ordered: "MixtureLaw"  # with the known columns first
+    _centre: Array
+    _distance: Array
+    _threshold: Array  # τ
+
+    def __init__(
+        self, law: "MixtureLaw", columns: ArrayLike, values: ArrayLike
+    ) -> None:
+        columns = read_columns(columns, law.dim)
+        known = len(columns)
+        if known == law.dim:
+            raise ValueError("columns must leave at least one column unknown.")
+        values, _ = read_points(finite_copy(values, "values", 1), known, "values")
+        ordered = law._select(
+            np.append(columns, np.delete(np.arange(law.dim), columns))
+        )
+        density = ordered._log_density
+        with np.errstate(over="ignore", invalid="ignore"):
+            whitened = (values - density.location[:known]) @ density.whitening[
+                :known, :known
+            ].T
+            distance = np.einsum("ij,ij->i", whitened, whitened)
+        if not (distance <= _FARTHEST_DISTANCE).all():
+            raise ValueError("values must lie within 1e50 scales of the location.")
+        self._store(
+            _law=law,
+            _columns=columns,
+            _values=values,
+            _ordered=ordered,
+            _centre=density.location[known:]
+            + whitened @ ordered._root[known:, :known].T,
+            _distance=distance,
+            _threshold=whitened
+            @ density.slant[:known]
+            / math.hypot(1.0, *density.slant[known:]),
+        )
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"law": self._law, "columns": self._columns, "values": self._values}
+
+    @property
+    def dim(self) -> int:
+        """The number of remaining columns."""
+        return self._centre.shape[1]
+
+    @cached_property
+    def _loadings(self) -> tuple[Array, Array]:
+        """The vector that multiplies T, and the matrix that multiplies N / √U."""
+        root = self._ordered._root[-self.dim :, -self.dim :]
+        slant = self._ordered._log_density.slant[-self.dim :]
+        return root @ slant / math.hypot(1.0, *slant), root @ residual_root(slant)
+
+    @cached_property
+    def _log_known(self) -> Array:
+        """The log-kernel of the known columns."""
+        family = self._law._log_density.family
+        return family.log_kernel(self._distance, self._threshold, len(self._columns))
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        """Return the conditional log-density.
+
+        Parameters
+        ----------
+        x : array-like of shape (n, dim)
+            One point for each row. A single point serves all rows, and a single row
+            takes any number of points.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The log-densities.
+        """
+        points, shape = read_points(x, self.dim)
+        n_rows, known = self._values.shape
+        if n_rows != 1:
+            if len(points) not in (1, n_rows):
+                raise ValueError(
+                    f"x must hold one point, or one for each of the {n_rows} rows; got "
+                    f"{len(points)}."
+                )
+            shape = (n_rows,)
+        joint = np.empty((math.prod(shape), self._law.dim))
+        joint[:, :known], joint[:, known:] = self._values, points
+        density = self._ordered._log_density
+        log_det = np.log(density.whitening.diagonal()[:known]).sum()
+        return (density(joint) - self._log_known - log_det).reshape(shape or 1)
+
+    @cached_property
+    def _latent_moments(self) -> tuple[Array, Array, Array]:
+        """E[T], Var[T] and E[1/U] of each row; the last two may be infinite."""
+        d, tau, known = self._distance, self._threshold, len(self._columns)
+        family = self._law._log_density.family
+        if len(d) == 0 or family.radial.tail_index + known <= 2:
+            at_cut = family.radial.log_density(d + tau * tau, known - 1)
+            infinite = np.full(len(d), np.inf)
+            return np.exp(at_cut - self._log_known) / math.pi, infinite, infinite
+        # Two dimensions fewer weigh U by 1/U. Derivatives then give the moments with
+        # no difference of log-densities, which would lose digits at remote rows.
+        slopes = family.terms(d, tau, known - 2, order=1).first
+        spread = np.broadcast_to(-0.5 / slopes[DISTANCE], d.shape)
+        mean = spread * slopes[SLANT]
+        variance = np.maximum(spread - mean * (mean + tau), 0.0)
+        # That cancels when the cut is far out, where T is all but exponential.
+        far = tau < -1e3 * np.sqrt(spread)
+        variance[far] = (spread[far] / tau[far]) ** 2
+        return mean, variance, spread
+
+    def mean(self) -> Array:
+        """Return the conditional means, of shape (n, dim); they always exist."""
+        return self._centre + np.outer(self._latent_moments[0], self._loadings[0])
+
+    def cov(self) -> Array:
+        """Return the conditional covariances, of shape (n, dim, dim).
+
+        If they do not exist they are NaN, with ``inf`` on the diagonal.
+        """
+        _, variance, spread = self._latent_moments
+        if np.isinf(spread).any():
+            missing = np.where(np.eye(self.dim, dtype=bool), np.inf, np.nan)
+            return np.tile(missing, (len(spread), 1, 1))
+        along, across = self._loadings
+        return np.multiply.outer(variance, np.outer(along, along)) + np.multiply.outer(
+            spread, across @ across.T
+        )
+
+    def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
+        """Draw from the law of every row.
+
+        Parameters
+        ----------
+        size : int, default=1
+            The number of draws for each row.
+        random_state : int, Generator or RandomState, optional
+            The source of randomness.
+
+        Returns
+        -------
+        ndarray of shape (size, n, dim)
+            Exact, independent draws.
+        """
+        size, rng = read_count(size, "size"), make_generator(random_state)
+        tau = np.tile(self._threshold, size)
+        root = np.sqrt(self._draw_precision(rng, np.tile(self._distance, size), tau))
+        log_mass = special.log_ndtr(root * tau) - rng.standard_exponential(len(tau))
+        latent = np.maximum(-special.ndtri_exp(log_mass), -root * tau)
+        along, across = self._loadings
+        draws = (
+            np.outer(latent, along)
+            + rng.standard_normal((len(tau), self.dim)) @ across.T
+        )
+        return self._centre + (draws / root[:, None]).reshape(size, *self._centre.shape)
+
+    def _draw_precision(self, rng: np.random.Generator, d: Array, tau: Array) -> Array:
+        """Draw U, whose law is weighted by U^(k/2) exp(-Ud/2) Φ(τ√U), by rejection."""
+        radial, known = self._law._radial, len(self._columns)
+        if len(d) == 0:
+            return np.empty(0)
+        # Φ(-x) is at most exp(-x²/2) / 2, and far out more tightly φ(x) / x.
+        depth = np.maximum(-tau, 0.0)
+        d = d + depth * depth
+        far = (
+            -2 * radial.terms(d, known - 1, order=1).first[DISTANCE] * depth * depth > 1
+        )
+
+        def propose(rows: Array) -> tuple[Array, Array]:
+            precision, tight = np.empty(len(rows)), far[rows]
+            for chosen, dim in ((~tight, known), (tight, known - 1)):
+                precision[chosen] = radial.draw_posterior_precision(
+                    rng, d[rows[chosen]], dim
+                )
+            precision = np.maximum(precision, np.finfo(float).tiny)
+            x = np.sqrt(precision / 2) * np.abs(tau[rows])
+            below = special.erfcx(x) * np.where(tight, math.sqrt(math.pi) * x, 1.0)
+            return precision, np.where(tau[rows] < 0, below, 0.5 * special.erfc(-x))
+
+        return draw_by_rejection(rng, len(d), propose)
+
+    def approximation(self) -> list["MixtureLaw"]:
+        """Approximate each law by the skew-normal with its first three cumulants.
+
+        Returns
+        -------
+        list of SkewNormal
+            One law for each row.
+
+        Raises
+        ------
+        ValueError
+            If the joint law is not skew-normal, or if a row's law is more skewed than
+            any skew-normal, as can happen far out on the short side.
+        """
+        if self._law._log_density.family != SKEW_NORMAL:
+            raise ValueError(
+                "The approximation is for a skew-normal joint law. Use the exact "
+                "logpdf, mean, cov and rvs instead."
+            )
+        if len(self._values) == 0:
+            return []
+        third = _third_cumulant(self._threshold)
+        laws = []
+        for row, (mean, cov) in enumerate(zip(self.mean(), self.cov(), strict=True)):
+            skewness = third[row] * (self._loadings[0] / np.sqrt(cov.diagonal())) ** 3
+            try:
+                laws.append(
+                    self._law.from_centred(mean, cov, skewness, **self._law._tail)
+                )
+            except ValueError as error:
+                raise ValueError(
+                    f"The law of row {row} is more skewed than any skew-normal. Use "
+                    "the exact logpdf, mean, cov and rvs instead."
+                ) from error
+        return laws
+
+
+def _third_cumulant(x: Array) -> Array:
+    """Return (log Φ)‴(x), the third cumulant of a standard normal cut below at -x."""
+    _, first, second = normal_link(x, 2)
+    exact = -second * (np.minimum(x, 9.0) + first) - first * (1 + second)
+    depth = np.maximum(-x, 1.0)
+    return np.where(x < -100, (2 - (24 - 300 / depth**2) / depth**2) / depth**3, exact)

@@ -1,0 +1,112 @@
+"""The law of the squared Mahalanobis distance."""
+
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._families import Radial
+from .._typing import Array
+from ._bisection import first_reached
+from ._checks import float_array
+from ._frozen import Frozen, public
+
+if TYPE_CHECKING:
+    from ._base import SkewLaw
+
+
+@public
+class DistanceLaw(Frozen):
+    """The law of the squared Mahalanobis distance D = (X − ξ)'Ω⁻¹(X − ξ).
+
+    ``distance_law`` returns it. It depends on the tail and the dimension alone, and is
+    χ² for the skew-normal. Its methods work element by element.
+
+    Parameters
+    ----------
+    law : SkewNormal, ModifiedSkewNormal, SNI, SSMN or SkewT
+        The law of X.
+
+    Examples
+    --------
+    >>> from skewlearn.distributions import SkewT
+    >>> distance = SkewT([0, 0], [[1, 0], [0, 1]], [3, -1], nu=5).distance_law()
+    >>> print(distance.ppf(0.99).round(3))
+    26.548
+    """
+
+    _law: "SkewLaw"
+    _radial: Radial
+
+    def __init__(self, law: "SkewLaw") -> None:
+        self._store(_law=law, _radial=law._log_density.family.radial)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"law": self._law}
+
+    def _key(self) -> tuple[Any, ...]:
+        return self._radial, self._law.dim
+
+    def cdf(self, d: ArrayLike) -> Any:
+        """Return P(D <= d)."""
+        return self._probability(self._radial.distance_cdf, d, at_zero=0.0)
+
+    def sf(self, d: ArrayLike) -> Any:
+        """Return P(D > d), the p-value of an outlier at squared distance ``d``."""
+        return self._probability(self._radial.distance_sf, d, at_zero=1.0)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """Invert :meth:`cdf`; ``q`` outside [0, 1] gives NaN."""
+        q = float_array(q, "q")
+        return self._quantile(q, 1 - q)
+
+    def isf(self, q: ArrayLike) -> Any:
+        """Invert :meth:`sf`; ``q`` outside [0, 1] gives NaN."""
+        q = float_array(q, "q")
+        return self._quantile(1 - q, q)
+
+    def moment(self, order: float) -> float:
+        """Return E[D^order] for any real order; ``inf`` if it diverges."""
+        if not (isinstance(order, Real) and math.isfinite(order)):
+            raise ValueError(f"order must be a finite number; got {order!r}.")
+        if not -self._law.dim < 2 * float(order) < self._radial.tail_index:
+            return math.inf
+        try:
+            return self._radial.distance_moment(float(order), self._law.dim)
+        except OverflowError:
+            return math.inf
+
+    def mean(self) -> float:
+        """Return the mean; ``inf`` if it diverges."""
+        return self.moment(1)
+
+    def var(self) -> float:
+        """Return the variance; ``inf`` if it diverges, and NaN if the mean does too."""
+        return self.moment(2) - self.mean() ** 2
+
+    def _probability(
+        self, function: Callable[[Array, int], Array], d: ArrayLike, at_zero: float
+    ) -> Any:
+        d = float_array(d, "d")
+        result = np.select([d <= 0, d == np.inf], [at_zero, 1 - at_zero], np.nan)
+        inside = (d > 0) & (d < np.inf)
+        result[inside] = np.clip(function(d[inside], self._law.dim), 0.0, 1.0)
+        return result[()]
+
+    def _quantile(self, below: Array, above: Array) -> Any:
+        result = np.select([below == 0, above == 0], [0.0, np.inf], np.nan)
+        # Each half is solved in the probability that is small, and so exact.
+        low, high = (below > 0) & (below <= 0.5), (above > 0) & (below > 0.5)
+        below, above = below[low], above[high]
+        if below.size:
+            result[low] = first_reached(
+                lambda d: self.cdf(d) >= below, below.size, np.inf
+            )
+        if above.size:
+            result[high] = first_reached(
+                lambda d: self.sf(d) <= above, above.size, np.inf
+            )
+        return result[()]

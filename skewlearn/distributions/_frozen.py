@@ -1,0 +1,91 @@
+"""Value semantics: immutability, equality, printing and pickling."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._persistence import stamp, unstamp
+
+_Class = TypeVar("_Class", bound=type)
+
+
+def public(cls: _Class) -> _Class:
+    """Make pickles name a class by its public path."""
+    cls.__module__ = "skewlearn.distributions"
+    return cls
+
+
+def comparable(value: Any) -> Any:
+    """Return a hashable stand-in that is equal for equal values."""
+    if isinstance(value, np.ndarray):
+        return value.shape, tuple(value.ravel().tolist())
+    return value
+
+
+def _show(value: Any) -> str:
+    if not isinstance(value, np.ndarray):
+        return repr(value)
+    text = np.array2string(
+        value, separator=", ", threshold=36, formatter={"float_kind": "{:.6g}".format}
+    )
+    return " ".join(text.split())
+
+
+class Frozen(ABC):
+    """An object that is nothing more than the arguments of its constructor."""
+
+    @abstractmethod
+    def _arguments(self) -> dict[str, Any]:
+        """Return keyword arguments that build an equal object."""
+
+    def _key(self) -> tuple[Any, ...]:
+        return type(self), *map(comparable, self._arguments().values())
+
+    def _store(self, **attributes: Any) -> None:
+        """Set attributes during construction; arrays among them become read-only."""
+        for value in attributes.values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+        vars(self).update(attributes)
+
+    def _refuse_change(self, name: str, value: Any = None) -> NoReturn:
+        raise AttributeError(
+            f"{type(self).__name__} is immutable, so {name!r} cannot change. Build "
+            "another with the parameters you want."
+        )
+
+    __setattr__ = __delattr__ = _refuse_change
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Frozen):
+            return NotImplemented
+        return self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        parts = (f"{name}={_show(value)}" for name, value in self._arguments().items())
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamp(self._arguments())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        type(self).__init__(self, **unstamp(state, type(self)))
+
+
+class Density(Frozen):
+    """A frozen law that has a density."""
+
+    @abstractmethod
+    def logpdf(self, x: ArrayLike) -> Any:
+        """Return the log-density."""
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """Return the density at points ``x``, shaped as for :meth:`logpdf`."""
+        log_density = self.logpdf(x)
+        with np.errstate(over="ignore"):
+            return np.exp(log_density)

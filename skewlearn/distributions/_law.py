@@ -1,0 +1,359 @@
+"""What every law and every marginal can do, given its log-density."""
+
+import math
+import warnings
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from .._families import LogDensity
+from .._random import make_generator
+from .._typing import Array, Seed
+from ._bridge import freeze
+from ._checks import float_array, read_columns, read_count, read_points
+from ._frozen import Density
+from ._moments import Moments
+from ._orthant import log_plane_probability, sampled_probability, suits_plane_quadrature
+from ._projection import Projection
+from ._tails import Tails
+
+
+class KernelLaw(Density):
+    """The law of ξ + Lz, for a standard z whose density is a kernel k(d, a)."""
+
+    _log_density: LogDensity
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates."""
+        return len(self._log_density.location)
+
+    @cached_property
+    def _root(self) -> Array:
+        """L, lower triangular, with LL' = Ω."""
+        whitening = self._log_density.whitening
+        return linalg.solve_triangular(whitening, np.eye(self.dim), lower=True)
+
+    def logpdf(self, x: ArrayLike) -> Any:
+        """Return the log-density.
+
+        Parameters
+        ----------
+        x : array-like of shape (n, dim)
+            Points. In one dimension a scalar or an array of any other shape is taken
+            element by element.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            NaN where a point holds NaN, and ``-inf`` where it is infinite.
+        """
+        points, shape = read_points(x, self.dim)
+        return self._log_density(points).reshape(shape)[()]
+
+    def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
+        """Draw points.
+
+        Parameters
+        ----------
+        size : int, default=1
+            The number of points.
+        random_state : int, Generator or RandomState, optional
+            The source of randomness.
+
+        Returns
+        -------
+        ndarray of shape (size, dim)
+            One point in each row.
+        """
+        density, rng = self._log_density, make_generator(random_state)
+        standard = density.family.draw(rng, read_count(size, "size"), density.slant)
+        return density.location + standard @ self._root.T
+
+
+class Law(KernelLaw):
+    """A kernel law with probabilities, quantiles, moments and linear images."""
+
+    @abstractmethod
+    def affine(self, matrix: ArrayLike, shift: ArrayLike = 0.0) -> "Law":
+        """Return the law of ``matrix @ X + shift``."""
+
+    def marginal(self, columns: ArrayLike) -> "Law":
+        """Return the law of some columns.
+
+        Parameters
+        ----------
+        columns : int or sequence of int
+            Distinct column numbers, in the order wanted.
+
+        Returns
+        -------
+        law
+            A law of the same kind for the skew-normal and SNI, or when all columns are
+            kept; otherwise a :class:`MarginalLaw`.
+        """
+        return self._select(read_columns(columns, self.dim))
+
+    def _select(self, columns: Array) -> "Law":
+        return self.affine(np.eye(self.dim)[columns])
+
+    @cached_property
+    def _projection(self) -> Projection:
+        family = self._log_density.family
+        return (
+            family
+            if isinstance(family, Projection)
+            else Projection(family.radial, family)
+        )
+
+    @cached_property
+    def _scales(self) -> Array:
+        """ω, the square roots of the diagonal of Ω."""
+        return np.hypot.reduce(np.abs(self._root), axis=1)
+
+    # Probabilities and quantiles
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """Return the probability that every coordinate is at most that of ``x``.
+
+        Parameters
+        ----------
+        x : array-like of shape (n, dim)
+            Points, as for :meth:`logpdf`.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            Probabilities, the same on every call.
+
+        Notes
+        -----
+        The relative error is below 1e-9 in one dimension and 1e-7 in two. In more, a
+        quasi-Monte Carlo rule aims at an absolute error of 1e-5, and warns if it may
+        exceed 1e-3.
+        """
+        return np.exp(self._log_cdf(x, deep=False))
+
+    def logcdf(self, x: ArrayLike) -> Any:
+        """Return the log of :meth:`cdf`, also where that underflows.
+
+        In three or more dimensions it warns if its error may exceed 0.01.
+        """
+        return self._log_cdf(x, deep=True)
+
+    def sf(self, x: ArrayLike) -> Any:
+        """Return P(X > x) in one dimension, accurate far into the upper tail."""
+        return np.exp(self._log_tail(x, upper=True, deep=False))
+
+    def logsf(self, x: ArrayLike) -> Any:
+        """Return the log of :meth:`sf`, also where that underflows."""
+        return self._log_tail(x, upper=True, deep=True)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """Invert :meth:`cdf` in one dimension; ``q`` outside [0, 1] gives NaN."""
+        return self._quantile(q, upper=False)
+
+    def isf(self, q: ArrayLike) -> Any:
+        """Invert :meth:`sf` in one dimension; ``q`` outside [0, 1] gives NaN."""
+        return self._quantile(q, upper=True)
+
+    def median(self) -> float:
+        """Return the median, in one dimension."""
+        return self.ppf(0.5)
+
+    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
+        """Return the ends of the equal-tailed interval, in one dimension."""
+        confidence = float_array(confidence, "confidence")
+        if ((confidence < 0) | (confidence > 1)).any():
+            raise ValueError("confidence must lie in [0, 1]: give 0.95 for 95%.")
+        outside = (1 - confidence) / 2
+        return self.ppf(outside), self.isf(outside)
+
+    def as_scipy(self) -> Any:
+        """Return a one-dimensional law as a frozen ``scipy.stats`` distribution.
+
+        It serves wherever SciPy or another library asks for one, and adds SciPy's
+        generic methods, such as ``expect`` and ``entropy``. Pickle the law, not this.
+        """
+        self._require_one_dimension()
+        return freeze(self)
+
+    def _require_one_dimension(self) -> None:
+        if self.dim > 1:
+            raise ValueError(
+                f"This needs a one-dimensional law, but dim is {self.dim}. Take "
+                "marginal(column) first."
+            )
+
+    @cached_property
+    def _tails(self) -> Tails:
+        self._require_one_dimension()
+        family, slant = self._log_density.family, self._log_density.slant
+        standard = LogDensity(family, np.zeros(1), np.eye(1), slant, 0.0)
+        unit = 1.0 / max(1.0, abs(slant[0]))
+        return Tails(lambda z: standard(z[:, None]), unit, family.radial.tail_index)
+
+    def _standardise(self, points: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return (points - self._log_density.location) / self._scales
+
+    def _log_tail(self, x: ArrayLike, upper: bool, deep: bool) -> Any:
+        tails = self._tails
+        points, shape = read_points(x, 1)
+        z = self._standardise(points)[:, 0]
+        return tails.log_probability(z, upper, deep).reshape(shape)[()]
+
+    def _quantile(self, q: ArrayLike, upper: bool) -> Any:
+        q = float_array(q, "q")
+        z = self._tails.quantile(q.ravel(), upper).reshape(q.shape)
+        with np.errstate(over="ignore"):
+            return self._log_density.location[0] + self._scales[0] * z
+
+    def _log_cdf(self, x: ArrayLike, deep: bool) -> Any:
+        if self.dim == 1:
+            return self._log_tail(x, upper=False, deep=deep)
+        points, shape = read_points(x, self.dim)
+        result = np.where(np.isnan(points).any(axis=1), np.nan, -np.inf)
+        open_rows = np.flatnonzero((points > -np.inf).all(axis=1))
+        # An infinite limit leaves a marginal, which has fewer dimensions to integrate.
+        patterns, groups = np.unique(
+            points[open_rows] < np.inf, axis=0, return_inverse=True
+        )
+        for group, bounded in enumerate(patterns):
+            rows = open_rows[groups.ravel() == group]
+            if bounded.all():
+                result[rows] = self._log_orthant(self._standardise(points[rows]), deep)
+            elif bounded.any():
+                marginal = self._select(np.flatnonzero(bounded))
+                result[rows] = marginal._log_cdf(points[rows][:, bounded], deep)
+            else:
+                result[rows] = 0.0
+        return result.reshape(shape)
+
+    def _log_orthant(self, limits: Array, deep: bool) -> Array:
+        family = self._projection.whole
+        slant = self._projection.whole_slant(self._log_density.slant)
+        root = self._root / self._scales[:, None]
+        if len(slant) == 2 and suits_plane_quadrature(family):
+            return log_plane_probability(family, slant, root, limits)
+        root = np.pad(root, ((0, 0), (0, self._projection.hidden)))
+        estimates = [sampled_probability(family, slant, root, row) for row in limits]
+        values, errors = np.transpose(estimates)
+        if (errors >= (0.01 * values if deep else 1e-3)).any():
+            warnings.warn(
+                f"Some probabilities in {len(slant)} dimensions are too small or too "
+                "irregular for the stated accuracy; treat them as rough estimates.",
+                RuntimeWarning,
+                stacklevel=4,
+            )
+        with np.errstate(divide="ignore"):
+            return np.log(values)
+
+    # Moments
+
+    @cached_property
+    def _moments(self) -> Moments:
+        slant = self._projection.whole_slant(self._log_density.slant)
+        return Moments(self._projection.whole, len(slant), math.hypot(*slant))
+
+    @cached_property
+    def _direction(self) -> Array:
+        """The visible part of the unit vector along the slant; 0 without a slant."""
+        return self._log_density.slant / (self._moments.alpha_star or 1.0)
+
+    @cached_property
+    def _cosines(self) -> Array:
+        """The cosine between each column and the slant."""
+        return self._root @ self._direction / self._scales
+
+    def mean(self) -> Array:
+        """Return the mean, of shape (dim,); NaN if it does not exist."""
+        if not self._moments.exist(1):
+            return np.full(self.dim, np.nan)
+        return self._log_density.location + self._mean_offset()
+
+    def _mean_offset(self) -> Array:
+        return self._moments.first * self._cosines * self._scales
+
+    def cov(self) -> Array:
+        """Return the covariance, of shape (dim, dim).
+
+        If it does not exist it is NaN, with ``inf`` on the diagonal if the mean does.
+        """
+        if not self._moments.exist(2):
+            return np.where(
+                np.eye(self.dim, dtype=bool), self._moments.missing(2), np.nan
+            )
+        offset = self._mean_offset()
+        return self._moments.second * (self._root @ self._root.T) - np.outer(
+            offset, offset
+        )
+
+    def var(self) -> Array:
+        """Return the variance of each column, the diagonal of :meth:`cov`."""
+        return self.cov().diagonal().copy()
+
+    def std(self) -> Array:
+        """Return the standard deviation of each column."""
+        return np.sqrt(self.var())
+
+    def skewness(self) -> Array:
+        """Return the skewness of each column; NaN if it does not exist."""
+        if not self._moments.exist(3):
+            return np.full(self.dim, np.nan)
+        return self._moments.skewness(self._cosines)
+
+    def kurtosis(self) -> Array:
+        """Return the excess kurtosis of each column, which is 0 for a normal law.
+
+        If it does not exist it is ``inf``, or NaN if the variance does not either.
+        """
+        if not self._moments.exist(4):
+            return np.full(self.dim, self._moments.missing(4))
+        return self._moments.kurtosis(self._cosines)
+
+    def mardia_skewness(self) -> float:
+        """Return Mardia's β₁, in one dimension the square of :meth:`skewness`."""
+        if not self._moments.exist(3):
+            return math.nan
+        return self._moments.mardia_skewness(math.hypot(*self._direction), self.dim)
+
+    def mardia_kurtosis(self) -> float:
+        """Return Mardia's excess β₂ − dim (dim + 2), which is 0 for a normal law."""
+        if not self._moments.exist(4):
+            return self._moments.missing(4)
+        return self._moments.mardia_kurtosis(math.hypot(*self._direction), self.dim)
+
+    def mgf(self, t: ArrayLike) -> Any:
+        """Return the moment generating function E[exp(t'X)].
+
+        Parameters
+        ----------
+        t : array-like of shape (n, dim)
+            Arguments, shaped like the points of :meth:`logpdf`.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            ``inf`` where the expectation diverges, and NaN where ``t`` is not finite.
+        """
+        arguments, shape = read_points(t, self.dim, "t")
+        finite = np.isfinite(arguments).all(axis=1)
+        result = np.full(len(arguments), np.nan)
+        with np.errstate(over="ignore", invalid="ignore"):
+            whitened = arguments[finite] @ self._root
+            whitened = np.pad(whitened, ((0, 0), (0, self._projection.hidden)))
+            shift = arguments[finite] @ self._log_density.location
+            result[finite] = np.exp(shift + self._standard_log_mgf(whitened))
+        return result.reshape(shape)[()]
+
+    def _standard_log_mgf(self, t: Array) -> Array:
+        slant = self._projection.whole_slant(self._log_density.slant)
+        direction = slant / (self._moments.alpha_star or 1.0)
+        along = t @ direction
+        across = np.hypot.reduce(np.abs(t - np.outer(along, direction)), axis=1)
+        return self._moments.log_mgf(along, across)

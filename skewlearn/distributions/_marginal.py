@@ -1,0 +1,68 @@
+"""Marginals of the laws that are not closed under taking them."""
+
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from .._typing import Array
+from ._checks import factorise, read_map, read_shift
+from ._frozen import public
+from ._law import Law
+from ._projection import Projection, linear_image
+
+if TYPE_CHECKING:
+    from ._base import SkewLaw
+
+
+@public
+class MarginalLaw(Law):
+    """The law of ``matrix @ X + shift``, where that is outside the family of X.
+
+    ``marginal`` and ``affine`` return it for SSMN and modified skew-normal laws. Its
+    density is exact, by a one-dimensional integral at each point.
+
+    Parameters
+    ----------
+    law : SSMN or ModifiedSkewNormal
+        The law of X.
+    matrix : array-like of shape (k, law.dim)
+        Linearly independent rows.
+    shift : float or array-like of shape (k,), default=0
+        Added after the linear map.
+
+    Examples
+    --------
+    >>> from skewlearn.distributions import SSMN
+    >>> law = SSMN([0, 0], [[1, 0.5], [0.5, 1]], [3, -1], family="t", nu=5)
+    >>> first = law.marginal(0)
+    >>> first.ppf([0.05, 0.5, 0.95]).round(3)
+    array([])
+    """
+
+    _law: "SkewLaw"
+    _matrix: Array
+    _shift: Array
+
+    def __init__(
+        self, law: "SkewLaw", matrix: ArrayLike, shift: ArrayLike = 0.0
+    ) -> None:
+        matrix = read_map(matrix, law.dim)
+        shift = read_shift(shift, "shift", len(matrix))
+        whole = law._log_density
+        image = linear_image(matrix @ law._root, whole.slant)
+        hidden = law.dim - len(matrix)
+        family = Projection(
+            whole.family.radial, whole.family, hidden, image.hidden_slant
+        )
+        location = matrix @ law.location + shift
+        density = factorise(family, location, image.scale_matrix, image.alpha)
+        self._store(_law=law, _matrix=matrix, _shift=shift, _log_density=density)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"law": self._law, "matrix": self._matrix, "shift": self._shift}
+
+    def affine(self, matrix: ArrayLike, shift: ArrayLike = 0.0) -> Law:
+        """Return the law of ``matrix @ Y + shift``, for Y with this law."""
+        matrix = read_map(matrix, self.dim)
+        shift = matrix @ self._shift + read_shift(shift, "shift", len(matrix))
+        return MarginalLaw(self._law, matrix @ self._matrix, shift)

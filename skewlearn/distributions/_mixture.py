@@ -1,0 +1,264 @@
+"""What the skew-normal and SNI laws can do by being closed under linear maps."""
+
+import math
+from itertools import combinations
+from typing import Any, Self, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from .._families import ScaleMixture
+from .._typing import Array
+from ._base import SkewLaw
+from ._bisection import first_reached
+from ._checks import (
+    cholesky,
+    read_count,
+    read_map,
+    read_shift,
+    read_symmetric,
+    read_vector,
+)
+from ._conditional import ConditionalLaw
+from ._cumulants import cumulant_tensor
+from ._moments import mixture_odd_moments, skewness
+from ._notation import alpha_from_delta
+
+# Cosines below this count as right angles, and eigenvalues as zero.
+_ROUNDING = 1e-9
+_LARGEST_TENSOR = 10**8
+_HIGHEST_ORDER = 20
+
+
+class MixtureLaw(SkewLaw):
+    """The law of ξ + Z / √U, for a skew-normal Z and an independent precision U."""
+
+    @property
+    def _radial(self) -> ScaleMixture:
+        return cast(ScaleMixture, self._log_density.family.radial)
+
+    @property
+    def _has_constant_precision(self) -> bool:
+        mean, square = map(self._radial.precision_moment, (1, 2))
+        return self._radial.tail_index == math.inf and square == mean**2
+
+    def conditional(self, columns: ArrayLike, values: ArrayLike) -> ConditionalLaw:
+        """Return the law of the other columns, given the values of some.
+
+        Parameters
+        ----------
+        columns : int or sequence of int
+            The k columns that are known.
+        values : array-like of shape (n, k)
+            Their values, for any number of rows at once.
+
+        Returns
+        -------
+        ConditionalLaw
+            The n laws of the remaining columns, which keep their order.
+        """
+        return ConditionalLaw(self, columns, values)
+
+    def cumulant(self, order: int) -> Array:
+        """Return the joint cumulants of one order.
+
+        Parameters
+        ----------
+        order : int
+            From 1, the mean, and 2, the covariance, up to 20.
+
+        Returns
+        -------
+        ndarray of shape (dim,) * order
+            A symmetric tensor; NaN above the second order if it does not exist.
+        """
+        order = read_count(order, "order", lowest=1)
+        if order > _HIGHEST_ORDER or self.dim**order > _LARGEST_TENSOR:
+            raise ValueError(
+                f"order must be at most {_HIGHEST_ORDER}, and dim ** order at most "
+                f"{_LARGEST_TENSOR:.0e}; got order={order}. Lower it, or take a "
+                "marginal."
+            )
+        if order <= 2:
+            return self.mean() if order == 1 else self.cov()
+        if not self._moments.exist(order):
+            return np.full((self.dim,) * order, np.nan)
+        return cumulant_tensor(self._radial, *self._psi_eta(), order)
+
+    def add_noise(
+        self,
+        scale_matrix: ArrayLike,
+        location: ArrayLike = 0.0,
+        matrix: ArrayLike | None = None,
+    ) -> Self:
+        """Return the law of ``matrix @ X + Y``, for a symmetric term Y.
+
+        Y is ``location`` + W / √U, with W normal and independent of X, and with the
+        same precision U as X. For the skew-normal, Y is an independent normal.
+
+        Parameters
+        ----------
+        scale_matrix : array-like of shape (k, k)
+            The covariance of W, positive semi-definite.
+        location : float or array-like of shape (k,), default=0
+            The centre of Y.
+        matrix : array-like of shape (k, dim), optional
+            Of any rank; by default the identity.
+
+        Returns
+        -------
+        law
+            A law of the same kind, in k dimensions.
+        """
+        matrix = np.eye(self.dim) if matrix is None else read_map(matrix, self.dim)
+        noise = read_symmetric(scale_matrix, "scale_matrix", len(matrix))
+        location = matrix @ self.location + read_shift(
+            location, "location", len(matrix)
+        )
+        scales = np.sqrt(np.abs(noise.diagonal()))
+        scales[scales == 0] = 1.0
+        variances, axes = linalg.eigh(noise / np.outer(scales, scales))
+        if variances[0] < -_ROUNDING:
+            raise ValueError(
+                "scale_matrix of the noise must be positive semi-definite."
+            )
+        noise_root = scales[:, None] * axes * np.sqrt(variances.clip(min=0))
+        slant = np.pad(self._log_density.slant, (0, len(matrix)))
+        return self._image(
+            location, np.hstack([matrix @ self._root, noise_root]), slant
+        )
+
+    def linear_forms_independent(self, *matrices: ArrayLike) -> bool:
+        """Tell whether the vectors ``A @ X``, one for each matrix A, are independent.
+
+        For the skew-normal they are if AΩB' = 0 for every pair, and AΩω⁻¹α is nonzero
+        for at most one. Under a random precision they never are, since all share it.
+
+        Parameters
+        ----------
+        *matrices : array-like of shape (k, dim)
+            Two or more matrices, with any number of rows each.
+
+        Returns
+        -------
+        bool
+            Whether the conditions hold, up to rounding.
+        """
+        forms = [read_map(matrix, self.dim) @ self._root for matrix in matrices]
+        forms = [_unit(form, np.linalg.norm(form, axis=1)[:, None]) for form in forms]
+        skewed = sum(np.abs(form @ self._direction).max() > _ROUNDING for form in forms)
+        return self._are_unrelated(forms) and bool(skewed <= 1)
+
+    def quadratic_forms_independent(self, *matrices: ArrayLike) -> bool:
+        """Tell whether the forms (X − ξ)'B(X − ξ), one for each B, are independent.
+
+        For the skew-normal they are if AΩB = 0 for every pair. Azzalini and Capitanio
+        also ask that at most one involve α, but even functions of X − ξ do not depend
+        on α at all. Under a random precision they are never independent.
+
+        Parameters
+        ----------
+        *matrices : array-like of shape (dim, dim)
+            Two or more symmetric matrices.
+
+        Returns
+        -------
+        bool
+            Whether the condition holds, up to rounding.
+        """
+        forms = [
+            self._root.T @ read_symmetric(matrix, "matrix", self.dim) @ self._root
+            for matrix in matrices
+        ]
+        return self._are_unrelated(
+            [_unit(form, np.linalg.norm(form)) for form in forms]
+        )
+
+    def _are_unrelated(self, forms: list[Array]) -> bool:
+        """Tell whether maps of the standard law share no direction and no precision."""
+        if len(forms) < 2:
+            raise ValueError("Give two or more matrices, each as its own argument.")
+        return all(
+            self._has_constant_precision and np.abs(first @ second.T).max() <= _ROUNDING
+            for first, second in combinations(filter(np.any, forms), 2)
+        )
+
+    @classmethod
+    def from_centred(
+        cls, mean: ArrayLike, cov: ArrayLike, skewness: ArrayLike, **tail: Any
+    ) -> Self:
+        """Build the law that has a given mean, covariance and skewness.
+
+        Parameters
+        ----------
+        mean : array-like of shape (dim,)
+            The mean.
+        cov : array-like of shape (dim, dim)
+            The covariance.
+        skewness : array-like of shape (dim,)
+            The skewness of each column; for the skew-normal, within ±0.99527.
+        **tail : dict
+            ``family``, ``nu`` and ``gamma``, as for the constructor.
+
+        Returns
+        -------
+        law
+            An instance of this class.
+
+        Raises
+        ------
+        ValueError
+            If no law of the family has these moments.
+        """
+        cov = read_symmetric(cov, "cov")
+        cholesky(cov, "cov")
+        mean = read_vector(mean, "mean", len(cov))
+        standard = cls._build(0.0, np.eye(1), np.zeros(1), tail)
+        standard._require_skewness()
+        radial = standard._radial
+        delta = _delta_of_skewness(radial, read_vector(skewness, "skewness", len(cov)))
+        first, second = (
+            mixture_odd_moments(radial, 1.0)[0] * delta,
+            standard._moments.second,
+        )
+        offset = first * np.sqrt(cov.diagonal() / (second - first**2))
+        scale_matrix = (cov + np.outer(offset, offset)) / second
+        alpha = alpha_from_delta(scale_matrix, delta)
+        if alpha is None:
+            raise ValueError(
+                "Each skewness is feasible, but not all together with this covariance. "
+                "Shrink them towards 0, or make those of correlated columns more alike."
+            )
+        return cls._build(mean - offset, scale_matrix, alpha, tail)
+
+    def to_centred(self) -> tuple[Array, Array, Array]:
+        """Return ``(mean, cov, skewness)``; see :meth:`from_centred`."""
+        self._require_skewness()
+        return self.mean(), self.cov(), self.skewness()
+
+    def _require_skewness(self) -> None:
+        if not self._moments.exist(3):
+            raise ValueError(
+                "There are no centred parameters, because a tail this heavy has no "
+                "skewness. Raise nu, or use the direct parameters."
+            )
+
+
+def _unit(values: Array, size: Any) -> Array:
+    return values / np.where(size > 0, size, 1.0)
+
+
+def _delta_of_skewness(radial: ScaleMixture, target: Array) -> Array:
+    """Invert the skewness of a column, which grows with its δ."""
+    moments = radial.precision_moment(-1), *mixture_odd_moments(radial, 1.0)
+    largest, size = skewness(1.0, *moments), np.abs(target)
+    if size.max() >= largest:
+        raise ValueError(
+            f"skewness must lie strictly between -{largest:.6g} and {largest:.6g} for "
+            f"this family; got {target}. Heavier tails allow more."
+        )
+    delta = first_reached(
+        lambda delta: skewness(delta, *moments) >= size, len(size), 1.0
+    )
+    return np.copysign(delta, target)

@@ -1,0 +1,244 @@
+"""The constructors of the nine laws."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, TAILED, Family, resolve
+from .._families.base import normal_skewing
+from .._typing import Array
+from ._base import SkewLaw
+from ._checks import read_vector
+from ._frozen import public
+from ._mixture import MixtureLaw
+
+
+def named_family(
+    kind: str, name: str, nu: float | None, gamma: float | None
+) -> tuple[Family, dict[str, Any]]:
+    """Return a family with no tail parameter left open, and these as plain values."""
+    family, _ = resolve(kind, name, nu, gamma)
+    given = {"nu": nu, "gamma": gamma}
+    for parameter in TAILED[kind][name][1].parameters:
+        if given[parameter.name] is None:
+            raise ValueError(
+                f"The {name!r} family needs {parameter.name}, a number "
+                f"{parameter.domain}."
+            )
+    plain = {
+        key: None if value is None else float(value) for key, value in given.items()
+    }
+    return family, {"family": str(name), **plain}
+
+
+@public
+class SkewNormal(MixtureLaw):
+    """The skew-normal law, with density 2 φ(x − ξ; Ω) Φ(α'ω⁻¹(x − ξ)).
+
+    Here ω is the diagonal matrix of the square roots of the diagonal of Ω. Like every
+    law it is immutable, and its parameters are read-only attributes.
+
+    Parameters
+    ----------
+    location : array-like of shape (dim,)
+        ξ; a number in one dimension.
+    scale_matrix : array-like of shape (dim, dim)
+        Ω, positive definite. In one dimension a number: ω², the **square** of SciPy's
+        ``scale``.
+    alpha : array-like of shape (dim,)
+        α; a number in one dimension. 0 gives the normal law.
+
+    Examples
+    --------
+    >>> from skewlearn.distributions import SkewNormal
+    >>> law = SkewNormal(0, 1, 5)
+    >>> law.ppf([1e-20, 0.5]).round(6)
+    array([-1.729958,  0.674471])
+    >>> SkewNormal([0, 0], [[1, 0.5], [0.5, 1]], [3, -1]).marginal(0)
+    SkewNormal(location=[0], scale_matrix=[[1]], alpha=[1.88982])
+    """
+
+    def __init__(
+        self, location: ArrayLike, scale_matrix: ArrayLike, alpha: ArrayLike
+    ) -> None:
+        super().__init__(SKEW_NORMAL, location, scale_matrix, alpha)
+
+    @classmethod
+    def from_scipy(cls, a: float, loc: float = 0.0, scale: float = 1.0) -> Self:
+        """Build the law of ``scipy.stats.skewnorm(a, loc, scale)``."""
+        (omega,) = read_vector(scale, "scale", 1)
+        if omega <= 0:
+            raise ValueError(f"scale must be above 0; got {scale!r}.")
+        return cls(loc, omega**2, a)
+
+    def to_scipy(self) -> tuple[float, float, float]:
+        """Return ``(a, loc, scale)`` for ``scipy.stats.skewnorm``, in one dimension."""
+        self._require_one_dimension()
+        return (
+            self.alpha.item(),
+            self.location.item(),
+            math.sqrt(self.scale_matrix.item()),
+        )
+
+    def _standard_log_mgf(self, t: Array) -> Array:
+        slant = self._log_density.slant
+        if len(t) == 0:
+            return np.empty(0)
+        skewing = normal_skewing(t @ slant / math.hypot(1.0, *slant), 0).value
+        return 0.5 * np.einsum("ij,ij->i", t, t) + skewing
+
+
+@public
+class ModifiedSkewNormal(SkewLaw):
+    """The modified skew-normal law, with density 2 φ(x − ξ; Ω) Φ(a / √(1 + d)).
+
+    Here a = α'ω⁻¹(x − ξ), and d is the squared Mahalanobis distance. Both of its tails
+    are of normal type, whatever α.
+
+    Parameters
+    ----------
+    location : array-like of shape (dim,)
+        ξ; a number in one dimension.
+    scale_matrix : array-like of shape (dim, dim)
+        Ω, positive definite; in one dimension the number ω².
+    alpha : array-like of shape (dim,)
+        α; a number in one dimension.
+
+    Examples
+    --------
+    >>> from skewlearn.distributions import ModifiedSkewNormal
+    >>> print(ModifiedSkewNormal(0, 1, 3).logcdf(-10).round(6))
+    -59.098008
+    """
+
+    def __init__(
+        self, location: ArrayLike, scale_matrix: ArrayLike, alpha: ArrayLike
+    ) -> None:
+        super().__init__(MODIFIED_SKEW_NORMAL, location, scale_matrix, alpha)
+
+
+@public
+class SNI(MixtureLaw):
+    """A skew-normal/independent law: that of ξ + Z / √U, with Z skew-normal.
+
+    Parameters
+    ----------
+    location : array-like of shape (dim,)
+        ξ; a number in one dimension.
+    scale_matrix : array-like of shape (dim, dim)
+        Ω, positive definite; in one dimension the number ω².
+    alpha : array-like of shape (dim,)
+        α; a number in one dimension.
+    family : {"t", "slash", "contaminated"}, default="t"
+        The law of U: Gamma(ν/2, rate ν/2); Beta(ν, 1); or γ with probability ν, else 1.
+    nu : float
+        ν, which must be given. For "t" and "slash" it is above 0, and ``np.inf`` gives
+        the skew-normal; for "contaminated" it is in [0, 1].
+    gamma : float, optional
+        γ in (0, 1], for "contaminated" only.
+
+    Examples
+    --------
+    >>> from skewlearn.distributions import SNI
+    >>> SNI(0, 1, 2, family="slash", nu=3).mean().round(4)
+    array([0.8564])
+    """
+
+    family: str
+    nu: float
+    gamma: float | None
+
+    def __init__(
+        self,
+        location: ArrayLike,
+        scale_matrix: ArrayLike,
+        alpha: ArrayLike,
+        family: str = "t",
+        nu: float | None = None,
+        gamma: float | None = None,
+    ) -> None:
+        kernel, tail = named_family("SNI", family, nu, gamma)
+        super().__init__(kernel, location, scale_matrix, alpha, tail)
+
+
+@public
+class SkewT(MixtureLaw):
+    """The skew-t law of Azzalini and Capitanio, equal to ``SNI(family="t")``.
+
+    Parameters
+    ----------
+    location : array-like of shape (dim,)
+        ξ; a number in one dimension.
+    scale_matrix : array-like of shape (dim, dim)
+        Ω, positive definite; in one dimension the number ω².
+    alpha : array-like of shape (dim,)
+        α; a number in one dimension.
+    nu : float
+        The degrees of freedom, above 0; ``np.inf`` gives the skew-normal.
+
+    Examples
+    --------
+    >>> from skewlearn.distributions import SkewT
+    >>> SkewT(0, 1, 2, nu=9).kurtosis().round(4)
+    array([2.4329])
+    """
+
+    family = "t"
+    nu: float
+    gamma = None
+
+    def __init__(
+        self, location: ArrayLike, scale_matrix: ArrayLike, alpha: ArrayLike, nu: float
+    ) -> None:
+        kernel, tail = named_family("SNI", self.family, nu, None)
+        super().__init__(kernel, location, scale_matrix, alpha, {"nu": tail["nu"]})
+
+
+@public
+class SSMN(SkewLaw):
+    """A skew scale mixture of normals, with density 2 g(x − ξ; Ω) Φ(α'ω⁻¹(x − ξ)).
+
+    The symmetric density g may be heavy-tailed, but unlike in :class:`SNI` the factor
+    Φ is not, so the short side is always light.
+
+    Parameters
+    ----------
+    location : array-like of shape (dim,)
+        ξ; a number in one dimension.
+    scale_matrix : array-like of shape (dim, dim)
+        Ω, positive definite; in one dimension the number ω².
+    alpha : array-like of shape (dim,)
+        α; a number in one dimension.
+    family : {"t", "slash", "contaminated", "power_exponential"}, default="t"
+        The density g: as in :class:`SNI` with α = 0, or proportional to exp(−d^ν / 2)
+        in the squared Mahalanobis distance d.
+    nu : float
+        ν, which must be given: as in :class:`SNI`, and in [0.5, 1] for
+        "power_exponential".
+    gamma : float, optional
+        γ in (0, 1], for "contaminated" only.
+
+    Examples
+    --------
+    >>> from skewlearn.distributions import SSMN
+    >>> print(SSMN(0, 1, 2, family="t", nu=3).logcdf(-15).round(6))
+    -467.391367
+    """
+
+    family: str
+    nu: float
+    gamma: float | None
+
+    def __init__(
+        self,
+        location: ArrayLike,
+        scale_matrix: ArrayLike,
+        alpha: ArrayLike,
+        family: str = "t",
+        nu: float | None = None,
+        gamma: float | None = None,
+    ) -> None:
+        kernel, tail = named_family("SSMN", family, nu, gamma)
+        super().__init__(kernel, location, scale_matrix, alpha, tail)

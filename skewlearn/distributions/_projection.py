@@ -1,0 +1,67 @@
+"""Linear maps of a standard law, and the family of what they leave visible."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from .._families import Family, Terms
+from .._typing import Array
+from ._checks import SMALLEST_PIVOT
+
+
+@dataclass(frozen=True)
+class Projection(Family):
+    """The first coordinates of a ``whole`` family that has ``hidden`` more.
+
+    It has values but no derivatives, which only fitting needs.
+    """
+
+    whole: Family
+    hidden: int = 0
+    hidden_slant: float = 0.0  # the length of the slant in the hidden coordinates
+
+    def terms(
+        self, d: Array, a: Array, dim: float, order: int = 0, tail: bool = False
+    ) -> Terms:
+        if self.hidden == 0:
+            return self.whole.terms(d, a, dim)
+        slants = np.full(len(d), self.hidden_slant)
+        return Terms(
+            self.whole.log_marginal_kernel(d, a, int(dim), self.hidden, slants)
+        )
+
+    def draw(self, rng: np.random.Generator, size: int, slant: Array) -> Array:
+        return self.whole.draw(rng, size, self.whole_slant(slant))[:, : len(slant)]
+
+    def whole_slant(self, slant: Array) -> Array:
+        """Extend the visible slant by the hidden coordinates."""
+        return np.concatenate(
+            [slant, self.hidden_slant * (np.arange(self.hidden) == 0)]
+        )
+
+
+class Image(NamedTuple):
+    """The parameters of ``loadings @ z``, for a standard z with a given slant."""
+
+    scale_matrix: Array
+    alpha: Array  # of the slant that stays visible
+    hidden_slant: float
+
+
+def linear_image(loadings: Array, slant: Array) -> Image:
+    """Rotate z so that the map sees only its first coordinates."""
+    visible = len(loadings)
+    scales = np.hypot.reduce(np.abs(loadings), axis=1)
+    if visible <= len(slant) and scales.all():
+        rotation, triangle = np.linalg.qr(loadings.T / scales, mode="complete")
+        if np.abs(triangle.diagonal()).min() > SMALLEST_PIVOT:
+            rotated = slant @ rotation
+            alpha = linalg.solve_triangular(triangle[:visible], rotated[:visible])
+            hidden_slant = float(np.linalg.norm(rotated[visible:]))
+            return Image(loadings @ loadings.T, alpha, hidden_slant)
+    raise ValueError(
+        "The result has no density, because some of its coordinates are combinations "
+        "of the others. Give a matrix whose rows are linearly independent."
+    )
