@@ -1,3 +1,29 @@
 """scikit-learn estimators for skewed and heavy-tailed data."""
 
+from . import distributions, exceptions, model_selection
+from ._estimators.densities import (
+    MSNDensity,
+    SkewNormalDensity,
+    SNIDensity,
+    SSMNDensity,
+)
+from ._estimators.discriminant import SkewDiscriminant
+from ._estimators.measurement import MeasurementErrorModel
+from ._estimators.mixture import SkewMixture
+from ._estimators.regressor import SkewRegressor
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "MSNDensity",
+    "MeasurementErrorModel",
+    "SNIDensity",
+    "SSMNDensity",
+    "SkewDiscriminant",
+    "SkewMixture",
+    "SkewNormalDensity",
+    "SkewRegressor",
+    "distributions",
+    "exceptions",
+    "model_selection",
+]

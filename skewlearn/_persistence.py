@@ -1,9 +1,21 @@
-"""The format number that every pickled estimator and law carries."""
+"""What keeps pickles readable: public paths and a format number."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 FORMAT = 1
 _KEY = "_skewlearn_format"
+_Definition = TypeVar("_Definition")
+
+
+def public(module: str) -> Callable[[_Definition], _Definition]:
+    """Make pickles name a class or function by its public module."""
+
+    def move(definition: _Definition) -> _Definition:
+        definition.__module__ = module
+        return definition
+
+    return move
 
 
 def stamp(state: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""The estimators: each validates, calls the fitting layer, and stores the result."""

@@ -1,0 +1,435 @@
+"""The four density estimators."""
+
+import inspect
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any, ClassVar, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+
+from .._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, Family, resolve
+from .._fitting.frame import Direct
+from .._fitting.linear import LinearFit, fit_linear
+from .._fitting.rows import Rows
+from .._fitting.settings import Report, Settings
+from .._persistence import public
+from .._random import check_seed
+from .._typing import Array, Seed
+from ..distributions import SNI, SSMN, ModifiedSkewNormal, SkewNormal
+from .base import DensityEstimator, warn_about
+from .tables import check_features, map_rows, unlabelled_block
+from .validation import check_choice, check_flag, check_number
+
+_OPTIONS = """penalty : "auto" or float, default="auto"
+        The weight w of the penalty w · 0.87591 · log(1 + 0.85625 α*²). With "auto" the
+        fit is plain maximum likelihood unless that runs to infinite skewness; then w is
+        the number of columns. 0 never penalises, and warns on the boundary.
+    solver : {"auto", "em"}, default="auto"
+        Newton's method, or the slower EM algorithm of the family's paper.
+    n_init : "auto" or int, default="auto"
+        How many starts to climb from. "auto" takes all that a screening finds
+        promising. A number takes that many, adding random ones if need be.
+    reg_covar : float, default=1e-9
+        The least variance in any direction, after each column is scaled to unit spread.
+        It acts only on constant or collinear columns; with 0 they are an error.
+    tol : float, default=1e-6
+        Stop when a Newton step would gain less total log-likelihood than this.
+    max_iter : int, default=1000
+        The most iterations from one start.
+    warm_start : bool, default=False
+        Start from the last fit, if there is one with as many columns.
+    random_state : int, Generator or RandomState, optional
+        Seeds the random starts of a numeric ``n_init``. Without it a fixed seed is
+        used, so every run gives the same fit.
+    n_jobs : int, optional
+        Threads that share the rows of a large fit; -1 uses every core.
+    verbose : int, default=0
+        1 prints each start; 2 prints each iteration too."""
+
+_TAIL_OPTIONS = """nu : float, optional
+        The tail parameter ν, held fixed; None estimates it. For "t" and "slash",
+        ``np.inf`` gives the skew-normal. For "contaminated" it is the share of outliers.
+    gamma : float, optional
+        For "contaminated", the outliers' precision relative to the other rows, held
+        fixed; None estimates it."""
+
+_ATTRIBUTES = """location_ : ndarray of shape (n_features,)
+        The location ξ, which is not the mean.
+    scale_matrix_ : ndarray of shape (n_features, n_features)
+        The scale matrix Ω, which is not the covariance.
+    alpha_ : ndarray of shape (n_features,)
+        The slant α, in Azzalini's direct parameters.
+    distribution_ : law from :mod:`skewlearn.distributions`
+        The fitted law.
+    log_likelihood_ : float
+        The total log-likelihood of the training rows, without the penalty.
+    log_likelihood_trace_ : ndarray
+        With ``solver="em"``, the log-likelihood less the penalty at each iteration.
+    n_parameters_ : int
+        The number of free parameters.
+    converged_ : bool
+        Whether the stopping rule was met.
+    n_iter_ : int
+        The iterations of the longest climb that led to the fit.
+    boundary_ : bool
+        Whether plain maximum likelihood ran to infinite skewness. It is not tried, and
+        this is False, when ``penalty`` is a positive number.
+    penalty_ : float
+        The weight of the penalty that was used.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they were all strings."""
+
+_TAIL_ATTRIBUTES = """nu_ : float
+        The tail parameter ν.
+    gamma_ : float
+        For "contaminated", γ."""
+
+_Class = TypeVar("_Class", bound=type)
+
+
+def _documented(cls: _Class) -> _Class:
+    """Fill in the parts of the docstring that the densities share."""
+    parts = {
+        "{options}": _OPTIONS,
+        "{tail_options}": _TAIL_OPTIONS,
+        "{attributes}": _ATTRIBUTES,
+        "{tail_attributes}": _TAIL_ATTRIBUTES,
+    }
+    # From Python 3.13 on, the compiler strips a docstring's indentation.
+    text = inspect.cleandoc(cls.__doc__ or "")
+    for key, part in parts.items():
+        text = text.replace(key, part.replace("\n    ", "\n"))
+    cls.__doc__ = text
+    return cls
+
+
+class SkewDensity(DensityEstimator):
+    """One of the nine laws; other estimators take it as their ``density``."""
+
+    _law_class: ClassVar[Callable[..., Any]]
+
+    def __init__(
+        self,
+        *,
+        penalty: str | float = "auto",
+        solver: str = "auto",
+        n_init: str | int = "auto",
+        reg_covar: float = 1e-9,
+        tol: float = 1e-6,
+        max_iter: int = 1000,
+        warm_start: bool = False,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.penalty = penalty
+        self.solver = solver
+        self.n_init = n_init
+        self.reg_covar = reg_covar
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _resolve(self) -> tuple[Family, tuple[bool, ...]]:
+        """Return the family, and which of its tail parameters are to be estimated."""
+        raise NotImplementedError
+
+    def _law(self, direct: Direct) -> Any:
+        """Return the frozen law with the given parameters."""
+        return type(self)._law_class(direct.location, direct.scale_matrix, direct.alpha)
+
+    def _settings(self) -> Settings:
+        """Check every option, and gather those of the fitting layer."""
+        self._resolve()
+        check_flag(self.warm_start, "warm_start")
+        if self.n_jobs is not None and not (
+            isinstance(self.n_jobs, Integral) and self.n_jobs
+        ):
+            raise ValueError(
+                f"n_jobs must be None or a non-zero integer; got {self.n_jobs!r}."
+            )
+        verbose = int(self.verbose) if isinstance(self.verbose, bool) else self.verbose
+        return Settings(
+            penalty=check_number(self.penalty, "penalty", 0, auto=True),
+            em=check_choice(self.solver, "solver", ("auto", "em")) == "em",
+            n_init=check_number(self.n_init, "n_init", 1, integer=True, auto=True),
+            reg_covar=check_number(self.reg_covar, "reg_covar", 0),
+            tol=check_number(self.tol, "tol", 0),
+            max_iter=check_number(self.max_iter, "max_iter", 1, integer=True),
+            random_state=check_seed(self.random_state),
+            verbose=check_number(verbose, "verbose", 0, integer=True),
+        )
+
+    def _fit_linear(
+        self,
+        rows: Rows,
+        previous: Any = None,
+        slopes: Array | None = None,
+        *,
+        intercept: bool = True,
+        flat_scales: Array | None = None,
+    ) -> LinearFit:
+        """Fit this density's family; a warm start uses ``previous``, a law, and slopes."""
+        warm = None
+        if self.warm_start and previous is not None:
+            warm = (
+                previous._log_density,
+                np.empty((0, previous.dim)) if slopes is None else slopes,
+            )
+        return fit_linear(
+            rows,
+            *self._resolve(),
+            self._settings(),
+            intercept=intercept,
+            warm=warm,
+            flat_scales=flat_scales,
+        )
+
+    def _fit_rows(
+        self, rows: Rows, previous: Any = None, flat_scales: Array | None = None
+    ) -> Report:
+        """Fit and store, leaving the warnings to the caller."""
+        fit = self._fit_linear(rows, previous, flat_scales=flat_scales)
+        self.distribution_ = self._law(fit.direct)
+        self._store_parameters(self.distribution_)
+        self._store_report(fit.report)
+        return fit.report
+
+    def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the density by maximum likelihood.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows: an array, a list, or a pandas, polars or Dask table.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts; 0 drops it.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        with self._fitting() as previous:
+            self._settings()
+            table = self._table(X, y, sample_weight, reset=True)
+            with table.rows(unlabelled_block, self.n_jobs) as rows:
+                report = self._fit_rows(rows, previous.get("distribution_"))
+            warn_about(report, self._feature_names())
+        return self
+
+    def mahalanobis(self, X: ArrayLike) -> Array:
+        """Return the squared Mahalanobis distance (x − ξ)'Ω⁻¹(x − ξ) of each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The squared distances.
+        """
+        X = check_features(self, X, reset=False)
+        return map_rows(self.distribution_.mahalanobis, X)
+
+
+def check_density(density: Any, allowed: tuple[type, ...] = (SkewDensity,)) -> Any:
+    """Return a checked clone of a ``density`` argument."""
+    if density is None:
+        return SkewNormalDensity()
+    if not isinstance(density, allowed):
+        raise ValueError(
+            "density must be None or a skewlearn density estimator, such as "
+            f'SNIDensity(family="t"); got {density!r}.'
+        )
+    density = clone(density)
+    density._settings()
+    return density
+
+
+@_documented
+@public("skewlearn")
+class SkewNormalDensity(SkewDensity):
+    """The skew-normal density 2 φ(x − ξ; Ω) Φ(α'ω⁻¹(x − ξ)), where ω = diag(Ω)^½.
+
+    Parameters
+    ----------
+    {options}
+
+    Attributes
+    ----------
+    {attributes}
+
+    Examples
+    --------
+    >>> from skewlearn import SkewNormalDensity
+    >>> from skewlearn.distributions import SkewNormal
+    >>> X = SkewNormal(0, 1, 4).rvs(100_000, random_state=0)
+    >>> SkewNormalDensity().fit(X).alpha_.round()
+    array([4.])
+    """
+
+    _law_class = SkewNormal
+
+    def _resolve(self) -> tuple[Family, tuple[bool, ...]]:
+        return SKEW_NORMAL, ()
+
+
+@_documented
+@public("skewlearn")
+class MSNDensity(SkewDensity):
+    """The modified skew-normal density 2 φ(x − ξ; Ω) Φ(α'ω⁻¹(x − ξ) / √(1 + d)).
+
+    Here d is the squared Mahalanobis distance. Its short tail is longer than the
+    skew-normal's, and its information matrix is regular at α = 0.
+
+    Parameters
+    ----------
+    {options}
+
+    Attributes
+    ----------
+    {attributes}
+
+    Examples
+    --------
+    >>> from skewlearn import MSNDensity
+    >>> from skewlearn.distributions import ModifiedSkewNormal
+    >>> X = ModifiedSkewNormal(0, 1, 3).rvs(100_000, random_state=0)
+    >>> MSNDensity().fit(X).alpha_.round()
+    array([3.])
+    """
+
+    _law_class = ModifiedSkewNormal
+
+    def _resolve(self) -> tuple[Family, tuple[bool, ...]]:
+        return MODIFIED_SKEW_NORMAL, ()
+
+
+class _TailedDensity(SkewDensity):
+    """A density with a choice of tails."""
+
+    _kind: ClassVar[str]
+
+    def __init__(
+        self,
+        family: str = "t",
+        nu: float | None = None,
+        gamma: float | None = None,
+        *,
+        penalty: str | float = "auto",
+        solver: str = "auto",
+        n_init: str | int = "auto",
+        reg_covar: float = 1e-9,
+        tol: float = 1e-6,
+        max_iter: int = 1000,
+        warm_start: bool = False,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            penalty=penalty,
+            solver=solver,
+            n_init=n_init,
+            reg_covar=reg_covar,
+            tol=tol,
+            max_iter=max_iter,
+            warm_start=warm_start,
+            random_state=random_state,
+            n_jobs=n_jobs,
+            verbose=verbose,
+        )
+        self.family = family
+        self.nu = nu
+        self.gamma = gamma
+
+    def _resolve(self) -> tuple[Family, tuple[bool, ...]]:
+        return resolve(self._kind, self.family, self.nu, self.gamma)
+
+    def _law(self, direct: Direct) -> Any:
+        radial = direct.family.radial
+        names = [parameter.name for parameter in radial.parameters]
+        tail = {"nu": self.nu} | dict(zip(names, radial.tail, strict=True))
+        return type(self)._law_class(
+            direct.location,
+            direct.scale_matrix,
+            direct.alpha,
+            family=self.family,
+            **tail,
+        )
+
+
+@_documented
+@public("skewlearn")
+class SNIDensity(_TailedDensity):
+    """A skew-normal/independent density: that of ξ + Z / √U, for a skew-normal Z.
+
+    Both tails are heavy. ``family="t"`` is the skew-t of Azzalini and Capitanio.
+
+    Parameters
+    ----------
+    family : {"t", "slash", "contaminated"}, default="t"
+        The law of U: Gamma(ν/2, ν/2); Beta(ν, 1); or γ with probability ν, else 1.
+    {tail_options}
+    {options}
+
+    Attributes
+    ----------
+    {tail_attributes}
+    {attributes}
+
+    Examples
+    --------
+    >>> from skewlearn import SNIDensity
+    >>> from skewlearn.distributions import SkewT
+    >>> X = SkewT(0, 1, 3, nu=5).rvs(100_000, random_state=0)
+    >>> round(SNIDensity(family="t").fit(X).nu_)
+    5
+    """
+
+    _kind = "SNI"
+    _law_class = SNI
+
+
+@_documented
+@public("skewlearn")
+class SSMNDensity(_TailedDensity):
+    """A skew scale mixture of normals: 2 g(x) Φ(α'ω⁻¹(x − ξ)), for a symmetric g.
+
+    The long tail is as heavy as that of g; the short one is lighter than a normal's.
+
+    Parameters
+    ----------
+    family : {"t", "slash", "contaminated", "power_exponential"}, default="t"
+        The symmetric law g. The power exponential has 0.5 <= ν <= 1.
+    {tail_options}
+    {options}
+
+    Attributes
+    ----------
+    {tail_attributes}
+    {attributes}
+
+    Examples
+    --------
+    >>> from skewlearn import SSMNDensity
+    >>> from skewlearn.distributions import SSMN
+    >>> X = SSMN(0, 1, 2, family="t", nu=4).rvs(100_000, random_state=0)
+    >>> round(SSMNDensity(family="t").fit(X).nu_)
+    4
+    """
+
+    _kind = "SSMN"
+    _law_class = SSMN

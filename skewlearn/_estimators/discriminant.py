@@ -1,0 +1,342 @@
+"""Classification by the fitted law of each class."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+from sklearn.base import ClassifierMixin, clone
+
+from .._fitting.frame import column_spreads
+from .._fitting.rows import Block
+from .._persistence import public
+from .._typing import Array
+from ..distributions import SkewNormal
+from ..exceptions import UndefinedMomentWarning
+from .base import SkewEstimator, warn, warn_about
+from .densities import SkewDensity, check_density
+from .mixture import SkewMixture
+from .posterior import log_posteriors
+from .tables import Table, check_features, check_labels, map_rows, unlabelled_block
+from .validation import check_choice, check_flag, refuse_zero_weights
+
+
+def _class_weights(table: Table) -> tuple[Array, Array]:
+    labels, codes = np.unique(table.y, return_inverse=True)
+    return labels, np.bincount(codes, table.weights, len(labels))
+
+
+def pooled_block(classes: Array, table: Table) -> Block:
+    """Take X as the response and the class as the covariate."""
+    return Block(
+        table.X, np.searchsorted(classes, table.y), table.weights, len(classes)
+    )
+
+
+def class_block(label: Any, table: Table) -> Block:
+    """Take the rows of one class."""
+    return unlabelled_block(table).take(table.y == label)
+
+
+@public("skewlearn")
+class SkewDiscriminant(ClassifierMixin, SkewEstimator):
+    """Discriminant analysis with skewed, heavy-tailed classes.
+
+    Parameters
+    ----------
+    density : density estimator, optional
+        The law of a class, and the options of the fit. It is cloned. The default is
+        ``SkewNormalDensity()``. With ``pooled=False`` it may be a :class:`SkewMixture`.
+    pooled : bool, default=True
+        If True, classes differ in location only, as in LDA; scale, skewness and tails
+        are shared and fitted jointly. If False, each has its own density, as in QDA.
+    rule : {"likelihood", "fisher"}, default="likelihood"
+        Bayes's rule on the fitted densities, or Fisher's linear rule on their means
+        and their covariance (averaged with the priors, if not pooled).
+    priors : array-like of shape (n_classes,), optional
+        The probability of each class, in sorted order. The default is each class's
+        share of the weight.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The labels that have any weight.
+    priors_ : ndarray of shape (n_classes,)
+        The priors used.
+    distributions_ : list of laws
+        The fitted law of each class.
+    densities_ : list of estimators
+        If not pooled, the fitted density of each class.
+    location_ : ndarray of shape (n_classes, n_features)
+        The location of each class; absent if the classes are mixtures.
+    scale_matrix_, alpha_, nu_, gamma_ : ndarray or float
+        The other direct parameters: shared if pooled, else stacked by class.
+    log_likelihood_ : float
+        The total log-density of the rows given their classes; priors play no part in
+        it, nor in ``aic`` and ``bic``.
+    n_parameters_, converged_, n_iter_, boundary_, penalty_ : scalar
+        As in :class:`SkewNormalDensity`. If not pooled: the sum, whether all
+        converged, and the largest over the classes.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from skewlearn import SkewDiscriminant, SNIDensity
+    >>> X, y = load_iris(return_X_y=True)
+    >>> SkewDiscriminant(SNIDensity(nu=5)).fit(X, y).predict(X[[0, 50, 100]])
+    array([0, 1, 2])
+    """
+
+    def __init__(
+        self,
+        density: SkewDensity | SkewMixture | None = None,
+        pooled: bool = True,
+        rule: str = "likelihood",
+        priors: ArrayLike | None = None,
+    ) -> None:
+        self.density = density
+        self.pooled = pooled
+        self.rule = rule
+        self.priors = priors
+
+    def _table(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Table:
+        X = check_features(self, X, reset=reset)
+        return Table.of(X, check_labels(self, y), sample_weight)
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> Self:
+        """Fit the law of each class.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows: an array, a list, or a pandas, polars or Dask table.
+        y : array-like of shape (n_samples,)
+            Their classes.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts; 0 drops it.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        with self._fitting() as previous:
+            density = check_density(self.density, (SkewDensity, SkewMixture))
+            pooled = check_flag(self.pooled, "pooled")
+            if pooled and isinstance(density, SkewMixture):
+                raise ValueError(
+                    "Classes that are mixtures cannot be pooled. Set pooled=False."
+                )
+            check_choice(self.rule, "rule", ("likelihood", "fisher"))
+            table = self._table(X, y, sample_weight, reset=True)
+            self._count_classes(table)
+            laws = previous.get("distributions_")
+            if not np.array_equal(previous.get("classes_", ()), self.classes_):
+                laws = None
+            (self._fit_pooled if pooled else self._fit_apart)(density, table, laws)
+        return self
+
+    def _count_classes(self, table: Table) -> None:
+        labels, weights = map(
+            np.concatenate, zip(*table.map_chunks(_class_weights), strict=True)
+        )
+        labels, weights = _class_weights(Table(None, labels, weights))
+        if not weights.any():
+            raise refuse_zero_weights()
+        self.classes_, weights = labels[weights > 0], weights[weights > 0]
+        if len(weights) < 2:
+            raise ValueError(
+                f"y has only 1 class with any weight, {self.classes_.tolist()[0]!r}. "
+                "Pass rows of at least two classes."
+            )
+        try:
+            priors = (
+                weights / weights.sum()
+                if self.priors is None
+                else np.array(self.priors, float)
+            )
+        except (TypeError, ValueError):
+            priors = np.empty(0)
+        if priors.shape != weights.shape or not (
+            priors.min() >= 0 and abs(priors.sum() - 1) < 1e-5
+        ):
+            raise ValueError(
+                f"priors must be {len(weights)} non-negative numbers that sum to 1, one "
+                f"for each of the classes {self.classes_.tolist()}; got {self.priors!r}."
+            )
+        self.priors_ = priors / priors.sum()
+
+    def _fit_pooled(self, density: SkewDensity, table: Table, laws: Any) -> None:
+        first, slopes = None, None
+        if laws and hasattr(laws[0], "location"):
+            first = laws[0]
+            slopes = np.array([law.location - first.location for law in laws[1:]])
+        with table.rows(partial(pooled_block, self.classes_), density.n_jobs) as rows:
+            fit = density._fit_linear(rows, first, slopes)
+        direct = fit.direct
+        self.distributions_ = [
+            density._law(replace(direct, location=direct.location + shift))
+            for shift in [0.0, *direct.slopes]
+        ]
+        self._store_parameters(self.distributions_[0])
+        self._store_parameters(*self.distributions_, names=["location"], stack=True)
+        self._store_report(fit.report)
+        warn_about(fit.report, self._feature_names(), "Within the classes, ")
+
+    def _fit_apart(self, density: Any, table: Table, laws: Any) -> None:
+        n_jobs = getattr(getattr(density, "density", density), "n_jobs", None)
+        with table.rows(unlabelled_block, None) as rows:
+            spreads = column_spreads(rows)
+        self.densities_ = [clone(density) for _ in self.classes_]
+        for k, label in enumerate(self.classes_.tolist()):
+            member = self.densities_[k]
+            member.n_features_in_ = self.n_features_in_
+            if hasattr(self, "feature_names_in_"):
+                member.feature_names_in_ = self.feature_names_in_
+            with table.rows(partial(class_block, label), n_jobs) as rows:
+                try:
+                    report = member._fit_rows(rows, laws and laws[k], spreads)
+                except ValueError as error:
+                    raise ValueError(f"In class {label!r}: {error}") from error
+            warn_about(report, self._feature_names(), f"In class {label!r}, ")
+        members = self.densities_
+        self.distributions_ = [member.distribution_ for member in members]
+        self._store_parameters(*self.distributions_, stack=True)
+        self.log_likelihood_ = math.fsum(member.log_likelihood_ for member in members)
+        self.n_parameters_ = sum(member.n_parameters_ for member in members)
+        self.converged_ = all(member.converged_ for member in members)
+        self.n_iter_ = max(member.n_iter_ for member in members)
+        self.boundary_ = any(member.boundary_ for member in members)
+        self.penalty_ = max(member.penalty_ for member in members)
+
+    def _log_density(self, X: Array, *y: Array) -> Array:
+        (labels,) = y
+        unknown = labels[~np.isin(labels, self.classes_)]
+        if len(unknown):
+            raise ValueError(
+                f"y has the label {unknown.tolist()[0]!r}, which was not seen in fit. "
+                "Pass rows of the fitted classes only."
+            )
+        result = np.empty(len(X))
+        for label, law in zip(self.classes_, self.distributions_, strict=True):
+            result[labels == label] = law.logpdf(X[labels == label])
+        return result
+
+    def _fisher_moments(self) -> tuple[Array, Array]:
+        """Return the class means and their common covariance."""
+        laws = self.distributions_
+        if not all(np.isfinite(law.cov()).all() for law in laws):
+            if not hasattr(self, "location_"):
+                raise ValueError(
+                    'A class has no finite covariance. Use rule="likelihood", or a larger nu.'
+                )
+            warn(
+                "The fitted tails have no finite covariance, so Fisher's rule uses the "
+                "moments of skew-normals with the same direct parameters. Use "
+                'rule="likelihood", or hold nu at a larger value.',
+                UndefinedMomentWarning,
+            )
+            laws = [
+                SkewNormal(law.location, law.scale_matrix, law.alpha) for law in laws
+            ]
+        covariances = np.array([law.cov() for law in laws])
+        return np.array([law.mean() for law in laws]), np.tensordot(
+            self.priors_, covariances, 1
+        )
+
+    def _rule(self, rule: str) -> Callable[[Array], Array]:
+        """Return the function that gives the log-posteriors of checked rows."""
+        scores = (
+            partial(_fisher_scores, *self._fisher_moments())
+            if rule == "fisher"
+            else None
+        )
+        return partial(log_posteriors, self.distributions_, self.priors_, scores=scores)
+
+    def _map(self, finish: Callable[[Array], Array], X: ArrayLike) -> Array:
+        X = check_features(self, X, reset=False)
+        return map_rows(partial(_compose, finish, self._rule(self.rule)), X)
+
+    def predict_log_proba(self, X: ArrayLike) -> Array:
+        """Return the log of each class's posterior probability.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows. A Dask collection gives a lazy result.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            The log-probabilities.
+        """
+        return self._map(np.asarray, X)
+
+    def predict_proba(self, X: ArrayLike) -> Array:
+        """Return each class's posterior probability.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows. A Dask collection gives a lazy result.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            The probabilities.
+        """
+        return self._map(np.exp, X)
+
+    def decision_function(self, X: ArrayLike) -> Array:
+        """Return the log-odds of the second class, or with more, each log-posterior.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows. A Dask collection gives a lazy result.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_classes)
+            The scores.
+        """
+        return self._map(_log_odds, X)
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Return the most probable class of each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows. A Dask collection gives a lazy result.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The labels.
+        """
+        return self._map(lambda scores: self.classes_[scores.argmax(axis=1)], X)
+
+
+def _compose(
+    outer: Callable[[Array], Array], inner: Callable[[Array], Array], X: Array
+) -> Array:
+    return outer(inner(X))
+
+
+def _log_odds(scores: Array) -> Array:
+    return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
+
+
+def _fisher_scores(means: Array, covariance: Array, X: Array) -> Array:
+    centre, spreads = means.mean(axis=0), np.sqrt(covariance.diagonal())
+    offsets = (means - centre) / spreads
+    factor = linalg.cho_factor(covariance / spreads / spreads[:, None])
+    directions = linalg.cho_solve(factor, offsets.T)
+    return (X - centre) / spreads @ directions - 0.5 * (offsets * directions.T).sum(
+        axis=1
+    )

@@ -1,0 +1,45 @@
+"""Posterior probabilities of classes or components, finite however far a row lies."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array
+
+# Beyond this many spreads, rounding in the log-densities would hide their differences.
+_HORIZON = 1e6
+
+
+def _within_horizon(laws: Sequence[Any], X: Array) -> Array:
+    """Pull each remote row in along its ray, to where the laws can still be compared."""
+    parts = [part for law in laws for part in getattr(law, "components", [law])]
+    locations = np.array([part.location for part in parts])
+    centre = locations.mean(axis=0)
+    spreads = np.sqrt(np.max([part.scale_matrix.diagonal() for part in parts], axis=0))
+    reach = _HORIZON * (spreads + np.ptp(locations, axis=0))
+    offsets = np.abs(X - centre)
+    if (offsets <= reach).all():
+        return X
+    shrink = (reach / np.maximum(offsets, reach)).min(axis=1, keepdims=True)
+    return np.where(shrink < 1, centre + (X - centre) * shrink, X)
+
+
+def log_posteriors(
+    laws: Sequence[Any],
+    priors: Array,
+    X: Array,
+    scores: Callable[[Array], Array] | None = None,
+) -> Array:
+    """Return log P(law | row); ``scores`` may stand in for the log-densities."""
+    X = _within_horizon(laws, X)
+    joint = (
+        np.column_stack([law.logpdf(X) for law in laws])
+        if scores is None
+        else scores(X)
+    )
+    joint -= joint.max(axis=1, keepdims=True)
+    with np.errstate(divide="ignore"):
+        joint += np.log(priors)
+    return special.log_softmax(joint, axis=1)

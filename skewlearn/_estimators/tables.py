@@ -1,0 +1,282 @@
+"""Training data and predictions, alike for tables in memory and Dask collections."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+
+from .._fitting.dask_rows import DaskRows
+from .._fitting.rows import SMALL, Block, LocalRows, Rows
+from .._fitting.threads import thread_pool
+from .._optional import require
+from .._typing import Array
+from .validation import (
+    check_finite,
+    check_table,
+    check_weight_values,
+    check_weights,
+    column_names,
+    refuse_zero_weights,
+)
+
+
+def is_dask(table: Any) -> bool:
+    """Say whether a table is a Dask array, frame or series."""
+    return type(table).__module__.startswith("dask") and hasattr(table, "compute")
+
+
+def _dask_array(table: Any, name: str, *, numeric: bool = True) -> Any:
+    """Return a Dask array with known chunks that are whole rows."""
+    if hasattr(table, "to_dask_array"):
+        if numeric:
+            frame = table if table.ndim == 2 else table.to_frame()
+            meta = dict.fromkeys(frame.columns, float)
+            frame = frame.map_partitions(_numeric_partition, name, meta=meta)
+            table = frame if table.ndim == 2 else frame.iloc[:, 0]
+        table = table.to_dask_array()
+    if numeric and table.dtype.kind not in "biuf":
+        raise ValueError(f"{name} has dtype {table.dtype}. Convert it to numbers.")
+    return (
+        table.rechunk({1: -1}) if table.ndim == 2 and table.numblocks[1] > 1 else table
+    )
+
+
+def _numeric_partition(frame: Any, name: str) -> Any:
+    values = check_table(frame, name) if len(frame) else np.empty(frame.shape)
+    return type(frame)(values.astype(float), frame.index, frame.columns)
+
+
+def _sized(array: Any) -> Any:
+    return array.copy().compute_chunk_sizes() if np.isnan(array.shape[0]) else array
+
+
+def _checked_chunk(chunk: Array, name: str) -> Array:
+    check_finite(chunk, name)
+    return chunk
+
+
+def _lazily(function: Callable[..., Array], array: Any, dtype: Any = None) -> Any:
+    dtype = array.dtype if dtype is None else dtype
+    return array.map_blocks(function, meta=np.empty((0,) * array.ndim, dtype))
+
+
+def check_features(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
+    """Return X as a checked array, in memory or lazy, and record or check its names."""
+    if not reset:
+        check_is_fitted(estimator, "n_parameters_")
+    if not is_dask(X):
+        named = column_names(X) is not None
+        if named:
+            # A wrong name explains more than the NaN that it may have caused.
+            validate_data(estimator, X, reset=reset, skip_check_array=True)
+        values = check_table(X)
+        if not named:
+            validate_data(estimator, values, reset=reset, skip_check_array=True)
+        return values
+    if X.ndim != 2 or X.shape[1] == 0:
+        raise ValueError(
+            f"Expected a 2D table with columns, got shape {X.shape}. Reshape a single "
+            "column with X[:, None], or X.to_frame()."
+        )
+    header = np.zeros((1, X.shape[1]))
+    if (names := column_names(X)) is not None:
+        header = require("pandas", "dask").DataFrame(header, columns=names)
+    validate_data(estimator, header, reset=reset, skip_check_array=True)
+    return _lazily(partial(_checked_chunk, name="X"), _dask_array(X, "X"))
+
+
+def map_rows(function: Callable[..., Array], X: Any, *others: Any) -> Any:
+    """Apply a function of rows now, or lazily if X is a Dask array."""
+    if not is_dask(X):
+        return function(X, *others)
+    if others:
+        X = _sized(X)
+    arrays = [X, *(aligned(other, X, "y") for other in others)]
+    probe = function(
+        *(np.zeros((1, *array.shape[1:]), array.dtype) for array in arrays)
+    )
+    axes = tuple(range(probe.ndim))
+    indexed = [
+        part
+        for number, array in enumerate(arrays, 1)
+        for part in (array, (0, -number)[: array.ndim])
+    ]
+    return require("dask.array", "dask").blockwise(
+        partial(_apply_to_chunk, function, probe[:0]),
+        axes,
+        *indexed,
+        new_axes={axis: probe.shape[axis] for axis in axes[1:]},
+        concatenate=True,
+        align_arrays=False,
+        meta=probe[:0],
+    )
+
+
+def _apply_to_chunk(
+    function: Callable[..., Array], empty: Array, *chunks: Array
+) -> Array:
+    return function(*chunks) if len(chunks[0]) else empty
+
+
+def aligned(column: Any, X: Any, name: str) -> Any:
+    """Return a per-row array, kept and chunked as X is."""
+    if is_dask(column):
+        column = _sized(column) if is_dask(X) else column.compute()
+    if len(column) != len(X):
+        raise ValueError(
+            f"Found input variables with inconsistent numbers of samples: X has "
+            f"{len(X)} rows and {name} has {len(column)}. Pass one {name} for each row."
+        )
+    if not is_dask(X):
+        return column
+    chunks = (X.chunks[0], *column.shape[1:])
+    if is_dask(column):
+        return column if column.chunks[0] == X.chunks[0] else column.rechunk(chunks)
+    return require("dask.array", "dask").from_array(column, chunks)
+
+
+def _require_target(estimator: BaseEstimator, y: Any) -> None:
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, but the target y is None."
+        )
+
+
+def check_responses(estimator: BaseEstimator, y: Any) -> Any:
+    """Return numeric targets, of one or two dimensions."""
+    _require_target(estimator, y)
+    if is_dask(y):
+        return _lazily(partial(_checked_chunk, name="y"), _dask_array(y, "y"))
+    return check_table(y, "y", allow_1d=True)
+
+
+def _checked_labels(labels: Any) -> Array:
+    labels = column_or_1d(labels, warn=True)
+    check_finite(labels, "y")
+    if labels.dtype.kind == "O" and not all(isinstance(label, str) for label in labels):
+        raise ValueError(
+            "Unknown label type: y has missing labels, or objects that are not all "
+            "strings. Drop the unlabelled rows, and convert y to integers or strings."
+        )
+    if len(labels):
+        check_classification_targets(labels)
+    return labels
+
+
+def check_labels(estimator: BaseEstimator, y: Any) -> Any:
+    """Return class labels, of one dimension."""
+    _require_target(estimator, y)
+    if is_dask(y):
+        y = _dask_array(y, "y", numeric=False)
+        return _lazily(_checked_labels, y[:, 0] if y.shape[1:] == (1,) else y)
+    return _checked_labels(y)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Checked features, targets and weights: all in memory, or all chunked alike."""
+
+    X: Any
+    y: Any = None
+    weights: Any = None
+
+    @classmethod
+    def of(cls, X: Any, y: Any, sample_weight: Any) -> "Table":
+        """Align checked X and y, and check the weights."""
+        if is_dask(X):
+            X = _sized(X)
+        if is_dask(sample_weight) and not is_dask(X):
+            sample_weight = sample_weight.compute()
+        if is_dask(sample_weight):
+            weights = _dask_array(sample_weight, "sample_weight")
+            if weights.ndim != 1:
+                raise ValueError(
+                    "sample_weight must be one-dimensional: one weight a row."
+                )
+            weights = _lazily(check_weight_values, weights, float)
+        else:
+            weights = check_weights(sample_weight, len(X))
+        return cls(
+            X,
+            None if y is None else aligned(y, X, "y"),
+            None if weights is None else aligned(weights, X, "sample_weight"),
+        )
+
+    def map_chunks(self, function: Callable[["Table"], Any]) -> list[Any]:
+        """Compute ``function`` of each chunk, which it sees as a table in memory."""
+        if not is_dask(self.X):
+            return [function(self)]
+        return list(require("dask", "dask").compute(*self._delayed(function)))
+
+    def _delayed(self, function: Callable[["Table"], Any]) -> list[Any]:
+        count = self.X.numblocks[0]
+        parts = [
+            [None] * count
+            if part is None
+            else part.to_delayed(optimize_graph=False).ravel()
+            for part in (self.X, self.y, self.weights)
+        ]
+        call = require("dask", "dask").delayed(partial(_on_chunk, function))
+        return [call(*chunk) for chunk in zip(*parts, strict=True)]
+
+    def weighted_total(self, function: Callable[..., Array]) -> tuple[float, float]:
+        """Return the weighted sum of ``function(X[, y])``, and the total weight."""
+        total, weight = np.sum(
+            self.map_chunks(partial(_weighted_total, function)), axis=0
+        )
+        if weight == 0:
+            raise refuse_zero_weights()
+        return float(total), float(weight)
+
+    @contextmanager
+    def rows(
+        self, to_block: Callable[["Table"], Block], n_jobs: int | None
+    ) -> Iterator[Rows]:
+        """Provide the rows for a fit; ``to_block`` says what is response and covariate."""
+        if is_dask(self.X):
+            rows = DaskRows(self._delayed(to_block))
+            if rows.size == 0:
+                raise (
+                    refuse_zero_weights()
+                    if len(self.X)
+                    else ValueError("X has no rows.")
+                )
+            yield rows.collect() if rows.size <= SMALL else rows
+        else:
+            with thread_pool(n_jobs if len(self.X) > 50_000 else None) as pool:
+                yield LocalRows(to_block(self), pool)
+
+    def weighty(self) -> "Table":
+        """Return a table in memory without its rows of no weight."""
+        if self.weights is None or self.weights.all():
+            return self
+        kept = self.weights > 0
+        y = None if self.y is None else self.y[kept]
+        return replace(self, X=self.X[kept], y=y, weights=self.weights[kept])
+
+
+def _on_chunk(function: Callable[[Table], Any], *parts: Any) -> Any:
+    return function(Table(*parts))
+
+
+def _weighted_total(
+    function: Callable[..., Array], table: Table
+) -> tuple[float, float]:
+    table = table.weighty()
+    if not len(table.X):
+        return 0.0, 0.0
+    values = function(table.X) if table.y is None else function(table.X, table.y)
+    if table.weights is None:
+        return values.sum(), len(values)
+    return values @ table.weights, table.weights.sum()
+
+
+def unlabelled_block(table: Table) -> Block:
+    """Take the features as the response, with no covariates."""
+    return Block(table.X, weights=table.weights)

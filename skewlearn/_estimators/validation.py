@@ -1,0 +1,202 @@
+"""Checks of tables, weights and options, with errors that name cause and remedy."""
+
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array
+
+from .._typing import Array
+
+_SCAN_ROWS = 65536
+
+
+def column_labels(columns: Sequence[int], names: Sequence[Any] | None) -> str:
+    """Name columns in a message: "column 2", or "columns 'age', 'bmi'"."""
+    labels = [str(j) if names is None else repr(names[j]) for j in columns[:10]]
+    more = f" and {len(columns) - 10} more" if len(columns) > 10 else ""
+    return f"column{'s' * (len(columns) > 1)} {', '.join(labels)}{more}"
+
+
+def column_names(table: Any) -> list[Any] | None:
+    """Return the column names of a data frame, or None for any other table."""
+    is_frame = hasattr(table, "columns") and hasattr(table, "dtypes")
+    return list(table.columns) if is_frame else None
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or type(value).__name__ == "NAType"
+
+
+def _numeric_column(column: Any, label: str, name: str) -> Array:
+    """Convert one column to float64, or say why it holds no numbers."""
+    values = np.asarray(column)
+    if values.dtype.kind in "biuf":
+        return values.astype(float)
+    number = (Real, Decimal, np.bool_)
+    is_object = values.dtype.kind == "O"
+    for value in values:
+        if is_object and (isinstance(value, number) or _is_missing(value)):
+            continue
+        remedy = "Convert it to numbers, or drop it."
+        if isinstance(value, str):
+            value = str(value)
+            remedy = (
+                "Text cannot be fitted: convert it to numbers, encode it or drop it."
+            )
+            if any(
+                "," in text and text[-1].isdigit()
+                for text in values
+                if isinstance(text, str) and text
+            ):
+                remedy += ' If it has decimal commas, read the file with decimal=",".'
+        raise ValueError(
+            f"In {name}, {label} is not numeric: it holds {value!r} "
+            f"({type(value).__name__}). {remedy}"
+        )
+    return np.array(
+        [math.nan if _is_missing(value) else value for value in values], float
+    )
+
+
+def _frame_values(frame: Any, names: list[Any], name: str) -> Any:
+    """Return a frame that scikit-learn can convert, or its values if it might not."""
+    if all(
+        isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in frame.dtypes
+    ):
+        return frame
+    values = np.empty(frame.shape, order="F")
+    for j in range(len(names)):
+        column = frame.iloc[:, j] if hasattr(frame, "iloc") else frame[names[j]]
+        values[:, j] = _numeric_column(column, column_labels([j], names), name)
+    return values
+
+
+def check_finite(values: Array, name: str, names: Sequence[Any] | None = None) -> None:
+    """Refuse NaN and infinities, a block of rows at a time."""
+    if values.dtype.kind != "f":
+        return
+    for start in range(0, len(values), _SCAN_ROWS):
+        block = values[start : start + _SCAN_ROWS]
+        if np.isfinite(block).all():
+            continue
+        missing = np.isnan(block).any()
+        bad = np.isnan(block) if missing else np.isinf(block)
+        where = ""
+        if bad.ndim == 2 and (name == "X" or bad.shape[1] > 1):
+            where = " in " + column_labels(
+                np.flatnonzero(bad.any(axis=0)).tolist(), names
+            )
+        if missing:
+            raise ValueError(
+                f"Input {name} contains NaN{where}. Drop the rows with missing values, "
+                "or impute them first (with sklearn.impute.SimpleImputer, say)."
+            )
+        raise ValueError(
+            f"Input {name} contains infinity{where}. Drop those rows, or replace the "
+            "values with finite ones."
+        )
+
+
+def check_table(table: Any, name: str = "X", *, allow_1d: bool = False) -> Array:
+    """Return a finite numeric array; one that already is, is not copied or converted."""
+    names = column_names(table)
+    is_ready = type(table) is np.ndarray and table.dtype.kind == "f" and table.ndim == 2
+    if not (is_ready and table.size):
+        if names is not None:
+            table = _frame_values(table, names, name)
+        elif np.ma.is_masked(table):
+            table = np.ma.filled(table.astype(float), np.nan)
+        elif allow_1d and hasattr(table, "to_numpy") and len(table.shape) == 1:
+            table = _numeric_column(table, "the column", name)
+        try:
+            table = check_array(
+                table, ensure_2d=not allow_1d, ensure_all_finite=False, input_name=name
+            )
+            if table.dtype.kind == "O":
+                table = table.astype(float)
+        except ValueError as error:
+            if "could not convert string" not in str(error):
+                raise
+            raise ValueError(
+                f"{name} holds text ({error}). Convert it to numbers, or drop it."
+            ) from error
+        if table.dtype.kind not in "biuf":
+            raise ValueError(
+                f"{name} has dtype {table.dtype}, which is not numeric. Convert it to numbers."
+            )
+    if table.dtype.itemsize > 8:
+        table = table.astype(float)
+    check_finite(table, name, names)
+    return table
+
+
+def check_weight_values(weights: Array) -> Array:
+    """Return weights as float64, if they are finite and not negative."""
+    weights = np.asarray(weights, float)
+    if weights.size and not 0 <= weights.min() <= weights.max() <= 1e300:
+        bad = weights[~((weights >= 0) & (weights <= 1e300))][0]
+        raise ValueError(
+            f"sample_weight must be finite and non-negative, but contains {bad}. "
+            "Use a weight of 0 to leave a row out."
+        )
+    return weights
+
+
+def refuse_zero_weights() -> ValueError:
+    """Return the error for weights that leave no row."""
+    return ValueError(
+        "Every sample_weight is zero. Give at least one row a non-zero weight."
+    )
+
+
+def check_weights(sample_weight: Any, n_rows: int) -> Array | None:
+    """Return one valid weight for each row, or None."""
+    if sample_weight is None:
+        return None
+    try:
+        weights = np.asarray(sample_weight, float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"sample_weight must hold numbers only: {error}.") from error
+    if weights.ndim == 0:
+        weights = np.full(n_rows, weights)
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}, but X has {n_rows} rows. Pass "
+            "one weight for each row."
+        )
+    if not check_weight_values(weights).any():
+        raise refuse_zero_weights()
+    return weights
+
+
+def check_number(
+    value: Any, name: str, lowest: float, *, integer: bool = False, auto: bool = False
+) -> Any:
+    """Return a finite number of at least ``lowest``; None for "auto", if allowed."""
+    if auto and isinstance(value, str) and value == "auto":
+        return None
+    is_number = isinstance(value, Integral if integer else Real)
+    if is_number and not isinstance(value, bool) and lowest <= value < math.inf:
+        return int(value) if integer else float(value)
+    kind = "an integer" if integer else "a finite number"
+    raise ValueError(
+        f"""{name} must be {'"auto" or ' * auto}{kind} >= {lowest}; got {value!r}."""
+    )
+
+
+def check_choice(value: Any, name: str, choices: Sequence[Any]) -> Any:
+    """Return ``value`` if it is one of ``choices``."""
+    if isinstance(value, (str, bool, np.bool_)) and value in choices:
+        return value
+    raise ValueError(
+        f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}."
+    )
+
+
+def check_flag(value: Any, name: str) -> bool:
+    """Return ``value`` if it is a boolean."""
+    return bool(check_choice(value, name, (True, False)))

@@ -1,0 +1,1 @@
+"""Standardising, starts, the likelihood as a sum over blocks, and the solvers."""

@@ -1,0 +1,163 @@
+"""Climbs on one set of rows: from one start, from many, and along the boundary."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from .._families import SKEW_NORMAL
+from .._typing import Array
+from .em import em_update, iterate
+from .likelihood import FreeTail, Likelihood
+from .newton import Evaluation, Status, maximize
+from .point import Point
+from .profile import ProfileLikelihood
+from .rows import View
+from .settings import Outcome, Settings
+
+LARGEST_SLANT = 1e6
+
+
+def best_of(outcomes: Iterable[Outcome]) -> Outcome:
+    """Return the highest outcome; a spike on tied rows only if there is no other."""
+    return max(
+        outcomes, key=lambda end: (end.status is not Status.COLLAPSED, end.value)
+    )
+
+
+@dataclass(frozen=True)
+class Climber:
+    """Maximises over ``data``, which for the skew-normal must be exactly whitened."""
+
+    data: View
+    tail: FreeTail
+    penalty: float  # for weights that average 1
+    settings: Settings
+
+    def climb(
+        self, start: Point, known: Iterable[float] = (), *, hold_slant: bool = False
+    ) -> Outcome[Point]:
+        """Climb from one start; give up on nearing an optimum of ``known`` value."""
+        settings = self.settings
+        use_em = settings.em and not hold_slant
+        objective: ProfileLikelihood | Likelihood
+        if start.family == SKEW_NORMAL and not use_em:
+            objective = ProfileLikelihood(
+                start, self.data, self.penalty, hold_slant=hold_slant
+            )
+        else:
+            objective = Likelihood(
+                start,
+                self.data,
+                self.tail,
+                self.penalty,
+                hold_slant=hold_slant,
+                regular=use_em,
+            )
+        unbounded = not (self.penalty or hold_slant)
+
+        def monitor(x: Array, here: Evaluation, gain: float) -> Status | None:
+            if settings.verbose > 1:
+                settings.report(
+                    3, f"objective {here.value:.6f}, promised gain {gain:.2g}"
+                )
+            if objective.collapsed(x):
+                return Status.COLLAPSED
+            # With every row on the long side, more skewness is always better.
+            if unbounded and (
+                here.lowest_slant > 0 or objective.slant(x) > LARGEST_SLANT
+            ):
+                return Status.BOUNDARY
+            if gain < 0.05:
+                margin = 0.2 * gain + settings.tol
+                if any(abs(here.value + gain - value) < margin for value in known):
+                    return Status.REPEATED
+            return None
+
+        if use_em:
+            assert isinstance(objective, Likelihood)
+            update = partial(em_update, objective, data=objective.data)
+            last = iterate(objective, update, objective.tail_part, settings, monitor)
+            return Outcome(
+                objective.point(last.point),
+                last.value,
+                last.status,
+                last.n_iter,
+                last.trace,
+            )
+        radius = min(1.0, 30.0 / start.slant) if hold_slant else 1.0
+        end = maximize(objective, settings.tol, settings.max_iter, monitor, radius)
+        return Outcome(objective.point(end.x), end.value, end.status, end.n_iter)
+
+    def climb_all(self, starts: Iterable[Point]) -> list[Outcome[Point]]:
+        """Climb from each start, and return the distinct outcomes."""
+        outcomes: list[Outcome[Point]] = []
+        for number, start in enumerate(starts, 1):
+            known = [end.value for end in outcomes if end.status is Status.CONVERGED]
+            outcome = self.climb(start, known)
+            if self.settings.verbose:
+                self.settings.report(
+                    1,
+                    f"Start {number} on {self.data.size} rows {outcome.status.value} after "
+                    f"{outcome.n_iter} iterations; alpha* = {outcome.point.slant:.4g}",
+                )
+            if outcome.status is not Status.REPEATED:
+                outcomes.append(outcome)
+        return outcomes
+
+    def choose(self, outcomes: list[Outcome[Point]], finish: bool) -> Outcome[Point]:
+        """Return the best outcome, following those on the boundary as far as needed."""
+        runaways = [end for end in outcomes if end.status is Status.BOUNDARY]
+        settled = [end for end in outcomes if end.status is not Status.BOUNDARY]
+        for runaway in sorted(runaways, key=lambda end: -end.value):
+            rivals = [
+                end.value for end in settled if end.status is not Status.COLLAPSED
+            ]
+            outcome = self._follow(runaway, max(rivals, default=-math.inf), finish)
+            if outcome is not None:
+                if outcome.status is Status.BOUNDARY and not finish:
+                    return outcome
+                settled.append(outcome)
+        return best_of(settled)
+
+    def _follow(
+        self, runaway: Outcome[Point], rival: float, finish: bool
+    ) -> Outcome[Point] | None:
+        """Raise α* in stages, as a barrier method would; None if ``rival`` stays ahead.
+
+        The objective approaches its supremum like 1/α*, and the plane a = 0 settles at
+        that rate too, so two stages predict the next.
+        """
+        if runaway.value > rival and not finish:
+            return runaway
+        confirmed = runaway.value > rival
+        start = runaway.point
+        start = replace(start, slant=min(max(start.slant, 30.0), LARGEST_SLANT))
+        previous: Outcome[Point] | None = None
+        while True:
+            stage = self.climb(start, hold_slant=True)
+            if stage.status is Status.COLLAPSED:
+                return stage
+            if stage.value > rival and not confirmed:
+                released = replace(
+                    self, settings=replace(self.settings, em=False)
+                ).climb(stage.point)
+                if released.status is not Status.BOUNDARY or not finish:
+                    return released
+                confirmed = True
+            if start.slant >= LARGEST_SLANT:
+                n_iter = max(stage.n_iter, runaway.n_iter)
+                end = Outcome(
+                    stage.point, stage.value, Status.BOUNDARY, n_iter, runaway.trace
+                )
+                return end if confirmed else None
+            slant = min(4.0 * start.slant, LARGEST_SLANT)
+            matrix = stage.point.matrix.copy()
+            if previous is not None:
+                if stage.value + max(stage.value - previous.value, 0.0) < rival:
+                    return None
+                ahead = (1 / start.slant - 1 / slant) / (
+                    1 / previous.point.slant - 1 / start.slant
+                )
+                matrix[-1] += ahead * (matrix[-1] - previous.point.matrix[-1])
+            previous, start = stage, Point(stage.point.family, matrix, slant)

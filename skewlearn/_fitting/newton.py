@@ -1,0 +1,258 @@
+"""The optimiser: a trust-region Newton ascent that can reuse its curvature.
+
+With an exact Hessian at every point it is Newton's method. Where the Hessian is
+partial or dear, the last one preconditions L-BFGS.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._typing import Array
+
+_EMPTY = np.empty(0)
+
+
+class Status(Enum):
+    """Why a climb ended."""
+
+    CONVERGED = "converged"
+    UNFINISHED = "did not converge"
+    BOUNDARY = "ran towards infinite skewness"
+    COLLAPSED = "collapsed onto tied rows"
+    REPEATED = "met an optimum already found"
+
+
+@dataclass(slots=True)
+class Evaluation:
+    """An objective at one point.
+
+    ``information`` is minus the Hessian in the leading variables, and ``diagonal``
+    minus its diagonal in any others.
+    """
+
+    value: float
+    gradient: Array
+    information: Array
+    diagonal: Array
+    lowest_slant: float  # the least a over the rows
+
+    def is_finite(self) -> bool:
+        """Say whether a step can be taken from here."""
+        total = self.value + self.gradient.sum() + self.information.sum()
+        return math.isfinite(
+            total + self.diagonal.sum() if self.diagonal.size else total
+        )
+
+    @classmethod
+    def infeasible(cls) -> "Evaluation":
+        """Stand for a point outside the parameter space."""
+        return cls(-math.inf, _EMPTY, _EMPTY, _EMPTY, -math.inf)
+
+
+class Objective(ABC):
+    """A function to maximise, with what the optimiser must know about it."""
+
+    start: Array
+    bounds: tuple[Array, Array] | None = None
+    exact: bool = True  # the information is the whole Hessian
+    dear: bool = False  # a Hessian costs more than the optimiser's own work
+
+    @abstractmethod
+    def __call__(self, x: Array, order: int) -> Evaluation:
+        """Evaluate with derivatives up to ``order``."""
+
+    @abstractmethod
+    def scale(self, x: Array) -> Array:
+        """Return, for each variable, the length of a long step."""
+
+
+@dataclass(slots=True)
+class Ascent:
+    """Where a maximisation ended."""
+
+    x: Array
+    value: float
+    lowest_slant: float
+    status: Status
+    n_iter: int
+
+
+# Sees the point, its evaluation and the gain that a full Newton step promises.
+Monitor = Callable[[Array, Evaluation, float], Status | None]
+
+
+def _damped_solver(
+    information: Array, diagonal: Array, gradient: Array, radius: float
+) -> tuple[Callable[[Array], Array], Array, bool]:
+    """Add to the diagonal until the step is an ascent and lies within ``radius``."""
+    size = len(information)
+    damping = 0.0
+    while True:
+        matrix = information + damping * np.eye(size) if damping else information
+        root, failed = lapack.dpotrf(matrix, lower=True, clean=False)
+
+        def solve(vector: Array, root: Array = root, damping: float = damping) -> Array:
+            head = lapack.dpotrs(root, vector[:size], lower=True)[0]
+            if diagonal.size:
+                return np.concatenate([head, vector[size:] / (diagonal + damping)])
+            return head
+
+        if not failed:
+            step = solve(gradient)
+            if np.abs(step).max() <= radius:
+                return solve, step, damping > 0
+        least = 0.01 * np.abs(gradient).max() / radius
+        damping = max(3.0 * damping, least, 1e-12)
+
+
+def propose(
+    curvature: Evaluation,
+    gradient: Array,
+    scale: Array,
+    radius: float,
+    memory: "deque[tuple[Array, Array]] | tuple[()]" = (),
+) -> tuple[Array, bool]:
+    """Return a step, and whether it was damped; a zero ``scale`` holds a variable."""
+    size = len(curvature.information)
+    information = curvature.information * scale[:size] * scale[:size, None]
+    diagonal = curvature.diagonal
+    if diagonal.size:
+        diagonal = diagonal * scale[size:] ** 2
+    if not scale.all():
+        held = np.flatnonzero(scale[:size] == 0)
+        information[held, held] = 1.0
+    solve, step, damped = _damped_solver(
+        information, diagonal, gradient * scale, radius
+    )
+    if not memory:
+        return step * scale, damped
+    moving = scale != 0
+    pairs = [(s * moving, y * moving) for s, y in memory]
+    pairs = [(s, y, 1.0 / product) for s, y in pairs if (product := s @ y) > 0]
+    residual, shares = gradient.copy(), []
+    for s, y, inverse in reversed(pairs):
+        shares.append(inverse * (s @ residual))
+        residual -= shares[-1] * y
+    step = solve(residual * scale) * scale
+    for (s, y, inverse), share in zip(pairs, reversed(shares), strict=True):
+        step += (share - inverse * (y @ step)) * s
+    length = np.abs(step[moving] / scale[moving]).max()
+    return (step * (radius / length), True) if length > radius else (step, damped)
+
+
+def _bounded_step(
+    objective: Objective,
+    x: Array,
+    curvature: Evaluation,
+    gradient: Array,
+    scale: Array,
+    radius: float,
+    memory: "deque[tuple[Array, Array]] | tuple[()]" = (),
+) -> tuple[Array, bool]:
+    """Propose a step that holds each variable that presses against its bound."""
+    if objective.bounds is None:
+        return propose(curvature, gradient, scale, radius, memory)
+    at_lower, at_upper = x <= objective.bounds[0], x >= objective.bounds[1]
+    held = (at_lower & (gradient <= 0)) | (at_upper & (gradient >= 0))
+    while True:
+        step, damped = propose(curvature, gradient, scale * ~held, radius, memory)
+        outward = (at_lower & (step < 0)) | (at_upper & (step > 0))
+        if not outward.any():
+            return step, damped
+        held |= outward
+
+
+def _advance(objective: Objective, x: Array, step: Array) -> tuple[Array, float]:
+    """Follow a step as far as the bounds allow; also return the fraction taken."""
+    trial = x + step
+    if objective.bounds is None:
+        return trial, 1.0
+    clipped = np.clip(trial, *objective.bounds)
+    crossing = np.flatnonzero(clipped != trial)
+    if not crossing.size:
+        return trial, 1.0
+    fractions = (clipped - x)[crossing] / step[crossing]
+    first, fraction = crossing[fractions.argmin()], float(fractions.min())
+    trial = np.clip(x + fraction * step, *objective.bounds)
+    trial[first] = clipped[first]
+    return trial, fraction
+
+
+def promised_gain(objective: Objective, x: Array, here: Evaluation) -> float:
+    """Return half the squared Newton decrement: the stopping rule of every solver."""
+    step, _ = _bounded_step(objective, x, here, here.gradient, objective.scale(x), 1.0)
+    return 0.5 * float(here.gradient @ step)
+
+
+def maximize(
+    objective: Objective,
+    tol: float,
+    max_iter: int,
+    monitor: Monitor | None = None,
+    radius: float = 1.0,
+) -> Ascent:
+    """Climb until a Newton step promises less than ``tol``, or the monitor objects."""
+    x = objective.start
+    here = curvature = objective(x, 2)
+    memory: deque[tuple[Array, Array]] = deque(maxlen=20)
+    # How far the point may drift from where the curvature was computed.
+    patience = 0.3 if not objective.exact else 0.02 if objective.dear else 0.0
+    drift, n_iter = 0.0, 0
+
+    def end(status: Status) -> Ascent:
+        return Ascent(x, here.value, here.lowest_slant, status, max(n_iter, 1))
+
+    if not here.is_finite():
+        here = Evaluation.infeasible()
+        return end(Status.UNFINISHED)
+    tol = max(tol, 4e-15 * abs(here.value)) if objective.dear else tol
+    while True:
+        scale = objective.scale(x)
+        step, damped = _bounded_step(
+            objective, x, curvature, here.gradient, scale, radius, memory
+        )
+        gain = 0.5 * float(here.gradient @ step)
+        if monitor and (status := monitor(x, here, math.inf if damped else gain)):
+            return end(status)
+        length = float(np.abs(step / scale).max())
+        trial, fraction = _advance(objective, x, step)
+        if gain <= tol:
+            if damped and radius < 1.0:
+                # Failed steps, not a flat objective, may have made the gain small.
+                stalled = promised_gain(
+                    objective, x, here if drift == 0 else objective(x, 2)
+                )
+                if stalled > 1e3 * tol:
+                    return end(Status.UNFINISHED)
+            elif not damped and fraction == 1.0 and length < 1e-3 * min(radius, 1.0):
+                # So short a step needs no check, and squares the error.
+                x, here.value = trial, here.value + gain
+            return end(Status.CONVERGED)
+        if n_iter >= max_iter:
+            return end(Status.UNFINISHED)
+        refresh = drift + length * fraction >= patience
+        there = objective(trial, 2 if refresh else 1)
+        expected = gain * fraction * (2.0 - fraction)
+        achieved = there.value - here.value if there.is_finite() else -math.inf
+        if achieved < 0.25 * expected and expected > tol:
+            radius = length * fraction / 3.0
+        elif achieved > 0.7 * expected:
+            radius = max(radius, 2.5 * length * fraction)
+        if achieved <= 0 and not (expected <= tol and achieved > -tol):
+            radius = min(radius, length * fraction / 3.0)
+            memory.clear()
+            continue
+        n_iter += 1
+        if refresh and objective.exact:
+            memory.clear()
+        else:
+            memory.append((trial - x, here.gradient - there.gradient))
+        x, here = trial, there
+        curvature, drift = (here, 0.0) if refresh else (curvature, drift + length)

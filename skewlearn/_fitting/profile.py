@@ -1,0 +1,111 @@
+"""The skew-normal likelihood with location and scale profiled out.
+
+On exactly whitened rows u = (design, z), write a = θ'u, let η be the part of θ that
+multiplies z, and A = α*². Up to a constant, the mean log-likelihood is
+
+    mean log Φ(θ'u) + ½ log(‖η‖² / A) − ‖θ‖² / 2A,
+
+and the best A, with or without the penalty, solves a quadratic. That leaves one
+unknown for each column.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from .._families.special import LOG_2, LOG_2PI, normal_link
+from .._typing import Array
+from .newton import Evaluation, Objective
+from .penalty import HEIGHT, RATE, slant_penalty
+from .point import Point, reflection
+from .rows import Totals, View, weighted_sum
+
+
+def _link_sums(theta: Array, order: int, u: Array, weights: Array | None) -> Totals:
+    a = theta @ u
+    value, *derivatives = normal_link(a, order)
+    if weights is not None:
+        derivatives = [derivative * weights for derivative in derivatives]
+    hessian = (u * derivatives[1]) @ u.T if order > 1 else 0.0
+    return a.min(), weighted_sum(value, weights), u @ derivatives[0], hessian
+
+
+class ProfileLikelihood(Objective):
+    """The objective in θ. With ``hold_slant``, α* keeps its starting value."""
+
+    def __init__(
+        self, start: Point, data: View, penalty: float, *, hold_slant: bool = False
+    ) -> None:
+        self.origin, self.data, self.penalty = start, data, penalty
+        self.held = start.slant**2 if hold_slant else None
+        # θ = 0 is singular, and stationary.
+        self.start = max(start.slant, 0.01) * start.matrix[-1]
+        self.dear = data.size > 3000
+        self.constant = LOG_2 + 0.5 - 0.5 * start.dim * (1.0 + LOG_2PI)
+
+    def scale(self, x: Array) -> Array:
+        length = math.sqrt(x @ x)
+        return np.full(len(x), 0.5 * length + 0.1 * min(length, 1.0))
+
+    def slant(self, x: Array) -> float:
+        """Return about α* at ``x``."""
+        return math.sqrt(x @ x)
+
+    def collapsed(self, x: Array) -> bool:
+        """Say whether the scale has shrunk onto tied rows; a normal's never does."""
+        return False
+
+    def _best_squared_slant(self, norm: float) -> tuple[float, float]:
+        """Return the best A for ‖θ‖² = ``norm``, and its derivative in ``norm``."""
+        if self.held is not None:
+            return self.held, 0.0
+        if not self.penalty:
+            return norm, 1.0
+        # The root of quadratic·A² + linear·A − norm.
+        quadratic = RATE * (1.0 + 2.0 * HEIGHT * self.penalty / self.data.size)
+        linear = 1.0 - RATE * norm
+        root = math.sqrt(linear * linear + 4.0 * quadratic * norm)
+        best = (
+            2 * norm / (root + linear)
+            if linear > 0
+            else (root - linear) / (2 * quadratic)
+        )
+        return best, (1.0 + RATE * best) / root
+
+    def __call__(self, x: Array, order: int) -> Evaluation:
+        n_design, size = self.origin.n_design, self.data.size
+        eta = x[n_design:]
+        eta_norm, norm = float(eta @ eta), float(x @ x)
+        if not 1e-100 < eta_norm <= norm * 1.01 < 1e100:
+            return Evaluation.infeasible()
+        squared, slope = self._best_squared_slant(norm)
+        lowest, value, gradient, hessian = self.data.total(
+            partial(_link_sums, x, order)
+        )
+        result = Evaluation.infeasible()
+        gaussian = self.constant + 0.5 * (math.log(eta_norm / squared) - norm / squared)
+        result.value = value + size * gaussian - slant_penalty(self.penalty, squared)[0]
+        result.lowest_slant = lowest
+        result.gradient = gradient - (size / squared) * x
+        result.gradient[n_design:] += (size / eta_norm) * eta
+        if order > 1:
+            hessian += (2.0 * size * slope / squared**2 * x) * x[:, None]
+            hessian[n_design:, n_design:] -= (2.0 * size / eta_norm**2 * eta) * eta[
+                :, None
+            ]
+            diagonal = hessian.reshape(-1)[:: len(x) + 1]
+            diagonal -= size / squared
+            diagonal[n_design:] += size / eta_norm
+            result.information = -hessian
+        return result
+
+    def point(self, x: Array) -> Point:
+        """Return the parameters at ``x``."""
+        n_design = self.origin.n_design
+        slant = math.sqrt(self._best_squared_slant(float(x @ x))[0])
+        eta = x[n_design:]
+        matrix = np.zeros_like(self.origin.matrix)
+        matrix[:, n_design:] = reflection(eta / math.sqrt(eta @ eta))
+        matrix[-1] = x / slant
+        return Point(self.origin.family, matrix, slant)

@@ -1,0 +1,199 @@
+"""The search for the maximum: many starts on a sample, then few on ever more rows."""
+
+import math
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._families import SKEW_NORMAL, Family
+from .._random import make_generator
+from .._typing import Array
+from .climber import Climber, best_of
+from .frame import Frame
+from .likelihood import FreeTail
+from .newton import Status
+from .point import Point, reflection
+from .rows import Rows, Sample, Totals, View, sample_view
+from .settings import Outcome, Settings
+from .starts import Screening, starting_families, whitening
+
+LARGEST_SAMPLE = 100_000
+_LARGEST_SCREENING = 16_000
+_GROWTH = 10
+
+
+def _third_moments(n_design: int, u: Array, weights: Array | None) -> Totals:
+    z = u[n_design:]
+    distance = np.einsum("ij,ij->j", z, z)
+    return 0.0, z @ (distance if weights is None else distance * weights)
+
+
+class Search:
+    """Finds the best parameters, in the coordinates of ``frame``, for any penalty."""
+
+    def __init__(
+        self,
+        rows: Rows,
+        frame: Frame,
+        family: Family,
+        tail: FreeTail,
+        settings: Settings,
+        warm: Point | None = None,
+    ) -> None:
+        self.rows, self.frame, self.tail, self.warm = rows, frame, tail, warm
+        self.radials = family.radial.smoothed()
+        self.family = replace(family, radial=self.radials[0])
+        self.profiled = family == SKEW_NORMAL
+        self.robust = bool(family.radial.parameters)
+        self.settings = replace(settings, tol=rows.scaled_tolerance(settings.tol))
+        self.data = frame.view(rows)
+        self.runaways: list[Point] = []
+
+    def __call__(self, penalty: float, finish: bool) -> Outcome[Point]:
+        """Maximise; without ``finish``, stop once the boundary is known to win."""
+        penalty = self.rows.scaled_penalty(penalty)
+        if self.warm is not None:
+            starts, n_iter = self._warm_starts(self.warm, penalty), 0
+        else:
+            starts, n_iter = self._survivors(penalty)
+        climber = Climber(self.data, self.tail, penalty, self.settings)
+        outcomes = climber.climb_all(starts + self.runaways)
+        outcome = climber.choose(outcomes, finish)
+        if outcome.status is Status.BOUNDARY and not finish:
+            self.runaways = [outcome.point]
+            return outcome
+        outcome = self._sharpen(climber, outcome)
+        return replace(outcome, n_iter=max(outcome.n_iter, n_iter))
+
+    def _sample(self, size: int) -> Sample:
+        if size >= self.rows.size and isinstance(self.data, Sample):
+            return self.data
+        sample = sample_view(self.rows, self.frame.origin, self.frame.matrix, size)
+        if self.profiled and sample.size < self.rows.size:
+            # Give the sample the moments of all rows, as the profile assumes.
+            return sample.mapped(whitening(sample))
+        return sample
+
+    @cached_property
+    def _screening(self) -> Screening:
+        """Screen on a sample, and on larger ones while its skewness could be noise."""
+        frame = self.frame
+        families = starting_families(self.family, self.tail, frame.reach)
+        size = max(1000, 150 * frame.dim, 20 * frame.n_design)
+        while True:
+            size = self.rows.size if self.rows.size <= 2 * size else size
+            screening = Screening(
+                self._sample(size), frame.n_design, families, self.robust
+            )
+            last = size >= min(self.rows.size, _LARGEST_SCREENING)
+            if last or screening.evidence > 10.0 + frame.dim:
+                return screening
+            size *= 4
+
+    def _starts(self, penalty: float) -> list[Point]:
+        screening, wanted = self._screening, self.settings.n_init
+        starts = screening.starts(penalty)
+        if wanted is None:
+            # A screening cannot tune the other parameters, so allow for what they gain.
+            slack = (self.frame.dim - 1.0) * self.frame.n_design + 0.1
+            slack += (
+                0.0 if self.profiled else 2.0 + 0.02 * min(screening.sample.size, 500)
+            )
+            return [
+                start.point
+                for start in starts
+                if start.deficit <= (slack if start.on_edge else 3.0 + 1.5 * slack)
+            ]
+        seed = self.settings.random_state
+        rng = make_generator(0 if seed is None else seed)
+        starts += [screening.random_start(rng) for _ in range(wanted - len(starts))]
+        return [start.point for start in starts[:wanted]]
+
+    def _warm_starts(self, warm: Point, penalty: float) -> list[Point]:
+        """Start from the last fit; an edge is a rival only where it is already ahead."""
+        slant = min(max(warm.slant, 0.1), max(30.0, self.rows.size))
+        points = [
+            Point(self.tail.adopt(self.family, self._held(warm)), warm.matrix, slant)
+        ]
+        if not penalty and self.rows.size <= 2000:
+            starts = self._screening.starts(penalty)
+            points += [
+                start.point for start in starts if start.on_edge and start.deficit < 0
+            ]
+        return points
+
+    def _held(self, warm: Point) -> tuple[float, ...]:
+        tail = warm.family.radial.tail
+        return (
+            tail
+            if len(tail) == len(self.family.radial.tail)
+            else self.family.radial.tail
+        )
+
+    def _survivors(self, penalty: float) -> tuple[list[Point], int]:
+        """Return the starts for all rows, and the most iterations spent on a sample."""
+        points, n_iter = self._starts(penalty), 0
+        data: View = self._screening.sample
+        if data.size >= self.rows.size:
+            return points, n_iter
+        rough = replace(self.settings, tol=1e-2, em=False)
+        while True:
+            # A sample may reach the boundary where all rows would not.
+            outcomes = Climber(data, self.tail, penalty or 0.3, rough).climb_all(points)
+            best = best_of(outcomes)
+            n_iter = max(n_iter, best.n_iter)
+            close = best.value - 3.0 - 0.3 * math.sqrt(data.size)
+            rivals = [end for end in outcomes if end.value > close and end is not best]
+            rivals = [end for end in rivals if end.status is not Status.COLLAPSED]
+            rivals.sort(key=lambda end: -end.value)
+            if best.status is not Status.COLLAPSED:
+                points = [end.point for end in [best, *rivals[:2]]]
+            size = _GROWTH * data.size
+            if size > min(self.rows.size / 4, LARGEST_SAMPLE):
+                return points + self._unseen_starts(points), n_iter
+            data = (
+                self._sample(size)
+                if self.profiled
+                else self.frame.view(self.rows, size)
+            )
+
+    def _unseen_starts(self, points: list[Point]) -> list[Point]:
+        """Return starts that only remote rows, which a sample misses, would suggest."""
+        n_design, best = self.frame.n_design, points[0]
+        if not self.profiled:
+            tails = (
+                self.family.radial.outlier_starts(self.frame.reach)
+                if self.tail.indices
+                else []
+            )
+            return [
+                replace(best, family=self.tail.adopt(best.family, tail))
+                for tail in tails
+            ]
+        moments = self.data.total(partial(_third_moments, n_design))[1]
+        direction = moments / (np.linalg.norm(moments) or 1.0)
+        for point in points:
+            eta = point.matrix[-1, n_design:]
+            if eta @ direction > 0.7 * np.linalg.norm(eta) or not direction.any():
+                return []
+        matrix = np.hstack(
+            [np.zeros((len(direction), n_design)), reflection(direction)]
+        )
+        matrix[-1] = 0.7 * (matrix[-1] + self._screening.constant)
+        return [Point(best.family, matrix, 2.0)]
+
+    def _sharpen(self, climber: Climber, outcome: Outcome[Point]) -> Outcome[Point]:
+        """Follow the optimum as a smoothed kernel returns to the true one."""
+        climber = replace(climber, settings=replace(climber.settings, em=False))
+        for radial in self.radials[1:]:
+            held = outcome.status is not Status.CONVERGED
+            closer = climber.climb(outcome.point.with_radial(radial), hold_slant=held)
+            settled = abs(closer.value - outcome.value) < self.settings.tol
+            trace = (*outcome.trace, closer.value) if outcome.trace else ()
+            outcome = replace(
+                outcome, point=closer.point, value=closer.value, trace=trace
+            )
+            if settled:
+                break
+        return outcome

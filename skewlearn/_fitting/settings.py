@@ -1,0 +1,78 @@
+"""How to fit, and the boundary policy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from .._typing import Array, Seed
+from .newton import Status
+
+Parameters = TypeVar("Parameters")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options that every model shares; None stands for "auto"."""
+
+    penalty: float | None = None
+    em: bool = False
+    n_init: int | None = None
+    reg_covar: float = 1e-9
+    tol: float = 1e-6
+    max_iter: int = 1000
+    random_state: Seed = None
+    verbose: int = 0
+
+    def report(self, level: int, message: str) -> None:
+        """Print progress, if asked to."""
+        if self.verbose >= level:
+            print("  " * (level - 1) + message)
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[Parameters]):
+    """The end of a climb; ``value`` includes the penalty."""
+
+    point: Parameters
+    value: float
+    status: Status
+    n_iter: int
+    trace: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Report:
+    """How a fit went, in the caller's units."""
+
+    log_likelihood: float
+    n_parameters: int
+    constant_columns: list[int]
+    collinear_columns: list[int]
+    status: Status = Status.CONVERGED
+    n_iter: int = 1
+    boundary: bool = False
+    penalty: float = 0.0
+    trace: Array | tuple[()] = ()
+    remedy: str = ""  # what was done about an unbounded likelihood, in words
+
+
+def apply_boundary_policy(
+    search: Callable[[float, bool], Outcome[Parameters]],
+    settings: Settings,
+    fallback_penalty: float,
+) -> tuple[Outcome[Parameters], float, bool]:
+    """Return the outcome, the penalty used, and whether the boundary was met.
+
+    ``search(penalty, finish)`` maximises; without ``finish`` it may stop as soon as it
+    knows that the supremum lies at infinite skewness.
+    """
+    penalty = settings.penalty
+    outcome = search(penalty or 0.0, penalty is not None)
+    on_boundary = outcome.status is Status.BOUNDARY
+    if on_boundary and penalty is None:
+        settings.report(
+            1, f"On the boundary: refitting with penalty {fallback_penalty:g}"
+        )
+        penalty = fallback_penalty
+        outcome = search(penalty, True)
+    return outcome, penalty or 0.0, on_boundary

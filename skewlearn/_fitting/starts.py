@@ -1,0 +1,212 @@
+"""Starting points: promising directions of skewness, screened by their likelihood.
+
+Every step is affine equivariant and repeatable, so the fits are too.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._families import Family
+from .._typing import Array
+from .likelihood import FreeTail
+from .penalty import HEIGHT, RATE
+from .point import Point, reflection
+from .rows import Sample, gram
+
+_SLANTS = np.array([0.7, 2.0, 4.5, 12.0])
+# A skew-normal's mean over its standard deviation, at those slants.
+_OFFSETS = 1.0 / np.sqrt(math.pi / 2 * (1.0 + _SLANTS**-2) - 1.0)
+_LIMIT_SLANT = 1e6
+
+
+def whitening(sample: Sample, weights: Array | None = None) -> Array:
+    """Return the lower triangular matrix that makes the sample orthonormal."""
+    if weights is None:
+        scatter = gram(sample.values, sample.weights) / sample.size
+    else:
+        weights = weights if sample.weights is None else weights * sample.weights
+        scatter = gram(sample.values, weights) / weights.sum()
+    # A sample may miss a rare class, or the few rows in which a column varies.
+    scatter += 1e-7 * np.diag(scatter.diagonal() + 1e-5)
+    return lapack.dtrtri(lapack.dpotrf(scatter, lower=True)[0], lower=True)[0]
+
+
+def robust_whitening(sample: Sample, n_design: int) -> Array:
+    """Return the matrix that standardises the response as a t with ν = 4 would."""
+    matrix = whitening(sample)[n_design:]
+    for _ in range(10):
+        z = matrix @ sample.values
+        matrix = whitening(sample, 1.0 / (4.0 + (z * z).sum(axis=0)))[n_design:]
+    return matrix
+
+
+def _unit_rows(vectors: Array) -> Array:
+    return vectors / (np.sqrt((vectors * vectors).sum(axis=1)) + 1e-300)[:, None]
+
+
+def skewed_directions(z: Array, weights: Array | None) -> Array:
+    """Return distinct unit vectors along which whitened rows have a short lower tail.
+
+    The third moments and the most remote rows give seeds. Each then descends the mean
+    square of the part of the projection that lies below a threshold.
+    """
+    dim, size = z.shape
+    if dim == 1:
+        return np.array([[1.0], [-1.0]])
+    mass = np.full(size, 1.0 / size) if weights is None else weights / weights.sum()
+    weighted = (z * mass).T
+    distance = (z * z).sum(axis=0)
+    remote = z[:, np.argsort(-distance)[: min(3 + dim, 10)]].T
+    seeds = _unit_rows(np.vstack([distance @ weighted + 1e-12, remote, -remote]))
+    skewest = seeds[: 1 + len(remote)]
+    for _ in range(3):
+        skewest = _unit_rows(np.square(skewest @ z) @ weighted + 0.2 * skewest)
+    directions = previous = np.vstack([skewest, seeds[1:]])
+    for _ in range(14):
+        shortfall = directions @ z
+        shortfall += 0.9
+        np.minimum(shortfall, 0.0, out=shortfall)
+        pull = shortfall @ weighted
+        pull -= (pull * directions).sum(axis=1)[:, None] * directions
+        moved = directions - 6.0 * pull + 0.5 * (directions - previous)
+        previous, directions = directions, _unit_rows(moved)
+    directions = directions[np.argsort(np.square(shortfall) @ mass)]
+    directions = directions[directions.any(axis=1)]
+    repeated = np.tril(directions @ directions.T > 0.95, -1).any(axis=1)
+    return directions[~repeated][:6]
+
+
+@dataclass(frozen=True)
+class Start:
+    """A starting point, and by how many nats it trails the best of its screening."""
+
+    point: Point
+    deficit: float
+    on_edge: bool = False
+
+
+class Screening:
+    """The likelihood on a grid of directions, slants and tails.
+
+    Besides the moderate slants, each direction has an edge: α* = ∞, with the plane
+    touching the outermost row.
+    """
+
+    def __init__(
+        self, sample: Sample, n_design: int, families: list[Family], robust: bool
+    ) -> None:
+        self.sample, self.families = sample, families
+        width = len(sample.values)
+        self.dim = dim = width - n_design
+        self.matrix = np.eye(dim, width, n_design)
+        z = tamed = sample.values[n_design:]
+        if robust:
+            self.matrix = robust_whitening(sample, n_design)
+            z = self.matrix @ sample.values
+        distance = (z * z).sum(axis=0)
+        # Locations move along the part of a constant that the design can express.
+        self.constant = np.zeros(width)
+        self.constant[:n_design] = sample.mean(sample.values[:n_design])
+        self.scales = np.ones(len(families))
+        back = np.eye(dim)
+        if robust:
+            # Pull remote rows in, or they alone would choose the directions.
+            tamed = z / np.sqrt(np.maximum(distance / (2.0 * dim + 4.0), 1.0))
+            tamed = tamed - sample.mean(tamed)[:, None]
+            back = whitening(Sample(tamed, sample.weights, sample.size))
+            tamed = back @ tamed
+            typical = sample.mean(np.log(distance + 0.002))
+            expected = [family.radial.mean_log_distance(dim) for family in families]
+            self.scales = np.exp(0.5 * (typical - np.array(expected)))
+        self.directions = _unit_rows(skewed_directions(tamed, sample.weights) @ back)
+        along = self.directions @ z
+        self.shifts = np.empty((len(along), len(_SLANTS) + 1))
+        spread = np.sqrt(sample.mean(np.square(np.clip(along, -3.0, 3.0))))
+        self.shifts[:, :-1] = (spread[:, None] if robust else 1.0) * _OFFSETS
+        self.shifts[:, -1] = np.maximum(-along.min(axis=1), 0.0) * (1.0 + 1e-5) + 1e-5
+        self.scores = np.array(
+            [
+                self._score(family, scale, along, distance)
+                for family, scale in zip(families, self.scales, strict=True)
+            ]
+        )
+
+    def _score(
+        self, family: Family, scale: float, along: Array, distance: Array
+    ) -> Array:
+        """Return the log-likelihood, up to a constant, by direction and slant."""
+        sample = self.sample
+        widths = self._widths(scale)
+        level = self.constant @ sample.values
+        last = (along[:, None] + self.shifts[..., None] * level) / widths[..., None]
+        across = np.maximum(distance - along * along, 0.0) / scale**2
+        slants = np.append(_SLANTS, _LIMIT_SLANT)[:, None]
+        kernel = family.log_kernel(
+            last * last + across[:, None], slants * last, self.dim
+        )
+        log_det = np.log(widths) + (self.dim - 1) * math.log(scale)
+        return sample.size * (sample.mean(kernel) - log_det)
+
+    def _widths(self, scale: float) -> Array:
+        return scale * np.sqrt(1.0 + self.shifts**2)
+
+    @cached_property
+    def evidence(self) -> float:
+        """By how many nats a marked skewness beats a slight one."""
+        return float(self.scores[..., 1:-1].max() - self.scores[..., 0].max())
+
+    def _point(self, tail: int, direction: Array, shift: float, slant: float) -> Point:
+        scale = self.scales[tail]
+        matrix = reflection(direction) @ self.matrix
+        matrix[-1] += shift * self.constant
+        matrix[-1] /= math.sqrt(1.0 + shift * shift)
+        return Point(self.families[tail], matrix / scale, slant)
+
+    def _start(self, scores: Array, tail: int, direction: int, level: int) -> Start:
+        on_edge = level == len(_SLANTS)
+        shift = self.shifts[direction, level]
+        slant = max(30.0, self.sample.size / 3) if on_edge else _SLANTS[level]
+        if on_edge:
+            shift += 2.0 * self.scales[tail] * math.sqrt(1.0 + shift * shift) / slant
+        point = self._point(tail, self.directions[direction], shift, float(slant))
+        return Start(
+            point, scores[..., :-1].max() - scores[tail, direction, level], on_edge
+        )
+
+    def starts(self, penalty: float) -> list[Start]:
+        """Return the best start of each direction and of each tail, then the edges."""
+        slants = np.append(_SLANTS, max(30.0, self.sample.size / 3))
+        scores = self.scores - penalty * HEIGHT * np.log1p(RATE * slants**2)
+        scores = np.nan_to_num(scores, nan=-1e300, neginf=-1e300)
+        cells = [(*index, -scores[index]) for index in np.ndindex(scores.shape)]
+        chosen, seen = [], set()
+        for tail, direction, level, _ in sorted(cells, key=lambda cell: cell[-1]):
+            if level == len(_SLANTS):
+                groups = {("edge", direction)}
+            else:
+                groups = {("direction", direction), ("tail", tail)}
+                # With a free tail or a penalty, slight and marked skewness are rivals.
+                if penalty or len(scores) > 1:
+                    groups.add(("slight", level == 0))
+            if groups - seen:
+                seen |= groups
+                chosen.append(
+                    (level == len(_SLANTS), len(chosen), tail, direction, level)
+                )
+        return [self._start(scores, *cell[2:]) for cell in sorted(chosen)]
+
+    def random_start(self, rng: np.random.Generator) -> Start:
+        """Return a start in a random direction."""
+        direction = _unit_rows(rng.standard_normal((1, self.dim)))[0]
+        tail, level = rng.integers(len(self.families)), rng.integers(len(_SLANTS))
+        return Start(self._point(tail, direction, _OFFSETS[level], _SLANTS[level]), 0.0)
+
+
+def starting_families(family: Family, tail: FreeTail, reach: float) -> list[Family]:
+    """Return the family at each distinct starting value of its free tail."""
+    tails = [*family.radial.starts, *family.radial.outlier_starts(reach)]
+    return list(dict.fromkeys(tail.adopt(family, start) for start in tails))

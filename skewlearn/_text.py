@@ -1,0 +1,25 @@
+"""Tables as plain text and as HTML; the first row is the header."""
+
+from collections.abc import Sequence
+from html import escape
+
+
+def format_table(cells: Sequence[Sequence[str]]) -> str:
+    """Align the first column to the left and the others to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    return "\n".join(
+        "  ".join([label.ljust(first), *map(str.rjust, rest, widths)]).rstrip()
+        for label, *rest in cells
+    )
+
+
+def html_table(cells: Sequence[Sequence[str]]) -> str:
+    """Return an HTML table, with every cell escaped."""
+
+    def line(tag: str, row: Sequence[str]) -> str:
+        return (
+            "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        )
+
+    body = "".join(line("td", row) for row in cells[1:])
+    return f"<table><thead>{line('th', cells[0])}</thead><tbody>{body}</tbody></table>"

@@ -1,0 +1,193 @@
+"""Rank the nine laws and the normal on one table."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+from sklearn.model_selection import KFold, check_cv
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._estimators.base import DensityEstimator
+from .._estimators.densities import (
+    MSNDensity,
+    SkewNormalDensity,
+    SNIDensity,
+    SSMNDensity,
+)
+from .._estimators.validation import check_choice, check_table, check_weights
+from .._families import TAILED
+from .._optional import require
+from .._persistence import public
+from .._text import format_table, html_table
+from .._typing import Array
+from ._normal import _NormalDensity
+
+_MODULE = "skewlearn.model_selection"
+
+
+@public(_MODULE)
+@dataclass(frozen=True, repr=False)
+class FamilyComparison:
+    """The ranking that :func:`compare_families` returns, best first.
+
+    It prints as a table. Iterating gives one dict for each model, with the keys
+    ``model``, ``log_likelihood``, ``n_parameters``, ``aic``, ``bic``, ``nu``, ``gamma``,
+    ``boundary`` and, if it was computed, ``held_out``.
+
+    Attributes
+    ----------
+    criterion : str
+        What the models are ranked by.
+    rows : list of dict
+        The rows of the table.
+    estimators : dict
+        The fitted estimators, by model name.
+    """
+
+    criterion: str
+    rows: list[dict[str, Any]]
+    estimators: dict[str, Any]
+
+    @property
+    def best_estimator(self) -> Any:
+        """The fitted estimator that ranks first."""
+        return self.estimators[self.rows[0]["model"]]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return iter(self.rows)
+
+    def to_frame(self) -> Any:
+        """Return the table as a pandas DataFrame, indexed by model."""
+        return require("pandas", "pandas").DataFrame(self.rows).set_index("model")
+
+    def _cells(self) -> list[list[str]]:
+        formats = {
+            "log_likelihood": ".2f",
+            "aic": ".2f",
+            "bic": ".2f",
+            "held_out": ".4f",
+            "nu": ".3g",
+            "gamma": ".3g",
+        }
+        return [list(self.rows[0])] + [
+            [
+                "" if value != value else format(value, formats.get(key, ""))
+                for key, value in row.items()
+            ]
+            for row in self.rows
+        ]
+
+    def __repr__(self) -> str:
+        return format_table(self._cells())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._cells())
+
+
+def _candidates() -> dict[str, DensityEstimator]:
+    models: dict[str, DensityEstimator] = {
+        "normal": _NormalDensity(),
+        "skew-normal": SkewNormalDensity(),
+        "MSN": MSNDensity(),
+    }
+    for density in (SNIDensity, SSMNDensity):
+        models |= {
+            f"{density._kind} {name}": density(name) for name in TAILED[density._kind]
+        }
+    return models
+
+
+def _assess(
+    model: Any, X: Any, values: Array, weights: Array, splits: list[tuple[Array, Array]]
+) -> tuple[Any, dict[str, Any]]:
+    """Fit one model on all rows and on each training fold."""
+    fitted = clone(model).fit(X, sample_weight=weights)
+    row = {
+        "log_likelihood": fitted.log_likelihood_,
+        "n_parameters": fitted.n_parameters_,
+        "aic": fitted.aic(X, sample_weight=weights),
+        "bic": fitted.bic(X, sample_weight=weights),
+    }
+    if splits:
+        scores, masses = [], []
+        for train, test in splits:
+            fold = clone(model).fit(values[train], sample_weight=weights[train])
+            if weights[test].any():
+                scores.append(fold.score(values[test], sample_weight=weights[test]))
+                masses.append(weights[test].sum())
+        row["held_out"] = float(np.average(scores, weights=masses))
+    row |= {name: getattr(fitted, name + "_", math.nan) for name in ("nu", "gamma")}
+    return fitted, row | {"boundary": fitted.boundary_}
+
+
+@public(_MODULE)
+def compare_families(
+    X: ArrayLike,
+    criterion: str = "bic",
+    *,
+    cv: Any = None,
+    sample_weight: Any = None,
+    n_jobs: int | None = None,
+) -> FamilyComparison:
+    """Fit all nine laws and the normal, with default settings, and rank them.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, n_features)
+        The rows.
+    criterion : {"bic", "aic", "held_out"}, default="bic"
+        What to rank by. "held_out" is the cross-validated mean log-density.
+    cv : int or splitter, optional
+        The folds for the held-out score, which is computed if this is given or if it
+        is the criterion. A number (5 by default) gives folds shuffled with a fixed seed.
+    sample_weight : array-like of shape (n_samples,), optional
+        How many times each row counts.
+    n_jobs : int, optional
+        How many models to fit at once.
+
+    Returns
+    -------
+    FamilyComparison
+        The ranking, with the fitted estimators.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from skewlearn.model_selection import compare_families
+    >>> ranking = compare_families(load_wine().data[:, [4]])
+    >>> [row["model"] for row in ranking][-1]
+    'normal'
+    """
+    check_choice(criterion, "criterion", ("bic", "aic", "held_out"))
+    values = check_table(X)
+    weights = check_weights(
+        1.0 if sample_weight is None else sample_weight, len(values)
+    )
+    splits = []
+    if cv is not None or criterion == "held_out":
+        folds = 5 if cv is None else cv
+        if isinstance(folds, Integral):
+            folds = KFold(int(folds), shuffle=True, random_state=0)
+        splits = list(check_cv(folds).split(values))
+    models = _candidates()
+    results = Parallel(n_jobs=n_jobs)(
+        delayed(_assess)(model, X, values, weights, splits) for model in models.values()
+    )
+    rows = [
+        {"model": name} | row for name, (_, row) in zip(models, results, strict=True)
+    ]
+    rows.sort(key=lambda row: row[criterion], reverse=criterion == "held_out")
+    fitted = {
+        name: estimator for name, (estimator, _) in zip(models, results, strict=True)
+    }
+    return FamilyComparison(
+        criterion, rows, {row["model"]: fitted[row["model"]] for row in rows}
+    )

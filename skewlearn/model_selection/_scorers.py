@@ -1,0 +1,147 @@
+"""Scorers for likelihood criteria, and the splitter that the in-sample ones need."""
+
+import inspect
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import BaseCrossValidator
+from sklearn.pipeline import Pipeline
+
+from .._persistence import public
+from .._typing import Array
+
+_MODULE = "skewlearn.model_selection"
+
+
+def _final_step(estimator: Any, X: Any, method: str) -> tuple[Any, Any]:
+    """Return ``method`` of the last step of any pipeline, and the rows that it sees."""
+    while isinstance(estimator, Pipeline):
+        if len(estimator) > 1:
+            X = estimator[:-1].transform(X)
+        estimator = estimator[-1]
+    if not hasattr(estimator, method):
+        raise TypeError(
+            f"{type(estimator).__name__} has no likelihood to score. Use a skewlearn "
+            "estimator, or a Pipeline that ends in one."
+        )
+    return getattr(estimator, method), X
+
+
+def _criterion(name: str, estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:
+    criterion, X = _final_step(estimator, X, name)
+    # GaussianMixture, a natural rival in a search, takes neither of these.
+    supervised = "y" in inspect.signature(criterion).parameters
+    arguments = {"y": y} if supervised else {}
+    if sample_weight is not None:
+        arguments["sample_weight"] = sample_weight
+    return float(criterion(X, **arguments))
+
+
+@public(_MODULE)
+def neg_aic_scorer(
+    estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
+) -> float:
+    """Score by minus the AIC. Use it with ``cv=InSample()``.
+
+    Parameters
+    ----------
+    estimator : estimator or Pipeline
+        A fitted estimator with an ``aic`` method, or a pipeline that ends in one.
+    X : array-like of shape (n_samples, n_features)
+        The rows on which it was fitted.
+    y : array-like, optional
+        Their targets, if it has any.
+    sample_weight : array-like of shape (n_samples,), optional
+        How many times each row counts.
+
+    Returns
+    -------
+    float
+        The score; higher is better.
+    """
+    return -_criterion("aic", estimator, X, y, sample_weight)
+
+
+@public(_MODULE)
+def neg_bic_scorer(
+    estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
+) -> float:
+    """Score by minus the BIC. Use it with ``cv=InSample()``.
+
+    Parameters
+    ----------
+    estimator : estimator or Pipeline
+        A fitted estimator with a ``bic`` method, or a pipeline that ends in one.
+    X : array-like of shape (n_samples, n_features)
+        The rows on which it was fitted.
+    y : array-like, optional
+        Their targets, if it has any.
+    sample_weight : array-like of shape (n_samples,), optional
+        How many times each row counts.
+
+    Returns
+    -------
+    float
+        The score; higher is better.
+    """
+    return -_criterion("bic", estimator, X, y, sample_weight)
+
+
+@public(_MODULE)
+def log_likelihood_scorer(
+    estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
+) -> float:
+    """Score by the mean log-density: of y given X for a regressor, else of X.
+
+    For a discriminant it is the log-density of each row in its own class.
+
+    Parameters
+    ----------
+    estimator : estimator or Pipeline
+        A fitted skewlearn estimator, or a pipeline that ends in one.
+    X : array-like of shape (n_samples, n_features)
+        The rows, usually held out.
+    y : array-like, optional
+        Their targets, if it has any.
+    sample_weight : array-like of shape (n_samples,), optional
+        The weights of the mean.
+
+    Returns
+    -------
+    float
+        The score; higher is better.
+    """
+    log_likelihood, X = _final_step(estimator, X, "_log_likelihood")
+    total, weight = log_likelihood(X, y, sample_weight)
+    return total / weight
+
+
+@public(_MODULE)
+class InSample(BaseCrossValidator):
+    """A splitter with one split, which trains and scores on all rows.
+
+    AIC and BIC already allow for the fit, so they belong on the training rows.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> from skewlearn import SNIDensity
+    >>> from skewlearn.model_selection import InSample, neg_bic_scorer
+    >>> grid = {"nu": [2, 8, 30]}
+    >>> search = GridSearchCV(SNIDensity(), grid, scoring=neg_bic_scorer, cv=InSample())
+    >>> search.fit(load_wine().data[:, 2:5]).best_params_
+    {'nu': 8}
+    """
+
+    def split(
+        self, X: Any, y: Any = None, groups: Any = None
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield the indices of all rows of X, as both training and test set."""
+        rows = np.arange(X.shape[0] if hasattr(X, "shape") else len(X))
+        yield rows, rows.copy()
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Return 1."""
+        return 1
