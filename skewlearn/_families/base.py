@@ -63,7 +63,7 @@ class Radial(ABC):
 
     @abstractmethod
     def terms(self, d: Array, dim: float, order: int = 0, tail: bool = False) -> Terms:
-        """Return log g(d) with derivatives up to ``order``, in the tail too if asked."""
+        """Return log g(d) and derivatives up to ``order``, in the tail too if asked."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, size: int, dim: int) -> Array:

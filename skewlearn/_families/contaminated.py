@@ -32,7 +32,8 @@ class ContaminatedRadial(ScaleMixture):
             name="nu",
             admits=lambda nu: 0 <= nu <= 1,
             domain="in [0, 1] (the share of outliers)",
-            search_range=(1e-6, 0.99),
+            # Beyond 0.9 the bulk is a spike on a handful of rows.
+            search_range=(1e-6, 0.9),
             to_coordinate=lambda nu: float(special.logit(nu)),
             from_coordinate=lambda logit: float(special.expit(logit)),
             slope=lambda nu: nu * (1 - nu),
@@ -111,7 +112,7 @@ class ContaminatedRadial(ScaleMixture):
         return nu * special.chdtrc(dim, gamma * d) + (1 - nu) * special.chdtrc(dim, d)
 
     def search_ranges(self, reach: float) -> list[tuple[float, float]]:
-        # A small γ allows spikes on tied rows, so only a remote row may lower its floor.
+        # A small γ allows spikes on tied rows, so only a remote row lowers its floor.
         shares, (lowest, highest) = super().search_ranges(reach)
         return [shares, (min(lowest, 0.1 / reach), highest)]
 

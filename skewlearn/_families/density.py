@@ -64,7 +64,7 @@ class LogDensity:
         return result
 
     def _extrapolate(self, X: Array) -> Array:
-        """Continue k along each ray, where it is a logarithm or a power of the radius."""
+        """Continue k along each ray, where it is the log or a power of the radius."""
         offsets = X / 2 - self.location / 2
         size = np.abs(offsets).max(axis=1)
         whitened = (offsets / size[:, None]) @ self.whitening.T

@@ -26,7 +26,7 @@ from ._frozen import Density, public
 from ._notation import residual_root
 
 if TYPE_CHECKING:
-    from ._mixture import MixtureLaw
+    from ._sni import SNILaw
 
 _FARTHEST_DISTANCE = 1e100
 
@@ -56,17 +56,15 @@ class ConditionalLaw(Density):
            [ 0.97 ]])
     """
 
-    _law: "MixtureLaw"
+    _law: "SNILaw"
     _columns: Array
     _values: Array
-    _ordered: "MixtureLaw"  # with the known columns first
+    _ordered: "SNILaw"  # with the known columns first
     _centre: Array
     _distance: Array
     _threshold: Array  # τ
 
-    def __init__(
-        self, law: "MixtureLaw", columns: ArrayLike, values: ArrayLike
-    ) -> None:
+    def __init__(self, law: "SNILaw", columns: ArrayLike, values: ArrayLike) -> None:
         columns = read_columns(columns, law.dim)
         known = len(columns)
         if known == law.dim:
@@ -236,7 +234,7 @@ class ConditionalLaw(Density):
 
         return draw_by_rejection(rng, len(d), propose)
 
-    def approximation(self) -> list["MixtureLaw"]:
+    def approximation(self) -> list["SNILaw"]:
         """Approximate each law by the skew-normal with its first three cumulants.
 
         Returns

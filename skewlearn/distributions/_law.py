@@ -19,7 +19,7 @@ from ._frozen import Density
 from ._moments import Moments
 from ._orthant import log_plane_probability, sampled_probability, suits_plane_quadrature
 from ._projection import Projection
-from ._tails import Tails
+from ._tails import Tails, standard_tails
 
 
 class KernelLaw(Density):
@@ -192,10 +192,7 @@ class Law(KernelLaw):
     @cached_property
     def _tails(self) -> Tails:
         self._require_one_dimension()
-        family, slant = self._log_density.family, self._log_density.slant
-        standard = LogDensity(family, np.zeros(1), np.eye(1), slant, 0.0)
-        unit = 1.0 / max(1.0, abs(slant[0]))
-        return Tails(lambda z: standard(z[:, None]), unit, family.radial.tail_index)
+        return standard_tails(self._log_density.family, self._log_density.slant.item())
 
     def _standardise(self, points: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -344,7 +341,7 @@ class Law(KernelLaw):
         arguments, shape = read_points(t, self.dim, "t")
         finite = np.isfinite(arguments).all(axis=1)
         result = np.full(len(arguments), np.nan)
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             whitened = arguments[finite] @ self._root
             whitened = np.pad(whitened, ((0, 0), (0, self._projection.hidden)))
             shift = arguments[finite] @ self._log_density.location

@@ -36,7 +36,7 @@ class MarginalLaw(Law):
     >>> law = SSMN([0, 0], [[1, 0.5], [0.5, 1]], [3, -1], family="t", nu=5)
     >>> first = law.marginal(0)
     >>> first.ppf([0.05, 0.5, 0.95]).round(3)
-    array([])
+    array([-0.376,  0.7  ,  2.57 ])
     """
 
     _law: "SkewLaw"

@@ -5,14 +5,15 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from .._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, TAILED, Family, resolve
-from .._families.base import normal_skewing
 from .._typing import Array
 from ._base import SkewLaw
 from ._checks import read_vector
 from ._frozen import public
-from ._mixture import MixtureLaw
+from ._notation import residual_root
+from ._sni import SNILaw
 
 
 def named_family(
@@ -34,7 +35,7 @@ def named_family(
 
 
 @public
-class SkewNormal(MixtureLaw):
+class SkewNormal(SNILaw):
     """The skew-normal law, with density 2 φ(x − ξ; Ω) Φ(α'ω⁻¹(x − ξ)).
 
     Here ω is the diagonal matrix of the square roots of the diagonal of Ω. Like every
@@ -84,10 +85,12 @@ class SkewNormal(MixtureLaw):
 
     def _standard_log_mgf(self, t: Array) -> Array:
         slant = self._log_density.slant
-        if len(t) == 0:
-            return np.empty(0)
-        skewing = normal_skewing(t @ slant / math.hypot(1.0, *slant), 0).value
-        return 0.5 * np.einsum("ij,ij->i", t, t) + skewing
+        along = t @ (slant / math.hypot(1.0, *slant))
+        # t't/2 + log 2Φ(along), arranged so that nothing cancels on the short side.
+        rest = 0.5 * np.square(t @ residual_root(slant)).sum(axis=1)
+        x = along / math.sqrt(2.0)
+        short, long = special.erfcx(np.abs(x)), special.erfc(-np.abs(x))
+        return rest + np.where(x < 0, np.log(short), x * x + np.log(long))
 
 
 @public
@@ -120,7 +123,7 @@ class ModifiedSkewNormal(SkewLaw):
 
 
 @public
-class SNI(MixtureLaw):
+class SNI(SNILaw):
     """A skew-normal/independent law: that of ξ + Z / √U, with Z skew-normal.
 
     Parameters
@@ -164,7 +167,7 @@ class SNI(MixtureLaw):
 
 
 @public
-class SkewT(MixtureLaw):
+class SkewT(SNILaw):
     """The skew-t law of Azzalini and Capitanio, equal to ``SNI(family="t")``.
 
     Parameters

@@ -63,8 +63,10 @@ def sampled_probability(
     """
     # The tightest limits go first, which leaves the least variance to the rest.
     order = np.argsort(limits)
-    build = _lifted if isinstance(family, SNIFamily) else _weighted
-    integrand = build(family, slant, root[order], limits[order])
+    if isinstance(family, SNIFamily):
+        integrand = _lifted(family.radial, slant, root[order], limits[order])
+    else:
+        integrand = _weighted(family, slant, root[order], limits[order])
     engines = [qmc.Sobol(len(slant) + 1, seed=seed) for seed in range(_REPLICATES)]
     sums = np.zeros(_REPLICATES)
     for power in range(_FIRST_POWER, _LAST_POWER + 1):
@@ -106,11 +108,9 @@ def _root_precision(radial: ScaleMixture, uniform: Array) -> Array:
 
 
 def _lifted(
-    family: Family, slant: Array, root: Array, limits: Array
+    radial: ScaleMixture, slant: Array, root: Array, limits: Array
 ) -> Callable[[Array], Array]:
     """Use that an SNI law is a symmetric one in one more dimension, cut in half."""
-    radial = family.radial
-    assert isinstance(radial, ScaleMixture)
     cut = np.append(-slant, 1.0) / math.hypot(1.0, *slant)
     lifted = np.vstack([np.column_stack([root, np.zeros(len(root))]), cut])
     limits = np.append(limits, 0.0)

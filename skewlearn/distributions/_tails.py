@@ -8,10 +8,12 @@ so that a probability keeps its relative accuracy however small it is.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from .._families import Family, LogDensity
 from .._families.quadrature import TO_CHEBYSHEV, log_integral, panel_points, subdivide
 from .._typing import Array
 
@@ -174,6 +176,7 @@ class Tails:
         )
         middle = np.abs(self._left.at_edges[:-1] - math.log(0.5)).argmin()
         self._middle = unit * math.sinh(lower[middle])
+        self._mass_below = math.exp(self._left.at_edges[middle])
 
     def log_probability(self, z: Array, upper: bool, deep: bool) -> Array:
         """Return log-probabilities; only if ``deep`` are those below -750 computed."""
@@ -191,13 +194,22 @@ class Tails:
     def quantile(self, probability: Array, upper: bool) -> Array:
         """Return quantiles, and NaN for what is not a probability."""
         near, far = (self._right, self._left) if upper else (self._left, self._right)
+        switch = 1.0 - self._mass_below if upper else self._mass_below
         result = np.full(len(probability), np.nan)
         result[probability == 0], result[probability == 1] = -np.inf, np.inf
-        for block in _blocks((probability > 0) & (probability <= 0.5)):
+        for block in _blocks((probability > 0) & (probability <= switch)):
             result[block] = near.quantile(probability[block])
-        for block in _blocks((probability > 0.5) & (probability < 1)):
+        for block in _blocks((probability > switch) & (probability < 1)):
             result[block] = -far.quantile(1.0 - probability[block])
         return -result if upper else result
+
+
+@lru_cache(maxsize=16)
+def standard_tails(family: Family, alpha: float) -> Tails:
+    """Return the tails at location 0 and scale 1, which serve every other as well."""
+    density = LogDensity(family, np.zeros(1), np.eye(1), np.array([alpha]), 0.0)
+    unit = 1.0 / max(1.0, abs(alpha))
+    return Tails(lambda z: density(z[:, None]), unit, family.radial.tail_index)
 
 
 def _blocks(chosen: Array) -> list[Array]:

@@ -31,7 +31,7 @@ _LARGEST_TENSOR = 10**8
 _HIGHEST_ORDER = 20
 
 
-class MixtureLaw(SkewLaw):
+class SNILaw(SkewLaw):
     """The law of ξ + Z / √U, for a skew-normal Z and an independent precision U."""
 
     @property
