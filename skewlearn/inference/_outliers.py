@@ -1,0 +1,92 @@
+"""How far each row lies from its law."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._estimators.tables import Table
+from .._families import BLOCK_ROWS, DISTANCE, SNIFamily
+from .._persistence import public
+from .._typing import Array
+from ._models import Model, model_of
+from ._printing import MODULE
+from ._refitting import in_memory, take
+
+_FARTHEST = 1e200
+
+
+@public(MODULE)
+class OutlierScores(NamedTuple):
+    """What :func:`outlier_scores` returns: three arrays of shape (n_samples,)."""
+
+    #: The squared Mahalanobis distance of each row.
+    mahalanobis: Array
+    #: The probability of so large a distance, under the fitted law.
+    pvalues: Array
+    #: The posterior mean E[U | x] of the precision: the row's say in the fit.
+    weights: Array
+
+
+def _posterior_weights(law: Any, points: Array, distances: Array) -> Array:
+    """Return E[U | x], which is −2 ∂k/∂d in the part of the kernel that holds U."""
+    family, d = law._log_density.family, np.minimum(distances, _FARTHEST)
+    if isinstance(family, SNIFamily):
+        a = law._log_density.distance_and_slant(points)[1]
+        a = np.where(distances < _FARTHEST, a, 0.0)
+        terms = family.terms(d, a, law.dim, 1)
+    else:
+        terms = family.radial.terms(d, law.dim, 1)
+    return -2.0 * terms.first[DISTANCE]
+
+
+def score_rows(model: Model, table: Table) -> OutlierScores:
+    """Score the rows of a table in memory, a block at a time."""
+    size = len(table.X)
+    scores = OutlierScores(np.empty(size), np.empty(size), np.empty(size))
+    for start in range(0, size, BLOCK_ROWS):
+        block = np.arange(start, min(start + BLOCK_ROWS, size))
+        for law, rows, points in model.groups(take(table, block)):
+            if len(rows):
+                rows, distances = block[rows], law.mahalanobis(points)
+                scores.mahalanobis[rows] = distances
+                scores.pvalues[rows] = law.distance_law().sf(distances)
+                scores.weights[rows] = _posterior_weights(law, points, distances)
+    return scores
+
+
+@public(MODULE)
+def outlier_scores(estimator: Any, X: ArrayLike, y: Any = None) -> OutlierScores:
+    """Return each row's Mahalanobis distance, its p-value and its posterior weight.
+
+    A row is measured against the law of its class, of the regression's errors, or of
+    its most probable component. The p-values take the fitted parameters as known, and
+    are not corrected for the number of rows. The weight is 1 for the skew-normal and
+    the MSN, which do not discount remote rows.
+
+    Parameters
+    ----------
+    estimator : fitted estimator
+        Any of skewlearn's. It is not changed.
+    X : array-like of shape (n_samples, n_features)
+        Any rows, new or seen in the fit.
+    y : array-like, optional
+        Their classes or responses, for an estimator that has them.
+
+    Returns
+    -------
+    OutlierScores
+        The named tuple ``(mahalanobis, pvalues, weights)``.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from skewlearn import SNIDensity
+    >>> from skewlearn.inference import outlier_scores
+    >>> X = load_wine().data[:, [1, 4]]
+    >>> scores = outlier_scores(SNIDensity(nu=5).fit(X), X)
+    >>> int(scores.pvalues.argmin())
+    95
+    """
+    model = model_of(estimator)
+    return score_rows(model, in_memory(model.table(X, y, None)))

@@ -1,0 +1,322 @@
+"""Profile likelihoods of the tail and of the skewness, and intervals from them."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, stats
+
+from .._estimators.tables import Table
+from .._estimators.validation import check_number
+from .._families import TailParameter
+from .._persistence import public
+from .._typing import Array
+from ._models import LinearModel, Model, model_of
+from ._printing import MODULE, Result, number
+from ._refitting import configured, refit
+from ._slant_profile import SlantProfile
+from ._summary import check_probability, range_end
+
+# A slant beyond this counts as infinite.
+_LARGEST_SLANT = 1e4
+# A search goes on until the profile has fallen this many times as far as an interval.
+_OVERSHOOT = 2.5
+
+
+@public(MODULE)
+@dataclass(frozen=True, repr=False, eq=False)
+class ProfileLikelihood(Result):
+    """What :func:`profile_likelihood` returns; it prints its intervals.
+
+    Attributes
+    ----------
+    grid : dict of ndarray
+        The values of each profiled parameter, by name.
+    log_likelihood : ndarray
+        The profile, with one axis for each parameter, in the order of ``grid``.
+    max_log_likelihood : float
+        Its maximum or supremum, which need not lie on the grid.
+    estimates : dict of float
+        Where that is reached; ``inf`` on the boundary.
+    confidence_intervals : dict of tuple
+        For each parameter, the lowest and highest values that the likelihood-ratio
+        test does not reject. They do not depend on the grid.
+    confidence : float
+        The level of the intervals.
+    notes : list of str
+        Cautions.
+    """
+
+    grid: dict[str, Array]
+    log_likelihood: Array
+    max_log_likelihood: float
+    estimates: dict[str, float]
+    confidence_intervals: dict[str, tuple[float, float]]
+    confidence: float
+    notes: list[str]
+
+    def _title(self) -> list[str]:
+        return [
+            f"Profile likelihood, {100 * self.confidence:.4g}% intervals; "
+            f"maximum {self.max_log_likelihood:.3f}"
+        ]
+
+    def _cells(self) -> list[list[str]]:
+        return [["", "estimate", "lower", "upper"]] + [
+            [name, *map(number, (self.estimates[name], *interval))]
+            for name, interval in self.confidence_intervals.items()
+        ]
+
+
+@dataclass
+class _Curve:
+    """The profile of one parameter, explored in a coordinate with even steps."""
+
+    function: Callable[[float], float]
+    forward: Callable[[Any], Any]
+    inverse: Callable[[Any], Any]
+    limits: tuple[float, float]  # of the search
+    open_ends: tuple[float, float]  # what to report if an interval reaches them
+    estimate: float
+    heights: dict[float, float] = field(default_factory=dict)
+
+    def value(self, coordinate: float) -> float:
+        return float(np.clip(self.inverse(coordinate), *self.limits))
+
+    def height(self, coordinate: float) -> float:
+        if coordinate not in self.heights:
+            self.heights[coordinate] = self.function(self.value(coordinate))
+        return self.heights[coordinate]
+
+    def explore(self, floor: float, first_step: float) -> None:
+        """Walk both ways from the estimate, until the profile is below ``floor``."""
+        lowest, highest = map(self.forward, self.limits)
+        start = float(self.forward(np.clip(self.estimate, *self.limits)))
+        self.height(start)
+        for sign, end in ((-1.0, lowest), (1.0, highest)):
+            here, step = start, first_step
+            while here != end and (here == start or self.height(here) > floor):
+                here = min(max(here + sign * step, lowest), highest)
+                self.height(here)
+                step = min(2.0 * step, max(0.5, abs(here - start) / 2))
+
+    def span(self, level: float, precision: float) -> list[float]:
+        """Return the outermost coordinates at which the profile is at ``level``."""
+        nodes = sorted(self.heights)
+        inside = [i for i, node in enumerate(nodes) if self.heights[node] >= level]
+        inside = inside or [int(np.argmax([self.heights[node] for node in nodes]))]
+        ends = []
+        for last, beyond in ((inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1)):
+            end = nodes[last]
+            if 0 <= beyond < len(nodes) and self.heights[end] >= level:
+                end = optimize.brentq(
+                    lambda coordinate: self.height(coordinate) - level,
+                    end,
+                    nodes[beyond],
+                    xtol=precision * abs(end - nodes[beyond]),
+                )
+            ends.append(end)
+        return ends
+
+    def interval(self, level: float) -> tuple[float, float]:
+        lower, upper = (
+            open_end if end == self.forward(limit) else self.value(end)
+            for end, limit, open_end in zip(
+                self.span(level, 1e-4), self.limits, self.open_ends, strict=True
+            )
+        )
+        return lower, upper
+
+    def grid(self, floor: float, n_points: int) -> Array:
+        coordinates = np.linspace(*self.span(floor, 0.1), n_points)  # type: ignore[call-overload]
+        return np.clip(self.inverse(coordinates), *self.limits)
+
+
+@dataclass
+class _TailProfile:
+    """Refits with some tail parameters held."""
+
+    template: Any
+    table: Table
+    n_unsound: int = 0
+
+    def __call__(self, held: Mapping[str, float]) -> float:
+        fit = refit(configured(self.template, **held), self.table)
+        self.n_unsound += not fit.converged_
+        return fit.log_likelihood_
+
+    def curve(self, parameter: TailParameter, estimate: float) -> _Curve:
+        lowest, highest = parameter.search_range
+        return _Curve(
+            lambda value: self({parameter.name: value}),
+            np.log,
+            np.exp,
+            (min(lowest, estimate / 100) if estimate < lowest else lowest, highest),
+            (range_end(parameter, 0), range_end(parameter, 1)),
+            estimate,
+        )
+
+
+def _slant_curve(profile: SlantProfile, on_boundary: bool) -> _Curve:
+    slant = profile.estimate
+    return _Curve(
+        profile,
+        np.arcsinh,
+        np.sinh,
+        (-_LARGEST_SLANT if profile.is_signed else 0.0, _LARGEST_SLANT),
+        (-math.inf if profile.is_signed else 0.0, math.inf),
+        math.copysign(math.inf, slant) if on_boundary else slant,
+    )
+
+
+def _check_names(model: Model, parameter: Any) -> list[str]:
+    tails = [each.name for each in model.family.radial.parameters]
+    choices: list[Any] = [*tails, tuple(tails)] if len(tails) > 1 else tails
+    if not model.has_one_tail:
+        choices = []
+    if isinstance(model, LinearModel):
+        choices = [*choices, "alpha"]
+    wanted = tuple(parameter) if isinstance(parameter, (list, tuple)) else parameter
+    if not (isinstance(wanted, (str, tuple)) and wanted in choices):
+        raise ValueError(
+            f"This estimator has no profile for {parameter!r}; it has "
+            f"{', '.join(map(repr, choices)) or 'none'}. A tail must be shared, and "
+            '"alpha" needs a density, a regression or pooled classes.'
+        )
+    return [wanted] if isinstance(wanted, str) else list(wanted)
+
+
+def _check_grid(model: Model, names: list[str], grid: Any) -> list[Array]:
+    rules: dict[str, tuple[Callable[[float], bool], str]] = {
+        each.name: (each.admits, each.domain) for each in model.family.radial.parameters
+    }
+    lowest = -1e6 if len(model.columns) == 1 else 0.0
+    rules["alpha"] = (lambda value: lowest <= value <= 1e6, f"in [{lowest:g}, 1e6]")
+    axes = [grid] if len(names) == 1 else list(grid)
+    axes = [np.array(axis, float) for axis in axes]
+    if len(axes) != len(names) or any(axis.ndim != 1 or not axis.size for axis in axes):
+        raise ValueError(
+            "grid must be a number of points, or a list of values for each parameter; "
+            f"got {grid!r}."
+        )
+    for name, axis in zip(names, axes, strict=True):
+        admits, domain = rules[name]
+        if not all(map(admits, axis)):
+            raise ValueError(
+                f"The grid of {name} must hold numbers {domain}; got {axis}."
+            )
+    return axes
+
+
+@public(MODULE)
+def profile_likelihood(
+    estimator: Any,
+    X: ArrayLike,
+    y: Any = None,
+    *,
+    parameter: str | Sequence[str],
+    grid: Any = 31,
+    sample_weight: Any = None,
+    confidence: float = 0.95,
+) -> ProfileLikelihood:
+    """Maximise the likelihood over all other parameters, at each value of one or two.
+
+    It is the plain likelihood, whatever the estimator's penalty, so it also gives an
+    interval on the boundary. A tail parameter that the estimator holds fixed stays
+    fixed, unless it is the one profiled.
+
+    Parameters
+    ----------
+    estimator : fitted estimator
+        Any of skewlearn's whose tail is shared; for "alpha", a density, a regression or
+        a pooled discriminant. It is not changed.
+    X : array-like of shape (n_samples, n_features)
+        The rows.
+    y : array-like, optional
+        Their classes or responses, for an estimator that has them.
+    parameter : {"nu", "gamma", ("nu", "gamma"), "alpha"}
+        What to profile. With several columns, "alpha" is the size α* of the slant,
+        maximised over its direction.
+    grid : int or array-like, default=31
+        The values at which to evaluate, as a pair of lists for two parameters; or how
+        many to spread over the region of high likelihood.
+    sample_weight : array-like of shape (n_samples,), optional
+        How many times each row counts.
+    confidence : float, default=0.95
+        The level of the intervals.
+
+    Returns
+    -------
+    ProfileLikelihood
+        The profile and its intervals.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from skewlearn import SkewNormalDensity
+    >>> from skewlearn.inference import profile_likelihood
+    >>> X = load_wine().data[:, [4]]
+    >>> profile = profile_likelihood(SkewNormalDensity().fit(X), X, parameter="alpha")
+    >>> [round(end) for end in profile.confidence_intervals["alpha"]]
+    [3, 7]
+    """
+    confidence, model = check_probability(confidence), model_of(estimator)
+    names = _check_names(model, parameter)
+    is_count = not hasattr(grid, "__len__")
+    count = check_number(grid, "grid", 2, integer=True) if is_count else 0
+    axes = [] if is_count else _check_grid(model, names, grid)
+    table = model.table(X, y, sample_weight)
+    weight = table.weighted_total(estimator._log_density)[1]
+    freed = {name: None for name in names if name != "alpha"}
+    best = model_of(refit(configured(estimator, penalty=0, **freed), table, warn=True))
+    fit, top = best.estimator, best.estimator.log_likelihood_
+    drop = stats.chi2.ppf(confidence, 1) / 2
+    floor = top - _OVERSHOOT * max(drop, 2.0)
+    with ExitStack() as stack:
+        profile: SlantProfile | _TailProfile
+        if isinstance(best, LinearModel) and not freed:
+            profile = stack.enter_context(SlantProfile.of(best, table))
+            curves = [_slant_curve(profile, fit.boundary_)]
+        else:
+            profile = _TailProfile(fit, table)
+            radial = best.laws[0]._log_density.family.radial
+            places = [best.tails[name] for name in names]
+            curves = [
+                profile.curve(radial.parameters[j], radial.tail[j]) for j in places
+            ]
+        for curve in curves:
+            curve.explore(floor, min(2.0 / math.sqrt(weight), 0.5))
+        axes = axes or [curve.grid(floor, count) for curve in curves]
+        cells = list(product(*(axis.tolist() for axis in axes)))
+        if isinstance(profile, SlantProfile):
+            heights = [profile(value) for (value,) in cells]
+        else:
+            heights = [profile(dict(zip(names, cell, strict=True))) for cell in cells]
+        seen = max(max(curve.heights.values()) for curve in curves)
+        intervals = [curve.interval(max(top, seen) - drop) for curve in curves]
+    notes = []
+    if fit.boundary_:
+        notes.append(
+            "The supremum lies at infinite skewness, so the level is approximate."
+        )
+    if max(seen, *heights) > top + 0.05:
+        notes.append(
+            "The profile rises above the maximum that the fit found, so the likelihood "
+            "has several peaks, or is unbounded."
+        )
+    if profile.n_unsound:
+        notes.append(f"{profile.n_unsound} of the fits did not converge.")
+    return ProfileLikelihood(
+        grid=dict(zip(names, axes, strict=True)),
+        log_likelihood=np.reshape(heights, [len(axis) for axis in axes]),
+        max_log_likelihood=max(top, seen),
+        estimates={n: curve.estimate for n, curve in zip(names, curves, strict=True)},
+        confidence_intervals=dict(zip(names, intervals, strict=True)),
+        confidence=confidence,
+        notes=notes,
+    )

@@ -1,0 +1,99 @@
+"""The likelihood, maximised at a given size of the slant."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from .._estimators.tables import Table
+from .._fitting.climber import best_of
+from .._fitting.likelihood import Likelihood
+from .._fitting.newton import Evaluation, Status, maximize
+from .._fitting.point import Point
+from .._fitting.settings import Outcome
+from .._typing import Array
+from ._charts import NoStandardErrors, Problem
+from ._models import LinearModel
+
+# The longest move, in asinh α*, from one solution to the start of the next.
+_STRIDE = 0.7
+
+
+class SlantProfile:
+    """Follows the maximum away from a plain fit, always from the nearest solution.
+
+    In one dimension the slant has a sign, and the path goes through 0.
+    """
+
+    def __init__(self, model: LinearModel, problem: Problem) -> None:
+        self.problem, self.density = problem, model.density
+        self.data = problem.frame.view(problem.rows)
+        self.is_signed = problem.frame.dim == 1
+        self.n_unsound = 0
+        point = model.point(problem)
+        self.estimate = self._sign(point) * point.slant
+        self.solutions = {self.estimate: point}
+
+    @classmethod
+    @contextmanager
+    def of(cls, model: LinearModel, table: Table) -> Iterator["SlantProfile"]:
+        """Provide the profile of a fit without a penalty."""
+        try:
+            with model.problem(table) as problem:
+                yield cls(model, problem)
+        except NoStandardErrors as reason:
+            raise ValueError(f"The skewness has no profile: {reason}") from None
+
+    def _sign(self, point: Point) -> float:
+        """Return the sign of α in one dimension, and 1 in more."""
+        slope = point.matrix[-1] @ self.problem.frame.matrix[:, -1]
+        return math.copysign(1.0, slope) if self.is_signed else 1.0
+
+    def _climb(self, start: Point) -> Outcome[Point]:
+        problem, point = self.problem, start
+        tol = problem.rows.scaled_tolerance(self.density.tol)
+        for radial in start.family.radial.smoothed():
+            objective = Likelihood(
+                point.with_radial(radial), self.data, problem.tail, 0.0, hold_slant=True
+            )
+
+            def monitor(
+                x: Array, here: Evaluation, gain: float, own: Likelihood = objective
+            ) -> Status | None:
+                return Status.COLLAPSED if own.collapsed(x) else None
+
+            radius = 0.5 / max(1.0, start.slant / 30.0)
+            end = maximize(objective, tol, self.density.max_iter, monitor, radius)
+            point = objective.point(end.x)
+        return Outcome(point, end.value, end.status, end.n_iter)
+
+    def _starts(self, point: Point, slant: float) -> list[Point]:
+        """Start from a solution, and with other tails, whose peak may now be higher."""
+        if self._sign(point) * slant < 0:
+            point = replace(point, matrix=-point.matrix)
+        point, tail = replace(point, slant=abs(slant)), self.problem.tail
+        others = point.family.radial.starts if tail.indices else ()
+        families = [point.family, *(tail.adopt(point.family, each) for each in others)]
+        return [replace(point, family=family) for family in dict.fromkeys(families)]
+
+    @np.errstate(all="ignore")
+    def __call__(self, slant: float) -> float:
+        """Return the profile log-likelihood."""
+        target = math.asinh(slant)
+        while True:
+            nearest = min(self.solutions, key=lambda at: abs(math.asinh(at) - target))
+            gap = target - math.asinh(nearest)
+            stage = math.sinh(math.asinh(nearest) + math.copysign(_STRIDE, gap))
+            stage = slant if abs(gap) <= _STRIDE else stage
+            starts = self._starts(self.solutions[nearest], stage)
+            outcome = best_of(
+                map(self._climb, starts if stage == slant else starts[:1])
+            )
+            self.solutions[stage] = outcome.point
+            if stage == slant:
+                break
+        self.n_unsound += outcome.status is not Status.CONVERGED
+        rows, frame = self.problem.rows, self.problem.frame
+        return (outcome.value + rows.size * frame.log_det()) * rows.unit
