@@ -33,7 +33,14 @@ TAILS = {
     "contaminated": {"nu": 0.2, "gamma": 0.15},
     "power_exponential": {"nu": 0.7},
 }
-METHODS = ["mardia", "mardia_skewness", "mardia_kurtosis", "skew_normal", "msn", "msn_wald"]
+METHODS = [
+    "mardia",
+    "mardia_skewness",
+    "mardia_kurtosis",
+    "skew_normal",
+    "msn",
+    "msn_wald",
+]
 
 
 def laws(dim: int) -> dict[str, tuple]:

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._estimators.tables import Table
 from .._fitting.measurement import Factor, FactorLikelihood
-from .._fitting.newton import Evaluation, Objective, Status, maximize
+from .._fitting.newton import Evaluation, Objective, maximize
+from .._fitting.outcome import Status
 from .._persistence import public
 from .._typing import Array, Seed
 from ._charts import NoStandardErrors, factor_likelihood
@@ -101,7 +102,7 @@ def _compare(
         )
     if fit.boundary_:
         faults.append("The latent skewness runs to infinity, so chi-square is rough.")
-    factor = null.whole.point(null.expand(end.x)).rescaled(
+    factor = null.whole.point(null.expand(end.point)).rescaled(
         frame.origin[1:], frame.scales
     )
     return max(2.0 * float(gain), 0.0), factor, faults

@@ -241,6 +241,14 @@ class RegressionModel(LinearModel):
         return Table(table.X, y.reshape(table.y.shape))
 
 
+def class_rows(estimator: SkewDiscriminant, table: Table) -> list[Array]:
+    """Return the rows of each class, in a table in memory."""
+    # Scoring one row of each label refuses those that the fit did not see.
+    firsts = np.unique(table.y, return_index=True)[1]
+    estimator._log_density(table.X[firsts], table.y[firsts])
+    return [np.flatnonzero(table.y == label) for label in estimator.classes_]
+
+
 class ClassModel(Model):
     """What pooled and separate classes share."""
 
@@ -249,19 +257,13 @@ class ClassModel(Model):
         """The labels, as text."""
         return [str(label) for label in self.estimator.classes_]
 
-    def _class_rows(self, table: Table) -> list[Array]:
-        # Scoring one row of each label refuses those that the fit did not see.
-        firsts = np.unique(table.y, return_index=True)[1]
-        self.estimator._log_density(table.X[firsts], table.y[firsts])
-        return [np.flatnonzero(table.y == label) for label in self.estimator.classes_]
-
     def groups(self, table: Table) -> list[Group]:
-        pairs = zip(self.laws, self._class_rows(table), strict=True)
+        pairs = zip(self.laws, class_rows(self.estimator, table), strict=True)
         return [(law, rows, table.X[rows]) for law, rows in pairs]
 
     def simulate(self, table: Table, rng: np.random.Generator) -> Table:
         X = np.empty(table.X.shape)
-        for law, rows in zip(self.laws, self._class_rows(table), strict=True):
+        for law, rows in zip(self.laws, class_rows(self.estimator, table), strict=True):
             X[rows] = law.rvs(len(rows), rng)
         return Table(X, table.y)
 
@@ -315,7 +317,7 @@ class SeparateModel(ClassModel):
         return [
             (law, rows[inner], values)
             for (_, member), rows in zip(
-                self.members, self._class_rows(table), strict=True
+                self.members, class_rows(self.estimator, table), strict=True
             )
             if len(rows)
             for law, inner, values in member.groups(Table(table.X[rows]))

@@ -3,19 +3,20 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, stats
+from scipy import stats
 
 from .._estimators.tables import Table
 from .._estimators.validation import check_number
 from .._families import TailParameter
 from .._persistence import public
 from .._typing import Array
+from ._curve import Curve
 from ._models import LinearModel, Model, model_of
 from ._printing import MODULE, Result, number
 from ._refitting import configured, refit
@@ -74,70 +75,6 @@ class ProfileLikelihood(Result):
 
 
 @dataclass
-class _Curve:
-    """The profile of one parameter, explored in a coordinate with even steps."""
-
-    function: Callable[[float], float]
-    forward: Callable[[Any], Any]
-    inverse: Callable[[Any], Any]
-    limits: tuple[float, float]  # of the search
-    open_ends: tuple[float, float]  # what to report if an interval reaches them
-    estimate: float
-    heights: dict[float, float] = field(default_factory=dict)
-
-    def value(self, coordinate: float) -> float:
-        return float(np.clip(self.inverse(coordinate), *self.limits))
-
-    def height(self, coordinate: float) -> float:
-        if coordinate not in self.heights:
-            self.heights[coordinate] = self.function(self.value(coordinate))
-        return self.heights[coordinate]
-
-    def explore(self, floor: float, first_step: float) -> None:
-        """Walk both ways from the estimate, until the profile is below ``floor``."""
-        lowest, highest = map(self.forward, self.limits)
-        start = float(self.forward(np.clip(self.estimate, *self.limits)))
-        self.height(start)
-        for sign, end in ((-1.0, lowest), (1.0, highest)):
-            here, step = start, first_step
-            while here != end and (here == start or self.height(here) > floor):
-                here = min(max(here + sign * step, lowest), highest)
-                self.height(here)
-                step = min(2.0 * step, max(0.5, abs(here - start) / 2))
-
-    def span(self, level: float, precision: float) -> list[float]:
-        """Return the outermost coordinates at which the profile is at ``level``."""
-        nodes = sorted(self.heights)
-        inside = [i for i, node in enumerate(nodes) if self.heights[node] >= level]
-        inside = inside or [int(np.argmax([self.heights[node] for node in nodes]))]
-        ends = []
-        for last, beyond in ((inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1)):
-            end = nodes[last]
-            if 0 <= beyond < len(nodes) and self.heights[end] >= level:
-                end = optimize.brentq(
-                    lambda coordinate: self.height(coordinate) - level,
-                    end,
-                    nodes[beyond],
-                    xtol=precision * abs(end - nodes[beyond]),
-                )
-            ends.append(end)
-        return ends
-
-    def interval(self, level: float) -> tuple[float, float]:
-        lower, upper = (
-            open_end if end == self.forward(limit) else self.value(end)
-            for end, limit, open_end in zip(
-                self.span(level, 1e-4), self.limits, self.open_ends, strict=True
-            )
-        )
-        return lower, upper
-
-    def grid(self, floor: float, n_points: int) -> Array:
-        coordinates = np.linspace(*self.span(floor, 0.1), n_points)  # type: ignore[call-overload]
-        return np.clip(self.inverse(coordinates), *self.limits)
-
-
-@dataclass
 class _TailProfile:
     """Refits with some tail parameters held."""
 
@@ -150,21 +87,20 @@ class _TailProfile:
         self.n_unsound += not fit.converged_
         return fit.log_likelihood_
 
-    def curve(self, parameter: TailParameter, estimate: float) -> _Curve:
-        lowest, highest = parameter.search_range
-        return _Curve(
+    def curve(self, parameter: TailParameter, estimate: float) -> Curve:
+        return Curve(
             lambda value: self({parameter.name: value}),
             np.log,
             np.exp,
-            (min(lowest, estimate / 100) if estimate < lowest else lowest, highest),
+            (min(parameter.search_range[0], estimate), parameter.search_range[1]),
             (range_end(parameter, 0), range_end(parameter, 1)),
             estimate,
         )
 
 
-def _slant_curve(profile: SlantProfile, on_boundary: bool) -> _Curve:
+def _slant_curve(profile: SlantProfile, on_boundary: bool) -> Curve:
     slant = profile.estimate
-    return _Curve(
+    return Curve(
         profile,
         np.arcsinh,
         np.sinh,

@@ -8,17 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from .._estimators.tables import Table
-from .._fitting.climber import best_of
-from .._fitting.likelihood import Likelihood
-from .._fitting.newton import Evaluation, Status, maximize
+from .._fitting.climber import Climber
+from .._fitting.outcome import Outcome, Status, best_of
 from .._fitting.point import Point
-from .._fitting.settings import Outcome
-from .._typing import Array
 from ._charts import NoStandardErrors, Problem
 from ._models import LinearModel
 
 # The longest move, in asinh α*, from one solution to the start of the next.
 _STRIDE = 0.7
+# The solver needs a slant with a direction.
+_LEAST_SLANT = 1e-6
 
 
 class SlantProfile:
@@ -28,8 +27,10 @@ class SlantProfile:
     """
 
     def __init__(self, model: LinearModel, problem: Problem) -> None:
-        self.problem, self.density = problem, model.density
-        self.data = problem.frame.view(problem.rows)
+        self.problem, settings = problem, model.density._settings()
+        settings = replace(settings, tol=problem.rows.scaled_tolerance(settings.tol))
+        data = problem.frame.view(problem.rows)
+        self.climber = Climber(data, problem.tail, 0.0, settings)
         self.is_signed = problem.frame.dim == 1
         self.n_unsound = 0
         point = model.point(problem)
@@ -52,28 +53,23 @@ class SlantProfile:
         return math.copysign(1.0, slope) if self.is_signed else 1.0
 
     def _climb(self, start: Point) -> Outcome[Point]:
-        problem, point = self.problem, start
-        tol = problem.rows.scaled_tolerance(self.density.tol)
+        point = start
         for radial in start.family.radial.smoothed():
-            objective = Likelihood(
-                point.with_radial(radial), self.data, problem.tail, 0.0, hold_slant=True
-            )
-
-            def monitor(
-                x: Array, here: Evaluation, gain: float, own: Likelihood = objective
-            ) -> Status | None:
-                return Status.COLLAPSED if own.collapsed(x) else None
-
-            radius = 0.5 / max(1.0, start.slant / 30.0)
-            end = maximize(objective, tol, self.density.max_iter, monitor, radius)
-            point = objective.point(end.x)
-        return Outcome(point, end.value, end.status, end.n_iter)
+            outcome = self.climber.climb(point.with_radial(radial), hold_slant=True)
+            point = outcome.point
+        if self._sign(point) != self._sign(start) and start.slant > 1e-3:
+            # A long step led to the mirror image, which belongs to the other half.
+            return replace(outcome, value=-math.inf, status=Status.UNFINISHED)
+        return outcome
 
     def _starts(self, point: Point, slant: float) -> list[Point]:
         """Start from a solution, and with other tails, whose peak may now be higher."""
         if self._sign(point) * slant < 0:
             point = replace(point, matrix=-point.matrix)
-        point, tail = replace(point, slant=abs(slant)), self.problem.tail
+        point, tail = (
+            replace(point, slant=max(abs(slant), _LEAST_SLANT)),
+            self.problem.tail,
+        )
         others = point.family.radial.starts if tail.indices else ()
         families = [point.family, *(tail.adopt(point.family, each) for each in others)]
         return [replace(point, family=family) for family in dict.fromkeys(families)]

@@ -1,0 +1,66 @@
+"""What the displays share: matplotlib on demand, and the marks that they draw."""
+
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from .._optional import require
+from .._typing import Array
+
+MODULE = "skewlearn.plotting"
+DATA_COLOUR = "0.45"
+_MOST_POINTS = 5000
+
+
+def pyplot() -> ModuleType:
+    """Import pyplot, or say what to install."""
+    return require("matplotlib.pyplot", "plot")
+
+
+def literal(text: Any) -> str:
+    """Keep matplotlib from reading a name as a formula, or hiding it from a legend."""
+    text = str(text).replace("$", r"\$")
+    return " " + text if text.startswith("_") else text
+
+
+class Display:
+    """The base of the displays that draw on one pair of axes."""
+
+    def _axes(self, ax: Any) -> Any:
+        self.ax_ = pyplot().subplots(layout="constrained")[1] if ax is None else ax
+        self.figure_ = self.ax_.figure
+        return self.ax_
+
+
+def scatter(ax: Any, points: Array, weights: Array | None, **style: Any) -> Any:
+    """Draw points with areas that follow their weights; of many, a fixed sample."""
+    rows: Any = slice(None)
+    if len(points) > _MOST_POINTS:
+        rows = np.random.default_rng(0).choice(len(points), _MOST_POINTS, replace=False)
+        rows = np.union1d(rows, [points.argmin(axis=0), points.argmax(axis=0)])
+    size = np.clip(2500 / max(len(points), 1), 2.0, 14.0)
+    if weights is not None and len(points):
+        size = size * np.minimum(weights[rows] / weights.mean(), 10.0)
+    defaults = {"color": DATA_COLOUR, "alpha": 0.7, "linewidths": 0}
+    return ax.scatter(*points[rows].T, s=size, **(defaults | style))
+
+
+def histogram(ax: Any, heights: Array, edges: Array) -> Any:
+    """Draw a histogram as a background for curves."""
+    return ax.stairs(heights, edges, fill=True, color="0.82")
+
+
+def contours(
+    ax: Any, axes: Sequence[Array], surface: Array, levels: Any, **style: Any
+) -> Any:
+    """Draw the levels that a surface reaches; its first index runs along x."""
+    levels = np.unique(levels)
+    shown = np.ma.compressed(surface)
+    levels = levels[
+        (levels > shown.min(initial=np.inf)) & (levels < shown.max(initial=-np.inf))
+    ]
+    if not levels.size:
+        return None
+    return ax.contour(*axes, surface.T, levels, **({"linestyles": "solid"} | style))

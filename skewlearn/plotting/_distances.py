@@ -1,0 +1,297 @@
+"""Q-Q and P-P plots of the Mahalanobis distances."""
+
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from .._estimators.base import warn
+from .._estimators.tables import Table
+from .._estimators.validation import check_flag, check_number
+from .._persistence import public
+from .._typing import Array, Seed
+from ..exceptions import DegenerateDataWarning
+from ..inference import _refitting as refitting
+from ..inference._models import Model, model_of
+from ..inference._outliers import score_rows
+from ..inference._summary import check_probability
+from ._canvas import DATA_COLOUR, MODULE, Display
+from ._sampling import read
+
+_MOST_POINTS, _TOP_POINTS = 2000, 200
+
+
+def _ranks(values: Array, weights: Array | None) -> tuple[Array, Array]:
+    """Return rows in rising order, and the share of the weight below each.
+
+    Of very many rows, the highest and an even selection of the others are kept.
+    """
+    order = np.argsort(values, kind="stable")
+    mass = np.ones(len(values)) if weights is None else weights[order]
+    positions = (np.cumsum(mass) - mass / 2) / mass.sum()
+    kept = np.arange(len(values))
+    if len(kept) > _MOST_POINTS:
+        spread = np.linspace(0, kept[-_TOP_POINTS], _MOST_POINTS - _TOP_POINTS)
+        kept = np.union1d(spread.astype(int), kept[-_TOP_POINTS:])
+    return order[kept], positions[kept]
+
+
+def _common_law(model: Model) -> Any:
+    """Return the law of the distances; None if classes or components differ in it."""
+    parts = [law for _, member in model.members for law in member.laws]
+    laws = {law.distance_law() for law in parts}
+    return laws.pop() if len(laws) == 1 else None
+
+
+def _simulated_pvalues(
+    model: Model, template: Any, table: Table, positions: Array, rng: Any
+) -> Array:
+    """Return the p-values at given ranks of a sample drawn from the model."""
+    table = model.simulate(table, rng)
+    if template is not None:
+        model = model_of(refitting.refit(template, table))
+    pvalues = score_rows(model, table).pvalues
+    return np.quantile(pvalues, 1.0 - positions, method="hazen")
+
+
+def _draw_against_diagonal(ax: Any, x: Array, y: Array, style: dict[str, Any]) -> Any:
+    ax.plot([x.min(), x.max()], [x.min(), x.max()], color=DATA_COLOUR, linewidth=1)
+    defaults = {"marker": "o", "markersize": 3, "linestyle": "none"}
+    return ax.plot(x, y, **(defaults | style))[0]
+
+
+@public(MODULE)
+class MahalanobisQQDisplay(Display):
+    """Sorted squared Mahalanobis distances against their law, with an envelope.
+
+    Points above the envelope show tails heavier than the model's. Build it with
+    :meth:`from_estimator`.
+
+    Parameters
+    ----------
+    expected, observed : ndarray of shape (n_points,)
+        The quantiles of the law, and the distances.
+    envelope : ndarray of shape (2, n_points)
+        The lower and upper end of the pointwise envelope.
+    name : str
+        What the axes measure.
+
+    Attributes
+    ----------
+    line_ : matplotlib Line2D
+        The points.
+    envelope_ : matplotlib PolyCollection
+        The envelope.
+    ax_ : matplotlib Axes
+        The axes.
+    figure_ : matplotlib Figure
+        Their figure.
+    """
+
+    def __init__(
+        self, *, expected: Array, observed: Array, envelope: Array, name: str
+    ) -> None:
+        self.expected, self.observed = expected, observed
+        self.envelope, self.name = envelope, name
+
+    def plot(self, ax: Any = None, **kwargs: Any) -> Self:
+        """Draw the display; the axes turn logarithmic if a heavy tail needs it.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; a new figure by default.
+        **kwargs : dict
+            Passed to ``ax.plot`` for the points.
+
+        Returns
+        -------
+        self
+            The display.
+        """
+        ax = self._axes(ax)
+        self.envelope_ = ax.fill_between(self.expected, *self.envelope, color="0.88")
+        self.line_ = _draw_against_diagonal(ax, self.expected, self.observed, kwargs)
+        middle = float(np.median(self.expected))
+        if max(self.envelope.max(), self.observed.max()) > 60.0 * middle:
+            # Linear below the bulk, where logarithms would stretch a few tiny values.
+            knee = 10.0 ** np.round(np.log10(middle))
+            ax.set_xscale("symlog", linthresh=knee)
+            ax.set_yscale("symlog", linthresh=knee)
+            ax.set(xlim=(0, None), ylim=(0, None))
+        ax.set(xlabel="quantile under the model", ylabel=self.name)
+        return self
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: ArrayLike,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        confidence: float = 0.95,
+        n_resamples: int = 199,
+        refit: bool = False,
+        random_state: Seed = 0,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        ax: Any = None,
+        **kwargs: Any,
+    ) -> Self:
+        """Draw the distances of :func:`~skewlearn.inference.outlier_scores`.
+
+        If classes or components have different tails, each distance is replaced by the
+        χ² value with the same p-value. Of many rows, 2,000 ranks are drawn.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            Any of skewlearn's.
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        y : array-like, optional
+            Their classes or responses, for an estimator that has them.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts.
+        confidence : float, default=0.95
+            The share of simulated samples inside the envelope, at each rank.
+        n_resamples : int, default=199
+            How many samples to simulate from the fit.
+        refit : bool, default=False
+            Fit each of them anew. That is slower, and gives the narrower envelope that
+            is right for the rows on which the estimator was fitted.
+        random_state : int, Generator, RandomState or None, default=0
+            Seeds the simulation.
+        n_jobs : int, optional
+            How many samples to handle at once. It does not change the result.
+        verbose : int, default=0
+            1 prints progress.
+        ax : matplotlib Axes, optional
+            Where to draw; a new figure by default.
+        **kwargs : dict
+            Passed to ``ax.plot`` for the points.
+
+        Returns
+        -------
+        MahalanobisQQDisplay
+            The display.
+        """
+        outside = (1.0 - check_probability(confidence)) / 2
+        count = check_number(n_resamples, "n_resamples", 2, integer=True)
+        resampler = refitting.Resampler(count, random_state, n_jobs, verbose)
+        model, table = read(estimator, X, y, sample_weight)
+        scores, law = score_rows(model, table), _common_law(model)
+        distances, name = scores.mahalanobis, "squared Mahalanobis distance"
+        if law is None:
+            law, name = stats.chi2(len(model.columns)), f"{name}, on the χ² scale"
+            distances = law.isf(np.maximum(scores.pvalues, 1e-300))
+        rows, positions = _ranks(distances, table.weights)
+        template = (
+            refitting.configured(estimator) if check_flag(refit, "refit") else None
+        )
+        task = partial(
+            _simulated_pvalues, model, template, refitting.expanded(table), positions
+        )
+        notes: list[str] = []
+        simulated = resampler.run(task, notes)
+        for note in notes:
+            warn(note, DegenerateDataWarning)
+        ends = np.quantile(simulated, [1 - outside, outside], axis=0, method="weibull")
+        display = cls(
+            expected=law.ppf(positions),
+            observed=distances[rows],
+            envelope=law.isf(np.maximum(ends, 1e-300)),
+            name=name,
+        )
+        return display.plot(ax, **kwargs)
+
+
+@public(MODULE)
+class MahalanobisPPDisplay(Display):
+    """Healy's plot: the probability of each Mahalanobis distance against its rank.
+
+    It shows the fit in the bulk of the data, where the Q-Q plot shows the tail. Build
+    it with :meth:`from_estimator`.
+
+    Parameters
+    ----------
+    expected, observed : ndarray of shape (n_points,)
+        The share of the rows below each distance, and its probability under the model.
+
+    Attributes
+    ----------
+    line_ : matplotlib Line2D
+        The points.
+    ax_ : matplotlib Axes
+        The axes.
+    figure_ : matplotlib Figure
+        Their figure.
+    """
+
+    def __init__(self, *, expected: Array, observed: Array) -> None:
+        self.expected, self.observed = expected, observed
+
+    def plot(self, ax: Any = None, **kwargs: Any) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; a new figure by default.
+        **kwargs : dict
+            Passed to ``ax.plot`` for the points.
+
+        Returns
+        -------
+        self
+            The display.
+        """
+        ax = self._axes(ax)
+        self.line_ = _draw_against_diagonal(ax, self.expected, self.observed, kwargs)
+        ax.set(
+            xlabel="share of rows at a smaller distance",
+            ylabel="probability under the model",
+            aspect="equal",
+        )
+        return self
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: ArrayLike,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        ax: Any = None,
+        **kwargs: Any,
+    ) -> Self:
+        """Draw the complements of :func:`~skewlearn.inference.outlier_scores` p-values.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            Any of skewlearn's.
+        X : array-like of shape (n_samples, n_features)
+            The rows. Of many, 2,000 ranks are drawn.
+        y : array-like, optional
+            Their classes or responses, for an estimator that has them.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts.
+        ax : matplotlib Axes, optional
+            Where to draw; a new figure by default.
+        **kwargs : dict
+            Passed to ``ax.plot`` for the points.
+
+        Returns
+        -------
+        MahalanobisPPDisplay
+            The display.
+        """
+        model, table = read(estimator, X, y, sample_weight)
+        probabilities = 1.0 - score_rows(model, table).pvalues
+        rows, positions = _ranks(probabilities, table.weights)
+        return cls(expected=positions, observed=probabilities[rows]).plot(ax, **kwargs)

@@ -1,0 +1,167 @@
+"""A profile likelihood, as a curve or as contours."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from .._persistence import public
+from .._typing import Array
+from ..inference import ProfileLikelihood, profile_likelihood
+from ._canvas import DATA_COLOUR, MODULE, Display, contours, pyplot
+
+
+def _scale(values: Array) -> dict[str, Any]:
+    """Choose the scale of an axis on which a grid is spread evenly enough."""
+    if values.min() > 0 and values.max() > 50.0 * values.min():
+        return {"value": "log"}
+    if values.min() <= 0 and np.abs(values).max() > 100.0:
+        return {"value": "symlog", "linthresh": 1.0}
+    return {"value": "linear"}
+
+
+@public(MODULE)
+class ProfileLikelihoodDisplay(Display):
+    """A profile log-likelihood with its confidence interval, or regions for two.
+
+    Build it with :meth:`from_estimator`, or from a profile already computed.
+
+    Parameters
+    ----------
+    profile : ProfileLikelihood
+        The result of :func:`~skewlearn.inference.profile_likelihood`.
+
+    Attributes
+    ----------
+    line_ : matplotlib Line2D
+        The curve, for one parameter.
+    contours_ : matplotlib ContourSet or None
+        The edges of the confidence regions that the grid shows, for two.
+    ax_ : matplotlib Axes
+        The axes.
+    figure_ : matplotlib Figure
+        Their figure.
+    """
+
+    def __init__(self, profile: ProfileLikelihood) -> None:
+        self.profile = profile
+
+    def plot(self, ax: Any = None, **kwargs: Any) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; a new figure by default.
+        **kwargs : dict
+            Passed to ``ax.plot`` for a curve, or to ``ax.contour``.
+
+        Returns
+        -------
+        self
+            The display.
+        """
+        names, grids = zip(*self.profile.grid.items(), strict=True)
+        # A grid may be in any order, and may hold ν = ∞.
+        orders = [
+            rows[np.isfinite(grid[rows])]
+            for grid, rows in ((g, np.unique(g, return_index=True)[1]) for g in grids)
+        ]
+        if min(map(len, orders)) < 2:
+            raise ValueError(
+                "A profile needs at least 2 finite values of each parameter to be "
+                "drawn. Use a larger grid."
+            )
+        axes = [grid[order] for grid, order in zip(grids, orders, strict=True)]
+        heights = self.profile.log_likelihood[np.ix_(*orders)]
+        ax = self._axes(ax)
+        (self._curve if len(names) == 1 else self._regions)(axes, heights, kwargs)
+        ax.set_xscale(**_scale(axes[0]))
+        ax.set(xlabel=names[0], xlim=axes[0][[0, -1]])
+        if len(names) == 2:
+            ax.set_yscale(**_scale(axes[1]))
+            ax.set(ylabel=names[1], ylim=axes[1][[0, -1]])
+        return self
+
+    def _curve(self, axes: list[Array], heights: Array, style: dict[str, Any]) -> None:
+        ax, profile, (values,) = self.ax_, self.profile, axes
+        ((lower, upper),) = profile.confidence_intervals.values()
+        label = f"{100 * profile.confidence:.4g}% interval: {lower:.3g} to {upper:.3g}"
+        ends = np.clip([lower, upper], values[0], values[-1])
+        ax.axvspan(*ends, color="0.9", label=label)
+        level = profile.max_log_likelihood - stats.chi2.ppf(profile.confidence, 1) / 2
+        ax.axhline(level, color=DATA_COLOUR, linestyle="--", linewidth=1)
+        (self.line_,) = ax.plot(values, heights, **style)
+        ax.set_ylabel("profile log-likelihood")
+        ax.legend(fontsize="small", loc="lower center")
+
+    def _regions(
+        self, axes: list[Array], heights: Array, style: dict[str, Any]
+    ) -> None:
+        ax, profile = self.ax_, self.profile
+        labels = {
+            profile.max_log_likelihood
+            - stats.chi2.ppf(level, 2) / 2: f"{100 * level:.4g}%"
+            for level in (0.5, 0.75, 0.9, 0.99, profile.confidence)
+        }
+        style = ({} if "cmap" in style else {"colors": "C0"}) | style
+        self.contours_ = contours(ax, axes, heights, list(labels), **style)
+        if self.contours_ is not None:
+            ax.clabel(self.contours_, fmt=labels, fontsize="small")
+        ax.plot(*profile.estimates.values(), marker="+", color="black", markersize=10)
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: ArrayLike,
+        y: Any = None,
+        *,
+        parameter: str | Sequence[str],
+        grid: Any = 31,
+        sample_weight: Any = None,
+        confidence: float = 0.95,
+        ax: Any = None,
+        **kwargs: Any,
+    ) -> Self:
+        """Compute :func:`~skewlearn.inference.profile_likelihood`, and draw it.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            The model.
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        y : array-like, optional
+            Their classes or responses, for an estimator that has them.
+        parameter : {"nu", "gamma", ("nu", "gamma"), "alpha"}
+            What to profile. With several columns, "alpha" is α*.
+        grid : int or array-like, default=31
+            How many values of each parameter, or which.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts.
+        confidence : float, default=0.95
+            The level of the interval or region.
+        ax : matplotlib Axes, optional
+            Where to draw; a new figure by default.
+        **kwargs : dict
+            Passed to ``ax.plot`` for a curve, or to ``ax.contour``.
+
+        Returns
+        -------
+        ProfileLikelihoodDisplay
+            The display.
+        """
+        pyplot()
+        profile = profile_likelihood(
+            estimator,
+            X,
+            y,
+            parameter=parameter,
+            grid=grid,
+            sample_weight=sample_weight,
+            confidence=confidence,
+        )
+        return cls(profile).plot(ax, **kwargs)

@@ -1,0 +1,128 @@
+"""Laws and data, evaluated on grids for drawing."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._estimators.base import DensityEstimator
+from .._estimators.tables import Table
+from .._typing import Array
+from ..inference._models import Model, RegressionModel, model_of
+from ..inference._refitting import in_memory
+from ._canvas import pyplot
+
+# A view leaves out what lies this many times the central 95% beyond that part.
+_REACH = 1.5
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A law, and the weighted points that should follow it."""
+
+    law: Any
+    points: Array
+    weights: Array | None
+    names: list[str]
+    suffix: str  # what was done to the columns
+
+    @classmethod
+    def of(cls, estimator: Any, X: Any, y: Any, sample_weight: Any) -> "Fitted":
+        """Take the rows of a density, or the errors of a regression."""
+        model, table = read(estimator, X, y, sample_weight)
+        points, suffix = table.X, ""
+        if isinstance(model, RegressionModel):
+            points, suffix = model.groups(table)[0][2], " less the linear part"
+        elif not isinstance(estimator, DensityEstimator):
+            raise ValueError(
+                "A discriminant has one density for each class. Use "
+                "DiscriminantDisplay, or fit a density to the rows of one class."
+            )
+        points = np.asarray(points, float)
+        return cls(
+            estimator.distribution_, points, table.weights, model.columns, suffix
+        )
+
+    def label(self, column: int) -> str:
+        """Return the label of a column's axis."""
+        return self.names[column] + self.suffix
+
+
+def read(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Model, Table]:
+    """Check a plot's arguments, after checking that it can be drawn at all."""
+    pyplot()
+    model = model_of(estimator)
+    return model, in_memory(model.table(X, y, sample_weight))
+
+
+def column_index(feature: Any, names: Sequence[str]) -> int:
+    """Return the position of a column that is given by name or by index."""
+    if isinstance(feature, str) and feature in names:
+        return list(names).index(feature)
+    if isinstance(feature, Integral) and -len(names) <= int(feature) < len(names):
+        return int(feature) % len(names)
+    raise ValueError(
+        f"{feature!r} is not a column. Use an index below {len(names)}, or a name such "
+        f"as {names[0]!r}."
+    )
+
+
+def quantiles(values: Array, weights: Array | None, levels: Any) -> Array:
+    """Return weighted quantiles that are values of the data."""
+    return np.quantile(values, levels, weights=weights, method="inverted_cdf")
+
+
+def extent(values: Array, weights: Array | None) -> tuple[float, float]:
+    """Return the range of the values, short of any that would dwarf the rest."""
+    low, high = quantiles(values, weights, [0.025, 0.975])
+    reach = _REACH * (high - low) or math.inf
+    low, high = max(values.min(), low - reach), min(values.max(), high + reach)
+    pad = 0.0 if high > low else max(0.5, 1e-6 * abs(low))
+    return float(low - pad), float(high + pad)
+
+
+def axis(values: Array, weights: Array | None, size: int) -> Array:
+    """Return evenly spaced values that cover the data with a margin."""
+    low, high = extent(values, weights)
+    return np.linspace(low - 0.1 * (high - low), high + 0.1 * (high - low), size)
+
+
+def binned(values: Array, weights: Array | None, bins: Any) -> tuple[Array, Array]:
+    """Return the heights and edges of a histogram whose whole area would be 1."""
+    low, high = extent(values, weights)
+    total = len(values) if weights is None else weights.sum()
+    if bins is None:
+        # Freedman and Diaconis's rule, which NumPy does not apply to weighted data.
+        spread = np.ptp(quantiles(values, weights, [0.25, 0.75])) or (high - low) / 4
+        count = (high - low) * len(values) ** (1 / 3) / (2.0 * spread)
+        bins = int(np.clip(count, 8, 100))
+    counts, edges = np.histogram(values, bins, (low, high), weights=weights)
+    return counts / total / np.diff(edges), edges
+
+
+def plane(axes: Sequence[Array]) -> Array:
+    """Return the points of a grid as rows, the first axis varying slowest."""
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
+
+
+def check_probabilities(probabilities: Any) -> Array:
+    """Return the probabilities that contours enclose."""
+    values = np.array(probabilities, float, ndmin=1)
+    if values.ndim > 1 or not (values.size and ((values > 0) & (values < 1)).all()):
+        raise ValueError(
+            f"probabilities must be numbers between 0 and 1; got {probabilities!r}."
+        )
+    return values
+
+
+def density_surface(
+    law: Any, axes: Sequence[Array], probabilities: Array
+) -> tuple[Array, Array]:
+    """Return the log-density on a grid, and the levels that enclose probabilities."""
+    levels = np.quantile(law.logpdf(law.rvs(4000, 0)), 1.0 - probabilities)
+    surface = law.logpdf(plane(axes)).reshape(len(axes[0]), -1)
+    # Beyond a sharp edge the surface plunges, which would bend the interpolated lines.
+    return np.maximum(surface, levels.min() - 5.0), levels
