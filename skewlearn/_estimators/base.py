@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._fitting.newton import Status
+from .._fitting.outcome import Status
 from .._fitting.settings import Report
 from .._persistence import stamp, unstamp
 from .._typing import Array, Seed

@@ -1,5 +1,6 @@
 """The measurement error model: several instruments, one latent quantity."""
 
+import math
 from numbers import Integral
 from typing import Any, Self
 
@@ -136,11 +137,6 @@ class MeasurementErrorModel(
         factor, names = fit.factor, self._feature_names()
         reliability = factor.loadings**2 / (factor.loadings**2 + factor.noise)
         label = column_labels([reference], names)
-        if reference in fit.report.constant_columns or reliability[reference] < 1e-20:
-            raise ValueError(
-                f"The model is not identified: the reference, {label}, does not vary with "
-                "the others, or there is only 1 sample. Choose another reference."
-            )
         warn_about(fit.report, names)
         measuring = reliability > _LEAST_RELIABILITY
         if measuring.sum() < 3 or not measuring[reference]:
@@ -167,8 +163,12 @@ class MeasurementErrorModel(
 
     def _store_fit(self, density: SkewDensity, fit: FactorFit, reference: int) -> None:
         factor = fit.factor
-        scale, location = factor.loadings[reference], factor.location[reference]
-        self.coef_ = factor.loadings / scale
+        loadings, location = factor.loadings.copy(), factor.location[reference]
+        # A reference that ignores the latent quantity would make the slopes infinite.
+        least = 1e-6 * math.sqrt(factor.noise[reference])
+        scale = math.copysign(max(abs(loadings[reference]), least), loadings[reference])
+        loadings[reference] = scale
+        self.coef_ = loadings / scale
         self.intercept_ = factor.location - self.coef_ * location
         self.noise_variance_ = factor.noise
         self.latent_distribution_ = density._law(

@@ -5,24 +5,21 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from .._families import SKEW_NORMAL
 from .._typing import Array
 from .em import em_update, iterate
 from .likelihood import FreeTail, Likelihood
-from .newton import Evaluation, Status, maximize
+from .newton import Evaluation, maximize
+from .outcome import Outcome, Status, best_of, climb_in_legs
 from .point import Point
 from .profile import ProfileLikelihood
 from .rows import View
-from .settings import Outcome, Settings
+from .settings import Settings
 
 LARGEST_SLANT = 1e6
-
-
-def best_of(outcomes: Iterable[Outcome]) -> Outcome:
-    """Return the highest outcome; a spike on tied rows only if there is no other."""
-    return max(
-        outcomes, key=lambda end: (end.status is not Status.COLLAPSED, end.value)
-    )
+_RUNAWAY_SLANT = 1e5
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,14 @@ class Climber:
         self, start: Point, known: Iterable[float] = (), *, hold_slant: bool = False
     ) -> Outcome[Point]:
         """Climb from one start; give up on nearing an optimum of ``known`` value."""
+        leg = partial(self._leg, known=known, hold_slant=hold_slant)
+        return climb_in_legs(
+            leg, start, self.settings.max_iter, lambda end: end.collapsed_from(start)
+        )
+
+    def _leg(
+        self, start: Point, max_iter: int, *, known: Iterable[float], hold_slant: bool
+    ) -> Outcome[Point]:
         settings = self.settings
         use_em = settings.em and not hold_slant
         objective: ProfileLikelihood | Likelihood
@@ -57,37 +62,30 @@ class Climber:
         unbounded = not (self.penalty or hold_slant)
 
         def monitor(x: Array, here: Evaluation, gain: float) -> Status | None:
-            if settings.verbose > 1:
-                settings.report(
-                    3, f"objective {here.value:.6f}, promised gain {gain:.2g}"
-                )
-            if objective.collapsed(x):
-                return Status.COLLAPSED
-            # With every row on the long side, more skewness is always better.
-            if unbounded and (
-                here.lowest_slant > 0 or objective.slant(x) > LARGEST_SLANT
-            ):
+            settings.report_step(here.value, gain)
+            # With every row on the long side, more skewness is always better. Until the
+            # rest has settled, though, the climb may still turn to an interior optimum.
+            separated = here.lowest_slant > 0 and gain < 1.0
+            if unbounded and (separated or objective.slant(x) > _RUNAWAY_SLANT):
                 return Status.BOUNDARY
             if gain < 0.05:
                 margin = 0.2 * gain + settings.tol
                 if any(abs(here.value + gain - value) < margin for value in known):
                     return Status.REPEATED
-            return None
+            # A restart would cost EM its stride, and coordinates matter little to it.
+            drifted = np.abs(x).max() > 1e3 if use_em else objective.drifted(x)
+            return Status.DRIFTED if drifted and x is not objective.start else None
 
         if use_em:
             assert isinstance(objective, Likelihood)
             update = partial(em_update, objective, data=objective.data)
-            last = iterate(objective, update, objective.tail_part, settings, monitor)
-            return Outcome(
-                objective.point(last.point),
-                last.value,
-                last.status,
-                last.n_iter,
-                last.trace,
+            end = iterate(
+                objective, update, objective.tail_part, settings.tol, max_iter, monitor
             )
-        radius = min(1.0, 30.0 / start.slant) if hold_slant else 1.0
-        end = maximize(objective, settings.tol, settings.max_iter, monitor, radius)
-        return Outcome(objective.point(end.x), end.value, end.status, end.n_iter)
+        else:
+            radius = min(1.0, 30.0 / (start.slant + 1.0)) if hold_slant else 1.0
+            end = maximize(objective, settings.tol, max_iter, monitor, radius)
+        return end.at(objective.point)
 
     def climb_all(self, starts: Iterable[Point]) -> list[Outcome[Point]]:
         """Climb from each start, and return the distinct outcomes."""

@@ -13,10 +13,10 @@ import numpy as np
 from .._typing import Array
 from .em_steps import em_step
 from .likelihood import Likelihood
-from .newton import Evaluation, Monitor, Objective, Status, maximize, promised_gain
+from .newton import Evaluation, Monitor, Objective, maximize, promised_gain
+from .outcome import Outcome, Status
 from .point import Point
 from .rows import View
-from .settings import Outcome, Settings
 
 
 class _Part(Objective):
@@ -53,7 +53,8 @@ def iterate(
     objective: Objective,
     update: Callable[[Array], Array],
     tail_part: slice,
-    settings: Settings,
+    tol: float,
+    max_iter: int,
     monitor: Monitor,
 ) -> Outcome[Array]:
     """Repeat a monotone ``update`` of the variables of ``objective``."""
@@ -66,7 +67,7 @@ def iterate(
         if tail_part.stop == tail_part.start or not np.isfinite(x).all():
             return x
         tail = _Part(objective, x, tail_part)
-        return tail.embed(maximize(tail, settings.tol / 100, max_iter=1).x)
+        return tail.embed(maximize(tail, tol / 100, max_iter=1).point)
 
     def value(x: Array) -> float:
         return objective(x, 0).value if np.isfinite(x).all() else -np.inf
@@ -79,9 +80,9 @@ def iterate(
         trace.append(here.value)
         gain = promised_gain(objective, x, here)
         status = monitor(x, here, gain)
-        if status is None and gain <= settings.tol:
+        if status is None and gain <= tol:
             status = Status.CONVERGED
-        if status is None and len(trace) > settings.max_iter:
+        if status is None and len(trace) > max_iter:
             status = Status.UNFINISHED
         if status is not None:
             return Outcome(x, here.value, status, max(len(trace) - 1, 1), tuple(trace))
@@ -103,9 +104,7 @@ def iterate(
                 longest = max(stride / 4.0, 4.0)
         if not best_value >= here.value:
             # Rounding error now outweighs what an update gains.
-            status = (
-                Status.CONVERGED if gain < 1e3 * settings.tol else Status.UNFINISHED
-            )
+            status = Status.CONVERGED if gain < 1e3 * tol else Status.UNFINISHED
             return Outcome(x, here.value, status, max(len(trace) - 1, 1), tuple(trace))
         x = best
 

@@ -20,8 +20,7 @@ from .sums import KernelSums, Sums
 # Above this many operations, a whole Hessian costs more than the iterations it saves.
 _HESSIAN_BUDGET = 4e8
 _DEAR_ROWS = 3000
-# A scale this many times narrower than a robust start marks a spike.
-_COLLAPSE = 1e4
+_DRIFT = 4.0
 
 
 @dataclass(frozen=True)
@@ -125,7 +124,7 @@ class Likelihood(Objective):
         covered = count if self.exact else 4 * dim + n_design
         check_memory(covered, f"The information matrix of {covered:,} parameters")
         # A long slant turns more freely in polar coordinates, which fail near 0.
-        polar = hold_slant or (start.slant > 2.0 and not regular)
+        self.polar = polar = hold_slant or (start.slant > 2.0 and not regular)
         entries = _entries(dim, n_design, polar, self.exact)
         self.covered, self.uncovered = entries[:2], entries[2:]
         self.matrix = np.eye(dim, n_design + dim, n_design)
@@ -192,9 +191,13 @@ class Likelihood(Objective):
         slants = x[self.slant_part]
         return math.sqrt(slants @ slants)
 
-    def collapsed(self, x: Array) -> bool:
-        """Say whether the scale has shrunk onto tied rows."""
-        return bool(np.abs(x[: self.slant_part.start]).max() > _COLLAPSE)
+    def drifted(self, x: Array) -> bool:
+        """Say whether coordinates centred on ``x`` would now serve better."""
+        if np.abs(x[: self.slant_part.start]).max() > _DRIFT:
+            return True
+        if self.origin.dim == 1 or self.slant_part.start == self.slant_part.stop:
+            return False
+        return self.slant(x) < 0.5 if self.polar else self.slant(x) > 8.0
 
     def kernel_sums(self, x: Array, order: int) -> KernelSums:
         """Return the pass that evaluates the rows at ``x``."""

@@ -10,12 +10,12 @@ from .._families import SKEW_NORMAL, Family, LogDensity
 from .._typing import Array
 from .frame import Direct, Frame, build_frame
 from .likelihood import FreeTail
-from .newton import Status
+from .outcome import Outcome, Status
 from .penalty import slant_penalty
 from .point import Point
 from .rows import Rows, view
 from .search import Search
-from .settings import Outcome, Report, Settings, apply_boundary_policy
+from .settings import Report, Settings, apply_boundary_policy
 from .sums import KernelSums, Sums
 
 

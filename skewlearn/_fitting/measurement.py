@@ -13,17 +13,18 @@ import numpy as np
 
 from .._families import Family
 from .._typing import Array
-from .climber import LARGEST_SLANT, best_of
+from .climber import LARGEST_SLANT
 from .em import iterate
 from .em_steps import latent_sums
 from .frame import build_frame
 from .likelihood import FreeTail, Likelihood
 from .linear import check_likelihood
-from .newton import Evaluation, Objective, Status, maximize
+from .newton import Evaluation, Objective, maximize
+from .outcome import Outcome, Status, best_of
 from .penalty import slant_penalty
 from .point import Point
 from .rows import Rows, Sample, View, sample_view, view
-from .settings import Outcome, Report, Settings, apply_boundary_policy
+from .settings import Report, Settings, apply_boundary_policy
 from .starts import robust_whitening, starting_families, whitening
 
 _SAMPLE_ROWS = 3000
@@ -112,7 +113,7 @@ class FactorLikelihood(Objective):
         point = factor.canonical()
         # The variance of each column given the others.
         variances = 1.0 / np.square(point.matrix[:, 1:]).sum(axis=0)
-        spreads = np.sqrt(variances)
+        spreads = 0.5 * np.sqrt(factor.noise + factor.loadings**2)
         slack = factor.latent_slant**-2 if self.penalty and factor.delta else 1.0
         delta_step = min(0.3, 3.0 / (1.0 + point.slant**2), slack)
         return np.concatenate(
@@ -243,11 +244,9 @@ def _starts(sample: Sample, families: list[Family]) -> list[Factor]:
 
 def _climb(objective: FactorLikelihood, settings: Settings) -> Outcome[Factor]:
     """Climb by Newton's method, or by EM until a bound is near: EM only creeps there."""
-    trace: tuple[float, ...] = ()
-    n_iter = 0
 
     def report(x: Array, here: Evaluation, gain: float) -> Status | None:
-        settings.report(3, f"objective {here.value:.6f}, promised gain {gain:.2g}")
+        settings.report_step(here.value, gain)
         factor = objective.point(x)
         variances = factor.noise + factor.loadings**2
         spike = bool(factor.family.radial.parameters) and np.any(
@@ -263,19 +262,25 @@ def _climb(objective: FactorLikelihood, settings: Settings) -> Outcome[Factor]:
 
     first = objective.point(objective.start)
     initial = first.noise + first.loadings**2
+    tol, max_iter = settings.tol, settings.max_iter
     if settings.em:
         end = iterate(
-            objective, objective.em_update, objective.tail_part, settings, near_bound
+            objective,
+            objective.em_update,
+            objective.tail_part,
+            tol,
+            max_iter,
+            near_bound,
         )
-        if end.status is not Status.BOUNDARY:
-            return replace(end, point=objective.point(end.point))  # type: ignore[arg-type, return-value]
-        objective.start, trace, n_iter = end.point, end.trace, end.n_iter
-    ascent = maximize(objective, settings.tol, settings.max_iter, report)
-    factor, status = objective.point(ascent.x), ascent.status
-    if status is Status.CONVERGED and abs(factor.latent_slant) > 1e3:
-        status = Status.BOUNDARY
-    trace = (*trace, ascent.value) if trace else ()
-    return Outcome(factor, ascent.value, status, max(n_iter, ascent.n_iter), trace)
+        if end.status is Status.BOUNDARY:
+            objective.start = end.point
+            end = maximize(objective, tol, max_iter, report).after(end)
+    else:
+        end = maximize(objective, tol, max_iter, report)
+    outcome = end.at(objective.point)
+    if end.status is Status.CONVERGED and abs(outcome.point.latent_slant) > 1e3:
+        return replace(outcome, status=Status.BOUNDARY)
+    return outcome
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from sklearn.cluster import kmeans_plusplus
@@ -10,21 +10,22 @@ from sklearn.cluster import kmeans_plusplus
 from .._families import Family
 from .._random import make_generator
 from .._typing import Array
-from .climber import best_of
 from .em import iterate
 from .frame import Direct, Frame, build_frame
 from .likelihood import FreeTail
 from .linear import check_likelihood, fit_linear
 from .mixture_likelihood import MixtureLikelihood, MixturePoint
-from .newton import Evaluation, Status, maximize
+from .newton import Evaluation, maximize
+from .outcome import Outcome, Status, best_of, climb_in_legs
 from .point import Point
 from .rows import Rows, Sample, View, sample_view, view
-from .settings import Outcome, Report, Settings, apply_boundary_policy
+from .settings import Report, Settings, apply_boundary_policy
 from .starts import Screening, starting_families, whitening
 
 _SAMPLE_ROWS = 4000
 _DEFAULT_STARTS = 6
 _BOUNDARY_SLANT = 1000.0
+_EM_SLANT = 40.0
 
 
 @dataclass(frozen=True)
@@ -142,14 +143,24 @@ class _Search:
     def _climb(
         self, start: MixturePoint, data: View, penalty: float
     ) -> Outcome[MixturePoint]:
+        def collapsed(end: MixturePoint) -> bool:
+            pairs = zip(end.components, start.components, strict=True)
+            return not self.prior and any(
+                now.collapsed_from(then) for now, then in pairs
+            )
+
+        leg = partial(self._leg, data, penalty)
+        return climb_in_legs(leg, start, self.settings.max_iter, collapsed)
+
+    def _leg(
+        self, data: View, penalty: float, start: MixturePoint, max_iter: int
+    ) -> Outcome[MixturePoint]:
         """Climb, holding each component's α* once it is large enough to call infinite."""
-        held = [
-            k
-            for k, part in enumerate(start.components)
-            if part.slant >= _BOUNDARY_SLANT
-        ]
+        slants = np.array([part.slant for part in start.components])
+        held = np.flatnonzero(slants >= _BOUNDARY_SLANT).tolist()
         settings = self.settings
-        use_em = settings.em and not (held or self.prior)
+        # EM only creeps towards the boundary, so Newton's method takes over near it.
+        use_em = settings.em and not self.prior and slants.max() < _EM_SLANT
         objective = MixtureLikelihood(
             start,
             data,
@@ -160,43 +171,33 @@ class _Search:
             held=held,
             regular=use_em,
         )
-        fewest = (self.frame.dim + 1.5) / data.size
-        # A long slant needs the polar chart, and Newton's method, to go any further.
-        limits = [
-            _BOUNDARY_SLANT if part.slant > 30.0 and not use_em else 40.0
-            for part in start.components
-        ]
+        fewest = 0.0 if self.prior else (self.frame.dim + 1.5) / data.size
+        longest = _EM_SLANT if use_em else _BOUNDARY_SLANT
 
         def monitor(x: Array, here: Evaluation, gain: float) -> Status | None:
-            settings.report(3, f"objective {here.value:.6f}, promised gain {gain:.2g}")
-            parts = objective.each(x)
-            if not self.prior and (
-                objective.weights(x).min() < fewest
-                or any(part.collapsed(own) for part, own in parts)
-            ):
+            settings.report_step(here.value, gain)
+            if objective.weights(x).min() < fewest:
                 return Status.COLLAPSED
-            slants = [part.slant(own) for part, own in parts]
-            return Status.BOUNDARY if np.any(np.greater(slants, limits)) else None
+            drifted = x is not objective.start and any(
+                part.slant(own) > longest or part.drifted(own)
+                for part, own in objective.each(x)
+            )
+            return Status.DRIFTED if drifted else None
 
         if use_em:
             end = iterate(
-                objective, objective.em_update, objective.tail_part, settings, monitor
+                objective,
+                objective.em_update,
+                objective.tail_part,
+                settings.tol,
+                max_iter,
+                monitor,
             )
         else:
-            ascent = maximize(objective, settings.tol, settings.max_iter, monitor)
-            end = Outcome(ascent.x, ascent.value, ascent.status, ascent.n_iter)
-        point = objective.point(end.point)
-        if end.status is Status.BOUNDARY:
-            remaining = max(settings.max_iter - end.n_iter, 1)
-            onward = replace(
-                self, settings=replace(settings, em=False, max_iter=remaining)
-            )
-            last = onward._climb(point, data, penalty)
-            trace = (*end.trace, last.value) if end.trace else ()
-            return replace(last, n_iter=end.n_iter + last.n_iter, trace=trace)
-        on_boundary = held and end.status is not Status.COLLAPSED
+            end = maximize(objective, settings.tol, max_iter, monitor)
+        on_boundary = held and end.status is Status.CONVERGED
         status = Status.BOUNDARY if on_boundary else end.status
-        return Outcome(point, end.value, status, end.n_iter, end.trace)
+        return replace(end, status=status).at(objective.point)
 
     def _sharpen(
         self, outcome: Outcome[MixturePoint], data: View, penalty: float

@@ -9,24 +9,14 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum
 
 import numpy as np
 from scipy.linalg import lapack
 
 from .._typing import Array
+from .outcome import Outcome, Status
 
 _EMPTY = np.empty(0)
-
-
-class Status(Enum):
-    """Why a climb ended."""
-
-    CONVERGED = "converged"
-    UNFINISHED = "did not converge"
-    BOUNDARY = "ran towards infinite skewness"
-    COLLAPSED = "collapsed onto tied rows"
-    REPEATED = "met an optimum already found"
 
 
 @dataclass(slots=True)
@@ -71,17 +61,6 @@ class Objective(ABC):
     @abstractmethod
     def scale(self, x: Array) -> Array:
         """Return, for each variable, the length of a long step."""
-
-
-@dataclass(slots=True)
-class Ascent:
-    """Where a maximisation ended."""
-
-    x: Array
-    value: float
-    lowest_slant: float
-    status: Status
-    n_iter: int
 
 
 # Sees the point, its evaluation and the gain that a full Newton step promises.
@@ -197,7 +176,7 @@ def maximize(
     max_iter: int,
     monitor: Monitor | None = None,
     radius: float = 1.0,
-) -> Ascent:
+) -> Outcome[Array]:
     """Climb until a Newton step promises less than ``tol``, or the monitor objects."""
     x = objective.start
     here = curvature = objective(x, 2)
@@ -206,8 +185,8 @@ def maximize(
     patience = 0.3 if not objective.exact else 0.02 if objective.dear else 0.0
     drift, n_iter = 0.0, 0
 
-    def end(status: Status) -> Ascent:
-        return Ascent(x, here.value, here.lowest_slant, status, max(n_iter, 1))
+    def end(status: Status) -> Outcome[Array]:
+        return Outcome(x, here.value, status, max(n_iter, 1))
 
     if not here.is_finite():
         here = Evaluation.infeasible()

@@ -8,6 +8,9 @@ import numpy as np
 from .._families import Family, Radial
 from .._typing import Array
 
+# A scale this many times narrower than a robust start marks a spike.
+_COLLAPSE = 1e4
+
 
 def reflection(direction: Array) -> Array:
     """Return an orthogonal matrix whose last row is the unit vector ``direction``."""
@@ -58,6 +61,11 @@ class Point:
         chart = np.eye(self.matrix.shape[1])
         chart[self.n_design :] = self.matrix
         return chart
+
+    def collapsed_from(self, start: "Point") -> bool:
+        """Say whether the scale has shrunk, since ``start``, to a spike on tied rows."""
+        before, after = (point.matrix[:, self.n_design :] for point in (start, self))
+        return not np.abs(np.linalg.solve(before.T, after.T)).max() < _COLLAPSE
 
     def log_det(self) -> float:
         """Return the log of the Jacobian from the response to z."""

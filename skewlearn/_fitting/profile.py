@@ -52,8 +52,8 @@ class ProfileLikelihood(Objective):
         """Return about α* at ``x``."""
         return math.sqrt(x @ x)
 
-    def collapsed(self, x: Array) -> bool:
-        """Say whether the scale has shrunk onto tied rows; a normal's never does."""
+    def drifted(self, x: Array) -> bool:
+        """Say whether other coordinates would now serve better; these always do."""
         return False
 
     def _best_squared_slant(self, norm: float) -> tuple[float, float]:

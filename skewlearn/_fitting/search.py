@@ -9,13 +9,13 @@ import numpy as np
 from .._families import SKEW_NORMAL, Family
 from .._random import make_generator
 from .._typing import Array
-from .climber import Climber, best_of
+from .climber import Climber
 from .frame import Frame
 from .likelihood import FreeTail
-from .newton import Status
+from .outcome import Outcome, Status, best_of
 from .point import Point, reflection
 from .rows import Rows, Sample, Totals, View, sample_view
-from .settings import Outcome, Settings
+from .settings import Settings
 from .starts import Screening, starting_families, whitening
 
 LARGEST_SAMPLE = 100_000
@@ -53,12 +53,20 @@ class Search:
     def __call__(self, penalty: float, finish: bool) -> Outcome[Point]:
         """Maximise; without ``finish``, stop once the boundary is known to win."""
         penalty = self.rows.scaled_penalty(penalty)
+        n_iter = 0
         if self.warm is not None:
-            starts, n_iter = self._warm_starts(self.warm, penalty), 0
+            points, edges = self._warm_starts(self.warm, penalty)
         else:
-            starts, n_iter = self._survivors(penalty)
+            points, edges = self._starts(penalty)
+            if self._screening.sample.size < self.rows.size:
+                (points, n_iter), edges = self._survivors(points + edges, penalty), []
         climber = Climber(self.data, self.tail, penalty, self.settings)
-        outcomes = climber.climb_all(starts + self.runaways)
+        outcomes = climber.climb_all(
+            points + self.runaways + (edges if penalty else [])
+        )
+        if not penalty:
+            # A free climb could slide off an edge into the basin of a lower optimum.
+            outcomes += [Outcome(edge, -math.inf, Status.BOUNDARY, 1) for edge in edges]
         outcome = climber.choose(outcomes, finish)
         if outcome.status is Status.BOUNDARY and not finish:
             self.runaways = [outcome.point]
@@ -91,52 +99,56 @@ class Search:
                 return screening
             size *= 4
 
-    def _starts(self, penalty: float) -> list[Point]:
+    def _starts(self, penalty: float) -> tuple[list[Point], list[Point]]:
+        """Return the interior starts, and those on an edge."""
         screening, wanted = self._screening, self.settings.n_init
         starts = screening.starts(penalty)
         if wanted is None:
-            # A screening cannot tune the other parameters, so allow for what they gain.
-            slack = (self.frame.dim - 1.0) * self.frame.n_design + 0.1
-            slack += (
-                0.0 if self.profiled else 2.0 + 0.02 * min(screening.sample.size, 500)
+            # A screening tunes no other parameter, so allow for what those may gain.
+            # The allowances are the least that missed no optimum on many real tables.
+            dim, size = self.frame.dim, min(screening.sample.size, 600)
+            slack = (dim - 1.0) * self.frame.n_design + 0.1
+            slack += 0.0 if self.profiled else 2.0 + 0.02 * size
+            wide = (
+                3.0 + 1.5 * slack + size * (0.02 * (dim > 1) if self.profiled else 0.06)
             )
-            return [
-                start.point
+            starts = [
+                start
                 for start in starts
-                if start.deficit <= (slack if start.on_edge else 3.0 + 1.5 * slack)
+                if start.deficit <= (slack if start.on_edge else wide)
             ]
-        seed = self.settings.random_state
-        rng = make_generator(0 if seed is None else seed)
-        starts += [screening.random_start(rng) for _ in range(wanted - len(starts))]
-        return [start.point for start in starts[:wanted]]
-
-    def _warm_starts(self, warm: Point, penalty: float) -> list[Point]:
-        """Start from the last fit; an edge is a rival only where it is already ahead."""
-        slant = min(max(warm.slant, 0.1), max(30.0, self.rows.size))
-        points = [
-            Point(self.tail.adopt(self.family, self._held(warm)), warm.matrix, slant)
-        ]
-        if not penalty and self.rows.size <= 2000:
-            starts = self._screening.starts(penalty)
-            points += [
-                start.point for start in starts if start.on_edge and start.deficit < 0
-            ]
-        return points
-
-    def _held(self, warm: Point) -> tuple[float, ...]:
-        tail = warm.family.radial.tail
+        else:
+            seed = self.settings.random_state
+            rng = make_generator(0 if seed is None else seed)
+            starts += [screening.random_start(rng) for _ in range(wanted - len(starts))]
+            starts = starts[:wanted]
         return (
-            tail
-            if len(tail) == len(self.family.radial.tail)
-            else self.family.radial.tail
+            [start.point for start in starts if not start.on_edge],
+            [start.point for start in starts if start.on_edge],
         )
 
-    def _survivors(self, penalty: float) -> tuple[list[Point], int]:
+    def _warm_starts(
+        self, warm: Point, penalty: float
+    ) -> tuple[list[Point], list[Point]]:
+        """Start from the last fit; an edge is a rival only where it is already ahead."""
+        slant = min(max(warm.slant, 0.1), max(30.0, self.rows.size))
+        family = self.family
+        if type(warm.family.radial) is type(family.radial):
+            family = self.tail.adopt(family, warm.family.radial.tail)
+        starts = (
+            self._screening.starts(0.0)
+            if not penalty and self.rows.size <= 2000
+            else []
+        )
+        edges = [start.point for start in starts if start.on_edge and start.deficit < 0]
+        return [Point(family, warm.matrix, slant)], edges
+
+    def _survivors(
+        self, points: list[Point], penalty: float
+    ) -> tuple[list[Point], int]:
         """Return the starts for all rows, and the most iterations spent on a sample."""
-        points, n_iter = self._starts(penalty), 0
         data: View = self._screening.sample
-        if data.size >= self.rows.size:
-            return points, n_iter
+        n_iter = 0
         rough = replace(self.settings, tol=1e-2, em=False)
         while True:
             # A sample may reach the boundary where all rows would not.

@@ -2,12 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
 
 from .._typing import Array, Seed
-from .newton import Status
-
-Parameters = TypeVar("Parameters")
+from .outcome import Outcome, Parameters, Status
 
 
 @dataclass(frozen=True)
@@ -28,16 +25,10 @@ class Settings:
         if self.verbose >= level:
             print("  " * (level - 1) + message)
 
-
-@dataclass(frozen=True)
-class Outcome(Generic[Parameters]):
-    """The end of a climb; ``value`` includes the penalty."""
-
-    point: Parameters
-    value: float
-    status: Status
-    n_iter: int
-    trace: tuple[float, ...] = ()
+    def report_step(self, value: float, gain: float) -> None:
+        """Print an iteration, if asked to."""
+        if self.verbose > 1:
+            self.report(2, f"objective {value:.6f}, promised gain {gain:.2g}")
 
 
 @dataclass(frozen=True)

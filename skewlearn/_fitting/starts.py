@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from .._families import Family
+from .._families import SKEW_NORMAL, Family
 from .._typing import Array
 from .likelihood import FreeTail
 from .penalty import HEIGHT, RATE
@@ -66,18 +66,26 @@ def skewed_directions(z: Array, weights: Array | None) -> Array:
     for _ in range(3):
         skewest = _unit_rows(np.square(skewest @ z) @ weighted + 0.2 * skewest)
     directions = previous = np.vstack([skewest, seeds[1:]])
-    for _ in range(14):
+    # A low threshold finds a hard edge; a high one, skewness in the body.
+    thresholds = np.where(np.arange(len(directions)) % 2, 1.3, 0.9)[:, None]
+    for _ in range(10):
         shortfall = directions @ z
-        shortfall += 0.9
+        shortfall += thresholds
         np.minimum(shortfall, 0.0, out=shortfall)
         pull = shortfall @ weighted
         pull -= (pull * directions).sum(axis=1)[:, None] * directions
-        moved = directions - 6.0 * pull + 0.5 * (directions - previous)
+        moved = directions - (6.0 * thresholds) * pull + 0.5 * (directions - previous)
         previous, directions = directions, _unit_rows(moved)
+    directions = np.vstack([directions, skewest])
+    shortfall = np.minimum(directions @ z + 1.0, 0.0)
     directions = directions[np.argsort(np.square(shortfall) @ mass)]
     directions = directions[directions.any(axis=1)]
-    repeated = np.tril(directions @ directions.T > 0.95, -1).any(axis=1)
-    return directions[~repeated][:6]
+    similar = directions @ directions.T > 0.9
+    kept: list[int] = []
+    for index, row in enumerate(similar.tolist()):
+        if not any(row[other] for other in kept):
+            kept.append(index)
+    return directions[kept[:8]]
 
 
 @dataclass(frozen=True)
@@ -189,8 +197,8 @@ class Screening:
                 groups = {("edge", direction)}
             else:
                 groups = {("direction", direction), ("tail", tail)}
-                # With a free tail or a penalty, slight and marked skewness are rivals.
-                if penalty or len(scores) > 1:
+                # Only the plain skew-normal has no optimum of its own at slight skewness.
+                if penalty or self.families[0] != SKEW_NORMAL:
                     groups.add(("slight", level == 0))
             if groups - seen:
                 seen |= groups

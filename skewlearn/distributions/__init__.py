@@ -2,6 +2,7 @@
 
 from ._conditional import ConditionalLaw
 from ._distance import DistanceLaw
+from ._finite_mixture import FiniteMixture
 from ._marginal import MarginalLaw
 from ._named import SNI, SSMN, ModifiedSkewNormal, SkewNormal, SkewT
 from ._slash_t import SkewSlashT
@@ -12,6 +13,7 @@ __all__ = [
     "SSMN",
     "ConditionalLaw",
     "DistanceLaw",
+    "FiniteMixture",
     "MarginalLaw",
     "ModifiedSkewNormal",
     "SkewNormal",

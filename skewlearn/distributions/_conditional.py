@@ -19,10 +19,11 @@ from scipy import special
 from .._families import DISTANCE, SKEW_NORMAL, SLANT
 from .._families.base import draw_by_rejection
 from .._families.special import normal_link
+from .._persistence import public
 from .._random import make_generator
 from .._typing import Array, Seed
 from ._checks import finite_copy, read_columns, read_count, read_points
-from ._frozen import Density, public
+from ._frozen import Density
 from ._notation import residual_root
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 _FARTHEST_DISTANCE = 1e100
 
 
-@public
+@public("skewlearn.distributions")
 class ConditionalLaw(Density):
     """The exact laws of some columns given the others, for n rows at once.
 

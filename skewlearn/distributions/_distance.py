@@ -9,16 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._families import Radial
+from .._persistence import public
 from .._typing import Array
 from ._bisection import first_reached
 from ._checks import float_array
-from ._frozen import Frozen, public
+from ._frozen import Frozen
 
 if TYPE_CHECKING:
     from ._base import SkewLaw
 
 
-@public
+@public("skewlearn.distributions")
 class DistanceLaw(Frozen):
     """The law of the squared Mahalanobis distance D = (X − ξ)'Ω⁻¹(X − ξ).
 

@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from .._persistence import public
 from .._random import make_generator
 from .._typing import Array, Seed
 from ._checks import read_count, read_vector
-from ._frozen import Density, public
+from ._frozen import Density
 from ._law import Law
 
 
-@public
+@public("skewlearn.distributions")
 class FiniteMixture(Density):
     """A finite mixture of laws, as :class:`~skewlearn.SkewMixture` fits it.
 
@@ -70,7 +71,7 @@ class FiniteMixture(Density):
         labels = rng.choice(len(self.weights), read_count(size, "size"), p=self.weights)
         points = np.empty((len(labels), self.dim))
         for k, law in enumerate(self.components):
-            points[labels == k] = law.rvs(np.count_nonzero(labels == k), rng)
+            points[labels == k] = law.rvs(int(np.sum(labels == k)), rng)
         return points
 
     def mean(self) -> Array:

@@ -1,20 +1,12 @@
 """Value semantics: immutability, equality, printing and pickling."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._persistence import stamp, unstamp
-
-_Class = TypeVar("_Class", bound=type)
-
-
-def public(cls: _Class) -> _Class:
-    """Make pickles name a class by its public path."""
-    cls.__module__ = "skewlearn.distributions"
-    return cls
 
 
 def comparable(value: Any) -> Any:

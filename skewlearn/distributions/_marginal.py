@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from .._persistence import public
 from .._typing import Array
 from ._checks import factorise, read_map, read_shift
-from ._frozen import public
 from ._law import Law
 from ._projection import Projection, linear_image
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ._base import SkewLaw
 
 
-@public
+@public("skewlearn.distributions")
 class MarginalLaw(Law):
     """The law of ``matrix @ X + shift``, where that is outside the family of X.
 

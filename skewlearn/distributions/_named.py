@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, TAILED, Family, resolve
+from .._persistence import public
 from .._typing import Array
 from ._base import SkewLaw
 from ._checks import read_vector
-from ._frozen import public
 from ._notation import residual_root
 from ._sni import SNILaw
 
@@ -34,7 +34,7 @@ def named_family(
     return family, {"family": str(name), **plain}
 
 
-@public
+@public("skewlearn.distributions")
 class SkewNormal(SNILaw):
     """The skew-normal law, with density 2 φ(x − ξ; Ω) Φ(α'ω⁻¹(x − ξ)).
 
@@ -93,7 +93,7 @@ class SkewNormal(SNILaw):
         return rest + np.where(x < 0, np.log(short), x * x + np.log(long))
 
 
-@public
+@public("skewlearn.distributions")
 class ModifiedSkewNormal(SkewLaw):
     """The modified skew-normal law, with density 2 φ(x − ξ; Ω) Φ(a / √(1 + d)).
 
@@ -122,7 +122,7 @@ class ModifiedSkewNormal(SkewLaw):
         super().__init__(MODIFIED_SKEW_NORMAL, location, scale_matrix, alpha)
 
 
-@public
+@public("skewlearn.distributions")
 class SNI(SNILaw):
     """A skew-normal/independent law: that of ξ + Z / √U, with Z skew-normal.
 
@@ -166,7 +166,7 @@ class SNI(SNILaw):
         super().__init__(kernel, location, scale_matrix, alpha, tail)
 
 
-@public
+@public("skewlearn.distributions")
 class SkewT(SNILaw):
     """The skew-t law of Azzalini and Capitanio, equal to ``SNI(family="t")``.
 
@@ -199,7 +199,7 @@ class SkewT(SNILaw):
         super().__init__(kernel, location, scale_matrix, alpha, {"nu": tail["nu"]})
 
 
-@public
+@public("skewlearn.distributions")
 class SSMN(SkewLaw):
     """A skew scale mixture of normals, with density 2 g(x − ξ; Ω) Φ(α'ω⁻¹(x − ξ)).
 

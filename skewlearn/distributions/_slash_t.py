@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from .._families import Family, Terms
 from .._families.quadrature import log_line_integral
 from .._families.slash import SlashRadial
+from .._persistence import public
 from .._typing import Array
 from ._checks import factorise
-from ._frozen import public
 from ._law import KernelLaw
 from ._named import SkewT
 
@@ -44,7 +44,7 @@ class _Slashed(Family):
         return self.inner.draw(rng, size, slant) / root[:, None]
 
 
-@public
+@public("skewlearn.distributions")
 class SkewSlashT(KernelLaw):
     """The skew-slash-t law: that of ξ + T / √V, with T skew-t and V ~ Beta(q, 1).
 

@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._families.special import LOG_2
+from .._persistence import public
 from .._random import make_generator
 from .._typing import Array, Seed
 from ._checks import float_array, read_count, read_points, read_shift
-from ._frozen import Density, public
+from ._frozen import Density
 
 _N_PROBES = 32
 
 
-@public
+@public("skewlearn.distributions")
 class SkewSymmetric(Density):
     """The law with density 2 f(z) G(w(z)), where z = x − ξ.
 
