@@ -59,7 +59,8 @@ class Climber:
                 hold_slant=hold_slant,
                 regular=use_em,
             )
-        unbounded = not (self.penalty or hold_slant)
+        # Huge weights can leave a penalty too faint to stop α* in time.
+        unbounded = not hold_slant and self.penalty < 1e-7 * self.data.size
 
         def monitor(x: Array, here: Evaluation, gain: float) -> Status | None:
             settings.report_step(here.value, gain)

@@ -186,6 +186,26 @@ class Likelihood(Objective):
         steps[self.slant_part] = 1.0 + self.slant(x)
         return steps
 
+    def bend(self, x: Array, trial: Array) -> Array:
+        """Keep θ = A'β on a straight line: a long slant or a remote row pins it."""
+        part, n_design = self.slant_part, self.origin.n_design
+        slants, change = trial[part].copy(), trial[part] - x[part]
+        if not 0.0 < change @ change < slants @ slants:
+            return trial
+        matrix = self._matrix_at(trial)
+        rows = matrix[self.free_slants]
+        excess = change @ (matrix - self._matrix_at(x))[self.free_slants]
+        theta = slants @ rows - excess
+        if len(slants) == len(matrix):
+            solved, failed = lapack.dtrtrs(rows[:, n_design:].T, theta[n_design:])
+            if failed or not np.abs(solved - slants).max() < np.abs(slants).max():
+                return trial
+            slants = solved
+        rows += np.outer(slants / (slants @ slants), theta - slants @ rows)
+        all_slants = np.zeros(len(matrix))
+        all_slants[self.free_slants] = slants
+        return self.pack(matrix, all_slants, trial[self.tail_part])
+
     def slant(self, x: Array) -> float:
         """Return α* at ``x``, or 0 if it is held."""
         slants = x[self.slant_part]

@@ -1,6 +1,5 @@
 """Fit a law whose location is linear in covariates: a density, regression or classes."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,9 +12,10 @@ from .likelihood import FreeTail
 from .outcome import Outcome, Status
 from .penalty import slant_penalty
 from .point import Point
+from .policy import Decision, avoid_spikes
 from .rows import Rows, view
 from .search import Search
-from .settings import Report, Settings, apply_boundary_policy
+from .settings import Report, Settings
 from .sums import KernelSums, Sums
 
 
@@ -25,16 +25,6 @@ class LinearFit:
 
     direct: Direct
     report: Report
-
-
-def check_likelihood(value: float) -> float:
-    """Return a log-likelihood that is finite."""
-    if not math.isfinite(value):
-        raise ValueError(
-            "The likelihood overflows on these data: some rows are too remote for this "
-            "family. Remove them, transform the columns, or use the SNI t family."
-        )
-    return float(value)
 
 
 # Trial points may overflow; the optimiser rejects whatever is not finite.
@@ -62,39 +52,25 @@ def fit_linear(
     )
     tail = FreeTail.of(family, free, frame.reach)
     start = None if warm is None else frame.to_point(*warm)
-    outcome, penalty, boundary = _search(rows, frame, family, tail, settings, start)
-    remedy = ""
-    for lighter in family.radial.fallbacks if tail.indices else ():
-        if outcome.status is Status.COLLAPSED:
-            held = tail.adopt(family, lighter)
-            remedy = (
-                f"the tail was held at {', '.join(f'{x:g}' for x in held.radial.tail)}"
-            )
-            outcome, penalty, boundary = _search(
-                rows, frame, held, FreeTail(), settings
-            )
-    point = outcome.point.with_radial(family.radial)
-    offset = rows.size * frame.log_det()
+    dim = frame.n_responses
+
+    def searcher(member: Family, own: FreeTail) -> Search:
+        return Search(
+            rows, frame, member, own, settings, start if own is tail else None
+        )
+
+    if frame.dim:
+        decision = avoid_spikes(searcher, family, tail, settings, dim)
+    else:
+        decision = _symmetric(frame, family)
+    point = decision.outcome.point.with_radial(family.radial)
     if len(frame.flat):
         value = _kernel_total(rows, frame, point) + rows.size * point.log_det()
     else:
-        value = (
-            outcome.value
-            + slant_penalty(rows.scaled_penalty(penalty), point.slant**2)[0]
-        )
-    dim = frame.n_responses
-    report = Report(
-        log_likelihood=check_likelihood(value + offset) * rows.unit,
-        n_parameters=dim * frame.n_design + dim * (dim + 3) // 2 + len(tail.indices),
-        status=outcome.status,
-        n_iter=outcome.n_iter,
-        boundary=boundary,
-        penalty=penalty,
-        trace=(np.array(outcome.trace) + offset) * rows.unit,
-        constant_columns=frame.constant_columns,
-        collinear_columns=frame.collinear_columns,
-        remedy=remedy,
-    )
+        cost = slant_penalty(rows.scaled_penalty(decision.penalty), point.slant**2)[0]
+        value = decision.outcome.value + cost
+    n_parameters = dim * frame.n_design + dim * (dim + 3) // 2 + len(tail.indices)
+    report = decision.report(rows, frame, value, frame.log_det(), n_parameters)
     return LinearFit(frame.to_direct(point), report)
 
 
@@ -104,33 +80,18 @@ def fit_normal(rows: Rows) -> LinearFit:
     frame = build_frame(
         rows, intercept=True, robust=False, reg_covar=Settings.reg_covar
     )
-    point = Point(
-        SKEW_NORMAL, np.eye(frame.dim, len(frame.matrix), frame.n_design), 0.0
-    )
-    value = _kernel_total(rows, frame, point) + rows.size * frame.log_det()
-    dim = frame.n_responses
-    report = Report(
-        log_likelihood=check_likelihood(value) * rows.unit,
-        n_parameters=dim * frame.n_design + dim * (dim + 1) // 2,
-        constant_columns=frame.constant_columns,
-        collinear_columns=frame.collinear_columns,
-    )
+    decision = _symmetric(frame, SKEW_NORMAL)
+    point, dim = decision.outcome.point, frame.n_responses
+    n_parameters = dim * frame.n_design + dim * (dim + 1) // 2
+    value = _kernel_total(rows, frame, point)
+    report = decision.report(rows, frame, value, frame.log_det(), n_parameters)
     return LinearFit(frame.to_direct(point), report)
 
 
-def _search(
-    rows: Rows,
-    frame: Frame,
-    family: Family,
-    tail: FreeTail,
-    settings: Settings,
-    warm: Point | None = None,
-) -> tuple[Outcome[Point], float, bool]:
-    if frame.dim == 0:
-        point = Point(family, np.empty((0, frame.n_design)), 0.0)
-        return Outcome(point, 0.0, Status.CONVERGED, 1), settings.penalty or 0.0, False
-    search = Search(rows, frame, family, tail, settings, warm)
-    return apply_boundary_policy(search, settings, float(frame.n_responses))
+def _symmetric(frame: Frame, family: Family) -> Decision[Point]:
+    """Take the frame itself as the fit, with no skewness."""
+    point = Point(family, np.eye(frame.dim, len(frame.matrix), frame.n_design), 0.0)
+    return Decision(Outcome(point, 0.0, Status.CONVERGED, 1))
 
 
 def _kernel_total(rows: Rows, frame: Frame, point: Point) -> float:

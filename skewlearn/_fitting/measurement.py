@@ -18,13 +18,13 @@ from .em import iterate
 from .em_steps import latent_sums
 from .frame import build_frame
 from .likelihood import FreeTail, Likelihood
-from .linear import check_likelihood
 from .newton import Evaluation, Objective, maximize
 from .outcome import Outcome, Status, best_of
 from .penalty import slant_penalty
 from .point import Point
+from .policy import avoid_spikes
 from .rows import Rows, Sample, View, sample_view, view
-from .settings import Report, Settings, apply_boundary_policy
+from .settings import Report, Settings
 from .starts import robust_whitening, starting_families, whitening
 
 _SAMPLE_ROWS = 3000
@@ -250,7 +250,7 @@ def _climb(objective: FactorLikelihood, settings: Settings) -> Outcome[Factor]:
         factor = objective.point(x)
         variances = factor.noise + factor.loadings**2
         spike = bool(factor.family.radial.parameters) and np.any(
-            variances < 1e-7 * initial
+            variances < 1e-6 * initial
         )
         return Status.COLLAPSED if spike else None
 
@@ -307,11 +307,10 @@ def fit_factor(
     tail = FreeTail.of(family, free, frame.reach)
     floor = max(settings.reg_covar, 1e-12)
     settings = replace(settings, tol=rows.scaled_tolerance(settings.tol))
-    starts = _starts(sample, starting_families(family, tail, frame.reach))[
-        : settings.n_init
-    ]
 
-    def search(penalty: float, finish: bool) -> Outcome[Factor]:
+    def search(
+        family: Family, tail: FreeTail, penalty: float, finish: bool
+    ) -> Outcome[Factor]:
         def climb(start: Factor, data: View) -> Outcome[Factor]:
             objective = FactorLikelihood(
                 start, data, tail, rows.scaled_penalty(penalty), floor
@@ -320,29 +319,26 @@ def fit_factor(
             settings.report(1, f"A start on {data.size} rows {outcome.status.value}")
             return outcome
 
-        best = best_of([climb(start, sample) for start in starts])
+        starts = _starts(sample, starting_families(family, tail, frame.reach))
+        best = best_of(climb(start, sample) for start in starts[: settings.n_init])
         if sample.size < rows.size:
-            best = climb(
-                replace(best.point, delta=np.clip(best.point.delta, -0.999, 0.999)),
-                data,
-            )
+            delta = float(np.clip(best.point.delta, -0.999, 0.999))
+            best = climb(replace(best.point, delta=delta), data)
         return best
 
     dim = frame.n_responses
-    outcome, penalty, boundary = apply_boundary_policy(search, settings, float(dim))
-    factor = outcome.point
-    cost = slant_penalty(rows.scaled_penalty(penalty), factor.latent_slant**2)[0]
-    offset = -rows.size * np.log(frame.scales).sum()
-    report = Report(
-        log_likelihood=check_likelihood(outcome.value + cost + offset) * rows.unit,
-        n_parameters=3 * dim + 1 + len(tail.indices),
-        status=outcome.status,
-        n_iter=outcome.n_iter,
-        boundary=boundary,
-        penalty=penalty,
-        trace=(np.array(outcome.trace) + offset) * rows.unit,
-        constant_columns=frame.constant_columns,
-        collinear_columns=[],
+    decision = avoid_spikes(
+        lambda *held: partial(search, *held), family, tail, settings, dim
     )
+    factor = decision.outcome.point
+    cost = slant_penalty(rows.scaled_penalty(decision.penalty), factor.latent_slant**2)[
+        0
+    ]
+    log_det, n_parameters = -np.log(frame.scales).sum(), 3 * dim + 1 + len(tail.indices)
+    report = decision.report(
+        rows, frame, decision.outcome.value + cost, log_det, n_parameters
+    )
+    # Collinear instruments show as errors that go to 0.
+    report = replace(report, collinear_columns=[])
     noiseless = np.flatnonzero(factor.noise <= floor).tolist()
     return FactorFit(factor.rescaled(frame.origin[1:], frame.scales), noiseless, report)

@@ -13,13 +13,14 @@ from .._typing import Array
 from .em import iterate
 from .frame import Direct, Frame, build_frame
 from .likelihood import FreeTail
-from .linear import check_likelihood, fit_linear
+from .linear import fit_linear
 from .mixture_likelihood import MixtureLikelihood, MixturePoint
 from .newton import Evaluation, maximize
 from .outcome import Outcome, Status, best_of, climb_in_legs
 from .point import Point
+from .policy import apply_boundary_policy
 from .rows import Rows, Sample, View, sample_view, view
-from .settings import Report, Settings, apply_boundary_policy
+from .settings import Report, Settings
 from .starts import Screening, starting_families, whitening
 
 _SAMPLE_ROWS = 4000
@@ -255,27 +256,16 @@ def fit_mixture(
     settings = replace(settings, tol=rows.scaled_tolerance(settings.tol))
     tail = FreeTail.of(family, free, frame.reach)
     search = _Search(rows, frame, family, tail, settings, n_components, shared_tail)
-    outcome, penalty, boundary = apply_boundary_policy(search, settings, float(dim))
+    decision = apply_boundary_policy(search, settings, dim)
+    if search.prior:
+        remedy = "a weak prior keeps every component wide; try fewer components"
+        decision = replace(decision, remedy=remedy)
+    outcome = decision.outcome
     points = [part.with_radial(family.radial) for part in outcome.point.components]
     components = [frame.to_direct(point) for point in points]
     order = np.argsort([direct.location[0] for direct in components], kind="stable")
-    offset = rows.size * frame.log_det()
-    report = Report(
-        log_likelihood=check_likelihood(
-            _total(rows, frame, outcome.point.weights, points) + offset
-        )
-        * rows.unit,
-        n_parameters=n_parameters,
-        status=outcome.status,
-        n_iter=outcome.n_iter,
-        boundary=boundary,
-        penalty=penalty,
-        trace=(np.array(outcome.trace) + offset) * rows.unit,
-        constant_columns=frame.constant_columns,
-        collinear_columns=frame.collinear_columns,
-        remedy="a weak prior keeps every component wide; try fewer components"
-        * search.prior,
-    )
+    value = _total(rows, frame, outcome.point.weights, points)
+    report = decision.report(rows, frame, value, frame.log_det(), n_parameters)
     return MixtureFit(
         outcome.point.weights[order], [components[k] for k in order], report
     )

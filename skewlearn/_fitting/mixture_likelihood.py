@@ -158,6 +158,12 @@ class MixtureLikelihood(Objective):
     def scale(self, x: Array) -> Array:
         return self._gather([part.scale(own) for part, own in self.each(x)], 1.0)
 
+    def bend(self, x: Array, trial: Array) -> Array:
+        bent = trial.copy()
+        for part, places in zip(self.parts, self.places, strict=True):
+            bent[places] = part.bend(x[places], trial[places])
+        return bent
+
     def _rowwise(self, x: Array, order: int) -> _Rowwise:
         log_dets = [part.jacobian(own)[0] for part, own in self.each(x)]
         return _Rowwise(

@@ -62,6 +62,10 @@ class Objective(ABC):
     def scale(self, x: Array) -> Array:
         """Return, for each variable, the length of a long step."""
 
+    def bend(self, x: Array, trial: Array) -> Array:
+        """Move a trial point by a second-order term, to follow a curved valley."""
+        return trial
+
 
 # Sees the point, its evaluation and the gain that a full Newton step promises.
 Monitor = Callable[[Array, Evaluation, float], Status | None]
@@ -217,6 +221,7 @@ def maximize(
         if n_iter >= max_iter:
             return end(Status.UNFINISHED)
         refresh = drift + length * fraction >= patience
+        trial = objective.bend(x, trial)
         there = objective(trial, 2 if refresh else 1)
         expected = gain * fraction * (2.0 - fraction)
         achieved = there.value - here.value if there.is_finite() else -math.inf

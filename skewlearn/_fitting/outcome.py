@@ -61,6 +61,10 @@ def climb_in_legs(
 
 def best_of(outcomes: Iterable[Outcome[Parameters]]) -> Outcome[Parameters]:
     """Return the highest outcome; a spike on tied rows only if there is no other."""
-    return max(
-        outcomes, key=lambda end: (end.status is not Status.COLLAPSED, end.value)
-    )
+    ends = list(outcomes)
+    if any(end.status is Status.COLLAPSED for end in ends):
+        # Where there are spikes, a climb that never ends is on its way up one.
+        spiking = (Status.COLLAPSED, Status.UNFINISHED)
+        sound = [end for end in ends if end.status not in spiking]
+        ends = sound or [end for end in ends if end.status is Status.COLLAPSED]
+    return max(ends, key=lambda end: end.value)

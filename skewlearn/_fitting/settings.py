@@ -1,10 +1,10 @@
-"""How to fit, and the boundary policy."""
+"""The options of a fit, and its report."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from .._typing import Array, Seed
-from .outcome import Outcome, Parameters, Status
+from .outcome import Outcome as Outcome
+from .outcome import Status
 
 
 @dataclass(frozen=True)
@@ -45,25 +45,3 @@ class Report:
     penalty: float = 0.0
     trace: Array | tuple[()] = ()
     remedy: str = ""  # what was done about an unbounded likelihood, in words
-
-
-def apply_boundary_policy(
-    search: Callable[[float, bool], Outcome[Parameters]],
-    settings: Settings,
-    fallback_penalty: float,
-) -> tuple[Outcome[Parameters], float, bool]:
-    """Return the outcome, the penalty used, and whether the boundary was met.
-
-    ``search(penalty, finish)`` maximises; without ``finish`` it may stop as soon as it
-    knows that the supremum lies at infinite skewness.
-    """
-    penalty = settings.penalty
-    outcome = search(penalty or 0.0, penalty is not None)
-    on_boundary = outcome.status is Status.BOUNDARY
-    if on_boundary and penalty is None:
-        settings.report(
-            1, f"On the boundary: refitting with penalty {fallback_penalty:g}"
-        )
-        penalty = fallback_penalty
-        outcome = search(penalty, True)
-    return outcome, penalty or 0.0, on_boundary
