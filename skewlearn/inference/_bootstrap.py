@@ -1,5 +1,6 @@
 """Standard errors and intervals from refits."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -141,7 +142,9 @@ def bootstrap(
         notes.append(f"{(~converged).sum()} resamples did not converge.")
     missing = ~np.isfinite(values).all(axis=0)
     values[:, missing] = 0.0
-    covariance = Covariance(np.atleast_2d(np.cov(values, rowvar=False)), notes)
+    deviations = (values - values.mean(axis=0)) / math.sqrt(len(values) - 1)
+    covariance = Covariance.from_root(deviations.T)
+    covariance.notes += notes
     covariance.withdraw(
         missing,
         f"In some resamples the tail is too heavy for {model.layout.describe(missing)} "

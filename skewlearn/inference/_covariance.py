@@ -44,15 +44,25 @@ _CUSP = "rows lie on the cusp of the density, where the observed information fai
 
 @dataclass
 class Covariance:
-    """A covariance matrix in the order of a layout, and what to know about it."""
+    """A covariance matrix in the order of a layout, and what to know about it.
+
+    The standard errors are kept apart, since in extreme units their squares overflow.
+    """
 
     matrix: Array
+    errors: Array
     notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def from_root(cls, root: Array) -> "Covariance":
+        """Build the covariance ``root @ root.T``."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return cls(root @ root.T, np.hypot.reduce(np.abs(root), axis=1))
 
     def withdraw(self, slots: Array, note: str) -> None:
         """Put NaN in some rows and columns, and say why."""
         if slots.any():
-            self.matrix[slots] = self.matrix[:, slots] = np.nan
+            self.matrix[slots] = self.matrix[:, slots] = self.errors[slots] = np.nan
             self.notes.append(note)
 
 
@@ -177,7 +187,7 @@ def _information(chart: Chart, expected: bool) -> tuple[Array, Array, bool]:
 
 
 def _chart_covariance(
-    model: Model, chart: Chart, expected: bool, same_data: bool
+    model: Model, chart: Chart, unit: float, expected: bool, same_data: bool
 ) -> Covariance:
     layout = model.layout
     gradient, information, on_cusp = _information(chart, expected)
@@ -197,8 +207,7 @@ def _chart_covariance(
     jacobian = _differences(
         lambda x: layout.flatten(chart.parameters(x)), chart.objective
     )
-    spread = jacobian @ root
-    result = Covariance(spread @ spread.T)
+    result = Covariance.from_root(jacobian @ (root / math.sqrt(unit)))
     if on_cusp:
         result.notes.append(f"The expected information is used, as {_CUSP}.")
     slots: Any = ~np.isfinite(jacobian).all(axis=1)
@@ -227,20 +236,30 @@ def _chart_covariance(
 def _withdraw_singular(
     result: Covariance, model: Model, chart: Chart, slant: Slant, evidence: float
 ) -> None:
-    """Withdraw what is far from normal, if the data are consistent with α = 0."""
-    if evidence > stats.chi2.isf(0.05, len(slant.variables)):
-        return
-    names, remedy = model.fragile, " Centred parameters (centred=True) stay regular."
+    """Withdraw what is far from normal, if the data are consistent with α = 0.
+
+    There the t-ratio of α is three times that of the skewness, so that half of all
+    normal samples would show a significant α.
+    """
+    dim, names = len(slant.variables), model.fragile
     if evidence == 0:
         names = (*names, "skewness", "latent_skewness")
     slots = model.layout.select(dict.fromkeys(names, slant.index) | chart.locating)
-    result.withdraw(
-        slots,
-        f"No standard errors for {model.layout.describe(slots)}: the skewness does not "
-        "differ significantly from 0, and at alpha = 0 the information is singular."
-        + remedy
-        * bool(model.fragile),
-    )
+    labels, pvalue = model.layout.describe(slots), stats.chi2.sf(evidence, dim)
+    # In several dimensions the fit picks the skewest direction, which flatters it.
+    if pvalue > (0.15 if dim == 1 else 0.05):
+        result.withdraw(
+            slots,
+            f"No standard errors for {labels}: the data are consistent with alpha = 0, "
+            "where the information is singular. Those of the centred mean and "
+            "covariance (centred=True) stay valid.",
+        )
+    elif pvalue > 0.02 and slots.any():
+        result.notes.append(
+            "The evidence of skewness is weak, and at alpha = 0 the information is "
+            f"singular, so the intervals of {labels} are too narrow. Prefer "
+            "centred=True, or profile_likelihood."
+        )
 
 
 # Remote rows may overflow, and moments may be infinite; what is not finite is refused.
@@ -255,12 +274,12 @@ def _member_covariance(
         if not fit.converged_:
             raise NoStandardErrors("the fit did not converge. See the warnings of fit.")
         with model.problem(table) as problem:
-            chart = model.chart(problem)
-            result = _chart_covariance(model, chart, expected, same_data)
-            result.matrix /= problem.rows.unit
+            chart, unit = model.chart(problem), problem.rows.unit
+            result = _chart_covariance(model, chart, unit, expected, same_data)
     except NoStandardErrors as reason:
-        unknown = np.full((len(model.layout),) * 2, np.nan)
-        return Covariance(unknown, [f"No standard errors: {reason}"])
+        result = Covariance.from_root(np.full((len(model.layout), 1), np.nan))
+        result.notes.append(f"No standard errors: {reason}")
+        return result
     if fit.penalty_:
         result.notes.append(
             f"The fit is penalised (penalty={fit.penalty_:g}), which shrinks alpha "
@@ -287,17 +306,20 @@ def estimate_covariance(
         log_likelihood, fit.log_likelihood_, rel_tol=1e-6, abs_tol=1e-3
     )
     layout = model.layout
-    result = Covariance(np.zeros((len(layout),) * 2))
+    result = Covariance.from_root(np.zeros((len(layout), 1)))
     for index, member in model.members:
         part = _member_covariance(member, table, expected, same_data, allow_refit)
         if member is model:
             return part
         places = {name: slots[index] for name, slots in layout.slots.items()}
         slots = member.layout.flatten(places).astype(int)
-        result.matrix[np.ix_(slots, slots)] = part.matrix
+        result.matrix[np.ix_(slots, slots)], result.errors[slots] = (
+            part.matrix,
+            part.errors,
+        )
         label = fit.classes_.tolist()[index]
         result.notes += [f"Class {label!r}: {note}" for note in part.notes]
-    invalid = np.isnan(result.matrix.diagonal())
+    invalid = np.isnan(result.errors)
     result.matrix[invalid] = result.matrix[:, invalid] = np.nan
     return result
 

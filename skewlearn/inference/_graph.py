@@ -107,7 +107,7 @@ def graphical_model(
     if its partial correlation is significant, or both its slants are.
 
     A fit that met the boundary and was penalised gets the t-ratios of the penalised
-    likelihood. If the skewness as a whole is not significant, the graph is that of the
+    likelihood. If the data are consistent with no skewness, the graph is that of the
     normal law with the fitted covariance. ``notes`` says when either applies.
 
     Parameters
@@ -157,7 +157,7 @@ def graphical_model(
     total = table.weighted_total(estimator._log_density)[0]
     covariance = estimate_covariance(model, table, total, allow_refit=True)
     estimates, notes = model.estimates(), covariance.notes
-    errors = model.layout.unflatten(np.sqrt(covariance.matrix.diagonal()))
+    errors = model.layout.unflatten(covariance.errors)
     source = "partial_correlation"
     if np.isnan(errors["normal"]).any():
         notes.append("No edge can be ruled out, so the graph is complete.")

@@ -115,7 +115,7 @@ def assemble(
 ) -> Summary:
     """Gather a summary; ``totals`` are the log-likelihood and the total weight."""
     layout, estimates = model.layout, model.estimates()
-    values, errors = layout.flatten(estimates), np.sqrt(covariance.matrix.diagonal())
+    values, errors = layout.flatten(estimates), covariance.errors
     lower, upper = (layout.unflatten(end, estimates) for end in intervals.T)
     (log_likelihood, weight), count = totals, model.estimator.n_parameters_
     return Summary(
@@ -232,7 +232,6 @@ def summary(
     covariance = estimate_covariance(
         model, table, totals[0], expected=information == "expected"
     )
-    errors = np.sqrt(covariance.matrix.diagonal())
-    intervals = _wald_intervals(model, errors, confidence)
+    intervals = _wald_intervals(model, covariance.errors, confidence)
     source = f"{information} information"
     return assemble(model, source, totals, covariance, intervals, confidence)

@@ -70,7 +70,7 @@ def test_weights_are_frequencies(estimator, X, y):
 
 
 @every_model
-@pytest.mark.parametrize(("scale", "shift"), [(1e-8, 0.0), (1.0, 1e9)])
+@pytest.mark.parametrize(("scale", "shift"), [(1e-8, 0.0), (1e100, 0.0), (1.0, 1e9)])
 def test_units_and_origin_do_not_matter(estimator, X, y, scale, shift):
     expected = summary(estimator.fit(X, y), X, y).standard_errors
     moved = X * scale + shift
@@ -126,6 +126,13 @@ def test_no_skewness_leaves_only_the_centred_errors(density, X):
     assert "singular" in result.notes[0]
     errors = summary(density, X, centred=True).standard_errors
     assert errors["mean"] == pytest.approx(stats.sem(X), rel=0.01)
+
+
+def test_weak_skewness_gets_a_caution():
+    X = make_law("sn", 1, alpha=[2.0]).ppf(np.linspace(0.005, 0.995, 100))[:, None]
+    result = summary(SkewNormalDensity().fit(X), X)
+    assert not missing(result)
+    assert "weak" in result.notes[0]
 
 
 def test_the_msn_is_regular_without_skewness():
