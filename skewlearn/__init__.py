@@ -1,6 +1,6 @@
 """scikit-learn estimators for skewed and heavy-tailed data."""
 
-from . import distributions, exceptions, model_selection
+from . import distributions, exceptions, inference, model_selection, plotting
 from ._estimators.densities import (
     MSNDensity,
     SkewNormalDensity,
@@ -25,5 +25,7 @@ __all__ = [
     "SkewRegressor",
     "distributions",
     "exceptions",
+    "inference",
     "model_selection",
+    "plotting",
 ]

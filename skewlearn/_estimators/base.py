@@ -1,4 +1,4 @@
-"""What the estimators share: safe fitting, storage, warnings and information criteria."""
+"""What the estimators share: safe fitting, storage, warnings and criteria."""
 
 import inspect
 import math
@@ -46,9 +46,9 @@ def warn_about(report: Report, names: Sequence[Any] | None, subject: str = "") -
         faults.append(f"collinear {column_labels(report.collinear_columns, names)}")
     if faults:
         say(
-            f"the scale matrix is singular, with {' and '.join(faults)}, so the fit was "
-            "regularised by reg_covar. Drop redundant columns, or add rows if there "
-            "are no more rows than columns.",
+            f"the scale matrix is singular, with {' and '.join(faults)}, so the fit "
+            "was regularised by reg_covar. Drop redundant columns, or add rows if "
+            "there are no more rows than columns.",
             DegenerateDataWarning,
         )
     if report.remedy:
@@ -65,14 +65,15 @@ def warn_about(report: Report, names: Sequence[Any] | None, subject: str = "") -
         )
     elif report.status is Status.UNFINISHED:
         say(
-            f"the fit did not converge in {report.n_iter} iterations. Raise max_iter or "
-            "tol, or look for extreme values in the data.",
+            f"the fit did not converge in {report.n_iter} iterations. Raise max_iter "
+            "or tol, or look for extreme values in the data.",
             ConvergenceWarning,
         )
     elif report.status is Status.BOUNDARY:
         say(
-            "the likelihood has its supremum on the boundary, at infinite skewness. The "
-            "fit stopped at a large finite alpha, and its density is nearly zero on one "
+            "the likelihood has its supremum on the boundary, at infinite skewness. "
+            "The fit stopped at a large finite alpha, and its density is nearly zero "
+            "on one "
             'side of a plane. Use penalty="auto" for a fit that generalises.',
             BoundaryWarning,
         )
@@ -86,7 +87,7 @@ class SkewEstimator(BaseEstimator):
     @contextmanager
     def _fitting(self) -> Iterator[dict[str, Any]]:
         """Clear the last fit and provide it; put it back if this fit fails."""
-        state = vars(self)
+        state = self.__dict__
         before = dict(state)
         previous = {name: state.pop(name) for name in before if _is_fitted_name(name)}
         try:
@@ -159,7 +160,7 @@ class SkewEstimator(BaseEstimator):
         return 2.0 * (self.n_parameters_ - total)
 
     def bic(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
-        """Return the Bayesian information criterion, k log n − 2 log L; lower is better.
+        """Return the Bayesian criterion, k log n − 2 log L; lower is better.
 
         Parameters
         ----------
@@ -179,10 +180,10 @@ class SkewEstimator(BaseEstimator):
         return self.n_parameters_ * math.log(weight) - 2.0 * total
 
     def __getstate__(self) -> dict[str, Any]:
-        return stamp(super().__getstate__())
+        return stamp(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(unstamp(state, type(self)))
+        self.__dict__.update(unstamp(state, type(self)))
 
 
 def _is_fitted_name(name: str) -> bool:

@@ -50,7 +50,8 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
 
 _TAIL_OPTIONS = """nu : float, optional
         The tail parameter ν, held fixed; None estimates it. For "t" and "slash",
-        ``np.inf`` gives the skew-normal. For "contaminated" it is the share of outliers.
+        ``np.inf`` gives the skew-normal. For "contaminated" it is the share of
+        outliers.
     gamma : float, optional
         For "contaminated", the outliers' precision relative to the other rows, held
         fixed; None estimates it."""
@@ -176,7 +177,7 @@ class SkewDensity(DensityEstimator):
         intercept: bool = True,
         flat_scales: Array | None = None,
     ) -> LinearFit:
-        """Fit this density's family; a warm start uses ``previous``, a law, and slopes."""
+        """Fit this family; a warm start uses the law ``previous`` and its slopes."""
         warm = None
         if self.warm_start and previous is not None:
             warm = (

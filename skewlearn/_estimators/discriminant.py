@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 from sklearn.base import ClassifierMixin, clone
+from sklearn.metrics import accuracy_score
 
 from .._fitting.frame import column_spreads
 from .._fitting.rows import Block
@@ -21,7 +22,14 @@ from .base import SkewEstimator, warn, warn_about
 from .densities import SkewDensity, check_density
 from .mixture import SkewMixture
 from .posterior import log_posteriors
-from .tables import Table, check_features, check_labels, map_rows, unlabelled_block
+from .tables import (
+    Table,
+    check_features,
+    check_labels,
+    in_memory,
+    map_rows,
+    unlabelled_block,
+)
 from .validation import check_choice, check_flag, refuse_zero_weights
 
 
@@ -165,8 +173,9 @@ class SkewDiscriminant(ClassifierMixin, SkewEstimator):
             priors.min() >= 0 and abs(priors.sum() - 1) < 1e-5
         ):
             raise ValueError(
-                f"priors must be {len(weights)} non-negative numbers that sum to 1, one "
-                f"for each of the classes {self.classes_.tolist()}; got {self.priors!r}."
+                f"priors must be {len(weights)} non-negative numbers that sum to 1, "
+                f"one for each of the classes {self.classes_.tolist()}; got "
+                f"{self.priors!r}."
             )
         self.priors_ = priors / priors.sum()
 
@@ -232,7 +241,8 @@ class SkewDiscriminant(ClassifierMixin, SkewEstimator):
         if not all(np.isfinite(law.cov()).all() for law in laws):
             if not hasattr(self, "location_"):
                 raise ValueError(
-                    'A class has no finite covariance. Use rule="likelihood", or a larger nu.'
+                    "A class has no finite covariance. Hold nu at a larger value, or "
+                    'use rule="likelihood".'
                 )
             warn(
                 "The fitted tails have no finite covariance, so Fisher's rule uses the "
@@ -320,6 +330,11 @@ class SkewDiscriminant(ClassifierMixin, SkewEstimator):
             The labels.
         """
         return self._map(lambda scores: self.classes_[scores.argmax(axis=1)], X)
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
+        """Return the weighted share of the rows of X that are predicted as y."""
+        y, predicted, weights = map(in_memory, (y, self.predict(X), sample_weight))
+        return float(accuracy_score(y, predicted, sample_weight=weights))
 
 
 def _compose(

@@ -19,9 +19,6 @@ from .densities import SkewDensity, check_density
 from .tables import check_features, map_rows, unlabelled_block
 from .validation import column_labels
 
-# An instrument that owes less of its variance to the latent quantity does not measure it.
-_LEAST_RELIABILITY = 1e-3
-
 
 @public("skewlearn")
 class MeasurementErrorModel(
@@ -45,7 +42,8 @@ class MeasurementErrorModel(
     Attributes
     ----------
     intercept_, coef_ : ndarray of shape (n_features,)
-        The additive and multiplicative bias of each instrument; 0 and 1 at the reference.
+        The additive and multiplicative bias of each instrument; 0 and 1 at the
+        reference.
     noise_variance_ : ndarray of shape (n_features,)
         The squared scale of each error: its variance, for the skew-normal. One that
         goes to 0 stops at ``reg_covar`` times the column's variance, with a warning.
@@ -92,7 +90,8 @@ class MeasurementErrorModel(
             f", or one of the names {names}" if names else "; X has no column names"
         )
         raise ValueError(
-            f"reference={reference!r} is not a column. Use an index below {count}{options}."
+            f"reference={reference!r} is not a column. Use an index below "
+            f"{count}{options}."
         )
 
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> Self:
@@ -117,28 +116,31 @@ class MeasurementErrorModel(
             family, free = density._resolve()
             if not isinstance(family, SNIFamily):
                 raise ValueError(
-                    f"The measurement error model is not defined for {density!r}, whose "
-                    "laws are not closed under added noise. Use SkewNormalDensity or SNIDensity."
+                    f"The measurement error model is not defined for {density!r}, "
+                    "whose laws are not closed under added noise. Use "
+                    "SkewNormalDensity or SNIDensity."
                 )
             table = self._table(X, y, sample_weight, reset=True)
             if self.n_features_in_ < 2:
                 raise ValueError(
-                    "The model is not identified from 1 feature(s): one instrument cannot "
-                    "tell the quantity from its error. Pass at least two, better three."
+                    "The model is not identified from 1 feature(s): one instrument "
+                    "cannot tell the quantity from its error. Pass at least two, "
+                    "better three."
                 )
             reference = self._reference_index()
             with table.rows(unlabelled_block, density.n_jobs) as rows:
                 fit = fit_factor(rows, family, free, density._settings())
-            self._diagnose(fit, reference)
+            self._diagnose(fit, reference, rows.size)
             self._store_fit(density, fit, reference)
         return self
 
-    def _diagnose(self, fit: FactorFit, reference: int) -> None:
+    def _diagnose(self, fit: FactorFit, reference: int, n_rows: int) -> None:
         factor, names = fit.factor, self._feature_names()
         reliability = factor.loadings**2 / (factor.loadings**2 + factor.noise)
         label = column_labels([reference], names)
         warn_about(fit.report, names)
-        measuring = reliability > _LEAST_RELIABILITY
+        # For an unrelated column, n times the reliability is about χ²(1).
+        measuring = reliability > min(10.0 / n_rows, 0.2)
         if measuring.sum() < 3 or not measuring[reference]:
             cause = (
                 "fewer than three instruments follow the latent quantity"
@@ -146,8 +148,9 @@ class MeasurementErrorModel(
                 else f"the reference, {label}, hardly follows the latent quantity"
             )
             warn(
-                f"The model is not identified by the covariances, as {cause}. Do not trust "
-                "coef_ and noise_variance_; add an instrument, or change the reference.",
+                f"The model is not identified by the covariances, as {cause}. Do not "
+                "trust coef_ and noise_variance_; add an instrument, or change the "
+                "reference.",
                 DegenerateDataWarning,
             )
         noiseless = [
@@ -155,9 +158,10 @@ class MeasurementErrorModel(
         ]
         if noiseless:
             warn(
-                f"The error variance of {column_labels(noiseless, names)} went to 0, its "
-                "boundary, and is held just above it by reg_covar. The fit treats that "
-                "instrument as exact; more rows or instruments may show its error.",
+                f"The error variance of {column_labels(noiseless, names)} went to 0, "
+                "its boundary, and is held just above it by reg_covar. The fit "
+                "treats that instrument as exact; more rows or instruments may show "
+                "its error.",
                 BoundaryWarning,
             )
 

@@ -98,9 +98,11 @@ class SkewMixture(DensityEstimator):
     ) -> Report:
         """Fit and store, leaving the warnings to the caller."""
         density = check_density(self.density)
+        family, free = density._resolve()
         fit = fit_mixture(
             rows,
-            *density._resolve(),
+            family,
+            free,
             self._settings(),
             n_components=self.n_components,
             shared_tail=self.shared_tail,

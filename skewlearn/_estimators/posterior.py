@@ -13,7 +13,7 @@ _HORIZON = 1e6
 
 
 def _within_horizon(laws: Sequence[Any], X: Array) -> Array:
-    """Pull each remote row in along its ray, to where the laws can still be compared."""
+    """Pull each remote row in along its ray, to where the laws can be compared."""
     parts = [part for law in laws for part in getattr(law, "components", [law])]
     locations = np.array([part.location for part in parts])
     centre = locations.mean(axis=0)

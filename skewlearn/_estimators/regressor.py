@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
 from .._fitting.rows import Block
@@ -14,7 +15,7 @@ from .._typing import Array, Seed
 from ..exceptions import UndefinedMomentWarning
 from .base import SkewEstimator, warn, warn_about
 from .densities import SkewDensity, check_density
-from .tables import Table, check_features, check_responses, map_rows
+from .tables import Table, check_features, check_responses, in_memory, map_rows
 from .validation import check_flag, check_number, column_names
 
 
@@ -142,8 +143,9 @@ class SkewRegressor(RegressorMixin, SkewEstimator):
         if self.distribution_._log_density.family.radial.tail_index > 1:
             return True
         warn(
-            f"With nu={self.distribution_.nu:.3g} the errors have no mean, so intercept_ "
-            "and predict give the median. Hold nu at a larger value to get a mean.",
+            f"With nu={self.distribution_.nu:.3g} the errors have no mean, so "
+            "intercept_ and predict give the median. Hold nu at a larger value to "
+            "get a mean.",
             UndefinedMomentWarning,
         )
         return False
@@ -180,6 +182,11 @@ class SkewRegressor(RegressorMixin, SkewEstimator):
         X = check_features(self, X, reset=False)
         self._has_mean()
         return map_rows(partial(self._shifted, self.intercept_), X)
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
+        """Return the weighted R² of the predictions for X, averaged over responses."""
+        y, predicted, weights = map(in_memory, (y, self.predict(X), sample_weight))
+        return float(r2_score(y, predicted, sample_weight=weights))
 
     def log_density(self, X: ArrayLike, y: ArrayLike) -> Array:
         """Return the log-density of y given X, row by row.
@@ -218,7 +225,8 @@ class SkewRegressor(RegressorMixin, SkewEstimator):
         levels = np.asarray(quantiles, float)
         if levels.ndim > 1 or not np.all((levels >= 0) & (levels <= 1)):
             raise ValueError(
-                f"quantiles must be a probability, or a list of them; got {quantiles!r}."
+                "quantiles must be a probability, or a list of them; got "
+                f"{quantiles!r}."
             )
         shifts = self._quantiles(levels.ravel()).reshape(
             np.shape(self.intercept_) + levels.shape

@@ -31,6 +31,11 @@ def is_dask(table: Any) -> bool:
     return type(table).__module__.startswith("dask") and hasattr(table, "compute")
 
 
+def in_memory(values: Any) -> Any:
+    """Compute a Dask collection; return anything else as it is."""
+    return values.compute() if is_dask(values) else values
+
+
 def _dask_array(table: Any, name: str, *, numeric: bool = True) -> Any:
     """Return a Dask array with known chunks that are whole rows."""
     if hasattr(table, "to_dask_array"):
@@ -39,7 +44,7 @@ def _dask_array(table: Any, name: str, *, numeric: bool = True) -> Any:
             meta = dict.fromkeys(frame.columns, float)
             frame = frame.map_partitions(_numeric_partition, name, meta=meta)
             table = frame if table.ndim == 2 else frame.iloc[:, 0]
-        table = table.to_dask_array()
+        table = table.map_partitions(np.asarray)
     if numeric and table.dtype.kind not in "biuf":
         raise ValueError(f"{name} has dtype {table.dtype}. Convert it to numbers.")
     return (
@@ -68,7 +73,7 @@ def _lazily(function: Callable[..., Array], array: Any, dtype: Any = None) -> An
 
 def check_features(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
     """Return X as a checked array, in memory or lazy, and record or check its names."""
-    if not reset:
+    if not reset and not hasattr(estimator, "n_parameters_"):
         check_is_fitted(estimator, "n_parameters_")
     if not is_dask(X):
         named = column_names(X) is not None
@@ -76,7 +81,11 @@ def check_features(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
             # A wrong name explains more than the NaN that it may have caused.
             validate_data(estimator, X, reset=reset, skip_check_array=True)
         values = check_table(X)
-        if not named:
+        # validate_data would take longer than the rest of a small call.
+        count = vars(estimator).setdefault("n_features_in_", values.shape[1])
+        if not named and (
+            count != values.shape[1] or hasattr(estimator, "feature_names_in_")
+        ):
             validate_data(estimator, values, reset=reset, skip_check_array=True)
         return values
     if X.ndim != 2 or X.shape[1] == 0:
@@ -144,7 +153,8 @@ def aligned(column: Any, X: Any, name: str) -> Any:
 def _require_target(estimator: BaseEstimator, y: Any) -> None:
     if y is None:
         raise ValueError(
-            f"{type(estimator).__name__} requires y to be passed, but the target y is None."
+            f"{type(estimator).__name__} requires y to be passed, but the target y is "
+            "None."
         )
 
 
@@ -238,7 +248,7 @@ class Table:
     def rows(
         self, to_block: Callable[["Table"], Block], n_jobs: int | None
     ) -> Iterator[Rows]:
-        """Provide the rows for a fit; ``to_block`` says what is response and covariate."""
+        """Provide the rows for a fit; ``to_block`` picks response and covariates."""
         if is_dask(self.X):
             rows = DaskRows(self._delayed(to_block))
             if rows.size == 0:

@@ -102,7 +102,7 @@ def check_finite(values: Array, name: str, names: Sequence[Any] | None = None) -
 
 
 def check_table(table: Any, name: str = "X", *, allow_1d: bool = False) -> Array:
-    """Return a finite numeric array; one that already is, is not copied or converted."""
+    """Return a finite numeric array; one that already is, is not copied."""
     names = column_names(table)
     is_ready = type(table) is np.ndarray and table.dtype.kind == "f" and table.ndim == 2
     if not (is_ready and table.size):
@@ -126,7 +126,8 @@ def check_table(table: Any, name: str = "X", *, allow_1d: bool = False) -> Array
             ) from error
         if table.dtype.kind not in "biuf":
             raise ValueError(
-                f"{name} has dtype {table.dtype}, which is not numeric. Convert it to numbers."
+                f"{name} has dtype {table.dtype}, which is not numeric. Convert it to "
+                "numbers."
             )
     if table.dtype.itemsize > 8:
         table = table.astype(float)

@@ -184,6 +184,10 @@ class Family(ABC):
 
     radial: Radial
 
+    # Whether skewness and tail can stand in for each other, giving optima that differ
+    # in them alone; a search must then try every starting tail.
+    rival_tails: ClassVar[bool] = True
+
     # Whether the density falls like a normal one where a < 0, whatever the radial law.
     has_short_side: ClassVar[bool] = False
 

@@ -42,6 +42,8 @@ class NormalRadial(ScaleMixture):
 class SkewNormalFamily(SNIFamily):
     """exp(k) = 2 φ_p(d) Φ(a)."""
 
+    rival_tails = False
+
     def terms(
         self, d: Array, a: Array, dim: float, order: int = 0, tail: bool = False
     ) -> Terms:

@@ -108,6 +108,8 @@ def _link_table(nu: float, dim: float, tail_order: int) -> Table:
 class SkewStudentFamily(SNIFamily):
     """exp(k) = 2 t_p(d; ν) T(a √((ν + p) / (ν + d)); ν + p)."""
 
+    rival_tails = False
+
     def terms(
         self, d: Array, a: Array, dim: float, order: int = 0, tail: bool = False
     ) -> Terms:

@@ -1,7 +1,7 @@
 """Climbs on one set of rows: from one start, from many, and along the boundary."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -22,6 +22,28 @@ LARGEST_SLANT = 1e6
 _RUNAWAY_SLANT = 1e5
 
 
+def _repeats(point: Point, value: float, gain: float, known: Outcome[Point]) -> bool:
+    """Say whether a climb, now at ``point``, is bound for a known optimum."""
+    if gain < 0.05 and abs(value + gain - known.value) < 0.2 * gain + 1e-9:
+        return True
+    other = known.point
+    if value > known.value or not 0.0 < point.slant < 1.6 * other.slant:
+        return False
+    if point.family.rival_tails:
+        radial = point.family.radial
+        tails = zip(
+            radial.parameters, radial.tail, other.family.radial.tail, strict=True
+        )
+        if point.slant < 0.6 * other.slant or any(
+            abs(parameter.to_coordinate(own) - parameter.to_coordinate(its))
+            > 0.2 * parameter.step
+            for parameter, own, its in tails
+        ):
+            return False
+    own, its = (end.matrix[-1, point.n_design :] for end in (point, other))
+    return bool(own @ its > 0.96 * math.sqrt((own @ own) * (its @ its)))
+
+
 @dataclass(frozen=True)
 class Climber:
     """Maximises over ``data``, which for the skew-normal must be exactly whitened."""
@@ -32,16 +54,25 @@ class Climber:
     settings: Settings
 
     def climb(
-        self, start: Point, known: Iterable[float] = (), *, hold_slant: bool = False
+        self,
+        start: Point,
+        known: Sequence[Outcome[Point]] = (),
+        *,
+        hold_slant: bool = False,
     ) -> Outcome[Point]:
-        """Climb from one start; give up on nearing an optimum of ``known`` value."""
+        """Climb from one start; give up on nearing a ``known`` optimum."""
         leg = partial(self._leg, known=known, hold_slant=hold_slant)
         return climb_in_legs(
             leg, start, self.settings.max_iter, lambda end: end.collapsed_from(start)
         )
 
     def _leg(
-        self, start: Point, max_iter: int, *, known: Iterable[float], hold_slant: bool
+        self,
+        start: Point,
+        max_iter: int,
+        *,
+        known: Sequence[Outcome[Point]],
+        hold_slant: bool,
     ) -> Outcome[Point]:
         settings = self.settings
         use_em = settings.em and not hold_slant
@@ -69,9 +100,9 @@ class Climber:
             separated = here.lowest_slant > 0 and gain < 1.0
             if unbounded and (separated or objective.slant(x) > _RUNAWAY_SLANT):
                 return Status.BOUNDARY
-            if gain < 0.05:
-                margin = 0.2 * gain + settings.tol
-                if any(abs(here.value + gain - value) < margin for value in known):
+            if known:
+                point = objective.point(x)
+                if any(_repeats(point, here.value, gain, end) for end in known):
                     return Status.REPEATED
             # A restart would cost EM its stride, and coordinates matter little to it.
             drifted = np.abs(x).max() > 1e3 if use_em else objective.drifted(x)
@@ -92,13 +123,14 @@ class Climber:
         """Climb from each start, and return the distinct outcomes."""
         outcomes: list[Outcome[Point]] = []
         for number, start in enumerate(starts, 1):
-            known = [end.value for end in outcomes if end.status is Status.CONVERGED]
+            known = [end for end in outcomes if end.status is Status.CONVERGED]
             outcome = self.climb(start, known)
             if self.settings.verbose:
                 self.settings.report(
                     1,
-                    f"Start {number} on {self.data.size} rows {outcome.status.value} after "
-                    f"{outcome.n_iter} iterations; alpha* = {outcome.point.slant:.4g}",
+                    f"Start {number} on {self.data.size} rows {outcome.status.value} "
+                    f"after {outcome.n_iter} iterations; alpha* = "
+                    f"{outcome.point.slant:.4g}",
                 )
             if outcome.status is not Status.REPEATED:
                 outcomes.append(outcome)

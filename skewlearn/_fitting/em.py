@@ -1,8 +1,8 @@
 """The papers' EM algorithms, under the stopping rule and monitor of the default solver.
 
-Each iteration is a monotone update from `em_steps`, then Newton steps in the tail on the
-actual likelihood (the "E" of ECME). Plain EM can need thousands of iterations, so pairs
-of them are extrapolated (Varadhan and Roland's SQUAREM) whenever that gains more.
+Each iteration is a monotone update from `em_steps`, then Newton steps in the tail on
+the actual likelihood (the "E" of ECME). Plain EM can need thousands of iterations, so
+pairs of them are extrapolated (Varadhan and Roland's SQUAREM) whenever that gains more.
 """
 
 from collections.abc import Callable

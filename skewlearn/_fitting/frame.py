@@ -267,8 +267,8 @@ def build_frame(
     if n_flat and not reg_covar:
         raise ValueError(
             "The scale matrix is singular: the columns at positions "
-            f"{sorted(constant_columns + collinear_columns)} are constant or collinear. "
-            "Drop them, or set reg_covar above 0."
+            f"{sorted(constant_columns + collinear_columns)} are constant or "
+            "collinear. Drop them, or set reg_covar above 0."
         )
     return Frame(
         origin=origin,

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from .._families import DISTANCE, SLANT, TAIL, Family, Terms
 from .._typing import Array
 from .limits import check_memory
-from .newton import Evaluation, Objective
+from .newton import DEAR_ROWS, Evaluation, Objective
 from .penalty import slant_penalty
 from .point import Point
 from .rows import View
@@ -19,7 +19,6 @@ from .sums import KernelSums, Sums
 
 # Above this many operations, a whole Hessian costs more than the iterations it saves.
 _HESSIAN_BUDGET = 4e8
-_DEAR_ROWS = 3000
 _DRIFT = 4.0
 
 
@@ -120,7 +119,7 @@ class Likelihood(Objective):
         self.log_det = start.log_det()
         count = dim * (dim + 3) // 2 + dim * n_design
         self.exact = regular or affordable(count, data.size)
-        self.dear = data.size > _DEAR_ROWS
+        self.dear = data.size > DEAR_ROWS
         covered = count if self.exact else 4 * dim + n_design
         check_memory(covered, f"The information matrix of {covered:,} parameters")
         # A long slant turns more freely in polar coordinates, which fail near 0.
@@ -138,6 +137,7 @@ class Likelihood(Objective):
         )
         coordinates, lower, upper, steps = tail.coordinates(start.family)
         self.start = self.pack(self.matrix, self.slants, coordinates)
+        self._last = self.start.tobytes(), self._unpack(self.start)
         self.steps = np.full(len(self.start), 0.5)
         self.steps[self.tail_part] = steps
         if tail.indices:
@@ -168,6 +168,13 @@ class Likelihood(Objective):
 
     def unpack(self, x: Array) -> tuple[Array, Array, Family]:
         """Return A, β and the family at ``x``."""
+        key, (last_key, unpacked) = x.tobytes(), self._last
+        if key != last_key:
+            unpacked = self._unpack(x)
+            self._last = key, unpacked
+        return unpacked
+
+    def _unpack(self, x: Array) -> tuple[Array, Array, Family]:
         matrix, slants = self._matrix_at(x), self.slants.copy()
         slants[self.free_slants] = x[self.slant_part]
         return (
@@ -258,7 +265,7 @@ class Likelihood(Objective):
         matrix, slants, _ = self.unpack(x)
         dim, width = matrix.shape
         log_det, by_log_det = self.jacobian(x)
-        cost, slope, bend = slant_penalty(self.penalty, slants @ slants)
+        cost, slope, bend = slant_penalty(self.penalty, float(slants @ slants))
         result = Evaluation.infeasible()
         result.value = float(sums.value + weight * log_det - cost)
         result.lowest_slant = sums.lowest_slant

@@ -1,4 +1,4 @@
-"""Fit a law whose location is linear in covariates: a density, regression or classes."""
+"""Fit a law whose location is linear in covariates, if there are any."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -41,7 +41,8 @@ def fit_linear(
 ) -> LinearFit:
     """Maximise the likelihood under the boundary policy.
 
-    ``warm`` is an earlier fit to start from: its law at zero covariates, and its slopes.
+    ``warm`` is an earlier fit to start from: its law at zero covariates, and its
+    slopes.
     """
     frame = build_frame(
         rows,

@@ -1,8 +1,4 @@
-"""Fit the measurement error model: row = ξ + c·x + noise, for one standard latent x.
-
-Its law has Ω = cc' + diag(noise) and the skewness shift Δ = δc, with δ = λ / √(1 + λ²)
-for the latent slant λ. A zero noise variance and an infinite λ are then plain bounds.
-"""
+"""Fit the measurement error model: starts from a factor analysis, then climbs."""
 
 import math
 from collections.abc import Sequence
@@ -13,209 +9,19 @@ import numpy as np
 
 from .._families import Family
 from .._typing import Array
-from .climber import LARGEST_SLANT
 from .em import iterate
-from .em_steps import latent_sums
+from .factor_likelihood import Factor, FactorLikelihood
 from .frame import build_frame
-from .likelihood import FreeTail, Likelihood
-from .newton import Evaluation, Objective, maximize
+from .likelihood import FreeTail
+from .newton import Evaluation, maximize
 from .outcome import Outcome, Status, best_of
 from .penalty import slant_penalty
-from .point import Point
 from .policy import avoid_spikes
 from .rows import Rows, Sample, View, sample_view, view
 from .settings import Report, Settings
 from .starts import robust_whitening, starting_families, whitening
 
 _SAMPLE_ROWS = 3000
-_LARGEST_DELTA = LARGEST_SLANT / math.hypot(1.0, LARGEST_SLANT)
-
-
-@dataclass(frozen=True)
-class Factor:
-    """The parameters of the model."""
-
-    family: Family
-    location: Array
-    loadings: Array
-    noise: Array
-    delta: float
-
-    @property
-    def latent_slant(self) -> float:
-        """λ."""
-        return self.delta / math.sqrt((1.0 - self.delta) * (1.0 + self.delta))
-
-    def canonical(self) -> Point:
-        """Return the law of a row, for u = (1, row)."""
-        scale_matrix = np.diag(self.noise) + np.outer(self.loadings, self.loadings)
-        whitener = np.linalg.inv(np.linalg.cholesky(scale_matrix))
-        # 1 − Δ'Ω⁻¹Δ, in a form that does not cancel.
-        unexplained = 1.0 / (1.0 + self.loadings @ (self.loadings / self.noise))
-        slack = (1.0 - self.delta) * (1.0 + self.delta) + self.delta**2 * unexplained
-        slants = whitener @ self.loadings * (self.delta / math.sqrt(slack))
-        matrix = np.column_stack([-whitener @ self.location, whitener])
-        return Point.rotated(self.family, matrix, slants)
-
-    def rescaled(self, origin: Array, scales: Array) -> "Factor":
-        """Return the parameters of ``origin + scales * row``."""
-        return replace(
-            self,
-            location=origin + scales * self.location,
-            loadings=scales * self.loadings,
-            noise=scales**2 * self.noise,
-        )
-
-
-class FactorLikelihood(Objective):
-    """The objective in (ξ, c, noise, δ, tail), pulled back from the shared likelihood.
-
-    The penalty acts on λ. The information leaves out the curvature of the map, so it
-    only preconditions.
-    """
-
-    exact = False
-
-    def __init__(
-        self, start: Factor, data: View, tail: FreeTail, penalty: float, floor: float
-    ) -> None:
-        self.family, self.data, self.tail = start.family, data, tail
-        self.penalty, self.floor = penalty, floor
-        self.dim = dim = len(start.location)
-        coordinates, lower, upper, self.tail_steps = tail.coordinates(start.family)
-        self.tail_part = slice(3 * dim + 1, 3 * dim + 1 + len(coordinates))
-        self.start = self.pack(start, coordinates)
-        free = np.full(dim, np.inf)
-        self.bounds = (
-            np.concatenate(
-                [-free, -free, np.full(dim, floor), [-_LARGEST_DELTA], lower]
-            ),
-            np.concatenate([free, free, free, [_LARGEST_DELTA], upper]),
-        )
-        self.dear = data.size > _SAMPLE_ROWS
-
-    def pack(self, factor: Factor, coordinates: Array) -> Array:
-        """Return the variables of ``factor``, with the given tail coordinates."""
-        noise = np.maximum(factor.noise, self.floor)
-        delta = np.clip(factor.delta, -_LARGEST_DELTA, _LARGEST_DELTA)
-        return np.concatenate(
-            [factor.location, factor.loadings, noise, [delta], coordinates]
-        )
-
-    def point(self, x: Array) -> Factor:
-        """Return the parameters at ``x``."""
-        location, loadings, noise = x[: 3 * self.dim].reshape(3, -1)
-        family = self.tail.family_at(self.family, x[self.tail_part])
-        return Factor(family, location, loadings, noise, float(x[3 * self.dim]))
-
-    def scale(self, x: Array) -> Array:
-        factor = self.point(x)
-        point = factor.canonical()
-        # The variance of each column given the others.
-        variances = 1.0 / np.square(point.matrix[:, 1:]).sum(axis=0)
-        spreads = 0.5 * np.sqrt(factor.noise + factor.loadings**2)
-        slack = factor.latent_slant**-2 if self.penalty and factor.delta else 1.0
-        delta_step = min(0.3, 3.0 / (1.0 + point.slant**2), slack)
-        return np.concatenate(
-            [spreads, spreads, variances, [delta_step], self.tail_steps]
-        )
-
-    def __call__(self, x: Array, order: int) -> Evaluation:
-        factor = self.point(x)
-        try:
-            point = factor.canonical()
-        except np.linalg.LinAlgError:
-            return Evaluation.infeasible()
-        shared = Likelihood(point, self.data, self.tail, 0.0, regular=True)
-        here = shared(shared.start, order)
-        delta, widening = factor.delta, 1.0 + factor.latent_slant**2
-        cost, slope, bend = slant_penalty(self.penalty, factor.latent_slant**2)
-        here.value -= cost
-        if order == 0:
-            return here
-        jacobian = self._jacobian(factor, point, shared)
-        here.gradient = jacobian @ here.gradient
-        # The derivatives of λ² in δ.
-        first, second = 2.0 * delta * widening**2, (2.0 + 6.0 * delta**2) * widening**3
-        here.gradient[3 * self.dim] -= slope * first
-        if order > 1:
-            here.information = jacobian @ here.information @ jacobian.T
-            here.information[3 * self.dim, 3 * self.dim] += (
-                slope * second + bend * first**2
-            )
-        return here
-
-    def _jacobian(self, factor: Factor, point: Point, shared: Likelihood) -> Array:
-        """Differentiate the variables of ``shared`` (columns) in our own (rows)."""
-        dim, size = self.dim, self.tail_part.stop
-        axes = point.matrix[:, 1:].T  # row j: the change in z as column j grows
-        loadings = factor.loadings @ axes
-        by_scale, by_shift = np.zeros((size, dim, dim)), np.zeros((size, dim))
-        outer = axes[:, :, None] * loadings
-        by_scale[dim : 2 * dim] = outer + outer.transpose(0, 2, 1)
-        by_scale[2 * dim : 3 * dim] = axes[:, :, None] * axes[:, None]
-        by_shift[dim : 2 * dim], by_shift[3 * dim] = factor.delta * axes, loadings
-        by_matrix = np.zeros((size, dim, dim + 1))
-        by_matrix[:dim, :, 0] = -axes
-        by_matrix[:, :, 1:] = -by_scale * (np.tri(dim) - 0.5 * np.eye(dim))
-        by_slants = by_shift + by_matrix[:, :, 1:] @ (factor.delta * loadings)
-        stretch = 1.0 + point.slant**2
-        by_slants *= math.sqrt(stretch)
-        by_slants[:, -1] *= stretch
-        by_tail = np.eye(size)[:, self.tail_part]
-        return np.array(list(map(shared.pack, by_matrix, by_slants, by_tail)))
-
-    def em_update(self, x: Array) -> Array:
-        """Lachos §4.2: regress each column on x, and x on T, given expected products."""
-        factor, dim, size = self.point(x), self.dim, self.data.size
-        point = factor.canonical()
-        chart = point.chart()
-        _, scatter, cross, square = self.data.mapped(chart).total(
-            partial(latent_sums, point)
-        )
-        back = np.linalg.inv(chart)
-        cross = back @ cross
-        products = np.block(
-            [[back @ scatter @ back.T, cross[:, None]], [cross, square]]
-        )
-        # Given the row and T, x is normal with a mean that is linear in (1, row, T).
-        prior_variance = (1.0 - factor.delta) * (1.0 + factor.delta)
-        gains = factor.loadings / factor.noise
-        trust = 1.0 / (1.0 + prior_variance * (gains @ factor.loadings))
-        variance = prior_variance * trust
-        mean = np.concatenate(
-            [
-                [-variance * gains @ factor.location],
-                variance * gains,
-                [trust * factor.delta],
-            ]
-        )
-        extend = np.vstack([np.eye(dim + 2), mean])
-        products = extend @ products @ extend.T
-        products[-1, -1] += size * variance
-        products[-2, -2] += 2.0 * slant_penalty(self.penalty, factor.latent_slant**2)[1]
-
-        def regress(targets: slice, regressor: int) -> tuple[Array, Array, Array]:
-            inputs = products[[0, regressor]]
-            solution = np.linalg.solve(inputs[:, [0, regressor]], inputs[:, targets])
-            explained = (solution * inputs[:, targets]).sum(axis=0)
-            return (
-                solution[0],
-                solution[1],
-                (products.diagonal()[targets] - explained) / size,
-            )
-
-        intercepts, slopes, noise = regress(slice(1, dim + 1), -1)
-        centre, shift, rest = regress(slice(-1, None), -2)
-        spread = np.sqrt(shift**2 + rest)
-        updated = Factor(
-            factor.family,
-            intercepts + slopes * centre,
-            slopes * spread,
-            noise,
-            (shift / spread).item(),
-        )
-        return self.pack(updated, x[self.tail_part])
 
 
 def _starts(sample: Sample, families: list[Family]) -> list[Factor]:
@@ -243,7 +49,7 @@ def _starts(sample: Sample, families: list[Family]) -> list[Factor]:
 
 
 def _climb(objective: FactorLikelihood, settings: Settings) -> Outcome[Factor]:
-    """Climb by Newton's method, or by EM until a bound is near: EM only creeps there."""
+    """Climb by Newton's method, or by EM until it starts to creep to a bound."""
 
     def report(x: Array, here: Evaluation, gain: float) -> Status | None:
         settings.report_step(here.value, gain)
@@ -306,7 +112,8 @@ def fit_factor(
     sample = sample_view(rows, frame.origin, scaling, _SAMPLE_ROWS)
     tail = FreeTail.of(family, free, frame.reach)
     floor = max(settings.reg_covar, 1e-12)
-    settings = replace(settings, tol=rows.scaled_tolerance(settings.tol))
+    # The approximate information may understate the gain that is left.
+    settings = replace(settings, tol=rows.scaled_tolerance(settings.tol / 100))
 
     def search(
         family: Family, tail: FreeTail, penalty: float, finish: bool

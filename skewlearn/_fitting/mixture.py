@@ -81,7 +81,9 @@ class _Search:
         starts, seen = [], set()
         for number in range(self.settings.n_init or _DEFAULT_STARTS):
             points = np.clip(whitened if number % 3 == 2 else columns, -4.0, 4.0)
-            labels = _clusters(points, weights, self.n_components, rng.integers(2**31))
+            labels = _clusters(
+                points, weights, self.n_components, int(rng.integers(2**31))
+            )
             # Start the same clusters again with slight skewness, then with other tails.
             _, firsts, codes = np.unique(labels, return_index=True, return_inverse=True)
             repeat = 0
@@ -113,7 +115,7 @@ class _Search:
             cluster = Sample(values, own / own.mean(), len(own))
             matrix = whitening(cluster)
             screening = Screening(cluster.mapped(matrix), 1, [family], robust=True)
-            point = screening.starts(1e3 if slight else 1.0)[0].point
+            point = screening.starts(1e3 if slight else 1.0)[0][0]
             components.append(replace(point, matrix=point.matrix @ matrix))
         return MixturePoint(np.array(masses) / sum(masses), tuple(components))
 
@@ -156,7 +158,7 @@ class _Search:
     def _leg(
         self, data: View, penalty: float, start: MixturePoint, max_iter: int
     ) -> Outcome[MixturePoint]:
-        """Climb, holding each component's α* once it is large enough to call infinite."""
+        """Climb, holding each α* once it is large enough to call infinite."""
         slants = np.array([part.slant for part in start.components])
         held = np.flatnonzero(slants >= _BOUNDARY_SLANT).tolist()
         settings = self.settings

@@ -41,7 +41,7 @@ class _Rowwise:
     offsets: Array  # log weight + log Jacobian
 
     def responsibilities(self, u: Array) -> tuple[Array, Array, list[tuple]]:
-        """Return each row's log-density, its responsibilities, and the work behind them."""
+        """Return the log-densities, the responsibilities, and the work behind them."""
         work = []
         for chart, kernel in zip(self.charts, self.kernels, strict=True):
             local = chart @ u
@@ -231,7 +231,7 @@ class MixtureLikelihood(Objective):
         )
 
     def em_update(self, x: Array) -> Array:
-        """Take one EM step in the weights and in each component, with the tails held."""
+        """Take one EM step in the weights and the components, with the tails held."""
         rowwise = self._rowwise(x, 0)
         masses = self.data.total(partial(self._pass, x, 0, rowwise))[2]
         updated = [

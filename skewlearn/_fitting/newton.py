@@ -7,7 +7,7 @@ partial or dear, the last one preconditions L-BFGS.
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,8 @@ from scipy.linalg import lapack
 from .._typing import Array
 from .outcome import Outcome, Status
 
+# Beyond this many rows, a Hessian costs more than the optimiser's own work.
+DEAR_ROWS = 3000
 _EMPTY = np.empty(0)
 
 
@@ -52,7 +54,7 @@ class Objective(ABC):
     start: Array
     bounds: tuple[Array, Array] | None = None
     exact: bool = True  # the information is the whole Hessian
-    dear: bool = False  # a Hessian costs more than the optimiser's own work
+    dear: bool = False  # there are more than DEAR_ROWS rows
 
     @abstractmethod
     def __call__(self, x: Array, order: int) -> Evaluation:
@@ -95,12 +97,12 @@ def _damped_solver(
         damping = max(3.0 * damping, least, 1e-12)
 
 
-def propose(
+def _propose(
     curvature: Evaluation,
     gradient: Array,
     scale: Array,
     radius: float,
-    memory: "deque[tuple[Array, Array]] | tuple[()]" = (),
+    memory: Sequence[tuple[Array, Array]] = (),
 ) -> tuple[Array, bool]:
     """Return a step, and whether it was damped; a zero ``scale`` holds a variable."""
     size = len(curvature.information)
@@ -117,8 +119,8 @@ def propose(
     if not memory:
         return step * scale, damped
     moving = scale != 0
-    pairs = [(s * moving, y * moving) for s, y in memory]
-    pairs = [(s, y, 1.0 / product) for s, y in pairs if (product := s @ y) > 0]
+    masked = [(s * moving, y * moving) for s, y in memory]
+    pairs = [(s, y, 1.0 / product) for s, y in masked if (product := s @ y) > 0]
     residual, shares = gradient.copy(), []
     for s, y, inverse in reversed(pairs):
         shares.append(inverse * (s @ residual))
@@ -137,15 +139,17 @@ def _bounded_step(
     gradient: Array,
     scale: Array,
     radius: float,
-    memory: "deque[tuple[Array, Array]] | tuple[()]" = (),
+    memory: Sequence[tuple[Array, Array]] = (),
 ) -> tuple[Array, bool]:
     """Propose a step that holds each variable that presses against its bound."""
     if objective.bounds is None:
-        return propose(curvature, gradient, scale, radius, memory)
+        return _propose(curvature, gradient, scale, radius, memory)
     at_lower, at_upper = x <= objective.bounds[0], x >= objective.bounds[1]
+    if not (at_lower | at_upper).any():
+        return _propose(curvature, gradient, scale, radius, memory)
     held = (at_lower & (gradient <= 0)) | (at_upper & (gradient >= 0))
     while True:
-        step, damped = propose(curvature, gradient, scale * ~held, radius, memory)
+        step, damped = _propose(curvature, gradient, scale * ~held, radius, memory)
         outward = (at_lower & (step < 0)) | (at_upper & (step > 0))
         if not outward.any():
             return step, damped

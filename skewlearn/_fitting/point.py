@@ -63,7 +63,7 @@ class Point:
         return chart
 
     def collapsed_from(self, start: "Point") -> bool:
-        """Say whether the scale has shrunk, since ``start``, to a spike on tied rows."""
+        """Say whether the scale has shrunk to a spike since ``start``."""
         before, after = (point.matrix[:, self.n_design :] for point in (start, self))
         return not np.abs(np.linalg.solve(before.T, after.T)).max() < _COLLAPSE
 

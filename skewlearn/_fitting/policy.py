@@ -77,7 +77,7 @@ def avoid_spikes(
     settings: Settings,
     n_columns: int,
 ) -> Decision[Parameters]:
-    """Apply the boundary policy, holding ever lighter tails while all climbs collapse."""
+    """Apply the boundary policy, with ever lighter tails while all climbs collapse."""
     decision = apply_boundary_policy(searcher(family, tail), settings, n_columns)
     for lighter in family.radial.fallbacks if tail.indices else ():
         if decision.outcome.status is not Status.COLLAPSED:

@@ -16,7 +16,7 @@ import numpy as np
 
 from .._families.special import LOG_2, LOG_2PI, normal_link
 from .._typing import Array
-from .newton import Evaluation, Objective
+from .newton import DEAR_ROWS, Evaluation, Objective
 from .penalty import HEIGHT, RATE, slant_penalty
 from .point import Point, reflection
 from .rows import Totals, View, weighted_sum
@@ -41,7 +41,7 @@ class ProfileLikelihood(Objective):
         self.held = start.slant**2 if hold_slant else None
         # θ = 0 is singular, and stationary.
         self.start = max(start.slant, 0.01) * start.matrix[-1]
-        self.dear = data.size > 3000
+        self.dear = data.size > DEAR_ROWS
         self.constant = LOG_2 + 0.5 - 0.5 * start.dim * (1.0 + LOG_2PI)
 
     def scale(self, x: Array) -> Array:

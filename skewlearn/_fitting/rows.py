@@ -40,8 +40,8 @@ def strata(size: int) -> Array:
 class Block:
     """Rows in memory, of any real dtype.
 
-    ``covariates`` is an (n, k) array of features, or an (n,) array of class codes, which
-    stands for indicators of every class but the first, or None.
+    ``covariates`` is an (n, k) array of features, or an (n,) array of class codes,
+    which stands for indicators of every class but the first, or None.
     """
 
     response: Array
@@ -156,7 +156,7 @@ class Rows(ABC):
 
     @abstractmethod
     def sample(self, size: int) -> Block:
-        """Return about ``size`` representative rows; all of them if there are no more."""
+        """Return about ``size`` representative rows, or all if there are no more."""
 
 
 class LocalRows(Rows):
@@ -187,7 +187,7 @@ Pass = Callable[[Array, Array | None], Totals]
 
 
 class View(ABC):
-    """Rows in linear coordinates u; a pass sees u (one column a row) and the weights."""
+    """Rows in linear coordinates u; a pass sees u, one column a row, and weights."""
 
     size: int
 

@@ -101,46 +101,29 @@ class Search:
 
     def _starts(self, penalty: float) -> tuple[list[Point], list[Point]]:
         """Return the interior starts, and those on an edge."""
-        screening, wanted = self._screening, self.settings.n_init
-        starts = screening.starts(penalty)
-        if wanted is None:
-            # A screening tunes no other parameter, so allow for what those may gain.
-            # The allowances are the least that missed no optimum on many real tables.
-            dim, size = self.frame.dim, min(screening.sample.size, 600)
-            slack = (dim - 1.0) * self.frame.n_design + 0.1
-            slack += 0.0 if self.profiled else 2.0 + 0.02 * size
-            wide = (
-                3.0 + 1.5 * slack + size * (0.02 * (dim > 1) if self.profiled else 0.06)
-            )
-            starts = [
-                start
-                for start in starts
-                if start.deficit <= (slack if start.on_edge else wide)
-            ]
-        else:
+        screening, count = self._screening, self.settings.n_init
+        points, edges = screening.starts(penalty, count)
+        if count is not None:
             seed = self.settings.random_state
             rng = make_generator(0 if seed is None else seed)
-            starts += [screening.random_start(rng) for _ in range(wanted - len(starts))]
-            starts = starts[:wanted]
-        return (
-            [start.point for start in starts if not start.on_edge],
-            [start.point for start in starts if start.on_edge],
-        )
+            points += [
+                screening.random_start(rng) for _ in range(count - len(points + edges))
+            ]
+        return points, edges
 
     def _warm_starts(
         self, warm: Point, penalty: float
     ) -> tuple[list[Point], list[Point]]:
-        """Start from the last fit; an edge is a rival only where it is already ahead."""
+        """Start from the last fit; on few rows an edge may still beat it."""
         slant = min(max(warm.slant, 0.1), max(30.0, self.rows.size))
         family = self.family
         if type(warm.family.radial) is type(family.radial):
             family = self.tail.adopt(family, warm.family.radial.tail)
-        starts = (
-            self._screening.starts(0.0)
+        edges = (
+            self._screening.starts(0.0)[1]
             if not penalty and self.rows.size <= 2000
             else []
         )
-        edges = [start.point for start in starts if start.on_edge and start.deficit < 0]
         return [Point(family, warm.matrix, slant)], edges
 
     def _survivors(

@@ -4,7 +4,6 @@ Every step is affine equivariant and repeatable, so the fits are too.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +19,8 @@ from .rows import Sample, gram
 _SLANTS = np.array([0.7, 2.0, 4.5, 12.0])
 # A skew-normal's mean over its standard deviation, at those slants.
 _OFFSETS = 1.0 / np.sqrt(math.pi / 2 * (1.0 + _SLANTS**-2) - 1.0)
-_LIMIT_SLANT = 1e6
+_EDGE = len(_SLANTS)
+_SCORED_SLANTS = np.append(_SLANTS, 1e6)[:, None]
 
 
 def whitening(sample: Sample, weights: Array | None = None) -> Array:
@@ -60,7 +60,8 @@ def skewed_directions(z: Array, weights: Array | None) -> Array:
     mass = np.full(size, 1.0 / size) if weights is None else weights / weights.sum()
     weighted = (z * mass).T
     distance = (z * z).sum(axis=0)
-    remote = z[:, np.argsort(-distance)[: min(3 + dim, 10)]].T
+    # Many rows leave fewer spurious directions to try.
+    remote = z[:, np.argsort(-distance)[: min(3 + dim, 10) if size < 1000 else 4]].T
     seeds = _unit_rows(np.vstack([distance @ weighted + 1e-12, remote, -remote]))
     skewest = seeds[: 1 + len(remote)]
     for _ in range(3):
@@ -88,15 +89,6 @@ def skewed_directions(z: Array, weights: Array | None) -> Array:
     return directions[kept[:8]]
 
 
-@dataclass(frozen=True)
-class Start:
-    """A starting point, and by how many nats it trails the best of its screening."""
-
-    point: Point
-    deficit: float
-    on_edge: bool = False
-
-
 class Screening:
     """The likelihood on a grid of directions, slants and tails.
 
@@ -107,7 +99,8 @@ class Screening:
     def __init__(
         self, sample: Sample, n_design: int, families: list[Family], robust: bool
     ) -> None:
-        self.sample, self.families = sample, families
+        self.sample, self.families, self.n_design = sample, families, n_design
+        self.slants = np.append(_SLANTS, max(30.0, sample.size / 3))
         width = len(sample.values)
         self.dim = dim = width - n_design
         self.matrix = np.eye(dim, width, n_design)
@@ -120,7 +113,6 @@ class Screening:
         self.constant = np.zeros(width)
         self.constant[:n_design] = sample.mean(sample.values[:n_design])
         self.scales = np.ones(len(families))
-        back = np.eye(dim)
         if robust:
             # Pull remote rows in, or they alone would choose the directions.
             tamed = z / np.sqrt(np.maximum(distance / (2.0 * dim + 4.0), 1.0))
@@ -130,11 +122,15 @@ class Screening:
             typical = sample.mean(np.log(distance + 0.002))
             expected = [family.radial.mean_log_distance(dim) for family in families]
             self.scales = np.exp(0.5 * (typical - np.array(expected)))
-        self.directions = _unit_rows(skewed_directions(tamed, sample.weights) @ back)
+        self.directions = skewed_directions(tamed, sample.weights)
+        if robust:
+            self.directions = _unit_rows(self.directions @ back)
         along = self.directions @ z
         self.shifts = np.empty((len(along), len(_SLANTS) + 1))
-        spread = np.sqrt(sample.mean(np.square(np.clip(along, -3.0, 3.0))))
-        self.shifts[:, :-1] = (spread[:, None] if robust else 1.0) * _OFFSETS
+        self.shifts[:, :-1] = _OFFSETS
+        if robust:
+            variances = sample.mean(np.minimum(along * along, 9.0))
+            self.shifts[:, :-1] *= np.sqrt(variances)[:, None]
         self.shifts[:, -1] = np.maximum(-along.min(axis=1), 0.0) * (1.0 + 1e-5) + 1e-5
         self.scores = np.array(
             [
@@ -152,12 +148,11 @@ class Screening:
         level = self.constant @ sample.values
         last = (along[:, None] + self.shifts[..., None] * level) / widths[..., None]
         across = np.maximum(distance - along * along, 0.0) / scale**2
-        slants = np.append(_SLANTS, _LIMIT_SLANT)[:, None]
         kernel = family.log_kernel(
-            last * last + across[:, None], slants * last, self.dim
+            last * last + across[:, None], _SCORED_SLANTS * last, self.dim
         )
         log_det = np.log(widths) + (self.dim - 1) * math.log(scale)
-        return sample.size * (sample.mean(kernel) - log_det)
+        return np.fmax(sample.size * (sample.mean(kernel) - log_det), -1e300)
 
     def _widths(self, scale: float) -> Array:
         return scale * np.sqrt(1.0 + self.shifts**2)
@@ -174,44 +169,66 @@ class Screening:
         matrix[-1] /= math.sqrt(1.0 + shift * shift)
         return Point(self.families[tail], matrix / scale, slant)
 
-    def _start(self, scores: Array, tail: int, direction: int, level: int) -> Start:
-        on_edge = level == len(_SLANTS)
-        shift = self.shifts[direction, level]
-        slant = max(30.0, self.sample.size / 3) if on_edge else _SLANTS[level]
-        if on_edge:
+    def _start(self, tail: int, direction: int, level: int) -> Point:
+        shift, slant = self.shifts[direction, level], float(self.slants[level])
+        if level == _EDGE:
             shift += 2.0 * self.scales[tail] * math.sqrt(1.0 + shift * shift) / slant
-        point = self._point(tail, self.directions[direction], shift, float(slant))
-        return Start(
-            point, scores[..., :-1].max() - scores[tail, direction, level], on_edge
-        )
+        return self._point(tail, self.directions[direction], shift, slant)
 
-    def starts(self, penalty: float) -> list[Start]:
-        """Return the best start of each direction and of each tail, then the edges."""
-        slants = np.append(_SLANTS, max(30.0, self.sample.size / 3))
-        scores = self.scores - penalty * HEIGHT * np.log1p(RATE * slants**2)
-        scores = np.nan_to_num(scores, nan=-1e300, neginf=-1e300)
-        cells = [(*index, -scores[index]) for index in np.ndindex(scores.shape)]
-        chosen, seen = [], set()
-        for tail, direction, level, _ in sorted(cells, key=lambda cell: cell[-1]):
-            if level == len(_SLANTS):
-                groups = {("edge", direction)}
-            else:
-                groups = {("direction", direction), ("tail", tail)}
-                # Only the plain skew-normal has no optimum of its own at slight skewness.
-                if penalty or self.families[0] != SKEW_NORMAL:
-                    groups.add(("slight", level == 0))
-            if groups - seen:
-                seen |= groups
-                chosen.append(
-                    (level == len(_SLANTS), len(chosen), tail, direction, level)
+    def starts(
+        self, penalty: float, count: int | None = None
+    ) -> tuple[list[Point], list[Point]]:
+        """Return interior starts, best first, and starts on an edge.
+
+        Without ``count``, these are the ones that could win. A screening tunes no other
+        parameter, so the margins allow for what those may gain; they were set to miss
+        no optimum that many random starts find on real tables.
+        """
+        scores = self.scores
+        if penalty:
+            scores = scores - penalty * HEIGHT * np.log1p(RATE * self.slants**2)
+        best = scores[..., :_EDGE].max()
+        slack = (self.dim - 1.0) * self.n_design + 0.1
+        if self.families[0] != SKEW_NORMAL:
+            slack += 2.0 + 0.02 * min(self.sample.size, 600)
+        # A rival direction must explain a fair part of the skewness that the best does.
+        symmetric = scores[..., 0].max(axis=0).min()
+        margins = {"edge": slack, "direction": 2.0 + 0.7 * (best - symmetric)}
+        if self.families[0].rival_tails:
+            margins["tail"] = margins["slight"] = 3.0 + 5.0 * slack
+        elif penalty:
+            margins["slight"] = 3.0
+        deficits = best - scores.ravel()
+        if count is not None:
+            margins = dict.fromkeys(["edge", "direction", "tail", "slight"], math.inf)
+        candidates = np.flatnonzero(deficits <= max(margins.values()))
+        interior: list[Point] = []
+        edges: list[Point] = []
+        seen: set[tuple[str, int]] = set()
+        for cell in candidates[np.argsort(deficits[candidates])].tolist():
+            rest, level = divmod(cell, _EDGE + 1)
+            tail, direction = divmod(rest, len(self.directions))
+            groups = {"direction": direction, "tail": tail, "slight": level == 0}
+            fresh = {
+                group
+                for group in (
+                    [("edge", direction)] if level == _EDGE else groups.items()
                 )
-        return [self._start(scores, *cell[2:]) for cell in sorted(chosen)]
+                if group not in seen and deficits[cell] <= margins.get(group[0], -1.0)
+            }
+            if fresh:
+                seen |= fresh
+                (edges if level == _EDGE else interior).append(
+                    self._start(tail, direction, level)
+                )
+        interior = interior[:count]
+        return interior, edges[: None if count is None else count - len(interior)]
 
-    def random_start(self, rng: np.random.Generator) -> Start:
+    def random_start(self, rng: np.random.Generator) -> Point:
         """Return a start in a random direction."""
         direction = _unit_rows(rng.standard_normal((1, self.dim)))[0]
-        tail, level = rng.integers(len(self.families)), rng.integers(len(_SLANTS))
-        return Start(self._point(tail, direction, _OFFSETS[level], _SLANTS[level]), 0.0)
+        tail, level = int(rng.integers(len(self.families))), rng.integers(_EDGE)
+        return self._point(tail, direction, _OFFSETS[level], _SLANTS[level])
 
 
 def starting_families(family: Family, tail: FreeTail, reach: float) -> list[Family]:

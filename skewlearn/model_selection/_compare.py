@@ -36,8 +36,8 @@ class FamilyComparison:
     """The ranking that :func:`compare_families` returns, best first.
 
     It prints as a table. Iterating gives one dict for each model, with the keys
-    ``model``, ``log_likelihood``, ``n_parameters``, ``aic``, ``bic``, ``nu``, ``gamma``,
-    ``boundary`` and, if it was computed, ``held_out``.
+    ``model``, ``log_likelihood``, ``n_parameters``, ``aic``, ``bic``, ``nu``,
+    ``gamma``, ``boundary`` and, if it was computed, ``held_out``.
 
     Attributes
     ----------
@@ -147,7 +147,8 @@ def compare_families(
         What to rank by. "held_out" is the cross-validated mean log-density.
     cv : int or splitter, optional
         The folds for the held-out score, which is computed if this is given or if it
-        is the criterion. A number (5 by default) gives folds shuffled with a fixed seed.
+        is the criterion. A number (5 by default) gives folds shuffled with a fixed
+        seed.
     sample_weight : array-like of shape (n_samples,), optional
         How many times each row counts.
     n_jobs : int, optional

@@ -1,0 +1,1 @@
+"""Speed, memory and long simulations; run each as ``python -m benchmarks.<name>``."""

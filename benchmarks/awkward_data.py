@@ -1,0 +1,54 @@
+"""A long run of the awkward-data cases that the tests only sample."""
+
+import argparse
+import time
+from collections import Counter
+
+import numpy as np
+
+from tests.awkward import MODELS, OPTIONS, SIZES, TABLES, WEIGHTS, check_case
+from tests.laws import NAMES
+
+
+def cases(count: int, seed: int):
+    """Yield the arguments of ``check_case`` at random."""
+    rng = np.random.default_rng(seed)
+    weightings = ["none"] * 4 + list(WEIGHTS)
+    axes = [list(MODELS), NAMES, OPTIONS, list(TABLES), weightings, SIZES, [1, 2, 3, 5]]
+    for _ in range(count):
+        yield (
+            *(axis[rng.integers(len(axis))] for axis in axes),
+            int(rng.integers(10**6)),
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", type=int, default=3000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--show-slower-than", type=float, default=30.0, metavar="SECONDS"
+    )
+    parser.add_argument("--show-unconverged", action="store_true")
+    arguments = parser.parse_args()
+    tally: Counter[str] = Counter()
+    slowest = 0.0
+    for case in cases(arguments.cases, arguments.seed):
+        start = time.perf_counter()
+        try:
+            result = check_case(*case)
+        except Exception as error:
+            result = "failed"
+            print(case, repr(error)[:200], flush=True)
+        seconds = time.perf_counter() - start
+        unconverged = arguments.show_unconverged and result == "unconverged"
+        if unconverged or seconds > arguments.show_slower_than:
+            print(case, f"{result} in {seconds:.1f} s", flush=True)
+        tally[result] += 1
+        slowest = max(slowest, seconds)
+    print(dict(tally), f"slowest {slowest:.1f} s")
+    raise SystemExit(tally["failed"] > 0)
+
+
+if __name__ == "__main__":
+    main()

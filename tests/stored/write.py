@@ -1,0 +1,76 @@
+"""Write the stored objects that guard a format: ``python -m tests.stored.write``.
+
+Run it once for each new format number. A file that exists is never written again.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+
+from skewlearn import (
+    MeasurementErrorModel,
+    SkewDiscriminant,
+    SkewMixture,
+    SkewRegressor,
+)
+from skewlearn._persistence import FORMAT
+from skewlearn.distributions import SkewSlashT, SkewT
+
+from ..laws import NAMES, make_density, make_law
+
+FOLDER = Path(__file__).parent
+Y = np.arange(120) % 2
+
+
+def simulate():
+    law = make_law("sni-t", 1).add_noise(0.3 * np.eye(3), 0, np.ones((3, 1)))
+    return law.rvs(120, 0) + 8 * Y[:, None]
+
+
+def build():
+    """Return one of everything that can be stored, by name."""
+    X = simulate()
+    skew_t = make_density("sni-t")
+    estimators = {name: make_density(name).fit(X[Y == 0]) for name in NAMES} | {
+        "em": make_density("sn", solver="em").fit(X[Y == 0]),
+        "pooled": SkewDiscriminant(skew_t).fit(X, Y),
+        "unpooled": SkewDiscriminant(pooled=False, rule="fisher").fit(X, Y),
+        "regressor": SkewRegressor(skew_t).fit(X, np.sin(X[:, 0]) + Y),
+        "measurement": MeasurementErrorModel(skew_t).fit(X - 8 * Y[:, None]),
+        "mixture": SkewMixture(skew_t, 2).fit(X),
+    }
+    laws = {f"law {name}": make_law(name, 3) for name in NAMES} | {
+        "skew-t": SkewT(0, 1, 2, nu=3),
+        "slash-t": SkewSlashT(0, 1, 2, 3, 4),
+        "marginal": make_law("msn").marginal(0),
+        "conditional": make_law("sni-t").conditional(0, [1.0]),
+        "distance": make_law("ssmn-slash").distance_law(),
+    }
+    return estimators | laws
+
+
+def behaviour(thing):
+    """Return what an object computes from a few fixed rows."""
+    rows = np.array([[1.0, 2.0, 1.5], [9.0, 8.5, 10.0], [4.0, 5.0, 4.0]])
+    methods = ["score_samples", "predict", "predict_proba", "transform"]
+    if not hasattr(thing, "fit"):
+        methods = ["logpdf" if hasattr(thing, "logpdf") else "cdf"]
+        rows = rows[:, : getattr(thing, "dim", 1)]
+    results = {
+        name: getattr(thing, name)(rows) for name in methods if hasattr(thing, name)
+    }
+    return {name: result.tolist() for name, result in results.items()}
+
+
+if __name__ == "__main__":
+    records = {
+        name: {
+            "pickle": pickle.dumps(thing, protocol=4),
+            "attributes": sorted(key for key in vars(thing) if key[0] != "_"),
+            "behaviour": behaviour(thing),
+        }
+        for name, thing in build().items()
+    }
+    with open(FOLDER / f"format-{FORMAT}.pickle", "xb") as file:
+        pickle.dump(records, file, protocol=4)

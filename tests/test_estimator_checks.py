@@ -1,0 +1,64 @@
+"""scikit-learn's own checks, for every estimator and family."""
+
+import pytest
+from sklearn.utils.estimator_checks import (
+    check_dataframe_column_names_consistency,
+    check_get_feature_names_out_error,
+    check_set_output_transform_pandas,
+    check_transformer_get_feature_names_out,
+    parametrize_with_checks,
+)
+
+from skewlearn import (
+    MeasurementErrorModel,
+    SkewDiscriminant,
+    SkewMixture,
+    SkewRegressor,
+    SNIDensity,
+)
+
+from .laws import NAMES, make_density
+
+# The checks fit rank-deficient tables, two instruments and pure noise; saying so is
+# the right answer. Any other warning, a ConvergenceWarning included, is an error.
+pytestmark = [
+    pytest.mark.filterwarnings(f"ignore::skewlearn.exceptions.{category}")
+    for category in (
+        "DegenerateDataWarning",
+        "BoundaryWarning",
+        "UndefinedMomentWarning",
+    )
+]
+
+MODELS = [SkewDiscriminant, SkewRegressor, MeasurementErrorModel, SkewMixture]
+ESTIMATORS = [
+    *map(make_density, NAMES),
+    *(model() for model in MODELS),
+    *(model(SNIDensity()) for model in MODELS),
+    SkewDiscriminant(pooled=False),
+    SkewDiscriminant(rule="fisher"),
+    SkewMixture(n_components=2),
+]
+
+
+@parametrize_with_checks(ESTIMATORS)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("model", [SNIDensity, *MODELS])
+def test_column_names_are_checked(model):
+    check_dataframe_column_names_consistency(model.__name__, model())
+
+
+@pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
+@pytest.mark.parametrize(
+    "check",
+    [
+        check_get_feature_names_out_error,
+        check_set_output_transform_pandas,
+        check_transformer_get_feature_names_out,
+    ],
+)
+def test_transformer_output(check):
+    check("MeasurementErrorModel", MeasurementErrorModel())

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate
+
+from skewlearn import SkewMixture, SkewNormalDensity, SNIDensity
+from skewlearn.distributions import FiniteMixture, SkewNormal, SkewT
+from skewlearn.exceptions import BoundaryWarning, DegenerateDataWarning
+
+from .laws import every_law, make_density, make_law
+
+
+def two_clusters(name):
+    second = make_law(name).affine([[-1, 0], [0.5, 1]], [14, 4])
+    return FiniteMixture([0.35, 0.65], [make_law(name), second])
+
+
+@every_law
+def test_recovers_two_clusters(name):
+    truth = two_clusters(name)
+    X = truth.rvs(1200, 0)
+    model = SkewMixture(make_density(name), 2, n_init=2).fit(X)
+    assert_allclose(model.weights_, truth.weights, atol=0.04)
+    assert model.log_likelihood_ > truth.logpdf(X).sum()
+    assert model.log_likelihood_ == pytest.approx(
+        model.score_samples(X).sum(), abs=1e-5
+    )
+    joint = (
+        np.column_stack([law.pdf(X) for law in model.distributions_]) * model.weights_
+    )
+    assert_allclose(
+        model.predict_proba(X), joint / joint.sum(axis=1, keepdims=True), atol=1e-12
+    )
+    assert_allclose(model.predict_proba(X[:5] * 1e200).sum(axis=1), 1)
+
+
+def test_bic_picks_two_components():
+    X = two_clusters("sn").rvs(800, 1)
+    assert (
+        np.argmin([SkewMixture(n_components=k).fit(X).bic(X) for k in (1, 2, 3)]) == 1
+    )
+
+
+def test_one_component_is_the_density():
+    X = make_law("sni-t").rvs(300, 0)
+    mixture, density = SkewMixture(SNIDensity()).fit(X), SNIDensity().fit(X)
+    assert mixture.distributions_ == [density.distribution_]
+    assert mixture.bic(X) == pytest.approx(density.bic(X))
+
+
+def test_tails_shared_or_apart():
+    X = FiniteMixture([0.5, 0.5], [SkewT(0, 1, -2, nu=2), SkewT(10, 1, 2, nu=20)]).rvs(
+        6000, 0
+    )
+    shared, apart = (
+        SkewMixture(SNIDensity(), 2, shared_tail=flag, n_init=2).fit(X)
+        for flag in (True, False)
+    )
+    assert shared.nu_[0] == shared.nu_[1]
+    assert apart.nu_[0] < 2.5 < 8 < apart.nu_[1]
+    assert apart.n_parameters_ == shared.n_parameters_ + 1 == 9
+
+
+@pytest.mark.parametrize("name", ["sn", "msn", "ssmn-t"])
+def test_em_agrees_and_never_falls(name):
+    X = two_clusters(name).rvs(500, 2)
+    default, em = (
+        SkewMixture(make_density(name, solver=solver), 2, n_init=1).fit(X)
+        for solver in ("auto", "em")
+    )
+    assert em.log_likelihood_ == pytest.approx(default.log_likelihood_, abs=1e-3)
+    assert np.diff(em.log_likelihood_trace_).min() >= 0
+
+
+def test_weights_repeat_rows():
+    X, weights = two_clusters("sn").rvs(600, 3), np.arange(600) % 3
+    weighted = SkewMixture(n_components=2).fit(X, sample_weight=weights)
+    repeated = SkewMixture(n_components=2)
+    labels = repeated.fit_predict(X.repeat(weights, axis=0))
+    assert weighted.log_likelihood_ == pytest.approx(repeated.log_likelihood_, abs=1e-4)
+    assert_array_equal(weighted.predict(X).repeat(weights), labels)
+
+
+def test_collapsing_component_does_not_win():
+    X = np.r_[two_clusters("sn").rvs(400, 4), np.full((2, 2), [7.0, 12.0])]
+    model = SkewMixture(n_components=3, n_init=10).fit(X)
+    assert np.linalg.eigvalsh(model.scale_matrix_).min() > 1e-3
+
+
+def test_ties_do_not_abort_the_fit():
+    X = np.r_[np.zeros(100), SkewNormal(5, 1, 2).rvs(100, 0)[:, 0]][:, None]
+    with pytest.warns(DegenerateDataWarning, match="prior"):
+        model = SkewMixture(n_components=2).fit(X)
+    assert_allclose(model.weights_, 0.5, atol=0.02)
+    assert model.scale_matrix_.min() > 1e-5
+
+
+def test_boundary_policy():
+    X = FiniteMixture([0.5, 0.5], [SkewNormal(0, 1, 1e6), SkewNormal(8, 1, 1e6)]).rvs(
+        100, 0
+    )
+    model = SkewMixture(n_components=2).fit(X)
+    assert (model.boundary_, model.penalty_) == (True, 1)
+    assert np.abs(model.alpha_).max() < 100
+    with pytest.warns(BoundaryWarning):
+        plain = SkewMixture(SkewNormalDensity(penalty=0), 2).fit(X)
+    assert plain.log_likelihood_ > model.log_likelihood_
+
+
+def test_mixture_law_agrees_with_its_samples():
+    law = two_clusters("sn")
+    draws = law.rvs(200_000, 0)
+    assert_allclose(law.mean(), draws.mean(axis=0), atol=0.05)
+    assert_allclose(law.cov(), np.cov(draws.T), rtol=0.02)
+    first = law.marginal(0)
+    assert first.cdf(5.0) == pytest.approx(integrate.quad(first.pdf, -20, 5)[0])
+    with pytest.raises(ValueError, match="sum to 1"):
+        FiniteMixture([0.5, 0.6], law.components)

@@ -1,0 +1,61 @@
+"""The layering of the source, and the base install."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import skewlearn
+
+ROOT = Path(skewlearn.__file__).parent
+LAYERS = [
+    "_families",
+    "distributions",
+    "_fitting",
+    "_estimators",
+    "model_selection",
+    "inference",
+    "plotting",
+]
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_go_one_way(layer):
+    later = set(LAYERS[LAYERS.index(layer) + 1 :])
+    for path in (ROOT / layer).glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == 2:
+                assert node.module, path
+                assert node.module.partition(".")[0] not in later, path
+
+
+def test_base_install_works_and_names_missing_extras():
+    program = """
+import sys
+
+class Missing:
+    def find_spec(self, name, *_):
+        if name.partition(".")[0] in ("pandas", "matplotlib", "dask", "polars",
+        "pyarrow"):
+            raise ModuleNotFoundError(name)
+
+sys.meta_path.insert(0, Missing())
+import skewlearn
+X = skewlearn.distributions.SkewNormal(0, 1, 2).rvs(200, 0)
+model = skewlearn.SkewNormalDensity().fit(X)
+for use in (
+    lambda: skewlearn.inference.summary(model, X).to_frame(),
+    lambda: skewlearn.plotting.DensityDisplay.from_estimator(model, X),
+):
+    try:
+        use()
+    except ImportError as error:
+        print(error)
+"""
+    run = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True
+    )
+    assert "skewlearn[pandas]" in run.stdout, run.stderr
+    assert "skewlearn[plot]" in run.stdout, run.stderr
