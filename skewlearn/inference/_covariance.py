@@ -242,12 +242,15 @@ def _withdraw_singular(
     normal samples would show a significant α.
     """
     dim, names = len(slant.variables), model.fragile
-    if evidence == 0:
+    pvalue = stats.chi2.sf(evidence, dim)
+    # In several dimensions the fit picks the skewest direction, which flatters it; and
+    # the skewness of each column depends on that direction, which is then noise.
+    is_open = pvalue > (0.15 if dim == 1 else 0.05)
+    if evidence == 0 or (is_open and dim > 1):
         names = (*names, "skewness", "latent_skewness")
     slots = model.layout.select(dict.fromkeys(names, slant.index) | chart.locating)
-    labels, pvalue = model.layout.describe(slots), stats.chi2.sf(evidence, dim)
-    # In several dimensions the fit picks the skewest direction, which flatters it.
-    if pvalue > (0.15 if dim == 1 else 0.05):
+    labels = model.layout.describe(slots)
+    if is_open:
         result.withdraw(
             slots,
             f"No standard errors for {labels}: the data are consistent with alpha = 0, "

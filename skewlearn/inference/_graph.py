@@ -163,7 +163,11 @@ def graphical_model(
         notes.append("No edge can be ruled out, so the graph is complete.")
     elif np.isnan(errors["alpha"]).any():
         source = "normal"
-        notes.append("The partial correlations are those of the fitted covariance.")
+        notes = [
+            "The data are consistent with alpha = 0, where the information is "
+            "singular. So alpha has no t-ratios, and the graph is that of the fitted "
+            "covariance."
+        ]
     elif estimator.boundary_:
         notes.append(
             "Plain maximum likelihood runs to infinite skewness, so the t-ratios "

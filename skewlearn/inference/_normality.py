@@ -105,15 +105,10 @@ class _Method:
     name: str
     statistic: Callable[[Rows], float]
     df: Callable[[int], int]
-    # Whether the statistic comes from a fit, whose χ² law fails in several dimensions.
-    is_fitted: bool = False
-    caution: str = ""  # about χ² in one dimension
+    # From this many columns on, χ² is far off. Below that it is a little liberal.
+    fails_from: int | None = None
 
 
-_LIBERAL = (
-    "With the chi-square law this test rejects too often. Set n_resamples, to 999 "
-    "say, for an exact p-value."
-)
 _METHODS = {
     "mardia": _Method(
         "Mardia's skewness and kurtosis", _mardia, lambda dim: _n_third_moments(dim) + 1
@@ -121,19 +116,12 @@ _METHODS = {
     "mardia_skewness": _Method("Mardia's skewness", _mardia_skewness, _n_third_moments),
     "mardia_kurtosis": _Method("Mardia's kurtosis", _mardia_kurtosis, lambda dim: 1),
     "skew_normal": _Method(
-        "skew-normal likelihood ratio",
-        partial(_likelihood_ratio, SKEW_NORMAL),
-        int,
-        True,
+        "skew-normal likelihood ratio", partial(_likelihood_ratio, SKEW_NORMAL), int, 2
     ),
     "msn": _Method(
-        "MSN likelihood ratio",
-        partial(_likelihood_ratio, MODIFIED_SKEW_NORMAL),
-        int,
-        True,
-        _LIBERAL,
+        "MSN likelihood ratio", partial(_likelihood_ratio, MODIFIED_SKEW_NORMAL), int, 2
     ),
-    "msn_wald": _Method("MSN Wald", _wald, int, True, _LIBERAL),
+    "msn_wald": _Method("MSN Wald", _wald, int, 1),
 }
 
 
@@ -193,8 +181,8 @@ def normality_test(
         How many times each row counts.
     n_resamples : "auto" or int, default="auto"
         How many normal samples to simulate for the p-value, which is then exact; 0
-        uses the χ² law. "auto" is 199 for the last three methods with several
-        columns, where χ² fails, and otherwise 0.
+        uses the χ² law. "auto" is 199 where χ² fails, which is for "msn_wald" and for
+        the likelihood ratios with several columns, and otherwise 0.
     random_state : int, Generator, RandomState or None, default=0
         Seeds the simulation.
     n_jobs : int, optional
@@ -219,10 +207,14 @@ def normality_test(
     table = reader._table(_as_columns(X), None, sample_weight, reset=True)
     dim = reader.n_features_in_
     notes: list[str] = []
-    fault = "the likelihood of several columns is too irregular near the normal"
-    count = choose_resamples(wanted, fault * (test.is_fitted and dim > 1), notes)
-    if test.caution and not count and dim == 1:
-        notes.append(test.caution)
+    fails = test.fails_from is not None and dim >= test.fails_from
+    fault = "near the normal law the likelihood is far from quadratic"
+    count = choose_resamples(wanted, fault if fails else "", notes)
+    if test.fails_from and not (count or fails):
+        notes.append(
+            "With the chi-square law this test rejects somewhat too often, above all "
+            "with few rows. Set n_resamples, to 999 say, for an exact p-value."
+        )
     resampler = Resampler(count, random_state, n_jobs, verbose)
     with table.rows(unlabelled_block, None) as rows:
         _check_rows(rows, reader._feature_names())

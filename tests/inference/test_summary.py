@@ -128,6 +128,11 @@ def test_no_skewness_leaves_only_the_centred_errors(density, X):
     assert errors["mean"] == pytest.approx(stats.sem(X), rel=0.01)
 
 
+def test_no_skewness_in_two_columns_has_no_direction():
+    X = np.random.default_rng(0).normal(size=(300, 2))
+    assert missing(summary(SkewNormalDensity().fit(X), X, centred=True)) == {"skewness"}
+
+
 def test_weak_skewness_gets_a_caution():
     X = make_law("sn", 1, alpha=[2.0]).ppf(np.linspace(0.005, 0.995, 100))[:, None]
     result = summary(SkewNormalDensity().fit(X), X)
