@@ -2,9 +2,9 @@
 Cluster skewed data
 ===================
 
-A Gaussian mixture needs several components to cover one skewed cluster, so its BIC
-counts too many clusters. In :class:`~skewlearn.SkewMixture` one component can do it. We
-cluster breast tumours without their diagnoses, and then compare with them.
+A Gaussian mixture spends extra components on a cluster's long tail and remote rows, so
+its BIC counts too many clusters. In :class:`~skewlearn.SkewMixture` one component can
+cover them. We cluster breast tumours without their diagnoses, then compare with those.
 """
 
 # %%
