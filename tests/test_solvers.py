@@ -30,15 +30,14 @@ def point(family, dim, slant, seed=0):
     return Point(family, np.eye(dim, 4, 4 - dim) + noise, slant)
 
 
-def check_derivatives(objective, hessian=True):
+def check_derivatives(objective):
     x = objective.start + 0.02 * np.cos(np.arange(len(objective.start)))
     here, steps = objective(x, 2), 1e-5 * np.eye(len(x))
     pairs = [(objective(x + step, 1), objective(x - step, 1)) for step in steps]
     slopes = [(up.value - down.value) / 2e-5 for up, down in pairs]
     assert_allclose(here.gradient, slopes, rtol=1e-5, atol=1e-4)
-    if hessian:
-        bends = [(down.gradient - up.gradient) / 2e-5 for up, down in pairs]
-        assert_allclose(here.information, bends, rtol=1e-4, atol=1e-2)
+    bends = [(down.gradient - up.gradient) / 2e-5 for up, down in pairs]
+    assert_allclose(here.information, bends, rtol=1e-4, atol=1e-2)
 
 
 @every_law
@@ -67,12 +66,12 @@ def test_mixture_derivatives(name, variant):
 
 
 @pytest.mark.parametrize("name", SNI_NAMES)
-def test_measurement_gradient(name):
+def test_measurement_derivatives(name):
     family, tail = family_and_tail(name)
     start = Factor(
         family, np.zeros(3), np.array([1.0, -0.5, 0.8]), np.full(3, 0.6), 0.7
     )
-    check_derivatives(FactorLikelihood(start, ROWS, tail, 1.0, 1e-9), hessian=False)
+    check_derivatives(FactorLikelihood(start, ROWS, tail, 1.0, 1e-9))
 
 
 @every_law

@@ -59,14 +59,61 @@ class Factor:
         )
 
 
+class _Expansion:
+    """How A and β of the shared likelihood move with (ξ, c, noise, δ), to second order.
+
+    In the coordinates z of ``point``, A is the inverse Cholesky factor of Ω, and
+    β = v / √(1 − v'v) for v = AΔ. The first axis of each array runs over the variables.
+    """
+
+    def __init__(self, factor: Factor, point: Point, size: int) -> None:
+        self.dim = dim = point.dim
+        axes = point.matrix[:, 1:].T  # row j: the change in z as column j grows
+        loadings = factor.loadings @ axes
+        self.shift = factor.delta * loadings
+        self.by_location, self.by_loadings = np.zeros((2, size, dim))
+        self.by_location[:dim] = self.by_loadings[dim : 2 * dim] = axes
+        self.by_raw_shift = factor.delta * self.by_loadings
+        self.by_raw_shift[3 * dim] = loadings
+        outer = self.by_loadings[:, :, None] * loadings
+        by_scale = outer + outer.transpose(0, 2, 1)
+        by_scale[2 * dim : 3 * dim] = axes[:, :, None] * axes[:, None]
+        # A Cholesky factor takes the lower triangle of a change, and half its diagonal.
+        self.triangle = np.tri(dim) - 0.5 * np.eye(dim)
+        self.by_root = by_scale * self.triangle
+        self.by_matrix = -np.dstack([self.by_location, self.by_root])
+        self.by_shift = self.by_raw_shift - self.by_root @ self.shift
+        self.gain = math.hypot(1.0, point.slant)
+        self.stretch = np.append(np.full(dim - 1, self.gain), self.gain**3)
+        self.by_slants = self.by_shift * self.stretch
+
+    def curvature(self, by_matrix: Array, by_slants: Array) -> Array:
+        """Return the Hessian of the map, contracted with a gradient in A and β."""
+        roots, size = self.by_root, len(self.by_root)
+        by_shift = by_slants * self.stretch
+        by_inverse = by_matrix[:, 1:] + np.outer(by_shift, self.shift)
+        halved = by_inverse * self.triangle
+        products = roots.transpose(0, 2, 1) @ by_inverse + halved.T @ roots
+        form = products.reshape(size, -1) @ roots.reshape(size, -1).T
+        form -= self.by_loadings @ halved @ self.by_loadings.T
+        form += by_matrix[:, 0] @ roots @ self.by_location.T
+        form -= by_shift @ roots @ self.by_raw_shift.T
+        form[3 * self.dim] += self.by_loadings @ by_shift
+        along, pull = self.by_shift @ self.shift, by_slants @ self.shift
+        form += self.gain**3 * (
+            np.outer(
+                along, self.by_shift @ by_slants + 1.5 * self.gain**2 * pull * along
+            )
+            + 0.5 * pull * self.by_shift @ self.by_shift.T
+        )
+        return form + form.T
+
+
 class FactorLikelihood(Objective):
     """The objective in (ξ, c, noise, δ, tail), pulled back from the shared likelihood.
 
-    The penalty acts on λ. The information leaves out the curvature of the map, so it
-    only preconditions.
+    The penalty acts on λ.
     """
-
-    exact = False
 
     def __init__(
         self, start: Factor, data: View, tail: FreeTail, penalty: float, floor: float
@@ -125,37 +172,24 @@ class FactorLikelihood(Objective):
         here.value -= cost
         if order == 0:
             return here
-        jacobian = self._jacobian(factor, point, shared)
-        here.gradient = jacobian @ here.gradient
+        expansion = _Expansion(factor, point, len(x))
+        by_tail = np.eye(len(x))[:, self.tail_part]
+        jacobian = np.array(
+            list(map(shared.pack, expansion.by_matrix, expansion.by_slants, by_tail))
+        )
         # The derivatives of λ² in δ.
         first, second = 2.0 * delta * widening**2, (2.0 + 6.0 * delta**2) * widening**3
-        here.gradient[3 * self.dim] -= slope * first
         if order > 1:
-            here.information = jacobian @ here.information @ jacobian.T
+            by_matrix = np.zeros_like(point.matrix)
+            by_matrix[shared.covered] = here.gradient[: shared.slant_part.start]
+            curvature = expansion.curvature(by_matrix, here.gradient[shared.slant_part])
+            here.information = jacobian @ here.information @ jacobian.T - curvature
             here.information[3 * self.dim, 3 * self.dim] += (
                 slope * second + bend * first**2
             )
+        here.gradient = jacobian @ here.gradient
+        here.gradient[3 * self.dim] -= slope * first
         return here
-
-    def _jacobian(self, factor: Factor, point: Point, shared: Likelihood) -> Array:
-        """Differentiate the variables of ``shared`` (columns) in our own (rows)."""
-        dim, size = self.dim, self.tail_part.stop
-        axes = point.matrix[:, 1:].T  # row j: the change in z as column j grows
-        loadings = factor.loadings @ axes
-        by_scale, by_shift = np.zeros((size, dim, dim)), np.zeros((size, dim))
-        outer = axes[:, :, None] * loadings
-        by_scale[dim : 2 * dim] = outer + outer.transpose(0, 2, 1)
-        by_scale[2 * dim : 3 * dim] = axes[:, :, None] * axes[:, None]
-        by_shift[dim : 2 * dim], by_shift[3 * dim] = factor.delta * axes, loadings
-        by_matrix = np.zeros((size, dim, dim + 1))
-        by_matrix[:dim, :, 0] = -axes
-        by_matrix[:, :, 1:] = -by_scale * (np.tri(dim) - 0.5 * np.eye(dim))
-        by_slants = by_shift + by_matrix[:, :, 1:] @ (factor.delta * loadings)
-        stretch = 1.0 + point.slant**2
-        by_slants *= math.sqrt(stretch)
-        by_slants[:, -1] *= stretch
-        by_tail = np.eye(size)[:, self.tail_part]
-        return np.array(list(map(shared.pack, by_matrix, by_slants, by_tail)))
 
     def em_update(self, x: Array) -> Array:
         """Lachos §4.2: regress each column on x, and x on T, in expectation."""

@@ -54,9 +54,11 @@ def _climb(objective: FactorLikelihood, settings: Settings) -> Outcome[Factor]:
     def report(x: Array, here: Evaluation, gain: float) -> Status | None:
         settings.report_step(here.value, gain)
         factor = objective.point(x)
-        variances = factor.noise + factor.loadings**2
-        spike = bool(factor.family.radial.parameters) and np.any(
-            variances < 1e-6 * initial
+        # One error may rightly go to 0; most of them, or a whole column, only on a
+        # spike.
+        spike = bool(factor.family.radial.parameters) and (
+            np.mean(factor.noise < 1e-4 * first.noise) > 0.5
+            or np.any(factor.noise + factor.loadings**2 < 1e-6 * initial)
         )
         return Status.COLLAPSED if spike else None
 
@@ -112,8 +114,7 @@ def fit_factor(
     sample = sample_view(rows, frame.origin, scaling, _SAMPLE_ROWS)
     tail = FreeTail.of(family, free, frame.reach)
     floor = max(settings.reg_covar, 1e-12)
-    # The approximate information may understate the gain that is left.
-    settings = replace(settings, tol=rows.scaled_tolerance(settings.tol / 100))
+    settings = replace(settings, tol=rows.scaled_tolerance(settings.tol))
 
     def search(
         family: Family, tail: FreeTail, penalty: float, finish: bool
