@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn.datasets import load_digits
 from sklearn.exceptions import NotFittedError
 
 from skewlearn import (
@@ -247,3 +248,11 @@ def test_ties_do_not_become_a_spike(name):
     with pytest.warns(DegenerateDataWarning, match="tail was held"):
         model = make_density(name).fit(rows)
     assert model.scale_matrix_[0, 0] > 1e-3
+
+
+def test_columns_that_are_nearly_always_zero():
+    pixels = load_digits().data[:300, 6:18]
+    with pytest.warns(DegenerateDataWarning):
+        model = SNIDensity().fit(pixels)
+    assert model.converged_
+    assert model.nu_ == 1e6

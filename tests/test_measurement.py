@@ -70,6 +70,15 @@ def test_transform_is_the_posterior_mean(name):
         assert model.transform([row])[0, 0] == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_one_start_takes_the_right_side(sign):
+    X = sign * simulate("sn", 400)
+    one = MeasurementErrorModel(make_density("sn", n_init=1)).fit(X)
+    assert one.log_likelihood_ == pytest.approx(
+        MeasurementErrorModel().fit(X).log_likelihood_
+    )
+
+
 def test_reference_by_name_and_frame_output():
     X = pd.DataFrame(simulate("sn", 300), columns=list("abcd"))
     first = MeasurementErrorModel().fit(X)

@@ -37,16 +37,16 @@ def test_skewness_that_only_a_remote_row_shows():
 
 def test_partial_hessian_reaches_the_same_optimum(monkeypatch):
     X = simulate("skew-t", 2000, 12, 0)
-    whole = SNIDensity().fit(X)
-    monkeypatch.setattr(likelihood, "_HESSIAN_BUDGET", 0)
+    partial = SNIDensity().fit(X)
+    monkeypatch.setattr(likelihood, "_HESSIAN_BUDGET", np.inf)
     assert SNIDensity().fit(X).log_likelihood_ == pytest.approx(
-        whole.log_likelihood_, abs=1e-4
+        partial.log_likelihood_, abs=1e-4
     )
 
 
 @pytest.mark.parametrize("density", [SkewNormalDensity, SNIDensity])
 def test_threads_and_memory_maps_give_the_same_result(density, tmp_path):
-    X = simulate("skew-t", 120_000, 2, 0)
+    X = simulate("skew-t", 220_000, 2, 0)
     np.save(tmp_path / "rows.npy", X)
     mapped = np.load(tmp_path / "rows.npy", mmap_mode="r")
     assert_array_equal(density(n_jobs=2).fit(mapped).alpha_, density().fit(X).alpha_)

@@ -9,7 +9,7 @@ from skewlearn._fitting.factor_likelihood import Factor, FactorLikelihood
 from skewlearn._fitting.likelihood import FreeTail, Likelihood
 from skewlearn._fitting.mixture_likelihood import MixtureLikelihood, MixturePoint
 from skewlearn._fitting.point import Point
-from skewlearn._fitting.profile import ProfileLikelihood
+from skewlearn._fitting.profile import SkewNormalProfile
 from skewlearn._fitting.rows import Sample
 
 from .laws import SNI_NAMES, every_law, make_density, make_law
@@ -50,7 +50,7 @@ def test_likelihood_derivatives(name, slant):
 @pytest.mark.parametrize(("penalty", "held"), [(0, False), (2, False), (0, True)])
 def test_profile_derivatives(penalty, held):
     start = point(family_and_tail("sn")[0], 2, 2.0)
-    check_derivatives(ProfileLikelihood(start, ROWS, penalty, hold_slant=held))
+    check_derivatives(SkewNormalProfile(start, ROWS, penalty, hold_slant=held))
 
 
 @every_law

@@ -259,8 +259,9 @@ class Table:
                 )
             yield rows.collect() if rows.size <= SMALL else rows
         else:
-            with thread_pool(n_jobs if len(self.X) > 50_000 else None) as pool:
-                yield LocalRows(to_block(self), pool)
+            block = to_block(self)
+            with thread_pool(n_jobs, len(block), block.width) as pool:
+                yield LocalRows(block, pool)
 
     def weighty(self) -> "Table":
         """Return a table in memory without its rows of no weight."""

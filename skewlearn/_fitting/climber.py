@@ -14,7 +14,7 @@ from .likelihood import FreeTail, Likelihood
 from .newton import Evaluation, maximize
 from .outcome import Outcome, Status, best_of, climb_in_legs
 from .point import Point
-from .profile import ProfileLikelihood
+from .profile import SkewNormalProfile
 from .rows import View
 from .settings import Settings
 
@@ -52,6 +52,7 @@ class Climber:
     tail: FreeTail
     penalty: float  # for weights that average 1
     settings: Settings
+    proxy: View | None = None  # a sample whose curvature can stand in for that of all
 
     def climb(
         self,
@@ -76,9 +77,9 @@ class Climber:
     ) -> Outcome[Point]:
         settings = self.settings
         use_em = settings.em and not hold_slant
-        objective: ProfileLikelihood | Likelihood
+        objective: SkewNormalProfile | Likelihood
         if start.family == SKEW_NORMAL and not use_em:
-            objective = ProfileLikelihood(
+            objective = SkewNormalProfile(
                 start, self.data, self.penalty, hold_slant=hold_slant
             )
         else:
@@ -90,6 +91,8 @@ class Climber:
                 hold_slant=hold_slant,
                 regular=use_em,
             )
+            if self.proxy is not None and not use_em:
+                objective.borrow_curvature(self.proxy)
         # Huge weights can leave a penalty too faint to stop α* in time.
         unbounded = not hold_slant and self.penalty < 1e-7 * self.data.size
 
@@ -97,8 +100,9 @@ class Climber:
             settings.report_step(here.value, gain)
             # With every row on the long side, more skewness is always better. Until the
             # rest has settled, though, the climb may still turn to an interior optimum.
-            separated = here.lowest_slant > 0 and gain < 1.0
-            if unbounded and (separated or objective.slant(x) > _RUNAWAY_SLANT):
+            slant, size = objective.slant(x), self.data.size
+            separated = here.lowest_slant > 0 and (gain < 1.0 or slant > 50 + size / 2)
+            if unbounded and (separated or slant > min(50 * size, _RUNAWAY_SLANT)):
                 return Status.BOUNDARY
             if known:
                 point = objective.point(x)
@@ -134,6 +138,10 @@ class Climber:
                 )
             if outcome.status is not Status.REPEATED:
                 outcomes.append(outcome)
+            if len(outcomes) == 2 and all(
+                end.status is Status.COLLAPSED for end in outcomes
+            ):
+                break  # the tail is too heavy for these ties, in any direction
         return outcomes
 
     def choose(self, outcomes: list[Outcome[Point]], finish: bool) -> Outcome[Point]:

@@ -15,7 +15,7 @@ from .._typing import Array
 from .climber import LARGEST_SLANT
 from .em_steps import latent_sums
 from .likelihood import FreeTail, Likelihood
-from .newton import DEAR_ROWS, Evaluation, Objective
+from .newton import Evaluation, Objective, patience_for
 from .penalty import slant_penalty
 from .point import Point
 from .rows import View
@@ -131,7 +131,7 @@ class FactorLikelihood(Objective):
             ),
             np.concatenate([free, free, free, [_LARGEST_DELTA], upper]),
         )
-        self.dear = data.size > DEAR_ROWS
+        self.patience = patience_for(data.size)
 
     def pack(self, factor: Factor, coordinates: Array) -> Array:
         """Return the variables of ``factor``, with the given tail coordinates."""

@@ -11,14 +11,14 @@ from scipy.linalg import lapack
 from .._families import DISTANCE, SLANT, TAIL, Family, Terms
 from .._typing import Array
 from .limits import check_memory
-from .newton import DEAR_ROWS, Evaluation, Objective
+from .newton import Evaluation, Objective, patience_for
 from .penalty import slant_penalty
 from .point import Point
 from .rows import View
 from .sums import KernelSums, Sums
 
 # Above this many operations, a whole Hessian costs more than the iterations it saves.
-_HESSIAN_BUDGET = 4e8
+_HESSIAN_BUDGET = 1e7
 _DRIFT = 4.0
 
 
@@ -119,7 +119,8 @@ class Likelihood(Objective):
         self.log_det = start.log_det()
         count = dim * (dim + 3) // 2 + dim * n_design
         self.exact = regular or affordable(count, data.size)
-        self.dear = data.size > DEAR_ROWS
+        self.patience = patience_for(data.size, self.exact)
+        self._proxy: View | None = None
         covered = count if self.exact else 4 * dim + n_design
         check_memory(covered, f"The information matrix of {covered:,} parameters")
         # A long slant turns more freely in polar coordinates, which fail near 0.
@@ -234,8 +235,20 @@ class Likelihood(Objective):
             family, matrix, slants @ matrix, free, order, self.covered, partial
         )
 
+    def borrow_curvature(self, sample: View) -> None:
+        """Take the first Hessian from a sample, which spares the dearest pass."""
+        self._proxy, self.patience = sample.mapped(self.chart), max(self.patience, 0.1)
+
     def __call__(self, x: Array, order: int) -> Evaluation:
-        sums = Sums(*self.data.total(self.kernel_sums(x, order)))
+        if order == 2 and self._proxy is not None:
+            proxy, self._proxy = self._proxy, None
+            sampled = Sums(*proxy.total(self.kernel_sums(x, 2)))
+            ratio = self.data.size / proxy.size
+            sums = Sums(*self.data.total(self.kernel_sums(x, 1)))._replace(
+                hessian=ratio * sampled.hessian, diagonal=ratio * sampled.diagonal
+            )
+        else:
+            sums = Sums(*self.data.total(self.kernel_sums(x, order)))
         return self.assemble(x, order, sums, self.data.size)
 
     def jacobian(self, x: Array) -> tuple[float, Array]:

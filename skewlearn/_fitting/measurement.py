@@ -27,7 +27,7 @@ _SAMPLE_ROWS = 3000
 def _starts(sample: Sample, families: list[Family]) -> list[Factor]:
     """Start from a one-factor analysis, with skewness of either sign."""
     robust = bool(families[0].radial.parameters)
-    matrix = robust_whitening(sample, 1) if robust else whitening(sample)[1:]
+    matrix = robust_whitening(sample, 1, families) if robust else whitening(sample)[1:]
     root = np.linalg.inv(matrix[:, 1:])
     centre, covariance = -root @ matrix[:, 0], root @ root.T
     variances = covariance.diagonal()
@@ -85,6 +85,7 @@ def _climb(objective: FactorLikelihood, settings: Settings) -> Outcome[Factor]:
             end = maximize(objective, tol, max_iter, report).after(end)
     else:
         end = maximize(objective, tol, max_iter, report)
+    settings.report(1, f"A start on {objective.data.size} rows {end.status.value}")
     outcome = end.at(objective.point)
     if end.status is Status.CONVERGED and abs(outcome.point.latent_slant) > 1e3:
         return replace(outcome, status=Status.BOUNDARY)
@@ -119,19 +120,18 @@ def fit_factor(
     def search(
         family: Family, tail: FreeTail, penalty: float, finish: bool
     ) -> Outcome[Factor]:
-        def climb(start: Factor, data: View) -> Outcome[Factor]:
-            objective = FactorLikelihood(
+        def objective(start: Factor, data: View) -> FactorLikelihood:
+            return FactorLikelihood(
                 start, data, tail, rows.scaled_penalty(penalty), floor
             )
-            outcome = _climb(objective, settings)
-            settings.report(1, f"A start on {data.size} rows {outcome.status.value}")
-            return outcome
 
         starts = _starts(sample, starting_families(family, tail, frame.reach))
-        best = best_of(climb(start, sample) for start in starts[: settings.n_init])
+        objectives = [objective(start, sample) for start in starts]
+        objectives.sort(key=lambda each: -each(each.start, 0).value)
+        best = best_of(_climb(each, settings) for each in objectives[: settings.n_init])
         if sample.size < rows.size:
             delta = float(np.clip(best.point.delta, -0.999, 0.999))
-            best = climb(replace(best.point, delta=delta), data)
+            best = _climb(objective(replace(best.point, delta=delta), data), settings)
         return best
 
     dim = frame.n_responses

@@ -123,7 +123,7 @@ class _Search:
         penalty = self.rows.scaled_penalty(penalty)
         outcomes = []
         for number, start in enumerate(self.starts, 1):
-            outcomes.append(self._climb(start, self.sample, penalty))
+            outcomes.append(self._climb(start, self.sample, penalty, finish))
             self.settings.report(1, f"Start {number} {outcomes[-1].status.value}")
         best = best_of(outcomes)
         data: View = self.sample
@@ -134,7 +134,7 @@ class _Search:
                 for part in best.point.components
             ]
             best = self._climb(
-                MixturePoint(best.point.weights, tuple(calmed)), data, penalty
+                MixturePoint(best.point.weights, tuple(calmed)), data, penalty, finish
             )
         if best.status is Status.COLLAPSED and not self.prior:
             self.prior = True
@@ -144,7 +144,7 @@ class _Search:
         return self._sharpen(best, data, penalty)
 
     def _climb(
-        self, start: MixturePoint, data: View, penalty: float
+        self, start: MixturePoint, data: View, penalty: float, finish: bool = True
     ) -> Outcome[MixturePoint]:
         def collapsed(end: MixturePoint) -> bool:
             pairs = zip(end.components, start.components, strict=True)
@@ -152,11 +152,16 @@ class _Search:
                 now.collapsed_from(then) for now, then in pairs
             )
 
-        leg = partial(self._leg, data, penalty)
+        leg = partial(self._leg, data, penalty, finish)
         return climb_in_legs(leg, start, self.settings.max_iter, collapsed)
 
     def _leg(
-        self, data: View, penalty: float, start: MixturePoint, max_iter: int
+        self,
+        data: View,
+        penalty: float,
+        finish: bool,
+        start: MixturePoint,
+        max_iter: int,
     ) -> Outcome[MixturePoint]:
         """Climb, holding each α* once it is large enough to call infinite."""
         slants = np.array([part.slant for part in start.components])
@@ -179,11 +184,16 @@ class _Search:
 
         def monitor(x: Array, here: Evaluation, gain: float) -> Status | None:
             settings.report_step(here.value, gain)
-            if objective.weights(x).min() < fewest:
+            weights = objective.weights(x)
+            if weights.min() < fewest:
                 return Status.COLLAPSED
-            drifted = x is not objective.start and any(
-                part.slant(own) > longest or part.drifted(own)
-                for part, own in objective.each(x)
+            slants = np.array([part.slant(own) for part, own in objective.each(x)])
+            # No sample of this size could tell a longer slant from an infinite one.
+            if not finish and np.any(slants > 50.0 + weights * data.size / 2):
+                return Status.BOUNDARY
+            drifted = x is not objective.start and (
+                slants.max() > longest
+                or any(part.drifted(own) for part, own in objective.each(x))
             )
             return Status.DRIFTED if drifted else None
 

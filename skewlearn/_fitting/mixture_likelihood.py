@@ -15,7 +15,7 @@ from .._typing import Array
 from .em import em_update
 from .likelihood import FreeTail, Likelihood, affordable
 from .limits import check_memory
-from .newton import Evaluation, Objective
+from .newton import Evaluation, Objective, patience_for
 from .point import Point
 from .rows import Pass, Totals, View, gram, weighted_sum
 from .sums import KernelSums, Sums
@@ -124,7 +124,7 @@ class MixtureLikelihood(Objective):
             rest[:] = size + np.arange(len(rest))
             size += len(rest)
         self.exact = size == self.n_covered and (regular or affordable(size, data.size))
-        self.dear = self.parts[0].dear
+        self.patience = patience_for(data.size, self.exact)
         self.start = self._gather([part.start for part in self.parts], 0.0)
         self.start[self.logit_part] = np.log(start.weights[1:] / start.weights[0])
         bounds = [part.bounds for part in self.parts if part.bounds is not None]

@@ -16,8 +16,6 @@ from scipy.linalg import lapack
 from .._typing import Array
 from .outcome import Outcome, Status
 
-# Beyond this many rows, a Hessian costs more than the optimiser's own work.
-DEAR_ROWS = 3000
 _EMPTY = np.empty(0)
 
 
@@ -48,13 +46,18 @@ class Evaluation:
         return cls(-math.inf, _EMPTY, _EMPTY, _EMPTY, -math.inf)
 
 
+def patience_for(n_rows: int, exact: bool = True) -> float:
+    """Return how far to reuse a Hessian: only one that is dear, or partial anyway."""
+    return 0.3 if not exact else 0.02 if n_rows > 3000 else 0.0
+
+
 class Objective(ABC):
     """A function to maximise, with what the optimiser must know about it."""
 
     start: Array
     bounds: tuple[Array, Array] | None = None
     exact: bool = True  # the information is the whole Hessian
-    dear: bool = False  # there are more than DEAR_ROWS rows
+    patience: float = 0.0  # how far a point may move before its Hessian is renewed
 
     @abstractmethod
     def __call__(self, x: Array, order: int) -> Evaluation:
@@ -189,8 +192,6 @@ def maximize(
     x = objective.start
     here = curvature = objective(x, 2)
     memory: deque[tuple[Array, Array]] = deque(maxlen=20)
-    # How far the point may drift from where the curvature was computed.
-    patience = 0.3 if not objective.exact else 0.02 if objective.dear else 0.0
     drift, n_iter = 0.0, 0
 
     def end(status: Status) -> Outcome[Array]:
@@ -199,7 +200,7 @@ def maximize(
     if not here.is_finite():
         here = Evaluation.infeasible()
         return end(Status.UNFINISHED)
-    tol = max(tol, 4e-15 * abs(here.value)) if objective.dear else tol
+    tol = max(tol, 4e-15 * abs(here.value))
     while True:
         scale = objective.scale(x)
         step, damped = _bounded_step(
@@ -214,7 +215,7 @@ def maximize(
             if damped and radius < 1.0:
                 # Failed steps, not a flat objective, may have made the gain small.
                 stalled = promised_gain(
-                    objective, x, here if drift == 0 else objective(x, 2)
+                    objective, x, objective(x, 2) if objective.patience else here
                 )
                 if stalled > 1e3 * tol:
                     return end(Status.UNFINISHED)
@@ -224,7 +225,11 @@ def maximize(
             return end(Status.CONVERGED)
         if n_iter >= max_iter:
             return end(Status.UNFINISHED)
-        refresh = drift + length * fraction >= patience
+        # Each reuse counts against the patience, so that slow progress renews it too.
+        drift += max(
+            length * fraction, objective.patience / (7 if objective.exact else 30)
+        )
+        refresh = drift >= objective.patience
         trial = objective.bend(x, trial)
         there = objective(trial, 2 if refresh else 1)
         expected = gain * fraction * (2.0 - fraction)
@@ -243,4 +248,4 @@ def maximize(
         else:
             memory.append((trial - x, here.gradient - there.gradient))
         x, here = trial, there
-        curvature, drift = (here, 0.0) if refresh else (curvature, drift + length)
+        curvature, drift = (here, 0.0) if refresh else (curvature, drift)

@@ -16,10 +16,10 @@ import numpy as np
 
 from .._families.special import LOG_2, LOG_2PI, normal_link
 from .._typing import Array
-from .newton import DEAR_ROWS, Evaluation, Objective
+from .newton import Evaluation, Objective, patience_for
 from .penalty import HEIGHT, RATE, slant_penalty
 from .point import Point, reflection
-from .rows import Totals, View, weighted_sum
+from .rows import Totals, View, gram, weighted_sum
 
 
 def _link_sums(theta: Array, order: int, u: Array, weights: Array | None) -> Totals:
@@ -27,11 +27,16 @@ def _link_sums(theta: Array, order: int, u: Array, weights: Array | None) -> Tot
     value, *derivatives = normal_link(a, order)
     if weights is not None:
         derivatives = [derivative * weights for derivative in derivatives]
-    hessian = (u * derivatives[1]) @ u.T if order > 1 else 0.0
-    return a.min(), weighted_sum(value, weights), u @ derivatives[0], hessian
+    hessian = gram(u, derivatives[1]) if order > 1 else 0.0
+    return (
+        a.min(),
+        weighted_sum(value, weights),
+        weighted_sum(u, derivatives[0]),
+        hessian,
+    )
 
 
-class ProfileLikelihood(Objective):
+class SkewNormalProfile(Objective):
     """The objective in θ. With ``hold_slant``, α* keeps its starting value."""
 
     def __init__(
@@ -41,7 +46,7 @@ class ProfileLikelihood(Objective):
         self.held = start.slant**2 if hold_slant else None
         # θ = 0 is singular, and stationary.
         self.start = max(start.slant, 0.01) * start.matrix[-1]
-        self.dear = data.size > DEAR_ROWS
+        self.patience = patience_for(data.size)
         self.constant = LOG_2 + 0.5 - 0.5 * start.dim * (1.0 + LOG_2PI)
 
     def scale(self, x: Array) -> Array:

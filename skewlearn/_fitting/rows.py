@@ -16,7 +16,8 @@ Totals = tuple[Any, ...]
 # Up to this many rows are kept in working coordinates, in one block.
 SMALL = 5000
 _SORTED_UP_TO = 128
-_BLOCK_ELEMENTS = 400_000
+# Shorter blocks suit the cache, but make threads queue for the GIL.
+_BLOCK_ELEMENTS = 350_000
 
 
 def accumulate(parts: Iterable[Totals]) -> Totals:
@@ -141,6 +142,7 @@ class Rows(ABC):
     size: int
     unit: float
     pool: Executor | None = None
+    block_size: int = SMALL
 
     def scaled_penalty(self, penalty: float) -> float:
         """Return a penalty in these weights, capped where it already forces α to 0."""
@@ -162,7 +164,9 @@ class Rows(ABC):
 class LocalRows(Rows):
     """Rows in memory or in a memory-mapped file."""
 
-    def __init__(self, block: Block, pool: Executor | None = None) -> None:
+    def __init__(
+        self, block: Block, pool: Executor | None = None, block_size: int | None = None
+    ) -> None:
         size, unit = len(block), 1.0
         if block.weights is not None:
             size = int(np.count_nonzero(block.weights))
@@ -174,9 +178,10 @@ class LocalRows(Rows):
             unit = float(block.weights.sum()) / size
             block = block.reweighted(block.weights / unit)
         self.block, self.size, self.unit, self.pool = block, size, unit, pool
+        self.block_size = block_size or block.block_size()
 
     def total(self, function: Callable[[Block], Totals]) -> Totals:
-        pieces = self.block.pieces(self.block.block_size())
+        pieces = self.block.pieces(self.block_size)
         return accumulate((self.pool.map if self.pool else map)(function, pieces))
 
     def sample(self, size: int) -> Block:
@@ -254,7 +259,7 @@ class Stream(View):
 def view(rows: Rows, origin: Array, matrix: Array, size: int | None = None) -> View:
     """View all rows, or a sample of about ``size``, as ``matrix @ (row − origin)``."""
     if size is not None and size < rows.size:
-        rows = LocalRows(rows.sample(size), rows.pool)
+        rows = LocalRows(rows.sample(size), rows.pool, rows.block_size)
     if rows.size <= SMALL or rows.size * len(origin) <= 60_000:
         return sample_view(rows, origin, matrix, rows.size)
     return Stream(rows, origin, matrix, rows.size)
@@ -266,12 +271,15 @@ def sample_view(rows: Rows, origin: Array, matrix: Array, size: int) -> Sample:
     return Sample(matrix @ block.stacked(origin), block.weights, len(block))
 
 
+# Sums over rows use np.dot: with so small a result, `@` would hold on to the GIL.
+
+
 def weighted_sum(values: Array, weights: Array | None) -> Any:
     """Sum over the last axis, by weight."""
-    return values.sum(axis=-1) if weights is None else values @ weights
+    return values.sum(axis=-1) if weights is None else np.dot(values, weights)
 
 
 def gram(values: Array, weights: Array | None) -> Array:
     """Return Σ w u u' over the columns u of ``values``."""
     # The copy steers BLAS from its symmetric kernel, which is slow on so few columns.
-    return (values.copy() if weights is None else values * weights) @ values.T
+    return np.dot(values.copy() if weights is None else values * weights, values.T)

@@ -18,15 +18,16 @@ from .rows import Rows, Sample, Totals, View, sample_view
 from .settings import Settings
 from .starts import Screening, starting_families, whitening
 
-LARGEST_SAMPLE = 100_000
+_LARGEST_SAMPLE = 100_000
 _LARGEST_SCREENING = 16_000
+_LEAST_PROXY = 10_000
 _GROWTH = 10
 
 
 def _third_moments(n_design: int, u: Array, weights: Array | None) -> Totals:
     z = u[n_design:]
     distance = np.einsum("ij,ij->j", z, z)
-    return 0.0, z @ (distance if weights is None else distance * weights)
+    return 0.0, np.dot(z, distance if weights is None else distance * weights)
 
 
 class Search:
@@ -53,14 +54,15 @@ class Search:
     def __call__(self, penalty: float, finish: bool) -> Outcome[Point]:
         """Maximise; without ``finish``, stop once the boundary is known to win."""
         penalty = self.rows.scaled_penalty(penalty)
-        n_iter = 0
+        n_iter, proxy = 0, None
         if self.warm is not None:
             points, edges = self._warm_starts(self.warm, penalty)
         else:
             points, edges = self._starts(penalty)
             if self._screening.sample.size < self.rows.size:
-                (points, n_iter), edges = self._survivors(points + edges, penalty), []
-        climber = Climber(self.data, self.tail, penalty, self.settings)
+                points, n_iter, proxy = self._survivors(points + edges, penalty)
+                edges = []
+        climber = Climber(self.data, self.tail, penalty, self.settings, proxy)
         outcomes = climber.climb_all(
             points + self.runaways + (edges if penalty else [])
         )
@@ -128,14 +130,17 @@ class Search:
 
     def _survivors(
         self, points: list[Point], penalty: float
-    ) -> tuple[list[Point], int]:
-        """Return the starts for all rows, and the most iterations spent on a sample."""
+    ) -> tuple[list[Point], int, View | None]:
+        """Return the starts for all rows, the most iterations spent, and a proxy."""
         data: View = self._screening.sample
-        n_iter = 0
+        n_iter, proxy = 0, None
         rough = replace(self.settings, tol=1e-2, em=False)
         while True:
             # A sample may reach the boundary where all rows would not.
-            outcomes = Climber(data, self.tail, penalty or 0.3, rough).climb_all(points)
+            outcomes = Climber(data, self.tail, penalty or 0.3, rough, proxy).climb_all(
+                points
+            )
+            proxy = data if data.size >= _LEAST_PROXY else None
             best = best_of(outcomes)
             n_iter = max(n_iter, best.n_iter)
             close = best.value - 3.0 - 0.3 * math.sqrt(data.size)
@@ -145,8 +150,10 @@ class Search:
             if best.status is not Status.COLLAPSED:
                 points = [end.point for end in [best, *rivals[:2]]]
             size = _GROWTH * data.size
-            if size > min(self.rows.size / 4, LARGEST_SAMPLE):
-                return points + self._unseen_starts(points), n_iter
+            # Gathering a large sample costs the skew-normal about as much as a pass.
+            ratio = 30 if self.profiled and size > 30_000 else 4
+            if size > min(self.rows.size / ratio, _LARGEST_SAMPLE):
+                return points + self._unseen_starts(points), n_iter, proxy
             data = (
                 self._sample(size)
                 if self.profiled

@@ -35,12 +35,17 @@ def whitening(sample: Sample, weights: Array | None = None) -> Array:
     return lapack.dtrtri(lapack.dpotrf(scatter, lower=True)[0], lower=True)[0]
 
 
-def robust_whitening(sample: Sample, n_design: int) -> Array:
-    """Return the matrix that standardises the response as a t with ν = 4 would."""
-    matrix = whitening(sample)[n_design:]
-    for _ in range(10):
+def robust_whitening(sample: Sample, n_design: int, families: list[Family]) -> Array:
+    """Return the matrix that standardises a roughly standard response as a t would.
+
+    That t has ν = 4, unless every family is held at a lighter polynomial tail.
+    """
+    index = min(family.radial.tail_index for family in families)
+    nu = index if 4.0 < index < math.inf else 4.0
+    z = sample.values[n_design:]
+    for _ in range(8):
+        matrix = whitening(sample, 1.0 / (nu + (z * z).sum(axis=0)))[n_design:]
         z = matrix @ sample.values
-        matrix = whitening(sample, 1.0 / (4.0 + (z * z).sum(axis=0)))[n_design:]
     return matrix
 
 
@@ -106,7 +111,7 @@ class Screening:
         self.matrix = np.eye(dim, width, n_design)
         z = tamed = sample.values[n_design:]
         if robust:
-            self.matrix = robust_whitening(sample, n_design)
+            self.matrix = robust_whitening(sample, n_design, families)
             z = self.matrix @ sample.values
         distance = (z * z).sum(axis=0)
         # Locations move along the part of a constant that the design can express.

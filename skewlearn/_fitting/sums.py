@@ -11,7 +11,9 @@ import numpy as np
 
 from .._families import DISTANCE, SLANT, TAIL, Family, Terms
 from .._typing import Array
-from .rows import Totals, weighted_sum
+from .rows import Totals, gram, weighted_sum
+
+_FEATURES_IN_CACHE = 100_000
 
 
 class Sums(NamedTuple):
@@ -59,43 +61,61 @@ class KernelSums:
             return term if weights is None else term * weights
 
         tails = [TAIL + j for j in self.free]
-        stretch = 2.0 * ((u * weighted(terms.first[DISTANCE])) @ u.T)
+        stretch = 2.0 * gram(u, weighted(terms.first[DISTANCE]))
         by_rest = np.concatenate(
             [
-                u @ weighted(terms.first[SLANT]),
+                weighted_sum(u, weighted(terms.first[SLANT])),
                 [weighted(terms.first[j]).sum() for j in tails],
             ]
         )
         if self.order == 1:
             return Sums(lowest, value, self.matrix @ stretch, by_rest)
 
-        rows, columns = self.entries
-        size, width = len(rows), len(u)
-        hessian = np.zeros((size + len(by_rest),) * 2)
-        part = {DISTANCE: slice(size), SLANT: slice(size, size + width)}
-        part |= {j: slice(i, i + 1) for i, j in enumerate(tails, size + width)}
-        # Each variable's gradient, row by row; a tail coordinate's is 1.
-        slopes = {SLANT: u}
-        if any(DISTANCE in pair for pair in terms.second):
-            slopes[DISTANCE] = (2.0 * z)[rows]
-            slopes[DISTANCE] *= u[columns]
-        for (i, j), term in terms.second.items():
-            if i not in part or j not in part:
-                continue
-            term = weighted(term)
-            if j < TAIL:
-                block = slopes[i] @ (slopes[j] * term).T
-            else:
-                block = (slopes[i] @ term)[:, None] if i < TAIL else term.sum()
-            hessian[part[i], part[j]] = block
-            if i != j:
-                hessian[part[j], part[i]] = np.transpose(block)
+        variables = [DISTANCE, SLANT, *tails]
+        bends = {
+            (variables.index(i), variables.index(j)): weighted(term)
+            for (i, j), term in terms.second.items()
+            if i in variables and j in variables
+        }
+        hessian = self._outer_sums(u, z, bends)
         self.add_stretch(hessian, stretch)
         diagonal = 0.0
         if self.diagonal:
             bend = weighted(terms.second.get((DISTANCE, DISTANCE), 0.0))
             diagonal = 4.0 * (z * z * bend) @ (u * u).T + stretch.diagonal()
         return Sums(lowest, value, self.matrix @ stretch, by_rest, hessian, diagonal)
+
+    def _outer_sums(
+        self, u: Array, z: Array, bends: dict[tuple[int, int], Array]
+    ) -> Array:
+        """Sum each second derivative of the kernel times its variables' gradients."""
+        rows, columns = self.entries
+        size, width = len(rows), len(u)
+        total = size + width + len(self.free)
+        parts = [slice(size), slice(size, size + width)]
+        parts += [slice(i, i + 1) for i in range(size + width, total)]
+        hessian = np.zeros((total, total))
+        # The gradient of a is u, and that of a tail coordinate is 1.
+        for (i, j), bend in bends.items():
+            if i >= TAIL:
+                hessian[parts[i], parts[j]] = bend.sum()
+            elif i == SLANT:
+                hessian[parts[i], parts[j]] = (
+                    gram(u, bend) if i == j else weighted_sum(u, bend)[:, None]
+                )
+        # That of d has an entry for each of A, so it is formed for few rows at a time.
+        with_distance = [(j, bend) for (i, j), bend in bends.items() if i == DISTANCE]
+        step = max(_FEATURES_IN_CACHE // size, 500)
+        for start in range(0, u.shape[1] if with_distance else 0, step):
+            few = slice(start, start + step)
+            slopes = (2.0 * z[:, few])[rows]
+            slopes *= u[columns, few]
+            right = np.zeros((total, slopes.shape[1]))
+            for j, bend in with_distance:
+                factor = slopes if j == DISTANCE else u[:, few] if j == SLANT else 1.0
+                np.multiply(factor, bend[few], out=right[parts[j]])
+            hessian[:size] += np.dot(slopes, right.T)
+        return np.where(np.tri(total, dtype=bool), hessian.T, hessian)
 
     def add_stretch(self, hessian: Array, stretch: Array) -> None:
         """Add the Hessian of ½ tr(A · stretch · A') in the chosen entries of A."""

@@ -3,12 +3,15 @@
 import os
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from threading import Lock
 
 from joblib import cpu_count, effective_n_jobs
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
+
+_POOLED_ROWS, _TINY, _WIDE = 200_000, 1200, 300
 
 
 def n_threads(n_jobs: int | None) -> int:
@@ -22,20 +25,40 @@ def n_threads(n_jobs: int | None) -> int:
     return wanted
 
 
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+class _SingleThreadedBlas:
+    """Holds BLAS to one thread for as long as any fit, in any thread, asks for it."""
+
+    def __init__(self) -> None:
+        self.lock, self.users = Lock(), 0
+
+    @cached_property
+    def controller(self) -> ThreadpoolController:
+        return ThreadpoolController().select(user_api="blas")
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if not self.users:
+                self.limiter = self.controller.limit(limits=1)
+            self.users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self.lock:
+            self.users -= 1
+            if not self.users:
+                self.limiter.restore_original_limits()
+
+
+_SINGLE_THREADED_BLAS = _SingleThreadedBlas()
 
 
 @contextmanager
-def thread_pool(n_jobs: int | None) -> Iterator[Executor | None]:
-    """Provide a pool, or None for one thread; BLAS yields its threads to a pool."""
-    count = n_threads(n_jobs)
-    if count <= 1:
-        yield None
-        return
-    with (
-        _controller().limit(limits=1, user_api="blas"),
-        ThreadPoolExecutor(count) as pool,
-    ):
-        yield pool
+def thread_pool(
+    n_jobs: int | None, n_rows: int, width: int
+) -> Iterator[Executor | None]:
+    """Provide a pool for the blocks of a table, or None if one thread does as well."""
+    count = n_threads(n_jobs) if n_rows > _POOLED_ROWS else 1
+    with ExitStack() as stack:
+        # On narrow tables BLAS's own threads only get in each other's way.
+        if count > 1 or (n_rows * width > _TINY and width < _WIDE):
+            stack.enter_context(_SINGLE_THREADED_BLAS)
+        yield stack.enter_context(ThreadPoolExecutor(count)) if count > 1 else None

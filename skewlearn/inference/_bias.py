@@ -25,10 +25,8 @@ class _Unbiased(Objective):
     The variables are the changes in those two, then the others of ``whole``.
     """
 
-    exact = False
-
     def __init__(self, whole: FactorLikelihood, scales: Array) -> None:
-        self.whole, self.dear = whole, whole.dear
+        self.whole, self.patience = whole, whole.patience
         dim, size = len(scales), len(whole.start)
         self.shared = 2 * dim
         self.basis = np.eye(size)[:, self.shared - 2 :]

@@ -92,11 +92,8 @@ def _differences(function: Callable[[Array], Array], objective: Objective) -> Ar
 
 def _observed(objective: Objective) -> tuple[Array, Array]:
     """Return the gradient and the observed information at the start."""
-    if objective.exact:
-        here = objective(objective.start, 2)
-        return here.gradient, here.information
-    hessian = _differences(lambda x: objective(x, 1).gradient, objective)
-    return objective(objective.start, 1).gradient, -(hessian + hessian.T) / 2
+    here = objective(objective.start, 2)
+    return here.gradient, here.information
 
 
 def inverse_root(information: Array, held: Array) -> Array | None:
