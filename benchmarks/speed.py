@@ -22,8 +22,9 @@ TARGETS = {
     (100_000, 5): 100,
     (20_000, 20): 25,
 }
-# A peer this many times slower than the fastest is not run on further seeds.
-OUTCLASSED = 2.0
+# A peer gets no further seeds once it takes this many seconds, or takes over a second
+# and twice as long as the fastest.
+PATIENCE = 30.0
 
 
 def compare(model: str, shape: tuple[int, int], n_seeds: int, skip: list[str]) -> dict:
@@ -43,11 +44,8 @@ def compare(model: str, shape: tuple[int, int], n_seeds: int, skip: list[str]) -
         for peer in peers:
             results.setdefault(peer.name, []).append(peer.measure(X))
         fastest = min((median_seconds(results[peer.name]) for peer in peers), default=0)
-        peers = [
-            peer
-            for peer in peers
-            if median_seconds(results[peer.name]) <= max(OUTCLASSED * fastest, 1)
-        ]
+        limit = min(max(2 * fastest, 1), PATIENCE)
+        peers = [peer for peer in peers if median_seconds(results[peer.name]) <= limit]
     return results
 
 

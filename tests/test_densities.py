@@ -136,6 +136,17 @@ def test_warm_start_resumes(name):
 
 
 @every_law
+@pytest.mark.parametrize("factor", [-1.0, 1e-6])
+def test_warm_start_recovers_on_other_data(name, factor):
+    X = make_law(name, 1).rvs(300, 6)
+    other = factor * (X - X.mean()) + X.mean()
+    warm = make_density(name, warm_start=True).fit(X).fit(other)
+    assert warm.log_likelihood_ == pytest.approx(
+        make_density(name).fit(other).log_likelihood_, abs=1e-4
+    )
+
+
+@every_law
 def test_unfinished_fit_warns(name):
     with pytest.warns(ConvergenceWarning, match="max_iter"):
         model = make_density(name, max_iter=1).fit(make_law(name, 3).rvs(300, 7))

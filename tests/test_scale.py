@@ -29,6 +29,12 @@ def test_faint_skewness_in_many_rows(name):
     assert make_density(name).fit(X).log_likelihood_ > thorough.log_likelihood_ - 1e-3
 
 
+@pytest.mark.parametrize("name", ["sn", "sni-t"])
+def test_strong_penalty_does_not_strand_a_sample_at_zero(name):
+    X = make_law(name, 1).rvs(100_000, 0)
+    assert make_density(name, penalty=100).fit(X).alpha_[0] > 2
+
+
 def test_skewness_that_only_a_remote_row_shows():
     X = make_law("sn", 1, alpha=[-2.0]).rvs(50_000, 0)
     X[7] = 500

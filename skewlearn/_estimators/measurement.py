@@ -201,7 +201,7 @@ class MeasurementErrorModel(
         Returns
         -------
         ndarray of shape (n_samples, 1)
-            The estimates, in the units of the reference.
+            The estimates, in the units of the reference; a frame after ``set_output``.
         """
         X = check_features(self, X, reset=False)
         joint = self.latent_distribution_.add_noise(

@@ -12,7 +12,7 @@ from .table import Table
 LOG_2 = math.log(2.0)
 LOG_2PI = math.log(2.0 * math.pi)
 
-_LOG_NDTR = Table(lambda x: [special.log_ndtr(x)], -12.0, 9.0, 1 / 128, (5,), 1000)
+_LOG_NDTR = Table(lambda x: [special.log_ndtr(x)], -30.0, 9.0, 1 / 512, (3,), 1500)
 _FAR = 25.0
 
 

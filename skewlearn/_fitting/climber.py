@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from .._families import SKEW_NORMAL
+from .._families import SKEW_NORMAL, Family
 from .._typing import Array
 from .em import em_update, iterate
 from .likelihood import FreeTail, Likelihood
@@ -22,26 +22,18 @@ LARGEST_SLANT = 1e6
 _RUNAWAY_SLANT = 1e5
 
 
-def _repeats(point: Point, value: float, gain: float, known: Outcome[Point]) -> bool:
-    """Say whether a climb, now at ``point``, is bound for a known optimum."""
-    if gain < 0.05 and abs(value + gain - known.value) < 0.2 * gain + 1e-9:
-        return True
-    other = known.point
-    if value > known.value or not 0.0 < point.slant < 1.6 * other.slant:
+def _same_basin(family: Family, slant: float, eta: Array, known: Point) -> bool:
+    """Say whether a point with slant vector ``eta`` lies close to a known optimum."""
+    its = known.matrix[-1, known.n_design :]
+    aligned = eta @ its > 0.96 * math.sqrt((eta @ eta) * (its @ its))
+    if not (aligned and slant < 1.6 * known.slant):
         return False
-    if point.family.rival_tails:
-        radial = point.family.radial
-        tails = zip(
-            radial.parameters, radial.tail, other.family.radial.tail, strict=True
-        )
-        if point.slant < 0.6 * other.slant or any(
-            abs(parameter.to_coordinate(own) - parameter.to_coordinate(its))
-            > 0.2 * parameter.step
-            for parameter, own, its in tails
-        ):
-            return False
-    own, its = (end.matrix[-1, point.n_design :] for end in (point, other))
-    return bool(own @ its > 0.96 * math.sqrt((own @ own) * (its @ its)))
+    radial = family.radial
+    tails = zip(radial.parameters, radial.tail, known.family.radial.tail, strict=True)
+    gaps = [abs(p.to_coordinate(a) - p.to_coordinate(b)) / p.step for p, a, b in tails]
+    return not family.rival_tails or (
+        slant > 0.6 * known.slant and max(gaps, default=0) < 0.2
+    )
 
 
 @dataclass(frozen=True)
@@ -53,6 +45,10 @@ class Climber:
     penalty: float  # for weights that average 1
     settings: Settings
     proxy: View | None = None  # a sample whose curvature can stand in for that of all
+
+    def by_newton(self) -> "Climber":
+        """Return this climber without EM."""
+        return replace(self, settings=replace(self.settings, em=False))
 
     def climb(
         self,
@@ -104,9 +100,11 @@ class Climber:
             separated = here.lowest_slant > 0 and (gain < 1.0 or slant > 50 + size / 2)
             if unbounded and (separated or slant > min(50 * size, _RUNAWAY_SLANT)):
                 return Status.BOUNDARY
-            if known:
-                point = objective.point(x)
-                if any(_repeats(point, here.value, gain, end) for end in known):
+            for optimum in known:
+                shortfall = optimum.value - here.value
+                if (gain < 0.05 and abs(gain - shortfall) < 0.2 * gain + 1e-9) or (
+                    shortfall > 0 and _same_basin(*objective.heading(x), optimum.point)
+                ):
                     return Status.REPEATED
             # A restart would cost EM its stride, and coordinates matter little to it.
             drifted = np.abs(x).max() > 1e3 if use_em else objective.drifted(x)
@@ -178,9 +176,7 @@ class Climber:
             if stage.status is Status.COLLAPSED:
                 return stage
             if stage.value > rival and not confirmed:
-                released = replace(
-                    self, settings=replace(self.settings, em=False)
-                ).climb(stage.point)
+                released = self.by_newton().climb(stage.point)
                 if released.status is not Status.BOUNDARY or not finish:
                     return released
                 confirmed = True

@@ -70,7 +70,8 @@ class Frame:
     def log_det(self) -> float:
         """Return the log of the Jacobian from the response to the frame."""
         whitening = np.concatenate([self.flat, self.matrix[self.n_design :]])
-        return float(np.linalg.slogdet(whitening[:, -self.n_responses :])[1])
+        factors = lapack.dgetrf(whitening[:, -self.n_responses :])[0]
+        return float(np.log(np.abs(factors.diagonal())).sum())
 
     def standardiser(self, point: Point) -> Array:
         """Return the matrix that maps ``row − origin`` to z, in every direction."""

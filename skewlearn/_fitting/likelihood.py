@@ -219,6 +219,12 @@ class Likelihood(Objective):
         slants = x[self.slant_part]
         return math.sqrt(slants @ slants)
 
+    def heading(self, x: Array) -> tuple[Family, float, Array]:
+        """Return the family, α*, and the slant vector of the response, at ``x``."""
+        matrix, slants, family = self.unpack(x)
+        eta = slants @ matrix @ self.chart[:, self.origin.n_design :]
+        return family, self.slant(x), eta
+
     def drifted(self, x: Array) -> bool:
         """Say whether coordinates centred on ``x`` would now serve better."""
         if np.abs(x[: self.slant_part.start]).max() > _DRIFT:

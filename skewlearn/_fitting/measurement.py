@@ -121,9 +121,8 @@ def fit_factor(
         family: Family, tail: FreeTail, penalty: float, finish: bool
     ) -> Outcome[Factor]:
         def objective(start: Factor, data: View) -> FactorLikelihood:
-            return FactorLikelihood(
-                start, data, tail, rows.scaled_penalty(penalty), floor
-            )
+            share = rows.scaled_penalty(penalty) * (data.size / rows.size)
+            return FactorLikelihood(start, data, tail, share, floor)
 
         starts = _starts(sample, starting_families(family, tail, frame.reach))
         objectives = [objective(start, sample) for start in starts]

@@ -121,9 +121,10 @@ class _Search:
 
     def __call__(self, penalty: float, finish: bool) -> Outcome[MixturePoint]:
         penalty = self.rows.scaled_penalty(penalty)
+        share = penalty * (self.sample.size / self.rows.size)
         outcomes = []
         for number, start in enumerate(self.starts, 1):
-            outcomes.append(self._climb(start, self.sample, penalty, finish))
+            outcomes.append(self._climb(start, self.sample, share, finish))
             self.settings.report(1, f"Start {number} {outcomes[-1].status.value}")
         best = best_of(outcomes)
         data: View = self.sample

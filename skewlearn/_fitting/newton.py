@@ -16,7 +16,7 @@ from scipy.linalg import lapack
 from .._typing import Array
 from .outcome import Outcome, Status
 
-_EMPTY = np.empty(0)
+NOTHING = np.empty(0)
 
 
 @dataclass(slots=True)
@@ -43,7 +43,7 @@ class Evaluation:
     @classmethod
     def infeasible(cls) -> "Evaluation":
         """Stand for a point outside the parameter space."""
-        return cls(-math.inf, _EMPTY, _EMPTY, _EMPTY, -math.inf)
+        return cls(-math.inf, NOTHING, NOTHING, NOTHING, -math.inf)
 
 
 def patience_for(n_rows: int, exact: bool = True) -> float:
@@ -82,22 +82,26 @@ def _damped_solver(
     """Add to the diagonal until the step is an ascent and lies within ``radius``."""
     size = len(information)
     damping = 0.0
+    identity = None
+
+    def solve(vector: Array) -> Array:
+        head = lapack.dpotrs(root, vector[:size], 1)[0]
+        if diagonal.size:
+            return np.concatenate([head, vector[size:] / (diagonal + damping)])
+        return head
+
     while True:
-        matrix = information + damping * np.eye(size) if damping else information
-        root, failed = lapack.dpotrf(matrix, lower=True, clean=False)
-
-        def solve(vector: Array, root: Array = root, damping: float = damping) -> Array:
-            head = lapack.dpotrs(root, vector[:size], lower=True)[0]
-            if diagonal.size:
-                return np.concatenate([head, vector[size:] / (diagonal + damping)])
-            return head
-
+        matrix = information if identity is None else information + damping * identity
+        root, failed = lapack.dpotrf(matrix, 1, 0)  # lower, and not cleaned
         if not failed:
             step = solve(gradient)
             if np.abs(step).max() <= radius:
                 return solve, step, damping > 0
-        least = 0.01 * np.abs(gradient).max() / radius
-        damping = max(3.0 * damping, least, 1e-12)
+        if identity is None:
+            identity = np.eye(size)
+            damping = max(0.01 * float(np.abs(gradient).max()) / radius, 1e-12)
+        else:
+            damping *= 3.0
 
 
 def _propose(

@@ -53,6 +53,8 @@ class Point:
 
     def with_radial(self, radial: Radial) -> "Point":
         """Swap in another form of the radial law, at this point's tail."""
+        if not radial.parameters:
+            return self
         family = replace(self.family, radial=radial).with_tail(self.family.radial.tail)
         return replace(self, family=family)
 

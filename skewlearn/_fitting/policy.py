@@ -67,6 +67,9 @@ def apply_boundary_policy(
         settings.report(1, f"On the boundary: refitting with penalty {n_columns}")
         penalty = float(n_columns)
         outcome = search(penalty, True)
+    if settings.em and outcome.value > max(outcome.trace, default=-math.inf):
+        # Newton's method finished the climb.
+        outcome = replace(outcome, trace=(*outcome.trace, outcome.value))
     return Decision(outcome, penalty or 0.0, on_boundary)
 
 

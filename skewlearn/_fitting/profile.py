@@ -14,9 +14,10 @@ from functools import partial
 
 import numpy as np
 
+from .._families import Family
 from .._families.special import LOG_2, LOG_2PI, normal_link
 from .._typing import Array
-from .newton import Evaluation, Objective, patience_for
+from .newton import NOTHING, Evaluation, Objective, patience_for
 from .penalty import HEIGHT, RATE, slant_penalty
 from .point import Point, reflection
 from .rows import Totals, View, gram, weighted_sum
@@ -46,16 +47,22 @@ class SkewNormalProfile(Objective):
         self.held = start.slant**2 if hold_slant else None
         # θ = 0 is singular, and stationary.
         self.start = max(start.slant, 0.01) * start.matrix[-1]
+        self.ones = np.ones(len(self.start))
+        self.in_eta = (np.arange(len(self.start)) >= start.n_design).astype(float)
         self.patience = patience_for(data.size)
         self.constant = LOG_2 + 0.5 - 0.5 * start.dim * (1.0 + LOG_2PI)
 
     def scale(self, x: Array) -> Array:
         length = math.sqrt(x @ x)
-        return np.full(len(x), 0.5 * length + 0.1 * min(length, 1.0))
+        return self.ones * (0.5 * length + 0.1 * min(length, 1.0))
 
     def slant(self, x: Array) -> float:
         """Return about α* at ``x``."""
         return math.sqrt(x @ x)
+
+    def heading(self, x: Array) -> tuple[Family, float, Array]:
+        """Return the family, α*, and the slant vector of the response, at ``x``."""
+        return self.origin.family, self.slant(x), x[self.origin.n_design :]
 
     def drifted(self, x: Array) -> bool:
         """Say whether other coordinates would now serve better; these always do."""
@@ -79,31 +86,25 @@ class SkewNormalProfile(Objective):
         return best, (1.0 + RATE * best) / root
 
     def __call__(self, x: Array, order: int) -> Evaluation:
-        n_design, size = self.origin.n_design, self.data.size
-        eta = x[n_design:]
-        eta_norm, norm = float(eta @ eta), float(x @ x)
-        if not 1e-100 < eta_norm <= norm * 1.01 < 1e100:
+        size, eta = self.data.size, x * self.in_eta
+        eta_norm, norm = float(eta.dot(eta)), float(x.dot(x))
+        if not (eta_norm > 1e-100 and norm < 1e100):
             return Evaluation.infeasible()
         squared, slope = self._best_squared_slant(norm)
         lowest, value, gradient, hessian = self.data.total(
             partial(_link_sums, x, order)
         )
-        result = Evaluation.infeasible()
         gaussian = self.constant + 0.5 * (math.log(eta_norm / squared) - norm / squared)
-        result.value = value + size * gaussian - slant_penalty(self.penalty, squared)[0]
-        result.lowest_slant = lowest
-        result.gradient = gradient - (size / squared) * x
-        result.gradient[n_design:] += (size / eta_norm) * eta
+        value += size * gaussian - slant_penalty(self.penalty, squared)[0]
+        diagonal = (size / eta_norm) * self.in_eta - size / squared
+        information = NOTHING
         if order > 1:
-            hessian += (2.0 * size * slope / squared**2 * x) * x[:, None]
-            hessian[n_design:, n_design:] -= (2.0 * size / eta_norm**2 * eta) * eta[
-                :, None
-            ]
-            diagonal = hessian.reshape(-1)[:: len(x) + 1]
-            diagonal -= size / squared
-            diagonal[n_design:] += size / eta_norm
-            result.information = -hessian
-        return result
+            information = (2.0 * size / eta_norm**2 * eta) * eta[:, None] - hessian
+            information -= (2.0 * size * slope / squared**2 * x) * x[:, None]
+            information.flat[:: len(x) + 1] -= diagonal
+        return Evaluation(
+            float(value), gradient + diagonal * x, information, NOTHING, lowest
+        )
 
     def point(self, x: Array) -> Point:
         """Return the parameters at ``x``."""

@@ -99,7 +99,13 @@ class Block:
 
     def block_size(self) -> int:
         """Return a block size whose work arrays stay small beside the rows."""
-        return max(min(max(len(self) // 20, 5000), _BLOCK_ELEMENTS // self.width), 1000)
+        return max(
+            min(
+                max(len(self) // 20, 30_000 // self.width, 5000),
+                _BLOCK_ELEMENTS // self.width,
+            ),
+            1000,
+        )
 
     def weighty(self) -> "Block":
         """Drop the rows of no weight."""

@@ -53,7 +53,15 @@ class Search:
 
     def __call__(self, penalty: float, finish: bool) -> Outcome[Point]:
         """Maximise; without ``finish``, stop once the boundary is known to win."""
-        penalty = self.rows.scaled_penalty(penalty)
+        outcome = self._maximize(self.rows.scaled_penalty(penalty), finish)
+        # α = 0 is stationary, so a last fit that no longer suits may end up there.
+        stuck = outcome.status is Status.CONVERGED and outcome.point.slant < 0.3
+        if self.warm is not None and (stuck or outcome.status is Status.COLLAPSED):
+            self.warm = None
+            return best_of([outcome, self(penalty, finish)])
+        return outcome
+
+    def _maximize(self, penalty: float, finish: bool) -> Outcome[Point]:
         n_iter, proxy = 0, None
         if self.warm is not None:
             points, edges = self._warm_starts(self.warm, penalty)
@@ -75,6 +83,10 @@ class Search:
             return outcome
         outcome = self._sharpen(climber, outcome)
         return replace(outcome, n_iter=max(outcome.n_iter, n_iter))
+
+    def _share(self, penalty: float, sample: View) -> float:
+        """Return the penalty that weighs on a sample as this one does on all rows."""
+        return penalty * (sample.size / self.rows.size)
 
     def _sample(self, size: int) -> Sample:
         if size >= self.rows.size and isinstance(self.data, Sample):
@@ -104,7 +116,7 @@ class Search:
     def _starts(self, penalty: float) -> tuple[list[Point], list[Point]]:
         """Return the interior starts, and those on an edge."""
         screening, count = self._screening, self.settings.n_init
-        points, edges = screening.starts(penalty, count)
+        points, edges = screening.starts(self._share(penalty, screening.sample), count)
         if count is not None:
             seed = self.settings.random_state
             rng = make_generator(0 if seed is None else seed)
@@ -116,17 +128,16 @@ class Search:
     def _warm_starts(
         self, warm: Point, penalty: float
     ) -> tuple[list[Point], list[Point]]:
-        """Start from the last fit; on few rows an edge may still beat it."""
+        """Start from the last fit, and afresh too if the skewness has turned."""
         slant = min(max(warm.slant, 0.1), max(30.0, self.rows.size))
         family = self.family
         if type(warm.family.radial) is type(family.radial):
             family = self.tail.adopt(family, warm.family.radial.tail)
-        edges = (
-            self._screening.starts(0.0)[1]
-            if not penalty and self.rows.size <= 2000
-            else []
-        )
-        return [Point(family, warm.matrix, slant)], edges
+        (fresh, *_), edges = self._starts(penalty)
+        old, new = (point.matrix[-1, warm.n_design :] for point in (warm, fresh))
+        points = [Point(family, warm.matrix, slant)] + [fresh] * bool(old @ new < 0)
+        saw_all_rows = self._screening.sample.size >= self.rows.size
+        return points, edges if saw_all_rows else []
 
     def _survivors(
         self, points: list[Point], penalty: float
@@ -137,9 +148,8 @@ class Search:
         rough = replace(self.settings, tol=1e-2, em=False)
         while True:
             # A sample may reach the boundary where all rows would not.
-            outcomes = Climber(data, self.tail, penalty or 0.3, rough, proxy).climb_all(
-                points
-            )
+            share = max(self._share(penalty, data), 0.3)
+            outcomes = Climber(data, self.tail, share, rough, proxy).climb_all(points)
             proxy = data if data.size >= _LEAST_PROXY else None
             best = best_of(outcomes)
             n_iter = max(n_iter, best.n_iter)
@@ -187,15 +197,13 @@ class Search:
 
     def _sharpen(self, climber: Climber, outcome: Outcome[Point]) -> Outcome[Point]:
         """Follow the optimum as a smoothed kernel returns to the true one."""
-        climber = replace(climber, settings=replace(climber.settings, em=False))
         for radial in self.radials[1:]:
             held = outcome.status is not Status.CONVERGED
-            closer = climber.climb(outcome.point.with_radial(radial), hold_slant=held)
-            settled = abs(closer.value - outcome.value) < self.settings.tol
-            trace = (*outcome.trace, closer.value) if outcome.trace else ()
-            outcome = replace(
-                outcome, point=closer.point, value=closer.value, trace=trace
+            closer = climber.by_newton().climb(
+                outcome.point.with_radial(radial), hold_slant=held
             )
+            settled = abs(closer.value - outcome.value) < self.settings.tol
+            outcome = replace(outcome, point=closer.point, value=closer.value)
             if settled:
                 break
         return outcome

@@ -186,8 +186,8 @@ class Screening:
         """Return interior starts, best first, and starts on an edge.
 
         Without ``count``, these are the ones that could win. A screening tunes no other
-        parameter, so the margins allow for what those may gain; they were set to miss
-        no optimum that many random starts find on real tables.
+        parameter, so the margins allow for what those may gain; they were set against
+        the optima that many random starts find on real tables.
         """
         scores = self.scores
         if penalty:
@@ -214,6 +214,8 @@ class Screening:
             rest, level = divmod(cell, _EDGE + 1)
             tail, direction = divmod(rest, len(self.directions))
             groups = {"direction": direction, "tail": tail, "slight": level == 0}
+            if level == 0 and len(interior) > 1:
+                del groups["direction"]  # it shows no skewness of its own
             fresh = {
                 group
                 for group in (
@@ -238,5 +240,7 @@ class Screening:
 
 def starting_families(family: Family, tail: FreeTail, reach: float) -> list[Family]:
     """Return the family at each distinct starting value of its free tail."""
+    if not tail.indices:
+        return [family]
     tails = [*family.radial.starts, *family.radial.outlier_starts(reach)]
     return list(dict.fromkeys(tail.adopt(family, start) for start in tails))
