@@ -66,3 +66,5 @@ def test_workers_keep_to_their_share_of_the_cores():
 def test_impossible_request_is_refused_at_once():
     with pytest.raises(ValueError, match="limit is 1 GiB"):
         SNIDensity().fit(np.eye(3, 20_000))
+    with pytest.raises(ValueError, match="information matrix"):
+        SNIDensity().fit(np.eye(3000, dtype=np.int8))

@@ -25,7 +25,9 @@ from .validation import check_number, column_labels
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the caller of the public method."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals["__name__"].partition(".")[0] == "skewlearn":
+    while (
+        frame and frame.f_globals.get("__name__", "").partition(".")[0] == "skewlearn"
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -78,6 +78,16 @@ def affordable(n_variables: int, n_rows: int) -> bool:
     )
 
 
+def _n_variables(dim: int, n_design: int) -> int:
+    return dim * (dim + 3) // 2 + dim * n_design
+
+
+def check_information_size(dim: int, n_design: int, whole: bool) -> None:
+    """Refuse a Hessian, whole or partial, that would not fit in memory."""
+    order = _n_variables(dim, n_design) if whole else 4 * dim + n_design
+    check_memory(order, f"The information matrix of {order:,} parameters")
+
+
 @lru_cache(maxsize=32)
 def _entries(dim: int, n_design: int, polar: bool, exact: bool) -> tuple[Array, ...]:
     """List the free entries of A: those the Hessian covers, then the others.
@@ -117,12 +127,10 @@ class Likelihood(Objective):
         self.chart = start.chart()
         self.data = data.mapped(self.chart)
         self.log_det = start.log_det()
-        count = dim * (dim + 3) // 2 + dim * n_design
-        self.exact = regular or affordable(count, data.size)
+        self.exact = regular or affordable(_n_variables(dim, n_design), data.size)
         self.patience = patience_for(data.size, self.exact)
         self._proxy: View | None = None
-        covered = count if self.exact else 4 * dim + n_design
-        check_memory(covered, f"The information matrix of {covered:,} parameters")
+        check_information_size(dim, n_design, self.exact)
         # A long slant turns more freely in polar coordinates, which fail near 0.
         self.polar = polar = hold_slant or (start.slant > 2.0 and not regular)
         entries = _entries(dim, n_design, polar, self.exact)

@@ -8,7 +8,7 @@ import numpy as np
 from .._families import SKEW_NORMAL, Family, LogDensity
 from .._typing import Array
 from .frame import Direct, Frame, build_frame
-from .likelihood import FreeTail
+from .likelihood import FreeTail, check_information_size
 from .outcome import Outcome, Status
 from .penalty import slant_penalty
 from .point import Point
@@ -44,6 +44,10 @@ def fit_linear(
     ``warm`` is an earlier fit to start from: its law at zero covariates, and its
     slopes.
     """
+    if settings.em or family != SKEW_NORMAL:
+        # Refuse now, before standardising a vast table has taken minutes.
+        dim = min(rows.sample(1).response.shape[1], rows.size)
+        check_information_size(dim, 1, whole=settings.em)
     frame = build_frame(
         rows,
         intercept=intercept,
