@@ -71,6 +71,15 @@ def test_every_form_gives_the_same_fit(model, form):
         assert list(fitted.feature_names_in_) == ["a", "b", "c"]
 
 
+@pytest.mark.parametrize("form", ["pandas", "polars"])
+def test_feature_names_are_checked(form):
+    model = SkewNormalDensity().fit(FORMS[form])
+    with pytest.raises(ValueError, match="feature names should match"):
+        model.score(FORMS[form][["b", "a", "c"]])
+    with pytest.warns(UserWarning, match="valid feature names"):
+        model.score(X)
+
+
 @pytest.mark.parametrize("dtype", [bool, "boolean", "bool[pyarrow]"])
 def test_boolean_columns(dtype):
     table = FRAME.assign(flag=pd.Series(Y == 1, dtype=dtype))

@@ -75,29 +75,41 @@ def check_features(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
     """Return X as a checked array, in memory or lazy, and record or check its names."""
     if not reset and not hasattr(estimator, "n_parameters_"):
         check_is_fitted(estimator, "n_parameters_")
+    names = column_names(X)
+    if names is not None:
+        # A wrong name explains more than the NaN that it may have caused.
+        _check_names(estimator, X, names, reset)
     if not is_dask(X):
-        named = column_names(X) is not None
-        if named:
-            # A wrong name explains more than the NaN that it may have caused.
-            validate_data(estimator, X, reset=reset, skip_check_array=True)
         values = check_table(X)
-        # validate_data would take longer than the rest of a small call.
-        count = vars(estimator).setdefault("n_features_in_", values.shape[1])
-        if not named and (
-            count != values.shape[1] or hasattr(estimator, "feature_names_in_")
-        ):
-            validate_data(estimator, values, reset=reset, skip_check_array=True)
-        return values
-    if X.ndim != 2 or X.shape[1] == 0:
+    elif X.ndim == 2 and X.shape[1]:
+        values = _lazily(partial(_checked_chunk, name="X"), _dask_array(X, "X"))
+    else:
         raise ValueError(
             f"Expected a 2D table with columns, got shape {X.shape}. Reshape a single "
             "column with X[:, None], or X.to_frame()."
         )
-    header = np.zeros((1, X.shape[1]))
-    if (names := column_names(X)) is not None:
-        header = require("pandas", "dask").DataFrame(header, columns=names)
-    validate_data(estimator, header, reset=reset, skip_check_array=True)
-    return _lazily(partial(_checked_chunk, name="X"), _dask_array(X, "X"))
+    # validate_data would take longer than the rest of a small call.
+    width = values.shape[1]
+    count = vars(estimator).setdefault("n_features_in_", width)
+    if count != width or (names is None and hasattr(estimator, "feature_names_in_")):
+        validate_data(estimator, np.zeros((1, width)), reset=False)
+    return values
+
+
+def _check_names(
+    estimator: BaseEstimator, X: Any, names: list[Any], reset: bool
+) -> None:
+    """Record or check names; older scikit-learn reads only those of pandas."""
+    if hasattr(X, "iloc") and not is_dask(X):
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+    elif reset:
+        if all(isinstance(name, str) for name in names):
+            estimator.feature_names_in_ = np.array(names, object)
+    elif names != (fitted := list(getattr(estimator, "feature_names_in_", names))):
+        raise ValueError(
+            "The feature names should match those that were passed during fit, "
+            f"{fitted}, but are {names}. Select those columns, in that order."
+        )
 
 
 def map_rows(function: Callable[..., Array], X: Any, *others: Any) -> Any:
