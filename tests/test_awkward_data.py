@@ -22,3 +22,8 @@ from .laws import NAMES
 def test_awkward_case(model, name, options, table, weighting, n_rows, n_columns, seed):
     result = check_case(model, name, options, table, weighting, n_rows, n_columns, seed)
     assert result != "refused" or model in ("pooled", "unpooled", "measurement")
+
+
+def test_latent_quantity_stretched_by_a_remote_row():
+    case = "measurement", "sni-t", {}, "outlier", "none", 6, 3, 69200
+    assert check_case(*case) != "refused"

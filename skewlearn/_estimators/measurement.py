@@ -174,7 +174,8 @@ class MeasurementErrorModel(
         loadings[reference] = scale
         self.coef_ = loadings / scale
         self.intercept_ = factor.location - self.coef_ * location
-        self.noise_variance_ = factor.noise
+        # A remote row can stretch x until smaller errors are lost in rounding.
+        self.noise_variance_ = np.maximum(factor.noise, 1e-12 * loadings**2)
         self.latent_distribution_ = density._law(
             Direct(
                 factor.family,

@@ -114,7 +114,7 @@ def _survey(integrand: Integrand, rows: Array, lower: Array, upper: Array) -> Ar
     half = 0.5 * (upper - lower)
     error = half * np.abs(scaled @ TO_CHEBYSHEV[:, -2:]).sum(axis=1)
     return np.array(
-        [peak, peak - values.min(axis=1), half * (scaled @ _WEIGHTS), error]
+        [peak, peak - values.min(axis=1), half * (scaled * _WEIGHTS).sum(axis=1), error]
     )
 
 
