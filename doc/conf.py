@@ -31,7 +31,10 @@ sphinx_gallery_conf = {
 
 def skip_routing(app, what, name, member, skip, options):
     """Leave out scikit-learn's plumbing, which links to its own manual."""
-    plumbing = name.endswith("_request") or name in ("get_metadata_routing", "set_output")
+    plumbing = name.endswith("_request") or name in (
+        "get_metadata_routing",
+        "set_output",
+    )
     return True if plumbing else None
 
 
