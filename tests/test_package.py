@@ -1,34 +1,7 @@
-"""The layering of the source, and the base install."""
+"""The base install."""
 
-import ast
 import subprocess
 import sys
-from pathlib import Path
-
-import pytest
-
-import skewlearn
-
-ROOT = Path(skewlearn.__file__).parent
-LAYERS = [
-    "_families",
-    "distributions",
-    "_fitting",
-    "_estimators",
-    "model_selection",
-    "inference",
-    "plotting",
-]
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_go_one_way(layer):
-    later = set(LAYERS[LAYERS.index(layer) + 1 :])
-    for path in (ROOT / layer).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
-                assert node.module, path
-                assert node.module.partition(".")[0] not in later, path
 
 
 def test_base_install_works_and_names_missing_extras():

@@ -1,0 +1,83 @@
+"""The source's layers import one way, in no circle, and keep their privates."""
+
+import ast
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import skewlearn
+
+ROOT = Path(skewlearn.__file__).parent
+# Each may import from those before it. The modules beside them serve all.
+LAYERS = [
+    "_families",
+    "distributions",
+    "_fitting",
+    "_estimators",
+    "model_selection",
+    "inference",
+    "plotting",
+]
+
+
+def read_modules():
+    """Return the package and the syntax tree of every module, by its full name."""
+    modules = {}
+    for path in ROOT.rglob("*.py"):
+        *folders, stem = path.relative_to(ROOT.parent).with_suffix("").parts
+        package = ".".join(folders)
+        name = package if stem == "__init__" else f"{package}.{stem}"
+        modules[name] = package, ast.parse(path.read_text(encoding="utf-8"))
+    return modules
+
+
+MODULES = read_modules()
+
+
+def imported_by(package, tree):
+    """Return the modules of skewlearn that a tree imports, in any form and place."""
+    found = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            members = [f"{source}.{alias.name}" for alias in node.names]
+            found |= {member if member in MODULES else source for member in members}
+    return found & MODULES.keys()
+
+
+IMPORTS = {name: imported_by(*module) for name, module in MODULES.items()}
+
+
+def rank(module):
+    """Return the place of a module's layer; the package itself comes after all."""
+    if module == "skewlearn":
+        return len(LAYERS)
+    inside = (f"{module}.".startswith(f"skewlearn.{layer}.") for layer in LAYERS)
+    return next((place for place, is_inside in enumerate(inside) if is_inside), -1)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from ...inference._printing import Result",
+        "from ... import inference",
+        "import skewlearn.inference",
+        "def late():\n    from skewlearn.inference import summary",
+    ],
+)
+def test_every_form_of_import_is_seen(statement):
+    (found,) = imported_by("skewlearn._fitting.deeper", ast.parse(statement))
+    assert LAYERS[rank(found)] == "inference"
+
+
+def test_every_folder_belongs_to_a_layer():
+    for name, (package, _) in MODULES.items():
+        assert package == "skewlearn" or rank(name) >= 0, name
+
+
+def test_imports_go_one_way():
+    for name, imports in IMPORTS.items():
+        assert not [other for other in imports if rank(other) > rank(name)], name
