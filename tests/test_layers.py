@@ -1,6 +1,7 @@
 """The source's layers import one way, in no circle, and keep their privates."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -81,3 +82,7 @@ def test_every_folder_belongs_to_a_layer():
 def test_imports_go_one_way():
     for name, imports in IMPORTS.items():
         assert not [other for other in imports if rank(other) > rank(name)], name
+
+
+def test_imports_form_no_circle():
+    TopologicalSorter(IMPORTS).prepare()

@@ -11,16 +11,16 @@ from .normal import NormalRadial, SkewNormalFamily
 from .power_exponential import PowerExponentialRadial
 from .slash import SkewSlashFamily, SlashRadial
 from .student import SkewStudentFamily, StudentRadial
-from .terms import DISTANCE, SLANT, TAIL, Terms
+from .terms import DISTANCE, TAIL, TILT, Terms
 
 __all__ = [
     "BLOCK_ROWS",
     "DISTANCE",
     "MODIFIED_SKEW_NORMAL",
     "SKEW_NORMAL",
-    "SLANT",
     "TAIL",
     "TAILED",
+    "TILT",
     "Family",
     "LogDensity",
     "Radial",

@@ -1,7 +1,8 @@
 """What a family is: a symmetric radial law, and a way to skew it.
 
 Every density is ``log f(x) = -½ log|Ω| + k(d, a)``, with the squared Mahalanobis
-distance d and the slant a = α'ω⁻¹(x − ξ). A family computes k, the log-kernel.
+distance d and the tilt a = α'ω⁻¹(x − ξ). A family computes k, the log-kernel. The slant
+is the vector α, in whichever coordinates; α* is its length in standard ones.
 """
 
 import math
@@ -15,10 +16,10 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
+from .interpolant import Interpolant
 from .quadrature import integrate_out, log_line_integral, step_breaks
 from .special import LOG_2, normal_link
-from .table import Table
-from .terms import SLANT, Terms
+from .terms import DISTANCE, TILT, Terms
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ class Radial(ABC):
 
 
 @lru_cache(maxsize=16)
-def _marginal_table(radial: Radial, dim: int, hidden: int) -> Table:
+def _marginal_table(radial: Radial, dim: int, hidden: int) -> Interpolant:
     """Tabulate log(marginal g / joint g) over log d, as far as it still matters."""
 
     def evaluate(log_d: Array) -> list[Array]:
@@ -132,7 +133,7 @@ def _marginal_table(radial: Radial, dim: int, hidden: int) -> Table:
         d = np.exp(log_d)
         return [integrate_out(joint, d, hidden) - radial.log_density(d, dim + hidden)]
 
-    return Table(evaluate, -40.0, 60.0, 1 / 16, (7,), min_size=1)
+    return Interpolant(evaluate, -40.0, 60.0, 1 / 16, (7,), min_size=1)
 
 
 class ScaleMixture(Radial):
@@ -191,6 +192,15 @@ class Family(ABC):
     # Whether the density falls like a normal one where a < 0, whatever the radial law.
     has_short_side: ClassVar[bool] = False
 
+    # Whether, given a, the best location and scale have closed forms.
+    has_profile: ClassVar[bool] = False
+
+    # Whether conditional independence can be read off Ω⁻¹ and α.
+    has_graph: ClassVar[bool] = False
+
+    # Whether every family with a tail parameter tends to this one as its tail lightens.
+    is_light_limit: ClassVar[bool] = False
+
     @abstractmethod
     def terms(
         self, d: Array, a: Array, dim: float, order: int = 0, tail: bool = False
@@ -208,22 +218,26 @@ class Family(ABC):
             return np.empty(d.shape)
         return self.terms(d.ravel(), a.ravel(), dim).value.reshape(d.shape)
 
+    def posterior_precision(self, d: Array, a: Array, dim: int) -> Array:
+        """Return E[U | x], which is −2 ∂k/∂d in the part of the kernel that holds U."""
+        return -2.0 * self.radial.terms(d, dim, 1).first[DISTANCE]
+
     def log_marginal_kernel(
-        self, d: Array, a: Array, dim: int, hidden: int, hidden_slant: Array
+        self, d: Array, a: Array, dim: int, hidden: int, hidden_alpha_star: Array
     ) -> Array:
         """Return k(d, a) of ``dim`` coordinates, with ``hidden`` more integrated out.
 
-        ``hidden_slant`` is the length of the slant in those. The arrays are 1-D.
+        ``hidden_alpha_star`` is the length of the slant in those. The arrays are 1-D.
         """
-        if not hidden_slant.any():
+        if not hidden_alpha_star.any():
             return self._log_section(d, a, dim, hidden)
 
         def along_slant(rows: Array, t: Array) -> Array:
-            slant = a[rows] + hidden_slant[rows] * t
-            return self._log_section(d[rows] + t * t, slant, dim + 1, hidden - 1)
+            tilt = a[rows] + hidden_alpha_star[rows] * t
+            return self._log_section(d[rows] + t * t, tilt, dim + 1, hidden - 1)
 
         breaks = np.column_stack(
-            [step_breaks(a, hidden_slant), np.sqrt(d), -np.sqrt(d)]
+            [step_breaks(a, hidden_alpha_star), np.sqrt(d), -np.sqrt(d)]
         )
         return log_line_integral(along_slant, len(d), breaks=breaks)
 
@@ -266,9 +280,9 @@ def normal_skewing(a: Array, order: int) -> Terms:
     link = normal_link(a, order)
     result = Terms(link[0] + LOG_2)
     if order > 0:
-        result.first[SLANT] = link[1]
+        result.first[TILT] = link[1]
     if order > 1:
-        result.second[SLANT, SLANT] = link[2]
+        result.second[TILT, TILT] = link[2]
     return result
 
 
@@ -303,7 +317,10 @@ class SNIFamily(Family):
         points = rng.standard_normal((size, len(slant)))
         return reflect(rng, points, points @ slant) / root[:, None]
 
+    def posterior_precision(self, d: Array, a: Array, dim: int) -> Array:
+        return -2.0 * self.terms(d, a, dim, 1).first[DISTANCE]
+
     def log_marginal_kernel(
-        self, d: Array, a: Array, dim: int, hidden: int, hidden_slant: Array
+        self, d: Array, a: Array, dim: int, hidden: int, hidden_alpha_star: Array
     ) -> Array:
-        return self.log_kernel(d, a / np.hypot(1.0, hidden_slant), dim)
+        return self.log_kernel(d, a / np.hypot(1.0, hidden_alpha_star), dim)

@@ -9,7 +9,7 @@ from .._typing import Array
 from .base import ScaleMixture, SNIFamily, TailParameter, normal_skewing
 from .normal import NormalRadial
 from .special import LOG_2, normal_link
-from .terms import DISTANCE, TAIL, Terms, blend, rescaled_slant
+from .terms import DISTANCE, TAIL, Terms, blend, rescaled_tilt
 
 _NU, _GAMMA = TAIL, TAIL + 1
 
@@ -131,6 +131,6 @@ class SkewContaminatedFamily(SNIFamily):
         bulk, wide = self.radial.parts(d, dim, order, tail)
         factor = Terms(np.sqrt(self.radial.tail[1]), {_GAMMA: 0.5} if tail else {})
         argument = a * factor.value
-        skewing = rescaled_slant(normal_link(argument, order), argument, factor)
+        skewing = rescaled_tilt(normal_link(argument, order), argument, factor)
         skewing.value += LOG_2
         return _mix(bulk + normal_skewing(a, order), wide + skewing)

@@ -35,7 +35,7 @@ class LogDensity:
         log_det = float(np.log(whitening.diagonal()).sum())
         return cls(family, location, whitening, alpha @ root, log_det)
 
-    def distance_and_slant(self, X: Array) -> tuple[Array, Array]:
+    def distance_and_tilt(self, X: Array) -> tuple[Array, Array]:
         """Return d and a for the rows of X; d overflows quietly to inf."""
         with np.errstate(over="ignore", invalid="ignore"):
             centred = np.subtract(X.T, self.location[:, None], order="C")
@@ -52,7 +52,7 @@ class LogDensity:
         return result
 
     def _log_kernel(self, X: Array) -> Array:
-        d, a = self.distance_and_slant(X)
+        d, a = self.distance_and_tilt(X)
         dim = len(self.location)
         if d.max() <= _LARGEST_DISTANCE:
             return self.family.terms(d, a, dim).value

@@ -6,7 +6,7 @@ from .._typing import Array
 from .base import Family, normal_skewing, reflect
 from .quadrature import log_line_integral
 from .special import LOG_2, noncentral_chi_logpdf, normal_link
-from .terms import DISTANCE, Terms, rescaled_slant
+from .terms import DISTANCE, Terms, rescaled_tilt
 
 
 class ModifiedFamily(Family):
@@ -22,7 +22,7 @@ class ModifiedFamily(Family):
         if order > 1:
             factor.second[DISTANCE, DISTANCE] = 0.5 * shrink**2
         argument = a * factor.value
-        skewing = rescaled_slant(normal_link(argument, order), argument, factor)
+        skewing = rescaled_tilt(normal_link(argument, order), argument, factor)
         skewing.value += LOG_2
         return self.radial.terms(d, dim, order) + skewing
 
@@ -32,15 +32,15 @@ class ModifiedFamily(Family):
         return reflect(rng, points, points @ slant / np.sqrt(1.0 + distance))
 
     def log_marginal_kernel(
-        self, d: Array, a: Array, dim: int, hidden: int, hidden_slant: Array
+        self, d: Array, a: Array, dim: int, hidden: int, hidden_alpha_star: Array
     ) -> Array:
         # The law is a skew-normal whose slant is drawn from N(slant, I), so a marginal
         # has E[Φ(a / √(1 + d + R²))], for the length R of that slant's hidden part.
         def given_length(rows: Array, offset: Array) -> Array:
-            centre = hidden_slant[rows]
+            centre = hidden_alpha_star[rows]
             argument = a[rows] / np.sqrt(1.0 + d[rows] + (centre + offset) ** 2)
             skewing = normal_skewing(argument.ravel(), 0).value.reshape(offset.shape)
             return skewing + noncentral_chi_logpdf(offset, centre, hidden)
 
-        skewing = log_line_integral(given_length, len(d), lower=-hidden_slant)
+        skewing = log_line_integral(given_length, len(d), lower=-hidden_alpha_star)
         return self.radial.log_density(d, dim) + skewing

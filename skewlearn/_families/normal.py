@@ -43,6 +43,7 @@ class SkewNormalFamily(SNIFamily):
     """exp(k) = 2 φ_p(d) Φ(a)."""
 
     rival_tails = False
+    has_profile = has_graph = is_light_limit = True
 
     def terms(
         self, d: Array, a: Array, dim: float, order: int = 0, tail: bool = False

@@ -59,9 +59,9 @@ class PowerExponentialRadial(Radial):
             mean_log = shape * (LOG_2 + special.digamma(shape))
             result.first[TAIL] = (1 + mean_log) / nu + decay * log_d
             if order > 1:
-                bend = 1 + 2 * mean_log + shape**2 * special.zeta(2, shape)
+                curvature = 1 + 2 * mean_log + shape**2 * special.zeta(2, shape)
                 result.second[DISTANCE, TAIL] = per_d * (1 + nu * log_d)
-                result.second[TAIL, TAIL] = decay * log_d**2 - bend / nu**2
+                result.second[TAIL, TAIL] = decay * log_d**2 - curvature / nu**2
         return result
 
     def draw(self, rng: np.random.Generator, size: int, dim: int) -> Array:

@@ -17,9 +17,9 @@ from scipy import special
 
 from .._typing import Array
 from .base import ScaleMixture, SNIFamily, draw_by_rejection, inverse_nu
+from .interpolant import Interpolant
 from .special import LOG_2, LOG_2PI, log_beta_laplace, student_logcdf
-from .table import Table
-from .terms import DISTANCE, SLANT, TAIL, Terms, blend, stencil
+from .terms import DISTANCE, TAIL, TILT, Terms, blend, stencil
 
 _ROOT_2PI = math.sqrt(2 * math.pi)
 
@@ -31,7 +31,7 @@ def _nus(nu: float, tail: bool) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=16)
-def _radial_table(nu: float, dim: float, order: int, tail: bool) -> Table:
+def _radial_table(nu: float, dim: float, order: int, tail: bool) -> Interpolant:
     """Tabulate, over √(d/2), the value and derivatives in the order `terms` reads."""
     nus, weights = _nus(nu, tail)
     shapes = nus + dim / 2
@@ -55,7 +55,7 @@ def _radial_table(nu: float, dim: float, order: int, tail: bool) -> Table:
         return outputs
 
     degrees = (7, 5, 5, 3, 3, 3)[: 1 + order + (tail and (0, 1, 3)[order])]
-    return Table(evaluate, 0.0, 12.0, 1 / 40, degrees, min_size=800)
+    return Interpolant(evaluate, 0.0, 12.0, 1 / 40, degrees, min_size=800)
 
 
 class SlashRadial(ScaleMixture):
@@ -218,18 +218,18 @@ class SkewSlashFamily(SNIFamily):
         if order > 0:
             sign = np.where(long_side, -1.0, 1.0) / _ROOT_2PI
             by_d, by_a = -0.5 * k1, sign * g0
-            short.first = {DISTANCE: by_d[0], SLANT: by_a[0]}
+            short.first = {DISTANCE: by_d[0], TILT: by_a[0]}
             if tail:
                 short.first[TAIL] = weights[0] @ values
         if order > 1:
             short.second = {
                 (DISTANCE, DISTANCE): 0.25 * k2[0] - by_d[0] ** 2,
-                (DISTANCE, SLANT): -0.5 * sign * g1[0] - by_d[0] * by_a[0],
-                (SLANT, SLANT): depth * g1[0] / _ROOT_2PI - by_a[0] ** 2,
+                (DISTANCE, TILT): -0.5 * sign * g1[0] - by_d[0] * by_a[0],
+                (TILT, TILT): depth * g1[0] / _ROOT_2PI - by_a[0] ** 2,
             }
             if tail:
                 short.second[DISTANCE, TAIL] = weights[0] @ by_d
-                short.second[SLANT, TAIL] = weights[0] @ by_a
+                short.second[TILT, TAIL] = weights[0] @ by_a
                 short.second[TAIL, TAIL] = weights[1] @ values
         whole = self.radial.terms(d, dim, order, tail)
         fraction = np.exp(short.value - whole.value)

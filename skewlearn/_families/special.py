@@ -7,12 +7,14 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
-from .table import Table
+from .interpolant import Interpolant
 
 LOG_2 = math.log(2.0)
 LOG_2PI = math.log(2.0 * math.pi)
 
-_LOG_NDTR = Table(lambda x: [special.log_ndtr(x)], -30.0, 9.0, 1 / 512, (3,), 1500)
+_LOG_NDTR = Interpolant(
+    lambda x: [special.log_ndtr(x)], -30.0, 9.0, 1 / 512, (3,), 1500
+)
 _FAR = 25.0
 
 

@@ -8,9 +8,9 @@ from scipy import special
 
 from .._typing import Array
 from .base import ScaleMixture, SNIFamily, inverse_nu
+from .interpolant import Interpolant
 from .special import LOG_2, LOG_2PI, log_gamma_ratio, student_logcdf, student_logpdf
-from .table import Table
-from .terms import DISTANCE, SLANT, TAIL, Terms, rescaled_slant, stencil
+from .terms import DISTANCE, TAIL, TILT, Terms, rescaled_tilt, stencil
 
 
 class StudentRadial(ScaleMixture):
@@ -84,7 +84,7 @@ _KNEE = 4.0
 
 
 @lru_cache(maxsize=16)
-def _link_table(nu: float, dim: float, tail_order: int) -> Table:
+def _link_table(nu: float, dim: float, tail_order: int) -> Interpolant:
     """Tabulate L = log T(t; ν + p), then ∂L/∂w, then ∂²L/∂w² and ∂² L/∂w∂t."""
 
     def evaluate(v: Array) -> list[Array]:
@@ -102,7 +102,7 @@ def _link_table(nu: float, dim: float, tail_order: int) -> Table:
 
     step = min(1.0, math.sqrt(nu + dim) / 3) / 16
     degrees = [(7,), (7, 5), (7, 5, 3, 3)][tail_order]
-    return Table(evaluate, -8.0, 14.0, step, degrees, min_size=700)
+    return Interpolant(evaluate, -8.0, 14.0, step, degrees, min_size=700)
 
 
 class SkewStudentFamily(SNIFamily):
@@ -133,7 +133,7 @@ class SkewStudentFamily(SNIFamily):
             if tail:
                 factor.second[DISTANCE, TAIL] = -0.5 * shrink**2
                 factor.second[TAIL, TAIL] = 0.5 * (bounded**2 - central**2)
-        skewing = rescaled_slant(link, t, factor)
+        skewing = rescaled_tilt(link, t, factor)
         skewing.value += LOG_2
         # ν also enters through the degrees of freedom of T.
         if in_tail:
@@ -142,5 +142,5 @@ class SkewStudentFamily(SNIFamily):
             mixed = t * in_tail[2]
             skewing.second[TAIL, TAIL] += in_tail[1] + 2 * mixed * factor.first[TAIL]
             skewing.second[DISTANCE, TAIL] += mixed * factor.first[DISTANCE]
-            skewing.second[SLANT, TAIL] += in_tail[2] * factor.value
+            skewing.second[TILT, TAIL] += in_tail[2] * factor.value
         return self.radial.terms(d, dim, order, tail) + skewing

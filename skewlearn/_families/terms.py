@@ -9,7 +9,7 @@ import numpy as np
 from .._typing import Array
 
 # The variables of a kernel. Tail coordinate j is variable TAIL + j.
-DISTANCE, SLANT, TAIL = 0, 1, 2
+DISTANCE, TILT, TAIL = 0, 1, 2
 
 
 @dataclass(slots=True)
@@ -62,7 +62,7 @@ def blend(value: Array, base: Terms, other: Terms, share: Array) -> Terms:
     return result
 
 
-def rescaled_slant(link: list[Array], argument: Array, factor: Terms) -> Terms:
+def rescaled_tilt(link: list[Array], argument: Array, factor: Terms) -> Terms:
     """Differentiate L(t) for t = ρa, by the chain rule.
 
     ``link`` holds L and as many of its derivatives at t = ``argument`` as are wanted.
@@ -73,17 +73,17 @@ def rescaled_slant(link: list[Array], argument: Array, factor: Terms) -> Terms:
         return result
     elasticity = link[1] * argument
     result.first = {i: elasticity * slope for i, slope in factor.first.items()}
-    result.first[SLANT] = link[1] * factor.value
+    result.first[TILT] = link[1] * factor.value
     if len(link) == 2:
         return result
-    bend = link[1] + link[2] * argument
-    result.second[SLANT, SLANT] = link[2] * factor.value**2
+    by_argument = link[1] + link[2] * argument  # of the elasticity
+    result.second[TILT, TILT] = link[2] * factor.value**2
     for i, slope in factor.first.items():
-        bent = bend * slope
-        result.second[min(i, SLANT), max(i, SLANT)] = bent * factor.value
+        mixed = by_argument * slope
+        result.second[min(i, TILT), max(i, TILT)] = mixed * factor.value
         for j in factor.first:
             if j >= i:
-                term = bent * argument * factor.first[j]
+                term = mixed * argument * factor.first[j]
                 if (i, j) in factor.second:
                     term += elasticity * factor.second[i, j]
                 result.second[i, j] = term

@@ -13,7 +13,7 @@ from functools import partial, singledispatch
 
 import numpy as np
 
-from .._families import DISTANCE, SLANT, Family, SNIFamily, SSMNFamily
+from .._families import DISTANCE, TILT, Family, SNIFamily, SSMNFamily
 from .._families.modified import ModifiedFamily
 from .._families.special import normal_link
 from .._typing import Array
@@ -33,7 +33,7 @@ def _expectations(point: Point, u: Array) -> tuple[Array, Array, Array]:
     z = u[point.n_design :]
     a = point.slant * z[-1]
     first = point.family.terms((z * z).sum(axis=0), a, point.dim, 1).first
-    return a, np.broadcast_to(-2.0 * first[DISTANCE], a.shape), first[SLANT]
+    return a, np.broadcast_to(-2.0 * first[DISTANCE], a.shape), first[TILT]
 
 
 def _standardise(

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import lapack
 
-from .._families import DISTANCE, SLANT, TAIL, Family, Terms
+from .._families import DISTANCE, TAIL, TILT, Family, Terms
 from .._typing import Array
 from .limits import check_memory
 from .newton import Evaluation, Objective, patience_for
@@ -279,13 +279,11 @@ class Likelihood(Objective):
     def row_scores(self, x: Array, u: Array, z: Array, terms: Terms) -> Array:
         """Return the gradient of each row's log-density, one column a row."""
         slants = self.unpack(x)[1]
-        by_z = 2.0 * terms.first[DISTANCE] * z + slants[:, None] * terms.first[SLANT]
+        by_z = 2.0 * terms.first[DISTANCE] * z + slants[:, None] * terms.first[TILT]
         rows, columns = self.covered
         by_matrix = by_z[rows] * u[columns] + self.jacobian(x)[1][rows, columns, None]
         by_tail = [terms.first[TAIL + j] for j in self.tail.indices]
-        return np.vstack(
-            [by_matrix, z[self.free_slants] * terms.first[SLANT], *by_tail]
-        )
+        return np.vstack([by_matrix, z[self.free_slants] * terms.first[TILT], *by_tail])
 
     def assemble(self, x: Array, order: int, sums: Sums, weight: float) -> Evaluation:
         """Add the Jacobian of rows of total ``weight``, and apply the chain rule."""

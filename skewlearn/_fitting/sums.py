@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._families import DISTANCE, SLANT, TAIL, Family, Terms
+from .._families import DISTANCE, TAIL, TILT, Family, Terms
 from .._typing import Array
 from .rows import Totals, gram, weighted_sum
 
@@ -64,14 +64,14 @@ class KernelSums:
         stretch = 2.0 * gram(u, weighted(terms.first[DISTANCE]))
         by_rest = np.concatenate(
             [
-                weighted_sum(u, weighted(terms.first[SLANT])),
+                weighted_sum(u, weighted(terms.first[TILT])),
                 [weighted(terms.first[j]).sum() for j in tails],
             ]
         )
         if self.order == 1:
             return Sums(lowest, value, self.matrix @ stretch, by_rest)
 
-        variables = [DISTANCE, SLANT, *tails]
+        variables = [DISTANCE, TILT, *tails]
         bends = {
             (variables.index(i), variables.index(j)): weighted(term)
             for (i, j), term in terms.second.items()
@@ -99,7 +99,7 @@ class KernelSums:
         for (i, j), bend in bends.items():
             if i >= TAIL:
                 hessian[parts[i], parts[j]] = bend.sum()
-            elif i == SLANT:
+            elif i == TILT:
                 hessian[parts[i], parts[j]] = (
                     gram(u, bend) if i == j else weighted_sum(u, bend)[:, None]
                 )
@@ -112,7 +112,7 @@ class KernelSums:
             slopes *= u[columns, few]
             right = np.zeros((total, slopes.shape[1]))
             for j, bend in with_distance:
-                factor = slopes if j == DISTANCE else u[:, few] if j == SLANT else 1.0
+                factor = slopes if j == DISTANCE else u[:, few] if j == TILT else 1.0
                 np.multiply(factor, bend[few], out=right[parts[j]])
             hessian[:size] += np.dot(slopes, right.T)
         return np.where(np.tri(total, dtype=bool), hessian.T, hessian)

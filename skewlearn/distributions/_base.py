@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, optimize
 
-from .._families import DISTANCE, SLANT, Family, SNIFamily
+from .._families import DISTANCE, TILT, Family, SNIFamily
 from .._typing import Array
 from ._checks import (
     factorise,
@@ -78,7 +78,7 @@ class SkewLaw(Law, Notations):
     def mahalanobis(self, x: ArrayLike) -> Any:
         """Return the squared distance (x − ξ)'Ω⁻¹(x − ξ) of points ``x``."""
         points, shape = read_points(x, self.dim)
-        distance, _ = self._log_density.distance_and_slant(points)
+        distance, _ = self._log_density.distance_and_tilt(points)
         # Infinite coordinates leave NaN behind in the matrix product.
         unclear = np.flatnonzero(np.isnan(distance))
         distance[unclear[~np.isnan(points[unclear]).any(axis=1)]] = np.inf
@@ -95,7 +95,7 @@ class SkewLaw(Law, Notations):
         # The mode lies on the ray along the slant.
         def slope(t: Array) -> Array:
             first = family.terms(t * t, size * t, self.dim, order=1).first
-            return 2 * t * first[DISTANCE] + size * first[SLANT]
+            return 2 * t * first[DISTANCE] + size * first[TILT]
 
         if size == 0:
             return self.location.copy()
@@ -162,7 +162,7 @@ class SkewLaw(Law, Notations):
     ) -> Self:
         """Return the law of ``location + loadings @ z``, if it is in the family."""
         image = linear_image(loadings, slant)
-        alpha = image.alpha / math.hypot(1.0, image.hidden_slant)
+        alpha = image.alpha / math.hypot(1.0, image.hidden_alpha_star)
         return self._at(
             location,
             image.scale_matrix if scale_matrix is None else scale_matrix,

@@ -1,18 +1,16 @@
 """A univariate law dressed as a ``scipy.stats`` distribution."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from .._typing import Array, Seed
 
-if TYPE_CHECKING:
-    from ._law import Law
 
-
-def freeze(law: "Law") -> Any:
+def freeze(law: Any, has_moment: Callable[[int], bool]) -> Any:
     """Return a frozen ``rv_continuous`` whose subclassing hooks call the law."""
 
     def hook(name: str) -> Any:
@@ -36,7 +34,7 @@ def freeze(law: "Law") -> Any:
 
         def _munp(self, order: int) -> float:
             # SciPy would integrate, and find a finite number for what diverges.
-            if not law._moments.exist(order):
+            if not has_moment(order):
                 return math.nan if order % 2 else math.inf
             return self.expect(lambda x: x**order)
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._families import Family, LogDensity
 from .._typing import Array
 
-# Beyond this the slant of a remote point overflows; the law is long since at its limit.
+# Beyond this the tilt of a remote point overflows; the law is long since at its limit.
 _LARGEST_ALPHA_STAR = 1e30
 # A column that the others explain to within this share of its scale is redundant.
 SMALLEST_PIVOT = 3e-8

@@ -5,29 +5,27 @@ In whitened coordinates, with the known columns first, the remaining ones are
     z = δT + (I − δδ')^½ N / √U,
 
 where N is standard normal, and √U T is standard normal cut below at −√U τ. Here τ is
-the slant of the known columns under their marginal, and U is the precision given them.
+the tilt of the known columns under their marginal, and U is the precision given them.
 """
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._families import DISTANCE, SKEW_NORMAL, SLANT
+from .._families import DISTANCE, TILT, ScaleMixture
 from .._families.base import draw_by_rejection
 from .._families.special import normal_link
 from .._persistence import public
 from .._random import make_generator
 from .._typing import Array, Seed
+from ._base import SkewLaw
 from ._checks import finite_copy, read_columns, read_count, read_points
 from ._frozen import Density
 from ._notation import residual_root
-
-if TYPE_CHECKING:
-    from ._sni import SNILaw
 
 _FARTHEST_DISTANCE = 1e100
 
@@ -57,15 +55,15 @@ class ConditionalLaw(Density):
            [ 0.97 ]])
     """
 
-    _law: "SNILaw"
+    _law: SkewLaw
     _columns: Array
     _values: Array
-    _ordered: "SNILaw"  # with the known columns first
+    _ordered: SkewLaw  # with the known columns first
     _centre: Array
     _distance: Array
     _threshold: Array  # τ
 
-    def __init__(self, law: "SNILaw", columns: ArrayLike, values: ArrayLike) -> None:
+    def __init__(self, law: SkewLaw, columns: ArrayLike, values: ArrayLike) -> None:
         columns = read_columns(columns, law.dim)
         known = len(columns)
         if known == law.dim:
@@ -158,7 +156,7 @@ class ConditionalLaw(Density):
         # no difference of log-densities, which would lose digits at remote rows.
         slopes = family.terms(d, tau, known - 2, order=1).first
         spread = np.broadcast_to(-0.5 / slopes[DISTANCE], d.shape)
-        mean = spread * slopes[SLANT]
+        mean = spread * slopes[TILT]
         variance = np.maximum(spread - mean * (mean + tau), 0.0)
         # That cancels when the cut is far out, where T is all but exponential.
         far = tau < -1e3 * np.sqrt(spread)
@@ -212,7 +210,8 @@ class ConditionalLaw(Density):
 
     def _draw_precision(self, rng: np.random.Generator, d: Array, tau: Array) -> Array:
         """Draw U, whose law is weighted by U^(k/2) exp(-Ud/2) Φ(τ√U), by rejection."""
-        radial, known = self._law._radial, len(self._columns)
+        radial = cast(ScaleMixture, self._law._log_density.family.radial)
+        known = len(self._columns)
         if len(d) == 0:
             return np.empty(0)
         # Φ(-x) is at most exp(-x²/2) / 2, and far out more tightly φ(x) / x.
@@ -235,7 +234,7 @@ class ConditionalLaw(Density):
 
         return draw_by_rejection(rng, len(d), propose)
 
-    def approximation(self) -> list["SNILaw"]:
+    def approximation(self) -> list[SkewLaw]:
         """Approximate each law by the skew-normal with its first three cumulants.
 
         Returns
@@ -249,7 +248,7 @@ class ConditionalLaw(Density):
             If the joint law is not skew-normal, or if a row's law is more skewed than
             any skew-normal, as can happen far out on the short side.
         """
-        if self._law._log_density.family != SKEW_NORMAL:
+        if self._law._log_density.family.radial.parameters:
             raise ValueError(
                 "The approximation is for a skew-normal joint law. Use the exact "
                 "logpdf, mean, cov and rvs instead."
@@ -257,13 +256,12 @@ class ConditionalLaw(Density):
         if len(self._values) == 0:
             return []
         third = _third_cumulant(self._threshold)
+        joint: Any = self._law  # every law with conditionals has centred parameters
         laws = []
         for row, (mean, cov) in enumerate(zip(self.mean(), self.cov(), strict=True)):
             skewness = third[row] * (self._loadings[0] / np.sqrt(cov.diagonal())) ** 3
             try:
-                laws.append(
-                    self._law.from_centred(mean, cov, skewness, **self._law._tail)
-                )
+                laws.append(joint.from_centred(mean, cov, skewness, **joint._tail))
             except ValueError as error:
                 raise ValueError(
                     f"The law of row {row} is more skewed than any skew-normal. Use "

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +14,7 @@ from .._typing import Array
 from ._bisection import first_reached
 from ._checks import float_array
 from ._frozen import Frozen
-
-if TYPE_CHECKING:
-    from ._base import SkewLaw
+from ._law import Law
 
 
 @public("skewlearn.distributions")
@@ -39,10 +37,10 @@ class DistanceLaw(Frozen):
     26.548
     """
 
-    _law: "SkewLaw"
+    _law: Law
     _radial: Radial
 
-    def __init__(self, law: "SkewLaw") -> None:
+    def __init__(self, law: Law) -> None:
         self._store(_law=law, _radial=law._log_density.family.radial)
 
     def _arguments(self) -> dict[str, Any]:

@@ -75,6 +75,11 @@ class KernelLaw(Density):
         return density.location + standard @ self._root.T
 
 
+def log_density_of(law: KernelLaw) -> LogDensity:
+    """Return a law's family and factorisation, for the layers that build on laws."""
+    return law._log_density
+
+
 class Law(KernelLaw):
     """A kernel law with probabilities, quantiles, moments and linear images."""
 
@@ -180,7 +185,7 @@ class Law(KernelLaw):
         generic methods, such as ``expect`` and ``entropy``. Pickle the law, not this.
         """
         self._require_one_dimension()
-        return freeze(self)
+        return freeze(self, self._moments.exist)
 
     def _require_one_dimension(self) -> None:
         if self.dim > 1:

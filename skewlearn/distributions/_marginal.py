@@ -1,6 +1,6 @@
 """Marginals of the laws that are not closed under taking them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -9,9 +9,6 @@ from .._typing import Array
 from ._checks import factorise, read_map, read_shift
 from ._law import Law
 from ._projection import Projection, linear_image
-
-if TYPE_CHECKING:
-    from ._base import SkewLaw
 
 
 @public("skewlearn.distributions")
@@ -39,22 +36,20 @@ class MarginalLaw(Law):
     array([-0.376,  0.7  ,  2.57 ])
     """
 
-    _law: "SkewLaw"
+    _law: Law
     _matrix: Array
     _shift: Array
 
-    def __init__(
-        self, law: "SkewLaw", matrix: ArrayLike, shift: ArrayLike = 0.0
-    ) -> None:
+    def __init__(self, law: Law, matrix: ArrayLike, shift: ArrayLike = 0.0) -> None:
         matrix = read_map(matrix, law.dim)
         shift = read_shift(shift, "shift", len(matrix))
         whole = law._log_density
         image = linear_image(matrix @ law._root, whole.slant)
         hidden = law.dim - len(matrix)
         family = Projection(
-            whole.family.radial, whole.family, hidden, image.hidden_slant
+            whole.family.radial, whole.family, hidden, image.hidden_alpha_star
         )
-        location = matrix @ law.location + shift
+        location = matrix @ whole.location + shift
         density = factorise(family, location, image.scale_matrix, image.alpha)
         self._store(_law=law, _matrix=matrix, _shift=shift, _log_density=density)
 

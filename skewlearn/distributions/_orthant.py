@@ -43,11 +43,11 @@ def log_plane_probability(
         return values.reshape(nodes.shape)
 
     # The strips change fast where their end passes the centre, or the plane a = 0.
-    ends, tilt = limits[:, 1] / residual, -correlation / residual
+    ends, slope = limits[:, 1] / residual, -correlation / residual
     breaks = np.hstack(
         [
-            step_breaks(ends, tilt),
-            step_breaks(slant[1] * ends, slant[0] + slant[1] * tilt),
+            step_breaks(ends, slope),
+            step_breaks(slant[1] * ends, slant[0] + slant[1] * slope),
         ]
     )
     values = log_line_integral(strip, len(limits), -np.inf, limits[:, 0], breaks, 1e-8)

@@ -20,16 +20,16 @@ class Projection(Family):
 
     whole: Family
     hidden: int = 0
-    hidden_slant: float = 0.0  # the length of the slant in the hidden coordinates
+    hidden_alpha_star: float = 0.0  # the length of the slant in the hidden coordinates
 
     def terms(
         self, d: Array, a: Array, dim: float, order: int = 0, tail: bool = False
     ) -> Terms:
         if self.hidden == 0:
             return self.whole.terms(d, a, dim)
-        slants = np.full(len(d), self.hidden_slant)
+        lengths = np.full(len(d), self.hidden_alpha_star)
         return Terms(
-            self.whole.log_marginal_kernel(d, a, int(dim), self.hidden, slants)
+            self.whole.log_marginal_kernel(d, a, int(dim), self.hidden, lengths)
         )
 
     def draw(self, rng: np.random.Generator, size: int, slant: Array) -> Array:
@@ -38,7 +38,7 @@ class Projection(Family):
     def whole_slant(self, slant: Array) -> Array:
         """Extend the visible slant by the hidden coordinates."""
         return np.concatenate(
-            [slant, self.hidden_slant * (np.arange(self.hidden) == 0)]
+            [slant, self.hidden_alpha_star * (np.arange(self.hidden) == 0)]
         )
 
 
@@ -47,7 +47,7 @@ class Image(NamedTuple):
 
     scale_matrix: Array
     alpha: Array  # of the slant that stays visible
-    hidden_slant: float
+    hidden_alpha_star: float
 
 
 def linear_image(loadings: Array, slant: Array) -> Image:
@@ -59,8 +59,8 @@ def linear_image(loadings: Array, slant: Array) -> Image:
         if np.abs(triangle.diagonal()).min() > SMALLEST_PIVOT:
             rotated = slant @ rotation
             alpha = linalg.solve_triangular(triangle[:visible], rotated[:visible])
-            hidden_slant = float(np.linalg.norm(rotated[visible:]))
-            return Image(loadings @ loadings.T, alpha, hidden_slant)
+            hidden_alpha_star = float(np.linalg.norm(rotated[visible:]))
+            return Image(loadings @ loadings.T, alpha, hidden_alpha_star)
     raise ValueError(
         "The result has no density, because some of its coordinates are combinations "
         "of the others. Give a matrix whose rows are linearly independent."

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, stats
 
 from .._estimators.tables import Table
-from .._families import DISTANCE, SLANT, Family
+from .._families import DISTANCE, TILT, Family
 from .._fitting.limits import check_memory
 from .._fitting.newton import Objective
 from .._typing import Array
@@ -120,7 +120,7 @@ def _is_nearly_skew_normal(family: Family, dim: int) -> bool:
     """
     d = np.array([dim, dim + 4.0 * math.sqrt(dim) + 1.0])
     first = family.terms(d, np.zeros(2), dim, 1).first
-    near, far = first[DISTANCE] / first[SLANT]
+    near, far = first[DISTANCE] / first[TILT]
     return abs(far / near - 1.0) < 0.05
 
 

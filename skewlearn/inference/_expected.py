@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._families import BLOCK_ROWS, DISTANCE, SLANT, TAIL, Family
+from .._families import BLOCK_ROWS, DISTANCE, TAIL, TILT, Family
 from .._fitting.likelihood import Likelihood
 from .._typing import Array
 
@@ -57,11 +57,11 @@ def _factor_moments(family: Family, dim: int, slant: float, free: list[int]) -> 
         r, t = across[nodes], along[nodes]
         first = family.terms(r * r + t * t, slant * t, dim, 1, bool(free)).first
         by_r = 2.0 * r * first[DISTANCE]
-        by_t = 2.0 * t * first[DISTANCE] + slant * first[SLANT]
+        by_t = 2.0 * t * first[DISTANCE] + slant * first[TILT]
         factors = np.array(
             [
                 *(slope * size for slope in (by_r, by_t) for size in (1.0, r, t)),
-                *(first[SLANT] * size for size in (r, t)),
+                *(first[TILT] * size for size in (r, t)),
                 *(first[TAIL + j] for j in free),
             ]
         )

@@ -32,7 +32,7 @@ def _posterior_weights(law: Any, points: Array, distances: Array) -> Array:
     """Return E[U | x], which is −2 ∂k/∂d in the part of the kernel that holds U."""
     family, d = law._log_density.family, np.minimum(distances, _FARTHEST)
     if isinstance(family, SNIFamily):
-        a = law._log_density.distance_and_slant(points)[1]
+        a = law._log_density.distance_and_tilt(points)[1]
         a = np.where(distances < _FARTHEST, a, 0.0)
         terms = family.terms(d, a, law.dim, 1)
     else:

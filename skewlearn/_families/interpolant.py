@@ -17,7 +17,7 @@ def _power_basis(degree: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Table:
+class Interpolant:
     """Interpolate the outputs of ``function`` between ``lower`` and ``upper``.
 
     Points outside that range, and requests of fewer than ``min_size`` points, which
