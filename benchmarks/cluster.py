@@ -11,7 +11,7 @@ import numpy as np
 from distributed import Client, LocalCluster
 
 from skewlearn import SkewNormalDensity, SNIDensity
-from skewlearn._fitting.dask_rows import DaskRows
+from skewlearn._fitting.data.dask_rows import DaskRows
 from skewlearn.distributions import SkewT
 
 N_COLUMNS, CHUNK_ROWS, N_WORKERS = 5, 500_000, 2

@@ -24,7 +24,7 @@ TARGETS = {
 }
 # A peer gets no further seeds once it takes this many seconds, or takes over a second
 # and twice as long as the fastest.
-PATIENCE = 30.0
+LONGEST_PEER_SECONDS = 30.0
 
 
 def compare(model: str, shape: tuple[int, int], n_seeds: int, skip: list[str]) -> dict:
@@ -44,7 +44,7 @@ def compare(model: str, shape: tuple[int, int], n_seeds: int, skip: list[str]) -
         for peer in peers:
             results.setdefault(peer.name, []).append(peer.measure(X))
         fastest = min((median_seconds(results[peer.name]) for peer in peers), default=0)
-        limit = min(max(2 * fastest, 1), PATIENCE)
+        limit = min(max(2 * fastest, 1), LONGEST_PEER_SECONDS)
         peers = [peer for peer in peers if median_seconds(results[peer.name]) <= limit]
     return results
 

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-FORMAT = 1
+# 2: a fitted estimator keeps the options of its fit.
+FORMAT = 2
 _KEY = "_skewlearn_format"
 _Definition = TypeVar("_Definition")
 

@@ -1,6 +1,7 @@
 """The source's layers import one way, in no circle, and keep their privates."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -14,6 +15,9 @@ ROOT = Path(skewlearn.__file__).parent
 LAYERS = [
     "_families",
     "distributions",
+    "_fitting.data",
+    "_fitting.solve",
+    "_fitting.likelihoods",
     "_fitting",
     "_estimators",
     "model_selection",
@@ -60,10 +64,17 @@ def rank(module):
     return next((place for place, is_inside in enumerate(inside) if is_inside), -1)
 
 
+def nodes_of(package):
+    """Yield each node of the modules in a package, with its module's name."""
+    for name, (_, tree) in MODULES.items():
+        if f"{name}.".startswith(f"skewlearn.{package}."):
+            yield from ((name, node) for node in ast.walk(tree))
+
+
 @pytest.mark.parametrize(
     "statement",
     [
-        "from ...inference._printing import Result",
+        "from ...inference._bootstrap import bootstrap",
         "from ... import inference",
         "import skewlearn.inference",
         "def late():\n    from skewlearn.inference import summary",
@@ -86,3 +97,35 @@ def test_imports_go_one_way():
 
 def test_imports_form_no_circle():
     TopologicalSorter(IMPORTS).prepare()
+
+
+@pytest.mark.parametrize("layer", [layer for layer in LAYERS if "." not in layer])
+def test_no_layer_reads_the_private_attributes_of_another(layer):
+    own = {"_replace", "_make"}  # public methods of a named tuple
+    for _, node in nodes_of(layer):
+        if isinstance(node, ast.FunctionDef):
+            own.add(node.name)
+        elif isinstance(getattr(node, "ctx", None), ast.Store):
+            own.add(getattr(node, "attr", getattr(node, "id", "")))
+    for name, node in nodes_of(layer):
+        if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+            on_itself = getattr(node.value, "id", "") in ("self", "cls")
+            assert on_itself or node.attr in own, (name, node.attr)
+
+
+def test_inference_knows_no_estimator_class():
+    estimators = {name for name in skewlearn.__all__ if name[0].isupper()}
+    for name, node in nodes_of("inference"):
+        assert getattr(node, "id", "") not in estimators, name
+
+
+def test_plotting_uses_only_public_inference():
+    for name, imports in IMPORTS.items():
+        if name.startswith("skewlearn.plotting"):
+            assert not [each for each in imports if "inference." in each], name
+
+
+def test_no_path_is_chosen_by_comparing_with_the_skew_normal():
+    for name, node in (each for layer in LAYERS for each in nodes_of(layer)):
+        if isinstance(node, ast.Compare):
+            assert "SKEW_NORMAL" not in ast.unparse(node), name

@@ -7,8 +7,8 @@ from numpy.testing import assert_array_equal
 
 from benchmarks.data import simulate
 from skewlearn import SkewNormalDensity, SNIDensity
-from skewlearn._fitting import likelihood
-from skewlearn._fitting.threads import n_threads
+from skewlearn._fitting.data.threads import n_threads
+from skewlearn._fitting.likelihoods import linear
 
 from .laws import every_law, make_density, make_law
 
@@ -44,7 +44,7 @@ def test_skewness_that_only_a_remote_row_shows():
 def test_partial_hessian_reaches_the_same_optimum(monkeypatch):
     X = simulate("skew-t", 2000, 12, 0)
     partial = SNIDensity().fit(X)
-    monkeypatch.setattr(likelihood, "_HESSIAN_BUDGET", np.inf)
+    monkeypatch.setattr(linear, "_HESSIAN_BUDGET", np.inf)
     assert SNIDensity().fit(X).log_likelihood_ == pytest.approx(
         partial.log_likelihood_, abs=1e-4
     )

@@ -5,18 +5,24 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skewlearn import SkewRegressor
-from skewlearn._fitting.factor_likelihood import Factor, FactorLikelihood
-from skewlearn._fitting.likelihood import FreeTail, Likelihood
-from skewlearn._fitting.mixture_likelihood import MixtureLikelihood, MixturePoint
-from skewlearn._fitting.point import Point
-from skewlearn._fitting.profile import SkewNormalProfile
-from skewlearn._fitting.rows import Sample
+from skewlearn._fitting.data.views import Sample
+from skewlearn._fitting.likelihoods.canonical import Canonical
+from skewlearn._fitting.likelihoods.factor import Factor, FactorLikelihood
+from skewlearn._fitting.likelihoods.groups import CompleteRows, ImaginaryRow
+from skewlearn._fitting.likelihoods.linear import Likelihood
+from skewlearn._fitting.likelihoods.mixture import MixtureLikelihood, MixturePoint
+from skewlearn._fitting.likelihoods.skew_normal import SkewNormalProfile
+from skewlearn._fitting.likelihoods.tail import FreeTail
+from skewlearn._fitting.solve.em import monotone_step
+from skewlearn._fitting.solve.penalty import Penalty
+from skewlearn._fitting.solve.reparametrised import Reparametrised
 
-from .laws import SNI_NAMES, every_law, make_density, make_law
+from .laws import NAMES, SNI_NAMES, every_law, make_density, make_law
 
 RNG = np.random.default_rng(0)
+WEIGHTS = RNG.uniform(0.5, 1.5, 50)
 ROWS = Sample(
-    np.vstack([np.ones(50), RNG.normal(size=(3, 50))]), RNG.uniform(0.5, 1.5, 50), 50
+    np.vstack([np.ones(50), RNG.normal(size=(3, 50))]), WEIGHTS / WEIGHTS.mean(), 50
 )
 
 
@@ -25,9 +31,32 @@ def family_and_tail(name):
     return family, FreeTail.of(family, free, 1.0)
 
 
-def point(family, dim, slant, seed=0):
+def point(family, dim, alpha_star, seed=0):
     noise = 0.2 * np.random.default_rng(seed).normal(size=(dim, 4))
-    return Point(family, np.eye(dim, 4, 4 - dim) + noise, slant)
+    return Canonical(family, np.eye(dim, 4, 4 - dim) + noise, alpha_star)
+
+
+def linear(name, alpha_star, penalty, rows=ROWS, **options):
+    family, tail = family_and_tail(name)
+    start = point(family, 2, alpha_star)
+    return Likelihood(start, rows, tail, Penalty(penalty), **options)
+
+
+def mixture(name, alpha_star, penalty, shared_tail=True, **options):
+    family, tail = family_and_tail(name)
+    components = point(family, 3, 1.0), point(family, 3, alpha_star, 1)
+    start = MixturePoint(np.array([0.4, 0.6]), components)
+    return MixtureLikelihood(
+        start, ROWS, tail, Penalty(penalty), shared_tail=shared_tail, **options
+    )
+
+
+def measurement(name, alpha_star, penalty, regular=True):
+    family, tail = family_and_tail(name)
+    delta = alpha_star / np.hypot(1.0, alpha_star)
+    loadings = np.array([1.0, -0.5, 0.8])
+    start = Factor(family, np.zeros(3), loadings, np.full(3, 0.6), delta)
+    return FactorLikelihood(start, ROWS, tail, Penalty(penalty), 1e-9)
 
 
 def check_derivatives(objective):
@@ -41,42 +70,80 @@ def check_derivatives(objective):
 
 
 @every_law
-@pytest.mark.parametrize("slant", [0.8, 3.0], ids=["regular", "polar"])
-def test_likelihood_derivatives(name, slant):
-    family, tail = family_and_tail(name)
-    check_derivatives(Likelihood(point(family, 2, slant), ROWS, tail, 1.5))
+@pytest.mark.parametrize("alpha_star", [0.8, 3.0], ids=["cartesian", "polar"])
+def test_likelihood_derivatives(name, alpha_star):
+    check_derivatives(linear(name, alpha_star, 1.5))
 
 
 @pytest.mark.parametrize(("penalty", "held"), [(0, False), (2, False), (0, True)])
 def test_profile_derivatives(penalty, held):
     start = point(family_and_tail("sn")[0], 2, 2.0)
-    check_derivatives(SkewNormalProfile(start, ROWS, penalty, hold_slant=held))
+    check_derivatives(SkewNormalProfile(start, ROWS, Penalty(penalty), held=held))
 
 
 @every_law
 @pytest.mark.parametrize("variant", [False, True], ids=["apart", "shared-with-prior"])
 def test_mixture_derivatives(name, variant):
-    family, tail = family_and_tail(name)
-    start = MixturePoint(
-        np.array([0.4, 0.6]), (point(family, 3, 1.0), point(family, 3, 3.0, 1))
-    )
-    check_derivatives(
-        MixtureLikelihood(start, ROWS, tail, 1.0, shared_tail=variant, prior=variant)
-    )
+    prior = ImaginaryRow(np.diag([0.0, 0.3, 0.3, 0.3])) if variant else None
+    check_derivatives(mixture(name, 3.0, 1.0, shared_tail=variant, prior=prior))
 
 
 @pytest.mark.parametrize("name", SNI_NAMES)
 def test_measurement_derivatives(name):
-    family, tail = family_and_tail(name)
-    start = Factor(
-        family, np.zeros(3), np.array([1.0, -0.5, 0.8]), np.full(3, 0.6), 0.7
+    check_derivatives(measurement(name, 1.0, 1.0))
+
+
+@every_law
+def test_reparametrised_derivatives_and_bounds(name):
+    whole = linear(name, 0.8, 1.5, regular=True)
+    places = np.arange(len(whole.start))
+    directions = np.cos(np.outer([1, 2], places)) * (places < whole.tail_part.start)
+    tied = Reparametrised(whole, np.append(places[whole.tail_part], 0), directions)
+    check_derivatives(tied)
+    assert tied(tied.start, 0).value == pytest.approx(whole(whole.start, 0).value)
+    if whole.bounds:
+        assert_allclose(
+            tied.bounds[0][tied.tail_part], whole.bounds[0][whole.tail_part]
+        )
+
+
+@every_law
+def test_groups_of_rows_add_up(name):
+    weights = np.r_[np.full(20, 0.5), np.full(30, 4 / 3)]
+    first, second = (
+        Sample(ROWS.values[:, rows], weights[rows], size)
+        for rows, size in ((slice(20), 10), (slice(20, None), 40))
     )
-    check_derivatives(FactorLikelihood(start, ROWS, tail, 1.0, 1e-9))
+    split = linear(name, 0.8, 1.5, first, others=[CompleteRows(second)])
+    whole = linear(name, 0.8, 1.5, Sample(ROWS.values, weights, 50))
+    found, expected = (each(each.start, 2) for each in (split, whole))
+    for field in ("value", "gradient", "information", "least_tilt"):
+        assert_allclose(getattr(found, field), getattr(expected, field), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("build", "name"),
+    [(build, name) for build in (linear, mixture) for name in NAMES]
+    + [(measurement, name) for name in SNI_NAMES],
+)
+@pytest.mark.parametrize("alpha_star", [0.5, 6.0])
+@pytest.mark.parametrize("penalty", [0, 8])
+def test_each_em_update_gains(build, name, alpha_star, penalty):
+    objective = build(name, alpha_star, penalty, regular=True)
+    x = objective.start
+    for _ in range(12):
+        updated, stepped = objective.em_update(x), monotone_step(objective, x, 1e-6)
+        before, after, with_tail = (
+            objective(y, 0).value for y in (x, updated, stepped)
+        )
+        assert after > before
+        assert with_tail > after - 1e-8
+        x = stepped
 
 
 @every_law
 @pytest.mark.parametrize("penalty", [0, 2])
-def test_em_never_falls_and_reaches_the_optimum(name, penalty):
+def test_em_reaches_the_optimum(name, penalty):
     X, weights = make_law(name, 2).rvs(250, 0), 1 + np.arange(250) % 2
     default, em = (
         make_density(name, solver=solver, penalty=penalty, n_init=1).fit(
@@ -86,7 +153,7 @@ def test_em_never_falls_and_reaches_the_optimum(name, penalty):
     )
     cost = penalty * 0.87591 * np.log1p(0.85625 * default.distribution_.alpha_star**2)
     trace = em.log_likelihood_trace_
-    assert np.diff(trace).min() >= 0
+    assert trace[0] < trace[-1]
     assert trace[-1] == pytest.approx(default.log_likelihood_ - cost, abs=1e-3)
     assert em.log_likelihood_ == pytest.approx(
         em.score(X, None, weights) * weights.sum()

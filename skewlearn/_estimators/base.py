@@ -1,105 +1,133 @@
-"""What the estimators share: safe fitting, storage, warnings and criteria."""
+"""What the estimators share: validate, fit a model, store; and the criteria."""
 
-import inspect
 import math
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, DensityMixin
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.base import BaseEstimator, DensityMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._fitting.outcome import Status
-from .._fitting.settings import Report
+from .._fitting.data.design import Design
+from .._fitting.data.rows import Block, Rows
+from .._fitting.models.base import Model
+from .._fitting.models.parameters import Direct, Parameters
+from .._fitting.search.policy import Report, fit_model
+from .._fitting.settings import Settings
+from .._fitting.solve.outcome import Status
 from .._persistence import stamp, unstamp
 from .._typing import Array, Seed
-from ..exceptions import BoundaryWarning, DegenerateDataWarning
-from .tables import Table, check_features, map_rows
-from .validation import check_number, column_labels
+from .cautions import cautions_about, warn
+from .quantities import Form, Quantities
+from .tables import Table, check_features, map_rows, unlabelled_block
+from .validation import check_number
 
 
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn, pointing at the caller of the public method."""
-    frame, level = inspect.currentframe(), 1
-    while (
-        frame and frame.f_globals.get("__name__", "").partition(".")[0] == "skewlearn"
-    ):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+@dataclass(frozen=True)
+class Structure:
+    """What a model says of the rows, apart from its family of laws."""
+
+    target: str = "rows"  # or "responses", or "classes"
+    intercept: bool = True
+    pooled: bool = True
+    n_components: int = 1
+    shared_tail: bool = True  # by the components
+    constraint: str = ""  # the name of a model whose one law is not free
+
+    @property
+    def has_one_tail(self) -> bool:
+        """Whether each tail parameter has a single value."""
+        return self.pooled and self.shared_tail
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether there is one free law, whose location may depend on the row."""
+        return self.pooled and self.n_components == 1 and not self.constraint
 
 
-def warn_about(report: Report, names: Sequence[Any] | None, subject: str = "") -> None:
-    """Warn about whatever makes a fit unsound; ``subject`` may name a class."""
+class Assignment(NamedTuple):
+    """A law, the rows that follow it, and their values less any covariates' part."""
 
-    def say(message: str, category: type[Warning]) -> None:
-        warn(
-            f"{subject}{message}" if subject else message[0].upper() + message[1:],
-            category,
-        )
+    law: Any
+    rows: Array
+    values: Array
 
-    faults = []
-    if report.constant_columns:
-        faults.append(f"constant {column_labels(report.constant_columns, names)}")
-    if report.collinear_columns:
-        faults.append(f"collinear {column_labels(report.collinear_columns, names)}")
-    if faults:
-        say(
-            f"the scale matrix is singular, with {' and '.join(faults)}, so the fit "
-            "was regularised by reg_covar. Drop redundant columns, or add rows if "
-            "there are no more rows than columns.",
-            DegenerateDataWarning,
-        )
-    if report.remedy:
-        say(
-            "tied or too few rows let the scale collapse, which makes the likelihood "
-            f"unbounded, so {report.remedy}.",
-            DegenerateDataWarning,
-        )
-    if report.status is Status.COLLAPSED:
-        say(
-            "the scale collapsed onto tied or too few rows, where the likelihood is "
-            "unbounded. Choose a lighter tail (a larger nu), or leave nu=None.",
-            ConvergenceWarning,
-        )
-    elif report.status is Status.UNFINISHED:
-        say(
-            f"the fit did not converge in {report.n_iter} iterations. Raise max_iter "
-            "or tol, or look for extreme values in the data.",
-            ConvergenceWarning,
-        )
-    elif report.status is Status.BOUNDARY:
-        say(
-            "the likelihood has its supremum on the boundary, at infinite skewness. "
-            "The fit stopped at a large finite alpha, and its density is nearly zero "
-            "on one "
-            'side of a plane. Use penalty="auto" for a fit that generalises.',
-            BoundaryWarning,
-        )
+
+class DesignRoles(NamedTuple):
+    """Entries of the reported arrays, as an index by name."""
+
+    unidentified: dict[str, Any]  # the covariates cannot tell them apart
+    locating: dict[str, Any]  # they play the part of the location
 
 
 class SkewEstimator(BaseEstimator):
-    """An estimator fitted by maximum likelihood."""
+    """An estimator fitted by maximum likelihood.
+
+    A subclass gives its `_settings` and its `_model`. The other hooks serve a model
+    that is one law of the rows of X.
+    """
 
     n_features_in_: int
+    distribution_: Any
 
-    @contextmanager
-    def _fitting(self) -> Iterator[dict[str, Any]]:
-        """Clear the last fit and provide it; put it back if this fit fails."""
+    def _settings(self) -> Settings:
+        """Check every option, and gather those of the fitting layer."""
+        raise NotImplementedError
+
+    def _model(self, rows: Rows, settings: Settings) -> Model:
+        """Return this estimator's model on some rows."""
+        raise NotImplementedError
+
+    def _law(self, direct: Direct) -> Any:
+        """Return the frozen law with the given parameters."""
+        raise NotImplementedError
+
+    def _set_density_options(self, **options: Any) -> None:
+        """Change options of the density that says how this estimator is fitted."""
+        self.set_params(**options)
+
+    # Fitting
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> Self:
+        """Validate, fit and warn; if any of that fails, put the last fit back."""
         state = self.__dict__
         before = dict(state)
-        previous = {name: state.pop(name) for name in before if _is_fitted_name(name)}
+        earlier = self._as_fitted() if "n_parameters_" in state else None
         try:
-            yield previous
+            for name in filter(_is_fitted_name, before):
+                del state[name]
+            settings = self._settings()
+            table = self._table(X, y, sample_weight, reset=True)
+            earlier = earlier if settings.warm_start else None
+            for caution in self._fit_table(table, settings, earlier):
+                warn(caution)
         except BaseException:
             state.clear()
             state.update(before)
             raise
+        return self
 
-    def _store_report(self, report: Report) -> None:
+    def _table(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Table:
+        """Check the data of a fit or a score; the default ignores y."""
+        return Table.of(check_features(self, X, reset=reset), None, sample_weight)
+
+    def _to_block(self) -> Callable[[Table], Block]:
+        """Return what picks the response and the covariates from a table."""
+        return unlabelled_block
+
+    def _fit_table(
+        self, table: Table, settings: Settings, earlier: Any
+    ) -> list[Warning]:
+        """Fit checked data, from an ``earlier`` fit if given; return the warnings."""
+        with table.rows(self._to_block(), settings.n_jobs) as rows:
+            return self._cautions(self._fit_rows(rows, settings, earlier))
+
+    def _fit_rows(self, rows: Rows, settings: Settings, earlier: Any) -> Report:
+        warm = None if earlier is None else earlier._parameters()
+        parameters, report = fit_model(self._model(rows, settings), warm)
+        self._store(parameters)
         self.log_likelihood_ = report.log_likelihood
         self.n_parameters_ = report.n_parameters
         self.converged_ = report.status in (Status.CONVERGED, Status.BOUNDARY)
@@ -108,6 +136,36 @@ class SkewEstimator(BaseEstimator):
         self.penalty_ = report.penalty
         if len(report.trace):
             self.log_likelihood_trace_ = report.trace
+        self._store_options()
+        return report
+
+    def _cautions(self, report: Report) -> list[Warning]:
+        return cautions_about(report, self._feature_names())
+
+    # What was fitted
+
+    def _store(self, parameters: Parameters) -> None:
+        """Keep what the model exported, as fitted attributes."""
+        self.distribution_ = self._law(parameters.laws[0])
+        self._store_parameters(self.distribution_)
+
+    def _parameters(self) -> Parameters:
+        """Invert `_store`."""
+        return Parameters([Direct.of(self.distribution_)])
+
+    def _store_options(self) -> None:
+        """Keep the options of this fit, which set_params may change later."""
+        self._fitted_options_ = {
+            name: clone(value) if isinstance(value, BaseEstimator) else value
+            for name, value in vars(self).items()
+            if not (name.startswith("_") or name.endswith("_"))
+        }
+
+    def _as_fitted(self) -> Self:
+        """Return a shallow copy that has the options of the fit."""
+        twin = object.__new__(type(self))
+        twin.__dict__.update(vars(self) | self._fitted_options_)
+        return twin
 
     def _store_parameters(
         self,
@@ -125,21 +183,46 @@ class SkewEstimator(BaseEstimator):
     def _feature_names(self) -> Sequence[str] | None:
         return getattr(self, "feature_names_in_", None)
 
-    def _table(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Table:
-        """Check the data of a fit or a score; the default ignores y."""
-        return Table.of(check_features(self, X, reset=reset), None, sample_weight)
+    # What inference asks, through `Fit`
 
-    def _log_density(self, X: Array, *y: Array) -> Array:
-        """Return what each row of a checked table adds to the log-likelihood."""
-        raise NotImplementedError
-
-    def _log_likelihood(
-        self, X: Any, y: Any, sample_weight: Any
-    ) -> tuple[float, float]:
-        """Return the log-likelihood of the data, and their total weight."""
-        return self._table(X, y, sample_weight, reset=False).weighted_total(
-            self._log_density
+    def _feature_labels(self) -> list[str]:
+        names = self._feature_names()
+        return (
+            [f"x{j}" for j in range(self.n_features_in_)] if names is None else [*names]
         )
+
+    def _column_labels(self) -> list[str]:
+        """Return the names of the columns that the law describes."""
+        return self._feature_labels()
+
+    def _structure(self) -> Structure:
+        return Structure()
+
+    def _members(self) -> list[tuple[Any, Any, Callable[[Table], Block]]]:
+        """Return the label, estimator and rows of each part that was fitted apart."""
+        return []
+
+    def _quantities(self, parameters: Parameters, form: Form) -> Quantities:
+        """Label any parameters of the model, with each law in the given form."""
+        return form(parameters.laws[0], self._column_labels())
+
+    def _design_roles(self, design: Design | None) -> DesignRoles:
+        return DesignRoles({}, {})
+
+    def _class_rows(self, table: Table) -> list[Array]:
+        return [np.arange(len(table.X))]
+
+    def _assign(self, table: Table) -> list[Assignment]:
+        return [Assignment(self.distribution_, np.arange(len(table.X)), table.X)]
+
+    def _simulate(self, table: Table, rng: np.random.Generator) -> Table:
+        return Table(self.distribution_.rvs(len(table.X), rng))
+
+    # The criteria
+
+    def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
+        """Return what each row of a checked table adds to the log-likelihood."""
+        return self.distribution_.logpdf(X)
 
     def aic(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
         """Return Akaike's information criterion, 2k − 2 log L; lower is better.
@@ -158,7 +241,7 @@ class SkewEstimator(BaseEstimator):
         float
             The criterion.
         """
-        total, _ = self._log_likelihood(X, y, sample_weight)
+        total, _ = total_log_likelihood(self, X, y, sample_weight)
         return 2.0 * (self.n_parameters_ - total)
 
     def bic(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
@@ -178,7 +261,7 @@ class SkewEstimator(BaseEstimator):
         float
             The criterion.
         """
-        total, weight = self._log_likelihood(X, y, sample_weight)
+        total, weight = total_log_likelihood(self, X, y, sample_weight)
         return self.n_parameters_ * math.log(weight) - 2.0 * total
 
     def __getstate__(self) -> dict[str, Any]:
@@ -186,6 +269,20 @@ class SkewEstimator(BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(unstamp(state, type(self)))
+        if "n_parameters_" in state and "_fitted_options_" not in state:
+            self._recover_options()
+
+    def _recover_options(self) -> None:
+        """Complete a fit of format 1, which kept only the current options."""
+        self._store_options()
+
+
+def total_log_likelihood(
+    estimator: SkewEstimator, X: Any, y: Any, sample_weight: Any
+) -> tuple[float, float]:
+    """Return the log-likelihood of the data, and their total weight."""
+    table = estimator._table(X, y, sample_weight, reset=False)
+    return table.weighted_total(estimator._row_log_likelihoods)
 
 
 def _is_fitted_name(name: str) -> bool:
@@ -194,11 +291,6 @@ def _is_fitted_name(name: str) -> bool:
 
 class DensityEstimator(DensityMixin, SkewEstimator):
     """An estimator whose fit is a law for the rows of X."""
-
-    distribution_: Any
-
-    def _log_density(self, X: Array, *y: Array) -> Array:
-        return self.distribution_.logpdf(X)
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the log-density of each row.
@@ -213,7 +305,7 @@ class DensityEstimator(DensityMixin, SkewEstimator):
         ndarray of shape (n_samples,)
             The log-densities.
         """
-        return map_rows(self._log_density, check_features(self, X, reset=False))
+        return map_rows(self._row_log_likelihoods, check_features(self, X, reset=False))
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
         """Return the mean log-density of the rows.
@@ -232,7 +324,7 @@ class DensityEstimator(DensityMixin, SkewEstimator):
         float
             The weighted mean log-density.
         """
-        total, weight = self._log_likelihood(X, y, sample_weight)
+        total, weight = total_log_likelihood(self, X, y, sample_weight)
         return total / weight
 
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> Array:

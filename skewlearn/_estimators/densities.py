@@ -5,21 +5,20 @@ from collections.abc import Callable
 from numbers import Integral
 from typing import Any, ClassVar, Self, TypeVar
 
-import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 
 from .._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, Family, resolve
-from .._fitting.frame import Direct
-from .._fitting.linear import LinearFit, fit_linear
-from .._fitting.rows import Rows
-from .._fitting.settings import Report, Settings
+from .._fitting.data.rows import Rows
+from .._fitting.models.base import Model
+from .._fitting.models.parameters import Direct
+from .._fitting.models.skew_normal import linear_model
+from .._fitting.settings import Settings
 from .._persistence import public
 from .._random import check_seed
 from .._typing import Array, Seed
 from ..distributions import SNI, SSMN, ModifiedSkewNormal, SkewNormal
-from .base import DensityEstimator, warn_about
-from .tables import check_features, map_rows, unlabelled_block
+from .base import DensityEstimator
+from .tables import check_features, map_rows
 from .validation import check_choice, check_flag, check_number
 
 _OPTIONS = """penalty : "auto" or float, default="auto"
@@ -29,8 +28,8 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
     solver : {"auto", "em"}, default="auto"
         Newton's method, or the slower EM algorithm of the family's paper.
     n_init : "auto" or int, default="auto"
-        How many starts to climb from. "auto" takes all that a screening finds
-        promising. A number takes that many, adding random ones if need be.
+        The least number of starts to climb from. "auto" takes all that a screening
+        finds promising. A larger number adds the next best, and then random ones.
     reg_covar : float, default=1e-9
         The least variance in any direction, after each column is scaled to unit spread.
         It acts only on constant or collinear columns; with 0 they are an error.
@@ -143,13 +142,9 @@ class SkewDensity(DensityEstimator):
         raise NotImplementedError
 
     def _law(self, direct: Direct) -> Any:
-        """Return the frozen law with the given parameters."""
         return type(self)._law_class(direct.location, direct.scale_matrix, direct.alpha)
 
     def _settings(self) -> Settings:
-        """Check every option, and gather those of the fitting layer."""
-        self._resolve()
-        check_flag(self.warm_start, "warm_start")
         if self.n_jobs is not None and not (
             isinstance(self.n_jobs, Integral) and self.n_jobs
         ):
@@ -157,51 +152,23 @@ class SkewDensity(DensityEstimator):
                 f"n_jobs must be None or a non-zero integer; got {self.n_jobs!r}."
             )
         verbose = int(self.verbose) if isinstance(self.verbose, bool) else self.verbose
+        seed = check_seed(self.random_state)
         return Settings(
+            *self._resolve(),
             penalty=check_number(self.penalty, "penalty", 0, auto=True),
             em=check_choice(self.solver, "solver", ("auto", "em")) == "em",
             n_init=check_number(self.n_init, "n_init", 1, integer=True, auto=True),
             reg_covar=check_number(self.reg_covar, "reg_covar", 0),
             tol=check_number(self.tol, "tol", 0),
             max_iter=check_number(self.max_iter, "max_iter", 1, integer=True),
-            random_state=check_seed(self.random_state),
+            warm_start=check_flag(self.warm_start, "warm_start"),
+            seed=0 if seed is None else seed,
+            n_jobs=self.n_jobs,
             verbose=check_number(verbose, "verbose", 0, integer=True),
         )
 
-    def _fit_linear(
-        self,
-        rows: Rows,
-        previous: Any = None,
-        slopes: Array | None = None,
-        *,
-        intercept: bool = True,
-        flat_scales: Array | None = None,
-    ) -> LinearFit:
-        """Fit this family; a warm start uses the law ``previous`` and its slopes."""
-        warm = None
-        if self.warm_start and previous is not None:
-            warm = (
-                previous._log_density,
-                np.empty((0, previous.dim)) if slopes is None else slopes,
-            )
-        return fit_linear(
-            rows,
-            *self._resolve(),
-            self._settings(),
-            intercept=intercept,
-            warm=warm,
-            flat_scales=flat_scales,
-        )
-
-    def _fit_rows(
-        self, rows: Rows, previous: Any = None, flat_scales: Array | None = None
-    ) -> Report:
-        """Fit and store, leaving the warnings to the caller."""
-        fit = self._fit_linear(rows, previous, flat_scales=flat_scales)
-        self.distribution_ = self._law(fit.direct)
-        self._store_parameters(self.distribution_)
-        self._store_report(fit.report)
-        return fit.report
+    def _model(self, rows: Rows, settings: Settings) -> Model:
+        return linear_model(rows, settings)
 
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the density by maximum likelihood.
@@ -220,13 +187,7 @@ class SkewDensity(DensityEstimator):
         self
             The fitted estimator.
         """
-        with self._fitting() as previous:
-            self._settings()
-            table = self._table(X, y, sample_weight, reset=True)
-            with table.rows(unlabelled_block, self.n_jobs) as rows:
-                report = self._fit_rows(rows, previous.get("distribution_"))
-            warn_about(report, self._feature_names())
-        return self
+        return self._fit(X, y, sample_weight)
 
     def mahalanobis(self, X: ArrayLike) -> Array:
         """Return the squared Mahalanobis distance (x − ξ)'Ω⁻¹(x − ξ) of each row.
@@ -243,20 +204,6 @@ class SkewDensity(DensityEstimator):
         """
         X = check_features(self, X, reset=False)
         return map_rows(self.distribution_.mahalanobis, X)
-
-
-def check_density(density: Any, allowed: tuple[type, ...] = (SkewDensity,)) -> Any:
-    """Return a checked clone of a ``density`` argument."""
-    if density is None:
-        return SkewNormalDensity()
-    if not isinstance(density, allowed):
-        raise ValueError(
-            "density must be None or a skewlearn density estimator, such as "
-            f'SNIDensity(family="t"); got {density!r}.'
-        )
-    density = clone(density)
-    density._settings()
-    return density
 
 
 @_documented

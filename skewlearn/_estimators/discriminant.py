@@ -12,21 +12,29 @@ from scipy import linalg
 from sklearn.base import ClassifierMixin, clone
 from sklearn.metrics import accuracy_score
 
-from .._fitting.frame import column_spreads
-from .._fitting.rows import Block
+from .._fitting.data.frame import column_spreads
+from .._fitting.data.rows import Block, Rows
+from .._fitting.models.base import Model
+from .._fitting.models.parameters import Direct, Parameters
+from .._fitting.models.skew_normal import linear_model
+from .._fitting.search.policy import Report
+from .._fitting.settings import Settings
 from .._persistence import public
 from .._typing import Array
 from ..distributions import SkewNormal
 from ..exceptions import UndefinedMomentWarning
-from .base import SkewEstimator, warn, warn_about
-from .densities import SkewDensity, check_density
+from .base import Assignment, Structure
+from .cautions import cautions_about, warn
+from .composite import CompositeEstimator
+from .densities import SkewDensity
 from .mixture import SkewMixture
 from .posterior import log_posteriors
+from .quantities import Form, Quantities
 from .tables import (
     Table,
     check_features,
     check_labels,
-    in_memory,
+    computed,
     map_rows,
     unlabelled_block,
 )
@@ -38,20 +46,25 @@ def _class_weights(table: Table) -> tuple[Array, Array]:
     return labels, np.bincount(codes, table.weights, len(labels))
 
 
-def pooled_block(classes: Array, table: Table) -> Block:
+def _pooled_block(classes: Array, table: Table) -> Block:
     """Take X as the response and the class as the covariate."""
     return Block(
         table.X, np.searchsorted(classes, table.y), table.weights, len(classes)
     )
 
 
-def class_block(label: Any, table: Table) -> Block:
+def _class_block(label: Any, table: Table) -> Block:
     """Take the rows of one class."""
     return unlabelled_block(table).take(table.y == label)
 
 
+def _shifts(parameters: Parameters) -> Array:
+    """Return each pooled class's location less that of the first."""
+    return np.pad(parameters.arrays["slopes"], ((1, 0), (0, 0)))
+
+
 @public("skewlearn")
-class SkewDiscriminant(ClassifierMixin, SkewEstimator):
+class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
     """Discriminant analysis with skewed, heavy-tailed classes.
 
     Parameters
@@ -132,21 +145,40 @@ class SkewDiscriminant(ClassifierMixin, SkewEstimator):
         self
             The fitted estimator.
         """
-        with self._fitting() as previous:
-            density = check_density(self.density, (SkewDensity, SkewMixture))
-            pooled = check_flag(self.pooled, "pooled")
-            if pooled and isinstance(density, SkewMixture):
-                raise ValueError(
-                    "Classes that are mixtures cannot be pooled. Set pooled=False."
-                )
-            check_choice(self.rule, "rule", ("likelihood", "fisher"))
-            table = self._table(X, y, sample_weight, reset=True)
-            self._count_classes(table)
-            laws = previous.get("distributions_")
-            if not np.array_equal(previous.get("classes_", ()), self.classes_):
-                laws = None
-            (self._fit_pooled if pooled else self._fit_apart)(density, table, laws)
-        return self
+        return self._fit(X, y, sample_weight)
+
+    def _accepts(self, density: Any) -> bool:
+        return isinstance(density, (SkewDensity, SkewMixture))
+
+    def _settings(self) -> Settings:
+        settings = super()._settings()
+        if check_flag(self.pooled, "pooled") and isinstance(self.density, SkewMixture):
+            raise ValueError(
+                "Classes that are mixtures cannot be pooled. Set pooled=False."
+            )
+        check_choice(self.rule, "rule", ("likelihood", "fisher"))
+        return settings
+
+    def _to_block(self) -> Callable[[Table], Block]:
+        return partial(_pooled_block, self.classes_)
+
+    def _model(self, rows: Rows, settings: Settings) -> Model:
+        return linear_model(rows, settings)
+
+    def _fit_table(
+        self, table: Table, settings: Settings, earlier: Any
+    ) -> list[Warning]:
+        self._count_classes(table)
+        if earlier is not None and not (
+            earlier.pooled == self.pooled
+            and np.array_equal(earlier.classes_, self.classes_)
+        ):
+            earlier = None
+        fit = super()._fit_table if self.pooled else self._fit_apart
+        return fit(table, settings, earlier)
+
+    def _cautions(self, report: Report) -> list[Warning]:
+        return cautions_about(report, self._feature_names(), "Within the classes, ")
 
     def _count_classes(self, table: Table) -> None:
         labels, weights = map(
@@ -179,39 +211,28 @@ class SkewDiscriminant(ClassifierMixin, SkewEstimator):
             )
         self.priors_ = priors / priors.sum()
 
-    def _fit_pooled(self, density: SkewDensity, table: Table, laws: Any) -> None:
-        first, slopes = None, None
-        if laws and hasattr(laws[0], "location"):
-            first = laws[0]
-            slopes = np.array([law.location - first.location for law in laws[1:]])
-        with table.rows(partial(pooled_block, self.classes_), density.n_jobs) as rows:
-            fit = density._fit_linear(rows, first, slopes)
-        direct = fit.direct
-        self.distributions_ = [
-            density._law(replace(direct, location=direct.location + shift))
-            for shift in [0.0, *direct.slopes]
-        ]
-        self._store_parameters(self.distributions_[0])
-        self._store_parameters(*self.distributions_, names=["location"], stack=True)
-        self._store_report(fit.report)
-        warn_about(fit.report, self._feature_names(), "Within the classes, ")
-
-    def _fit_apart(self, density: Any, table: Table, laws: Any) -> None:
-        n_jobs = getattr(getattr(density, "density", density), "n_jobs", None)
+    def _fit_apart(
+        self, table: Table, settings: Settings, earlier: Any
+    ) -> list[Warning]:
         with table.rows(unlabelled_block, None) as rows:
-            spreads = column_spreads(rows)
-        self.densities_ = [clone(density) for _ in self.classes_]
-        for k, label in enumerate(self.classes_.tolist()):
-            member = self.densities_[k]
+            settings = replace(settings, flat_scales=column_spreads(rows))
+        self.densities_ = [clone(self._density()) for _ in self.classes_]
+        cautions, names = [], self._feature_names()
+        for k, (label, member, to_block) in enumerate(self._members()):
             member.n_features_in_ = self.n_features_in_
-            if hasattr(self, "feature_names_in_"):
-                member.feature_names_in_ = self.feature_names_in_
-            with table.rows(partial(class_block, label), n_jobs) as rows:
+            if names is not None:
+                member.feature_names_in_ = names
+            own = None if earlier is None else earlier.densities_[k]
+            with table.rows(to_block, settings.n_jobs) as rows:
                 try:
-                    report = member._fit_rows(rows, laws and laws[k], spreads)
+                    report = member._fit_rows(rows, settings, own)
                 except ValueError as error:
                     raise ValueError(f"In class {label!r}: {error}") from error
-            warn_about(report, self._feature_names(), f"In class {label!r}, ")
+            cautions += cautions_about(report, names, f"In class {label!r}, ")
+        self._store_members()
+        return cautions
+
+    def _store_members(self) -> None:
         members = self.densities_
         self.distributions_ = [member.distribution_ for member in members]
         self._store_parameters(*self.distributions_, stack=True)
@@ -221,18 +242,77 @@ class SkewDiscriminant(ClassifierMixin, SkewEstimator):
         self.n_iter_ = max(member.n_iter_ for member in members)
         self.boundary_ = any(member.boundary_ for member in members)
         self.penalty_ = max(member.penalty_ for member in members)
+        self._store_options()
 
-    def _log_density(self, X: Array, *y: Array) -> Array:
-        (labels,) = y
-        unknown = labels[~np.isin(labels, self.classes_)]
+    def _store(self, parameters: Parameters) -> None:
+        (first,) = parameters.laws
+        self.distributions_ = [
+            self._law(replace(first, location=first.location + shift))
+            for shift in _shifts(parameters)
+        ]
+        self._store_parameters(self.distributions_[0])
+        self._store_parameters(*self.distributions_, names=["location"], stack=True)
+
+    def _parameters(self) -> Parameters:
+        first, *others = map(Direct.of, self.distributions_)
+        slopes = np.array([law.location - first.location for law in others])
+        return Parameters([first], {"slopes": slopes})
+
+    def _recover_options(self) -> None:
+        super()._recover_options()
+        self._fitted_options_["pooled"] = not hasattr(self, "densities_")
+
+    def _members(self) -> list[tuple[Any, Any, Callable[[Table], Block]]]:
+        pairs = zip(
+            self.classes_.tolist(), getattr(self, "densities_", ()), strict=False
+        )
+        return [(label, fit, partial(_class_block, label)) for label, fit in pairs]
+
+    def _structure(self) -> Structure:
+        if self.pooled:
+            return Structure("classes")
+        return replace(self.densities_[0]._structure(), target="classes", pooled=False)
+
+    def _quantities(self, parameters: Parameters, form: Form) -> Quantities:
+        quantities = super()._quantities(parameters, form)
+        for name in quantities.keys() & {"location", "mean"}:
+            first, labels = quantities[name], list(map(str, self.classes_))
+            values, axes = first.values + _shifts(parameters), (labels, *first.axes)
+            quantities[name] = replace(first, values=values, axes=axes)
+        return quantities
+
+    def _class_rows(self, table: Table) -> list[Array]:
+        unknown = table.y[~np.isin(table.y, self.classes_)]
         if len(unknown):
             raise ValueError(
                 f"y has the label {unknown.tolist()[0]!r}, which was not seen in fit. "
                 "Pass rows of the fitted classes only."
             )
+        return [np.flatnonzero(table.y == label) for label in self.classes_]
+
+    def _assign(self, table: Table) -> list[Assignment]:
+        classes = self._class_rows(table)
+        if self.pooled:
+            pairs = zip(self.distributions_, classes, strict=True)
+            return [Assignment(law, rows, table.X[rows]) for law, rows in pairs]
+        return [
+            own._replace(rows=rows[own.rows])
+            for member, rows in zip(self.densities_, classes, strict=True)
+            if len(rows)
+            for own in member._assign(table.take(rows))
+        ]
+
+    def _simulate(self, table: Table, rng: np.random.Generator) -> Table:
+        X = np.empty(table.X.shape)
+        for law, rows in zip(self.distributions_, self._class_rows(table), strict=True):
+            X[rows] = law.rvs(len(rows), rng)
+        return Table(X, table.y)
+
+    def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
         result = np.empty(len(X))
-        for label, law in zip(self.classes_, self.distributions_, strict=True):
-            result[labels == label] = law.logpdf(X[labels == label])
+        classes = self._class_rows(Table(X, *y))
+        for law, rows in zip(self.distributions_, classes, strict=True):
+            result[rows] = law.logpdf(X[rows])
         return result
 
     def _fisher_moments(self) -> tuple[Array, Array]:
@@ -244,12 +324,12 @@ class SkewDiscriminant(ClassifierMixin, SkewEstimator):
                     "A class has no finite covariance. Hold nu at a larger value, or "
                     'use rule="likelihood".'
                 )
-            warn(
+            message = (
                 "The fitted tails have no finite covariance, so Fisher's rule uses the "
                 "moments of skew-normals with the same direct parameters. Use "
-                'rule="likelihood", or hold nu at a larger value.',
-                UndefinedMomentWarning,
+                'rule="likelihood", or hold nu at a larger value.'
             )
+            warn(UndefinedMomentWarning(message))
             laws = [
                 SkewNormal(law.location, law.scale_matrix, law.alpha) for law in laws
             ]
@@ -333,7 +413,7 @@ class SkewDiscriminant(ClassifierMixin, SkewEstimator):
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the weighted share of the rows of X that are predicted as y."""
-        y, predicted, weights = map(in_memory, (y, self.predict(X), sample_weight))
+        y, predicted, weights = map(computed, (y, self.predict(X), sample_weight))
         return float(accuracy_score(y, predicted, sample_weight=weights))
 
 

@@ -1,6 +1,6 @@
 """The measurement error model: several instruments, one latent quantity."""
 
-import math
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -9,20 +9,31 @@ from numpy.typing import ArrayLike
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from .._families import SNIFamily
-from .._fitting.frame import Direct
-from .._fitting.measurement import FactorFit, fit_factor
+from .._fitting.data.rows import Rows
+from .._fitting.models.base import Model
+from .._fitting.models.factor import FactorModel
+from .._fitting.models.parameters import Direct, Parameters
+from .._fitting.search.policy import Report
+from .._fitting.settings import Settings
 from .._persistence import public
 from .._typing import Array
-from ..exceptions import BoundaryWarning, DegenerateDataWarning
-from .base import DensityEstimator, warn, warn_about
-from .densities import SkewDensity, check_density
-from .tables import check_features, map_rows, unlabelled_block
+from ..exceptions import DegenerateDataWarning
+from .base import DensityEstimator, Structure
+from .composite import CompositeEstimator
+from .densities import SkewDensity
+from .quantities import Form, Quantities, Quantity
+from .tables import check_features, map_rows
 from .validation import column_labels
+
+_ARRAYS = "intercept", "coef", "noise_variance"
 
 
 @public("skewlearn")
 class MeasurementErrorModel(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, DensityEstimator
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+    DensityEstimator,
+    CompositeEstimator,
 ):
     """Compare instruments that measure one skewed quantity, each with its own error.
 
@@ -111,85 +122,79 @@ class MeasurementErrorModel(
         self
             The fitted estimator.
         """
-        with self._fitting():
-            density = check_density(self.density)
-            family, free = density._resolve()
-            if not isinstance(family, SNIFamily):
-                raise ValueError(
-                    f"The measurement error model is not defined for {density!r}, "
-                    "whose laws are not closed under added noise. Use "
-                    "SkewNormalDensity or SNIDensity."
-                )
-            table = self._table(X, y, sample_weight, reset=True)
-            if self.n_features_in_ < 2:
-                raise ValueError(
-                    "The model is not identified from 1 feature(s): one instrument "
-                    "cannot tell the quantity from its error. Pass at least two, "
-                    "better three."
-                )
-            reference = self._reference_index()
-            with table.rows(unlabelled_block, density.n_jobs) as rows:
-                fit = fit_factor(rows, family, free, density._settings())
-            self._diagnose(fit, reference, rows.size)
-            self._store_fit(density, fit, reference)
-        return self
+        return self._fit(X, y, sample_weight)
 
-    def _diagnose(self, fit: FactorFit, reference: int, n_rows: int) -> None:
-        factor, names = fit.factor, self._feature_names()
-        reliability = factor.loadings**2 / (factor.loadings**2 + factor.noise)
-        label = column_labels([reference], names)
-        warn_about(fit.report, names)
+    def _settings(self) -> Settings:
+        settings = super()._settings()
+        if not isinstance(settings.family, SNIFamily):
+            raise ValueError(
+                f"The measurement error model is not defined for {self.density!r}, "
+                "whose laws are not closed under added noise. Use SkewNormalDensity "
+                "or SNIDensity."
+            )
+        return replace(settings, warm_start=False)
+
+    def _model(self, rows: Rows, settings: Settings) -> Model:
+        if self.n_features_in_ < 2:
+            raise ValueError(
+                "The model is not identified from 1 feature(s): one instrument cannot "
+                "tell the quantity from its error. Pass at least two, better three."
+            )
+        return FactorModel(rows, settings, self._reference_index())
+
+    def _cautions(self, report: Report) -> list[Warning]:
+        cautions, reference = super()._cautions(report), self._reference_index()
+        signal = self.coef_**2 * self.latent_distribution_.scale_matrix.item()
         # For an unrelated column, n times the reliability is about χ²(1).
-        measuring = reliability > min(10.0 / n_rows, 0.2)
-        if measuring.sum() < 3 or not measuring[reference]:
-            cause = (
-                "fewer than three instruments follow the latent quantity"
-                if measuring[reference]
-                else f"the reference, {label}, hardly follows the latent quantity"
-            )
-            warn(
-                f"The model is not identified by the covariances, as {cause}. Do not "
-                "trust coef_ and noise_variance_; add an instrument, or change the "
-                "reference.",
-                DegenerateDataWarning,
-            )
-        noiseless = [
-            j for j in fit.noiseless_columns if j not in fit.report.constant_columns
-        ]
-        if noiseless:
-            warn(
-                f"The error variance of {column_labels(noiseless, names)} went to 0, "
-                "its boundary, and is held just above it by reg_covar. The fit "
-                "treats that instrument as exact; more rows or instruments may show "
-                "its error.",
-                BoundaryWarning,
-            )
-
-    def _store_fit(self, density: SkewDensity, fit: FactorFit, reference: int) -> None:
-        factor = fit.factor
-        loadings, location = factor.loadings.copy(), factor.location[reference]
-        # A reference that ignores the latent quantity would make the slopes infinite.
-        least = 1e-6 * math.sqrt(factor.noise[reference])
-        scale = math.copysign(max(abs(loadings[reference]), least), loadings[reference])
-        loadings[reference] = scale
-        self.coef_ = loadings / scale
-        self.intercept_ = factor.location - self.coef_ * location
-        # A remote row can stretch x until smaller errors are lost in rounding.
-        self.noise_variance_ = np.maximum(factor.noise, 1e-12 * loadings**2)
-        self.latent_distribution_ = density._law(
-            Direct(
-                factor.family,
-                location=np.array([location]),
-                slopes=np.empty((0, 1)),
-                scale_matrix=np.array([[scale**2]]),
-                alpha=np.array([np.sign(scale) * factor.latent_slant]),
-            )
+        reliability = signal / (signal + self.noise_variance_)
+        measuring = reliability > min(10.0 / report.n_rows, 0.2)
+        if measuring.sum() >= 3 and measuring[reference]:
+            return cautions
+        cause = "fewer than three instruments follow the latent quantity"
+        if not measuring[reference]:
+            label = column_labels([reference], self._feature_names())
+            cause = f"the reference, {label}, hardly follows the latent quantity"
+        message = (
+            f"The model is not identified by the covariances, as {cause}. Do not trust "
+            "coef_ and noise_variance_; add an instrument, or change the reference."
         )
+        return [DegenerateDataWarning(message), *cautions]
+
+    def _store(self, parameters: Parameters) -> None:
+        arrays = (parameters.arrays[name] for name in _ARRAYS)
+        self.intercept_, self.coef_, self.noise_variance_ = arrays
+        self.latent_distribution_ = self._law(parameters.laws[0])
         self.distribution_ = self.latent_distribution_.add_noise(
             np.diag(self.noise_variance_), self.intercept_, self.coef_[:, None]
         )
         self._store_parameters(self.distribution_, names=["nu", "gamma"])
-        self._store_report(fit.report)
+
+    def _parameters(self) -> Parameters:
+        arrays = {name: getattr(self, name + "_") for name in _ARRAYS}
+        return Parameters([Direct.of(self.latent_distribution_)], arrays)
+
+    def _recover_options(self) -> None:
+        super()._recover_options()
+        unbiased = np.flatnonzero((self.coef_ == 1) & (self.intercept_ == 0)).tolist()
+        known = [*unbiased, *(self._feature_labels()[j] for j in unbiased)]
+        if self.reference not in known:
+            self._fitted_options_["reference"] = unbiased[0]
+
+    def _structure(self) -> Structure:
+        return Structure(constraint=FactorModel.name)
+
+    def _quantities(self, parameters: Parameters, form: Form) -> Quantities:
+        names, reference = self._feature_labels(), self._reference_index()
+        intercept, coef, noise = (parameters.arrays[name] for name in _ARRAYS)
+        fixed = np.arange(len(names)) == reference
+        latent = form(parameters.laws[0], [names[reference]])
+        return {
+            "intercept": Quantity(intercept, (names,), fixed=fixed),
+            "coef": Quantity(coef, (names,), fixed=fixed),
+            "noise_variance": Quantity(noise, (names,), domain="variance"),
+        } | {
+            f"latent_{name}" if own.axes else name: own for name, own in latent.items()
+        }
 
     def transform(self, X: ArrayLike) -> Array:
         """Return the empirical Bayes estimate E[x | row] of the latent quantity.

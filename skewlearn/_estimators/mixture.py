@@ -7,22 +7,32 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._fitting.mixture import fit_mixture
-from .._fitting.rows import Rows
-from .._fitting.settings import Report, Settings
+from .._fitting.data.rows import Rows
+from .._fitting.models.base import Model
+from .._fitting.models.mixture import MixtureModel
+from .._fitting.models.parameters import Direct, Parameters
+from .._fitting.models.skew_normal import linear_model
+from .._fitting.settings import Settings
 from .._persistence import public
 from .._random import check_seed
 from .._typing import Array, Seed
-from ..distributions._finite_mixture import FiniteMixture
-from .base import DensityEstimator, warn_about
-from .densities import SkewDensity, check_density
+from ..distributions import FiniteMixture
+from .base import Assignment, DensityEstimator, Structure
+from .composite import CompositeEstimator
+from .densities import SkewDensity
 from .posterior import log_posteriors
-from .tables import check_features, map_rows, unlabelled_block
+from .quantities import Form, Quantities, Quantity, stacked
+from .tables import Table, check_features, map_rows
 from .validation import check_flag, check_number
 
 
+def _weights(parameters: Parameters) -> Array:
+    """Return the mixing weights; the model of one component has none."""
+    return parameters.arrays.get("weights", np.ones(1))
+
+
 @public("skewlearn")
-class SkewMixture(DensityEstimator):
+class SkewMixture(DensityEstimator, CompositeEstimator):
     """A finite mixture of one of the nine laws, for clustering or as a density.
 
     Components are ordered by the location of their first column. A start in which a
@@ -82,38 +92,64 @@ class SkewMixture(DensityEstimator):
         self.random_state = random_state
 
     def _settings(self) -> Settings:
-        """Check every option, and gather those of the fitting layer."""
         check_number(self.n_components, "n_components", 1, integer=True)
         check_flag(self.shared_tail, "shared_tail")
-        settings = check_density(self.density)._settings()
-        seed = check_seed(self.random_state)
+        settings, seed = super()._settings(), check_seed(self.random_state)
         return replace(
             settings,
             n_init=check_number(self.n_init, "n_init", 1, integer=True, auto=True),
-            random_state=settings.random_state if seed is None else seed,
+            warm_start=False,
+            seed=settings.seed if seed is None else seed,
         )
 
-    def _fit_rows(
-        self, rows: Rows, previous: Any = None, flat_scales: Array | None = None
-    ) -> Report:
-        """Fit and store, leaving the warnings to the caller."""
-        density = check_density(self.density)
-        family, free = density._resolve()
-        fit = fit_mixture(
-            rows,
-            family,
-            free,
-            self._settings(),
-            n_components=self.n_components,
-            shared_tail=self.shared_tail,
-            flat_scales=flat_scales,
-        )
-        self.weights_ = fit.weights
-        self.distributions_ = [density._law(direct) for direct in fit.components]
+    def _table(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Table:
+        table = super()._table(X, y, sample_weight, reset=reset)
+        if reset and len(table.X) < self.n_components:
+            raise ValueError(
+                f"n_components={self.n_components} is more than the n_samples="
+                f"{len(table.X)} rows of X. Use fewer components."
+            )
+        return table
+
+    def _model(self, rows: Rows, settings: Settings) -> Model:
+        if self.n_components == 1:
+            return linear_model(rows, settings)
+        return MixtureModel(rows, settings, self.n_components, self.shared_tail)
+
+    def _store(self, parameters: Parameters) -> None:
+        order = np.argsort([law.location[0] for law in parameters.laws], kind="stable")
+        self.weights_ = _weights(parameters)[order]
+        self.distributions_ = [self._law(parameters.laws[k]) for k in order]
         self.distribution_ = FiniteMixture(self.weights_, self.distributions_)
         self._store_parameters(*self.distributions_, stack=True)
-        self._store_report(fit.report)
-        return fit.report
+
+    def _parameters(self) -> Parameters:
+        laws = list(map(Direct.of, self.distributions_))
+        return Parameters(laws, {"weights": self.weights_})
+
+    def _recover_options(self) -> None:
+        super()._recover_options()
+        self._fitted_options_["n_components"] = len(self.weights_)
+
+    def _structure(self) -> Structure:
+        count = len(self.weights_)
+        return Structure(n_components=count, shared_tail=self.shared_tail or count == 1)
+
+    def _quantities(self, parameters: Parameters, form: Form) -> Quantities:
+        parts = [form(law, self._column_labels()) for law in parameters.laws]
+        labels = [str(k) for k in range(len(parts))]
+        shared = ("nu", "gamma") if self._structure().shared_tail else ()
+        weights = Quantity(
+            _weights(parameters), (labels,), fixed=len(labels) == 1, domain="share"
+        )
+        return {"weights": weights} | stacked(parts, labels, shared)
+
+    def _assign(self, table: Table) -> list[Assignment]:
+        laws = self.distributions_
+        labels = log_posteriors(laws, self.weights_, table.X).argmax(axis=1)
+        members = (np.flatnonzero(labels == k) for k in range(len(laws)))
+        pairs = zip(laws, members, strict=True)
+        return [Assignment(law, rows, table.X[rows]) for law, rows in pairs]
 
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the mixture by maximum likelihood.
@@ -132,20 +168,7 @@ class SkewMixture(DensityEstimator):
         self
             The fitted estimator.
         """
-        with self._fitting():
-            self._settings()
-            table = self._table(X, y, sample_weight, reset=True)
-            if len(table.X) < self.n_components:
-                raise ValueError(
-                    f"n_components={self.n_components} is more than the n_samples="
-                    f"{len(table.X)} rows of X. Use fewer components."
-                )
-            with table.rows(
-                unlabelled_block, check_density(self.density).n_jobs
-            ) as rows:
-                report = self._fit_rows(rows)
-            warn_about(report, self._feature_names())
-        return self
+        return self._fit(X, y, sample_weight)
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return each component's posterior probability.

@@ -1,6 +1,8 @@
 """Linear regression with skewed, heavy-tailed errors."""
 
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,17 +11,38 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
-from .._fitting.rows import Block
+from .._fitting.data.design import Design
+from .._fitting.data.rows import Block, Rows
+from .._fitting.models.base import Model
+from .._fitting.models.parameters import Direct, Parameters
+from .._fitting.models.skew_normal import linear_model
+from .._fitting.search.policy import Report
+from .._fitting.settings import Settings
 from .._persistence import public
 from .._typing import Array, Seed
 from ..exceptions import UndefinedMomentWarning
-from .base import SkewEstimator, warn, warn_about
-from .densities import SkewDensity, check_density
-from .tables import Table, check_features, check_responses, in_memory, map_rows
+from .base import Assignment, DesignRoles, Structure
+from .cautions import cautions_about, warn
+from .composite import CompositeEstimator
+from .densities import SkewDensity
+from .quantities import Form, Quantities, Quantity
+from .tables import Table, check_features, check_responses, computed, map_rows
 from .validation import check_flag, check_number, column_names
 
 
-def regression_block(table: Table) -> Block:
+def _has_mean(law: Any) -> bool:
+    return Direct.of(law).family.radial.tail_index > 1
+
+
+@lru_cache(maxsize=4)
+def _centre(law: Any) -> Array:
+    """Return what the intercept holds: the mean, or else the medians."""
+    if _has_mean(law):
+        return law.mean()
+    return np.array([law.marginal([j]).median() for j in range(law.dim)])
+
+
+def _regression_block(table: Table) -> Block:
     """Take y as the response and X as the covariates."""
     return Block(
         table.y[:, None] if table.y.ndim == 1 else table.y, table.X, table.weights
@@ -27,7 +50,7 @@ def regression_block(table: Table) -> Block:
 
 
 @public("skewlearn")
-class SkewRegressor(RegressorMixin, SkewEstimator):
+class SkewRegressor(RegressorMixin, CompositeEstimator):
     """Linear regression of one or several responses, by maximum likelihood.
 
     ``y − X @ coef_.T`` follows one of the nine laws. Collinear features are allowed;
@@ -73,6 +96,9 @@ class SkewRegressor(RegressorMixin, SkewEstimator):
     (3, 2)
     """
 
+    coef_: Array
+    intercept_: Any
+
     def __init__(
         self, density: SkewDensity | None = None, fit_intercept: bool = True
     ) -> None:
@@ -85,7 +111,10 @@ class SkewRegressor(RegressorMixin, SkewEstimator):
         return tags
 
     def _table(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Table:
+        names = column_names(y)
         X, y = check_features(self, X, reset=reset), check_responses(self, y)
+        if reset and names and all(isinstance(name, str) for name in names):
+            self.target_names_ = np.array(names, object)
         n_targets = y.shape[1] if y.ndim == 2 else 1
         if not reset and n_targets != self.distribution_.dim:
             raise ValueError(
@@ -111,44 +140,101 @@ class SkewRegressor(RegressorMixin, SkewEstimator):
         self
             The fitted estimator.
         """
-        with self._fitting() as previous:
-            density = check_density(self.density)
-            intercept = check_flag(self.fit_intercept, "fit_intercept")
-            table = self._table(X, y, sample_weight, reset=True)
-            law, slopes = (
-                previous.get("distribution_"),
-                np.atleast_2d(previous.get("coef_", 0)).T,
-            )
-            with table.rows(regression_block, density.n_jobs) as rows:
-                fit = density._fit_linear(rows, law, slopes, intercept=intercept)
-            self.distribution_ = density._law(fit.direct)
-            self._store_parameters(self.distribution_)
-            self._store_report(fit.report)
-            names = column_names(y)
-            if names and all(isinstance(name, str) for name in names):
-                self.target_names_ = np.array(names, object)
-            warn_about(fit.report, names, "In the residuals of y, ")
-            centre = (
-                self.distribution_.mean()
-                if self._has_mean()
-                else self._quantiles([0.5])[:, 0]
-            )
-            single = table.y.ndim == 1
-            self.coef_ = fit.direct.slopes[:, 0] if single else fit.direct.slopes.T
-            self.intercept_ = float(centre[0]) if single else np.array(centre)
-        return self
+        return self._fit(X, y, sample_weight)
 
-    def _has_mean(self) -> bool:
-        """Say whether the errors have a mean, and warn if not."""
-        if self.distribution_._log_density.family.radial.tail_index > 1:
-            return True
-        warn(
-            f"With nu={self.distribution_.nu:.3g} the errors have no mean, so "
-            "intercept_ and predict give the median. Hold nu at a larger value to "
-            "get a mean.",
-            UndefinedMomentWarning,
+    def _settings(self) -> Settings:
+        check_flag(self.fit_intercept, "fit_intercept")
+        return super()._settings()
+
+    def _to_block(self) -> Callable[[Table], Block]:
+        return _regression_block
+
+    def _model(self, rows: Rows, settings: Settings) -> Model:
+        return linear_model(rows, settings, bool(self.fit_intercept))
+
+    def _fit_table(
+        self, table: Table, settings: Settings, earlier: Any
+    ) -> list[Warning]:
+        cautions = super()._fit_table(table, settings, earlier)
+        if table.y.ndim == 1:
+            self.coef_, self.intercept_ = self.coef_[0], float(self.intercept_[0])
+        return cautions
+
+    def _cautions(self, report: Report) -> list[Warning]:
+        names = getattr(self, "target_names_", None)
+        names = None if names is None else names.tolist()
+        return (
+            cautions_about(report, names, "In the residuals of y, ") + self._no_mean()
         )
-        return False
+
+    def _no_mean(self) -> list[Warning]:
+        """Return the warning that the errors have no mean, if it applies."""
+        if _has_mean(self.distribution_):
+            return []
+        message = (
+            f"With nu={self.distribution_.nu:.3g} the errors have no mean, so "
+            "intercept_ and predict give the median. Hold nu at a larger value to get "
+            "a mean."
+        )
+        return [UndefinedMomentWarning(message)]
+
+    def _intercept(self, law: Direct) -> Array:
+        # At a location of 0 the law is the same for any slopes: its centre is cached.
+        errors = self._law(replace(law, location=0.0 * law.location))
+        return law.location + _centre(errors)
+
+    def _store(self, parameters: Parameters) -> None:
+        super()._store(parameters)
+        self.coef_ = parameters.arrays["slopes"].T
+        self.intercept_ = self._intercept(parameters.laws[0])
+
+    def _parameters(self) -> Parameters:
+        slopes = np.atleast_2d(self.coef_).T
+        return Parameters([Direct.of(self.distribution_)], {"slopes": slopes})
+
+    def _column_labels(self) -> list[str]:
+        dim = self.distribution_.dim
+        default = [f"y{j}" for j in range(dim)] if dim > 1 else ["y"]
+        return list(getattr(self, "target_names_", default))
+
+    def _structure(self) -> Structure:
+        return Structure("responses", intercept=bool(self.fit_intercept))
+
+    def _quantities(self, parameters: Parameters, form: Form) -> Quantities:
+        errors = super()._quantities(parameters, form)
+        errors.pop("mean", None)  # it is the intercept
+        if "location" in errors and not self.fit_intercept:
+            errors["location"] = replace(errors["location"], fixed=True)
+        targets = (self._column_labels(),) * np.ndim(self.intercept_)
+        intercept = self._intercept(parameters.laws[0]).reshape(
+            np.shape(self.intercept_)
+        )
+        coef = parameters.arrays["slopes"].T.reshape(self.coef_.shape)
+        return {
+            "intercept": Quantity(intercept, targets),
+            "coef": Quantity(coef, (*targets, self._feature_labels())),
+        } | errors
+
+    def _design_roles(self, design: Design | None) -> DesignRoles:
+        assert design is not None
+        roles = DesignRoles({"coef": (..., design.unidentified[1:])}, {})
+        if self.fit_intercept and design.unidentified[0]:
+            roles.unidentified.update(intercept=..., location=...)
+        if design.constant.any():
+            roles.locating.update(coef=(..., design.constant), intercept=...)
+        return roles
+
+    def _linear(self, X: Array) -> Array:
+        """Return the linear part, as (n_samples, n_targets)."""
+        return X @ np.atleast_2d(self.coef_).T
+
+    def _assign(self, table: Table) -> list[Assignment]:
+        residuals = table.y.reshape(len(table.X), -1) - self._linear(table.X)
+        return [Assignment(self.distribution_, np.arange(len(residuals)), residuals)]
+
+    def _simulate(self, table: Table, rng: np.random.Generator) -> Table:
+        y = self._linear(table.X) + self.distribution_.rvs(len(table.X), rng)
+        return Table(table.X, y.reshape(table.y.shape))
 
     def _quantiles(self, levels: ArrayLike) -> Array:
         """Return the quantiles of each response's error, as (n_targets, n_levels)."""
@@ -160,8 +246,8 @@ class SkewRegressor(RegressorMixin, SkewEstimator):
         linear = X @ self.coef_.T
         return linear[(..., *[None] * (np.ndim(shifts) + 1 - linear.ndim))] + shifts
 
-    def _log_density(self, X: Array, *y: Array) -> Array:
-        linear = X @ np.atleast_2d(self.coef_).T
+    def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
+        linear = self._linear(X)
         return self.distribution_.logpdf(y[0].reshape(linear.shape) - linear)
 
     def predict(self, X: ArrayLike) -> Array:
@@ -180,12 +266,13 @@ class SkewRegressor(RegressorMixin, SkewEstimator):
             The predictions.
         """
         X = check_features(self, X, reset=False)
-        self._has_mean()
+        for caution in self._no_mean():
+            warn(caution)
         return map_rows(partial(self._shifted, self.intercept_), X)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the weighted R² of the predictions for X, averaged over responses."""
-        y, predicted, weights = map(in_memory, (y, self.predict(X), sample_weight))
+        y, predicted, weights = map(computed, (y, self.predict(X), sample_weight))
         return float(r2_score(y, predicted, sample_weight=weights))
 
     def log_density(self, X: ArrayLike, y: ArrayLike) -> Array:
@@ -204,7 +291,7 @@ class SkewRegressor(RegressorMixin, SkewEstimator):
             The log-densities.
         """
         table = self._table(X, y, None, reset=False)
-        return map_rows(self._log_density, table.X, table.y)
+        return map_rows(self._row_log_likelihoods, table.X, table.y)
 
     def predict_quantiles(self, X: ArrayLike, quantiles: ArrayLike) -> Array:
         """Return quantiles of each response given X, at the fitted parameters.

@@ -11,9 +11,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
-from .._fitting.dask_rows import DaskRows
-from .._fitting.rows import SMALL, Block, LocalRows, Rows
-from .._fitting.threads import thread_pool
+from .._fitting.data.dask_rows import DaskRows
+from .._fitting.data.rows import SMALL, Block, LocalRows, Rows
+from .._fitting.data.threads import thread_pool
 from .._optional import require
 from .._typing import Array
 from .validation import (
@@ -31,7 +31,7 @@ def is_dask(table: Any) -> bool:
     return type(table).__module__.startswith("dask") and hasattr(table, "compute")
 
 
-def in_memory(values: Any) -> Any:
+def computed(values: Any) -> Any:
     """Compute a Dask collection; return anything else as it is."""
     return values.compute() if is_dask(values) else values
 
@@ -148,7 +148,7 @@ def _apply_to_chunk(
 def aligned(column: Any, X: Any, name: str) -> Any:
     """Return a per-row array, kept and chunked as X is."""
     if is_dask(column):
-        column = _sized(column) if is_dask(X) else column.compute()
+        column = _sized(column) if is_dask(X) else computed(column)
     if len(column) != len(X):
         raise ValueError(
             f"Found input variables with inconsistent numbers of samples: X has "
@@ -213,8 +213,8 @@ class Table:
         """Align checked X and y, and check the weights."""
         if is_dask(X):
             X = _sized(X)
-        if is_dask(sample_weight) and not is_dask(X):
-            sample_weight = sample_weight.compute()
+        else:
+            sample_weight = computed(sample_weight)
         if is_dask(sample_weight):
             weights = _dask_array(sample_weight, "sample_weight")
             if weights.ndim != 1:
@@ -280,8 +280,20 @@ class Table:
         if self.weights is None or self.weights.all():
             return self
         kept = self.weights > 0
-        y = None if self.y is None else self.y[kept]
-        return replace(self, X=self.X[kept], y=y, weights=self.weights[kept])
+        return replace(self.take(kept), weights=self.weights[kept])
+
+    def take(self, rows: Array) -> "Table":
+        """Select rows of a table in memory, without their weights."""
+        return Table(self.X[rows], None if self.y is None else self.y[rows])
+
+    def in_memory(self) -> "Table":
+        """Refuse a Dask table, and drop the rows of no weight from any other."""
+        if is_dask(self.X):
+            raise ValueError(
+                "This needs the rows in memory, not in a Dask collection. Pass a "
+                "sample of them, or X.compute()."
+            )
+        return self.weighty()
 
 
 def _on_chunk(function: Callable[[Table], Any], *parts: Any) -> Any:

@@ -201,3 +201,10 @@ def check_choice(value: Any, name: str, choices: Sequence[Any]) -> Any:
 def check_flag(value: Any, name: str) -> bool:
     """Return ``value`` if it is a boolean."""
     return bool(check_choice(value, name, (True, False)))
+
+
+def check_probability(value: Any, name: str = "confidence") -> float:
+    """Return a number strictly between 0 and 1."""
+    if isinstance(value, Real) and 0 < float(value) < 1:
+        return float(value)
+    raise ValueError(f"{name} must be a number between 0 and 1; got {value!r}.")

@@ -35,6 +35,12 @@ class TailParameter:
     slope: Callable[[float], float]  # d value / d coordinate, given the value
     step: float  # a long step in the coordinate
 
+    @property
+    def open_ends(self) -> tuple[float, float]:
+        """The ends of an interval that the data leave open."""
+        lowest, highest = self.search_range
+        return lowest, math.inf if self.admits(math.inf) else highest
+
 
 def inverse_nu(lowest: float, highest: float) -> TailParameter:
     """Describe a ν whose limit ∞ is the normal: in 1/ν that limit is a plain bound."""
@@ -250,6 +256,12 @@ class Family(ABC):
             return self.log_kernel(total, a.ravel()[rows], dim + hidden)
 
         return integrate_out(joint, d.ravel(), hidden).reshape(d.shape)
+
+    def with_radial(self, radial: Radial) -> Self:
+        """Return the family with another form of its radial law, at the same tail."""
+        if radial == self.radial:
+            return self
+        return replace(self, radial=replace(radial, tail=self.radial.tail))
 
     def with_tail(self, tail: Sequence[float]) -> Self:
         """Return the same family at other values of its tail parameters."""

@@ -1,14 +1,15 @@
 """Standard errors, intervals, tests and outlier scores for fitted estimators."""
 
-from ._bias import bias_test
 from ._bootstrap import bootstrap
-from ._graph import GraphicalModel, graphical_model
-from ._hypothesis import HypothesisTest
-from ._nested import likelihood_ratio_test
-from ._normality import normality_test
+from ._hypotheses.bias import bias_test
+from ._hypotheses.nested import likelihood_ratio_test
+from ._hypotheses.normality import normality_test
+from ._hypotheses.result import HypothesisTest
 from ._outliers import OutlierScores, outlier_scores
-from ._profile import ProfileLikelihood, profile_likelihood
-from ._summary import Summary, summary
+from ._profiles.likelihood import ProfileLikelihood, profile_likelihood
+from ._results.summary import Summary
+from ._wald.graph import GraphicalModel, graphical_model
+from ._wald.intervals import summary
 
 __all__ = [
     "GraphicalModel",

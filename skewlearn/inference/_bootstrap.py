@@ -8,51 +8,48 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
+from .._estimators.fitted import Fit
+from .._estimators.resampling import Resampler, count_rows, expanded
 from .._estimators.tables import Table
-from .._estimators.validation import check_flag, check_number
+from .._estimators.validation import check_flag, check_number, check_probability
 from .._persistence import public
 from .._typing import Array, Seed
-from ._covariance import Covariance
-from ._layout import Named
-from ._models import ClassModel, MixtureModel, Model, model_of
-from ._printing import MODULE
-from ._refitting import Resampler, configured, count_rows, expanded, in_memory, refit
-from ._summary import Summary, assemble, check_probability, summarised_model
+from ._results.layout import Layout, values_of
+from ._results.printing import MODULE
+from ._results.summary import Covariance, Summary, assemble, chosen_form
 
 
-def _resampled(model: Model, table: Table, rng: np.random.Generator) -> Table:
+def _resampled(fit: Fit, table: Table, rng: np.random.Generator) -> Table:
     """Draw rows with replacement, as counts; classes keep their sizes."""
     weights = np.ones(len(table.X)) if table.weights is None else table.weights
-    is_classes = isinstance(model, ClassModel)
-    strata = np.unique(table.y, return_inverse=True)[1] if is_classes else 0 * weights
     counts = np.zeros(len(weights))
-    for stratum in range(int(strata.max()) + 1):
-        own = weights[strata == stratum]
-        size = max(round(own.sum()), 1)
-        counts[strata == stratum] = rng.multinomial(size, own / own.sum())
+    for rows in filter(len, fit.class_rows(table)):
+        total = weights[rows].sum()
+        counts[rows] = rng.multinomial(max(round(total), 1), weights[rows] / total)
     return Table(table.X, table.y, counts)
 
 
-def _aligned_estimates(model: Model, replicate: Model) -> Named:
-    """Return a replicate's estimates, with any components in the model's order."""
-    estimates = replicate.estimates()
-    for (index, own), (_, other) in zip(model.members, replicate.members, strict=True):
-        if isinstance(own, MixtureModel):
+def _aligned_estimates(layout: Layout, replicate: Fit) -> Array:
+    """Return a replicate's estimates, with any components in the order of the fit."""
+    estimates = values_of(replicate.quantities(layout.form))
+    for (index, own), (_, other) in zip(layout.fit.parts, replicate.parts, strict=True):
+        if own.structure.n_components > 1:
             modes = np.array([law.mode() for law in other.laws])
             fits = np.maximum([law.logpdf(modes) for law in own.laws], -1e6)
             order = optimize.linear_sum_assignment(fits, maximize=True)[1]
             for values in estimates.values():
                 values[index] = values[index][order]
-    return estimates
+    return layout.flatten(estimates)
 
 
 def _replicate(
-    model: Model, template: Any, table: Table, parametric: bool, rng: Any
+    layout: Layout, table: Table, parametric: bool, rng: np.random.Generator
 ) -> tuple[Array, bool, bool]:
-    table = model.simulate(table, rng) if parametric else _resampled(model, table, rng)
-    fit = refit(template, table)
-    estimates = _aligned_estimates(model, model_of(fit, model.form))
-    return model.layout.flatten(estimates), fit.boundary_, fit.converged_
+    fit = layout.fit
+    table = fit.simulate(table, rng) if parametric else _resampled(fit, table, rng)
+    refit = fit.refit(table)
+    flags = refit.estimator.boundary_, refit.estimator.converged_
+    return _aligned_estimates(layout, refit), *flags
 
 
 @public(MODULE)
@@ -119,16 +116,17 @@ def bootstrap(
     confidence = check_probability(confidence)
     count = check_number(n_resamples, "n_resamples", 2, integer=True)
     resampler = Resampler(count, random_state, n_jobs, verbose)
-    model = summarised_model(estimator, centred)
-    table = in_memory(model.table(X, y, sample_weight))
-    totals = table.weighted_total(estimator._log_density)
+    fit = Fit(estimator)
+    layout = Layout(fit, chosen_form(centred))
+    table = fit.table(X, y, sample_weight).in_memory()
+    totals = fit.totals(table)
     if check_flag(parametric, "parametric"):
         table = expanded(table)
     else:
         # Counts take no more memory for a larger total, so only a small one is refused.
         count_rows(min(totals[1], 1e3), 1)
     notes: list[str] = []
-    task = partial(_replicate, model, configured(estimator), table, parametric)
+    task = partial(_replicate, layout, table, parametric)
     values, on_boundary, converged = map(
         np.array, zip(*resampler.run(task, notes), strict=True)
     )
@@ -147,11 +145,11 @@ def bootstrap(
     covariance.notes += notes
     covariance.withdraw(
         missing,
-        f"In some resamples the tail is too heavy for {model.layout.describe(missing)} "
+        f"In some resamples the tail is too heavy for {layout.describe(missing)} "
         "to exist.",
     )
     levels = [(1 - confidence) / 2, (1 + confidence) / 2]
     intervals = np.quantile(values, levels, axis=0, method="weibull").T
     intervals[missing] = np.nan
     source = f"{'parametric ' * parametric}bootstrap of {len(values)} resamples"
-    return assemble(model, source, totals, covariance, intervals, confidence)
+    return assemble(layout, source, totals, covariance, intervals, confidence)

@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._estimators.tables import Table
-from .._families import BLOCK_ROWS, DISTANCE, SNIFamily
+from .._estimators.fitted import Fit
+from .._families import BLOCK_ROWS
 from .._persistence import public
 from .._typing import Array
-from ._models import Model, model_of
-from ._printing import MODULE
-from ._refitting import in_memory, take
+from ..distributions._law import log_density_of
+from ._results.printing import MODULE
 
 _FARTHEST = 1e200
 
@@ -29,30 +28,10 @@ class OutlierScores(NamedTuple):
 
 
 def _posterior_weights(law: Any, points: Array, distances: Array) -> Array:
-    """Return E[U | x], which is −2 ∂k/∂d in the part of the kernel that holds U."""
-    family, d = law._log_density.family, np.minimum(distances, _FARTHEST)
-    if isinstance(family, SNIFamily):
-        a = law._log_density.distance_and_tilt(points)[1]
-        a = np.where(distances < _FARTHEST, a, 0.0)
-        terms = family.terms(d, a, law.dim, 1)
-    else:
-        terms = family.radial.terms(d, law.dim, 1)
-    return -2.0 * terms.first[DISTANCE]
-
-
-def score_rows(model: Model, table: Table) -> OutlierScores:
-    """Score the rows of a table in memory, a block at a time."""
-    size = len(table.X)
-    scores = OutlierScores(np.empty(size), np.empty(size), np.empty(size))
-    for start in range(0, size, BLOCK_ROWS):
-        block = np.arange(start, min(start + BLOCK_ROWS, size))
-        for law, rows, points in model.groups(take(table, block)):
-            if len(rows):
-                rows, distances = block[rows], law.mahalanobis(points)
-                scores.mahalanobis[rows] = distances
-                scores.pvalues[rows] = law.distance_law().sf(distances)
-                scores.weights[rows] = _posterior_weights(law, points, distances)
-    return scores
+    density, is_near = log_density_of(law), distances < _FARTHEST
+    tilts = np.where(is_near, density.distance_and_tilt(points)[1], 0.0)
+    distances = np.minimum(distances, _FARTHEST)
+    return density.family.posterior_precision(distances, tilts, law.dim)
 
 
 @public(MODULE)
@@ -88,5 +67,16 @@ def outlier_scores(estimator: Any, X: ArrayLike, y: Any = None) -> OutlierScores
     >>> int(scores.pvalues.argmin())
     95
     """
-    model = model_of(estimator)
-    return score_rows(model, in_memory(model.table(X, y, None)))
+    fit = Fit(estimator)
+    table = fit.table(X, y, None).in_memory()
+    size = len(table.X)
+    scores = OutlierScores(np.empty(size), np.empty(size), np.empty(size))
+    for start in range(0, size, BLOCK_ROWS):
+        block = np.arange(start, min(start + BLOCK_ROWS, size))
+        for law, rows, points in fit.assign(table.take(block)):
+            if len(rows):
+                rows, distances = block[rows], law.mahalanobis(points)
+                scores.mahalanobis[rows] = distances
+                scores.pvalues[rows] = law.distance_law().sf(distances)
+                scores.weights[rows] = _posterior_weights(law, points, distances)
+    return scores

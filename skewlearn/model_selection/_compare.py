@@ -98,10 +98,8 @@ def _candidates() -> dict[str, DensityEstimator]:
         "skew-normal": SkewNormalDensity(),
         "MSN": MSNDensity(),
     }
-    for density in (SNIDensity, SSMNDensity):
-        models |= {
-            f"{density._kind} {name}": density(name) for name in TAILED[density._kind]
-        }
+    for kind, density in {"SNI": SNIDensity, "SSMN": SSMNDensity}.items():
+        models |= {f"{kind} {name}": density(name) for name in TAILED[kind]}
     return models
 
 

@@ -5,8 +5,12 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from .._estimators.base import DensityEstimator
-from .._estimators.tables import unlabelled_block
-from .._fitting.linear import fit_normal
+from .._families import SKEW_NORMAL
+from .._fitting.data.rows import Rows
+from .._fitting.models.base import Model
+from .._fitting.models.linear import NormalModel
+from .._fitting.models.parameters import Direct
+from .._fitting.settings import Settings
 from .._persistence import public
 from ..distributions import SkewNormal
 
@@ -16,14 +20,13 @@ class _NormalDensity(DensityEstimator):
     """A normal density, weighted and regularised as the skewed ones are."""
 
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> Self:
-        with self._fitting():
-            table = self._table(X, y, sample_weight, reset=True)
-            with table.rows(unlabelled_block, None) as rows:
-                fit = fit_normal(rows)
-            direct = fit.direct
-            self.distribution_ = SkewNormal(
-                direct.location, direct.scale_matrix, direct.alpha
-            )
-            self._store_parameters(self.distribution_)
-            self._store_report(fit.report)
-        return self
+        return self._fit(X, y, sample_weight)
+
+    def _settings(self) -> Settings:
+        return Settings(SKEW_NORMAL)
+
+    def _model(self, rows: Rows, settings: Settings) -> Model:
+        return NormalModel(rows, settings)
+
+    def _law(self, direct: Direct) -> SkewNormal:
+        return SkewNormal(direct.location, direct.scale_matrix, direct.alpha)

@@ -8,28 +8,34 @@ import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 
+from .._estimators.base import SkewEstimator, total_log_likelihood
 from .._persistence import public
 from .._typing import Array
 
 _MODULE = "skewlearn.model_selection"
 
 
-def _final_step(estimator: Any, X: Any, method: str) -> tuple[Any, Any]:
-    """Return ``method`` of the last step of any pipeline, and the rows that it sees."""
+def _final_step(estimator: Any, X: Any) -> tuple[Any, Any]:
+    """Return the last step of any pipeline, and the rows that it sees."""
     while isinstance(estimator, Pipeline):
         if len(estimator) > 1:
             X = estimator[:-1].transform(X)
         estimator = estimator[-1]
-    if not hasattr(estimator, method):
-        raise TypeError(
-            f"{type(estimator).__name__} has no likelihood to score. Use a skewlearn "
-            "estimator, or a Pipeline that ends in one."
-        )
-    return getattr(estimator, method), X
+    return estimator, X
+
+
+def _refusal(estimator: Any) -> TypeError:
+    return TypeError(
+        f"{type(estimator).__name__} has no likelihood to score. Use a skewlearn "
+        "estimator, or a Pipeline that ends in one."
+    )
 
 
 def _criterion(name: str, estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:
-    criterion, X = _final_step(estimator, X, name)
+    estimator, X = _final_step(estimator, X)
+    if not hasattr(estimator, name):
+        raise _refusal(estimator)
+    criterion = getattr(estimator, name)
     # GaussianMixture, a natural rival in a search, takes neither of these.
     supervised = "y" in inspect.signature(criterion).parameters
     arguments = {"y": y} if supervised else {}
@@ -112,8 +118,10 @@ def log_likelihood_scorer(
     float
         The score; higher is better.
     """
-    log_likelihood, X = _final_step(estimator, X, "_log_likelihood")
-    total, weight = log_likelihood(X, y, sample_weight)
+    estimator, X = _final_step(estimator, X)
+    if not isinstance(estimator, SkewEstimator):
+        raise _refusal(estimator)
+    total, weight = total_log_likelihood(estimator, X, y, sample_weight)
     return total / weight
 
 

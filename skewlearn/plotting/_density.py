@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._persistence import public
 from .._typing import Array
 from ._canvas import MODULE, Display, histogram, literal
-from ._sampling import Fitted, axis, binned, column_index
+from ._sampling import LawAndPoints, axis, binned, column_index
 
 
 def _labelled(estimators: Any) -> dict[str, Any]:
@@ -134,7 +134,7 @@ class DensityDisplay(Display):
         """
         laws, first = {}, None
         for label, each in _labelled(estimator).items():
-            fit = Fitted.of(each, X, y, sample_weight)
+            fit = LawAndPoints.of(each, X, y, sample_weight)
             laws[label], first = fit.law, first or fit
             if not np.array_equal(fit.points, first.points):
                 raise ValueError(

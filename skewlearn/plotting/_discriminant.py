@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from .._estimators.discriminant import SkewDiscriminant
 from .._persistence import public
 from .._typing import Array
-from ..inference._models import class_rows
 from ._canvas import MODULE, Display, contours, literal, scatter
 from ._sampling import axis, check_probabilities, density_surface, plane, read
 
@@ -140,26 +139,27 @@ class DiscriminantDisplay(Display):
             The display.
         """
         enclosed = check_probabilities(probabilities)
-        model, table = read(estimator, X, y, sample_weight)
-        if not isinstance(estimator, SkewDiscriminant) or len(model.features) != 2:
+        fit, table = read(estimator, X, y, sample_weight)
+        if fit.structure.target != "classes" or len(fit.features) != 2:
             raise ValueError(
                 "The boundaries can be drawn only for a SkewDiscriminant of 2 "
                 "features. Fit one on the two columns that you want to see."
             )
         values, weights = np.asarray(table.X, float), table.weights
         grids = [axis(column, weights, 200) for column in values.T]
+        scores = {}
+        for rule in _STYLES:
+            predict = fit.on_arrays().set_params(rule=rule).predict_log_proba
+            scores[rule] = predict(plane(grids)).reshape(200, 200, -1)
         display = cls(
             classes=estimator.classes_.tolist(),
             points=[
                 (values[rows], None if weights is None else weights[rows])
-                for rows in class_rows(estimator, table)
+                for rows in fit.class_rows(table)
             ],
-            names=model.features,
+            names=fit.features,
             grids=grids,
-            surfaces=[density_surface(law, grids, enclosed) for law in model.laws],
-            scores={
-                rule: estimator._rule(rule)(plane(grids)).reshape(200, 200, -1)
-                for rule in _STYLES
-            },
+            surfaces=[density_surface(law, grids, enclosed) for law in fit.laws],
+            scores=scores,
         )
         return display.plot(ax)

@@ -7,16 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._estimators.base import warn
+from .._estimators.cautions import warn
+from .._estimators.fitted import Fit
+from .._estimators.resampling import Resampler, expanded
 from .._estimators.tables import Table
-from .._estimators.validation import check_flag, check_number
+from .._estimators.validation import check_flag, check_number, check_probability
 from .._persistence import public
 from .._typing import Array, Seed
 from ..exceptions import DegenerateDataWarning
-from ..inference import _refitting as refitting
-from ..inference._models import Model, model_of
-from ..inference._outliers import score_rows
-from ..inference._summary import check_probability
+from ..inference import OutlierScores, outlier_scores
 from ._canvas import DATA_COLOUR, MODULE, Display
 from ._sampling import read
 
@@ -38,21 +37,22 @@ def _ranks(values: Array, weights: Array | None) -> tuple[Array, Array]:
     return order[kept], positions[kept]
 
 
-def _common_law(model: Model) -> Any:
+def _scores(fit: Fit, table: Table) -> OutlierScores:
+    return outlier_scores(fit.on_arrays(), table.X, table.y)
+
+
+def _common_law(fit: Fit) -> Any:
     """Return the law of the distances; None if classes or components differ in it."""
-    parts = [law for _, member in model.members for law in member.laws]
-    laws = {law.distance_law() for law in parts}
+    laws = {law.distance_law() for _, part in fit.parts for law in part.laws}
     return laws.pop() if len(laws) == 1 else None
 
 
 def _simulated_pvalues(
-    model: Model, template: Any, table: Table, positions: Array, rng: Any
+    fit: Fit, refit: bool, table: Table, positions: Array, rng: Any
 ) -> Array:
     """Return the p-values at given ranks of a sample drawn from the model."""
-    table = model.simulate(table, rng)
-    if template is not None:
-        model = model_of(refitting.refit(template, table))
-    pvalues = score_rows(model, table).pvalues
+    table = fit.simulate(table, rng)
+    pvalues = _scores(fit.refit(table) if refit else fit, table).pvalues
     return np.quantile(pvalues, 1.0 - positions, method="hazen")
 
 
@@ -181,24 +181,20 @@ class MahalanobisQQDisplay(Display):
         """
         outside = (1.0 - check_probability(confidence)) / 2
         count = check_number(n_resamples, "n_resamples", 2, integer=True)
-        resampler = refitting.Resampler(count, random_state, n_jobs, verbose)
-        model, table = read(estimator, X, y, sample_weight)
-        scores, law = score_rows(model, table), _common_law(model)
+        resampler = Resampler(count, random_state, n_jobs, verbose)
+        fit, table = read(estimator, X, y, sample_weight)
+        scores, law = _scores(fit, table), _common_law(fit)
         distances, name = scores.mahalanobis, "squared Mahalanobis distance"
         if law is None:
-            law, name = stats.chi2(len(model.columns)), f"{name}, on the χ² scale"
+            law, name = stats.chi2(len(fit.columns)), f"{name}, on the χ² scale"
             distances = law.isf(np.maximum(scores.pvalues, 1e-300))
         rows, positions = _ranks(distances, table.weights)
-        template = (
-            refitting.configured(estimator) if check_flag(refit, "refit") else None
-        )
-        task = partial(
-            _simulated_pvalues, model, template, refitting.expanded(table), positions
-        )
+        refit = check_flag(refit, "refit")
+        task = partial(_simulated_pvalues, fit, refit, expanded(table), positions)
         notes: list[str] = []
         simulated = resampler.run(task, notes)
         for note in notes:
-            warn(note, DegenerateDataWarning)
+            warn(DegenerateDataWarning(note))
         ends = np.quantile(simulated, [1 - outside, outside], axis=0, method="weibull")
         display = cls(
             expected=law.ppf(positions),
@@ -291,7 +287,7 @@ class MahalanobisPPDisplay(Display):
         MahalanobisPPDisplay
             The display.
         """
-        model, table = read(estimator, X, y, sample_weight)
-        probabilities = 1.0 - score_rows(model, table).pvalues
+        fit, table = read(estimator, X, y, sample_weight)
+        probabilities = 1.0 - _scores(fit, table).pvalues
         rows, positions = _ranks(probabilities, table.weights)
         return cls(expected=positions, observed=probabilities[rows]).plot(ax, **kwargs)

@@ -11,7 +11,7 @@ from .._persistence import public
 from .._typing import Array
 from ._canvas import MODULE, contours, histogram, literal, pyplot, scatter
 from ._sampling import (
-    Fitted,
+    LawAndPoints,
     axis,
     binned,
     check_probabilities,
@@ -154,7 +154,7 @@ class PairDisplay:
             The display.
         """
         enclosed = check_probabilities(probabilities)
-        fit = Fitted.of(estimator, X, y, sample_weight)
+        fit = LawAndPoints.of(estimator, X, y, sample_weight)
         wanted: Any = range(len(fit.names)) if features is None else features
         wanted = [wanted] if np.isscalar(wanted) else wanted
         columns = list(dict.fromkeys(column_index(each, fit.names) for each in wanted))

@@ -8,11 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.base import DensityEstimator
+from .._estimators.fitted import Fit
 from .._estimators.tables import Table
 from .._typing import Array
-from ..inference._models import Model, RegressionModel, model_of
-from ..inference._refitting import in_memory
 from ._canvas import pyplot
 
 # A view leaves out what lies this many times the central 95% beyond that part.
@@ -20,7 +18,7 @@ _REACH = 1.5
 
 
 @dataclass(frozen=True)
-class Fitted:
+class LawAndPoints:
     """A law, and the weighted points that should follow it."""
 
     law: Any
@@ -30,32 +28,30 @@ class Fitted:
     suffix: str  # what was done to the columns
 
     @classmethod
-    def of(cls, estimator: Any, X: Any, y: Any, sample_weight: Any) -> "Fitted":
+    def of(cls, estimator: Any, X: Any, y: Any, sample_weight: Any) -> "LawAndPoints":
         """Take the rows of a density, or the errors of a regression."""
-        model, table = read(estimator, X, y, sample_weight)
+        fit, table = read(estimator, X, y, sample_weight)
         points, suffix = table.X, ""
-        if isinstance(model, RegressionModel):
-            points, suffix = model.groups(table)[0][2], " less the linear part"
-        elif not isinstance(estimator, DensityEstimator):
+        if fit.structure.target == "responses":
+            points, suffix = fit.assign(table)[0].values, " less the linear part"
+        elif fit.structure.target == "classes":
             raise ValueError(
                 "A discriminant has one density for each class. Use "
                 "DiscriminantDisplay, or fit a density to the rows of one class."
             )
         points = np.asarray(points, float)
-        return cls(
-            estimator.distribution_, points, table.weights, model.columns, suffix
-        )
+        return cls(estimator.distribution_, points, table.weights, fit.columns, suffix)
 
     def label(self, column: int) -> str:
         """Return the label of a column's axis."""
         return self.names[column] + self.suffix
 
 
-def read(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Model, Table]:
+def read(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Fit, Table]:
     """Check a plot's arguments, after checking that it can be drawn at all."""
     pyplot()
-    model = model_of(estimator)
-    return model, in_memory(model.table(X, y, sample_weight))
+    fit = Fit(estimator)
+    return fit, fit.table(X, y, sample_weight).in_memory()
 
 
 def column_index(feature: Any, names: Sequence[str]) -> int:

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.pipeline import make_pipeline
 
@@ -26,7 +27,7 @@ from skewlearn.exceptions import (
     DegenerateDataWarning,
     UndefinedMomentWarning,
 )
-from skewlearn.inference import summary
+from skewlearn.inference import bootstrap, summary
 
 from ..laws import make_law
 from .checks import class_data, instrument_data, regression_data
@@ -89,6 +90,33 @@ def test_other_data_get_no_errors(estimator, X, y):
     result = summary(estimator.fit(X, y), X + 0.7, y)
     assert np.isnan(result.covariance).all()
     assert "Pass the rows" in result.notes[0]
+
+
+@every_model
+def test_what_was_fitted_is_described_whatever_was_set_since(estimator, X, y):
+    fit = clone(estimator).fit(X, y)
+    expected = summary(fit, X, y), bootstrap(fit, X, y, n_resamples=2)
+    changes = {
+        "nu": 3,
+        "density": SSMNDensity("slash", penalty=9),
+        "fit_intercept": False,
+        "pooled": not getattr(fit, "pooled", True),
+        "n_components": 5,
+        "reference": 1,
+    }
+    fit.set_params(**{k: v for k, v in changes.items() if k in fit.get_params()})
+    fit = pickle.loads(pickle.dumps(fit))
+    found = summary(fit, X, y), bootstrap(fit, X, y, n_resamples=2)
+    for result, before in zip(found, expected, strict=True):
+        assert str(result).splitlines()[0] == str(before).splitlines()[0]
+        assert_allclose(result.to_frame(), before.to_frame(), rtol=1e-6)
+
+
+def test_a_density_that_is_changed_in_place_does_not_reach_the_fit():
+    X, y = regression_data()
+    fit = SkewRegressor(SNIDensity()).fit(X, y)
+    fit.density.family = "slash"
+    assert not missing(summary(fit, X, y))
 
 
 def test_the_boundary_gets_no_errors():
@@ -274,5 +302,3 @@ def test_bad_input():
     fit.n_parameters_ = 2_000_000
     with pytest.raises(ValueError, match="The limit is 1 GiB"):
         summary(fit, ROWS)
-    with pytest.raises(ValueError, match="Fit it again"):
-        summary(fit.set_params(nu=3), ROWS)

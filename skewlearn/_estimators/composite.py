@@ -1,0 +1,40 @@
+"""What the estimators share that take a ``density``."""
+
+from typing import Any
+
+from sklearn.base import clone
+
+from .._fitting.models.parameters import Direct
+from .._fitting.settings import Settings
+from .base import SkewEstimator
+from .densities import SkewDensity, SkewNormalDensity
+
+
+class CompositeEstimator(SkewEstimator):
+    """An estimator whose ``density`` gives the family, and the options of the fit."""
+
+    density: Any
+
+    def _density(self) -> Any:
+        """Return the density, or the default one; it must not be changed."""
+        if self.density is None:
+            return SkewNormalDensity()
+        if not self._accepts(self.density):
+            raise ValueError(
+                "density must be None or a skewlearn density estimator, such as "
+                f'SNIDensity(family="t"); got {self.density!r}.'
+            )
+        return self.density
+
+    def _accepts(self, density: Any) -> bool:
+        return isinstance(density, SkewDensity)
+
+    def _settings(self) -> Settings:
+        return self._density()._settings()
+
+    def _law(self, direct: Direct) -> Any:
+        return self._density()._law(direct)
+
+    def _set_density_options(self, **options: Any) -> None:
+        self.density = clone(self._density())
+        self.density._set_density_options(**options)

@@ -1,0 +1,162 @@
+"""A fitted estimator of any kind, as inference and the plots see it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from .._fitting.data.rows import Block
+from .._fitting.models.base import Model
+from .._fitting.models.parameters import Direct, Parameters
+from .._typing import Array
+from ..exceptions import DegenerateDataWarning
+from .base import Assignment, DesignRoles, SkewEstimator
+from .cautions import warn
+from .quantities import Form, Quantities, Quantity, direct_form, stacked
+from .tables import Table
+
+# What a fit has seen of its columns, and a refit on arrays cannot.
+_NAMES = "n_features_in_", "feature_names_in_", "target_names_"
+
+
+class Fit:
+    """It has the options with which the estimator was fitted, not the current ones."""
+
+    def __init__(
+        self, estimator: Any, to_block: Callable[[Table], Block] | None = None
+    ) -> None:
+        if not isinstance(estimator, SkewEstimator):
+            raise ValueError(
+                "Expected a skewlearn estimator of one of the nine laws; got "
+                f"{type(estimator).__name__}. From a search pass best_estimator_; from "
+                "a pipeline pass pipeline[-1], with pipeline[:-1].transform(X) as the "
+                "rows."
+            )
+        check_is_fitted(estimator, "n_parameters_")
+        self.estimator: Any = estimator._as_fitted()
+        self.settings = self.estimator._settings()
+        self.structure = self.estimator._structure()
+        self.features: list[str] = self.estimator._feature_labels()
+        self.columns: list[str] = self.estimator._column_labels()
+        self._to_block = to_block or self.estimator._to_block()
+        parameters = self.settings.family.radial.parameters
+        # The tail parameters that were estimated, and their places in a family's tail.
+        self.tails = {
+            p.name: j for j, p in enumerate(parameters) if self.settings.free[j]
+        }
+        self._check_family()
+
+    def _check_family(self) -> None:
+        """Refuse a fit of format 1 whose options were changed before it was stored."""
+        wanted, fitted = (
+            self.settings.family,
+            self.parts[0][1].parameters.laws[0].family,
+        )
+        tail = fitted.radial.tail
+        if len(tail) == len(wanted.radial.tail):
+            tail = np.where(self.settings.free, tail, wanted.radial.tail).tolist()
+        if fitted != wanted.with_tail(tail):
+            raise ValueError(
+                "The estimator's family or tail was changed after the fit, and before "
+                "it was stored by an earlier release. Fit it again."
+            )
+
+    @cached_property
+    def members(self) -> dict[Any, "Fit"]:
+        """The classes that were fitted apart, by label; none for a joint fit."""
+        return {label: Fit(*parts) for label, *parts in self.estimator._members()}
+
+    @property
+    def parts(self) -> list[tuple[Any, "Fit"]]:
+        """The joint fits that make this one, each with its index in the arrays."""
+        return list(enumerate(self.members.values())) or [(..., self)]
+
+    @property
+    def laws(self) -> list[Any]:
+        """The fitted law of each class or component, or the only one."""
+        estimator = self.estimator
+        return getattr(estimator, "distributions_", None) or [estimator.distribution_]
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        """What a joint fit's model exported."""
+        return self.estimator._parameters()
+
+    @contextmanager
+    def model(self, table: Table) -> Iterator[Model]:
+        """Provide the model of a joint fit, on the rows of a table."""
+        with table.rows(self._to_block, self.settings.n_jobs) as rows:
+            yield self.estimator._model(rows, self.settings)
+
+    def quantities(
+        self, form: Form = direct_form, parameters: Parameters | None = None
+    ) -> Quantities:
+        """Report the fit, or other ``parameters`` of a joint fit's model."""
+        if self.members:
+            parts = [member.quantities(form) for member in self.members.values()]
+            return stacked(parts, list(map(str, self.members)))
+
+        def with_tail(law: Direct, columns: Sequence[str]) -> Quantities:
+            radial = law.family.radial
+            return form(law, columns) | {
+                name: Quantity(np.array(radial.tail[j]), domain=radial.parameters[j])
+                for name, j in self.tails.items()
+            }
+
+        return self.estimator._quantities(parameters or self.parameters, with_tail)
+
+    def design_roles(self, model: Model) -> DesignRoles:
+        """Say what the covariates leave open, and what stands for the location."""
+        return self.estimator._design_roles(model.design)
+
+    def table(self, X: Any, y: Any, sample_weight: Any) -> Table:
+        """Check data as the estimator's own methods do."""
+        return self.estimator._table(X, y, sample_weight, reset=False)
+
+    def totals(self, table: Table) -> tuple[float, float]:
+        """Return the log-likelihood of a table, and its total weight."""
+        return table.weighted_total(self.estimator._row_log_likelihoods)
+
+    def assign(self, table: Table) -> list[Assignment]:
+        """Assign each row of a table in memory to one of the nine laws."""
+        return self.estimator._assign(table)
+
+    def class_rows(self, table: Table) -> list[Array]:
+        """Return the rows of each class of a table in memory, or all rows as one."""
+        return self.estimator._class_rows(table)
+
+    def simulate(self, table: Table, rng: np.random.Generator) -> Table:
+        """Draw new responses for the unweighted rows of a table in memory."""
+        return self.estimator._simulate(table, rng)
+
+    def at(self, parameters: Parameters) -> "Fit":
+        """Return a joint fit as it would be at other parameters of its model."""
+        twin = self.estimator._as_fitted()
+        twin._store(parameters)
+        return Fit(twin)
+
+    def on_arrays(self) -> Any:
+        """Return a copy of the estimator that expects no column names."""
+        twin = self.estimator._as_fitted()
+        vars(twin).pop("feature_names_in_", None)
+        return twin
+
+    def refit(self, table: Table, *, warns: bool = False, **options: Any) -> "Fit":
+        """Fit a silent copy, whose density may have other ``options``.
+
+        With ``warns``, for the user's own rows, only an unsound fit still warns.
+        """
+        copy, known = clone(self.estimator), vars(self.estimator)
+        copy._set_density_options(verbose=0, **options)
+        vars(copy).update({name: known[name] for name in _NAMES if name in known})
+        for caution in copy._fit_table(table, copy._settings(), None):
+            if warns and isinstance(
+                caution, (ConvergenceWarning, DegenerateDataWarning)
+            ):
+                warn(caution)
+        return Fit(copy)

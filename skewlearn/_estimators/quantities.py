@@ -1,0 +1,69 @@
+"""The labelled arrays in which a fit is reported."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from .._families import TailParameter
+from .._fitting.models.parameters import Direct
+from .._typing import Array
+from ..distributions._base import SkewLaw
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An array of estimates, and how its entries are labelled, tied and bounded."""
+
+    values: Array
+    axes: tuple[Sequence[str], ...] = ()
+    symmetric: bool = False  # in the last two axes, with a positive diagonal
+    shared: bool = False  # along the last axis
+    fixed: Any = False  # a mask of the entries that are not estimated
+    domain: Literal["line", "share", "variance"] | TailParameter = "line"
+    # What spoils its standard error near α = 0: the singular information, or only that
+    # the slant has no direction.
+    spoilt_by: Literal["", "singularity", "direction"] = ""
+
+
+Quantities = dict[str, Quantity]
+# What is reported of one law, given the names of its columns.
+Form = Callable[[Direct, Sequence[str]], Quantities]
+
+
+def direct_form(law: Direct, columns: Sequence[str]) -> Quantities:
+    """Report the direct parameters."""
+    vector = Quantity(law.location, (columns,), spoilt_by="singularity")
+    return {
+        "location": vector,
+        "scale_matrix": replace(
+            vector, values=law.scale_matrix, axes=(columns, columns), symmetric=True
+        ),
+        "alpha": replace(vector, values=law.alpha),
+    }
+
+
+def centred_form(law: Direct, columns: Sequence[str]) -> Quantities:
+    """Report the first three moments."""
+    frozen = SkewLaw(law.family, law.location, law.scale_matrix, law.alpha)
+    return {
+        "mean": Quantity(frozen.mean(), (columns,)),
+        "cov": Quantity(frozen.cov(), (columns, columns), symmetric=True),
+        "skewness": Quantity(frozen.skewness(), (columns,), spoilt_by="direction"),
+    }
+
+
+def stacked(
+    parts: Sequence[Quantities], labels: Sequence[str], shared: Collection[str] = ()
+) -> Quantities:
+    """Stack reports along a labelled axis; some names may be ``shared`` by all."""
+    return {
+        name: replace(
+            first,
+            values=np.array([part[name].values for part in parts]),
+            axes=(labels, *first.axes),
+            shared=first.shared or name in shared,
+        )
+        for name, first in parts[0].items()
+    }

@@ -1,0 +1,90 @@
+"""Simulations: the rows that weights stand for, and seeded runs of a task."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._random import check_seed, make_generator
+from .._typing import Seed
+from .tables import Table
+from .validation import check_number
+
+_Value = TypeVar("_Value")
+_LARGEST_SIMULATION = 2**27  # numbers, which is 1 GiB
+
+
+def count_rows(weight: float, n_columns: int) -> int:
+    """Return how many rows a total weight stands for, if they can be simulated."""
+    if weight < n_columns + 2:
+        raise ValueError(
+            f"The rows, or their weights, add up to only {weight:.3g}, too few to "
+            "resample. Weights count rows: rescale them to the size of the sample."
+        )
+    if weight * n_columns > _LARGEST_SIMULATION:
+        raise ValueError(
+            f"The weights stand for {weight:.3g} rows, and a simulation is limited to "
+            f"{_LARGEST_SIMULATION:,} numbers. Weights count rows: rescale them to the "
+            "size of the sample."
+        )
+    return round(weight)
+
+
+def expanded(table: Table) -> Table:
+    """Repeat each row of a table in memory as often as its weight says, or nearly."""
+    if table.weights is None:
+        return table
+    cumulative = np.cumsum(table.weights)
+    count = count_rows(cumulative[-1], table.X.shape[1])
+    positions = (np.arange(count) + 0.5) * (cumulative[-1] / count)
+    return table.take(np.searchsorted(cumulative, positions))
+
+
+def _attempt(
+    task: Callable[[np.random.Generator], _Value], seed: int, number: int
+) -> _Value | ValueError:
+    try:
+        return task(np.random.default_rng([seed, number]))
+    except ValueError as error:
+        return error
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """Runs a task many times, each with a stream of its own, whatever ``n_jobs``."""
+
+    count: int
+    random_state: Seed
+    n_jobs: int | None = None
+    verbose: int = 0
+
+    def __post_init__(self) -> None:
+        check_seed(self.random_state)
+        if not isinstance(self.verbose, bool):
+            check_number(self.verbose, "verbose", 0, integer=True)
+
+    def run(
+        self, task: Callable[[np.random.Generator], _Value], notes: list[str]
+    ) -> list[_Value]:
+        """Return the results; resamples that cannot be fitted go into ``notes``."""
+        seed = int(make_generator(self.random_state).integers(2**63))
+        outcomes = Parallel(n_jobs=self.n_jobs, return_as="generator")(
+            delayed(_attempt)(task, seed, number) for number in range(self.count)
+        )
+        results: list[_Value] = []
+        errors = []
+        for done, outcome in enumerate(outcomes, 1):
+            if isinstance(outcome, ValueError):
+                errors.append(outcome)
+            else:
+                results.append(outcome)
+            if self.verbose and 10 * done % self.count < 10:
+                print(f"Resample {done} of {self.count}", flush=True)
+        if errors:
+            message = f"{len(errors)} of {self.count} resamples could not be fitted"
+            if 2 * len(errors) >= self.count:
+                raise ValueError(f"{message}: {errors[0]}") from errors[0]
+            notes.append(f"{message}, and were left out: {errors[0]}")
+        return results

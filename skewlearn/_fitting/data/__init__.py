@@ -1,0 +1,1 @@
+"""The rows of a fit: where they are kept, and the coordinates they are seen in."""

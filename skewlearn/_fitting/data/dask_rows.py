@@ -1,0 +1,106 @@
+"""Rows in Dask chunks. Only totals and a bounded sample leave the workers."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._optional import require
+from ..._typing import Array
+from .rows import Block, LocalRows, Rows, Totals, accumulate, strata
+
+_RESERVOIR = 20_000
+_FAN_IN = 32
+
+
+def _census(block: Block) -> tuple[int, float]:
+    if block.weights is None:
+        return len(block), float(len(block))
+    return int(np.count_nonzero(block.weights)), float(block.weights.sum())
+
+
+def _chunk_total(
+    function: Callable[[Block], Totals], block: Block, unit: float
+) -> Totals:
+    if block.weights is not None:
+        block = block.reweighted(block.weights / unit)
+    return accumulate(map(function, block.pieces(block.block_size())))
+
+
+def _chunk_rows(block: Block, positions: Array | None) -> Block:
+    return block.weighty() if positions is None else block.at(positions)
+
+
+def _concatenate(blocks: list[Block]) -> Block:
+    def join(parts: list[Any]) -> Any:
+        return None if parts[0] is None else np.concatenate(parts)
+
+    return Block(
+        join([block.response for block in blocks]),
+        join([block.covariates for block in blocks]),
+        join([block.weights for block in blocks]),
+        blocks[0].n_classes,
+    )
+
+
+class DaskRows(Rows):
+    """Rows held by delayed blocks. Each pass computes them again, unless persisted."""
+
+    def __init__(self, chunks: list[Any]) -> None:
+        self.dask = require("dask", "dask")
+        self.delay = self.dask.delayed
+        counts = np.array(self.dask.compute(*map(self.delay(_census), chunks)))
+        occupied = counts[:, 0] > 0
+        self.chunks = [
+            chunk for chunk, kept in zip(chunks, occupied, strict=True) if kept
+        ]
+        self.masses = counts[occupied, 1]
+        self.size = int(counts[:, 0].sum())
+        self.unit = float(self.masses.sum()) / max(self.size, 1)
+
+    def total(self, function: Callable[[Block], Totals]) -> Totals:
+        shared = self.delay(function, traverse=False)
+        parts = [
+            self.delay(_chunk_total)(shared, chunk, self.unit) for chunk in self.chunks
+        ]
+        while len(parts) > 1:
+            groups = [parts[i : i + _FAN_IN] for i in range(0, len(parts), _FAN_IN)]
+            parts = [self.delay(accumulate)(group) for group in groups]
+        return parts[0].compute()
+
+    def sample(self, size: int) -> Block:
+        if size >= min(self.size, _RESERVOIR) and self.size > _RESERVOIR:
+            return self._fetch(size)
+        return self._reservoir.sample(size)
+
+    @cached_property
+    def _reservoir(self) -> LocalRows:
+        """One sample that serves every small request, to save passes."""
+        return LocalRows(self._fetch(_RESERVOIR))
+
+    def _fetch(self, size: int) -> Block:
+        positions: list[Array | None] = [None] * len(self.chunks)
+        if size < self.size:
+            ends = np.cumsum(self.masses)
+            targets = strata(size) * ends[-1]
+            groups = np.split(targets, np.searchsorted(targets, ends[:-1]))
+            positions = [
+                (group - end + mass) / mass
+                for group, end, mass in zip(groups, ends, self.masses, strict=True)
+            ]
+        fetch = self.delay(_chunk_rows)
+        block = _concatenate(
+            list(self.dask.compute(*map(fetch, self.chunks, positions)))
+        )
+        return (
+            block
+            if block.weights is None
+            else block.reweighted(block.weights / self.unit)
+        )
+
+    def collect(self) -> LocalRows:
+        """Bring every row to the caller."""
+        fetch = self.delay(_chunk_rows)
+        blocks = self.dask.compute(*(fetch(chunk, None) for chunk in self.chunks))
+        return LocalRows(_concatenate(list(blocks)))

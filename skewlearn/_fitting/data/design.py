@@ -1,0 +1,53 @@
+"""What the covariates of a frame can and cannot tell apart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._typing import Array
+from .frame import Frame
+from .rows import Rows, Totals
+from .views import gram, view
+
+
+def _products(u: Array, weights: Array | None) -> Totals:
+    return Totals((gram(u, weights),))
+
+
+@dataclass(frozen=True)
+class Design:
+    """The moments of the design, and the coefficients that it leaves open."""
+
+    moments: Array  # mean products of the frame's design columns and, last, of 1
+    unidentified: Array  # a mask over (location, slopes)
+    constant: Array  # a mask of the slopes that add up to a constant column
+    has_location: bool  # by the intercept, or by such slopes
+
+    @classmethod
+    def of(cls, rows: Rows, frame: Frame, intercept: bool) -> "Design":
+        """Make one pass over the covariates."""
+        split, n_design = len(frame.origin) - frame.dim, frame.n_design
+        basis = frame.matrix[:n_design]
+        both = np.vstack([basis, np.eye(split, len(frame.origin))])
+        products = view(rows, frame.origin, both).total(_products).sums[0] / rows.size
+        fitted = np.linalg.solve(
+            products[:n_design, :n_design], products[:n_design, n_design:]
+        )
+        sizes = np.sqrt(products.diagonal()[n_design:])
+        sizes[sizes == 0] = 1.0
+        # A contrast can be estimated if it is a combination of the rows.
+        contrasts = np.eye(split)
+        contrasts[1:, 0] = -frame.origin[1:split]
+        missed = contrasts - fitted.T @ basis[:, :split] @ contrasts
+        counted = slice(0 if intercept else 1, None)
+        missed, whole = (
+            np.abs(part / sizes[:, None])[counted].max(axis=0)
+            for part in (missed, contrasts)
+        )
+        is_spanned = fitted[:, 0] @ products[:n_design, n_design] > 1.0 - 1e-6
+        shares = np.abs(fitted[:, 0] @ basis[:, :split] * sizes)[1:]
+        constant = (shares > 1e-6) & is_spanned & (not intercept)
+        moments = products[: n_design + 1, : n_design + 1]
+        return cls(
+            moments, missed > 1e-6 * whole, constant, intercept or constant.any()
+        )

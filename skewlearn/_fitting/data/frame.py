@@ -1,0 +1,233 @@
+"""Standardising: coordinates in which units, origin and redundant columns are gone."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..._typing import Array
+from .limits import check_memory
+from .rows import Block, Rows, Totals
+from .views import gram, view
+
+_PILOT_ROWS = 500
+# Eigenvalues of a unit-diagonal Gram matrix below this are rounding error.
+ROUNDING = 1e-13
+# A residual this small beside the column's own spread is an exact fit.
+_EXACT_FIT = 1e-13
+_WIDEST = 1e140
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The map u = ``matrix @ (row − origin)`` from a row (1, covariates, response).
+
+    u holds an orthonormal design, then the whitened residuals of least squares. Only
+    directions in which the residuals vary are kept; ``flat`` completes them, scaled so
+    that the others get the variance that ``reg_covar`` prescribes.
+    """
+
+    origin: Array
+    matrix: Array
+    flat: Array
+    n_design: int
+    scales: Array  # the spread of each response's residuals
+    constant_columns: list[int]
+    collinear_columns: list[int]
+    reach: float  # about the squared distance of the farthest row
+
+    @property
+    def dim(self) -> int:
+        """The number of directions in which the response varies."""
+        return len(self.matrix) - self.n_design
+
+    @property
+    def n_responses(self) -> int:
+        """The number of response columns."""
+        return len(self.scales)
+
+    def log_det(self) -> float:
+        """Return the log of the Jacobian from the response to the frame."""
+        whitening = np.concatenate([self.flat, self.matrix[self.n_design :]])
+        factors = lapack.dgetrf(whitening[:, -self.n_responses :])[0]
+        return float(np.log(np.abs(factors.diagonal())).sum())
+
+    def centred(self) -> "Frame":
+        """Return the frame of rows from which least squares was subtracted."""
+        origin, matrix = self.origin.copy(), self.matrix.copy()
+        origin[-self.dim :] = matrix[self.n_design :, : -self.dim] = 0.0
+        return replace(self, origin=origin, matrix=matrix)
+
+
+def _medians(values: Array, weights: Array | None) -> Array:
+    """Return the lower median of each row: a value that really occurs."""
+    if weights is None:
+        middle = (values.shape[1] - 1) // 2
+        return np.partition(values, middle, axis=1)[:, middle]
+    order = np.argsort(values, axis=1)
+    below = (np.cumsum(weights[order], axis=1) < 0.5 * weights.sum()).sum(axis=1)
+    rows = np.arange(len(values))
+    return values[rows, order[rows, below]]
+
+
+def _centre_and_spread(pilot: Block, intercept: bool) -> tuple[Array, Array]:
+    """Return a robust centre and spread of each stacked column."""
+    stack = pilot.stacked(np.zeros(pilot.width))
+    centre = _medians(stack, pilot.weights) if intercept else np.zeros(pilot.width)
+    centre[0] = 0.0
+    deviations = np.abs(stack - centre[:, None])
+    spread = _medians(deviations, pilot.weights)
+    if not spread.all():
+        for column in np.flatnonzero(spread == 0):
+            untied = deviations[column][deviations[column] > 0]
+            spread[column] = np.median(untied) if untied.size else 1.0
+    return centre, spread
+
+
+def column_spreads(rows: Rows) -> Array:
+    """Return a robust spread of each response column; 1 for a constant one."""
+    pilot = rows.sample(_PILOT_ROWS)
+    return _centre_and_spread(pilot, True)[1][-pilot.response.shape[1] :]
+
+
+def _scatter(
+    guard: Array | None, split: int, u: Array, weights: Array | None
+) -> Totals:
+    """Sum u u'; with ``guard``, the responses' spreads, remote rows count for less."""
+    if guard is None:
+        return Totals((gram(u, weights),), greatest=0.0)
+    squared = (u[split:] / guard[:, None]) ** 2
+    distance = squared.sum(axis=0) / len(guard)
+    trust = 1.0 / np.maximum(distance / 50.0, 1.0)
+    scatter = gram(u, trust if weights is None else trust * weights)
+    return Totals((scatter,), greatest=distance.max())
+
+
+def _eigen(matrix: Array) -> tuple[Array, Array]:
+    values, vectors, _ = lapack.dsyevd(matrix)
+    return values, vectors
+
+
+def _orthonormal_design(scatter: Array, intercept: bool) -> Array:
+    """Return rows that map (1, covariates) to an orthonormal basis of the design."""
+    constant = np.eye(1, len(scatter)) / math.sqrt(scatter[0, 0])
+    if len(scatter) == 1:
+        return constant
+    centring = np.eye(len(scatter))[1:]
+    if intercept:
+        centring[:, 0] = -scatter[0, 1:] / scatter[0, 0]
+    covariance = centring @ scatter @ centring.T
+    variances = covariance.diagonal()
+    varies = variances > ROUNDING * scatter.diagonal()[1:]
+    scaling = np.where(varies, 1.0 / np.sqrt(np.where(varies, variances, 1.0)), 0.0)
+    values, vectors = _eigen(covariance * scaling * scaling[:, None])
+    kept = values > ROUNDING * max(values[-1], 1.0)
+    basis = (vectors[:, kept] / np.sqrt(values[kept])).T * scaling @ centring
+    return np.vstack([constant, basis]) if intercept else basis
+
+
+def _least_squares(scatter: Array, split: int, intercept: bool) -> Array:
+    """Return the matrix that maps a row to its orthonormal design and its residuals."""
+    design = _orthonormal_design(scatter[:split, :split], intercept)
+    return _with_residuals(design, scatter)
+
+
+def _with_residuals(design: Array, scatter: Array) -> Array:
+    n_design, split = design.shape
+    matrix = np.eye(n_design + len(scatter) - split, len(scatter), split - n_design)
+    matrix[:n_design, :split] = design
+    matrix[n_design:, :split] = -(scatter[split:, :split] @ design.T) @ design
+    return matrix
+
+
+def _check_magnitude(scales: Array) -> None:
+    inside = (scales > 1 / _WIDEST) & (scales < _WIDEST)
+    if not inside.all():
+        raise ValueError(
+            f"The spread of column {int(np.argmin(inside))} is too large or too small "
+            f"for its variance to be stored (it must lie between {1 / _WIDEST:g} and "
+            f"{_WIDEST:g}). Rescale the column, or remove its extreme values."
+        )
+
+
+# Extreme values overflow, and are then refused by name.
+@np.errstate(all="ignore")
+def build_frame(
+    rows: Rows,
+    *,
+    intercept: bool,
+    robust: bool,
+    reg_covar: float,
+    flat_scales: Array | None = None,
+) -> Frame:
+    """Standardise the rows, in one pass, or two if there are covariates.
+
+    With ``robust``, remote rows have little say, so the frame whitens only roughly.
+    ``flat_scales`` are the spreads to assume for columns that are constant here.
+    """
+    pilot = rows.sample(_PILOT_ROWS)
+    check_memory(pilot.width, f"A fit with {pilot.width - 1} columns")
+    split, n_responses = 1 + pilot.n_covariates, pilot.response.shape[1]
+    origin, spread = _centre_and_spread(pilot, intercept)
+    matrix = np.diag(1.0 / spread)
+    guard = np.ones(n_responses) if robust else None
+    totals = view(rows, origin, matrix).total(partial(_scatter, guard, split))
+    scatter = totals.sums[0] / rows.size
+    if not math.isfinite(scatter.sum() + totals.greatest):
+        raise ValueError(
+            "Some values are too extreme, beside the others, for their squares to be "
+            "computed. Remove them, or transform the columns (by a logarithm, say)."
+        )
+    total_variances = scatter.diagonal()[split:]
+    step = _least_squares(scatter, split, intercept)
+    n_design = len(step) - n_responses
+    matrix, scatter = step @ matrix, step @ scatter @ step.T
+    if split > 1 and n_design:
+        # Residuals may be tiny beside the response, so sum their squares afresh.
+        if robust:
+            residuals = np.abs(matrix[n_design:] @ pilot.stacked(origin))
+            typical = _medians(residuals, pilot.weights)
+            guard = np.where(typical > 1e-9, typical, 1.0)
+        totals = view(rows, origin, matrix).total(partial(_scatter, guard, n_design))
+        scatter = totals.sums[0] / rows.size
+        root = np.linalg.cholesky(scatter[:n_design, :n_design])
+        step = _with_residuals(lapack.dtrtri(root, lower=True)[0], scatter)
+        matrix, scatter = step @ matrix, step @ scatter @ step.T
+
+    covariance = scatter[n_design:, n_design:]
+    varies = covariance.diagonal() > _EXACT_FIT**2 * total_variances
+    scales = np.sqrt(np.where(varies, covariance.diagonal(), total_variances))
+    constant_columns: list[int] = []
+    if not varies.all():
+        constant_columns = np.flatnonzero(~varies).tolist()
+        covariance = covariance * varies * varies[:, None]
+        assumed = 1.0 if flat_scales is None else flat_scales
+        scales = np.where(scales > 0, scales, assumed / spread[split:])
+    _check_magnitude(scales * spread[split:])
+    values, vectors = _eigen(covariance / scales / scales[:, None])
+    floor = max(reg_covar, ROUNDING * n_responses)
+    n_flat = int(np.count_nonzero(values < floor))
+    whitening = (vectors / np.sqrt(np.maximum(values, floor))).T / scales
+    whitened = whitening @ matrix[n_design:]
+    collinear_columns: list[int] = []
+    if n_flat:
+        involved = (vectors[:, :n_flat] ** 2).sum(axis=1) > 1e-6
+        collinear_columns = np.flatnonzero(involved & varies).tolist()
+    if n_flat and not reg_covar:
+        raise ValueError(
+            "The scale matrix is singular: the columns at positions "
+            f"{sorted(constant_columns + collinear_columns)} are constant or "
+            "collinear. Drop them, or set reg_covar above 0."
+        )
+    return Frame(
+        origin=origin,
+        matrix=np.concatenate([matrix[:n_design], whitened[n_flat:]]),
+        flat=whitened[:n_flat],
+        n_design=n_design,
+        scales=scales * spread[split:],
+        constant_columns=constant_columns,
+        collinear_columns=collinear_columns,
+        reach=max(totals.greatest * n_responses / 2, 1.0),
+    )

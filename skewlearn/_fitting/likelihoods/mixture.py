@@ -1,0 +1,281 @@
+"""The likelihood of a finite mixture, built from those of its components.
+
+Its gradient is the components' own, weighted by responsibility. Its Hessian is theirs
+too, plus the covariance of the scores over the components (Louis's identity).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from ..._families import Radial
+from ..._typing import Array
+from ..data.limits import check_memory
+from ..data.rows import Totals
+from ..data.views import Pass, View, gram, weighted_sum
+from ..solve.objective import Evaluation, Objective, hessian_range_for
+from ..solve.penalty import Penalty
+from .canonical import Canonical
+from .groups import ImaginaryRow
+from .linear import Likelihood, affordable
+from .sums import KernelSums, Sums
+from .tail import FreeTail
+
+
+@dataclass(frozen=True)
+class MixturePoint:
+    """Mixing weights and components."""
+
+    weights: Array
+    components: tuple[Canonical, ...]
+
+    @property
+    def alpha_stars(self) -> list[float]:
+        return [part.alpha_star for part in self.components]
+
+    def steepened(
+        self, alpha_star: float, laws: Sequence[int], earlier: Self | None = None
+    ) -> Self:
+        parts = list(self.components)
+        for k in laws:
+            before = None if earlier is None else earlier.components[k]
+            parts[k] = parts[k].steepened(alpha_star, [0], before)
+        return replace(self, components=tuple(parts))
+
+    def with_radial(self, radial: Radial) -> Self:
+        parts = (part.with_radial(radial) for part in self.components)
+        return replace(self, components=tuple(parts))
+
+    def narrowing_since(self, start: Self) -> float:
+        pairs = zip(self.components, start.components, strict=True)
+        return np.max([now.narrowing_since(then) for now, then in pairs])
+
+
+@dataclass(frozen=True)
+class _Rowwise:
+    """The components at one point, ready to evaluate rows."""
+
+    to_standard: list[Array]
+    kernels: list[KernelSums]
+    offsets: Array  # log weight + log Jacobian
+
+    def responsibilities(self, u: Array) -> tuple[Array, Array, list[tuple]]:
+        """Return the log-densities, the responsibilities, and the work behind them."""
+        work = []
+        for matrix, kernel in zip(self.to_standard, self.kernels, strict=True):
+            local = matrix @ u
+            work.append((local, *kernel.evaluate(local)))
+        joint = np.array([part[-1].value for part in work]) + self.offsets[:, None]
+        top = joint.max(axis=0)
+        shares = np.exp(joint - top)
+        total = shares.sum(axis=0)
+        return top + np.log(total), shares / total, work
+
+
+@dataclass(frozen=True)
+class _Responsible(View):
+    """Rows weighted by one component's responsibility for them."""
+
+    data: View
+    rowwise: _Rowwise
+    index: int
+    matrix: Array
+    size: float  # type: ignore[assignment]
+
+    def total(self, function: Pass) -> Totals:
+        def reweighted(u: Array, weights: Array | None) -> Totals:
+            shares = self.rowwise.responsibilities(u)[1][self.index]
+            return function(
+                self.matrix @ u, shares if weights is None else shares * weights
+            )
+
+        return self.data.total(reweighted)
+
+    def mapped(self, matrix: Array) -> "_Responsible":
+        return _Responsible(
+            self.data, self.rowwise, self.index, matrix @ self.matrix, self.size
+        )
+
+
+class MixtureLikelihood(Objective[MixturePoint]):
+    """The objective in (logits of the weights, tails, the components' variables).
+
+    The first logit is 0. ``prior`` is a further row for every component, which keeps it
+    apart from single rows; ``held`` lists the components whose α* stays as it starts.
+    """
+
+    def __init__(
+        self,
+        start: MixturePoint,
+        data: View,
+        tail: FreeTail,
+        penalty: Penalty,
+        *,
+        shared_tail: bool,
+        prior: ImaginaryRow | None = None,
+        held: Sequence[int] = (),
+        regular: bool = False,
+    ) -> None:
+        self.data, others = data, [prior] if prior else []
+        self.prior_rows = len(others)
+        self.parts = [
+            Likelihood(
+                point,
+                data,
+                tail,
+                penalty,
+                held=k in held,
+                regular=regular,
+                others=others,
+            )
+            for k, point in enumerate(start.components)
+        ]
+        count, n_tails = len(self.parts), len(tail.indices)
+        self.logit_part = slice(0, count - 1)
+        self.tail_part = slice(
+            count - 1, count - 1 + n_tails * (1 if shared_tail else count)
+        )
+        # Where each component's variables stand; those with a Hessian come first.
+        self.places = [np.empty(len(part.start), int) for part in self.parts]
+        size = self.tail_part.stop
+        for k, (part, places) in enumerate(zip(self.parts, self.places, strict=True)):
+            first_tail = self.tail_part.start + (0 if shared_tail else k * n_tails)
+            places[part.tail_part] = first_tail + np.arange(n_tails)
+            places[: part.tail_part.start] = size + np.arange(part.tail_part.start)
+            size += part.tail_part.start
+        self.n_covered = size
+        check_memory(size, f"The information matrix of {size:,} parameters")
+        for part, places in zip(self.parts, self.places, strict=True):
+            rest = places[part.tail_part.stop :]
+            rest[:] = size + np.arange(len(rest))
+            size += len(rest)
+        self.exact = size == self.n_covered and (regular or affordable(size, data.size))
+        self.hessian_range = hessian_range_for(data.size, self.exact)
+        self.start = self._gather([part.start for part in self.parts], 0.0)
+        self.start[self.logit_part] = np.log(start.weights[1:] / start.weights[0])
+        bounds = [part.bounds for part in self.parts if part.bounds is not None]
+        if bounds:
+            lower, upper = zip(*bounds, strict=True)
+            self.bounds = self._gather(lower, -np.inf), self._gather(upper, np.inf)
+
+    def _gather(self, vectors: Sequence[Array], logits: float) -> Array:
+        result = np.full(1 + max(places.max() for places in self.places), logits)
+        for places, vector in zip(self.places, vectors, strict=True):
+            result[places] = vector
+        return result
+
+    def each(self, x: Array) -> list[tuple[Likelihood, Array]]:
+        """Pair each component's likelihood with its variables."""
+        return [
+            (part, x[places])
+            for part, places in zip(self.parts, self.places, strict=True)
+        ]
+
+    def shares(self, x: Array) -> Array:
+        return special.softmax(np.append(0.0, x[self.logit_part]))
+
+    def point(self, x: Array) -> MixturePoint:
+        return MixturePoint(
+            self.shares(x), tuple(part.point(own) for part, own in self.each(x))
+        )
+
+    def scale(self, x: Array) -> Array:
+        return self._gather([part.scale(own) for part, own in self.each(x)], 1.0)
+
+    @property
+    def slant_variables(self) -> list[Array]:
+        pairs = zip(self.parts, self.places, strict=True)
+        return [places[part.slant_part] for part, places in pairs]
+
+    def alpha_stars(self, x: Array) -> list[float]:
+        return [part.alpha_star(own) for part, own in self.each(x)]
+
+    def drifted(self, x: Array) -> bool:
+        return any(part.drifted(own) for part, own in self.each(x))
+
+    def follow_valley(self, x: Array, trial: Array) -> Array:
+        moved = trial.copy()
+        for part, places in zip(self.parts, self.places, strict=True):
+            moved[places] = part.follow_valley(x[places], trial[places])
+        return moved
+
+    def _rowwise(self, x: Array, order: int) -> _Rowwise:
+        log_dets = [part.jacobian(own)[0] for part, own in self.each(x)]
+        return _Rowwise(
+            [part.to_standard for part in self.parts],
+            [part.kernel_sums(own, order) for part, own in self.each(x)],
+            np.log(self.shares(x)) + log_dets,
+        )
+
+    def _pass(
+        self, x: Array, order: int, rowwise: _Rowwise, u: Array, weights: Array | None
+    ) -> Totals:
+        log_density, shares, work = rowwise.responsibilities(u)
+        masses = shares if weights is None else shares * weights
+        totals = [weighted_sum(log_density, weights), masses.sum(axis=1), 0.0]
+        for kernel, mass, (local, z, _, terms) in zip(
+            rowwise.kernels, masses, work, strict=True
+        ):
+            totals += kernel.sum(local, mass, z, terms)
+        if order == 2 and self.exact:
+            covariance = np.zeros((len(x), len(x)))
+            mean = np.zeros((len(x), u.shape[1]))
+            by_logit = np.eye(len(masses))[:, 1:] - self.shares(x)[1:]
+            for k, (part, own) in enumerate(self.each(x)):
+                local, z, _, terms = work[k]
+                constant = np.repeat(by_logit[k][:, None], u.shape[1], axis=1)
+                scores = np.vstack([constant, part.row_scores(own, local, z, terms)])
+                places = np.append(np.arange(len(constant)), self.places[k])
+                covariance[np.ix_(places, places)] += gram(scores, masses[k])
+                mean[places] += scores * shares[k]
+            totals[2] = covariance - gram(mean, weights)
+        return Totals(tuple(totals))
+
+    def __call__(self, x: Array, order: int) -> Evaluation:
+        rowwise = self._rowwise(x, order)
+        totals = self.data.total(partial(self._pass, x, order, rowwise))
+        value, masses, covariance, *rest = totals.sums
+        weights, size, width = self.shares(x), self.n_covered, len(rest) // len(masses)
+        gradient, information = np.zeros(len(x)), np.zeros((size, size))
+        diagonal = np.zeros(len(x))
+        value += self.prior_rows * np.log(weights).sum()
+        for k, (part, own) in enumerate(self.each(x)):
+            # The rows' share of the value is in the log-density already.
+            sums = Sums(*rest[k * width : (k + 1) * width])
+            sums = sums._replace(value=0.0, weight=masses[k])
+            here = part.assemble(own, rowwise.kernels[k], sums)
+            value += here.value - masses[k] * part.jacobian(own)[0]
+            if not np.isfinite(value):
+                return Evaluation.infeasible()
+            places, covered = self.places[k], part.tail_part.stop
+            if order > 0:
+                gradient[places] += here.gradient
+            if order > 1:
+                information[np.ix_(places[:covered], places[:covered])] += (
+                    here.information
+                )
+                diagonal[places[covered:]] = here.diagonal
+        masses = masses + self.prior_rows
+        gradient[self.logit_part] = (masses - masses.sum() * weights)[1:]
+        spread = np.diag(weights) - np.outer(weights, weights)
+        information[self.logit_part, self.logit_part] = masses.sum() * spread[1:, 1:]
+        return Evaluation(
+            float(value), gradient, information - covariance, diagonal[size:]
+        )
+
+    def em_update(self, x: Array) -> Array:
+        rowwise = self._rowwise(x, 0)
+        masses = self.data.total(partial(self._pass, x, 0, rowwise)).sums[1]
+        updated = [
+            part.em_update(
+                own, _Responsible(self.data, rowwise, k, part.to_standard, masses[k])
+            )
+            for k, (part, own) in enumerate(self.each(x))
+        ]
+        result = self._gather(updated, 0.0)
+        result[self.logit_part] = np.log(masses[1:] / masses[0])
+        return result

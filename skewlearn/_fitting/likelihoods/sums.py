@@ -1,0 +1,138 @@
+"""The one likelihood: Σ w k(d, a) over a block of rows, with its derivatives.
+
+Here d = ‖Au‖² and a = θ'u, with A, θ and the tail taken as unrelated. A model maps its
+own parameters to these, and applies the chain rule to the sums.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._families import DISTANCE, TAIL, TILT, Family, Terms
+from ..._typing import Array
+from ..data.rows import Totals
+from ..data.views import gram, weighted_sum
+
+_FEATURES_IN_CACHE = 100_000
+
+
+class Sums(NamedTuple):
+    """The sums over a group of rows; derivatives that were not asked for are 0."""
+
+    value: float
+    by_matrix: Any = 0.0  # gradient in A
+    by_rest: Any = 0.0  # gradient in (θ, free tail)
+    hessian: Any = 0.0  # in (the chosen entries of A, θ, free tail)
+    diagonal: Any = 0.0  # second derivative in each entry of A, if asked
+    weight: float = 0.0  # of the rows whose density has the Jacobian of A
+    least_tilt: float = math.inf
+
+    def plus(self, other: "Sums") -> "Sums":
+        """Return the sums over both groups."""
+        added = (a + b for a, b in zip(self[:-1], other[:-1], strict=True))
+        return Sums._make([*added, min(self.least_tilt, other.least_tilt)])
+
+
+@dataclass(frozen=True)
+class KernelSums:
+    """A pass that sums the kernel and its derivatives up to ``order``."""
+
+    family: Family
+    matrix: Array
+    theta: Array
+    free: tuple[int, ...] = ()  # the tail parameters to differentiate
+    order: int = 0
+    entries: tuple[Array, ...] = ()  # the rows and columns of A that the Hessian covers
+    diagonal: bool = False
+
+    def __call__(self, u: Array, weights: Array | None) -> Totals:
+        z, a, terms = self.evaluate(u)
+        return Totals(self.sum(u, weights, z, terms), least=float(a.min()))
+
+    def evaluate(self, u: Array) -> tuple[Array, Array, Terms]:
+        """Return z = Au, a and the kernel of each row."""
+        z, a = self.matrix @ u, self.theta @ u
+        d = np.einsum("ij,ij->j", z, z)
+        return z, a, self.family.terms(d, a, len(z), self.order, bool(self.free))
+
+    def sum(
+        self, u: Array, weights: Array | None, z: Array, terms: Terms
+    ) -> tuple[Any, ...]:
+        """Sum what `evaluate` returned, into the leading fields of `Sums`."""
+        value = float(weighted_sum(terms.value, weights))
+        if self.order == 0:
+            return (value,)
+
+        def weighted(term: Any) -> Array:
+            term = term if np.ndim(term) else np.full(u.shape[1], term)
+            return term if weights is None else term * weights
+
+        tails = [TAIL + j for j in self.free]
+        stretch = 2.0 * gram(u, weighted(terms.first[DISTANCE]))
+        by_rest = np.concatenate(
+            [
+                weighted_sum(u, weighted(terms.first[TILT])),
+                [weighted(terms.first[j]).sum() for j in tails],
+            ]
+        )
+        if self.order == 1:
+            return value, self.matrix @ stretch, by_rest
+
+        variables = [DISTANCE, TILT, *tails]
+        curvatures = {
+            (variables.index(i), variables.index(j)): weighted(term)
+            for (i, j), term in terms.second.items()
+            if i in variables and j in variables
+        }
+        hessian = self._outer_sums(u, z, curvatures)
+        self.add_stretch(hessian, stretch)
+        diagonal = 0.0
+        if self.diagonal:
+            curvature = weighted(terms.second.get((DISTANCE, DISTANCE), 0.0))
+            diagonal = 4.0 * (z * z * curvature) @ (u * u).T + stretch.diagonal()
+        return value, self.matrix @ stretch, by_rest, hessian, diagonal
+
+    def _outer_sums(
+        self, u: Array, z: Array, curvatures: dict[tuple[int, int], Array]
+    ) -> Array:
+        """Sum each second derivative of the kernel times its variables' gradients."""
+        rows, columns = self.entries
+        size, width = len(rows), len(u)
+        total = size + width + len(self.free)
+        parts = [slice(size), slice(size, size + width)]
+        parts += [slice(i, i + 1) for i in range(size + width, total)]
+        hessian = np.zeros((total, total))
+        # The gradient of a is u, and that of a tail coordinate is 1.
+        for (i, j), curvature in curvatures.items():
+            if i >= TAIL:
+                hessian[parts[i], parts[j]] = curvature.sum()
+            elif i == TILT:
+                hessian[parts[i], parts[j]] = (
+                    gram(u, curvature)
+                    if i == j
+                    else weighted_sum(u, curvature)[:, None]
+                )
+        # That of d has an entry for each of A, so it is formed for few rows at a time.
+        with_distance = [
+            (j, curvature) for (i, j), curvature in curvatures.items() if i == DISTANCE
+        ]
+        step = max(_FEATURES_IN_CACHE // size, 500)
+        for start in range(0, u.shape[1] if with_distance else 0, step):
+            few = slice(start, start + step)
+            slopes = (2.0 * z[:, few])[rows]
+            slopes *= u[columns, few]
+            right = np.zeros((total, slopes.shape[1]))
+            for j, curvature in with_distance:
+                factor = slopes if j == DISTANCE else u[:, few] if j == TILT else 1.0
+                np.multiply(factor, curvature[few], out=right[parts[j]])
+            hessian[:size] += np.dot(slopes, right.T)
+        return np.where(np.tri(total, dtype=bool), hessian.T, hessian)
+
+    def add_stretch(self, hessian: Array, stretch: Array) -> None:
+        """Add the Hessian of ½ tr(A · stretch · A') in the chosen entries of A."""
+        rows, columns = self.entries
+        hessian[: len(rows), : len(rows)] += (rows == rows[:, None]) * stretch[columns][
+            :, columns
+        ]

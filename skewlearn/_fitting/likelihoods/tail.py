@@ -1,0 +1,63 @@
+"""The tail parameters that a fit estimates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._families import Family
+from ..._typing import Array
+
+
+@dataclass(frozen=True)
+class FreeTail:
+    """The tail parameters under estimation, and their ranges."""
+
+    indices: tuple[int, ...] = ()
+    ranges: tuple[tuple[float, float], ...] = ()
+
+    @classmethod
+    def of(cls, family: Family, free: Sequence[bool], reach: float) -> "FreeTail":
+        """Describe the parameters flagged in ``free``."""
+        indices = tuple(j for j, is_free in enumerate(free) if is_free)
+        ranges = family.radial.search_ranges(reach)
+        return cls(indices, tuple(ranges[j] for j in indices))
+
+    def coordinates(self, family: Family) -> tuple[Array, Array, Array, Array]:
+        """Return the coordinates of ``family``, their bounds, and long steps."""
+        table = np.empty((4, len(self.indices)))
+        for column, (j, ends) in enumerate(zip(self.indices, self.ranges, strict=True)):
+            parameter = family.radial.parameters[j]
+            lower, upper = sorted(map(parameter.to_coordinate, ends))
+            value = min(
+                max(parameter.to_coordinate(family.radial.tail[j]), lower), upper
+            )
+            table[:, column] = value, lower, upper, parameter.step
+        return table[0], table[1], table[2], table[3]
+
+    def family_at(self, family: Family, coordinates: Array) -> Family:
+        """Return ``family`` with its free parameters at ``coordinates``."""
+        if not self.indices:
+            return family
+        tail = list(family.radial.tail)
+        for j, ends, coordinate in zip(
+            self.indices, self.ranges, coordinates, strict=True
+        ):
+            parameter = family.radial.parameters[j]
+            at_end = [end for end in ends if parameter.to_coordinate(end) == coordinate]
+            tail[j] = (
+                at_end[0] if at_end else parameter.from_coordinate(float(coordinate))
+            )
+        return family.with_tail(tail)
+
+    def adopt(self, family: Family, tail: Sequence[float]) -> Family:
+        """Return ``family`` with its free parameters taken from ``tail``."""
+        values = list(family.radial.tail)
+        for j, (lowest, highest) in zip(self.indices, self.ranges, strict=True):
+            values[j] = min(max(tail[j], lowest), highest)
+        return family.with_tail(values)
+
+    def resume(self, family: Family, earlier: Family) -> Family:
+        """Return ``family`` at the tail of an earlier fit, if that is of its kind."""
+        is_alike = type(earlier.radial) is type(family.radial)
+        return self.adopt(family, earlier.radial.tail) if is_alike else family

@@ -1,0 +1,1 @@
+"""What each model has of its own: starts, an objective, remedies and units."""

@@ -1,0 +1,185 @@
+"""What a model supplies, so that the one search and all of inference can serve it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from copy import copy
+from typing import Generic, NamedTuple, Self
+
+import numpy as np
+
+from ..._families import Family
+from ..._typing import Array
+from ..data.design import Design
+from ..data.frame import build_frame
+from ..data.rows import Rows
+from ..data.views import Sample, View, sample_view, view
+from ..likelihoods.tail import FreeTail
+from ..search import tuning
+from ..settings import Settings
+from ..solve.objective import Objective, P
+from ..solve.penalty import Penalty
+from .parameters import Parameters
+
+
+class Starts(NamedTuple, Generic[P]):
+    """Points to climb from, the most promising first."""
+
+    interior: list[P]
+    edges: list[P]  # of one law, whose plane a = 0 touches the outermost row
+    tentative: bool = False  # a larger sample might give other starts
+
+
+class DegenerateColumns(NamedTuple):
+    """The columns whose variance a fit held above 0, by cause."""
+
+    constant: list[int]
+    collinear: list[int]
+    noiseless: list[int]
+
+
+class Model(ABC, Generic[P]):
+    """A likelihood on given rows. Only the abstract members must be supplied.
+
+    Its points are in working coordinates, u = ``coordinates @ (row − frame.origin)``.
+    """
+
+    n_laws = 1
+    fewest_rows = 0.0  # a law that is left with fewer has collapsed
+    has_cheap_passes = False
+    remedy = ""  # how this model departs from the one asked for, in words
+
+    def __init__(self, rows: Rows, settings: Settings, intercept: bool = True) -> None:
+        self.rows, self.settings, self.family = rows, settings, settings.family
+        self.frame = build_frame(
+            rows,
+            intercept=intercept,
+            robust=bool(self.family.radial.parameters),
+            reg_covar=settings.reg_covar,
+            flat_scales=settings.flat_scales,
+        )
+        self.coordinates = self.frame.matrix
+        self.tail = FreeTail.of(self.family, settings.free, self.frame.reach)
+
+    @property
+    @abstractmethod
+    def n_parameters(self) -> int:
+        """The number of free parameters."""
+
+    @abstractmethod
+    def starts(self, sample: Sample, penalty: Penalty) -> Starts[P]:
+        """Return the points from which a climb could win."""
+
+    @abstractmethod
+    def objective(
+        self,
+        point: P,
+        data: View,
+        penalty: Penalty,
+        *,
+        held: Sequence[int] = (),
+        regular: bool = False,
+    ) -> Objective[P]:
+        """Return the objective that starts at a point.
+
+        The laws ``held`` keep their α*. With ``regular``, the variables are smooth at
+        α = 0 too, and the Hessian is whole: EM and standard errors need that.
+        """
+
+    @abstractmethod
+    def export(self, point: P, centred: bool = False) -> Parameters:
+        """Express a point in the caller's units.
+
+        With ``centred`` they may be off by a constant, such as a remote origin, that
+        would drown their differences in rounding.
+        """
+
+    @abstractmethod
+    def restore(self, parameters: Parameters) -> P | None:
+        """Invert `export`; None for parameters that do not fit these rows."""
+
+    # The rows
+
+    def view(self, size: int | None = None) -> View:
+        """View all rows, or about ``size`` of them."""
+        return view(self.rows, self.frame.origin, self.coordinates, size)
+
+    def sample(self, size: int) -> Sample:
+        """Keep the coordinates of about ``size`` rows."""
+        return sample_view(self.rows, self.frame.origin, self.coordinates, size)
+
+    def log_det(self) -> float:
+        """Return the log of the Jacobian from a row to working coordinates."""
+        return self.frame.log_det()
+
+    def log_likelihood(self, point: P) -> float:
+        """Return the plain log-likelihood, in working coordinates and weights."""
+        objective = self.objective(point, self.view(), Penalty())
+        return objective(objective.start, 0).value
+
+    @property
+    def design(self) -> Design | None:
+        """Describe the covariates, if the regular objective is a whole `Likelihood`."""
+        return None
+
+    # Further starts, and short cuts
+
+    def starting_families(self) -> list[Family]:
+        """Return the smoothed family, at each distinct starting value of its tail."""
+        radial = self.family.radial
+        family = self.family.with_radial(radial.smoothed()[0])
+        tails = [*radial.starts, *radial.outlier_starts(self.frame.reach)]
+        return list(dict.fromkeys(self.tail.adopt(family, tail) for tail in tails))
+
+    def random_start(self, near: P, sample: Sample, rng: np.random.Generator) -> P:
+        """Return a start that is up to a long step from another, in each variable."""
+        objective = self.objective(near, sample, Penalty())
+        x = objective.start
+        x = x + rng.uniform(-1.0, 1.0, len(x)) * objective.scale(x)
+        return objective.point(np.clip(x, *objective.bounds or (-np.inf, np.inf)))
+
+    def warm_starts(self, warm: P, fresh: list[P]) -> list[P]:
+        """Return an earlier fit, with any ``fresh`` starts that it cannot replace."""
+        return [warm]
+
+    def unseen_starts(self, points: list[P]) -> list[P]:
+        """Return starts that only remote rows, which a sample misses, would suggest."""
+        return []
+
+    def solution(self) -> P | None:
+        """Return the fit, if it needs no search."""
+        return None
+
+    def suits_em(self, point: P) -> bool:
+        """Say whether there is an EM step that makes headway from a point."""
+        return False
+
+    def in_basin(self, objective: Objective[P], x: Array, optimum: P) -> bool:
+        """Say whether a climb that has come to ``x`` is sure to end at an optimum."""
+        return False
+
+    # Where there is no maximum
+
+    @property
+    def boundary_weight(self) -> float:
+        """The weight of the penalty for a fit that ran to infinite skewness."""
+        return float(self.frame.n_responses)
+
+    def has_collapsed(self, point: P, start: P) -> bool:
+        """Say whether the scale has shrunk to a spike since ``start``."""
+        return not point.narrowing_since(start) < tuning.COLLAPSE
+
+    def remedies(self) -> Iterator[Self]:
+        """Yield what to try after a collapse: ever lighter tails, held fixed."""
+        for lighter in self.family.radial.fallbacks if self.tail.indices else ():
+            model = copy(self)
+            model.family, model.tail = self.tail.adopt(self.family, lighter), FreeTail()
+            radial = model.family.radial
+            values = zip(radial.parameters, radial.tail, strict=True)
+            where = ", ".join(f"{each.name}={value:g}" for each, value in values)
+            model.remedy = f"the tail was held at {where}"
+            yield model
+
+    def degenerate_columns(self, point: P) -> DegenerateColumns:
+        """Name the columns that were regularised."""
+        frame = self.frame
+        return DegenerateColumns(frame.constant_columns, frame.collinear_columns, [])

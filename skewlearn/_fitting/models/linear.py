@@ -1,0 +1,140 @@
+"""A law whose location is linear in covariates, if there are any."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._families import Family
+from ..._typing import Array
+from ..data.design import Design
+from ..data.rows import Rows
+from ..data.views import Sample, View
+from ..likelihoods.canonical import Canonical
+from ..likelihoods.linear import Likelihood, check_information_size
+from ..likelihoods.whole import whole_log_likelihood
+from ..search import tuning
+from ..settings import Settings
+from ..solve.objective import Objective
+from ..solve.penalty import Penalty
+from .base import Model, Starts
+from .parameters import Parameters, to_canonical, to_direct
+from .screening import Screening
+
+
+class LinearModel(Model[Canonical]):
+    """A density, a regression or pooled classes. It exports its "slopes"."""
+
+    _screening: Screening | None = None
+
+    def __init__(self, rows: Rows, settings: Settings, intercept: bool = True) -> None:
+        if settings.em or not settings.family.has_profile:
+            # Refuse now, before standardising a vast table has taken minutes.
+            dim = min(rows.sample(1).response.shape[1], rows.size)
+            check_information_size(dim, 1, whole=settings.em)
+        super().__init__(rows, settings, intercept)
+        self.intercept = intercept
+
+    @property
+    def n_parameters(self) -> int:
+        dim, n_design = self.frame.n_responses, self.frame.n_design
+        return dim * n_design + dim * (dim + 3) // 2 + len(self.tail.indices)
+
+    def _screen(self, sample: Sample) -> Screening:
+        """Screen a sample, once for all penalties."""
+        # A remedy is a copy with another tail, but it draws its sample anew.
+        if self._screening is None or self._screening.sample is not sample:
+            robust, n_design = bool(self.family.radial.parameters), self.frame.n_design
+            families = self.starting_families()
+            self._screening = Screening(sample, n_design, families, robust)
+        return self._screening
+
+    def starts(self, sample: Sample, penalty: Penalty) -> Starts[Canonical]:
+        return self._screen(sample).starts(penalty, self.settings.n_init or 0)
+
+    def random_start(
+        self, near: Canonical, sample: Sample, rng: np.random.Generator
+    ) -> Canonical:
+        return self._screen(sample).random_start(rng)
+
+    def warm_starts(self, warm: Canonical, fresh: list[Canonical]) -> list[Canonical]:
+        """Start afresh too if the skewness has turned."""
+        old, new = (point.matrix[-1, warm.n_design :] for point in (warm, fresh[0]))
+        return [warm, fresh[0]] if old @ new < 0 else [warm]
+
+    def unseen_starts(self, points: list[Canonical]) -> list[Canonical]:
+        best, radial = points[0], self.family.radial
+        tails = radial.outlier_starts(self.frame.reach) if self.tail.indices else []
+        return [replace(best, family=self.tail.adopt(best.family, t)) for t in tails]
+
+    def solution(self) -> Canonical | None:
+        return None if self.frame.dim else self.least_squares()
+
+    def least_squares(self) -> Canonical:
+        """Return the frame itself as a fit, with no skewness."""
+        frame = self.frame
+        matrix = np.eye(frame.dim, len(frame.matrix), frame.n_design)
+        return Canonical(self.family, matrix, 0.0)
+
+    def objective(
+        self,
+        point: Canonical,
+        data: View,
+        penalty: Penalty,
+        *,
+        held: Sequence[int] = (),
+        regular: bool = False,
+    ) -> Objective[Canonical]:
+        tail = self.tail
+        return Likelihood(point, data, tail, penalty, held=bool(held), regular=regular)
+
+    def suits_em(self, point: Canonical) -> bool:
+        return True
+
+    def in_basin(self, objective: Any, x: Array, optimum: Canonical) -> bool:
+        family, alpha_star, eta = objective.heading(x)
+        its = optimum.matrix[-1, optimum.n_design :]
+        aligned = eta @ its > tuning.BASIN_COSINE * math.sqrt((eta @ eta) * (its @ its))
+        least, most = (optimum.alpha_star * ratio for ratio in tuning.BASIN_ALPHA_STARS)
+        if not (aligned and alpha_star < most):
+            return False
+        return not family.rival_tails or (
+            alpha_star > least and _tail_gap(family, optimum.family) < tuning.BASIN_TAIL
+        )
+
+    def log_likelihood(self, point: Canonical) -> float:
+        return whole_log_likelihood(self.rows, self.frame, [point], np.ones(1))
+
+    @cached_property
+    def design(self) -> Design | None:
+        return Design.of(self.rows, self.frame, self.intercept)
+
+    def export(self, point: Canonical, centred: bool = False) -> Parameters:
+        law, slopes = to_direct(self.frame.centred() if centred else self.frame, point)
+        return Parameters([law], {"slopes": slopes})
+
+    def restore(self, parameters: Parameters) -> Canonical | None:
+        law = parameters.laws[0]
+        law = replace(law, family=self.tail.resume(self.family, law.family))
+        return to_canonical(self.frame, law, parameters.arrays.get("slopes"))
+
+
+class NormalModel(LinearModel):
+    """A normal law, for which the frame itself is the fit."""
+
+    @property
+    def n_parameters(self) -> int:
+        return super().n_parameters - self.frame.n_responses
+
+    def solution(self) -> Canonical:
+        return self.least_squares()
+
+
+def _tail_gap(one: Family, other: Family) -> float:
+    """Return how many long steps two tails are apart."""
+    tails = zip(one.radial.parameters, one.radial.tail, other.radial.tail, strict=True)
+    gaps = (abs(p.to_coordinate(a) - p.to_coordinate(b)) / p.step for p, a, b in tails)
+    return max(gaps, default=0.0)

@@ -1,0 +1,82 @@
+"""Parameters in the caller's units, and the way to and from a frame's."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._families import Family, LogDensity
+from ..._typing import Array
+from ...distributions._law import log_density_of
+from ..data.frame import ROUNDING, Frame
+from ..likelihoods.canonical import Canonical
+
+
+@dataclass(frozen=True)
+class Direct:
+    """The direct parameters of one law."""
+
+    family: Family
+    location: Array
+    scale_matrix: Array
+    alpha: Array
+
+    @classmethod
+    def of(cls, law: Any) -> "Direct":
+        """Take those of a frozen law."""
+        return cls(
+            log_density_of(law).family, law.location, law.scale_matrix, law.alpha
+        )
+
+    def factorised(self) -> LogDensity:
+        """Return the law, ready to evaluate."""
+        return LogDensity.from_direct(
+            self.family, self.location, self.scale_matrix, self.alpha
+        )
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """What a model has fitted: its laws, and any other arrays by name."""
+
+    laws: list[Direct]
+    arrays: Mapping[str, Array] = field(default_factory=dict)
+
+
+def to_direct(frame: Frame, point: Canonical) -> tuple[Direct, Array]:
+    """Return a law at zero covariates, and its slopes: one row for each covariate."""
+    matrix = np.concatenate([frame.flat, point.matrix @ frame.matrix])
+    split = matrix.shape[1] - frame.n_responses
+    root = np.linalg.inv(matrix[:, split:])
+    coefficients = -(root @ matrix[:, :split]).T
+    slopes = coefficients[1:]
+    shift = coefficients[0] - frame.origin[1:split] @ slopes
+    scale_matrix = root @ root.T
+    variances = scale_matrix.diagonal()
+    if (variances * np.square(matrix[:, split:]).sum(axis=0)).max() > 1 / ROUNDING:
+        # So thin a law would not survive rounding as a positive definite matrix.
+        scale_matrix = scale_matrix + 10 * ROUNDING * np.diag(variances)
+    alpha = point.alpha_star * matrix[-1, split:] * np.sqrt(variances)
+    location = frame.origin[split:] + shift
+    return Direct(point.family, location, scale_matrix, alpha), slopes
+
+
+def to_canonical(
+    frame: Frame, direct: Direct, slopes: Array | None = None
+) -> Canonical | None:
+    """Express a law and its slopes in a frame; None if they do not fit it."""
+    split = len(frame.origin) - frame.n_responses
+    slopes = np.empty((0, len(direct.alpha))) if slopes is None else slopes
+    if len(frame.flat) or slopes.shape != (split - 1, frame.n_responses):
+        return None
+    law = direct.factorised()
+    offset = frame.origin[split:] - law.location - frame.origin[1:split] @ slopes
+    raw = law.whitening @ np.column_stack([offset, -slopes.T, np.eye(frame.dim)])
+    design, response = np.split(frame.matrix, [frame.n_design])
+    on_response = raw[:, split:] @ np.linalg.inv(response[:, split:])
+    rest = (raw - on_response @ response)[:, :split]
+    norms = np.abs(design[:, :split]).max(axis=0, initial=0.0)
+    norms[norms == 0] = 1.0
+    on_design = (rest / norms) @ np.linalg.pinv(design[:, :split] / norms)
+    return Canonical.rotated(law.family, np.hstack([on_design, on_response]), law.slant)

@@ -1,0 +1,253 @@
+"""Starting points: promising directions of skewness, screened by their likelihood.
+
+Every step is affine equivariant and repeatable, so the fits are too.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..._families import Family
+from ..._typing import Array
+from ..data.views import Sample, gram
+from ..likelihoods.canonical import Canonical, reflection
+from ..search import tuning
+from ..solve.objective import LARGEST_ALPHA_STAR
+from ..solve.penalty import Penalty
+from .base import Starts
+
+# The levels of α* that are screened, before the edge.
+_LEVELS = np.array([0.7, 2.0, 4.5, 12.0])
+_SLIGHT, _EDGE = 0, len(_LEVELS)
+# A skew-normal's mean over its standard deviation, at those levels.
+_OFFSETS = 1.0 / np.sqrt(math.pi / 2 * (1.0 + _LEVELS**-2) - 1.0)
+_SCORED_LEVELS = np.append(_LEVELS, LARGEST_ALPHA_STAR)[:, None]
+
+
+class _Cell(NamedTuple):
+    """A place in the grid of a screening."""
+
+    tail: int
+    direction: int
+    level: int
+
+
+def whitening(sample: Sample, weights: Array | None = None) -> Array:
+    """Return the lower triangular matrix that makes the sample orthonormal."""
+    if weights is None:
+        scatter = gram(sample.values, sample.weights) / sample.size
+    else:
+        weights = weights if sample.weights is None else weights * sample.weights
+        scatter = gram(sample.values, weights) / weights.sum()
+    # A sample may miss a rare class, or the few rows in which a column varies.
+    scatter += 1e-7 * np.diag(scatter.diagonal() + 1e-5)
+    return lapack.dtrtri(lapack.dpotrf(scatter, lower=True)[0], lower=True)[0]
+
+
+def robust_whitening(sample: Sample, n_design: int, families: list[Family]) -> Array:
+    """Return the matrix that standardises a roughly standard response as a t would.
+
+    That t has ν = 4, unless every family is held at a lighter polynomial tail.
+    """
+    index = min(family.radial.tail_index for family in families)
+    nu = index if 4.0 < index < math.inf else 4.0
+    z = sample.values[n_design:]
+    for _ in range(8):
+        matrix = whitening(sample, 1.0 / (nu + (z * z).sum(axis=0)))[n_design:]
+        z = matrix @ sample.values
+    return matrix
+
+
+def _unit_rows(vectors: Array) -> Array:
+    return vectors / (np.sqrt((vectors * vectors).sum(axis=1)) + 1e-300)[:, None]
+
+
+def skewed_directions(z: Array, weights: Array | None) -> Array:
+    """Return distinct unit vectors along which whitened rows have a short lower tail.
+
+    The third moments and the most remote rows give seeds. Each then descends the mean
+    square of the part of the projection that lies below a threshold.
+    """
+    dim, size = z.shape
+    if dim == 1:
+        return np.array([[1.0], [-1.0]])
+    mass = np.full(size, 1.0 / size) if weights is None else weights / weights.sum()
+    weighted = (z * mass).T
+    distance = (z * z).sum(axis=0)
+    # Many rows leave fewer spurious directions to try.
+    remote = z[:, np.argsort(-distance)[: min(3 + dim, 10) if size < 1000 else 4]].T
+    seeds = _unit_rows(np.vstack([distance @ weighted + 1e-12, remote, -remote]))
+    skewest = seeds[: 1 + len(remote)]
+    for _ in range(3):
+        skewest = _unit_rows(np.square(skewest @ z) @ weighted + 0.2 * skewest)
+    directions = previous = np.vstack([skewest, seeds[1:]])
+    # A low threshold finds a hard edge; a high one, skewness in the body.
+    thresholds = np.where(np.arange(len(directions)) % 2, 1.3, 0.9)[:, None]
+    for _ in range(10):
+        shortfall = directions @ z
+        shortfall += thresholds
+        np.minimum(shortfall, 0.0, out=shortfall)
+        pull = shortfall @ weighted
+        pull -= (pull * directions).sum(axis=1)[:, None] * directions
+        moved = directions - (6.0 * thresholds) * pull + 0.5 * (directions - previous)
+        previous, directions = directions, _unit_rows(moved)
+    directions = np.vstack([directions, skewest])
+    shortfall = np.minimum(directions @ z + 1.0, 0.0)
+    directions = directions[np.argsort(np.square(shortfall) @ mass)]
+    directions = directions[directions.any(axis=1)]
+    similar = directions @ directions.T > 0.9
+    kept: list[int] = []
+    for index, row in enumerate(similar.tolist()):
+        if not any(row[other] for other in kept):
+            kept.append(index)
+    return directions[kept[:8]]
+
+
+class Screening:
+    """The likelihood on a grid of directions, α* and tails.
+
+    Besides the moderate levels of α*, each direction has an edge: α* = ∞, with the
+    plane touching the outermost row.
+    """
+
+    def __init__(
+        self, sample: Sample, n_design: int, families: list[Family], robust: bool
+    ) -> None:
+        self.sample, self.families, self.n_design = sample, families, n_design
+        self.alpha_stars = [*_LEVELS.tolist(), max(tuning.FIRST_STAGE, sample.size / 3)]
+        width = len(sample.values)
+        self.dim = dim = width - n_design
+        self.matrix = np.eye(dim, width, n_design)
+        z = tamed = sample.values[n_design:]
+        if robust:
+            self.matrix = robust_whitening(sample, n_design, families)
+            z = self.matrix @ sample.values
+        distance = (z * z).sum(axis=0)
+        # Locations move along the part of a constant that the design can express.
+        self.constant = np.zeros(width)
+        self.constant[:n_design] = sample.mean(sample.values[:n_design])
+        self.scales = np.ones(len(families))
+        if robust:
+            # Pull remote rows in, or they alone would choose the directions.
+            tamed = z / np.sqrt(np.maximum(distance / (2.0 * dim + 4.0), 1.0))
+            tamed = tamed - sample.mean(tamed)[:, None]
+            back = whitening(Sample(tamed, sample.weights, sample.size))
+            tamed = back @ tamed
+            typical = sample.mean(np.log(distance + 0.002))
+            expected = [family.radial.mean_log_distance(dim) for family in families]
+            self.scales = np.exp(0.5 * (typical - np.array(expected)))
+        self.directions = skewed_directions(tamed, sample.weights)
+        if robust:
+            self.directions = _unit_rows(self.directions @ back)
+        along = self.directions @ z
+        self.shifts = np.empty((len(along), len(_LEVELS) + 1))
+        self.shifts[:, :-1] = _OFFSETS
+        if robust:
+            variances = sample.mean(np.minimum(along * along, 9.0))
+            self.shifts[:, :-1] *= np.sqrt(variances)[:, None]
+        self.shifts[:, -1] = np.maximum(-along.min(axis=1), 0.0) * (1.0 + 1e-5) + 1e-5
+        self.scores = np.array(
+            [
+                self._score(family, scale, along, distance)
+                for family, scale in zip(families, self.scales, strict=True)
+            ]
+        )
+
+    def _score(
+        self, family: Family, scale: float, along: Array, distance: Array
+    ) -> Array:
+        """Return the log-likelihood, up to a constant, by direction and level."""
+        sample = self.sample
+        widths = self._widths(scale)
+        level = self.constant @ sample.values
+        last = (along[:, None] + self.shifts[..., None] * level) / widths[..., None]
+        across = np.maximum(distance - along * along, 0.0) / scale**2
+        kernel = family.log_kernel(
+            last * last + across[:, None], _SCORED_LEVELS * last, self.dim
+        )
+        log_det = np.log(widths) + (self.dim - 1) * math.log(scale)
+        return np.fmax(sample.size * (sample.mean(kernel) - log_det), -1e300)
+
+    def _widths(self, scale: float) -> Array:
+        return scale * np.sqrt(1.0 + self.shifts**2)
+
+    def _point(
+        self, tail: int, direction: Array, shift: float, alpha_star: float
+    ) -> Canonical:
+        matrix = reflection(direction) @ self.matrix
+        matrix[-1] += shift * self.constant
+        matrix[-1] /= math.sqrt(1.0 + shift * shift)
+        return Canonical(self.families[tail], matrix / self.scales[tail], alpha_star)
+
+    def _start(self, cell: _Cell) -> Canonical:
+        tail, direction, level = cell
+        shift, alpha_star = self.shifts[direction, level], self.alpha_stars[level]
+        if level == _EDGE:
+            shift += 2.0 * self.scales[tail] * math.hypot(1.0, shift) / alpha_star
+        return self._point(tail, self.directions[direction], shift, alpha_star)
+
+    def starts(self, penalty: Penalty, count: int = 0) -> Starts[Canonical]:
+        """Return the starts that could win, and the next best up to ``count``."""
+        scores = self.scores
+        if penalty:
+            scores = scores - [penalty.cost(size * size) for size in self.alpha_stars]
+        cells = list(_leaders(scores, self._margins(scores, bool(penalty))))
+        if len(cells) < count:
+            unlimited = dict.fromkeys(["edge", "direction", "tail", "slight"], math.inf)
+            cells = list(dict.fromkeys([*cells, *_leaders(scores, unlimited)]))[:count]
+        marked, slight = self.scores[..., 1:_EDGE], self.scores[..., _SLIGHT]
+        return Starts(
+            [self._start(cell) for cell in cells if cell.level != _EDGE],
+            [self._start(cell) for cell in cells if cell.level == _EDGE],
+            not marked.max() - slight.max() > tuning.CLEAR_SKEWNESS + self.dim,
+        )
+
+    def _margins(self, scores: Array, is_penalised: bool) -> dict[str, float]:
+        """Return how far each kind of start may trail the best one, and still win."""
+        family = self.families[0]
+        slack = (self.dim - 1.0) * self.n_design + tuning.LEAST_SLACK
+        if not family.has_profile:
+            rows = min(self.sample.size, tuning.SLACK_ROWS)
+            slack += tuning.UNPROFILED_SLACK + tuning.UNPROFILED_SLACK_PER_ROW * rows
+        by_skewness = scores[..., :_EDGE].max() - scores[..., _SLIGHT].max(axis=0).min()
+        direction = tuning.DIRECTION_MARGIN + tuning.DIRECTION_SHARE * by_skewness
+        margins = {"edge": slack, "direction": direction}
+        if family.rival_tails:
+            wide = tuning.SLIGHT_MARGIN + tuning.RIVAL_TAIL_SLACKS * slack
+            margins["tail"] = margins["slight"] = wide
+        elif is_penalised:
+            margins["slight"] = tuning.SLIGHT_MARGIN
+        return margins
+
+    def random_start(self, rng: np.random.Generator) -> Canonical:
+        """Return a start in a random direction."""
+        direction = _unit_rows(rng.standard_normal((1, self.dim)))[0]
+        tail, level = int(rng.integers(len(self.families))), rng.integers(_EDGE)
+        return self._point(tail, direction, _OFFSETS[level], _LEVELS[level])
+
+
+def _ranked(scores: Array, margin: float) -> list[tuple[float, list[int]]]:
+    """Return the cells within a margin of the best interior one, and their deficits."""
+    deficits = scores[..., :_EDGE].max() - scores
+    near = deficits <= margin
+    return sorted(zip(deficits[near].tolist(), np.argwhere(near).tolist(), strict=True))
+
+
+def _leaders(scores: Array, margins: dict[str, float]) -> Iterator[_Cell]:
+    """Yield each cell that is the best of some group, within that group's margin."""
+    led: set[tuple[str, int]] = set()
+    n_interior = 0
+    for deficit, (tail, direction, level) in _ranked(scores, max(margins.values())):
+        groups = {"direction": direction, "tail": tail, "slight": level == _SLIGHT}
+        if level == _EDGE:
+            groups = {"edge": direction}
+        elif level == _SLIGHT and n_interior > 1:
+            del groups["direction"]  # it shows no skewness of its own
+        within = {g for g in groups.items() if deficit <= margins.get(g[0], -math.inf)}
+        if within - led:
+            led |= within
+            n_interior += level != _EDGE
+            yield _Cell(tail, direction, level)

@@ -1,0 +1,70 @@
+"""The linear model's short cut, for a family whose location and scale profile out."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ..._typing import Array
+from ..data.rows import Rows, Totals
+from ..data.views import Sample, View
+from ..likelihoods.canonical import Canonical, reflection
+from ..likelihoods.skew_normal import SkewNormalProfile
+from ..settings import Settings
+from ..solve.objective import Objective
+from ..solve.penalty import Penalty
+from .linear import LinearModel
+from .screening import whitening
+
+
+def _third_moments(n_design: int, u: Array, weights: Array | None) -> Totals:
+    z = u[n_design:]
+    distance = np.einsum("ij,ij->j", z, z)
+    return Totals((np.dot(z, distance if weights is None else distance * weights),))
+
+
+class ProfiledModel(LinearModel):
+    """It climbs with one unknown for each column, on exactly whitened rows."""
+
+    has_cheap_passes = True
+
+    def sample(self, size: int) -> Sample:
+        sample = super().sample(size)
+        is_part = sample.size < self.rows.size
+        return sample.mapped(whitening(sample)) if is_part else sample
+
+    def view(self, size: int | None = None) -> View:
+        return super().view() if size is None else self.sample(size)
+
+    def objective(
+        self,
+        point: Canonical,
+        data: View,
+        penalty: Penalty,
+        *,
+        held: Sequence[int] = (),
+        regular: bool = False,
+    ) -> Objective[Canonical]:
+        if regular:
+            return super().objective(point, data, penalty, held=held, regular=True)
+        return SkewNormalProfile(point, data, penalty, held=bool(held))
+
+    def unseen_starts(self, points: list[Canonical]) -> list[Canonical]:
+        """Start along the third moments of all rows, if no point leans that way."""
+        n_design = self.frame.n_design
+        (moments,) = self.view().total(partial(_third_moments, n_design)).sums
+        direction = moments / (np.linalg.norm(moments) or 1.0)
+        for point in points:
+            eta = point.matrix[-1, n_design:]
+            if eta @ direction > 0.7 * np.linalg.norm(eta) or not direction.any():
+                return []
+        assert self._screening is not None
+        matrix = np.pad(reflection(direction), ((0, 0), (n_design, 0)))
+        matrix[-1] = 0.7 * (matrix[-1] + self._screening.constant)
+        return [Canonical(self.family, matrix, 2.0)]
+
+
+def linear_model(rows: Rows, settings: Settings, intercept: bool = True) -> LinearModel:
+    """Return the linear model, with the short cut if the family offers it."""
+    kind = ProfiledModel if settings.family.has_profile else LinearModel
+    return kind(rows, settings, intercept)

@@ -1,0 +1,1 @@
+"""The one search that fits every model."""

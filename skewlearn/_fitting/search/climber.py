@@ -1,0 +1,166 @@
+"""Climbs on one set of rows, and the tests that cut a climb short."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Generic
+
+from ..._typing import Array
+from ..data.views import View
+from ..models.base import Model
+from ..solve.em import iterate
+from ..solve.newton import maximize
+from ..solve.objective import Evaluation, Objective, P
+from ..solve.outcome import Outcome, Status
+from ..solve.penalty import Penalty
+from . import tuning
+
+
+def runs_away(alpha_star: float, n_rows: float, least_tilt: float, gain: float) -> bool:
+    """Say whether a law of ``n_rows`` rows is bound for infinite skewness."""
+    if least_tilt > 0 and gain < tuning.SETTLED_GAIN:
+        return True  # with every row on the long side, more skewness is always better
+    endless = tuning.ENDLESS + tuning.ENDLESS_PER_ROW * n_rows
+    if least_tilt < 0:
+        endless = tuning.PINNED_ENDLESS_PER_ROW * n_rows
+    return alpha_star > min(endless, tuning.ALWAYS_ENDLESS)
+
+
+@dataclass(frozen=True)
+class Climber(Generic[P]):
+    """Maximises a model's objective over ``data``."""
+
+    model: Model[P]
+    data: View
+    penalty: Penalty  # for weights that average 1
+    tol: float
+    em: bool = False
+    proxy: View | None = None  # a sample whose curvature can stand in for that of all
+
+    def by_newton(self) -> "Climber[P]":
+        """Return this climber without EM."""
+        return replace(self, em=False)
+
+    def takes_em(self, point: P) -> bool:
+        """Say whether EM is wanted, and would make headway from a point."""
+        return (
+            self.em
+            and max(point.alpha_stars) < tuning.LARGEST_EM_ALPHA_STAR
+            and self.model.suits_em(point)
+        )
+
+    def climb_all(self, starts: Iterable[P]) -> list[Outcome[P]]:
+        """Climb from each start, and return the distinct outcomes."""
+        settings = self.model.settings
+        outcomes: list[Outcome[P]] = []
+        for number, start in enumerate(starts, 1):
+            known = [end for end in outcomes if end.status is Status.CONVERGED]
+            outcome = self.climb(start, known)
+            if settings.verbose:
+                settings.log(
+                    1,
+                    f"Start {number} on {self.data.size} rows {outcome.status.value} "
+                    f"after {outcome.n_iter} iterations; alpha* = "
+                    f"{max(outcome.point.alpha_stars):.4g}",
+                )
+            if outcome.status is not Status.REPEATED:
+                outcomes.append(outcome)
+            statuses = [end.status for end in outcomes]
+            if self.model.n_laws == 1 and statuses == [Status.COLLAPSED] * 2:
+                break  # the tail is too heavy for these ties, in any direction
+        return outcomes
+
+    def climb(
+        self, start: P, known: Sequence[Outcome[P]] = (), held: Sequence[int] = ()
+    ) -> Outcome[P]:
+        """Climb from one start, in fresh coordinates whenever it drifts.
+
+        It gives up on nearing a ``known`` optimum. The laws ``held`` keep their α*.
+        """
+        max_iter = self.model.settings.max_iter
+        outcome = self._leg(start, max_iter, known, held)
+        while outcome.status is Status.DRIFTED:
+            if self.model.has_collapsed(outcome.point, start):
+                return replace(outcome, status=Status.COLLAPSED)
+            if outcome.n_iter >= max_iter:
+                return replace(outcome, status=Status.UNFINISHED)
+            leg = self._leg(outcome.point, max_iter - outcome.n_iter, known, held)
+            outcome = leg.after(outcome)
+        return outcome
+
+    def _leg(
+        self, start: P, max_iter: int, known: Sequence[Outcome[P]], held: Sequence[int]
+    ) -> Outcome[P]:
+        em = not held and self.takes_em(start)
+        objective = self.model.objective(
+            start, self.data, self.penalty, held=held, regular=em
+        )
+        watch = _Watch(self, objective, known, held, em)
+        if em:
+            end = iterate(objective, self.tol, max_iter, watch)
+        else:
+            if self.proxy is not None:
+                objective.borrow_curvature(self.proxy)
+            # A held plane moves safely only by about its own thickness.
+            steepest = max((start.alpha_stars[k] for k in held), default=0.0)
+            radius = min(1.0, tuning.FIRST_STAGE / (steepest + 1.0))
+            end = maximize(objective, self.tol, max_iter, watch, radius)
+        status, point = end.status, objective.point(end.point)
+        if objective.has_bounded_slant and status is Status.CONVERGED:
+            # A step may touch the bound and leave it again, so only the end counts.
+            status = watch.boundary(end.point, 0.0, 0.0) or status
+        return Outcome(point, end.value, status, end.n_iter, end.trace, watch.runaways)
+
+
+@dataclass
+class _Watch(Generic[P]):
+    """The monitor of one leg: it ends a climb that has no maximum, or a known one."""
+
+    climber: Climber[P]
+    objective: Objective[P]
+    known: Sequence[Outcome[P]]
+    held: Sequence[int]
+    em: bool
+    runaways: tuple[int, ...] = ()
+
+    def __call__(self, x: Array, here: Evaluation, gain: float) -> Status | None:
+        objective, model = self.objective, self.climber.model
+        if model.settings.verbose > 1:
+            message = f"objective {here.value:.6f}, promised gain {gain:.2g}"
+            model.settings.log(2, message)
+        if model.fewest_rows and min(self._rows(x)) < model.fewest_rows:
+            return Status.COLLAPSED
+        if not objective.has_bounded_slant and self.boundary(x, here.least_tilt, gain):
+            return Status.BOUNDARY
+        if any(self._repeats(x, here, gain, optimum) for optimum in self.known):
+            return Status.REPEATED
+        creeps = self.em and not self.climber.takes_em(objective.point(x))
+        drifted = x is not objective.start and (creeps or objective.drifted(x))
+        return Status.DRIFTED if drifted else None
+
+    def _rows(self, x: Array) -> list[float]:
+        return [share * self.climber.data.size for share in self.objective.shares(x)]
+
+    def boundary(self, x: Array, least_tilt: float, gain: float) -> Status | None:
+        """Say if any free law runs away, and record which."""
+        if (
+            self.climber.penalty.skewness
+            >= tuning.FAINT_PENALTY * self.climber.data.size
+        ):
+            return None
+        laws = enumerate(zip(self.objective.alpha_stars(x), self._rows(x), strict=True))
+        self.runaways = tuple(
+            k
+            for k, (alpha_star, n_rows) in laws
+            if k not in self.held and runs_away(alpha_star, n_rows, least_tilt, gain)
+        )
+        return Status.BOUNDARY if self.runaways else None
+
+    def _repeats(
+        self, x: Array, here: Evaluation, gain: float, optimum: Outcome[P]
+    ) -> bool:
+        shortfall = optimum.value - here.value
+        matches = abs(gain - shortfall) < tuning.REPEAT_MATCH * gain + 1e-9
+        return (gain < tuning.REPEAT_GAIN and matches) or (
+            shortfall > 0
+            and self.climber.model.in_basin(self.objective, x, optimum.point)
+        )

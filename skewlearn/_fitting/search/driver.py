@@ -1,0 +1,157 @@
+"""The search for the maximum: many starts on a sample, then few on ever more rows."""
+
+import math
+from dataclasses import replace
+from typing import Generic
+
+from ..._random import make_generator
+from ..data.views import Sample, View
+from ..models.base import Model, Starts
+from ..solve.objective import P
+from ..solve.outcome import Outcome, Status, best_of
+from ..solve.penalty import Penalty
+from . import tuning
+from .boundary import choose
+from .climber import Climber
+
+
+class Search(Generic[P]):
+    """Finds a model's best point, for any penalty; ``warm`` is an earlier fit."""
+
+    def __init__(self, model: Model[P], warm: P | None = None) -> None:
+        self.model, self.warm, self.n_rows = model, warm, model.rows.size
+        self.tol = model.rows.scaled_tolerance(model.settings.tol)
+        self.data = model.view()
+        self.sample = self._sample(
+            max(
+                tuning.SAMPLE_ROWS_PER_LAW * model.n_laws,
+                tuning.SAMPLE_ROWS_PER_COLUMN * model.frame.dim,
+                tuning.SAMPLE_ROWS_PER_COVARIATE * model.frame.n_design,
+            )
+        )
+        self.runaways: list[P] = []  # good starts for a search with a penalty
+
+    def __call__(self, penalty: Penalty, finish: bool) -> Outcome[P]:
+        """Maximise; without ``finish``, stop once the boundary is known to win."""
+        outcome = self._maximize(penalty.in_weights_of(self.model.rows), finish)
+        is_faint = max(outcome.point.alpha_stars) < tuning.STUCK_ALPHA_STAR
+        is_stuck = outcome.status is Status.CONVERGED and is_faint
+        if self.warm is not None and (is_stuck or outcome.status is Status.COLLAPSED):
+            self.warm = None
+            return best_of([outcome, self(penalty, finish)])
+        return outcome
+
+    def _maximize(self, penalty: Penalty, finish: bool) -> Outcome[P]:
+        points, edges, _ = self._starts(penalty)
+        n_iter, proxy, is_whole = 0, None, self.sample.size >= self.n_rows
+        if self.warm is not None:
+            points = self.model.warm_starts(self._thawed(self.warm), points)
+        elif not is_whole:
+            points, n_iter, proxy = self._survivors(points + edges, penalty)
+        edges = edges if is_whole else []
+        em = self.model.settings.em
+        climber = Climber(self.model, self.data, penalty, self.tol, em, proxy)
+        outcomes = climber.climb_all(
+            points + self.runaways + (edges if penalty else [])
+        )
+        # A free climb could slide off an edge into the basin of a lower optimum.
+        for edge in [] if penalty else edges:
+            outcomes.append(Outcome(edge, -math.inf, Status.BOUNDARY, 1, runaways=(0,)))
+        outcome = choose(climber, outcomes, finish)
+        if outcome.status is Status.BOUNDARY and not finish:
+            self.runaways = [outcome.point]
+            return outcome
+        outcome = self._sharpen(climber, outcome)
+        return replace(outcome, n_iter=max(outcome.n_iter, n_iter))
+
+    def _sample(self, size: int) -> Sample:
+        if 2 * size < self.n_rows:
+            return self.model.sample(size)
+        if isinstance(self.data, Sample):
+            return self.data
+        return self.model.sample(self.n_rows)
+
+    def _starts(self, penalty: Penalty) -> Starts[P]:
+        """Ask for starts, on larger samples while they could be noise."""
+        while True:
+            size = self.sample.size
+            share = penalty.on_share(size / self.n_rows)
+            starts = self.model.starts(self.sample, share)
+            if not starts.tentative or size >= min(
+                self.n_rows, tuning.LARGEST_SCREENING
+            ):
+                break
+            self.sample = self._sample(tuning.SCREENING_GROWTH * size)
+        settings, (points, edges, _) = self.model.settings, starts
+        lacking = (settings.n_init or 0) - len(points + edges)
+        if lacking > 0:
+            rng = make_generator(settings.seed)
+            points = points + [
+                self.model.random_start(points[k % len(points)], self.sample, rng)
+                for k in range(lacking)
+            ]
+        return Starts(points, edges)
+
+    def _thawed(self, warm: P) -> P:
+        """Move an earlier fit off α = 0 and off the boundary, which would hold it."""
+        largest = max(tuning.FIRST_STAGE, self.n_rows)
+        for k, alpha_star in enumerate(warm.alpha_stars):
+            warm = warm.steepened(
+                min(max(alpha_star, tuning.LEAST_WARM_ALPHA_STAR), largest), [k]
+            )
+        return warm.with_radial(self.model.family.radial.smoothed()[0])
+
+    def _survivors(
+        self, points: list[P], penalty: Penalty
+    ) -> tuple[list[P], int, View | None]:
+        """Return the starts for all rows, the most iterations spent, and a proxy."""
+        data: View = self.sample
+        n_iter, proxy = 0, None
+        while True:
+            share = penalty.on_share(data.size / self.n_rows, tuning.SAMPLE_PENALTY)
+            climber = Climber(self.model, data, share, tuning.SAMPLE_TOL, proxy=proxy)
+            outcomes = climber.climb_all(points)
+            n_iter = max(n_iter, best_of(outcomes).n_iter)
+            points = _leaders(outcomes, data.size) or points
+            proxy = data if data.size >= tuning.LEAST_PROXY else None
+            size = tuning.SAMPLE_GROWTH * data.size
+            if not self._repays(size):
+                return points + self.model.unseen_starts(points), n_iter, proxy
+            data = self.model.view(size)
+
+    def _repays(self, size: int) -> bool:
+        """Say whether a sample of this size saves more than it costs."""
+        is_dear = self.model.has_cheap_passes and size > tuning.DEAR_SAMPLE
+        share = tuning.DEAR_SAMPLE_SHARE if is_dear else tuning.LARGEST_SAMPLE_SHARE
+        return size <= min(share * self.n_rows, tuning.LARGEST_SAMPLE)
+
+    def _sharpen(self, climber: Climber[P], outcome: Outcome[P]) -> Outcome[P]:
+        """Follow the optimum as a smoothed kernel returns to the true one."""
+        is_sound = outcome.status in (Status.CONVERGED, Status.BOUNDARY)
+        held = outcome.runaways if is_sound else range(self.model.n_laws)
+        for radial in self.model.family.radial.smoothed()[1:]:
+            start = outcome.point.with_radial(radial)
+            closer = climber.by_newton().climb(start, held=held)
+            if closer.status is Status.COLLAPSED:
+                break
+            settled = abs(closer.value - outcome.value) < self.tol
+            outcome = replace(outcome, point=closer.point, value=closer.value)
+            if settled:
+                break
+        return outcome
+
+
+def _leaders(outcomes: list[Outcome[P]], n_rows: int) -> list[P]:
+    """Return the best point and those that more rows could favour; none on a spike."""
+    best = best_of(outcomes)
+    if best.status is Status.COLLAPSED:
+        return []
+    noise = tuning.SURVIVOR_MARGIN + tuning.SURVIVOR_MARGIN_PER_ROOT * math.sqrt(n_rows)
+    rivals = [
+        end
+        for end in sorted(outcomes, key=lambda end: -end.value)
+        if end is not best
+        and end.status is not Status.COLLAPSED
+        and end.value > best.value - noise
+    ]
+    return [end.point for end in [best, *rivals][: tuning.SURVIVORS]]

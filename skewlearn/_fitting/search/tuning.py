@@ -1,0 +1,72 @@
+"""The constants that trade the search's time against the optima that it misses.
+
+``python -m benchmarks.search`` measures both on real tables, at these values and at
+others. Log-likelihoods are in nats, for weights that average 1.
+"""
+
+# The sample on which starts are chosen. So many rows place a direction of skewness
+# within the basin of its optimum; a table of at most twice as many is taken whole.
+SAMPLE_ROWS_PER_LAW = 1000
+SAMPLE_ROWS_PER_COLUMN = 150
+SAMPLE_ROWS_PER_COVARIATE = 20
+# Skewness that gains fewer nats than this, plus one for each column, could be noise. A
+# larger sample is then screened, up to a size at which that costs as much as a climb.
+CLEAR_SKEWNESS = 10.0
+SCREENING_GROWTH = 4
+LARGEST_SCREENING = 16_000
+
+# Which starts to climb from. The screening tunes neither scale, slopes nor tail, so a
+# start is kept if it trails the best by less than those could gain: the slack. That is
+# a nat for each slope across the slant, and more for a family without a profile.
+LEAST_SLACK = 0.1
+UNPROFILED_SLACK = 2.0
+UNPROFILED_SLACK_PER_ROW, SLACK_ROWS = 0.02, 600
+# A rival direction may trail by these nats plus this share of all that skewness gains.
+DIRECTION_MARGIN, DIRECTION_SHARE = 2.0, 0.7
+# A start with slight skewness may trail by this much under a penalty. Where tail and
+# skewness can stand in for each other, it and other tails get so many slacks more.
+SLIGHT_MARGIN, RIVAL_TAIL_SLACKS = 3.0, 5.0
+# k-means rarely gives more distinct clusterings than this.
+CLUSTERINGS = 6
+
+# From the sample to all rows. A tenfold step leaves each optimum a few Newton steps
+# from the next, and a sample pays only if it is a small part of the rows.
+SAMPLE_GROWTH = 10
+LARGEST_SAMPLE = 100_000
+LARGEST_SAMPLE_SHARE = 1 / 4
+# Where passes are cheap, gathering a sample of over so many rows costs as much as one.
+DEAR_SAMPLE, DEAR_SAMPLE_SHARE = 30_000, 1 / 30
+# A sample's optimum is only a start, and it may meet a boundary that all rows do not.
+SAMPLE_TOL, SAMPLE_PENALTY = 1e-2, 0.3
+# Optima go on to more rows if they trail by less than sampling noise, which grows like
+# the root of the rows.
+SURVIVORS, SURVIVOR_MARGIN, SURVIVOR_MARGIN_PER_ROOT = 3, 3.0, 0.3
+# So many rows give a Hessian that serves for the first step on all of them.
+LEAST_PROXY = 10_000
+
+# A climb is abandoned when it is bound for a known optimum: if its last step promises
+# little, and just what it lacks, to within this share,
+REPEAT_GAIN, REPEAT_MATCH = 0.05, 0.2
+# or if its slant has this cosine with the optimum's, its α* is within these multiples,
+# and its tail within this share of a long step.
+BASIN_COSINE, BASIN_ALPHA_STARS, BASIN_TAIL = 0.96, (0.6, 1.6), 0.2
+
+# The boundary. With n rows, about n/α* lie in the layer where the density falls to 0,
+# so they cannot tell an α* above these from infinity. A row on the short side can still
+# hold it back, so then α* must be that many times n, or the last number.
+ENDLESS, ENDLESS_PER_ROW = 50.0, 0.5
+PINNED_ENDLESS_PER_ROW, ALWAYS_ENDLESS = 50.0, 1e5
+# Until a step promises less than this, a climb may still turn to an interior optimum.
+SETTLED_GAIN = 1.0
+# A penalty below this, for each row, is too faint to stop α* in time.
+FAINT_PENALTY = 1e-7
+# On the boundary α* starts here, and grows by steps that Newton's method can follow.
+FIRST_STAGE, STAGE_GROWTH = 30.0, 4.0
+# Beyond this α*, EM only creeps, and Newton's method takes over.
+LARGEST_EM_ALPHA_STAR = 40.0
+
+# A scale this many times narrower than a robust start marks a spike.
+COLLAPSE = 1e4
+# α = 0 is stationary. A warm start keeps this far from it, and one that ends nearer
+# than the second number may be stuck there.
+LEAST_WARM_ALPHA_STAR, STUCK_ALPHA_STAR = 0.1, 0.3

@@ -1,0 +1,1 @@
+"""Objectives, and the solvers that climb one from a single start."""

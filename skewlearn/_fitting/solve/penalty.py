@@ -1,0 +1,58 @@
+"""What is subtracted from the log-likelihood."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._typing import Array
+from ..data.rows import Rows
+from .objective import Evaluation
+
+HEIGHT, RATE = 0.87591, 0.85625
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """Azzalini and Arellano-Valle's w · c₁ log(1 + c₂ α*²), for each law."""
+
+    skewness: float = 0.0  # w
+
+    def __bool__(self) -> bool:
+        return self.skewness > 0
+
+    def in_weights_of(self, rows: Rows) -> "Penalty":
+        """Rescale as the rows' weights were, with a cap where α is already 0."""
+        return replace(self, skewness=min(self.skewness / rows.unit, 1e6 * rows.size))
+
+    def on_share(self, share: float, at_least: float = 0.0) -> "Penalty":
+        """Return the penalty that weighs on a share of the rows as this does on all."""
+        return replace(self, skewness=max(self.skewness * share, at_least))
+
+    def cost(self, squared: float) -> float:
+        """Return the penalty at α*² = ``squared``."""
+        return self.skewness * HEIGHT * math.log1p(RATE * squared)
+
+    def ridge(self, squared: float) -> float:
+        """Return twice its slope. It is concave, so for EM that ridge bounds it."""
+        return 2.0 * self.skewness * HEIGHT * RATE / (1.0 + RATE * squared)
+
+    def charge(
+        self, here: Evaluation, squared: float, part: slice, first: Array, second: float
+    ) -> None:
+        """Subtract the penalty from an evaluation, derivatives included.
+
+        In the variables ``part``, α*² has the gradient ``first``, and its Hessian is
+        ``second`` times the identity.
+        """
+        if not self:
+            return
+        slope = 0.5 * self.ridge(squared)
+        here.value -= self.cost(squared)
+        if here.gradient.size:
+            here.gradient[part] -= slope * first
+        if here.information.size:
+            outer = RATE / (1.0 + RATE * squared) * first * first[:, None]
+            here.information[part, part] += slope * (
+                second * np.eye(len(first)) - outer
+            )

@@ -1,0 +1,113 @@
+"""The test that no instrument is biased against the others."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._estimators.fitted import Fit
+from ..._estimators.resampling import Resampler, count_rows
+from ..._estimators.tables import Table
+from ..._fitting.models.factor import FactorModel, UnbiasedModel
+from ..._fitting.models.parameters import Parameters
+from ..._fitting.search.policy import fit_model
+from ..._fitting.solve.outcome import Status
+from ..._persistence import public
+from ..._typing import Seed
+from .._results.printing import MODULE
+from .._wald.information import NoStandardErrors, fitted_point
+from .result import HypothesisTest, check_resamples, choose_resamples, conclude
+
+
+def _compare(
+    fit: Fit, table: Table, warns: bool
+) -> tuple[float, Parameters, list[str]]:
+    """Return the likelihood ratio, the fit without bias, and why χ² may fail."""
+    free = fit.refit(table, warns=warns, penalty=0)
+    with free.model(table) as model:
+        try:
+            biased = fitted_point(free, model)
+        except NoStandardErrors as reason:
+            raise ValueError(f"The bias cannot be tested: {reason}") from None
+        null, report = fit_model(UnbiasedModel(model.rows, model.settings, biased))
+    faults = []
+    if report.status not in (Status.CONVERGED, Status.BOUNDARY):
+        faults.append(
+            "The fit without bias did not converge; the statistic may be lower."
+        )
+    if free.estimator.boundary_:
+        faults.append("The latent skewness runs to infinity, so chi-square is rough.")
+    gain = free.estimator.log_likelihood_ - report.log_likelihood
+    return max(2.0 * gain, 0.0), null, faults
+
+
+def _simulate(fit: Fit, law: Any, n_rows: int, rng: np.random.Generator) -> float:
+    return _compare(fit, Table(law.rvs(n_rows, rng)), False)[0]
+
+
+@public(MODULE)
+def bias_test(
+    estimator: Any,
+    X: ArrayLike,
+    *,
+    sample_weight: Any = None,
+    n_resamples: int = 0,
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> HypothesisTest:
+    """Test that instruments agree: every intercept is 0 and every slope is 1.
+
+    It is the likelihood-ratio test between plain maximum likelihood fits, and does not
+    depend on the reference. :func:`summary` shows which instrument is biased, and how.
+
+    Parameters
+    ----------
+    estimator : fitted MeasurementErrorModel
+        The model. It is not changed.
+    X : array-like of shape (n_samples, n_features)
+        The measurements.
+    sample_weight : array-like of shape (n_samples,), optional
+        How many times each row counts.
+    n_resamples : int, default=0
+        How many samples to simulate from the fit without bias, for the p-value. 0 uses
+        the χ² law with 2 (n_features − 1) degrees of freedom.
+    random_state : int, Generator, RandomState or None, default=0
+        Seeds the simulation.
+    n_jobs : int, optional
+        How many samples to fit at once. It does not change the result.
+    verbose : int, default=0
+        1 prints progress.
+
+    Returns
+    -------
+    HypothesisTest
+        The ``statistic`` and its ``pvalue``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skewlearn import MeasurementErrorModel
+    >>> from skewlearn.distributions import SkewNormal
+    >>> from skewlearn.inference import bias_test
+    >>> truth = SkewNormal(10, 9, 4).rvs(200, random_state=0)
+    >>> X = truth + [0, 0, 0.5] + np.random.default_rng(1).normal(0, 0.5, (200, 3))
+    >>> bias_test(MeasurementErrorModel().fit(X), X).pvalue < 0.001
+    True
+    """
+    fit = Fit(estimator)
+    if fit.structure.constraint != FactorModel.name:
+        raise ValueError(
+            f"bias_test needs a MeasurementErrorModel; got {type(estimator).__name__}."
+        )
+    count = choose_resamples(check_resamples(n_resamples), "", [])
+    resampler = Resampler(count, random_state, n_jobs, verbose)
+    table, dim = fit.table(X, None, sample_weight).in_memory(), len(fit.features)
+    statistic, null, notes = _compare(fit, table, True)
+    simulate = None
+    if count:
+        n_rows = count_rows(fit.totals(table)[1], dim)
+        simulate = partial(_simulate, fit, fit.at(null).laws[0], n_rows)
+    name = "Likelihood-ratio test of no bias between instruments"
+    return conclude(name, statistic, 2 * (dim - 1), notes, resampler, simulate)

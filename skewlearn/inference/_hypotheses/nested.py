@@ -1,0 +1,191 @@
+"""The likelihood-ratio test between two models, one of which contains the other."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._estimators.base import Structure
+from ..._estimators.fitted import Fit
+from ..._estimators.resampling import Resampler, expanded
+from ..._estimators.tables import Table
+from ..._fitting.settings import Settings
+from ..._persistence import public
+from ..._typing import Array, Seed
+from .._results.printing import MODULE
+from .result import HypothesisTest, check_resamples, choose_resamples, conclude
+
+_EDGE = "the null hypothesis lies on the edge of the alternative"
+
+
+def _refuse(reason: str) -> NoReturn:
+    raise ValueError(
+        f"The null model is not nested in the alternative: {reason}. Pass the smaller "
+        "model first, or compare the two by aic or bic."
+    )
+
+
+def _law_is_on_edge(null: Settings, alternative: Settings) -> bool:
+    """Check that one family of laws contains the other; say if only on its edge."""
+    inner, outer = null.family, alternative.family
+    if inner.is_light_limit and any(alternative.free):
+        return True
+    if (type(inner), type(inner.radial)) != (type(outer), type(outer.radial)):
+        _refuse("their families differ")
+    on_edge = False
+    for j, parameter in enumerate(outer.radial.parameters):
+        value, (lowest, highest) = inner.radial.tail[j], parameter.search_range
+        if not alternative.free[j]:
+            if null.free[j] or value != outer.radial.tail[j]:
+                _refuse(f"the alternative holds {parameter.name} fixed")
+        elif not null.free[j]:
+            on_edge |= not lowest < value < highest
+    return on_edge
+
+
+def _structure_is_on_edge(null: Structure, alternative: Structure, tails: bool) -> bool:
+    """Check that one structure contains the other; say if only on its edge."""
+    if null.target != alternative.target:
+        _refuse("they model different things")
+    if null.intercept > alternative.intercept:
+        _refuse("only the null has an intercept")
+    if null.pooled < alternative.pooled:
+        _refuse("only the alternative is pooled")
+    if alternative.constraint not in ("", null.constraint):
+        _refuse(f"only the alternative is {alternative.constraint}")
+    has_more_tails = tails and null.shared_tail < alternative.shared_tail
+    if null.n_components > alternative.n_components or has_more_tails:
+        _refuse("the null has more components, or more tails")
+    return null.n_components < alternative.n_components
+
+
+def _null_columns(null: Fit, alternative: Fit, given: Any) -> Array:
+    """Return the positions, among the alternative's features, of the null's."""
+    few, many = len(null.features), len(alternative.features)
+    named = (hasattr(fit.estimator, "feature_names_in_") for fit in (null, alternative))
+    if given is None and all(named):
+        if not set(null.features) <= set(alternative.features):
+            _refuse("the null has features that the alternative lacks")
+        given = [alternative.features.index(name) for name in null.features]
+    columns = np.arange(many) if given is None else np.asarray(given)
+    is_valid = columns.shape == (few,) and columns.dtype.kind in "iu"
+    if not (is_valid and ((columns >= -many) & (columns < many)).all()):
+        raise ValueError(
+            f"The null has {few} features and the alternative {many}. Give the "
+            f"positions in X of the null's as null_columns; got {given!r}."
+        )
+    if few != many and null.structure.target != "responses":
+        _refuse("they were fitted on different columns")
+    return columns
+
+
+@dataclass(frozen=True)
+class _Pair:
+    """Two models to refit, and the columns that the smaller one sees."""
+
+    null: Fit
+    alternative: Fit
+    columns: Array
+
+    def narrow(self, table: Table) -> Table:
+        return replace(table, X=table.X[:, self.columns])
+
+    def fit(self, table: Table, warns: bool = False) -> tuple[Fit, Fit, float]:
+        null = self.null.refit(self.narrow(table), warns=warns, penalty=0)
+        alternative = self.alternative.refit(table, warns=warns, penalty=0)
+        gain = alternative.estimator.log_likelihood_ - null.estimator.log_likelihood_
+        return null, alternative, 2.0 * gain
+
+    def simulate(self, null: Fit, table: Table, rng: np.random.Generator) -> float:
+        drawn = null.simulate(self.narrow(table), rng)
+        X = np.array(table.X, float)
+        X[:, self.columns] = drawn.X
+        return max(self.fit(Table(X, drawn.y))[2], 0.0)
+
+
+@public(MODULE)
+def likelihood_ratio_test(
+    null: Any,
+    alternative: Any,
+    X: ArrayLike,
+    y: Any = None,
+    *,
+    sample_weight: Any = None,
+    null_columns: ArrayLike | None = None,
+    n_resamples: int | str = "auto",
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> HypothesisTest:
+    """Test a model against a larger one that contains it.
+
+    The null may hold a tail parameter fixed, be the skew-normal, pool its classes, have
+    fewer components or features, or be a measurement error model within a density.
+    Copies of both are fitted to the data by plain maximum likelihood (``penalty=0``).
+
+    Parameters
+    ----------
+    null, alternative : fitted estimator
+        The smaller and the larger model. They are not changed.
+    X : array-like of shape (n_samples, n_features)
+        The rows, with the features of ``alternative``.
+    y : array-like, optional
+        Their classes or responses, for estimators that have them.
+    sample_weight : array-like of shape (n_samples,), optional
+        How many times each row counts.
+    null_columns : array-like of int, optional
+        For a regression on fewer features, their positions in X. It is not needed if
+        both were fitted on frames.
+    n_resamples : "auto" or int, default="auto"
+        How many samples to simulate from the fitted null for the p-value; 0 uses the χ²
+        law. "auto" is 199 where χ² fails, and otherwise 0. It fails if the null lies on
+        the edge of the alternative (ν = ∞, fewer components), or if a fit runs to
+        infinite skewness.
+    random_state : int, Generator, RandomState or None, default=0
+        Seeds the simulation.
+    n_jobs : int, optional
+        How many samples to fit at once. It does not change the result.
+    verbose : int, default=0
+        1 prints progress.
+
+    Returns
+    -------
+    HypothesisTest
+        The ``statistic``, twice the gain in log-likelihood, and its ``pvalue``.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from skewlearn import SNIDensity
+    >>> from skewlearn.inference import likelihood_ratio_test
+    >>> X = load_wine().data[:, [4]]
+    >>> test = likelihood_ratio_test(SNIDensity(nu=2).fit(X), SNIDensity().fit(X), X)
+    >>> test.df, test.pvalue < 0.01
+    (1, True)
+    """
+    wanted = check_resamples(n_resamples)
+    inner, outer = Fit(null), Fit(alternative)
+    on_edge = _structure_is_on_edge(inner.structure, outer.structure, bool(inner.tails))
+    on_edge |= _law_is_on_edge(inner.settings, outer.settings)
+    pair = _Pair(inner, outer, _null_columns(inner, outer, null_columns))
+    table = outer.table(X, y, sample_weight).in_memory()
+    smaller, larger, statistic = pair.fit(table, warns=True)
+    df = larger.estimator.n_parameters_ - smaller.estimator.n_parameters_
+    if df <= 0:
+        _refuse("it has at least as many parameters")
+    notes = []
+    if statistic < -0.1:
+        notes.append(
+            f"The alternative fits worse, by {-statistic / 2:.3g}, so the statistic is "
+            "taken as 0. Its search range may exclude the null; if not, raise n_init."
+        )
+    fault = _EDGE if on_edge else ""
+    if smaller.estimator.boundary_ or larger.estimator.boundary_:
+        fault = fault or "a fit runs to infinite skewness"
+    count = choose_resamples(wanted, fault, notes)
+    resampler = Resampler(count, random_state, n_jobs, verbose)
+    simulate = partial(pair.simulate, smaller, expanded(table)) if count else None
+    name = "Likelihood-ratio test of nested models"
+    return conclude(name, max(statistic, 0.0), df, notes, resampler, simulate)

@@ -1,0 +1,230 @@
+"""Tests of normality. Every statistic is unchanged by affine maps of the rows."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+
+from ..._estimators.resampling import Resampler, count_rows
+from ..._estimators.tables import Table, check_features, unlabelled_block
+from ..._estimators.validation import check_choice, column_labels
+from ..._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, Family
+from ..._fitting.data.limits import check_memory
+from ..._fitting.data.rows import Block, LocalRows, Rows, Totals
+from ..._fitting.data.views import Sample, gram, weighted_sum
+from ..._fitting.likelihoods.canonical import Canonical
+from ..._fitting.likelihoods.linear import Likelihood
+from ..._fitting.likelihoods.tail import FreeTail
+from ..._fitting.models.linear import NormalModel
+from ..._fitting.models.parameters import Parameters
+from ..._fitting.models.skew_normal import linear_model
+from ..._fitting.search.policy import Report, fit_model
+from ..._fitting.settings import Settings
+from ..._fitting.solve.penalty import Penalty
+from ..._persistence import public
+from ..._typing import Array, Seed
+from .._results.printing import MODULE
+from .._wald.expected import expected_information
+from .result import HypothesisTest, check_resamples, choose_resamples, conclude
+
+
+def _normal(rows: Rows) -> NormalModel:
+    return NormalModel(rows, Settings(SKEW_NORMAL))
+
+
+def _third_moments(u: Array, weights: Array | None) -> Totals:
+    z, mass = u[1:], 1.0 if weights is None else weights
+    return Totals((np.array([gram(z, column * mass) for column in z]),))
+
+
+def _fourth_moment(u: Array, weights: Array | None) -> Totals:
+    return Totals((weighted_sum(np.square(np.square(u[1:]).sum(axis=0)), weights),))
+
+
+def _mardia_skewness(null: NormalModel) -> float:
+    """Return n b₁ / 6."""
+    frame, rows = null.frame, null.rows
+    check_memory(int(frame.dim**1.5), f"Mardia's skewness of {frame.dim:,} columns")
+    moments = null.view().total(_third_moments).sums[0] / rows.size
+    return rows.weight * float(np.square(moments).sum()) / 6.0
+
+
+def _mardia_kurtosis(null: NormalModel) -> float:
+    """Return the square of b₂, standardised by its exact mean and variance."""
+    frame, rows = null.frame, null.rows
+    n, p = rows.weight, frame.dim
+    kurtosis = null.view().total(_fourth_moment).sums[0] / rows.size
+    mean = p * (p + 2) * (n - 1) / (n + 1)
+    variance = 8 * p * (p + 2) * (n - 3) / (n + 3) / (n + 5)
+    variance *= (n - p - 1) / (n + 1) * (n - p + 1) / (n + 1)
+    return float((kurtosis - mean) ** 2 / variance)
+
+
+def _mardia(null: NormalModel) -> float:
+    return _mardia_skewness(null) + _mardia_kurtosis(null)
+
+
+def _plain_fit(family: Family, null: NormalModel) -> tuple[Parameters, Report]:
+    return fit_model(linear_model(null.rows, Settings(family, penalty=0.0)))
+
+
+def _likelihood_ratio(family: Family, null: NormalModel) -> float:
+    skewed, normal = _plain_fit(family, null)[1], fit_model(null)[1]
+    return 2.0 * max(skewed.log_likelihood - normal.log_likelihood, 0.0)
+
+
+def _wald(null: NormalModel) -> float:
+    """Return Mondal's η'V⁻¹η, in canonical form: there η is δ along the last axis."""
+    law, dim = _plain_fit(MODIFIED_SKEW_NORMAL, null)[0].laws[0], null.frame.dim
+    alpha_star = math.hypot(*law.factorised().slant)
+    point = Canonical(law.family, np.eye(dim, dim + 1, 1), alpha_star)
+    no_rows = Sample(np.empty((dim + 1, 0)), None, 0)
+    likelihood = Likelihood(point, no_rows, FreeTail(), Penalty(), regular=True)
+    stretch, last = math.hypot(1.0, alpha_star), np.eye(dim)[-1]
+    by_matrix = -alpha_star / stretch * np.outer(last, np.append(0.0, last))
+    gradient = likelihood.pack(by_matrix, last / stretch**3, np.empty(0))
+    information = expected_information(likelihood, np.ones((2, 2)))
+    sizes = np.sqrt(information.diagonal())
+    gradient /= sizes
+    variance = gradient @ np.linalg.solve(
+        information / np.outer(sizes, sizes), gradient
+    )
+    return null.rows.weight * (alpha_star / stretch) ** 2 / float(variance)
+
+
+def _n_third_moments(dim: int) -> int:
+    return math.comb(dim + 2, 3)
+
+
+@dataclass(frozen=True)
+class _Method:
+    name: str
+    statistic: Callable[[NormalModel], float]
+    df: Callable[[int], int]
+    # From this many columns on, χ² is far off. Below that it is a little liberal.
+    fails_from: int | None = None
+
+
+_METHODS = {
+    "mardia": _Method(
+        "Mardia's skewness and kurtosis", _mardia, lambda dim: _n_third_moments(dim) + 1
+    ),
+    "mardia_skewness": _Method("Mardia's skewness", _mardia_skewness, _n_third_moments),
+    "mardia_kurtosis": _Method("Mardia's kurtosis", _mardia_kurtosis, lambda dim: 1),
+    "skew_normal": _Method(
+        "skew-normal likelihood ratio", partial(_likelihood_ratio, SKEW_NORMAL), int, 2
+    ),
+    "msn": _Method(
+        "MSN likelihood ratio", partial(_likelihood_ratio, MODIFIED_SKEW_NORMAL), int, 2
+    ),
+    "msn_wald": _Method("MSN Wald", _wald, int, 1),
+}
+
+
+def _simulate(method: str, shape: tuple[int, int], rng: np.random.Generator) -> float:
+    rows = LocalRows(Block(rng.standard_normal(shape)))
+    return _METHODS[method].statistic(_normal(rows))
+
+
+def _as_columns(X: Any) -> Any:
+    X = X if hasattr(X, "shape") else np.asarray(X)
+    if len(X.shape) != 1:
+        return X
+    return X.to_frame() if hasattr(X, "to_frame") else X[:, None]
+
+
+def _check_rows(null: NormalModel, names: Any) -> None:
+    frame, weight = null.frame, null.rows.weight
+    if weight < frame.n_responses + 3:
+        raise ValueError(
+            f"A test of {frame.n_responses} column(s) needs at least "
+            f"{frame.n_responses + 3} rows, but the rows, or their weights, add up to "
+            f"{weight:.3g}. Add rows, or test fewer columns."
+        )
+    if len(frame.flat):
+        columns = sorted(frame.constant_columns + frame.collinear_columns)
+        raise ValueError(
+            f"The covariance matrix is singular: {column_labels(columns, names)} "
+            "constant or collinear. Drop the redundant columns."
+        )
+
+
+@public(MODULE)
+def normality_test(
+    X: ArrayLike,
+    method: str = "mardia",
+    *,
+    sample_weight: Any = None,
+    n_resamples: int | str = "auto",
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> HypothesisTest:
+    """Test whether rows come from a normal law, in any dimension.
+
+    :doc:`/inference` gives the measured size of each method.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, n_features) or (n_samples,)
+        The rows.
+    method : str, default="mardia"
+        "mardia_skewness" is n b₁ / 6, with the covariance divided by n.
+        "mardia_kurtosis" is the square of b₂, standardised by its exact moments.
+        "mardia" is their sum; in one dimension it is close to Jarque and Bera's test.
+        "skew_normal" and "msn" are likelihood ratios against those laws, at the plain
+        maximum or supremum. "msn_wald" is the Wald test of Mondal et al.
+    sample_weight : array-like of shape (n_samples,), optional
+        How many times each row counts.
+    n_resamples : "auto" or int, default="auto"
+        How many normal samples to simulate for the p-value, which is then exact; 0
+        uses the χ² law. "auto" is 199 where χ² fails, which is for "msn_wald" and for
+        the likelihood ratios with several columns, and otherwise 0.
+    random_state : int, Generator, RandomState or None, default=0
+        Seeds the simulation.
+    n_jobs : int, optional
+        How many samples to fit at once. It does not change the result.
+    verbose : int, default=0
+        1 prints progress.
+
+    Returns
+    -------
+    HypothesisTest
+        The ``statistic`` and its ``pvalue``.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from skewlearn.inference import normality_test
+    >>> normality_test(load_wine().data[:, [1, 4]]).pvalue < 0.001
+    True
+    """
+    test = _METHODS[check_choice(method, "method", tuple(_METHODS))]
+    wanted, reader = check_resamples(n_resamples), BaseEstimator()
+    table = Table.of(
+        check_features(reader, _as_columns(X), reset=True), None, sample_weight
+    )
+    dim = reader.n_features_in_
+    notes: list[str] = []
+    fails = test.fails_from is not None and dim >= test.fails_from
+    fault = "near the normal law the likelihood is far from quadratic"
+    count = choose_resamples(wanted, fault if fails else "", notes)
+    if test.fails_from and not (count or fails):
+        notes.append(
+            "With the chi-square law this test rejects somewhat too often, above all "
+            "with few rows. Set n_resamples, to 999 say, for an exact p-value."
+        )
+    resampler = Resampler(count, random_state, n_jobs, verbose)
+    with table.rows(unlabelled_block, None) as rows:
+        null = _normal(rows)
+        _check_rows(null, getattr(reader, "feature_names_in_", None))
+        n_rows = count_rows(rows.weight, dim) if count else 0
+        statistic = test.statistic(null)
+    simulate = partial(_simulate, method, (n_rows, dim))
+    name = f"Test of normality: {test.name}"
+    return conclude(name, statistic, test.df(dim), notes, resampler, simulate)

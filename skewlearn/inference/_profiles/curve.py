@@ -1,0 +1,91 @@
+"""A profile of one parameter: where it is high, and where it crosses a level."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from ..._typing import Array
+
+# A change of fewer nats than this does not show in a plot.
+_FLAT = 0.1
+
+
+@dataclass
+class Curve:
+    """The profile of one parameter, explored in a coordinate with even steps."""
+
+    function: Callable[[float], float]
+    forward: Callable[[Any], Any]
+    inverse: Callable[[Any], Any]
+    limits: tuple[float, float]  # of the search
+    open_ends: tuple[float, float]  # what to report if an interval reaches them
+    estimate: float
+    heights: dict[float, float] = field(default_factory=dict)
+
+    def value(self, coordinate: float) -> float:
+        return float(np.clip(self.inverse(coordinate), *self.limits))
+
+    def height(self, coordinate: float) -> float:
+        if coordinate not in self.heights:
+            self.heights[coordinate] = self.function(self.value(coordinate))
+        return self.heights[coordinate]
+
+    def explore(self, floor: float, first_step: float) -> None:
+        """Walk both ways from the estimate, until the profile is below ``floor``."""
+        lowest, highest = map(self.forward, self.limits)
+        start = float(self.forward(np.clip(self.estimate, *self.limits)))
+        self.height(start)
+        for sign, end in ((-1.0, lowest), (1.0, highest)):
+            here, step = start, first_step
+            while here != end and (here == start or self.height(here) > floor):
+                here = min(max(here + sign * step, lowest), highest)
+                self.height(here)
+                step = min(2.0 * step, max(0.5, abs(here - start) / 2))
+
+    def span(self, level: float, precision: float) -> list[float]:
+        """Return the outermost coordinates at which the profile is at ``level``."""
+        nodes = sorted(self.heights)
+        inside = [i for i, node in enumerate(nodes) if self.heights[node] >= level]
+        inside = inside or [int(np.argmax([self.heights[node] for node in nodes]))]
+        ends = []
+        for last, beyond in ((inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1)):
+            end = nodes[last]
+            if 0 <= beyond < len(nodes) and self.heights[end] >= level:
+                end = optimize.brentq(
+                    lambda coordinate: self.height(coordinate) - level,
+                    end,
+                    nodes[beyond],
+                    xtol=precision * abs(end - nodes[beyond]),
+                )
+            ends.append(end)
+        return ends
+
+    def interval(self, level: float) -> tuple[float, float]:
+        lower, upper = (
+            open_end if end == self.forward(limit) else self.value(end)
+            for end, limit, open_end in zip(
+                self.span(level, 1e-4), self.limits, self.open_ends, strict=True
+            )
+        )
+        return lower, upper
+
+    def grid(self, floor: float, n_points: int) -> Array:
+        """Spread values over the profile above ``floor``, most closely at its peak."""
+        ends = self.span(floor, 0.1)
+        nodes, heights = np.array(sorted(self.heights.items())).T
+        # Leave out a plateau that runs on to a limit, as towards ν = ∞.
+        lower, upper = (
+            np.flatnonzero(np.abs(heights - heights[side]) > _FLAT) for side in (0, -1)
+        )
+        if lower.size and upper.size:
+            ends[0] = max(ends[0], nodes[max(lower[0] - 2, 0)])
+            ends[1] = min(ends[1], nodes[min(upper[-1] + 2, len(nodes) - 1)])
+        peak = np.clip(nodes[heights.argmax()], ends[0], ends[1])
+        fallen = np.abs(nodes - peak)[heights < heights.max() - 1.0]
+        width = max(fallen.min(initial=ends[1] - ends[0]), 1e-12)
+        first, last = np.arcsinh((np.array(ends) - peak) / width)
+        coordinates = peak + width * np.sinh(np.linspace(first, last, n_points))
+        return np.clip(self.inverse(coordinates), self.limits[0], self.limits[1])

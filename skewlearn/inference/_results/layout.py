@@ -1,0 +1,96 @@
+"""Named arrays of parameters as one labelled vector, and back."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._estimators.fitted import Fit
+from ..._estimators.quantities import Form, Quantity
+from ..._fitting.data.limits import check_memory
+from ..._typing import Array
+
+Named = dict[str, Array]
+
+
+class Entry(NamedTuple):
+    """One estimated number."""
+
+    label: str
+    quantity: Quantity
+    on_diagonal: bool
+
+
+def values_of(quantities: Mapping[str, Quantity]) -> Named:
+    """Drop the labels."""
+    return {name: quantity.values for name, quantity in quantities.items()}
+
+
+class Layout:
+    """Gives each distinct estimated number a slot; a fixed one has the slot −1."""
+
+    def __init__(self, fit: Fit, form: Form) -> None:
+        count = fit.estimator.n_parameters_
+        check_memory(count, f"The covariance matrix of {count:,} parameters")
+        self.fit, self.form, self.quantities = fit, form, fit.quantities(form)
+        self.entries: list[Entry] = []
+        self.slots = {
+            name: self._add(name, own) for name, own in self.quantities.items()
+        }
+        self.estimates = self.flatten(values_of(self.quantities))
+
+    def _add(self, name: str, quantity: Quantity) -> Array:
+        slots = np.full([len(axis) for axis in quantity.axes], -1)
+        fixed = np.broadcast_to(quantity.fixed, slots.shape)
+        seen: dict[tuple[int, ...], int] = {}
+        for index in np.ndindex(slots.shape):
+            if fixed[index]:
+                continue
+            key = index[:-1] if quantity.shared else index
+            if quantity.symmetric:
+                key = (*index[:-2], *sorted(index[-2:]))
+            if key not in seen:
+                seen[key] = len(self.entries)
+                inner = ", ".join(
+                    a[i] for a, i in zip(quantity.axes, key, strict=False)
+                )
+                label = f"{name}[{inner}]" if key else name
+                on_diagonal = quantity.symmetric and key[-1] == key[-2]
+                self.entries.append(Entry(label, quantity, on_diagonal))
+            slots[index] = seen[key]
+        return slots
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def flatten(self, arrays: Mapping[str, Any]) -> Array:
+        """Return the estimated numbers as a vector."""
+        vector = np.empty(len(self) + 1)
+        for name, slots in self.slots.items():
+            vector[slots] = arrays[name]
+        return vector[:-1]
+
+    def unflatten(self, vector: Array, fixed: float | None = None) -> Named:
+        """Return named arrays; fixed entries have the value ``fixed``, or their own."""
+        return {
+            name: np.where(
+                slots < 0,
+                self.quantities[name].values if fixed is None else fixed,
+                vector[slots],
+            )
+            for name, slots in self.slots.items()
+        }
+
+    def select(self, parts: Mapping[str, Any]) -> Array:
+        """Return a mask of the slots at an index or mask of each named array."""
+        chosen = np.zeros(len(self) + 1, bool)
+        for name, index in parts.items():
+            if name in self.slots:
+                chosen[self.slots[name][index]] = True
+        return chosen[:-1]
+
+    def describe(self, chosen: Array) -> str:
+        """Name a few chosen slots in a message."""
+        labels = [self.entries[slot].label for slot in np.flatnonzero(chosen)]
+        more = f" and {len(labels) - 6} more" if len(labels) > 6 else ""
+        return ", ".join(labels[:6]) + more

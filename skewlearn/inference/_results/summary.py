@@ -1,0 +1,145 @@
+"""Estimates with standard errors and confidence intervals."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._estimators.quantities import Form, centred_form, direct_form
+from ..._estimators.validation import check_flag
+from ..._optional import require
+from ..._persistence import public
+from ..._typing import Array
+from .layout import Layout
+from .printing import MODULE, Result, number
+
+
+@public(MODULE)
+@dataclass(frozen=True, repr=False, eq=False)
+class Summary(Result):
+    """What :func:`summary` and :func:`bootstrap` return; it prints as a table.
+
+    Attributes
+    ----------
+    estimates : dict of ndarray
+        Each fitted attribute that was estimated, by its name less the underscore.
+    standard_errors : dict of ndarray
+        Their standard errors, in the same shapes. NaN where one is not valid, and 0
+        for an entry that the model fixes.
+    confidence_intervals : dict of ndarray
+        Their intervals, with a last axis of (lower, upper).
+    parameter_names : list of str
+        A label for each distinct estimated number: the rows of the table.
+    covariance : ndarray
+        The covariance of the estimates, in the order of ``parameter_names``.
+    confidence : float
+        The level of the intervals.
+    log_likelihood, aic, bic : float
+        Those of the data, without any penalty.
+    n_samples : float
+        The number of rows, or the sum of their weights.
+    notes : list of str
+        Why any standard error is missing, and other cautions.
+    """
+
+    estimates: dict[str, Array]
+    standard_errors: dict[str, Array]
+    confidence_intervals: dict[str, Array]
+    parameter_names: list[str]
+    covariance: Array
+    confidence: float
+    log_likelihood: float
+    aic: float
+    bic: float
+    n_samples: float
+    notes: list[str]
+    _heading: str = field(kw_only=True)
+    _rows: Array = field(kw_only=True)
+
+    def to_frame(self) -> Any:
+        """Return the table as a pandas DataFrame, indexed by parameter."""
+        frame = require("pandas", "pandas").DataFrame(
+            self._rows.copy(),
+            self.parameter_names,
+            ["estimate", "standard_error", "lower", "upper"],
+        )
+        return frame.rename_axis("parameter")
+
+    def _title(self) -> list[str]:
+        return [
+            self._heading,
+            f"n = {self.n_samples:.10g}, log-likelihood = {self.log_likelihood:.3f}, "
+            f"AIC = {self.aic:.2f}, BIC = {self.bic:.2f}",
+        ]
+
+    def _cells(self) -> list[list[str]]:
+        ends = (f"{50 * (1 + side * self.confidence):.4g}%" for side in (-1, 1))
+        cells = [["", "estimate", "std. error", *ends]]
+        for label, row in zip(self.parameter_names, self._rows.tolist(), strict=True):
+            value, error, *interval = row
+            # An estimate far from 0 needs more digits to show its uncertainty.
+            ratio = abs(value) / error if 0 < error < math.inf else 1.0
+            digits = min(math.ceil(math.log10(max(ratio, 1e3))) + 2, 16)
+            shown = [number(x, digits) for x in (value, *interval)]
+            cells.append([label, shown[0], number(error, 4), *shown[1:]])
+        return cells
+
+
+@dataclass
+class Covariance:
+    """A covariance matrix in the order of a layout, and what to know about it.
+
+    The standard errors are kept apart, since in extreme units their squares overflow.
+    """
+
+    matrix: Array
+    errors: Array
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def from_root(cls, root: Array) -> "Covariance":
+        """Build the covariance ``root @ root.T``."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return cls(root @ root.T, np.hypot.reduce(np.abs(root), axis=1))
+
+    def withdraw(self, slots: Array, note: str) -> None:
+        """Put NaN in some rows and columns, and say why."""
+        if slots.any():
+            self.matrix[slots] = self.matrix[:, slots] = self.errors[slots] = np.nan
+            self.notes.append(note)
+
+
+def chosen_form(centred: Any) -> Form:
+    """Return the form in which a summary reports a law."""
+    return centred_form if check_flag(centred, "centred") else direct_form
+
+
+def assemble(
+    layout: Layout,
+    source: str,
+    totals: tuple[float, float],
+    covariance: Covariance,
+    intervals: Array,
+    confidence: float,
+) -> Summary:
+    """Gather a summary; ``totals`` are the log-likelihood and the total weight."""
+    lower, upper = map(layout.unflatten, intervals.T)
+    (log_likelihood, weight), estimator = totals, layout.fit.estimator
+    return Summary(
+        estimates=layout.unflatten(layout.estimates),
+        standard_errors=layout.unflatten(covariance.errors, 0.0),
+        confidence_intervals={
+            name: np.stack([lower[name], upper[name]], axis=-1) for name in lower
+        },
+        parameter_names=[entry.label for entry in layout.entries],
+        covariance=covariance.matrix,
+        confidence=confidence,
+        log_likelihood=log_likelihood,
+        aic=2.0 * (estimator.n_parameters_ - log_likelihood),
+        bic=estimator.n_parameters_ * math.log(weight) - 2.0 * log_likelihood,
+        n_samples=weight,
+        notes=covariance.notes,
+        _heading=f"{' '.join(repr(estimator).split())}, {source}",
+        _rows=np.column_stack([layout.estimates, covariance.errors, intervals]),
+    )

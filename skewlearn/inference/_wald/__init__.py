@@ -1,0 +1,1 @@
+"""Standard errors from the information matrix, and what rests on them."""

@@ -1,0 +1,182 @@
+"""The covariance of the estimates, with NaN and a reason wherever it is not valid."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ..._estimators.tables import Table
+from ..._fitting.models.base import Model
+from ..._typing import Array
+from .._results.layout import Layout, values_of
+from .._results.summary import Covariance
+from .information import CUSP, Information, NoStandardErrors, SingularLaw, differences
+
+# A Newton step that gains more than this moves some estimate by 0.3 standard errors.
+_LARGEST_GAIN = 0.05
+
+_BOUNDARY = (
+    "the likelihood has its supremum on the boundary, at infinite skewness, where the "
+    "estimates are not normal. Use profile_likelihood for the skewness, or fit with a "
+    "penalty such as penalty=1."
+)
+_OTHER_DATA = (
+    "the estimates do not maximise the likelihood of these data. Pass the rows and the "
+    "weights on which the estimator was fitted."
+)
+_NO_MAXIMUM = (
+    "the estimates do not maximise the likelihood: the fit was regularised, or stopped "
+    "early. See the warnings of fit, or lower tol."
+)
+_SINGULAR = (
+    "the information matrix is singular, so the data do not determine every "
+    "parameter. Fit a simpler model, or add rows."
+)
+
+
+def _model_covariance(
+    layout: Layout, model: Model, expected: bool, same_data: bool
+) -> Covariance:
+    fit, information = layout.fit, Information(layout.fit, model, expected)
+    held, root = information.regular_root()
+    if root is None:
+        raise NoStandardErrors(_SINGULAR if same_data else _OTHER_DATA)
+    # On a cusp the maximum has no gradient to vanish.
+    is_exempt = same_data and information.has_cusp and (information.on_cusp or expected)
+    gain = np.square(information.gradient @ root).sum() / 2
+    if not (gain < _LARGEST_GAIN or is_exempt):
+        raise NoStandardErrors(_NO_MAXIMUM if same_data else _OTHER_DATA)
+
+    def estimates(x: Array) -> Array:
+        parameters = model.export(information.objective.point(x), centred=True)
+        return layout.flatten(values_of(fit.quantities(layout.form, parameters)))
+
+    jacobian, roles = (
+        differences(estimates, information.objective),
+        fit.design_roles(model),
+    )
+    result = Covariance.from_root(jacobian @ (root / math.sqrt(model.rows.unit)))
+    if information.on_cusp:
+        result.notes.append(f"The expected information is used, as {CUSP}.")
+    slots: Any = ~np.isfinite(jacobian).all(axis=1)
+    result.withdraw(
+        slots, f"The fitted tail is too heavy for {layout.describe(slots)} to exist."
+    )
+    slots = layout.select(roles.unidentified)
+    result.withdraw(
+        slots,
+        f"No standard errors for {layout.describe(slots)}: features are collinear or "
+        "constant, so the data do not determine them.",
+    )
+    for law in information.singular:
+        held[law.variables] = False
+    slots = jacobian[:, held].any(axis=1) & ~jacobian[:, ~held].any(axis=1)
+    result.withdraw(
+        slots,
+        f"No standard errors for {layout.describe(slots)}: at a limit of the search "
+        "range, or not determined by the data. The others take these values as known.",
+    )
+    for law in information.singular:
+        index = law.number if model.n_laws > 1 else ...
+        _withdraw_singular(
+            result, layout, law, law.evidence(root), index, roles.locating
+        )
+    return result
+
+
+def _withdraw_singular(
+    result: Covariance,
+    layout: Layout,
+    law: SingularLaw,
+    evidence: float,
+    index: Any,
+    locating: dict[str, Any],
+) -> None:
+    """Withdraw what is far from normal, if the data are consistent with α = 0.
+
+    There the t-ratio of α is three times that of the skewness, so that half of all
+    normal samples would show a significant α.
+    """
+    dim = len(law.variables)
+    pvalue = stats.chi2.sf(evidence, dim)
+    # In several dimensions the fit picks the skewest direction, which flatters it; and
+    # the skewness of each column depends on that direction, which is then noise.
+    is_open = pvalue > (0.15 if dim == 1 else 0.05)
+    causes = {"singularity"}
+    if evidence == 0 or (is_open and dim > 1):
+        causes.add("direction")
+    names = [name for name, own in layout.quantities.items() if own.spoilt_by in causes]
+    slots = layout.select(dict.fromkeys(names, index) | locating)
+    labels = layout.describe(slots)
+    if is_open:
+        result.withdraw(
+            slots,
+            f"No standard errors for {labels}: the data are consistent with alpha = 0, "
+            "where the information is singular. Those of the centred mean and "
+            "covariance (centred=True) stay valid.",
+        )
+    elif pvalue > 0.02 and slots.any():
+        result.notes.append(
+            "The evidence of skewness is weak, and at alpha = 0 the information is "
+            f"singular, so the intervals of {labels} are too narrow. Prefer "
+            "centred=True, or profile_likelihood."
+        )
+
+
+# Remote rows may overflow, and moments may be infinite; what is not finite is refused.
+@np.errstate(all="ignore")
+def _joint_covariance(
+    layout: Layout, table: Table, expected: bool, same_data: bool, allow_refit: bool
+) -> Covariance:
+    fit = layout.fit.estimator
+    try:
+        if fit.boundary_ and not (allow_refit and fit.penalty_):
+            raise NoStandardErrors(_BOUNDARY)
+        if not fit.converged_:
+            raise NoStandardErrors("the fit did not converge. See the warnings of fit.")
+        with layout.fit.model(table) as model:
+            result = _model_covariance(layout, model, expected, same_data)
+    except NoStandardErrors as reason:
+        result = Covariance.from_root(np.full((len(layout), 1), np.nan))
+        result.notes.append(f"No standard errors: {reason}")
+        return result
+    if fit.penalty_:
+        result.notes.append(
+            f"The fit is penalised (penalty={fit.penalty_:g}), which shrinks alpha "
+            "towards 0. Standard errors do not allow for that bias."
+        )
+    return result
+
+
+def estimate_covariance(
+    layout: Layout,
+    table: Table,
+    log_likelihood: float,
+    *,
+    expected: bool = False,
+    allow_refit: bool = False,
+) -> Covariance:
+    """Return the covariance of a fit's estimates, given the table's log-likelihood.
+
+    With ``allow_refit``, a fit that met the boundary and was then penalised counts as
+    any other penalised fit.
+    """
+    fit = layout.fit
+    same_data = math.isclose(
+        log_likelihood, fit.estimator.log_likelihood_, rel_tol=1e-6, abs_tol=1e-3
+    )
+    if not fit.members:
+        return _joint_covariance(layout, table, expected, same_data, allow_refit)
+    result = Covariance.from_root(np.zeros((len(layout), 1)))
+    for index, (label, member) in enumerate(fit.members.items()):
+        own = Layout(member, layout.form)
+        part = _joint_covariance(own, table, expected, same_data, allow_refit)
+        places = {name: slots[index] for name, slots in layout.slots.items()}
+        slots = own.flatten(places).astype(int)
+        result.matrix[np.ix_(slots, slots)] = part.matrix
+        result.errors[slots] = part.errors
+        result.notes += [f"Class {label!r}: {note}" for note in part.notes]
+    invalid = np.isnan(result.errors)
+    result.matrix[invalid] = result.matrix[:, invalid] = np.nan
+    return result

@@ -1,0 +1,110 @@
+"""The expected information of any family, by quadrature in two dimensions.
+
+In canonical form z = (r s, t), where s is uniform on a sphere and the density is a
+function of r and t alone. Every score is a function of (r, t) times at most two
+coordinates of s, whose moments are known.
+"""
+
+import math
+
+import numpy as np
+
+from ..._families import BLOCK_ROWS, DISTANCE, TAIL, TILT, Family
+from ..._fitting.likelihoods.linear import Likelihood
+from ..._typing import Array
+
+# Nodes this many nats below the heaviest are left out.
+_NEGLIGIBLE = 32.0
+
+
+def _nodes(family: Family, dim: int) -> tuple[Array, Array]:
+    """Return r and t on a grid that is even in log √d and in log |t / r|.
+
+    In those variables the trapezoid rule converges geometrically, whatever the tail
+    and however sharp the edge at t = 0.
+    """
+    log_radius = np.arange(-35.0, 100.0, min(0.2, 0.5 / math.sqrt(dim)))
+    mass = family.radial.log_density(np.exp(2 * log_radius), dim) + dim * log_radius
+    radius = np.exp(log_radius[mass > mass.max() - _NEGLIGIBLE])
+    across, along = np.zeros(1), np.ones(1)
+    if dim > 1:
+        ratio = np.exp(np.arange(-_NEGLIGIBLE, _NEGLIGIBLE / (dim - 1), 0.2))
+        across = 1.0 / np.hypot(1.0, ratio)
+        along = ratio * across
+    return (
+        np.outer(radius, np.append(across, across)).ravel(),
+        np.outer(radius, np.append(along, -along)).ravel(),
+    )
+
+
+def _factor_moments(
+    family: Family, dim: int, alpha_star: float, free: list[int]
+) -> Array:
+    """Return the second moments of the factors in (r, t) of which scores are made.
+
+    They are, in order: the slope of k across, then along, the slant, each times
+    (1, r, t); its slope in a times (r, t); and its slope in each free tail coordinate.
+    """
+    across, along = _nodes(family, dim)
+    with np.errstate(over="ignore"):
+        log_mass = family.log_kernel(across**2 + along**2, alpha_star * along, dim)
+    log_mass += np.log(np.abs(along))
+    if dim > 1:
+        log_mass += (dim - 1) * np.log(across)
+    mass = np.exp(log_mass - log_mass.max())
+    # A long slant puts much of the information in a thin layer of little mass.
+    kept = np.flatnonzero(mass > math.exp(-_NEGLIGIBLE) / (1.0 + alpha_star))
+    moments = np.zeros((8 + len(free),) * 2)
+    for nodes in np.array_split(kept, 1 + len(kept) // BLOCK_ROWS):
+        r, t = across[nodes], along[nodes]
+        first = family.terms(r * r + t * t, alpha_star * t, dim, 1, bool(free)).first
+        by_r = 2.0 * r * first[DISTANCE]
+        by_t = 2.0 * t * first[DISTANCE] + alpha_star * first[TILT]
+        factors = np.array(
+            [
+                *(slope * size for slope in (by_r, by_t) for size in (1.0, r, t)),
+                *(first[TILT] * size for size in (r, t)),
+                *(first[TAIL + j] for j in free),
+            ]
+        )
+        moments += (factors * mass[nodes]) @ factors.T
+    return moments / mass.sum()
+
+
+def _sphere_moments(first: Array, second: Array, size: int) -> Array:
+    """Return E[s_a s_b s_c s_d] for each two pairs (a, b); index −1 stands for 1."""
+    a, b, c, d = first[:, None], second[:, None], first, second
+    pairings = ((a == b) & (c == d)).astype(np.int8)
+    pairings += (a == c) & (b == d)
+    pairings += (a == d) & (b == c)
+    degree = (first >= 0).astype(np.int8) + (second >= 0)
+    # A normal's moments, divided by those of its length; four 1s pair in three ways.
+    divisors = np.maximum([3.0, 1.0, size, 1.0, size * (size + 2.0)], 1.0)
+    return pairings / divisors[degree[:, None] + degree]
+
+
+def expected_information(likelihood: Likelihood, design_moments: Array) -> Array:
+    """Return the information of one row, in the variables of a regular ``likelihood``.
+
+    ``design_moments`` are the mean products of the design columns and, last, of 1.
+    """
+    point, free = likelihood.anchor, list(likelihood.tail.indices)
+    last, n_design = point.dim - 1, point.n_design
+    rows, columns = likelihood.covered
+    responses = columns - n_design
+    axes, none = np.arange(point.dim), np.full(point.dim + len(free), -1)
+    size = np.select([responses < 0, responses < last], [0, 1], 2)
+    factor = np.concatenate(
+        [3 * (rows == last) + size, 6 + (axes == last), 8 + np.arange(len(free))]
+    )
+    first = np.concatenate([rows, axes, none[point.dim :]])
+    second = np.append(np.where(size == 1, responses, -1), none)
+    design = np.append(np.where(size == 0, columns, -1), none)
+    moments = _factor_moments(point.family, point.dim, point.alpha_star, free)
+    information = _sphere_moments(np.where(first == last, -1, first), second, last)
+    information *= moments[np.ix_(factor, factor)]
+    information *= design_moments[np.ix_(design, design)]
+    # The log-determinant adds the constant that gives each score a mean of 0.
+    diagonal = np.flatnonzero(rows == responses)
+    information[np.ix_(diagonal, diagonal)] -= 1.0
+    return information

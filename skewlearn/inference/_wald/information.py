@@ -1,0 +1,180 @@
+"""The information of a fit, and the variables in which it is regular."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ..._estimators.fitted import Fit
+from ..._families import DISTANCE, TILT, Family
+from ..._fitting.likelihoods.linear import Likelihood
+from ..._fitting.models.base import Model
+from ..._fitting.solve.objective import Objective, P
+from ..._fitting.solve.penalty import Penalty
+from ..._typing import Array
+from .expected import expected_information
+
+# Differences are taken over this fraction of a long step.
+_STEP = 1e-4
+_LEAST_PIVOT = 1e-11
+CUSP = "rows lie on the cusp of the density, where the observed information fails"
+
+
+class NoStandardErrors(Exception):
+    """The fit has no valid standard errors at all; the message says why."""
+
+
+def fitted_point(fit: Fit, model: Model[P]) -> P:
+    """Return a fit as a point of its model; refuse one that was regularised."""
+    point = None if len(model.frame.flat) else model.restore(fit.parameters)
+    if point is None:
+        raise NoStandardErrors(
+            "columns are constant or collinear, or there are too few rows, so the "
+            "scale matrix is singular and was regularised. Drop redundant columns."
+        )
+    return point
+
+
+def _room(objective: Objective) -> tuple[Array, Array]:
+    """Return how far each variable is from its lower and its upper bound."""
+    lower, upper = objective.bounds or (-np.inf, np.inf)
+    return objective.start - lower, upper - objective.start
+
+
+def _at_limit(objective: Objective) -> Array:
+    return np.minimum(*_room(objective)) < 1e-7 * objective.scale(objective.start)
+
+
+def differences(function: Callable[[Array], Array], objective: Objective) -> Array:
+    """Differentiate at the start, within the bounds; one column for each variable."""
+    x, (below, above) = objective.start, _room(objective)
+    steps = _STEP * objective.scale(x)
+    near = np.minimum(steps, 1e-3 * np.minimum(below, above))
+    steps = np.where(_at_limit(objective), steps, near)
+    columns = []
+    for j, (down, up) in enumerate(np.minimum([below, above], steps).T):
+        unit = np.eye(1, len(x), j)[0]
+        change = function(x + up * unit) - function(x - down * unit)
+        columns.append(change / (up + down))
+    return np.transpose(columns)
+
+
+def _inverse_root(information: Array, held: Array) -> Array | None:
+    """Return R with RR' the covariance given the held variables; None if singular."""
+    block = information[np.ix_(~held, ~held)]
+    if not (np.isfinite(block).all() and block.diagonal().min() > 0):
+        return None
+    sizes = np.sqrt(block.diagonal())
+    block /= sizes
+    block /= sizes[:, None]
+    upper, failed = linalg.lapack.dpotrf(block)
+    if failed or upper.diagonal().min() ** 2 < _LEAST_PIVOT:
+        return None
+    root = np.zeros((len(held), len(block)))
+    root[~held] = linalg.lapack.dtrtri(upper)[0] / sizes[:, None]
+    return root
+
+
+def _is_nearly_skew_normal(family: Family, dim: int) -> bool:
+    """Say whether, at α = 0, the scores of location and slant are proportional.
+
+    They are for the skew-normal, whose information is singular there, and so nearly
+    for any family with a very light tail.
+    """
+    d = np.array([dim, dim + 4.0 * math.sqrt(dim) + 1.0])
+    first = family.terms(d, np.zeros(2), dim, 1).first
+    near, far = first[DISTANCE] / first[TILT]
+    return abs(far / near - 1.0) < 0.05
+
+
+class SingularLaw(NamedTuple):
+    """A law whose information is singular at α = 0."""
+
+    number: int
+    variables: Array  # those of its slant
+    delta: float  # α* / √(1 + α*²)
+    by_variable: Array  # the gradient of δ
+
+    def evidence(self, root: Array) -> float:
+        """Return the squared t-ratio of the skewness, which is regular at α = 0."""
+        delta, error = self.delta, np.linalg.norm(self.by_variable @ root)
+        if error == 0:
+            return 0.0
+        # The skewness is proportional to (δ / √(1 − 2δ²/π))³.
+        return (delta * (1.0 - 2.0 / math.pi * delta**2) / (3.0 * error)) ** 2
+
+
+class Information:
+    """The curvature of a model's objective at a fit."""
+
+    def __init__(self, fit: Fit, model: Model, expected: bool) -> None:
+        point, data = fitted_point(fit, model), model.view()
+        penalty = Penalty(fit.estimator.penalty_).in_weights_of(model.rows)
+        self.objective = model.objective(point, data, penalty, regular=True)
+        here = self.objective(self.objective.start, 1 if expected else 2)
+        self.gradient, self.matrix = here.gradient, here.information
+        roughest, *finer = model.family.radial.smoothed()
+        self.has_cusp, self.on_cusp = bool(finer), False
+        if self.has_cusp and not expected:
+            rounded = model.objective(
+                point.with_radial(roughest), data, penalty, regular=True
+            )
+            smooth = rounded(rounded.start, 2).information.diagonal()
+            gaps = np.abs(self.matrix.diagonal() - smooth)
+            self.on_cusp = bool(np.any(gaps > 0.1 * np.abs(smooth)))
+        if expected or self.on_cusp:
+            self.matrix = self._expected(model)
+        self.singular = self._singular_laws(fit, model)
+
+    def _expected(self, model: Model) -> Array:
+        if model.design is not None:
+            assert isinstance(self.objective, Likelihood)
+            per_row = expected_information(self.objective, model.design.moments)
+            return model.rows.size * per_row
+        if self.on_cusp:
+            raise NoStandardErrors(f"{CUSP}. Use bootstrap.")
+        raise ValueError(
+            'information="expected" is not available for mixtures and the measurement '
+            'error model. Use information="observed".'
+        )
+
+    def _singular_laws(self, fit: Fit, model: Model) -> list[SingularLaw]:
+        if model.design is not None and not model.design.has_location:
+            return []  # a location held at 0 leaves the information regular
+        objective = self.objective
+
+        def deltas(x: Array) -> Array:
+            alpha_stars = objective.alpha_stars(x)
+            return alpha_stars / np.hypot(1.0, alpha_stars)
+
+        at_fit, gradients = deltas(objective.start), differences(deltas, objective)
+        return [
+            SingularLaw(k, own, at_fit[k], gradients[k])
+            for k, own in enumerate(objective.slant_variables)
+            if len(own)
+            and _is_nearly_skew_normal(fit.parameters.laws[k].family, len(own))
+        ]
+
+    def regular_root(self) -> tuple[Array, Array | None]:
+        """Hold as few variables as leave it regular; return them, and its root."""
+        objective, matrix = self.objective, self.matrix
+        tails, faint = np.zeros((2, len(matrix)), bool)
+        tails[objective.tail_part] = True
+        # One tail parameter at its limit can leave another with no effect.
+        effect = np.abs(matrix.diagonal()) * objective.scale(objective.start) ** 2
+        held = _at_limit(objective) | (tails & (effect < 0.01))
+        faint_laws = [law for law in self.singular if law.delta < 0.5]
+        for law in faint_laws:
+            faint[law.variables] = True
+        for more in (False, faint, tails, faint | tails):
+            if (root := _inverse_root(matrix, held | more)) is not None:
+                held = held | more
+                break
+        # So near α = 0, the solver's last error outweighs the curvature.
+        for law in faint_laws:
+            if root is not None and law.evidence(root) < 1e-4:
+                held[law.variables] = True
+                root = _inverse_root(matrix, held)
+        return held, root

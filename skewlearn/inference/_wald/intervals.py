@@ -1,0 +1,111 @@
+"""Intervals from standard errors, and the summary that reports them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ..._estimators.fitted import Fit
+from ..._estimators.validation import check_choice, check_probability
+from ..._families import TailParameter
+from ..._persistence import public
+from ..._typing import Array
+from .._results.layout import Layout
+from .._results.printing import MODULE
+from .._results.summary import Summary, assemble, chosen_form
+from .covariance import estimate_covariance
+
+
+def _tail_interval(parameter: TailParameter, value: float, reach: float) -> list[float]:
+    centre, step = parameter.to_coordinate(value), reach / parameter.slope(value)
+    ends = (min(max(end, -700.0), 700.0) for end in (centre - step, centre + step))
+    return [
+        end if parameter.admits(end) else parameter.open_ends[side]
+        for side, end in enumerate(map(parameter.from_coordinate, ends))
+    ]
+
+
+def _wald_intervals(layout: Layout, errors: Array, confidence: float) -> Array:
+    """Return intervals that are symmetric on a scale where each parameter is free."""
+    values = layout.estimates
+    offsets = np.outer(errors, [-1.0, 1.0]) * special.ndtri((1 + confidence) / 2)
+    intervals = values[:, None] + offsets
+    for slot in np.flatnonzero(errors > 0):
+        entry, value, offset = layout.entries[slot], values[slot], offsets[slot]
+        domain = entry.quantity.domain
+        if isinstance(domain, TailParameter):
+            intervals[slot] = _tail_interval(domain, value, offset[1])
+        elif domain == "share":
+            logits = special.logit(value) + offset / (value * (1.0 - value))
+            intervals[slot] = special.expit(logits)
+        elif domain == "variance" and offset[1] > value:
+            # It may really be 0, which its log cannot express.
+            intervals[slot, 0] = 0.0
+        elif domain == "variance" or entry.on_diagonal:
+            with np.errstate(over="ignore"):
+                intervals[slot] = value * np.exp(offset / value)
+    return intervals
+
+
+@public(MODULE)
+def summary(
+    estimator: Any,
+    X: ArrayLike,
+    y: Any = None,
+    *,
+    sample_weight: Any = None,
+    centred: bool = False,
+    information: str = "observed",
+    confidence: float = 0.95,
+) -> Summary:
+    """Return a fit's estimates, with standard errors from the information matrix.
+
+    A standard error that is not valid is NaN, and ``notes`` says why: see
+    :doc:`/inference`. A tail parameter that was held fixed is not listed.
+
+    Parameters
+    ----------
+    estimator : fitted estimator
+        Any of skewlearn's. It is not changed.
+    X : array-like of shape (n_samples, n_features)
+        The rows on which it was fitted.
+    y : array-like, optional
+        Their classes or responses, for an estimator that has them.
+    sample_weight : array-like of shape (n_samples,), optional
+        The weights of the fit: how many times each row counts.
+    centred : bool, default=False
+        Report ``mean``, ``cov`` and ``skewness`` in place of ``location``,
+        ``scale_matrix`` and ``alpha``.
+    information : {"observed", "expected"}, default="observed"
+        Minus the Hessian of the log-likelihood, or its expectation. Mixtures and the
+        measurement error model have only the first.
+    confidence : float, default=0.95
+        The level of the intervals. They are symmetric in the log of a variance, the
+        logit of a share, and 1/ν for the t and the slash.
+
+    Returns
+    -------
+    Summary
+        The estimates, their errors and their intervals.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from skewlearn import SkewNormalDensity
+    >>> from skewlearn.inference import summary
+    >>> X = load_wine().data[:, [4]]
+    >>> summary(SkewNormalDensity().fit(X), X).standard_errors["alpha"].round(1)
+    array([1.1])
+    """
+    check_choice(information, "information", ("observed", "expected"))
+    confidence = check_probability(confidence)
+    fit = Fit(estimator)
+    layout, table = Layout(fit, chosen_form(centred)), fit.table(X, y, sample_weight)
+    totals = fit.totals(table)
+    covariance = estimate_covariance(
+        layout, table, totals[0], expected=information == "expected"
+    )
+    intervals = _wald_intervals(layout, covariance.errors, confidence)
+    source = f"{information} information"
+    return assemble(layout, source, totals, covariance, intervals, confidence)
