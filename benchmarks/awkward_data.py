@@ -4,22 +4,7 @@ import argparse
 import time
 from collections import Counter
 
-import numpy as np
-
-from tests.awkward import MODELS, OPTIONS, SIZES, TABLES, WEIGHTS, check_case
-from tests.laws import NAMES
-
-
-def cases(count: int, seed: int):
-    """Yield the arguments of ``check_case`` at random."""
-    rng = np.random.default_rng(seed)
-    weightings = ["none"] * 4 + list(WEIGHTS)
-    axes = [list(MODELS), NAMES, OPTIONS, list(TABLES), weightings, SIZES, [1, 2, 3, 5]]
-    for _ in range(count):
-        yield (
-            *(axis[rng.integers(len(axis))] for axis in axes),
-            int(rng.integers(10**6)),
-        )
+from tests.awkward import check_case, draw_cases
 
 
 def main() -> None:
@@ -33,7 +18,7 @@ def main() -> None:
     arguments = parser.parse_args()
     tally: Counter[str] = Counter()
     slowest = 0.0
-    for case in cases(arguments.cases, arguments.seed):
+    for case in draw_cases(arguments.cases, arguments.seed):
         start = time.perf_counter()
         try:
             result = check_case(*case)
@@ -41,7 +26,10 @@ def main() -> None:
             result = "failed"
             print(case, repr(error)[:200], flush=True)
         seconds = time.perf_counter() - start
-        unconverged = arguments.show_unconverged and result == "unconverged"
+        unconverged = arguments.show_unconverged and result not in (
+            "fitted",
+            "one class",
+        )
         if unconverged or seconds > arguments.show_slower_than:
             print(case, f"{result} in {seconds:.1f} s", flush=True)
         tally[result] += 1

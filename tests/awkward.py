@@ -1,8 +1,10 @@
 """Awkward tables, and what every estimator owes them."""
 
 import warnings
+from itertools import cycle, islice, product
 
 import numpy as np
+import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from skewlearn import (
@@ -17,7 +19,7 @@ from skewlearn.exceptions import (
     UndefinedMomentWarning,
 )
 
-from .laws import make_density
+from .laws import NAMES, SNI_NAMES, make_density
 
 OUR_WARNINGS = (
     BoundaryWarning,
@@ -25,8 +27,6 @@ OUR_WARNINGS = (
     DegenerateDataWarning,
     UndefinedMomentWarning,
 )
-# The refusals that name a cause; any other error is a fault.
-CLEAR_ERRORS = ("not identified", "not defined for", "1 class", "n_components")
 
 TABLES = {
     "ties": lambda rng, shape: (
@@ -69,11 +69,32 @@ MODELS = {
     "mixture": lambda density: SkewMixture(density, 2),
 }
 SIZES = [3, 4, 6, 10, 30, 200]
-OPTIONS = [{}, {}, {}, {"penalty": 0}, {"solver": "em", "max_iter": 30}]
+OPTIONS = [{}, {}, {"penalty": 0}, {"penalty": 2}, {"solver": "em", "max_iter": 30}]
+
+
+def draw_cases(count, seed):
+    """Yield arguments of `check_case`: every model on every table, in turn.
+
+    The other settings are dealt from shuffled decks, so that each is as common as any.
+    """
+    rng = np.random.default_rng(seed)
+
+    def deck(values):
+        while True:
+            yield from (values[k] for k in rng.permutation(len(values)))
+
+    names, sni_names, options = deck(NAMES), deck(SNI_NAMES), deck(OPTIONS)
+    weightings, sizes = deck(["none", *WEIGHTS]), deck(SIZES)
+    widths, instruments = deck([1, 2, 3, 5]), deck([2, 3, 5])
+    for model, table in islice(cycle(product(MODELS, TABLES)), count):
+        is_latent = model == "measurement"
+        name, width = (sni_names, instruments) if is_latent else (names, widths)
+        settings = next(weightings), next(sizes), next(width), int(rng.integers(10**6))
+        yield model, next(name), next(options), table, *settings
 
 
 def check_case(model, name, options, table, weighting, n_rows, n_columns, seed):
-    """Fit one case; return "refused", "unconverged" or "fitted", or fail."""
+    """Return "fitted", "one class", "collapsed", "exhausted" or "stalled"."""
     rng = np.random.default_rng(seed)
     X = TABLES[table](rng, (n_rows, n_columns))
     weights = WEIGHTS[weighting](rng, n_rows)
@@ -81,17 +102,17 @@ def check_case(model, name, options, table, weighting, n_rows, n_columns, seed):
     if model == "regressor":
         y = X[:, 0] + TABLES[table](rng, (n_rows, 1))[:, 0]
     estimator = MODELS[model](make_density(name, **options))
-    with warnings.catch_warnings():
+    kept = y if weights is None else y[weights > 0]
+    if "pooled" in model and len(set(kept)) < 2:
+        with pytest.raises(ValueError, match="only 1 class"):
+            estimator.fit(X, y, sample_weight=weights)
+        assert not hasattr(estimator, "n_features_in_")
+        return "one class"
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
         for category in OUR_WARNINGS:
-            warnings.simplefilter("ignore", category)
-        try:
-            estimator.fit(X, y, sample_weight=weights)
-        except ValueError as error:
-            if not any(phrase in str(error) for phrase in CLEAR_ERRORS):
-                raise
-            assert not hasattr(estimator, "n_features_in_")
-            return "refused"
+            warnings.simplefilter("always", category)
+        estimator.fit(X, y, sample_weight=weights)
         for attribute, value in vars(estimator).items():
             if attribute.endswith("_") and isinstance(value, (float, np.ndarray)):
                 assert np.isfinite(value).all(), attribute
@@ -99,4 +120,9 @@ def check_case(model, name, options, table, weighting, n_rows, n_columns, seed):
         for method in ("score_samples", "predict_proba", "predict", "transform"):
             if hasattr(estimator, method):
                 assert np.isfinite(getattr(estimator, method)(X)).all(), method
-    return "fitted" if estimator.converged_ else "unconverged"
+    failures = [str(w.message) for w in caught if w.category is ConvergenceWarning]
+    assert estimator.converged_ == (not failures)
+    if all("collapsed" in text for text in failures):
+        return "collapsed" if failures else "fitted"
+    is_spent = estimator.n_iter_ >= options.get("max_iter", 1000)
+    return "exhausted" if is_spent else "stalled"

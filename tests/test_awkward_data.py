@@ -1,29 +1,31 @@
-"""Awkward data end in finite results or a clear error, for every estimator."""
+"""Awkward data end in a finite, converged fit, for every estimator."""
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from .awkward import MODELS, OPTIONS, SIZES, TABLES, WEIGHTS, check_case
-from .laws import NAMES
+from .awkward import check_case, draw_cases
+
+CASES = list(draw_cases(180, seed=0))
 
 
-@pytest.mark.parametrize("table", TABLES)
-@pytest.mark.parametrize("model", MODELS)
-@settings(max_examples=3)
-@given(
-    name=st.sampled_from(NAMES),
-    options=st.sampled_from(OPTIONS),
-    weighting=st.sampled_from(list(WEIGHTS)),
-    n_rows=st.sampled_from(SIZES),
-    n_columns=st.sampled_from([3, 2, 1]),
-    seed=st.integers(0, 10**6),
-)
-def test_awkward_case(model, name, options, table, weighting, n_rows, n_columns, seed):
-    result = check_case(model, name, options, table, weighting, n_rows, n_columns, seed)
-    assert result != "refused" or model in ("pooled", "unpooled", "measurement")
+def test_no_setting_dominates():
+    assert len({(case[1], str(case[2]), *case[4:7]) for case in CASES}) > 170
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case[::3])))
+def test_awkward_case(case):
+    model, name, options, table, weighting, *rest = case
+    result = check_case(*case)
+    if result == "exhausted" and options.get("solver") == "em":
+        # Its few iterations excuse EM, if Newton's method can fit the case.
+        result = check_case(model, name, {}, table, weighting, *rest)
+    # The likelihood is unbounded where weights that span 24 orders of magnitude leave
+    # about one row, and where instruments agree exactly.
+    is_unbounded = (weighting == "uneven" and rest[0] < 30) or (
+        (model, table) == ("measurement", "collinear")
+    )
+    assert result in ["fitted", "one class"] + ["collapsed", "stalled"] * is_unbounded
 
 
 def test_latent_quantity_stretched_by_a_remote_row():
     case = "measurement", "sni-t", {}, "outlier", "none", 6, 3, 69200
-    assert check_case(*case) != "refused"
+    assert check_case(*case) == "fitted"

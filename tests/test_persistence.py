@@ -8,8 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skewlearn import _persistence
+from skewlearn.inference import summary
 
-from .stored.write import FOLDER, behaviour, build
+from .stored.write import FOLDER, Y, behaviour, build, simulate
 
 
 class PublicOnly(pickle.Unpickler):
@@ -39,6 +40,45 @@ def test_every_released_format_opens_whole(number):
         assert all(hasattr(thing, name) for name in record["attributes"])
         for method, expected in record["behaviour"].items():
             assert_allclose(behaviour(thing)[method], expected, rtol=1e-9)
+
+
+def stored_in_format_1(name):
+    records = pickle.loads((FOLDER / "format-1.pickle").read_bytes())
+    return pickle.loads(records[name]["pickle"])
+
+
+@pytest.mark.parametrize(
+    "name", ["sni-t", "pooled", "unpooled", "measurement", "mixture"]
+)
+def test_inference_on_format_1_is_that_on_a_new_fit(name, things):
+    X = simulate()
+    data = {"sni-t": (X[Y == 0],), "measurement": (X - 8 * Y[:, None],)}
+    data = data.get(name, (X, Y))
+    found, expected = (
+        summary(fit, *data).to_frame()
+        for fit in (stored_in_format_1(name), things[name])
+    )
+    assert_allclose(found["standard_error"], expected["standard_error"], rtol=5e-3)
+
+
+def reopened_after(name, **changes):
+    """Return a fit as format 1 would give it back, had its options been changed."""
+    fit = stored_in_format_1(name).set_params(**changes)
+    del fit._fitted_options_
+    return pickle.loads(pickle.dumps(fit))
+
+
+def test_options_that_were_changed_before_format_1_stored_them():
+    X = simulate()
+    for name, changes, data in (
+        ("measurement", {"reference": 1}, (X - 8 * Y[:, None],)),
+        ("pooled", {"pooled": False}, (X, Y)),
+        ("mixture", {"n_components": 1}, (X,)),
+    ):
+        found = summary(reopened_after(name, **changes), *data)
+        assert str(found) == str(summary(stored_in_format_1(name), *data))
+    with pytest.raises(ValueError, match="Fit it again"):
+        summary(reopened_after("sni-t", nu=3), X[Y == 0])
 
 
 def test_newer_format_gets_a_clear_error(things, monkeypatch):

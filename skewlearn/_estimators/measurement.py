@@ -144,7 +144,9 @@ class MeasurementErrorModel(
 
     def _cautions(self, report: Report) -> list[Warning]:
         cautions, reference = super()._cautions(report), self._reference_index()
-        signal = self.coef_**2 * self.latent_distribution_.scale_matrix.item()
+        signal = (
+            self.coef_ * self.latent_distribution_.scale_matrix.item() ** 0.5
+        ) ** 2
         # For an unrelated column, n times the reliability is about χ²(1).
         reliability = signal / (signal + self.noise_variance_)
         measuring = reliability > min(10.0 / report.n_rows, 0.2)

@@ -133,7 +133,7 @@ class Law(KernelLaw):
         Returns
         -------
         ndarray of shape (n,)
-            Probabilities, the same on every call.
+            Probabilities. No random numbers go into them.
 
         Notes
         -----

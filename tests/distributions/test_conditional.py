@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import stats
 
 from skewlearn.distributions import SkewNormal
@@ -74,7 +74,7 @@ def test_shapes(case, n_rows):
     assert conditional.cov().shape == (n_rows, 2, 2)
     assert conditional.rvs(5, 0).shape == (5, n_rows, 2)
     expected = conditional.logpdf(np.ones((n_rows, 2)))
-    assert_array_equal(conditional.logpdf([1, 1]), expected, strict=True)
+    assert_allclose(conditional.logpdf([1, 1]), expected, rtol=1e-15, strict=True)
 
 
 def test_approximation_matches_three_cumulants():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal, assert_array_max_ulp
 from scipy import special, stats
 
 from skewlearn._families import Family, Terms
@@ -34,7 +34,16 @@ def test_cdf_matches_a_sample(case, dim):
     x = law.mean() + np.array([[0.0, 0.5, 1.0], [-1.0, 2.0, 0.0]])[:, :dim]
     found = law.cdf(x)
     assert_sample_mean((law.rvs(200_000, 0)[:, None] <= x).all(axis=2), found)
-    assert_array_equal(law.cdf(x[1]), found[1:])
+    assert_array_max_ulp(law.cdf(x[1]), found[1:], maxulp=8)
+
+
+@over(NINE)
+@pytest.mark.parametrize("dim", [1, 3])
+def test_a_row_has_the_same_density_alone_and_in_a_batch(case, dim):
+    law = example(case, dim)
+    x = law.rvs(5000, 0)
+    alone = [law.logpdf(x[row : row + 1])[0] for row in range(30)]
+    assert_allclose(law.logpdf(x)[:30], alone, rtol=1e-11, atol=1e-11)
 
 
 @over(NINE)
@@ -65,7 +74,9 @@ def test_cdf_of_independent_columns():
 def test_cdf_with_infinite_and_missing_limits():
     law, inf = example(("ssmn-t", 4.0), 3), np.inf
     x = [[inf, inf, inf], [-inf, 0, inf], [np.nan, 0, -inf], [inf, -2, inf]]
-    assert_array_equal(law.cdf(x), [1, 0, np.nan, law.marginal(1).cdf(-2)])
+    found = law.cdf(x)
+    assert_array_equal(found[:3], [1, 0, np.nan])
+    assert_array_max_ulp(found[3], law.marginal(1).cdf(-2), maxulp=8)
     assert law.cdf(np.empty((0, 3))).shape == (0,)
 
 

@@ -37,10 +37,13 @@ def test_errors_agree_with_the_information(estimator, X, y, parametric):
     options = {"sample_weight": 1 + np.arange(len(X)) % 4, "centred": True}
     estimator.fit(X, y, sample_weight=options["sample_weight"])
     result = bootstrap(
-        estimator, X, y, parametric=parametric, n_resamples=60, **options
+        estimator, X, y, parametric=parametric, n_resamples=250, **options
     )
     table, expected = result.to_frame(), summary(estimator, X, y, **options).to_frame()
-    assert_allclose(table["standard_error"], expected["standard_error"], rtol=0.4)
+    # Chance moves each ratio by 4.5%, and one sample's sandwich by as much again.
+    ratios = table["standard_error"] / expected["standard_error"]
+    assert_allclose(ratios, 1, atol=0.17)
+    assert ratios.mean() == pytest.approx(1, abs=0.08)
     assert (table["lower"] < table["estimate"]).all()
     assert (table["estimate"] < table["upper"]).all()
 

@@ -220,11 +220,19 @@ def test_unbiased_instruments_pass():
     fit = MeasurementErrorModel(SNIDensity(nu=5), reference="b").fit(X)
     test = bias_test(fit, X)
     assert test.pvalue > 0.05
-    assert bias_test(fit, X, n_resamples=24).pvalue == pytest.approx(
-        test.pvalue, abs=0.3
-    )
     with pytest.raises(ValueError, match="needs a MeasurementErrorModel"):
         bias_test(SNIDensity().fit(X), X)
+
+
+def test_simulated_bias_pvalue_agrees_with_chi_square():
+    # A slight bias puts the p-value near 0.1, where chance moves it least.
+    X = instrument_data(size=400, biased=False) + np.array([0.0, 0.0, 0.033])
+    fit = MeasurementErrorModel().fit(X)
+    expected = bias_test(fit, X).pvalue
+    assert 0.06 < expected < 0.2
+    assert bias_test(fit, X, n_resamples=299).pvalue == pytest.approx(
+        expected, abs=0.05
+    )
 
 
 def test_graph_has_edges_from_precision_and_from_slant():

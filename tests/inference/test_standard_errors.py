@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import special
 
 from skewlearn import (
     MeasurementErrorModel,
@@ -15,7 +15,7 @@ from skewlearn import (
 )
 from skewlearn.inference import summary
 
-from ..laws import SNI_NAMES, TAILS, every_law, make_density, make_law
+from ..laws import NAMES, SNI_NAMES, TAILS, every_law, make_density, make_law
 from .checks import (
     assert_inverts_hessian,
     class_data,
@@ -167,18 +167,32 @@ def test_expected_information_of_a_regression_is_the_limit_of_the_observed():
     assert_allclose(observed, expected, rtol=0.03)
 
 
-@every_law
-def test_intervals_cover(name):
-    """A quick version of benchmarks/calibration.py."""
-    law, hits = make_law(name, 1), []
-    for seed in range(40):
-        X = law.rvs(1000, seed)
-        intervals = summary(make_density(name).fit(X), X).confidence_intervals
-        hits += [
-            (ends[..., 0] <= getattr(law, key)) & (getattr(law, key) <= ends[..., 1])
-            for key, ends in intervals.items()
+def coverage_and_spread(name):
+    """Return the coverage of 80% intervals, and the root mean square t-ratio."""
+    law, hits, ratios = make_law(name, 1), [], []
+    for seed in range(100):
+        X = law.rvs(1500, 100 * NAMES.index(name) + seed)
+        result = summary(make_density(name).fit(X), X, confidence=0.8)
+        for key, ends in result.confidence_intervals.items():
+            truth = getattr(law, key)
+            hits.append((ends[..., 0] <= truth) & (truth <= ends[..., 1]))
+        keys = "location", "scale_matrix", "alpha"
+        errors = (result.estimates[key] - getattr(law, key) for key in keys)
+        ratios += [
+            (error / result.standard_errors[key]).item()
+            for error, key in zip(errors, keys, strict=True)
         ]
-    assert np.mean([hit.item() for hit in hits]) > stats.binom.ppf(0.01, 40, 0.95) / 40
+    return np.mean([hit.item() for hit in hits]), np.sqrt(np.mean(np.square(ratios)))
+
+
+def test_intervals_cover_and_errors_have_the_right_size():
+    """A quick version of benchmarks/calibration.py."""
+    coverages, spreads = np.transpose([coverage_and_spread(name) for name in NAMES])
+    # Errors 10% too small would give 0.75 and 1.11; 20% too small, 0.69 and 1.25.
+    assert_allclose(coverages, 0.8, atol=0.09)
+    assert_allclose(spreads, 1, atol=0.17)
+    assert coverages.mean() == pytest.approx(0.8, abs=0.035)
+    assert spreads.mean() == pytest.approx(1, abs=0.07)
 
 
 def test_intercept_varies_as_its_error_says():

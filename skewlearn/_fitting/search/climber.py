@@ -1,5 +1,6 @@
 """Climbs on one set of rows, and the tests that cut a climb short."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic
@@ -108,7 +109,14 @@ class Climber(Generic[P]):
         if objective.has_bounded_slant and status is Status.CONVERGED:
             # A step may touch the bound and leave it again, so only the end counts.
             status = watch.boundary(end.point, 0.0, 0.0) or status
-        return Outcome(point, end.value, status, end.n_iter, end.trace, watch.runaways)
+        outcome = Outcome(
+            point, end.value, status, end.n_iter, end.trace, watch.runaways
+        )
+        if em and status is Status.UNFINISHED and end.n_iter < max_iter:
+            # EM's sums have drowned in rounding, as beside a remote row.
+            rest = self.by_newton()._leg(point, max_iter - end.n_iter, known, held)
+            return rest.after(outcome)
+        return outcome
 
 
 @dataclass
@@ -142,11 +150,12 @@ class _Watch(Generic[P]):
 
     def boundary(self, x: Array, least_tilt: float, gain: float) -> Status | None:
         """Say if any free law runs away, and record which."""
-        if (
-            self.climber.penalty.skewness
-            >= tuning.FAINT_PENALTY * self.climber.data.size
-        ):
-            return None
+        climber = self.climber
+        if climber.penalty.skewness >= tuning.FAINT_PENALTY * climber.data.size:
+            if climber.data.size >= climber.model.rows.size:
+                return None
+            # A sample gives only a start, so stop once α* is endless, though no sooner.
+            gain = math.inf
         laws = enumerate(zip(self.objective.alpha_stars(x), self._rows(x), strict=True))
         self.runaways = tuple(
             k

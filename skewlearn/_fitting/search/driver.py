@@ -24,8 +24,10 @@ class Search(Generic[P]):
         self.data = model.view()
         self.sample = self._sample(
             max(
-                tuning.SAMPLE_ROWS_PER_LAW * model.n_laws,
-                tuning.SAMPLE_ROWS_PER_COLUMN * model.frame.dim,
+                tuning.CLUSTERED_SAMPLE_ROWS
+                if model.n_laws > 1
+                else tuning.SAMPLE_ROWS,
+                tuning.SAMPLE_ROWS_PER_COLUMN * model.frame.dim * max(model.n_laws, 3),
                 tuning.SAMPLE_ROWS_PER_COVARIATE * model.frame.n_design,
             )
         )

@@ -5,9 +5,11 @@ others. Log-likelihoods are in nats, for weights that average 1.
 """
 
 # The sample on which starts are chosen. So many rows place a direction of skewness
-# within the basin of its optimum; a table of at most twice as many is taken whole.
-SAMPLE_ROWS_PER_LAW = 1000
-SAMPLE_ROWS_PER_COLUMN = 150
+# within the basin of its optimum, and leave a cluster of 1 in 500 a few rows. Each
+# column needs its rows for each law, and for at least three. A table of at most twice
+# as many is taken whole.
+SAMPLE_ROWS, CLUSTERED_SAMPLE_ROWS = 1000, 4000
+SAMPLE_ROWS_PER_COLUMN = 50
 SAMPLE_ROWS_PER_COVARIATE = 20
 # Skewness that gains fewer nats than this, plus one for each column, could be noise. A
 # larger sample is then screened, up to a size at which that costs as much as a climb.
