@@ -25,7 +25,7 @@ def stamp(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def unstamp(state: dict[str, Any], owner: type) -> dict[str, Any]:
-    """Return a stored state in the current format; migrations belong here."""
+    """Return a stored state without its stamp; its owner completes an older one."""
     state = dict(state)
     stored = state.pop(_KEY, FORMAT)
     if stored > FORMAT:

@@ -94,7 +94,7 @@ def bootstrap(
     random_state : int, Generator, RandomState or None, default=0
         Seeds the resamples.
     n_jobs : int, optional
-        How many to fit at once. It does not change the result.
+        How many to fit at once. It does not change the samples.
     verbose : int, default=0
         1 prints progress.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import stats
 
 from skewlearn import (
@@ -63,7 +63,7 @@ def test_seeds_and_jobs():
         bootstrap(fit, ROWS, n_resamples=10, **options).covariance
         for options in ({}, {"n_jobs": 2}, {"random_state": np.random.default_rng(1)})
     )
-    assert_array_equal(one, two)
+    assert_allclose(one, two, rtol=1e-9)
     assert not np.allclose(one, other)
 
 

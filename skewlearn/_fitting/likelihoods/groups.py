@@ -38,8 +38,7 @@ class CompleteRows:
                 hessian=ratio * sampled.hessian, diagonal=ratio * sampled.diagonal
             )
         totals = self.data.total(kernel)
-        sums = Sums(*totals.sums)
-        return sums._replace(weight=self.data.size, least_tilt=totals.least)
+        return Sums(*totals.sums, weight=self.data.size, least_tilt=totals.least)  # type: ignore[misc]
 
 
 @dataclass(frozen=True)

@@ -188,7 +188,7 @@ class Likelihood(Objective[Canonical]):
     def alpha_star(self, x: Array) -> float:
         """Return α* at ``x``, or 0 if it is held."""
         slant = x[self.slant_part]
-        return math.sqrt(slant @ slant)
+        return math.sqrt(slant.dot(slant))
 
     def alpha_stars(self, x: Array) -> list[float]:
         return [self.alpha_star(x)]
@@ -263,9 +263,10 @@ class Likelihood(Objective[Canonical]):
         for group in self.others:
             sums = sums.plus(group.sums(kernel))
         here = self._unpenalised(x, kernel.order, sums)
-        slant = self.unpack(x)[1]
-        free = slant[self.free_slant]
-        self.penalty.charge(here, float(slant @ slant), self.slant_part, 2 * free, 2.0)
+        if self.penalty:
+            slant = self.unpack(x)[1]
+            first = 2.0 * slant[self.free_slant]
+            self.penalty.charge(here, float(slant @ slant), self.slant_part, first, 2.0)
         return here
 
     def _unpenalised(self, x: Array, order: int, sums: Sums) -> Evaluation:

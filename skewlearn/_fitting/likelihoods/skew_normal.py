@@ -25,7 +25,7 @@ from .canonical import Canonical, reflection
 
 
 def _link_sums(theta: Array, order: int, u: Array, weights: Array | None) -> Totals:
-    a = theta @ u
+    a = theta.dot(u)
     value, *derivatives = normal_link(a, order)
     if weights is not None:
         derivatives = [derivative * weights for derivative in derivatives]
@@ -50,15 +50,15 @@ class SkewNormalProfile(Objective[Canonical]):
         self.constant = LOG_2 + 0.5 - 0.5 * start.dim * (1.0 + LOG_2PI)
 
     def scale(self, x: Array) -> Array:
-        length = math.sqrt(x @ x)
+        length = math.sqrt(x.dot(x))
         return self.ones * (0.5 * length + 0.1 * min(length, 1.0))
 
     def alpha_stars(self, x: Array) -> list[float]:
-        return [math.sqrt(x @ x)]  # exactly so without a penalty
+        return [math.sqrt(x.dot(x))]  # exactly so without a penalty
 
     def heading(self, x: Array) -> tuple[Family, float, Array]:
         """Return the family, α*, and the slant of the response, at ``x``."""
-        return self.anchor.family, math.sqrt(x @ x), x[self.anchor.n_design :]
+        return self.anchor.family, math.sqrt(x.dot(x)), x[self.anchor.n_design :]
 
     def _best_square(self, norm: float) -> tuple[float, float]:
         """Return the best A for ‖θ‖² = ``norm``, and its derivative in ``norm``."""
@@ -100,7 +100,7 @@ class SkewNormalProfile(Objective[Canonical]):
 
     def point(self, x: Array) -> Canonical:
         n_design = self.anchor.n_design
-        alpha_star = math.sqrt(self._best_square(float(x @ x))[0])
+        alpha_star = math.sqrt(self._best_square(float(x.dot(x)))[0])
         eta = x[n_design:]
         matrix = np.zeros_like(self.anchor.matrix)
         matrix[:, n_design:] = reflection(eta / math.sqrt(eta @ eta))

@@ -96,13 +96,15 @@ class LinearModel(Model[Canonical]):
 
     def in_basin(self, objective: Any, x: Array, optimum: Canonical) -> bool:
         family, alpha_star, eta = objective.heading(x)
+        least, most = tuning.BASIN_ALPHA_STARS
+        if alpha_star >= most * optimum.alpha_star:
+            return False
         its = optimum.matrix[-1, optimum.n_design :]
-        aligned = eta @ its > tuning.BASIN_COSINE * math.sqrt((eta @ eta) * (its @ its))
-        least, most = (optimum.alpha_star * ratio for ratio in tuning.BASIN_ALPHA_STARS)
-        if not (aligned and alpha_star < most):
+        if eta.dot(its) <= tuning.BASIN_COSINE * math.sqrt(eta.dot(eta) * its.dot(its)):
             return False
         return not family.rival_tails or (
-            alpha_star > least and _tail_gap(family, optimum.family) < tuning.BASIN_TAIL
+            alpha_star > least * optimum.alpha_star
+            and _tail_gap(family, optimum.family) < tuning.BASIN_TAIL
         )
 
     def log_likelihood(self, point: Canonical) -> float:

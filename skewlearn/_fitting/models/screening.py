@@ -229,11 +229,12 @@ class Screening:
         return self._point(tail, direction, _OFFSETS[level], _LEVELS[level])
 
 
-def _ranked(scores: Array, margin: float) -> list[tuple[float, list[int]]]:
+def _ranked(scores: Array, margin: float) -> list[tuple[float, tuple[int, ...]]]:
     """Return the cells within a margin of the best interior one, and their deficits."""
     deficits = scores[..., :_EDGE].max() - scores
     near = deficits <= margin
-    return sorted(zip(deficits[near].tolist(), np.argwhere(near).tolist(), strict=True))
+    cells = zip(*(axis.tolist() for axis in near.nonzero()), strict=True)
+    return sorted(zip(deficits[near].tolist(), cells, strict=True))
 
 
 def _leaders(scores: Array, margins: dict[str, float]) -> Iterator[_Cell]:

@@ -139,8 +139,9 @@ class _Watch(Generic[P]):
             return Status.COLLAPSED
         if not objective.has_bounded_slant and self.boundary(x, here.least_tilt, gain):
             return Status.BOUNDARY
-        if any(self._repeats(x, here, gain, optimum) for optimum in self.known):
-            return Status.REPEATED
+        for optimum in self.known:
+            if self._repeats(x, here, gain, optimum):
+                return Status.REPEATED
         creeps = self.em and not self.climber.takes_em(objective.point(x))
         drifted = x is not objective.start and (creeps or objective.drifted(x))
         return Status.DRIFTED if drifted else None
@@ -150,13 +151,15 @@ class _Watch(Generic[P]):
 
     def boundary(self, x: Array, least_tilt: float, gain: float) -> Status | None:
         """Say if any free law runs away, and record which."""
-        climber = self.climber
+        climber, alpha_stars = self.climber, self.objective.alpha_stars(x)
+        if least_tilt <= 0 and max(alpha_stars) <= tuning.ENDLESS:
+            return None
         if climber.penalty.skewness >= tuning.FAINT_PENALTY * climber.data.size:
             if climber.data.size >= climber.model.rows.size:
                 return None
             # A sample gives only a start, so stop once α* is endless, though no sooner.
             gain = math.inf
-        laws = enumerate(zip(self.objective.alpha_stars(x), self._rows(x), strict=True))
+        laws = enumerate(zip(alpha_stars, self._rows(x), strict=True))
         self.runaways = tuple(
             k
             for k, (alpha_star, n_rows) in laws

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from ..._typing import Array
 from .objective import Evaluation, Objective
@@ -17,6 +17,11 @@ from .outcome import Outcome, Status
 
 # Sees the point, its evaluation and the gain that a full Newton step promises.
 Monitor = Callable[[Array, Evaluation, float], Status | None]
+
+
+def _largest(vector: Array) -> float:
+    """Return the largest magnitude; on short vectors BLAS is the quickest to call."""
+    return abs(vector.item(blas.idamax(vector)))
 
 
 def _damped_solver(
@@ -38,11 +43,11 @@ def _damped_solver(
         root, failed = lapack.dpotrf(matrix, 1, 0)  # lower, and not cleaned
         if not failed:
             step = solve(gradient)
-            if np.abs(step).max() <= radius:
+            if _largest(step) <= radius:
                 return solve, step, damping > 0
         if identity is None:
             identity = np.eye(size)
-            damping = max(0.01 * float(np.abs(gradient).max()) / radius, 1e-12)
+            damping = max(0.01 * _largest(gradient) / radius, 1e-12)
         else:
             damping *= 3.0
 
@@ -60,7 +65,7 @@ def _propose(
     diagonal = curvature.diagonal
     if diagonal.size:
         diagonal = diagonal * scale[size:] ** 2
-    if not scale.all():
+    if np.count_nonzero(scale) < len(scale):
         held = np.flatnonzero(scale[:size] == 0)
         information[held, held] = 1.0
     solve, step, damped = _damped_solver(
@@ -78,7 +83,7 @@ def _propose(
     step = solve(residual * scale) * scale
     for (s, y, inverse), share in zip(pairs, reversed(shares), strict=True):
         step += (share - inverse * (y @ step)) * s
-    length = np.abs(step[moving] / scale[moving]).max()
+    length = _largest(step[moving] / scale[moving])
     return (step * (radius / length), True) if length > radius else (step, damped)
 
 
@@ -125,7 +130,7 @@ def _advance(objective: Objective, x: Array, step: Array) -> tuple[Array, float]
 def promised_gain(objective: Objective, x: Array, here: Evaluation) -> float:
     """Return half the squared Newton decrement: the stopping rule of every solver."""
     step, _ = _bounded_step(objective, x, here, here.gradient, objective.scale(x), 1.0)
-    return 0.5 * float(here.gradient @ step)
+    return 0.5 * float(here.gradient.dot(step))
 
 
 def maximize(
@@ -153,10 +158,10 @@ def maximize(
         step, damped = _bounded_step(
             objective, x, curvature, here.gradient, scale, radius, memory
         )
-        gain = 0.5 * float(here.gradient @ step)
+        gain = 0.5 * float(here.gradient.dot(step))
         if monitor and (status := monitor(x, here, math.inf if damped else gain)):
             return end(status)
-        length = float(np.abs(step / scale).max())
+        length = _largest(step / scale)
         trial, fraction = _advance(objective, x, step)
         if gain <= tol:
             if damped and radius < 1.0:

@@ -55,10 +55,9 @@ class Evaluation:
 
     def is_finite(self) -> bool:
         """Say whether a step can be taken from here."""
-        total = self.value + self.gradient.sum() + self.information.sum()
-        return math.isfinite(
-            total + self.diagonal.sum() if self.diagonal.size else total
-        )
+        total = self.value + sum(self.gradient.tolist())
+        total += np.add.reduce(self.information, None)
+        return math.isfinite(total + sum(self.diagonal.tolist()))
 
     @classmethod
     def infeasible(cls) -> "Evaluation":

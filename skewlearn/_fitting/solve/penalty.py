@@ -45,8 +45,6 @@ class Penalty:
         In the variables ``part``, α*² has the gradient ``first``, and its Hessian is
         ``second`` times the identity.
         """
-        if not self:
-            return
         slope = 0.5 * self.ridge(squared)
         here.value -= self.cost(squared)
         if here.gradient.size:

@@ -76,7 +76,7 @@ def bias_test(
     random_state : int, Generator, RandomState or None, default=0
         Seeds the simulation.
     n_jobs : int, optional
-        How many samples to fit at once. It does not change the result.
+        How many samples to fit at once. It does not change the samples.
     verbose : int, default=0
         1 prints progress.
 
