@@ -26,10 +26,7 @@ def main() -> None:
             result = "failed"
             print(case, repr(error)[:200], flush=True)
         seconds = time.perf_counter() - start
-        unconverged = arguments.show_unconverged and result not in (
-            "fitted",
-            "one class",
-        )
+        unconverged = arguments.show_unconverged and result != "fitted"
         if unconverged or seconds > arguments.show_slower_than:
             print(case, f"{result} in {seconds:.1f} s", flush=True)
         tally[result] += 1

@@ -35,7 +35,7 @@ def gaussian_interval(X, y, X_new):
 
 def skew_t_interval(X, y, X_new):
     model = SkewRegressor(SNIDensity(family="t")).fit(X, y)
-    return model.predict_interval(X_new, coverage=coverage)
+    return model.predict_interval(X_new, coverage, parameter_uncertainty=True)
 
 
 methods = {"Gaussian": gaussian_interval, "skew-t": skew_t_interval}

@@ -255,7 +255,7 @@ def glucose(settings: Settings) -> Results:
     """Find the conditional independences among diabetic patients' scores."""
     table = load("glucose", list("YXZUVWAB"))
     X, y = table[list("WAB")], table[list("YXZUV")]
-    yield "Table 3, whose published values were not legible in our copy:"
+    yield "Table 3, without the published values:"
     graph = graphical_model(SkewRegressor(SkewNormalDensity(penalty=1)).fit(X, y), X, y)
     yield Table(
         ["", *graph.names, "alpha", "t-ratio"],

@@ -4,7 +4,6 @@ import warnings
 from itertools import cycle, islice, product
 
 import numpy as np
-import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from skewlearn import (
@@ -94,7 +93,7 @@ def draw_cases(count, seed):
 
 
 def check_case(model, name, options, table, weighting, n_rows, n_columns, seed):
-    """Return "fitted", "one class", "collapsed", "exhausted" or "stalled"."""
+    """Return "fitted", "collapsed", "exhausted" or "stalled"."""
     rng = np.random.default_rng(seed)
     X = TABLES[table](rng, (n_rows, n_columns))
     weights = WEIGHTS[weighting](rng, n_rows)
@@ -102,12 +101,6 @@ def check_case(model, name, options, table, weighting, n_rows, n_columns, seed):
     if model == "regressor":
         y = X[:, 0] + TABLES[table](rng, (n_rows, 1))[:, 0]
     estimator = MODELS[model](make_density(name, **options))
-    kept = y if weights is None else y[weights > 0]
-    if "pooled" in model and len(set(kept)) < 2:
-        with pytest.raises(ValueError, match="only 1 class"):
-            estimator.fit(X, y, sample_weight=weights)
-        assert not hasattr(estimator, "n_features_in_")
-        return "one class"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
         for category in OUR_WARNINGS:

@@ -23,7 +23,7 @@ def test_awkward_case(case):
     is_unbounded = (weighting == "uneven" and rest[0] < 30) or (
         (model, table) == ("measurement", "collinear")
     )
-    assert result in ["fitted", "one class"] + ["collapsed", "stalled"] * is_unbounded
+    assert result in ["fitted"] + ["collapsed", "stalled"] * is_unbounded
 
 
 def test_latent_quantity_stretched_by_a_remote_row():

@@ -16,6 +16,7 @@ from sklearn.model_selection import GridSearchCV
 from skewlearn import SkewDiscriminant, SkewNormalDensity, SkewRegressor, SNIDensity
 
 from .laws import every_law, make_density, make_law
+from .test_containers import FRAME, SHUFFLES, assert_rows_stay_together
 
 CHUNKS = (9000, 0, 7, 12_993, 2000)
 LABELS = np.repeat(["a", "b", "c"], [9000, 14_000, 1000])
@@ -29,7 +30,9 @@ def chunked(values, chunks=CHUNKS):
 
 @pytest.fixture(scope="module", autouse=True)
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    # Without an address, the scheduler would still claim the dashboard's usual port.
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options |= {"threads_per_worker": 1, "scheduler_kwargs": {"dashboard": False}}
     with (
         LocalCluster(n_workers=2, processes=True, **options) as cluster,
         Client(cluster) as client,
@@ -95,6 +98,14 @@ def test_regressor(columns):
     assert model.score(chunked(features), chunked(y)) == pytest.approx(
         model.score(features, y)
     )
+
+
+@pytest.mark.parametrize("shuffle", SHUFFLES)
+def test_rows_stay_together_under_a_shuffle_between_workers(shuffle):
+    frame = SHUFFLES[shuffle](dd.from_pandas(FRAME, 3))
+    assert_rows_stay_together(frame)
+    with pytest.raises(ValueError, match="row for row"):
+        SkewRegressor().fit(frame[["x"]], frame["y"].compute())
 
 
 def test_few_rows():

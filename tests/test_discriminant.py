@@ -85,15 +85,17 @@ def test_units_do_not_matter(pooled):
 
 
 @pooled_or_not
-def test_weights_repeat_rows_and_drop_classes(pooled):
+def test_weights_repeat_rows(pooled):
     X, y = classes("sn", 600)
     weights = np.random.default_rng(0).integers(0, 3, 600) * (y > 0)
     weighted = SkewDiscriminant(pooled=pooled).fit(X, y, weights)
     repeated = SkewDiscriminant(pooled=pooled).fit(
         X.repeat(weights, 0), y.repeat(weights)
     )
-    assert_array_equal(weighted.classes_, [1, 2])
-    assert_allclose(weighted.predict_proba(X), repeated.predict_proba(X), atol=1e-5)
+    assert_array_equal(weighted.classes_, [0, 1, 2])
+    assert_allclose(
+        weighted.predict_proba(X)[:, 1:], repeated.predict_proba(X), atol=1e-5
+    )
 
 
 def test_tiny_class_is_named():

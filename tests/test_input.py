@@ -264,4 +264,5 @@ def test_columns_that_are_nearly_always_zero():
     with pytest.warns(DegenerateDataWarning):
         model = SNIDensity().fit(pixels)
     assert model.converged_
-    assert model.nu_ == 1e6
+    assert model.nu_ == 4
+    assert "prior" in " ".join(model.notes_)

@@ -100,7 +100,7 @@ def test_boundary_policy():
         100, 0
     )
     model = SkewMixture(n_components=2).fit(X)
-    assert (model.boundary_, model.penalty_) == (True, 1)
+    assert (model.boundary_, model.penalty_) == (True, 2)
     assert np.abs(model.alpha_).max() < 100
     with pytest.warns(BoundaryWarning):
         plain = SkewMixture(SkewNormalDensity(penalty=0), 2).fit(X)

@@ -88,3 +88,22 @@ def test_newer_format_gets_a_clear_error(things, monkeypatch):
     for data in stored:
         with pytest.raises(ValueError, match="Upgrade skewlearn"):
             pickle.loads(data)
+
+
+def test_a_comparison_of_format_1_opens_with_a_public_baseline():
+    scorer, ranking = pickle.loads((FOLDER / "format-1-selection.pickle").read_bytes())
+    X = simulate()[Y == 0, :1]
+    normal = ranking.estimators["normal"]
+    assert repr(normal) == "SkewNormalDensity(fixed={'alpha': 0})"
+    assert normal.score(X) * len(X) == pytest.approx(normal.log_likelihood_)
+    assert summary(normal, X).standard_errors["location"] == pytest.approx(
+        X.std() / len(X) ** 0.5
+    )
+    assert scorer(normal, X) == pytest.approx(-normal.bic(X))
+
+
+def test_a_regressor_of_format_1_says_what_it_lacks():
+    with pytest.raises(ValueError, match="Fit it again"):
+        stored_in_format_1("regressor").predict_interval(
+            simulate(), parameter_uncertainty=True
+        )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,14 +14,16 @@ from .._fitting.data.design import Design
 from .._fitting.data.rows import Block, Rows
 from .._fitting.models.base import Model
 from .._fitting.models.parameters import Direct, Parameters
-from .._fitting.search.policy import Report, fit_model
+from .._fitting.search.policy import fit_model
+from .._fitting.search.report import Report
 from .._fitting.settings import Settings
 from .._fitting.solve.outcome import Status
 from .._persistence import stamp, unstamp
 from .._typing import Array, Seed
-from .cautions import cautions_about, warn
+from .cautions import cautions_about, notes_about, warn
+from .lazy import map_rows, row_for_row
 from .quantities import Form, Quantities
-from .tables import Table, check_features, map_rows, unlabelled_block
+from .tables import Table, check_features, unlabelled_block
 from .validation import check_number
 
 
@@ -71,6 +73,8 @@ class SkewEstimator(BaseEstimator):
 
     n_features_in_: int
     distribution_: Any
+    _takes_y: ClassVar[bool] = False
+    _subject: ClassVar[str] = ""  # how a warning says what the law describes
 
     def _settings(self) -> Settings:
         """Check every option, and gather those of the fitting layer."""
@@ -110,8 +114,13 @@ class SkewEstimator(BaseEstimator):
         return self
 
     def _table(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Table:
-        """Check the data of a fit or a score; the default ignores y."""
-        return Table.of(check_features(self, X, reset=reset), None, sample_weight)
+        """Check the data of a fit or a score."""
+        X, y, weights = row_for_row(X, y if self._takes_y else None, sample_weight)
+        X = check_features(self, X, reset=reset)
+        return Table.of(X, self._check_y(y, reset), weights)
+
+    def _check_y(self, y: Any, reset: bool) -> Any:
+        return None
 
     def _to_block(self) -> Callable[[Table], Block]:
         """Return what picks the response and the covariates from a table."""
@@ -121,7 +130,9 @@ class SkewEstimator(BaseEstimator):
         self, table: Table, settings: Settings, earlier: Any
     ) -> list[Warning]:
         """Fit checked data, from an ``earlier`` fit if given; return the warnings."""
-        with table.rows(self._to_block(), settings.n_jobs) as rows:
+        with table.rows(
+            self._to_block(), settings.n_jobs, settings.sorted_up_to
+        ) as rows:
             return self._cautions(self._fit_rows(rows, settings, earlier))
 
     def _fit_rows(self, rows: Rows, settings: Settings, earlier: Any) -> Report:
@@ -134,13 +145,14 @@ class SkewEstimator(BaseEstimator):
         self.n_iter_ = report.n_iter
         self.boundary_ = report.boundary
         self.penalty_ = report.penalty
+        self.notes_ = notes_about(report, self._column_names())
         if len(report.trace):
             self.log_likelihood_trace_ = report.trace
         self._store_options()
         return report
 
     def _cautions(self, report: Report) -> list[Warning]:
-        return cautions_about(report, self._feature_names())
+        return cautions_about(report, self._column_names(), self._subject)
 
     # What was fitted
 
@@ -183,6 +195,10 @@ class SkewEstimator(BaseEstimator):
     def _feature_names(self) -> Sequence[str] | None:
         return getattr(self, "feature_names_in_", None)
 
+    def _column_names(self) -> Sequence[str] | None:
+        """Return the names of the columns that the law describes, if they have any."""
+        return self._feature_names()
+
     # What inference asks, through `Fit`
 
     def _feature_labels(self) -> list[str]:
@@ -192,7 +208,7 @@ class SkewEstimator(BaseEstimator):
         )
 
     def _column_labels(self) -> list[str]:
-        """Return the names of the columns that the law describes."""
+        """Return the names of the law's columns, or stand-ins."""
         return self._feature_labels()
 
     def _structure(self) -> Structure:
@@ -273,7 +289,8 @@ class SkewEstimator(BaseEstimator):
             self._recover_options()
 
     def _recover_options(self) -> None:
-        """Complete a fit of format 1, which kept only the current options."""
+        """Complete a fit of format 1, which kept no notes, and the current options."""
+        self.notes_ = []
         self._store_options()
 
 
@@ -305,7 +322,8 @@ class DensityEstimator(DensityMixin, SkewEstimator):
         ndarray of shape (n_samples,)
             The log-densities.
         """
-        return map_rows(self._row_log_likelihoods, check_features(self, X, reset=False))
+        X = check_features(self, X, reset=False)
+        return map_rows(self.distribution_.logpdf, X)
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
         """Return the mean log-density of the rows.

@@ -3,11 +3,11 @@
 import inspect
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from sklearn.exceptions import ConvergenceWarning
 
-from .._fitting.search.policy import Report
+from .._fitting.search.report import Report
 from .._fitting.solve.outcome import Status
 from ..exceptions import BoundaryWarning, DegenerateDataWarning
 from .validation import column_labels
@@ -23,60 +23,118 @@ def warn(caution: Warning) -> None:
     warnings.warn(caution, stacklevel=level)
 
 
+class Finding(NamedTuple):
+    """Something to know about a fit."""
+
+    category: type[Warning] | None  # None if it deserves no warning
+    note: str  # what goes into ``notes_``, if anything
+    message: str  # for the warning; "{}" stands for the note
+
+
 def cautions_about(
     report: Report, names: Sequence[Any] | None, subject: str = ""
 ) -> list[Warning]:
     """Say whatever makes a fit unsound; ``subject`` may name a class."""
-    return [
-        category(subject + text if subject else text[0].upper() + text[1:])
-        for category, text in _faults(report, names)
-    ]
+    cautions = []
+    for category, note, message in (*_in_data(report, names), *_in_search(report)):
+        if category:
+            text = subject + message.replace("{}", note, 1)
+            cautions.append(category(text[0].upper() + text[1:]))
+    return cautions
 
 
-def _faults(
-    report: Report, names: Sequence[Any] | None
-) -> Iterator[tuple[type[Warning], str]]:
-    kinds = {"constant": report.columns.constant, "collinear": report.columns.collinear}
+def notes_about(report: Report, names: Sequence[Any] | None) -> list[str]:
+    """Say, without any number that a resample would change, what was done."""
+    return [finding.note for finding in _in_data(report, names)]
+
+
+def _in_data(report: Report, names: Sequence[Any] | None) -> Iterator[Finding]:
+    columns = report.columns
+    kinds = {"constant": columns.constant, "collinear": columns.collinear}
     faults = [
         f"{kind} {column_labels(own, names)}" for kind, own in kinds.items() if own
     ]
     if faults:
-        yield (
+        yield Finding(
             DegenerateDataWarning,
             f"the scale matrix is singular, with {' and '.join(faults)}, so the fit "
-            "was regularised by reg_covar. Drop redundant columns, or add rows if "
-            "there are no more rows than columns.",
+            "was regularised by reg_covar",
+            "{}. Drop redundant columns, or add rows if there are no more rows than "
+            "columns.",
         )
-    if report.remedy:
-        yield (
+    # The ties of a spike need no second warning as a pile-up.
+    piles = list(_pile_ups(report, names))
+    if report.remedies:
+        causes = "".join(f" Also, {pile.note}." for pile in piles if pile.category)
+        yield Finding(
             DegenerateDataWarning,
-            "tied or too few rows let the scale collapse, which makes the likelihood "
-            f"unbounded, so {report.remedy}.",
+            " and ".join(report.remedies),
+            "tied or too few rows let the scale collapse to a spike, where the "
+            f"likelihood is unbounded, so {{}}.{causes} Model the tied rows apart, or "
+            "fit a simpler model.",
         )
+        piles = [pile._replace(category=None) for pile in piles]
+    yield from piles
+    for name, value, is_sound in report.bound_tails:
+        yield Finding(
+            None if is_sound else BoundaryWarning,
+            f"the estimate of {name} ended on its lower bound, {value:.3g}",
+            "{}: the tails are heavier than the family can follow. Look for gross "
+            "outliers and exact fits, or transform the columns (by arcsinh, say).",
+        )
+    if columns.noiseless:
+        labels = column_labels(columns.noiseless, names)
+        yield Finding(
+            BoundaryWarning,
+            f"the error variance of {labels} went to 0",
+            "{}, its boundary, and is held just above it by reg_covar. The fit treats "
+            "that instrument as exact; more rows or instruments may show its error.",
+        )
+
+
+def _pile_ups(report: Report, names: Sequence[Any] | None) -> Iterator[Finding]:
+    done = ", so the penalty on the skewness was raised" * bool(report.penalty)
+    for side in ("lower", "upper"):
+        if piles := [pile for pile in report.piles if pile.side == side]:
+            columns = column_labels([pile.column for pile in piles], names)
+            yield Finding(
+                DegenerateDataWarning if any(p.suggests_cap for p in piles) else None,
+                f"values pile up at the {side} limit of {columns}",
+                f"{{}}. A pile-up looks like a sharp edge{done}. If the values were "
+                "capped there, the fit describes the capped ones, not the true ones.",
+            )
+
+
+def _in_search(report: Report) -> Iterator[Finding]:
     if report.status is Status.COLLAPSED:
-        yield (
+        yield Finding(
             ConvergenceWarning,
+            "",
             "the scale collapsed onto tied or too few rows, where the likelihood is "
-            "unbounded. Choose a lighter tail (a larger nu), or leave nu=None.",
+            "unbounded. Model the tied rows apart, or add rows.",
         )
     elif report.status is Status.UNFINISHED:
-        yield (
+        advice = "Raise max_iter or tol"
+        if report.n_iter < report.settings.max_iter:
+            advice = "Rounding error stopped it: raise tol"
+        yield Finding(
             ConvergenceWarning,
-            f"the fit did not converge in {report.n_iter} iterations. Raise max_iter "
-            "or tol, or look for extreme values in the data.",
+            "",
+            f"the fit did not converge in {report.n_iter} iterations. {advice}, or "
+            "look for extreme values in the data.",
         )
     elif report.status is Status.BOUNDARY:
-        yield (
+        advice = 'Use penalty="auto" for a fit that generalises.'
+        if report.penalty:
+            advice = (
+                f"A penalty of {report.penalty:g} is too faint beside "
+                f"{report.n_rows:.3g} rows: set a larger one, or, as weights count "
+                "rows, rescale them to the size of the sample."
+            )
+        yield Finding(
             BoundaryWarning,
+            "",
             "the likelihood has its supremum on the boundary, at infinite skewness. "
             "The fit stopped at a large finite alpha, and its density is nearly zero "
-            'on one side of a plane. Use penalty="auto" for a fit that generalises.',
-        )
-    if report.columns.noiseless:
-        yield (
-            BoundaryWarning,
-            f"the error variance of {column_labels(report.columns.noiseless, names)} "
-            "went to 0, its boundary, and is held just above it by reg_covar. The fit "
-            "treats that instrument as exact; more rows or instruments may show its "
-            "error.",
+            f"on one side of a plane. {advice}",
         )

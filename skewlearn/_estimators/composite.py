@@ -1,6 +1,6 @@
 """What the estimators share that take a ``density``."""
 
-from typing import Any
+from typing import Any, Self
 
 from sklearn.base import clone
 
@@ -14,6 +14,28 @@ class CompositeEstimator(SkewEstimator):
     """An estimator whose ``density`` gives the family, and the options of the fit."""
 
     density: Any
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; those of a ``density`` that is None go to the default one.
+
+        Parameters
+        ----------
+        **params : dict
+            The parameters, with nested ones as in ``density__penalty``.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        nested = {
+            name.removeprefix("density__"): value
+            for name, value in params.items()
+            if name.startswith("density__")
+        }
+        if nested and params.get("density", self.density) is None:
+            params["density"] = SkewNormalDensity().set_params(**nested)
+        return super().set_params(**params)
 
     def _density(self) -> Any:
         """Return the density, or the default one; it must not be changed."""

@@ -1,8 +1,8 @@
 """The four density estimators."""
 
 import inspect
-from collections.abc import Callable
-from numbers import Integral
+from collections.abc import Callable, Mapping
+from numbers import Integral, Real
 from typing import Any, ClassVar, Self, TypeVar
 
 from numpy.typing import ArrayLike
@@ -18,13 +18,15 @@ from .._random import check_seed
 from .._typing import Array, Seed
 from ..distributions import SNI, SSMN, ModifiedSkewNormal, SkewNormal
 from .base import DensityEstimator
-from .tables import check_features, map_rows
+from .lazy import map_rows
+from .tables import check_features
 from .validation import check_choice, check_flag, check_number
 
 _OPTIONS = """penalty : "auto" or float, default="auto"
         The weight w of the penalty w · 0.87591 · log(1 + 0.85625 α*²). With "auto" the
-        fit is plain maximum likelihood unless that runs to infinite skewness; then w is
-        the number of columns. 0 never penalises, and warns on the boundary.
+        fit is plain maximum likelihood unless that runs to infinite skewness, or all
+        but does; then w counts the columns, and any covariates, classes or components.
+        0 never penalises, and warns on the boundary.
     solver : {"auto", "em"}, default="auto"
         Newton's method, or the slower EM algorithm of the family's paper.
     n_init : "auto" or int, default="auto"
@@ -45,7 +47,9 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
     n_jobs : int, optional
         Threads that share the rows of a large fit; -1 uses every core.
     verbose : int, default=0
-        1 prints each start; 2 prints each iteration too."""
+        1 prints each start; 2 prints each iteration too.
+    fixed : dict, optional
+        ``{"alpha": 0}`` holds α at 0, which gives the family's symmetric law."""
 
 _TAIL_OPTIONS = """nu : float, optional
         The tail parameter ν, held fixed; None estimates it. For "t" and "slash",
@@ -74,10 +78,14 @@ _ATTRIBUTES = """location_ : ndarray of shape (n_features,)
     n_iter_ : int
         The iterations of the longest climb that led to the fit.
     boundary_ : bool
-        Whether plain maximum likelihood ran to infinite skewness. It is not tried, and
-        this is False, when ``penalty`` is a positive number.
+        Whether plain maximum likelihood ran to infinite skewness or, with "auto", to
+        more than the rows determine. It is not tried, and this is False, when
+        ``penalty`` is a positive number.
     penalty_ : float
         The weight of the penalty that was used.
+    notes_ : list of str
+        What was done about ties or redundant columns, and any tail that ended on its
+        bound. It is empty for a plain fit.
     n_features_in_ : int
         The number of columns seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -107,6 +115,16 @@ def _documented(cls: _Class) -> _Class:
     return cls
 
 
+def _is_symmetric(fixed: Any) -> bool:
+    """Check the option ``fixed``, and say whether it holds α at 0."""
+    if fixed is None or (isinstance(fixed, Mapping) and not fixed):
+        return False
+    is_alpha = isinstance(fixed, Mapping) and set(fixed) == {"alpha"}
+    if not (is_alpha and isinstance(fixed["alpha"], Real) and fixed["alpha"] == 0):
+        raise ValueError(f"""fixed must be None or {{"alpha": 0}}; got {fixed!r}.""")
+    return True
+
+
 class SkewDensity(DensityEstimator):
     """One of the nine laws; other estimators take it as their ``density``."""
 
@@ -125,6 +143,7 @@ class SkewDensity(DensityEstimator):
         random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        fixed: Mapping[str, Any] | None = None,
     ) -> None:
         self.penalty = penalty
         self.solver = solver
@@ -136,6 +155,10 @@ class SkewDensity(DensityEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.fixed = fixed
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"fixed": None} | state)
 
     def _resolve(self) -> tuple[Family, tuple[bool, ...]]:
         """Return the family, and which of its tail parameters are to be estimated."""
@@ -155,6 +178,7 @@ class SkewDensity(DensityEstimator):
         seed = check_seed(self.random_state)
         return Settings(
             *self._resolve(),
+            symmetric=_is_symmetric(self.fixed),
             penalty=check_number(self.penalty, "penalty", 0, auto=True),
             em=check_choice(self.solver, "solver", ("auto", "em")) == "em",
             n_init=check_number(self.n_init, "n_init", 1, integer=True, auto=True),
@@ -286,6 +310,7 @@ class _TailedDensity(SkewDensity):
         random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        fixed: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(
             penalty=penalty,
@@ -298,6 +323,7 @@ class _TailedDensity(SkewDensity):
             random_state=random_state,
             n_jobs=n_jobs,
             verbose=verbose,
+            fixed=fixed,
         )
         self.family = family
         self.nu = nu

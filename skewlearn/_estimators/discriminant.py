@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 from sklearn.base import ClassifierMixin, clone
 from sklearn.metrics import accuracy_score
+from sklearn.utils.validation import check_is_fitted
 
 from .._fitting.data.frame import column_spreads
 from .._fitting.data.rows import Block, Rows
 from .._fitting.models.base import Model
 from .._fitting.models.parameters import Direct, Parameters
 from .._fitting.models.skew_normal import linear_model
-from .._fitting.search.policy import Report
 from .._fitting.settings import Settings
 from .._persistence import public
 from .._typing import Array
@@ -27,6 +27,7 @@ from .base import Assignment, Structure
 from .cautions import cautions_about, warn
 from .composite import CompositeEstimator
 from .densities import SkewDensity
+from .lazy import map_rows
 from .mixture import SkewMixture
 from .posterior import log_posteriors
 from .quantities import Form, Quantities
@@ -34,8 +35,6 @@ from .tables import (
     Table,
     check_features,
     check_labels,
-    computed,
-    map_rows,
     unlabelled_block,
 )
 from .validation import check_choice, check_flag, refuse_zero_weights
@@ -44,6 +43,20 @@ from .validation import check_choice, check_flag, refuse_zero_weights
 def _class_weights(table: Table) -> tuple[Array, Array]:
     labels, codes = np.unique(table.y, return_inverse=True)
     return labels, np.bincount(codes, table.weights, len(labels))
+
+
+def _count_classes(table: Table) -> tuple[Array, Array]:
+    """Return the labels of a table, and the weight of each."""
+    parts = zip(*table.map_chunks(_class_weights), strict=True)
+    labels, weights = _class_weights(Table(None, *map(np.concatenate, parts)))
+    if not weights.any():
+        raise refuse_zero_weights()
+    if len(labels) < 2:
+        raise ValueError(
+            f"y has only 1 class, {labels.tolist()[0]!r}. Pass rows of at least two "
+            "classes."
+        )
+    return labels, weights
 
 
 def _pooled_block(classes: Array, table: Table) -> Block:
@@ -85,7 +98,8 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
-        The labels that have any weight.
+        The labels. One whose rows have no weight gets the probability 0; its entries in
+        the other attributes only repeat those of another class.
     priors_ : ndarray of shape (n_classes,)
         The priors used.
     distributions_ : list of laws
@@ -102,6 +116,8 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
     n_parameters_, converged_, n_iter_, boundary_, penalty_ : scalar
         As in :class:`SkewNormalDensity`. If not pooled: the sum, whether all
         converged, and the largest over the classes.
+    notes_ : list of str
+        What was done about ties or redundant columns, and any tail on its bound.
 
     Examples
     --------
@@ -111,6 +127,9 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
     >>> SkewDiscriminant(SNIDensity(nu=5)).fit(X, y).predict(X[[0, 50, 100]])
     array([0, 1, 2])
     """
+
+    _takes_y = True
+    _subject = "Within the classes, "
 
     def __init__(
         self,
@@ -124,9 +143,8 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
         self.rule = rule
         self.priors = priors
 
-    def _table(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Table:
-        X = check_features(self, X, reset=reset)
-        return Table.of(X, check_labels(self, y), sample_weight)
+    def _check_y(self, y: Any, reset: bool) -> Any:
+        return check_labels(self, y)
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> Self:
         """Fit the law of each class.
@@ -168,48 +186,63 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
     def _fit_table(
         self, table: Table, settings: Settings, earlier: Any
     ) -> list[Warning]:
-        self._count_classes(table)
+        labels, weights = _count_classes(table)
+        present = weights > 0
+        self.classes_, self.priors_ = labels[present], self._priors(labels, weights)
         if earlier is not None and not (
             earlier.pooled == self.pooled
             and np.array_equal(earlier.classes_, self.classes_)
         ):
             earlier = None
         fit = super()._fit_table if self.pooled else self._fit_apart
-        return fit(table, settings, earlier)
+        cautions = fit(table, settings, earlier)
+        if not present.all():
+            # Ensembles need a column for every label. Any law serves at a prior of 0.
+            self._take_classes(np.where(present, np.cumsum(present) - 1, 0))
+            self.classes_, self.priors_ = labels, self.priors_ * present
+            self._present_ = present
+        return cautions
 
-    def _cautions(self, report: Report) -> list[Warning]:
-        return cautions_about(report, self._feature_names(), "Within the classes, ")
-
-    def _count_classes(self, table: Table) -> None:
-        labels, weights = map(
-            np.concatenate, zip(*table.map_chunks(_class_weights), strict=True)
-        )
-        labels, weights = _class_weights(Table(None, labels, weights))
-        if not weights.any():
-            raise refuse_zero_weights()
-        self.classes_, weights = labels[weights > 0], weights[weights > 0]
-        if len(weights) < 2:
-            raise ValueError(
-                f"y has only 1 class with any weight, {self.classes_.tolist()[0]!r}. "
-                "Pass rows of at least two classes."
-            )
+    def _priors(self, labels: Array, weights: Array) -> Array:
+        """Return the priors of the classes that have weight."""
+        present = weights > 0
+        if self.priors is None:
+            return weights[present] / weights.sum()
         try:
-            priors = (
-                weights / weights.sum()
-                if self.priors is None
-                else np.array(self.priors, float)
-            )
+            priors = np.array(self.priors, float)
         except (TypeError, ValueError):
             priors = np.empty(0)
-        if priors.shape != weights.shape or not (
-            priors.min() >= 0 and abs(priors.sum() - 1) < 1e-5
-        ):
-            raise ValueError(
-                f"priors must be {len(weights)} non-negative numbers that sum to 1, "
-                f"one for each of the classes {self.classes_.tolist()}; got "
-                f"{self.priors!r}."
+        is_shaped = priors.shape in (weights.shape, weights[present].shape)
+        if is_shaped and priors.min() >= 0 and abs(priors.sum() - 1) < 1e-5:
+            priors = priors[present] if len(priors) == len(labels) else priors
+            if priors.any():
+                return priors / priors.sum()
+        raise ValueError(
+            f"priors must be {len(labels)} non-negative numbers that sum to 1, one for "
+            f"each of the classes {labels.tolist()}, and not all on classes of no "
+            f"weight; got {self.priors!r}."
+        )
+
+    def _take_classes(self, places: Array) -> None:
+        """Select from every attribute that has an entry for each class."""
+        names = ["classes_", "priors_", "distributions_", "densities_", "location_"]
+        if hasattr(self, "densities_"):
+            names += ["scale_matrix_", "alpha_", "nu_", "gamma_"]
+        for name in filter(vars(self).__contains__, names):
+            value = getattr(self, name)
+            is_list = isinstance(value, list)
+            setattr(
+                self, name, [value[k] for k in places] if is_list else value[places]
             )
-        self.priors_ = priors / priors.sum()
+
+    def _as_fitted(self) -> Self:
+        """Leave out the classes of no weight, of which nothing was estimated."""
+        twin = super()._as_fitted()
+        if (present := twin.__dict__.pop("_present_", None)) is not None:
+            twin._take_classes(np.flatnonzero(present))
+            twin.priors = None if twin.priors is None else twin.priors_
+            twin._store_options()
+        return twin
 
     def _fit_apart(
         self, table: Table, settings: Settings, earlier: Any
@@ -223,7 +256,7 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
             if names is not None:
                 member.feature_names_in_ = names
             own = None if earlier is None else earlier.densities_[k]
-            with table.rows(to_block, settings.n_jobs) as rows:
+            with table.rows(to_block, settings.n_jobs, settings.sorted_up_to) as rows:
                 try:
                     report = member._fit_rows(rows, settings, own)
                 except ValueError as error:
@@ -242,6 +275,11 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
         self.n_iter_ = max(member.n_iter_ for member in members)
         self.boundary_ = any(member.boundary_ for member in members)
         self.penalty_ = max(member.penalty_ for member in members)
+        self.notes_ = [
+            f"in class {label!r}, {note}"
+            for label, member, _ in self._members()
+            for note in member.notes_
+        ]
         self._store_options()
 
     def _store(self, parameters: Parameters) -> None:
@@ -256,6 +294,7 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
     def _parameters(self) -> Parameters:
         first, *others = map(Direct.of, self.distributions_)
         slopes = np.array([law.location - first.location for law in others])
+        slopes = slopes.reshape(len(others), len(first.location))
         return Parameters([first], {"slopes": slopes})
 
     def _recover_options(self) -> None:
@@ -338,18 +377,18 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
             self.priors_, covariances, 1
         )
 
-    def _rule(self, rule: str) -> Callable[[Array], Array]:
+    def _rule(self) -> Callable[[Array], Array]:
         """Return the function that gives the log-posteriors of checked rows."""
         scores = (
             partial(_fisher_scores, *self._fisher_moments())
-            if rule == "fisher"
+            if self.rule == "fisher"
             else None
         )
         return partial(log_posteriors, self.distributions_, self.priors_, scores=scores)
 
     def _map(self, finish: Callable[[Array], Array], X: ArrayLike) -> Array:
         X = check_features(self, X, reset=False)
-        return map_rows(partial(_compose, finish, self._rule(self.rule)), X)
+        return map_rows(partial(_compose, finish, self._rule()), X)
 
     def predict_log_proba(self, X: ArrayLike) -> Array:
         """Return the log of each class's posterior probability.
@@ -409,11 +448,14 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
         ndarray of shape (n_samples,)
             The labels.
         """
-        return self._map(lambda scores: self.classes_[scores.argmax(axis=1)], X)
+        check_is_fitted(self, "n_parameters_")
+        return self._map(partial(_most_probable, self.classes_), X)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the weighted share of the rows of X that are predicted as y."""
-        y, predicted, weights = map(computed, (y, self.predict(X), sample_weight))
+        table = self._table(X, y, sample_weight, reset=False)
+        label = partial(_most_probable, self.classes_)
+        y, predicted, weights = table.gathered(partial(_compose, label, self._rule()))
         return float(accuracy_score(y, predicted, sample_weight=weights))
 
 
@@ -423,7 +465,13 @@ def _compose(
     return outer(inner(X))
 
 
+def _most_probable(classes: Array, scores: Array) -> Array:
+    return classes[scores.argmax(axis=1)]
+
+
 def _log_odds(scores: Array) -> Array:
+    # Calibration needs finite scores; this one's exponential is 0 too.
+    scores = np.where(np.isneginf(scores), -750.0, scores)
     return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -90,7 +91,9 @@ class Fit:
     @contextmanager
     def model(self, table: Table) -> Iterator[Model]:
         """Provide the model of a joint fit, on the rows of a table."""
-        with table.rows(self._to_block, self.settings.n_jobs) as rows:
+        with table.rows(
+            self._to_block, self.settings.n_jobs, self.settings.sorted_up_to
+        ) as rows:
             yield self.estimator._model(rows, self.settings)
 
     def quantities(
@@ -103,7 +106,11 @@ class Fit:
 
         def with_tail(law: Direct, columns: Sequence[str]) -> Quantities:
             radial = law.family.radial
-            return form(law, columns) | {
+            quantities = form(law, columns)
+            for name in quantities.keys() & {"alpha", "skewness"}:
+                fixed = self.settings.symmetric
+                quantities[name] = replace(quantities[name], fixed=fixed)
+            return quantities | {
                 name: Quantity(np.array(radial.tail[j]), domain=radial.parameters[j])
                 for name, j in self.tails.items()
             }

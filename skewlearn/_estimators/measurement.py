@@ -13,7 +13,7 @@ from .._fitting.data.rows import Rows
 from .._fitting.models.base import Model
 from .._fitting.models.factor import FactorModel
 from .._fitting.models.parameters import Direct, Parameters
-from .._fitting.search.policy import Report
+from .._fitting.search.report import Report
 from .._fitting.settings import Settings
 from .._persistence import public
 from .._typing import Array
@@ -21,8 +21,9 @@ from ..exceptions import DegenerateDataWarning
 from .base import DensityEstimator, Structure
 from .composite import CompositeEstimator
 from .densities import SkewDensity
+from .lazy import map_rows
 from .quantities import Form, Quantities, Quantity
-from .tables import check_features, map_rows
+from .tables import check_features
 from .validation import column_labels
 
 _ARRAYS = "intercept", "coef", "noise_variance"
@@ -66,6 +67,8 @@ class MeasurementErrorModel(
         The tail parameters, where they apply.
     log_likelihood_, n_parameters_, converged_, n_iter_, boundary_, penalty_ : scalar
         As in :class:`SkewNormalDensity`.
+    notes_ : list of str
+        What was done about ties or redundant columns, and any tail on its bound.
 
     Examples
     --------

@@ -20,10 +20,15 @@ from ..distributions import FiniteMixture
 from .base import Assignment, DensityEstimator, Structure
 from .composite import CompositeEstimator
 from .densities import SkewDensity
+from .lazy import is_dask, map_rows
 from .posterior import log_posteriors
 from .quantities import Form, Quantities, Quantity, stacked
-from .tables import Table, check_features, map_rows
+from .tables import Table, check_features
 from .validation import check_flag, check_number
+
+# Clusterings depend on the order of the rows, and sorting so many costs little beside
+# a mixture's fit.
+_SORTED_UP_TO = 200_000
 
 
 def _weights(parameters: Parameters) -> Array:
@@ -49,7 +54,7 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
     shared_tail : bool, default=True
         Whether the components share the tail parameters that are estimated.
     n_init : "auto" or int, default="auto"
-        How many clusterings to start from; "auto" is 6.
+        The least number of starts. "auto" takes 6 clusterings; more add to those.
     random_state : int, Generator or RandomState, optional
         Seeds the clusterings. The default is that of ``density``, and without either a
         fixed seed, so that every run gives the same fit.
@@ -66,6 +71,8 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         The components' direct parameters, stacked along a first axis.
     log_likelihood_, n_parameters_, converged_, n_iter_, boundary_, penalty_ : scalar
         As in :class:`SkewNormalDensity`. A penalty applies to every component.
+    notes_ : list of str
+        What was done about ties or redundant columns, and any tail on its bound.
 
     Examples
     --------
@@ -99,12 +106,16 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
             settings,
             n_init=check_number(self.n_init, "n_init", 1, integer=True, auto=True),
             warm_start=False,
+            sorted_up_to=_SORTED_UP_TO,
             seed=settings.seed if seed is None else seed,
         )
 
     def _table(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Table:
         table = super()._table(X, y, sample_weight, reset=reset)
-        if reset and len(table.X) < self.n_components:
+        weights = table.weights
+        is_counted = weights is not None and not is_dask(weights)
+        count = max(len(table.X), weights.sum() if is_counted else 0)
+        if reset and count < self.n_components:
             raise ValueError(
                 f"n_components={self.n_components} is more than the n_samples="
                 f"{len(table.X)} rows of X. Use fewer components."

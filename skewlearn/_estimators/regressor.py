@@ -16,18 +16,22 @@ from .._fitting.data.rows import Block, Rows
 from .._fitting.models.base import Model
 from .._fitting.models.parameters import Direct, Parameters
 from .._fitting.models.skew_normal import linear_model
-from .._fitting.search.policy import Report
+from .._fitting.search.report import Report
 from .._fitting.settings import Settings
 from .._persistence import public
 from .._typing import Array, Seed
 from ..exceptions import UndefinedMomentWarning
 from .base import Assignment, DesignRoles, Structure
-from .cautions import cautions_about, warn
+from .cautions import warn
 from .composite import CompositeEstimator
 from .densities import SkewDensity
+from .lazy import map_rows
+from .predictive import Uncertainty, shifted
 from .quantities import Form, Quantities, Quantity
-from .tables import Table, check_features, check_responses, computed, map_rows
+from .tables import Table, check_features, check_responses
 from .validation import check_flag, check_number, column_names
+
+_LEVERAGE = "origin", "basis", "n_rows"
 
 
 def _has_mean(law: Any) -> bool:
@@ -79,6 +83,8 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         Its tail parameters, where they apply.
     log_likelihood_, n_parameters_, converged_, n_iter_, boundary_, penalty_ : scalar
         As in :class:`SkewNormalDensity`.
+    notes_ : list of str
+        What was done about ties or redundant columns, and any tail on its bound.
     target_names_ : ndarray of shape (n_targets,)
         The names of the responses, if y was a frame with string names.
 
@@ -98,6 +104,8 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
 
     coef_: Array
     intercept_: Any
+    _takes_y = True
+    _subject = "In the residuals of y, "
 
     def __init__(
         self, density: SkewDensity | None = None, fit_intercept: bool = True
@@ -110,18 +118,27 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         tags.target_tags.multi_output = True
         return tags
 
-    def _table(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Table:
-        names = column_names(y)
-        X, y = check_features(self, X, reset=reset), check_responses(self, y)
-        if reset and names and all(isinstance(name, str) for name in names):
-            self.target_names_ = np.array(names, object)
-        n_targets = y.shape[1] if y.ndim == 2 else 1
-        if not reset and n_targets != self.distribution_.dim:
+    def _check_y(self, y: Any, reset: bool) -> Any:
+        names, y = column_names(y), check_responses(self, y)
+        fitted = self._column_names()
+        if reset:
+            if names and all(isinstance(name, str) for name in names):
+                self.target_names_ = np.array(names, object)
+        elif names and fitted and names != fitted:
+            raise ValueError(
+                "The feature names should match those that were passed during fit: "
+                f"the responses were {fitted}, but are {names}. Select those columns "
+                "of y, in that order."
+            )
+        elif (n_targets := y.shape[1] if y.ndim == 2 else 1) != self.distribution_.dim:
             raise ValueError(
                 f"y has {n_targets} columns, but the regressor was fitted on "
                 f"{self.distribution_.dim}. Pass the same responses as to fit."
             )
-        return Table.of(X, y, sample_weight)
+        return y
+
+    def _column_names(self) -> list[str] | None:
+        return self.target_names_.tolist() if hasattr(self, "target_names_") else None
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> Self:
         """Fit the slopes and the law of the errors together.
@@ -161,11 +178,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         return cautions
 
     def _cautions(self, report: Report) -> list[Warning]:
-        names = getattr(self, "target_names_", None)
-        names = None if names is None else names.tolist()
-        return (
-            cautions_about(report, names, "In the residuals of y, ") + self._no_mean()
-        )
+        return super()._cautions(report) + self._no_mean()
 
     def _no_mean(self) -> list[Warning]:
         """Return the warning that the errors have no mean, if it applies."""
@@ -187,6 +200,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         super()._store(parameters)
         self.coef_ = parameters.arrays["slopes"].T
         self.intercept_ = self._intercept(parameters.laws[0])
+        self._leverage_ = {name: parameters.arrays[name] for name in _LEVERAGE}
 
     def _parameters(self) -> Parameters:
         slopes = np.atleast_2d(self.coef_).T
@@ -195,7 +209,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
     def _column_labels(self) -> list[str]:
         dim = self.distribution_.dim
         default = [f"y{j}" for j in range(dim)] if dim > 1 else ["y"]
-        return list(getattr(self, "target_names_", default))
+        return self._column_names() or default
 
     def _structure(self) -> Structure:
         return Structure("responses", intercept=bool(self.fit_intercept))
@@ -241,11 +255,6 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         law = self.distribution_
         return np.array([law.marginal([j]).ppf(levels) for j in range(law.dim)])
 
-    def _shifted(self, shifts: Any, X: Array) -> Array:
-        """Add ``shifts``, whose last axis may be new, to the linear part."""
-        linear = X @ self.coef_.T
-        return linear[(..., *[None] * (np.ndim(shifts) + 1 - linear.ndim))] + shifts
-
     def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
         linear = self._linear(X)
         return self.distribution_.logpdf(y[0].reshape(linear.shape) - linear)
@@ -266,13 +275,17 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
             The predictions.
         """
         X = check_features(self, X, reset=False)
+        return map_rows(self._predictor(), X)
+
+    def _predictor(self) -> Callable[[Array], Array]:
         for caution in self._no_mean():
             warn(caution)
-        return map_rows(partial(self._shifted, self.intercept_), X)
+        return partial(shifted, self.coef_, self.intercept_)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the weighted R² of the predictions for X, averaged over responses."""
-        y, predicted, weights = map(computed, (y, self.predict(X), sample_weight))
+        table = self._table(X, y, sample_weight, reset=False)
+        y, predicted, weights = table.gathered(self._predictor())
         return float(r2_score(y, predicted, sample_weight=weights))
 
     def log_density(self, X: ArrayLike, y: ArrayLike) -> Array:
@@ -291,10 +304,12 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
             The log-densities.
         """
         table = self._table(X, y, None, reset=False)
-        return map_rows(self._row_log_likelihoods, table.X, table.y)
+        return map_rows(self._as_fitted()._row_log_likelihoods, table.X, table.y)
 
-    def predict_quantiles(self, X: ArrayLike, quantiles: ArrayLike) -> Array:
-        """Return quantiles of each response given X, at the fitted parameters.
+    def predict_quantiles(
+        self, X: ArrayLike, quantiles: ArrayLike, *, parameter_uncertainty: bool = False
+    ) -> Array:
+        """Return quantiles of each response given X.
 
         Parameters
         ----------
@@ -302,6 +317,8 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
             The features.
         quantiles : float or array-like of shape (n_quantiles,)
             Probabilities between 0 and 1.
+        parameter_uncertainty : bool, default=False
+            Allow for the estimation of the parameters, as in :meth:`predict_interval`.
 
         Returns
         -------
@@ -315,15 +332,29 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
                 "quantiles must be a probability, or a list of them; got "
                 f"{quantiles!r}."
             )
-        shifts = self._quantiles(levels.ravel()).reshape(
-            np.shape(self.intercept_) + levels.shape
+        shape = np.shape(self.intercept_) + levels.shape
+        if not check_flag(parameter_uncertainty, "parameter_uncertainty"):
+            shifts = self._quantiles(levels.ravel()).reshape(shape)
+            return map_rows(partial(shifted, self.coef_, shifts), X)
+        if not hasattr(self, "_leverage_"):
+            raise ValueError(
+                "This regressor was stored by an earlier release, which did not keep "
+                "what parameter_uncertainty needs. Fit it again."
+            )
+        uncertainty = Uncertainty(
+            self.distribution_, self.n_parameters_, **self._leverage_
         )
-        return map_rows(partial(self._shifted, shifts), X)
+        quantiles_at = uncertainty.quantiles(np.atleast_2d(self.coef_), levels.ravel())
+        return map_rows(lambda rows: quantiles_at(rows).reshape(len(rows), *shape), X)
 
-    def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> Array:
+    def predict_interval(
+        self,
+        X: ArrayLike,
+        coverage: float = 0.9,
+        *,
+        parameter_uncertainty: bool = False,
+    ) -> Array:
         """Return equal-tailed prediction intervals for each response.
-
-        They take the fitted parameters as known, so few rows make them too narrow.
 
         Parameters
         ----------
@@ -331,6 +362,10 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
             The features.
         coverage : float, default=0.9
             The probability that a new response falls in its interval.
+        parameter_uncertainty : bool, default=False
+            Allow for the estimation of the parameters, which widens the intervals most
+            for few rows and unusual features. Without it they are taken as known, and
+            the intervals cover too little.
 
         Returns
         -------
@@ -341,7 +376,10 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
             raise ValueError(
                 f"coverage must be at most 1, as in 0.9; got {coverage!r}."
             )
-        return self.predict_quantiles(X, [(1 - coverage) / 2, (1 + coverage) / 2])
+        levels = [(1 - coverage) / 2, (1 + coverage) / 2]
+        return self.predict_quantiles(
+            X, levels, parameter_uncertainty=parameter_uncertainty
+        )
 
     def sample_y(
         self, X: ArrayLike, n_samples: int = 1, random_state: Seed = None

@@ -1,11 +1,13 @@
 """Simulations: the rows that weights stand for, and seeded runs of a task."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
-from sklearn.utils.parallel import Parallel, delayed
+from joblib import Parallel, delayed
 
 from .._random import check_seed, make_generator
 from .._typing import Seed
@@ -70,18 +72,18 @@ class Resampler:
     ) -> list[_Value]:
         """Return the results; resamples that cannot be fitted go into ``notes``."""
         seed = int(make_generator(self.random_state).integers(2**63))
-        outcomes = Parallel(n_jobs=self.n_jobs, return_as="generator")(
-            delayed(_attempt)(task, seed, number) for number in range(self.count)
-        )
-        results: list[_Value] = []
-        errors = []
-        for done, outcome in enumerate(outcomes, 1):
-            if isinstance(outcome, ValueError):
-                errors.append(outcome)
-            else:
-                results.append(outcome)
-            if self.verbose and 10 * done % self.count < 10:
-                print(f"Resample {done} of {self.count}", flush=True)
+        outcomes: list[_Value | ValueError] = []
+        # Not every backend returns results as they come, so progress needs batches.
+        ends = np.linspace(0, self.count, 11 if self.verbose else 2).astype(int)
+        # scikit-learn's checks edit the warning filters, which threads could leave so.
+        with warnings.catch_warnings(), Parallel(n_jobs=self.n_jobs) as parallel:
+            for start, stop in pairwise(np.unique(ends).tolist()):
+                numbers = range(start, stop)
+                outcomes += parallel(delayed(_attempt)(task, seed, k) for k in numbers)
+                if self.verbose:
+                    print(f"Resample {stop} of {self.count}", flush=True)
+        errors = [each for each in outcomes if isinstance(each, ValueError)]
+        results = [each for each in outcomes if not isinstance(each, ValueError)]
         if errors:
             message = f"{len(errors)} of {self.count} resamples could not be fitted"
             if 2 * len(errors) >= self.count:

@@ -12,10 +12,20 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from .._fitting.data.dask_rows import DaskRows
-from .._fitting.data.rows import SMALL, Block, LocalRows, Rows
+from .._fitting.data.rows import SORTED_UP_TO, Block, LocalRows, Rows
 from .._fitting.data.threads import thread_pool
 from .._optional import require
 from .._typing import Array
+from .lazy import (
+    aligned,
+    computed,
+    computed_together,
+    dask_array,
+    is_dask,
+    lazily,
+    map_rows,
+    sized,
+)
 from .validation import (
     check_finite,
     check_table,
@@ -23,52 +33,14 @@ from .validation import (
     check_weights,
     column_names,
     refuse_zero_weights,
+    unmasked,
 )
 
 
-def is_dask(table: Any) -> bool:
-    """Say whether a table is a Dask array, frame or series."""
-    return type(table).__module__.startswith("dask") and hasattr(table, "compute")
-
-
-def computed(values: Any) -> Any:
-    """Compute a Dask collection; return anything else as it is."""
-    return values.compute() if is_dask(values) else values
-
-
-def _dask_array(table: Any, name: str, *, numeric: bool = True) -> Any:
-    """Return a Dask array with known chunks that are whole rows."""
-    if hasattr(table, "to_dask_array"):
-        if numeric:
-            frame = table if table.ndim == 2 else table.to_frame()
-            meta = dict.fromkeys(frame.columns, float)
-            frame = frame.map_partitions(_numeric_partition, name, meta=meta)
-            table = frame if table.ndim == 2 else frame.iloc[:, 0]
-        table = table.map_partitions(np.asarray)
-    if numeric and table.dtype.kind not in "biuf":
-        raise ValueError(f"{name} has dtype {table.dtype}. Convert it to numbers.")
-    return (
-        table.rechunk({1: -1}) if table.ndim == 2 and table.numblocks[1] > 1 else table
-    )
-
-
-def _numeric_partition(frame: Any, name: str) -> Any:
-    values = check_table(frame, name) if len(frame) else np.empty(frame.shape)
-    return type(frame)(values.astype(float), frame.index, frame.columns)
-
-
-def _sized(array: Any) -> Any:
-    return array.copy().compute_chunk_sizes() if np.isnan(array.shape[0]) else array
-
-
 def _checked_chunk(chunk: Array, name: str) -> Array:
+    chunk = unmasked(chunk)
     check_finite(chunk, name)
     return chunk
-
-
-def _lazily(function: Callable[..., Array], array: Any, dtype: Any = None) -> Any:
-    dtype = array.dtype if dtype is None else dtype
-    return array.map_blocks(function, meta=np.empty((0,) * array.ndim, dtype))
 
 
 def check_features(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
@@ -82,7 +54,7 @@ def check_features(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
     if not is_dask(X):
         values = check_table(X)
     elif X.ndim == 2 and X.shape[1]:
-        values = _lazily(partial(_checked_chunk, name="X"), _dask_array(X, "X"))
+        values = lazily(partial(_checked_chunk, name="X"), dask_array(X, "X"))
     else:
         raise ValueError(
             f"Expected a 2D table with columns, got shape {X.shape}. Reshape a single "
@@ -112,56 +84,6 @@ def _check_names(
         )
 
 
-def map_rows(function: Callable[..., Array], X: Any, *others: Any) -> Any:
-    """Apply a function of rows now, or lazily if X is a Dask array."""
-    if not is_dask(X):
-        return function(X, *others)
-    if others:
-        X = _sized(X)
-    arrays = [X, *(aligned(other, X, "y") for other in others)]
-    probe = function(
-        *(np.zeros((1, *array.shape[1:]), array.dtype) for array in arrays)
-    )
-    axes = tuple(range(probe.ndim))
-    indexed = [
-        part
-        for number, array in enumerate(arrays, 1)
-        for part in (array, (0, -number)[: array.ndim])
-    ]
-    return require("dask.array", "dask").blockwise(
-        partial(_apply_to_chunk, function, probe[:0]),
-        axes,
-        *indexed,
-        new_axes={axis: probe.shape[axis] for axis in axes[1:]},
-        concatenate=True,
-        align_arrays=False,
-        meta=probe[:0],
-    )
-
-
-def _apply_to_chunk(
-    function: Callable[..., Array], empty: Array, *chunks: Array
-) -> Array:
-    return function(*chunks) if len(chunks[0]) else empty
-
-
-def aligned(column: Any, X: Any, name: str) -> Any:
-    """Return a per-row array, kept and chunked as X is."""
-    if is_dask(column):
-        column = _sized(column) if is_dask(X) else computed(column)
-    if len(column) != len(X):
-        raise ValueError(
-            f"Found input variables with inconsistent numbers of samples: X has "
-            f"{len(X)} rows and {name} has {len(column)}. Pass one {name} for each row."
-        )
-    if not is_dask(X):
-        return column
-    chunks = (X.chunks[0], *column.shape[1:])
-    if is_dask(column):
-        return column if column.chunks[0] == X.chunks[0] else column.rechunk(chunks)
-    return require("dask.array", "dask").from_array(column, chunks)
-
-
 def _require_target(estimator: BaseEstimator, y: Any) -> None:
     if y is None:
         raise ValueError(
@@ -174,11 +96,13 @@ def check_responses(estimator: BaseEstimator, y: Any) -> Any:
     """Return numeric targets, of one or two dimensions."""
     _require_target(estimator, y)
     if is_dask(y):
-        return _lazily(partial(_checked_chunk, name="y"), _dask_array(y, "y"))
+        return lazily(partial(_checked_chunk, name="y"), dask_array(y, "y"))
     return check_table(y, "y", allow_1d=True)
 
 
 def _checked_labels(labels: Any) -> Array:
+    if np.ma.is_masked(labels):
+        raise ValueError("y has masked labels. Drop the unlabelled rows.")
     labels = column_or_1d(labels, warn=True)
     check_finite(labels, "y")
     if labels.dtype.kind == "O" and not all(isinstance(label, str) for label in labels):
@@ -195,8 +119,8 @@ def check_labels(estimator: BaseEstimator, y: Any) -> Any:
     """Return class labels, of one dimension."""
     _require_target(estimator, y)
     if is_dask(y):
-        y = _dask_array(y, "y", numeric=False)
-        return _lazily(_checked_labels, y[:, 0] if y.shape[1:] == (1,) else y)
+        y = dask_array(y, "y", numeric=False)
+        return lazily(_checked_labels, y[:, 0] if y.shape[1:] == (1,) else y)
     return _checked_labels(y)
 
 
@@ -212,16 +136,16 @@ class Table:
     def of(cls, X: Any, y: Any, sample_weight: Any) -> "Table":
         """Align checked X and y, and check the weights."""
         if is_dask(X):
-            X = _sized(X)
+            X = sized(X)
         else:
             sample_weight = computed(sample_weight)
         if is_dask(sample_weight):
-            weights = _dask_array(sample_weight, "sample_weight")
+            weights = dask_array(sample_weight, "sample_weight")
             if weights.ndim != 1:
                 raise ValueError(
                     "sample_weight must be one-dimensional: one weight a row."
                 )
-            weights = _lazily(check_weight_values, weights, float)
+            weights = lazily(check_weight_values, weights, float)
         else:
             weights = check_weights(sample_weight, len(X))
         return cls(
@@ -247,6 +171,10 @@ class Table:
         call = require("dask", "dask").delayed(partial(_on_chunk, function))
         return [call(*chunk) for chunk in zip(*parts, strict=True)]
 
+    def gathered(self, function: Callable[[Array], Array]) -> tuple[Any, ...]:
+        """Return y, ``function`` of X and the weights in memory, from one pass."""
+        return computed_together(self.y, map_rows(function, self.X), self.weights)
+
     def weighted_total(self, function: Callable[..., Array]) -> tuple[float, float]:
         """Return the weighted sum of ``function(X[, y])``, and the total weight."""
         total, weight = np.sum(
@@ -258,22 +186,26 @@ class Table:
 
     @contextmanager
     def rows(
-        self, to_block: Callable[["Table"], Block], n_jobs: int | None
+        self,
+        to_block: Callable[["Table"], Block],
+        n_jobs: int | None,
+        sorted_up_to: int = SORTED_UP_TO,
     ) -> Iterator[Rows]:
         """Provide the rows for a fit; ``to_block`` picks response and covariates."""
         if is_dask(self.X):
             rows = DaskRows(self._delayed(to_block))
-            if rows.size == 0:
+            if rows.n_stored == 0:
                 raise (
                     refuse_zero_weights()
                     if len(self.X)
                     else ValueError("X has no rows.")
                 )
-            yield rows.collect() if rows.size <= SMALL else rows
+            is_small = rows.n_stored <= SORTED_UP_TO
+            yield rows.collect(sorted_up_to) if is_small else rows
         else:
             block = to_block(self)
             with thread_pool(n_jobs, len(block), block.width) as pool:
-                yield LocalRows(block, pool)
+                yield LocalRows(block, pool, sorted_up_to=sorted_up_to)
 
     def weighty(self) -> "Table":
         """Return a table in memory without its rows of no weight."""

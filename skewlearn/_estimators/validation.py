@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.utils import check_array
 
 from .._typing import Array
@@ -23,6 +24,8 @@ def column_labels(columns: Sequence[int], names: Sequence[Any] | None) -> str:
 
 def column_names(table: Any) -> list[Any] | None:
     """Return the column names of a data frame, or None for any other table."""
+    if hasattr(table, "column_names") and hasattr(table, "schema"):  # PyArrow
+        return list(table.column_names)
     is_frame = hasattr(table, "columns") and hasattr(table, "dtypes")
     return list(table.columns) if is_frame else None
 
@@ -62,15 +65,29 @@ def _numeric_column(column: Any, label: str, name: str) -> Array:
     )
 
 
+def _column(frame: Any, place: int) -> Any:
+    """Return a column of a pandas, PyArrow or polars table."""
+    if hasattr(frame, "iloc"):
+        return frame.iloc[:, place]
+    is_arrow = hasattr(frame, "column_names")
+    return frame.column(place) if is_arrow else frame[frame.columns[place]]
+
+
+def unmasked(values: Any) -> Any:
+    """Put NaN in the masked cells of a masked array, so that they are never read."""
+    if np.ma.is_masked(values):
+        return np.ma.filled(values.astype(float), np.nan)
+    return values.data if isinstance(values, np.ma.MaskedArray) else values
+
+
 def _frame_values(frame: Any, names: list[Any], name: str) -> Any:
     """Return a frame that scikit-learn can convert, or its values if it might not."""
-    if all(
-        isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in frame.dtypes
-    ):
+    dtypes = getattr(frame, "dtypes", [None])
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in dtypes):
         return frame
     values = np.empty(frame.shape, order="F")
     for j in range(len(names)):
-        column = frame.iloc[:, j] if hasattr(frame, "iloc") else frame[names[j]]
+        column = _column(frame, j)
         values[:, j] = _numeric_column(column, column_labels([j], names), name)
     return values
 
@@ -108,8 +125,16 @@ def check_table(table: Any, name: str = "X", *, allow_1d: bool = False) -> Array
     if not (is_ready and table.size):
         if names is not None:
             table = _frame_values(table, names, name)
+        elif sparse.issparse(table):
+            raise TypeError(
+                f"{name} is sparse, but dense data are required. Convert it with "
+                f"{name}.toarray(), or give the encoder before it sparse_output=False "
+                "(a ColumnTransformer: sparse_threshold=0)."
+            )
         elif np.ma.is_masked(table):
-            table = np.ma.filled(table.astype(float), np.nan)
+            table = unmasked(table)
+        elif isinstance(table, (list, tuple)) and any(map(np.ma.isMA, table)):
+            table = unmasked(np.ma.array(table))
         elif allow_1d and hasattr(table, "to_numpy") and len(table.shape) == 1:
             table = _numeric_column(table, "the column", name)
         try:
@@ -137,12 +162,12 @@ def check_table(table: Any, name: str = "X", *, allow_1d: bool = False) -> Array
 
 def check_weight_values(weights: Array) -> Array:
     """Return weights as float64, if they are finite and not negative."""
-    weights = np.asarray(weights, float)
+    weights = np.asarray(unmasked(weights), float)
     if weights.size and not 0 <= weights.min() <= weights.max() <= 1e300:
         bad = weights[~((weights >= 0) & (weights <= 1e300))][0]
         raise ValueError(
-            f"sample_weight must be finite and non-negative, but contains {bad}. "
-            "Use a weight of 0 to leave a row out."
+            f"sample_weight must be finite and non-negative, but contains {bad} "
+            "(a masked weight counts as nan). Use a weight of 0 to leave a row out."
         )
     return weights
 
@@ -159,7 +184,7 @@ def check_weights(sample_weight: Any, n_rows: int) -> Array | None:
     if sample_weight is None:
         return None
     try:
-        weights = np.asarray(sample_weight, float)
+        weights = np.asarray(unmasked(sample_weight), float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"sample_weight must hold numbers only: {error}.") from error
     if weights.ndim == 0:

@@ -34,6 +34,7 @@ class TailParameter:
     from_coordinate: Callable[[float], float]
     slope: Callable[[float], float]  # d value / d coordinate, given the value
     step: float  # a long step in the coordinate
+    heavier_below: bool = True  # its lower bound is where the tail is heaviest
 
     @property
     def open_ends(self) -> tuple[float, float]:
@@ -65,8 +66,8 @@ class Radial(ABC):
     parameters: ClassVar[tuple[TailParameter, ...]] = ()
     # Tails to start a search from, the most likely first.
     starts: ClassVar[tuple[tuple[float, ...], ...]] = ((),)
-    # Ever lighter tails to hold when tied rows make the likelihood unbounded.
-    fallbacks: ClassVar[tuple[tuple[float, ...], ...]] = ()
+    # A tail to hold when ties draw the estimate to a spike. It must still be robust.
+    moderate_tail: ClassVar[tuple[float, ...]] = ()
 
     @abstractmethod
     def terms(self, d: Array, dim: float, order: int = 0, tail: bool = False) -> Terms:

@@ -38,6 +38,7 @@ class ContaminatedRadial(ScaleMixture):
             from_coordinate=lambda logit: float(special.expit(logit)),
             slope=lambda nu: nu * (1 - nu),
             step=2.0,
+            heavier_below=False,
         ),
         TailParameter(
             name="gamma",
@@ -51,7 +52,7 @@ class ContaminatedRadial(ScaleMixture):
         ),
     )
     starts = ((0.2, 0.2), (0.02, 0.1), (0.6, 0.15))
-    fallbacks = ((0.1, 0.2),)
+    moderate_tail = (0.1, 0.2)
 
     def parts(
         self, d: Array, dim: float, order: int, tail: bool

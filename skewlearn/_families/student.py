@@ -18,7 +18,7 @@ class StudentRadial(ScaleMixture):
 
     parameters = (inverse_nu(0.5, 1e6),)
     starts = ((5.0,), (1.5,), (30.0,))
-    fallbacks = ((4.0,), (30.0,), (1e6,))
+    moderate_tail = (4.0,)
 
     def terms(self, d: Array, dim: float, order: int = 0, tail: bool = False) -> Terms:
         (nu,) = self.tail

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .._families import Family
 from .._typing import Array, Seed
+from .data.rows import SORTED_UP_TO
 
 
 @dataclass(frozen=True)
@@ -12,6 +13,7 @@ class Settings:
 
     family: Family
     free: tuple[bool, ...] = ()  # which of its tail parameters to estimate
+    symmetric: bool = False  # α is held at 0
     penalty: float | None = None
     em: bool = False
     n_init: int | None = None
@@ -22,6 +24,7 @@ class Settings:
     seed: Seed = 0  # of the random starts
     n_jobs: int | None = None
     verbose: int = 0
+    sorted_up_to: int = SORTED_UP_TO  # so many rows are put in a canonical order
     flat_scales: Array | None = None  # the spreads to assume for constant columns
 
     def log(self, level: int, message: str) -> None:

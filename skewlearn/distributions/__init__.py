@@ -1,5 +1,6 @@
 """Skewed and heavy-tailed laws with given parameters."""
 
+from ._bridge import _SciPyBridge as _SciPyBridge  # pickles name it here
 from ._conditional import ConditionalLaw
 from ._distance import DistanceLaw
 from ._finite_mixture import FiniteMixture

@@ -2,40 +2,75 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import integrate, special, stats
 
+from .._persistence import public
 from .._typing import Array, Seed
 
 
-def freeze(law: Any, has_moment: Callable[[int], bool]) -> Any:
-    """Return a frozen ``rv_continuous`` whose subclassing hooks call the law."""
-
-    def hook(name: str) -> Any:
+def _hook(name: str) -> Callable[..., Array]:
+    def method(self: "_SciPyBridge", x: Array) -> Array:
         # SciPy's arrays are element by element whatever their shape, even (n, 1).
-        method = getattr(law, name)
-        return staticmethod(lambda x: method(np.ravel(x)).reshape(np.shape(x)))
+        return getattr(self.law, name)(np.ravel(x)).reshape(np.shape(x))
 
-    # The class closes over the law, since freezing makes a new instance without it.
-    class Bridge(stats.rv_continuous):
-        _pdf, _logpdf = hook("pdf"), hook("logpdf")
-        _cdf, _logcdf = hook("cdf"), hook("logcdf")
-        _sf, _logsf = hook("sf"), hook("logsf")
-        _ppf, _isf = hook("ppf"), hook("isf")
+    return method
 
-        def _rvs(self, size: tuple[int, ...] = (), random_state: Seed = None) -> Array:
-            return law.rvs(math.prod(map(int, size)), random_state).reshape(size)
 
-        def _stats(self) -> tuple[float, ...]:
-            moments = law.mean(), law.var(), law.skewness(), law.kurtosis()
-            return tuple(moment.item() for moment in moments)
+@public("skewlearn.distributions")
+class _SciPyBridge(stats.rv_continuous):
+    """SciPy's subclassing hooks, for a law of location 0 and scale 1.
 
-        def _munp(self, order: int) -> float:
-            # SciPy would integrate, and find a finite number for what diverges.
-            if not has_moment(order):
-                return math.nan if order % 2 else math.inf
-            return self.expect(lambda x: x**order)
+    SciPy integrates over the standard law, which frees its results of the units.
+    """
 
-    return Bridge(name=type(law).__name__, shapes="")()
+    law: Any
+    tail_index: float
+
+    _pdf, _logpdf = _hook("pdf"), _hook("logpdf")
+    _cdf, _logcdf = _hook("cdf"), _hook("logcdf")
+    _sf, _logsf = _hook("sf"), _hook("logsf")
+    _ppf, _isf = _hook("ppf"), _hook("isf")
+
+    def holding(self, law: Any, tail_index: float) -> "_SciPyBridge":
+        self.law, self.tail_index = law, tail_index
+        return self
+
+    def freeze(self, *args: Any, **kwargs: Any) -> Any:
+        # Freezing makes a new instance, which knows nothing of the law.
+        frozen = super().freeze(*args, **kwargs)
+        frozen.dist.holding(self.law, self.tail_index)
+        return frozen
+
+    def _rvs(self, size: tuple[int, ...] = (), random_state: Seed = None) -> Array:
+        return self.law.rvs(math.prod(map(int, size)), random_state).reshape(size)
+
+    def _stats(self) -> tuple[float, ...]:
+        law = self.law
+        moments = law.mean(), law.var(), law.skewness(), law.kurtosis()
+        return tuple(moment.item() for moment in moments)
+
+    def _munp(self, order: int) -> float:
+        # SciPy would integrate, and find a finite number for what diverges.
+        if order >= self.tail_index:
+            return math.nan if order % 2 else math.inf
+        return self.expect(lambda x: x**order)
+
+    def _entropy(self) -> float:
+        # SciPy's one integral can step over a sharp edge, or stop short in a long tail.
+        tails = [1e-14, 1e-8, 1e-3, 0.1]
+        cuts = np.arcsinh(np.sort([0.0, *self.law.ppf(tails), *self.law.isf(tails)]))
+
+        def integrand(v: float) -> float:
+            return special.entr(self.law.pdf(np.sinh(v))) * np.cosh(v)
+
+        return sum(integrate.quad(integrand, *ends)[0] for ends in pairwise(cuts))
+
+
+def freeze(standard: Any, tail_index: float, location: float, scale: float) -> Any:
+    """Return the frozen law of ``location + scale * standard``."""
+    bridge = _SciPyBridge(name=type(standard).__name__, shapes="")
+    return bridge.holding(standard, tail_index).freeze(loc=location, scale=scale)

@@ -19,6 +19,8 @@ SMALLEST_PIVOT = 3e-8
 def real_array(values: Any, name: str) -> Array:
     """Return an array of real numbers, without copying one that is already so."""
     try:
+        if isinstance(values, np.ma.MaskedArray):
+            values = np.ma.filled(values.astype(float), np.nan)
         array = np.asarray(values)
         if array.dtype.kind in "fiub" and array.itemsize <= 8:
             return array

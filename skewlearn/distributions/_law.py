@@ -182,10 +182,13 @@ class Law(KernelLaw):
         """Return a one-dimensional law as a frozen ``scipy.stats`` distribution.
 
         It serves wherever SciPy or another library asks for one, and adds SciPy's
-        generic methods, such as ``expect`` and ``entropy``. Pickle the law, not this.
+        generic methods, such as ``expect`` and ``entropy``.
         """
         self._require_one_dimension()
-        return freeze(self, self._moments.exist)
+        density, scale = self._log_density, self._scales.item()
+        location = density.location.item()
+        standard = self.affine([[1.0]], -location).affine([[1.0 / scale]])
+        return freeze(standard, density.family.radial.tail_index, location, scale)
 
     def _require_one_dimension(self) -> None:
         if self.dim > 1:

@@ -1,7 +1,9 @@
 """Standard errors and intervals from refits."""
 
 import math
+from collections import Counter
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,8 @@ from .._typing import Array, Seed
 from ._results.layout import Layout, values_of
 from ._results.printing import MODULE
 from ._results.summary import Covariance, Summary, assemble, chosen_form
+
+_MOST_NOTES = 10
 
 
 def _resampled(fit: Fit, table: Table, rng: np.random.Generator) -> Table:
@@ -44,12 +48,12 @@ def _aligned_estimates(layout: Layout, replicate: Fit) -> Array:
 
 def _replicate(
     layout: Layout, table: Table, parametric: bool, rng: np.random.Generator
-) -> tuple[Array, bool, bool]:
+) -> tuple[Array, bool, bool, list[str]]:
     fit = layout.fit
     table = fit.simulate(table, rng) if parametric else _resampled(fit, table, rng)
     refit = fit.refit(table)
-    flags = refit.estimator.boundary_, refit.estimator.converged_
-    return _aligned_estimates(layout, refit), *flags
+    own = refit.estimator
+    return _aligned_estimates(layout, refit), own.boundary_, own.converged_, own.notes_
 
 
 @public(MODULE)
@@ -127,9 +131,8 @@ def bootstrap(
         count_rows(min(totals[1], 1e3), 1)
     notes: list[str] = []
     task = partial(_replicate, layout, table, parametric)
-    values, on_boundary, converged = map(
-        np.array, zip(*resampler.run(task, notes), strict=True)
-    )
+    *columns, remarks = zip(*resampler.run(task, notes), strict=True)
+    values, on_boundary, converged = map(np.array, columns)
     if estimator.boundary_ or on_boundary.any():
         notes.append(
             f"{'The fit and ' * estimator.boundary_}{on_boundary.sum()} of "
@@ -138,6 +141,8 @@ def bootstrap(
         )
     if not converged.all():
         notes.append(f"{(~converged).sum()} resamples did not converge.")
+    for note, times in Counter(chain.from_iterable(remarks)).most_common(_MOST_NOTES):
+        notes.append(f"In {times} of {len(values)} resamples, {note}.")
     missing = ~np.isfinite(values).all(axis=0)
     values[:, missing] = 0.0
     deviations = (values - values.mean(axis=0)) / math.sqrt(len(values) - 1)

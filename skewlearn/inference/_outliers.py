@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._estimators.fitted import Fit
+from .._estimators.validation import check_choice
 from .._families import BLOCK_ROWS
 from .._persistence import public
 from .._typing import Array
 from ..distributions._law import log_density_of
+from ..distributions._levels import lower_density_probability
 from ._results.printing import MODULE
 
 _FARTHEST = 1e200
@@ -21,7 +23,7 @@ class OutlierScores(NamedTuple):
 
     #: The squared Mahalanobis distance of each row.
     mahalanobis: Array
-    #: The probability of so large a distance, under the fitted law.
+    #: The probability of so large a distance, or so low a density, under the fit.
     pvalues: Array
     #: The posterior mean E[U | x] of the precision: the row's say in the fit.
     weights: Array
@@ -35,13 +37,18 @@ def _posterior_weights(law: Any, points: Array, distances: Array) -> Array:
 
 
 @public(MODULE)
-def outlier_scores(estimator: Any, X: ArrayLike, y: Any = None) -> OutlierScores:
+def outlier_scores(
+    estimator: Any, X: ArrayLike, y: Any = None, *, by: str = "distance"
+) -> OutlierScores:
     """Return each row's Mahalanobis distance, its p-value and its posterior weight.
 
     A row is measured against the law of its class, of the regression's errors, or of
     its most probable component. The p-values take the fitted parameters as known, and
     are not corrected for the number of rows. The weight is 1 for the skew-normal and
     the MSN, which do not discount remote rows.
+
+    The distance is blind to the short side of a skewed law: at α = 10, the point −1 has
+    a cdf of 1e-29, but the distance of the ordinary point 1. ``by="density"`` sees it.
 
     Parameters
     ----------
@@ -51,6 +58,9 @@ def outlier_scores(estimator: Any, X: ArrayLike, y: Any = None) -> OutlierScores
         Any rows, new or seen in the fit.
     y : array-like, optional
         Their classes or responses, for an estimator that has them.
+    by : {"distance", "density"}, default="distance"
+        What the p-value is the probability of: a larger distance, as in the papers, or
+        a lower density. The second is by quadrature, to about 1%.
 
     Returns
     -------
@@ -67,6 +77,7 @@ def outlier_scores(estimator: Any, X: ArrayLike, y: Any = None) -> OutlierScores
     >>> int(scores.pvalues.argmin())
     95
     """
+    by_density = check_choice(by, "by", ("distance", "density")) == "density"
     fit = Fit(estimator)
     table = fit.table(X, y, None).in_memory()
     size = len(table.X)
@@ -77,6 +88,10 @@ def outlier_scores(estimator: Any, X: ArrayLike, y: Any = None) -> OutlierScores
             if len(rows):
                 rows, distances = block[rows], law.mahalanobis(points)
                 scores.mahalanobis[rows] = distances
-                scores.pvalues[rows] = law.distance_law().sf(distances)
+                scores.pvalues[rows] = (
+                    lower_density_probability(log_density_of(law), points)
+                    if by_density
+                    else law.distance_law().sf(distances)
+                )
                 scores.weights[rows] = _posterior_weights(law, points, distances)
     return scores

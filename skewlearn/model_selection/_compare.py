@@ -19,13 +19,14 @@ from .._estimators.densities import (
     SNIDensity,
     SSMNDensity,
 )
+from .._estimators.lazy import computed_together, row_for_row
 from .._estimators.validation import check_choice, check_table, check_weights
 from .._families import TAILED
+from .._fitting.likelihoods.linear import check_information_size
 from .._optional import require
 from .._persistence import public
 from .._text import format_table, html_table
 from .._typing import Array
-from ._normal import _NormalDensity
 
 _MODULE = "skewlearn.model_selection"
 
@@ -94,7 +95,7 @@ class FamilyComparison:
 
 def _candidates() -> dict[str, DensityEstimator]:
     models: dict[str, DensityEstimator] = {
-        "normal": _NormalDensity(),
+        "normal": SkewNormalDensity(fixed={"alpha": 0}),
         "skew-normal": SkewNormalDensity(),
         "MSN": MSNDensity(),
     }
@@ -166,7 +167,9 @@ def compare_families(
     'normal'
     """
     check_choice(criterion, "criterion", ("bic", "aic", "held_out"))
+    X, sample_weight = computed_together(*row_for_row(X, sample_weight))
     values = check_table(X)
+    check_information_size(min(values.shape), 1, whole=False)
     weights = check_weights(
         1.0 if sample_weight is None else sample_weight, len(values)
     )

@@ -1,32 +1,15 @@
-"""The normal baseline of a comparison."""
+"""The normal baseline that format 1 stored in a comparison."""
 
-from typing import Any, Self
+from typing import Any
 
-from numpy.typing import ArrayLike
-
-from .._estimators.base import DensityEstimator
-from .._families import SKEW_NORMAL
-from .._fitting.data.rows import Rows
-from .._fitting.models.base import Model
-from .._fitting.models.linear import NormalModel
-from .._fitting.models.parameters import Direct
-from .._fitting.settings import Settings
+from .._estimators.densities import SkewNormalDensity
 from .._persistence import public
-from ..distributions import SkewNormal
 
 
 @public("skewlearn.model_selection")
-class _NormalDensity(DensityEstimator):
-    """A normal density, weighted and regularised as the skewed ones are."""
+class _NormalDensity(SkewNormalDensity):
+    """It opens as the public estimator of the same law."""
 
-    def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> Self:
-        return self._fit(X, y, sample_weight)
-
-    def _settings(self) -> Settings:
-        return Settings(SKEW_NORMAL)
-
-    def _model(self, rows: Rows, settings: Settings) -> Model:
-        return NormalModel(rows, settings)
-
-    def _law(self, direct: Direct) -> SkewNormal:
-        return SkewNormal(direct.location, direct.scale_matrix, direct.alpha)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__class__ = SkewNormalDensity
+        self.__setstate__(vars(SkewNormalDensity(fixed={"alpha": 0})) | state)

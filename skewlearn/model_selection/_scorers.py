@@ -5,29 +5,37 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 
 from .._estimators.base import SkewEstimator, total_log_likelihood
 from .._persistence import public
 from .._typing import Array
+from ._routing import Scorer
 
 _MODULE = "skewlearn.model_selection"
 
 
 def _final_step(estimator: Any, X: Any) -> tuple[Any, Any]:
-    """Return the last step of any pipeline, and the rows that it sees."""
-    while isinstance(estimator, Pipeline):
-        if len(estimator) > 1:
-            X = estimator[:-1].transform(X)
-        estimator = estimator[-1]
-    return estimator, X
+    """Return the model inside any searches and pipelines, and the rows that it sees."""
+    while True:
+        if isinstance(estimator, Pipeline):
+            if len(estimator) > 1:
+                X = estimator[:-1].transform(X)
+            estimator = estimator[-1]
+        elif isinstance(estimator, FrozenEstimator):
+            estimator = estimator.estimator
+        elif hasattr(estimator, "best_estimator_"):
+            estimator = estimator.best_estimator_
+        else:
+            return estimator, X
 
 
 def _refusal(estimator: Any) -> TypeError:
     return TypeError(
         f"{type(estimator).__name__} has no likelihood to score. Use a skewlearn "
-        "estimator, or a Pipeline that ends in one."
+        "estimator, a Pipeline that ends in one, or a search that was refitted."
     )
 
 
@@ -44,7 +52,7 @@ def _criterion(name: str, estimator: Any, X: Any, y: Any, sample_weight: Any) ->
     return float(criterion(X, **arguments))
 
 
-@public(_MODULE)
+@Scorer
 def neg_aic_scorer(
     estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
 ) -> float:
@@ -52,8 +60,8 @@ def neg_aic_scorer(
 
     Parameters
     ----------
-    estimator : estimator or Pipeline
-        A fitted estimator with an ``aic`` method, or a pipeline that ends in one.
+    estimator : estimator
+        A fitted estimator with an ``aic`` method, or a pipeline or search of one.
     X : array-like of shape (n_samples, n_features)
         The rows on which it was fitted.
     y : array-like, optional
@@ -69,7 +77,7 @@ def neg_aic_scorer(
     return -_criterion("aic", estimator, X, y, sample_weight)
 
 
-@public(_MODULE)
+@Scorer
 def neg_bic_scorer(
     estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
 ) -> float:
@@ -77,8 +85,8 @@ def neg_bic_scorer(
 
     Parameters
     ----------
-    estimator : estimator or Pipeline
-        A fitted estimator with a ``bic`` method, or a pipeline that ends in one.
+    estimator : estimator
+        A fitted estimator with a ``bic`` method, or a pipeline or search of one.
     X : array-like of shape (n_samples, n_features)
         The rows on which it was fitted.
     y : array-like, optional
@@ -94,7 +102,7 @@ def neg_bic_scorer(
     return -_criterion("bic", estimator, X, y, sample_weight)
 
 
-@public(_MODULE)
+@Scorer
 def log_likelihood_scorer(
     estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
 ) -> float:
@@ -104,8 +112,8 @@ def log_likelihood_scorer(
 
     Parameters
     ----------
-    estimator : estimator or Pipeline
-        A fitted skewlearn estimator, or a pipeline that ends in one.
+    estimator : estimator
+        A fitted skewlearn estimator, or a pipeline or search of one.
     X : array-like of shape (n_samples, n_features)
         The rows, usually held out.
     y : array-like, optional

@@ -152,7 +152,7 @@ class DiscriminantDisplay(Display):
             predict = fit.on_arrays().set_params(rule=rule).predict_log_proba
             scores[rule] = predict(plane(grids)).reshape(200, 200, -1)
         display = cls(
-            classes=estimator.classes_.tolist(),
+            classes=fit.estimator.classes_.tolist(),
             points=[
                 (values[rows], None if weights is None else weights[rows])
                 for rows in fit.class_rows(table)

@@ -1,6 +1,7 @@
 """Probabilities and quantiles in one dimension."""
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -148,3 +149,32 @@ def test_scipy_takes_the_bridge(case):
 def test_bridge_has_no_finite_moment_where_none_exists():
     frozen = SkewT(0, 1, 2, nu=2.5).as_scipy()
     assert not np.isfinite([frozen.moment(order) for order in (3, 4, 5, 6)]).any()
+
+
+@over(NINE)
+@pytest.mark.parametrize(("location", "scale"), [(170, 7), (0, 1e-8), (-1e9, 1e8)])
+def test_bridge_is_free_of_units_and_pickles(case, location, scale):
+    law = example(case, 1)
+    plain = law.as_scipy()
+    moved = pickle.loads(pickle.dumps(law.affine([[scale]], location).as_scipy()))
+    assert moved.entropy() == pytest.approx(plain.entropy() + np.log(scale), abs=1e-7)
+    assert moved.expect(
+        lambda x: np.cos((x - location) / scale), lb=moved.ppf(0.01), ub=moved.isf(0.01)
+    ) == pytest.approx(
+        plain.expect(np.cos, lb=law.ppf(0.01), ub=law.isf(0.01)), abs=1e-7
+    )
+    assert moved.moment(2) == pytest.approx(moved.var() + moved.mean() ** 2)
+    assert moved.std() == pytest.approx(scale * law.std()[0])
+
+
+def test_bridge_entropy_and_moments_agree_with_scipy():
+    frozen, own = SkewNormal(170, 49, 3).as_scipy(), stats.skewnorm(3, 170, 7)
+    assert frozen.entropy() == pytest.approx(2.898745, abs=1e-6)
+    assert frozen.moment(6) == pytest.approx(own.moment(6))
+    assert frozen.expect() == pytest.approx(own.mean())
+    assert SkewNormal(0, 1, 1e6).as_scipy().entropy() == pytest.approx(
+        stats.halfnorm.entropy(), abs=1e-5
+    )
+    assert SkewT(0, 1, 0, 0.5).as_scipy().entropy() == pytest.approx(
+        stats.t.entropy(0.5)
+    )

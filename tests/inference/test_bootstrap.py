@@ -1,5 +1,8 @@
 """The bootstrap against the information matrix."""
 
+import warnings
+
+import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -65,6 +68,17 @@ def test_seeds_and_jobs():
     )
     assert_allclose(one, two, rtol=1e-9)
     assert not np.allclose(one, other)
+
+
+@pytest.mark.parametrize("backend", ["threading", "multiprocessing", "loky"])
+def test_any_backend_serves_and_no_global_state_changes(backend):
+    fit = SkewMixture(n_components=2).fit(X := class_data("sn", 1, 60)[0])
+    filters, state = list(warnings.filters), np.random.get_state()[1].copy()  # noqa: NPY002
+    with joblib.parallel_config(backend=backend):
+        found = bootstrap(fit, X, n_resamples=8, n_jobs=2)
+    assert warnings.filters == filters
+    assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
+    assert_allclose(found.covariance, bootstrap(fit, X, n_resamples=8).covariance, 1e-9)
 
 
 def test_cautions():

@@ -262,12 +262,14 @@ def test_glucose(load_data):
     """The pattern of Azzalini and Capitanio's Table 4."""
     data = load_data("glucose")
     X, y = data[["W", "A"]], data[["Y", "X", "Z"]]
-    graph = graphical_model(SkewRegressor().fit(X, y), X, y)
-    assert graph.edges == [("Y", "X"), ("X", "Z")]
+    default = graphical_model(SkewRegressor().fit(X, y), X, y)
+    # The paper stopped on its way to the boundary, about where a lighter penalty does.
+    graph = graphical_model(SkewRegressor(SkewNormalDensity(penalty=3)).fit(X, y), X, y)
+    assert graph.edges == default.edges == [("Y", "X"), ("X", "Z")]
     published = [[1, -0.5, 0], [-0.5, 1, -0.52], [0, -0.52, 1]]
     assert_allclose(graph.partial_correlations, published, atol=0.12)
     assert np.sign(graph.alpha).tolist() == [1, -1, -1]
-    assert "infinite skewness" in " ".join(graph.notes)
+    assert "penalised" in " ".join(graph.notes)
     with pytest.warns(BoundaryWarning):
         plain = SkewRegressor(SkewNormalDensity(penalty=0)).fit(X, y)
     graph = graphical_model(plain, X, y)

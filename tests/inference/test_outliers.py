@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 from skewlearn import (
     MeasurementErrorModel,
@@ -12,6 +12,7 @@ from skewlearn import (
     SkewRegressor,
     SNIDensity,
 )
+from skewlearn.distributions import SkewNormal
 from skewlearn.inference import outlier_scores
 
 from ..laws import every_law, make_density, make_law
@@ -76,3 +77,37 @@ def test_an_unknown_class_is_refused():
     X, y = class_data()
     with pytest.raises(ValueError, match="not seen in fit"):
         outlier_scores(SkewDiscriminant().fit(X, y), X[:2], ["a", "c"])
+
+
+@every_law
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_pvalues_by_density_match_a_sample(name, dim):
+    fit = make_density(name).fit(make_law(name, dim).rvs(300, 0))
+    X = fit.sample(200_000, 1)
+    shares = np.array([0.01, 0.1, 0.5, 0.9])
+    rows = np.argsort(fit.score_samples(X))[(shares * len(X)).astype(int)]
+    found = outlier_scores(fit, X[rows], by="density").pvalues
+    assert (
+        np.abs(found - shares) < 4.5 * np.sqrt(shares * (1 - shares) / len(X))
+    ).all()
+
+
+@pytest.mark.parametrize("dim", [1, 2, 30])
+def test_pvalues_by_density_of_a_symmetric_law_are_those_by_distance(dim):
+    X = np.random.default_rng(0).normal(size=(400, dim))
+    for density in (make_density("sn"), SNIDensity(nu=3)):
+        fit = density.set_params(fixed={"alpha": 0}).fit(X)
+        rows = X[:20] * np.linspace(0.1, 3, 20)[:, None]
+        found, expected = (
+            outlier_scores(fit, rows, by=by).pvalues for by in ("density", "distance")
+        )
+        assert_allclose(found, expected, rtol=0.02)
+
+
+def test_the_density_sees_the_short_side():
+    fit = make_density("sn").fit(SkewNormal(0, 1, 10).rvs(100_000, 0))
+    law = fit.distribution_
+    assert outlier_scores(fit, [[-1.0]]).pvalues[0] > 0.3
+    twin = optimize.brentq(lambda x: law.logpdf(x) - law.logpdf(-1.0), 1, 50)
+    found = outlier_scores(fit, [[-1.0], [1e200]], by="density").pvalues
+    assert_allclose(found, [law.cdf(-1.0) + law.sf(twin), 0], rtol=0.02)

@@ -8,16 +8,14 @@ import numpy as np
 
 from ..._optional import require
 from ..._typing import Array
-from .rows import Block, LocalRows, Rows, Totals, accumulate, strata
+from .rows import Block, Census, LocalRows, Rows, Totals, accumulate, strata
 
 _RESERVOIR = 20_000
 _FAN_IN = 32
 
 
-def _census(block: Block) -> tuple[int, float]:
-    if block.weights is None:
-        return len(block), float(len(block))
-    return int(np.count_nonzero(block.weights)), float(block.weights.sum())
+def _survey(block: Block) -> tuple[float, ...]:
+    return *Census.of(block), block.response.shape[1], block.n_covariates
 
 
 def _chunk_total(
@@ -50,14 +48,17 @@ class DaskRows(Rows):
     def __init__(self, chunks: list[Any]) -> None:
         self.dask = require("dask", "dask")
         self.delay = self.dask.delayed
-        counts = np.array(self.dask.compute(*map(self.delay(_census), chunks)))
-        occupied = counts[:, 0] > 0
-        self.chunks = [
-            chunk for chunk, kept in zip(chunks, occupied, strict=True) if kept
-        ]
-        self.masses = counts[occupied, 1]
-        self.size = int(counts[:, 0].sum())
-        self.unit = float(self.masses.sum()) / max(self.size, 1)
+        surveys = np.array(self.dask.compute(*map(self.delay(_survey), chunks)))
+        self.n_responses, self.n_covariates = map(int, surveys[0, 3:])
+        occupied = np.flatnonzero(surveys[:, 0])
+        self.chunks = [chunks[k] for k in occupied]
+        counts, self.masses, typical = surveys[occupied, :3].T
+        total = float(self.masses.sum())
+        census = Census(
+            int(counts.sum()), total, float(typical @ (self.masses / total))
+        )
+        self.n_stored, self.unit = census.n_stored, census.unit
+        self.size = total / self.unit if total else 0.0
 
     def total(self, function: Callable[[Block], Totals]) -> Totals:
         shared = self.delay(function, traverse=False)
@@ -70,18 +71,18 @@ class DaskRows(Rows):
         return parts[0].compute()
 
     def sample(self, size: int) -> Block:
-        if size >= min(self.size, _RESERVOIR) and self.size > _RESERVOIR:
+        if min(size, self.n_stored - 1) >= _RESERVOIR:
             return self._fetch(size)
         return self._reservoir.sample(size)
 
     @cached_property
     def _reservoir(self) -> LocalRows:
         """One sample that serves every small request, to save passes."""
-        return LocalRows(self._fetch(_RESERVOIR))
+        return LocalRows(self._fetch(_RESERVOIR), sorted_up_to=0)
 
     def _fetch(self, size: int) -> Block:
         positions: list[Array | None] = [None] * len(self.chunks)
-        if size < self.size:
+        if size < self.n_stored:
             ends = np.cumsum(self.masses)
             targets = strata(size) * ends[-1]
             groups = np.split(targets, np.searchsorted(targets, ends[:-1]))
@@ -99,8 +100,8 @@ class DaskRows(Rows):
             else block.reweighted(block.weights / self.unit)
         )
 
-    def collect(self) -> LocalRows:
+    def collect(self, sorted_up_to: int) -> LocalRows:
         """Bring every row to the caller."""
         fetch = self.delay(_chunk_rows)
         blocks = self.dask.compute(*(fetch(chunk, None) for chunk in self.chunks))
-        return LocalRows(_concatenate(list(blocks)))
+        return LocalRows(_concatenate(list(blocks)), sorted_up_to=sorted_up_to)

@@ -14,7 +14,10 @@ from ..._typing import Array
 
 # Up to this many rows are kept in working coordinates, in one block.
 SMALL = 5000
-_SORTED_UP_TO = 128
+# Up to this many are put in a canonical order: the most that a search takes whole.
+SORTED_UP_TO = 8000
+# Larger total weights are scaled down to this, which changes nothing but the rounding.
+_LARGEST_COUNT = 1e6
 # Shorter blocks suit the cache, but make threads queue for the GIL.
 _BLOCK_ELEMENTS = 350_000
 
@@ -132,28 +135,65 @@ class Block:
     def canonical(self) -> "Block":
         """Sort and merge equal rows.
 
-        Few rows often leave several optima equally good. This makes the choice among
-        them independent of row order, and of whether rows are repeated or weighted.
+        A likelihood has several optima. This makes the choice among them independent of
+        row order, and of whether rows are repeated or weighted.
         """
+        order = np.argsort(self.response[:, -1])
+        last = self.response[order, -1]
+        if (last[1:] != last[:-1]).all():
+            return self.take(order)
         weights = np.ones(len(self)) if self.weights is None else self.weights
-        stack = self.stacked(np.zeros(self.width))
-        order = np.lexsort(stack)
-        stack = stack[:, order]
-        changes = (stack[:, 1:] != stack[:, :-1]).any(axis=0)
+        keys = self.response.T
+        if self.covariates is not None:
+            keys = np.vstack([self.covariates.T, keys])
+        order = np.lexsort(keys)
+        keys = keys[:, order]
+        changes = (keys[:, 1:] != keys[:, :-1]).any(axis=0)
         firsts = np.flatnonzero(np.concatenate([[True], changes]))
         merged = np.add.reduceat(weights[order], firsts)
         return self.take(order[firsts]).reweighted(merged)
 
 
+class Census(NamedTuple):
+    """How many rows have weight, and how much."""
+
+    n_stored: int
+    total: float
+    typical: float  # Σw² / Σw, which for counts is at least 1
+
+    @classmethod
+    def of(cls, block: Block) -> "Census":
+        weights = block.weights
+        if weights is None:
+            return cls(len(block), float(len(block)), 1.0)
+        total = float(weights.sum())
+        typical = float(weights @ (weights / (total or 1.0)))
+        return cls(int(np.count_nonzero(weights)), total, typical)
+
+    @property
+    def unit(self) -> float:
+        """The weight that stands for one row.
+
+        That is 1, unless the weights are too small to be counts, as when they sum to 1.
+        They then stand for Kish's effective number of rows, (Σw)² / Σw².
+        """
+        return max(
+            min(self.typical, 1.0), self.total / max(self.n_stored, _LARGEST_COUNT)
+        )
+
+
 class Rows(ABC):
     """Weighted rows, wherever they are kept.
 
-    Weights are rescaled to a mean of 1, so they sum to ``size``; ``unit`` is the weight
-    of the caller's that a weight of 1 stands for.
+    Weights are divided by ``unit``, and then count ``size`` rows in all. That number
+    decides all that is statistical, and ``n_stored`` only what a pass costs.
     """
 
-    size: int
+    size: float
     unit: float
+    n_stored: int
+    n_responses: int
+    n_covariates: int
     pool: Executor | None = None
     block_size: int = SMALL
 
@@ -161,6 +201,11 @@ class Rows(ABC):
     def weight(self) -> float:
         """The total weight, as the caller gave it."""
         return self.size * self.unit
+
+    @property
+    def count(self) -> float:
+        """The number of rows that the weights stand for."""
+        return self.size * max(self.unit, 1.0)
 
     def scaled_tolerance(self, tol: float) -> float:
         """Return a tolerance in these weights, as far as rounding allows."""
@@ -179,19 +224,24 @@ class LocalRows(Rows):
     """Rows in memory or in a memory-mapped file."""
 
     def __init__(
-        self, block: Block, pool: Executor | None = None, block_size: int | None = None
+        self,
+        block: Block,
+        pool: Executor | None = None,
+        block_size: int | None = None,
+        sorted_up_to: int = SORTED_UP_TO,
     ) -> None:
-        size, unit = len(block), 1.0
-        if block.weights is not None:
-            size = int(np.count_nonzero(block.weights))
-            block = block.weighty() if size <= SMALL else block
-        if size <= _SORTED_UP_TO:
-            block = block.canonical()
-            size = len(block)
-        if block.weights is not None:
-            unit = float(block.weights.sum()) / size
-            block = block.reweighted(block.weights / unit)
-        self.block, self.size, self.unit, self.pool = block, size, unit, pool
+        census = Census.of(block)
+        self.unit, self.n_stored = census.unit, census.n_stored
+        if self.n_stored <= sorted_up_to:
+            block = block.weighty().canonical()
+            self.n_stored = len(block)
+        if block.weights is not None and self.unit != 1.0:
+            block = block.reweighted(block.weights / self.unit)
+        self.block, self.size, self.pool = block, census.total / self.unit, pool
+        self.n_responses, self.n_covariates = (
+            block.response.shape[1],
+            block.n_covariates,
+        )
         self.block_size = block_size or block.block_size()
 
     def total(self, function: Callable[[Block], Totals]) -> Totals:
@@ -199,4 +249,5 @@ class LocalRows(Rows):
         return accumulate((self.pool.map if self.pool else map)(function, pieces))
 
     def sample(self, size: int) -> Block:
-        return self.block.at(strata(size)) if size < self.size else self.block.weighty()
+        is_part = size < self.n_stored
+        return self.block.at(strata(size)) if is_part else self.block.weighty()

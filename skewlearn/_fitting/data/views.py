@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +16,8 @@ Pass = Callable[[Array, Array | None], Totals]
 class View(ABC):
     """Rows in linear coordinates u; a pass sees u, one column a row, and weights."""
 
-    size: int
+    size: float  # the sum of the weights
+    n_stored: int
 
     @abstractmethod
     def total(self, function: Pass) -> Totals:
@@ -33,7 +34,11 @@ class Sample(View):
 
     values: Array
     weights: Array | None
-    size: int
+    size: float
+
+    @property
+    def n_stored(self) -> int:  # type: ignore[override]
+        return self.values.shape[1]
 
     def total(self, function: Pass) -> Totals:
         return function(self.values, self.weights)
@@ -69,28 +74,30 @@ class Stream(View):
     rows: Rows
     origin: Array
     matrix: Array
-    size: int
+    size: float
+    n_stored: int
 
     def total(self, function: Pass) -> Totals:
         return self.rows.total(_InCoordinates(function, self.origin, self.matrix))
 
     def mapped(self, matrix: Array) -> "Stream":
-        return Stream(self.rows, self.origin, matrix @ self.matrix, self.size)
+        return replace(self, matrix=matrix @ self.matrix)
 
 
 def view(rows: Rows, origin: Array, matrix: Array, size: int | None = None) -> View:
     """View all rows, or a sample of about ``size``, as ``matrix @ (row − origin)``."""
-    if size is not None and size < rows.size:
-        rows = LocalRows(rows.sample(size), rows.pool, rows.block_size)
-    if rows.size <= SMALL or rows.size * len(origin) <= 60_000:
-        return sample_view(rows, origin, matrix, rows.size)
-    return Stream(rows, origin, matrix, rows.size)
+    if size is not None and size < rows.n_stored:
+        rows = LocalRows(rows.sample(size), rows.pool, rows.block_size, sorted_up_to=0)
+    if rows.n_stored <= SMALL or rows.n_stored * len(origin) <= 60_000:
+        return sample_view(rows, origin, matrix, rows.n_stored)
+    return Stream(rows, origin, matrix, rows.size, rows.n_stored)
 
 
 def sample_view(rows: Rows, origin: Array, matrix: Array, size: int) -> Sample:
     """Keep the coordinates of about ``size`` rows."""
     block = rows.sample(size)
-    return Sample(matrix @ block.stacked(origin), block.weights, len(block))
+    count = len(block) if size < rows.n_stored else rows.size
+    return Sample(matrix @ block.stacked(origin), block.weights, count)
 
 
 # Sums over rows use np.dot: with so small a result, `@` would hold on to the GIL.

@@ -143,20 +143,13 @@ class _Expansion:
 class FactorLikelihood(Objective[Factor]):
     """The objective in (ξ, c, noise, δ, tail), pulled back from the shared likelihood.
 
-    The penalty acts on λ. With ``held``, λ keeps its starting value.
+    The penalty acts on λ.
     """
 
     has_bounded_slant = True
 
     def __init__(
-        self,
-        start: Factor,
-        data: View,
-        tail: FreeTail,
-        penalty: Penalty,
-        floor: float,
-        *,
-        held: bool = False,
+        self, start: Factor, data: View, tail: FreeTail, penalty: Penalty, floor: float
     ) -> None:
         self.anchor, self.data, self.tail = start, data, tail
         self.penalty, self.floor = penalty, floor
@@ -171,9 +164,7 @@ class FactorLikelihood(Objective[Factor]):
             ),
             np.concatenate([free, free, free, [_LARGEST_DELTA], upper]),
         )
-        if held:
-            self.bounds[0][3 * dim] = self.bounds[1][3 * dim] = self.start[3 * dim]
-        self.hessian_range = hessian_range_for(data.size)
+        self.hessian_range = hessian_range_for(data.n_stored)
 
     def pack(self, factor: Factor, coordinates: Array) -> Array:
         """Return the variables of ``factor``, with the given tail coordinates."""

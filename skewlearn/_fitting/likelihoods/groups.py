@@ -6,6 +6,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from ..._typing import Array
+from ..data.frame import Frame
 from ..data.views import View
 from .sums import KernelSums, Sums
 
@@ -46,6 +47,15 @@ class ImaginaryRow:
     """A prior on the scale: one normal row whose expected uu' is ``scatter``."""
 
     scatter: Array
+
+    @classmethod
+    def of_variance(cls, variance: float, frame: Frame) -> "ImaginaryRow":
+        """Return the row that has a given variance in each direction of a frame."""
+        return cls(np.diag(np.repeat([0.0, variance], [frame.n_design, frame.dim])))
+
+    def on_share(self, share: float) -> "ImaginaryRow":
+        """Return the row that widens a share of the rows as this one does all."""
+        return ImaginaryRow(share * self.scatter)
 
     def mapped(self, matrix: Array) -> "ImaginaryRow":
         return ImaginaryRow(matrix @ self.scatter @ matrix.T)

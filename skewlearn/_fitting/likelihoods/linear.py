@@ -40,9 +40,12 @@ def _n_variables(dim: int, n_design: int) -> int:
     return dim * (dim + 3) // 2 + dim * n_design
 
 
-def check_information_size(dim: int, n_design: int, whole: bool) -> None:
+def check_information_size(
+    dim: int, n_design: int, whole: bool, n_laws: int = 1
+) -> None:
     """Refuse a Hessian, whole or partial, that would not fit in memory."""
-    order = _n_variables(dim, n_design) if whole else 4 * dim + n_design
+    order = _n_variables(dim, n_design) if whole else 4 * dim + n_design - 2
+    order = n_laws * (order + 1) - 1
     check_memory(order, f"The information matrix of {order:,} parameters")
 
 
@@ -89,10 +92,11 @@ class Likelihood(Objective[Canonical]):
         self.complete = CompleteRows(self.data)
         self.others = [group.mapped(self.to_standard) for group in others]
         self.log_det, self.regular = start.log_det(), regular
-        self.exact = regular or affordable(_n_variables(dim, n_design), data.size)
-        self.hessian_range = hessian_range_for(data.size, self.exact)
+        self.exact = regular or affordable(_n_variables(dim, n_design), data.n_stored)
+        self.hessian_range = hessian_range_for(data.n_stored, self.exact)
         check_information_size(dim, n_design, self.exact)
-        self.polar = polar = held or (start.alpha_star > _POLAR_FROM and not regular)
+        is_long = start.alpha_star > _POLAR_FROM and not regular
+        self.polar = polar = start.alpha_star > 0 if held else is_long
         entries = _entries(dim, n_design, polar, self.exact)
         self.covered, self.uncovered = entries[:2], entries[2:]
         self.matrix = np.eye(dim, n_design + dim, n_design)

@@ -84,7 +84,7 @@ class _Responsible(View):
     rowwise: _Rowwise
     index: int
     matrix: Array
-    size: float  # type: ignore[assignment]
+    size: float
 
     def total(self, function: Pass) -> Totals:
         def reweighted(u: Array, weights: Array | None) -> Totals:
@@ -153,8 +153,10 @@ class MixtureLikelihood(Objective[MixturePoint]):
             rest = places[part.tail_part.stop :]
             rest[:] = size + np.arange(len(rest))
             size += len(rest)
-        self.exact = size == self.n_covered and (regular or affordable(size, data.size))
-        self.hessian_range = hessian_range_for(data.size, self.exact)
+        self.exact = size == self.n_covered and (
+            regular or affordable(size, data.n_stored)
+        )
+        self.hessian_range = hessian_range_for(data.n_stored, self.exact)
         self.start = self._gather([part.start for part in self.parts], 0.0)
         self.start[self.logit_part] = np.log(start.weights[1:] / start.weights[0])
         bounds = [part.bounds for part in self.parts if part.bounds is not None]

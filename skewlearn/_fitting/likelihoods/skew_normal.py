@@ -46,7 +46,7 @@ class SkewNormalProfile(Objective[Canonical]):
         self.start = max(start.alpha_star, 0.01) * start.matrix[-1]
         self.ones = np.ones(len(self.start))
         self.in_eta = (np.arange(len(self.start)) >= start.n_design).astype(float)
-        self.hessian_range = hessian_range_for(data.size)
+        self.hessian_range = hessian_range_for(data.n_stored)
         self.constant = LOG_2 + 0.5 - 0.5 * start.dim * (1.0 + LOG_2PI)
 
     def scale(self, x: Array) -> Array:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from copy import copy
-from typing import Generic, NamedTuple, Self
+from typing import Any, Generic, NamedTuple, Self
 
 import numpy as np
 
@@ -13,12 +13,15 @@ from ..data.design import Design
 from ..data.frame import build_frame
 from ..data.rows import Rows
 from ..data.views import Sample, View, sample_view, view
+from ..likelihoods.linear import check_information_size
 from ..likelihoods.tail import FreeTail
 from ..search import tuning
 from ..settings import Settings
 from ..solve.objective import Objective, P
 from ..solve.penalty import Penalty
 from .parameters import Parameters
+
+WIDENED = "a weak prior keeps the scale wide"
 
 
 class Starts(NamedTuple, Generic[P]):
@@ -46,10 +49,13 @@ class Model(ABC, Generic[P]):
     n_laws = 1
     fewest_rows = 0.0  # a law that is left with fewer has collapsed
     has_cheap_passes = False
-    remedy = ""  # how this model departs from the one asked for, in words
+    is_widened = False
+    remedies_taken: tuple[str, ...] = ()  # how it departs from the model asked for
 
     def __init__(self, rows: Rows, settings: Settings, intercept: bool = True) -> None:
         self.rows, self.settings, self.family = rows, settings, settings.family
+        self.check_size()
+        self.held = range(self.n_laws if settings.symmetric else 0)  # at α = 0
         self.frame = build_frame(
             rows,
             intercept=intercept,
@@ -99,6 +105,12 @@ class Model(ABC, Generic[P]):
 
     # The rows
 
+    def check_size(self) -> None:
+        """Refuse, before any work, a request that would not fit in memory."""
+        rows = self.rows
+        dim, n_design = min(rows.n_responses, rows.n_stored), 1 + rows.n_covariates
+        check_information_size(dim, n_design, self.settings.em, self.n_laws)
+
     def view(self, size: int | None = None) -> View:
         """View all rows, or about ``size`` of them."""
         return view(self.rows, self.frame.origin, self.coordinates, size)
@@ -145,6 +157,10 @@ class Model(ABC, Generic[P]):
         """Return starts that only remote rows, which a sample misses, would suggest."""
         return []
 
+    def highest_edges(self, sample: Sample) -> list[P]:
+        """Return the edges that a dearer search finds, for the supremum itself."""
+        return []
+
     def solution(self) -> P | None:
         """Return the fit, if it needs no search."""
         return None
@@ -160,24 +176,51 @@ class Model(ABC, Generic[P]):
     # Where there is no maximum
 
     @property
-    def boundary_weight(self) -> float:
-        """The weight of the penalty for a fit that ran to infinite skewness."""
-        return float(self.frame.n_responses)
+    def plane_freedom(self) -> int:
+        """How many things help to find a plane with all of a law's rows on one side.
+
+        They are the columns, the covariates or classes, and the other components.
+        """
+        return (
+            self.frame.n_responses + max(self.frame.n_design - 1, 0) + self.n_laws - 1
+        )
+
+    def layer_rows(self, point: P) -> float:
+        """Return the least n/α* of any law: the rows where its density falls to 0."""
+        return self.rows.size / max(*point.alpha_stars, 1e-300)
 
     def has_collapsed(self, point: P, start: P) -> bool:
         """Say whether the scale has shrunk to a spike since ``start``."""
-        return not point.narrowing_since(start) < tuning.COLLAPSE
+        return not (self.is_widened or point.narrowing_since(start) < tuning.COLLAPSE)
 
     def remedies(self) -> Iterator[Self]:
-        """Yield what to try after a collapse: ever lighter tails, held fixed."""
-        for lighter in self.family.radial.fallbacks if self.tail.indices else ():
-            model = copy(self)
-            model.family, model.tail = self.tail.adopt(self.family, lighter), FreeTail()
-            radial = model.family.radial
-            values = zip(radial.parameters, radial.tail, strict=True)
-            where = ", ".join(f"{each.name}={value:g}" for each, value in values)
-            model.remedy = f"the tail was held at {where}"
-            yield model
+        """Yield what to try against a spike, in turn; each keeps the fit robust."""
+        if lighter := self.lightened():
+            yield lighter
+        if wider := (lighter or self).widened():
+            yield wider
+
+    def lightened(self) -> Self | None:
+        """Return this model with a moderate tail held, if it estimates the tail."""
+        radial = self.family.radial
+        if not (self.tail.indices and radial.moderate_tail):
+            return None
+        family = self.tail.adopt(self.family, radial.moderate_tail)
+        values = zip(radial.parameters, family.radial.tail, strict=True)
+        where = ", ".join(f"{each.name}={value:g}" for each, value in values)
+        return self.remedied(
+            f"the tail was held at {where}", family=family, tail=FreeTail()
+        )
+
+    def widened(self) -> Self | None:
+        """Return this model with a scale that cannot collapse, if it offers that."""
+        return None
+
+    def remedied(self, remedy: str, **attributes: Any) -> Self:
+        """Return a copy with other attributes, which says what was done."""
+        model = copy(self)
+        vars(model).update(attributes, remedies_taken=(*self.remedies_taken, remedy))
+        return model
 
     def degenerate_columns(self, point: P) -> DegenerateColumns:
         """Name the columns that were regularised."""

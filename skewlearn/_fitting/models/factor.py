@@ -10,6 +10,8 @@ from ..._typing import Array
 from ..data.rows import Rows
 from ..data.views import Sample, View
 from ..likelihoods.factor import Factor, FactorLikelihood
+from ..likelihoods.linear import check_information_size
+from ..search import tuning
 from ..settings import Settings
 from ..solve.objective import Objective
 from ..solve.penalty import Penalty
@@ -48,7 +50,19 @@ class FactorModel(Model[Factor]):
 
     @property
     def n_parameters(self) -> int:
-        return 3 * self.frame.n_responses + 1 + len(self.tail.indices)
+        return 3 * self.frame.n_responses + (not self.held) + len(self.tail.indices)
+
+    def check_size(self) -> None:
+        check_information_size(self.rows.n_responses, 1, whole=True)
+
+    def layer_rows(self, point: Factor) -> float:
+        """The errors round off the latent law's edge, so no row falls behind it."""
+        return math.inf
+
+    def widened(self) -> Self:
+        floor = max(self.floor, tuning.SPIKE_VARIANCE)
+        remedy = "the error variances were held above a thousandth of the columns'"
+        return self.remedied(remedy, floor=floor, is_widened=True)
 
     def log_det(self) -> float:
         return -np.log(self.frame.scales).sum()
@@ -81,8 +95,11 @@ class FactorModel(Model[Factor]):
         held: Sequence[int] = (),
         regular: bool = False,
     ) -> Objective[Factor]:
-        tail, floor = self.tail, self.floor
-        return FactorLikelihood(point, data, tail, penalty, floor, held=bool(held))
+        whole = FactorLikelihood(point, data, self.tail, penalty, self.floor)
+        if not held:
+            return whole
+        others = np.delete(np.arange(len(whole.start)), whole.slant_variables[0])
+        return Reparametrised(whole, others)
 
     def suits_em(self, point: Factor) -> bool:
         """EM only creeps towards an error variance of 0."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,34 +14,37 @@ from ..data.design import Design
 from ..data.rows import Rows
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
-from ..likelihoods.linear import Likelihood, check_information_size
+from ..likelihoods.groups import ImaginaryRow
+from ..likelihoods.linear import Likelihood
 from ..likelihoods.whole import whole_log_likelihood
 from ..search import tuning
 from ..settings import Settings
 from ..solve.objective import Objective
 from ..solve.penalty import Penalty
-from .base import Model, Starts
+from .base import WIDENED, Model, Starts
 from .parameters import Parameters, to_canonical, to_direct
 from .screening import Screening
 
 
 class LinearModel(Model[Canonical]):
-    """A density, a regression or pooled classes. It exports its "slopes"."""
+    """A density, a regression or pooled classes.
 
+    It exports its "slopes", and the "basis" that makes (1, covariates) − "origin"
+    orthonormal over its "n_rows" rows.
+    """
+
+    prior: tuple[ImaginaryRow, ...] = ()
     _screening: Screening | None = None
 
     def __init__(self, rows: Rows, settings: Settings, intercept: bool = True) -> None:
-        if settings.em or not settings.family.has_profile:
-            # Refuse now, before standardising a vast table has taken minutes.
-            dim = min(rows.sample(1).response.shape[1], rows.size)
-            check_information_size(dim, 1, whole=settings.em)
         super().__init__(rows, settings, intercept)
         self.intercept = intercept
 
     @property
     def n_parameters(self) -> int:
         dim, n_design = self.frame.n_responses, self.frame.n_design
-        return dim * n_design + dim * (dim + 3) // 2 + len(self.tail.indices)
+        n_slants = 0 if self.held else dim
+        return dim * n_design + dim * (dim + 1) // 2 + n_slants + len(self.tail.indices)
 
     def _screen(self, sample: Sample) -> Screening:
         """Screen a sample, once for all penalties."""
@@ -70,6 +73,11 @@ class LinearModel(Model[Canonical]):
         tails = radial.outlier_starts(self.frame.reach) if self.tail.indices else []
         return [replace(best, family=self.tail.adopt(best.family, t)) for t in tails]
 
+    def highest_edges(self, sample: Sample) -> list[Canonical]:
+        if self.frame.n_design != 1 or sample.n_stored < self.rows.n_stored:
+            return []
+        return self._screen(sample).nearest_edges()
+
     def solution(self) -> Canonical | None:
         return None if self.frame.dim else self.least_squares()
 
@@ -88,11 +96,29 @@ class LinearModel(Model[Canonical]):
         held: Sequence[int] = (),
         regular: bool = False,
     ) -> Objective[Canonical]:
-        tail = self.tail
-        return Likelihood(point, data, tail, penalty, held=bool(held), regular=regular)
+        prior = [row.on_share(data.size / self.rows.size) for row in self.prior]
+        return Likelihood(
+            point,
+            data,
+            self.tail,
+            penalty,
+            held=bool(held),
+            regular=regular,
+            others=prior,
+        )
+
+    def widened(self) -> Self:
+        prior = ImaginaryRow.of_variance(
+            tuning.SPIKE_VARIANCE * self.rows.size, self.frame
+        )
+        model = self.remedied(WIDENED, prior=(prior,), is_widened=True)
+        if self.frame.dim > 1 or self.held or self.settings.penalty is not None:
+            return model
+        # The ties leave nothing to tell the skewness from, which would move the mean.
+        return model.remedied("alpha was held at 0", held=range(1))
 
     def suits_em(self, point: Canonical) -> bool:
-        return True
+        return not self.prior
 
     def in_basin(self, objective: Any, x: Array, optimum: Canonical) -> bool:
         family, alpha_star, eta = objective.heading(x)
@@ -116,7 +142,14 @@ class LinearModel(Model[Canonical]):
 
     def export(self, point: Canonical, centred: bool = False) -> Parameters:
         law, slopes = to_direct(self.frame.centred() if centred else self.frame, point)
-        return Parameters([law], {"slopes": slopes})
+        split = 1 + len(slopes)
+        arrays = {
+            "slopes": slopes,
+            "origin": self.frame.origin[:split],
+            "basis": self.frame.matrix[: self.frame.n_design, :split].copy(),
+            "n_rows": np.array(self.rows.count),
+        }
+        return Parameters([law], arrays)
 
     def restore(self, parameters: Parameters) -> Canonical | None:
         law = parameters.laws[0]
@@ -127,9 +160,8 @@ class LinearModel(Model[Canonical]):
 class NormalModel(LinearModel):
     """A normal law, for which the frame itself is the fit."""
 
-    @property
-    def n_parameters(self) -> int:
-        return super().n_parameters - self.frame.n_responses
+    def check_size(self) -> None:
+        """It needs no information matrix."""
 
     def solution(self) -> Canonical:
         return self.least_squares()

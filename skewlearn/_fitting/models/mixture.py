@@ -1,7 +1,6 @@
 """A finite mixture: starts from clusterings, and a prior against collapse."""
 
 from collections.abc import Iterator, Sequence
-from copy import copy
 from dataclasses import replace
 from itertools import product
 from typing import Self
@@ -21,12 +20,14 @@ from ..likelihoods.whole import whole_log_likelihood
 from ..search import tuning
 from ..settings import Settings
 from ..solve.penalty import Penalty
-from .base import Model, Starts
+from .base import WIDENED, Model, Starts
 from .parameters import Parameters, to_canonical, to_direct
 from .screening import Screening, whitening
 
 # Under the prior, each component has one more row, of this variance in the frame.
 _PRIOR_VARIANCE = 0.01
+# A column's spread over its spread given the others, beyond which it is rounding.
+_THINNEST = 1e7
 # The penalties under which a cluster's start has marked, or only slight, skewness.
 _MARKED, _SLIGHT = Penalty(1.0), Penalty(1e3)
 
@@ -43,15 +44,24 @@ def _clusters(points: Array, weights: Array, count: int, seed: int) -> Array:
     return labels
 
 
+def _rank(columns: Array) -> int:
+    """Count the directions in which rows of about unit spread vary beyond rounding."""
+    spreads = columns.std(axis=0)
+    varying = (columns - columns.mean(axis=0))[:, spreads > 1e-11]
+    varying /= np.linalg.norm(varying, axis=0)
+    return np.linalg.matrix_rank(varying, 1e-5) if varying.size else 0
+
+
 def _component(
-    values: Array, weights: Array, family: Family, penalty: Penalty
+    values: Array, columns: Array, weights: Array, family: Family, penalty: Penalty
 ) -> Canonical:
-    """Start a component on the rows of a cluster."""
+    """Start a component on a cluster, given in the frame and in its own columns."""
     dim = len(values) - 1
-    if len(weights) < 2 * dim + 4 or np.linalg.matrix_rank(values) <= dim:
+    # A start as thin as its tied rows would hide the collapse onto them.
+    if weights.sum() < 2 * dim + 4 or _rank(columns) < dim:
         centre = values[1:] @ weights / max(weights.sum(), 1e-300)
         return Canonical(family, 3.0 * np.column_stack([-centre, np.eye(dim)]), 0.5)
-    cluster = Sample(values, weights / weights.mean(), len(weights))
+    cluster = Sample(values, weights, weights.sum())
     matrix = whitening(cluster)
     screening = Screening(cluster.mapped(matrix), 1, [family], robust=True)
     point = screening.starts(penalty).interior[0]
@@ -67,20 +77,21 @@ class MixtureModel(Model[MixturePoint]):
     def __init__(
         self, rows: Rows, settings: Settings, n_components: int, shared_tail: bool
     ) -> None:
-        super().__init__(rows, settings)
         self.n_laws, self.shared_tail = n_components, shared_tail
+        super().__init__(rows, settings)
         self.fewest_rows = self.frame.dim + 1.5
-        if self.frame.dim == 0 or rows.size < n_components:
-            self.remedy = "all components are the same"
+        if self.frame.dim == 0 or rows.n_stored < n_components:
+            self.remedies_taken = ("all components are the same",)
 
     @property
     def n_parameters(self) -> int:
         dim = self.frame.n_responses
         n_tails = len(self.tail.indices) * (1 if self.shared_tail else self.n_laws)
-        return self.n_laws * (dim * (dim + 5) // 2 + 1) - 1 + n_tails
+        each = dim * (dim + 3) // 2 + (0 if self.held else dim)
+        return self.n_laws * (each + 1) - 1 + n_tails
 
     def solution(self) -> MixturePoint | None:
-        if not self.remedy:
+        if not self.remedies_taken:
             return None
         dim, count = self.frame.dim, self.n_laws
         law = Canonical(self.family, np.eye(dim, dim + 1, 1), 0.0)
@@ -92,14 +103,14 @@ class MixtureModel(Model[MixturePoint]):
 
     def _clustered(self, sample: Sample) -> Iterator[MixturePoint]:
         frame, rng = self.frame, make_generator(self.settings.seed)
-        weights = np.ones(sample.size) if sample.weights is None else sample.weights
+        weights = np.ones(sample.n_stored) if sample.weights is None else sample.weights
         whitened = sample.values[1:].T
         # Whitening shrinks the direction that parts the clusters, so try both metrics.
         columns = whitened @ np.linalg.pinv(frame.matrix[1:, 1:] * frame.scales).T
         # Start the same clusters again with slight skewness, then with other tails.
         variants = list(product(self.starting_families(), (_MARKED, _SLIGHT)))
         unused: dict[bytes, Iterator[tuple[Family, Penalty]]] = {}
-        for number in range(self.settings.n_init or tuning.CLUSTERINGS):
+        for number in range(max(self.settings.n_init or 0, tuning.CLUSTERINGS)):
             points = np.clip(whitened if number % 3 == 2 else columns, -4.0, 4.0)
             labels = _clusters(points, weights, self.n_laws, int(rng.integers(2**31)))
             _, firsts, codes = np.unique(labels, return_index=True, return_inverse=True)
@@ -108,7 +119,9 @@ class MixtureModel(Model[MixturePoint]):
                 clusters = [labels == k for k in range(self.n_laws)]
                 masses = np.array([weights[own].sum() + 1.0 for own in clusters])
                 components = tuple(
-                    _component(sample.values[:, own], weights[own], *variant)
+                    _component(
+                        sample.values[:, own], columns[own], weights[own], *variant
+                    )
                     for own in clusters
                 )
                 yield MixturePoint(masses / masses.sum(), components)
@@ -137,15 +150,28 @@ class MixtureModel(Model[MixturePoint]):
         return self.prior is None
 
     def has_collapsed(self, point: MixturePoint, start: MixturePoint) -> bool:
-        return self.prior is None and super().has_collapsed(point, start)
+        """Also if a component is all but singular, which a thin start could hide."""
+        to_frame = self.frame.matrix[1:, 1:] * self.frame.scales
+        for part in () if self.is_widened else point.components:
+            whitening = part.matrix[:, 1:] @ to_frame
+            if np.isfinite(whitening).all():
+                spreads = np.linalg.norm(np.linalg.pinv(whitening), axis=1)
+                if (spreads * np.linalg.norm(whitening, axis=0)).max() > _THINNEST:
+                    return True
+        return super().has_collapsed(point, start)
+
+    def layer_rows(self, point: MixturePoint) -> float:
+        return self.rows.size / max(*(point.alpha_stars / point.weights), 1e-300)
 
     def remedies(self) -> Iterator[Self]:
-        """Yield a prior: a lighter tail would not keep a component off tied rows."""
-        model = copy(self)
-        variances = np.append(0.0, np.full(self.frame.dim, _PRIOR_VARIANCE))
-        model.prior, model.fewest_rows = ImaginaryRow(np.diag(variances)), 0.0
-        model.remedy = "a weak prior keeps every component wide; try fewer components"
-        yield model
+        """Widen first: a lighter tail would not keep a component off a few rows."""
+        yield (wider := self.widened())
+        if lighter := wider.lightened():
+            yield lighter
+
+    def widened(self) -> Self:
+        prior = ImaginaryRow.of_variance(_PRIOR_VARIANCE, self.frame)
+        return self.remedied(WIDENED, prior=prior, fewest_rows=0.0, is_widened=True)
 
     def log_likelihood(self, point: MixturePoint) -> float:
         laws, shares = point.components, point.weights

@@ -18,6 +18,7 @@ from ..search import tuning
 from ..solve.objective import LARGEST_ALPHA_STAR
 from ..solve.penalty import Penalty
 from .base import Starts
+from .directions import nearest_planes, skewed_directions, unit_rows
 
 # The levels of α* that are screened, before the edge.
 _LEVELS = np.array([0.7, 2.0, 4.5, 12.0])
@@ -61,51 +62,6 @@ def robust_whitening(sample: Sample, n_design: int, families: list[Family]) -> A
     return matrix
 
 
-def _unit_rows(vectors: Array) -> Array:
-    return vectors / (np.sqrt((vectors * vectors).sum(axis=1)) + 1e-300)[:, None]
-
-
-def skewed_directions(z: Array, weights: Array | None) -> Array:
-    """Return distinct unit vectors along which whitened rows have a short lower tail.
-
-    The third moments and the most remote rows give seeds. Each then descends the mean
-    square of the part of the projection that lies below a threshold.
-    """
-    dim, size = z.shape
-    if dim == 1:
-        return np.array([[1.0], [-1.0]])
-    mass = np.full(size, 1.0 / size) if weights is None else weights / weights.sum()
-    weighted = (z * mass).T
-    distance = (z * z).sum(axis=0)
-    # Many rows leave fewer spurious directions to try.
-    remote = z[:, np.argsort(-distance)[: min(3 + dim, 10) if size < 1000 else 4]].T
-    seeds = _unit_rows(np.vstack([distance @ weighted + 1e-12, remote, -remote]))
-    skewest = seeds[: 1 + len(remote)]
-    for _ in range(3):
-        skewest = _unit_rows(np.square(skewest @ z) @ weighted + 0.2 * skewest)
-    directions = previous = np.vstack([skewest, seeds[1:]])
-    # A low threshold finds a hard edge; a high one, skewness in the body.
-    thresholds = np.where(np.arange(len(directions)) % 2, 1.3, 0.9)[:, None]
-    for _ in range(10):
-        shortfall = directions @ z
-        shortfall += thresholds
-        np.minimum(shortfall, 0.0, out=shortfall)
-        pull = shortfall @ weighted
-        pull -= (pull * directions).sum(axis=1)[:, None] * directions
-        moved = directions - (6.0 * thresholds) * pull + 0.5 * (directions - previous)
-        previous, directions = directions, _unit_rows(moved)
-    directions = np.vstack([directions, skewest])
-    shortfall = np.minimum(directions @ z + 1.0, 0.0)
-    directions = directions[np.argsort(np.square(shortfall) @ mass)]
-    directions = directions[directions.any(axis=1)]
-    similar = directions @ directions.T > 0.9
-    kept: list[int] = []
-    for index, row in enumerate(similar.tolist()):
-        if not any(row[other] for other in kept):
-            kept.append(index)
-    return directions[kept[:8]]
-
-
 class Screening:
     """The likelihood on a grid of directions, α* and tails.
 
@@ -117,7 +73,10 @@ class Screening:
         self, sample: Sample, n_design: int, families: list[Family], robust: bool
     ) -> None:
         self.sample, self.families, self.n_design = sample, families, n_design
-        self.alpha_stars = [*_LEVELS.tolist(), max(tuning.FIRST_STAGE, sample.size / 3)]
+        self.alpha_stars = [
+            *_LEVELS.tolist(),
+            max(tuning.FIRST_STAGE, sample.n_stored / 3),
+        ]
         width = len(sample.values)
         self.dim = dim = width - n_design
         self.matrix = np.eye(dim, width, n_design)
@@ -125,7 +84,7 @@ class Screening:
         if robust:
             self.matrix = robust_whitening(sample, n_design, families)
             z = self.matrix @ sample.values
-        distance = (z * z).sum(axis=0)
+        self.z, distance = z, (z * z).sum(axis=0)
         # Locations move along the part of a constant that the design can express.
         self.constant = np.zeros(width)
         self.constant[:n_design] = sample.mean(sample.values[:n_design])
@@ -141,7 +100,7 @@ class Screening:
             self.scales = np.exp(0.5 * (typical - np.array(expected)))
         self.directions = skewed_directions(tamed, sample.weights)
         if robust:
-            self.directions = _unit_rows(self.directions @ back)
+            self.directions = unit_rows(self.directions @ back)
         along = self.directions @ z
         self.shifts = np.empty((len(along), len(_LEVELS) + 1))
         self.shifts[:, :-1] = _OFFSETS
@@ -184,10 +143,24 @@ class Screening:
 
     def _start(self, cell: _Cell) -> Canonical:
         tail, direction, level = cell
-        shift, alpha_star = self.shifts[direction, level], self.alpha_stars[level]
+        along, shift = self.directions[direction], self.shifts[direction, level]
         if level == _EDGE:
-            shift += 2.0 * self.scales[tail] * math.hypot(1.0, shift) / alpha_star
-        return self._point(tail, self.directions[direction], shift, alpha_star)
+            return self._edge(tail, along, shift)
+        return self._point(tail, along, shift, self.alpha_stars[level])
+
+    def _edge(self, tail: int, direction: Array, shift: float) -> Canonical:
+        """Return a start whose plane lies just outside the one at ``shift``."""
+        alpha_star = self.alpha_stars[_EDGE]
+        shift += 2.0 * self.scales[tail] * math.hypot(1.0, shift) / alpha_star
+        return self._point(tail, direction, shift, alpha_star)
+
+    def nearest_edges(self) -> list[Canonical]:
+        """Return starts on the planes nearest the centre that have all rows above."""
+        if self.dim == 1:
+            return []  # the screening has tried both
+        tail = int(self.scores[..., _EDGE].max(axis=1).argmax())
+        planes = nearest_planes(self.z)
+        return [self._edge(tail, normal, max(gap, 0.0)) for normal, gap in planes]
 
     def starts(self, penalty: Penalty, count: int = 0) -> Starts[Canonical]:
         """Return the starts that could win, and the next best up to ``count``."""
@@ -224,7 +197,7 @@ class Screening:
 
     def random_start(self, rng: np.random.Generator) -> Canonical:
         """Return a start in a random direction."""
-        direction = _unit_rows(rng.standard_normal((1, self.dim)))[0]
+        direction = unit_rows(rng.standard_normal((1, self.dim)))[0]
         tail, level = int(rng.integers(len(self.families))), rng.integers(_EDGE)
         return self._point(tail, direction, _OFFSETS[level], _LEVELS[level])
 

@@ -13,7 +13,7 @@ from ..likelihoods.skew_normal import SkewNormalProfile
 from ..settings import Settings
 from ..solve.objective import Objective
 from ..solve.penalty import Penalty
-from .linear import LinearModel
+from .linear import LinearModel, NormalModel
 from .screening import whitening
 
 
@@ -28,9 +28,16 @@ class ProfiledModel(LinearModel):
 
     has_cheap_passes = True
 
+    def check_size(self) -> None:
+        if self.settings.em:
+            super().check_size()
+
+    def widened(self) -> None:  # type: ignore[override]
+        """Its scale is a closed form, which cannot collapse."""
+
     def sample(self, size: int) -> Sample:
         sample = super().sample(size)
-        is_part = sample.size < self.rows.size
+        is_part = sample.n_stored < self.rows.n_stored
         return sample.mapped(whitening(sample)) if is_part else sample
 
     def view(self, size: int | None = None) -> View:
@@ -66,5 +73,7 @@ class ProfiledModel(LinearModel):
 
 def linear_model(rows: Rows, settings: Settings, intercept: bool = True) -> LinearModel:
     """Return the linear model, with the short cut if the family offers it."""
-    kind = ProfiledModel if settings.family.has_profile else LinearModel
+    kind = LinearModel
+    if settings.family.has_profile:
+        kind = NormalModel if settings.symmetric else ProfiledModel
     return kind(rows, settings, intercept)

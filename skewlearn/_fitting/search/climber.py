@@ -32,7 +32,7 @@ class Climber(Generic[P]):
 
     model: Model[P]
     data: View
-    penalty: Penalty  # for weights that average 1
+    penalty: Penalty  # in the weights of the rows
     tol: float
     em: bool = False
     proxy: View | None = None  # a sample whose curvature can stand in for that of all
@@ -59,9 +59,9 @@ class Climber(Generic[P]):
             if settings.verbose:
                 settings.log(
                     1,
-                    f"Start {number} on {self.data.size} rows {outcome.status.value} "
-                    f"after {outcome.n_iter} iterations; alpha* = "
-                    f"{max(outcome.point.alpha_stars):.4g}",
+                    f"Start {number} on {self.data.size:.0f} rows "
+                    f"{outcome.status.value} after {outcome.n_iter} iterations; "
+                    f"alpha* = {max(outcome.point.alpha_stars):.4g}",
                 )
             if outcome.status is not Status.REPEATED:
                 outcomes.append(outcome)
@@ -77,7 +77,7 @@ class Climber(Generic[P]):
 
         It gives up on nearing a ``known`` optimum. The laws ``held`` keep their α*.
         """
-        max_iter = self.model.settings.max_iter
+        max_iter, held = self.model.settings.max_iter, self.model.held or held
         outcome = self._leg(start, max_iter, known, held)
         while outcome.status is Status.DRIFTED:
             if self.model.has_collapsed(outcome.point, start):
@@ -155,7 +155,7 @@ class _Watch(Generic[P]):
         if least_tilt <= 0 and max(alpha_stars) <= tuning.ENDLESS:
             return None
         if climber.penalty.skewness >= tuning.FAINT_PENALTY * climber.data.size:
-            if climber.data.size >= climber.model.rows.size:
+            if climber.data.n_stored >= climber.model.rows.n_stored:
                 return None
             # A sample gives only a start, so stop once α* is endless, though no sooner.
             gain = math.inf

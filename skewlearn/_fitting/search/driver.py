@@ -19,7 +19,7 @@ class Search(Generic[P]):
     """Finds a model's best point, for any penalty; ``warm`` is an earlier fit."""
 
     def __init__(self, model: Model[P], warm: P | None = None) -> None:
-        self.model, self.warm, self.n_rows = model, warm, model.rows.size
+        self.model, self.warm, self.rows = model, warm, model.rows
         self.tol = model.rows.scaled_tolerance(model.settings.tol)
         self.data = model.view()
         self.sample = self._sample(
@@ -35,7 +35,7 @@ class Search(Generic[P]):
 
     def __call__(self, penalty: Penalty, finish: bool) -> Outcome[P]:
         """Maximise; without ``finish``, stop once the boundary is known to win."""
-        outcome = self._maximize(penalty.in_weights_of(self.model.rows), finish)
+        outcome = self._maximize(penalty.in_weights_of(self.rows), finish)
         is_faint = max(outcome.point.alpha_stars) < tuning.STUCK_ALPHA_STAR
         is_stuck = outcome.status is Status.CONVERGED and is_faint
         if self.warm is not None and (is_stuck or outcome.status is Status.COLLAPSED):
@@ -45,12 +45,14 @@ class Search(Generic[P]):
 
     def _maximize(self, penalty: Penalty, finish: bool) -> Outcome[P]:
         points, edges, _ = self._starts(penalty)
-        n_iter, proxy, is_whole = 0, None, self.sample.size >= self.n_rows
+        n_iter, proxy, is_whole = 0, None, self.sample.n_stored >= self.rows.n_stored
         if self.warm is not None:
             points = self.model.warm_starts(self._thawed(self.warm), points)
         elif not is_whole:
             points, n_iter, proxy = self._survivors(points + edges, penalty)
         edges = edges if is_whole else []
+        if finish and not (penalty or self.model.held):
+            edges = edges + self.model.highest_edges(self.sample)
         em = self.model.settings.em
         climber = Climber(self.model, self.data, penalty, self.tol, em, proxy)
         outcomes = climber.climb_all(
@@ -67,21 +69,19 @@ class Search(Generic[P]):
         return replace(outcome, n_iter=max(outcome.n_iter, n_iter))
 
     def _sample(self, size: int) -> Sample:
-        if 2 * size < self.n_rows:
+        if 2 * size < self.rows.n_stored:
             return self.model.sample(size)
         if isinstance(self.data, Sample):
             return self.data
-        return self.model.sample(self.n_rows)
+        return self.model.sample(self.rows.n_stored)
 
     def _starts(self, penalty: Penalty) -> Starts[P]:
         """Ask for starts, on larger samples while they could be noise."""
         while True:
-            size = self.sample.size
-            share = penalty.on_share(size / self.n_rows)
-            starts = self.model.starts(self.sample, share)
-            if not starts.tentative or size >= min(
-                self.n_rows, tuning.LARGEST_SCREENING
-            ):
+            size, share = self.sample.n_stored, self.sample.size / self.rows.size
+            starts = self.model.starts(self.sample, penalty.on_share(share))
+            is_last = size >= min(self.rows.n_stored, tuning.LARGEST_SCREENING)
+            if is_last or not starts.tentative or self.model.held:
                 break
             self.sample = self._sample(tuning.SCREENING_GROWTH * size)
         settings, (points, edges, _) = self.model.settings, starts
@@ -92,15 +92,18 @@ class Search(Generic[P]):
                 self.model.random_start(points[k % len(points)], self.sample, rng)
                 for k in range(lacking)
             ]
+        if self.model.held:
+            return Starts(
+                [point.steepened(0.0, self.model.held) for point in points], []
+            )
         return Starts(points, edges)
 
     def _thawed(self, warm: P) -> P:
         """Move an earlier fit off α = 0 and off the boundary, which would hold it."""
-        largest = max(tuning.FIRST_STAGE, self.n_rows)
+        least = 0.0 if self.model.held else tuning.LEAST_WARM_ALPHA_STAR
+        largest = least and max(tuning.FIRST_STAGE, self.rows.size)
         for k, alpha_star in enumerate(warm.alpha_stars):
-            warm = warm.steepened(
-                min(max(alpha_star, tuning.LEAST_WARM_ALPHA_STAR), largest), [k]
-            )
+            warm = warm.steepened(min(max(alpha_star, least), largest), [k])
         return warm.with_radial(self.model.family.radial.smoothed()[0])
 
     def _survivors(
@@ -110,13 +113,13 @@ class Search(Generic[P]):
         data: View = self.sample
         n_iter, proxy = 0, None
         while True:
-            share = penalty.on_share(data.size / self.n_rows, tuning.SAMPLE_PENALTY)
+            share = penalty.on_share(data.size / self.rows.size, tuning.SAMPLE_PENALTY)
             climber = Climber(self.model, data, share, tuning.SAMPLE_TOL, proxy=proxy)
             outcomes = climber.climb_all(points)
             n_iter = max(n_iter, best_of(outcomes).n_iter)
             points = _leaders(outcomes, data.size) or points
-            proxy = data if data.size >= tuning.LEAST_PROXY else None
-            size = tuning.SAMPLE_GROWTH * data.size
+            proxy = data if data.n_stored >= tuning.LEAST_PROXY else None
+            size = tuning.SAMPLE_GROWTH * data.n_stored
             if not self._repays(size):
                 return points + self.model.unseen_starts(points), n_iter, proxy
             data = self.model.view(size)
@@ -125,7 +128,7 @@ class Search(Generic[P]):
         """Say whether a sample of this size saves more than it costs."""
         is_dear = self.model.has_cheap_passes and size > tuning.DEAR_SAMPLE
         share = tuning.DEAR_SAMPLE_SHARE if is_dear else tuning.LARGEST_SAMPLE_SHARE
-        return size <= min(share * self.n_rows, tuning.LARGEST_SAMPLE)
+        return size <= min(share * self.rows.n_stored, tuning.LARGEST_SAMPLE)
 
     def _sharpen(self, climber: Climber[P], outcome: Outcome[P]) -> Outcome[P]:
         """Follow the optimum as a smoothed kernel returns to the true one."""
@@ -143,7 +146,7 @@ class Search(Generic[P]):
         return outcome
 
 
-def _leaders(outcomes: list[Outcome[P]], n_rows: int) -> list[P]:
+def _leaders(outcomes: list[Outcome[P]], n_rows: float) -> list[P]:
     """Return the best point and those that more rows could favour; none on a spike."""
     best = best_of(outcomes)
     if best.status is Status.COLLAPSED:

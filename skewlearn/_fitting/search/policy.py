@@ -2,35 +2,23 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Generic, NamedTuple
+from functools import cached_property
+from typing import Generic
 
 import numpy as np
 
-from ..._typing import Array
-from ..models.base import DegenerateColumns, Model
+from ..data.ties import PileUp, critical_tail_index, pile_ups
+from ..models.base import Model
 from ..models.parameters import Parameters
 from ..solve.objective import P
 from ..solve.outcome import Outcome, Status
 from ..solve.penalty import Penalty
+from . import tuning
 from .driver import Search
+from .report import BoundTail, Report, bound_tails
 
 
-class Report(NamedTuple):
-    """How a fit went, in the caller's units."""
-
-    log_likelihood: float
-    n_rows: int
-    n_parameters: int
-    columns: DegenerateColumns
-    status: Status
-    n_iter: int
-    boundary: bool
-    penalty: float
-    trace: Array
-    remedy: str  # what was done about an unbounded likelihood, in words
-
-
-@dataclass(frozen=True)
+@dataclass
 class _Decision(Generic[P]):
     """The outcome that the policy chose, and how it came to it."""
 
@@ -38,6 +26,49 @@ class _Decision(Generic[P]):
     outcome: Outcome[P]
     penalty: Penalty
     boundary: bool = False
+    piles: tuple[PileUp, ...] = ()
+
+    @cached_property
+    def point(self) -> P:
+        return self.outcome.point.with_radial(self.model.family.radial)
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return self.model.export(self.point)
+
+    @cached_property
+    def bound_tails(self) -> list[BoundTail]:
+        return bound_tails(self.model, self.point, self.parameters)
+
+    def is_spike(self) -> bool:
+        """Say whether the scale collapsed, or ties drew the tail towards that."""
+        model = self.model
+        if self.outcome.status is Status.COLLAPSED:
+            return True
+        if not (model.tail.indices and model.family.radial.moderate_tail):
+            return False
+        index = min(law.family.radial.tail_index for law in self.parameters.laws)
+        if self.bound_tails:
+            index = min(index, tuning.BOUND_TAIL_INDEX)
+        if index > tuning.LIGHTEST_SPIKE:
+            return False
+        critical = critical_tail_index(model.rows, model.frame.n_design)
+        return index < tuning.SPIKE_MARGIN * critical
+
+    def log_likelihood(self) -> float:
+        """Return the plain log-likelihood, in working coordinates and weights."""
+        model, value = self.model, self.outcome.value
+        is_smoothed = len(model.family.radial.smoothed()) > 1
+        if (
+            is_smoothed
+            or model.is_widened
+            or len(model.frame.flat)
+            or math.isnan(value)
+        ):
+            return model.log_likelihood(self.point)
+        # The climb has summed all but the penalty, which saves a pass.
+        penalty = self.penalty.in_weights_of(model.rows)
+        return value + sum(penalty.cost(size * size) for size in self.point.alpha_stars)
 
 
 # Trial points may overflow; the solvers reject whatever is not finite.
@@ -53,62 +84,61 @@ def fit_model(
     else:
         warm = None if earlier is None else model.restore(earlier)
         decision = _avoid_spikes(model, warm)
-    point = decision.outcome.point.with_radial(model.family.radial)
-    return model.export(point), _report(model, point, decision)
+    report = _report(model, decision)
+    return decision.parameters, report
 
 
 def _avoid_spikes(model: Model[P], warm: P | None) -> _Decision[P]:
-    """Try the model's remedies in turn, for as long as every climb collapses."""
+    """Try the model's remedies in turn, for as long as the fit is a spike."""
     decision, remedies = _avoid_boundary(model, warm), model.remedies()
-    while decision.outcome.status is Status.COLLAPSED and (
-        milder := next(remedies, None)
-    ):
+    while decision.is_spike() and (milder := next(remedies, None)):
         decision = _avoid_boundary(milder, None)
     return decision
 
 
 def _avoid_boundary(model: Model[P], warm: P | None) -> _Decision[P]:
-    """Maximise; under penalty="auto", again with a penalty if that ran to infinity."""
+    """Maximise; under penalty="auto", again with a penalty if that was unsafe."""
     search, settings = Search(model, warm), model.settings
     penalty, is_auto = Penalty(settings.penalty or 0.0), settings.penalty is None
     outcome = search(penalty, finish=not is_auto)
     on_boundary = outcome.status is Status.BOUNDARY
+    if is_auto and outcome.status is Status.CONVERGED:
+        layer = model.layer_rows(outcome.point)
+        on_boundary = bool(layer < tuning.LAYER_ROWS * model.plane_freedom)
+    piles = tuple(pile_ups(model.rows)) if on_boundary else ()
     if on_boundary and is_auto:
-        penalty = Penalty(model.boundary_weight)
+        # A penalty w leaves an α* of about n/w. A pile hides values beyond the plane.
+        piled = max((pile.n_rows for pile in piles), default=0.0)
+        penalty = Penalty(model.plane_freedom + math.sqrt(piled))
         settings.log(1, f"On the boundary: refitting with penalty {penalty.skewness:g}")
         outcome = search(penalty, finish=True)
     if settings.em and outcome.value > max(outcome.trace, default=-math.inf):
         # Newton's method finished the climb.
         outcome = replace(outcome, trace=(*outcome.trace, outcome.value))
-    return _Decision(model, outcome, penalty, on_boundary)
+    return _Decision(model, outcome, penalty, on_boundary, piles)
 
 
-def _report(model: Model[P], point: P, decision: _Decision[P]) -> Report:
+def _report(model: Model[P], decision: _Decision[P]) -> Report:
     rows, outcome = model.rows, decision.outcome
-    is_smoothed = len(model.family.radial.smoothed()) > 1
-    is_inexact = is_smoothed or decision.model.remedy or len(model.frame.flat)
-    if is_inexact or math.isnan(outcome.value):
-        value = model.log_likelihood(point)
-    else:
-        # The climb has summed all but the penalty, which saves a pass.
-        penalty = decision.penalty.in_weights_of(rows)
-        value = outcome.value + sum(penalty.cost(a * a) for a in point.alpha_stars)
     offset = rows.size * model.log_det()
-    log_likelihood = float((value + offset) * rows.unit)
+    log_likelihood = float((decision.log_likelihood() + offset) * rows.unit)
     if not math.isfinite(log_likelihood):
         raise ValueError(
             "The likelihood overflows on these data: some rows are too remote for "
-            "this family. Remove them, transform the columns, or use SNIDensity."
+            "this family. Remove them, or transform the columns."
         )
     return Report(
+        settings=model.settings,
         log_likelihood=log_likelihood,
-        n_rows=rows.size,
+        n_rows=rows.count,
         n_parameters=model.n_parameters,
-        columns=model.degenerate_columns(point),
         status=outcome.status,
         n_iter=outcome.n_iter,
         boundary=decision.boundary,
         penalty=decision.penalty.skewness,
         trace=(np.array(outcome.trace) + offset) * rows.unit,
-        remedy=decision.model.remedy,
+        columns=model.degenerate_columns(decision.point),
+        remedies=decision.model.remedies_taken,
+        piles=decision.piles,
+        bound_tails=decision.bound_tails,
     )

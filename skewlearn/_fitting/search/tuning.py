@@ -1,7 +1,7 @@
 """The constants that trade the search's time against the optima that it misses.
 
 ``python -m benchmarks.search`` measures both on real tables, at these values and at
-others. Log-likelihoods are in nats, for weights that average 1.
+others. Log-likelihoods are in nats, and weights count as rows.
 """
 
 # The sample on which starts are chosen. So many rows place a direction of skewness
@@ -28,6 +28,9 @@ DIRECTION_MARGIN, DIRECTION_SHARE = 2.0, 0.7
 # A start with slight skewness may trail by this much under a penalty. Where tail and
 # skewness can stand in for each other, it and other tails get so many slacks more.
 SLIGHT_MARGIN, RIVAL_TAIL_SLACKS = 3.0, 5.0
+# The supremum on the boundary lies on a face of the rows' hull. When it is asked for,
+# so many seeds take so many steps towards the nearest faces, and so many are climbed.
+PLANE_SEEDS, PLANE_STEPS, PLANES = 200, 60, 3
 # k-means rarely gives more distinct clusterings than this.
 CLUSTERINGS = 6
 
@@ -58,6 +61,9 @@ BASIN_COSINE, BASIN_ALPHA_STARS, BASIN_TAIL = 0.96, (0.6, 1.6), 0.2
 # hold it back, so then α* must be that many times n, or the last number.
 ENDLESS, ENDLESS_PER_ROW = 50.0, 0.5
 PINNED_ENDLESS_PER_ROW, ALWAYS_ENDLESS = 50.0, 1e5
+# An interior fit is all but on the boundary if that layer has fewer rows than this for
+# each number that places the plane. New rows then often fall behind it.
+LAYER_ROWS = 2.0
 # Until a step promises less than this, a climb may still turn to an interior optimum.
 SETTLED_GAIN = 1.0
 # A penalty below this, for each row, is too faint to stop α* in time.
@@ -69,6 +75,18 @@ LARGEST_EM_ALPHA_STAR = 40.0
 
 # A scale this many times narrower than a robust start marks a spike.
 COLLAPSE = 1e4
+# Ties make the likelihood unbounded below some tail index, and already drag an estimate
+# down when it is this many times that: with one column, ν = 2 for 20% of ties.
+SPIKE_MARGIN = 8.0
+# A tail on its bound counts as having the first index. One above the second is lighter
+# than the tail that would be held in its place.
+BOUND_TAIL_INDEX, LIGHTEST_SPIKE = 0.5, 4.0
+# The slope of the likelihood in a tail on its bound: below the first number it is none,
+# and below the second, times the root of the rows, it could be chance.
+LEAST_PULL, MILD_PULL = 1e-3, 3.0
+# Where a lighter tail does not stop a spike, a prior keeps about this share of the
+# variance. It moves a robust location by less than a thousandth of the spread.
+SPIKE_VARIANCE = 1e-3
 # α = 0 is stationary. A warm start keeps this far from it, and one that ends nearer
 # than the second number may be stuck there.
 LEAST_WARM_ALPHA_STAR, STUCK_ALPHA_STAR = 0.1, 0.3

@@ -22,8 +22,9 @@ class Penalty:
         return self.skewness > 0
 
     def in_weights_of(self, rows: Rows) -> "Penalty":
-        """Rescale as the rows' weights were, with a cap where α is already 0."""
-        return replace(self, skewness=min(self.skewness / rows.unit, 1e6 * rows.size))
+        """Scale down as huge weights were, with a cap where α is already 0."""
+        skewness = self.skewness / max(rows.unit, 1.0)
+        return replace(self, skewness=min(skewness, 1e6 * rows.size))
 
     def on_share(self, share: float, at_least: float = 0.0) -> "Penalty":
         """Return the penalty that weighs on a share of the rows as this does on all."""

@@ -30,6 +30,8 @@ def _refuse(reason: str) -> NoReturn:
 def _law_is_on_edge(null: Settings, alternative: Settings) -> bool:
     """Check that one family of laws contains the other; say if only on its edge."""
     inner, outer = null.family, alternative.family
+    if alternative.symmetric > null.symmetric:
+        _refuse("only the alternative is symmetric")
     if inner.is_light_limit and any(alternative.free):
         return True
     if (type(inner), type(inner.radial)) != (type(outer), type(outer.radial)):
@@ -182,6 +184,8 @@ def likelihood_ratio_test(
             "taken as 0. Its search range may exclude the null; if not, raise n_init."
         )
     fault = _EDGE if on_edge else ""
+    if inner.settings.symmetric > outer.settings.symmetric:
+        fault = fault or "near alpha = 0 the likelihood is far from quadratic"
     if smaller.estimator.boundary_ or larger.estimator.boundary_:
         fault = fault or "a fit runs to infinite skewness"
     count = choose_resamples(wanted, fault, notes)

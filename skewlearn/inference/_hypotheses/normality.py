@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from ..._estimators.lazy import row_for_row
 from ..._estimators.resampling import Resampler, count_rows
 from ..._estimators.tables import Table, check_features, unlabelled_block
 from ..._estimators.validation import check_choice, column_labels
@@ -23,7 +24,8 @@ from ..._fitting.likelihoods.tail import FreeTail
 from ..._fitting.models.linear import NormalModel
 from ..._fitting.models.parameters import Parameters
 from ..._fitting.models.skew_normal import linear_model
-from ..._fitting.search.policy import Report, fit_model
+from ..._fitting.search.policy import fit_model
+from ..._fitting.search.report import Report
 from ..._fitting.settings import Settings
 from ..._fitting.solve.penalty import Penalty
 from ..._persistence import public
@@ -34,7 +36,7 @@ from .result import HypothesisTest, check_resamples, choose_resamples, conclude
 
 
 def _normal(rows: Rows) -> NormalModel:
-    return NormalModel(rows, Settings(SKEW_NORMAL))
+    return NormalModel(rows, Settings(SKEW_NORMAL, symmetric=True))
 
 
 def _third_moments(u: Array, weights: Array | None) -> Totals:
@@ -48,8 +50,7 @@ def _fourth_moment(u: Array, weights: Array | None) -> Totals:
 
 def _mardia_skewness(null: NormalModel) -> float:
     """Return n b₁ / 6."""
-    frame, rows = null.frame, null.rows
-    check_memory(int(frame.dim**1.5), f"Mardia's skewness of {frame.dim:,} columns")
+    rows = null.rows
     moments = null.view().total(_third_moments).sums[0] / rows.size
     return rows.weight * float(np.square(moments).sum()) / 6.0
 
@@ -101,6 +102,11 @@ def _n_third_moments(dim: int) -> int:
     return math.comb(dim + 2, 3)
 
 
+def _cube_order(dim: int) -> int:
+    """Return the order of a matrix as large as the third moments."""
+    return int(dim**1.5)
+
+
 @dataclass(frozen=True)
 class _Method:
     name: str
@@ -108,13 +114,19 @@ class _Method:
     df: Callable[[int], int]
     # From this many columns on, χ² is far off. Below that it is a little liberal.
     fails_from: int | None = None
+    order: Callable[[int], int] = int  # of its largest matrix, given the columns
 
 
 _METHODS = {
     "mardia": _Method(
-        "Mardia's skewness and kurtosis", _mardia, lambda dim: _n_third_moments(dim) + 1
+        "Mardia's skewness and kurtosis",
+        _mardia,
+        lambda dim: _n_third_moments(dim) + 1,
+        order=_cube_order,
     ),
-    "mardia_skewness": _Method("Mardia's skewness", _mardia_skewness, _n_third_moments),
+    "mardia_skewness": _Method(
+        "Mardia's skewness", _mardia_skewness, _n_third_moments, order=_cube_order
+    ),
     "mardia_kurtosis": _Method("Mardia's kurtosis", _mardia_kurtosis, lambda dim: 1),
     "skew_normal": _Method(
         "skew-normal likelihood ratio", partial(_likelihood_ratio, SKEW_NORMAL), int, 2
@@ -122,7 +134,7 @@ _METHODS = {
     "msn": _Method(
         "MSN likelihood ratio", partial(_likelihood_ratio, MODIFIED_SKEW_NORMAL), int, 2
     ),
-    "msn_wald": _Method("MSN Wald", _wald, int, 1),
+    "msn_wald": _Method("MSN Wald", _wald, int, 1, lambda dim: dim * (dim + 5) // 2),
 }
 
 
@@ -206,10 +218,10 @@ def normality_test(
     """
     test = _METHODS[check_choice(method, "method", tuple(_METHODS))]
     wanted, reader = check_resamples(n_resamples), BaseEstimator()
-    table = Table.of(
-        check_features(reader, _as_columns(X), reset=True), None, sample_weight
-    )
+    X, weights = row_for_row(_as_columns(X), sample_weight)
+    table = Table.of(check_features(reader, X, reset=True), None, weights)
     dim = reader.n_features_in_
+    check_memory(test.order(dim), f"{test.name} of {dim:,} columns")
     notes: list[str] = []
     fails = test.fails_from is not None and dim >= test.fails_from
     fault = "near the normal law the likelihood is far from quadratic"

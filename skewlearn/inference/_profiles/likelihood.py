@@ -211,7 +211,7 @@ def profile_likelihood(
     table = fit.table(X, y, sample_weight)
     weight = fit.totals(table)[1]
     freed = {name: None for name in names if name != "alpha"}
-    best = fit.refit(table, warns=True, penalty=0, **freed)
+    best = fit.refit(table, warns=True, penalty=0, **freed or {"fixed": None})
     top, on_boundary = best.estimator.log_likelihood_, best.estimator.boundary_
     drop = stats.chi2.ppf(confidence, 1) / 2
     floor = top - _OVERSHOOT * max(drop, 2.0)

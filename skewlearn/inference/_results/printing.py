@@ -6,7 +6,7 @@ from textwrap import fill
 from typing import Any
 
 from ..._persistence import stamp, unstamp
-from ..._text import format_table, html_table
+from ..._text import format_table, html_table, one_line
 
 MODULE = "skewlearn.inference"
 
@@ -31,7 +31,9 @@ class Result(ABC):
 
     def __repr__(self) -> str:
         notes = [fill(f"Note: {note}", 80) for note in self.notes]
-        return "\n".join([*self._title(), format_table(self._cells()), *notes])
+        return "\n".join(
+            [*map(one_line, self._title()), format_table(self._cells()), *notes]
+        )
 
     def _repr_html_(self) -> str:
         title = "<br>".join(map(escape, self._title()))

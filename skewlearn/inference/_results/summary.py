@@ -139,7 +139,7 @@ def assemble(
         aic=2.0 * (estimator.n_parameters_ - log_likelihood),
         bic=estimator.n_parameters_ * math.log(weight) - 2.0 * log_likelihood,
         n_samples=weight,
-        notes=covariance.notes,
+        notes=covariance.notes + [f"In the fit, {note}." for note in estimator.notes_],
         _heading=f"{' '.join(repr(estimator).split())}, {source}",
         _rows=np.column_stack([layout.estimates, covariance.errors, intervals]),
     )

@@ -92,12 +92,13 @@ def expected_information(likelihood: Likelihood, design_moments: Array) -> Array
     last, n_design = point.dim - 1, point.n_design
     rows, columns = likelihood.covered
     responses = columns - n_design
-    axes, none = np.arange(point.dim), np.full(point.dim + len(free), -1)
+    axes = np.arange(point.dim)[likelihood.free_slant]
+    none = np.full(len(axes) + len(free), -1)
     size = np.select([responses < 0, responses < last], [0, 1], 2)
     factor = np.concatenate(
         [3 * (rows == last) + size, 6 + (axes == last), 8 + np.arange(len(free))]
     )
-    first = np.concatenate([rows, axes, none[point.dim :]])
+    first = np.concatenate([rows, axes, none[len(axes) :]])
     second = np.append(np.where(size == 1, responses, -1), none)
     design = np.append(np.where(size == 0, columns, -1), none)
     moments = _factor_moments(point.family, point.dim, point.alpha_star, free)

@@ -156,6 +156,8 @@ def graphical_model(
     source = "partial_correlation"
     if np.isnan(errors["normal"]).any():
         notes.append("No edge can be ruled out, so the graph is complete.")
+    elif fit.settings.symmetric:
+        errors["alpha"][:] = np.nan
     elif np.isnan(errors["alpha"]).any():
         source = "normal"
         notes = [

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -112,15 +113,16 @@ class Information:
     def __init__(self, fit: Fit, model: Model, expected: bool) -> None:
         point, data = fitted_point(fit, model), model.view()
         penalty = Penalty(fit.estimator.penalty_).in_weights_of(model.rows)
-        self.objective = model.objective(point, data, penalty, regular=True)
+        at = partial(
+            model.objective, data=data, penalty=penalty, held=model.held, regular=True
+        )
+        self.objective = at(point)
         here = self.objective(self.objective.start, 1 if expected else 2)
         self.gradient, self.matrix = here.gradient, here.information
         roughest, *finer = model.family.radial.smoothed()
         self.has_cusp, self.on_cusp = bool(finer), False
         if self.has_cusp and not expected:
-            rounded = model.objective(
-                point.with_radial(roughest), data, penalty, regular=True
-            )
+            rounded = at(point.with_radial(roughest))
             smooth = rounded(rounded.start, 2).information.diagonal()
             gaps = np.abs(self.matrix.diagonal() - smooth)
             self.on_cusp = bool(np.any(gaps > 0.1 * np.abs(smooth)))

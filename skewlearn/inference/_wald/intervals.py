@@ -106,6 +106,11 @@ def summary(
     covariance = estimate_covariance(
         layout, table, totals[0], expected=information == "expected"
     )
+    if totals[1] < fit.estimator.n_parameters_ and table.weights is not None:
+        covariance.notes.append(
+            f"The weights add up to {totals[1]:.3g}, and the errors are those of so "
+            "many rows. Weights count rows: rescale them to the size of the sample."
+        )
     intervals = _wald_intervals(layout, covariance.errors, confidence)
     source = f"{information} information"
     return assemble(layout, source, totals, covariance, intervals, confidence)

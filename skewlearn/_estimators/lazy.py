@@ -1,0 +1,171 @@
+"""Dask collections as arrays whose chunks are whole rows, and stay row for row."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._optional import require
+from .._typing import Array
+from .validation import check_table
+
+# The steps of Dask's shuffles that give rows in another order each time they run.
+_UNORDERED = "diskshuffle", "shuffle-transfer", "hash-join-transfer"
+
+
+def is_dask(table: Any) -> bool:
+    """Say whether a table is a Dask array, frame or series."""
+    return type(table).__module__.startswith("dask") and hasattr(table, "compute")
+
+
+def computed(values: Any) -> Any:
+    """Compute a Dask collection; return anything else as it is."""
+    return values.compute() if is_dask(values) else values
+
+
+def computed_together(*values: Any) -> tuple[Any, ...]:
+    """Compute any Dask collections among the values in one pass."""
+    is_lazy = any(map(is_dask, values))
+    return require("dask", "dask").compute(*values) if is_lazy else values
+
+
+def dask_array(table: Any, name: str, *, numeric: bool = True) -> Any:
+    """Return a Dask array with known chunks that are whole rows."""
+    if hasattr(table, "to_dask_array"):
+        if numeric:
+            frame = table if table.ndim == 2 else table.to_frame()
+            meta = dict.fromkeys(frame.columns, float)
+            frame = frame.map_partitions(_numeric_partition, name, meta=meta)
+            table = frame if table.ndim == 2 else frame.iloc[:, 0]
+        table = table.map_partitions(np.asarray)
+    if numeric and table.dtype.kind not in "biuf":
+        raise ValueError(f"{name} has dtype {table.dtype}. Convert it to numbers.")
+    return (
+        table.rechunk({1: -1}) if table.ndim == 2 and table.numblocks[1] > 1 else table
+    )
+
+
+def _numeric_partition(frame: Any, name: str) -> Any:
+    values = check_table(frame, name) if len(frame) else np.empty(frame.shape)
+    return type(frame)(values.astype(float), frame.index, frame.columns)
+
+
+def sized(array: Any) -> Any:
+    return array.copy().compute_chunk_sizes() if np.isnan(array.shape[0]) else array
+
+
+def lazily(function: Callable[..., Array], array: Any, dtype: Any = None) -> Any:
+    dtype = array.dtype if dtype is None else dtype
+    return array.map_blocks(function, meta=np.empty((0,) * array.ndim, dtype))
+
+
+def map_rows(function: Callable[..., Array], X: Any, *others: Any) -> Any:
+    """Apply a function of rows now, or lazily if X is a Dask array."""
+    if not is_dask(X):
+        return function(X, *others)
+    if others:
+        X = sized(X)
+    arrays = [X, *(aligned(other, X, "y") for other in others)]
+    probe = function(
+        *(np.zeros((1, *array.shape[1:]), array.dtype) for array in arrays)
+    )
+    axes = tuple(range(probe.ndim))
+    indexed = [
+        part
+        for number, array in enumerate(arrays, 1)
+        for part in (array, (0, -number)[: array.ndim])
+    ]
+    return require("dask.array", "dask").blockwise(
+        partial(_apply_to_chunk, function, probe[:0]),
+        axes,
+        *indexed,
+        new_axes={axis: probe.shape[axis] for axis in axes[1:]},
+        concatenate=True,
+        align_arrays=False,
+        meta=probe[:0],
+    )
+
+
+def _apply_to_chunk(
+    function: Callable[..., Array], empty: Array, *chunks: Array
+) -> Array:
+    return function(*chunks) if len(chunks[0]) else empty
+
+
+def aligned(column: Any, X: Any, name: str) -> Any:
+    """Return a per-row array, kept and chunked as X is."""
+    if is_dask(column):
+        column = sized(column) if is_dask(X) else computed(column)
+    if len(column) != len(X):
+        raise ValueError(
+            f"Found input variables with inconsistent numbers of samples: X has "
+            f"{len(X)} rows and {name} has {len(column)}. Pass one {name} for each row."
+        )
+    if not is_dask(X):
+        return column
+    chunks = (X.chunks[0], *column.shape[1:])
+    if is_dask(column):
+        return column if column.chunks[0] == X.chunks[0] else column.rechunk(chunks)
+    return require("dask.array", "dask").from_array(column, chunks)
+
+
+def _is_frame(table: Any) -> bool:
+    return is_dask(table) and hasattr(table, "to_dask_array")
+
+
+def _shuffles(table: Any) -> set[str]:
+    """Name the unordered shuffles that computing a table would run."""
+    if not is_dask(table):
+        return set()
+    graph = (table.optimize() if _is_frame(table) else table).__dask_graph__()
+    names = {str(key[0] if isinstance(key, tuple) else key) for key in graph}
+    return {name for name in names if any(step in name for step in _UNORDERED)}
+
+
+def _bundle(*partitions: Any) -> Any:
+    return require("pandas", "pandas").Series([partitions])
+
+
+def _unbundle(bundle: Any, place: int) -> Any:
+    return bundle.iloc[0][place]
+
+
+def _from_one_shuffle(frames: list[Any]) -> list[Any]:
+    """Return frames that are cut from one bundle, so that they share its shuffles.
+
+    Alone, each frame would be shuffled with only its own columns, in its own order.
+    """
+    dataframe = require("dask.dataframe", "dask")
+    options = {"enforce_metadata": False, "transform_divisions": False}
+    bundles = dataframe.map_partitions(
+        _bundle, *frames, meta=(None, object), align_dataframes=False, **options
+    )
+    metas = map(dataframe.utils.make_meta, frames)
+    return [
+        bundles.map_partitions(_unbundle, place, meta=meta, **options)
+        for place, meta in enumerate(metas)
+    ]
+
+
+def row_for_row(*tables: Any) -> tuple[Any, ...]:
+    """Return X, y and weights such that no shuffle can part a row from its own."""
+    given = [table for table in tables if not (table is None or np.isscalar(table))]
+    shuffles = [_shuffles(table) for table in given] if len(given) > 1 else []
+    if not any(shuffles):
+        return tables
+    counts = {len(own) for own in shuffles}
+    if all(map(_is_frame, given)) and len({frame.npartitions for frame in given}) == 1:
+        joined = _from_one_shuffle(given)
+        by_identity = dict(zip(map(id, given), joined, strict=True))
+        tables = tuple(by_identity.get(id(table), table) for table in tables)
+        shuffles = [_shuffles(frame) for frame in joined]
+    # A bundle of frames that were shuffled apart has more shuffles than any of them.
+    if all(own == shuffles[0] for own in shuffles) and counts == {len(shuffles[0])}:
+        return tables
+    raise ValueError(
+        "X, y and sample_weight cannot be kept row for row: they do not come from one "
+        "Dask shuffle (set_index, sort_values, merge), whose order differs on each "
+        "run. Pass columns of the same shuffled frame, or persist() it before you "
+        "split it."
+    )

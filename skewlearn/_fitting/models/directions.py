@@ -1,0 +1,75 @@
+"""Directions in which whitened rows, one to a column, have a short lower tail."""
+
+import numpy as np
+
+from ..._typing import Array
+from ..search import tuning
+
+
+def unit_rows(vectors: Array) -> Array:
+    return vectors / (np.sqrt((vectors * vectors).sum(axis=1)) + 1e-300)[:, None]
+
+
+def skewed_directions(z: Array, weights: Array | None) -> Array:
+    """Return distinct unit vectors along which whitened rows have a short lower tail.
+
+    The third moments and the most remote rows give seeds. Each then descends the mean
+    square of the part of the projection that lies below a threshold.
+    """
+    dim, size = z.shape
+    if dim == 1:
+        return np.array([[1.0], [-1.0]])
+    mass = np.full(size, 1.0 / size) if weights is None else weights / weights.sum()
+    weighted = (z * mass).T
+    distance = (z * z).sum(axis=0)
+    # Many rows leave fewer spurious directions to try.
+    remote = z[:, np.argsort(-distance)[: min(3 + dim, 10) if size < 1000 else 4]].T
+    seeds = unit_rows(np.vstack([distance @ weighted + 1e-12, remote, -remote]))
+    skewest = seeds[: 1 + len(remote)]
+    for _ in range(3):
+        skewest = unit_rows(np.square(skewest @ z) @ weighted + 0.2 * skewest)
+    directions = previous = np.vstack([skewest, seeds[1:]])
+    # A low threshold finds a hard edge; a high one, skewness in the body.
+    thresholds = np.where(np.arange(len(directions)) % 2, 1.3, 0.9)[:, None]
+    for _ in range(10):
+        shortfall = directions @ z
+        shortfall += thresholds
+        np.minimum(shortfall, 0.0, out=shortfall)
+        pull = shortfall @ weighted
+        pull -= (pull * directions).sum(axis=1)[:, None] * directions
+        moved = directions - (6.0 * thresholds) * pull + 0.5 * (directions - previous)
+        previous, directions = directions, unit_rows(moved)
+    directions = np.vstack([directions, skewest])
+    shortfall = np.minimum(directions @ z + 1.0, 0.0)
+    directions = directions[np.argsort(np.square(shortfall) @ mass)]
+    directions = directions[directions.any(axis=1)]
+    similar = directions @ directions.T > 0.9
+    kept: list[int] = []
+    for index, row in enumerate(similar.tolist()):
+        if not any(row[other] for other in kept):
+            kept.append(index)
+    return directions[kept[:8]]
+
+
+def nearest_planes(z: Array) -> list[tuple[Array, float]]:
+    """Return the normals and distances of the faces of the rows' hull nearest to 0.
+
+    At infinite skewness, the nearer the plane, the higher the likelihood. Many seeds
+    descend a soft maximum of the rows' depth, which hardens as they go.
+    """
+    seeds = z.T[np.linspace(0, z.shape[1] - 1, tuning.PLANE_SEEDS // 2).astype(int)]
+    normals = previous = unit_rows(np.vstack([seeds, -seeds]) + 1e-12)
+    for softness in np.geomspace(0.15, 0.003, tuning.PLANE_STEPS):
+        depths = normals @ z / -softness
+        depths -= depths.max(axis=1, keepdims=True)
+        shares = np.exp(np.maximum(depths, -40.0, out=depths), out=depths)
+        pull = shares @ z.T / shares.sum(axis=1, keepdims=True)
+        pull -= (pull * normals).sum(axis=1, keepdims=True) * normals
+        moved = normals + softness * pull + 0.7 * (normals - previous)
+        previous, normals = normals, unit_rows(moved)
+    gaps = -(normals @ z).min(axis=1)
+    kept: list[int] = []
+    for index in np.argsort(gaps):
+        if len(kept) < tuning.PLANES and (normals[kept] @ normals[index] < 0.995).all():
+            kept.append(index)
+    return [(normals[index], float(gaps[index])) for index in kept]

@@ -1,0 +1,64 @@
+"""What the search tells of a fit, beside its parameters."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ..data.ties import PileUp
+from ..models.base import DegenerateColumns, Model
+from ..models.parameters import Parameters
+from ..settings import Settings
+from ..solve.objective import P
+from ..solve.outcome import Status
+from ..solve.penalty import Penalty
+from . import tuning
+
+
+class BoundTail(NamedTuple):
+    """A tail parameter that ended on the heavy end of its range."""
+
+    name: str
+    value: float
+    is_sound: bool  # the family itself ends there, and the data hardly ask for more
+
+
+class Report(NamedTuple):
+    """How a fit went, in the caller's units."""
+
+    settings: Settings
+    log_likelihood: float
+    n_rows: float
+    n_parameters: int
+    status: Status
+    n_iter: int
+    boundary: bool
+    penalty: float
+    trace: Array
+    columns: DegenerateColumns
+    remedies: Sequence[str]  # what was done about a spike, in words
+    piles: Sequence[PileUp]
+    bound_tails: Sequence[BoundTail]
+
+
+def bound_tails(model: Model[P], point: P, parameters: Parameters) -> list[BoundTail]:
+    """Return the tail parameters that the likelihood presses against a lower bound."""
+    tail, found = model.tail, []
+    for place, (j, (lowest, _)) in enumerate(
+        zip(tail.indices, tail.ranges, strict=True)
+    ):
+        parameter = model.family.radial.parameters[j]
+        values = [law.family.radial.tail[j] for law in parameters.laws]
+        if parameter.heavier_below and min(values) <= lowest and model.frame.dim:
+            objective = model.objective(point, model.view(), Penalty(), held=model.held)
+            slopes = objective(objective.start, 1).gradient[objective.tail_part]
+            # A row's score in a tail coordinate has a spread of about 1.
+            pull = np.abs(slopes[place :: len(tail.indices)]).max()
+            is_mild = pull < tuning.MILD_PULL * math.sqrt(model.rows.size)
+            is_own_end = not parameter.admits(0.99 * lowest)
+            # Without outliers, their precision has no effect, wherever it is.
+            if pull > tuning.LEAST_PULL:
+                found.append(BoundTail(parameter.name, lowest, is_own_end and is_mild))
+    return found
