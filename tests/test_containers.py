@@ -203,3 +203,34 @@ def test_size_limits_come_before_any_work(call, monkeypatch):
     monkeypatch.setattr(base, "build_frame", None)  # the first step of every fit
     with pytest.raises(ValueError, match="limit is 1 GiB"):
         call()
+
+
+def unreadable(block_id=None):
+    raise AssertionError("a chunk was read")
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        SNIDensity().fit,
+        SkewMixture(n_components=2).fit,
+        SkewDiscriminant(SNIDensity(), pooled=False).fit,
+        MeasurementErrorModel().fit,
+        lambda X, y: compare_families(X),
+    ],
+)
+def test_size_limits_read_no_chunk(fit):
+    chunks = (10**5,) * 10, (3000,)
+    lazy = da.map_blocks(unreadable, chunks=chunks, meta=np.empty((0, 0)))
+    with pytest.raises(ValueError, match="limit is 1 GiB"):
+        fit(lazy, da.zeros(10**6, int, chunks=10**5))
+
+
+def test_arrow_columns_serve_as_targets_and_weights():
+    table = pa.Table.from_pandas(FRAME[:500])
+    for model, target in ((SkewRegressor, "y"), (SkewDiscriminant, "label")):
+        found = model().fit(table.select(["x"]), table[target], table["w"])
+        expected = model().fit(
+            FRAME[["x"]][:500], FRAME[target][:500], FRAME["w"][:500]
+        )
+        assert found.log_likelihood_ == pytest.approx(expected.log_likelihood_)

@@ -6,11 +6,13 @@ from numpy.testing import assert_allclose
 from sklearn.datasets import load_iris, load_wine
 from sklearn.ensemble import AdaBoostClassifier
 
-from skewlearn import SkewDiscriminant, SkewMixture, SkewNormalDensity
+from skewlearn import SkewDiscriminant, SkewMixture, SkewNormalDensity, inference
 from skewlearn.distributions import FiniteMixture, SkewNormal
+from skewlearn.exceptions import DegenerateDataWarning
+from skewlearn.model_selection import compare_families
 
 from .awkward import MODELS
-from .laws import NAMES, SNI_NAMES, make_density
+from .laws import NAMES, SNI_NAMES, make_density, make_law
 
 WINE, CULTIVAR = load_wine(return_X_y=True)
 CASES = [
@@ -89,3 +91,30 @@ def test_boosting_weights_keep_the_skewness():
     plain = SkewDiscriminant().fit(X, y)
     assert_allclose(boosted.estimators_[0].alpha_, plain.alpha_, rtol=1e-3)
     assert boosted.score(X, y) == plain.score(X, y) > 0.7
+
+
+def test_criteria_do_not_take_shares_for_one_row():
+    X, shares = WINE[:, [4]], np.full(len(WINE), 1 / len(WINE))
+    plain, weighted = (
+        compare_families(X, "aic", sample_weight=w) for w in (None, shares)
+    )
+    assert_allclose(weighted.to_frame()["aic"], plain.to_frame()["aic"])
+    with pytest.warns(DegenerateDataWarning, match="add up to 1"):
+        plain.best_estimator.bic(X, sample_weight=shares)
+
+
+@pytest.mark.parametrize("name", ["sn", "sni-t", "ssmn-contaminated"])
+@pytest.mark.parametrize(("unit", "origin"), [(1e-9, 0.0), (1e60, 0.0), (1.0, 1e7)])
+def test_inference_is_free_of_units(name, unit, origin):
+    def results(X):
+        fit = make_density(name).fit(X)
+        profile = inference.profile_likelihood(fit, X, parameter="alpha", grid=2)
+        return [
+            *profile.confidence_intervals["alpha"],
+            *inference.bootstrap(fit, X, n_resamples=5).standard_errors["alpha"],
+            *inference.outlier_scores(fit, X[:3], by="density").pvalues,
+            *inference.outlier_scores(fit, X[:3]).weights,
+        ]
+
+    X = make_law(name).rvs(300, 0)
+    assert_allclose(results(X * unit + origin), results(X), rtol=3e-3)

@@ -11,7 +11,9 @@ from sklearn.base import BaseEstimator, DensityMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._fitting.data.design import Design
+from .._fitting.data.limits import check_memory
 from .._fitting.data.rows import Block, Rows
+from .._fitting.likelihoods.linear import check_information_size
 from .._fitting.models.base import Model
 from .._fitting.models.parameters import Direct, Parameters
 from .._fitting.search.policy import fit_model
@@ -20,10 +22,11 @@ from .._fitting.settings import Settings
 from .._fitting.solve.outcome import Status
 from .._persistence import stamp, unstamp
 from .._typing import Array, Seed
+from ..exceptions import DegenerateDataWarning
 from .cautions import cautions_about, notes_about, warn
 from .lazy import map_rows, row_for_row
 from .quantities import Form, Quantities
-from .tables import Table, check_features, unlabelled_block
+from .tables import Table, check_features, most_directions, unlabelled_block
 from .validation import check_number
 
 
@@ -103,7 +106,10 @@ class SkewEstimator(BaseEstimator):
             for name in filter(_is_fitted_name, before):
                 del state[name]
             settings = self._settings()
-            table = self._table(X, y, sample_weight, reset=True)
+            X, y, weights = self._checked(X, y, sample_weight, reset=True)
+            check_memory(X.shape[1] + 1, f"A fit with {X.shape[1]} columns")
+            self._check_size(X, y, settings)
+            table = Table.of(X, y, weights)
             earlier = earlier if settings.warm_start else None
             for caution in self._fit_table(table, settings, earlier):
                 warn(caution)
@@ -113,11 +119,21 @@ class SkewEstimator(BaseEstimator):
             raise
         return self
 
-    def _table(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Table:
-        """Check the data of a fit or a score."""
-        X, y, weights = row_for_row(X, y if self._takes_y else None, sample_weight)
-        X = check_features(self, X, reset=reset)
-        return Table.of(X, self._check_y(y, reset), weights)
+    def _checked(self, X: Any, y: Any, weights: Any, *, reset: bool) -> tuple[Any, ...]:
+        """Check X and y, with no pass over a Dask collection."""
+        X, y, weights = row_for_row(X, y if self._takes_y else None, weights)
+        return check_features(self, X, reset=reset), self._check_y(y, reset), weights
+
+    def _table(self, X: Any, y: Any, sample_weight: Any) -> Table:
+        """Check data against those of the fit."""
+        return Table.of(*self._checked(X, y, sample_weight, reset=False))
+
+    def _check_size(
+        self, X: Any, y: Any, settings: Settings, n_design: int = 1
+    ) -> None:
+        """Refuse, before any work, a law of X that would not fit in memory."""
+        if settings.em or not settings.family.has_profile:
+            check_information_size(most_directions(X), n_design, settings.em)
 
     def _check_y(self, y: Any, reset: bool) -> Any:
         return None
@@ -240,6 +256,16 @@ class SkewEstimator(BaseEstimator):
         """Return what each row of a checked table adds to the log-likelihood."""
         return self.distribution_.logpdf(X)
 
+    def _criterion_totals(self, X: Any, y: Any, weights: Any) -> tuple[float, float]:
+        total, weight = total_log_likelihood(self, X, y, weights)
+        if weights is not None and weight < 2:
+            message = (
+                f"The weights add up to {weight:.3g}, so AIC and BIC are those of so "
+                "many rows. Weights count rows: rescale them to the size of the sample."
+            )
+            warn(DegenerateDataWarning(message))
+        return total, weight
+
     def aic(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
         """Return Akaike's information criterion, 2k − 2 log L; lower is better.
 
@@ -257,7 +283,7 @@ class SkewEstimator(BaseEstimator):
         float
             The criterion.
         """
-        total, _ = total_log_likelihood(self, X, y, sample_weight)
+        total, _ = self._criterion_totals(X, y, sample_weight)
         return 2.0 * (self.n_parameters_ - total)
 
     def bic(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
@@ -277,7 +303,7 @@ class SkewEstimator(BaseEstimator):
         float
             The criterion.
         """
-        total, weight = total_log_likelihood(self, X, y, sample_weight)
+        total, weight = self._criterion_totals(X, y, sample_weight)
         return self.n_parameters_ * math.log(weight) - 2.0 * total
 
     def __getstate__(self) -> dict[str, Any]:
@@ -298,7 +324,7 @@ def total_log_likelihood(
     estimator: SkewEstimator, X: Any, y: Any, sample_weight: Any
 ) -> tuple[float, float]:
     """Return the log-likelihood of the data, and their total weight."""
-    table = estimator._table(X, y, sample_weight, reset=False)
+    table = estimator._table(X, y, sample_weight)
     return table.weighted_total(estimator._row_log_likelihoods)
 
 

@@ -27,7 +27,7 @@ from .base import Assignment, Structure
 from .cautions import cautions_about, warn
 from .composite import CompositeEstimator
 from .densities import SkewDensity
-from .lazy import map_rows
+from .lazy import is_dask, map_rows
 from .mixture import SkewMixture
 from .posterior import log_posteriors
 from .quantities import Form, Quantities
@@ -176,6 +176,14 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
             )
         check_choice(self.rule, "rule", ("likelihood", "fisher"))
         return settings
+
+    def _check_size(
+        self, X: Any, y: Any, settings: Settings, n_design: int = 1
+    ) -> None:
+        if not (is_dask(X) or is_dask(y)):
+            counts = np.unique(y, return_counts=True)[1]
+            X, n_design = (X, len(counts)) if self.pooled else (X[: counts.max()], 1)
+        self._density()._check_size(X, None, settings, n_design)
 
     def _to_block(self) -> Callable[[Table], Block]:
         return partial(_pooled_block, self.classes_)
@@ -453,7 +461,7 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the weighted share of the rows of X that are predicted as y."""
-        table = self._table(X, y, sample_weight, reset=False)
+        table = self._table(X, y, sample_weight)
         label = partial(_most_probable, self.classes_)
         y, predicted, weights = table.gathered(partial(_compose, label, self._rule()))
         return float(accuracy_score(y, predicted, sample_weight=weights))

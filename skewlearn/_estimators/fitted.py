@@ -123,7 +123,7 @@ class Fit:
 
     def table(self, X: Any, y: Any, sample_weight: Any) -> Table:
         """Check data as the estimator's own methods do."""
-        return self.estimator._table(X, y, sample_weight, reset=False)
+        return self.estimator._table(X, y, sample_weight)
 
     def totals(self, table: Table) -> tuple[float, float]:
         """Return the log-likelihood of a table, and its total weight."""

@@ -10,6 +10,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from .._families import SNIFamily
 from .._fitting.data.rows import Rows
+from .._fitting.likelihoods.linear import check_information_size
 from .._fitting.models.base import Model
 from .._fitting.models.factor import FactorModel
 from .._fitting.models.parameters import Direct, Parameters
@@ -137,12 +138,17 @@ class MeasurementErrorModel(
             )
         return replace(settings, warm_start=False)
 
-    def _model(self, rows: Rows, settings: Settings) -> Model:
-        if self.n_features_in_ < 2:
+    def _check_size(
+        self, X: Any, y: Any, settings: Settings, n_design: int = 1
+    ) -> None:
+        if X.shape[1] < 2:
             raise ValueError(
                 "The model is not identified from 1 feature(s): one instrument cannot "
                 "tell the quantity from its error. Pass at least two, better three."
             )
+        check_information_size(X.shape[1], 1, whole=True)
+
+    def _model(self, rows: Rows, settings: Settings) -> Model:
         return FactorModel(rows, settings, self._reference_index())
 
     def _cautions(self, report: Report) -> list[Warning]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._fitting.data.rows import Rows
+from .._fitting.likelihoods.linear import check_information_size
 from .._fitting.models.base import Model
 from .._fitting.models.mixture import MixtureModel
 from .._fitting.models.parameters import Direct, Parameters
@@ -23,7 +24,7 @@ from .densities import SkewDensity
 from .lazy import is_dask, map_rows
 from .posterior import log_posteriors
 from .quantities import Form, Quantities, Quantity, stacked
-from .tables import Table, check_features
+from .tables import Table, check_features, most_directions
 from .validation import check_flag, check_number
 
 # Clusterings depend on the order of the rows, and sorting so many costs little beside
@@ -110,17 +111,27 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
             seed=settings.seed if seed is None else seed,
         )
 
-    def _table(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Table:
-        table = super()._table(X, y, sample_weight, reset=reset)
+    def _check_size(
+        self, X: Any, y: Any, settings: Settings, n_design: int = 1
+    ) -> None:
+        if self.n_components == 1:
+            super()._check_size(X, y, settings)
+        else:
+            check_information_size(
+                most_directions(X), 1, settings.em, self.n_components
+            )
+
+    def _fit_table(
+        self, table: Table, settings: Settings, earlier: Any
+    ) -> list[Warning]:
         weights = table.weights
         is_counted = weights is not None and not is_dask(weights)
-        count = max(len(table.X), weights.sum() if is_counted else 0)
-        if reset and count < self.n_components:
+        if max(len(table.X), weights.sum() if is_counted else 0) < self.n_components:
             raise ValueError(
                 f"n_components={self.n_components} is more than the n_samples="
                 f"{len(table.X)} rows of X. Use fewer components."
             )
-        return table
+        return super()._fit_table(table, settings, earlier)
 
     def _model(self, rows: Rows, settings: Settings) -> Model:
         if self.n_components == 1:

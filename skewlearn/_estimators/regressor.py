@@ -28,7 +28,7 @@ from .densities import SkewDensity
 from .lazy import map_rows
 from .predictive import Uncertainty, shifted
 from .quantities import Form, Quantities, Quantity
-from .tables import Table, check_features, check_responses
+from .tables import Table, check_features, check_responses, most_directions
 from .validation import check_flag, check_number, column_names
 
 _LEVERAGE = "origin", "basis", "n_rows"
@@ -163,6 +163,11 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         check_flag(self.fit_intercept, "fit_intercept")
         return super()._settings()
 
+    def _check_size(
+        self, X: Any, y: Any, settings: Settings, n_design: int = 1
+    ) -> None:
+        super()._check_size(y, None, settings, 1 + most_directions(X))
+
     def _to_block(self) -> Callable[[Table], Block]:
         return _regression_block
 
@@ -284,7 +289,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the weighted R² of the predictions for X, averaged over responses."""
-        table = self._table(X, y, sample_weight, reset=False)
+        table = self._table(X, y, sample_weight)
         y, predicted, weights = table.gathered(self._predictor())
         return float(r2_score(y, predicted, sample_weight=weights))
 
@@ -303,7 +308,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         ndarray of shape (n_samples,)
             The log-densities.
         """
-        table = self._table(X, y, None, reset=False)
+        table = self._table(X, y, None)
         return map_rows(self._as_fitted()._row_log_likelihoods, table.X, table.y)
 
     def predict_quantiles(

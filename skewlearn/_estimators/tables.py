@@ -244,6 +244,11 @@ def _weighted_total(
     return values @ table.weights, table.weights.sum()
 
 
+def most_directions(X: Any) -> int:
+    """Return in how many directions the rows can vary; a lazy length counts as long."""
+    return int(np.nanmin(X.shape)) if X.ndim == 2 else 1
+
+
 def unlabelled_block(table: Table) -> Block:
     """Take the features as the response, with no covariates."""
     return Block(table.X, weights=table.weights)

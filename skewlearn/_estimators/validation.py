@@ -135,7 +135,7 @@ def check_table(table: Any, name: str = "X", *, allow_1d: bool = False) -> Array
             table = unmasked(table)
         elif isinstance(table, (list, tuple)) and any(map(np.ma.isMA, table)):
             table = unmasked(np.ma.array(table))
-        elif allow_1d and hasattr(table, "to_numpy") and len(table.shape) == 1:
+        elif allow_1d and hasattr(table, "to_numpy") and np.ndim(table) == 1:
             table = _numeric_column(table, "the column", name)
         try:
             table = check_array(

@@ -19,9 +19,11 @@ from .._estimators.densities import (
     SNIDensity,
     SSMNDensity,
 )
-from .._estimators.lazy import computed_together, row_for_row
+from .._estimators.lazy import computed_together, is_dask, row_for_row
+from .._estimators.tables import most_directions
 from .._estimators.validation import check_choice, check_table, check_weights
 from .._families import TAILED
+from .._fitting.data.rows import Block, Census
 from .._fitting.likelihoods.linear import check_information_size
 from .._optional import require
 from .._persistence import public
@@ -149,7 +151,8 @@ def compare_families(
         is the criterion. A number (5 by default) gives folds shuffled with a fixed
         seed.
     sample_weight : array-like of shape (n_samples,), optional
-        How many times each row counts.
+        How many times each row counts. Weights too small to be counts, such as those
+        that sum to 1, are first scaled up to (Σw)² / Σw² rows.
     n_jobs : int, optional
         How many models to fit at once.
 
@@ -167,12 +170,16 @@ def compare_families(
     'normal'
     """
     check_choice(criterion, "criterion", ("bic", "aic", "held_out"))
+    if is_dask(X):
+        check_information_size(np.shape(X)[-1], 1, whole=False)
     X, sample_weight = computed_together(*row_for_row(X, sample_weight))
     values = check_table(X)
-    check_information_size(min(values.shape), 1, whole=False)
+    check_information_size(most_directions(values), 1, whole=False)
     weights = check_weights(
         1.0 if sample_weight is None else sample_weight, len(values)
     )
+    assert weights is not None
+    weights = weights / min(Census.of(Block(values, weights=weights)).unit, 1.0)
     splits = []
     if cv is not None or criterion == "held_out":
         folds = 5 if cv is None else cv

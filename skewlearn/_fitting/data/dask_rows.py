@@ -14,10 +14,6 @@ _RESERVOIR = 20_000
 _FAN_IN = 32
 
 
-def _survey(block: Block) -> tuple[float, ...]:
-    return *Census.of(block), block.response.shape[1], block.n_covariates
-
-
 def _chunk_total(
     function: Callable[[Block], Totals], block: Block, unit: float
 ) -> Totals:
@@ -48,11 +44,10 @@ class DaskRows(Rows):
     def __init__(self, chunks: list[Any]) -> None:
         self.dask = require("dask", "dask")
         self.delay = self.dask.delayed
-        surveys = np.array(self.dask.compute(*map(self.delay(_survey), chunks)))
-        self.n_responses, self.n_covariates = map(int, surveys[0, 3:])
+        surveys = np.array(self.dask.compute(*map(self.delay(Census.of), chunks)))
         occupied = np.flatnonzero(surveys[:, 0])
         self.chunks = [chunks[k] for k in occupied]
-        counts, self.masses, typical = surveys[occupied, :3].T
+        counts, self.masses, typical = surveys[occupied].T
         total = float(self.masses.sum())
         census = Census(
             int(counts.sum()), total, float(typical @ (self.masses / total))

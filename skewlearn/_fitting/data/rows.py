@@ -192,8 +192,6 @@ class Rows(ABC):
     size: float
     unit: float
     n_stored: int
-    n_responses: int
-    n_covariates: int
     pool: Executor | None = None
     block_size: int = SMALL
 
@@ -238,10 +236,6 @@ class LocalRows(Rows):
         if block.weights is not None and self.unit != 1.0:
             block = block.reweighted(block.weights / self.unit)
         self.block, self.size, self.pool = block, census.total / self.unit, pool
-        self.n_responses, self.n_covariates = (
-            block.response.shape[1],
-            block.n_covariates,
-        )
         self.block_size = block_size or block.block_size()
 
     def total(self, function: Callable[[Block], Totals]) -> Totals:

@@ -71,7 +71,7 @@ def critical_tail_index(rows: Rows, n_design: int) -> float:
     sample, fitted = rows.sample(_SAMPLE), min((n_design - 1) / rows.size, 0.999)
     ordered = np.sort(sample.response, axis=0)
     if sample.weights is None and not (ordered[1:] == ordered[:-1]).any():
-        return rows.n_responses * fitted / (1.0 - fitted)
+        return len(ordered.T) * fitted / (1.0 - fitted)
     parts = [sample]
     if sample.covariates is not None and sample.n_classes:
         codes = sample.covariates

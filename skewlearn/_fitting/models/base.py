@@ -13,7 +13,6 @@ from ..data.design import Design
 from ..data.frame import build_frame
 from ..data.rows import Rows
 from ..data.views import Sample, View, sample_view, view
-from ..likelihoods.linear import check_information_size
 from ..likelihoods.tail import FreeTail
 from ..search import tuning
 from ..settings import Settings
@@ -54,7 +53,7 @@ class Model(ABC, Generic[P]):
 
     def __init__(self, rows: Rows, settings: Settings, intercept: bool = True) -> None:
         self.rows, self.settings, self.family = rows, settings, settings.family
-        self.check_size()
+        self.intercept = intercept
         self.held = range(self.n_laws if settings.symmetric else 0)  # at α = 0
         self.frame = build_frame(
             rows,
@@ -104,12 +103,6 @@ class Model(ABC, Generic[P]):
         """Invert `export`; None for parameters that do not fit these rows."""
 
     # The rows
-
-    def check_size(self) -> None:
-        """Refuse, before any work, a request that would not fit in memory."""
-        rows = self.rows
-        dim, n_design = min(rows.n_responses, rows.n_stored), 1 + rows.n_covariates
-        check_information_size(dim, n_design, self.settings.em, self.n_laws)
 
     def view(self, size: int | None = None) -> View:
         """View all rows, or about ``size`` of them."""

@@ -10,7 +10,6 @@ from ..._typing import Array
 from ..data.rows import Rows
 from ..data.views import Sample, View
 from ..likelihoods.factor import Factor, FactorLikelihood
-from ..likelihoods.linear import check_information_size
 from ..search import tuning
 from ..settings import Settings
 from ..solve.objective import Objective
@@ -51,9 +50,6 @@ class FactorModel(Model[Factor]):
     @property
     def n_parameters(self) -> int:
         return 3 * self.frame.n_responses + (not self.held) + len(self.tail.indices)
-
-    def check_size(self) -> None:
-        check_information_size(self.rows.n_responses, 1, whole=True)
 
     def layer_rows(self, point: Factor) -> float:
         """The errors round off the latent law's edge, so no row falls behind it."""

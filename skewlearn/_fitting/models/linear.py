@@ -11,14 +11,12 @@ import numpy as np
 from ..._families import Family
 from ..._typing import Array
 from ..data.design import Design
-from ..data.rows import Rows
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
 from ..likelihoods.groups import ImaginaryRow
 from ..likelihoods.linear import Likelihood
 from ..likelihoods.whole import whole_log_likelihood
 from ..search import tuning
-from ..settings import Settings
 from ..solve.objective import Objective
 from ..solve.penalty import Penalty
 from .base import WIDENED, Model, Starts
@@ -35,10 +33,6 @@ class LinearModel(Model[Canonical]):
 
     prior: tuple[ImaginaryRow, ...] = ()
     _screening: Screening | None = None
-
-    def __init__(self, rows: Rows, settings: Settings, intercept: bool = True) -> None:
-        super().__init__(rows, settings, intercept)
-        self.intercept = intercept
 
     @property
     def n_parameters(self) -> int:
@@ -79,11 +73,10 @@ class LinearModel(Model[Canonical]):
         return self._screen(sample).nearest_edges()
 
     def solution(self) -> Canonical | None:
-        return None if self.frame.dim else self.least_squares()
-
-    def least_squares(self) -> Canonical:
-        """Return the frame itself as a fit, with no skewness."""
+        """Return the frame itself, if it is flat, or the law is the normal."""
         frame = self.frame
+        if frame.dim and not (self.held and self.family.has_profile):
+            return None
         matrix = np.eye(frame.dim, len(frame.matrix), frame.n_design)
         return Canonical(self.family, matrix, 0.0)
 
@@ -155,16 +148,6 @@ class LinearModel(Model[Canonical]):
         law = parameters.laws[0]
         law = replace(law, family=self.tail.resume(self.family, law.family))
         return to_canonical(self.frame, law, parameters.arrays.get("slopes"))
-
-
-class NormalModel(LinearModel):
-    """A normal law, for which the frame itself is the fit."""
-
-    def check_size(self) -> None:
-        """It needs no information matrix."""
-
-    def solution(self) -> Canonical:
-        return self.least_squares()
 
 
 def _tail_gap(one: Family, other: Family) -> float:

@@ -13,7 +13,7 @@ from ..likelihoods.skew_normal import SkewNormalProfile
 from ..settings import Settings
 from ..solve.objective import Objective
 from ..solve.penalty import Penalty
-from .linear import LinearModel, NormalModel
+from .linear import LinearModel
 from .screening import whitening
 
 
@@ -27,10 +27,6 @@ class ProfiledModel(LinearModel):
     """It climbs with one unknown for each column, on exactly whitened rows."""
 
     has_cheap_passes = True
-
-    def check_size(self) -> None:
-        if self.settings.em:
-            super().check_size()
 
     def widened(self) -> None:  # type: ignore[override]
         """Its scale is a closed form, which cannot collapse."""
@@ -73,7 +69,5 @@ class ProfiledModel(LinearModel):
 
 def linear_model(rows: Rows, settings: Settings, intercept: bool = True) -> LinearModel:
     """Return the linear model, with the short cut if the family offers it."""
-    kind = LinearModel
-    if settings.family.has_profile:
-        kind = NormalModel if settings.symmetric else ProfiledModel
+    kind = ProfiledModel if settings.family.has_profile else LinearModel
     return kind(rows, settings, intercept)

@@ -21,7 +21,7 @@ from ..._fitting.data.views import Sample, gram, weighted_sum
 from ..._fitting.likelihoods.canonical import Canonical
 from ..._fitting.likelihoods.linear import Likelihood
 from ..._fitting.likelihoods.tail import FreeTail
-from ..._fitting.models.linear import NormalModel
+from ..._fitting.models.base import Model
 from ..._fitting.models.parameters import Parameters
 from ..._fitting.models.skew_normal import linear_model
 from ..._fitting.search.policy import fit_model
@@ -35,8 +35,8 @@ from .._wald.expected import expected_information
 from .result import HypothesisTest, check_resamples, choose_resamples, conclude
 
 
-def _normal(rows: Rows) -> NormalModel:
-    return NormalModel(rows, Settings(SKEW_NORMAL, symmetric=True))
+def _normal(rows: Rows) -> Model:
+    return linear_model(rows, Settings(SKEW_NORMAL, symmetric=True))
 
 
 def _third_moments(u: Array, weights: Array | None) -> Totals:
@@ -48,14 +48,14 @@ def _fourth_moment(u: Array, weights: Array | None) -> Totals:
     return Totals((weighted_sum(np.square(np.square(u[1:]).sum(axis=0)), weights),))
 
 
-def _mardia_skewness(null: NormalModel) -> float:
+def _mardia_skewness(null: Model) -> float:
     """Return n b₁ / 6."""
     rows = null.rows
     moments = null.view().total(_third_moments).sums[0] / rows.size
     return rows.weight * float(np.square(moments).sum()) / 6.0
 
 
-def _mardia_kurtosis(null: NormalModel) -> float:
+def _mardia_kurtosis(null: Model) -> float:
     """Return the square of b₂, standardised by its exact mean and variance."""
     frame, rows = null.frame, null.rows
     n, p = rows.weight, frame.dim
@@ -66,20 +66,20 @@ def _mardia_kurtosis(null: NormalModel) -> float:
     return float((kurtosis - mean) ** 2 / variance)
 
 
-def _mardia(null: NormalModel) -> float:
+def _mardia(null: Model) -> float:
     return _mardia_skewness(null) + _mardia_kurtosis(null)
 
 
-def _plain_fit(family: Family, null: NormalModel) -> tuple[Parameters, Report]:
+def _plain_fit(family: Family, null: Model) -> tuple[Parameters, Report]:
     return fit_model(linear_model(null.rows, Settings(family, penalty=0.0)))
 
 
-def _likelihood_ratio(family: Family, null: NormalModel) -> float:
+def _likelihood_ratio(family: Family, null: Model) -> float:
     skewed, normal = _plain_fit(family, null)[1], fit_model(null)[1]
     return 2.0 * max(skewed.log_likelihood - normal.log_likelihood, 0.0)
 
 
-def _wald(null: NormalModel) -> float:
+def _wald(null: Model) -> float:
     """Return Mondal's η'V⁻¹η, in canonical form: there η is δ along the last axis."""
     law, dim = _plain_fit(MODIFIED_SKEW_NORMAL, null)[0].laws[0], null.frame.dim
     alpha_star = math.hypot(*law.factorised().slant)
@@ -110,7 +110,7 @@ def _cube_order(dim: int) -> int:
 @dataclass(frozen=True)
 class _Method:
     name: str
-    statistic: Callable[[NormalModel], float]
+    statistic: Callable[[Model], float]
     df: Callable[[int], int]
     # From this many columns on, χ² is far off. Below that it is a little liberal.
     fails_from: int | None = None
@@ -150,7 +150,7 @@ def _as_columns(X: Any) -> Any:
     return X.to_frame() if hasattr(X, "to_frame") else X[:, None]
 
 
-def _check_rows(null: NormalModel, names: Any) -> None:
+def _check_rows(null: Model, names: Any) -> None:
     frame, weight = null.frame, null.rows.weight
     if weight < frame.n_responses + 3:
         raise ValueError(

@@ -17,9 +17,9 @@ from .information import CUSP, Information, NoStandardErrors, SingularLaw, diffe
 _LARGEST_GAIN = 0.05
 
 _BOUNDARY = (
-    "the likelihood has its supremum on the boundary, at infinite skewness, where the "
-    "estimates are not normal. Use profile_likelihood for the skewness, or fit with a "
-    "penalty such as penalty=1."
+    "the likelihood has its supremum on or near the boundary of infinite skewness, "
+    "where the estimates are not normal. Use profile_likelihood for the skewness, or "
+    "fit with a fixed penalty such as penalty=1."
 )
 _OTHER_DATA = (
     "the estimates do not maximise the likelihood of these data. Pass the rows and the "
