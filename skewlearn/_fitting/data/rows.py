@@ -47,6 +47,14 @@ def strata(size: int) -> Array:
     return (np.arange(size) + np.random.default_rng(0).random(size)) / size
 
 
+def _take(part: Array | None, rows: slice | Array) -> Any:
+    if part is None:
+        return None
+    if isinstance(rows, slice) or rows.dtype == bool or not part.flags.c_contiguous:
+        return part[rows]
+    return part.take(rows, axis=0)  # several times as fast as indexing
+
+
 @dataclass(frozen=True)
 class Block:
     """Rows in memory, of any real dtype.
@@ -77,11 +85,10 @@ class Block:
 
     def take(self, rows: slice | Array) -> "Block":
         """Select rows."""
-        covariates, weights = (
-            None if part is None else part[rows]
-            for part in (self.covariates, self.weights)
+        response, covariates, weights = (
+            _take(part, rows) for part in (self.response, self.covariates, self.weights)
         )
-        return Block(self.response[rows], covariates, weights, self.n_classes)
+        return Block(response, covariates, weights, self.n_classes)
 
     def reweighted(self, weights: Array | None) -> "Block":
         """Replace the weights."""

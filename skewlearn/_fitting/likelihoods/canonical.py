@@ -15,7 +15,9 @@ def reflection(direction: Array) -> Array:
     sign = math.copysign(1.0, direction[-1])
     normal = direction.copy()
     normal[-1] += sign
-    return sign * (normal * (normal / abs(normal[-1]))[:, None] - np.eye(len(normal)))
+    matrix = normal * (normal * (sign / abs(normal[-1])))[:, None]
+    matrix.flat[:: len(normal) + 1] -= sign
+    return matrix
 
 
 @dataclass(frozen=True, slots=True)

@@ -31,7 +31,7 @@ def _link_sums(theta: Array, order: int, u: Array, weights: Array | None) -> Tot
         derivatives = [derivative * weights for derivative in derivatives]
     hessian = gram(u, derivatives[1]) if order > 1 else 0.0
     sums = weighted_sum(value, weights), weighted_sum(u, derivatives[0]), hessian
-    return Totals(sums, least=a.min())
+    return Totals(sums, least=a[a.argmin()])
 
 
 class SkewNormalProfile(Objective[Canonical]):

@@ -132,6 +132,8 @@ class Model(ABC, Generic[P]):
         """Return the smoothed family, at each distinct starting value of its tail."""
         radial = self.family.radial
         family = self.family.with_radial(radial.smoothed()[0])
+        if not self.tail.indices:
+            return [family]
         tails = [*radial.starts, *radial.outlier_starts(self.frame.reach)]
         return list(dict.fromkeys(self.tail.adopt(family, tail) for tail in tails))
 

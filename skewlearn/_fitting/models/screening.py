@@ -124,9 +124,9 @@ class Screening:
         level = self.constant @ sample.values
         last = (along[:, None] + self.shifts[..., None] * level) / widths[..., None]
         across = np.maximum(distance - along * along, 0.0) / scale**2
-        kernel = family.log_kernel(
-            last * last + across[:, None], _SCORED_LEVELS * last, self.dim
-        )
+        distances, tilts = last * last + across[:, None], _SCORED_LEVELS * last
+        kernel = family.terms(distances.ravel(), tilts.ravel(), self.dim).value
+        kernel = kernel.reshape(last.shape)
         log_det = np.log(widths) + (self.dim - 1) * math.log(scale)
         return np.fmax(sample.size * (sample.mean(kernel) - log_det), -1e300)
 

@@ -66,7 +66,7 @@ class Search(Generic[P]):
             self.runaways = [outcome.point]
             return outcome
         outcome = self._sharpen(climber, outcome)
-        return replace(outcome, n_iter=max(outcome.n_iter, n_iter))
+        return outcome if n_iter <= outcome.n_iter else replace(outcome, n_iter=n_iter)
 
     def _sample(self, size: int) -> Sample:
         if 2 * size < self.rows.n_stored:

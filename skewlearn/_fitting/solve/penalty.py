@@ -1,7 +1,7 @@
 """What is subtracted from the log-likelihood."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,11 +24,11 @@ class Penalty:
     def in_weights_of(self, rows: Rows) -> "Penalty":
         """Scale down as huge weights were, with a cap where α is already 0."""
         skewness = self.skewness / max(rows.unit, 1.0)
-        return replace(self, skewness=min(skewness, 1e6 * rows.size))
+        return Penalty(min(skewness, 1e6 * rows.size))
 
     def on_share(self, share: float, at_least: float = 0.0) -> "Penalty":
         """Return the penalty that weighs on a share of the rows as this does on all."""
-        return replace(self, skewness=max(self.skewness * share, at_least))
+        return Penalty(max(self.skewness * share, at_least))
 
     def cost(self, squared: float) -> float:
         """Return the penalty at α*² = ``squared``."""
