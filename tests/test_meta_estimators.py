@@ -206,6 +206,8 @@ def test_a_class_of_no_weight_keeps_its_label(pooled, rule):
     assert len(model.distributions_) == len(model.location_) == len(model.priors_) == 3
     expected = np.pad(without.predict_proba(IRIS), ((0, 0), (1, 0)))
     assert_allclose(model.predict_proba(IRIS), expected, atol=1e-9)
+    with pytest.raises(ValueError, match="label 0"):
+        model.aic(IRIS, SPECIES)
     for infer in (summary, lambda *data, **kw: bootstrap(*data, n_resamples=3, **kw)):
         found = infer(model, IRIS, SPECIES, sample_weight=weights)
         assert_allclose(

@@ -6,9 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from skewlearn._estimators.base import DensityEstimator, Structure
+from skewlearn._estimators.base import DensityEstimator
 from skewlearn._estimators.composite import CompositeEstimator
 from skewlearn._estimators.quantities import Quantity
+from skewlearn._estimators.structure import Structure
 from skewlearn._fitting.likelihoods.canonical import Canonical
 from skewlearn._fitting.likelihoods.linear import Likelihood
 from skewlearn._fitting.models.base import Model, Starts

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,47 +23,11 @@ from .._persistence import stamp, unstamp
 from .._typing import Array, Seed
 from ..exceptions import DegenerateDataWarning
 from .cautions import cautions_about, notes_about, warn
-from .lazy import map_rows, row_for_row
+from .lazy import computed_together, dask_array, is_dask, map_rows, row_for_row
 from .quantities import Form, Quantities
+from .structure import Assignment, DesignRoles, Structure
 from .tables import Table, check_features, most_directions, unlabelled_block
-from .validation import check_number
-
-
-@dataclass(frozen=True)
-class Structure:
-    """What a model says of the rows, apart from its family of laws."""
-
-    target: str = "rows"  # or "responses", or "classes"
-    intercept: bool = True
-    pooled: bool = True
-    n_components: int = 1
-    shared_tail: bool = True  # by the components
-    constraint: str = ""  # the name of a model whose one law is not free
-
-    @property
-    def has_one_tail(self) -> bool:
-        """Whether each tail parameter has a single value."""
-        return self.pooled and self.shared_tail
-
-    @property
-    def is_linear(self) -> bool:
-        """Whether there is one free law, whose location may depend on the row."""
-        return self.pooled and self.n_components == 1 and not self.constraint
-
-
-class Assignment(NamedTuple):
-    """A law, the rows that follow it, and their values less any covariates' part."""
-
-    law: Any
-    rows: Array
-    values: Array
-
-
-class DesignRoles(NamedTuple):
-    """Entries of the reported arrays, as an index by name."""
-
-    unidentified: dict[str, Any]  # the covariates cannot tell them apart
-    locating: dict[str, Any]  # they play the part of the location
+from .validation import check_number, check_weights
 
 
 class SkewEstimator(BaseEstimator):
@@ -128,12 +91,13 @@ class SkewEstimator(BaseEstimator):
         """Check data against those of the fit."""
         return Table.of(*self._checked(X, y, sample_weight, reset=False))
 
-    def _check_size(
-        self, X: Any, y: Any, settings: Settings, n_design: int = 1
-    ) -> None:
-        """Refuse, before any work, a law of X that would not fit in memory."""
+    def _check_size(self, X: Any, y: Any, settings: Settings) -> None:
+        """Refuse, before any work, a request that would not fit in memory."""
+        self._check_laws(most_directions(X), 1, settings)
+
+    def _check_laws(self, dim: int, n_design: int, settings: Settings) -> None:
         if settings.em or not settings.family.has_profile:
-            check_information_size(most_directions(X), n_design, settings.em)
+            check_information_size(dim, n_design, settings.em)
 
     def _check_y(self, y: Any, reset: bool) -> Any:
         return None
@@ -146,9 +110,7 @@ class SkewEstimator(BaseEstimator):
         self, table: Table, settings: Settings, earlier: Any
     ) -> list[Warning]:
         """Fit checked data, from an ``earlier`` fit if given; return the warnings."""
-        with table.rows(
-            self._to_block(), settings.n_jobs, settings.sorted_up_to
-        ) as rows:
+        with table.rows(self._to_block(), settings) as rows:
             return self._cautions(self._fit_rows(rows, settings, earlier))
 
     def _fit_rows(self, rows: Rows, settings: Settings, earlier: Any) -> Report:
@@ -250,7 +212,18 @@ class SkewEstimator(BaseEstimator):
     def _simulate(self, table: Table, rng: np.random.Generator) -> Table:
         return Table(self.distribution_.rvs(len(table.X), rng))
 
-    # The criteria
+    # Scores and criteria
+
+    def _beside_predictions(self, X: Any, y: Any, weights: Any) -> tuple[Any, ...]:
+        """Return y, the predictions for X and the weights: in memory, row for row."""
+        X, y, weights = row_for_row(X, y, weights)
+        predicted = self.predict(X)
+        if is_dask(weights):
+            weights = dask_array(weights, "sample_weight")
+        y, predicted, weights = computed_together(
+            self._check_y(y, False), predicted, weights
+        )
+        return y, predicted, check_weights(weights, len(predicted))
 
     def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
         """Return what each row of a checked table adds to the log-likelihood."""
@@ -325,7 +298,7 @@ def total_log_likelihood(
 ) -> tuple[float, float]:
     """Return the log-likelihood of the data, and their total weight."""
     table = estimator._table(X, y, sample_weight)
-    return table.weighted_total(estimator._row_log_likelihoods)
+    return table.weighted_total(estimator._as_fitted()._row_log_likelihoods)
 
 
 def _is_fitted_name(name: str) -> bool:

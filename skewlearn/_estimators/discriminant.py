@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
 from sklearn.base import ClassifierMixin, clone
 from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted
@@ -23,52 +22,23 @@ from .._persistence import public
 from .._typing import Array
 from ..distributions import SkewNormal
 from ..exceptions import UndefinedMomentWarning
-from .base import Assignment, Structure
 from .cautions import cautions_about, warn
+from .classes import check_priors, class_block, count_classes, pooled_block
 from .composite import CompositeEstimator
 from .densities import SkewDensity
 from .lazy import is_dask, map_rows
 from .mixture import SkewMixture
-from .posterior import log_posteriors
+from .posterior import fisher_scores, log_odds, log_posteriors
 from .quantities import Form, Quantities
+from .structure import Assignment, Structure
 from .tables import (
     Table,
     check_features,
     check_labels,
+    most_directions,
     unlabelled_block,
 )
-from .validation import check_choice, check_flag, refuse_zero_weights
-
-
-def _class_weights(table: Table) -> tuple[Array, Array]:
-    labels, codes = np.unique(table.y, return_inverse=True)
-    return labels, np.bincount(codes, table.weights, len(labels))
-
-
-def _count_classes(table: Table) -> tuple[Array, Array]:
-    """Return the labels of a table, and the weight of each."""
-    parts = zip(*table.map_chunks(_class_weights), strict=True)
-    labels, weights = _class_weights(Table(None, *map(np.concatenate, parts)))
-    if not weights.any():
-        raise refuse_zero_weights()
-    if len(labels) < 2:
-        raise ValueError(
-            f"y has only 1 class, {labels.tolist()[0]!r}. Pass rows of at least two "
-            "classes."
-        )
-    return labels, weights
-
-
-def _pooled_block(classes: Array, table: Table) -> Block:
-    """Take X as the response and the class as the covariate."""
-    return Block(
-        table.X, np.searchsorted(classes, table.y), table.weights, len(classes)
-    )
-
-
-def _class_block(label: Any, table: Table) -> Block:
-    """Take the rows of one class."""
-    return unlabelled_block(table).take(table.y == label)
+from .validation import check_choice, check_flag
 
 
 def _shifts(parameters: Parameters) -> Array:
@@ -177,16 +147,17 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
         check_choice(self.rule, "rule", ("likelihood", "fisher"))
         return settings
 
-    def _check_size(
-        self, X: Any, y: Any, settings: Settings, n_design: int = 1
-    ) -> None:
+    def _check_size(self, X: Any, y: Any, settings: Settings) -> None:
+        dim, n_design = most_directions(X), 1
         if not (is_dask(X) or is_dask(y)):
             counts = np.unique(y, return_counts=True)[1]
-            X, n_design = (X, len(counts)) if self.pooled else (X[: counts.max()], 1)
-        self._density()._check_size(X, None, settings, n_design)
+            dim, n_design = (
+                (dim, len(counts)) if self.pooled else (min(dim, counts.max()), 1)
+            )
+        self._density()._check_laws(dim, n_design, settings)
 
     def _to_block(self) -> Callable[[Table], Block]:
-        return partial(_pooled_block, self.classes_)
+        return partial(pooled_block, self.classes_)
 
     def _model(self, rows: Rows, settings: Settings) -> Model:
         return linear_model(rows, settings)
@@ -194,9 +165,10 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
     def _fit_table(
         self, table: Table, settings: Settings, earlier: Any
     ) -> list[Warning]:
-        labels, weights = _count_classes(table)
+        labels, weights = count_classes(table)
         present = weights > 0
-        self.classes_, self.priors_ = labels[present], self._priors(labels, weights)
+        self.classes_ = labels[present]
+        self.priors_ = check_priors(self.priors, labels, weights)
         if earlier is not None and not (
             earlier.pooled == self.pooled
             and np.array_equal(earlier.classes_, self.classes_)
@@ -210,26 +182,6 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
             self.classes_, self.priors_ = labels, self.priors_ * present
             self._present_ = present
         return cautions
-
-    def _priors(self, labels: Array, weights: Array) -> Array:
-        """Return the priors of the classes that have weight."""
-        present = weights > 0
-        if self.priors is None:
-            return weights[present] / weights.sum()
-        try:
-            priors = np.array(self.priors, float)
-        except (TypeError, ValueError):
-            priors = np.empty(0)
-        is_shaped = priors.shape in (weights.shape, weights[present].shape)
-        if is_shaped and priors.min() >= 0 and abs(priors.sum() - 1) < 1e-5:
-            priors = priors[present] if len(priors) == len(labels) else priors
-            if priors.any():
-                return priors / priors.sum()
-        raise ValueError(
-            f"priors must be {len(labels)} non-negative numbers that sum to 1, one for "
-            f"each of the classes {labels.tolist()}, and not all on classes of no "
-            f"weight; got {self.priors!r}."
-        )
 
     def _take_classes(self, places: Array) -> None:
         """Select from every attribute that has an entry for each class."""
@@ -255,7 +207,7 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
     def _fit_apart(
         self, table: Table, settings: Settings, earlier: Any
     ) -> list[Warning]:
-        with table.rows(unlabelled_block, None) as rows:
+        with table.rows(unlabelled_block, settings) as rows:
             settings = replace(settings, flat_scales=column_spreads(rows))
         self.densities_ = [clone(self._density()) for _ in self.classes_]
         cautions, names = [], self._feature_names()
@@ -264,7 +216,7 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
             if names is not None:
                 member.feature_names_in_ = names
             own = None if earlier is None else earlier.densities_[k]
-            with table.rows(to_block, settings.n_jobs, settings.sorted_up_to) as rows:
+            with table.rows(to_block, settings) as rows:
                 try:
                     report = member._fit_rows(rows, settings, own)
                 except ValueError as error:
@@ -313,7 +265,7 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
         pairs = zip(
             self.classes_.tolist(), getattr(self, "densities_", ()), strict=False
         )
-        return [(label, fit, partial(_class_block, label)) for label, fit in pairs]
+        return [(label, fit, partial(class_block, label)) for label, fit in pairs]
 
     def _structure(self) -> Structure:
         if self.pooled:
@@ -388,7 +340,7 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
     def _rule(self) -> Callable[[Array], Array]:
         """Return the function that gives the log-posteriors of checked rows."""
         scores = (
-            partial(_fisher_scores, *self._fisher_moments())
+            partial(fisher_scores, *self._fisher_moments())
             if self.rule == "fisher"
             else None
         )
@@ -441,7 +393,7 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
         ndarray of shape (n_samples,) or (n_samples, n_classes)
             The scores.
         """
-        return self._map(_log_odds, X)
+        return self._map(log_odds, X)
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the most probable class of each row.
@@ -461,9 +413,7 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the weighted share of the rows of X that are predicted as y."""
-        table = self._table(X, y, sample_weight)
-        label = partial(_most_probable, self.classes_)
-        y, predicted, weights = table.gathered(partial(_compose, label, self._rule()))
+        y, predicted, weights = self._beside_predictions(X, y, sample_weight)
         return float(accuracy_score(y, predicted, sample_weight=weights))
 
 
@@ -475,19 +425,3 @@ def _compose(
 
 def _most_probable(classes: Array, scores: Array) -> Array:
     return classes[scores.argmax(axis=1)]
-
-
-def _log_odds(scores: Array) -> Array:
-    # Calibration needs finite scores; this one's exponential is 0 too.
-    scores = np.where(np.isneginf(scores), -750.0, scores)
-    return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
-
-
-def _fisher_scores(means: Array, covariance: Array, X: Array) -> Array:
-    centre, spreads = means.mean(axis=0), np.sqrt(covariance.diagonal())
-    offsets = (means - centre) / spreads
-    factor = linalg.cho_factor(covariance / spreads / spreads[:, None])
-    directions = linalg.cho_solve(factor, offsets.T)
-    return (X - centre) / spreads @ directions - 0.5 * (offsets * directions.T).sum(
-        axis=1
-    )

@@ -16,9 +16,10 @@ from .._fitting.models.base import Model
 from .._fitting.models.parameters import Direct, Parameters
 from .._typing import Array
 from ..exceptions import DegenerateDataWarning
-from .base import Assignment, DesignRoles, SkewEstimator
+from .base import SkewEstimator
 from .cautions import warn
 from .quantities import Form, Quantities, Quantity, direct_form, stacked
+from .structure import Assignment, DesignRoles
 from .tables import Table
 
 # What a fit has seen of its columns, and a refit on arrays cannot.
@@ -91,9 +92,7 @@ class Fit:
     @contextmanager
     def model(self, table: Table) -> Iterator[Model]:
         """Provide the model of a joint fit, on the rows of a table."""
-        with table.rows(
-            self._to_block, self.settings.n_jobs, self.settings.sorted_up_to
-        ) as rows:
+        with table.rows(self._to_block, self.settings) as rows:
             yield self.estimator._model(rows, self.settings)
 
     def quantities(

@@ -25,9 +25,13 @@ def computed(values: Any) -> Any:
 
 
 def computed_together(*values: Any) -> tuple[Any, ...]:
-    """Compute any Dask collections among the values in one pass."""
-    is_lazy = any(map(is_dask, values))
-    return require("dask", "dask").compute(*values) if is_lazy else values
+    """Compute any Dask collections among the values; those of a kind in one pass."""
+    for is_of_kind in (_is_frame, is_dask):
+        if places := [k for k, value in enumerate(values) if is_of_kind(value)]:
+            results = require("dask", "dask").compute(*(values[k] for k in places))
+            by_place = dict(zip(places, results, strict=True))
+            values = tuple(by_place.get(k, value) for k, value in enumerate(values))
+    return values
 
 
 def dask_array(table: Any, name: str, *, numeric: bool = True) -> Any:

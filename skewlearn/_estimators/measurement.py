@@ -19,11 +19,12 @@ from .._fitting.settings import Settings
 from .._persistence import public
 from .._typing import Array
 from ..exceptions import DegenerateDataWarning
-from .base import DensityEstimator, Structure
+from .base import DensityEstimator
 from .composite import CompositeEstimator
 from .densities import SkewDensity
 from .lazy import map_rows
 from .quantities import Form, Quantities, Quantity
+from .structure import Structure
 from .tables import check_features
 from .validation import column_labels
 
@@ -138,9 +139,7 @@ class MeasurementErrorModel(
             )
         return replace(settings, warm_start=False)
 
-    def _check_size(
-        self, X: Any, y: Any, settings: Settings, n_design: int = 1
-    ) -> None:
+    def _check_size(self, X: Any, y: Any, settings: Settings) -> None:
         if X.shape[1] < 2:
             raise ValueError(
                 "The model is not identified from 1 feature(s): one instrument cannot "

@@ -18,13 +18,14 @@ from .._persistence import public
 from .._random import check_seed
 from .._typing import Array, Seed
 from ..distributions import FiniteMixture
-from .base import Assignment, DensityEstimator, Structure
+from .base import DensityEstimator
 from .composite import CompositeEstimator
 from .densities import SkewDensity
 from .lazy import is_dask, map_rows
 from .posterior import log_posteriors
 from .quantities import Form, Quantities, Quantity, stacked
-from .tables import Table, check_features, most_directions
+from .structure import Assignment, Structure
+from .tables import Table, check_features
 from .validation import check_flag, check_number
 
 # Clusterings depend on the order of the rows, and sorting so many costs little beside
@@ -111,15 +112,11 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
             seed=settings.seed if seed is None else seed,
         )
 
-    def _check_size(
-        self, X: Any, y: Any, settings: Settings, n_design: int = 1
-    ) -> None:
+    def _check_laws(self, dim: int, n_design: int, settings: Settings) -> None:
         if self.n_components == 1:
-            super()._check_size(X, y, settings)
+            super()._check_laws(dim, n_design, settings)
         else:
-            check_information_size(
-                most_directions(X), 1, settings.em, self.n_components
-            )
+            check_information_size(dim, n_design, settings.em, self.n_components)
 
     def _fit_table(
         self, table: Table, settings: Settings, earlier: Any

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from .._typing import Array
 
@@ -43,3 +43,21 @@ def log_posteriors(
     with np.errstate(divide="ignore"):
         joint += np.log(priors)
     return special.log_softmax(joint, axis=1)
+
+
+def log_odds(scores: Array) -> Array:
+    """Return the log-odds of the second of two classes, or else the log-posteriors."""
+    # Calibration needs finite scores; this one's exponential is 0 too.
+    scores = np.where(np.isneginf(scores), -750.0, scores)
+    return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
+
+
+def fisher_scores(means: Array, covariance: Array, X: Array) -> Array:
+    """Return the linear scores of normal classes with a common covariance."""
+    centre, spreads = means.mean(axis=0), np.sqrt(covariance.diagonal())
+    offsets = (means - centre) / spreads
+    factor = linalg.cho_factor(covariance / spreads / spreads[:, None])
+    directions = linalg.cho_solve(factor, offsets.T)
+    return (X - centre) / spreads @ directions - 0.5 * (offsets * directions.T).sum(
+        axis=1
+    )

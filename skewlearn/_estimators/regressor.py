@@ -21,13 +21,13 @@ from .._fitting.settings import Settings
 from .._persistence import public
 from .._typing import Array, Seed
 from ..exceptions import UndefinedMomentWarning
-from .base import Assignment, DesignRoles, Structure
 from .cautions import warn
 from .composite import CompositeEstimator
 from .densities import SkewDensity
 from .lazy import map_rows
 from .predictive import Uncertainty, shifted
 from .quantities import Form, Quantities, Quantity
+from .structure import Assignment, DesignRoles, Structure
 from .tables import Table, check_features, check_responses, most_directions
 from .validation import check_flag, check_number, column_names
 
@@ -163,10 +163,8 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         check_flag(self.fit_intercept, "fit_intercept")
         return super()._settings()
 
-    def _check_size(
-        self, X: Any, y: Any, settings: Settings, n_design: int = 1
-    ) -> None:
-        super()._check_size(y, None, settings, 1 + most_directions(X))
+    def _check_size(self, X: Any, y: Any, settings: Settings) -> None:
+        self._check_laws(most_directions(y), 1 + most_directions(X), settings)
 
     def _to_block(self) -> Callable[[Table], Block]:
         return _regression_block
@@ -280,17 +278,13 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
             The predictions.
         """
         X = check_features(self, X, reset=False)
-        return map_rows(self._predictor(), X)
-
-    def _predictor(self) -> Callable[[Array], Array]:
         for caution in self._no_mean():
             warn(caution)
-        return partial(shifted, self.coef_, self.intercept_)
+        return map_rows(partial(shifted, self.coef_, self.intercept_), X)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the weighted R² of the predictions for X, averaged over responses."""
-        table = self._table(X, y, sample_weight)
-        y, predicted, weights = table.gathered(self._predictor())
+        y, predicted, weights = self._beside_predictions(X, y, sample_weight)
         return float(r2_score(y, predicted, sample_weight=weights))
 
     def log_density(self, X: ArrayLike, y: ArrayLike) -> Array:

@@ -14,16 +14,15 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 from .._fitting.data.dask_rows import DaskRows
 from .._fitting.data.rows import SORTED_UP_TO, Block, LocalRows, Rows
 from .._fitting.data.threads import thread_pool
+from .._fitting.settings import Settings
 from .._optional import require
 from .._typing import Array
 from .lazy import (
     aligned,
     computed,
-    computed_together,
     dask_array,
     is_dask,
     lazily,
-    map_rows,
     sized,
 )
 from .validation import (
@@ -171,10 +170,6 @@ class Table:
         call = require("dask", "dask").delayed(partial(_on_chunk, function))
         return [call(*chunk) for chunk in zip(*parts, strict=True)]
 
-    def gathered(self, function: Callable[[Array], Array]) -> tuple[Any, ...]:
-        """Return y, ``function`` of X and the weights in memory, from one pass."""
-        return computed_together(self.y, map_rows(function, self.X), self.weights)
-
     def weighted_total(self, function: Callable[..., Array]) -> tuple[float, float]:
         """Return the weighted sum of ``function(X[, y])``, and the total weight."""
         total, weight = np.sum(
@@ -186,10 +181,7 @@ class Table:
 
     @contextmanager
     def rows(
-        self,
-        to_block: Callable[["Table"], Block],
-        n_jobs: int | None,
-        sorted_up_to: int = SORTED_UP_TO,
+        self, to_block: Callable[["Table"], Block], settings: Settings
     ) -> Iterator[Rows]:
         """Provide the rows for a fit; ``to_block`` picks response and covariates."""
         if is_dask(self.X):
@@ -201,11 +193,11 @@ class Table:
                     else ValueError("X has no rows.")
                 )
             is_small = rows.n_stored <= SORTED_UP_TO
-            yield rows.collect(sorted_up_to) if is_small else rows
+            yield rows.collect(settings.sorted_up_to) if is_small else rows
         else:
             block = to_block(self)
-            with thread_pool(n_jobs, len(block), block.width) as pool:
-                yield LocalRows(block, pool, sorted_up_to=sorted_up_to)
+            with thread_pool(settings.n_jobs, len(block), block.width) as pool:
+                yield LocalRows(block, pool, sorted_up_to=settings.sorted_up_to)
 
     def weighty(self) -> "Table":
         """Return a table in memory without its rows of no weight."""

@@ -77,7 +77,9 @@ class Climber(Generic[P]):
 
         It gives up on nearing a ``known`` optimum. The laws ``held`` keep their α*.
         """
-        max_iter, held = self.model.settings.max_iter, self.model.held or held
+        if self.model.held:
+            start, held = start.steepened(0.0, self.model.held), self.model.held
+        max_iter = self.model.settings.max_iter
         outcome = self._leg(start, max_iter, known, held)
         while outcome.status is Status.DRIFTED:
             if self.model.has_collapsed(outcome.point, start):

@@ -22,15 +22,7 @@ class Search(Generic[P]):
         self.model, self.warm, self.rows = model, warm, model.rows
         self.tol = model.rows.scaled_tolerance(model.settings.tol)
         self.data = model.view()
-        self.sample = self._sample(
-            max(
-                tuning.CLUSTERED_SAMPLE_ROWS
-                if model.n_laws > 1
-                else tuning.SAMPLE_ROWS,
-                tuning.SAMPLE_ROWS_PER_COLUMN * model.frame.dim * max(model.n_laws, 3),
-                tuning.SAMPLE_ROWS_PER_COVARIATE * model.frame.n_design,
-            )
-        )
+        self.sample = self._sample(_first_sample_size(model))
         self.runaways: list[P] = []  # good starts for a search with a penalty
 
     def __call__(self, penalty: Penalty, finish: bool) -> Outcome[P]:
@@ -92,16 +84,14 @@ class Search(Generic[P]):
                 self.model.random_start(points[k % len(points)], self.sample, rng)
                 for k in range(lacking)
             ]
-        if self.model.held:
-            return Starts(
-                [point.steepened(0.0, self.model.held) for point in points], []
-            )
-        return Starts(points, edges)
+        return Starts(points, [] if self.model.held else edges)
 
     def _thawed(self, warm: P) -> P:
         """Move an earlier fit off α = 0 and off the boundary, which would hold it."""
-        least = 0.0 if self.model.held else tuning.LEAST_WARM_ALPHA_STAR
-        largest = least and max(tuning.FIRST_STAGE, self.rows.size)
+        least, largest = (
+            tuning.LEAST_WARM_ALPHA_STAR,
+            max(tuning.FIRST_STAGE, self.rows.size),
+        )
         for k, alpha_star in enumerate(warm.alpha_stars):
             warm = warm.steepened(min(max(alpha_star, least), largest), [k])
         return warm.with_radial(self.model.family.radial.smoothed()[0])
@@ -144,6 +134,14 @@ class Search(Generic[P]):
             if settled:
                 break
         return outcome
+
+
+def _first_sample_size(model: Model) -> int:
+    least = tuning.CLUSTERED_SAMPLE_ROWS if model.n_laws > 1 else tuning.SAMPLE_ROWS
+    by_columns = tuning.SAMPLE_ROWS_PER_COLUMN * model.frame.dim * max(model.n_laws, 3)
+    return max(
+        least, by_columns, tuning.SAMPLE_ROWS_PER_COVARIATE * model.frame.n_design
+    )
 
 
 def _leaders(outcomes: list[Outcome[P]], n_rows: float) -> list[P]:

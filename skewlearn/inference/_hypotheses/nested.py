@@ -7,9 +7,9 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._estimators.base import Structure
 from ..._estimators.fitted import Fit
 from ..._estimators.resampling import Resampler, expanded
+from ..._estimators.structure import Structure
 from ..._estimators.tables import Table
 from ..._fitting.settings import Settings
 from ..._persistence import public

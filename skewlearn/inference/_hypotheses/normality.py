@@ -34,9 +34,11 @@ from .._results.printing import MODULE
 from .._wald.expected import expected_information
 from .result import HypothesisTest, check_resamples, choose_resamples, conclude
 
+_NORMAL = Settings(SKEW_NORMAL, symmetric=True)
+
 
 def _normal(rows: Rows) -> Model:
-    return linear_model(rows, Settings(SKEW_NORMAL, symmetric=True))
+    return linear_model(rows, _NORMAL)
 
 
 def _third_moments(u: Array, weights: Array | None) -> Totals:
@@ -232,7 +234,7 @@ def normality_test(
             "with few rows. Set n_resamples, to 999 say, for an exact p-value."
         )
     resampler = Resampler(count, random_state, n_jobs, verbose)
-    with table.rows(unlabelled_block, None) as rows:
+    with table.rows(unlabelled_block, _NORMAL) as rows:
         null = _normal(rows)
         _check_rows(null, getattr(reader, "feature_names_in_", None))
         n_rows = count_rows(rows.weight, dim) if count else 0

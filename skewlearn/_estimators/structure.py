@@ -1,0 +1,43 @@
+"""What an estimator tells inference of its model, beside the parameters."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .._typing import Array
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What a model says of the rows, apart from its family of laws."""
+
+    target: str = "rows"  # or "responses", or "classes"
+    intercept: bool = True
+    pooled: bool = True
+    n_components: int = 1
+    shared_tail: bool = True  # by the components
+    constraint: str = ""  # the name of a model whose one law is not free
+
+    @property
+    def has_one_tail(self) -> bool:
+        """Whether each tail parameter has a single value."""
+        return self.pooled and self.shared_tail
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether there is one free law, whose location may depend on the row."""
+        return self.pooled and self.n_components == 1 and not self.constraint
+
+
+class Assignment(NamedTuple):
+    """A law, the rows that follow it, and their values less any covariates' part."""
+
+    law: Any
+    rows: Array
+    values: Array
+
+
+class DesignRoles(NamedTuple):
+    """Entries of the reported arrays, as an index by name."""
+
+    unidentified: dict[str, Any]  # the covariates cannot tell them apart
+    locating: dict[str, Any]  # they play the part of the location
