@@ -68,9 +68,7 @@ class LinearModel(Model[Canonical]):
         return [replace(best, family=self.tail.adopt(best.family, t)) for t in tails]
 
     def highest_edges(self, sample: Sample) -> list[Canonical]:
-        if self.frame.n_design != 1 or sample.n_stored < self.rows.n_stored:
-            return []
-        return self._screen(sample).nearest_edges()
+        return self._screen(sample).nearest_edges() if self.frame.n_design == 1 else []
 
     def solution(self) -> Canonical | None:
         """Return the frame itself, if it is flat, or the law is the normal."""

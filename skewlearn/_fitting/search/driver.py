@@ -37,14 +37,14 @@ class Search(Generic[P]):
 
     def _maximize(self, penalty: Penalty, finish: bool) -> Outcome[P]:
         points, edges, _ = self._starts(penalty)
+        if finish and not (penalty or self.model.held):
+            edges = edges + self.model.highest_edges(self.sample)
         n_iter, proxy, is_whole = 0, None, self.sample.n_stored >= self.rows.n_stored
         if self.warm is not None:
             points = self.model.warm_starts(self._thawed(self.warm), points)
         elif not is_whole:
             points, n_iter, proxy = self._survivors(points + edges, penalty)
         edges = edges if is_whole else []
-        if finish and not (penalty or self.model.held):
-            edges = edges + self.model.highest_edges(self.sample)
         em = self.model.settings.em
         climber = Climber(self.model, self.data, penalty, self.tol, em, proxy)
         outcomes = climber.climb_all(
