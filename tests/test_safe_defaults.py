@@ -90,11 +90,27 @@ def test_days_without_trade(name, n_zeros):
     assert any(note in line for line in summary(model, x[:, None]).notes)
 
 
+@pytest.mark.parametrize("model", [SkewRegressor, SkewDiscriminant])
+@pytest.mark.parametrize("n_exact", [600, 700])
+@pytest.mark.parametrize(("unit", "origin"), [(1, 0), (1e-7, 0), (1, 1e4)])
+def test_rows_on_a_line_or_tied_by_class_are_ties_too(model, n_exact, unit, origin):
+    r, labels = R(2), np.arange(2000) % 5
+    errors = 0.01 * (r.standard_t(4, 2000) + 0.5) * (np.arange(2000) >= n_exact)
+    X = r.normal(size=(2000, 3))
+    data = X, (X @ [2.0, -1.0, 0.5] + errors) * unit + origin
+    if model is SkewDiscriminant:
+        data = ((labels + errors) * unit + origin)[:, None], labels
+    with pytest.warns(DegenerateDataWarning, match="tail was held at nu=4"):
+        model(SNIDensity()).fit(*data)
+
+
 def test_rounding_is_no_spike():
     X = (2 * R(0).standard_t(1.5, (3000, 1))).round()
     model = SNIDensity().fit(X)
     assert model.notes_ == []
     assert model.nu_ == pytest.approx(1.5, abs=0.2)
+    x = R(1).integers(0, 9, (3000, 1))
+    assert SkewRegressor(SNIDensity()).fit(x, (X + 3 * x)[:, 0]).notes_ == []
 
 
 @pytest.mark.parametrize("name", [*HEAVY_NAMES, "ssmn-power_exponential"])

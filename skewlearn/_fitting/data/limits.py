@@ -12,5 +12,5 @@ def check_memory(order: int, request: str) -> None:
             f"{request} needs matrices of {8 * order**2 / 2**30:,.1f} GiB of memory "
             f"each. The limit is {_LARGEST_MATRIX // 2**30} GiB, which is "
             f"{LARGEST_ORDER:,} rows and columns. Use fewer columns: select some, or "
-            "reduce them by PCA."
+            "reduce them by PCA. A mixture can also do with fewer components."
         )

@@ -14,6 +14,8 @@ _SAMPLE = 4000
 _PILE_ROWS, _PILE_SHARE, _PILE_RATIO = 10, 0.01, 5.0
 # With this share, in a column of so many distinct values, it suggests a cap.
 _CAP_SHARE, _CAP_VALUES = 0.05, 20
+# Least squares that favours this share of the nearest rows settles on an exact fit.
+_NEAR_SHARE, _ROUNDS = 0.05, 8
 
 
 class PileUp(NamedTuple):
@@ -49,35 +51,52 @@ def pile_ups(rows: Rows) -> list[PileUp]:
     return piles
 
 
-def _excess(block: Block) -> Array:
-    """Return the weight of the commonest row, then of each column's commonest value.
+def _critical_index(
+    values: Array, weights: Array | None, least_share: float, surplus: float = 0.0
+) -> float:
+    """For a share s of rows that agree in q of p columns, return q / (1 − s) − p."""
+    ordered = np.sort(values, axis=0)
+    values = values[:, ordered[0] != ordered[-1]]
+    dim, whole, single = values.shape[1], least_share, 0.0
+    if dim and (weights is not None or (ordered[1:] == ordered[:-1]).any()):
+        rows = np.unique(values, axis=0, return_inverse=True)[1]
+        # Rounding ties all values alike, so only the lead of the commonest counts.
+        tops = (np.sort(_shares(keys, weights))[-2:] for keys in (rows, *values.T))
+        in_all, *in_one = (first - second - surplus for second, first in tops)
+        whole, single = max(whole, in_all), max(0.0, *in_one)
+    return max(dim / (1.0 - min(whole, 0.999)), 1.0 / (1.0 - min(single, 0.999))) - dim
 
-    Each is less that of the runner-up, since rounding ties all values alike.
-    """
-    weights = np.ones(len(block)) if block.weights is None else block.weights
-    merged = Block(block.response, weights=weights).canonical().weights
-    assert merged is not None
-    tallies = [merged / weights.sum(), *(_shares(x, weights) for x in block.response.T)]
-    tops = np.array([np.sort(np.append(tally, 0.0))[-2:] for tally in tallies])
-    return weights.sum() * (tops[:, 1] - tops[:, 0])
+
+def _exact_residuals(sample: Block, coefficients: Array) -> Array:
+    """Return the residuals from any exact fit near a given one, rounded to tie."""
+    stack = sample.stacked(np.zeros(sample.width)).T
+    design, residuals = np.split(stack, [len(coefficients)], axis=1)
+    residuals = residuals - design @ coefficients
+    spreads = np.quantile(np.abs(residuals), 0.9, axis=0) + 1e-300
+    design[:, 1:] -= design[:, 1:].mean(axis=0)
+    design /= np.abs(design).max(axis=0) + 1e-300
+    weights = np.ones(len(design)) if sample.weights is None else sample.weights
+    for _ in range(_ROUNDS):
+        gaps = np.abs(residuals / spreads).max(axis=1)
+        near = np.quantile(gaps, _NEAR_SHARE, weights=weights, method="inverted_cdf")
+        favour = (np.sqrt(weights) / np.maximum(gaps, max(near, 1e-8)))[:, None]
+        residuals -= design @ np.linalg.lstsq(favour * design, favour * residuals)[0]
+    return np.round(residuals / spreads, 7)
 
 
-def critical_tail_index(rows: Rows, n_design: int) -> float:
+def critical_tail_index(rows: Rows, location: Array, slopes: Array | None) -> float:
     """Return the tail index below which ties leave the likelihood unbounded.
 
-    For a share s of the rows that agree in q of p columns, it is q / (1 − s) − p. Each
-    slope can fit one more row exactly.
+    They may lie in the responses, or in the residuals of a fit near the given one.
     """
-    sample, fitted = rows.sample(_SAMPLE), min((n_design - 1) / rows.size, 0.999)
-    ordered = np.sort(sample.response, axis=0)
-    if sample.weights is None and not (ordered[1:] == ordered[:-1]).any():
-        return len(ordered.T) * fitted / (1.0 - fitted)
-    parts = [sample]
-    if sample.covariates is not None and sample.n_classes:
-        codes = sample.covariates
-        parts = [sample.take(codes == code) for code in np.unique(codes)]
-    total = len(sample) if sample.weights is None else sample.weights.sum()
-    whole, *columns = np.minimum(sum(map(_excess, parts)) / total, 0.999)
-    varies = ordered[0] != ordered[-1]
-    dim, single = np.count_nonzero(varies), np.max(columns, where=varies, initial=0.0)
-    return float(max(dim / (1.0 - max(whole, fitted)), 1.0 / (1.0 - single)) - dim)
+    sample = rows.sample(_SAMPLE)
+    if slopes is None or not len(slopes):
+        return _critical_index(sample.response, sample.weights, 0.0)
+    residuals = _exact_residuals(sample, np.vstack([location, slopes]))
+    by_slopes = len(slopes) / rows.size  # each can fit one more row exactly
+    # Those rows are a greater share of a sample than of the whole.
+    surplus = len(slopes) * (1.0 / len(sample) - 1.0 / rows.n_stored)
+    return max(
+        _critical_index(sample.response, sample.weights, by_slopes),
+        _critical_index(residuals, sample.weights, by_slopes, surplus),
+    )

@@ -52,7 +52,11 @@ class _Decision(Generic[P]):
             index = min(index, tuning.BOUND_TAIL_INDEX)
         if index > tuning.LIGHTEST_SPIKE:
             return False
-        critical = critical_tail_index(model.rows, model.frame.n_design)
+        location, slopes = (
+            self.parameters.laws[0].location,
+            self.parameters.arrays.get("slopes"),
+        )
+        critical = critical_tail_index(model.rows, location, slopes)
         return index < tuning.SPIKE_MARGIN * critical
 
     def log_likelihood(self) -> float:
