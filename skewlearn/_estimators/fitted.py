@@ -55,10 +55,8 @@ class Fit:
 
     def _check_family(self) -> None:
         """Refuse a fit of format 1 whose options were changed before it was stored."""
-        wanted, fitted = (
-            self.settings.family,
-            self.parts[0][1].parameters.laws[0].family,
-        )
+        wanted = self.settings.family
+        fitted = self.parts[0][1].parameters.laws[0].family
         tail = fitted.radial.tail
         if len(tail) == len(wanted.radial.tail):
             tail = np.where(self.settings.free, tail, wanted.radial.tail).tolist()

@@ -139,10 +139,8 @@ class SkewLaw(Law, Notations):
         if not self._is_closed(len(columns)):
             return super()._select(columns)
         # Copied rather than multiplied out, so that the entries stay exact.
-        location, block = (
-            self.location[columns],
-            self.scale_matrix[np.ix_(columns, columns)],
-        )
+        location = self.location[columns]
+        block = self.scale_matrix[np.ix_(columns, columns)]
         if len(columns) == self.dim:
             return self._at(location, block, self.alpha[columns])
         return self._image(

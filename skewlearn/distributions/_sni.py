@@ -218,10 +218,8 @@ class SNILaw(SkewLaw):
         standard._require_skewness()
         radial = standard._radial
         delta = _delta_of_skewness(radial, read_vector(skewness, "skewness", len(cov)))
-        first, second = (
-            mixture_odd_moments(radial, 1.0)[0] * delta,
-            standard._moments.second,
-        )
+        first = mixture_odd_moments(radial, 1.0)[0] * delta
+        second = standard._moments.second
         offset = first * np.sqrt(cov.diagonal() / (second - first**2))
         scale_matrix = (cov + np.outer(offset, offset)) / second
         alpha = alpha_from_delta(scale_matrix, delta)

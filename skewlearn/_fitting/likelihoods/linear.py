@@ -116,10 +116,8 @@ class Likelihood(Objective[Canonical]):
         if tail.indices:
             unbounded = np.full(len(self.start), np.inf)
             self.bounds = -unbounded, unbounded
-            self.bounds[0][self.tail_part], self.bounds[1][self.tail_part] = (
-                lower,
-                upper,
-            )
+            self.bounds[0][self.tail_part] = lower
+            self.bounds[1][self.tail_part] = upper
 
     def pack(self, matrix: Array, slant: Array, tail: Array) -> Array:
         """Gather the free entries of A, β and the tail, or of derivatives in them."""

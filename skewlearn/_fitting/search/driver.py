@@ -88,10 +88,8 @@ class Search(Generic[P]):
 
     def _thawed(self, warm: P) -> P:
         """Move an earlier fit off α = 0 and off the boundary, which would hold it."""
-        least, largest = (
-            tuning.LEAST_WARM_ALPHA_STAR,
-            max(tuning.FIRST_STAGE, self.rows.size),
-        )
+        least = tuning.LEAST_WARM_ALPHA_STAR
+        largest = max(tuning.FIRST_STAGE, self.rows.size)
         for k, alpha_star in enumerate(warm.alpha_stars):
             warm = warm.steepened(min(max(alpha_star, least), largest), [k])
         return warm.with_radial(self.model.family.radial.smoothed()[0])

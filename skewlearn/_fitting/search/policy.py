@@ -52,10 +52,8 @@ class _Decision(Generic[P]):
             index = min(index, tuning.BOUND_TAIL_INDEX)
         if index > tuning.LIGHTEST_SPIKE:
             return False
-        location, slopes = (
-            self.parameters.laws[0].location,
-            self.parameters.arrays.get("slopes"),
-        )
+        location = self.parameters.laws[0].location
+        slopes = self.parameters.arrays.get("slopes")
         critical = critical_tail_index(model.rows, location, slopes)
         return index < tuning.SPIKE_MARGIN * critical
 

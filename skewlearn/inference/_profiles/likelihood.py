@@ -85,10 +85,8 @@ class _TailProfile:
         return refitted.log_likelihood_
 
     def curve(self, name: str) -> Curve:
-        radial, place = (
-            self.best.parameters.laws[0].family.radial,
-            self.best.tails[name],
-        )
+        radial = self.best.parameters.laws[0].family.radial
+        place = self.best.tails[name]
         parameter, estimate = radial.parameters[place], radial.tail[place]
         return Curve(
             lambda value: self({name: value}),

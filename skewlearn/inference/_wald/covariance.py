@@ -52,10 +52,8 @@ def _model_covariance(
         parameters = model.export(information.objective.point(x), centred=True)
         return layout.flatten(values_of(fit.quantities(layout.form, parameters)))
 
-    jacobian, roles = (
-        differences(estimates, information.objective),
-        fit.design_roles(model),
-    )
+    jacobian = differences(estimates, information.objective)
+    roles = fit.design_roles(model)
     result = Covariance.from_root(jacobian @ (root / math.sqrt(model.rows.unit)))
     if information.on_cusp:
         result.notes.append(f"The expected information is used, as {CUSP}.")
