@@ -151,9 +151,10 @@ class SkewDiscriminant(ClassifierMixin, CompositeEstimator):
         dim, n_design = most_directions(X), 1
         if not (is_dask(X) or is_dask(y)):
             counts = np.unique(y, return_counts=True)[1]
-            dim, n_design = (
-                (dim, len(counts)) if self.pooled else (min(dim, counts.max()), 1)
-            )
+            if self.pooled:
+                n_design = len(counts)
+            else:
+                dim = min(dim, counts.max())
         self._density()._check_laws(dim, n_design, settings)
 
     def _to_block(self) -> Callable[[Table], Block]:

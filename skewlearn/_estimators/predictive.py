@@ -16,6 +16,11 @@ def shifted(coef: Array, shifts: Any, X: Array) -> Array:
     return linear[(..., *[None] * (np.ndim(shifts) + 1 - linear.ndim))] + shifts
 
 
+def marginal_quantiles(law: Any, levels: Array) -> Array:
+    """Return the quantiles of each column of a law, as (n_columns, n_levels)."""
+    return np.array([law.marginal([j]).ppf(levels) for j in range(law.dim)])
+
+
 @dataclass(frozen=True)
 class Uncertainty:
     """Least squares' prediction interval, carried over to errors of any law.
@@ -52,7 +57,7 @@ class Uncertainty:
         stretch = special.stdtrit(freedom, tails) / scores
         stretch *= np.sqrt(self.n_rows / freedom)
         marks = np.append(special.ndtr([-1.0, 0.0, 1.0]), levels)
-        table = np.array([self.errors.marginal([j]).ppf(marks) for j in range(dim)])
+        table = marginal_quantiles(self.errors, marks)
         low, median, high = table[:, :3].T[..., None]
         offsets, drifts = table[:, 3:] - median, scores * (high - low) / 2
 

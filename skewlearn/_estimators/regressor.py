@@ -25,7 +25,7 @@ from .cautions import warn
 from .composite import CompositeEstimator
 from .densities import SkewDensity
 from .lazy import map_rows
-from .predictive import Uncertainty, shifted
+from .predictive import Uncertainty, marginal_quantiles, shifted
 from .quantities import Form, Quantities, Quantity
 from .structure import Assignment, DesignRoles, Structure
 from .tables import Table, check_features, check_responses, most_directions
@@ -253,11 +253,6 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         y = self._linear(table.X) + self.distribution_.rvs(len(table.X), rng)
         return Table(table.X, y.reshape(table.y.shape))
 
-    def _quantiles(self, levels: ArrayLike) -> Array:
-        """Return the quantiles of each response's error, as (n_targets, n_levels)."""
-        law = self.distribution_
-        return np.array([law.marginal([j]).ppf(levels) for j in range(law.dim)])
-
     def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
         linear = self._linear(X)
         return self.distribution_.logpdf(y[0].reshape(linear.shape) - linear)
@@ -333,8 +328,8 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
             )
         shape = np.shape(self.intercept_) + levels.shape
         if not check_flag(parameter_uncertainty, "parameter_uncertainty"):
-            shifts = self._quantiles(levels.ravel()).reshape(shape)
-            return map_rows(partial(shifted, self.coef_, shifts), X)
+            shifts = marginal_quantiles(self.distribution_, levels.ravel())
+            return map_rows(partial(shifted, self.coef_, shifts.reshape(shape)), X)
         if not hasattr(self, "_leverage_"):
             raise ValueError(
                 "This regressor was stored by an earlier release, which did not keep "

@@ -76,6 +76,13 @@ class DaskRows(Rows):
         return LocalRows(self._fetch(_RESERVOIR), sorted_up_to=0)
 
     def _fetch(self, size: int) -> Block:
+        block = self._gather(size)
+        if block.weights is None:
+            return block
+        return block.reweighted(block.weights / self.unit)
+
+    def _gather(self, size: int) -> Block:
+        """Bring an unweighted sample to the caller, or all rows with their weights."""
         positions: list[Array | None] = [None] * len(self.chunks)
         if size < self.n_stored:
             ends = np.cumsum(self.masses)
@@ -86,17 +93,9 @@ class DaskRows(Rows):
                 for group, end, mass in zip(groups, ends, self.masses, strict=True)
             ]
         fetch = self.delay(_chunk_rows)
-        block = _concatenate(
-            list(self.dask.compute(*map(fetch, self.chunks, positions)))
-        )
-        return (
-            block
-            if block.weights is None
-            else block.reweighted(block.weights / self.unit)
-        )
+        blocks = self.dask.compute(*map(fetch, self.chunks, positions))
+        return _concatenate(list(blocks))
 
     def collect(self, sorted_up_to: int) -> LocalRows:
         """Bring every row to the caller."""
-        fetch = self.delay(_chunk_rows)
-        blocks = self.dask.compute(*(fetch(chunk, None) for chunk in self.chunks))
-        return LocalRows(_concatenate(list(blocks)), sorted_up_to=sorted_up_to)
+        return LocalRows(self._gather(self.n_stored), sorted_up_to=sorted_up_to)
