@@ -1,76 +1,50 @@
-"""Classify breast tumours with skew-t classes, beside LDA and QDA.
+"""Classify and model two whole tables, beside scikit-learn's own tools.
 
-The data are the Wisconsin diagnostic set of Wolberg, Street and Mangasarian, which
-scikit-learn bundles. A grid search picks the tail weight nu inside each training fold,
-so no model is scored on rows that it has seen.
+The data are the Wisconsin breast cancer set of Wolberg, Street and Mangasarian, and
+Forina's wines, which scikit-learn bundles. Every choice is made inside the training
+folds, so no model is scored on rows that it has seen.
 """
 
 import numpy as np
-from sklearn.datasets import load_breast_cancer
-from sklearn.discriminant_analysis import (
-    LinearDiscriminantAnalysis,
-    QuadraticDiscriminantAnalysis,
+from sklearn.datasets import load_breast_cancer, load_wine
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.mixture import GaussianMixture
+from sklearn.model_selection import (
+    GridSearchCV,
+    StratifiedKFold,
+    cross_validate,
+    train_test_split,
 )
-from sklearn.model_selection import GridSearchCV, StratifiedKFold, cross_validate
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skewlearn import SkewDiscriminant, SNIDensity
+from skewlearn import SkewDiscriminantCV, SNIDensity
 
-FEATURES = ["worst area", "worst smoothness", "mean texture"]
-# A small nu is a heavy tail; infinity is the skew-normal.
-NU_GRID = [3, 8, 20, np.inf]
-
-cancer = load_breast_cancer()
-X = cancer.data[:, [list(cancer.feature_names).index(name) for name in FEATURES]]
-y = cancer.target
-
-
-def scaled(classifier):
-    return Pipeline([("scale", StandardScaler()), ("classify", classifier)])
-
-
-def skew_t(pooled):
-    return GridSearchCV(
-        scaled(SkewDiscriminant(SNIDensity(family="t"), pooled=pooled)),
-        {"classify__density__nu": NU_GRID},
-        scoring="neg_log_loss",
-        cv=StratifiedKFold(3, shuffle=True, random_state=0),
-    )
-
-
-models = {
-    "Gaussian, shared shape (LDA)": scaled(LinearDiscriminantAnalysis()),
-    "skew-t, shared shape": skew_t(pooled=True),
-    "Gaussian, shape by class (QDA)": scaled(QuadraticDiscriminantAnalysis()),
-    "skew-t, shape by class": skew_t(pooled=False),
+tables = {"breast cancer": load_breast_cancer(), "wine": load_wine()}
+classifiers = {
+    "logistic regression": make_pipeline(StandardScaler(), LogisticRegression()),
+    "random forest": RandomForestClassifier(random_state=0),
+    "SkewDiscriminantCV": SkewDiscriminantCV(),
 }
-folds = StratifiedKFold(5, shuffle=True, random_state=0)
+for title, table in tables.items():
+    print(f"{title:<22}accuracy  log-loss  ({table.data.shape[1]} columns)")
+    for name, classifier in classifiers.items():
+        scores = cross_validate(
+            classifier,
+            table.data,
+            table.target,
+            cv=StratifiedKFold(5, shuffle=True, random_state=0),
+            scoring=["accuracy", "neg_log_loss"],
+        )
+        accuracy, loss = scores["test_accuracy"], -scores["test_neg_log_loss"]
+        print(f"  {name:<20}{accuracy.mean():<10.3f}{loss.mean():.3f}")
 
-print(f"Breast cancer: {len(X)} tumours; {', '.join(FEATURES)}")
-print(f"Mean (standard deviation) over the same {folds.n_splits} held-out folds\n")
-print(f"{'model':<32}{'accuracy':<15}{'log-loss':<15}nu chosen in each fold")
-
-log_losses = {}
-for name, model in models.items():
-    result = cross_validate(
-        model,
-        X,
-        y,
-        cv=folds,
-        scoring=["accuracy", "neg_log_loss"],
-        return_estimator=True,
-    )
-    accuracy, log_loss = result["test_accuracy"], -result["test_neg_log_loss"]
-    chosen = " ".join(
-        f"{fitted.best_params_['classify__density__nu']:g}"
-        for fitted in result["estimator"]
-        if isinstance(fitted, GridSearchCV)
-    )
-    print(
-        f"{name:<32}{accuracy.mean():.3f} ({accuracy.std():.3f})  "
-        f"{log_loss.mean():.3f} ({log_loss.std():.3f})  {chosen or '-'}"
-    )
-    log_losses[name] = log_loss.mean()
-
-print(f"\nLowest log-loss: {min(log_losses, key=log_losses.get)}")
+# A density's score is its mean log-density, so a search needs no scorer.
+train, test = train_test_split(tables["wine"].data, random_state=0)
+density = SNIDensity(family="t", shrinkage="auto", warp=True)
+grid = {"nu": [3, 10, 30, np.inf]}  # a small nu is a heavy tail
+search = GridSearchCV(density, grid, cv=3).fit(train)
+print(f"\nAs a density of the wines, a grid search chooses {search.best_params_}")
+for name, fit in {"Gaussian": GaussianMixture().fit(train), "skew-t": search}.items():
+    print(f"  {name:<20}{fit.score(test):.2f} held-out nats a row")

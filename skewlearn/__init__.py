@@ -8,6 +8,7 @@ from ._estimators.densities import (
     SSMNDensity,
 )
 from ._estimators.discriminant import SkewDiscriminant
+from ._estimators.discriminant_cv import SkewDiscriminantCV
 from ._estimators.measurement import MeasurementErrorModel
 from ._estimators.mixture import SkewMixture
 from ._estimators.regressor import SkewRegressor
@@ -20,6 +21,7 @@ __all__ = [
     "SNIDensity",
     "SSMNDensity",
     "SkewDiscriminant",
+    "SkewDiscriminantCV",
     "SkewMixture",
     "SkewNormalDensity",
     "SkewRegressor",

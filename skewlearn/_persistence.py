@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 # 2: a fitted estimator keeps the options of its fit.
-FORMAT = 2
+# 3: densities have a shrinkage and a warp, and a mixture has n_components_.
+FORMAT = 3
 _KEY = "_skewlearn_format"
 _Definition = TypeVar("_Definition")
 

@@ -12,7 +12,9 @@ from sklearn.utils.estimator_checks import (
 from skewlearn import (
     MeasurementErrorModel,
     SkewDiscriminant,
+    SkewDiscriminantCV,
     SkewMixture,
+    SkewNormalDensity,
     SkewRegressor,
     SNIDensity,
 )
@@ -36,6 +38,11 @@ ESTIMATORS = [
     *(model() for model in MODELS),
     *(model(SNIDensity()) for model in MODELS),
     SkewDiscriminant(pooled=False),
+    SkewDiscriminant(SNIDensity(shrinkage="auto", warp=True), pooled=0.3),
+    SkewDiscriminantCV(),
+    SNIDensity(shrinkage="auto", warp=True),
+    SkewRegressor(SNIDensity(shrinkage=0.1, warp=True)),
+    SkewMixture(SkewNormalDensity(shrinkage="auto", warp=True), "auto"),
     SkewDiscriminant(rule="fisher"),
     SkewMixture(n_components=2),
 ]
@@ -50,7 +57,7 @@ def test_estimator_checks(estimator, check):
     check(estimator)
 
 
-@pytest.mark.parametrize("model", [SNIDensity, *MODELS])
+@pytest.mark.parametrize("model", [SNIDensity, SkewDiscriminantCV, *MODELS])
 def test_column_names_are_checked(model):
     check_dataframe_column_names_consistency(model.__name__, model())
 

@@ -116,3 +116,19 @@ def test_mixture_law_agrees_with_its_samples():
     assert first.cdf(5.0) == pytest.approx(integrate.quad(first.pdf, -20, 5)[0])
     with pytest.raises(ValueError, match="sum to 1"):
         FiniteMixture([0.5, 0.6], law.components)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_auto_takes_the_number_of_components_of_least_bic(count):
+    X = make_law("sn").rvs(300, 0) + 9 * (np.arange(300) % count)[:, None]
+    auto = SkewMixture(n_components="auto").fit(X)
+    bics = [SkewMixture(n_components=k).fit(X).bic(X) for k in range(1, count + 2)]
+    assert auto.n_components_ == count == 1 + np.argmin(bics)
+    assert auto.bic(X) == pytest.approx(min(bics))
+    assert auto.n_components == "auto"
+
+
+@pytest.mark.parametrize("value", ["bic", 0, 2.0, None])
+def test_a_bad_number_of_components_is_named(value):
+    with pytest.raises(ValueError, match='n_components must be "auto" or an integer'):
+        SkewMixture(n_components=value).fit(make_law("sn").rvs(30, 0))

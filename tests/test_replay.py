@@ -152,11 +152,10 @@ def test_quickstart_runs_on_the_base_install():
     command = [sys.executable, "-W", "error", "-c", WITHOUT_EXTRAS, QUICKSTART]
     result = subprocess.run(command, capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (0, "")
-    lines = result.stdout.splitlines()
+    lines = [line.split() for line in result.stdout.splitlines()]
     accuracies = [
-        float(line[32:].split()[0])
-        for line in lines
-        if line.startswith(("Gauss", "skew"))
+        float(line[1]) for line in lines if line[:1] == ["SkewDiscriminantCV"]
     ]
-    assert len(accuracies) == 4
-    assert min(accuracies) > 0.9
+    assert len(accuracies) == 2 and min(accuracies) > 0.95
+    gaussian, skew_t = (float(line[1]) for line in lines[-2:])
+    assert skew_t > gaussian and "'nu'" in result.stdout

@@ -15,15 +15,18 @@ from .._fitting.data.rows import Block, Rows
 from .._fitting.likelihoods.linear import check_information_size
 from .._fitting.models.base import Model
 from .._fitting.models.parameters import Direct, Parameters
-from .._fitting.search.policy import fit_model
 from .._fitting.search.report import Report
+from .._fitting.search.warping import fit_rows
 from .._fitting.settings import Settings
 from .._fitting.solve.outcome import Status
 from .._persistence import stamp, unstamp
 from .._typing import Array, Seed
+from ..distributions import Warp, WarpedLaw
+from ..distributions._warped import unwarped
 from ..exceptions import DegenerateDataWarning
 from .cautions import cautions_about, notes_about, warn
 from .lazy import computed_together, dask_array, is_dask, map_rows, row_for_row
+from .posterior import assignments
 from .quantities import Form, Quantities
 from .structure import Assignment, DesignRoles, Structure
 from .tables import Table, check_features, most_directions, unlabelled_block
@@ -39,8 +42,12 @@ class SkewEstimator(BaseEstimator):
 
     n_features_in_: int
     distribution_: Any
+    shrinkage_: Any
+    warp_: Warp | None
     _takes_y: ClassVar[bool] = False
     _subject: ClassVar[str] = ""  # how a warning says what the law describes
+    # The options that an older format lacks, at the values that give its fits.
+    _later_options: ClassVar[dict[str, Any]] = {}
 
     def _settings(self) -> Settings:
         """Check every option, and gather those of the fitting layer."""
@@ -93,10 +100,10 @@ class SkewEstimator(BaseEstimator):
 
     def _check_size(self, X: Any, y: Any, settings: Settings) -> None:
         """Refuse, before any work, a request that would not fit in memory."""
-        self._check_laws(most_directions(X), 1, settings)
+        self._check_laws(most_directions(X, settings), 1, settings)
 
     def _check_laws(self, dim: int, n_design: int, settings: Settings) -> None:
-        if settings.em or not settings.family.has_profile:
+        if settings.em or not settings.is_profiled:
             check_information_size(dim, n_design, settings.em)
 
     def _check_y(self, y: Any, reset: bool) -> Any:
@@ -113,9 +120,16 @@ class SkewEstimator(BaseEstimator):
         with table.rows(self._to_block(), settings) as rows:
             return self._cautions(self._fit_rows(rows, settings, earlier))
 
+    def _solve(
+        self, rows: Rows, settings: Settings, warm: Parameters | None
+    ) -> tuple[Parameters, Report]:
+        return fit_rows(self._model, rows, settings, warm)
+
     def _fit_rows(self, rows: Rows, settings: Settings, earlier: Any) -> Report:
         warm = None if earlier is None else earlier._parameters()
-        parameters, report = fit_model(self._model(rows, settings), warm)
+        parameters, report = self._solve(rows, settings, warm)
+        if parameters.warp is not None:
+            self.warp_ = parameters.warp
         self._store(parameters)
         self.log_likelihood_ = report.log_likelihood
         self.n_parameters_ = report.n_parameters
@@ -123,6 +137,7 @@ class SkewEstimator(BaseEstimator):
         self.n_iter_ = report.n_iter
         self.boundary_ = report.boundary
         self.penalty_ = report.penalty
+        self.shrinkage_ = report.shrinkage
         self.notes_ = notes_about(report, self._column_names())
         if len(report.trace):
             self.log_likelihood_trace_ = report.trace
@@ -136,8 +151,20 @@ class SkewEstimator(BaseEstimator):
 
     def _store(self, parameters: Parameters) -> None:
         """Keep what the model exported, as fitted attributes."""
-        self.distribution_ = self._law(parameters.laws[0])
+        self.distribution_ = self._warped(self._law(parameters.laws[0]))
         self._store_parameters(self.distribution_)
+
+    @property
+    def _fitted_warp(self) -> Warp | None:
+        return vars(self).get("warp_")
+
+    def _warped(self, law: Any) -> Any:
+        """Return a law of the warped columns as one of the caller's."""
+        return law if self._fitted_warp is None else WarpedLaw(law, self._fitted_warp)
+
+    def _warp(self, values: Array) -> Array:
+        """Return rows of the law's columns, through the warp if there is one."""
+        return values if self._fitted_warp is None else self._fitted_warp(values)
 
     def _parameters(self) -> Parameters:
         """Invert `_store`."""
@@ -165,7 +192,7 @@ class SkewEstimator(BaseEstimator):
     ) -> None:
         """Copy the named parameters of a law, or stack those of several."""
         for name in names:
-            values = [getattr(law, name, None) for law in laws]
+            values = [getattr(unwarped(law), name, None) for law in laws]
             if values[0] is not None:
                 value = np.array(values if stack else values[0])
                 setattr(self, name + "_", value if value.ndim else float(value))
@@ -207,7 +234,8 @@ class SkewEstimator(BaseEstimator):
         return [np.arange(len(table.X))]
 
     def _assign(self, table: Table) -> list[Assignment]:
-        return [Assignment(self.distribution_, np.arange(len(table.X)), table.X)]
+        law, rows = unwarped(self.distribution_), np.arange(len(table.X))
+        return assignments(law, rows, self._warp(table.X))
 
     def _simulate(self, table: Table, rng: np.random.Generator) -> Table:
         return Table(self.distribution_.rvs(len(table.X), rng))
@@ -283,9 +311,13 @@ class SkewEstimator(BaseEstimator):
         return stamp(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(unstamp(state, type(self)))
-        if "n_parameters_" in state and "_fitted_options_" not in state:
+        self.__dict__.update(self._later_options | unstamp(state, type(self)))
+        if "_fitted_options_" in state:
+            self._fitted_options_ = self._later_options | self._fitted_options_
+        elif "n_parameters_" in state:
             self._recover_options()
+        if "n_parameters_" in state:
+            self.__dict__.setdefault("shrinkage_", 0.0)
 
     def _recover_options(self) -> None:
         """Complete a fit of format 1, which kept no notes, and the current options."""

@@ -1,6 +1,6 @@
 """What the estimators share that take a ``density``."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from sklearn.base import clone
 
@@ -14,6 +14,7 @@ class CompositeEstimator(SkewEstimator):
     """An estimator whose ``density`` gives the family, and the options of the fit."""
 
     density: Any
+    _default_density: ClassVar[type[SkewDensity]] = SkewNormalDensity
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; those of a ``density`` that is None go to the default one.
@@ -34,13 +35,13 @@ class CompositeEstimator(SkewEstimator):
             if name.startswith("density__")
         }
         if nested and params.get("density", self.density) is None:
-            params["density"] = SkewNormalDensity().set_params(**nested)
+            params["density"] = self._default_density().set_params(**nested)
         return super().set_params(**params)
 
     def _density(self) -> Any:
         """Return the density, or the default one; it must not be changed."""
         if self.density is None:
-            return SkewNormalDensity()
+            return self._default_density()
         if not self._accepts(self.density):
             raise ValueError(
                 "density must be None or a skewlearn density estimator, such as "

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, ClassVar, Self, TypeVar
 
 from numpy.typing import ArrayLike
@@ -20,7 +20,14 @@ from ..distributions import SNI, SSMN, ModifiedSkewNormal, SkewNormal
 from .base import DensityEstimator
 from .lazy import map_rows
 from .tables import check_features
-from .validation import check_choice, check_flag, check_number
+from .validation import (
+    check_choice,
+    check_flag,
+    check_jobs,
+    check_number,
+    check_share,
+    check_verbose,
+)
 
 _OPTIONS = """penalty : "auto" or float, default="auto"
         The weight w of the penalty w · 0.87591 · log(1 + 0.85625 α*²). With "auto" the
@@ -49,7 +56,16 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
     verbose : int, default=0
         1 prints each start; 2 prints each iteration too.
     fixed : dict, optional
-        ``{"alpha": 0}`` holds α at 0, which gives the family's symmetric law."""
+        ``{"alpha": 0}`` holds α at 0, which gives the family's symmetric law.
+    shrinkage : "auto" or float, default=0
+        The share, from 0 to 1, by which the scale matrix is pulled toward its diagonal.
+        "auto" takes the share under which each row is likeliest, given the others.
+        Anything but 0 also adds step² / 12 to the variance of a column on a grid, and
+        is fitted by Newton's method, whatever the ``solver``.
+    warp : bool, default=False
+        Pass each column through a fitted increasing map, unless that gains too little.
+        Scores and ``distribution_`` are in the units of X, with the Jacobian; the
+        direct parameters are those of the warped columns."""
 
 _TAIL_OPTIONS = """nu : float, optional
         The tail parameter ν, held fixed; None estimates it. For "t" and "slash",
@@ -66,13 +82,14 @@ _ATTRIBUTES = """location_ : ndarray of shape (n_features,)
     alpha_ : ndarray of shape (n_features,)
         The slant α, in Azzalini's direct parameters.
     distribution_ : law from :mod:`skewlearn.distributions`
-        The fitted law.
+        The fitted law; with ``warp``, a :class:`~skewlearn.distributions.WarpedLaw`.
     log_likelihood_ : float
         The total log-likelihood of the training rows, without the penalty.
     log_likelihood_trace_ : ndarray
         With ``solver="em"``, the log-likelihood less the penalty at each iteration.
     n_parameters_ : int
-        The number of free parameters.
+        The number of free parameters. Shrunk ones count in part, and a warp's by how
+        many the rows determine.
     converged_ : bool
         Whether the stopping rule was met.
     n_iter_ : int
@@ -83,6 +100,10 @@ _ATTRIBUTES = """location_ : ndarray of shape (n_features,)
         ``penalty`` is a positive number.
     penalty_ : float
         The weight of the penalty that was used.
+    shrinkage_ : float
+        The shrinkage that was used.
+    warp_ : Warp
+        With ``warp``, the map of each column. It keeps the median and the IQR.
     notes_ : list of str
         What was done about ties or redundant columns, and any tail that ended on its
         bound. It is empty for a plain fit.
@@ -125,10 +146,18 @@ def _is_symmetric(fixed: Any) -> bool:
     return True
 
 
+def _check_shrinkage(shrinkage: Any) -> float | None:
+    """Return the amount of shrinkage; None for "auto"."""
+    if isinstance(shrinkage, str) and shrinkage == "auto":
+        return None
+    return check_share(shrinkage, "shrinkage", '"auto"')
+
+
 class SkewDensity(DensityEstimator):
     """One of the nine laws; other estimators take it as their ``density``."""
 
     _law_class: ClassVar[Callable[..., Any]]
+    _later_options: ClassVar = {"fixed": None, "shrinkage": 0.0, "warp": False}
 
     def __init__(
         self,
@@ -144,6 +173,8 @@ class SkewDensity(DensityEstimator):
         n_jobs: int | None = None,
         verbose: int = 0,
         fixed: Mapping[str, Any] | None = None,
+        shrinkage: str | float = 0.0,
+        warp: bool = False,
     ) -> None:
         self.penalty = penalty
         self.solver = solver
@@ -156,9 +187,8 @@ class SkewDensity(DensityEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.fixed = fixed
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"fixed": None} | state)
+        self.shrinkage = shrinkage
+        self.warp = warp
 
     def _resolve(self) -> tuple[Family, tuple[bool, ...]]:
         """Return the family, and which of its tail parameters are to be estimated."""
@@ -168,13 +198,6 @@ class SkewDensity(DensityEstimator):
         return type(self)._law_class(direct.location, direct.scale_matrix, direct.alpha)
 
     def _settings(self) -> Settings:
-        if self.n_jobs is not None and not (
-            isinstance(self.n_jobs, Integral) and self.n_jobs
-        ):
-            raise ValueError(
-                f"n_jobs must be None or a non-zero integer; got {self.n_jobs!r}."
-            )
-        verbose = int(self.verbose) if isinstance(self.verbose, bool) else self.verbose
         seed = check_seed(self.random_state)
         return Settings(
             *self._resolve(),
@@ -187,8 +210,10 @@ class SkewDensity(DensityEstimator):
             max_iter=check_number(self.max_iter, "max_iter", 1, integer=True),
             warm_start=check_flag(self.warm_start, "warm_start"),
             seed=0 if seed is None else seed,
-            n_jobs=self.n_jobs,
-            verbose=check_number(verbose, "verbose", 0, integer=True),
+            n_jobs=check_jobs(self.n_jobs),
+            verbose=check_verbose(self.verbose),
+            shrinkage=_check_shrinkage(self.shrinkage),
+            warp=check_flag(self.warp, "warp"),
         )
 
     def _model(self, rows: Rows, settings: Settings) -> Model:
@@ -311,6 +336,8 @@ class _TailedDensity(SkewDensity):
         n_jobs: int | None = None,
         verbose: int = 0,
         fixed: Mapping[str, Any] | None = None,
+        shrinkage: str | float = 0.0,
+        warp: bool = False,
     ) -> None:
         super().__init__(
             penalty=penalty,
@@ -324,6 +351,8 @@ class _TailedDensity(SkewDensity):
             n_jobs=n_jobs,
             verbose=verbose,
             fixed=fixed,
+            shrinkage=shrinkage,
+            warp=warp,
         )
         self.family = family
         self.nu = nu

@@ -14,7 +14,9 @@ from sklearn.utils.validation import check_is_fitted
 from .._fitting.data.rows import Block
 from .._fitting.models.base import Model
 from .._fitting.models.parameters import Direct, Parameters
+from .._fitting.settings import Settings
 from .._typing import Array
+from ..distributions._warped import unwarped
 from ..exceptions import DegenerateDataWarning
 from .base import SkewEstimator
 from .cautions import warn
@@ -24,6 +26,11 @@ from .tables import Table
 
 # What a fit has seen of its columns, and a refit on arrays cannot.
 _NAMES = "n_features_in_", "feature_names_in_", "target_names_"
+
+
+def _regulariser(settings: Settings) -> str:
+    options = {"a warp": settings.warp, "shrinkage": settings.shrinkage != 0}
+    return " and ".join(name for name, is_on in options.items() if is_on)
 
 
 class Fit:
@@ -51,7 +58,21 @@ class Fit:
         self.tails = {
             p.name: j for j, p in enumerate(parameters) if self.settings.free[j]
         }
-        self._check_family()
+        # What makes it something other than a maximum of the likelihood, if anything.
+        self.regulariser: str = self.structure.regulariser or _regulariser(
+            self.settings
+        )
+        if not self.regulariser:
+            self._check_family()
+
+    def require_likelihood(self, question: str) -> None:
+        """Refuse a regularised fit, for a question that compares maxima."""
+        if self.regulariser:
+            raise ValueError(
+                f"{question} needs a plain maximum of the likelihood, but this fit has "
+                f"{self.regulariser}. Fit without that, or use bootstrap or held-out "
+                "scores."
+            )
 
     def _check_family(self) -> None:
         """Refuse a fit of format 1 whose options were changed before it was stored."""
@@ -81,6 +102,12 @@ class Fit:
         """The fitted law of each class or component, or the only one."""
         estimator = self.estimator
         return getattr(estimator, "distributions_", None) or [estimator.distribution_]
+
+    @property
+    def plain_laws(self) -> list[Any]:
+        """Those of the nine laws that make up `laws`, inside any warp and mixture."""
+        inner = map(unwarped, self.laws)
+        return [part for law in inner for part in getattr(law, "components", [law])]
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -133,6 +160,10 @@ class Fit:
     def class_rows(self, table: Table) -> list[Array]:
         """Return the rows of each class of a table in memory, or all rows as one."""
         return self.estimator._class_rows(table)
+
+    def log_posteriors(self, rule: str, X: Array) -> Array:
+        """Return those of a discriminant, by either rule."""
+        return self.estimator._rule(rule)(X)
 
     def simulate(self, table: Table, rng: np.random.Generator) -> Table:
         """Draw new responses for the unweighted rows of a table in memory."""

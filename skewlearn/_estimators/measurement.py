@@ -137,6 +137,12 @@ class MeasurementErrorModel(
                 "whose laws are not closed under added noise. Use SkewNormalDensity "
                 "or SNIDensity."
             )
+        if settings.warp or settings.shrinkage != 0:
+            raise ValueError(
+                "The measurement error model takes no warp and no shrinkage: it needs "
+                "instruments that are linear in the quantity, and their correlations. "
+                "Use a density with warp=False and shrinkage=0."
+            )
         return replace(settings, warm_start=False)
 
     def _check_size(self, X: Any, y: Any, settings: Settings) -> None:

@@ -13,6 +13,9 @@ from .._fitting.models.base import Model
 from .._fitting.models.mixture import MixtureModel
 from .._fitting.models.parameters import Direct, Parameters
 from .._fitting.models.skew_normal import linear_model
+from .._fitting.search.components import best_by_bic
+from .._fitting.search.report import Report
+from .._fitting.search.warping import fit_rows
 from .._fitting.settings import Settings
 from .._persistence import public
 from .._random import check_seed
@@ -24,7 +27,7 @@ from .densities import SkewDensity
 from .lazy import is_dask, map_rows
 from .posterior import log_posteriors
 from .quantities import Form, Quantities, Quantity, stacked
-from .structure import Assignment, Structure
+from .structure import Structure
 from .tables import Table, check_features
 from .validation import check_flag, check_number
 
@@ -51,8 +54,9 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
     density : density estimator, optional
         The law of a component, and the options of the fit (all but ``n_init`` and
         ``warm_start``). It is cloned. The default is ``SkewNormalDensity()``.
-    n_components : int, default=1
-        The number of components.
+    n_components : int or "auto", default=1
+        The number of components. "auto" fits 1, 2, ... until two more in a row have not
+        lowered the BIC, or up to 20, and keeps the best.
     shared_tail : bool, default=True
         Whether the components share the tail parameters that are estimated.
     n_init : "auto" or int, default="auto"
@@ -63,16 +67,22 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
 
     Attributes
     ----------
+    n_components_ : int
+        The number of components that was fitted.
     weights_ : ndarray of shape (n_components,)
         The mixing weights.
     distributions_ : list of laws
         The components.
     distribution_ : FiniteMixture
-        The whole mixture.
+        The whole mixture; inside a ``WarpedLaw``, if the density has a warp.
+    warp_ : Warp
+        That warp, which the components share.
     location_, scale_matrix_, alpha_, nu_, gamma_ : ndarray
         The components' direct parameters, stacked along a first axis.
     log_likelihood_, n_parameters_, converged_, n_iter_, boundary_, penalty_ : scalar
         As in :class:`SkewNormalDensity`. A penalty applies to every component.
+    shrinkage_ : float
+        The shrinkage of every component.
     notes_ : list of str
         What was done about ties or redundant columns, and any tail on its bound.
 
@@ -88,7 +98,7 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
     def __init__(
         self,
         density: SkewDensity | None = None,
-        n_components: int = 1,
+        n_components: int | str = 1,
         *,
         shared_tail: bool = True,
         n_init: str | int = "auto",
@@ -100,8 +110,14 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         self.n_init = n_init
         self.random_state = random_state
 
+    def _count(self) -> int | None:
+        """Return the number of components that was asked for; None for "auto"."""
+        return check_number(
+            self.n_components, "n_components", 1, integer=True, auto=True
+        )
+
     def _settings(self) -> Settings:
-        check_number(self.n_components, "n_components", 1, integer=True)
+        self._count()
         check_flag(self.shared_tail, "shared_tail")
         settings, seed = super()._settings(), check_seed(self.random_state)
         return replace(
@@ -113,17 +129,17 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         )
 
     def _check_laws(self, dim: int, n_design: int, settings: Settings) -> None:
-        if self.n_components == 1:
+        if (count := self._count() or 2) == 1:
             super()._check_laws(dim, n_design, settings)
         else:
-            check_information_size(dim, n_design, settings.em, self.n_components)
+            check_information_size(dim, n_design, settings.em, count)
 
     def _fit_table(
         self, table: Table, settings: Settings, earlier: Any
     ) -> list[Warning]:
         weights = table.weights
         is_counted = weights is not None and not is_dask(weights)
-        if max(len(table.X), weights.sum() if is_counted else 0) < self.n_components:
+        if max(len(table.X), weights.sum() if is_counted else 0) < (self._count() or 1):
             raise ValueError(
                 f"n_components={self.n_components} is more than the n_samples="
                 f"{len(table.X)} rows of X. Use fewer components."
@@ -131,16 +147,35 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         return super()._fit_table(table, settings, earlier)
 
     def _model(self, rows: Rows, settings: Settings) -> Model:
-        if self.n_components == 1:
+        return self._model_of(self.n_components_, rows, settings)
+
+    def _model_of(self, count: int, rows: Rows, settings: Settings) -> Model:
+        if count == 1:
             return linear_model(rows, settings)
-        return MixtureModel(rows, settings, self.n_components, self.shared_tail)
+        return MixtureModel(rows, settings, count, self.shared_tail)
+
+    def _solve(
+        self, rows: Rows, settings: Settings, warm: Parameters | None
+    ) -> tuple[Parameters, Report]:
+        def fit(count: int) -> tuple[Parameters, Report]:
+            return fit_rows(partial(self._model_of, count), rows, settings, None, count)
+
+        count = self._count()
+        return best_by_bic(fit, rows, settings) if count is None else fit(count)
 
     def _store(self, parameters: Parameters) -> None:
         order = np.argsort([law.location[0] for law in parameters.laws], kind="stable")
         self.weights_ = _weights(parameters)[order]
-        self.distributions_ = [self._law(parameters.laws[k]) for k in order]
-        self.distribution_ = FiniteMixture(self.weights_, self.distributions_)
-        self._store_parameters(*self.distributions_, stack=True)
+        self.n_components_ = len(order)
+        laws = [self._law(parameters.laws[k]) for k in order]
+        self.distributions_ = list(map(self._warped, laws))
+        self.distribution_ = self._warped(FiniteMixture(self.weights_, laws))
+        self._store_parameters(*laws, stack=True)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "weights_" in state:
+            state = {"n_components_": len(state["weights_"])} | state
+        super().__setstate__(state)
 
     def _parameters(self) -> Parameters:
         laws = list(map(Direct.of, self.distributions_))
@@ -162,13 +197,6 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
             _weights(parameters), (labels,), fixed=len(labels) == 1, domain="share"
         )
         return {"weights": weights} | stacked(parts, labels, shared)
-
-    def _assign(self, table: Table) -> list[Assignment]:
-        laws = self.distributions_
-        labels = log_posteriors(laws, self.weights_, table.X).argmax(axis=1)
-        members = (np.flatnonzero(labels == k) for k in range(len(laws)))
-        pairs = zip(laws, members, strict=True)
-        return [Assignment(law, rows, table.X[rows]) for law, rows in pairs]
 
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the mixture by maximum likelihood.

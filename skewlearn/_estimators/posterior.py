@@ -7,6 +7,9 @@ import numpy as np
 from scipy import linalg, special
 
 from .._typing import Array
+from ..distributions import FiniteMixture, WarpedLaw
+from ..distributions._warped import unwarped
+from .structure import Assignment
 
 # Beyond this many spreads, rounding in the log-densities would hide their differences.
 _HORIZON = 1e6
@@ -31,8 +34,12 @@ def log_posteriors(
     priors: Array,
     X: Array,
     scores: Callable[[Array], Array] | None = None,
+    temperature: float = 1.0,
 ) -> Array:
     """Return log P(law | row); ``scores`` may stand in for the log-densities."""
+    if isinstance(laws[0], WarpedLaw):
+        # The laws share the warp, so its Jacobian cancels.
+        X, laws = np.clip(laws[0].warp(X), -1e308, 1e308), list(map(unwarped, laws))
     X = _within_horizon(laws, X)
     joint = (
         np.column_stack([law.logpdf(X) for law in laws])
@@ -40,9 +47,21 @@ def log_posteriors(
         else scores(X)
     )
     joint -= joint.max(axis=1, keepdims=True)
+    joint /= temperature
     with np.errstate(divide="ignore"):
         joint += np.log(priors)
     return special.log_softmax(joint, axis=1)
+
+
+def assignments(law: Any, rows: Array, values: Array) -> list[Assignment]:
+    """Give each row of a mixture to its most probable component; of a law, to that."""
+    if not (isinstance(law, FiniteMixture) and len(rows)):
+        return [Assignment(law, rows, values)]
+    labels = log_posteriors(law.components, law.weights, values).argmax(axis=1)
+    return [
+        Assignment(part, rows[labels == k], values[labels == k])
+        for k, part in enumerate(law.components)
+    ]
 
 
 def log_odds(scores: Array) -> Array:

@@ -8,6 +8,10 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
+from ..distributions import Warp
+from ..distributions._warped import quantile_rule
+
+_BLOCK_ROWS = 1000
 
 
 def shifted(coef: Array, shifts: Any, X: Array) -> Array:
@@ -19,6 +23,37 @@ def shifted(coef: Array, shifts: Any, X: Array) -> Array:
 def marginal_quantiles(law: Any, levels: Array) -> Array:
     """Return the quantiles of each column of a law, as (n_columns, n_levels)."""
     return np.array([law.marginal([j]).ppf(levels) for j in range(law.dim)])
+
+
+def unwarp(warp: Warp | None, values: Array) -> Array:
+    """Return responses in the caller's units; any axis of targets is the second."""
+    if warp is None:
+        return values
+    if warp.dim == 1:
+        return warp.inverse(values)
+    return np.moveaxis(warp.inverse(np.moveaxis(values, 1, -1)), -1, 1)
+
+
+class WarpedMean:
+    """The mean of responses that are linear, with given errors, once warped."""
+
+    def __init__(self, errors: Any, warp: Warp, coef: Array) -> None:
+        self.warp, self.coef = warp, coef
+        rules = [quantile_rule(errors.marginal(j), 0.1, 6.0) for j in range(warp.dim)]
+        self.nodes, self.weights = (
+            np.array([nodes for nodes, _ in rules]).T,
+            rules[0][1],
+        )
+        # What the nodes miss of a heavy tail lies where the warp is a straight line.
+        self.missed = (errors.mean() - self.weights @ self.nodes) / warp.slope
+
+    def __call__(self, X: Array) -> Array:
+        linear = X @ self.coef.T
+        blocks = np.array_split(
+            linear.reshape(len(X), 1, -1), 1 + len(X) // _BLOCK_ROWS
+        )
+        means = [self.weights @ self.warp.inverse(own + self.nodes) for own in blocks]
+        return (np.concatenate(means) + self.missed).reshape(linear.shape)
 
 
 @dataclass(frozen=True)

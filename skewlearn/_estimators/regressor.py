@@ -25,7 +25,7 @@ from .cautions import warn
 from .composite import CompositeEstimator
 from .densities import SkewDensity
 from .lazy import map_rows
-from .predictive import Uncertainty, marginal_quantiles, shifted
+from .predictive import Uncertainty, WarpedMean, marginal_quantiles, shifted, unwarp
 from .quantities import Form, Quantities, Quantity
 from .structure import Assignment, DesignRoles, Structure
 from .tables import Table, check_features, check_responses, most_directions
@@ -60,6 +60,9 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
     ``y − X @ coef_.T`` follows one of the nine laws. Collinear features are allowed;
     they share the coefficient, as in least squares on standardised features.
 
+    If the density has a warp, ``warp_(y)`` takes the place of y in that model and in
+    the attributes. Predictions, intervals, draws and densities are in the units of y.
+
     Parameters
     ----------
     density : density estimator, optional
@@ -82,7 +85,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
     nu_, gamma_ : float
         Its tail parameters, where they apply.
     log_likelihood_, n_parameters_, converged_, n_iter_, boundary_, penalty_ : scalar
-        As in :class:`SkewNormalDensity`.
+        As in :class:`SkewNormalDensity`, and so are ``shrinkage_`` and ``warp_``.
     notes_ : list of str
         What was done about ties or redundant columns, and any tail on its bound.
     target_names_ : ndarray of shape (n_targets,)
@@ -164,7 +167,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         return super()._settings()
 
     def _check_size(self, X: Any, y: Any, settings: Settings) -> None:
-        self._check_laws(most_directions(y), 1 + most_directions(X), settings)
+        self._check_laws(most_directions(y, settings), 1 + most_directions(X), settings)
 
     def _to_block(self) -> Callable[[Table], Block]:
         return _regression_block
@@ -200,7 +203,8 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         return law.location + _centre(errors)
 
     def _store(self, parameters: Parameters) -> None:
-        super()._store(parameters)
+        self.distribution_ = self._law(parameters.laws[0])
+        self._store_parameters(self.distribution_)
         self.coef_ = parameters.arrays["slopes"].T
         self.intercept_ = self._intercept(parameters.laws[0])
         self._leverage_ = {name: parameters.arrays[name] for name in _LEVERAGE}
@@ -245,22 +249,29 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         """Return the linear part, as (n_samples, n_targets)."""
         return X @ np.atleast_2d(self.coef_).T
 
+    def _residuals(self, X: Array, y: Array) -> Array:
+        """Return what follows ``distribution_``."""
+        return self._warp(y.reshape(len(X), -1)) - self._linear(X)
+
     def _assign(self, table: Table) -> list[Assignment]:
-        residuals = table.y.reshape(len(table.X), -1) - self._linear(table.X)
+        residuals = self._residuals(table.X, table.y)
         return [Assignment(self.distribution_, np.arange(len(residuals)), residuals)]
 
     def _simulate(self, table: Table, rng: np.random.Generator) -> Table:
         y = self._linear(table.X) + self.distribution_.rvs(len(table.X), rng)
-        return Table(table.X, y.reshape(table.y.shape))
+        return Table(table.X, unwarp(self._fitted_warp, y).reshape(table.y.shape))
 
     def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
-        linear = self._linear(X)
-        return self.distribution_.logpdf(y[0].reshape(linear.shape) - linear)
+        result = self.distribution_.logpdf(self._residuals(X, *y))
+        if (warp := self._fitted_warp) is not None:
+            result += warp.log_jacobian(y[0].reshape(len(X), -1))
+        return result
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the conditional mean, ``X @ coef_.T + intercept_``.
 
-        Where the errors have no mean it is the median, with a warning.
+        Where the errors have no mean it is the median, with a warning. With a warp it
+        is the mean in the units of y, by quadrature.
 
         Parameters
         ----------
@@ -275,7 +286,15 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         X = check_features(self, X, reset=False)
         for caution in self._no_mean():
             warn(caution)
-        return map_rows(partial(shifted, self.coef_, self.intercept_), X)
+        warp = self._fitted_warp
+        if warp is not None and warp.bent.any() and _has_mean(self.distribution_):
+            return map_rows(WarpedMean(self.distribution_, warp, self.coef_), X)
+        return self._map(partial(shifted, self.coef_, self.intercept_), X)
+
+    def _map(self, function: Callable[[Array], Array], X: Any) -> Any:
+        """Apply a function that predicts in warped units, and undo the warp."""
+        warp = self._fitted_warp
+        return map_rows(lambda rows: unwarp(warp, function(rows)), X)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the weighted R² of the predictions for X, averaged over responses."""
@@ -329,7 +348,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         shape = np.shape(self.intercept_) + levels.shape
         if not check_flag(parameter_uncertainty, "parameter_uncertainty"):
             shifts = marginal_quantiles(self.distribution_, levels.ravel())
-            return map_rows(partial(shifted, self.coef_, shifts.reshape(shape)), X)
+            return self._map(partial(shifted, self.coef_, shifts.reshape(shape)), X)
         if not hasattr(self, "_leverage_"):
             raise ValueError(
                 "This regressor was stored by an earlier release, which did not keep "
@@ -339,7 +358,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
             self.distribution_, self.n_parameters_, **self._leverage_
         )
         quantiles_at = uncertainty.quantiles(np.atleast_2d(self.coef_), levels.ravel())
-        return map_rows(lambda rows: quantiles_at(rows).reshape(len(rows), *shape), X)
+        return self._map(lambda rows: quantiles_at(rows).reshape(len(rows), *shape), X)
 
     def predict_interval(
         self,
@@ -397,4 +416,5 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         linear = np.asarray(check_features(self, X, reset=False)) @ self.coef_.T
         n_samples = check_number(n_samples, "n_samples", 1, integer=True)
         errors = self.distribution_.rvs(n_samples * len(linear), random_state)
-        return np.moveaxis(linear + errors.reshape(n_samples, *linear.shape), 0, -1)
+        draws = linear + errors.reshape(n_samples, *linear.shape)
+        return unwarp(self._fitted_warp, np.moveaxis(draws, 0, -1))

@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 from .._random import check_seed, make_generator
 from .._typing import Seed
 from .tables import Table
-from .validation import check_number
+from .validation import check_verbose
 
 _Value = TypeVar("_Value")
 _LARGEST_SIMULATION = 2**27  # numbers, which is 1 GiB
@@ -64,8 +64,7 @@ class Resampler:
 
     def __post_init__(self) -> None:
         check_seed(self.random_state)
-        if not isinstance(self.verbose, bool):
-            check_number(self.verbose, "verbose", 0, integer=True)
+        check_verbose(self.verbose)
 
     def run(
         self, task: Callable[[np.random.Generator], _Value], notes: list[str]

@@ -16,6 +16,7 @@ class Structure:
     n_components: int = 1
     shared_tail: bool = True  # by the components
     constraint: str = ""  # the name of a model whose one law is not free
+    regulariser: str = ""  # what, beside the density's options, restrains the fit
 
     @property
     def has_one_tail(self) -> bool:
@@ -29,7 +30,7 @@ class Structure:
 
 
 class Assignment(NamedTuple):
-    """A law, the rows that follow it, and their values less any covariates' part."""
+    """One of the nine laws, its rows, and their warped values less any linear part."""
 
     law: Any
     rows: Array

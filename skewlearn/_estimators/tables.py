@@ -236,9 +236,12 @@ def _weighted_total(
     return values @ table.weights, table.weights.sum()
 
 
-def most_directions(X: Any) -> int:
-    """Return in how many directions the rows can vary; a lazy length counts as long."""
-    return int(np.nanmin(X.shape)) if X.ndim == 2 else 1
+def most_directions(X: Any, settings: Settings | None = None) -> int:
+    """Return in how many directions a law can vary; a lazy length counts as long."""
+    if X.ndim == 1:
+        return 1
+    is_shrunk = settings is not None and settings.shrinkage != 0
+    return X.shape[1] if is_shrunk else int(np.nanmin(X.shape))
 
 
 def unlabelled_block(table: Table) -> Block:

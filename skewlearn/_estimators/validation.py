@@ -214,6 +214,29 @@ def check_number(
     )
 
 
+def check_share(value: Any, name: str, alternatives: str) -> float:
+    """Return a number from 0 to 1; ``alternatives`` says what else the option takes."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if is_number and 0 <= value <= 1:
+        return float(value)
+    raise ValueError(
+        f"{name} must be {alternatives} or a number from 0 to 1; got {value!r}."
+    )
+
+
+def check_jobs(n_jobs: Any) -> int | None:
+    """Return a number of threads, as joblib counts them."""
+    if n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs):
+        return n_jobs  # type: ignore[return-value]
+    raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
+
+
+def check_verbose(verbose: Any) -> int:
+    """Return a level of detail; True stands for 1."""
+    level = int(verbose) if isinstance(verbose, bool) else verbose
+    return check_number(level, "verbose", 0, integer=True)
+
+
 def check_choice(value: Any, name: str, choices: Sequence[Any]) -> Any:
     """Return ``value`` if it is one of ``choices``."""
     if isinstance(value, (str, bool, np.bool_)) and value in choices:

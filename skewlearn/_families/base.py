@@ -68,6 +68,8 @@ class Radial(ABC):
     starts: ClassVar[tuple[tuple[float, ...], ...]] = ((),)
     # A tail to hold when ties draw the estimate to a spike. It must still be robust.
     moderate_tail: ClassVar[tuple[float, ...]] = ()
+    # Tails for cross-validation to walk, the heaviest first; by default, the starts.
+    ladder: ClassVar[tuple[tuple[float, ...], ...]] = ()
 
     @abstractmethod
     def terms(self, d: Array, dim: float, order: int = 0, tail: bool = False) -> Terms:

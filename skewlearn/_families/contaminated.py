@@ -53,6 +53,7 @@ class ContaminatedRadial(ScaleMixture):
     )
     starts = ((0.2, 0.2), (0.02, 0.1), (0.6, 0.15))
     moderate_tail = (0.1, 0.2)
+    ladder = ((0.3, 0.1), (0.2, 0.2), (0.1, 0.4), (0.05, 0.8))
 
     def parts(
         self, d: Array, dim: float, order: int, tail: bool

@@ -34,6 +34,7 @@ class PowerExponentialRadial(Radial):
         ),
     )
     starts = ((0.75,), (0.55,), (0.95,))
+    ladder = ((0.5,), (0.65,), (0.8,), (1.0,))
 
     def terms(self, d: Array, dim: float, order: int = 0, tail: bool = False) -> Terms:
         (nu,) = self.tail

@@ -64,6 +64,7 @@ class SlashRadial(ScaleMixture):
     parameters = (inverse_nu(0.25, 1e3),)
     starts = ((2.0,), (0.7,), (8.0,))
     moderate_tail = (2.0,)
+    ladder = ((1.2,), (2.5,), (6.0,), (math.inf,))
 
     def terms(self, d: Array, dim: float, order: int = 0, tail: bool = False) -> Terms:
         outputs = iter(_radial_table(self.tail[0], dim, order, tail)(np.sqrt(0.5 * d)))

@@ -19,6 +19,7 @@ class StudentRadial(ScaleMixture):
     parameters = (inverse_nu(0.5, 1e6),)
     starts = ((5.0,), (1.5,), (30.0,))
     moderate_tail = (4.0,)
+    ladder = ((3.0,), (8.0,), (25.0,), (math.inf,))
 
     def terms(self, d: Array, dim: float, order: int = 0, tail: bool = False) -> Terms:
         (nu,) = self.tail

@@ -1,9 +1,11 @@
 """The checked options of a fit."""
 
+import math
 from dataclasses import dataclass
 
 from .._families import Family
 from .._typing import Array, Seed
+from ..distributions import Warp
 from .data.rows import SORTED_UP_TO
 
 
@@ -25,7 +27,19 @@ class Settings:
     n_jobs: int | None = None
     verbose: int = 0
     sorted_up_to: int = SORTED_UP_TO  # so many rows are put in a canonical order
+    shrinkage: float | None = 0.0
+    warp: bool = False
+    lightest_index: float = math.inf  # an estimated tail has at most this index
+    # What a class that is fitted apart takes from the whole table:
     flat_scales: Array | None = None  # the spreads to assume for constant columns
+    shared_warp: Warp | None = None
+    noise: Array | None = None  # the variances that rounding hides
+    pooling: tuple[float, Array | None] = 0.0, None  # a share, and the pooled matrix
+
+    @property
+    def is_profiled(self) -> bool:
+        """Whether location and scale have closed forms, given the skewness."""
+        return self.family.has_profile and self.shrinkage == 0 and not self.pooling[0]
 
     def log(self, level: int, message: str) -> None:
         """Print progress, if asked to."""

@@ -8,6 +8,8 @@ from ._marginal import MarginalLaw
 from ._named import SNI, SSMN, ModifiedSkewNormal, SkewNormal, SkewT
 from ._slash_t import SkewSlashT
 from ._symmetric import SkewSymmetric
+from ._warp import Warp
+from ._warped import WarpedConditional, WarpedLaw
 
 __all__ = [
     "SNI",
@@ -21,4 +23,7 @@ __all__ = [
     "SkewSlashT",
     "SkewSymmetric",
     "SkewT",
+    "Warp",
+    "WarpedConditional",
+    "WarpedLaw",
 ]

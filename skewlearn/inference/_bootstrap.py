@@ -37,9 +37,14 @@ def _aligned_estimates(layout: Layout, replicate: Fit) -> Array:
     """Return a replicate's estimates, with any components in the order of the fit."""
     estimates = values_of(replicate.quantities(layout.form))
     for (index, own), (_, other) in zip(layout.fit.parts, replicate.parts, strict=True):
+        if other.structure.n_components != own.structure.n_components:
+            raise ValueError(
+                "BIC chose another number of components. Hold n_components at that of "
+                "the fit."
+            )
         if own.structure.n_components > 1:
-            modes = np.array([law.mode() for law in other.laws])
-            fits = np.maximum([law.logpdf(modes) for law in own.laws], -1e6)
+            modes = np.array([law.mode() for law in other.plain_laws])
+            fits = np.maximum([law.logpdf(modes) for law in own.plain_laws], -1e6)
             order = optimize.linear_sum_assignment(fits, maximize=True)[1]
             for values in estimates.values():
                 values[index] = values[index][order]

@@ -45,7 +45,8 @@ def outlier_scores(
     A row is measured against the law of its class, of the regression's errors, or of
     its most probable component. The p-values take the fitted parameters as known, and
     are not corrected for the number of rows. The weight is 1 for the skew-normal and
-    the MSN, which do not discount remote rows.
+    the MSN, which do not discount remote rows. With a warp, all three describe the
+    warped row.
 
     The distance is blind to the short side of a skewed law: at α = 10, the point −1 has
     a cdf of 1e-29, but the distance of the ordinary point 1. ``by="density"`` sees it.

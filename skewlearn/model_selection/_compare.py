@@ -21,7 +21,12 @@ from .._estimators.densities import (
 )
 from .._estimators.lazy import computed_together, is_dask, row_for_row
 from .._estimators.tables import most_directions
-from .._estimators.validation import check_choice, check_table, check_weights
+from .._estimators.validation import (
+    check_choice,
+    check_flag,
+    check_table,
+    check_weights,
+)
 from .._families import TAILED
 from .._fitting.data.rows import Block, Census
 from .._fitting.likelihoods.linear import check_information_size
@@ -95,14 +100,14 @@ class FamilyComparison:
         return html_table(self._cells())
 
 
-def _candidates() -> dict[str, DensityEstimator]:
+def _candidates(**options: Any) -> dict[str, DensityEstimator]:
     models: dict[str, DensityEstimator] = {
-        "normal": SkewNormalDensity(fixed={"alpha": 0}),
-        "skew-normal": SkewNormalDensity(),
-        "MSN": MSNDensity(),
+        "normal": SkewNormalDensity(fixed={"alpha": 0}, **options),
+        "skew-normal": SkewNormalDensity(**options),
+        "MSN": MSNDensity(**options),
     }
     for kind, density in {"SNI": SNIDensity, "SSMN": SSMNDensity}.items():
-        models |= {f"{kind} {name}": density(name) for name in TAILED[kind]}
+        models |= {f"{kind} {name}": density(name, **options) for name in TAILED[kind]}
     return models
 
 
@@ -137,8 +142,10 @@ def compare_families(
     cv: Any = None,
     sample_weight: Any = None,
     n_jobs: int | None = None,
+    warp: bool = False,
+    shrinkage: str | float = 0.0,
 ) -> FamilyComparison:
-    """Fit all nine laws and the normal, with default settings, and rank them.
+    """Fit all nine laws and the normal, and rank them.
 
     Parameters
     ----------
@@ -155,6 +162,10 @@ def compare_families(
         that sum to 1, are first scaled up to (Σw)² / Σw² rows.
     n_jobs : int, optional
         How many models to fit at once.
+    warp : bool, default=False
+        Also rank each model with a warp, under a name such as "warped SNI t".
+    shrinkage : "auto" or float, default=0
+        The shrinkage of every model.
 
     Returns
     -------
@@ -170,6 +181,10 @@ def compare_families(
     'normal'
     """
     check_choice(criterion, "criterion", ("bic", "aic", "held_out"))
+    models = _candidates(shrinkage=shrinkage)
+    if check_flag(warp, "warp"):
+        warped = _candidates(shrinkage=shrinkage, warp=True)
+        models |= {f"warped {name}": model for name, model in warped.items()}
     if is_dask(X):
         check_information_size(np.shape(X)[-1], 1, whole=False)
     X, sample_weight = computed_together(*row_for_row(X, sample_weight))
@@ -186,7 +201,6 @@ def compare_families(
         if isinstance(folds, Integral):
             folds = KFold(int(folds), shuffle=True, random_state=0)
         splits = list(check_cv(folds).split(values))
-    models = _candidates()
     results = Parallel(n_jobs=n_jobs)(
         delayed(_assess)(model, X, values, weights, splits) for model in models.values()
     )

@@ -5,7 +5,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._estimators.discriminant import SkewDiscriminant
 from .._persistence import public
 from .._typing import Array
 from ._canvas import MODULE, Display, contours, literal, scatter
@@ -108,7 +107,7 @@ class DiscriminantDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: SkewDiscriminant,
+        estimator: Any,
         X: ArrayLike,
         y: ArrayLike,
         *,
@@ -120,7 +119,7 @@ class DiscriminantDisplay(Display):
 
         Parameters
         ----------
-        estimator : fitted SkewDiscriminant
+        estimator : fitted SkewDiscriminant or SkewDiscriminantCV
             A discriminant of two features.
         X : array-like of shape (n_samples, 2)
             The rows. Of more than 5,000 in a class, a sample is drawn as points.
@@ -147,10 +146,10 @@ class DiscriminantDisplay(Display):
             )
         values, weights = np.asarray(table.X, float), table.weights
         grids = [axis(column, weights, 200) for column in values.T]
-        scores = {}
-        for rule in _STYLES:
-            predict = fit.on_arrays().set_params(rule=rule).predict_log_proba
-            scores[rule] = predict(plane(grids)).reshape(200, 200, -1)
+        scores = {
+            rule: fit.log_posteriors(rule, plane(grids)).reshape(200, 200, -1)
+            for rule in _STYLES
+        }
         display = cls(
             classes=fit.estimator.classes_.tolist(),
             points=[

@@ -43,7 +43,7 @@ def _scores(fit: Fit, table: Table) -> OutlierScores:
 
 def _common_law(fit: Fit) -> Any:
     """Return the law of the distances; None if classes or components differ in it."""
-    laws = {law.distance_law() for _, part in fit.parts for law in part.laws}
+    laws = {law.distance_law() for law in fit.plain_laws}
     return laws.pop() if len(laws) == 1 else None
 
 

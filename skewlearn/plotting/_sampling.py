@@ -33,7 +33,8 @@ class LawAndPoints:
         fit, table = read(estimator, X, y, sample_weight)
         points, suffix = table.X, ""
         if fit.structure.target == "responses":
-            points, suffix = fit.assign(table)[0].values, " less the linear part"
+            points = fit.assign(table)[0].values
+            suffix = ", warped," * fit.settings.warp + " less the linear part"
         elif fit.structure.target == "classes":
             raise ValueError(
                 "A discriminant has one density for each class. Use "

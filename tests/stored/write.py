@@ -7,10 +7,12 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+from sklearn.base import clone
 
 from skewlearn import (
     MeasurementErrorModel,
     SkewDiscriminant,
+    SkewDiscriminantCV,
     SkewMixture,
     SkewRegressor,
 )
@@ -32,6 +34,8 @@ def build():
     """Return one of everything that can be stored, by name."""
     X = simulate()
     skew_t = make_density("sni-t")
+    warped = make_density("sni-t", warp=True, shrinkage="auto")
+    bent = np.sinh(X / 3)
     estimators = {name: make_density(name).fit(X[Y == 0]) for name in NAMES} | {
         "em": make_density("sn", solver="em").fit(X[Y == 0]),
         "pooled": SkewDiscriminant(skew_t).fit(X, Y),
@@ -39,6 +43,13 @@ def build():
         "regressor": SkewRegressor(skew_t).fit(X, np.sin(X[:, 0]) + Y),
         "measurement": MeasurementErrorModel(skew_t).fit(X - 8 * Y[:, None]),
         "mixture": SkewMixture(skew_t, 2).fit(X),
+        "warped": clone(warped).fit(bent),
+        "partly pooled": SkewDiscriminant(warped, pooled=0.3).fit(bent, Y),
+        "cross-validated": SkewDiscriminantCV(warped).fit(bent, Y),
+        "warped regressor": SkewRegressor(warped).fit(
+            X, np.exp(X[:, 0] / 3 + np.sin(X[:, 1]))
+        ),
+        "automatic mixture": SkewMixture(warped, "auto").fit(bent),
     }
     laws = {f"law {name}": make_law(name, 3) for name in NAMES} | {
         "skew-t": SkewT(0, 1, 2, nu=3),
@@ -46,6 +57,7 @@ def build():
         "marginal": make_law("msn").marginal(0),
         "conditional": make_law("sni-t").conditional(0, [1.0]),
         "distance": make_law("ssmn-slash").distance_law(),
+        "warped conditional": estimators["warped"].distribution_.conditional(0, [1.0]),
     }
     return estimators | laws
 

@@ -1,6 +1,7 @@
 """Rows in Dask chunks. Only totals and a bounded sample leave the workers."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -69,6 +70,12 @@ class DaskRows(Rows):
         if min(size, self.n_stored - 1) >= _RESERVOIR:
             return self._fetch(size)
         return self._reservoir.sample(size)
+
+    def mapped(self, function: Callable[[Block], Block]) -> "DaskRows":
+        twin = copy(self)
+        twin.chunks = list(map(self.delay(function), self.chunks))
+        twin._reservoir = self._reservoir.mapped(function)
+        return twin
 
     @cached_property
     def _reservoir(self) -> LocalRows:

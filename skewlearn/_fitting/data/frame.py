@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 from ..._typing import Array
 from .limits import check_memory
 from .rows import Block, Rows, Totals
+from .shrinkage import MappedShrinkage, Shrinkage
 from .views import gram, view
 
 _PILOT_ROWS = 500
@@ -48,11 +49,23 @@ class Frame:
         """The number of response columns."""
         return len(self.scales)
 
+    def _whitening(self) -> Array:
+        """Return the square map from the residuals to all directions, flat first."""
+        rows = np.concatenate([self.flat, self.matrix[self.n_design :]])
+        return rows[:, -self.n_responses :]
+
     def log_det(self) -> float:
         """Return the log of the Jacobian from the response to the frame."""
-        whitening = np.concatenate([self.flat, self.matrix[self.n_design :]])
-        factors = lapack.dgetrf(whitening[:, -self.n_responses :])[0]
+        factors = lapack.dgetrf(self._whitening())[0]
         return float(np.log(np.abs(factors.diagonal())).sum())
+
+    def locate(self, shrinkage: Shrinkage) -> MappedShrinkage:
+        """Express a shrinkage of the caller's columns in this frame."""
+        whitening, kept = self._whitening() * self.scales, slice(len(self.flat), None)
+        inverse = np.linalg.inv(whitening)[:, kept]
+        return MappedShrinkage(
+            shrinkage.in_units(self.scales), whitening[kept], inverse
+        )
 
     def centred(self) -> "Frame":
         """Return the frame of rows from which least squares was subtracted."""
@@ -61,7 +74,7 @@ class Frame:
         return replace(self, origin=origin, matrix=matrix)
 
 
-def _medians(values: Array, weights: Array | None) -> Array:
+def medians(values: Array, weights: Array | None) -> Array:
     """Return the lower median of each row: a value that really occurs."""
     if weights is None:
         middle = (values.shape[1] - 1) // 2
@@ -72,13 +85,13 @@ def _medians(values: Array, weights: Array | None) -> Array:
     return values[rows, order[rows, below]]
 
 
-def _centre_and_spread(pilot: Block, intercept: bool) -> tuple[Array, Array]:
+def centre_and_spread(pilot: Block, intercept: bool) -> tuple[Array, Array]:
     """Return a robust centre and spread of each stacked column."""
     stack = pilot.stacked(np.zeros(pilot.width))
-    centre = _medians(stack, pilot.weights) if intercept else np.zeros(pilot.width)
+    centre = medians(stack, pilot.weights) if intercept else np.zeros(pilot.width)
     centre[0] = 0.0
     deviations = np.abs(stack - centre[:, None])
-    spread = _medians(deviations, pilot.weights)
+    spread = medians(deviations, pilot.weights)
     if not spread.all():
         for column in np.flatnonzero(spread == 0):
             untied = deviations[column][deviations[column] > 0]
@@ -89,7 +102,7 @@ def _centre_and_spread(pilot: Block, intercept: bool) -> tuple[Array, Array]:
 def column_spreads(rows: Rows) -> Array:
     """Return a robust spread of each response column; 1 for a constant one."""
     pilot = rows.sample(_PILOT_ROWS)
-    return _centre_and_spread(pilot, True)[1][-pilot.response.shape[1] :]
+    return centre_and_spread(pilot, True)[1][-pilot.response.shape[1] :]
 
 
 def _scatter(
@@ -142,7 +155,8 @@ def _with_residuals(design: Array, scatter: Array) -> Array:
     return matrix
 
 
-def _check_magnitude(scales: Array) -> None:
+def check_magnitude(scales: Array) -> None:
+    """Refuse spreads whose squares could not be stored."""
     inside = (scales > 1 / _WIDEST) & (scales < _WIDEST)
     if not inside.all():
         raise ValueError(
@@ -161,16 +175,18 @@ def build_frame(
     robust: bool,
     reg_covar: float,
     flat_scales: Array | None = None,
+    shrinkage: Shrinkage | None = None,
 ) -> Frame:
     """Standardise the rows, in one pass, or two if there are covariates.
 
     With ``robust``, remote rows have little say, so the frame whitens only roughly.
-    ``flat_scales`` are the spreads to assume for columns that are constant here.
+    ``flat_scales`` are the spreads to assume for columns that are constant here. A
+    ``shrinkage`` acts on the covariance that is whitened.
     """
     pilot = rows.sample(_PILOT_ROWS)
     check_memory(pilot.width, f"A fit with {pilot.width - 1} columns")
     split, n_responses = 1 + pilot.n_covariates, pilot.response.shape[1]
-    origin, spread = _centre_and_spread(pilot, intercept)
+    origin, spread = centre_and_spread(pilot, intercept)
     matrix = np.diag(1.0 / spread)
     guard = np.ones(n_responses) if robust else None
     totals = view(rows, origin, matrix).total(partial(_scatter, guard, split))
@@ -188,7 +204,7 @@ def build_frame(
         # Residuals may be tiny beside the response, so sum their squares afresh.
         if robust:
             residuals = np.abs(matrix[n_design:] @ pilot.stacked(origin))
-            typical = _medians(residuals, pilot.weights)
+            typical = medians(residuals, pilot.weights)
             guard = np.where(typical > 1e-9, typical, 1.0)
         totals = view(rows, origin, matrix).total(partial(_scatter, guard, n_design))
         scatter = totals.sums[0] / rows.size
@@ -197,6 +213,8 @@ def build_frame(
         matrix, scatter = step @ matrix, step @ scatter @ step.T
 
     covariance = scatter[n_design:, n_design:]
+    if shrinkage is not None:
+        covariance = shrinkage.in_units(spread[split:])(covariance)
     varies = covariance.diagonal() > _EXACT_FIT**2 * total_variances
     scales = np.sqrt(np.where(varies, covariance.diagonal(), total_variances))
     constant_columns: list[int] = []
@@ -205,7 +223,7 @@ def build_frame(
         covariance = covariance * varies * varies[:, None]
         assumed = 1.0 if flat_scales is None else flat_scales
         scales = np.where(scales > 0, scales, assumed / spread[split:])
-    _check_magnitude(scales * spread[split:])
+    check_magnitude(scales * spread[split:])
     values, vectors = _eigen(covariance / scales / scales[:, None])
     floor = max(reg_covar, ROUNDING * n_responses)
     n_flat = int(np.count_nonzero(values < floor))

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
+from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -224,6 +225,10 @@ class Rows(ABC):
     def sample(self, size: int) -> Block:
         """Return about ``size`` representative rows, or all if there are no more."""
 
+    @abstractmethod
+    def mapped(self, function: Callable[[Block], Block]) -> "Rows":
+        """Return these rows with other values, and the same order and weights."""
+
 
 class LocalRows(Rows):
     """Rows in memory or in a memory-mapped file."""
@@ -252,3 +257,8 @@ class LocalRows(Rows):
     def sample(self, size: int) -> Block:
         is_part = size < self.n_stored
         return self.block.at(strata(size)) if is_part else self.block.weighty()
+
+    def mapped(self, function: Callable[[Block], Block]) -> "LocalRows":
+        twin = copy(self)
+        twin.block = function(self.block)
+        return twin

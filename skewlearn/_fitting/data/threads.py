@@ -53,10 +53,10 @@ _SINGLE_THREADED_BLAS = _SingleThreadedBlas()
 
 @contextmanager
 def thread_pool(
-    n_jobs: int | None, n_rows: int, width: int
+    n_jobs: int | None, n_rows: int, width: int, least_rows: int = _POOLED_ROWS
 ) -> Iterator[Executor | None]:
-    """Provide a pool for the blocks of a table, or None if one thread does as well."""
-    count = n_threads(n_jobs) if n_rows > _POOLED_ROWS else 1
+    """Provide a pool for the parts of a table, or None if one thread does as well."""
+    count = n_threads(n_jobs) if n_rows > least_rows else 1
     with ExitStack() as stack:
         # On narrow tables BLAS's own threads only get in each other's way.
         if count > 1 or (n_rows * width > _TINY and width < _WIDE):

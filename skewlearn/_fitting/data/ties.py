@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from .frame import medians
 from .rows import Block, Rows
 
 # So many rows show a pile of 1% of them.
@@ -16,6 +17,8 @@ _PILE_ROWS, _PILE_SHARE, _PILE_RATIO = 10, 0.01, 5.0
 _CAP_SHARE, _CAP_VALUES = 0.05, 20
 # Least squares that favours this share of the nearest rows settles on an exact fit.
 _NEAR_SHARE, _ROUNDS = 0.05, 8
+# So great a weight at one value is a tie, even if one stored row carries it.
+_TIED_WEIGHT = 5.0
 
 
 class PileUp(NamedTuple):
@@ -31,6 +34,30 @@ def _shares(values: Array, weights: Array | None) -> Array:
     """Return the share of the weight at each distinct value, in rising order."""
     masses = np.bincount(np.unique(values, return_inverse=True)[1].ravel(), weights)
     return masses / masses.sum()
+
+
+def _rounding_step(values: Array, weights: Array | None) -> float:
+    distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    if len(distinct) < 2:
+        return 0.0
+    masses, gaps = np.bincount(codes, weights), np.diff(distinct)
+    nearest = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
+    is_tied = (counts > 1) | (masses >= _TIED_WEIGHT)
+    return medians((nearest * is_tied)[None], masses).item()
+
+
+def rounding_steps(values: Array, weights: Array | None) -> Array:
+    """Return the step of each column's grid; 0 unless most of its rows are tied.
+
+    It is a typical row's distance to the next other value, so the grid may be uneven.
+    """
+    return np.array([_rounding_step(column, weights) for column in values.T])
+
+
+def rounding_noise(rows: Rows) -> Array:
+    """Return the variance that rounding hides in each response: step² / 12."""
+    sample = rows.sample(_SAMPLE)
+    return rounding_steps(sample.response.astype(float), sample.weights) ** 2 / 12
 
 
 def pile_ups(rows: Rows) -> list[PileUp]:
@@ -84,19 +111,23 @@ def _exact_residuals(sample: Block, coefficients: Array) -> Array:
     return np.round(residuals / spreads, 7)
 
 
-def critical_tail_index(rows: Rows, location: Array, slopes: Array | None) -> float:
+def critical_tail_index(
+    rows: Rows, location: Array, slopes: Array | None, columns: Array
+) -> float:
     """Return the tail index below which ties leave the likelihood unbounded.
 
-    They may lie in the responses, or in the residuals of a fit near the given one.
+    They may lie in the responses that ``columns`` marks, or in their residuals from a
+    fit near the given one.
     """
     sample = rows.sample(_SAMPLE)
+    response = sample.response[:, columns]
     if slopes is None or not len(slopes):
-        return _critical_index(sample.response, sample.weights, 0.0)
-    residuals = _exact_residuals(sample, np.vstack([location, slopes]))
+        return _critical_index(response, sample.weights, 0.0)
+    residuals = _exact_residuals(sample, np.vstack([location, slopes]))[:, columns]
     by_slopes = len(slopes) / rows.size  # each can fit one more row exactly
     # Those rows are a greater share of a sample than of the whole.
     surplus = len(slopes) * (1.0 / len(sample) - 1.0 / rows.n_stored)
     return max(
-        _critical_index(sample.response, sample.weights, by_slopes),
+        _critical_index(response, sample.weights, by_slopes),
         _critical_index(residuals, sample.weights, by_slopes, surplus),
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._families import Family, Radial
 from ..._typing import Array
+from ..data.shrinkage import MappedShrinkage
 
 
 def reflection(direction: Array) -> Array:
@@ -67,6 +68,20 @@ class Canonical:
 
     def with_radial(self, radial: Radial) -> "Canonical":
         return Canonical(self.family.with_radial(radial), self.matrix, self.alpha_star)
+
+    def uncorrelated(self, shrinkage: MappedShrinkage | None) -> "Canonical":
+        """Make Ω diagonal, if the shrinkage is complete.
+
+        The likelihood alone would, but a penalty on the skewness pulls it aside.
+        """
+        if shrinkage is None or shrinkage.columns.amount < 1 or not self.dim:
+            return self
+        own = shrinkage.mapped(self.matrix)
+        spreads = np.linalg.norm(own.inverse, axis=1)
+        scale_matrix = (own.loadings * spreads**2) @ own.loadings.T
+        root = np.linalg.cholesky(scale_matrix)
+        matrix = np.linalg.solve(root, self.matrix)
+        return Canonical.rotated(self.family, matrix, self.alpha_star * root[-1])
 
     def to_standard(self) -> Array:
         """Return the square matrix that maps (design, response) to (design, z)."""

@@ -1,5 +1,6 @@
 """Groups of rows, each of which enters the likelihood in a way of its own."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..data.frame import Frame
+from ..data.shrinkage import MappedShrinkage
 from ..data.views import View
 from .sums import KernelSums, Sums
 
@@ -44,28 +46,86 @@ class CompleteRows:
 
 @dataclass(frozen=True)
 class ImaginaryRow:
-    """A prior on the scale: one normal row whose expected uu' is ``scatter``."""
+    """A prior on the scale: a normal row, whose weight times uu' is ``scatter``."""
 
     scatter: Array
+    weight: float = 1.0
 
     @classmethod
     def of_variance(cls, variance: float, frame: Frame) -> "ImaginaryRow":
         """Return the row that has a given variance in each direction of a frame."""
         return cls(np.diag(np.repeat([0.0, variance], [frame.n_design, frame.dim])))
 
+    @classmethod
+    def pooling(
+        cls, shrinkage: MappedShrinkage, n_design: int, size: float
+    ) -> "ImaginaryRow":
+        """Return the row that gives a target its share beside ``size`` real rows."""
+        share, loadings = shrinkage.columns.pooling, shrinkage.loadings
+        weight = size * share / (1.0 - share)
+        target = loadings @ shrinkage.columns.target @ loadings.T
+        return cls(weight * np.pad(target, (n_design, 0)), weight)
+
     def on_share(self, share: float) -> "ImaginaryRow":
         """Return the row that widens a share of the rows as this one does all."""
-        return ImaginaryRow(share * self.scatter)
+        return ImaginaryRow(share * self.scatter, share * self.weight)
 
     def mapped(self, matrix: Array) -> "ImaginaryRow":
-        return ImaginaryRow(matrix @ self.scatter @ matrix.T)
+        return ImaginaryRow(matrix @ self.scatter @ matrix.T, self.weight)
 
     def sums(self, kernel: KernelSums) -> Sums:
         by_matrix = -kernel.matrix @ self.scatter
         value = 0.5 * float((by_matrix * kernel.matrix).sum())
         if kernel.order < 2:
-            return Sums(value, by_matrix, weight=1.0)
+            return Sums(value, by_matrix, weight=self.weight)
         size = len(kernel.entries[0]) + len(kernel.theta) + len(kernel.free)
         hessian = np.zeros((size, size))
         kernel.add_stretch(hessian, -self.scatter)
-        return Sums(value, by_matrix, 0.0, hessian, -self.scatter.diagonal(), 1.0)
+        diagonal = -self.scatter.diagonal()
+        return Sums(value, by_matrix, 0.0, hessian, diagonal, self.weight)
+
+
+@dataclass(frozen=True)
+class RoundedEdge:
+    """A charge on an edge that is sharper than the columns' rounding could show.
+
+    Rounding hides the variance v = θ' ``noise`` θ of the tilt. Each of ``size`` rows
+    pays v² / π: next to nothing on a fine grid, and most of what an edge can gain once
+    v reaches 1.
+    """
+
+    noise: Array
+    size: float
+
+    @classmethod
+    def of(
+        cls, shrinkage: MappedShrinkage, n_design: int, size: float
+    ) -> "RoundedEdge":
+        """Return the charge for the rounding that a shrinkage allows for."""
+        noise = shrinkage.loadings * shrinkage.columns.noise @ shrinkage.loadings.T
+        return cls(np.pad(noise, (n_design, 0)), size)
+
+    def mapped(self, matrix: Array) -> "RoundedEdge":
+        return RoundedEdge(matrix @ self.noise @ matrix.T, self.size)
+
+    def sums(self, kernel: KernelSums) -> Sums:
+        pull, rate = self.noise @ kernel.theta, -self.size / math.pi
+        variance, n_tails = float(kernel.theta @ pull), len(kernel.free)
+        by_rest = np.append(4.0 * rate * variance * pull, np.zeros(n_tails))
+        if kernel.order < 2:
+            return Sums(rate * variance * variance, 0.0, by_rest)
+        in_theta = 4.0 * rate * (variance * self.noise + 2.0 * np.outer(pull, pull))
+        hessian = np.pad(in_theta, (len(kernel.entries[0]), n_tails))
+        return Sums(rate * variance * variance, 0.0, by_rest, hessian)
+
+
+def shrinkage_groups(
+    shrinkage: MappedShrinkage | None, n_design: int, size: float
+) -> list[Group]:
+    """Return what a shrinkage adds to the likelihood of one law's ``size`` rows."""
+    groups: list[Group] = []
+    if shrinkage is not None and shrinkage.columns.pooling:
+        groups.append(ImaginaryRow.pooling(shrinkage, n_design, size))
+    if shrinkage is not None and shrinkage.columns.noise.any():
+        groups.append(RoundedEdge.of(shrinkage, n_design, size))
+    return groups

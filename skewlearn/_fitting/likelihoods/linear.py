@@ -10,12 +10,14 @@ from scipy.linalg import lapack
 from ..._families import DISTANCE, TAIL, TILT, Family, Terms
 from ..._typing import Array
 from ..data.limits import check_memory
+from ..data.shrinkage import MappedShrinkage
 from ..data.views import View
 from ..solve.objective import Evaluation, Objective, hessian_range_for
 from ..solve.penalty import Penalty
 from .canonical import Canonical
 from .em_steps import em_step
 from .groups import CompleteRows, Group
+from .shrunk import ShrunkSums
 from .sums import KernelSums, Sums
 from .tail import FreeTail
 
@@ -84,6 +86,7 @@ class Likelihood(Objective[Canonical]):
         held: bool = False,
         regular: bool = False,
         others: Sequence[Group] = (),
+        shrinkage: MappedShrinkage | None = None,
     ) -> None:
         dim, n_design = start.dim, start.n_design
         self.anchor, self.tail, self.penalty = start, tail, penalty
@@ -91,6 +94,9 @@ class Likelihood(Objective[Canonical]):
         self.data = data.mapped(self.to_standard)
         self.complete = CompleteRows(self.data)
         self.others = [group.mapped(self.to_standard) for group in others]
+        self.shrinkage = None
+        if shrinkage is not None and shrinkage.columns.blurs:
+            self.shrinkage = shrinkage.mapped(self.to_standard)
         self.log_det, self.regular = start.log_det(), regular
         self.exact = regular or affordable(_n_variables(dim, n_design), data.n_stored)
         self.hessian_range = hessian_range_for(data.n_stored, self.exact)
@@ -227,10 +233,11 @@ class Likelihood(Objective[Canonical]):
     def kernel_sums(self, x: Array, order: int) -> KernelSums:
         """Return the pass that evaluates the rows at ``x``."""
         matrix, slant, family = self.unpack(x)
-        free, partial = self.tail.indices, not self.exact
-        return KernelSums(
-            family, matrix, slant @ matrix, free, order, self.covered, partial
-        )
+        free, is_partial = self.tail.indices, not self.exact
+        given = family, matrix, slant @ matrix, free, order, self.covered, is_partial
+        if self.shrinkage is None:
+            return KernelSums(*given)
+        return ShrunkSums(*given, shrinkage=self.shrinkage)
 
     def borrow_curvature(self, sample: View) -> None:
         self.complete.proxy = sample.mapped(self.to_standard)
@@ -251,12 +258,13 @@ class Likelihood(Objective[Canonical]):
         matrix[:, n_design:] = lapack.dgetri(factors, pivots)[0].T
         return self.log_det + np.log(np.abs(factors.diagonal())).sum(), matrix
 
-    def row_scores(self, x: Array, u: Array, z: Array, terms: Terms) -> Array:
+    def row_scores(
+        self, x: Array, kernel: KernelSums, u: Array, z: Array, terms: Terms
+    ) -> Array:
         """Return the gradient of each row's log-density, one column a row."""
-        slant = self.unpack(x)[1]
-        by_z = 2.0 * terms.first[DISTANCE] * z + slant[:, None] * terms.first[TILT]
-        rows, columns = self.covered
-        by_matrix = by_z[rows] * u[columns] + self.jacobian(x)[1][rows, columns, None]
+        by_z = self.unpack(x)[1][:, None] * terms.first[TILT]
+        by_matrix = kernel.row_slopes(u, z, terms.first[DISTANCE], by_z)
+        by_matrix += self.jacobian(x)[1][self.covered][:, None]
         by_tail = [terms.first[TAIL + j] for j in self.tail.indices]
         return np.vstack([by_matrix, z[self.free_slant] * terms.first[TILT], *by_tail])
 

@@ -16,11 +16,12 @@ from ..._families import Radial
 from ..._typing import Array
 from ..data.limits import check_memory
 from ..data.rows import Totals
+from ..data.shrinkage import MappedShrinkage
 from ..data.views import Pass, View, gram, weighted_sum
 from ..solve.objective import Evaluation, Objective, hessian_range_for
 from ..solve.penalty import Penalty
 from .canonical import Canonical
-from .groups import ImaginaryRow
+from .groups import ImaginaryRow, shrinkage_groups
 from .linear import Likelihood, affordable
 from .sums import KernelSums, Sums
 from .tail import FreeTail
@@ -117,11 +118,13 @@ class MixtureLikelihood(Objective[MixturePoint]):
         *,
         shared_tail: bool,
         prior: ImaginaryRow | None = None,
+        shrinkage: MappedShrinkage | None = None,
         held: Sequence[int] = (),
         regular: bool = False,
     ) -> None:
-        self.data, others = data, [prior] if prior else []
-        self.prior_rows = len(others)
+        self.data, self.prior_rows = data, int(prior is not None)
+        others = shrinkage_groups(shrinkage, 1, data.size / len(start.components))
+        others += [prior] if prior else []
         self.parts = [
             Likelihood(
                 point,
@@ -131,6 +134,7 @@ class MixtureLikelihood(Objective[MixturePoint]):
                 held=k in held,
                 regular=regular,
                 others=others,
+                shrinkage=shrinkage,
             )
             for k, point in enumerate(start.components)
         ]
@@ -230,7 +234,8 @@ class MixtureLikelihood(Objective[MixturePoint]):
             for k, (part, own) in enumerate(self.each(x)):
                 local, z, _, terms = work[k]
                 constant = np.repeat(by_logit[k][:, None], u.shape[1], axis=1)
-                scores = np.vstack([constant, part.row_scores(own, local, z, terms)])
+                scores = part.row_scores(own, rowwise.kernels[k], local, z, terms)
+                scores = np.vstack([constant, scores])
                 places = np.append(np.arange(len(constant)), self.places[k])
                 covariance[np.ix_(places, places)] += gram(scores, masses[k])
                 mean[places] += scores * shares[k]

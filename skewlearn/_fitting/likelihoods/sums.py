@@ -54,7 +54,7 @@ class KernelSums:
     def evaluate(self, u: Array) -> tuple[Array, Array, Terms]:
         """Return z = Au, a and the kernel of each row."""
         z, a = self.matrix @ u, self.theta @ u
-        d = np.einsum("ij,ij->j", z, z)
+        d = self.distances(u, z)
         return z, a, self.family.terms(d, a, len(z), self.order, bool(self.free))
 
     def sum(
@@ -70,7 +70,9 @@ class KernelSums:
             return term if weights is None else term * weights
 
         tails = [TAIL + j for j in self.free]
-        stretch = 2.0 * gram(u, weighted(terms.first[DISTANCE]))
+        slope = weighted(terms.first[DISTANCE])
+        stretch = 2.0 * gram(u, slope)
+        by_matrix = self.gradient(stretch, slope)
         by_rest = np.concatenate(
             [
                 weighted_sum(u, weighted(terms.first[TILT])),
@@ -78,7 +80,7 @@ class KernelSums:
             ]
         )
         if self.order == 1:
-            return value, self.matrix @ stretch, by_rest
+            return value, by_matrix, by_rest
 
         variables = [DISTANCE, TILT, *tails]
         curvatures = {
@@ -87,19 +89,18 @@ class KernelSums:
             if i in variables and j in variables
         }
         hessian = self._outer_sums(u, z, curvatures)
-        self.add_stretch(hessian, stretch)
-        diagonal = 0.0
-        if self.diagonal:
-            curvature = weighted(terms.second.get((DISTANCE, DISTANCE), 0.0))
-            diagonal = 4.0 * (z * z * curvature) @ (u * u).T + stretch.diagonal()
-        return value, self.matrix @ stretch, by_rest, hessian, diagonal
+        diagonal = self.add_curvature(hessian, stretch, slope)
+        if not self.diagonal:
+            return value, by_matrix, by_rest, hessian, 0.0
+        curvature = weighted(terms.second.get((DISTANCE, DISTANCE), 0.0))
+        diagonal = diagonal + self.squared_slopes(u, z, curvature)
+        return value, by_matrix, by_rest, hessian, diagonal
 
     def _outer_sums(
         self, u: Array, z: Array, curvatures: dict[tuple[int, int], Array]
     ) -> Array:
         """Sum each second derivative of the kernel times its variables' gradients."""
-        rows, columns = self.entries
-        size, width = len(rows), len(u)
+        size, width = len(self.entries[0]), len(u)
         total = size + width + len(self.free)
         parts = [slice(size), slice(size, size + width)]
         parts += [slice(i, i + 1) for i in range(size + width, total)]
@@ -121,8 +122,7 @@ class KernelSums:
         step = max(_FEATURES_IN_CACHE // size, 500)
         for start in range(0, u.shape[1] if with_distance else 0, step):
             few = slice(start, start + step)
-            slopes = (2.0 * z[:, few])[rows]
-            slopes *= u[columns, few]
+            slopes = self.row_slopes(u[:, few], z[:, few], 1.0)
             right = np.zeros((total, slopes.shape[1]))
             for j, curvature in with_distance:
                 factor = slopes if j == DISTANCE else u[:, few] if j == TILT else 1.0
@@ -136,3 +136,33 @@ class KernelSums:
         hessian[: len(rows), : len(rows)] += (rows == rows[:, None]) * stretch[columns][
             :, columns
         ]
+
+    # The distance and its derivatives in A. Below, ``slope`` is each row's weighted
+    # ∂k/∂d, and ``stretch`` is 2 Σ slope · uu'.
+
+    def distances(self, u: Array, z: Array) -> Array:
+        """Return d for each row."""
+        return np.einsum("ij,ij->j", z, z)
+
+    def row_slopes(
+        self, u: Array, z: Array, by_distance: Any, by_z: Array | None = None
+    ) -> Array:
+        """Carry each row's derivatives in d, and any in z, to the chosen entries."""
+        rows, columns = self.entries
+        through_z = (2.0 * by_distance) * z
+        slopes = (through_z if by_z is None else through_z + by_z)[rows]
+        slopes *= u[columns]
+        return slopes
+
+    def gradient(self, stretch: Array, slope: Array) -> Array:
+        """Return Σ slope · ∂d/∂A."""
+        return self.matrix @ stretch
+
+    def add_curvature(self, hessian: Array, stretch: Array, slope: Array) -> Array:
+        """Add Σ slope · ∂²d in the chosen entries; return its diagonal in all."""
+        self.add_stretch(hessian, stretch)
+        return stretch.diagonal()
+
+    def squared_slopes(self, u: Array, z: Array, curvature: Array) -> Array:
+        """Return Σ curvature · (∂d/∂A)², entry by entry."""
+        return 4.0 * (z * z * curvature) @ (u * u).T

@@ -1,5 +1,6 @@
 """The tail parameters that a fit estimates."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,10 +18,21 @@ class FreeTail:
     ranges: tuple[tuple[float, float], ...] = ()
 
     @classmethod
-    def of(cls, family: Family, free: Sequence[bool], reach: float) -> "FreeTail":
+    def of(
+        cls,
+        family: Family,
+        free: Sequence[bool],
+        reach: float,
+        lightest_index: float = math.inf,
+    ) -> "FreeTail":
         """Describe the parameters flagged in ``free``."""
         indices = tuple(j for j, is_free in enumerate(free) if is_free)
-        ranges = family.radial.search_ranges(reach)
+        radial = family.radial
+        ranges = radial.search_ranges(reach)
+        if math.isfinite(radial.tail_index):
+            # A polynomial tail has one parameter, in proportion to its index.
+            lightest = lightest_index * radial.tail[0] / radial.tail_index
+            ranges = [(lowest, min(highest, lightest)) for lowest, highest in ranges]
         return cls(indices, tuple(ranges[j] for j in indices))
 
     def coordinates(self, family: Family) -> tuple[Array, Array, Array, Array]:

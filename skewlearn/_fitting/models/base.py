@@ -16,6 +16,7 @@ from ..data.views import Sample, View, sample_view, view
 from ..likelihoods.tail import FreeTail
 from ..search import tuning
 from ..settings import Settings
+from ..sketch.amount import shrinkage_for
 from ..solve.objective import Objective, P
 from ..solve.penalty import Penalty
 from .parameters import Parameters
@@ -55,15 +56,21 @@ class Model(ABC, Generic[P]):
         self.rows, self.settings, self.family = rows, settings, settings.family
         self.intercept = intercept
         self.held = range(self.n_laws if settings.symmetric else 0)  # at α = 0
+        shrinkage = shrinkage_for(rows, settings, self.n_laws)
         self.frame = build_frame(
             rows,
             intercept=intercept,
             robust=bool(self.family.radial.parameters),
             reg_covar=settings.reg_covar,
             flat_scales=settings.flat_scales,
+            shrinkage=shrinkage,
         )
+        self.shrinkage = None if shrinkage is None else self.frame.locate(shrinkage)
+        self.shrinkage_amount = 0.0 if shrinkage is None else shrinkage.amount
         self.coordinates = self.frame.matrix
-        self.tail = FreeTail.of(self.family, settings.free, self.frame.reach)
+        self.tail = FreeTail.of(
+            self.family, settings.free, self.frame.reach, settings.lightest_index
+        )
 
     @property
     @abstractmethod
@@ -125,6 +132,25 @@ class Model(ABC, Generic[P]):
     def design(self) -> Design | None:
         """Describe the covariates, if the regular objective is a whole `Likelihood`."""
         return None
+
+    # Shrinkage
+
+    @property
+    def n_scale_parameters(self) -> int:
+        """The entries of a scale matrix, each counted by the share left to the rows."""
+        dim, own = self.frame.n_responses, 1.0 - self.settings.pooling[0]
+        return round(own * dim * (1 + (1.0 - self.shrinkage_amount) * (dim - 1) / 2))
+
+    @property
+    def unrounded(self) -> Array:
+        """A mask of the columns that no allowance for rounding keeps from a spike."""
+        if self.shrinkage is None:
+            return np.ones(self.frame.n_responses, bool)
+        return self.shrinkage.columns.noise < tuning.SAFE_NOISE
+
+    def finished(self, point: P) -> P:
+        """Return the best point of the search as the fit."""
+        return point
 
     # Further starts, and short cuts
 

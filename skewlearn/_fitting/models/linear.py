@@ -13,7 +13,7 @@ from ..._typing import Array
 from ..data.design import Design
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
-from ..likelihoods.groups import ImaginaryRow
+from ..likelihoods.groups import ImaginaryRow, shrinkage_groups
 from ..likelihoods.linear import Likelihood
 from ..likelihoods.whole import whole_log_likelihood
 from ..search import tuning
@@ -38,7 +38,9 @@ class LinearModel(Model[Canonical]):
     def n_parameters(self) -> int:
         dim, n_design = self.frame.n_responses, self.frame.n_design
         n_slants = 0 if self.held else dim
-        return dim * n_design + dim * (dim + 1) // 2 + n_slants + len(self.tail.indices)
+        return (
+            dim * n_design + self.n_scale_parameters + n_slants + len(self.tail.indices)
+        )
 
     def _screen(self, sample: Sample) -> Screening:
         """Screen a sample, once for all penalties."""
@@ -46,7 +48,9 @@ class LinearModel(Model[Canonical]):
         if self._screening is None or self._screening.sample is not sample:
             robust, n_design = bool(self.family.radial.parameters), self.frame.n_design
             families = self.starting_families()
-            self._screening = Screening(sample, n_design, families, robust)
+            self._screening = Screening(
+                sample, n_design, families, robust, self.shrinkage
+            )
         return self._screening
 
     def starts(self, sample: Sample, penalty: Penalty) -> Starts[Canonical]:
@@ -95,8 +99,12 @@ class LinearModel(Model[Canonical]):
             penalty,
             held=bool(held),
             regular=regular,
-            others=prior,
+            others=prior + shrinkage_groups(self.shrinkage, point.n_design, data.size),
+            shrinkage=self.shrinkage,
         )
+
+    def finished(self, point: Canonical) -> Canonical:
+        return point.uncorrelated(self.shrinkage)
 
     def widened(self) -> Self:
         prior = ImaginaryRow.of_variance(
@@ -109,7 +117,7 @@ class LinearModel(Model[Canonical]):
         return model.remedied("alpha was held at 0", held=range(1))
 
     def suits_em(self, point: Canonical) -> bool:
-        return not self.prior
+        return not self.prior and self.shrinkage is None
 
     def in_basin(self, objective: Any, x: Array, optimum: Canonical) -> bool:
         family, alpha_star, eta = objective.heading(x)

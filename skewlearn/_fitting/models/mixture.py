@@ -12,6 +12,7 @@ from ..._families import Family
 from ..._random import make_generator
 from ..._typing import Array
 from ..data.rows import Rows
+from ..data.shrinkage import MappedShrinkage
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
 from ..likelihoods.groups import ImaginaryRow
@@ -53,17 +54,27 @@ def _rank(columns: Array) -> int:
 
 
 def _component(
-    values: Array, columns: Array, weights: Array, family: Family, penalty: Penalty
+    values: Array,
+    columns: Array,
+    weights: Array,
+    shrinkage: MappedShrinkage | None,
+    family: Family,
+    penalty: Penalty,
 ) -> Canonical:
     """Start a component on a cluster, given in the frame and in its own columns."""
     dim = len(values) - 1
     # A start as thin as its tied rows would hide the collapse onto them.
-    if weights.sum() < 2 * dim + 4 or _rank(columns) < dim:
+    is_thin = weights.sum() < 2 * dim + 4 or _rank(columns) < dim
+    if shrinkage is not None and is_thin and weights.sum() >= 4:
+        varies = (columns.std(axis=0) > 1e-11) | (shrinkage.columns.noise > 0)
+        is_thin = varies.sum() < dim
+    if is_thin:
         centre = values[1:] @ weights / max(weights.sum(), 1e-300)
         return Canonical(family, 3.0 * np.column_stack([-centre, np.eye(dim)]), 0.5)
     cluster = Sample(values, weights, weights.sum())
-    matrix = whitening(cluster)
-    screening = Screening(cluster.mapped(matrix), 1, [family], robust=True)
+    matrix = whitening(cluster, None, shrinkage)
+    shrinkage = None if shrinkage is None else shrinkage.mapped(matrix)
+    screening = Screening(cluster.mapped(matrix), 1, [family], True, shrinkage)
     point = screening.starts(penalty).interior[0]
     return replace(point, matrix=point.matrix @ matrix)
 
@@ -79,7 +90,9 @@ class MixtureModel(Model[MixturePoint]):
     ) -> None:
         self.n_laws, self.shared_tail = n_components, shared_tail
         super().__init__(rows, settings)
-        self.fewest_rows = self.frame.dim + 1.5
+        # Shrinkage lends a thin component the directions that its rows lack.
+        lacking = 2.0 / max(self.shrinkage_amount, 1e-9)
+        self.fewest_rows = min(self.frame.dim, lacking) + 1.5
         if self.frame.dim == 0 or rows.n_stored < n_components:
             self.remedies_taken = ("all components are the same",)
 
@@ -87,7 +100,7 @@ class MixtureModel(Model[MixturePoint]):
     def n_parameters(self) -> int:
         dim = self.frame.n_responses
         n_tails = len(self.tail.indices) * (1 if self.shared_tail else self.n_laws)
-        each = dim * (dim + 3) // 2 + (0 if self.held else dim)
+        each = dim + self.n_scale_parameters + (0 if self.held else dim)
         return self.n_laws * (each + 1) - 1 + n_tails
 
     def solution(self) -> MixturePoint | None:
@@ -120,7 +133,11 @@ class MixtureModel(Model[MixturePoint]):
                 masses = np.array([weights[own].sum() + 1.0 for own in clusters])
                 components = tuple(
                     _component(
-                        sample.values[:, own], columns[own], weights[own], *variant
+                        sample.values[:, own],
+                        columns[own],
+                        weights[own],
+                        self.shrinkage,
+                        *variant,
                     )
                     for own in clusters
                 )
@@ -142,12 +159,17 @@ class MixtureModel(Model[MixturePoint]):
             penalty,
             shared_tail=self.shared_tail,
             prior=self.prior,
+            shrinkage=self.shrinkage,
             held=held,
             regular=regular,
         )
 
     def suits_em(self, point: MixturePoint) -> bool:
-        return self.prior is None
+        return self.prior is None and self.shrinkage is None
+
+    def finished(self, point: MixturePoint) -> MixturePoint:
+        parts = (part.uncorrelated(self.shrinkage) for part in point.components)
+        return replace(point, components=tuple(parts))
 
     def has_collapsed(self, point: MixturePoint, start: MixturePoint) -> bool:
         """Also if a component is all but singular, which a thin start could hide."""

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..._families import Family, LogDensity
 from ..._typing import Array
+from ...distributions import Warp
 from ...distributions._law import log_density_of
+from ...distributions._warped import unwarped
 from ..data.frame import ROUNDING, Frame
 from ..likelihoods.canonical import Canonical
 
@@ -24,7 +26,8 @@ class Direct:
 
     @classmethod
     def of(cls, law: Any) -> "Direct":
-        """Take those of a frozen law."""
+        """Take those of a frozen law; of a warped one, those inside the warp."""
+        law = unwarped(law)
         return cls(
             log_density_of(law).family, law.location, law.scale_matrix, law.alpha
         )
@@ -38,10 +41,11 @@ class Direct:
 
 @dataclass(frozen=True)
 class Parameters:
-    """What a model has fitted: its laws, and any other arrays by name."""
+    """What a model has fitted: its laws, any other arrays by name, and any warp."""
 
     laws: list[Direct]
     arrays: Mapping[str, Array] = field(default_factory=dict)
+    warp: Warp | None = None
 
 
 def to_direct(frame: Frame, point: Canonical) -> tuple[Direct, Array]:

@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 
 from ..._families import Family
 from ..._typing import Array
+from ..data.shrinkage import MappedShrinkage
 from ..data.views import Sample, gram
 from ..likelihoods.canonical import Canonical, reflection
 from ..search import tuning
@@ -36,19 +37,30 @@ class _Cell(NamedTuple):
     level: int
 
 
-def whitening(sample: Sample, weights: Array | None = None) -> Array:
+def whitening(
+    sample: Sample,
+    weights: Array | None = None,
+    shrinkage: MappedShrinkage | None = None,
+) -> Array:
     """Return the lower triangular matrix that makes the sample orthonormal."""
     if weights is None:
         scatter = gram(sample.values, sample.weights) / sample.size
     else:
         weights = weights if sample.weights is None else weights * sample.weights
         scatter = gram(sample.values, weights) / weights.sum()
+    if shrinkage is not None:
+        scatter = shrinkage(scatter)
     # A sample may miss a rare class, or the few rows in which a column varies.
     scatter += 1e-7 * np.diag(scatter.diagonal() + 1e-5)
     return lapack.dtrtri(lapack.dpotrf(scatter, lower=True)[0], lower=True)[0]
 
 
-def robust_whitening(sample: Sample, n_design: int, families: list[Family]) -> Array:
+def robust_whitening(
+    sample: Sample,
+    n_design: int,
+    families: list[Family],
+    shrinkage: MappedShrinkage | None = None,
+) -> Array:
     """Return the matrix that standardises a roughly standard response as a t would.
 
     That t has ν = 4, unless every family is held at a lighter polynomial tail.
@@ -57,7 +69,8 @@ def robust_whitening(sample: Sample, n_design: int, families: list[Family]) -> A
     nu = index if 4.0 < index < math.inf else 4.0
     z = sample.values[n_design:]
     for _ in range(8):
-        matrix = whitening(sample, 1.0 / (nu + (z * z).sum(axis=0)))[n_design:]
+        weights = 1.0 / (nu + (z * z).sum(axis=0))
+        matrix = whitening(sample, weights, shrinkage)[n_design:]
         z = matrix @ sample.values
     return matrix
 
@@ -70,7 +83,12 @@ class Screening:
     """
 
     def __init__(
-        self, sample: Sample, n_design: int, families: list[Family], robust: bool
+        self,
+        sample: Sample,
+        n_design: int,
+        families: list[Family],
+        robust: bool,
+        shrinkage: MappedShrinkage | None = None,
     ) -> None:
         self.sample, self.families, self.n_design = sample, families, n_design
         self.alpha_stars = [
@@ -82,9 +100,12 @@ class Screening:
         self.matrix = np.eye(dim, width, n_design)
         z = tamed = sample.values[n_design:]
         if robust:
-            self.matrix = robust_whitening(sample, n_design, families)
+            self.matrix = robust_whitening(sample, n_design, families, shrinkage)
             z = self.matrix @ sample.values
         self.z, distance = z, (z * z).sum(axis=0)
+        if shrinkage is not None:
+            shrinkage = shrinkage.mapped(self.matrix)
+            distance = distance + shrinkage.added_distances(z)
         # Locations move along the part of a constant that the design can express.
         self.constant = np.zeros(width)
         self.constant[:n_design] = sample.mean(sample.values[:n_design])
@@ -93,7 +114,9 @@ class Screening:
             # Pull remote rows in, or they alone would choose the directions.
             tamed = z / np.sqrt(np.maximum(distance / (2.0 * dim + 4.0), 1.0))
             tamed = tamed - sample.mean(tamed)[:, None]
-            back = whitening(Sample(tamed, sample.weights, sample.size))
+            back = whitening(
+                Sample(tamed, sample.weights, sample.size), None, shrinkage
+            )
             tamed = back @ tamed
             typical = sample.mean(np.log(distance + 0.002))
             expected = [family.radial.mean_log_distance(dim) for family in families]

@@ -69,5 +69,5 @@ class ProfiledModel(LinearModel):
 
 def linear_model(rows: Rows, settings: Settings, intercept: bool = True) -> LinearModel:
     """Return the linear model, with the short cut if the family offers it."""
-    kind = ProfiledModel if settings.family.has_profile else LinearModel
+    kind = ProfiledModel if settings.is_profiled else LinearModel
     return kind(rows, settings, intercept)

@@ -30,7 +30,8 @@ class _Decision(Generic[P]):
 
     @cached_property
     def point(self) -> P:
-        return self.outcome.point.with_radial(self.model.family.radial)
+        model = self.model
+        return model.finished(self.outcome.point.with_radial(model.family.radial))
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -54,7 +55,7 @@ class _Decision(Generic[P]):
             return False
         location = self.parameters.laws[0].location
         slopes = self.parameters.arrays.get("slopes")
-        critical = critical_tail_index(model.rows, location, slopes)
+        critical = critical_tail_index(model.rows, location, slopes, model.unrounded)
         return index < tuning.SPIKE_MARGIN * critical
 
     def log_likelihood(self) -> float:
@@ -64,6 +65,7 @@ class _Decision(Generic[P]):
         if (
             is_smoothed
             or model.is_widened
+            or model.shrinkage is not None
             or len(model.frame.flat)
             or math.isnan(value)
         ):
@@ -102,11 +104,14 @@ def _avoid_boundary(model: Model[P], warm: P | None) -> _Decision[P]:
     """Maximise; under penalty="auto", again with a penalty if that was unsafe."""
     search, settings = Search(model, warm), model.settings
     penalty, is_auto = Penalty(settings.penalty or 0.0), settings.penalty is None
-    outcome = search(penalty, finish=not is_auto)
-    on_boundary = outcome.status is Status.BOUNDARY
-    if is_auto and outcome.status is Status.CONVERGED:
-        layer = model.layer_rows(outcome.point)
-        on_boundary = bool(layer < tuning.LAYER_ROWS * model.plane_freedom)
+    least_layer = tuning.LAYER_ROWS * model.plane_freedom
+    # Shrinkage admits tables so wide that some plane has all rows on one side.
+    is_wide = model.shrinkage is not None and model.rows.size < least_layer
+    if not (on_boundary := is_auto and is_wide and not model.held):
+        outcome = search(penalty, finish=not is_auto)
+        on_boundary = outcome.status is Status.BOUNDARY
+        if is_auto and outcome.status is Status.CONVERGED:
+            on_boundary = bool(model.layer_rows(outcome.point) < least_layer)
     piles = tuple(pile_ups(model.rows)) if on_boundary else ()
     if on_boundary and is_auto:
         # A penalty w leaves an α* of about n/w. A pile hides values beyond the plane.
@@ -138,6 +143,7 @@ def _report(model: Model[P], decision: _Decision[P]) -> Report:
         n_iter=outcome.n_iter,
         boundary=decision.boundary,
         penalty=decision.penalty.skewness,
+        shrinkage=model.shrinkage_amount,
         trace=(np.array(outcome.trace) + offset) * rows.unit,
         columns=model.degenerate_columns(decision.point),
         remedies=decision.model.remedies_taken,

@@ -36,6 +36,7 @@ class Report(NamedTuple):
     n_iter: int
     boundary: bool
     penalty: float
+    shrinkage: float
     trace: Array
     columns: DegenerateColumns
     remedies: Sequence[str]  # what was done about a spike, in words

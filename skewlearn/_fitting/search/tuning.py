@@ -87,6 +87,8 @@ LEAST_PULL, MILD_PULL = 1e-3, 3.0
 # Where a lighter tail does not stop a spike, a prior keeps about this share of the
 # variance. It moves a robust location by less than a thousandth of the spread.
 SPIKE_VARIANCE = 1e-3
+# Rounding that hides this share of a column's variance keeps it from any spike.
+SAFE_NOISE = 1e-3
 # α = 0 is stationary. A warm start keeps this far from it, and one that ends nearer
 # than the second number may be stuck there.
 LEAST_WARM_ALPHA_STAR, STUCK_ALPHA_STAR = 0.1, 0.3

@@ -169,6 +169,8 @@ def likelihood_ratio_test(
     """
     wanted = check_resamples(n_resamples)
     inner, outer = Fit(null), Fit(alternative)
+    for fit in (inner, outer):
+        fit.require_likelihood("A likelihood-ratio test")
     on_edge = _structure_is_on_edge(inner.structure, outer.structure, bool(inner.tails))
     on_edge |= _law_is_on_edge(inner.settings, outer.settings)
     pair = _Pair(inner, outer, _null_columns(inner, outer, null_columns))

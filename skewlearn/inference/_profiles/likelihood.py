@@ -202,6 +202,7 @@ def profile_likelihood(
     [3, 7]
     """
     confidence, fit = check_probability(confidence), Fit(estimator)
+    fit.require_likelihood("A profile")
     names = _check_names(fit, parameter)
     is_count = not hasattr(grid, "__len__")
     count = check_number(grid, "grid", 2, integer=True) if is_count else 0

@@ -31,6 +31,8 @@ class Layout:
 
     def __init__(self, fit: Fit, form: Form) -> None:
         count = fit.estimator.n_parameters_
+        if fit.regulariser:  # then not every estimate counts as a parameter
+            count = max(count, len(fit.columns) ** 2 // 2 * len(fit.parts))
         check_memory(count, f"The covariance matrix of {count:,} parameters")
         self.fit, self.form, self.quantities = fit, form, fit.quantities(form)
         self.entries: list[Entry] = []

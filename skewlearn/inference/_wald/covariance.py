@@ -122,6 +122,12 @@ def _withdraw_singular(
         )
 
 
+def _withheld(layout: Layout, reason: str) -> Covariance:
+    result = Covariance.from_root(np.full((len(layout), 1), np.nan))
+    result.notes.append(f"No standard errors: {reason}")
+    return result
+
+
 # Remote rows may overflow, and moments may be infinite; what is not finite is refused.
 @np.errstate(all="ignore")
 def _joint_covariance(
@@ -136,9 +142,7 @@ def _joint_covariance(
         with layout.fit.model(table) as model:
             result = _model_covariance(layout, model, expected, same_data)
     except NoStandardErrors as reason:
-        result = Covariance.from_root(np.full((len(layout), 1), np.nan))
-        result.notes.append(f"No standard errors: {reason}")
-        return result
+        return _withheld(layout, str(reason))
     if fit.penalty_:
         result.notes.append(
             f"The fit is penalised (penalty={fit.penalty_:g}), which shrinks alpha "
@@ -161,6 +165,12 @@ def estimate_covariance(
     any other penalised fit.
     """
     fit = layout.fit
+    if fit.regulariser:
+        reason = (
+            f"the fit has {fit.regulariser}, so the curvature of the likelihood does "
+            "not tell how the estimates vary. Use bootstrap, which repeats all of it."
+        )
+        return _withheld(layout, reason)
     same_data = math.isclose(
         log_likelihood, fit.estimator.log_likelihood_, rel_tol=1e-6, abs_tol=1e-3
     )

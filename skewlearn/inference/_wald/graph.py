@@ -138,6 +138,7 @@ def graphical_model(
     """
     critical = -special.ndtri(check_probability(significance, "significance") / 2)
     fit = Fit(estimator)
+    fit.require_likelihood("A graphical model")
     names = fit.columns
     if not (
         fit.structure.is_linear and fit.settings.family.has_graph and len(names) > 1

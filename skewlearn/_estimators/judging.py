@@ -1,0 +1,63 @@
+"""Score held-out posteriors with any of scikit-learn's scorers."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+
+from .._fitting.data.rows import Block
+from .._fitting.sketch.path import Judge
+from .._typing import Array
+from .posterior import log_odds
+
+_MOST_SCORED = 20_000
+
+
+class _HeldOut(ClassifierMixin, BaseEstimator):
+    """A classifier whose predictions for the held-out rows are made already."""
+
+    def __init__(self, classes: Array, log_posteriors: Array) -> None:
+        self.classes = self.classes_ = classes
+        self.log_posteriors = log_posteriors
+
+    def predict_log_proba(self, X: Any) -> Array:
+        return self.log_posteriors
+
+    def predict_proba(self, X: Any) -> Array:
+        return np.exp(self.log_posteriors)
+
+    def decision_function(self, X: Any) -> Array:
+        return log_odds(self.log_posteriors)
+
+    def predict(self, X: Any) -> Array:
+        return self.classes_[self.log_posteriors.argmax(axis=1)]
+
+
+def judge_of(
+    tests: list[Block], sample: Block, classes: Array, priors: Array, scorer: Any
+) -> Judge:
+    """Return the judge of the held-out rows, which it takes as one table."""
+    codes = np.concatenate([np.asarray(test.covariates) for test in tests])
+    counts = np.concatenate(
+        [np.ones(len(test)) if test.weights is None else test.weights for test in tests]
+    )
+    # They stand for new rows, whose classes follow the priors.
+    priors = np.maximum(priors, 1e-30)
+    weights = counts * priors[codes] / np.bincount(codes, counts)[codes]
+    score: Callable[[Array], float] | None = None
+    if scorer is not None:
+        # Not every scorer takes weights, so the rows are repeated as they say.
+        size = max(len(codes), min(round(counts.sum()), _MOST_SCORED))
+        positions = (np.arange(size) + 0.5) * (weights.sum() / size)
+        rows = np.searchsorted(np.cumsum(weights), positions)
+        X, y = (
+            np.concatenate([test.response for test in tests])[rows],
+            classes[codes[rows]],
+        )
+
+        def score(log_posteriors: Array) -> float:
+            return float(scorer(_HeldOut(classes, log_posteriors[rows]), X, y))
+
+    n_rows = len(sample) if sample.weights is None else sample.weights.sum()
+    return Judge(codes, weights, np.log(priors), n_rows, score)

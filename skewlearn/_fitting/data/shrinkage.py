@@ -1,0 +1,70 @@
+"""What regularises a scale matrix: its diagonal, rounding, and other classes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._typing import Array
+
+
+@dataclass(frozen=True)
+class Shrinkage:
+    """The map S → (1 − λ) ((1 − γ) S + γ diag S + diag noise) + λ target."""
+
+    amount: float  # γ
+    noise: Array  # the variance that rounding hides, in each column
+    pooling: float = 0.0  # λ
+    target: Array | None = None
+
+    @property
+    def blurs(self) -> bool:
+        """Whether it does anything but pool."""
+        return bool(self.amount or self.noise.any())
+
+    def __call__(self, scatter: Array) -> Array:
+        """Regularise a matrix, or each of a stack."""
+        variances = self.amount * np.einsum("...ii->...i", scatter) + self.noise
+        result = (1.0 - self.amount) * scatter
+        np.einsum("...ii->...i", result)[...] += variances
+        if self.target is None:
+            return result
+        return (1.0 - self.pooling) * result + self.pooling * self.target
+
+    def in_units(self, units: Array) -> "Shrinkage":
+        """Return the same map for columns that were divided by ``units``."""
+        target = None if self.target is None else self.target / units / units[:, None]
+        return replace(self, noise=self.noise / units / units, target=target)
+
+
+@dataclass(frozen=True)
+class MappedShrinkage:
+    """A shrinkage of the columns r, seen in coordinates z = ``loadings @ r``."""
+
+    columns: Shrinkage
+    loadings: Array
+    inverse: Array  # from z to r
+
+    def mapped(self, matrix: Array) -> "MappedShrinkage":
+        """Follow a change of the coordinates (design, z) to ``matrix @ u``."""
+        dim = len(self.loadings)
+        square = matrix[-dim:, -dim:]
+        inverse = np.linalg.solve(square.T, self.inverse.T).T
+        return MappedShrinkage(self.columns, square @ self.loadings, inverse)
+
+    def __call__(self, scatter: Array) -> Array:
+        """Regularise the residuals' part of the mean products of (design, z)."""
+        split = len(scatter) - len(self.loadings)
+        design, cross = scatter[:split, :split], scatter[:split, split:]
+        explained = cross.T @ np.linalg.lstsq(design, cross)[0] if split else 0.0
+        own = self.inverse @ (scatter[split:, split:] - explained) @ self.inverse.T
+        result = scatter.copy()
+        result[split:, split:] = (
+            self.loadings @ self.columns(own) @ self.loadings.T + explained
+        )
+        return result
+
+    def added_distances(self, z: Array) -> Array:
+        """Return what it adds to the squared length of each column of ``z``."""
+        amount, precisions = self.columns.amount, np.square(self.loadings).sum(axis=0)
+        spread = amount * np.square(self.inverse @ z) + self.columns.noise[:, None]
+        return precisions @ spread - amount * np.square(z).sum(axis=0)

@@ -1,0 +1,124 @@
+"""The sums of the likelihood under shrinkage.
+
+A residual r enters the distance as d = tr(Ω⁻¹ rr'). Shrinkage puts in place of rr' the
+matrix (1 − γ) rr' + γ diag(rr') + diag(noise). For the normal law the maximum is then
+the shrunk covariance. For any other, d keeps its usual size, so that the tail is not
+misled, as it would be by a prior on Ω.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..._typing import Array
+from ..data.shrinkage import MappedShrinkage
+from .sums import KernelSums
+
+
+class _Parts(NamedTuple):
+    """What the distance needs of A, for a row u = (design, response)."""
+
+    loadings: Array  # W, from a column's residual to u
+    whitened: Array  # V = AW, from a column's residual to z
+    precisions: Array  # the diagonal of Ω⁻¹
+    inverse: Array  # from z to a residual in u
+    to_columns: Array  # T, from z to the columns' residuals
+    residuals: Array  # R = TA, from u to them
+    location: Array  # N, from u to (design, location)
+
+
+@dataclass(frozen=True)
+class ShrunkSums(KernelSums):
+    """Here d = (1 − γ) ‖Au‖² + Σ (Ω⁻¹)ⱼⱼ (γ rⱼ² + noiseⱼ)."""
+
+    shrinkage: MappedShrinkage = field(kw_only=True)
+
+    @property
+    def amount(self) -> float:
+        return self.shrinkage.columns.amount
+
+    @cached_property
+    def _parts(self) -> _Parts:
+        dim, width = self.matrix.shape
+        loadings = np.zeros((width, self.shrinkage.loadings.shape[1]))
+        loadings[-dim:] = self.shrinkage.loadings
+        inverse = np.zeros((width, dim))
+        inverse[-dim:] = lapack.dgetri(*lapack.dgetrf(self.matrix[:, -dim:])[:2])[0]
+        whitened = self.matrix @ loadings
+        to_columns = self.shrinkage.inverse @ inverse[-dim:]
+        return _Parts(
+            loadings,
+            whitened,
+            np.square(whitened).sum(axis=0),
+            inverse,
+            to_columns,
+            to_columns @ self.matrix,
+            np.eye(width) - inverse @ self.matrix,
+        )
+
+    def _spreads(self, squares: Array, weight: float = 1.0) -> Array:
+        """Return γ r² + noise, given r² along the last axis, or their sums."""
+        return self.amount * squares + weight * self.shrinkage.columns.noise
+
+    def distances(self, u: Array, z: Array) -> Array:
+        spreads = self._spreads(np.square(u.T @ self._parts.residuals.T))
+        plain = super().distances(u, z)
+        return (1.0 - self.amount) * plain + spreads @ self._parts.precisions
+
+    def row_slopes(
+        self, u: Array, z: Array, by_distance: Any, by_z: Array | None = None
+    ) -> Array:
+        parts, (rows, columns) = self._parts, self.entries
+        residuals, twice = parts.residuals @ u, 2.0 * by_distance
+        pull = (self.amount * parts.to_columns.T * parts.precisions) @ residuals
+        slopes = super().row_slopes(u, z, (1.0 - self.amount) * by_distance, by_z)
+        slopes += (parts.whitened[rows] * parts.loadings[columns]) @ (
+            self._spreads(np.square(residuals.T)).T * twice
+        )
+        slopes += (pull * twice)[rows] * (parts.location @ u)[columns]
+        return slopes
+
+    def _sums(self, stretch: Array, slope: Array) -> tuple[Array, Array]:
+        """Sum, with the weights 2 ∂k/∂d, the spreads and the products of r with Nu."""
+        residuals = self._parts.residuals
+        products = residuals @ stretch
+        spreads = self._spreads((products * residuals).sum(axis=1), 2.0 * slope.sum())
+        return spreads, products @ self._parts.location.T
+
+    def gradient(self, stretch: Array, slope: Array) -> Array:
+        parts, (spreads, products) = self._parts, self._sums(stretch, slope)
+        return (
+            (1.0 - self.amount) * self.matrix @ stretch
+            + (parts.whitened * spreads) @ parts.loadings.T
+            + self.amount * (parts.to_columns.T * parts.precisions) @ products
+        )
+
+    def add_curvature(self, hessian: Array, stretch: Array, slope: Array) -> Array:
+        parts, (spreads, products) = self._parts, self._sums(stretch, slope)
+        rows, columns = self.entries
+        plain = (1.0 - self.amount) * stretch
+        plain += (parts.loadings * spreads) @ parts.loadings.T
+        self.add_stretch(hessian, plain)
+        # The rest comes of the location, on which the columns' residuals depend.
+        weighted = self.amount * parts.to_columns.T * parts.precisions
+        by_rows = weighted @ parts.to_columns
+        by_columns = parts.location @ stretch @ parts.location.T
+        crossed = (parts.whitened[rows] * parts.loadings[columns]) @ (
+            2.0 * self.amount * parts.to_columns[:, rows] * products[:, columns]
+        )
+        crossed -= (weighted @ products)[rows][:, columns] * (
+            parts.inverse[columns][:, rows]
+        )
+        hessian[: len(rows), : len(rows)] += (
+            by_rows[rows][:, rows] * by_columns[columns][:, columns]
+            + crossed
+            + crossed.T
+        )
+        return plain.diagonal() + np.outer(by_rows.diagonal(), by_columns.diagonal())
+
+    def squared_slopes(self, u: Array, z: Array, curvature: Array) -> Array:
+        """Leave out the diagonal's part, which is spread thinly over the entries."""
+        return (1.0 - self.amount) ** 2 * super().squared_slopes(u, z, curvature)

@@ -1,0 +1,1 @@
+"""Quick elliptical fits by reweighted moments, which choose how to regularise."""

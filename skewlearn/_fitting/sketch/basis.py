@@ -1,0 +1,101 @@
+"""The increasing functions of which each column's warp is a positive combination."""
+
+import math
+
+import numpy as np
+
+from ..._typing import Array
+from ...distributions import Warp
+from .moments import FLOOR
+from .pilot import BORROWED_ROWS, Pilot, Sketch
+
+_FEWEST_KNOTS, _MOST_KNOTS = 3, 12
+# With fewer distinct values, a warp could only widen or narrow the gaps between them.
+_LEAST_DISTINCT = 4
+
+
+def _quantiles(values: Array, weights: Array, levels: Array) -> Array:
+    """Return quantiles in which a tied value counts as the root of its rows."""
+    distinct, codes = np.unique(values, return_inverse=True)
+    masses = np.sqrt(np.bincount(codes, weights))
+    ranks = np.cumsum(masses) - masses / 2
+    return np.interp(ranks[0] + levels * (ranks[-1] - ranks[0]), ranks, distinct)
+
+
+class Basis:
+    """The line, an arcsinh at each knot, and a wide one at the median.
+
+    There are ``detail`` · ∛n knots. ``values`` and ``slopes`` hold the functions,
+    scaled to unit variance, as (columns, functions, rows).
+    """
+
+    def __init__(self, pilot: Pilot, detail: float) -> None:
+        self.pilot, columns = pilot, pilot.values.T
+        self.can_bend = np.array(
+            [len(np.unique(own)) >= _LEAST_DISTINCT for own in columns]
+        )
+        self._place_knots(detail * math.cbrt(pilot.size))
+        t = (columns[:, None] - self.centres[..., None]) / self.widths[..., None]
+        values = np.concatenate([columns[:, None], np.arcsinh(t)], axis=1)
+        slopes = 1.0 / (np.sqrt(1.0 + t * t) * self.widths[..., None])
+        slopes = np.pad(slopes, ((0, 0), (1, 0), (0, 0)), constant_values=1.0)
+        values -= (values @ pilot.weights / pilot.size)[..., None]
+        self.sizes = np.sqrt(np.square(values) @ pilot.weights / pilot.size)
+        self.sizes[~self.can_bend & (self.sizes[:, 0] == 0)] = 1.0
+        self.values = values / self.sizes[..., None]
+        self.slopes = slopes / self.sizes[..., None]
+
+    def _place_knots(self, wanted: float) -> None:
+        pilot, count = self.pilot, int(np.clip(wanted, _FEWEST_KNOTS, _MOST_KNOTS))
+        # They crowd toward the ends, where a column departs most from a normal one.
+        levels = (1.0 - np.cos(np.linspace(0.0, math.pi, count))) / 2
+        levels = np.append(levels, [0.25, 0.5, 0.75])
+        table = [_quantiles(own, pilot.weights, levels) for own in pilot.values.T]
+        knots, self.quartiles = np.split(np.array(table), [count], axis=1)
+        gaps = np.pad(np.diff(knots), ((0, 0), (1, 1)), "edge")
+        widths = np.sqrt(gaps[:, 1:] * gaps[:, :-1]) / 2
+        widths = np.column_stack([widths, np.ptp(self.quartiles, axis=1)])
+        # A function narrower than the rounding step would be a spike on tied rows.
+        self.widths = np.maximum(widths, np.maximum(pilot.steps, 1e-12)[:, None])
+        self.centres = np.column_stack([knots, self.quartiles[:, 1]])
+
+    def scatters(self, sketch: Sketch, amount: float, columns: Array) -> Array:
+        """Return the scatter of some columns' functions in each cluster.
+
+        It is regularised so that any combination of them has a shrunk scatter.
+        """
+        values, slopes, pilot = self.values[columns], self.slopes[columns], self.pilot
+        dim, size, _ = values.shape
+        moments = sketch.moments(values.reshape(dim * size, -1).T)
+        scatters = moments.toward(moments.pooled(), BORROWED_ROWS)
+        scatters = scatters.reshape(-1, dim, size, dim, size)
+        blocks = np.einsum("kiaib->kiab", scatters)
+        # The variance that rounding hides grows with the square of the slope.
+        squares = (slopes * pilot.weights) @ slopes.transpose(0, 2, 1) / pilot.size
+        own = blocks + (pilot.steps[columns] ** 2 / 12)[:, None, None] * squares + FLOOR
+        scatters *= 1.0 - amount
+        blocks[...] = own
+        return scatters
+
+    def combined(self, shares: Array) -> tuple[Array, float]:
+        """Return the warped rows, and the log of the Jacobian over all of them."""
+        values = np.einsum("ia,ian->ni", shares, self.values)
+        slopes = np.einsum("ia,ian->in", shares, self.slopes)
+        return values, float(np.log(slopes).sum(axis=0) @ self.pilot.weights)
+
+    def export(self, shares: Array) -> Warp:
+        """Return the warp in the caller's units; it keeps the median and the IQR."""
+        centre, spread = self.pilot.centre, self.pilot.spread
+        line, heights = (shares / self.sizes)[:, 0], (shares / self.sizes)[:, 1:]
+        raw = Warp(0 * centre, line, self.centres, self.widths, heights)
+        (low, middle, high), bent = raw(self.quartiles.T), raw.bent
+        factor = np.ptp(self.quartiles, axis=1) / np.where(bent, high - low, 1.0)
+        slope = np.where(bent, factor * line, 1.0)
+        shift = bent * spread * (self.quartiles[:, 1] - factor * middle)
+        return Warp(
+            shift + centre * (1.0 - slope),
+            slope,
+            centre[:, None] + spread[:, None] * self.centres,
+            spread[:, None] * self.widths,
+            (spread * factor)[:, None] * heights,
+        )

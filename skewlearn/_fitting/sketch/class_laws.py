@@ -1,0 +1,124 @@
+"""The laws of the clusters of classes, in any family, from their moments."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._families import SKEW_NORMAL, TILT, Family
+from ..._typing import Array
+from ..data.shrinkage import Shrinkage
+from .classes import WEIGHING_NU, Clusters
+
+# A skew-normal's third cumulant, over the cube of its mean's offset from the location.
+_THIRD_CUMULANT = (4.0 - math.pi) / 2
+# That offset is at most 1.32 standard deviations. This is α* = 4, with no sharp edge.
+_LARGEST_OFFSET = 1.22
+
+
+def _tail_scale(family: Family, dim: int) -> float:
+    """Return the scale at which a family's typical distance is the normal law's."""
+    normal, own = (each.radial.mean_log_distance(dim) for each in (SKEW_NORMAL, family))
+    return math.exp(normal - own)
+
+
+def _skewed(
+    clusters: Clusters, covariances: Array, skewness: float
+) -> tuple[Array, Array]:
+    """Return the means of skew-normals, and their offsets from the locations."""
+    counts, means, _ = clusters.moments
+    dim = means.shape[1]
+    # A precision is about 1 − (d − p) / (ν + p), so a leaning shows E[(x − μ) d].
+    thirds = 2.0 * (WEIGHING_NU + dim) * clusters.leanings
+    pulls = np.linalg.solve(covariances, thirds[..., None])[..., 0]
+    squares = (thirds * pulls).sum(axis=1, keepdims=True) + 1e-300
+    by_chance = 2.0 * dim * (dim + 2) / counts[:, None]
+    trust = skewness * squares / (squares + by_chance)
+    sizes = np.cbrt(trust * np.sqrt(squares) / _THIRD_CUMULANT)
+    offsets = np.minimum(sizes, _LARGEST_OFFSET) * thirds / np.sqrt(squares)
+    return means + 2.0 * np.minimum(trust, 1.0) * clusters.leanings, offsets
+
+
+class Distances(NamedTuple):
+    """Rows' squared distances from symmetric clusters, under several shrinkages."""
+
+    clusters: Clusters
+    squares: Array  # (clusters, amounts, rows)
+    offsets: Array  # log share + log Jacobian
+
+    @classmethod
+    def of(
+        cls, clusters: Clusters, values: Array, pooling: float, amounts: Array
+    ) -> "Distances":
+        """One eigendecomposition of a cluster's correlations serves every amount."""
+        scales = clusters.pooled(pooling)[: 1 if pooling == 1 else None]
+        spreads = np.sqrt(np.einsum("kii->ki", scales))[:, None]
+        correlations = scales / spreads / spreads.transpose(0, 2, 1)
+        eigenvalues, vectors = np.linalg.eigh(correlations)
+        eigenvalues = np.maximum(eigenvalues, 1e-12)[:, None]
+        variances = eigenvalues + amounts[:, None] * (1.0 - eigenvalues)
+        rotations = vectors.transpose(0, 2, 1) / spreads
+        log_dets = np.log(variances).sum(axis=2) / 2 + np.log(spreads).sum(axis=2)
+        means = clusters.moments.means
+        squares = np.empty((len(means), len(amounts), len(values)))
+        for k, mean in enumerate(means):
+            own = k % len(scales)
+            z = rotations[own] @ (values - mean).T
+            np.matmul(1.0 / variances[own], np.square(z, out=z), out=squares[k])
+        return cls(clusters, squares, clusters.log_shares[:, None] - log_dets)
+
+    def log_densities(self, family: Family) -> Array:
+        """Return each class's, but for a constant, as (classes, amounts, rows)."""
+        dim = len(self.clusters.noise)
+        joint = family.radial.log_density(self.squares / _tail_scale(family, dim), dim)
+        joint += self.offsets[..., None]
+        return self.clusters.by_class(joint)
+
+
+class ClusterLaws(NamedTuple):
+    """The direct parameters of every cluster, with η = ω⁻¹α for α."""
+
+    clusters: Clusters
+    family: Family
+    locations: Array
+    scale_matrices: Array
+    etas: Array
+
+    @classmethod
+    def of(
+        cls,
+        clusters: Clusters,
+        family: Family,
+        pooling: float,
+        amount: float,
+        skewness: float,
+    ) -> "ClusterLaws":
+        """Match the regularised moments, and ``skewness`` times the third ones."""
+        means = clusters.moments.means
+        dim = means.shape[1]
+        covariances = Shrinkage(amount, np.zeros(dim))(clusters.pooled(pooling))
+        scale = _tail_scale(family, dim)
+        if not skewness:
+            return cls(clusters, family, means, scale * covariances, 0 * means)
+        means, offsets = _skewed(clusters, covariances, skewness)
+        scale_matrices = covariances + offsets[:, None] * offsets[..., None]
+        pulls = np.linalg.solve(scale_matrices, offsets[..., None])[..., 0]
+        slants = pulls / np.sqrt(1 - math.pi / 2 * (offsets * pulls).sum(1))[:, None]
+        # That is the skew-normal. Any other family gets the same slope at its centre.
+        centre = family.terms(np.array([dim / scale]), np.zeros(1), dim, 1)
+        etas = slants / centre.first[TILT]
+        return cls(clusters, family, means - offsets, scale * scale_matrices, etas)
+
+    def log_densities(self, values: Array) -> Array:
+        """Return each class's, as (classes, rows)."""
+        roots = np.linalg.cholesky(self.scale_matrices)
+        distances, tilts = np.empty((2, len(roots), len(values)))
+        for k, whitening in enumerate(np.linalg.inv(roots)):
+            offsets = values - self.locations[k]
+            distances[k] = np.square(whitening @ offsets.T).sum(axis=0)
+            tilts[k] = offsets @ self.etas[k]
+        joint = self.family.log_kernel(distances, tilts, values.shape[1])
+        log_dets = np.log(np.einsum("kii->ki", roots)).sum(axis=1)
+        return self.clusters.by_class(
+            joint + (self.clusters.log_shares - log_dets)[:, None]
+        )

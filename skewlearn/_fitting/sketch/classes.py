@@ -1,0 +1,132 @@
+"""Classes as mixtures of clusters, by a few reweighting steps that serve a grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ..data.rows import Block
+from ..data.shrinkage import Shrinkage
+from .moments import FLOOR, Ellipses, Moments, floored, moment_sums, split, student
+
+# The rows are weighed as by Student's law with this ν, whatever the family.
+WEIGHING_NU = 20.0
+_STEPS = 3
+# The pooling and the shrinkage under which rows are weighed, before either is chosen.
+_WEIGHING_POOLING, _WEIGHING_SHRINKAGE = 0.1, 0.02
+_LEAST_CLUSTER = 10
+
+
+class ClassRows(NamedTuple):
+    """Standardised rows, sorted by class."""
+
+    values: Array
+    codes: Array
+    weights: Array
+    n_classes: int
+
+    @classmethod
+    def of(cls, block: Block) -> "ClassRows":
+        """Sort a block whose covariates are class codes."""
+        assert block.covariates is not None
+        order = np.argsort(block.covariates, kind="stable")
+        weights = np.ones(len(block)) if block.weights is None else block.weights[order]
+        codes = block.covariates[order]
+        return cls(block.response[order], codes, weights, block.n_classes)
+
+    def each(self) -> list[tuple[Array, Array]]:
+        """Return the values and the weights of each class."""
+        ends = np.searchsorted(self.codes, np.arange(1, self.n_classes))
+        parts = np.split(self.values, ends), np.split(self.weights, ends)
+        return list(zip(*parts, strict=True))
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """The clusters of all classes, sorted by class; each class has at least one."""
+
+    moments: Moments
+    owners: Array  # the class of each
+    leanings: Array  # how far each mean moves when remote rows count for more
+    noise: Array  # what rounding hides in each column
+
+    @classmethod
+    def fitted(cls, rows: ClassRows, count: int, noise: Array) -> "Clusters":
+        """Split each class into at most ``count`` clusters, and settle them."""
+        classes, parts = rows.each(), []
+        offsets = [own - np.median(own, 0) if len(own) else own for own, _ in classes]
+        squares = np.minimum(np.square(np.concatenate(offsets)), 1e4)
+        spreads = np.sqrt(squares.mean(axis=0) + noise + FLOOR)
+        for (values, weights), own in zip(classes, offsets, strict=True):
+            points, shares = own / spreads, np.ones((1, len(own)))
+            if (wanted := min(int(weights.sum()) // _LEAST_CLUSTER, count)) > 1:
+                shares = split(points, weights, wanted)
+            distances = np.square(points).sum(axis=1)
+            precisions = student(distances, len(noise), WEIGHING_NU)[1]
+            parts.append(Moments.of(values, shares * weights, precisions))
+        moments = Moments(*map(np.concatenate, zip(*parts, strict=True)))
+        owners = np.repeat(np.arange(len(parts)), [len(part.counts) for part in parts])
+        clusters = cls(moments, owners, np.zeros(moments.means.shape), noise)
+        for _ in range(_STEPS):
+            clusters = clusters.updated(clusters.sums(clusters.ellipses(), rows))
+        return clusters
+
+    @cached_property
+    def parts(self) -> list[slice]:
+        """The clusters of each class."""
+        ends = np.cumsum(np.bincount(self.owners)).tolist()
+        return list(map(slice, [0, *ends], ends))
+
+    @cached_property
+    def log_shares(self) -> Array:
+        """The log of each cluster's share of its class."""
+        counts = self.moments.counts
+        return np.log(counts / np.bincount(self.owners, counts)[self.owners])
+
+    def pooled(self, pooling: float) -> Array:
+        """Return the scatters, pooled by a share; more so the smaller the cluster."""
+        moments = self.moments
+        borrowed = pooling / max(1.0 - pooling, 1e-12) * moments.counts.mean()
+        scatters = moments.toward(moments.pooled(), borrowed)
+        return floored(Shrinkage(0.0, self.noise)(scatters))
+
+    def ellipses(self) -> Ellipses:
+        """Return the laws that weigh the rows, regularised enough for any table."""
+        moments, shrinkage = self.moments, Shrinkage(_WEIGHING_SHRINKAGE, self.noise)
+        borrowed = max(len(self.noise), _WEIGHING_POOLING * moments.counts.mean())
+        scales = shrinkage(moments.toward(moments.pooled(), borrowed))
+        return Ellipses.of(moments, scales, WEIGHING_NU)
+
+    def sums(self, ellipses: Ellipses, rows: ClassRows) -> tuple[Array, ...]:
+        """Weigh some rows, and sum what `updated` needs."""
+        parts = []
+        for (values, weights), part in zip(rows.each(), self.parts, strict=True):
+            own = ellipses.select(part)
+            _, shares, precisions = own.weigh(values)
+            masses = shares * weights
+            milder = masses * np.sqrt(precisions)
+            sums = moment_sums(values, own.means, masses, precisions)
+            parts.append((*sums, milder.sum(axis=1), milder @ values))
+        return tuple(map(np.concatenate, zip(*parts, strict=True)))
+
+    def updated(self, sums: tuple[Array, ...]) -> "Clusters":
+        """Finish a step."""
+        moments = Moments.from_sums(self.moments.means, sums[:-2])
+        milder, total = sums[-2:]
+        leanings = total - milder[:, None] * moments.means
+        leanings /= np.maximum(milder, 1e-300)[:, None]
+        return Clusters(moments, self.owners, leanings, self.noise)
+
+    def by_class(self, joint: Array) -> Array:
+        """Sum the clusters' densities within each class; logs, along the first axis."""
+        if len(self.parts) == len(self.owners):
+            return joint
+        result = np.empty((len(self.parts), *joint.shape[1:]))
+        for k, part in enumerate(self.parts):
+            top = joint[part].max(axis=0)
+            # Clipping spares exp its slow way through the subnormal numbers.
+            terms = np.exp(np.maximum(joint[part] - top, -40.0))
+            result[k] = top + np.log(terms.sum(axis=0))
+        return result

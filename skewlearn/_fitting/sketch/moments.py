@@ -1,0 +1,137 @@
+"""The moments of clusters of standardised rows, and one step of their EM algorithm."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+
+# Variances this small, beside 1 or a column's own, are rounding error.
+FLOOR = 1e-10
+_KMEANS_ROUNDS = 5
+# So many spreads out, a row should no longer decide how the rest are split.
+_REMOTE = 4.0
+
+
+def moment_sums(
+    values: Array, centres: Array, masses: Array, precisions: Array
+) -> tuple[Array, ...]:
+    """Sum what `Moments` needs; the weights are (n_clusters, n_rows)."""
+    offsets, pulls = values.T - centres[..., None], masses * precisions
+    weighted = offsets * pulls[:, None]
+    products = weighted @ offsets.transpose(0, 2, 1)
+    return masses.sum(axis=1), pulls.sum(axis=1), weighted.sum(axis=2), products
+
+
+class Moments(NamedTuple):
+    """The weight, the mean and the scatter matrix of each cluster."""
+
+    counts: Array
+    means: Array
+    scatters: Array
+
+    @classmethod
+    def from_sums(cls, centres: Array, sums: tuple[Array, ...]) -> "Moments":
+        """Finish `moment_sums`.
+
+        Dividing by the sum of the precisions, not of the rows, has the same fixed point
+        and keeps the scale steady when shrinkage shortens the distances.
+        """
+        counts, pulls, first, second = sums
+        pulls = np.maximum(pulls, 1e-300)
+        shifts = first / pulls[:, None]
+        scatters = second / pulls[:, None, None] - shifts[:, None] * shifts[..., None]
+        return cls(np.maximum(counts, 1e-12), centres + shifts, scatters)
+
+    @classmethod
+    def of(cls, values: Array, masses: Array, precisions: Array) -> "Moments":
+        """Take the moments of rows in memory."""
+        pulls = masses * precisions
+        centres = pulls @ values / np.maximum(pulls.sum(axis=1, keepdims=True), 1e-300)
+        return cls.from_sums(centres, moment_sums(values, centres, masses, precisions))
+
+    def pooled(self) -> Array:
+        """Return the mean scatter matrix."""
+        return np.tensordot(self.counts, self.scatters, 1) / self.counts.sum()
+
+    def toward(self, target: Array, n_rows: float) -> Array:
+        """Return the scatters as if each cluster had ``n_rows`` more of ``target``."""
+        shares = (1.0 - self.counts / (self.counts + n_rows))[:, None, None]
+        return self.scatters + shares * (target - self.scatters)
+
+
+def floored(scales: Array) -> Array:
+    """Make a stack of scale matrices safely positive definite, in place."""
+    variances = np.einsum("...ii->...i", scales)
+    variances += FLOOR * (1.0 + np.abs(variances))
+    return scales
+
+
+class Ellipses(NamedTuple):
+    """A mixture of Student's laws; of normal ones, if ``nu`` is infinite."""
+
+    means: Array
+    whitenings: Array
+    offsets: Array  # log weight + log Jacobian
+    nu: float
+
+    @classmethod
+    def of(cls, moments: Moments, scales: Array, nu: float) -> "Ellipses":
+        """Give the clusters the scale matrices ``scales``."""
+        roots = np.linalg.cholesky(floored(scales))
+        log_dets = np.log(np.einsum("kii->ki", roots)).sum(axis=1)
+        offsets = np.log(moments.counts / moments.counts.sum()) - log_dets
+        return cls(moments.means, np.linalg.inv(roots), offsets, nu)
+
+    def select(self, part: slice) -> "Ellipses":
+        """Keep some clusters."""
+        own = self.means[part], self.whitenings[part], self.offsets[part]
+        return Ellipses(*own, self.nu)
+
+    def weigh(self, values: Array) -> tuple[Array, Array, Array]:
+        """Return the rows' log-densities but for a constant, shares and precisions."""
+        z = self.whitenings @ (values.T - self.means[..., None])
+        distances = np.einsum("kin,kin->kn", z, z)
+        kernel, precisions = student(distances, z.shape[1], self.nu)
+        joint = kernel + self.offsets[:, None]
+        top = joint.max(axis=0)
+        shares = np.exp(joint - top)
+        total = shares.sum(axis=0)
+        return top + np.log(total), shares / total, precisions
+
+
+def student(distances: Array, dim: int, nu: float) -> tuple[Array, Array]:
+    """Return Student's log-kernel but for a constant, and each row's precision."""
+    if math.isinf(nu):
+        return -0.5 * distances, np.ones(distances.shape)
+    return -0.5 * (nu + dim) * np.log1p(distances / nu), (nu + dim) / (nu + distances)
+
+
+def split(points: Array, weights: Array, count: int) -> Array:
+    """Return the indicators of at most ``count`` clusters, with no random numbers.
+
+    The widest cluster is halved across its longest axis, and k-means settles the parts.
+    """
+    points, labels = np.clip(points, -_REMOTE, _REMOTE), np.zeros(len(points), int)
+    for new in range(1, count):
+        members, centres = _centres(points, weights, labels)
+        offsets = points - centres[labels]
+        widest = (members @ (weights * np.square(offsets).sum(axis=1))).argmax()
+        own = offsets[labels == widest]
+        axis = np.linalg.eigh(own.T * weights[labels == widest] @ own)[1][:, -1]
+        beyond = own @ axis > 1e-9
+        if beyond.all() or not beyond.any():
+            break
+        labels[np.flatnonzero(labels == widest)[beyond]] = new
+    for _ in range(_KMEANS_ROUNDS * (count > 1)):
+        centres = _centres(points, weights, labels)[1]
+        labels = (np.square(centres).sum(axis=1) - 2.0 * points @ centres.T).argmin(1)
+    return _centres(points, weights, labels)[0]
+
+
+def _centres(points: Array, weights: Array, labels: Array) -> tuple[Array, Array]:
+    """Return the indicators and the means of the clusters that have rows."""
+    members = (labels == np.unique(labels)[:, None]).astype(float)
+    masses = members * weights
+    return members, masses @ points / masses.sum(axis=1, keepdims=True)

@@ -1,0 +1,120 @@
+"""Fit a warp together with a sketch; columns that gain too little stay as they are."""
+
+import math
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ...distributions import Warp
+from ..solve.newton import maximize
+from .amount import best_amount
+from .basis import Basis
+from .pilot import Pilot, Sketch
+from .warp_likelihood import WarpLikelihood
+
+# What each parameter of a warp must gain, in nats. AIC's price of 1 is too low, as the
+# knots are placed by the same rows.
+PRICE = 2.5
+# The knots of a density, for each cube root of the rows.
+DETAIL = 1.4
+# So many columns are fitted together; the cost grows with the cube of this.
+_JOINT_COLUMNS = 32
+# Each function starts with this log-ratio to the line.
+_START = -2.0
+_TOL, _MAX_ITER, _ROUNDS, _SKETCH_STEPS = 1e-3, 100, 2, 8
+
+
+class FittedWarp(NamedTuple):
+    """A warp, how many parameters it has in effect, and its net gain in nats a row."""
+
+    warp: Warp
+    n_parameters: int
+    gain: float
+
+    @classmethod
+    def identity(cls, dim: int) -> "FittedWarp":
+        """Return the warp that changes nothing."""
+        no_terms = np.empty((3, dim, 0))
+        return cls(Warp(np.zeros(dim), np.ones(dim), *no_terms), 0, 0.0)
+
+
+class _Alternation:
+    """The warp and the sketch, each fitted in turn given the other."""
+
+    sketch: Sketch
+    free: Array
+    shares: Array
+    counts: Array  # each column's effective parameters
+    merit: float
+
+    def __init__(self, basis: Basis, least_amount: float) -> None:
+        dim, size = basis.sizes.shape
+        self.basis, self.least_amount = basis, least_amount
+        self.logits = np.full((dim, size - 1), _START)
+
+    def run(self, sketch: Sketch) -> "_Alternation":
+        """Return where it ends, from a sketch of the rows under these ``logits``."""
+        end = copy(self)
+        end.sketch, end.free = sketch, self.basis.can_bend
+        end.logits = self.logits.copy()
+        for _ in range(1 if sketch.is_closed else _ROUNDS):
+            gains = end._step()
+        # Choosing to bend a column at all counts as one more parameter.
+        if (weak := end.free & (gains < PRICE * (end.counts + 1.0))).any():
+            end.free = end.free & ~weak
+            end._step()
+        return end
+
+    def _step(self) -> Array:
+        """Fit the warp, then the sketch; return what each column's warp gains."""
+        basis, sketch, dim = self.basis, self.sketch, len(self.free)
+        amount = max(best_amount(sketch), self.least_amount)
+        masses, parts = sketch.masses.sum(axis=1), []
+        for columns in np.array_split(np.arange(dim), math.ceil(dim / _JOINT_COLUMNS)):
+            free = self.free[columns]
+            objective = WarpLikelihood(
+                self.logits[columns],
+                free,
+                basis.scatters(sketch, amount, columns),
+                masses,
+                basis.slopes[columns],
+                basis.pilot.weights,
+            )
+            x = objective.start
+            if free.any():
+                x = maximize(objective, _TOL, _MAX_ITER).point
+                self.logits[columns[free]] = x.reshape(free.sum(), -1)
+            shares = objective.point(x)
+            parts.append((shares, objective.freedoms(x), objective.gains(shares)))
+        self.shares, self.counts, gains = map(np.concatenate, zip(*parts, strict=True))
+        values, log_jacobian = basis.combined(self.shares)
+        self.sketch = sketch.on(values).refined(amount, _SKETCH_STEPS)
+        self.merit = self.sketch.log_likelihood + log_jacobian
+        self.merit -= PRICE * self.counts.sum()
+        return gains
+
+
+# Trial points may overflow; the solver rejects whatever is not finite.
+@np.errstate(all="ignore")
+def fit_warp(
+    pilot: Pilot,
+    nu: float,
+    n_laws: int = 1,
+    least_amount: float = 0.0,
+    detail: float = DETAIL,
+) -> FittedWarp:
+    """Return the warp under which a sketch of ``n_laws`` laws fits best."""
+    basis, single = Basis(pilot, detail), Sketch.single(pilot, nu)
+    start, plain = _Alternation(basis, least_amount), single.clustered(n_laws)
+    best = start.run(single)
+    if n_laws > 1:
+        # One law's warp closes the gaps between clusters, so start without it too.
+        ends = best.run(best.sketch.clustered(n_laws)), start.run(plain)
+        best = max(ends, key=lambda end: end.merit)
+    plain = plain.refined(max(best_amount(plain), least_amount), _SKETCH_STEPS)
+    gain = (best.merit - plain.log_likelihood) / pilot.size
+    if not (gain > 0 and best.free.any()):
+        return FittedWarp.identity(len(best.free))
+    return FittedWarp(basis.export(best.shares), round(best.counts.sum()), gain)

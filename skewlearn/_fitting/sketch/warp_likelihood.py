@@ -1,0 +1,137 @@
+"""The likelihood of a warp, with the sketch's means and scale matrices profiled out.
+
+A column's warp is a positive combination c of fixed increasing functions, the first of
+them linear. The warped columns' scatter is then C'GC, for the functions' scatter G, and
+
+    log L = −½ Σ n log |C'GC| + Σ log (the warps' slopes at the rows).
+
+So the warps are fitted together, and none gains by spoiling a relation between columns.
+"""
+
+import numpy as np
+from scipy import special
+
+from ..._typing import Array
+from ..solve.objective import Evaluation, Objective
+
+# The weights of the prior Σ κ log (c / Σc). The first pulls toward the identity. The
+# second only keeps a function that is of no use from an endless way down to 0.
+_LINEAR_PULL, _OTHER_PULL = 1.0, 0.02
+
+
+def _shares_of(x: Array, n_functions: int) -> Array:
+    """Return c, with rows that sum to 1, from the logs of its ratios to the first."""
+    logits = np.pad(x.reshape(-1, n_functions - 1), ((0, 0), (1, 0)))
+    return special.softmax(logits, axis=1)
+
+
+class WarpLikelihood(Objective):
+    """The objective in the logs of c over its first entry, for the columns ``free``.
+
+    ``scatters`` is (clusters, columns, functions, columns, functions), and ``slopes``
+    is (columns, functions, rows). A column that is not free stays linear.
+    """
+
+    def __init__(
+        self,
+        start: Array,
+        free: Array,
+        scatters: Array,
+        counts: Array,
+        slopes: Array,
+        weights: Array,
+    ) -> None:
+        self.start, self.free = start[free].ravel(), free
+        self.scatters, self.counts = scatters, counts
+        self.slopes, self.weights = slopes, weights
+        self.shape = dim, size = slopes.shape[:2]
+        self.pulls = np.append(_LINEAR_PULL, np.full(size - 1, _OTHER_PULL))
+        self.places = np.arange(dim * size).reshape(dim, size)[free, 1:].ravel()
+
+    def point(self, x: Array) -> Array:
+        """Return c."""
+        shares = np.zeros(self.shape)
+        shares[:, 0] = 1.0
+        shares[self.free] = _shares_of(x, self.shape[1])
+        return shares
+
+    def scale(self, x: Array) -> Array:
+        return np.full(len(x), 1.5)
+
+    def alpha_stars(self, x: Array) -> list[float]:
+        return []
+
+    def _contract(self, shares: Array) -> tuple[Array, Array]:
+        """Return GC and C'GC."""
+        half = np.einsum("kiajb,jb->kiaj", self.scatters, shares)
+        return half, np.einsum("ia,kiaj->kij", shares, half)
+
+    def log_likelihood(self, shares: Array) -> float:
+        """Return log L at c."""
+        log_dets = np.linalg.slogdet(self._contract(shares)[1])[1]
+        slopes = (shares[:, None] @ self.slopes)[:, 0]
+        log_jacobian = np.log(slopes).sum(axis=0) @ self.weights
+        return float(log_jacobian - self.counts @ log_dets / 2)
+
+    def gains(self, shares: Array) -> Array:
+        """Return what log L would lose if each column alone were made linear."""
+        half, scatters = self._contract(shares)
+        inverses = np.linalg.inv(scatters)
+        precisions = np.einsum("kii->ki", inverses)
+        # The variance of a column's linear function, given the other warped columns.
+        cross = half[:, :, 0] * (1.0 - np.eye(self.shape[0]))
+        solved = cross @ inverses
+        explained = (solved * cross).sum(axis=2)
+        explained -= np.einsum("kii->ki", solved) ** 2 / precisions
+        variances = np.einsum("kii->ki", self.scatters[:, :, 0, :, 0]) - explained
+        ratios = (shares[:, None] @ self.slopes)[:, 0] / self.slopes[:, 0]
+        widening = np.log(np.maximum(variances * precisions, 1e-300))
+        return np.log(ratios) @ self.weights + self.counts @ widening / 2
+
+    def freedoms(self, x: Array) -> Array:
+        """Count, at the maximum, each column's variables that the rows determine."""
+        counts = np.zeros(self.shape[0])
+        if len(x):
+            information = self(x, 2).information + 1e-9 * np.eye(len(x))
+            by_prior = _OTHER_PULL * np.linalg.inv(information).diagonal()
+            by_rows = np.clip(1.0 - by_prior, 0.0, 1.0)
+            counts[self.free] = by_rows.reshape(self.free.sum(), -1).sum(axis=1)
+        return counts
+
+    def __call__(self, x: Array, order: int) -> Evaluation:
+        shares, (dim, size) = self.point(x), self.shape
+        prior = (np.log(shares[self.free]) @ self.pulls).sum()
+        here = Evaluation(self.log_likelihood(shares) + prior)
+        if order == 0 or not np.isfinite(here.value):
+            return here
+        half, scatters = self._contract(shares)
+        inverses = np.linalg.inv(scatters)
+        solved = half @ inverses[:, None]
+        ratios = self.slopes / (shares[:, None] @ self.slopes)
+        # L is free of each column's scale, so c may as well be taken unnormalised.
+        by_logs = shares * (
+            ratios @ self.weights - np.einsum("k,kiai->ia", self.counts, solved)
+        )
+        by_prior = self.pulls - self.pulls.sum() * shares
+        here.gradient = (by_logs + by_prior).ravel()[self.places]
+        if order == 1:
+            return here
+        information = np.zeros((dim, size, dim, size))
+        for count, own, left, right, inverse in zip(
+            self.counts, self.scatters, half, solved, inverses, strict=True
+        ):
+            explained = right.reshape(-1, dim) @ left.reshape(-1, dim).T
+            unexplained = own - explained.reshape(own.shape)
+            information += unexplained * (count * inverse)[:, None, :, None]
+            information -= (count * right)[..., None] * right.transpose(2, 0, 1)[
+                :, None
+            ]
+        blocks = np.einsum("iaib->iab", information)
+        blocks += (ratios * self.weights) @ ratios.transpose(0, 2, 1)
+        blocks -= self.pulls.sum()
+        information *= np.multiply.outer(shares, shares)
+        # At the maximum this is κ. Its size, not its sign, keeps the step an ascent.
+        through_logs = np.abs(self.pulls.sum() * shares - by_logs)
+        matrix = information.reshape(dim * size, -1) + np.diag(through_logs.ravel())
+        here.information = matrix[np.ix_(self.places, self.places)]
+        return here

@@ -1,0 +1,179 @@
+"""An increasing map of the line onto the line, for each column."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._families import BLOCK_ROWS
+from .._persistence import public
+from .._typing import Array
+from ._checks import finite_copy, float_array, read_points
+from ._frozen import Frozen
+
+# Where the inverse is tabulated, in widths from each centre: the slope changes by a
+# quarter at most from one node to the next, until the linear term has taken over.
+_NEAR = np.sinh(np.linspace(-45.0, 45.0, 451))
+_FAR = np.geomspace(1e19, 1e290, 300)
+_NEWTON_STEPS = 12
+
+
+@public("skewlearn.distributions")
+class Warp(Frozen):
+    """An increasing map of the line onto the line, for each column.
+
+    It is w(x) = shift + slope · x + Σ height · asinh((x − centre) / width).
+    Each term stretches the line near its centre, and compresses it like a logarithm far
+    away. The linear term prevails in the end, so a warped law keeps its moments.
+
+    Parameters
+    ----------
+    shift, slope : array-like of shape (dim,)
+        The linear part. The slopes are positive.
+    centres, widths, heights : array-like of shape (dim, n_terms)
+        The other terms. Widths are positive, and heights are not negative.
+
+    Examples
+    --------
+    >>> from skewlearn.distributions import Warp
+    >>> warp = Warp(0, 0.1, centres=0, widths=1, heights=1)
+    >>> warp([0.0, 10.0]).round(3)
+    array([0.   , 3.998])
+    >>> warp.inverse(warp([0.0, 10.0])).round(9)
+    array([ 0., 10.])
+    """
+
+    shift: Array
+    slope: Array
+    centres: Array
+    widths: Array
+    heights: Array
+
+    def __init__(
+        self,
+        shift: ArrayLike,
+        slope: ArrayLike,
+        centres: ArrayLike,
+        widths: ArrayLike,
+        heights: ArrayLike,
+    ) -> None:
+        given = {"centres": centres, "widths": widths, "heights": heights}
+        terms = {name: finite_copy(each, name, 2) for name, each in given.items()}
+        shift, slope = finite_copy(shift, "shift", 1), finite_copy(slope, "slope", 1)
+        shapes = {(*shift.shape, *slope.shape)} | {
+            (len(each), *each.shape[:-1]) for each in terms.values()
+        }
+        if len(shapes) > 1 or len({each.shape for each in terms.values()}) > 1:
+            raise ValueError(
+                "shift and slope must have shape (dim,), and centres, widths and "
+                "heights the same shape (dim, n_terms)."
+            )
+        if (
+            (slope <= 0).any()
+            or (terms["widths"] <= 0).any()
+            or (terms["heights"] < 0).any()
+        ):
+            raise ValueError(
+                "A warp must increase: give slopes and widths above 0, and heights of "
+                "0 or more."
+            )
+        self._store(shift=shift, slope=slope, **terms)
+
+    def _arguments(self) -> dict[str, Any]:
+        names = "shift", "slope", "centres", "widths", "heights"
+        return {name: getattr(self, name) for name in names}
+
+    @property
+    def dim(self) -> int:
+        """The number of columns."""
+        return len(self.shift)
+
+    @property
+    def bent(self) -> Array:
+        """A mask of the columns whose map is not a straight line."""
+        return self.heights.sum(axis=1) > 0
+
+    def _select(self, columns: Array) -> "Warp":
+        return Warp(*(part[columns] for part in self._arguments().values()))
+
+    def _scaled(self, j: int, x: Array) -> tuple[Array, Array]:
+        """Return which terms of a column act, and their arguments."""
+        acting = self.heights[j] > 0
+        return acting, (x - self.centres[j, acting, None]) / self.widths[
+            j, acting, None
+        ]
+
+    def _value(self, j: int, x: Array) -> Array:
+        acting, t = self._scaled(j, x)
+        # Where the argument overflows, the linear term is all that counts.
+        bends = self.heights[j, acting] @ np.arcsinh(np.clip(t, -1e308, 1e308))
+        return self.shift[j] + self.slope[j] * x + bends
+
+    def _derivative(self, j: int, x: Array) -> Array:
+        acting, t = self._scaled(j, x)
+        peaks = self.heights[j, acting] / self.widths[j, acting]
+        return self.slope[j] + peaks @ (1.0 / np.sqrt(1.0 + t * t))
+
+    @cached_property
+    def _tables(self) -> dict[int, tuple[Array, Array]]:
+        """For each bent column, nodes in rising order and their images."""
+        tables = {}
+        for j in np.flatnonzero(self.bent).tolist():
+            acting = self.heights[j] > 0
+            centres, widths = self.centres[j, acting], self.widths[j, acting]
+            near = centres[:, None] + widths[:, None] * _NEAR
+            far = np.minimum(_FAR * widths.max(), 1e300)
+            nodes = np.union1d(near, centres[0] + np.array([far, -far]))
+            images = self._value(j, nodes)
+            tables[j] = nodes[np.isfinite(images)], images[np.isfinite(images)]
+        return tables
+
+    def _root(self, j: int, y: Array) -> Array:
+        """Solve by Newton's method, from a table; beyond it the map is a line."""
+        x = (y - self.shift[j]) / self.slope[j]
+        if j not in self._tables:
+            return x
+        nodes, images = self._tables[j]
+        rows = np.flatnonzero((images[0] < y) & (y < images[-1]))
+        x[rows], least = np.interp(y[rows], images, nodes), self.widths[j].min()
+        for _ in range(_NEWTON_STEPS):
+            near = x[rows]
+            step = (y[rows] - self._value(j, near)) / self._derivative(j, near)
+            x[rows] = near + step
+            # The error that is left is about the square of the step.
+            rows = rows[np.abs(step) > 1e-7 * least + 1e-14 * np.abs(near)]
+            if not len(rows):
+                break
+        return x
+
+    def _by_column(
+        self, function: Callable[[int, Array], Array], x: ArrayLike
+    ) -> Array:
+        values = float_array(x, "x")
+        points, _ = read_points(values, self.dim)
+        result = np.empty(points.shape)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for start in range(0, len(points), BLOCK_ROWS):
+                rows = slice(start, start + BLOCK_ROWS)
+                for j in range(self.dim):
+                    result[rows, j] = function(j, points[rows, j])
+        return result.reshape(values.shape)[()]
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """Warp points of shape (n, dim); in one dimension, of any shape."""
+        return self._by_column(self._value, x)
+
+    def derivative(self, x: ArrayLike) -> Array:
+        """Return the slope of each column's map at points ``x``, in their shape."""
+        return self._by_column(self._derivative, x)
+
+    def inverse(self, y: ArrayLike) -> Array:
+        """Return the points that are warped to ``y``, in the same shape."""
+        return self._by_column(self._root, y)
+
+    def log_jacobian(self, x: ArrayLike) -> Any:
+        """Return what the warp adds to the log-density of each point."""
+        points, shape = read_points(x, self.dim)
+        return np.log(self.derivative(points)).sum(axis=1).reshape(shape)[()]

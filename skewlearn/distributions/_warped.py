@@ -1,0 +1,240 @@
+"""Laws whose columns follow another law once they are warped."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .._persistence import public
+from .._typing import Array, Seed
+from ._checks import finite_copy, read_columns, read_points
+from ._conditional import ConditionalLaw
+from ._finite_mixture import FiniteMixture
+from ._frozen import Density
+from ._law import Law
+from ._warp import Warp
+
+
+def quantile_rule(law: Law, step: float, reach: float) -> tuple[Array, Array]:
+    """Return nodes and weights for expectations under a one-dimensional law.
+
+    It is the trapezoid rule in the normal score of the quantile, up to ``reach``.
+    """
+    scores = np.arange(step / 2, reach, step)
+    tails, weights = special.ndtr(-scores), np.tile(np.exp(-0.5 * scores**2), 2)
+    return np.append(law.ppf(tails), law.isf(tails)), weights / weights.sum()
+
+
+def unwarped(law: Any) -> Any:
+    """Return the law of the warped columns, if there is a warp; else the law itself."""
+    return law.law if isinstance(law, WarpedLaw) else law
+
+
+@public("skewlearn.distributions")
+class WarpedLaw(Density):
+    """The law of X, where ``warp(X)`` follows ``law``.
+
+    All its methods work in the units of X, and take the arguments of those of ``law``.
+
+    Parameters
+    ----------
+    law : one of the nine laws, a MarginalLaw or a FiniteMixture
+        The law of the warped columns.
+    warp : Warp
+        The map of each column.
+
+    Examples
+    --------
+    >>> from skewlearn.distributions import SkewNormal, Warp, WarpedLaw
+    >>> warp = Warp(0, 0.01, centres=0, widths=1, heights=1)
+    >>> WarpedLaw(SkewNormal(2, 1, 0), warp).ppf([0.05, 0.5, 0.95]).round(2)
+    array([ 0.36,  3.5 , 16.24])
+    """
+
+    law: Any
+    warp: Warp
+
+    def __init__(self, law: Law | FiniteMixture, warp: Warp) -> None:
+        is_typed = isinstance(law, (Law, FiniteMixture)) and isinstance(warp, Warp)
+        if not is_typed or law.dim != warp.dim:
+            raise ValueError(
+                "law must be a skewlearn law that is not warped itself, and warp a "
+                "Warp with as many columns."
+            )
+        self._store(law=law, warp=warp)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"law": self.law, "warp": self.warp}
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates."""
+        return self.warp.dim
+
+    def logpdf(self, x: ArrayLike) -> Any:
+        """Return the log-density at points ``x``, the warp's Jacobian included."""
+        return self.law.logpdf(self.warp(x)) + self.warp.log_jacobian(x)
+
+    def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
+        """Draw ``size`` points, as an array of shape (size, dim)."""
+        return self.warp.inverse(self.law.rvs(size, random_state))
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """Return the probability that every coordinate is at most that of ``x``."""
+        return self.law.cdf(self.warp(x))
+
+    def logcdf(self, x: ArrayLike) -> Any:
+        """Return the log of :meth:`cdf`."""
+        return self.law.logcdf(self.warp(x))
+
+    def sf(self, x: ArrayLike) -> Any:
+        """Return P(X > x) in one dimension."""
+        return self.law.sf(self.warp(x))
+
+    def logsf(self, x: ArrayLike) -> Any:
+        """Return the log of :meth:`sf`."""
+        return self.law.logsf(self.warp(x))
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """Invert :meth:`cdf` in one dimension."""
+        return self.warp.inverse(self.law.ppf(q))
+
+    def isf(self, q: ArrayLike) -> Any:
+        """Invert :meth:`sf` in one dimension."""
+        return self.warp.inverse(self.law.isf(q))
+
+    def median(self) -> float:
+        """Return the median, in one dimension."""
+        return self.ppf(0.5)
+
+    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
+        """Return the ends of the equal-tailed interval, in one dimension."""
+        lower, upper = map(self.warp.inverse, self.law.interval(confidence))
+        return lower, upper
+
+    def mahalanobis(self, x: ArrayLike) -> Any:
+        """Return the squared distances of the warped points."""
+        return self.law.mahalanobis(self.warp(x))
+
+    def marginal(self, columns: ArrayLike) -> "WarpedLaw":
+        """Return the law of some columns, in the order given."""
+        chosen = read_columns(columns, self.dim)
+        return WarpedLaw(self.law.marginal(chosen), self.warp._select(chosen))
+
+    def conditional(self, columns: ArrayLike, values: ArrayLike) -> "WarpedConditional":
+        """Return the laws of the other columns, given rows of ``values`` for some.
+
+        Only the skew-normal and the SNI laws have conditionals.
+        """
+        return WarpedConditional(self, columns, values)
+
+    def _moments(self) -> Array:
+        """Return the mean and the variance of each column."""
+        moments = np.empty((2, self.dim))
+        for j in range(self.dim):
+            own = self.marginal(j)
+            parts = getattr(own.law, "components", [own.law])
+            rules = np.array([quantile_rule(part, 0.01, 20.0) for part in parts])
+            weights = (rules[:, 1].T * getattr(own.law, "weights", 1.0)).T.ravel()
+            x = own.warp.inverse(rules[:, 0].ravel())
+            with np.errstate(over="ignore", invalid="ignore"):
+                moments[0, j] = mean = weights @ x
+                moments[1, j] = np.square(np.sqrt(weights) * (x - mean)).sum()
+        plain = np.array([self.law.mean(), self.law.cov().diagonal()])
+        return np.where(np.isfinite(plain), moments, plain)
+
+    def mean(self) -> Array:
+        """Return the mean, by quadrature; it exists if that of ``law`` does."""
+        return self._moments()[0]
+
+    def var(self) -> Array:
+        """Return the variance of each column, by quadrature."""
+        return self._moments()[1]
+
+    def std(self) -> Array:
+        """Return the standard deviation of each column."""
+        return np.sqrt(self.var())
+
+
+@public("skewlearn.distributions")
+class WarpedConditional(Density):
+    """The laws of some columns of a :class:`WarpedLaw` given the others, for n rows.
+
+    ``conditional`` returns it. Its methods are those of :class:`ConditionalLaw`.
+
+    Parameters
+    ----------
+    law : WarpedLaw
+        The joint law: a warped skew-normal or SNI law.
+    columns : int or sequence of int
+        The k columns that are known.
+    values : array-like of shape (n, k)
+        Their values.
+    """
+
+    _law: WarpedLaw
+    _columns: Array
+    _values: Array
+    _others: Array
+    _warp: Warp  # of the other columns
+    _warped: ConditionalLaw
+
+    def __init__(self, law: WarpedLaw, columns: ArrayLike, values: ArrayLike) -> None:
+        if not hasattr(law.law, "conditional"):
+            raise ValueError(
+                f"A warped {type(law.law).__name__} has no conditional laws. Use the "
+                "skew-normal or an SNI law."
+            )
+        columns = read_columns(columns, law.dim)
+        values, _ = read_points(
+            finite_copy(values, "values", 1), len(columns), "values"
+        )
+        others = np.delete(np.arange(law.dim), columns)
+        self._store(
+            _law=law,
+            _columns=columns,
+            _values=values,
+            _others=others,
+            _warped=law.law.conditional(columns, law.warp._select(columns)(values)),
+            _warp=law.warp._select(others),
+        )
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"law": self._law, "columns": self._columns, "values": self._values}
+
+    @property
+    def dim(self) -> int:
+        """The number of remaining columns."""
+        return len(self._others)
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        """Return the log-density of one point for each row, or of any for one row."""
+        points, _ = read_points(x, self.dim)
+        log_densities = self._warped.logpdf(self._warp(x))
+        flat = log_densities.ravel() + self._warp.log_jacobian(points)
+        return flat.reshape(log_densities.shape)
+
+    def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
+        """Draw from the law of every row, as an array of shape (size, n, dim)."""
+        return self._warp.inverse(self._warped.rvs(size, random_state))
+
+    def mean(self) -> Array:
+        """Return the conditional means, of shape (n, dim), by quadrature."""
+        means = [self._mean_of(column) for column in self._others]
+        return np.transpose(means).reshape(len(self._values), self.dim)
+
+    def _mean_of(self, column: int) -> Array:
+        known = np.arange(len(self._columns))
+        own = self._law.marginal([*self._columns, column]).conditional(
+            known, self._values
+        )
+        centres, spreads = own._warped.mean()[:, 0], np.sqrt(own._warped.cov()[:, 0, 0])
+        widest = np.sqrt(self._law.law.scale_matrix[column, column])
+        spreads = np.where(np.isfinite(spreads), spreads, widest)
+        mass = total = np.zeros(len(centres))
+        for t in np.arange(-16.0, 16.0, 0.04):
+            y = centres + spreads * np.sinh(t)
+            weights = spreads * np.cosh(t) * own._warped.pdf(y)
+            mass, total = mass + weights, total + weights * own._warp.inverse(y)
+        return total / mass
