@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skewlearn import (
     MeasurementErrorModel,
     SkewDiscriminant,
+    SkewDiscriminantCV,
     SkewMixture,
     SkewRegressor,
 )
@@ -69,9 +70,23 @@ MODELS = {
 }
 SIZES = [3, 4, 6, 10, 30, 200]
 OPTIONS = [{}, {}, {"penalty": 0}, {"penalty": 2}, {"solver": "em", "max_iter": 30}]
+REGULARISED_MODELS = {
+    name: MODELS[name] for name in MODELS if name != "measurement"
+} | {
+    "partly pooled": lambda density: SkewDiscriminant(density, pooled=0.3),
+    "cross-validated": SkewDiscriminantCV,
+    "automatic mixture": lambda density: SkewMixture(density, "auto"),
+}
+REGULARISERS = [
+    {"shrinkage": 0.1},
+    {"shrinkage": 1},
+    {"warp": True},
+    {"warp": True, "shrinkage": "auto"},
+    {},
+]
 
 
-def draw_cases(count, seed):
+def draw_cases(count, seed, regularised=False):
     """Yield arguments of `check_case`: every model on every table, in turn.
 
     The other settings are dealt from shuffled decks, so that each is as common as any.
@@ -82,10 +97,12 @@ def draw_cases(count, seed):
         while True:
             yield from (values[k] for k in rng.permutation(len(values)))
 
-    names, sni_names, options = deck(NAMES), deck(SNI_NAMES), deck(OPTIONS)
+    names, sni_names = deck(NAMES), deck(SNI_NAMES)
+    options = deck(REGULARISERS if regularised else OPTIONS)
+    models = REGULARISED_MODELS if regularised else MODELS
     weightings, sizes = deck(["none", *WEIGHTS]), deck(SIZES)
     widths, instruments = deck([1, 2, 3, 5]), deck([2, 3, 5])
-    for model, table in islice(cycle(product(MODELS, TABLES)), count):
+    for model, table in islice(cycle(product(models, TABLES)), count):
         is_latent = model == "measurement"
         name, width = (sni_names, instruments) if is_latent else (names, widths)
         settings = next(weightings), next(sizes), next(width), int(rng.integers(10**6))
@@ -100,7 +117,7 @@ def check_case(model, name, options, table, weighting, n_rows, n_columns, seed):
     y = np.arange(n_rows) % 2
     if model == "regressor":
         y = X[:, 0] + TABLES[table](rng, (n_rows, 1))[:, 0]
-    estimator = MODELS[model](make_density(name, **options))
+    estimator = (MODELS | REGULARISED_MODELS)[model](make_density(name, **options))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
         for category in OUR_WARNINGS:
@@ -108,13 +125,15 @@ def check_case(model, name, options, table, weighting, n_rows, n_columns, seed):
         estimator.fit(X, y, sample_weight=weights)
         for attribute, value in vars(estimator).items():
             if attribute.endswith("_") and isinstance(value, (float, np.ndarray)):
-                assert np.isfinite(value).all(), attribute
+                # An infinite nu is the skew-normal.
+                is_light = attribute == "nu_" and np.all(value == np.inf)
+                assert is_light or np.isfinite(value).all(), attribute
         assert np.isfinite(estimator.aic(X, y, weights))
         for method in ("score_samples", "predict_proba", "predict", "transform"):
             if hasattr(estimator, method):
                 assert np.isfinite(getattr(estimator, method)(X)).all(), method
     failures = [str(w.message) for w in caught if w.category is ConvergenceWarning]
-    assert estimator.converged_ == (not failures)
+    assert getattr(estimator, "converged_", True) == (not failures)
     if all("collapsed" in text for text in failures):
         return "collapsed" if failures else "fitted"
     is_spent = estimator.n_iter_ >= options.get("max_iter", 1000)

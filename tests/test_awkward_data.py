@@ -5,10 +5,11 @@ import pytest
 from .awkward import check_case, draw_cases
 
 CASES = list(draw_cases(180, seed=0))
+CASES += draw_cases(80, seed=0, regularised=True)
 
 
 def test_no_setting_dominates():
-    assert len({(case[1], str(case[2]), *case[4:7]) for case in CASES}) > 170
+    assert len({(case[1], str(case[2]), *case[4:7]) for case in CASES}) > 245
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case[::3])))
