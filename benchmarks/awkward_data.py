@@ -15,10 +15,11 @@ def main() -> None:
         "--show-slower-than", type=float, default=30.0, metavar="SECONDS"
     )
     parser.add_argument("--show-unconverged", action="store_true")
+    parser.add_argument("--regularised", action="store_true")
     arguments = parser.parse_args()
     tally: Counter[str] = Counter()
     slowest = 0.0
-    for case in draw_cases(arguments.cases, arguments.seed):
+    for case in draw_cases(arguments.cases, arguments.seed, arguments.regularised):
         start = time.perf_counter()
         try:
             result = check_case(*case)

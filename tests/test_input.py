@@ -264,5 +264,6 @@ def test_columns_that_are_nearly_always_zero():
     with pytest.warns(DegenerateDataWarning):
         model = SNIDensity().fit(pixels)
     assert model.converged_
-    assert model.nu_ == 4
-    assert "prior" in " ".join(model.notes_)
+    assert "rounding" in " ".join(model.notes_)
+    # Every column that varies keeps about the variance that its rounding hides.
+    assert model.scale_matrix_.diagonal()[pixels.std(axis=0) > 0].min() > 0.05

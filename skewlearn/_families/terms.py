@@ -31,6 +31,16 @@ class Terms:
             _merge(self.second, other.second),
         )
 
+    def take(self, rows: Array) -> "Terms":
+        """Select rows."""
+
+        def select(terms: dict[Any, Any]) -> dict[Any, Any]:
+            return {
+                key: own[rows] if np.ndim(own) else own for key, own in terms.items()
+            }
+
+        return Terms(self.value[rows], select(self.first), select(self.second))
+
 
 def _merge(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
     return left | {

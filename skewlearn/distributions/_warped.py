@@ -49,7 +49,7 @@ class WarpedLaw(Density):
     >>> from skewlearn.distributions import SkewNormal, Warp, WarpedLaw
     >>> warp = Warp(0, 0.01, centres=0, widths=1, heights=1)
     >>> WarpedLaw(SkewNormal(2, 1, 0), warp).ppf([0.05, 0.5, 0.95]).round(2)
-    array([ 0.36,  3.5 , 16.24])
+    array([ 0.36,  3.5 , 16.25])
     """
 
     law: Any

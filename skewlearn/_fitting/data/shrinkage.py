@@ -1,6 +1,7 @@
 """What regularises a scale matrix: its diagonal, rounding, and other classes."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -43,6 +44,11 @@ class MappedShrinkage:
     columns: Shrinkage
     loadings: Array
     inverse: Array  # from z to r
+
+    @cached_property
+    def noise(self) -> Array:
+        """The covariance of z that rounding hides."""
+        return self.loadings * self.columns.noise @ self.loadings.T
 
     def mapped(self, matrix: Array) -> "MappedShrinkage":
         """Follow a change of the coordinates (design, z) to ``matrix @ u``."""

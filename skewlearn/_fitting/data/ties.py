@@ -1,5 +1,6 @@
 """Tied values, which a density rewards: piled up at a limit, or under a spike."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ..._typing import Array
 from .frame import medians
 from .rows import Block, Rows
+from .views import gram
 
 # So many rows show a pile of 1% of them.
 _SAMPLE = 4000
@@ -19,6 +21,7 @@ _CAP_SHARE, _CAP_VALUES = 0.05, 20
 _NEAR_SHARE, _ROUNDS = 0.05, 8
 # So great a weight at one value is a tie, even if one stored row carries it.
 _TIED_WEIGHT = 5.0
+_GAPS = 4
 
 
 class PileUp(NamedTuple):
@@ -92,6 +95,44 @@ def _critical_index(
         in_all, *in_one = (first - second - surplus for second, first in tops)
         whole, single = max(whole, in_all), max(0.0, *in_one)
     return max(dim / (1.0 - min(whole, 0.999)), 1.0 / (1.0 - min(single, 0.999))) - dim
+
+
+def fatal_tail_index(sample: Block, columns: Array) -> float:
+    """Return a tail index below which the symmetric law has no maximum at all.
+
+    That is so if a share s of the rows agree in q of the p columns, and the index is
+    below q / (1 − s) − p (Kent and Tyler). Only the ``columns`` marked can collapse.
+    """
+    values, ordered = sample.response, np.sort(sample.response, axis=0)
+    varies = ordered[0] != ordered[-1]
+    # A value that most rows share is the median.
+    agrees = (values == ordered[len(ordered) // 2])[:, varies & columns]
+    weights = np.ones(len(values)) if sample.weights is None else sample.weights
+    order = np.argsort(-(weights @ agrees), kind="stable")
+    shares = (
+        weights @ np.logical_and.accumulate(agrees[:, order], axis=1) / weights.sum()
+    )
+    bounds = np.arange(1, len(order) + 1) / np.maximum(1.0 - shares, 1e-9)
+    return float(np.max(bounds[shares > 0.5], initial=0.0) - varies.sum())
+
+
+def fatal_plane_index(u: Array, weights: Array | None, n_design: int) -> float:
+    """Return a fatal tail index, if the rows near a law lie exactly in a plane.
+
+    The law is the standard one, and ``u`` has (design, z) for each row. It is as for
+    `fatal_tail_index`, with q the directions that are missing from the plane.
+    """
+    log_distances = np.log(np.square(u[n_design:]).sum(axis=0) + 1.0)
+    order, dim, fatal = np.argsort(log_distances), len(u) - n_design, 0.0
+    weights = np.ones(len(order)) if weights is None else weights
+    rank = partial(np.linalg.matrix_rank, rtol=1e-13, hermitian=True)
+    # The rows that are being left behind lie beyond one of the widest gaps.
+    for gap in np.argsort(np.diff(log_distances[order]))[-_GAPS:]:
+        scatter = gram(u[:, order[: gap + 1]], None)
+        lacking = dim - rank(scatter) + rank(scatter[:n_design, :n_design])
+        left_out = weights[order[gap + 1 :]].sum() / weights.sum()
+        fatal = max(fatal, lacking / left_out - dim)
+    return fatal
 
 
 def _exact_residuals(sample: Block, coefficients: Array) -> Array:

@@ -91,7 +91,7 @@ class RoundedEdge:
 
     Rounding hides the variance v = θ' ``noise`` θ of the tilt. Each of ``size`` rows
     pays v² / π: next to nothing on a fine grid, and most of what an edge can gain once
-    v reaches 1.
+    v reaches 1. So an edge is no runaway, even with every row on its long side.
     """
 
     noise: Array
@@ -102,8 +102,7 @@ class RoundedEdge:
         cls, shrinkage: MappedShrinkage, n_design: int, size: float
     ) -> "RoundedEdge":
         """Return the charge for the rounding that a shrinkage allows for."""
-        noise = shrinkage.loadings * shrinkage.columns.noise @ shrinkage.loadings.T
-        return cls(np.pad(noise, (n_design, 0)), size)
+        return cls(np.pad(shrinkage.noise, (n_design, 0)), size)
 
     def mapped(self, matrix: Array) -> "RoundedEdge":
         return RoundedEdge(matrix @ self.noise @ matrix.T, self.size)
@@ -113,10 +112,10 @@ class RoundedEdge:
         variance, n_tails = float(kernel.theta @ pull), len(kernel.free)
         by_rest = np.append(4.0 * rate * variance * pull, np.zeros(n_tails))
         if kernel.order < 2:
-            return Sums(rate * variance * variance, 0.0, by_rest)
+            return Sums(rate * variance * variance, 0.0, by_rest, least_tilt=0.0)
         in_theta = 4.0 * rate * (variance * self.noise + 2.0 * np.outer(pull, pull))
         hessian = np.pad(in_theta, (len(kernel.entries[0]), n_tails))
-        return Sums(rate * variance * variance, 0.0, by_rest, hessian)
+        return Sums(rate * variance * variance, 0.0, by_rest, hessian, least_tilt=0.0)
 
 
 def shrinkage_groups(

@@ -17,7 +17,7 @@ from ..solve.penalty import Penalty
 from .canonical import Canonical
 from .em_steps import em_step
 from .groups import CompleteRows, Group
-from .shrunk import ShrunkSums
+from .shrunk import RoundedSums, ShrunkSums
 from .sums import KernelSums, Sums
 from .tail import FreeTail
 
@@ -26,6 +26,8 @@ _HESSIAN_BUDGET = 1e7
 # Coordinates have drifted once an entry of A is this large. A restart would cost EM its
 # stride, and coordinates matter little to it.
 _DRIFT, _REGULAR_DRIFT = 4.0, 1e3
+# A partial Hessian relies on rows that are nearly standard, so it needs fresher ones.
+_PARTIAL_DRIFT = 0.7
 # A long slant turns more freely in polar coordinates, which fail near 0. A climb starts
 # in them above the middle α*, and changes over only at the outer two.
 _POLAR_UNTIL, _POLAR_FROM, _CARTESIAN_UNTIL = 0.5, 2.0, 8.0
@@ -119,6 +121,13 @@ class Likelihood(Objective[Canonical]):
         self._last = self.start.tobytes(), self._unpack(self.start)
         self.steps = np.full(len(self.start), 0.5)
         self.steps[self.tail_part] = steps
+        self.units = np.ones(n_design + dim)
+        if not self.exact:
+            # Locations move in spreads of z, which for some tails are far from 1.
+            typical = start.family.radial.mean_log_distance(dim)
+            self.spread = self.units[:n_design] = math.sqrt(math.exp(typical) / dim)
+            units = np.broadcast_to(self.units, self.matrix.shape)
+            self.steps *= self.pack(units, np.ones(dim), np.ones(len(steps)))
         if tail.indices:
             unbounded = np.full(len(self.start), np.inf)
             self.bounds = -unbounded, unbounded
@@ -166,7 +175,7 @@ class Likelihood(Objective[Canonical]):
 
     def scale(self, x: Array) -> Array:
         steps = self.steps.copy()
-        steps[self.slant_part] = 1.0 + self.alpha_star(x)
+        steps[self.slant_part] = 1.0 / self.spread + self.alpha_star(x)
         return steps
 
     def follow_valley(self, x: Array, trial: Array) -> Array:
@@ -201,6 +210,9 @@ class Likelihood(Objective[Canonical]):
     def alpha_stars(self, x: Array) -> list[float]:
         return [self.alpha_star(x)]
 
+    def tail_index(self, x: Array) -> float:
+        return self.unpack(x)[2].radial.tail_index
+
     def heading(self, x: Array) -> tuple[Family, float, Array]:
         """Return the family, α*, and the slant of the response, at ``x``."""
         matrix, slant, family = self.unpack(x)
@@ -210,12 +222,20 @@ class Likelihood(Objective[Canonical]):
     def drifted(self, x: Array) -> bool:
         if self.regular:
             return np.abs(x).max() > _REGULAR_DRIFT
-        if np.abs(x[: self.slant_part.start]).max() > _DRIFT:
+        if not self.exact:
+            if self._distortion(x) > _PARTIAL_DRIFT:
+                return True
+        elif np.abs(x[: self.slant_part.start]).max() > _DRIFT:
             return True
         if self.anchor.dim == 1 or self.slant_part.start == self.slant_part.stop:
             return False
         size = self.alpha_star(x)
         return size < _POLAR_UNTIL if self.polar else size > _CARTESIAN_UNTIL
+
+    def _distortion(self, x: Array) -> float:
+        """Return how far the longest column of A has moved from the identity's."""
+        change = (self.unpack(x)[0] - self.matrix) / self.units
+        return math.sqrt(np.einsum("ij,ij->j", change, change).max())
 
     def em_update(self, x: Array, data: View | None = None) -> Array:
         """Take one EM step; ``data`` may be these rows under other weights."""
@@ -237,7 +257,8 @@ class Likelihood(Objective[Canonical]):
         given = family, matrix, slant @ matrix, free, order, self.covered, is_partial
         if self.shrinkage is None:
             return KernelSums(*given)
-        return ShrunkSums(*given, shrinkage=self.shrinkage)
+        kind = ShrunkSums if self.shrinkage.columns.amount else RoundedSums
+        return kind(*given, shrinkage=self.shrinkage)
 
     def borrow_curvature(self, sample: View) -> None:
         self.complete.proxy = sample.mapped(self.to_standard)

@@ -7,12 +7,12 @@ too, plus the covariance of the scores over the components (Louis's identity).
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
-from ..._families import Radial
+from ..._families import Radial, Terms
 from ..._typing import Array
 from ..data.limits import check_memory
 from ..data.rows import Totals
@@ -25,6 +25,9 @@ from .groups import ImaginaryRow, shrinkage_groups
 from .linear import Likelihood, affordable
 from .sums import KernelSums, Sums
 from .tail import FreeTail
+
+# A row with so small a share in a component moves none of its derivatives.
+_NEGLIGIBLE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,8 @@ class _Rowwise:
 
     to_standard: list[Array]
     kernels: list[KernelSums]
-    offsets: Array  # log weight + log Jacobian
+    log_weights: Array
+    log_dets: Array
 
     def responsibilities(self, u: Array) -> tuple[Array, Array, list[tuple]]:
         """Return the log-densities, the responsibilities, and the work behind them."""
@@ -70,11 +74,23 @@ class _Rowwise:
         for matrix, kernel in zip(self.to_standard, self.kernels, strict=True):
             local = matrix @ u
             work.append((local, *kernel.evaluate(local)))
-        joint = np.array([part[-1].value for part in work]) + self.offsets[:, None]
+        joint = np.array([part[-1].value for part in work])
+        joint += (self.log_weights + self.log_dets)[:, None]
         top = joint.max(axis=0)
-        shares = np.exp(joint - top)
+        # Clipping spares exp, and the products after it, the slow subnormal numbers.
+        shares = np.exp(np.maximum(joint - top, -200.0))
         total = shares.sum(axis=0)
         return top + np.log(total), shares / total, work
+
+
+def _own_sums(
+    kernel: KernelSums, u: Array, masses: Array, z: Array, terms: Terms, least: Any
+) -> tuple[Any, ...]:
+    """Sum a component's rows, less those of no mass if they are most of them."""
+    rows = np.flatnonzero(masses > least)
+    if kernel.order == 0 or not 0 < 2 * len(rows) < len(masses):
+        return kernel.sum(u, masses, z, terms)
+    return kernel.sum(u.take(rows, 1), masses[rows], z.take(rows, 1), terms.take(rows))
 
 
 @dataclass(frozen=True)
@@ -214,7 +230,8 @@ class MixtureLikelihood(Objective[MixturePoint]):
         return _Rowwise(
             [part.to_standard for part in self.parts],
             [part.kernel_sums(own, order) for part, own in self.each(x)],
-            np.log(self.shares(x)) + log_dets,
+            np.log(self.shares(x)),
+            np.array(log_dets),
         )
 
     def _pass(
@@ -222,11 +239,12 @@ class MixtureLikelihood(Objective[MixturePoint]):
     ) -> Totals:
         log_density, shares, work = rowwise.responsibilities(u)
         masses = shares if weights is None else shares * weights
+        least = _NEGLIGIBLE * (1.0 if weights is None else weights)
         totals = [weighted_sum(log_density, weights), masses.sum(axis=1), 0.0]
         for kernel, mass, (local, z, _, terms) in zip(
             rowwise.kernels, masses, work, strict=True
         ):
-            totals += kernel.sum(local, mass, z, terms)
+            totals += _own_sums(kernel, local, mass, z, terms, least)
         if order == 2 and self.exact:
             covariance = np.zeros((len(x), len(x)))
             mean = np.zeros((len(x), u.shape[1]))
@@ -247,7 +265,10 @@ class MixtureLikelihood(Objective[MixturePoint]):
         totals = self.data.total(partial(self._pass, x, order, rowwise))
         value, masses, covariance, *rest = totals.sums
         weights, size, width = self.shares(x), self.n_covered, len(rest) // len(masses)
-        gradient, information = np.zeros(len(x)), np.zeros((size, size))
+        gradient, information = (
+            np.zeros(len(x)),
+            np.zeros((size, size) if order > 1 else 0),
+        )
         diagonal = np.zeros(len(x))
         value += self.prior_rows * np.log(weights).sum()
         for k, (part, own) in enumerate(self.each(x)):
@@ -255,7 +276,7 @@ class MixtureLikelihood(Objective[MixturePoint]):
             sums = Sums(*rest[k * width : (k + 1) * width])
             sums = sums._replace(value=0.0, weight=masses[k])
             here = part.assemble(own, rowwise.kernels[k], sums)
-            value += here.value - masses[k] * part.jacobian(own)[0]
+            value += here.value - masses[k] * rowwise.log_dets[k]
             if not np.isfinite(value):
                 return Evaluation.infeasible()
             places, covered = self.places[k], part.tail_part.stop
@@ -268,6 +289,8 @@ class MixtureLikelihood(Objective[MixturePoint]):
                 diagonal[places[covered:]] = here.diagonal
         masses = masses + self.prior_rows
         gradient[self.logit_part] = (masses - masses.sum() * weights)[1:]
+        if order < 2:
+            return Evaluation(float(value), gradient)
         spread = np.diag(weights) - np.outer(weights, weights)
         information[self.logit_part, self.logit_part] = masses.sum() * spread[1:, 1:]
         return Evaluation(

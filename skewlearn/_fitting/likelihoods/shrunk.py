@@ -122,3 +122,37 @@ class ShrunkSums(KernelSums):
     def squared_slopes(self, u: Array, z: Array, curvature: Array) -> Array:
         """Leave out the diagonal's part, which is spread thinly over the entries."""
         return (1.0 - self.amount) ** 2 * super().squared_slopes(u, z, curvature)
+
+
+@dataclass(frozen=True)
+class RoundedSums(KernelSums):
+    """The case γ = 0, in which d = ‖Au‖² + tr(A N A') for a fixed matrix N."""
+
+    shrinkage: MappedShrinkage = field(kw_only=True)
+
+    def _noise(self) -> Array:
+        dim, width = self.matrix.shape
+        noise = np.zeros((width, width))
+        noise[-dim:, -dim:] = self.shrinkage.noise
+        return noise
+
+    def distances(self, u: Array, z: Array) -> Array:
+        return (
+            super().distances(u, z) + (self.matrix @ self._noise() * self.matrix).sum()
+        )
+
+    def row_slopes(
+        self, u: Array, z: Array, by_distance: Any, by_z: Array | None = None
+    ) -> Array:
+        slopes = super().row_slopes(u, z, by_distance, by_z)
+        slopes += (2.0 * self.matrix @ self._noise())[self.entries][
+            :, None
+        ] * by_distance
+        return slopes
+
+    def gradient(self, stretch: Array, slope: Array) -> Array:
+        return super().gradient(stretch + 2.0 * slope.sum() * self._noise(), slope)
+
+    def add_curvature(self, hessian: Array, stretch: Array, slope: Array) -> Array:
+        stretch = stretch + 2.0 * slope.sum() * self._noise()
+        return super().add_curvature(hessian, stretch, slope)

@@ -12,6 +12,8 @@ from ..._typing import Array
 from ..data.design import Design
 from ..data.frame import build_frame
 from ..data.rows import Rows
+from ..data.shrinkage import Shrinkage
+from ..data.ties import rounding_noise
 from ..data.views import Sample, View, sample_view, view
 from ..likelihoods.tail import FreeTail
 from ..search import tuning
@@ -22,6 +24,7 @@ from ..solve.penalty import Penalty
 from .parameters import Parameters
 
 WIDENED = "a weak prior keeps the scale wide"
+ROUNDED = "the variance that rounding hides was added"
 
 
 class Starts(NamedTuple, Generic[P]):
@@ -119,6 +122,17 @@ class Model(ABC, Generic[P]):
         """Keep the coordinates of about ``size`` rows."""
         return sample_view(self.rows, self.frame.origin, self.coordinates, size)
 
+    def first_sample(self) -> Sample:
+        """Return the rows on which starts are chosen; all, unless they are many more."""
+        size = max(
+            tuning.CLUSTERED_SAMPLE_ROWS if self.n_laws > 1 else tuning.SAMPLE_ROWS,
+            tuning.SAMPLE_ROWS_PER_COLUMN * self.frame.dim * max(self.n_laws, 3),
+            tuning.SAMPLE_ROWS_PER_COVARIATE * self.frame.n_design,
+        )
+        return self.sample(
+            size if 2 * size < self.rows.n_stored else self.rows.n_stored
+        )
+
     def log_det(self) -> float:
         """Return the log of the Jacobian from a row to working coordinates."""
         return self.frame.log_det()
@@ -206,6 +220,18 @@ class Model(ABC, Generic[P]):
             self.frame.n_responses + max(self.frame.n_design - 1, 0) + self.n_laws - 1
         )
 
+    @property
+    def is_large(self) -> bool:
+        """Whether climbs are dear, and a penalty or a remedy is the rule."""
+        is_short = self.rows.size < tuning.LARGE_ROWS * self.plane_freedom
+        is_wide = self.frame.dim >= tuning.LARGE_COLUMNS
+        return is_wide and (is_short or bool(self.remedies_taken))
+
+    @property
+    def least_layer(self) -> float:
+        """The `layer_rows` below which a fit is all but on the boundary."""
+        return tuning.LAYER_ROWS * self.plane_freedom
+
     def layer_rows(self, point: P) -> float:
         """Return the least n/α* of any law: the rows where its density falls to 0."""
         return self.rows.size / max(*point.alpha_stars, 1e-300)
@@ -214,12 +240,34 @@ class Model(ABC, Generic[P]):
         """Say whether the scale has shrunk to a spike since ``start``."""
         return not (self.is_widened or point.narrowing_since(start) < tuning.COLLAPSE)
 
+    def spiking_index(self) -> float:
+        """Return a tail index below which a climb is bound for a spike."""
+        return 0.0
+
+    def is_doomed(self) -> bool:
+        """Say whether ties are sure to make this model a spike, before any climb."""
+        return False
+
     def remedies(self) -> Iterator[Self]:
         """Yield what to try against a spike, in turn; each keeps the fit robust."""
-        if lighter := self.lightened():
-            yield lighter
-        if wider := (lighter or self).widened():
+        model = self
+        if self.frame.dim >= tuning.LARGE_COLUMNS and (rounded := self.rounded()):
+            yield (model := rounded)
+        if lighter := model.lightened():
+            yield (model := lighter)
+        if wider := model.widened():
             yield wider
+
+    def rounded(self) -> Self | None:
+        """Return this model with an allowance for rounding, if that is new to it."""
+        if self.settings.shrinkage != 0:
+            return None
+        noise = self.settings.noise
+        noise = rounding_noise(self.rows) if noise is None else noise
+        if not (noise / self.frame.scales**2 >= tuning.SAFE_NOISE).any():
+            return None
+        shrinkage = self.frame.locate(Shrinkage(0.0, noise, *self.settings.pooling))
+        return self.remedied(ROUNDED, shrinkage=shrinkage)
 
     def lightened(self) -> Self | None:
         """Return this model with a moderate tail held, if it estimates the tail."""

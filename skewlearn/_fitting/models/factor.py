@@ -51,9 +51,17 @@ class FactorModel(Model[Factor]):
     def n_parameters(self) -> int:
         return 3 * self.frame.n_responses + (not self.held) + len(self.tail.indices)
 
+    @property
+    def is_large(self) -> bool:
+        """Its skewness lies along one latent direction, however many the columns."""
+        return False
+
     def layer_rows(self, point: Factor) -> float:
         """The errors round off the latent law's edge, so no row falls behind it."""
         return math.inf
+
+    def rounded(self) -> None:
+        """Its likelihood takes no shrinkage."""
 
     def widened(self) -> Self:
         floor = max(self.floor, tuning.SPIKE_VARIANCE)

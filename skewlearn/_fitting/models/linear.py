@@ -11,12 +11,15 @@ import numpy as np
 from ..._families import Family
 from ..._typing import Array
 from ..data.design import Design
+from ..data.rows import SMALL, Rows
+from ..data.ties import critical_tail_index, fatal_plane_index, fatal_tail_index
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
 from ..likelihoods.groups import ImaginaryRow, shrinkage_groups
 from ..likelihoods.linear import Likelihood
 from ..likelihoods.whole import whole_log_likelihood
 from ..search import tuning
+from ..settings import Settings
 from ..solve.objective import Objective
 from ..solve.penalty import Penalty
 from .base import WIDENED, Model, Starts
@@ -34,6 +37,10 @@ class LinearModel(Model[Canonical]):
     prior: tuple[ImaginaryRow, ...] = ()
     _screening: Screening | None = None
 
+    def __init__(self, rows: Rows, settings: Settings, intercept: bool = True) -> None:
+        super().__init__(rows, settings, intercept)
+        self._fatal_planes = [0.0]  # what climbs have found; remedies share the list
+
     @property
     def n_parameters(self) -> int:
         dim, n_design = self.frame.n_responses, self.frame.n_design
@@ -47,9 +54,13 @@ class LinearModel(Model[Canonical]):
         # A remedy is a copy with another tail, but it draws its sample anew.
         if self._screening is None or self._screening.sample is not sample:
             robust, n_design = bool(self.family.radial.parameters), self.frame.n_design
-            families = self.starting_families()
+            families, least_nu = self.starting_families(), 4.0
+            is_light = robust and math.isinf(self.family.radial.tail_index)
+            if is_light and self.frame.dim >= tuning.LARGE_COLUMNS:
+                # Ties that would collapse a t leave it no start for a lighter tail.
+                least_nu = max(least_nu, 2.0 * self._fatal_index())
             self._screening = Screening(
-                sample, n_design, families, robust, self.shrinkage
+                sample, n_design, families, robust, self.shrinkage, least_nu
             )
         return self._screening
 
@@ -105,6 +116,58 @@ class LinearModel(Model[Canonical]):
 
     def finished(self, point: Canonical) -> Canonical:
         return point.uncorrelated(self.shrinkage)
+
+    @property
+    def _can_foresee_spikes(self) -> bool:
+        """Whether the tail index alone decides them, and a climb costs more than that."""
+        is_held_wide = (
+            self.is_widened or self.settings.pooling[0] or self.shrinkage_amount
+        )
+        is_polynomial = math.isfinite(self.family.radial.tail_index)
+        return (
+            is_polynomial
+            and self.frame.dim >= tuning.LARGE_COLUMNS
+            and not is_held_wide
+        )
+
+    def _fatal_index(self) -> float:
+        by_ties = fatal_tail_index(self.rows.sample(SMALL), self.unrounded)
+        return max(by_ties, *self._fatal_planes) if self.shrinkage is None else by_ties
+
+    def spiking_index(self) -> float:
+        if not self._can_foresee_spikes:
+            return 0.0
+        fatal = self._fatal_index()
+        if not (self.tail.indices and self.is_large):
+            return fatal
+        # Well below this the policy would call it a spike, even at a maximum.
+        critical = critical_tail_index(
+            self.rows, self.frame.origin, None, self.unrounded
+        )
+        return max(
+            fatal, min(tuning.LIGHTEST_SPIKE, tuning.SPIKE_MARGIN * critical) / 2
+        )
+
+    def is_doomed(self) -> bool:
+        if not self._can_foresee_spikes:
+            return False
+        lightest = max(each.radial.tail_index for each in self.starting_families())
+        margin = tuning.REMEDY_NEARLY if self.remedies_taken else tuning.NEARLY
+        return self._fatal_index() >= margin * lightest
+
+    def has_collapsed(self, point: Canonical, start: Canonical) -> bool:
+        """Also as soon as the law is seen to be closing in on a plane of rows."""
+        is_open = self._can_foresee_spikes and self.shrinkage is None
+        if (
+            is_open
+            and tuning.CLOSING_IN < point.narrowing_since(start) < tuning.COLLAPSE
+        ):
+            near = self.sample(SMALL).mapped(point.to_standard())
+            fatal = fatal_plane_index(near.values, near.weights, point.n_design)
+            if fatal >= tuning.NEARLY * point.family.radial.tail_index:
+                self._fatal_planes.append(fatal)
+                return True
+        return super().has_collapsed(point, start)
 
     def widened(self) -> Self:
         prior = ImaginaryRow.of_variance(

@@ -3,16 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from sklearn.cluster import kmeans_plusplus
 
 from ..._families import Family
-from ..._random import make_generator
 from ..._typing import Array
 from ..data.rows import Rows
-from ..data.shrinkage import MappedShrinkage
+from ..data.shrinkage import MappedShrinkage, Shrinkage
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
 from ..likelihoods.groups import ImaginaryRow
@@ -22,6 +20,7 @@ from ..search import tuning
 from ..settings import Settings
 from ..solve.penalty import Penalty
 from .base import WIDENED, Model, Starts
+from .clusterings import Clusterings, fingerprint
 from .parameters import Parameters, to_canonical, to_direct
 from .screening import Screening, whitening
 
@@ -33,50 +32,12 @@ _THINNEST = 1e7
 _MARKED, _SLIGHT = Penalty(1.0), Penalty(1e3)
 
 
-def _clusters(points: Array, weights: Array, count: int, seed: int) -> Array:
-    """Label the rows by a few rounds of k-means; ties may leave a cluster empty."""
-    centres, _ = kmeans_plusplus(
-        points, count, sample_weight=weights, random_state=seed
-    )
-    for _ in range(8):
-        labels = ((centres**2).sum(axis=1) - 2.0 * points @ centres.T).argmin(axis=1)
-        members = (labels == np.arange(count)[:, None]) * weights + 1e-12
-        centres = members @ points / members.sum(axis=1, keepdims=True)
-    return labels
-
-
 def _rank(columns: Array) -> int:
     """Count the directions in which rows of about unit spread vary beyond rounding."""
     spreads = columns.std(axis=0)
     varying = (columns - columns.mean(axis=0))[:, spreads > 1e-11]
     varying /= np.linalg.norm(varying, axis=0)
     return np.linalg.matrix_rank(varying, 1e-5) if varying.size else 0
-
-
-def _component(
-    values: Array,
-    columns: Array,
-    weights: Array,
-    shrinkage: MappedShrinkage | None,
-    family: Family,
-    penalty: Penalty,
-) -> Canonical:
-    """Start a component on a cluster, given in the frame and in its own columns."""
-    dim = len(values) - 1
-    # A start as thin as its tied rows would hide the collapse onto them.
-    is_thin = weights.sum() < 2 * dim + 4 or _rank(columns) < dim
-    if shrinkage is not None and is_thin and weights.sum() >= 4:
-        varies = (columns.std(axis=0) > 1e-11) | (shrinkage.columns.noise > 0)
-        is_thin = varies.sum() < dim
-    if is_thin:
-        centre = values[1:] @ weights / max(weights.sum(), 1e-300)
-        return Canonical(family, 3.0 * np.column_stack([-centre, np.eye(dim)]), 0.5)
-    cluster = Sample(values, weights, weights.sum())
-    matrix = whitening(cluster, None, shrinkage)
-    shrinkage = None if shrinkage is None else shrinkage.mapped(matrix)
-    screening = Screening(cluster.mapped(matrix), 1, [family], True, shrinkage)
-    point = screening.starts(penalty).interior[0]
-    return replace(point, matrix=point.matrix @ matrix)
 
 
 class MixtureModel(Model[MixturePoint]):
@@ -90,6 +51,7 @@ class MixtureModel(Model[MixturePoint]):
     ) -> None:
         self.n_laws, self.shared_tail = n_components, shared_tail
         super().__init__(rows, settings)
+        self._found: list[Clusterings] = []  # a list, so that remedies share it
         # Shrinkage lends a thin component the directions that its rows lack.
         lacking = 2.0 / max(self.shrinkage_amount, 1e-9)
         self.fewest_rows = min(self.frame.dim, lacking) + 1.5
@@ -110,38 +72,75 @@ class MixtureModel(Model[MixturePoint]):
         law = Canonical(self.family, np.eye(dim, dim + 1, 1), 0.0)
         return MixturePoint(np.full(count, 1 / count), (law,) * count)
 
+    @property
+    def is_large(self) -> bool:
+        return self.n_laws * self.frame.dim > tuning.SMALL_MIXTURE
+
+    def _clusterings(self, sample: Sample) -> Clusterings:
+        """Cluster the first sample, once for all penalties and remedies."""
+        if not self._found:
+            self._found.append(
+                Clusterings(
+                    sample, self.frame, self.n_laws, self.settings, self.is_large
+                )
+            )
+        return self._found[0]
+
     def starts(self, sample: Sample, penalty: Penalty) -> Starts[MixturePoint]:
-        self._starts = self._starts or list(self._clustered(sample))
+        if self._starts is None:
+            self._starts = list(self._clustered(self._clusterings(sample)))
         return Starts(self._starts, [])
 
-    def _clustered(self, sample: Sample) -> Iterator[MixturePoint]:
-        frame, rng = self.frame, make_generator(self.settings.seed)
-        weights = np.ones(sample.n_stored) if sample.weights is None else sample.weights
-        whitened = sample.values[1:].T
-        # Whitening shrinks the direction that parts the clusters, so try both metrics.
-        columns = whitened @ np.linalg.pinv(frame.matrix[1:, 1:] * frame.scales).T
+    def _clustered(self, found: Clusterings) -> Iterator[MixturePoint]:
         # Start the same clusters again with slight skewness, then with other tails.
         variants = list(product(self.starting_families(), (_MARKED, _SLIGHT)))
         unused: dict[bytes, Iterator[tuple[Family, Penalty]]] = {}
-        for number in range(max(self.settings.n_init or 0, tuning.CLUSTERINGS)):
-            points = np.clip(whitened if number % 3 == 2 else columns, -4.0, 4.0)
-            labels = _clusters(points, weights, self.n_laws, int(rng.integers(2**31)))
-            _, firsts, codes = np.unique(labels, return_index=True, return_inverse=True)
-            key = firsts[codes].tobytes()
-            if variant := next(unused.setdefault(key, iter(variants)), None):
+        for labels in found.labellings:
+            untried = unused.setdefault(fingerprint(labels), iter(variants))
+            if variant := next(untried, None):
                 clusters = [labels == k for k in range(self.n_laws)]
-                masses = np.array([weights[own].sum() + 1.0 for own in clusters])
-                components = tuple(
-                    _component(
-                        sample.values[:, own],
-                        columns[own],
-                        weights[own],
-                        self.shrinkage,
-                        *variant,
-                    )
-                    for own in clusters
-                )
-                yield MixturePoint(masses / masses.sum(), components)
+                masses = np.array([found.weights[own].sum() + 1.0 for own in clusters])
+                parts = (self._component(found, own, *variant) for own in clusters)
+                yield MixturePoint(masses / masses.sum(), tuple(parts))
+
+    def _component(
+        self, found: Clusterings, own: Array, family: Family, penalty: Penalty
+    ) -> Canonical:
+        """Start a component on the rows ``own``."""
+        values, weights = found.sample.values[:, own], found.weights[own]
+        dim, size, shrinkage = self.frame.dim, weights.sum(), self.shrinkage
+        is_thin = size < 2 * dim + 4 or _rank(found.columns[own]) < dim
+        # A start as thin as its tied rows would hide the collapse onto them.
+        if is_thin and not (self.is_large and size >= 2):
+            centre = values[1:] @ weights / max(size, 1e-300)
+            return Canonical(family, 3.0 * np.column_stack([-centre, np.eye(dim)]), 0.5)
+        if is_thin:
+            shrinkage = self._roomy(size)
+        cluster = Sample(values, weights, size)
+        matrix = whitening(cluster, None, shrinkage)
+        shrinkage = None if shrinkage is None else shrinkage.mapped(matrix)
+        screening = Screening(cluster.mapped(matrix), 1, [family], True, shrinkage)
+        point = screening.starts(penalty).interior[0]
+        return replace(point, matrix=point.matrix @ matrix)
+
+    def _roomy(self, size: float) -> MappedShrinkage:
+        """Return what widens a thin cluster, as if it had a row of the table's."""
+        located = self.shrinkage or self.frame.locate(
+            Shrinkage(0.0, 0 * self.frame.scales)
+        )
+        share = _PRIOR_VARIANCE if self.is_widened else 1.0
+        target = located.inverse @ located.inverse.T * share
+        return replace(
+            located,
+            columns=replace(located.columns, pooling=1 / (1 + size), target=target),
+        )
+
+    def is_doomed(self) -> bool:
+        """So it is if nearly all rows of a large mixture's best cluster are tied."""
+        if self.is_widened or not self.is_large:
+            return False
+        found = self._clusterings(self.first_sample())
+        return bool((found.tied_shares() * self.unrounded).max() >= tuning.DOOMED_SHARE)
 
     def objective(
         self,
@@ -193,7 +192,11 @@ class MixtureModel(Model[MixturePoint]):
 
     def widened(self) -> Self:
         prior = ImaginaryRow.of_variance(_PRIOR_VARIANCE, self.frame)
-        return self.remedied(WIDENED, prior=prior, fewest_rows=0.0, is_widened=True)
+        model = (self.is_large and self.rounded()) or self
+        return model.remedied(WIDENED, prior=prior, fewest_rows=0.0, is_widened=True)
+
+    def remedied(self, remedy: str, **attributes: Any) -> Self:
+        return super().remedied(remedy, _starts=None, **attributes)
 
     def log_likelihood(self, point: MixturePoint) -> float:
         laws, shares = point.components, point.weights

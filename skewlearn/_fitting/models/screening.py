@@ -60,13 +60,14 @@ def robust_whitening(
     n_design: int,
     families: list[Family],
     shrinkage: MappedShrinkage | None = None,
+    least_nu: float = 4.0,
 ) -> Array:
     """Return the matrix that standardises a roughly standard response as a t would.
 
-    That t has ν = 4, unless every family is held at a lighter polynomial tail.
+    That t has ``least_nu``, unless every family is held at a lighter polynomial tail.
     """
     index = min(family.radial.tail_index for family in families)
-    nu = index if 4.0 < index < math.inf else 4.0
+    nu = index if least_nu < index < math.inf else least_nu
     z = sample.values[n_design:]
     for _ in range(8):
         weights = 1.0 / (nu + (z * z).sum(axis=0))
@@ -89,6 +90,7 @@ class Screening:
         families: list[Family],
         robust: bool,
         shrinkage: MappedShrinkage | None = None,
+        least_nu: float = 4.0,
     ) -> None:
         self.sample, self.families, self.n_design = sample, families, n_design
         self.alpha_stars = [
@@ -100,7 +102,9 @@ class Screening:
         self.matrix = np.eye(dim, width, n_design)
         z = tamed = sample.values[n_design:]
         if robust:
-            self.matrix = robust_whitening(sample, n_design, families, shrinkage)
+            self.matrix = robust_whitening(
+                sample, n_design, families, shrinkage, least_nu
+            )
             z = self.matrix @ sample.values
         self.z, distance = z, (z * z).sum(axis=0)
         if shrinkage is not None:

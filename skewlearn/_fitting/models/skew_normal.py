@@ -31,6 +31,9 @@ class ProfiledModel(LinearModel):
     def widened(self) -> None:  # type: ignore[override]
         """Its scale is a closed form, which cannot collapse."""
 
+    def rounded(self) -> None:
+        """Nor does it need an allowance for rounding."""
+
     def sample(self, size: int) -> Sample:
         sample = super().sample(size)
         is_part = sample.n_stored < self.rows.n_stored

@@ -36,6 +36,8 @@ class Climber(Generic[P]):
     tol: float
     em: bool = False
     proxy: View | None = None  # a sample whose curvature can stand in for that of all
+    least_layer: float = 0.0  # a law that thins its layer below this has run away
+    spiking_index: float = 0.0  # a tail heavier than this is bound for a spike
 
     def by_newton(self) -> "Climber[P]":
         """Return this climber without EM."""
@@ -65,10 +67,22 @@ class Climber(Generic[P]):
                 )
             if outcome.status is not Status.REPEATED:
                 outcomes.append(outcome)
-            statuses = [end.status for end in outcomes]
-            if self.model.n_laws == 1 and statuses == [Status.COLLAPSED] * 2:
-                break  # the tail is too heavy for these ties, in any direction
+            if self._is_settled(outcomes):
+                break
         return outcomes
+
+    def _is_settled(self, outcomes: list[Outcome[P]]) -> bool:
+        """Say whether the first climbs show that a penalty or a remedy must follow."""
+        model, first = self.model, outcomes[0]
+        if model.n_laws == 1 and all(
+            end.status is Status.COLLAPSED for end in outcomes
+        ):
+            # The tail is too heavy for these ties, in any direction.
+            return len(outcomes) >= (1 if self.least_layer else 2)
+        if not self.least_layer or first.status is Status.COLLAPSED:
+            return False
+        is_steep = model.layer_rows(first.point) < model.least_layer
+        return is_steep or first.status is Status.BOUNDARY
 
     def climb(
         self, start: P, known: Sequence[Outcome[P]] = (), held: Sequence[int] = ()
@@ -131,6 +145,9 @@ class _Watch(Generic[P]):
     held: Sequence[int]
     em: bool
     runaways: tuple[int, ...] = ()
+    # At the last point seen:
+    layer: float = 0.0
+    index: float = math.inf
 
     def __call__(self, x: Array, here: Evaluation, gain: float) -> Status | None:
         objective, model = self.objective, self.climber.model
@@ -141,6 +158,10 @@ class _Watch(Generic[P]):
             return Status.COLLAPSED
         if not objective.has_bounded_slant and self.boundary(x, here.least_tilt, gain):
             return Status.BOUNDARY
+        if self.climber.spiking_index and self._sinks(x):
+            return Status.COLLAPSED
+        if self.climber.least_layer and self._thins(x):
+            return Status.BOUNDARY
         for optimum in self.known:
             if self._repeats(x, here, gain, optimum):
                 return Status.REPEATED
@@ -150,6 +171,18 @@ class _Watch(Generic[P]):
 
     def _rows(self, x: Array) -> list[float]:
         return [share * self.climber.data.size for share in self.objective.shares(x)]
+
+    def _sinks(self, x: Array) -> bool:
+        """Say whether the tail is too heavy for the ties, and getting no lighter."""
+        before, self.index = self.index, self.objective.tail_index(x)
+        return self.index <= before < self.climber.spiking_index
+
+    def _thins(self, x: Array) -> bool:
+        """Say whether a layer is below the climber's least, and still thinning."""
+        laws = zip(self._rows(x), self.objective.alpha_stars(x), strict=True)
+        layer = min(n / (size + 1e-300) for n, size in laws)
+        before, self.layer = self.layer, layer / max(self.objective.spread, 1.0)
+        return self.layer < min(before, self.climber.least_layer)
 
     def boundary(self, x: Array, least_tilt: float, gain: float) -> Status | None:
         """Say if any free law runs away, and record which."""

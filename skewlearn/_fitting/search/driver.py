@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Generic
 
 from ..._random import make_generator
+from ..data.rows import SMALL
 from ..data.views import Sample, View
 from ..models.base import Model, Starts
 from ..solve.objective import P
@@ -21,9 +22,11 @@ class Search(Generic[P]):
     def __init__(self, model: Model[P], warm: P | None = None) -> None:
         self.model, self.warm, self.rows = model, warm, model.rows
         self.tol = model.rows.scaled_tolerance(model.settings.tol)
-        self.data = model.view()
-        self.sample = self._sample(_first_sample_size(model))
+        self.sample = model.first_sample()
+        is_whole = self.rows.n_stored <= min(self.sample.n_stored, SMALL)
+        self.data = self.sample if is_whole else model.view()
         self.runaways: list[P] = []  # good starts for a search with a penalty
+        self.spiking_index = model.spiking_index()
 
     def __call__(self, penalty: Penalty, finish: bool) -> Outcome[P]:
         """Maximise; without ``finish``, stop once the boundary is known to win."""
@@ -36,29 +39,69 @@ class Search(Generic[P]):
         return outcome
 
     def _maximize(self, penalty: Penalty, finish: bool) -> Outcome[P]:
+        model, settings = self.model, self.model.settings
         points, edges, _ = self._starts(penalty)
-        if finish and not (penalty or self.model.held):
-            edges = edges + self.model.highest_edges(self.sample)
+        is_hasty = model.is_large and settings.penalty is None
+        if is_hasty:
+            points, edges = points[: self._n_climbs(penalty) or None], []
+        elif finish and not (penalty or model.held):
+            edges = edges + model.highest_edges(self.sample)
         n_iter, proxy, is_whole = 0, None, self.sample.n_stored >= self.rows.n_stored
         if self.warm is not None:
-            points = self.model.warm_starts(self._thawed(self.warm), points)
+            points = model.warm_starts(self._thawed(self.warm), points)
         elif not is_whole:
             points, n_iter, proxy = self._survivors(points + edges, penalty)
         edges = edges if is_whole else []
-        em = self.model.settings.em
-        climber = Climber(self.model, self.data, penalty, self.tol, em, proxy)
-        outcomes = climber.climb_all(
-            points + self.runaways + (edges if penalty else [])
+        climber = replace(
+            self._climber(self.data, penalty, self.tol, proxy), em=settings.em
         )
-        # A free climb could slide off an edge into the basin of a lower optimum.
-        for edge in [] if penalty else edges:
-            outcomes.append(Outcome(edge, -math.inf, Status.BOUNDARY, 1, runaways=(0,)))
-        outcome = choose(climber, outcomes, finish)
-        if outcome.status is Status.BOUNDARY and not finish:
-            self.runaways = [outcome.point]
-            return outcome
+        if is_hasty and not finish:
+            # A penalty must follow a runaway, so the rest of its climb would be wasted.
+            hasty = replace(
+                climber, least_layer=model.least_layer / tuning.HASTY_MARGIN
+            )
+            outcome = best_of(hasty.climb_all(points))
+            if outcome.status is Status.BOUNDARY:
+                return outcome
+        else:
+            outcome = self._best(climber, points, edges, finish)
+            if outcome.status is Status.BOUNDARY and not finish:
+                self.runaways = [outcome.point]
+                return outcome
         outcome = self._sharpen(climber, outcome)
         return outcome if n_iter <= outcome.n_iter else replace(outcome, n_iter=n_iter)
+
+    def _n_climbs(self, penalty: Penalty) -> int:
+        """Return how many starts a large model climbs from; 0 for all."""
+        model = self.model
+        if model.n_laws > 1 or not (penalty or model.remedies_taken):
+            return 0
+        # Such a fit is a compromise already, with little to choose between its optima.
+        budget = 1 if model.remedies_taken else tuning.PENALISED_BUDGET
+        return max(math.ceil(budget / model.frame.dim), model.settings.n_init or 0)
+
+    def _best(
+        self, climber: Climber[P], points: list[P], edges: list[P], finish: bool
+    ) -> Outcome[P]:
+        """Climb from the starts, and follow each runaway as far as it could win."""
+        is_penalised = bool(climber.penalty)
+        outcomes = climber.climb_all(points + self.runaways + edges * is_penalised)
+        # A free climb could slide off an edge into the basin of a lower optimum.
+        for edge in [] if is_penalised else edges:
+            outcomes.append(Outcome(edge, -math.inf, Status.BOUNDARY, 1, runaways=(0,)))
+        return choose(climber, outcomes, finish)
+
+    def _climber(
+        self, data: View, penalty: Penalty, tol: float, proxy: View | None = None
+    ) -> Climber[P]:
+        return Climber(
+            self.model,
+            data,
+            penalty,
+            tol,
+            proxy=proxy,
+            spiking_index=self.spiking_index,
+        )
 
     def _sample(self, size: int) -> Sample:
         if 2 * size < self.rows.n_stored:
@@ -102,7 +145,7 @@ class Search(Generic[P]):
         n_iter, proxy = 0, None
         while True:
             share = penalty.on_share(data.size / self.rows.size, tuning.SAMPLE_PENALTY)
-            climber = Climber(self.model, data, share, tuning.SAMPLE_TOL, proxy=proxy)
+            climber = self._climber(data, share, tuning.SAMPLE_TOL, proxy)
             outcomes = climber.climb_all(points)
             n_iter = max(n_iter, best_of(outcomes).n_iter)
             points = _leaders(outcomes, data.size) or points
@@ -132,14 +175,6 @@ class Search(Generic[P]):
             if settled:
                 break
         return outcome
-
-
-def _first_sample_size(model: Model) -> int:
-    least = tuning.CLUSTERED_SAMPLE_ROWS if model.n_laws > 1 else tuning.SAMPLE_ROWS
-    by_columns = tuning.SAMPLE_ROWS_PER_COLUMN * model.frame.dim * max(model.n_laws, 3)
-    return max(
-        least, by_columns, tuning.SAMPLE_ROWS_PER_COVARIATE * model.frame.n_design
-    )
 
 
 def _leaders(outcomes: list[Outcome[P]], n_rows: float) -> list[P]:

@@ -94,7 +94,10 @@ def fit_model(
 
 def _avoid_spikes(model: Model[P], warm: P | None) -> _Decision[P]:
     """Try the model's remedies in turn, for as long as the fit is a spike."""
-    decision, remedies = _avoid_boundary(model, warm), model.remedies()
+    remedies = (each for each in model.remedies() if not each.is_doomed())
+    if model.is_doomed() and (milder := next(remedies, None)):
+        model, warm = milder, None
+    decision = _avoid_boundary(model, warm)
     while decision.is_spike() and (milder := next(remedies, None)):
         decision = _avoid_boundary(milder, None)
     return decision
@@ -104,25 +107,36 @@ def _avoid_boundary(model: Model[P], warm: P | None) -> _Decision[P]:
     """Maximise; under penalty="auto", again with a penalty if that was unsafe."""
     search, settings = Search(model, warm), model.settings
     penalty, is_auto = Penalty(settings.penalty or 0.0), settings.penalty is None
-    least_layer = tuning.LAYER_ROWS * model.plane_freedom
-    # Shrinkage admits tables so wide that some plane has all rows on one side.
-    is_wide = model.shrinkage is not None and model.rows.size < least_layer
-    if not (on_boundary := is_auto and is_wide and not model.held):
+    # With so few rows for so many columns, some plane has all of them on one side.
+    is_wide = (
+        model.is_large or model.shrinkage
+    ) and model.rows.size < model.least_layer
+    if not (on_boundary := bool(is_auto and is_wide and not model.held)):
         outcome = search(penalty, finish=not is_auto)
         on_boundary = outcome.status is Status.BOUNDARY
         if is_auto and outcome.status is Status.CONVERGED:
-            on_boundary = bool(model.layer_rows(outcome.point) < least_layer)
+            on_boundary = bool(model.layer_rows(outcome.point) < model.least_layer)
     piles = tuple(pile_ups(model.rows)) if on_boundary else ()
     if on_boundary and is_auto:
         # A penalty w leaves an α* of about n/w. A pile hides values beyond the plane.
         piled = max((pile.n_rows for pile in piles), default=0.0)
-        penalty = Penalty(model.plane_freedom + math.sqrt(piled))
+        weight = model.plane_freedom * (_typical_square(model) if is_wide else 1)
+        penalty = Penalty(weight + math.sqrt(piled))
         settings.log(1, f"On the boundary: refitting with penalty {penalty.skewness:g}")
         outcome = search(penalty, finish=True)
     if settings.em and outcome.value > max(outcome.trace, default=-math.inf):
         # Newton's method finished the climb.
         outcome = replace(outcome, trace=(*outcome.trace, outcome.value))
     return _Decision(model, outcome, penalty, on_boundary, piles)
+
+
+def _typical_square(model: Model[P]) -> int:
+    """Return by how many whole times a standard row outgrows the normal law's.
+
+    A wide power exponential is so spread out that a small α* is a sharp edge.
+    """
+    dim = max(model.frame.dim, 1)
+    return max(int(math.exp(model.family.radial.mean_log_distance(dim)) / dim), 1)
 
 
 def _report(model: Model[P], decision: _Decision[P]) -> Report:

@@ -33,6 +33,16 @@ SLIGHT_MARGIN, RIVAL_TAIL_SLACKS = 3.0, 5.0
 PLANE_SEEDS, PLANE_STEPS, PLANES = 200, 60, 3
 # k-means rarely gives more distinct clusterings than this.
 CLUSTERINGS = 6
+# Up to so many columns times components, every clustering is climbed. Above, about the
+# second number over that product are: those that a stand-in with this ν and shrinkage
+# ranks highest, after heats of so many EM steps that keep so many.
+SMALL_MIXTURE, MIXTURE_BUDGET = 8, 24
+CLUSTERING_NU, CLUSTERING_SHRINKAGE = 8.0, 0.1
+CLUSTERING_HEATS = (3, 4), (3, 2), (6, 2)
+# A cluster of which this share is tied in some column will shed the rest, and collapse.
+DOOMED_SHARE = 0.9
+# A clustering may trail by this much, and is dropped if this share of it is a better one's.
+CLUSTERING_MARGIN_PER_ROW, SAME_CLUSTERING = 0.1, 0.9
 
 # From the sample to all rows. A tenfold step leaves each optimum a few Newton steps
 # from the next, and a sample pays only if it is a small part of the rows.
@@ -64,6 +74,11 @@ PINNED_ENDLESS_PER_ROW, ALWAYS_ENDLESS = 50.0, 1e5
 # An interior fit is all but on the boundary if that layer has fewer rows than this for
 # each number that places the plane. New rows then often fall behind it.
 LAYER_ROWS = 2.0
+# From so many columns on, with fewer rows than this for each such number, the boundary
+# is the rule. One climb then settles it, on rising to this multiple of that layer's α*.
+LARGE_COLUMNS, LARGE_ROWS, HASTY_MARGIN = 5, 100, 1.25
+# The penalised fit then climbs from about this many starts over its columns.
+PENALISED_BUDGET = 16
 # Until a step promises less than this, a climb may still turn to an interior optimum.
 SETTLED_GAIN = 1.0
 # A penalty below this, for each row, is too faint to stop α* in time.
@@ -75,6 +90,10 @@ LARGEST_EM_ALPHA_STAR = 40.0
 
 # A scale this many times narrower than a robust start marks a spike.
 COLLAPSE = 1e4
+# From this narrowing on, the rows near the law are tested for lying in a plane. A tail
+# index within the second number of a fatal one leaves a maximum too flat to climb.
+# A remedy, which is a compromise anyway, is passed over within the third.
+CLOSING_IN, NEARLY, REMEDY_NEARLY = 2.0, 0.95, 0.7
 # Ties make the likelihood unbounded below some tail index, and already drag an estimate
 # down when it is this many times that: with one column, ν = 2 for 20% of ties.
 SPIKE_MARGIN = 8.0

@@ -1,6 +1,7 @@
 """The moments of clusters of standardised rows, and one step of their EM algorithm."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,18 +11,32 @@ from ..._typing import Array
 # Variances this small, beside 1 or a column's own, are rounding error.
 FLOOR = 1e-10
 _KMEANS_ROUNDS = 5
+_CELLS_IN_CACHE = 50_000
 # So many spreads out, a row should no longer decide how the rest are split.
 _REMOTE = 4.0
+
+
+def _offsets(values: Array, centres: Array) -> Iterator[tuple[slice, Array]]:
+    """Yield the rows' offsets from a few centres at a time, so as to stay in cache."""
+    columns, step = (
+        np.ascontiguousarray(values.T),
+        _CELLS_IN_CACHE // (values.size + 1) + 1,
+    )
+    for start in range(0, len(centres), step):
+        part = slice(start, start + step)
+        yield part, columns - centres[part, :, None]
 
 
 def moment_sums(
     values: Array, centres: Array, masses: Array, precisions: Array
 ) -> tuple[Array, ...]:
     """Sum what `Moments` needs; the weights are (n_clusters, n_rows)."""
-    offsets, pulls = values.T - centres[..., None], masses * precisions
-    weighted = offsets * pulls[:, None]
-    products = weighted @ offsets.transpose(0, 2, 1)
-    return masses.sum(axis=1), pulls.sum(axis=1), weighted.sum(axis=2), products
+    pulls, (count, dim) = masses * precisions, centres.shape
+    first, second = np.empty((count, dim)), np.empty((count, dim, dim))
+    for part, offsets in _offsets(values, centres):
+        weighted = offsets * pulls[part, None]
+        first[part], second[part] = weighted.sum(axis=2), weighted @ offsets.mT
+    return masses.sum(axis=1), pulls.sum(axis=1), first, second
 
 
 class Moments(NamedTuple):
@@ -91,12 +106,14 @@ class Ellipses(NamedTuple):
 
     def weigh(self, values: Array) -> tuple[Array, Array, Array]:
         """Return the rows' log-densities but for a constant, shares and precisions."""
-        z = self.whitenings @ (values.T - self.means[..., None])
-        distances = np.einsum("kin,kin->kn", z, z)
-        kernel, precisions = student(distances, z.shape[1], self.nu)
+        distances = np.empty((len(self.means), len(values)))
+        for part, offsets in _offsets(values, self.means):
+            z = self.whitenings[part] @ offsets
+            distances[part] = np.einsum("kin,kin->kn", z, z)
+        kernel, precisions = student(distances, values.shape[1], self.nu)
         joint = kernel + self.offsets[:, None]
         top = joint.max(axis=0)
-        shares = np.exp(joint - top)
+        shares = np.exp(np.maximum(joint - top, -200.0))
         total = shares.sum(axis=0)
         return top + np.log(total), shares / total, precisions
 

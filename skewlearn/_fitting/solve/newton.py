@@ -5,110 +5,17 @@ partial or dear, the last one preconditions L-BFGS.
 """
 
 import math
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from ..._typing import Array
 from .objective import Evaluation, Objective
 from .outcome import Outcome, Status
+from .steps import Stepper, largest
 
 # Sees the point, its evaluation and the gain that a full Newton step promises.
 Monitor = Callable[[Array, Evaluation, float], Status | None]
-
-
-def _largest(vector: Array) -> float:
-    """Return the largest magnitude; on short vectors BLAS is the quickest to call."""
-    return abs(vector.item(blas.idamax(vector)))
-
-
-def _damped_solver(
-    information: Array, diagonal: Array, gradient: Array, radius: float
-) -> tuple[Callable[[Array], Array], Array, bool]:
-    """Add to the diagonal until the step is an ascent and lies within ``radius``."""
-    size = len(information)
-    damping = 0.0
-    identity = None
-
-    def solve(vector: Array) -> Array:
-        head = lapack.dpotrs(root, vector[:size], 1)[0]
-        if diagonal.size:
-            return np.concatenate([head, vector[size:] / (diagonal + damping)])
-        return head
-
-    while True:
-        matrix = information if identity is None else information + damping * identity
-        root, failed = lapack.dpotrf(matrix, 1, 0)  # lower, and not cleaned
-        if not failed:
-            step = solve(gradient)
-            if _largest(step) <= radius:
-                return solve, step, damping > 0
-        if identity is None:
-            identity = np.eye(size)
-            damping = max(0.01 * _largest(gradient) / radius, 1e-12)
-        else:
-            damping *= 3.0
-
-
-def _propose(
-    curvature: Evaluation,
-    gradient: Array,
-    scale: Array,
-    radius: float,
-    memory: Sequence[tuple[Array, Array]] = (),
-) -> tuple[Array, bool]:
-    """Return a step, and whether it was damped; a zero ``scale`` holds a variable."""
-    size = len(curvature.information)
-    information = curvature.information * scale[:size] * scale[:size, None]
-    diagonal = curvature.diagonal
-    if diagonal.size:
-        diagonal = diagonal * scale[size:] ** 2
-    if np.count_nonzero(scale) < len(scale):
-        held = np.flatnonzero(scale[:size] == 0)
-        information[held, held] = 1.0
-    solve, step, damped = _damped_solver(
-        information, diagonal, gradient * scale, radius
-    )
-    if not memory:
-        return step * scale, damped
-    moving = scale != 0
-    masked = [(s * moving, y * moving) for s, y in memory]
-    pairs = [(s, y, 1.0 / product) for s, y in masked if (product := s @ y) > 0]
-    residual, shares = gradient.copy(), []
-    for s, y, inverse in reversed(pairs):
-        shares.append(inverse * (s @ residual))
-        residual -= shares[-1] * y
-    step = solve(residual * scale) * scale
-    for (s, y, inverse), share in zip(pairs, reversed(shares), strict=True):
-        step += (share - inverse * (y @ step)) * s
-    length = _largest(step[moving] / scale[moving])
-    return (step * (radius / length), True) if length > radius else (step, damped)
-
-
-def _bounded_step(
-    objective: Objective,
-    x: Array,
-    curvature: Evaluation,
-    gradient: Array,
-    scale: Array,
-    radius: float,
-    memory: Sequence[tuple[Array, Array]] = (),
-) -> tuple[Array, bool]:
-    """Propose a step that holds each variable that presses against its bound."""
-    if objective.bounds is None:
-        return _propose(curvature, gradient, scale, radius, memory)
-    at_lower, at_upper = x <= objective.bounds[0], x >= objective.bounds[1]
-    if not (at_lower | at_upper).any():
-        return _propose(curvature, gradient, scale, radius, memory)
-    held = (at_lower & (gradient <= 0)) | (at_upper & (gradient >= 0))
-    while True:
-        step, damped = _propose(curvature, gradient, scale * ~held, radius, memory)
-        outward = (at_lower & (step < 0)) | (at_upper & (step > 0))
-        if not outward.any():
-            return step, damped
-        held |= outward
 
 
 def _advance(objective: Objective, x: Array, step: Array) -> tuple[Array, float]:
@@ -129,7 +36,8 @@ def _advance(objective: Objective, x: Array, step: Array) -> tuple[Array, float]
 
 def promised_gain(objective: Objective, x: Array, here: Evaluation) -> float:
     """Return half the squared Newton decrement: the stopping rule of every solver."""
-    step, _ = _bounded_step(objective, x, here, here.gradient, objective.scale(x), 1.0)
+    stepper = Stepper(here, objective.bounds)
+    step, _ = stepper.propose(x, here.gradient, objective.scale(x), 1.0)
     return 0.5 * float(here.gradient.dot(step))
 
 
@@ -142,9 +50,9 @@ def maximize(
 ) -> Outcome[Array]:
     """Climb until a Newton step promises less than ``tol``, or the monitor objects."""
     x = objective.start
-    here = curvature = objective(x, 2)
-    memory: deque[tuple[Array, Array]] = deque(maxlen=20)
-    drift, n_iter = 0.0, 0
+    here = objective(x, 2)
+    stepper = Stepper(here, objective.bounds)
+    drift, n_iter, restarted_at = 0.0, 0, -math.inf
 
     def end(status: Status) -> Outcome[Array]:
         return Outcome(x, here.value, status, max(n_iter, 1))
@@ -155,22 +63,23 @@ def maximize(
     tol = max(tol, 4e-15 * abs(here.value))
     while True:
         scale = objective.scale(x)
-        step, damped = _bounded_step(
-            objective, x, curvature, here.gradient, scale, radius, memory
-        )
+        step, damped = stepper.propose(x, here.gradient, scale, radius)
         gain = 0.5 * float(here.gradient.dot(step))
         if monitor and (status := monitor(x, here, math.inf if damped else gain)):
             return end(status)
-        length = _largest(step / scale)
+        length = largest(step / scale)
         trial, fraction = _advance(objective, x, step)
         if gain <= tol:
             if damped and radius < 1.0:
                 # Failed steps, not a flat objective, may have made the gain small.
-                stalled = promised_gain(
-                    objective, x, objective(x, 2) if objective.hessian_range else here
-                )
-                if stalled > 1e3 * tol:
-                    return end(Status.UNFINISHED)
+                here = objective(x, 2) if objective.hessian_range else here
+                if promised_gain(objective, x, here) > 1e3 * tol:
+                    if objective.exact or here.value < restarted_at + 1e3 * tol:
+                        return end(Status.UNFINISHED)
+                    # A stale memory may have shrunk the radius, so try without it.
+                    stepper, restarted_at = Stepper(here, objective.bounds), here.value
+                    radius, drift = 1.0, 0.0
+                    continue
             elif not damped and fraction == 1.0 and length < 1e-3 * min(radius, 1.0):
                 # So short a step needs no check, and squares the error.
                 x, here.value = trial, here.value + gain
@@ -192,12 +101,14 @@ def maximize(
             radius = max(radius, 2.5 * length * fraction)
         if achieved <= 0 and not (expected <= tol and achieved > -tol):
             radius = min(radius, length * fraction / 3.0)
-            memory.clear()
+            stepper.memory.clear()
             continue
         n_iter += 1
         if refresh and objective.exact:
-            memory.clear()
+            stepper.memory.clear()
         else:
-            memory.append((trial - x, here.gradient - there.gradient))
+            stepper.remember(trial - x, here.gradient - there.gradient)
         x, here = trial, there
-        curvature, drift = (here, 0.0) if refresh else (curvature, drift)
+        if refresh:
+            stepper.renew(here)
+            drift = 0.0

@@ -55,9 +55,9 @@ class Evaluation:
 
     def is_finite(self) -> bool:
         """Say whether a step can be taken from here."""
-        total = self.value + sum(self.gradient.tolist())
+        total = self.value + np.add.reduce(self.gradient)
         total += np.add.reduce(self.information, None)
-        return math.isfinite(total + sum(self.diagonal.tolist()))
+        return math.isfinite(total + np.add.reduce(self.diagonal))
 
     @classmethod
     def infeasible(cls) -> "Evaluation":
@@ -67,7 +67,7 @@ class Evaluation:
 
 def hessian_range_for(n_rows: int, exact: bool = True) -> float:
     """Return how far to reuse a Hessian: only one that is dear, or partial anyway."""
-    return 0.3 if not exact else 0.02 if n_rows > 3000 else 0.0
+    return 1.0 if not exact else 0.02 if n_rows > 3000 else 0.0
 
 
 class Objective(ABC, Generic[P]):
@@ -78,6 +78,7 @@ class Objective(ABC, Generic[P]):
     exact: bool = True  # the information is the whole Hessian
     hessian_range: float = 0.0  # how far x may move before the Hessian is renewed
     tail_part: slice = slice(0)  # where the tail's coordinates stand in x
+    spread: float = 1.0  # of a standard row along the slant, if that is far from 1
     has_bounded_slant: bool = False  # infinite skewness is a bound on a variable
 
     @abstractmethod
@@ -104,6 +105,10 @@ class Objective(ABC, Generic[P]):
     def shares(self, x: Array) -> Sequence[float] | Array:
         """Return the share of the rows that follows each law."""
         return (1.0,)
+
+    def tail_index(self, x: Array) -> float:
+        """Return the order from which moments are infinite, if there is one law."""
+        return math.inf
 
     def drifted(self, x: Array) -> bool:
         """Say whether coordinates centred on ``x`` would now serve better."""

@@ -1,0 +1,132 @@
+"""Propose the steps of a trust-region ascent, from a Hessian and later gradients."""
+
+from collections import deque
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from ..._typing import Array
+from .objective import Evaluation
+
+_MEMORY = 30
+# Damping grows by this factor, and is sought anew once the gradient has shrunk by it.
+_DAMPING_STEP = 3.0
+
+
+def largest(vector: Array) -> float:
+    """Return the largest magnitude; on short vectors BLAS is the quickest to call."""
+    return abs(vector.item(blas.idamax(vector)))
+
+
+class _Factor:
+    """An information matrix, damped until its step is an ascent within ``radius``.
+
+    A zero ``scale`` holds a variable.
+    """
+
+    def __init__(
+        self, curvature: Evaluation, gradient: Array, scale: Array, radius: float
+    ) -> None:
+        self.scale, self.size = scale, len(curvature.information)
+        own, gradient = scale[: self.size], gradient * scale
+        information = curvature.information * own * own[:, None]
+        self.n_moving = np.count_nonzero(scale)
+        if self.n_moving < len(scale):
+            held = np.flatnonzero(own == 0)
+            information[held, held] = 1.0
+        self.damping, self.pull = 0.0, largest(gradient)
+        matrix = information
+        while True:
+            # The transpose of a symmetric matrix is in LAPACK's order already.
+            self.root, failed = lapack.dpotrf(matrix.T, 1, 0)  # lower, and not cleaned
+            if not failed:
+                if self.size < len(scale):
+                    self.diagonal = curvature.diagonal * scale[self.size :] ** 2
+                    self.diagonal += self.damping
+                scaled = self._solve(gradient)
+                if largest(scaled) <= radius:
+                    self.step = scaled * scale
+                    return
+            least = max(0.01 * self.pull / radius, 1e-12)
+            self.damping = _DAMPING_STEP * self.damping or least
+            matrix = information.copy()
+            matrix.flat[:: self.size + 1] += self.damping
+
+    def _solve(self, vector: Array) -> Array:
+        head = lapack.dpotrs(self.root, vector[: self.size], 1)[0]
+        if self.size < len(vector):
+            return np.concatenate([head, vector[self.size :] / self.diagonal])
+        return head
+
+    def solve(self, vector: Array) -> Array:
+        """Multiply by the inverse."""
+        return self._solve(vector * self.scale) * self.scale
+
+    def serves(self, gradient: Array, scale: Array) -> bool:
+        """Say whether it holds the same variables, and is not damped too heavily."""
+        if self.damping and _DAMPING_STEP * largest(gradient * scale) < self.pull:
+            return False
+        return np.count_nonzero(scale) == self.n_moving and (
+            self.n_moving == len(scale) or not scale[self.scale == 0].any()
+        )
+
+
+class Stepper:
+    """It takes Newton's step, or with a memory of gradients that of L-BFGS."""
+
+    def __init__(
+        self, curvature: Evaluation, bounds: tuple[Array, Array] | None
+    ) -> None:
+        self.curvature, self.bounds = curvature, bounds
+        self.memory: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
+        self.factor: _Factor | None = None
+
+    def renew(self, curvature: Evaluation) -> None:
+        """Take a new Hessian."""
+        self.curvature, self.factor = curvature, None
+
+    def remember(self, step: Array, change: Array) -> None:
+        """Keep a step, and the fall of the gradient along it."""
+        if (product := float(step.dot(change))) > 0:
+            self.memory.append((step, change, 1.0 / product))
+
+    def propose(
+        self, x: Array, gradient: Array, scale: Array, radius: float
+    ) -> tuple[Array, bool]:
+        """Return a step, and whether it was cut short; no bound is pressed against."""
+        if self.bounds is None:
+            return self._unbounded(gradient, scale, radius)
+        at_lower, at_upper = x <= self.bounds[0], x >= self.bounds[1]
+        if not (at_lower | at_upper).any():
+            return self._unbounded(gradient, scale, radius)
+        held = (at_lower & (gradient <= 0)) | (at_upper & (gradient >= 0))
+        while True:
+            step, damped = self._unbounded(gradient, scale * ~held, radius)
+            outward = (at_lower & (step < 0)) | (at_upper & (step > 0))
+            if not outward.any():
+                return step, damped
+            held |= outward
+
+    def _unbounded(
+        self, gradient: Array, scale: Array, radius: float
+    ) -> tuple[Array, bool]:
+        factor, pairs = self.factor, list(self.memory)
+        if not (pairs and factor and factor.serves(gradient, scale)):
+            factor = self.factor = _Factor(self.curvature, gradient, scale, radius)
+        if not pairs:
+            return factor.step, factor.damping > 0
+        moving = scale != 0
+        if factor.n_moving < len(scale):
+            masked = ((s * moving, y * moving) for s, y, _ in pairs)
+            pairs = [(s, y, 1.0 / sy) for s, y in masked if (sy := s.dot(y)) > 0]
+        residual, shares = gradient.copy(), []
+        for s, y, inverse in reversed(pairs):
+            shares.append(inverse * blas.ddot(s, residual))
+            residual = blas.daxpy(y, residual, a=-shares[-1])
+        step = factor.solve(residual)
+        for (s, y, inverse), share in zip(pairs, reversed(shares), strict=True):
+            step = blas.daxpy(s, step, a=share - inverse * blas.ddot(y, step))
+        length = largest(step[moving] / scale[moving])
+        if length > radius:
+            return step * (radius / length), True
+        return step, factor.damping > 0
