@@ -20,7 +20,11 @@ from tests.laws import make_density
 
 from .real_tables import real_tables
 
-NEVER_ABANDON = {"REPEAT_GAIN": 0.0, "BASIN_COSINE": math.inf}
+NEVER_ABANDON = {
+    "REPEAT_GAIN": 0.0,
+    "BASIN_COSINE": math.inf,
+    "HOPELESS_MARGIN": math.inf,
+}
 # By name: the constants to change, and n_init.
 STARTS = {
     "default": ({}, "auto"),
@@ -28,13 +32,17 @@ STARTS = {
         {
             "DIRECTION_MARGIN": 0.0,
             "DIRECTION_SHARE": 0.0,
+            "PROFILED_DIRECTION_SHARE": 0.0,
             "UNPROFILED_SLACK": 0.0,
             "UNPROFILED_SLACK_PER_ROW": 0.0,
             "RIVAL_TAIL_SLACKS": 0.0,
         },
         "auto",
     ),
-    "wide slack": ({"LEAST_SLACK": 30.0, "DIRECTION_SHARE": 2.0}, "auto"),
+    "wide slack": (
+        {"LEAST_SLACK": 30.0, "DIRECTION_SHARE": 2.0, "PROFILED_DIRECTION_SHARE": 2.0},
+        "auto",
+    ),
     "abandon early": ({"BASIN_COSINE": 0.5, "BASIN_TAIL": 2.0}, "auto"),
     "never abandon": (NEVER_ABANDON, "auto"),
     "30 starts": (NEVER_ABANDON, 30),

@@ -241,7 +241,8 @@ def most_directions(X: Any, settings: Settings | None = None) -> int:
     if X.ndim == 1:
         return 1
     is_shrunk = settings is not None and settings.shrinkage != 0
-    return X.shape[1] if is_shrunk else int(np.nanmin(X.shape))
+    n_rows, n_columns = X.shape
+    return n_rows if n_rows < n_columns and not is_shrunk else n_columns
 
 
 def unlabelled_block(table: Table) -> Block:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..._families import Family, LogDensity
 from ..._typing import Array
@@ -52,7 +53,7 @@ def to_direct(frame: Frame, point: Canonical) -> tuple[Direct, Array]:
     """Return a law at zero covariates, and its slopes: one row for each covariate."""
     matrix = np.concatenate([frame.flat, point.matrix @ frame.matrix])
     split = matrix.shape[1] - frame.n_responses
-    root = np.linalg.inv(matrix[:, split:])
+    root = lapack.dgetri(*lapack.dgetrf(matrix[:, split:])[:2])[0]
     coefficients = -(root @ matrix[:, :split]).T
     slopes = coefficients[1:]
     shift = coefficients[0] - frame.origin[1:split] @ slopes

@@ -209,11 +209,13 @@ class Screening:
         """Return how far each kind of start may trail the best one, and still win."""
         family = self.families[0]
         slack = (self.dim - 1.0) * self.n_design + tuning.LEAST_SLACK
+        share = tuning.PROFILED_DIRECTION_SHARE
         if not family.has_profile:
+            share = tuning.DIRECTION_SHARE
             rows = min(self.sample.size, tuning.SLACK_ROWS)
             slack += tuning.UNPROFILED_SLACK + tuning.UNPROFILED_SLACK_PER_ROW * rows
         by_skewness = scores[..., :_EDGE].max() - scores[..., _SLIGHT].max(axis=0).min()
-        direction = tuning.DIRECTION_MARGIN + tuning.DIRECTION_SHARE * by_skewness
+        direction = tuning.DIRECTION_MARGIN + share * by_skewness
         margins = {"edge": slack, "direction": direction}
         if family.rival_tails:
             wide = tuning.SLIGHT_MARGIN + tuning.RIVAL_TAIL_SLACKS * slack

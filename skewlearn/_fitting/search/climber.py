@@ -65,7 +65,7 @@ class Climber(Generic[P]):
                     f"{outcome.status.value} after {outcome.n_iter} iterations; "
                     f"alpha* = {max(outcome.point.alpha_stars):.4g}",
                 )
-            if outcome.status is not Status.REPEATED:
+            if outcome.status not in (Status.REPEATED, Status.OUTDONE):
                 outcomes.append(outcome)
             if self._is_settled(outcomes):
                 break
@@ -163,6 +163,8 @@ class _Watch(Generic[P]):
         if self.climber.least_layer and self._thins(x):
             return Status.BOUNDARY
         for optimum in self.known:
+            if self._is_hopeless(here, gain, optimum):
+                return Status.OUTDONE
             if self._repeats(x, here, gain, optimum):
                 return Status.REPEATED
         creeps = self.em and not self.climber.takes_em(objective.point(x))
@@ -201,6 +203,10 @@ class _Watch(Generic[P]):
             if k not in self.held and runs_away(alpha_star, n_rows, least_tilt, gain)
         )
         return Status.BOUNDARY if self.runaways else None
+
+    def _is_hopeless(self, here: Evaluation, gain: float, optimum: Outcome[P]) -> bool:
+        reach = here.value + tuning.HOPELESS_GAINS * gain + tuning.HOPELESS_MARGIN
+        return reach < optimum.value and self.climber.model.has_cheap_passes
 
     def _repeats(
         self, x: Array, here: Evaluation, gain: float, optimum: Outcome[P]

@@ -24,7 +24,8 @@ LEAST_SLACK = 0.1
 UNPROFILED_SLACK = 2.0
 UNPROFILED_SLACK_PER_ROW, SLACK_ROWS = 0.02, 600
 # A rival direction may trail by these nats plus this share of all that skewness gains.
-DIRECTION_MARGIN, DIRECTION_SHARE = 2.0, 0.7
+# With a profile the screening is nearer the truth, and the last share will do.
+DIRECTION_MARGIN, DIRECTION_SHARE, PROFILED_DIRECTION_SHARE = 2.0, 0.7, 0.15
 # A start with slight skewness may trail by this much under a penalty. Where tail and
 # skewness can stand in for each other, it and other tails get so many slacks more.
 SLIGHT_MARGIN, RIVAL_TAIL_SLACKS = 3.0, 5.0
@@ -41,7 +42,7 @@ CLUSTERING_NU, CLUSTERING_SHRINKAGE = 8.0, 0.1
 CLUSTERING_HEATS = (3, 4), (3, 2), (6, 2)
 # A cluster of which this share is tied in some column will shed the rest, and collapse.
 DOOMED_SHARE = 0.9
-# A clustering may trail by this much, and is dropped if this share of it is a better one's.
+# A clustering may trail by this much, and is dropped if a better one has this share.
 CLUSTERING_MARGIN_PER_ROW, SAME_CLUSTERING = 0.1, 0.9
 
 # From the sample to all rows. A tenfold step leaves each optimum a few Newton steps
@@ -65,6 +66,9 @@ REPEAT_GAIN, REPEAT_MATCH = 0.05, 0.2
 # or if its slant has this cosine with the optimum's, its α* is within these multiples,
 # and its tail within this share of a long step.
 BASIN_COSINE, BASIN_ALPHA_STARS, BASIN_TAIL = 0.96, (0.6, 1.6), 0.2
+# It is abandoned too if it trails by these nats, after so many times what a full Newton
+# step promises.
+HOPELESS_MARGIN, HOPELESS_GAINS = 1.0, 4.0
 
 # The boundary. With n rows, about n/α* lie in the layer where the density falls to 0,
 # so they cannot tell an α* above these from infinity. A row on the short side can still

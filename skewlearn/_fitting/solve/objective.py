@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
+from scipy.linalg import blas
 
 from ..._families import Radial
 from ..._typing import Array
@@ -55,9 +56,10 @@ class Evaluation:
 
     def is_finite(self) -> bool:
         """Say whether a step can be taken from here."""
-        total = self.value + np.add.reduce(self.gradient)
-        total += np.add.reduce(self.information, None)
-        return math.isfinite(total + np.add.reduce(self.diagonal))
+        total = self.value
+        for part in (self.gradient, self.information.ravel(), self.diagonal):
+            total += blas.dasum(part) if part.size else 0.0
+        return math.isfinite(total)
 
     @classmethod
     def infeasible(cls) -> "Evaluation":

@@ -17,6 +17,7 @@ class Status(Enum):
     COLLAPSED = "collapsed onto tied rows"
     DRIFTED = "left the region that its coordinates suit"
     REPEATED = "met an optimum already found"
+    OUTDONE = "fell far short of an optimum already found"
 
 
 @dataclass(frozen=True)
