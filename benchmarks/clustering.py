@@ -17,8 +17,8 @@ from .data import simulate_clusters
 from .keel_tables import keel_tables
 
 TABLES = "iris wine wdbc vehicle magic wisconsin segment penbased satimage"
-OTHERS = """australian banana bupa ecoli1 heart ionosphere new-thyroid1 phoneme pima ring
-texture twonorm vowel"""
+OTHERS = """australian banana bupa ecoli1 heart ionosphere new-thyroid1 phoneme pima
+ring texture twonorm vowel"""
 MODELS = {
     "Gaussian": GaussianMixture(random_state=0),
     "skew-normal": SkewMixture(random_state=0),

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate
+from sklearn.datasets import load_wine
+from sklearn.metrics import adjusted_rand_score
 
 from skewlearn import SkewMixture, SkewNormalDensity, SNIDensity
 from skewlearn.distributions import FiniteMixture, SkewNormal, SkewT
@@ -132,3 +134,100 @@ def test_auto_takes_the_number_of_components_of_least_bic(count):
 def test_a_bad_number_of_components_is_named(value):
     with pytest.raises(ValueError, match='n_components must be "auto" or an integer'):
         SkewMixture(n_components=value).fit(make_law("sn").rvs(30, 0))
+
+
+def three_clusters(n_rows=300, dim=2):
+    labels = np.arange(n_rows) % 3
+    centres = np.array([[9.0, 0, 3], [-9, 5, 0], [0, -9, 9]])[:, :dim]
+    return make_law("sn", dim).rvs(n_rows, 0) + centres[labels], labels, centres
+
+
+@pytest.mark.parametrize("warp", [False, True])
+def test_the_moments_are_those_of_labelled_draws(warp):
+    X, *_ = three_clusters()
+    X = np.sinh(X / 4) if warp else X
+    fit = SkewMixture(make_density("sn", warp=warp), 3).fit(X)
+    draws, labels = fit.sample(300_000, 1, return_labels=True)
+    assert_allclose(draws, fit.sample(300_000, 1))
+    assert_allclose(np.bincount(labels) / len(labels), fit.weights_, atol=0.005)
+    for k, (mean, covariance) in enumerate(
+        zip(fit.means_, fit.covariances_, strict=True)
+    ):
+        spreads = np.sqrt(covariance.diagonal())
+        own = (draws[labels == k] - mean) / spreads
+        assert_allclose(own.mean(axis=0), 0, atol=0.015)
+        assert_allclose(
+            np.cov(own.T), covariance / np.outer(spreads, spreads), atol=0.03
+        )
+    assert not hasattr(SkewMixture(), "means_")
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("warp", [False, True])
+def test_a_given_start_decides_the_clusters_and_their_order(dim, warp):
+    X, labels, centres = three_clusters(dim=dim)
+    density = make_density("sn", warp=warp)
+    by_means = SkewMixture(density, 3, means_init=centres).fit(X)
+    by_labels = SkewMixture(density, 3).fit(
+        X, labels_init=np.array(list("abc"))[labels]
+    )
+    for fit in (by_means, by_labels):
+        assert (fit.predict(X) == labels).mean() > 0.99
+    # With two components, the start says which clusters go together.
+    for alone in range(3):
+        fit = SkewMixture(n_components=2).fit(X, labels_init=labels == alone)
+        assert (fit.predict(X) == (labels == alone)).mean() > 0.99
+
+
+@pytest.mark.parametrize(
+    ("options", "labels", "message"),
+    [
+        ({"means_init": np.zeros((2, 2))}, None, r"must have shape \(3, 2\)"),
+        ({"means_init": np.zeros((3, 2))}, None, "No row of X is nearest"),
+        ({"means_init": np.full((3, 2), np.nan)}, None, "means_init"),
+        ({"means_init": np.eye(3, 2)}, np.arange(300) % 3, "either means_init or"),
+        ({"n_components": "auto"}, np.arange(300) % 3, 'not "auto"'),
+        ({}, np.arange(300) % 2, "labels_init has 2 distinct"),
+        ({}, np.arange(30) % 3, "labels_init"),
+        ({}, np.zeros(300), "labels_init"),
+        ({"warm_start": "yes"}, None, "warm_start"),
+    ],
+)
+def test_a_bad_start_is_named(options, labels, message):
+    model = SkewMixture(**{"n_components": 3} | options)
+    with pytest.raises(ValueError, match=message):
+        model.fit(three_clusters()[0], labels_init=labels)
+
+
+def test_a_warm_start_goes_on_from_the_last_fit():
+    X, labels, _ = three_clusters(900)
+    fit = SkewMixture(make_density("sni-t", penalty=1), 3, warm_start=True)
+    first = fit.fit(X, labels_init=labels).log_likelihood_
+    assert fit.fit(X).n_iter_ <= 2 and fit.log_likelihood_ == pytest.approx(first)
+    assert (fit.predict(X) == labels).mean() > 0.99
+    assert fit.set_params(density__nu=3).fit(X).nu_.tolist() == [3, 3, 3]
+    assert fit.set_params(n_components=2).fit(X).n_components_ == 2
+
+
+def test_progress_is_shown_and_an_interrupt_changes_nothing(capsys, monkeypatch):
+    X, *_ = three_clusters()
+    fit = SkewMixture(n_components="auto", verbose=1).fit(X)
+    assert "with 4 component(s)" in capsys.readouterr().out
+    before = dict(vars(fit))
+
+    def interrupt(message, **options):
+        if "BIC" in message:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("builtins.print", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        fit.fit(X[:, :1])
+    assert vars(fit).keys() == before.keys()
+    assert all(vars(fit)[name] is value for name, value in before.items())
+
+
+@pytest.mark.parametrize("name", ["sn", "sni-t"])
+def test_the_wines_fall_into_their_cultivars(name):
+    X, y = load_wine(return_X_y=True)
+    labels = SkewMixture(make_density(name), 3).fit_predict(X)
+    assert adjusted_rand_score(y, labels) > 0.9

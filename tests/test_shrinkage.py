@@ -15,6 +15,7 @@ from skewlearn import (
     SNIDensity,
 )
 from skewlearn._estimators.fitted import Fit
+from skewlearn._fitting.data.shrinkage import Shrinkage
 from skewlearn._fitting.solve.penalty import Penalty
 
 from .laws import every_law, make_density, make_law
@@ -132,7 +133,8 @@ def test_rounded_columns_do_not_collapse_within_a_class(name):
 
 @every_law
 @pytest.mark.parametrize("model", ["classes", "mixture"])
-def test_derivatives_match_numerical_ones(name, model):
+@pytest.mark.parametrize("is_shrunk", [True, False])
+def test_derivatives_match_numerical_ones(name, model, is_shrunk):
     y = np.arange(80) % 2
     X = make_law(name, 2).rvs(80, 0).round(1) + 6 * y[:, None]
     density = make_density(name, shrinkage=0.3, penalty=2, tol=0.1)
@@ -141,6 +143,8 @@ def test_derivatives_match_numerical_ones(name, model):
     )
     fit = Fit(estimator.fit(X, y))
     with fit.model(fit.table(X, y, None)) as own:
+        if not is_shrunk:  # as when rounding is the remedy for a spike
+            own.shrinkage = own.frame.locate(Shrinkage(0.0, np.full(2, 0.1)))
         objective = own.objective(own.restore(fit.parameters), own.view(), Penalty(1.0))
         x = objective.start + np.random.default_rng(0).normal(
             0, 0.05, len(objective.start)

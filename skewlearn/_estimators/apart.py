@@ -56,6 +56,7 @@ class _Classes:
                 noise=None if settings.shrinkage == 0 else rounding_noise(rows),
             )
         for k, label in enumerate(self.labels.tolist()):
+            settings.log(1, f"Class {label!r}: {k + 1} of {len(self.labels)}")
             member = clone(self.density)
             member.n_features_in_ = self.table.X.shape[1]
             if self.names is not None:

@@ -15,12 +15,18 @@ def _class_weights(table: Table) -> tuple[Array, Array]:
     return labels, np.bincount(codes, table.weights, len(labels))
 
 
-def count_classes(table: Table) -> tuple[Array, Array]:
+def label_weights(table: Table) -> tuple[Array, Array]:
     """Return the labels of a table, and the weight of each."""
     parts = zip(*table.map_chunks(_class_weights), strict=True)
     labels, weights = _class_weights(Table(None, *map(np.concatenate, parts)))
     if not weights.any():
         raise refuse_zero_weights()
+    return labels, weights
+
+
+def count_classes(table: Table) -> tuple[Array, Array]:
+    """Return `label_weights`, if there are at least two labels."""
+    labels, weights = label_weights(table)
     if len(labels) < 2:
         raise ValueError(
             f"y has only 1 class, {labels.tolist()[0]!r}. Pass rows of at least two "

@@ -59,5 +59,7 @@ class CompositeEstimator(SkewEstimator):
         return self._density()._law(direct)
 
     def _set_density_options(self, **options: Any) -> None:
+        if "verbose" in options and hasattr(self, "verbose"):
+            self.verbose = options["verbose"]
         self.density = clone(self._density())
         self.density._set_density_options(**options)

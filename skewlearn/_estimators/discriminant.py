@@ -114,6 +114,10 @@ class SkewDiscriminant(Classifier):
             raise ValueError(
                 "Classes that are mixtures cannot be pooled. Set pooled=False."
             )
+        if getattr(self.density, "means_init", None) is not None:
+            raise ValueError(
+                "One means_init cannot serve every class's mixture. Leave it None."
+            )
         check_choice(self.rule, "rule", ("likelihood", "fisher"))
         return settings
 

@@ -171,10 +171,6 @@ class SkewDiscriminantCV(Classifier):
             verbose=check_verbose(self.verbose),
         )
 
-    def _set_density_options(self, **options: Any) -> None:
-        self.verbose = options.get("verbose", self.verbose)
-        super()._set_density_options(**options)
-
     def _scorer(self) -> Any:
         """Return the scorer; None for the log-loss, which needs none."""
         if self.scoring is None or self.scoring == "neg_log_loss":

@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
-from .._fitting.data.rows import Rows
+from .._fitting.data.rows import Block, Rows
 from .._fitting.likelihoods.linear import check_information_size
 from .._fitting.models.base import Model
 from .._fitting.models.mixture import MixtureModel
@@ -21,15 +22,17 @@ from .._persistence import public
 from .._random import check_seed
 from .._typing import Array, Seed
 from ..distributions import FiniteMixture
+from ..distributions._finite_mixture import draw_labelled
 from .base import DensityEstimator
 from .composite import CompositeEstimator
 from .densities import SkewDensity
-from .lazy import is_dask, map_rows
+from .lazy import aligned, is_dask, map_rows, row_for_row, sized
 from .posterior import log_posteriors
 from .quantities import Form, Quantities, Quantity, stacked
+from .starting import clusters_of_labels, clusters_of_means
 from .structure import Structure
-from .tables import Table, check_features
-from .validation import check_flag, check_number
+from .tables import Table, check_features, check_labels
+from .validation import check_flag, check_number, check_verbose
 
 # Clusterings depend on the order of the rows, and sorting so many costs little beside
 # a mixture's fit.
@@ -41,13 +44,20 @@ def _weights(parameters: Parameters) -> Array:
     return parameters.arrays.get("weights", np.ones(1))
 
 
+def _ordered(parameters: Parameters) -> Parameters:
+    """Sort the components by the location of their first column."""
+    order = np.argsort([law.location[0] for law in parameters.laws], kind="stable")
+    laws, weights = [parameters.laws[k] for k in order], _weights(parameters)[order]
+    return replace(parameters, laws=laws, arrays={"weights": weights})
+
+
 @public("skewlearn")
 class SkewMixture(DensityEstimator, CompositeEstimator):
     """A finite mixture of one of the nine laws, for clustering or as a density.
 
-    Components are ordered by the location of their first column. A start in which a
-    component collapses onto a few rows is discarded; if all are, a weak prior keeps
-    the components wide, with a warning.
+    Components are ordered by the location of their first column, or as in a start that
+    is given. A start in which a component collapses onto a few rows is discarded; if
+    all are, a weak prior keeps the components wide, with a warning.
 
     Parameters
     ----------
@@ -60,10 +70,18 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
     shared_tail : bool, default=True
         Whether the components share the tail parameters that are estimated.
     n_init : "auto" or int, default="auto"
-        The least number of starts. "auto" takes 6 clusterings; more add to those.
+        The least number of starts. "auto" takes 6 clusterings; of a mixture with more
+        than 8 columns times components, it climbs only the most promising.
     random_state : int, Generator or RandomState, optional
         Seeds the clusterings. The default is that of ``density``, and without either a
         fixed seed, so that every run gives the same fit.
+    means_init : array-like of shape (n_components, n_features), optional
+        Start each component on the rows nearest to its row of this, with the columns
+        scaled to unit spread. ``fit`` also takes starting labels.
+    warm_start : bool, default=False
+        Start from the last fit, if it has as many components and columns.
+    verbose : int, default=0
+        1 prints each start, remedy and BIC; 2 prints each iteration too.
 
     Attributes
     ----------
@@ -71,6 +89,8 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         The number of components that was fitted.
     weights_ : ndarray of shape (n_components,)
         The mixing weights.
+    means_, covariances_ : ndarray
+        The components' moments, in the units of X, stacked along a first axis.
     distributions_ : list of laws
         The components.
     distribution_ : FiniteMixture
@@ -95,6 +115,8 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
     array([0.33, 0.67])
     """
 
+    _later_options: ClassVar = {"means_init": None, "warm_start": False, "verbose": 0}
+
     def __init__(
         self,
         density: SkewDensity | None = None,
@@ -103,12 +125,18 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         shared_tail: bool = True,
         n_init: str | int = "auto",
         random_state: Seed = None,
+        means_init: ArrayLike | None = None,
+        warm_start: bool = False,
+        verbose: int = 0,
     ) -> None:
         self.density = density
         self.n_components = n_components
         self.shared_tail = shared_tail
         self.n_init = n_init
         self.random_state = random_state
+        self.means_init = means_init
+        self.warm_start = warm_start
+        self.verbose = verbose
 
     def _count(self) -> int | None:
         """Return the number of components that was asked for; None for "auto"."""
@@ -123,7 +151,8 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         return replace(
             settings,
             n_init=check_number(self.n_init, "n_init", 1, integer=True, auto=True),
-            warm_start=False,
+            warm_start=check_flag(self.warm_start, "warm_start"),
+            verbose=max(check_verbose(self.verbose), settings.verbose),
             sorted_up_to=_SORTED_UP_TO,
             seed=settings.seed if seed is None else seed,
         )
@@ -144,7 +173,25 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
                 f"n_components={self.n_components} is more than the n_samples="
                 f"{len(table.X)} rows of X. Use fewer components."
             )
-        return super()._fit_table(table, settings, earlier)
+        clusters = self._clusters(table, settings)
+        unlabelled = replace(table, y=None)
+        return super()._fit_table(
+            unlabelled, replace(settings, clusters=clusters), earlier
+        )
+
+    def _clusters(self, table: Table, settings: Settings) -> Block | None:
+        """Return the labelled rows to start from; the table's y is ``labels_init``."""
+        count = self._count()
+        if table.y is None and self.means_init is None:
+            return None
+        if count is None or not (table.y is None or self.means_init is None):
+            raise ValueError(
+                "Give either means_init or labels_init, and with it a number for "
+                'n_components, not "auto".'
+            )
+        if table.y is None:
+            return clusters_of_means(table, self.means_init, count, settings)
+        return clusters_of_labels(table, count, settings) if count > 1 else None
 
     def _model(self, rows: Rows, settings: Settings) -> Model:
         return self._model_of(self.n_components_, rows, settings)
@@ -158,19 +205,38 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         self, rows: Rows, settings: Settings, warm: Parameters | None
     ) -> tuple[Parameters, Report]:
         def fit(count: int) -> tuple[Parameters, Report]:
-            return fit_rows(partial(self._model_of, count), rows, settings, None, count)
+            start = warm if warm and len(warm.laws) == count else None
+            return fit_rows(
+                partial(self._model_of, count), rows, settings, start, count
+            )
 
         count = self._count()
-        return best_by_bic(fit, rows, settings) if count is None else fit(count)
+        parameters, report = (
+            best_by_bic(fit, rows, settings) if count is None else fit(count)
+        )
+        is_given = settings.clusters is not None or (
+            warm and len(warm.laws) == len(parameters.laws)
+        )
+        return parameters if is_given else _ordered(parameters), report
 
     def _store(self, parameters: Parameters) -> None:
-        order = np.argsort([law.location[0] for law in parameters.laws], kind="stable")
-        self.weights_ = _weights(parameters)[order]
-        self.n_components_ = len(order)
-        laws = [self._law(parameters.laws[k]) for k in order]
+        laws = list(map(self._law, parameters.laws))
+        self.weights_, self.n_components_ = _weights(parameters), len(laws)
         self.distributions_ = list(map(self._warped, laws))
         self.distribution_ = self._warped(FiniteMixture(self.weights_, laws))
         self._store_parameters(*laws, stack=True)
+
+    @property
+    def means_(self) -> Array:
+        """The mean of each component; NaN where the tail is too heavy to have one."""
+        check_is_fitted(self, "weights_")
+        return np.array([law.mean() for law in self.distributions_])
+
+    @property
+    def covariances_(self) -> Array:
+        """The covariance of each component; not finite where it does not exist."""
+        check_is_fitted(self, "weights_")
+        return np.array([law.cov() for law in self.distributions_])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "weights_" in state:
@@ -198,7 +264,14 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         )
         return {"weights": weights} | stacked(parts, labels, shared)
 
-    def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        labels_init: Any = None,
+    ) -> Self:
         """Fit the mixture by maximum likelihood.
 
         Parameters
@@ -209,13 +282,61 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional
             How many times each row counts; 0 drops it.
+        labels_init : array-like of shape (n_samples,), optional
+            A clustering to start from. The components follow its labels' sorted order.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        return self._fit(X, y, sample_weight)
+        return self._fit(X, labels_init, sample_weight)
+
+    def _checked(self, X: Any, y: Any, weights: Any, *, reset: bool) -> tuple[Any, ...]:
+        """In a fit, y is ``labels_init``; anywhere else it is ignored."""
+        if y is None or not reset:
+            return super()._checked(X, None, weights, reset=reset)
+        X, y, weights = row_for_row(X, y, weights)
+        X = check_features(self, X, reset=True)
+        try:
+            return (
+                X,
+                aligned(check_labels(self, y), sized(X) if is_dask(X) else X, "label"),
+                weights,
+            )
+        except ValueError as error:
+            raise ValueError(f"In labels_init: {error}") from error
+
+    def sample(
+        self,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        *,
+        return_labels: bool = False,
+    ) -> Any:
+        """Draw rows from the mixture.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            How many rows to draw.
+        random_state : int, Generator or RandomState, optional
+            The source of randomness. Without it, every call draws different rows.
+        return_labels : bool, default=False
+            Also return the component that each row was drawn from.
+
+        Returns
+        -------
+        X : ndarray of shape (n_samples, n_features)
+            The rows, in no order.
+        labels : ndarray of shape (n_samples,)
+            Their components, if asked for.
+        """
+        if not check_flag(return_labels, "return_labels"):
+            return super().sample(n_samples, random_state)
+        check_is_fitted(self)
+        count = check_number(n_samples, "n_samples", 1, integer=True)
+        return draw_labelled(self.weights_, self.distributions_, count, random_state)
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return each component's posterior probability.

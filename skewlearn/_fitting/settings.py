@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from .._families import Family
 from .._typing import Array, Seed
 from ..distributions import Warp
-from .data.rows import SORTED_UP_TO
+from .data.rows import SORTED_UP_TO, Block
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Settings:
     shrinkage: float | None = 0.0
     warp: bool = False
     lightest_index: float = math.inf  # an estimated tail has at most this index
+    clusters: Block | None = None  # labelled rows from which a mixture starts
     # What a class that is fitted apart takes from the whole table:
     flat_scales: Array | None = None  # the spreads to assume for constant columns
     shared_warp: Warp | None = None
@@ -44,4 +45,4 @@ class Settings:
     def log(self, level: int, message: str) -> None:
         """Print progress, if asked to."""
         if self.verbose >= level:
-            print("  " * (level - 1) + message)
+            print("  " * (level - 1) + message, flush=True)

@@ -15,6 +15,18 @@ from ._frozen import Density
 from ._law import Law
 
 
+def draw_labelled(
+    weights: Array, laws: Sequence[Any], size: int, random_state: Seed
+) -> tuple[Array, Array]:
+    """Draw points of a mixture, and return their components too."""
+    rng = make_generator(random_state)
+    labels = rng.choice(len(weights), size, p=weights)
+    points = np.empty((size, laws[0].dim))
+    for k, law in enumerate(laws):
+        points[labels == k] = law.rvs(int(np.sum(labels == k)), rng)
+    return points, labels
+
+
 @public("skewlearn.distributions")
 class FiniteMixture(Density):
     """A finite mixture of laws, as :class:`~skewlearn.SkewMixture` fits it.
@@ -67,12 +79,8 @@ class FiniteMixture(Density):
 
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
         """Draw ``size`` points, as an array of shape (size, dim)."""
-        rng = make_generator(random_state)
-        labels = rng.choice(len(self.weights), read_count(size, "size"), p=self.weights)
-        points = np.empty((len(labels), self.dim))
-        for k, law in enumerate(self.components):
-            points[labels == k] = law.rvs(int(np.sum(labels == k)), rng)
-        return points
+        count = read_count(size, "size")
+        return draw_labelled(self.weights, self.components, count, random_state)[0]
 
     def mean(self) -> Array:
         """Return the mean, which is not finite if a component's is not."""

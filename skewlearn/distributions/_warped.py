@@ -15,6 +15,8 @@ from ._frozen import Density
 from ._law import Law
 from ._warp import Warp
 
+_DRAWS = 100_000
+
 
 def quantile_rule(law: Law, step: float, reach: float) -> tuple[Array, Array]:
     """Return nodes and weights for expectations under a one-dimensional law.
@@ -151,6 +153,18 @@ class WarpedLaw(Density):
     def var(self) -> Array:
         """Return the variance of each column, by quadrature."""
         return self._moments()[1]
+
+    def cov(self) -> Array:
+        """Return the covariance, which exists if that of ``law`` does.
+
+        Its correlations are those of 100,000 seeded draws, and so good to about 0.01
+        unless the tails are very heavy.
+        """
+        if not np.isfinite(plain := self.law.cov()).all():
+            return plain
+        spreads = self.std()
+        draws = self.rvs(_DRAWS, 0) / spreads
+        return np.corrcoef(draws.T) * np.outer(spreads, spreads)
 
     def std(self) -> Array:
         """Return the standard deviation of each column."""

@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.model_selection import KFold, check_cv
@@ -25,6 +26,7 @@ from .._estimators.validation import (
     check_choice,
     check_flag,
     check_table,
+    check_verbose,
     check_weights,
 )
 from .._families import TAILED
@@ -144,6 +146,7 @@ def compare_families(
     n_jobs: int | None = None,
     warp: bool = False,
     shrinkage: str | float = 0.0,
+    verbose: int = 0,
 ) -> FamilyComparison:
     """Fit all nine laws and the normal, and rank them.
 
@@ -166,6 +169,8 @@ def compare_families(
         Also rank each model with a warp, under a name such as "warped SNI t".
     shrinkage : "auto" or float, default=0
         The shrinkage of every model.
+    verbose : int, default=0
+        1 prints each model as it is done.
 
     Returns
     -------
@@ -181,6 +186,7 @@ def compare_families(
     'normal'
     """
     check_choice(criterion, "criterion", ("bic", "aic", "held_out"))
+    check_verbose(verbose)
     models = _candidates(shrinkage=shrinkage)
     if check_flag(warp, "warp"):
         warped = _candidates(shrinkage=shrinkage, warp=True)
@@ -201,9 +207,18 @@ def compare_families(
         if isinstance(folds, Integral):
             folds = KFold(int(folds), shuffle=True, random_state=0)
         splits = list(check_cv(folds).split(values))
-    results = Parallel(n_jobs=n_jobs)(
-        delayed(_assess)(model, X, values, weights, splits) for model in models.values()
-    )
+    tasks = [
+        delayed(_assess)(own, X, values, weights, splits) for own in models.values()
+    ]
+    # Not every backend returns results as they come, so progress needs batches.
+    batch = effective_n_jobs(n_jobs) if verbose else len(tasks)
+    results: list[tuple[Any, dict[str, Any]]] = []
+    with Parallel(n_jobs=n_jobs) as parallel:
+        for start in range(0, len(tasks), batch):
+            results += parallel(tasks[start : start + batch])
+            if verbose:
+                done = ", ".join(list(models)[start : start + batch])
+                print(f"Fitted {len(results)} of {len(tasks)}: {done}", flush=True)
     rows = [
         {"model": name} | row for name, (_, row) in zip(models, results, strict=True)
     ]

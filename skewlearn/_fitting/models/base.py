@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any, Generic, NamedTuple, Self
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..settings import Settings
 from ..sketch.amount import shrinkage_for
 from ..solve.objective import Objective, P
 from ..solve.penalty import Penalty
-from .parameters import Parameters
+from .parameters import Direct, Parameters
 
 WIDENED = "a weak prior keeps the scale wide"
 ROUNDED = "the variance that rounding hides was added"
@@ -123,7 +124,7 @@ class Model(ABC, Generic[P]):
         return sample_view(self.rows, self.frame.origin, self.coordinates, size)
 
     def first_sample(self) -> Sample:
-        """Return the rows on which starts are chosen; all, unless they are many more."""
+        """Return the rows on which starts are chosen; all, if they are few enough."""
         size = max(
             tuning.CLUSTERED_SAMPLE_ROWS if self.n_laws > 1 else tuning.SAMPLE_ROWS,
             tuning.SAMPLE_ROWS_PER_COLUMN * self.frame.dim * max(self.n_laws, 3),
@@ -151,7 +152,7 @@ class Model(ABC, Generic[P]):
 
     @property
     def n_scale_parameters(self) -> int:
-        """The entries of a scale matrix, each counted by the share left to the rows."""
+        """The entries of a scale matrix, each counted by the share left to rows."""
         dim, own = self.frame.n_responses, 1.0 - self.settings.pooling[0]
         return round(own * dim * (1 + (1.0 - self.shrinkage_amount) * (dim - 1) / 2))
 
@@ -176,6 +177,10 @@ class Model(ABC, Generic[P]):
             return [family]
         tails = [*radial.starts, *radial.outlier_starts(self.frame.reach)]
         return list(dict.fromkeys(self.tail.adopt(family, tail) for tail in tails))
+
+    def resumed(self, law: Direct) -> Direct:
+        """Return an earlier fit's law in this family, keeping any tail that is free."""
+        return replace(law, family=self.tail.resume(self.family, law.family))
 
     def random_start(self, near: P, sample: Sample, rng: np.random.Generator) -> P:
         """Return a start that is up to a long step from another, in each variable."""

@@ -9,6 +9,7 @@ from sklearn.cluster import kmeans_plusplus
 from ..._random import make_generator
 from ..._typing import Array
 from ..data.frame import Frame
+from ..data.rows import Block, Census
 from ..data.views import Sample
 from ..search import tuning
 from ..settings import Settings
@@ -42,7 +43,7 @@ def _is_near(one: Array, other: Array, count: int) -> bool:
 
 
 def _screened(pilot: Pilot, labellings: list[Array], count: int) -> list[Array]:
-    """Settle clusterings by EM, and return the distinct ones that could win, best first.
+    """Settle clusterings by EM; return the distinct ones that could win, best first.
 
     The stand-in is robust and well shrunk. That keeps the ranking from the thin
     clusters, on a few rows or on ties, that the likelihood itself would favour.
@@ -62,53 +63,65 @@ def _screened(pilot: Pilot, labellings: list[Array], count: int) -> list[Array]:
     kept: list[Array] = []
     for sketch in sketches:
         labels = sketch.shares.argmax(axis=0)
-        if sketch.log_likelihood >= floor and not any(
-            _is_near(labels, other, count) for other in kept
-        ):
+        is_new = not any(_is_near(labels, other, count) for other in kept)
+        if is_new and sketch.log_likelihood >= floor:
             kept.append(labels)
     return kept or labellings[:1]
 
 
 class Clusterings:
-    """Labels for the rows of a sample; with ``screens``, only the few most promising."""
+    """A sample in a frame, its standardised ``columns``, and ways to label its rows."""
 
-    def __init__(
-        self,
-        sample: Sample,
-        frame: Frame,
-        count: int,
-        settings: Settings,
-        screens: bool,
-    ) -> None:
-        self.sample, self.count, whitened = sample, count, sample.values[1:].T
+    def __init__(self, sample: Sample, frame: Frame) -> None:
+        self.sample, self.frame = sample, frame
         self.weights = (
             np.ones(sample.n_stored) if sample.weights is None else sample.weights
         )
-        self.columns = whitened @ np.linalg.pinv(frame.matrix[1:, 1:] * frame.scales).T
-        # Whitening shrinks the direction that parts the clusters, so try both metrics.
-        metrics = np.clip(self.columns, -4.0, 4.0), np.clip(whitened, -4.0, 4.0)
-        wanted, rng = settings.n_init or 0, make_generator(settings.seed)
-        self.labellings = [
-            _k_means(
-                metrics[number % 3 == 2], self.weights, count, int(rng.integers(2**31))
-            )
-            for number in range(max(wanted, tuning.CLUSTERINGS))
-        ]
-        if screens:
-            design, origin = np.ones((sample.n_stored, 1)), 0 * frame.scales
-            pilot = Pilot(
-                self.columns.round(9), design, self.weights, origin, frame.scales
-            )
-            affordable = math.ceil(tuning.MIXTURE_BUDGET / (count * frame.dim))
-            best = _screened(pilot, self.labellings, count)[:affordable]
-            self.labellings = best + self.labellings[: max(wanted - len(best), 0)]
+        to_columns = np.linalg.pinv(frame.matrix[1:, 1:] * frame.scales)
+        self.columns = sample.values[1:].T @ to_columns.T
+        self.labellings: list[Array] = []
 
-    def tied_shares(self) -> Array:
-        """Return each column's greatest share of tied rows, in the best clustering."""
-        shares = np.zeros(self.columns.shape[1])
-        for k in np.unique(self.labellings[0]):
-            own = self.labellings[0] == k
-            values, weights = self.columns[own], self.weights[own]
-            is_tied = np.abs(values - np.median(values, axis=0)) < 1e-9
-            shares = np.maximum(shares, weights @ is_tied / weights.sum())
-        return shares * (np.ptp(self.columns, axis=0) > 1e-9)
+    @classmethod
+    def given(cls, labelled: Block, frame: Frame) -> "Clusterings":
+        """Take rows whose covariates are their clusters' numbers."""
+        values = frame.matrix @ Block(labelled.response).stacked(frame.origin)
+        own = cls(Sample(values, labelled.weights, Census.of(labelled).total), frame)
+        # A labelling that comes again is started with another skewness.
+        own.labellings = [np.asarray(labelled.covariates)] * 2
+        return own
+
+    def found(self, count: int, settings: Settings, screens: bool) -> "Clusterings":
+        """Label the rows by k-means; with ``screens``, keep only the most promising."""
+        # Whitening shrinks the direction that parts the clusters, so try both metrics.
+        metrics = np.clip(self.columns, -4, 4), np.clip(self.sample.values[1:].T, -4, 4)
+        wanted, rng = settings.n_init or 0, make_generator(settings.seed)
+        for number in range(max(wanted, tuning.CLUSTERINGS)):
+            points, seed = metrics[number % 3 == 2], int(rng.integers(2**31))
+            self.labellings.append(_k_means(points, self.weights, count, seed))
+        if screens:
+            affordable = math.ceil(tuning.MIXTURE_BUDGET / (count * self.frame.dim))
+            best = _screened(self._pilot(), self.labellings, count)[:affordable]
+            self.labellings = best + self.labellings[: max(wanted - len(best), 0)]
+        return self
+
+    def _pilot(self) -> Pilot:
+        # Rounding restores the ties that the way through the frame has blurred.
+        values, design = self.columns.round(9), np.ones((len(self.columns), 1))
+        return Pilot(
+            values, design, self.weights, self.frame.origin[1:], self.frame.scales
+        )
+
+    def tied_share(self, columns: Array) -> float:
+        """Return a share of some cluster that, in every labelling, ties in a column."""
+        values = self.columns[:, columns & (np.ptp(self.columns, axis=0) > 1e-9)]
+
+        def tied(own: Array) -> float:
+            is_tied = np.abs(values[own] - np.median(values[own], axis=0)) < 1e-9
+            return (
+                np.max(self.weights[own] @ is_tied, initial=0) / self.weights[own].sum()
+            )
+
+        return min(
+            max(tied(labels == k) for k in np.unique(labels))
+            for labels in self.labellings
+        )

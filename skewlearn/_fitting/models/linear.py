@@ -119,7 +119,7 @@ class LinearModel(Model[Canonical]):
 
     @property
     def _can_foresee_spikes(self) -> bool:
-        """Whether the tail index alone decides them, and a climb costs more than that."""
+        """Whether the tail index alone decides them, and a climb is dearer."""
         is_held_wide = (
             self.is_widened or self.settings.pooling[0] or self.shrinkage_amount
         )
@@ -214,8 +214,7 @@ class LinearModel(Model[Canonical]):
         return Parameters([law], arrays)
 
     def restore(self, parameters: Parameters) -> Canonical | None:
-        law = parameters.laws[0]
-        law = replace(law, family=self.tail.resume(self.family, law.family))
+        law = self.resumed(parameters.laws[0])
         return to_canonical(self.frame, law, parameters.arrays.get("slopes"))
 
 

@@ -76,19 +76,19 @@ class MixtureModel(Model[MixturePoint]):
     def is_large(self) -> bool:
         return self.n_laws * self.frame.dim > tuning.SMALL_MIXTURE
 
-    def _clusterings(self, sample: Sample) -> Clusterings:
+    def _clusterings(self) -> Clusterings:
         """Cluster the first sample, once for all penalties and remedies."""
         if not self._found:
-            self._found.append(
-                Clusterings(
-                    sample, self.frame, self.n_laws, self.settings, self.is_large
-                )
-            )
+            if (given := self.settings.clusters) is not None:
+                self._found.append(Clusterings.given(given, self.frame))
+            else:
+                own = Clusterings(self.first_sample(), self.frame)
+                self._found.append(own.found(self.n_laws, self.settings, self.is_large))
         return self._found[0]
 
     def starts(self, sample: Sample, penalty: Penalty) -> Starts[MixturePoint]:
         if self._starts is None:
-            self._starts = list(self._clustered(self._clusterings(sample)))
+            self._starts = list(self._clustered(self._clusterings()))
         return Starts(self._starts, [])
 
     def _clustered(self, found: Clusterings) -> Iterator[MixturePoint]:
@@ -124,23 +124,19 @@ class MixtureModel(Model[MixturePoint]):
         return replace(point, matrix=point.matrix @ matrix)
 
     def _roomy(self, size: float) -> MappedShrinkage:
-        """Return what widens a thin cluster, as if it had a row of the table's."""
-        located = self.shrinkage or self.frame.locate(
-            Shrinkage(0.0, 0 * self.frame.scales)
-        )
-        share = _PRIOR_VARIANCE if self.is_widened else 1.0
-        target = located.inverse @ located.inverse.T * share
-        return replace(
-            located,
-            columns=replace(located.columns, pooling=1 / (1 + size), target=target),
-        )
+        """Return what widens a thin cluster by a row of the table, or of the prior."""
+        none = Shrinkage(0.0, np.zeros(self.frame.n_responses))
+        located = self.shrinkage or self.frame.locate(none)
+        variance = _PRIOR_VARIANCE if self.is_widened else 1.0
+        target = variance * located.inverse @ located.inverse.T
+        columns = replace(located.columns, pooling=1 / (1 + size), target=target)
+        return replace(located, columns=columns)
 
     def is_doomed(self) -> bool:
-        """So it is if nearly all rows of a large mixture's best cluster are tied."""
+        """So it is if nearly all rows of one of a large mixture's clusters are tied."""
         if self.is_widened or not self.is_large:
             return False
-        found = self._clusterings(self.first_sample())
-        return bool((found.tied_shares() * self.unrounded).max() >= tuning.DOOMED_SHARE)
+        return self._clusterings().tied_share(self.unrounded) >= tuning.DOOMED_SHARE
 
     def objective(
         self,
@@ -208,7 +204,9 @@ class MixtureModel(Model[MixturePoint]):
         return Parameters(laws, {"weights": point.weights})
 
     def restore(self, parameters: Parameters) -> MixturePoint | None:
-        points = [to_canonical(self.frame, law) for law in parameters.laws]
+        points = [
+            to_canonical(self.frame, self.resumed(law)) for law in parameters.laws
+        ]
         components = tuple(filter(None, points))
         if len(components) != self.n_laws:
             return None

@@ -96,7 +96,7 @@ def _avoid_spikes(model: Model[P], warm: P | None) -> _Decision[P]:
     """Try the model's remedies in turn, for as long as the fit is a spike."""
     remedies = (each for each in model.remedies() if not each.is_doomed())
     if model.is_doomed() and (milder := next(remedies, None)):
-        model, warm = milder, None
+        model = milder
     decision = _avoid_boundary(model, warm)
     while decision.is_spike() and (milder := next(remedies, None)):
         decision = _avoid_boundary(milder, None)
@@ -106,6 +106,8 @@ def _avoid_spikes(model: Model[P], warm: P | None) -> _Decision[P]:
 def _avoid_boundary(model: Model[P], warm: P | None) -> _Decision[P]:
     """Maximise; under penalty="auto", again with a penalty if that was unsafe."""
     search, settings = Search(model, warm), model.settings
+    if model.remedies_taken:
+        settings.log(1, f"Against a spike, {' and '.join(model.remedies_taken)}")
     penalty, is_auto = Penalty(settings.penalty or 0.0), settings.penalty is None
     # With so few rows for so many columns, some plane has all of them on one side.
     is_wide = (

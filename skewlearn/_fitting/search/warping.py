@@ -68,7 +68,8 @@ def fit_under(
     if warp.bent.any():
         offset = float(rows.total(partial(_log_jacobian, warp)).sums[0]) * rows.unit
         lightest = max(_LIGHTEST_PER_ROOT * math.sqrt(rows.size), 5.0)
-        settings = replace(settings, lightest_index=lightest)
+        clusters = settings.clusters and _warped_block(warp, settings.clusters)
+        settings = replace(settings, lightest_index=lightest, clusters=clusters or None)
     parameters, report = fit_model(build(warped_rows(rows, warp), settings), earlier)
     return replace(parameters, warp=warp), report._replace(
         log_likelihood=report.log_likelihood + offset,

@@ -1,0 +1,49 @@
+"""The clusters from which the caller asks a mixture to start."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._fitting.data.frame import column_spreads
+from .._fitting.data.rows import SMALL, Block
+from .._fitting.settings import Settings
+from .._typing import Array
+from .classes import label_weights, pooled_block
+from .tables import Table, unlabelled_block
+from .validation import check_table
+
+
+def clusters_of_labels(table: Table, count: int, settings: Settings) -> Block:
+    """Return a sample of a table whose y is ``labels_init``, with the labels' ranks."""
+    labels, weights = label_weights(table)
+    labels = labels[weights > 0]
+    if len(labels) != count:
+        raise ValueError(
+            f"labels_init has {len(labels)} distinct labels, but n_components={count}. "
+            "Give one label for each component."
+        )
+    with table.rows(partial(pooled_block, labels), settings) as rows:
+        return rows.sample(SMALL)
+
+
+def clusters_of_means(
+    table: Table, given: Any, count: int, settings: Settings
+) -> Block:
+    """Return a sample whose rows are labelled by the nearest of ``means_init``."""
+    means: Array = check_table(given, "means_init")
+    if means.shape != (count, table.X.shape[1]):
+        raise ValueError(
+            f"means_init must have shape {count, table.X.shape[1]}: a row for each "
+            f"component, and the columns of X. It has shape {means.shape}."
+        )
+    with table.rows(unlabelled_block, settings) as rows:
+        sample, spreads = rows.sample(SMALL), column_spreads(rows)
+    gaps = [np.square((sample.response - mean) / spreads).sum(axis=1) for mean in means]
+    labels = np.argmin(gaps, axis=0)
+    if len(unused := np.setdiff1d(np.arange(count), labels)):
+        raise ValueError(
+            f"No row of X is nearest to row {unused[0]} of means_init. Give means that "
+            "differ, and lie among the rows."
+        )
+    return Block(sample.response, labels, sample.weights, count)
