@@ -30,7 +30,9 @@ class LogDensity:
     ) -> Self:
         """Factorise the direct parameters; Ω must be positive definite."""
         scales = np.sqrt(scale_matrix.diagonal())
-        root = np.linalg.cholesky(scale_matrix / scales / scales[:, None])
+        root, failed = linalg.lapack.dpotrf(scale_matrix / scales / scales[:, None], 1)
+        if failed:
+            raise np.linalg.LinAlgError("The scale matrix is not positive definite.")
         whitening = linalg.lapack.dtrtri(root, lower=True)[0] / scales
         log_det = float(np.log(whitening.diagonal()).sum())
         return cls(family, location, whitening, alpha @ root, log_det)

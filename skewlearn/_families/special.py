@@ -25,7 +25,7 @@ def normal_link(x: Array, order: int) -> list[Array]:
     link = _LOG_NDTR(x)
     if order == 0:
         return link
-    remote = x < -_FAR if x.min() < -_FAR else None
+    remote = x < -_FAR if x.flat[x.argmin()] < -_FAR else None
     ratio = x * x
     ratio *= -0.5
     ratio -= link[0]

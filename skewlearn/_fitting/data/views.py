@@ -100,15 +100,15 @@ def sample_view(rows: Rows, origin: Array, matrix: Array, size: int) -> Sample:
     return Sample(matrix @ block.stacked(origin), block.weights, count)
 
 
-# Sums over rows use np.dot: with so small a result, `@` would hold on to the GIL.
+# Sums over rows use dot: with so small a result, `@` would hold on to the GIL.
 
 
 def weighted_sum(values: Array, weights: Array | None) -> Any:
     """Sum over the last axis, by weight."""
-    return values.sum(axis=-1) if weights is None else np.dot(values, weights)
+    return np.add.reduce(values, -1) if weights is None else values.dot(weights)
 
 
 def gram(values: Array, weights: Array | None) -> Array:
     """Return Σ w u u' over the columns u of ``values``."""
     # The copy steers BLAS from its symmetric kernel, which is slow on so few columns.
-    return np.dot(values.copy() if weights is None else values * weights, values.T)
+    return (values.copy() if weights is None else values * weights).dot(values.T)

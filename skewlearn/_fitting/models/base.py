@@ -21,6 +21,7 @@ from ..search import tuning
 from ..settings import Settings
 from ..sketch.amount import shrinkage_for
 from ..solve.objective import Objective, P
+from ..solve.outcome import Outcome
 from ..solve.penalty import Penalty
 from .parameters import Direct, Parameters
 
@@ -203,6 +204,10 @@ class Model(ABC, Generic[P]):
 
     def solution(self) -> P | None:
         """Return the fit, if it needs no search."""
+        return None
+
+    def short_cut(self) -> Outcome[P] | None:
+        """Return the end of the search, if a quicker way finds it for certain."""
         return None
 
     def suits_em(self, point: P) -> bool:

@@ -7,7 +7,7 @@ from ..search import tuning
 
 
 def unit_rows(vectors: Array) -> Array:
-    return vectors / (np.sqrt((vectors * vectors).sum(axis=1)) + 1e-300)[:, None]
+    return vectors / np.sqrt(np.vecdot(vectors, vectors) + 1e-300)[:, None]
 
 
 def skewed_directions(z: Array, weights: Array | None) -> Array:
@@ -20,26 +20,29 @@ def skewed_directions(z: Array, weights: Array | None) -> Array:
     if dim == 1:
         return np.array([[1.0], [-1.0]])
     mass = np.full(size, 1.0 / size) if weights is None else weights / weights.sum()
-    weighted = (z * mass).T
+    weighted = np.ascontiguousarray((z * mass).T)
     distance = (z * z).sum(axis=0)
     # Many rows leave fewer spurious directions to try.
     remote = z[:, np.argsort(-distance)[: min(3 + dim, 10) if size < 1000 else 4]].T
-    seeds = unit_rows(np.vstack([distance @ weighted + 1e-12, remote, -remote]))
+    seeds = unit_rows(np.concatenate([[distance @ weighted + 1e-12], remote, -remote]))
     skewest = seeds[: 1 + len(remote)]
     for _ in range(3):
-        skewest = unit_rows(np.square(skewest @ z) @ weighted + 0.2 * skewest)
-    directions = previous = np.vstack([skewest, seeds[1:]])
+        skewest = unit_rows(np.square(skewest.dot(z)).dot(weighted) + 0.2 * skewest)
+    directions = previous = np.concatenate([skewest, seeds[1:]])
     # A low threshold finds a hard edge; a high one, skewness in the body.
     thresholds = np.where(np.arange(len(directions)) % 2, 1.3, 0.9)[:, None]
+    # Spelt out for every row, as broadcasting would take longer than the sums.
+    ceilings, rates = (
+        np.repeat(-thresholds, size, 1),
+        np.repeat(6.0 * thresholds, dim, 1),
+    )
+    offsets = thresholds * weighted.sum(axis=0)
     for _ in range(10):
-        shortfall = directions @ z
-        shortfall += thresholds
-        np.minimum(shortfall, 0.0, out=shortfall)
-        pull = shortfall @ weighted
-        pull -= (pull * directions).sum(axis=1)[:, None] * directions
-        moved = directions - (6.0 * thresholds) * pull + 0.5 * (directions - previous)
+        pull = np.minimum(directions.dot(z), ceilings).dot(weighted) + offsets
+        pull -= np.vecdot(pull, directions)[:, None] * directions
+        moved = 1.5 * directions - rates * pull - 0.5 * previous
         previous, directions = directions, unit_rows(moved)
-    directions = np.vstack([directions, skewest])
+    directions = np.concatenate([directions, skewest])
     shortfall = np.minimum(directions @ z + 1.0, 0.0)
     directions = directions[np.argsort(np.square(shortfall) @ mass)]
     directions = directions[directions.any(axis=1)]

@@ -214,7 +214,9 @@ class Screening:
             share = tuning.DIRECTION_SHARE
             rows = min(self.sample.size, tuning.SLACK_ROWS)
             slack += tuning.UNPROFILED_SLACK + tuning.UNPROFILED_SLACK_PER_ROW * rows
-        by_skewness = scores[..., :_EDGE].max() - scores[..., _SLIGHT].max(axis=0).min()
+        by_skewness = scores[..., :_EDGE].max() - min(
+            scores[..., _SLIGHT].max(0).tolist()
+        )
         direction = tuning.DIRECTION_MARGIN + share * by_skewness
         margins = {"edge": slack, "direction": direction}
         if family.rival_tails:

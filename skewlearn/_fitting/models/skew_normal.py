@@ -6,14 +6,16 @@ from functools import partial
 import numpy as np
 
 from ..._typing import Array
-from ..data.rows import Rows, Totals
+from ..data.rows import SMALL, Rows, Totals
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical, reflection
 from ..likelihoods.skew_normal import SkewNormalProfile
 from ..settings import Settings
 from ..solve.objective import Objective
+from ..solve.outcome import Outcome
 from ..solve.penalty import Penalty
 from .linear import LinearModel
+from .one_column import MOST_STEPS, plain_fit
 from .screening import whitening
 
 
@@ -33,6 +35,24 @@ class ProfiledModel(LinearModel):
 
     def rounded(self) -> None:
         """Nor does it need an allowance for rounding."""
+
+    def short_cut(self) -> Outcome[Canonical] | None:
+        settings, rows = self.settings, self.rows
+        is_one_column = (
+            self.frame.matrix.shape == (2, 2) and self.frame.n_responses == 1
+        )
+        asks_more = (
+            settings.penalty or settings.em or settings.n_init or settings.verbose
+        )
+        if (
+            asks_more
+            or not (is_one_column and self.intercept)
+            or rows.n_stored > SMALL
+            or settings.max_iter < MOST_STEPS
+        ):
+            return None
+        tol = rows.scaled_tolerance(settings.tol)
+        return plain_fit(self.sample(rows.n_stored), tol, self.least_layer)
 
     def sample(self, size: int) -> Sample:
         sample = super().sample(size)

@@ -85,6 +85,8 @@ def fit_model(
     if solution is not None:
         outcome = Outcome(solution, math.nan, Status.CONVERGED, 1)
         decision = _Decision(model, outcome, Penalty())
+    elif earlier is None and (quick := model.short_cut()):
+        decision = _Decision(model, quick, Penalty())
     else:
         warm = None if earlier is None else model.restore(earlier)
         decision = _avoid_spikes(model, warm)

@@ -32,6 +32,9 @@ SLIGHT_MARGIN, RIVAL_TAIL_SLACKS = 3.0, 5.0
 # The supremum on the boundary lies on a face of the rows' hull. When it is asked for,
 # so many seeds take so many steps towards the nearest faces, and so many are climbed.
 PLANE_SEEDS, PLANE_STEPS, PLANES = 200, 60, 3
+# One column needs no search if its skewness is above the first number, and the boundary
+# trails by these nats. Moments start it at no more than the second.
+PLAIN_SKEWNESS, PLAIN_MARGIN = (0.2, 0.9), 0.1
 # k-means rarely gives more distinct clusterings than this.
 CLUSTERINGS = 6
 # Up to so many columns times components, every clustering is climbed. Above, about the
