@@ -67,11 +67,9 @@ def plain_fit(
 ) -> Outcome[Canonical] | None:
     """Return the maximum for exactly whitened rows (1, z), if it is plain to see."""
     z, size = sample.values[1], sample.size
-    powers = (
-        np.ones((3, len(z)))
-        if sample.weights is None
-        else np.tile(sample.weights, (3, 1))
-    )
+    powers = np.ones((3, len(z)))
+    if sample.weights is not None:
+        powers *= sample.weights
     powers[1] *= z
     np.multiply(powers[1], z, out=powers[2])
     skewness = float(powers[2].dot(z)) / size
