@@ -233,7 +233,8 @@ class Model(ABC, Generic[P]):
     @property
     def is_large(self) -> bool:
         """Whether climbs are dear, and a penalty or a remedy is the rule."""
-        is_short = self.rows.size < tuning.LARGE_ROWS * self.plane_freedom
+        each = min(tuning.LARGE_ROWS, tuning.LARGE_GROWTH * self.plane_freedom)
+        is_short = self.rows.size < each * self.plane_freedom
         is_wide = self.frame.dim >= tuning.LARGE_COLUMNS
         return is_wide and (is_short or bool(self.remedies_taken))
 

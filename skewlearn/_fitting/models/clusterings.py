@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from sklearn.cluster import kmeans_plusplus
@@ -42,29 +43,43 @@ def _is_near(one: Array, other: Array, count: int) -> bool:
     return agreed >= tuning.SAME_CLUSTERING * len(one)
 
 
+def _inertia(points: Array, weights: Array, labels: Array) -> float:
+    """Return what k-means minimises, but for a constant."""
+    members = (labels == np.unique(labels)[:, None]) * weights
+    return -float(np.square(members @ points).sum(axis=1) @ (1 / members.sum(axis=1)))
+
+
 def _screened(pilot: Pilot, labellings: list[Array], count: int) -> list[Array]:
     """Settle clusterings by EM; return the distinct ones that could win, best first.
 
-    The stand-in is robust and well shrunk. That keeps the ranking from the thin
-    clusters, on a few rows or on ties, that the likelihood itself would favour.
+    The likelihood itself favours thin clusters, on a few rows or on ties. So the
+    stand-in is robust and well shrunk, and the most compact clustering gets a lead.
     """
-    single, sketches = Sketch.single(pilot, tuning.CLUSTERING_NU), []
-    for labels in {fingerprint(each): each for each in labellings}.values():
+    points = np.clip(pilot.values, -4, 4)
+    distinct = {fingerprint(each): each for each in labellings}.values()
+    single = Sketch.single(pilot, tuning.CLUSTERING_NU)
+    runners: list[tuple[Sketch, float]] = []
+    for labels in sorted(distinct, key=partial(_inertia, points, pilot.weights)):
         shares = (labels == np.arange(count)[:, None]).astype(float)
         precisions = np.broadcast_to(single.precisions, shares.shape)
-        sketches.append(replace(single, shares=shares, precisions=precisions))
+        lead = 0.0 if runners else tuning.COMPACT_LEAD_PER_ROW * pilot.size
+        runners.append((replace(single, shares=shares, precisions=precisions), lead))
+
+    def merit(runner: tuple[Sketch, float]) -> float:
+        return runner[0].log_likelihood + runner[1]
+
     for n_steps, n_kept in tuning.CLUSTERING_HEATS:
-        sketches = [
-            each.refined(tuning.CLUSTERING_SHRINKAGE, n_steps) for each in sketches
+        runners = [
+            (sketch.refined(tuning.CLUSTERING_SHRINKAGE, n_steps), lead)
+            for sketch, lead in runners
         ]
-        sketches.sort(key=lambda each: -each.log_likelihood)
-        sketches = sketches[:n_kept]
-    floor = sketches[0].log_likelihood - tuning.CLUSTERING_MARGIN_PER_ROW * pilot.size
+        runners = sorted(runners, key=merit, reverse=True)[:n_kept]
+    floor = merit(runners[0]) - tuning.CLUSTERING_MARGIN_PER_ROW * pilot.size
     kept: list[Array] = []
-    for sketch in sketches:
-        labels = sketch.shares.argmax(axis=0)
+    for runner in runners:
+        labels = runner[0].shares.argmax(axis=0)
         is_new = not any(_is_near(labels, other, count) for other in kept)
-        if is_new and sketch.log_likelihood >= floor:
+        if is_new and merit(runner) >= floor:
             kept.append(labels)
     return kept or labellings[:1]
 

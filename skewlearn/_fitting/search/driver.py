@@ -43,7 +43,7 @@ class Search(Generic[P]):
         points, edges, _ = self._starts(penalty)
         is_hasty = model.is_large and settings.penalty is None
         if is_hasty:
-            points, edges = points[: self._n_climbs(penalty) or None], []
+            points, edges, self.runaways = self._few(points, edges, penalty), [], []
         elif finish and not (penalty or model.held):
             edges = edges + model.highest_edges(self.sample)
         n_iter, proxy, is_whole = 0, None, self.sample.n_stored >= self.rows.n_stored
@@ -61,24 +61,26 @@ class Search(Generic[P]):
                 climber, least_layer=model.least_layer / tuning.HASTY_MARGIN
             )
             outcome = best_of(hasty.climb_all(points))
-            if outcome.status is Status.BOUNDARY:
-                return outcome
         else:
             outcome = self._best(climber, points, edges, finish)
-            if outcome.status is Status.BOUNDARY and not finish:
-                self.runaways = [outcome.point]
-                return outcome
+        if outcome.status is Status.BOUNDARY and not finish:
+            self.runaways = [outcome.point]
+            return outcome
         outcome = self._sharpen(climber, outcome)
         return outcome if n_iter <= outcome.n_iter else replace(outcome, n_iter=n_iter)
 
-    def _n_climbs(self, penalty: Penalty) -> int:
-        """Return how many starts a large model climbs from; 0 for all."""
+    def _few(self, points: list[P], edges: list[P], penalty: Penalty) -> list[P]:
+        """Return the starts of a large model."""
         model = self.model
         if model.n_laws > 1 or not (penalty or model.remedies_taken):
-            return 0
-        # Such a fit is a compromise already, with little to choose between its optima.
-        budget = 1 if model.remedies_taken else tuning.PENALISED_BUDGET
-        return max(math.ceil(budget / model.frame.dim), model.settings.n_init or 0)
+            return points
+        # The heavier the penalty beside the rows, the less its optima differ.
+        count = min(
+            self.rows.size // (tuning.ROWS_PER_CLIMB * model.plane_freedom),
+            0 if model.remedies_taken else tuning.PENALISED_BUDGET // model.frame.dim,
+        )
+        ranked = [*points[:2], *self.runaways, *edges[:1], *points[2:], *edges[1:]]
+        return ranked[: max(int(count), model.settings.n_init or 1)]
 
     def _best(
         self, climber: Climber[P], points: list[P], edges: list[P], finish: bool

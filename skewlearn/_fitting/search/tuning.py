@@ -43,6 +43,8 @@ CLUSTERINGS = 6
 SMALL_MIXTURE, MIXTURE_BUDGET = 8, 24
 CLUSTERING_NU, CLUSTERING_SHRINKAGE = 8.0, 0.1
 CLUSTERING_HEATS = (3, 4), (3, 2), (6, 2)
+# Another clustering must gain this on the one that k-means itself prefers.
+COMPACT_LEAD_PER_ROW = 0.25
 # A cluster of which this share is tied in some column will shed the rest, and collapse.
 DOOMED_SHARE = 0.9
 # A clustering may trail by this much, and is dropped if a better one has this share.
@@ -81,11 +83,14 @@ PINNED_ENDLESS_PER_ROW, ALWAYS_ENDLESS = 50.0, 1e5
 # An interior fit is all but on the boundary if that layer has fewer rows than this for
 # each number that places the plane. New rows then often fall behind it.
 LAYER_ROWS = 2.0
-# From so many columns on, with fewer rows than this for each such number, the boundary
-# is the rule. One climb then settles it, on rising to this multiple of that layer's α*.
-LARGE_COLUMNS, LARGE_ROWS, HASTY_MARGIN = 5, 100, 1.25
-# The penalised fit then climbs from about this many starts over its columns.
-PENALISED_BUDGET = 16
+# From so many columns on, the boundary is the rule if each such number has fewer rows
+# than the second constant, and than the third times their count.
+LARGE_COLUMNS, LARGE_ROWS, LARGE_GROWTH = 5, 100, 4
+# One climb then settles it, on rising to this multiple of that layer's α*.
+HASTY_MARGIN = 1.25
+# The penalised fit gets a climb for so many of those rows, and at most the second
+# number of climbs over its columns.
+ROWS_PER_CLIMB, PENALISED_BUDGET = 4, 64
 # Until a step promises less than this, a climb may still turn to an interior optimum.
 SETTLED_GAIN = 1.0
 # A penalty below this, for each row, is too faint to stop α* in time.
