@@ -1,64 +1,60 @@
-"""Draw readme.png, beside this file: a skew-t and a Gaussian fit to one table."""
+"""Draw readme.png, beside this file, from the results of two benchmarks.
 
+Its arguments are the files that ``--save`` wrote in ``benchmarks.classifiers`` and in
+``benchmarks.densities``.
+"""
+
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
+import pandas as pd
 from PIL import Image
-from sklearn.datasets import load_breast_cancer
-from sklearn.mixture import GaussianMixture
-from sklearn.model_selection import KFold, cross_val_score
 
-from skewlearn import SNIDensity
-
-FEATURES = ["worst fractal dimension", "worst compactness"]
-PROBABILITIES = np.array([0.99, 0.9, 0.5])
 TARGET = Path(__file__).with_name("readme.png")
+COLOURS = "#d95f02", "#1f6fb4"
 
-X = load_breast_cancer(as_frame=True).data[FEATURES].to_numpy()
-models = {
-    "Gaussian": (GaussianMixture(reg_covar=0, random_state=0), "#d95f02"),
-    "skewlearn's skew-t": (SNIDensity(family="t"), "#1f6fb4"),
-}
-mesh = np.meshgrid(np.linspace(0.02, 0.215, 300), np.linspace(-0.3, 1.15, 300))
-points = np.column_stack([axis.ravel() for axis in mesh])
-folds = KFold(5, shuffle=True, random_state=0)
 
-figure, axes = plt.subplots(1, 2, figsize=(9, 3.9), sharey=True, layout="constrained")
-for ax, (name, (model, color)) in zip(axes, models.items(), strict=True):
-    held_out = cross_val_score(model, X, cv=folds).mean()
-    model.fit(X)
-    draws = (
-        model.sample(200_000, 0)
-        if isinstance(model, SNIDensity)
-        else model.sample(200_000)[0]
-    )
-    # The region of highest density that holds p lies above this quantile of the draws.
-    levels = np.quantile(model.score_samples(draws), 1 - PROBABILITIES)
-    surface = model.score_samples(points).reshape(mesh[0].shape)
-    for level in levels:
-        ax.contourf(*mesh, surface, [level, surface.max()], colors=color, alpha=0.13)
-    ax.contour(*mesh, surface, levels, colors=color, linestyles="solid")
-    ax.scatter(*X.T, s=5, c="0.15", linewidths=0)
-    ax.set_title(name, color=color, fontweight="bold", loc="left")
-    ax.text(
-        0.98,
-        0.03,
-        f"held-out log-likelihood\n{held_out:.2f} a row",
-        ha="right",
-        transform=ax.transAxes,
-    )
-    ax.set_xlabel(FEATURES[0])
+def compare(ax, table, ours, peers, title, better):
+    """Plot our score on each table against that of each peer."""
+    for (peer, label), colour in zip(peers.items(), COLOURS, strict=True):
+        ax.scatter(table[peer], table[ours], s=20, color=colour, alpha=0.8, label=label)
+    ax.axline((1, 1), (2, 2), color="0.5", linewidth=1)
+    ax.set_title(title, fontweight="bold", loc="left")
+    ax.set_xlabel(f"scikit-learn's (ours is better {better} the line)")
+    ax.legend(frameon=False, loc="upper left" if better == "below" else "lower right")
     ax.spines[["top", "right"]].set_visible(False)
-axes[0].set_ylabel(FEATURES[1])
-shares = ", ".join(f"{p:.0%}" for p in PROBABILITIES[::-1])
-figure.supxlabel(
-    f"{len(X)} tumours of the Wisconsin breast cancer data. "
-    f"The contours hold {shares} of each fitted law.",
-    fontsize=9,
-    color="0.35",
+
+
+losses, gains = (pd.read_csv(path, index_col=0) for path in sys.argv[1:])
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
+compare(
+    left,
+    losses,
+    "SkewDiscriminantCV",
+    {"logistic": "logistic regression", "forest": "random forest"},
+    f"Held-out log-loss on {len(losses)} tables",
+    "below",
 )
-figure.savefig(TARGET, dpi=140)
+left.set(ylabel="SkewDiscriminantCV", xlim=(0, 1.3), ylim=(0, 1.3))
+compare(
+    right,
+    gains,
+    "warped mixture",
+    {"Yeo-Johnson": "PowerTransformer", "mixture": "GaussianMixture"},
+    f"Nats a row above a Gaussian, {len(gains)} tables",
+    "above",
+)
+right.set_ylabel("SkewMixture of warped skew-t laws")
+ticks = [-3, -1, 0, 1, 3, 10, 30, 100]
+for scale, mark in (
+    (right.set_xscale, right.set_xticks),
+    (right.set_yscale, right.set_yticks),
+):
+    scale("asinh")
+    mark(ticks, map(str, ticks))
+right.minorticks_off()
+figure.savefig(TARGET, dpi=130)
 
 # A palette keeps the file small.
 Image.open(TARGET).convert("RGB").quantize(96).save(TARGET, optimize=True)

@@ -38,7 +38,8 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
         Newton's method, or the slower EM algorithm of the family's paper.
     n_init : "auto" or int, default="auto"
         The least number of starts to climb from. "auto" takes all that a screening
-        finds promising. A larger number adds the next best, and then random ones.
+        finds promising, or on a wide table the best few. A larger number adds the next
+        best, and then random ones.
     reg_covar : float, default=1e-9
         The least variance in any direction, after each column is scaled to unit spread.
         It acts only on constant or collinear columns; with 0 they are an error.
