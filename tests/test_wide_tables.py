@@ -47,16 +47,13 @@ def test_the_fatal_index_is_where_the_likelihood_turns_unbounded():
     assert fatal_plane_index(u + np.random.default_rng(2).random(u.shape), None, 1) == 0
 
 
-def climbs(capsys):
-    return capsys.readouterr().out.count("Start ")
-
-
 def test_ties_that_doom_a_fit_are_not_climbed(capsys):
     X, y = load_digits(return_X_y=True)
     with pytest.warns(DegenerateDataWarning) as caught:
         fit = SkewDiscriminant(SNIDensity(verbose=1)).fit(X, y)
     assert any("rounding" in str(each.message) for each in caught)
-    assert fit.converged_ and fit.score(X, y) > 0.95 and climbs(capsys) <= 2
+    assert fit.converged_ and fit.score(X, y) > 0.95
+    assert capsys.readouterr().out.count("Start ") <= 2
 
 
 @every_law
@@ -64,7 +61,8 @@ def test_ties_that_doom_a_fit_are_not_climbed(capsys):
 def test_one_climb_settles_the_boundary_and_the_fit_is_a_maximum(name, capsys):
     X = load_wine().data[:, :10]
     fit = make_density(name, verbose=1).fit(X)
-    assert fit.boundary_ and fit.converged_ and climbs(capsys) <= 3
+    unpenalised, _ = capsys.readouterr().out.split("On the boundary")
+    assert fit.boundary_ and fit.converged_ and unpenalised.count("Start ") == 1
     thorough = make_density(name, penalty=fit.penalty_, warm_start=True)
     vars(thorough).update({k: v for k, v in vars(fit).items() if k.endswith("_")})
     assert thorough.fit(X).log_likelihood_ == pytest.approx(
