@@ -9,6 +9,7 @@ from sklearn.base import clone
 
 from .._fitting.data.frame import column_spreads
 from .._fitting.data.rows import Rows
+from .._fitting.data.shrinkage import count_entries
 from .._fitting.data.ties import rounding_noise
 from .._fitting.models.skew_normal import linear_model
 from .._fitting.search.warping import candidate_warps, fit_rows, merit, warped_rows
@@ -95,7 +96,7 @@ class _Classes:
         dim = len(pooled.location)
         # The classes estimate all again but the warp, the tail and a share of Ω.
         own: float = dim * (count + (not settings.symmetric))
-        own += (1.0 - share) * dim * (1 + (1.0 - report.shrinkage) * (dim - 1) / 2)
+        own += count_entries(1.0 - share, dim, report.shrinkage)
         apart = Apart(parameters.warp, max(round(report.n_parameters - own), 0))
         apart.cautions += cautions_about(report, self.names, "Within the classes, ")
         apart.notes += notes_about(report, self.names)
@@ -111,6 +112,7 @@ class _Classes:
 
 def fit_apart(
     density: Any,
+    settings: Settings,
     table: Table,
     labels: Array,
     names: Any,
@@ -118,10 +120,7 @@ def fit_apart(
     starts: list[Any] | None,
 ) -> Apart:
     """Fit a clone of ``density`` to each class, its scale pooled by a share below 1."""
-    classes, settings = (
-        _Classes(density, table, labels, names, starts),
-        density._settings(),
-    )
+    classes = _Classes(density, table, labels, names, starts)
     if not (pooling or settings.warp):
         return classes.fit(settings, Apart(None, 0))
     with table.rows(partial(pooled_block, labels), settings) as rows:

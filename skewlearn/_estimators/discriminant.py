@@ -147,7 +147,9 @@ class SkewDiscriminant(Classifier):
                 return self._cautions(self._fit_rows(rows, settings, earlier))
         starts = None if earlier is None else earlier.densities_
         labels, names = self.classes_, self._feature_names()
-        apart = fit_apart(self._density(), table, labels, names, self._pooling, starts)
+        apart = fit_apart(
+            self._density(), settings, table, labels, names, self._pooling, starts
+        )
         self._store_members(apart)
         return apart.cautions
 

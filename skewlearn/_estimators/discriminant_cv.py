@@ -11,6 +11,7 @@ from sklearn.metrics import check_scoring
 
 from .._fitting.data.limits import check_memory
 from .._fitting.data.rows import Rows
+from .._fitting.data.shrinkage import count_entries
 from .._fitting.data.threads import thread_pool
 from .._fitting.models.parameters import Direct, Parameters
 from .._fitting.settings import Settings
@@ -271,7 +272,7 @@ class SkewDiscriminantCV(Classifier):
             self.distributions_.append(self._warped(law))
         dim = len(alphas[0])
         n_scales = self.pooled_ + (1.0 - self.pooled_) * n_laws
-        by_scales = n_scales * dim * (1 + (1.0 - self.shrinkage_) * (dim - 1) / 2)
+        by_scales = count_entries(n_scales, dim, self.shrinkage_)
         each = 1 + dim * (1 + (self.skewness_ > 0))
         self.n_parameters_ = (
             round(by_scales) + n_laws * each - len(self.classes_) + n_shared

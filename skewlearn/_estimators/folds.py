@@ -28,8 +28,7 @@ _MOST_CELLS = 10**6
 
 def _thinned_block(classes: Array, factors: Array, table: Table) -> Block:
     block = pooled_block(classes, table.weighty())
-    weights = 1.0 if block.weights is None else block.weights
-    return block.reweighted(weights * factors[block.covariates])
+    return block.reweighted(block.counts * factors[block.covariates])
 
 
 def choice_sample(
@@ -80,7 +79,7 @@ def _copies(sample: Block, weights: Array) -> Array:
 
 def _dealt(sample: Block, n_folds: int | None, seed: Seed) -> Iterator[Split]:
     """Shuffle each class, and deal its rows to the folds in turn."""
-    weights = np.ones(len(sample)) if sample.weights is None else sample.weights
+    weights = sample.counts
     codes, rng = np.asarray(sample.covariates), make_generator(seed)
     copies, is_small = _copies(sample, weights), weights.sum() < _FEW_ROWS
     n_rounds = 2 if n_folds is None and is_small else 1

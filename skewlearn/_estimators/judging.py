@@ -39,9 +39,7 @@ def judge_of(
 ) -> Judge:
     """Return the judge of the held-out rows, which it takes as one table."""
     codes = np.concatenate([np.asarray(test.covariates) for test in tests])
-    counts = np.concatenate(
-        [np.ones(len(test)) if test.weights is None else test.weights for test in tests]
-    )
+    counts = np.concatenate([test.counts for test in tests])
     # They stand for new rows, whose classes follow the priors.
     priors = np.maximum(priors, 1e-30)
     weights = counts * priors[codes] / np.bincount(codes, counts)[codes]
@@ -59,5 +57,4 @@ def judge_of(
         def score(log_posteriors: Array) -> float:
             return float(scorer(_HeldOut(classes, log_posteriors[rows]), X, y))
 
-    n_rows = len(sample) if sample.weights is None else sample.weights.sum()
-    return Judge(codes, weights, np.log(priors), n_rows, score)
+    return Judge(codes, weights, np.log(priors), sample.counts.sum(), score)

@@ -298,12 +298,9 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
             return super()._checked(X, None, weights, reset=reset)
         X, y, weights = row_for_row(X, y, weights)
         X = check_features(self, X, reset=True)
+        X = sized(X) if is_dask(X) else X
         try:
-            return (
-                X,
-                aligned(check_labels(self, y), sized(X) if is_dask(X) else X, "label"),
-                weights,
-            )
+            return X, aligned(check_labels(self, y), X, "label"), weights
         except ValueError as error:
             raise ValueError(f"In labels_init: {error}") from error
 

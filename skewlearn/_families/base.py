@@ -105,6 +105,10 @@ class Radial(ABC):
         """The length of t from which E[exp(t'z)] is infinite."""
         return math.inf if self.tail_index == math.inf else 0.0
 
+    def typical_square(self, dim: int) -> float:
+        """Return a typical coordinate's square, which is near 1 for the normal law."""
+        return math.exp(self.mean_log_distance(dim)) / dim
+
     def log_density(self, d: Array, dim: float) -> Array:
         """Return log g(d) for a finite array of any shape."""
         if d.size == 0:

@@ -175,7 +175,7 @@ class WarpedLaw(Density):
 class WarpedConditional(Density):
     """The laws of some columns of a :class:`WarpedLaw` given the others, for n rows.
 
-    ``conditional`` returns it. Its methods are those of :class:`ConditionalLaw`.
+    ``conditional`` returns it. It works as a :class:`ConditionalLaw`, without ``cov``.
 
     Parameters
     ----------

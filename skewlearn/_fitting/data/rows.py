@@ -84,6 +84,11 @@ class Block:
         """The number of columns of a stacked row: 1, covariates and response."""
         return 1 + self.n_covariates + self.response.shape[1]
 
+    @property
+    def counts(self) -> Array:
+        """The weights, also where they are all 1."""
+        return np.ones(len(self)) if self.weights is None else self.weights
+
     def take(self, rows: slice | Array) -> "Block":
         """Select rows."""
         response, covariates, weights = (
@@ -150,7 +155,6 @@ class Block:
         last = self.response[order, -1]
         if (last[1:] != last[:-1]).all():
             return self.take(order)
-        weights = np.ones(len(self)) if self.weights is None else self.weights
         keys = self.response.T
         if self.covariates is not None:
             keys = np.vstack([self.covariates.T, keys])
@@ -158,7 +162,7 @@ class Block:
         keys = keys[:, order]
         changes = (keys[:, 1:] != keys[:, :-1]).any(axis=0)
         firsts = np.flatnonzero(np.concatenate([[True], changes]))
-        merged = np.add.reduceat(weights[order], firsts)
+        merged = np.add.reduceat(self.counts[order], firsts)
         return self.take(order[firsts]).reweighted(merged)
 
 

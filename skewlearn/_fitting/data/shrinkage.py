@@ -8,6 +8,11 @@ import numpy as np
 from ..._typing import Array
 
 
+def count_entries(n_matrices: float, dim: int, amount: float) -> float:
+    """Count the parameters of shrunk scale matrices; a correlation is 1 − γ of one."""
+    return n_matrices * dim * (1 + (1.0 - amount) * (dim - 1) / 2)
+
+
 @dataclass(frozen=True)
 class Shrinkage:
     """The map S → (1 − λ) ((1 − γ) S + γ diag S + diag noise) + λ target."""

@@ -107,7 +107,7 @@ def fatal_tail_index(sample: Block, columns: Array) -> float:
     varies = ordered[0] != ordered[-1]
     # A value that most rows share is the median.
     agrees = (values == ordered[len(ordered) // 2])[:, varies & columns]
-    weights = np.ones(len(values)) if sample.weights is None else sample.weights
+    weights = sample.counts
     order = np.argsort(-(weights @ agrees), kind="stable")
     shares = (
         weights @ np.logical_and.accumulate(agrees[:, order], axis=1) / weights.sum()
@@ -143,7 +143,7 @@ def _exact_residuals(sample: Block, coefficients: Array) -> Array:
     spreads = np.quantile(np.abs(residuals), 0.9, axis=0) + 1e-300
     design[:, 1:] -= design[:, 1:].mean(axis=0)
     design /= np.abs(design).max(axis=0) + 1e-300
-    weights = np.ones(len(design)) if sample.weights is None else sample.weights
+    weights = sample.counts
     for _ in range(_ROUNDS):
         gaps = np.abs(residuals / spreads).max(axis=1)
         near = np.quantile(gaps, _NEAR_SHARE, weights=weights, method="inverted_cdf")

@@ -124,8 +124,8 @@ class Likelihood(Objective[Canonical]):
         self.units = np.ones(n_design + dim)
         if not self.exact:
             # Locations move in spreads of z, which for some tails are far from 1.
-            typical = start.family.radial.mean_log_distance(dim)
-            self.spread = self.units[:n_design] = math.sqrt(math.exp(typical) / dim)
+            typical = start.family.radial.typical_square(dim)
+            self.spread = self.units[:n_design] = math.sqrt(typical)
             units = np.broadcast_to(self.units, self.matrix.shape)
             self.steps *= self.pack(units, np.ones(dim), np.ones(len(steps)))
         if tail.indices:

@@ -130,6 +130,7 @@ class RoundedSums(KernelSums):
 
     shrinkage: MappedShrinkage = field(kw_only=True)
 
+    @cached_property
     def _noise(self) -> Array:
         dim, width = self.matrix.shape
         noise = np.zeros((width, width))
@@ -137,22 +138,18 @@ class RoundedSums(KernelSums):
         return noise
 
     def distances(self, u: Array, z: Array) -> Array:
-        return (
-            super().distances(u, z) + (self.matrix @ self._noise() * self.matrix).sum()
-        )
+        return super().distances(u, z) + (self.matrix @ self._noise * self.matrix).sum()
 
     def row_slopes(
         self, u: Array, z: Array, by_distance: Any, by_z: Array | None = None
     ) -> Array:
         slopes = super().row_slopes(u, z, by_distance, by_z)
-        slopes += (2.0 * self.matrix @ self._noise())[self.entries][
-            :, None
-        ] * by_distance
+        slopes += (2.0 * self.matrix @ self._noise)[self.entries][:, None] * by_distance
         return slopes
 
     def gradient(self, stretch: Array, slope: Array) -> Array:
-        return super().gradient(stretch + 2.0 * slope.sum() * self._noise(), slope)
+        return super().gradient(stretch + 2.0 * slope.sum() * self._noise, slope)
 
     def add_curvature(self, hessian: Array, stretch: Array, slope: Array) -> Array:
-        stretch = stretch + 2.0 * slope.sum() * self._noise()
+        stretch = stretch + 2.0 * slope.sum() * self._noise
         return super().add_curvature(hessian, stretch, slope)

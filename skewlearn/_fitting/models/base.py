@@ -13,7 +13,7 @@ from ..._typing import Array
 from ..data.design import Design
 from ..data.frame import build_frame
 from ..data.rows import Rows
-from ..data.shrinkage import Shrinkage
+from ..data.shrinkage import Shrinkage, count_entries
 from ..data.ties import rounding_noise
 from ..data.views import Sample, View, sample_view, view
 from ..likelihoods.tail import FreeTail
@@ -155,7 +155,7 @@ class Model(ABC, Generic[P]):
     def n_scale_parameters(self) -> int:
         """The entries of a scale matrix, each counted by the share left to rows."""
         dim, own = self.frame.n_responses, 1.0 - self.settings.pooling[0]
-        return round(own * dim * (1 + (1.0 - self.shrinkage_amount) * (dim - 1) / 2))
+        return round(count_entries(own, dim, self.shrinkage_amount))
 
     @property
     def unrounded(self) -> Array:

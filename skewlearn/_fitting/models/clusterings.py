@@ -1,7 +1,6 @@
 """The clusterings from which a mixture's search starts."""
 
 import math
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -61,9 +60,8 @@ def _screened(pilot: Pilot, labellings: list[Array], count: int) -> list[Array]:
     runners: list[tuple[Sketch, float]] = []
     for labels in sorted(distinct, key=partial(_inertia, points, pilot.weights)):
         shares = (labels == np.arange(count)[:, None]).astype(float)
-        precisions = np.broadcast_to(single.precisions, shares.shape)
         lead = 0.0 if runners else tuning.COMPACT_LEAD_PER_ROW * pilot.size
-        runners.append((replace(single, shares=shares, precisions=precisions), lead))
+        runners.append((single.divided(shares), lead))
 
     def merit(runner: tuple[Sketch, float]) -> float:
         return runner[0].log_likelihood + runner[1]

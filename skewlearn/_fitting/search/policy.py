@@ -124,7 +124,7 @@ def _avoid_boundary(model: Model[P], warm: P | None) -> _Decision[P]:
     if on_boundary and is_auto:
         # A penalty w leaves an α* of about n/w. A pile hides values beyond the plane.
         piled = max((pile.n_rows for pile in piles), default=0.0)
-        weight = model.plane_freedom * (_typical_square(model) if is_wide else 1)
+        weight = model.plane_freedom * (_spread_factor(model) if is_wide else 1)
         penalty = Penalty(weight + math.sqrt(piled))
         settings.log(1, f"On the boundary: refitting with penalty {penalty.skewness:g}")
         outcome = search(penalty, finish=True)
@@ -134,13 +134,13 @@ def _avoid_boundary(model: Model[P], warm: P | None) -> _Decision[P]:
     return _Decision(model, outcome, penalty, on_boundary, piles)
 
 
-def _typical_square(model: Model[P]) -> int:
+def _spread_factor(model: Model[P]) -> int:
     """Return by how many whole times a standard row outgrows the normal law's.
 
     A wide power exponential is so spread out that a small α* is a sharp edge.
     """
     dim = max(model.frame.dim, 1)
-    return max(int(math.exp(model.family.radial.mean_log_distance(dim)) / dim), 1)
+    return max(int(model.family.radial.typical_square(dim)), 1)
 
 
 def _report(model: Model[P], decision: _Decision[P]) -> Report:

@@ -11,7 +11,7 @@ from ..data.rows import SMALL, Rows
 from ..data.shrinkage import Shrinkage
 from ..data.ties import rounding_noise
 from ..settings import Settings
-from .moments import FLOOR, floored, student
+from .moments import FLOOR, Moments, floored, student
 from .pilot import Pilot, Sketch, stand_in_nu
 
 _AMOUNTS = np.concatenate([np.geomspace(1e-6, 0.1, 21), np.arange(3, 21) / 20])
@@ -40,7 +40,8 @@ def best_amount(sketch: Sketch) -> float:
     """Choose the one amount for all clusters of a sketch."""
     if sketch.pilot.values.shape[1] == 1:
         return 0.0
-    residuals, moments = sketch.residuals(), sketch.moments()
+    residuals = sketch.residuals()
+    moments = Moments.of(residuals, sketch.masses, sketch.precisions)
     scatters = floored(sketch.pilot.shrinkage(0.0)(moments.scatters))
     scores = sum(
         _left_out_scores(residuals - moments.means[k], scatters[k], sketch, k, _AMOUNTS)

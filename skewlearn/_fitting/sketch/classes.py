@@ -32,7 +32,7 @@ class ClassRows(NamedTuple):
         """Sort a block whose covariates are class codes."""
         assert block.covariates is not None
         order = np.argsort(block.covariates, kind="stable")
-        weights = np.ones(len(block)) if block.weights is None else block.weights[order]
+        weights = block.counts[order]
         codes = block.covariates[order]
         return cls(block.response[order], codes, weights, block.n_classes)
 

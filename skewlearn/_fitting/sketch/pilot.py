@@ -56,11 +56,10 @@ class Pilot:
         block = rows.sample(min(affordable, _MOST_ROWS))
         centre, spread = centre_and_spread(block, True)
         stack = standardised(block.stacked(np.zeros(block.width)).T, centre, spread)
-        weights = np.ones(len(block)) if block.weights is None else block.weights
         own = slice(1 + block.n_covariates, None)
         design = stack[:, : own.start]
         design = design / np.maximum(np.abs(design).max(axis=0), 1.0)
-        return cls(stack[:, own], design, weights, centre[own], spread[own])
+        return cls(stack[:, own], design, block.counts, centre[own], spread[own])
 
     @cached_property
     def size(self) -> float:
@@ -112,6 +111,11 @@ class Sketch:
         """Whether it is one normal law, whose rows need no reweighting."""
         return math.isinf(self.nu) and len(self.shares) == 1
 
+    def divided(self, shares: Array) -> "Sketch":
+        """Divide the rows of one law among clusters, keeping their precisions."""
+        precisions = np.broadcast_to(self.precisions, shares.shape)
+        return replace(self, shares=shares, precisions=precisions)
+
     def clustered(self, count: int) -> "Sketch":
         """Turn the sketch of one law into that of at most ``count``."""
         if count == 1:
@@ -123,9 +127,7 @@ class Sketch:
         whitened = np.linalg.solve(np.linalg.cholesky(scatter), offsets.T).T
         sketches = []
         for points in (offsets / np.sqrt(scatter.diagonal()), whitened):
-            shares = split(points, pilot.weights, count)
-            precisions = np.broadcast_to(self.precisions, shares.shape)
-            start = replace(self, shares=shares, precisions=precisions)
+            start = self.divided(split(points, pilot.weights, count))
             sketches.append(start.refined(start.first_shrinkage, _CLUSTERING_STEPS))
         return max(sketches, key=lambda sketch: sketch.log_likelihood)
 
