@@ -118,6 +118,8 @@ def check_case(model, name, options, table, weighting, n_rows, n_columns, seed):
     if model == "regressor":
         y = X[:, 0] + TABLES[table](rng, (n_rows, 1))[:, 0]
     estimator = (MODELS | REGULARISED_MODELS)[model](make_density(name, **options))
+    # It may choose an infinite nu, the skew-normal, and has no climb to converge.
+    on_grid = model == "cross-validated"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
         for category in OUR_WARNINGS:
@@ -125,15 +127,14 @@ def check_case(model, name, options, table, weighting, n_rows, n_columns, seed):
         estimator.fit(X, y, sample_weight=weights)
         for attribute, value in vars(estimator).items():
             if attribute.endswith("_") and isinstance(value, (float, np.ndarray)):
-                # An infinite nu is the skew-normal.
-                is_light = attribute == "nu_" and np.all(value == np.inf)
+                is_light = on_grid and attribute == "nu_" and np.all(value == np.inf)
                 assert is_light or np.isfinite(value).all(), attribute
         assert np.isfinite(estimator.aic(X, y, weights))
         for method in ("score_samples", "predict_proba", "predict", "transform"):
             if hasattr(estimator, method):
                 assert np.isfinite(getattr(estimator, method)(X)).all(), method
     failures = [str(w.message) for w in caught if w.category is ConvergenceWarning]
-    assert getattr(estimator, "converged_", True) == (not failures)
+    assert (on_grid or estimator.converged_) == (not failures)
     if all("collapsed" in text for text in failures):
         return "collapsed" if failures else "fitted"
     is_spent = estimator.n_iter_ >= options.get("max_iter", 1000)
