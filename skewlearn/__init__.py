@@ -7,8 +7,10 @@ from ._estimators.densities import (
     SNIDensity,
     SSMNDensity,
 )
+from ._estimators.detector import SkewOutlierDetector
 from ._estimators.discriminant import SkewDiscriminant
 from ._estimators.discriminant_cv import SkewDiscriminantCV
+from ._estimators.imputer import SkewImputer
 from ._estimators.measurement import MeasurementErrorModel
 from ._estimators.mixture import SkewMixture
 from ._estimators.regressor import SkewRegressor
@@ -22,8 +24,10 @@ __all__ = [
     "SSMNDensity",
     "SkewDiscriminant",
     "SkewDiscriminantCV",
+    "SkewImputer",
     "SkewMixture",
     "SkewNormalDensity",
+    "SkewOutlierDetector",
     "SkewRegressor",
     "distributions",
     "exceptions",

@@ -129,6 +129,11 @@ def test_masked_values_are_never_read(lazily, model, place):
     assert_allclose(fit.location_, model().fit(X, LABELS).location_)
     data[place] = data[place].copy()
     data[place][7] = np.ma.masked
+    if place == (model is SkewRegressor):  # a response, and so a hole
+        kept = np.arange(300) != 7
+        expected = model().fit(X[kept], LABELS[kept]).location_
+        assert_allclose(model().fit(*given()).location_, expected)
+        return
     for call in (model().fit, fit.score):
         with pytest.raises(ValueError, match=r"NaN|masked"):
             call(*given())
@@ -165,7 +170,7 @@ def test_swapped_columns_are_refused(container):
 
 def test_nulls_in_arrow_are_named():
     with pytest.raises(ValueError, match="NaN in column 'b'"):
-        SkewNormalDensity().fit(pa.table({"a": [1, 2, 3], "b": [1, None, 2]}))
+        SkewRegressor().fit(pa.table({"a": [1, 2, 3], "b": [1, None, 2]}), [1, 2, 4])
 
 
 def test_a_newline_in_a_name_keeps_to_its_row():

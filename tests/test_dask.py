@@ -115,12 +115,12 @@ def test_few_rows():
 
 def test_bad_values_in_one_chunk():
     rows, model = X.copy(), SkewNormalDensity()
-    rows[9003, 1] = np.nan
-    with pytest.raises(ValueError, match="NaN in column 1"):
+    rows[9003, 1] = np.inf
+    with pytest.raises(ValueError, match="infinity in column 1"):
         model.fit(chunked(rows))
     assert not hasattr(model, "n_features_in_")
     lazy = model.fit(X).score_samples(chunked(rows))
-    with pytest.raises(ValueError, match="NaN in column 1"):
+    with pytest.raises(ValueError, match="infinity in column 1"):
         lazy.compute()
     with pytest.raises(ValueError, match="sample_weight"):
         model.fit(chunked(X), sample_weight=chunked(-WEIGHTS))

@@ -105,14 +105,7 @@ def with_value(value):
 
 
 BAD_TABLES = {
-    "nan": (with_value(np.nan), "NaN in column 1.*impute"),
     "inf": (with_value(np.inf), "infinity in column 1.*Drop"),
-    "masked": (np.ma.masked_equal(with_value(0.5), 0.5), "NaN in column 1"),
-    "missing": (
-        pd.DataFrame(with_value(np.nan), columns=list("abc")).astype("Int64"),
-        "NaN in column 'b'",
-    ),
-    "null": (pl.DataFrame({"a": X[:, 0], "b": [None, *X[1:, 1]]}), "NaN in column 'b'"),
     "text": (FRAME.assign(town="Lima"), "column 'town'.*'Lima'.*drop"),
     "category": (FRAME.assign(town=pd.Categorical(["Lima"] * 120)), "column 'town'"),
     "comma": (FRAME.assign(price="1,5"), "column 'price'.*decimal"),
@@ -133,6 +126,21 @@ BAD_TABLES = {
     "sparse": (sparse.csr_array(X), "toarray"),
     "vast": (X * 1e200, "Rescale"),
 }
+
+
+@pytest.mark.parametrize(
+    ("table", "column"),
+    [
+        (with_value(np.nan), "1"),
+        (np.ma.masked_equal(with_value(0.5), 0.5), "1"),
+        (pd.DataFrame(with_value(np.nan), columns=list("abc")).astype("Int64"), "'b'"),
+        (pl.DataFrame({"a": X[:, 0], "b": [None, *X[1:, 1]]}), "'b'"),
+    ],
+)
+def test_holes_are_named_where_they_are_refused(table, column):
+    for model, remedy in ((SkewRegressor, "impute"), (SSMNDensity, "SNIDensity")):
+        with pytest.raises(ValueError, match=f"NaN in column {column}.*{remedy}"):
+            fit(model, table)
 
 
 @every_model

@@ -8,7 +8,7 @@ from skewlearn import SkewRegressor
 from skewlearn._fitting.data.views import Sample
 from skewlearn._fitting.likelihoods.canonical import Canonical
 from skewlearn._fitting.likelihoods.factor import Factor, FactorLikelihood
-from skewlearn._fitting.likelihoods.groups import CompleteRows, ImaginaryRow
+from skewlearn._fitting.likelihoods.groups import ImaginaryRow, RealRows
 from skewlearn._fitting.likelihoods.linear import Likelihood
 from skewlearn._fitting.likelihoods.mixture import MixtureLikelihood, MixturePoint
 from skewlearn._fitting.likelihoods.skew_normal import SkewNormalProfile
@@ -42,21 +42,21 @@ def linear(name, alpha_star, penalty, rows=ROWS, **options):
     return Likelihood(start, rows, tail, Penalty(penalty), **options)
 
 
-def mixture(name, alpha_star, penalty, shared_tail=True, **options):
+def mixture(name, alpha_star, penalty, shared_tail=True, rows=ROWS, **options):
     family, tail = family_and_tail(name)
     components = point(family, 3, 1.0), point(family, 3, alpha_star, 1)
     start = MixturePoint(np.array([0.4, 0.6]), components)
     return MixtureLikelihood(
-        start, ROWS, tail, Penalty(penalty), shared_tail=shared_tail, **options
+        start, rows, tail, Penalty(penalty), shared_tail=shared_tail, **options
     )
 
 
-def measurement(name, alpha_star, penalty, regular=True):
+def measurement(name, alpha_star, penalty, regular=True, rows=ROWS):
     family, tail = family_and_tail(name)
     delta = alpha_star / np.hypot(1.0, alpha_star)
     loadings = np.array([1.0, -0.5, 0.8])
     start = Factor(family, np.zeros(3), loadings, np.full(3, 0.6), delta)
-    return FactorLikelihood(start, ROWS, tail, Penalty(penalty), 1e-9)
+    return FactorLikelihood(start, rows, tail, Penalty(penalty), 1e-9)
 
 
 def check_derivatives(objective):
@@ -114,7 +114,7 @@ def test_groups_of_rows_add_up(name):
         Sample(ROWS.values[:, rows], weights[rows], size)
         for rows, size in ((slice(20), 10), (slice(20, None), 40))
     )
-    split = linear(name, 0.8, 1.5, first, others=[CompleteRows(second)])
+    split = linear(name, 0.8, 1.5, first, others=[RealRows(second)])
     whole = linear(name, 0.8, 1.5, Sample(ROWS.values, weights, 50))
     found, expected = (each(each.start, 2) for each in (split, whole))
     for field in ("value", "gradient", "information", "least_tilt"):

@@ -62,13 +62,13 @@ class _Classes:
             member.n_features_in_ = self.table.X.shape[1]
             if self.names is not None:
                 member.feature_names_in_ = self.names
-            with self.table.rows(partial(class_block, label), settings) as rows:
-                try:
+            try:
+                with self.table.rows(partial(class_block, label), settings) as rows:
                     report = member._fit_rows(
                         rows, settings, self.starts and self.starts[k]
                     )
-                except ValueError as error:
-                    raise ValueError(f"In class {label!r}: {error}") from error
+            except ValueError as error:
+                raise ValueError(f"In class {label!r}: {error}") from error
             apart.members.append(member)
             apart.n_parameters += member.n_parameters_
             apart.cautions += cautions_about(

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, DensityMixin, clone
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._fitting.data.design import Design
@@ -22,10 +24,12 @@ from .._fitting.solve.outcome import Status
 from .._persistence import stamp, unstamp
 from .._typing import Array, Seed
 from ..distributions import Warp, WarpedLaw
+from ..distributions._observed import observed_logpdf
 from ..distributions._warped import unwarped
 from ..exceptions import DegenerateDataWarning
 from .cautions import cautions_about, notes_about, warn
 from .lazy import computed_together, dask_array, is_dask, map_rows, row_for_row
+from .missing import NO_MARGINALS
 from .posterior import assignments
 from .quantities import Form, Quantities
 from .structure import Assignment, DesignRoles, Structure
@@ -65,6 +69,24 @@ class SkewEstimator(BaseEstimator):
         """Change options of the density that says how this estimator is fitted."""
         self.set_params(**options)
 
+    @property
+    def _takes_holes(self) -> bool:
+        """Whether its law has marginals of its own kind."""
+        return False
+
+    @property
+    def _on_nan(self) -> str | None:
+        """The advice with which NaN in X is refused; None if it is taken."""
+        return None if self._takes_holes else NO_MARGINALS
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        # A tag describes the next fit, whatever options the last one had.
+        unfitted = object.__new__(type(self))
+        vars(unfitted).update(vars(self), _fitted_options_={})
+        tags.input_tags.allow_nan = unfitted._on_nan is None
+        return tags
+
     # Fitting
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> Self:
@@ -79,7 +101,7 @@ class SkewEstimator(BaseEstimator):
             X, y, weights = self._checked(X, y, sample_weight, reset=True)
             check_memory(X.shape[1] + 1, f"A fit with {X.shape[1]} columns")
             self._check_size(X, y, settings)
-            table = Table.of(X, y, weights)
+            table = Table.of(X, y, weights, self._column_names())
             earlier = earlier if settings.warm_start else None
             for caution in self._fit_table(table, settings, earlier):
                 warn(caution)
@@ -255,7 +277,7 @@ class SkewEstimator(BaseEstimator):
 
     def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
         """Return what each row of a checked table adds to the log-likelihood."""
-        return self.distribution_.logpdf(X)
+        return observed_logpdf(self.distribution_, X)
 
     def _criterion_totals(self, X: Any, y: Any, weights: Any) -> tuple[float, float]:
         total, weight = total_log_likelihood(self, X, y, weights)
@@ -341,7 +363,7 @@ class DensityEstimator(DensityMixin, SkewEstimator):
     """An estimator whose fit is a law for the rows of X."""
 
     def score_samples(self, X: ArrayLike) -> Array:
-        """Return the log-density of each row.
+        """Return the log-density of each row; of its observed cells, if it has holes.
 
         Parameters
         ----------
@@ -354,7 +376,7 @@ class DensityEstimator(DensityMixin, SkewEstimator):
             The log-densities.
         """
         X = check_features(self, X, reset=False)
-        return map_rows(self.distribution_.logpdf, X)
+        return map_rows(partial(observed_logpdf, self.distribution_), X)
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
         """Return the mean log-density of the rows.

@@ -2,11 +2,13 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from sklearn.exceptions import ConvergenceWarning
 
+from .._fitting.data.coverage import Coverage
+from .._fitting.models.base import SHRUNK
 from .._fitting.search.report import Report
 from .._fitting.solve.outcome import Status
 from ..exceptions import BoundaryWarning, DegenerateDataWarning
@@ -35,8 +37,13 @@ def cautions_about(
     report: Report, names: Sequence[Any] | None, subject: str = ""
 ) -> list[Warning]:
     """Say whatever makes a fit unsound; ``subject`` may name a class."""
+    return as_warnings((*_in_data(report, names), *_in_search(report)), subject)
+
+
+def as_warnings(findings: Iterable[Finding], subject: str = "") -> list[Warning]:
+    """Return the warnings of those findings that deserve one."""
     cautions = []
-    for category, note, message in (*_in_data(report, names), *_in_search(report)):
+    for category, note, message in findings:
         if category:
             text = subject + message.replace("{}", note, 1)
             cautions.append(category(text[0].upper() + text[1:]))
@@ -62,10 +69,16 @@ def _in_data(report: Report, names: Sequence[Any] | None) -> Iterator[Finding]:
             "{}. Drop redundant columns, or add rows if there are no more rows than "
             "columns.",
         )
+    yield from in_coverage(report.coverage, names)
     # The ties of a spike need no second warning as a pile-up.
     piles = list(_pile_ups(report, names))
     if report.remedies:
         causes = "".join(f" Also, {pile.note}." for pile in piles if pile.category)
+        if SHRUNK in report.remedies:
+            causes += (
+                " With missing values, collinear columns or few complete rows do the "
+                'same: set shrinkage="auto".'
+            )
         yield Finding(
             DegenerateDataWarning,
             " and ".join(report.remedies),
@@ -89,6 +102,29 @@ def _in_data(report: Report, names: Sequence[Any] | None) -> Iterator[Finding]:
             f"the error variance of {labels} went to 0",
             "{}, its boundary, and is held just above it by reg_covar. The fit treats "
             "that instrument as exact; more rows or instruments may show its error.",
+        )
+
+
+def in_coverage(
+    coverage: Coverage | None, names: Sequence[Any] | None
+) -> Iterator[Finding]:
+    """Say what holes leave wholly undetermined."""
+    if coverage is None:
+        return
+    if pairs := coverage.strangers:
+        more = f", nor {len(pairs) - 1} more pair(s)" * (len(pairs) > 1)
+        yield Finding(
+            DegenerateDataWarning,
+            f"no row has both of {column_labels(pairs[0], names)}{more}",
+            "{}, so the data do not determine how they vary together. Do not trust "
+            "that part of the fit; add rows that have both, or drop one column.",
+        )
+    if columns := coverage.lacking_in_a_class:
+        yield Finding(
+            DegenerateDataWarning,
+            f"some class has no value of {column_labels(columns, names)}",
+            "{}, so the data do not determine its location there. Add such rows, or "
+            "drop the column.",
         )
 
 

@@ -14,6 +14,7 @@ from .._fitting.data.rows import Block
 from .._fitting.settings import Settings
 from .._typing import Array
 from ..distributions import FiniteMixture, SkewNormal
+from ..distributions._observed import observed_logpdf
 from ..distributions._warped import unwarped
 from ..exceptions import UndefinedMomentWarning
 from .cautions import warn
@@ -133,7 +134,7 @@ class Classifier(ClassifierMixin, CompositeEstimator):
         result = np.empty(len(X))
         classes = self._class_rows(Table(X, *y))
         for law, rows in zip(self.distributions_, classes, strict=True):
-            result[rows] = law.logpdf(X[rows])
+            result[rows] = observed_logpdf(law, X[rows])
         return result
 
     def _fisher_moments(self) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """What the estimators share that take a ``density``."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 from sklearn.base import clone
@@ -8,6 +9,20 @@ from .._fitting.models.parameters import Direct
 from .._fitting.settings import Settings
 from .base import SkewEstimator
 from .densities import SkewDensity, SkewNormalDensity
+
+
+def with_default_density(
+    params: dict[str, Any], density: Any, default: Callable[[], Any]
+) -> dict[str, Any]:
+    """Put in the default for a density that is None, if its options are set."""
+    nested = {
+        name.removeprefix("density__"): value
+        for name, value in params.items()
+        if name.startswith("density__")
+    }
+    if nested and params.get("density", density) is None:
+        return params | {"density": default().set_params(**nested)}
+    return params
 
 
 class CompositeEstimator(SkewEstimator):
@@ -29,14 +44,8 @@ class CompositeEstimator(SkewEstimator):
         self
             The estimator.
         """
-        nested = {
-            name.removeprefix("density__"): value
-            for name, value in params.items()
-            if name.startswith("density__")
-        }
-        if nested and params.get("density", self.density) is None:
-            params["density"] = self._default_density().set_params(**nested)
-        return super().set_params(**params)
+        completed = with_default_density(params, self.density, self._default_density)
+        return super().set_params(**completed)
 
     def _density(self) -> Any:
         """Return the density, or the default one; it must not be changed."""
@@ -48,6 +57,11 @@ class CompositeEstimator(SkewEstimator):
                 f'SNIDensity(family="t"); got {self.density!r}.'
             )
         return self.density
+
+    @property
+    def _takes_holes(self) -> bool:
+        density = vars(self).get("_fitted_options_", {}).get("density", self.density)
+        return getattr(density, "_takes_holes", True)
 
     def _accepts(self, density: Any) -> bool:
         return isinstance(density, SkewDensity)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -17,6 +18,7 @@ from .._persistence import public
 from .._random import check_seed
 from .._typing import Array, Seed
 from ..distributions import SNI, SSMN, ModifiedSkewNormal, SkewNormal
+from ..distributions._observed import observed_mahalanobis
 from .base import DensityEstimator
 from .lazy import map_rows
 from .tables import check_features
@@ -253,7 +255,7 @@ class SkewDensity(DensityEstimator):
             The squared distances.
         """
         X = check_features(self, X, reset=False)
-        return map_rows(self.distribution_.mahalanobis, X)
+        return map_rows(partial(observed_mahalanobis, self.distribution_), X)
 
 
 @_documented
@@ -279,6 +281,7 @@ class SkewNormalDensity(SkewDensity):
     """
 
     _law_class = SkewNormal
+    _takes_holes = True
 
     def _resolve(self) -> tuple[Family, tuple[bool, ...]]:
         return SKEW_NORMAL, ()
@@ -405,6 +408,7 @@ class SNIDensity(_TailedDensity):
 
     _kind = "SNI"
     _law_class = SNI
+    _takes_holes = True
 
 
 @_documented

@@ -22,6 +22,7 @@ from .._persistence import public
 from .._random import check_seed
 from .._typing import Array, Seed
 from ..distributions import FiniteMixture
+from .cautions import as_warnings, in_coverage
 from .classifier import Classifier
 from .densities import SkewDensity, SNIDensity
 from .folds import SAMPLE_ROWS, check_folds, choice_sample, splits_of
@@ -229,7 +230,7 @@ class SkewDiscriminantCV(Classifier):
         self._store_laws(laws, density, selection.warp_parameters + sum(settings.free))
         self.log_likelihood_ = table.weighted_total(self._row_log_likelihoods)[0]
         self._store_options()
-        return []
+        return as_warnings(in_coverage(rows.coverage, self._feature_names()))
 
     def _store_choices(
         self, selection: Selection, tails: list[dict[str, float]], density: SkewDensity
@@ -256,7 +257,7 @@ class SkewDiscriminantCV(Classifier):
         self, laws: ClusterLaws, density: SkewDensity, n_shared: int
     ) -> None:
         counts, matrices = laws.clusters.moments.counts, laws.scale_matrices
-        alphas = laws.etas * np.sqrt(np.einsum("kii->ki", matrices))
+        alphas = laws.alphas
         self.distributions_, n_laws = [], 0
         for part in laws.clusters.parts:
             least = min(_EMPTY, counts[part].max())

@@ -166,8 +166,11 @@ class Fit:
         return self.estimator._rule(rule)(X)
 
     def simulate(self, table: Table, rng: np.random.Generator) -> Table:
-        """Draw new responses for the unweighted rows of a table in memory."""
-        return self.estimator._simulate(table, rng)
+        """Draw new responses, with the same holes, for unweighted rows in memory."""
+        drawn = self.estimator._simulate(table, rng)
+        part = "y" if self.structure.target == "responses" else "X"
+        getattr(drawn, part)[np.isnan(getattr(table, part))] = np.nan
+        return drawn
 
     def at(self, parameters: Parameters) -> "Fit":
         """Return a joint fit as it would be at other parameters of its model."""

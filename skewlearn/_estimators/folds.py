@@ -71,7 +71,9 @@ def _copies(sample: Block, weights: Array) -> Array:
     for column in sample.response.T:
         masses = np.bincount(np.unique(column, return_inverse=True)[1], weights)
         log_cells -= np.log(np.square(masses / masses.sum()).sum())
-    is_tied = len(np.unique(sample.response, axis=0)) < len(sample)
+    is_tied = len(np.unique(np.nan_to_num(sample.response, nan=np.inf), axis=0)) < len(
+        sample
+    )
     if is_tied and log_cells < np.log(weights.sum()):
         return np.maximum(np.round(weights), 1).astype(int)
     return np.ones(len(sample), int)
@@ -107,7 +109,10 @@ def _given(cv: Any, table: Table, sample: Block, classes: Array) -> Iterator[Spl
         table = Table(sample.response, classes[sample.covariates], sample.weights)
     block = pooled_block(classes, table)
     for train, test in check_cv(cv, table.y, classifier=True).split(table.X, table.y):
-        parts = [block.take(np.asarray(rows)).weighty() for rows in (train, test)]
+        parts = [
+            block.take(np.asarray(rows)).weighty().informative()
+            for rows in (train, test)
+        ]
         if all(map(len, parts)):
             fitted, held = (LocalRows(part).sample(SAMPLE_ROWS) for part in parts)
             yield fitted, held

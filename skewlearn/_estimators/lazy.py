@@ -51,7 +51,9 @@ def dask_array(table: Any, name: str, *, numeric: bool = True) -> Any:
 
 
 def _numeric_partition(frame: Any, name: str) -> Any:
-    values = check_table(frame, name) if len(frame) else np.empty(frame.shape)
+    values = (
+        check_table(frame, name, on_nan=None) if len(frame) else np.empty(frame.shape)
+    )
     return type(frame)(values.astype(float), frame.index, frame.columns)
 
 

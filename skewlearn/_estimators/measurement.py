@@ -1,6 +1,7 @@
 """The measurement error model: several instruments, one latent quantity."""
 
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
@@ -18,6 +19,7 @@ from .._fitting.search.report import Report
 from .._fitting.settings import Settings
 from .._persistence import public
 from .._typing import Array
+from ..distributions._imputation import Imputation
 from ..exceptions import DegenerateDataWarning
 from .base import DensityEstimator
 from .composite import CompositeEstimator
@@ -29,6 +31,17 @@ from .tables import check_features
 from .validation import column_labels
 
 _ARRAYS = "intercept", "coef", "noise_variance"
+
+
+def _latent_means(joint: Any, X: Array) -> Array:
+    """Return the mean of the last column of a law, given what X has of the others."""
+    is_whole, means = ~np.isnan(X).any(axis=1), np.empty((len(X), 1))
+    if is_whole.any():
+        means[is_whole] = joint.conditional(np.arange(X.shape[1]), X[is_whole]).mean()
+    padded = np.column_stack([X[~is_whole], np.full((~is_whole).sum(), np.nan)])
+    means[~is_whole] = Imputation(joint, padded).means()[:, -1:]
+    means[np.isnan(X).all(axis=1)] = joint.mean()[-1]
+    return means
 
 
 @public("skewlearn")
@@ -231,5 +244,4 @@ class MeasurementErrorModel(
             np.append(self.intercept_, 0.0),
             np.append(self.coef_, 1.0)[:, None],
         )
-        known = np.arange(self.n_features_in_)
-        return map_rows(lambda rows: joint.conditional(known, rows).mean(), X)
+        return map_rows(partial(_latent_means, joint), X)

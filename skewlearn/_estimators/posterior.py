@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
+from .._families.holes import has_nan
 from .._typing import Array
-from ..distributions import FiniteMixture, WarpedLaw
+from ..distributions import FiniteMixture, SkewNormal, WarpedLaw
+from ..distributions._observed import observed_logpdf
 from ..distributions._warped import unwarped
 from .structure import Assignment
 
@@ -23,9 +25,9 @@ def _within_horizon(laws: Sequence[Any], X: Array) -> Array:
     spreads = np.sqrt(np.max([part.scale_matrix.diagonal() for part in parts], axis=0))
     reach = _HORIZON * (spreads + np.ptp(locations, axis=0))
     offsets = np.abs(X - centre)
-    if (offsets <= reach).all():
+    if not (offsets > reach).any():
         return X
-    shrink = (reach / np.maximum(offsets, reach)).min(axis=1, keepdims=True)
+    shrink = (reach / np.fmax(offsets, reach)).min(axis=1, keepdims=True)
     return np.where(shrink < 1, centre + (X - centre) * shrink, X)
 
 
@@ -42,7 +44,7 @@ def log_posteriors(
         X, laws = np.clip(laws[0].warp(X), -1e308, 1e308), list(map(unwarped, laws))
     X = _within_horizon(laws, X)
     joint = (
-        np.column_stack([law.logpdf(X) for law in laws])
+        np.column_stack([observed_logpdf(law, X) for law in laws])
         if scores is None
         else scores(X)
     )
@@ -73,6 +75,9 @@ def log_odds(scores: Array) -> Array:
 
 def fisher_scores(means: Array, covariance: Array, X: Array) -> Array:
     """Return the linear scores of normal classes with a common covariance."""
+    if has_nan(X):
+        laws = (SkewNormal(mean, covariance, 0.0 * mean) for mean in means)
+        return np.column_stack([observed_logpdf(law, X) for law in laws])
     centre, spreads = means.mean(axis=0), np.sqrt(covariance.diagonal())
     offsets = (means - centre) / spreads
     factor = linalg.cho_factor(covariance / spreads / spreads[:, None])

@@ -11,6 +11,7 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
+from .._families.holes import has_nan
 from .._fitting.data.design import Design
 from .._fitting.data.rows import Block, Rows
 from .._fitting.models.base import Model
@@ -20,6 +21,7 @@ from .._fitting.search.report import Report
 from .._fitting.settings import Settings
 from .._persistence import public
 from .._typing import Array, Seed
+from ..distributions._observed import observed_log_jacobian, observed_logpdf
 from ..exceptions import UndefinedMomentWarning
 from .cautions import warn
 from .composite import CompositeEstimator
@@ -29,7 +31,7 @@ from .predictive import Uncertainty, WarpedMean, marginal_quantiles, shifted, un
 from .quantities import Form, Quantities, Quantity
 from .structure import Assignment, DesignRoles, Structure
 from .tables import Table, check_features, check_responses, most_directions
-from .validation import check_flag, check_number, column_names
+from .validation import DROP_OR_IMPUTE, check_flag, check_number, column_names
 
 _LEVERAGE = "origin", "basis", "n_rows"
 
@@ -121,8 +123,15 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         tags.target_tags.multi_output = True
         return tags
 
+    @property
+    def _on_nan(self) -> str:
+        return (
+            "A regression has no model of its features, so only y may have missing "
+            f"values. {DROP_OR_IMPUTE}"
+        )
+
     def _check_y(self, y: Any, reset: bool) -> Any:
-        names, y = column_names(y), check_responses(self, y)
+        names, y = column_names(y), check_responses(self, y, super()._on_nan)
         fitted = self._column_names()
         if reset:
             if names and all(isinstance(name, str) for name in names):
@@ -262,9 +271,9 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         return Table(table.X, unwarp(self._fitted_warp, y).reshape(table.y.shape))
 
     def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
-        result = self.distribution_.logpdf(self._residuals(X, *y))
+        result = observed_logpdf(self.distribution_, self._residuals(X, *y))
         if (warp := self._fitted_warp) is not None:
-            result += warp.log_jacobian(y[0].reshape(len(X), -1))
+            result += observed_log_jacobian(warp, y[0].reshape(len(X), -1))
         return result
 
     def predict(self, X: ArrayLike) -> Array:
@@ -299,7 +308,21 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the weighted R² of the predictions for X, averaged over responses."""
         y, predicted, weights = self._beside_predictions(X, y, sample_weight)
-        return float(r2_score(y, predicted, sample_weight=weights))
+        if not has_nan(y):
+            return float(r2_score(y, predicted, sample_weight=weights))
+        columns = (np.reshape(each, (len(y), -1)).T for each in (y, predicted))
+        scores = [
+            r2_score(
+                own[seen],
+                fitted[seen],
+                sample_weight=None if weights is None else weights[seen],
+            )
+            for own, fitted in zip(*columns, strict=True)
+            if (seen := ~np.isnan(own)).any()
+        ]
+        if not scores:
+            raise ValueError("y has no observed value. Pass rows that have one.")
+        return float(np.mean(scores))
 
     def log_density(self, X: ArrayLike, y: ArrayLike) -> Array:
         """Return the log-density of y given X, row by row.

@@ -39,8 +39,8 @@ def clusters_of_means(
         )
     with table.rows(unlabelled_block, settings) as rows:
         sample, spreads = rows.sample(SMALL), column_spreads(rows)
-    gaps = [np.square((sample.response - mean) / spreads).sum(axis=1) for mean in means]
-    labels = np.argmin(gaps, axis=0)
+    squares = (np.square((sample.response - mean) / spreads) for mean in means)
+    labels = np.argmin([np.nansum(own, axis=1) for own in squares], axis=0)
     if len(unused := np.setdiff1d(np.arange(count), labels)):
         raise ValueError(
             f"No row of X is nearest to row {unused[0]} of means_init. Give means that "

@@ -1,6 +1,6 @@
 """Training data and predictions, alike for tables in memory and Dask collections."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -25,7 +25,9 @@ from .lazy import (
     lazily,
     sized,
 )
+from .missing import check_coverage
 from .validation import (
+    DROP_OR_IMPUTE,
     check_finite,
     check_table,
     check_weight_values,
@@ -36,24 +38,24 @@ from .validation import (
 )
 
 
-def _checked_chunk(chunk: Array, name: str) -> Array:
+def _checked_chunk(name: str, names: Any, on_nan: str | None, chunk: Array) -> Array:
     chunk = unmasked(chunk)
-    check_finite(chunk, name)
+    check_finite(chunk, name, names, on_nan)
     return chunk
 
 
 def check_features(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
     """Return X as a checked array, in memory or lazy, and record or check its names."""
     if not reset and not hasattr(estimator, "n_parameters_"):
-        check_is_fitted(estimator, "n_parameters_")
-    names = column_names(X)
+        check_is_fitted(estimator, ["n_parameters_", "density_"], all_or_any=any)
+    names, on_nan = column_names(X), getattr(estimator, "_on_nan", DROP_OR_IMPUTE)
     if names is not None:
         # A wrong name explains more than the NaN that it may have caused.
         _check_names(estimator, X, names, reset)
     if not is_dask(X):
-        values = check_table(X)
+        values = check_table(X, on_nan=on_nan)
     elif X.ndim == 2 and X.shape[1]:
-        values = lazily(partial(_checked_chunk, name="X"), dask_array(X, "X"))
+        values = lazily(partial(_checked_chunk, "X", names, on_nan), dask_array(X, "X"))
     else:
         raise ValueError(
             f"Expected a 2D table with columns, got shape {X.shape}. Reshape a single "
@@ -91,19 +93,21 @@ def _require_target(estimator: BaseEstimator, y: Any) -> None:
         )
 
 
-def check_responses(estimator: BaseEstimator, y: Any) -> Any:
+def check_responses(estimator: BaseEstimator, y: Any, on_nan: str | None) -> Any:
     """Return numeric targets, of one or two dimensions."""
     _require_target(estimator, y)
     if is_dask(y):
-        return lazily(partial(_checked_chunk, name="y"), dask_array(y, "y"))
-    return check_table(y, "y", allow_1d=True)
+        return lazily(
+            partial(_checked_chunk, "y", column_names(y), on_nan), dask_array(y, "y")
+        )
+    return check_table(y, "y", allow_1d=True, on_nan=on_nan)
 
 
 def _checked_labels(labels: Any) -> Array:
     if np.ma.is_masked(labels):
         raise ValueError("y has masked labels. Drop the unlabelled rows.")
     labels = column_or_1d(labels, warn=True)
-    check_finite(labels, "y")
+    check_finite(labels, "y", on_nan="Drop the unlabelled rows.")
     if labels.dtype.kind == "O" and not all(isinstance(label, str) for label in labels):
         raise ValueError(
             "Unknown label type: y has missing labels, or objects that are not all "
@@ -130,9 +134,10 @@ class Table:
     X: Any
     y: Any = None
     weights: Any = None
+    names: Sequence[Any] | None = None  # of the columns that a law describes
 
     @classmethod
-    def of(cls, X: Any, y: Any, sample_weight: Any) -> "Table":
+    def of(cls, X: Any, y: Any, sample_weight: Any, names: Any = None) -> "Table":
         """Align checked X and y, and check the weights."""
         if is_dask(X):
             X = sized(X)
@@ -151,6 +156,7 @@ class Table:
             X,
             None if y is None else aligned(y, X, "y"),
             None if weights is None else aligned(weights, X, "sample_weight"),
+            names,
         )
 
     def map_chunks(self, function: Callable[["Table"], Any]) -> list[Any]:
@@ -185,19 +191,29 @@ class Table:
     ) -> Iterator[Rows]:
         """Provide the rows for a fit; ``to_block`` picks response and covariates."""
         if is_dask(self.X):
-            rows = DaskRows(self._delayed(to_block))
+            rows = DaskRows(self._delayed(partial(_informative, to_block)))
+            if not len(self.X):
+                raise ValueError("X has no rows.")
             if rows.n_stored == 0:
-                raise (
-                    refuse_zero_weights()
-                    if len(self.X)
-                    else ValueError("X has no rows.")
-                )
-            is_small = rows.n_stored <= SORTED_UP_TO
-            yield rows.collect(settings.sorted_up_to) if is_small else rows
+                self.weighted_total(_zeros)  # refuses weights that are all 0
+            is_small = 0 < rows.n_stored <= SORTED_UP_TO
+            own = rows.collect(settings.sorted_up_to) if is_small else rows
+            yield check_coverage(
+                own, self.names, to_block(self._blank()).response.shape[1]
+            )
         else:
-            block = to_block(self)
+            block = _informative(to_block, self)
             with thread_pool(settings.n_jobs, len(block), block.width) as pool:
-                yield LocalRows(block, pool, sorted_up_to=settings.sorted_up_to)
+                own = LocalRows(block, pool, sorted_up_to=settings.sorted_up_to)
+                yield check_coverage(own, self.names, block.response.shape[1])
+
+    def _blank(self) -> "Table":
+        """Return a table of no rows, with these columns."""
+        X, y = (
+            None if part is None else np.empty((0, *part.shape[1:]), part.dtype)
+            for part in (self.X, self.y)
+        )
+        return Table(X, y)
 
     def weighty(self) -> "Table":
         """Return a table in memory without its rows of no weight."""
@@ -218,6 +234,14 @@ class Table:
                 "sample of them, or X.compute()."
             )
         return self.weighty()
+
+
+def _informative(to_block: Callable[[Table], Block], table: Table) -> Block:
+    return to_block(table).informative()
+
+
+def _zeros(X: Array, *y: Array) -> Array:
+    return np.zeros(len(X))
 
 
 def _on_chunk(function: Callable[[Table], Any], *parts: Any) -> Any:

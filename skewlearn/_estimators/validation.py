@@ -13,6 +13,9 @@ from sklearn.utils import check_array
 from .._typing import Array
 
 _SCAN_ROWS = 65536
+DROP_OR_IMPUTE = (
+    "Drop the rows with missing values, or impute them first (with SkewImputer, say)."
+)
 
 
 def column_labels(columns: Sequence[int], names: Sequence[Any] | None) -> str:
@@ -92,34 +95,44 @@ def _frame_values(frame: Any, names: list[Any], name: str) -> Any:
     return values
 
 
-def check_finite(values: Array, name: str, names: Sequence[Any] | None = None) -> None:
-    """Refuse NaN and infinities, a block of rows at a time."""
+def check_finite(
+    values: Array,
+    name: str,
+    names: Sequence[Any] | None = None,
+    on_nan: str | None = DROP_OR_IMPUTE,
+) -> None:
+    """Refuse infinities, and NaN with the advice ``on_nan``, unless that is None."""
     if values.dtype.kind != "f":
         return
     for start in range(0, len(values), _SCAN_ROWS):
         block = values[start : start + _SCAN_ROWS]
         if np.isfinite(block).all():
             continue
-        missing = np.isnan(block).any()
+        missing = on_nan is not None and np.isnan(block).any()
         bad = np.isnan(block) if missing else np.isinf(block)
+        if not bad.any():
+            continue
         where = ""
         if bad.ndim == 2 and (name == "X" or bad.shape[1] > 1):
             where = " in " + column_labels(
                 np.flatnonzero(bad.any(axis=0)).tolist(), names
             )
         if missing:
-            raise ValueError(
-                f"Input {name} contains NaN{where}. Drop the rows with missing values, "
-                "or impute them first (with sklearn.impute.SimpleImputer, say)."
-            )
+            raise ValueError(f"Input {name} contains NaN{where}. {on_nan}")
         raise ValueError(
             f"Input {name} contains infinity{where}. Drop those rows, or replace the "
             "values with finite ones."
         )
 
 
-def check_table(table: Any, name: str = "X", *, allow_1d: bool = False) -> Array:
-    """Return a finite numeric array; one that already is, is not copied."""
+def check_table(
+    table: Any,
+    name: str = "X",
+    *,
+    allow_1d: bool = False,
+    on_nan: str | None = DROP_OR_IMPUTE,
+) -> Array:
+    """Return a numeric array, checked by `check_finite`; a ready one is not copied."""
     names = column_names(table)
     is_ready = type(table) is np.ndarray and table.dtype.kind == "f" and table.ndim == 2
     if not (is_ready and table.size):
@@ -156,7 +169,7 @@ def check_table(table: Any, name: str = "X", *, allow_1d: bool = False) -> Array
             )
     if table.dtype.itemsize > 8:
         table = table.astype(float)
-    check_finite(table, name, names)
+    check_finite(table, name, names, on_nan)
     return table
 
 

@@ -41,6 +41,16 @@ class Terms:
 
         return Terms(self.value[rows], select(self.first), select(self.second))
 
+    def put(self, rows: Array, part: "Terms") -> None:
+        """Set some rows, in place."""
+        self.value[rows] = part.value
+        pairs: Any = (self.first, part.first), (self.second, part.second)
+        for whole, own in pairs:
+            for key, term in own.items():
+                if key not in whole:
+                    whole[key] = np.zeros(len(self.value))
+                whole[key][rows] = term
+
 
 def _merge(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
     return left | {

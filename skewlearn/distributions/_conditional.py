@@ -14,10 +14,8 @@ from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from .._families import DISTANCE, TILT, ScaleMixture
-from .._families.base import draw_by_rejection
 from .._families.special import normal_link
 from .._persistence import public
 from .._random import make_generator
@@ -25,6 +23,7 @@ from .._typing import Array, Seed
 from ._base import SkewLaw
 from ._checks import finite_copy, read_columns, read_count, read_points
 from ._frozen import Density
+from ._latent import draw_latent
 from ._notation import residual_root
 
 _FARTHEST_DISTANCE = 1e100
@@ -198,41 +197,15 @@ class ConditionalLaw(Density):
         """
         size, rng = read_count(size, "size"), make_generator(random_state)
         tau = np.tile(self._threshold, size)
-        root = np.sqrt(self._draw_precision(rng, np.tile(self._distance, size), tau))
-        log_mass = special.log_ndtr(root * tau) - rng.standard_exponential(len(tau))
-        latent = np.maximum(-special.ndtri_exp(log_mass), -root * tau)
+        radial = cast(ScaleMixture, self._law._log_density.family.radial)
+        d, known = np.tile(self._distance, size), len(self._columns)
+        root, latent = draw_latent(radial, rng, d, tau, known)
         along, across = self._loadings
         draws = (
             np.outer(latent, along)
             + rng.standard_normal((len(tau), self.dim)) @ across.T
         )
         return self._centre + (draws / root[:, None]).reshape(size, *self._centre.shape)
-
-    def _draw_precision(self, rng: np.random.Generator, d: Array, tau: Array) -> Array:
-        """Draw U, whose law is weighted by U^(k/2) exp(-Ud/2) Φ(τ√U), by rejection."""
-        radial = cast(ScaleMixture, self._law._log_density.family.radial)
-        known = len(self._columns)
-        if len(d) == 0:
-            return np.empty(0)
-        # Φ(-x) is at most exp(-x²/2) / 2, and far out more tightly φ(x) / x.
-        depth = np.maximum(-tau, 0.0)
-        d = d + depth * depth
-        far = (
-            -2 * radial.terms(d, known - 1, order=1).first[DISTANCE] * depth * depth > 1
-        )
-
-        def propose(rows: Array) -> tuple[Array, Array]:
-            precision, tight = np.empty(len(rows)), far[rows]
-            for chosen, dim in ((~tight, known), (tight, known - 1)):
-                precision[chosen] = radial.draw_posterior_precision(
-                    rng, d[rows[chosen]], dim
-                )
-            precision = np.maximum(precision, np.finfo(float).tiny)
-            x = np.sqrt(precision / 2) * np.abs(tau[rows])
-            below = special.erfcx(x) * np.where(tight, math.sqrt(math.pi) * x, 1.0)
-            return precision, np.where(tau[rows] < 0, below, 0.5 * special.erfc(-x))
-
-        return draw_by_rejection(rng, len(d), propose)
 
     def approximation(self) -> list[SkewLaw]:
         """Approximate each law by the skew-normal with its first three cumulants.

@@ -5,26 +5,69 @@ one table over those two serves every point, in any dimension.
 """
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from .._families import Family, LogDensity
+from .._families import BLOCK_ROWS, Family, LogDensity
+from .._families.holes import Marginals
 from .._typing import Array
 
 # Cells that are this many nats below the heaviest underflow anyway.
 _DEEPEST = 760.0
+_LEAST_RANK = 20
+# Rows with holes each have an α* of their own. They share tables that are so many times
+# coarser, and so far apart in asinh α*.
+_THINNING, _SPACING = 12, 0.2
 
 
-def _radii(family: Family, dim: int, count: int, n_rays: int) -> tuple[Array, Array]:
-    """Return each ray's log radii, closest where the mass changes, and log widths."""
+class Levels(NamedTuple):
+    """Rising log-densities, and the log-probability of a lower one than each.
+
+    Below the table, one is a straight line in the other, as it is for any tail here.
+    """
+
+    log_densities: Array
+    log_probabilities: Array
+
+    @classmethod
+    def of_draws(cls, log_densities: Array) -> "Levels":
+        """Tabulate a sample, but for the lowest few, whose ranks are mostly noise."""
+        ranks = np.arange(_LEAST_RANK, len(log_densities))
+        return cls(np.sort(log_densities)[ranks], np.log(ranks / ranks[-1]))
+
+    def log_probability(self, log_density: Array) -> Array:
+        """Read the table."""
+        return _continued(log_density, *self)
+
+    def log_density(self, log_probability: Array) -> Array:
+        """Read the table backwards."""
+        return _continued(log_probability, self.log_probabilities, self.log_densities)
+
+
+def _continued(x: Array, nodes: Array, values: Array) -> Array:
+    far = len(nodes) // 50
+    slope = (values[far] - values[0]) / (nodes[far] - nodes[0])
+    with np.errstate(over="ignore"):
+        return np.interp(x, nodes, values) + slope * np.minimum(x - nodes[0], 0.0)
+
+
+@lru_cache(maxsize=4)
+def _arc(family: Family, dim: int) -> tuple[Array, Array]:
+    """Return log radii, and a measure of how much the mass has changed up to each."""
     fine = np.arange(-36.0, 200.0, 0.01 / math.sqrt(dim))
     mass = family.radial.log_density(np.exp(2 * fine), dim) + dim * fine
     depth = mass.max() - mass
     kept = np.where(fine < fine[mass.argmax()], depth < 36.0, depth < _DEEPEST)
     fine, depth = fine[kept], depth[kept]
     steps = np.abs(np.diff(np.arcsinh(np.sqrt(depth) / 2))) + 0.002 * np.diff(fine)
-    arc = np.append(0.0, np.cumsum(steps))
+    return fine, np.append(0.0, np.cumsum(steps))
+
+
+def _radii(family: Family, dim: int, count: int, n_rays: int) -> tuple[Array, Array]:
+    """Return each ray's log radii, closest where the mass changes, and log widths."""
+    fine, arc = _arc(family, dim)
     # Staggered by the golden ratio, the rays fill in each other's steps.
     stagger = np.arange(n_rays)[:, None] * 0.6180339887 % 1.0
     edges = np.interp((np.arange(count) + stagger) * (arc[-1] / count), arc, fine)
@@ -43,26 +86,48 @@ def _cosines(dim: int, alpha_star: float) -> tuple[Array, Array]:
     return np.append(cosines, -cosines), np.append(shares, shares)
 
 
-@lru_cache(maxsize=16)
-def _level_table(family: Family, dim: int, alpha_star: float) -> tuple[Array, Array]:
-    """Return rising values of the kernel, and the log-probability below each."""
+def _kernel_levels(
+    family: Family, dim: int, alpha_star: float, thinning: int
+) -> Levels:
     cosines, shares = _cosines(dim, alpha_star)
-    log_radii, widths = _radii(family, dim, 40_000 if dim == 1 else 2000, len(cosines))
-    rays = zip(np.exp(log_radii), alpha_star * cosines, strict=True)
-    levels = np.array([family.log_kernel(r * r, slope * r, dim) for r, slope in rays])
+    count = (40_000 if dim == 1 else 2000) // thinning
+    log_radii, widths = _radii(family, dim, count, len(cosines))
+    radii, levels = np.exp(log_radii), np.empty(log_radii.shape)
+    for rays in np.array_split(np.arange(len(radii)), 1 + radii.size // BLOCK_ROWS):
+        r, slopes = radii[rays], alpha_star * cosines[rays, None]
+        levels[rays] = family.log_kernel(r * r, slopes * r, dim)
     masses = (levels + (dim * log_radii + widths) + shares[:, None]).ravel()
     order = np.argsort(levels, axis=None)
     order = order[masses[order] > masses.max() - _DEEPEST]
     through = np.logaddexp.accumulate(masses[order])
     # Half of a cell lies below its middle.
     below = np.logaddexp(through, np.append(-np.inf, through[:-1])) - math.log(2.0)
-    thinned = np.unique(np.linspace(0, len(order) - 1, 40_000).astype(int))
-    return levels.ravel()[order[thinned]], below[thinned] - through[-1]
+    thinned = np.unique(np.linspace(0, len(order) - 1, 40_000 // thinning).astype(int))
+    return Levels(levels.ravel()[order[thinned]], below[thinned] - through[-1])
 
 
-def lower_density_probability(density: LogDensity, X: Array) -> Array:
-    """Return P(f(Y) <= f(x)) for each row x, where Y follows the density f."""
+_fine_levels = lru_cache(maxsize=16)(partial(_kernel_levels, thinning=1))
+_coarse_levels = lru_cache(maxsize=256)(partial(_kernel_levels, thinning=_THINNING))
+
+
+def levels_of(density: LogDensity) -> Levels:
+    """Return the table of one of the nine laws."""
     dim, alpha_star = len(density.location), math.hypot(*density.slant)
-    levels, below = _level_table(density.family, dim, alpha_star)
-    kernels = density(X) - density.log_det
-    return np.exp(np.interp(kernels, levels, below, left=-np.inf, right=0.0))
+    kernels, below = _fine_levels(density.family, dim, alpha_star)
+    return Levels(kernels + density.log_det, below)
+
+
+def marginal_log_probabilities(marginals: Marginals, kernels: Array) -> Array:
+    """Return the log-probability that each row's marginal has a lower kernel."""
+    family, places = marginals.density.family, np.arcsinh(marginals.alpha_stars())
+    nodes, shares = np.divmod(places / _SPACING, 1.0)
+    keys, result = np.column_stack([marginals.dims, nodes]), np.zeros(len(kernels))
+    for dim, node in np.unique(keys[marginals.dims > 0], axis=0).astype(int).tolist():
+        rows = np.flatnonzero((keys == (dim, node)).all(axis=1))
+        own = np.maximum(kernels[rows], -1e300)
+        lower, upper = (
+            _coarse_levels(family, dim, alpha_star).log_probability(own)
+            for alpha_star in np.sinh(_SPACING * np.array([node, node + 1])).tolist()
+        )
+        result[rows] = lower + shares[rows] * (upper - lower)
+    return result

@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 from .._estimators.fitted import Fit
 from .._estimators.validation import check_choice
 from .._families import BLOCK_ROWS
+from .._families.holes import Holes, Marginals
 from .._persistence import public
 from .._typing import Array
 from ..distributions._law import log_density_of
-from ..distributions._levels import lower_density_probability
+from ..distributions._observed import observed_mahalanobis
+from ..distributions._rarity import Rarity
 from ._results.printing import MODULE
 
 _FARTHEST = 1e200
@@ -29,11 +31,26 @@ class OutlierScores(NamedTuple):
     weights: Array
 
 
-def _posterior_weights(law: Any, points: Array, distances: Array) -> Array:
-    density, is_near = log_density_of(law), distances < _FARTHEST
-    tilts = np.where(is_near, density.distance_and_tilt(points)[1], 0.0)
-    distances = np.minimum(distances, _FARTHEST)
-    return density.family.posterior_precision(distances, tilts, law.dim)
+def _by_distance(law: Any, points: Array) -> tuple[Array, Array, Array]:
+    """Return the scores of rows under a law, or under its marginals."""
+    density, holes = log_density_of(law), Holes(np.isnan(points))
+    distances, family = observed_mahalanobis(law, points), density.family
+    tilts = (
+        Marginals(density, points, holes).tilts
+        if holes.counts.any()
+        else density.distance_and_tilt(points)[1]
+    )
+    tilts, near = (
+        np.where(distances < _FARTHEST, tilts, 0.0),
+        np.minimum(distances, _FARTHEST),
+    )
+    pvalues, weights = np.ones((2, len(points)))
+    for rows, hidden in holes.batches:
+        if dim := law.dim - hidden.shape[1]:
+            seen = law.marginal(np.arange(dim)) if hidden.size else law
+            pvalues[rows] = seen.distance_law().sf(distances[rows])
+        weights[rows] = family.posterior_precision(near[rows], tilts[rows], dim)
+    return distances, pvalues, weights
 
 
 @public(MODULE)
@@ -46,7 +63,7 @@ def outlier_scores(
     its most probable component. The p-values take the fitted parameters as known, and
     are not corrected for the number of rows. The weight is 1 for the skew-normal and
     the MSN, which do not discount remote rows. With a warp, all three describe the
-    warped row.
+    warped row. A row with missing values is measured against its marginal law.
 
     The distance is blind to the short side of a skewed law: at α = 10, the point −1 has
     a cdf of 1e-29, but the distance of the ordinary point 1. ``by="density"`` sees it.
@@ -87,12 +104,11 @@ def outlier_scores(
         block = np.arange(start, min(start + BLOCK_ROWS, size))
         for law, rows, points in fit.assign(table.take(block)):
             if len(rows):
-                rows, distances = block[rows], law.mahalanobis(points)
-                scores.mahalanobis[rows] = distances
-                scores.pvalues[rows] = (
-                    lower_density_probability(log_density_of(law), points)
-                    if by_density
-                    else law.distance_law().sf(distances)
-                )
-                scores.weights[rows] = _posterior_weights(law, points, distances)
+                distances, pvalues, weights = _by_distance(law, points)
+                if by_density:
+                    pvalues = np.exp(Rarity(law).log_pvalues(points))
+                for array, own in zip(
+                    scores, (distances, pvalues, weights), strict=True
+                ):
+                    array[block[rows]] = own
     return scores

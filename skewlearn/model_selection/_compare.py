@@ -11,6 +11,7 @@ from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.model_selection import KFold, check_cv
+from sklearn.utils import get_tags
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._estimators.base import DensityEstimator
@@ -30,6 +31,7 @@ from .._estimators.validation import (
     check_weights,
 )
 from .._families import TAILED
+from .._families.holes import has_nan
 from .._fitting.data.rows import Block, Census
 from .._fitting.likelihoods.linear import check_information_size
 from .._optional import require
@@ -153,7 +155,7 @@ def compare_families(
     Parameters
     ----------
     X : array-like of shape (n_samples, n_features)
-        The rows.
+        The rows. With missing values, the SSMN and MSN laws are left out.
     criterion : {"bic", "aic", "held_out"}, default="bic"
         What to rank by. "held_out" is the cross-validated mean log-density.
     cv : int or splitter, optional
@@ -194,7 +196,13 @@ def compare_families(
     if is_dask(X):
         check_information_size(np.shape(X)[-1], 1, whole=False)
     X, sample_weight = computed_together(*row_for_row(X, sample_weight))
-    values = check_table(X)
+    values = check_table(X, on_nan=None)
+    if has_nan(values):
+        models = {
+            name: own
+            for name, own in models.items()
+            if get_tags(own).input_tags.allow_nan
+        }
     check_information_size(most_directions(values), 1, whole=False)
     weights = check_weights(
         1.0 if sample_weight is None else sample_weight, len(values)

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._estimators.fitted import Fit
 from .._estimators.tables import Table
+from .._families.holes import has_nan
 from .._typing import Array
 from ._canvas import pyplot
 
@@ -52,7 +53,13 @@ def read(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Fit, Table
     """Check a plot's arguments, after checking that it can be drawn at all."""
     pyplot()
     fit = Fit(estimator)
-    return fit, fit.table(X, y, sample_weight).in_memory()
+    table = fit.table(X, y, sample_weight).in_memory()
+    if any(has_nan(part) for part in (table.X, table.y) if part is not None):
+        raise ValueError(
+            "A plot needs complete rows, but some hold NaN. Pass only the complete "
+            'ones, or fill them by SkewImputer(strategy="sample").'
+        )
+    return fit, table
 
 
 def column_index(feature: Any, names: Sequence[str]) -> int:

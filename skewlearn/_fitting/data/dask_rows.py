@@ -23,6 +23,10 @@ def _chunk_total(
     return accumulate(map(function, block.pieces(block.block_size())))
 
 
+def _survey(block: Block) -> tuple[float, ...]:
+    return *Census.of(block), block.has_gaps and block.weighty().has_gaps
+
+
 def _chunk_rows(block: Block, positions: Array | None) -> Block:
     return block.weighty() if positions is None else block.at(positions)
 
@@ -36,6 +40,7 @@ def _concatenate(blocks: list[Block]) -> Block:
         join([block.covariates for block in blocks]),
         join([block.weights for block in blocks]),
         blocks[0].n_classes,
+        join([block.hidden for block in blocks]),
     )
 
 
@@ -45,13 +50,14 @@ class DaskRows(Rows):
     def __init__(self, chunks: list[Any]) -> None:
         self.dask = require("dask", "dask")
         self.delay = self.dask.delayed
-        surveys = np.array(self.dask.compute(*map(self.delay(Census.of), chunks)))
+        surveys = np.array(self.dask.compute(*map(self.delay(_survey), chunks)))
         occupied = np.flatnonzero(surveys[:, 0])
         self.chunks = [chunks[k] for k in occupied]
-        counts, self.masses, typical = surveys[occupied].T
+        counts, self.masses, typical, gaps = surveys[occupied].T
+        self.has_gaps = bool(gaps.any())
         total = float(self.masses.sum())
         census = Census(
-            int(counts.sum()), total, float(typical @ (self.masses / total))
+            int(counts.sum()), total, float(typical @ (self.masses / (total or 1.0)))
         )
         self.n_stored, self.unit = census.n_stored, census.unit
         self.size = total / self.unit if total else 0.0

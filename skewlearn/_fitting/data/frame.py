@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import lapack
 
+from ..._families.holes import has_nan
 from ..._typing import Array
 from .limits import check_memory
 from .rows import Block, Rows, Totals
@@ -75,7 +76,14 @@ class Frame:
 
 
 def medians(values: Array, weights: Array | None) -> Array:
-    """Return the lower median of each row: a value that really occurs."""
+    """Return the lower median of each row: a value that really occurs, if any does."""
+    if has_nan(values):
+        order, is_seen = np.argsort(values, axis=1), ~np.isnan(values)
+        masses = is_seen if weights is None else is_seen * weights
+        cumulative = np.take_along_axis(masses, order, 1).cumsum(axis=1)
+        rows, below = np.arange(len(values)), cumulative < 0.5 * cumulative[:, -1:]
+        middles = values[rows, order[rows, below.sum(axis=1)]]
+        return np.where(is_seen.any(axis=1), middles, 0.0)
     if weights is None:
         middle = (values.shape[1] - 1) // 2
         return np.partition(values, middle, axis=1)[:, middle]
@@ -228,6 +236,7 @@ def build_frame(
     floor = max(reg_covar, ROUNDING * n_responses)
     n_flat = int(np.count_nonzero(values < floor))
     whitening = (vectors / np.sqrt(np.maximum(values, floor))).T / scales
+    whitening[n_flat:, ~varies] = 0.0  # not merely but for rounding
     whitened = whitening @ matrix[n_design:]
     collinear_columns: list[int] = []
     if n_flat:

@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from copy import copy
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._families.holes import has_nan
 from ..._typing import Array
+from .coverage import Coverage, coverage_sums
 
 # Up to this many rows are kept in working coordinates, in one block.
 SMALL = 5000
@@ -61,13 +63,15 @@ class Block:
     """Rows in memory, of any real dtype.
 
     ``covariates`` is an (n, k) array of features, or an (n,) array of class codes,
-    which stands for indicators of every class but the first, or None.
+    which stands for indicators of every class but the first, or None. A cell of
+    the response that was not observed is NaN, or else a stand-in marked as ``hidden``.
     """
 
     response: Array
     covariates: Array | None = None
     weights: Array | None = None
     n_classes: int = 0
+    hidden: Array | None = None
 
     def __len__(self) -> int:
         return len(self.response)
@@ -91,14 +95,27 @@ class Block:
 
     def take(self, rows: slice | Array) -> "Block":
         """Select rows."""
-        response, covariates, weights = (
-            _take(part, rows) for part in (self.response, self.covariates, self.weights)
-        )
-        return Block(response, covariates, weights, self.n_classes)
+        parts = self.response, self.covariates, self.weights, self.hidden
+        response, covariates, weights, hidden = (_take(part, rows) for part in parts)
+        return Block(response, covariates, weights, self.n_classes, hidden)
 
     def reweighted(self, weights: Array | None) -> "Block":
         """Replace the weights."""
-        return Block(self.response, self.covariates, weights, self.n_classes)
+        return Block(
+            self.response, self.covariates, weights, self.n_classes, self.hidden
+        )
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether some cell of the response was not observed."""
+        return self.hidden is not None or has_nan(self.response)
+
+    def informative(self) -> "Block":
+        """Drop the rows of which no response was observed."""
+        if not has_nan(self.response):
+            return self
+        seen = np.flatnonzero(~np.isnan(self.response).all(axis=1))
+        return self.take(seen) if len(seen) < len(self) else self
 
     def stacked(self, origin: Array) -> Array:
         """Return (1, covariates, response) − origin in float64, one column a row."""
@@ -151,11 +168,13 @@ class Block:
         A likelihood has several optima. This makes the choice among them independent of
         row order, and of whether rows are repeated or weighted.
         """
-        order = np.argsort(self.response[:, -1])
-        last = self.response[order, -1]
+        keys = self.response.T
+        if has_nan(keys):
+            keys = np.where(np.isnan(keys), np.inf, keys)
+        order = np.argsort(keys[-1])
+        last = keys[-1, order]
         if (last[1:] != last[:-1]).all():
             return self.take(order)
-        keys = self.response.T
         if self.covariates is not None:
             keys = np.vstack([self.covariates.T, keys])
         order = np.lexsort(keys)
@@ -194,6 +213,11 @@ class Census(NamedTuple):
         )
 
 
+def _coverage(block: Block) -> Totals:
+    codes = block.covariates if block.n_classes else None
+    return Totals(coverage_sums(~np.isnan(block.response), codes, block.n_classes))
+
+
 class Rows(ABC):
     """Weighted rows, wherever they are kept.
 
@@ -206,6 +230,7 @@ class Rows(ABC):
     n_stored: int
     pool: Executor | None = None
     block_size: int = SMALL
+    has_gaps: bool = False
 
     @property
     def weight(self) -> float:
@@ -216,6 +241,11 @@ class Rows(ABC):
     def count(self) -> float:
         """The number of rows that the weights stand for."""
         return self.size * max(self.unit, 1.0)
+
+    @cached_property
+    def coverage(self) -> Coverage | None:
+        """Where the responses were observed, unless that is everywhere."""
+        return Coverage(*self.total(_coverage).sums) if self.has_gaps else None
 
     def scaled_tolerance(self, tol: float) -> float:
         """Return a tolerance in these weights, as far as rounding allows."""
@@ -245,7 +275,7 @@ class LocalRows(Rows):
         sorted_up_to: int = SORTED_UP_TO,
     ) -> None:
         census = Census.of(block)
-        self.unit, self.n_stored = census.unit, census.n_stored
+        self.unit, self.n_stored = census.unit or 1.0, census.n_stored
         if self.n_stored <= sorted_up_to:
             block = block.weighty().canonical()
             self.n_stored = len(block)
@@ -253,6 +283,7 @@ class LocalRows(Rows):
             block = block.reweighted(block.weights / self.unit)
         self.block, self.size, self.pool = block, census.total / self.unit, pool
         self.block_size = block_size or block.block_size()
+        self.has_gaps = block.has_gaps and block.weighty().has_gaps
 
     def total(self, function: Callable[[Block], Totals]) -> Totals:
         pieces = self.block.pieces(self.block_size)

@@ -1,10 +1,11 @@
 """Tied values, which a density rewards: piled up at a limit, or under a spike."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._families.holes import has_nan
 from ..._typing import Array
 from .frame import medians
 from .rows import Block, Rows
@@ -33,6 +34,14 @@ class PileUp(NamedTuple):
     suggests_cap: bool
 
 
+def observed(values: Array, weights: Any) -> tuple[Array, Any]:
+    """Return the cells of a column that are not NaN, and their weights."""
+    if not has_nan(values):
+        return values, weights
+    is_seen = ~np.isnan(values)
+    return values[is_seen], None if weights is None else weights[is_seen]
+
+
 def _shares(values: Array, weights: Array | None) -> Array:
     """Return the share of the weight at each distinct value, in rising order."""
     masses = np.bincount(np.unique(values, return_inverse=True)[1].ravel(), weights)
@@ -54,7 +63,7 @@ def rounding_steps(values: Array, weights: Array | None) -> Array:
 
     It is a typical row's distance to the next other value, so the grid may be uneven.
     """
-    return np.array([_rounding_step(column, weights) for column in values.T])
+    return np.array([_rounding_step(*observed(own, weights)) for own in values.T])
 
 
 def rounding_noise(rows: Rows) -> Array:
@@ -67,7 +76,7 @@ def pile_ups(rows: Rows) -> list[PileUp]:
     """Return the limits at which values pile up, as when they are capped."""
     sample, piles = rows.sample(_SAMPLE), []
     for column, values in enumerate(sample.response.T):
-        shares = _shares(values, sample.weights)
+        shares = _shares(*observed(values, sample.weights))
         if len(shares) < 3:
             continue
         usual, is_fine = shares[1:-1].mean(), len(shares) >= _CAP_VALUES

@@ -8,9 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from ..._typing import Array
+from .gaps import Gaps
 from .rows import SMALL, Block, LocalRows, Rows, Totals
 
 Pass = Callable[[Array, Array | None], Totals]
+GappedPass = Callable[[Array, Array | None, Gaps | None], Totals]
 
 
 class View(ABC):
@@ -19,9 +21,18 @@ class View(ABC):
     size: float  # the sum of the weights
     n_stored: int
 
+    @property
+    def has_gaps(self) -> bool:
+        """Whether some cells hold only stand-ins."""
+        return False
+
     @abstractmethod
     def total(self, function: Pass) -> Totals:
-        """Make one pass."""
+        """Make one pass, which takes any stand-ins for real values."""
+
+    def gapped_total(self, function: GappedPass) -> Totals:
+        """Make one pass, which is told of the stand-ins."""
+        raise NotImplementedError
 
     @abstractmethod
     def mapped(self, matrix: Array) -> Self:
@@ -35,16 +46,25 @@ class Sample(View):
     values: Array
     weights: Array | None
     size: float
+    gaps: Gaps | None = None
 
     @property
     def n_stored(self) -> int:  # type: ignore[override]
         return self.values.shape[1]
 
+    @property
+    def has_gaps(self) -> bool:
+        return self.gaps is not None
+
     def total(self, function: Pass) -> Totals:
         return function(self.values, self.weights)
 
+    def gapped_total(self, function: GappedPass) -> Totals:
+        return function(self.values, self.weights, self.gaps)
+
     def mapped(self, matrix: Array) -> "Sample":
-        return Sample(matrix @ self.values, self.weights, self.size)
+        gaps = self.gaps and self.gaps.mapped(matrix)
+        return Sample(matrix @ self.values, self.weights, self.size, gaps)
 
     def mean(self, values: Array) -> Any:
         """Average over the last axis, by weight."""
@@ -55,16 +75,17 @@ class Sample(View):
 class _InCoordinates:
     """A pass over blocks; a class, so that it can be sent to a worker."""
 
-    function: Pass
+    function: Callable[..., Totals]
     origin: Array
     matrix: Array
+    sees_gaps: bool = False
 
     def __call__(self, block: Block) -> Totals:
+        gaps = [Gaps.of(block, self.matrix)] if self.sees_gaps else []
         # A trial step may overflow; the optimiser rejects what is not finite.
         with np.errstate(all="ignore"):
-            return self.function(
-                self.matrix @ block.stacked(self.origin), block.weights
-            )
+            u = self.matrix @ block.stacked(self.origin)
+            return self.function(u, block.weights, *gaps)
 
 
 @dataclass(frozen=True)
@@ -77,8 +98,15 @@ class Stream(View):
     size: float
     n_stored: int
 
+    @property
+    def has_gaps(self) -> bool:
+        return self.rows.has_gaps
+
     def total(self, function: Pass) -> Totals:
         return self.rows.total(_InCoordinates(function, self.origin, self.matrix))
+
+    def gapped_total(self, function: GappedPass) -> Totals:
+        return self.rows.total(_InCoordinates(function, self.origin, self.matrix, True))
 
     def mapped(self, matrix: Array) -> "Stream":
         return replace(self, matrix=matrix @ self.matrix)
@@ -88,7 +116,9 @@ def view(rows: Rows, origin: Array, matrix: Array, size: int | None = None) -> V
     """View all rows, or a sample of about ``size``, as ``matrix @ (row − origin)``."""
     if size is not None and size < rows.n_stored:
         rows = LocalRows(rows.sample(size), rows.pool, rows.block_size, sorted_up_to=0)
-    if rows.n_stored <= SMALL or rows.n_stored * len(origin) <= 60_000:
+    # Each block sorts its holes into batches anew, so more rows are worth keeping.
+    most_cells = 300_000 if rows.has_gaps else 60_000
+    if rows.n_stored <= SMALL or rows.n_stored * len(origin) <= most_cells:
         return sample_view(rows, origin, matrix, rows.n_stored)
     return Stream(rows, origin, matrix, rows.size, rows.n_stored)
 
@@ -97,7 +127,8 @@ def sample_view(rows: Rows, origin: Array, matrix: Array, size: int) -> Sample:
     """Keep the coordinates of about ``size`` rows."""
     block = rows.sample(size)
     count = len(block) if size < rows.n_stored else rows.size
-    return Sample(matrix @ block.stacked(origin), block.weights, count)
+    values = matrix @ block.stacked(origin)
+    return Sample(values, block.weights, count, Gaps.of(block, matrix))
 
 
 # Sums over rows use dot: with so small a result, `@` would hold on to the GIL.

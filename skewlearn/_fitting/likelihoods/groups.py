@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..._typing import Array
 from ..data.frame import Frame
 from ..data.shrinkage import MappedShrinkage
 from ..data.views import View
+from .observed import observed_totals
 from .sums import KernelSums, Sums
 
 
@@ -24,23 +26,23 @@ class Group(Protocol):
 
 
 @dataclass
-class CompleteRows:
-    """Rows that were seen whole. A ``proxy`` sample gives their first Hessian."""
+class RealRows:
+    """Rows of the data. A ``proxy`` sample gives their first Hessian."""
 
     data: View
     proxy: View | None = None
 
-    def mapped(self, matrix: Array) -> "CompleteRows":
-        return CompleteRows(self.data.mapped(matrix))
+    def mapped(self, matrix: Array) -> "RealRows":
+        return RealRows(self.data.mapped(matrix))
 
     def sums(self, kernel: KernelSums) -> Sums:
         if kernel.order == 2 and self.proxy is not None:
-            sampled, self.proxy = CompleteRows(self.proxy).sums(kernel), None
+            sampled, self.proxy = RealRows(self.proxy).sums(kernel), None
             ratio = self.data.size / sampled.weight
             return self.sums(replace(kernel, order=1))._replace(
                 hessian=ratio * sampled.hessian, diagonal=ratio * sampled.diagonal
             )
-        totals = self.data.total(kernel)
+        totals = self.data.gapped_total(partial(observed_totals, kernel))
         return Sums(*totals.sums, weight=self.data.size, least_tilt=totals.least)  # type: ignore[misc]
 
 

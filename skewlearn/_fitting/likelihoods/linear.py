@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._families import DISTANCE, TAIL, TILT, Family, Terms
+from ..._families import Family
 from ..._typing import Array
 from ..data.limits import check_memory
 from ..data.shrinkage import MappedShrinkage
@@ -16,7 +16,8 @@ from ..solve.objective import Evaluation, Objective, hessian_range_for
 from ..solve.penalty import Penalty
 from .canonical import Canonical
 from .em_steps import em_step
-from .groups import CompleteRows, Group
+from .evaluated import Evaluated
+from .groups import Group, RealRows
 from .shrunk import RoundedSums, ShrunkSums
 from .sums import KernelSums, Sums
 from .tail import FreeTail
@@ -75,7 +76,7 @@ class Likelihood(Objective[Canonical]):
     The variables are entries of A, the slant β and the tail, with z' = A (design, z)
     and a = β'z'. With ``held``, α* keeps its starting value. With
     ``regular``, A is triangular, all of β is free and the Hessian is whole. It sums
-    over groups of rows: the complete ones of ``data``, and any ``others``.
+    over groups of rows: those of ``data``, and any ``others``.
     """
 
     def __init__(
@@ -94,18 +95,22 @@ class Likelihood(Objective[Canonical]):
         self.anchor, self.tail, self.penalty = start, tail, penalty
         self.to_standard = start.to_standard()
         self.data = data.mapped(self.to_standard)
-        self.complete = CompleteRows(self.data)
+        self.real = RealRows(self.data)
         self.others = [group.mapped(self.to_standard) for group in others]
         self.shrinkage = None
         if shrinkage is not None and shrinkage.columns.blurs:
             self.shrinkage = shrinkage.mapped(self.to_standard)
         self.log_det, self.regular = start.log_det(), regular
-        self.exact = regular or affordable(_n_variables(dim, n_design), data.n_stored)
+        self.is_whole = regular or affordable(
+            _n_variables(dim, n_design), data.n_stored
+        )
+        self.is_rough = self.shrinkage is not None and data.has_gaps
+        self.exact = self.is_whole and not self.is_rough
         self.hessian_range = hessian_range_for(data.n_stored, self.exact)
-        check_information_size(dim, n_design, self.exact)
+        check_information_size(dim, n_design, self.is_whole)
         is_long = start.alpha_star > _POLAR_FROM and not regular
         self.polar = polar = start.alpha_star > 0 if held else is_long
-        entries = _entries(dim, n_design, polar, self.exact)
+        entries = _entries(dim, n_design, polar, self.is_whole)
         self.covered, self.uncovered = entries[:2], entries[2:]
         self.matrix = np.eye(dim, n_design + dim, n_design)
         self.slant = start.alpha_star * np.eye(dim)[-1]
@@ -122,7 +127,7 @@ class Likelihood(Objective[Canonical]):
         self.steps = np.full(len(self.start), 0.5)
         self.steps[self.tail_part] = steps
         self.units = np.ones(n_design + dim)
-        if not self.exact:
+        if not self.is_whole:
             # Locations move in spreads of z, which for some tails are far from 1.
             typical = start.family.radial.typical_square(dim)
             self.spread = self.units[:n_design] = math.sqrt(typical)
@@ -148,7 +153,7 @@ class Likelihood(Objective[Canonical]):
     def _matrix_at(self, x: Array) -> Array:
         matrix = self.matrix.copy()
         matrix[self.covered] = x[: self.slant_part.start]
-        if not self.exact:
+        if not self.is_whole:
             matrix[self.uncovered] = x[self.tail_part.stop :]
         return matrix
 
@@ -222,7 +227,7 @@ class Likelihood(Objective[Canonical]):
     def drifted(self, x: Array) -> bool:
         if self.regular:
             return np.abs(x).max() > _REGULAR_DRIFT
-        if not self.exact:
+        if not self.is_whole:
             if self._distortion(x) > _PARTIAL_DRIFT:
                 return True
         elif np.abs(x[: self.slant_part.start]).max() > _DRIFT:
@@ -253,7 +258,7 @@ class Likelihood(Objective[Canonical]):
     def kernel_sums(self, x: Array, order: int) -> KernelSums:
         """Return the pass that evaluates the rows at ``x``."""
         matrix, slant, family = self.unpack(x)
-        free, is_partial = self.tail.indices, not self.exact
+        free, is_partial = self.tail.indices, not self.is_whole
         given = family, matrix, slant @ matrix, free, order, self.covered, is_partial
         if self.shrinkage is None:
             return KernelSums(*given)
@@ -261,12 +266,12 @@ class Likelihood(Objective[Canonical]):
         return kind(*given, shrinkage=self.shrinkage)
 
     def borrow_curvature(self, sample: View) -> None:
-        self.complete.proxy = sample.mapped(self.to_standard)
+        self.real.proxy = sample.mapped(self.to_standard)
         self.hessian_range = max(self.hessian_range, 0.1)
 
     def __call__(self, x: Array, order: int) -> Evaluation:
         kernel = self.kernel_sums(x, order)
-        return self.assemble(x, kernel, self.complete.sums(kernel))
+        return self.assemble(x, kernel, self.real.sums(kernel))
 
     def jacobian(self, x: Array) -> tuple[float, Array]:
         """Return the log-determinant of the map to z', and its gradient in A."""
@@ -279,15 +284,11 @@ class Likelihood(Objective[Canonical]):
         matrix[:, n_design:] = lapack.dgetri(factors, pivots)[0].T
         return self.log_det + np.log(np.abs(factors.diagonal())).sum(), matrix
 
-    def row_scores(
-        self, x: Array, kernel: KernelSums, u: Array, z: Array, terms: Terms
-    ) -> Array:
-        """Return the gradient of each row's log-density, one column a row."""
-        by_z = self.unpack(x)[1][:, None] * terms.first[TILT]
-        by_matrix = kernel.row_slopes(u, z, terms.first[DISTANCE], by_z)
+    def row_scores(self, x: Array, rows: Evaluated) -> Array:
+        """Return the gradient of each row's log-likelihood, one column a row."""
+        by_matrix, by_slant, by_tail = rows.scores(self.unpack(x)[1])
         by_matrix += self.jacobian(x)[1][self.covered][:, None]
-        by_tail = [terms.first[TAIL + j] for j in self.tail.indices]
-        return np.vstack([by_matrix, z[self.free_slant] * terms.first[TILT], *by_tail])
+        return np.vstack([by_matrix, by_slant[self.free_slant], *by_tail])
 
     def assemble(self, x: Array, kernel: KernelSums, sums: Sums) -> Evaluation:
         """Add the other groups to those ``sums``, and apply the chain rule."""
@@ -334,7 +335,7 @@ class Likelihood(Objective[Canonical]):
         hessian[:size, part] += bilinear
         hessian[part, :size] += bilinear.T
         result.information = -hessian
-        if not self.exact:
+        if not self.is_whole:
             result.diagonal = np.maximum(-sums.diagonal[self.uncovered], 0.01 * weight)
         return result
 

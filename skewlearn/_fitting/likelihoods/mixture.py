@@ -12,8 +12,9 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from ..._families import Radial, Terms
+from ..._families import Radial
 from ..._typing import Array
+from ..data.gaps import Gaps
 from ..data.limits import check_memory
 from ..data.rows import Totals
 from ..data.shrinkage import MappedShrinkage
@@ -21,8 +22,10 @@ from ..data.views import Pass, View, gram, weighted_sum
 from ..solve.objective import Evaluation, Objective, hessian_range_for
 from ..solve.penalty import Penalty
 from .canonical import Canonical
+from .evaluated import Evaluated
 from .groups import ImaginaryRow, shrinkage_groups
 from .linear import Likelihood, affordable
+from .observed import evaluate
 from .sums import KernelSums, Sums
 from .tail import FreeTail
 
@@ -68,13 +71,15 @@ class _Rowwise:
     log_weights: Array
     log_dets: Array
 
-    def responsibilities(self, u: Array) -> tuple[Array, Array, list[tuple]]:
+    def responsibilities(
+        self, u: Array, gaps: Gaps | None = None
+    ) -> tuple[Array, Array, list[Evaluated]]:
         """Return the log-densities, the responsibilities, and the work behind them."""
-        work = []
-        for matrix, kernel in zip(self.to_standard, self.kernels, strict=True):
-            local = matrix @ u
-            work.append((local, *kernel.evaluate(local)))
-        joint = np.array([part[-1].value for part in work])
+        work = [
+            evaluate(kernel, matrix @ u, gaps and gaps.mapped(matrix))
+            for matrix, kernel in zip(self.to_standard, self.kernels, strict=True)
+        ]
+        joint = np.array([part.values for part in work])
         joint += (self.log_weights + self.log_dets)[:, None]
         top = joint.max(axis=0)
         # Clipping spares exp, and the products after it, the slow subnormal numbers.
@@ -83,14 +88,11 @@ class _Rowwise:
         return top + np.log(total), shares / total, work
 
 
-def _own_sums(
-    kernel: KernelSums, u: Array, masses: Array, z: Array, terms: Terms, least: Any
-) -> tuple[Any, ...]:
+def _own_sums(own: Evaluated, masses: Array, least: Any) -> tuple[Any, ...]:
     """Sum a component's rows, less those of no mass if they are most of them."""
     rows = np.flatnonzero(masses > least)
-    if kernel.order == 0 or not 0 < 2 * len(rows) < len(masses):
-        return kernel.sum(u, masses, z, terms)
-    return kernel.sum(u.take(rows, 1), masses[rows], z.take(rows, 1), terms.take(rows))
+    is_sparse = own.kernel.order > 0 and 0 < 2 * len(rows) < len(masses)
+    return own.sum(masses, rows if is_sparse else None)
 
 
 @dataclass(frozen=True)
@@ -173,9 +175,10 @@ class MixtureLikelihood(Objective[MixturePoint]):
             rest = places[part.tail_part.stop :]
             rest[:] = size + np.arange(len(rest))
             size += len(rest)
-        self.exact = size == self.n_covered and (
+        self.is_whole = size == self.n_covered and (
             regular or affordable(size, data.n_stored)
         )
+        self.exact = self.is_whole and not self.parts[0].is_rough
         self.hessian_range = hessian_range_for(data.n_stored, self.exact)
         self.start = self._gather([part.start for part in self.parts], 0.0)
         self.start[self.logit_part] = np.log(start.weights[1:] / start.weights[0])
@@ -235,25 +238,27 @@ class MixtureLikelihood(Objective[MixturePoint]):
         )
 
     def _pass(
-        self, x: Array, order: int, rowwise: _Rowwise, u: Array, weights: Array | None
+        self,
+        x: Array,
+        order: int,
+        rowwise: _Rowwise,
+        u: Array,
+        weights: Array | None,
+        gaps: Gaps | None,
     ) -> Totals:
-        log_density, shares, work = rowwise.responsibilities(u)
+        log_density, shares, work = rowwise.responsibilities(u, gaps)
         masses = shares if weights is None else shares * weights
         least = _NEGLIGIBLE * (1.0 if weights is None else weights)
         totals = [weighted_sum(log_density, weights), masses.sum(axis=1), 0.0]
-        for kernel, mass, (local, z, _, terms) in zip(
-            rowwise.kernels, masses, work, strict=True
-        ):
-            totals += _own_sums(kernel, local, mass, z, terms, least)
-        if order == 2 and self.exact:
+        for mass, rows in zip(masses, work, strict=True):
+            totals += _own_sums(rows, mass, least)
+        if order == 2 and self.is_whole:
             covariance = np.zeros((len(x), len(x)))
             mean = np.zeros((len(x), u.shape[1]))
             by_logit = np.eye(len(masses))[:, 1:] - self.shares(x)[1:]
             for k, (part, own) in enumerate(self.each(x)):
-                local, z, _, terms = work[k]
                 constant = np.repeat(by_logit[k][:, None], u.shape[1], axis=1)
-                scores = part.row_scores(own, rowwise.kernels[k], local, z, terms)
-                scores = np.vstack([constant, scores])
+                scores = np.vstack([constant, part.row_scores(own, work[k])])
                 places = np.append(np.arange(len(constant)), self.places[k])
                 covariance[np.ix_(places, places)] += gram(scores, masses[k])
                 mean[places] += scores * shares[k]
@@ -262,7 +267,7 @@ class MixtureLikelihood(Objective[MixturePoint]):
 
     def __call__(self, x: Array, order: int) -> Evaluation:
         rowwise = self._rowwise(x, order)
-        totals = self.data.total(partial(self._pass, x, order, rowwise))
+        totals = self.data.gapped_total(partial(self._pass, x, order, rowwise))
         value, masses, covariance, *rest = totals.sums
         weights, size, width = self.shares(x), self.n_covered, len(rest) // len(masses)
         gradient, information = (
@@ -299,7 +304,7 @@ class MixtureLikelihood(Objective[MixturePoint]):
 
     def em_update(self, x: Array) -> Array:
         rowwise = self._rowwise(x, 0)
-        masses = self.data.total(partial(self._pass, x, 0, rowwise)).sums[1]
+        masses = self.data.gapped_total(partial(self._pass, x, 0, rowwise)).sums[1]
         updated = [
             part.em_update(
                 own, _Responsible(self.data, rowwise, k, part.to_standard, masses[k])

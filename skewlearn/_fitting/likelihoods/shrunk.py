@@ -18,7 +18,7 @@ from ..data.shrinkage import MappedShrinkage
 from .sums import KernelSums
 
 
-class _Parts(NamedTuple):
+class ColumnParts(NamedTuple):
     """What the distance needs of A, for a row u = (design, response)."""
 
     loadings: Array  # W, from a column's residual to u
@@ -28,6 +28,26 @@ class _Parts(NamedTuple):
     to_columns: Array  # T, from z to the columns' residuals
     residuals: Array  # R = TA, from u to them
     location: Array  # N, from u to (design, location)
+
+
+def column_parts(matrix: Array, shrinkage: MappedShrinkage) -> ColumnParts:
+    """Relate A to the columns that a shrinkage acts on."""
+    dim, width = matrix.shape
+    loadings = np.zeros((width, shrinkage.loadings.shape[1]))
+    loadings[-dim:] = shrinkage.loadings
+    inverse = np.zeros((width, dim))
+    inverse[-dim:] = lapack.dgetri(*lapack.dgetrf(matrix[:, -dim:])[:2])[0]
+    whitened = matrix @ loadings
+    to_columns = shrinkage.inverse @ inverse[-dim:]
+    return ColumnParts(
+        loadings,
+        whitened,
+        np.square(whitened).sum(axis=0),
+        inverse,
+        to_columns,
+        to_columns @ matrix,
+        np.eye(width) - inverse @ matrix,
+    )
 
 
 @dataclass(frozen=True)
@@ -41,23 +61,8 @@ class ShrunkSums(KernelSums):
         return self.shrinkage.columns.amount
 
     @cached_property
-    def _parts(self) -> _Parts:
-        dim, width = self.matrix.shape
-        loadings = np.zeros((width, self.shrinkage.loadings.shape[1]))
-        loadings[-dim:] = self.shrinkage.loadings
-        inverse = np.zeros((width, dim))
-        inverse[-dim:] = lapack.dgetri(*lapack.dgetrf(self.matrix[:, -dim:])[:2])[0]
-        whitened = self.matrix @ loadings
-        to_columns = self.shrinkage.inverse @ inverse[-dim:]
-        return _Parts(
-            loadings,
-            whitened,
-            np.square(whitened).sum(axis=0),
-            inverse,
-            to_columns,
-            to_columns @ self.matrix,
-            np.eye(width) - inverse @ self.matrix,
-        )
+    def _parts(self) -> ColumnParts:
+        return column_parts(self.matrix, self.shrinkage)
 
     def _spreads(self, squares: Array, weight: float = 1.0) -> Array:
         """Return γ r² + noise, given r² along the last axis, or their sums."""

@@ -4,24 +4,38 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from scipy import linalg
 
 from ..._typing import Array
 from ..data.frame import Frame
+from ..data.gaps import Gaps
 from ..data.rows import Rows, Totals
 from ..data.views import view, weighted_sum
 from .canonical import Canonical
+from .observed import evaluate
+from .sums import KernelSums
 
 
 def _total(
-    laws: Sequence[Canonical], offsets: Array, u: Array, weights: Array | None
+    laws: Sequence[Canonical],
+    offsets: Array,
+    u: Array,
+    weights: Array | None,
+    gaps: Gaps | None,
 ) -> Totals:
     n_flat = len(u) - laws[0].matrix.shape[1]
     flat, joint = np.square(u[:n_flat]).sum(axis=0), []
     for law, offset in zip(laws, offsets, strict=True):
-        z = law.matrix @ u[n_flat:]
-        tilt = law.alpha_star * z[-1] if law.dim else 0.0
-        distance = flat + np.square(z).sum(axis=0)
-        joint.append(offset + law.family.log_kernel(distance, tilt, n_flat + law.dim))
+        if gaps is None:
+            z = law.matrix @ u[n_flat:]
+            tilt = law.alpha_star * z[-1] if law.dim else 0.0
+            distance = flat + np.square(z).sum(axis=0)
+            values = law.family.log_kernel(distance, tilt, n_flat + law.dim)
+        else:
+            matrix = linalg.block_diag(np.eye(n_flat), law.matrix)
+            kernel = KernelSums(law.family, matrix, law.alpha_star * matrix[-1])
+            values = evaluate(kernel, u, gaps).values
+        joint.append(offset + values)
     return Totals((weighted_sum(np.logaddexp.reduce(joint), weights),))
 
 
@@ -31,4 +45,4 @@ def whole_log_likelihood(
     """Return that of a mixture of laws, in the frame's coordinates and weights."""
     offsets = np.log(shares) + [law.log_det() for law in laws]
     data = view(rows, frame.origin, np.concatenate([frame.flat, frame.matrix]))
-    return float(data.total(partial(_total, laws, offsets)).sums[0])
+    return float(data.gapped_total(partial(_total, laws, offsets)).sums[0])

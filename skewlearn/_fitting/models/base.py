@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Generic, NamedTuple, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..._families import Family
 from ..._typing import Array
 from ..data.design import Design
 from ..data.frame import build_frame
+from ..data.gaps import Gaps
 from ..data.rows import Rows
 from ..data.shrinkage import Shrinkage, count_entries
 from ..data.ties import rounding_noise
@@ -20,6 +22,7 @@ from ..likelihoods.tail import FreeTail
 from ..search import tuning
 from ..settings import Settings
 from ..sketch.amount import shrinkage_for
+from ..sketch.stand_ins import StandIns
 from ..solve.objective import Objective, P
 from ..solve.outcome import Outcome
 from ..solve.penalty import Penalty
@@ -27,6 +30,7 @@ from .parameters import Direct, Parameters
 
 WIDENED = "a weak prior keeps the scale wide"
 ROUNDED = "the variance that rounding hides was added"
+SHRUNK = "the scale matrix was shrunk toward its diagonal"
 
 
 class Starts(NamedTuple, Generic[P]):
@@ -49,33 +53,54 @@ class Model(ABC, Generic[P]):
     """A likelihood on given rows. Only the abstract members must be supplied.
 
     Its points are in working coordinates, u = ``coordinates @ (row − frame.origin)``.
+    Where the rows ``as_given`` have gaps, ``rows`` has stand-ins.
     """
 
     n_laws = 1
     fewest_rows = 0.0  # a law that is left with fewer has collapsed
     has_cheap_passes = False
+    takes_shrinkage = True
     is_widened = False
     remedies_taken: tuple[str, ...] = ()  # how it departs from the model asked for
 
     def __init__(self, rows: Rows, settings: Settings, intercept: bool = True) -> None:
-        self.rows, self.settings, self.family = rows, settings, settings.family
+        self.as_given, self.settings, self.family = rows, settings, settings.family
         self.intercept = intercept
         self.held = range(self.n_laws if settings.symmetric else 0)  # at α = 0
-        shrinkage = shrinkage_for(rows, settings, self.n_laws)
+        self._standardise(shrinkage_for(rows, settings, self.n_laws))
+        if self.takes_shrinkage and self._has_holes_in_flat_directions():
+            self.remedies_taken = (SHRUNK,)
+            self._standardise(self._automatic_shrinkage())
+        self.coordinates = self.frame.matrix
+        self.tail = FreeTail.of(
+            self.family, settings.free, self.frame.reach, settings.lightest_index
+        )
+
+    def _standardise(self, shrinkage: Shrinkage | None) -> None:
+        settings, self.rows = self.settings, self.as_given
+        self.shrinkage_amount = amount = 0.0 if shrinkage is None else shrinkage.amount
+        if self.as_given.has_gaps:
+            self.stand_ins = StandIns.of(self.as_given, settings, self.n_laws, amount)
+            self.rows = self.as_given.mapped(self.stand_ins)
         self.frame = build_frame(
-            rows,
-            intercept=intercept,
+            self.rows,
+            intercept=self.intercept,
             robust=bool(self.family.radial.parameters),
             reg_covar=settings.reg_covar,
             flat_scales=settings.flat_scales,
             shrinkage=shrinkage,
         )
         self.shrinkage = None if shrinkage is None else self.frame.locate(shrinkage)
-        self.shrinkage_amount = 0.0 if shrinkage is None else shrinkage.amount
-        self.coordinates = self.frame.matrix
-        self.tail = FreeTail.of(
-            self.family, settings.free, self.frame.reach, settings.lightest_index
-        )
+
+    def _has_holes_in_flat_directions(self) -> bool:
+        """Say whether collinear columns have holes, which the frame would pin down."""
+        columns = self.frame.collinear_columns
+        coverage = self.as_given.coverage
+        return coverage is not None and bool(coverage.is_holed[columns].any())
+
+    def _automatic_shrinkage(self) -> Shrinkage | None:
+        settings = replace(self.settings, shrinkage=None)
+        return shrinkage_for(self.as_given, settings, self.n_laws)
 
     @property
     @abstractmethod
@@ -134,6 +159,11 @@ class Model(ABC, Generic[P]):
         return self.sample(
             size if 2 * size < self.rows.n_stored else self.rows.n_stored
         )
+
+    @cached_property
+    def sample_gaps(self) -> Gaps | None:
+        """The gaps of a sample, if the rows have any."""
+        return self.sample(tuning.SAMPLE_ROWS).gaps if self.rows.has_gaps else None
 
     def log_det(self) -> float:
         """Return the log of the Jacobian from a row to working coordinates."""
@@ -234,7 +264,9 @@ class Model(ABC, Generic[P]):
     def is_large(self) -> bool:
         """Whether climbs are dear, and a penalty or a remedy is the rule."""
         each = min(tuning.LARGE_ROWS, tuning.LARGE_GROWTH * self.plane_freedom)
-        is_short = self.rows.size < each * self.plane_freedom
+        gaps = self.sample_gaps
+        whole = 1.0 if gaps is None else np.mean(gaps.holes.counts == 0)
+        is_short = whole * self.rows.size < each * self.plane_freedom
         is_wide = self.frame.dim >= tuning.LARGE_COLUMNS
         return is_wide and (is_short or bool(self.remedies_taken))
 
@@ -243,9 +275,14 @@ class Model(ABC, Generic[P]):
         """The `layer_rows` below which a fit is all but on the boundary."""
         return tuning.LAYER_ROWS * self.plane_freedom
 
+    def sharp_shares(self, point: P) -> list[float]:
+        """Return, for each law, the share of its rows that can show an edge."""
+        return [1.0] * self.n_laws
+
     def layer_rows(self, point: P) -> float:
         """Return the least n/α* of any law: the rows where its density falls to 0."""
-        return self.rows.size / max(*point.alpha_stars, 1e-300)
+        n_rows = self.rows.size * min(self.sharp_shares(point))
+        return n_rows / max(*point.alpha_stars, 1e-300)
 
     def has_collapsed(self, point: P, start: P) -> bool:
         """Say whether the scale has shrunk to a spike since ``start``."""
@@ -262,19 +299,40 @@ class Model(ABC, Generic[P]):
     def remedies(self) -> Iterator[Self]:
         """Yield what to try against a spike, in turn; each keeps the fit robust."""
         model = self
-        if self.frame.dim >= tuning.LARGE_COLUMNS and (rounded := self.rounded()):
+        if shrunk := self.shrunk():
+            yield (model := shrunk)
+        elif self.frame.dim >= tuning.LARGE_COLUMNS and (rounded := self.rounded()):
             yield (model := rounded)
         if lighter := model.lightened():
             yield (model := lighter)
         if wider := model.widened():
             yield wider
 
+    def shrunk(self) -> Self | None:
+        """Return this model with shrinkage, if it has none, and has holes.
+
+        They leave so few rows to some sets of columns that a plane holds them all.
+        """
+        is_open = self.takes_shrinkage and not self.shrinkage_amount
+        if not (is_open and self.rows.has_gaps and self.frame.dim > 1):
+            return None
+        shrinkage = self._automatic_shrinkage()
+        assert shrinkage is not None
+        located = self.frame.locate(shrinkage)
+        return self.remedied(
+            SHRUNK, shrinkage=located, shrinkage_amount=shrinkage.amount
+        )
+
     def rounded(self) -> Self | None:
         """Return this model with an allowance for rounding, if that is new to it."""
-        if self.settings.shrinkage != 0:
+        if (
+            self.settings.shrinkage != 0
+            or self.shrinkage_amount
+            or not self.takes_shrinkage
+        ):
             return None
         noise = self.settings.noise
-        noise = rounding_noise(self.rows) if noise is None else noise
+        noise = rounding_noise(self.as_given) if noise is None else noise
         if not (noise / self.frame.scales**2 >= tuning.SAFE_NOISE).any():
             return None
         shrinkage = self.frame.locate(Shrinkage(0.0, noise, *self.settings.pooling))

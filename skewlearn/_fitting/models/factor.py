@@ -41,6 +41,7 @@ class FactorModel(Model[Factor]):
     """
 
     name = "a measurement error model"
+    takes_shrinkage = False
 
     def __init__(self, rows: Rows, settings: Settings, reference: int) -> None:
         super().__init__(rows, settings)
@@ -59,9 +60,6 @@ class FactorModel(Model[Factor]):
     def layer_rows(self, point: Factor) -> float:
         """The errors round off the latent law's edge, so no row falls behind it."""
         return math.inf
-
-    def rounded(self) -> None:
-        """Its likelihood takes no shrinkage."""
 
     def widened(self) -> Self:
         floor = max(self.floor, tuning.SPIKE_VARIANCE)
@@ -107,7 +105,8 @@ class FactorModel(Model[Factor]):
 
     def suits_em(self, point: Factor) -> bool:
         """EM only creeps towards an error variance of 0."""
-        return bool(np.all(point.noise >= 1e-3 * point.loadings**2))
+        is_noisy = np.all(point.noise >= 1e-3 * point.loadings**2)
+        return bool(is_noisy) and not self.rows.has_gaps
 
     def degenerate_columns(self, point: Factor) -> DegenerateColumns:
         """Collinear instruments show as errors that go to 0."""

@@ -16,6 +16,7 @@ from ..data.ties import critical_tail_index, fatal_plane_index, fatal_tail_index
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
 from ..likelihoods.groups import ImaginaryRow, shrinkage_groups
+from ..likelihoods.incomplete import sharp_share
 from ..likelihoods.linear import Likelihood
 from ..likelihoods.whole import whole_log_likelihood
 from ..search import tuning
@@ -88,7 +89,9 @@ class LinearModel(Model[Canonical]):
     def solution(self) -> Canonical | None:
         """Return the frame itself, if it is flat, or the law is the normal."""
         frame = self.frame
-        if frame.dim and not (self.held and self.family.has_profile):
+        if frame.dim and not (
+            self.held and self.family.has_profile and not self.rows.has_gaps
+        ):
             return None
         matrix = np.eye(frame.dim, len(frame.matrix), frame.n_design)
         return Canonical(self.family, matrix, 0.0)
@@ -113,6 +116,9 @@ class LinearModel(Model[Canonical]):
             others=prior + shrinkage_groups(self.shrinkage, point.n_design, data.size),
             shrinkage=self.shrinkage,
         )
+
+    def sharp_shares(self, point: Canonical) -> list[float]:
+        return [sharp_share(point, self.sample_gaps)]
 
     def finished(self, point: Canonical) -> Canonical:
         return point.uncorrelated(self.shrinkage)
@@ -180,7 +186,7 @@ class LinearModel(Model[Canonical]):
         return model.remedied("alpha was held at 0", held=range(1))
 
     def suits_em(self, point: Canonical) -> bool:
-        return not self.prior and self.shrinkage is None
+        return not (self.prior or self.shrinkage or self.rows.has_gaps)
 
     def in_basin(self, objective: Any, x: Array, optimum: Canonical) -> bool:
         family, alpha_star, eta = objective.heading(x)

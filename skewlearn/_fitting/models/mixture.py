@@ -14,6 +14,7 @@ from ..data.shrinkage import MappedShrinkage, Shrinkage
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
 from ..likelihoods.groups import ImaginaryRow
+from ..likelihoods.incomplete import sharp_share
 from ..likelihoods.mixture import MixtureLikelihood, MixturePoint
 from ..likelihoods.whole import whole_log_likelihood
 from ..search import tuning
@@ -55,7 +56,8 @@ class MixtureModel(Model[MixturePoint]):
         # Shrinkage lends a thin component the directions that its rows lack.
         lacking = 2.0 / max(self.shrinkage_amount, 1e-9)
         self.fewest_rows = min(self.frame.dim, lacking) + 1.5
-        if self.frame.dim == 0 or rows.n_stored < n_components:
+        self._is_trivial = self.frame.dim == 0 or rows.n_stored < n_components
+        if self._is_trivial:
             self.remedies_taken = ("all components are the same",)
 
     @property
@@ -66,7 +68,7 @@ class MixtureModel(Model[MixturePoint]):
         return self.n_laws * (each + 1) - 1 + n_tails
 
     def solution(self) -> MixturePoint | None:
-        if not self.remedies_taken:
+        if not self._is_trivial:
             return None
         dim, count = self.frame.dim, self.n_laws
         law = Canonical(self.family, np.eye(dim, dim + 1, 1), 0.0)
@@ -80,6 +82,7 @@ class MixtureModel(Model[MixturePoint]):
         """Cluster the first sample, once for all penalties and remedies."""
         if not self._found:
             if (given := self.settings.clusters) is not None:
+                given = self.stand_ins(given) if given.has_gaps else given
                 self._found.append(Clusterings.given(given, self.frame))
             else:
                 own = Clusterings(self.first_sample(), self.frame)
@@ -160,7 +163,7 @@ class MixtureModel(Model[MixturePoint]):
         )
 
     def suits_em(self, point: MixturePoint) -> bool:
-        return self.prior is None and self.shrinkage is None
+        return not (self.prior or self.shrinkage or self.rows.has_gaps)
 
     def finished(self, point: MixturePoint) -> MixturePoint:
         parts = (part.uncorrelated(self.shrinkage) for part in point.components)
@@ -177,8 +180,13 @@ class MixtureModel(Model[MixturePoint]):
                     return True
         return super().has_collapsed(point, start)
 
+    def sharp_shares(self, point: MixturePoint) -> list[float]:
+        return [sharp_share(part, self.sample_gaps) for part in point.components]
+
     def layer_rows(self, point: MixturePoint) -> float:
-        return self.rows.size / max(*(point.alpha_stars / point.weights), 1e-300)
+        shares = self.sharp_shares(point)
+        steepest = max(*(point.alpha_stars / (point.weights * shares)), 1e-300)
+        return self.rows.size / steepest
 
     def remedies(self) -> Iterator[Self]:
         """Widen first: a lighter tail would not keep a component off a few rows."""
@@ -188,7 +196,7 @@ class MixtureModel(Model[MixturePoint]):
 
     def widened(self) -> Self:
         prior = ImaginaryRow.of_variance(_PRIOR_VARIANCE, self.frame)
-        model = (self.is_large and self.rounded()) or self
+        model = self.shrunk() or (self.is_large and self.rounded()) or self
         return model.remedied(WIDENED, prior=prior, fewest_rows=0.0, is_widened=True)
 
     def remedied(self, remedy: str, **attributes: Any) -> Self:

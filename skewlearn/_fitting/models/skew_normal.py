@@ -92,5 +92,5 @@ class ProfiledModel(LinearModel):
 
 def linear_model(rows: Rows, settings: Settings, intercept: bool = True) -> LinearModel:
     """Return the linear model, with the short cut if the family offers it."""
-    kind = ProfiledModel if settings.is_profiled else LinearModel
+    kind = ProfiledModel if settings.is_profiled and not rows.has_gaps else LinearModel
     return kind(rows, settings, intercept)

@@ -174,6 +174,13 @@ class _Watch(Generic[P]):
     def _rows(self, x: Array) -> list[float]:
         return [share * self.climber.data.size for share in self.objective.shares(x)]
 
+    def _sharp_rows(self, x: Array) -> list[float]:
+        """Count the rows of each law in which no hidden cell blurs its edge."""
+        if not self.climber.data.has_gaps:
+            return self._rows(x)
+        shares = self.climber.model.sharp_shares(self.objective.point(x))
+        return [n * share for n, share in zip(self._rows(x), shares, strict=True)]
+
     def _sinks(self, x: Array) -> bool:
         """Say whether the tail is too heavy for the ties, and getting no lighter."""
         before, self.index = self.index, self.objective.tail_index(x)
@@ -181,7 +188,7 @@ class _Watch(Generic[P]):
 
     def _thins(self, x: Array) -> bool:
         """Say whether a layer is below the climber's least, and still thinning."""
-        laws = zip(self._rows(x), self.objective.alpha_stars(x), strict=True)
+        laws = zip(self._sharp_rows(x), self.objective.alpha_stars(x), strict=True)
         layer = min(n / (size + 1e-300) for n, size in laws)
         before, self.layer = self.layer, layer / max(self.objective.spread, 1.0)
         return self.layer < min(before, self.climber.least_layer)
@@ -196,7 +203,7 @@ class _Watch(Generic[P]):
                 return None
             # A sample gives only a start, so stop once α* is endless, though no sooner.
             gain = math.inf
-        laws = enumerate(zip(alpha_stars, self._rows(x), strict=True))
+        laws = enumerate(zip(alpha_stars, self._sharp_rows(x), strict=True))
         self.runaways = tuple(
             k
             for k, (alpha_star, n_rows) in laws

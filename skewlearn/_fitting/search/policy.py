@@ -120,7 +120,7 @@ def _avoid_boundary(model: Model[P], warm: P | None) -> _Decision[P]:
         on_boundary = outcome.status is Status.BOUNDARY
         if is_auto and outcome.status is Status.CONVERGED:
             on_boundary = bool(model.layer_rows(outcome.point) < model.least_layer)
-    piles = tuple(pile_ups(model.rows)) if on_boundary else ()
+    piles = tuple(pile_ups(model.as_given)) if on_boundary else ()
     if on_boundary and is_auto:
         # A penalty w leaves an α* of about n/w. A pile hides values beyond the plane.
         piled = max((pile.n_rows for pile in piles), default=0.0)
@@ -161,10 +161,11 @@ def _report(model: Model[P], decision: _Decision[P]) -> Report:
         n_iter=outcome.n_iter,
         boundary=decision.boundary,
         penalty=decision.penalty.skewness,
-        shrinkage=model.shrinkage_amount,
+        shrinkage=decision.model.shrinkage_amount,
         trace=(np.array(outcome.trace) + offset) * rows.unit,
         columns=model.degenerate_columns(decision.point),
         remedies=decision.model.remedies_taken,
         piles=decision.piles,
         bound_tails=decision.bound_tails,
+        coverage=model.as_given.coverage,
     )

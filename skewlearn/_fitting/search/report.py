@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ..data.coverage import Coverage
 from ..data.ties import PileUp
 from ..models.base import DegenerateColumns, Model
 from ..models.parameters import Parameters
@@ -42,6 +43,7 @@ class Report(NamedTuple):
     remedies: Sequence[str]  # what was done about a spike, in words
     piles: Sequence[PileUp]
     bound_tails: Sequence[BoundTail]
+    coverage: Coverage | None
 
 
 def bound_tails(model: Model[P], point: P, parameters: Parameters) -> list[BoundTail]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from ...distributions import Warp
+from ...distributions._observed import observed_log_jacobian
 from ..data.rows import Block, Rows, Totals
 from ..data.views import weighted_sum
 from ..models.base import Model
@@ -34,7 +35,9 @@ def warped_rows(rows: Rows, warp: Warp | None) -> Rows:
 
 
 def _log_jacobian(warp: Warp, block: Block) -> Totals:
-    return Totals((weighted_sum(warp.log_jacobian(block.response), block.weights),))
+    return Totals(
+        (weighted_sum(observed_log_jacobian(warp, block.response), block.weights),)
+    )
 
 
 def candidate_warps(

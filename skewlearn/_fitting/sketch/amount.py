@@ -4,6 +4,9 @@ Ledoit and Wolf's rule aims at the squared error of the matrix. That ignores its
 directions, on which a density depends most.
 """
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from ..._typing import Array
@@ -11,10 +14,14 @@ from ..data.rows import SMALL, Rows
 from ..data.shrinkage import Shrinkage
 from ..data.ties import rounding_noise
 from ..settings import Settings
-from .moments import FLOOR, Moments, floored, student
+from .moments import FLOOR, floored, student
 from .pilot import Pilot, Sketch, stand_in_nu
 
 _AMOUNTS = np.concatenate([np.geomspace(1e-6, 0.1, 21), np.arange(3, 21) / 20])
+# With holes no row can be left out by a formula. Folds walk down these amounts instead,
+# by so many EM steps at each.
+_LADDER = 0.9, 0.6, 0.35, 0.2, 0.1, 0.04, 0.015, 5e-3, 1.5e-3, 4e-4, 1e-4, 1e-5, 1e-6
+_FOLDS, _STEPS = 4, 3
 
 
 def _left_out_scores(
@@ -40,8 +47,7 @@ def best_amount(sketch: Sketch) -> float:
     """Choose the one amount for all clusters of a sketch."""
     if sketch.pilot.values.shape[1] == 1:
         return 0.0
-    residuals = sketch.residuals()
-    moments = Moments.of(residuals, sketch.masses, sketch.precisions)
+    residuals, moments = sketch.residuals(), sketch.moments()
     scatters = floored(sketch.pilot.shrinkage(0.0)(moments.scatters))
     scores = sum(
         _left_out_scores(residuals - moments.means[k], scatters[k], sketch, k, _AMOUNTS)
@@ -50,14 +56,39 @@ def best_amount(sketch: Sketch) -> float:
     return float(_AMOUNTS[np.argmax(scores)])
 
 
+def _cross_validated(sketch: Sketch) -> tuple[float, float]:
+    """Return the best amount for rows with holes, and the rows that it is best for."""
+    pilot = sketch.pilot
+    numbers = (pilot.uniforms(1)[:, 0] * _FOLDS).astype(int)
+    helds = [pilot.weights * (numbers == k) for k in np.unique(numbers)]
+    if len(helds) < 2:
+        return _LADDER[0], pilot.size
+    folds = [
+        replace(sketch, pilot=replace(pilot, weights=pilot.weights - held))
+        for held in helds
+    ]
+    best, chosen = -math.inf, _LADDER[0]
+    for amount in _LADDER:
+        folds = [fold.refined(amount, _STEPS) for fold in folds]
+        score = np.vdot([fold.log_densities for fold in folds], helds)
+        if not score > best:
+            break
+        best, chosen = score, amount
+    # EM shrinks its own fills again, so an amount goes further there than in a fit.
+    return chosen, pilot.size * (1.0 - 1.0 / len(helds)) / pilot.paired_share
+
+
 def _automatic(rows: Rows, settings: Settings, n_laws: int) -> float:
     pilot = Pilot.of(rows)
     sketch = Sketch.single(pilot, stand_in_nu(settings.family)).clustered(n_laws)
-    amount = best_amount(sketch)
-    if pilot.size >= rows.size or not amount:
-        return amount
+    if pilot.holes and pilot.values.shape[1] > 1:
+        amount, size = _cross_validated(sketch)
+    else:
+        amount, size = best_amount(sketch), pilot.size
+        if size >= rows.size or not amount:
+            return amount
     # The odds of the best amount fall as the rows grow.
-    odds = amount * pilot.size / rows.size
+    odds = amount * size / rows.size
     return max(odds / (odds + 1.0 - amount), _AMOUNTS[0])
 
 
@@ -73,6 +104,6 @@ def shrinkage_for(rows: Rows, settings: Settings, n_laws: int) -> Shrinkage | No
     if settings.flat_scales is not None:
         # A column that is constant in one class has only the table's spread to go by.
         sample = rows.sample(SMALL).response
-        is_flat = (sample == sample[0]).all(axis=0)
+        is_flat = np.fmin.reduce(sample) == np.fmax.reduce(sample)
         noise = noise + amount * is_flat * settings.flat_scales**2
     return Shrinkage(amount, noise, pooling, target)

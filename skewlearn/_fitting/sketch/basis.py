@@ -1,11 +1,13 @@
 """The increasing functions of which each column's warp is a positive combination."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..._typing import Array
 from ...distributions import Warp
+from ..data.ties import observed
 from .moments import FLOOR
 from .pilot import BORROWED_ROWS, Pilot, Sketch
 
@@ -16,6 +18,9 @@ _LEAST_DISTINCT = 4
 
 def _quantiles(values: Array, weights: Array, levels: Array) -> Array:
     """Return quantiles in which a tied value counts as the root of its rows."""
+    values, weights = observed(values, weights)
+    if not len(values):
+        return np.zeros(len(levels))
     distinct, codes = np.unique(values, return_inverse=True)
     masses = np.sqrt(np.bincount(codes, weights))
     ranks = np.cumsum(masses) - masses / 2
@@ -27,23 +32,36 @@ class Basis:
 
     There are ``detail`` · ∛n knots. ``values`` and ``slopes`` hold the functions,
     scaled to unit variance, as (columns, functions, rows).
+
+    EM takes the *warped* value of a hidden cell as its missing datum. So every function
+    has that value there, and a slope of 1, as the shares of a combination sum to 1.
     """
 
     def __init__(self, pilot: Pilot, detail: float) -> None:
         self.pilot, columns = pilot, pilot.values.T
         self.can_bend = np.array(
-            [len(np.unique(own)) >= _LEAST_DISTINCT for own in columns]
+            [np.isfinite(np.unique(own)).sum() >= _LEAST_DISTINCT for own in columns]
         )
         self._place_knots(detail * math.cbrt(pilot.size))
         t = (columns[:, None] - self.centres[..., None]) / self.widths[..., None]
         values = np.concatenate([columns[:, None], np.arcsinh(t)], axis=1)
         slopes = 1.0 / (np.sqrt(1.0 + t * t) * self.widths[..., None])
         slopes = np.pad(slopes, ((0, 0), (1, 0), (0, 0)), constant_values=1.0)
-        values -= (values @ pilot.weights / pilot.size)[..., None]
-        self.sizes = np.sqrt(np.square(values) @ pilot.weights / pilot.size)
+        values -= self._means(values)[..., None]
+        self.sizes = np.sqrt(self._means(np.square(values)))
         self.sizes[~self.can_bend & (self.sizes[:, 0] == 0)] = 1.0
         self.values = values / self.sizes[..., None]
         self.slopes = slopes / self.sizes[..., None]
+        if pilot.holes:
+            np.copyto(self.slopes, 1.0, where=pilot.holes.mask.T[:, None])
+
+    def _means(self, values: Array) -> Array:
+        """Average each function over the cells that were seen."""
+        pilot = self.pilot
+        if pilot.holes is None:
+            return values @ pilot.weights / pilot.size
+        seen = np.maximum(pilot.weights @ ~pilot.holes.mask, 1e-300)
+        return np.nan_to_num(values) @ pilot.weights / seen[:, None]
 
     def _place_knots(self, wanted: float) -> None:
         pilot, count = self.pilot, int(np.clip(wanted, _FEWEST_KNOTS, _MOST_KNOTS))
@@ -66,7 +84,12 @@ class Basis:
         """
         values, slopes, pilot = self.values[columns], self.slopes[columns], self.pilot
         dim, size, _ = values.shape
+        if pilot.holes:
+            values = np.where(np.isnan(values), sketch.values.T[columns, None], values)
         moments = sketch.moments(values.reshape(dim * size, -1).T)
+        if pilot.holes:
+            blurs = sketch.blurs[:, columns][..., columns]
+            moments.scatters[...] += blurs.repeat(size, axis=1).repeat(size, axis=2)
         scatters = moments.toward(moments.pooled(), BORROWED_ROWS)
         scatters = scatters.reshape(-1, dim, size, dim, size)
         blocks = np.einsum("kiaib->kiab", scatters)
@@ -77,9 +100,10 @@ class Basis:
         blocks[...] = own
         return scatters
 
-    def combined(self, shares: Array) -> tuple[Array, float]:
-        """Return the warped rows, and the log of the Jacobian over all of them."""
+    def combined(self, shares: Array, fills: Any = 0.0) -> tuple[Array, float]:
+        """Return the warped rows, with ``fills`` in any holes, and the log-Jacobian."""
         values = np.einsum("ia,ian->ni", shares, self.values)
+        values = np.where(np.isnan(values), fills, values)
         slopes = np.einsum("ia,ian->in", shares, self.slopes)
         return values, float(np.log(slopes).sum(axis=0) @ self.pilot.weights)
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._families import SKEW_NORMAL, TILT, Family
+from ..._families import SKEW_NORMAL, TILT, Family, LogDensity
+from ..._families.holes import HiddenCovariances, Holes, Marginals
 from ..._typing import Array
 from ..data.shrinkage import Shrinkage
 from .classes import WEIGHING_NU, Clusters
@@ -75,6 +76,44 @@ class Distances(NamedTuple):
         return self.clusters.by_class(joint)
 
 
+class MarginalDistances(NamedTuple):
+    """The same for rows with holes, under one shrinkage: no work can be shared."""
+
+    clusters: Clusters
+    holes: Holes
+    squares: Array  # (clusters, rows)
+    offsets: Array
+
+    @classmethod
+    def of(
+        cls, clusters: Clusters, values: Array, pooling: float, amounts: Array
+    ) -> "MarginalDistances":
+        """Measure each row in the cells that it has."""
+        holes, means = Holes(np.isnan(values)), clusters.moments.means
+        scales = clusters.pooled(pooling)[: 1 if pooling == 1 else None]
+        scales = Shrinkage(amounts.item(), np.zeros(values.shape[1]))(scales)
+        whitenings = np.linalg.inv(np.linalg.cholesky(scales))
+        squares, offsets = np.empty((2, len(means), len(values)))
+        for k, mean in enumerate(means):
+            if k < len(scales):
+                whitening = whitenings[k]
+                hidden = HiddenCovariances(whitening, holes)
+            z = np.where(holes.mask, 0.0, values - mean) @ whitening.T
+            z += hidden.moves(z) @ whitening.T
+            squares[k] = np.einsum("ij,ij->i", z, z)
+            offsets[k] = hidden.log_dets + np.log(whitening.diagonal()).sum()
+        return cls(clusters, holes, squares, offsets + clusters.log_shares[:, None])
+
+    def log_densities(self, family: Family) -> Array:
+        """Return each class's, but for a constant, as (classes, 1, rows)."""
+        dim, joint = len(self.clusters.noise), self.offsets.copy()
+        squares = self.squares / _tail_scale(family, dim)
+        for rows, columns in self.holes.batches:
+            left = dim - columns.shape[1]
+            joint[:, rows] += family.radial.log_density(squares[:, rows], left)
+        return self.clusters.by_class(joint)[:, None]
+
+
 class ClusterLaws(NamedTuple):
     """The direct parameters of every cluster, with η = ω⁻¹α for α."""
 
@@ -109,8 +148,21 @@ class ClusterLaws(NamedTuple):
         etas = slants / centre.first[TILT]
         return cls(clusters, family, means - offsets, scale * scale_matrices, etas)
 
+    @property
+    def alphas(self) -> Array:
+        """The slants in the direct parameters."""
+        return self.etas * np.sqrt(np.einsum("kii->ki", self.scale_matrices))
+
+    def _factorised(self) -> list[LogDensity]:
+        laws = zip(self.locations, self.scale_matrices, self.alphas, strict=True)
+        return [LogDensity.from_direct(self.family, *own) for own in laws]
+
     def log_densities(self, values: Array) -> Array:
         """Return each class's, as (classes, rows)."""
+        if holes := Holes.of(values):
+            parts = [Marginals(own, values, holes) for own in self._factorised()]
+            joint = np.array([own.log_densities() for own in parts])
+            return self.clusters.by_class(joint + self.clusters.log_shares[:, None])
         roots = np.linalg.cholesky(self.scale_matrices)
         distances, tilts = np.empty((2, len(roots), len(values)))
         for k, whitening in enumerate(np.linalg.inv(roots)):

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._families.holes import Holes, has_nan
 from ..._typing import Array
+from ..data.frame import medians
 from ..data.rows import Block
 from ..data.shrinkage import Shrinkage
 from .moments import FLOOR, Ellipses, Moments, floored, moment_sums, split, student
 
 # The rows are weighed as by Student's law with this ν, whatever the family.
 WEIGHING_NU = 20.0
-_STEPS = 3
+_STEPS, _STEPS_WITH_HOLES = 3, 6
 # The pooling and the shrinkage under which rows are weighed, before either is chosen.
 _WEIGHING_POOLING, _WEIGHING_SHRINKAGE = 0.1, 0.02
 _LEAST_CLUSTER = 10
@@ -42,6 +44,15 @@ class ClassRows(NamedTuple):
         parts = np.split(self.values, ends), np.split(self.weights, ends)
         return list(zip(*parts, strict=True))
 
+    def median_filled(self) -> "ClassRows":
+        """Fill each hole with the median of its class."""
+        parts = [
+            np.where(np.isnan(own), medians(own.T, weights), own)
+            for own, weights in self.each()
+            if len(own)
+        ]
+        return self._replace(values=np.concatenate(parts))
+
 
 @dataclass(frozen=True)
 class Clusters:
@@ -55,6 +66,16 @@ class Clusters:
     @classmethod
     def fitted(cls, rows: ClassRows, count: int, noise: Array) -> "Clusters":
         """Split each class into at most ``count`` clusters, and settle them."""
+        if not has_nan(rows.values):
+            return cls._started(rows, count, noise)._settled(rows, _STEPS)
+        clusters = cls._started(rows.median_filled(), 1, noise)
+        if count > 1:
+            filled = clusters._settled(rows, _STEPS)._filled(rows)
+            clusters = cls._started(filled, count, noise)
+        return clusters._settled(rows, _STEPS_WITH_HOLES)
+
+    @classmethod
+    def _started(cls, rows: ClassRows, count: int, noise: Array) -> "Clusters":
         classes, parts = rows.each(), []
         offsets = [own - np.median(own, 0) if len(own) else own for own, _ in classes]
         squares = np.minimum(np.square(np.concatenate(offsets)), 1e4)
@@ -68,10 +89,22 @@ class Clusters:
             parts.append(Moments.of(values, shares * weights, precisions))
         moments = Moments(*map(np.concatenate, zip(*parts, strict=True)))
         owners = np.repeat(np.arange(len(parts)), [len(part.counts) for part in parts])
-        clusters = cls(moments, owners, np.zeros(moments.means.shape), noise)
-        for _ in range(_STEPS):
+        return cls(moments, owners, np.zeros(moments.means.shape), noise)
+
+    def _settled(self, rows: ClassRows, n_steps: int) -> "Clusters":
+        clusters = self
+        for _ in range(n_steps):
             clusters = clusters.updated(clusters.sums(clusters.ellipses(), rows))
         return clusters
+
+    def _filled(self, rows: ClassRows) -> ClassRows:
+        """Complete each row by the first cluster of its class."""
+        ellipses = self.ellipses()
+        parts = [
+            ellipses.select(part).fill(values, Holes(np.isnan(values))).values[0]
+            for (values, _), part in zip(rows.each(), self.parts, strict=True)
+        ]
+        return rows._replace(values=np.concatenate(parts))
 
     @cached_property
     def parts(self) -> list[slice]:
@@ -104,11 +137,18 @@ class Clusters:
         parts = []
         for (values, weights), part in zip(rows.each(), self.parts, strict=True):
             own = ellipses.select(part)
-            _, shares, precisions = own.weigh(values)
-            masses = shares * weights
-            milder = masses * np.sqrt(precisions)
-            sums = moment_sums(values, own.means, masses, precisions)
-            parts.append((*sums, milder.sum(axis=1), milder @ values))
+            if holes := Holes.of(values):
+                filled = own.fill(values, holes)
+                sums = filled.moment_sums(own.means, weights)
+                milder = filled.shares * weights * np.sqrt(filled.precisions)
+                total = np.einsum("kn,kni->ki", milder, filled.values)
+            else:
+                _, shares, precisions = own.weigh(values)
+                masses = shares * weights
+                sums = moment_sums(values, own.means, masses, precisions)
+                milder = masses * np.sqrt(precisions)
+                total = milder @ values
+            parts.append((*sums, milder.sum(axis=1), total))
         return tuple(map(np.concatenate, zip(*parts, strict=True)))
 
     def updated(self, sums: tuple[Array, ...]) -> "Clusters":

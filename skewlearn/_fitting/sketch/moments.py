@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._families.holes import HiddenCovariances, Holes
 from ..._typing import Array
 
 # Variances this small, beside 1 or a column's own, are rounding error.
@@ -83,6 +84,37 @@ def floored(scales: Array) -> Array:
     return scales
 
 
+class Filled(NamedTuple):
+    """The E-step on rows with holes; the first axis runs over the clusters."""
+
+    log_densities: Array  # of the mixture, but for a constant in each row
+    shares: Array
+    precisions: Array
+    values: Array  # with each hidden cell at its conditional mean
+    covariances: list[HiddenCovariances]
+
+    def blurs(self, weights: Array) -> Array:
+        """Sum in each cluster the scatter that those means leave out."""
+        pairs = zip(self.covariances, self.shares * weights, strict=True)
+        return np.array([own.total(masses) for own, masses in pairs])
+
+    def moment_sums(self, centres: Array, weights: Array) -> tuple[Array, ...]:
+        """Return the expectation of `moment_sums`."""
+        masses, offsets = self.shares * weights, self.values - centres[:, None]
+        pulls = masses * self.precisions
+        weighted = offsets * pulls[..., None]
+        second = weighted.mT @ offsets + self.blurs(weights)
+        return masses.sum(axis=1), pulls.sum(axis=1), weighted.sum(axis=1), second
+
+
+def _mixed(joint: Array) -> tuple[Array, Array]:
+    """Return the log of the clusters' total density, and their shares in it."""
+    top = joint.max(axis=0)
+    shares = np.exp(np.maximum(joint - top, -200.0))
+    total = shares.sum(axis=0)
+    return top + np.log(total), shares / total
+
+
 class Ellipses(NamedTuple):
     """A mixture of Student's laws; of normal ones, if ``nu`` is infinite."""
 
@@ -111,14 +143,22 @@ class Ellipses(NamedTuple):
             z = self.whitenings[part] @ offsets
             distances[part] = np.einsum("kin,kin->kn", z, z)
         kernel, precisions = student(distances, values.shape[1], self.nu)
-        joint = kernel + self.offsets[:, None]
-        top = joint.max(axis=0)
-        shares = np.exp(np.maximum(joint - top, -200.0))
-        total = shares.sum(axis=0)
-        return top + np.log(total), shares / total, precisions
+        return *_mixed(kernel + self.offsets[:, None]), precisions
+
+    def fill(self, values: Array, holes: Holes) -> Filled:
+        """Weigh rows by the cells that they have, and complete them."""
+        covariances = [HiddenCovariances(own, holes) for own in self.whitenings]
+        offsets = np.where(holes.mask, 0.0, values - self.means[:, None])
+        for own, hidden in zip(offsets, covariances, strict=True):
+            own += hidden.moves(own @ hidden.whitening.T)
+        distances = np.square(offsets @ self.whitenings.mT).sum(axis=2)
+        kernel, precisions = student(distances, values.shape[1] - holes.counts, self.nu)
+        kernel += self.offsets[:, None] + [own.log_dets for own in covariances]
+        filled = offsets + self.means[:, None]
+        return Filled(*_mixed(kernel), precisions, filled, covariances)
 
 
-def student(distances: Array, dim: int, nu: float) -> tuple[Array, Array]:
+def student(distances: Array, dim: Any, nu: float) -> tuple[Array, Array]:
     """Return Student's log-kernel but for a constant, and each row's precision."""
     if math.isinf(nu):
         return -0.5 * distances, np.ones(distances.shape)

@@ -10,8 +10,9 @@ import numpy as np
 from scipy import special
 
 from ..._families import Family
+from ..._families.holes import has_nan
 from ..._typing import Array
-from .class_laws import ClusterLaws, Distances
+from .class_laws import ClusterLaws, Distances, MarginalDistances
 from .classes import ClassRows, Clusters
 from .temperature import calibrate
 
@@ -140,27 +141,33 @@ class _Level:
                 lambda fold: Clusters.fitted(fold.train, count, fold.noise), self.folds
             )
         )
-        self.distances: dict[float, list[Distances]] = {}
+        self.has_holes = any(has_nan(fold.test.values) for fold in self.folds)
+        self.distances: dict[tuple[float, ...], list[Any]] = {}
 
-    def _distances(self, pooling: float) -> list[Distances]:
-        if pooling not in self.distances:
+    def _distances(self, pooling: float, amounts: Sequence[float]) -> list[Any]:
+        if (key := (pooling, *amounts)) not in self.distances:
             # A walk ends one step beyond its best value, so two are worth keeping.
-            self.distances = dict(list(self.distances.items())[-1:])
-            amounts = np.array(self.path.grid.amounts)
-            measure = partial(Distances.of, pooling=pooling, amounts=amounts)
+            kept = len(self.path.grid.amounts) if self.has_holes else 1
+            self.distances = dict(list(self.distances.items())[-kept:])
+            kind = MarginalDistances if self.has_holes else Distances
+            measure = partial(kind.of, pooling=pooling, amounts=np.array(amounts))
             values = [fold.test.values for fold in self.folds]
-            self.distances[pooling] = list(
-                self.path.map(measure, self.clusters, values)
-            )
-        return self.distances[pooling]
+            self.distances[key] = list(self.path.map(measure, self.clusters, values))
+        return self.distances[key]
 
     def symmetric(self, at: Choice) -> Trial:
-        """Return the best trial over all amounts of shrinkage."""
+        """Return the best trial over the amounts of shrinkage; with holes, at one."""
         path = self.path
-        choices = [at._replace(shrinkage=amount) for amount in path.grid.amounts]
+        amounts = [at.shrinkage] if self.has_holes else path.grid.amounts
+        choices = [at._replace(shrinkage=amount) for amount in amounts]
         if choices[0] not in path.trials:
-            evaluate = partial(Distances.log_densities, family=path.grid.tails[at.tail])
-            path.record(choices, path.map(evaluate, self._distances(at.pooled)))
+            family, distances = (
+                path.grid.tails[at.tail],
+                self._distances(at.pooled, amounts),
+            )
+            path.record(
+                choices, path.map(lambda own: own.log_densities(family), distances)
+            )
         return max((path.trials[choice] for choice in choices), key=path.judge.rank)
 
     def skewed(self, at: Choice) -> Trial:
@@ -221,6 +228,8 @@ class Path:
         level, grid = _Level(self, at.warp, at.n_components), self.grid
         while True:
             at = self._along(at, "tail", range(len(grid.tails)), level.symmetric).choice
+            if level.has_holes:
+                at = self._along(at, "shrinkage", grid.amounts, level.symmetric).choice
             best = self._along(at, "pooled", grid.poolings, level.symmetric)
             if best.choice.pooled == at.pooled:
                 level.distances.clear()
@@ -232,7 +241,8 @@ class Path:
         """Double the components for as long as that gains; then try the skewness."""
         grid, rank = self.grid, lambda end: self.judge.rank(end[0])
         pooling, tail = grid.poolings[len(grid.poolings) * 2 // 3], len(grid.tails) // 2
-        starts = [Choice(warp, 1, pooling, tail) for warp in self.folds]
+        amount = grid.amounts[len(grid.amounts) // 2]
+        starts = [Choice(warp, 1, pooling, tail, amount) for warp in self.folds]
         leaders: list[tuple[Trial, _Level]] = []
         for count in grid.counts:
             ends = [self._settled(at._replace(n_components=count)) for at in starts]

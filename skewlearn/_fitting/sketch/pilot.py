@@ -3,13 +3,15 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..._families import Family
+from ..._families.holes import Holes
 from ..._typing import Array
 from ..data.frame import centre_and_spread
-from ..data.rows import Rows
+from ..data.rows import Block, Rows
 from ..data.shrinkage import Shrinkage
 from ..data.ties import rounding_steps
 from .moments import Ellipses, Moments, floored, split, student
@@ -41,13 +43,14 @@ def standardised(values: Array, centre: Array, spread: Array) -> Array:
 
 @dataclass(frozen=True)
 class Pilot:
-    """Its ``values`` are (response − ``centre``) / ``spread``."""
+    """Its ``values`` are (response − ``centre``) / ``spread``, and NaN if hidden."""
 
     values: Array
     design: Array  # 1 and any covariates
     weights: Array
     centre: Array
     spread: Array
+    design_units: tuple[Array, ...] = ()  # a centre, a spread, and a further divisor
 
     @classmethod
     def of(cls, rows: Rows) -> "Pilot":
@@ -58,8 +61,44 @@ class Pilot:
         stack = standardised(block.stacked(np.zeros(block.width)).T, centre, spread)
         own = slice(1 + block.n_covariates, None)
         design = stack[:, : own.start]
-        design = design / np.maximum(np.abs(design).max(axis=0), 1.0)
-        return cls(stack[:, own], design, block.counts, centre[own], spread[own])
+        largest = np.maximum(np.abs(design).max(axis=0), 1.0)
+        units = centre[: own.start], spread[: own.start], largest
+        values = stack[:, own]
+        return cls(
+            values, design / largest, block.counts, centre[own], spread[own], units
+        )
+
+    def on_rows(self, block: Block) -> "Pilot":
+        """Return other rows in these units."""
+        centre, spread, largest = self.design_units
+        design = block.stacked(np.zeros(block.width))[: len(centre)].T
+        return replace(
+            self,
+            values=standardised(block.response, self.centre, self.spread),
+            design=standardised(design, centre, spread) / largest,
+            weights=block.counts,
+        )
+
+    @cached_property
+    def holes(self) -> Holes | None:
+        """The hidden cells, if there are any."""
+        return Holes.of(self.values)
+
+    @cached_property
+    def paired_share(self) -> float:
+        """About the share of the rows in which two columns are seen together."""
+        if self.holes is None:
+            return 1.0
+        return float(1.0 - self.weights @ self.holes.mask.mean(axis=1) / self.size) ** 2
+
+    def uniforms(self, count: int) -> Array:
+        """Return numbers for each row that pass for random, but depend on it alone.
+
+        So neither the order of the rows nor their chunks can change a fit.
+        """
+        cells = np.nan_to_num(np.arctan(np.hstack([self.values, self.design])), nan=2.0)
+        rng = np.random.default_rng(0)
+        return cells @ rng.uniform(50.0, 150.0, (cells.shape[1], count)) % 1.0
 
     @cached_property
     def size(self) -> float:
@@ -75,11 +114,10 @@ class Pilot:
         """Return a shrinkage that allows for these columns' rounding."""
         return Shrinkage(amount, self.steps**2 / 12)
 
-    def residuals(self, values: Array, pulls: Array) -> Array:
-        """Subtract from some columns their weighted least squares on the design."""
+    def slopes(self, values: Array, pulls: Array) -> Array:
+        """Return the weighted least squares of some columns on the design."""
         weighted = self.design.T * pulls
-        slopes = np.linalg.lstsq(weighted @ self.design, weighted @ values, 1e-12)[0]
-        return values - self.design @ slopes
+        return np.linalg.lstsq(weighted @ self.design, weighted @ values, 1e-12)[0]
 
 
 @dataclass(frozen=True)
@@ -90,26 +128,38 @@ class Sketch:
     nu: float
     shares: Array
     precisions: Array
-    log_likelihood: float = -math.inf  # but for a constant
+    values: Array  # the pilot's, with hidden cells at their expectations
+    blurs: Any = 0.0  # the scatter in each cluster that those leave out
+    # Of the last step:
+    log_densities: Any = None  # but for constants
+    slopes: Any = None
+    ellipses: Ellipses | None = None
 
     @classmethod
     def single(cls, pilot: Pilot, nu: float) -> "Sketch":
         """Fit one law."""
-        distances = np.square(pilot.values).sum(axis=1)[None]
+        values = pilot.values if pilot.holes is None else np.nan_to_num(pilot.values)
+        distances = np.square(values).sum(axis=1)[None]
         precisions = student(distances, pilot.values.shape[1], nu)[1]
-        start = cls(pilot, nu, np.ones(distances.shape), precisions)
+        start = cls(pilot, nu, np.ones(distances.shape), precisions, values)
         return start.refined(start.first_shrinkage, _STEPS)
+
+    @property
+    def log_likelihood(self) -> float:
+        """That of the last step, but for a constant."""
+        return float(self.log_densities @ self.pilot.weights)
 
     @property
     def first_shrinkage(self) -> float:
         """A shrinkage that is safe before any was chosen."""
         n_means = len(self.shares) * self.pilot.values.shape[1]
-        return min(_FIRST_SHRINKAGE * n_means / self.pilot.size, 0.5)
+        n_rows = self.pilot.size * self.pilot.paired_share
+        return min(_FIRST_SHRINKAGE * n_means / n_rows, 0.5)
 
     @property
     def is_closed(self) -> bool:
         """Whether it is one normal law, whose rows need no reweighting."""
-        return math.isinf(self.nu) and len(self.shares) == 1
+        return math.isinf(self.nu) and len(self.shares) == 1 and not self.pilot.holes
 
     def divided(self, shares: Array) -> "Sketch":
         """Divide the rows of one law among clusters, keeping their precisions."""
@@ -133,32 +183,54 @@ class Sketch:
 
     def on(self, values: Array) -> "Sketch":
         """Keep the shares and precisions for other values of the same rows."""
-        return replace(self, pilot=replace(self.pilot, values=values))
+        holes = self.pilot.holes
+        seen = values if holes is None else np.where(holes.mask, np.nan, values)
+        return replace(self, pilot=replace(self.pilot, values=seen), values=values)
 
     @property
     def masses(self) -> Array:
         """The weight of each row in each cluster."""
         return self.shares * self.pilot.weights
 
+    def _slopes(self, values: Array) -> Array:
+        return self.pilot.slopes(values, (self.masses * self.precisions).sum(axis=0))
+
     def residuals(self, values: Array | None = None) -> Array:
         """Return the rows' columns, or others, less what the design explains."""
-        pulls = (self.masses * self.precisions).sum(axis=0)
-        values = self.pilot.values if values is None else values
-        return self.pilot.residuals(values, pulls)
+        values = self.values if values is None else values
+        return values - self.pilot.design @ self._slopes(values)
+
+    def _moments(self, residuals: Array, blurs: Any) -> Moments:
+        moments = Moments.of(residuals, self.masses, self.precisions)
+        return moments._replace(scatters=moments.scatters + blurs)
 
     def moments(self, values: Array | None = None) -> Moments:
-        """Return the moments of `residuals` in each cluster."""
-        return Moments.of(self.residuals(values), self.masses, self.precisions)
+        """Return the moments of `residuals` in each cluster; not others' blurs."""
+        return self._moments(
+            self.residuals(values), self.blurs if values is None else 0
+        )
 
     def refined(self, amount: float, n_steps: int) -> "Sketch":
         """Take EM steps under a given amount of shrinkage."""
         sketch, shrinkage = self, self.pilot.shrinkage(amount)
         for _ in range(1 if self.is_closed else n_steps):
-            residuals = sketch.residuals()
-            moments = Moments.of(residuals, sketch.masses, sketch.precisions)
-            scales = shrinkage(moments.toward(moments.pooled(), BORROWED_ROWS))
-            ellipses = Ellipses.of(moments, scales, self.nu)
-            log_densities, shares, precisions = ellipses.weigh(residuals)
-            total = float(log_densities @ self.pilot.weights)
-            sketch = Sketch(self.pilot, self.nu, shares, precisions, total)
+            sketch = sketch._step(shrinkage)
         return sketch
+
+    def _step(self, shrinkage: Shrinkage) -> "Sketch":
+        pilot, values, slopes = self.pilot, self.values, self._slopes(self.values)
+        residuals = values - pilot.design @ slopes
+        moments = self._moments(residuals, self.blurs)
+        scales = shrinkage(moments.toward(moments.pooled(), BORROWED_ROWS))
+        ellipses, blurs = Ellipses.of(moments, scales, self.nu), self.blurs
+        if pilot.holes is None:
+            logs, shares, precisions = ellipses.weigh(residuals)
+        else:
+            filled = ellipses.fill(residuals, pilot.holes)
+            logs, shares, precisions = filled[:3]
+            moves = np.einsum("kn,kni->ni", shares, filled.values) - residuals
+            values = values + moves * pilot.holes.mask
+            pulls = np.maximum((shares * precisions) @ pilot.weights, 1e-300)
+            blurs = filled.blurs(pilot.weights) / pulls[:, None, None]
+        fields = shares, precisions, values, blurs, logs, slopes, ellipses
+        return Sketch(pilot, self.nu, *fields)

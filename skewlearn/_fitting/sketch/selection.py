@@ -48,7 +48,8 @@ class Units:
         values = standardised(values, centre, spread)
         noise = rounding_steps(values, sample.weights) ** 2 / 12
         # A constant column tells nothing; a narrow law there would only upset new rows.
-        return cls(warp, centre, spread, np.where(values.any(axis=0), noise, 1.0))
+        varies = (np.abs(values) > 0).any(axis=0)
+        return cls(warp, centre, spread, np.where(varies, noise, 1.0))
 
     def __call__(self, block: Block) -> ClassRows:
         values = block.response if self.warp is None else self.warp(block.response)

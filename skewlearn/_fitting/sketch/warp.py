@@ -2,6 +2,7 @@
 
 import math
 from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..solve.newton import maximize
 from .amount import best_amount
 from .basis import Basis
 from .pilot import Pilot, Sketch
-from .warp_likelihood import WarpLikelihood
+from .warp_likelihood import WarpLikelihood, shares_of
 
 # What each parameter of a warp must gain, in nats. AIC's price of 1 is too low, as the
 # knots are placed by the same rows.
@@ -24,6 +25,8 @@ _JOINT_COLUMNS = 32
 # Each function starts with this log-ratio to the line.
 _START = -2.0
 _TOL, _MAX_ITER, _ROUNDS, _SKETCH_STEPS = 1e-3, 100, 2, 8
+# Hidden cells hold a warp back, as they keep the values that the last one gave them.
+_ROUNDS_WITH_HOLES = 4
 
 
 class FittedWarp(NamedTuple):
@@ -59,7 +62,13 @@ class _Alternation:
         end = copy(self)
         end.sketch, end.free = sketch, self.basis.can_bend
         end.logits = self.logits.copy()
-        for _ in range(1 if sketch.is_closed else _ROUNDS):
+        n_rounds = 1 if sketch.is_closed else _ROUNDS
+        if sketch.pilot.holes:
+            n_rounds = _ROUNDS_WITH_HOLES
+            shares = shares_of(end.logits, self.basis.sizes.shape[1])
+            start = replace(sketch.on(self.basis.combined(shares)[0]), blurs=0.0)
+            end.sketch = start.refined(self.amount_for(sketch), _SKETCH_STEPS)
+        for _ in range(n_rounds):
             gains = end._step()
         # Choosing to bend a column at all counts as one more parameter.
         if (weak := end.free & (gains < PRICE * (end.counts + 1.0))).any():
@@ -67,10 +76,15 @@ class _Alternation:
             end._step()
         return end
 
+    def amount_for(self, sketch: Sketch) -> float:
+        """Return a sketch's shrinkage; its fills would pass for too good a fit."""
+        least = sketch.first_shrinkage if sketch.pilot.holes else 0.0
+        return max(best_amount(sketch), self.least_amount, least)
+
     def _step(self) -> Array:
         """Fit the warp, then the sketch; return what each column's warp gains."""
         basis, sketch, dim = self.basis, self.sketch, len(self.free)
-        amount = max(best_amount(sketch), self.least_amount)
+        amount = self.amount_for(sketch)
         masses, parts = sketch.masses.sum(axis=1), []
         for columns in np.array_split(np.arange(dim), math.ceil(dim / _JOINT_COLUMNS)):
             free = self.free[columns]
@@ -89,7 +103,7 @@ class _Alternation:
             shares = objective.point(x)
             parts.append((shares, objective.freedoms(x), objective.gains(shares)))
         self.shares, self.counts, gains = map(np.concatenate, zip(*parts, strict=True))
-        values, log_jacobian = basis.combined(self.shares)
+        values, log_jacobian = basis.combined(self.shares, sketch.values)
         self.sketch = sketch.on(values).refined(amount, _SKETCH_STEPS)
         self.merit = self.sketch.log_likelihood + log_jacobian
         self.merit -= PRICE * self.counts.sum()
@@ -113,7 +127,7 @@ def fit_warp(
         # One law's warp closes the gaps between clusters, so start without it too.
         ends = best.run(best.sketch.clustered(n_laws)), start.run(plain)
         best = max(ends, key=lambda end: end.merit)
-    plain = plain.refined(max(best_amount(plain), least_amount), _SKETCH_STEPS)
+    plain = plain.refined(start.amount_for(plain), _SKETCH_STEPS)
     gain = (best.merit - plain.log_likelihood) / pilot.size
     if not (gain > 0 and best.free.any()):
         return FittedWarp.identity(len(best.free))

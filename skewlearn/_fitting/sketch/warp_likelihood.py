@@ -19,7 +19,7 @@ from ..solve.objective import Evaluation, Objective
 _LINEAR_PULL, _OTHER_PULL = 1.0, 0.02
 
 
-def _shares_of(x: Array, n_functions: int) -> Array:
+def shares_of(x: Array, n_functions: int) -> Array:
     """Return c, with rows that sum to 1, from the logs of its ratios to the first."""
     logits = np.pad(x.reshape(-1, n_functions - 1), ((0, 0), (1, 0)))
     return special.softmax(logits, axis=1)
@@ -52,7 +52,7 @@ class WarpLikelihood(Objective):
         """Return c."""
         shares = np.zeros(self.shape)
         shares[:, 0] = 1.0
-        shares[self.free] = _shares_of(x, self.shape[1])
+        shares[self.free] = shares_of(x, self.shape[1])
         return shares
 
     def scale(self, x: Array) -> Array:

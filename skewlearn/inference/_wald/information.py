@@ -131,15 +131,15 @@ class Information:
         self.singular = self._singular_laws(fit, model)
 
     def _expected(self, model: Model) -> Array:
-        if model.design is not None:
+        if model.design is not None and not model.rows.has_gaps:
             assert isinstance(self.objective, Likelihood)
             per_row = expected_information(self.objective, model.design.moments)
             return model.rows.size * per_row
         if self.on_cusp:
             raise NoStandardErrors(f"{CUSP}. Use bootstrap.")
         raise ValueError(
-            'information="expected" is not available for mixtures and the measurement '
-            'error model. Use information="observed".'
+            'information="expected" is not available for mixtures, the measurement '
+            'error model, and missing or censored values. Use information="observed".'
         )
 
     def _singular_laws(self, fit: Fit, model: Model) -> list[SingularLaw]:

@@ -1,0 +1,201 @@
+"""Outliers as the rows of lowest density."""
+
+from functools import partial
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import OutlierMixin
+
+from .._fitting.data.rows import Block, Census
+from .._persistence import public
+from .._typing import Array
+from ..distributions._rarity import Rarity
+from .densities import SkewDensity, SNIDensity
+from .lazy import map_rows
+from .mixture import SkewMixture
+from .tables import Table
+from .wrapping import DensityUser
+
+
+def _scored(rarity: Rarity, table: Table) -> Array:
+    """Return the scores of a chunk's rows, above their weights."""
+    table = table.weighty()
+    scores = rarity.scores(table.X) if len(table.X) else np.empty(0)
+    return np.array([scores, Block(table.X, weights=table.weights).counts])
+
+
+def _quantile(scores: Array, weights: Array, share: float) -> float:
+    """Interpolate as `numpy.quantile` would among the rows that the weights count."""
+    order = np.argsort(scores)
+    ends = np.cumsum(weights[order]) / Census.of(Block(scores, weights=weights)).unit
+    rank, fraction = divmod(share * max(ends[-1] - 1.0, 0.0), 1.0)
+    places = np.searchsorted(ends[:-1], [rank + 0.5, rank + 1.5])
+    lower, upper = np.maximum(scores[order[places]], -1e300)
+    return float(lower + fraction * (upper - lower))
+
+
+@public("skewlearn")
+class SkewOutlierDetector(OutlierMixin, DensityUser):
+    """Flag the rows of lowest density, as ``EllipticEnvelope`` flags the most distant.
+
+    Unlike a distance, the density sees the short side of a skewed law.
+
+    Parameters
+    ----------
+    density : density estimator or SkewMixture, optional
+        The law of a row. It is cloned. The default is
+        ``SNIDensity(shrinkage="auto")``, whose heavy tails keep the outliers among the
+        training rows from bending the fit.
+    contamination : float, default=0.05
+        The share of the training rows to flag, above 0 and at most 0.5.
+
+    Attributes
+    ----------
+    density_ : estimator
+        The fitted density.
+    offset_ : float
+        The score below which a row is flagged.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they were all strings.
+
+    Examples
+    --------
+    >>> from skewlearn import SkewOutlierDetector
+    >>> from skewlearn.distributions import SkewT
+    >>> X = SkewT(0, 1, 10, nu=5).rvs(1000, random_state=0)
+    >>> SkewOutlierDetector().fit(X).predict([[-1.0], [1.0]])
+    array([-1,  1])
+    """
+
+    def __init__(
+        self,
+        density: SkewDensity | SkewMixture | None = None,
+        *,
+        contamination: float = 0.05,
+    ) -> None:
+        self.density = density
+        self.contamination = contamination
+
+    @staticmethod
+    def _default_density() -> SkewDensity:
+        return SNIDensity(shrinkage="auto")
+
+    def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the density, and set the threshold.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows, outliers included.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts; 0 drops it.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        share = self.contamination
+        if not (isinstance(share, Real) and 0 < share <= 0.5):
+            raise ValueError(
+                f"contamination must be above 0 and at most 0.5; got {share!r}."
+            )
+        density = self._density().fit(X, sample_weight=sample_weight)
+        score = partial(_scored, Rarity(density.distribution_))
+        chunks = density._table(X, None, sample_weight).map_chunks(score)
+        scores, weights = np.hstack(chunks)
+        self.offset_ = _quantile(scores, weights, float(share))
+        self._adopt(density)
+        return self
+
+    def _map(self, function: Any, X: ArrayLike) -> Array:
+        X = self._rows(X)
+        return map_rows(partial(function, Rarity(self.density_.distribution_)), X)
+
+    def score_samples(self, X: ArrayLike) -> Array:
+        """Return the log-density of each row; the lower, the odder.
+
+        Densities of fewer cells are not comparable, so a row with missing values gets
+        the log-density of a complete row that has its p-value.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows. A Dask collection gives a lazy result.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The scores.
+        """
+        return self._map(Rarity.scores, X)
+
+    def decision_function(self, X: ArrayLike) -> Array:
+        """Return ``score_samples(X) - offset_``, which is negative for an outlier.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The shifted scores.
+        """
+        return self.score_samples(X) - self.offset_
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Return −1 for an outlier, and 1 for any other row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The labels.
+        """
+        return 1 - 2 * (self.decision_function(X) < 0)
+
+    def pvalues(self, X: ArrayLike) -> Array:
+        """Return the probability, under the fit, of a lower density than each row's.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows. One with missing values is judged by its marginal law.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The p-values, not corrected for the number of rows. :doc:`/outliers` gives
+            their accuracy.
+        """
+        return np.exp(self._map(Rarity.log_pvalues, X))
+
+    def explain(self, X: ArrayLike) -> Array:
+        """Say which columns make each row odd.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            How much the row's log-density would rise if that cell alone took its
+            likeliest value, given the others; 0 for a missing cell. It is free of
+            units. With a warp it describes the warped row, and with a mixture the
+            component that would fit best.
+        """
+        return self._map(Rarity.gains, X)

@@ -1,0 +1,172 @@
+"""Fill holes from the conditional law of each cell."""
+
+import zlib
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+
+from .._persistence import public
+from .._random import check_seed, make_generator
+from .._typing import Array, Seed
+from ..distributions._imputation import Imputation
+from ..distributions._observed import split_law
+from ..exceptions import UndefinedMomentWarning
+from .cautions import warn
+from .densities import SkewDensity, SNIDensity
+from .lazy import map_rows
+from .missing import NO_MARGINALS
+from .mixture import SkewMixture
+from .validation import check_choice, check_probability
+from .wrapping import DensityUser
+
+
+def _medians(law: Any, X: Array) -> Array:
+    return Imputation(law, X).quantiles([0.5])[..., 0]
+
+
+def _means(law: Any, X: Array) -> Array:
+    """Each seen cell lightens the tail, so only an empty row can lack a mean."""
+    table = Imputation(law, X).means()
+    index = min(own.family.radial.tail_index for own in split_law(law)[2])
+    if index <= 1 and (is_empty := np.isnan(X).all(axis=1)).any():
+        message = (
+            "The fitted law has no mean, so rows with nothing observed get the "
+            'medians. Use strategy="median", or hold nu at a larger value.'
+        )
+        warn(UndefinedMomentWarning(message))
+        table[is_empty] = _medians(law, X[is_empty])
+    return table
+
+
+def _draws(law: Any, seed: int, X: Array) -> Array:
+    # The rows join in the seed, or all chunks and all tables would share their noise.
+    values = np.nan_to_num(np.ascontiguousarray(X, float), nan=np.inf)
+    rng = np.random.default_rng([seed, zlib.crc32(values.data)])
+    return Imputation(law, X).draws(rng)
+
+
+def _intervals(law: Any, coverage: float, X: Array) -> Array:
+    return Imputation(law, X).quantiles([(1 - coverage) / 2, (1 + coverage) / 2])
+
+
+@public("skewlearn")
+class SkewImputer(OneToOneFeatureMixin, TransformerMixin, DensityUser):
+    """Fill missing cells from their exact law given the rest of the row.
+
+    The density is fitted to the observed cells. NaN, nulls and masked cells are taken
+    as missing at random, and observed cells come back unchanged.
+
+    Parameters
+    ----------
+    density : SkewNormalDensity, SNIDensity or a SkewMixture of either, optional
+        The law of a row. It is cloned. The default is
+        ``SkewMixture(SNIDensity(shrinkage="auto", warp=True), "auto")``. One law, such
+        as ``SNIDensity(shrinkage="auto", warp=True)``, is much quicker to fit.
+    strategy : {"median", "mean", "sample"}, default="median"
+        The conditional median, which has the least absolute error; the mean, which has
+        the least squared error; or one joint draw for each row.
+    random_state : int, Generator or RandomState, optional
+        Seeds the draws, at each ``transform``: an integer repeats them, while a
+        generator or None gives new ones, as multiple imputation needs.
+
+    Attributes
+    ----------
+    density_ : estimator
+        The fitted density.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they were all strings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.datasets import load_iris
+    >>> from skewlearn import SkewImputer
+    >>> imputer = SkewImputer().fit(load_iris().data)
+    >>> imputer.transform([[5.0, 3.4, np.nan, 0.2]]).round(1)
+    array([[5. , 3.4, 1.5, 0.2]])
+    """
+
+    def __init__(
+        self,
+        density: SkewDensity | SkewMixture | None = None,
+        *,
+        strategy: str = "median",
+        random_state: Seed = None,
+    ) -> None:
+        self.density = density
+        self.strategy = strategy
+        self.random_state = random_state
+
+    @staticmethod
+    def _default_density() -> SkewMixture:
+        return SkewMixture(SNIDensity(shrinkage="auto", warp=True), "auto")
+
+    def _strategy(self) -> str:
+        check_seed(self.random_state)
+        return check_choice(self.strategy, "strategy", ("median", "mean", "sample"))
+
+    def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the density to the observed cells.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows, with or without holes.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts; 0 drops it.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._strategy()
+        if not (density := self._density())._takes_holes:
+            raise ValueError(NO_MARGINALS)
+        self._adopt(density.fit(X, sample_weight=sample_weight))
+        return self
+
+    def transform(self, X: ArrayLike) -> Array:
+        """Fill the holes, by ``strategy``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows. A Dask collection gives a lazy result.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            A filled copy, in float64; a frame after ``set_output``.
+        """
+        X, law = self._rows(X), self.density_.distribution_
+        if (strategy := self._strategy()) == "sample":
+            seed = int(make_generator(self.random_state).integers(2**63))
+            return map_rows(partial(_draws, law, seed), X)
+        return map_rows(partial(_medians if strategy == "median" else _means, law), X)
+
+    def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> Array:
+        """Return an equal-tailed interval for each cell, given the rest of its row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        coverage : float, default=0.9
+            The probability that a missing value lies in its interval. It takes the
+            fitted parameters as known.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features, 2)
+            The lower and upper ends. Both ends of an observed cell are its value.
+        """
+        X, coverage = self._rows(X), check_probability(coverage, "coverage")
+        return map_rows(partial(_intervals, self.density_.distribution_, coverage), X)

@@ -1,0 +1,76 @@
+"""What the estimators share that fit a density, and then put it to one use."""
+
+from typing import Any, Self
+
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils import Tags
+
+from .._persistence import stamp, unstamp
+from .composite import with_default_density
+from .densities import SkewDensity
+from .mixture import SkewMixture
+from .tables import check_features
+
+
+class DensityUser(BaseEstimator):
+    """It fits a clone of ``density``."""
+
+    density: Any
+    density_: Any
+
+    @staticmethod
+    def _default_density() -> Any:
+        raise NotImplementedError
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; those of a ``density`` that is None go to the default one.
+
+        Parameters
+        ----------
+        **params : dict
+            The parameters, with nested ones as in ``density__shrinkage``.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        completed = with_default_density(params, self.density, self._default_density)
+        return super().set_params(**completed)
+
+    def _density(self) -> Any:
+        """Return an unfitted copy of the density, or the default one."""
+        if self.density is None:
+            return self._default_density()
+        if not isinstance(self.density, (SkewDensity, SkewMixture)):
+            raise ValueError(
+                "density must be None, a skewlearn density estimator such as "
+                f'SNIDensity(family="t"), or a SkewMixture; got {self.density!r}.'
+            )
+        return clone(self.density)
+
+    def _adopt(self, density: Any) -> None:
+        """Keep a fitted density, and what it has seen of the columns."""
+        self.density_, self.n_features_in_ = density, density.n_features_in_
+        vars(self).pop("feature_names_in_", None)
+        if hasattr(density, "feature_names_in_"):
+            self.feature_names_in_ = density.feature_names_in_
+
+    @property
+    def _on_nan(self) -> str | None:
+        return self.density_._on_nan
+
+    def _rows(self, X: Any) -> Any:
+        """Check new rows against those of the fit."""
+        return check_features(self, X, reset=False)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = getattr(self.density, "_takes_holes", True)
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamp(self.__dict__)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(unstamp(state, type(self)))

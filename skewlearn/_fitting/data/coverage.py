@@ -1,0 +1,46 @@
+"""Which columns of a table with holes were observed, alone and together."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+
+
+def coverage_sums(
+    is_seen: Array, codes: Array | None, n_classes: int
+) -> tuple[Array, Array, Array]:
+    """Count, in one block of rows, what `Coverage` holds."""
+    seen = is_seen.astype(float)
+    by_class = np.zeros((n_classes, seen.shape[1]))
+    if codes is not None:
+        np.add.at(by_class, codes, seen)
+    return seen.T @ seen, by_class, (~is_seen).sum(axis=0)
+
+
+class Coverage(NamedTuple):
+    """Counts of stored rows."""
+
+    pairs: Array  # that have both of two columns
+    by_class: Array  # that have a column, in each class
+    holes: Array  # that lack a column
+
+    @property
+    def is_holed(self) -> Array:
+        """A mask of the columns that some row lacks."""
+        return self.holes > 0
+
+    @property
+    def empty(self) -> list[int]:
+        """The columns that no row has."""
+        return np.flatnonzero(self.pairs.diagonal() == 0).tolist()
+
+    @property
+    def strangers(self) -> list[list[int]]:
+        """The pairs of columns that no row has together."""
+        return np.argwhere(np.triu(self.pairs == 0, 1)).tolist()
+
+    @property
+    def lacking_in_a_class(self) -> list[int]:
+        """The columns that all rows of some class lack."""
+        return np.flatnonzero((self.by_class == 0).any(axis=0)).tolist()

@@ -1,0 +1,32 @@
+"""What the rows of a block leave unknown, in any linear coordinates."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from ..._families.holes import Holes
+from ..._typing import Array
+from .rows import Block
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """The cells that hold only stand-ins.
+
+    Column j of ``axes`` is how a row's coordinates move as its response j grows by 1.
+    """
+
+    holes: Holes
+    axes: Array
+
+    @classmethod
+    def of(cls, block: Block, matrix: Array) -> Self | None:
+        """Return those of a block, if any, in the coordinates ``matrix @ row``."""
+        if block.hidden is None:
+            return None
+        axes = matrix[:, -block.hidden.shape[1] :]
+        # Coordinates that leave out a constant column lose nothing by its holes.
+        return cls(Holes(block.hidden & axes.any(axis=0)), axes)
+
+    def mapped(self, matrix: Array) -> Self:
+        """Follow the rows to the coordinates ``matrix @ u``."""
+        return replace(self, axes=matrix @ self.axes)

@@ -1,0 +1,30 @@
+"""Evaluate rows by what was observed of them."""
+
+import numpy as np
+
+from ..._typing import Array
+from ..data.gaps import Gaps
+from ..data.rows import Totals
+from .evaluated import Evaluated, WholeRows
+from .incomplete import IncompleteRows
+from .sums import KernelSums
+
+
+def evaluate(kernel: KernelSums, u: Array, gaps: Gaps | None) -> Evaluated:
+    """Return a block of rows at the point that ``kernel`` describes."""
+    if gaps is None:
+        return WholeRows(kernel, u)
+    try:
+        return IncompleteRows(kernel, u, gaps)
+    except np.linalg.LinAlgError:
+        # A trial step has made A singular; the solvers reject what is not finite.
+        return WholeRows(kernel, np.full(u.shape, np.nan))
+
+
+def observed_totals(
+    kernel: KernelSums, u: Array, weights: Array | None, gaps: Gaps | None
+) -> Totals:
+    """Sum a block. A stand-in says nothing of the side on which its row lies."""
+    if gaps is None:
+        return kernel(u, weights)
+    return Totals(evaluate(kernel, u, gaps).sum(weights), least=0.0)
