@@ -78,9 +78,8 @@ def defaults():
     densities = {
         "skew-t": SNIDensity(shrinkage="auto"),
         "warped skew-t": SNIDensity(**options),
-        "skew-t mixture": SkewMixture(SNIDensity(shrinkage="auto"), "auto"),
-        "warped skew-normal mixture": SkewMixture(SkewNormalDensity(**options), "auto"),
-        "warped skew-t mixture": SkewMixture(SNIDensity(**options), "auto"),
+        "warped skew-normal": SkewNormalDensity(**options),
+        "skew-t mixture": SkewMixture(SNIDensity(shrinkage="auto"), (1, 3, 6)),
     }
     impute({label: SkewImputer(density) for label, density in densities.items()})
 

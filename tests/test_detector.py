@@ -99,3 +99,20 @@ def test_holes_explain_nothing_and_an_empty_row_is_ordinary():
 def test_bad_contamination_is_named(contamination):
     with pytest.raises(ValueError, match="contamination must be"):
         SkewOutlierDetector(contamination=contamination).fit(X)
+
+
+def test_the_default_follows_clusters_but_gives_outliers_none():
+    rows = X + 25.0 * (np.arange(500) % 2)[:, None]
+    rows[:20] = np.random.default_rng(0).normal([80, -60, 0], 0.5, (20, 3))
+    detector = SkewOutlierDetector().fit(rows)
+    assert detector.density_.n_components_ > 1
+    assert detector.density_.log_likelihood_ == pytest.approx(
+        detector.score_samples(rows).sum()
+    )
+    assert (detector.predict([*rows[:20], [14.0, 11.0, 13.0]]) < 0).all()
+
+
+def test_the_default_is_one_law_where_that_is_right():
+    detector = SkewOutlierDetector().fit(make_law("sni-t", 3).rvs(3000, 0))
+    assert isinstance(detector.density_, SNIDensity)
+    assert_uniform(detector.pvalues(make_law("sni-t", 3).rvs(3000, 1)))

@@ -13,8 +13,10 @@ from skewlearn import (
     MeasurementErrorModel,
     SkewDiscriminant,
     SkewDiscriminantCV,
+    SkewImputer,
     SkewMixture,
     SkewNormalDensity,
+    SkewOutlierDetector,
     SkewRegressor,
     SNIDensity,
 )
@@ -45,6 +47,8 @@ ESTIMATORS = [
     SkewMixture(SkewNormalDensity(shrinkage="auto", warp=True), "auto"),
     SkewDiscriminant(rule="fisher"),
     SkewMixture(n_components=2),
+    SkewImputer(),
+    SkewOutlierDetector(),
 ]
 
 
@@ -57,7 +61,9 @@ def test_estimator_checks(estimator, check):
     check(estimator)
 
 
-@pytest.mark.parametrize("model", [SNIDensity, SkewDiscriminantCV, *MODELS])
+@pytest.mark.parametrize(
+    "model", [SNIDensity, SkewDiscriminantCV, SkewImputer, SkewOutlierDetector, *MODELS]
+)
 def test_column_names_are_checked(model):
     check_dataframe_column_names_consistency(model.__name__, model())
 
@@ -71,5 +77,6 @@ def test_column_names_are_checked(model):
         check_transformer_get_feature_names_out,
     ],
 )
-def test_transformer_output(check):
-    check("MeasurementErrorModel", MeasurementErrorModel())
+@pytest.mark.parametrize("model", [MeasurementErrorModel(), SkewImputer(SNIDensity())])
+def test_transformer_output(check, model):
+    check(type(model).__name__, model)

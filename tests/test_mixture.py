@@ -231,3 +231,12 @@ def test_the_wines_fall_into_their_cultivars(name):
     X, y = load_wine(return_X_y=True)
     labels = SkewMixture(make_density(name), 3).fit_predict(X)
     assert adjusted_rand_score(y, labels) > 0.9
+
+
+def test_a_list_of_counts_is_tried_until_bic_stops_falling():
+    rows = np.random.default_rng(0).normal(20.0 * (np.arange(300) % 3))[:, None]
+    assert SkewMixture(n_components=[1, 3, 5]).fit(rows).n_components_ == 3
+    assert SkewMixture(n_components=(1, 2)).fit(rows).n_components_ == 2
+    for counts in ([3, 1], [0, 1], []):
+        with pytest.raises(ValueError, match="n_components"):
+            SkewMixture(n_components=counts).fit(rows)

@@ -36,6 +36,8 @@ from .structure import Assignment, DesignRoles, Structure
 from .tables import Table, check_features, most_directions, unlabelled_block
 from .validation import check_number, check_weights
 
+_NAMES = {"n_features_in_", "feature_names_in_", "target_names_"}
+
 
 class SkewEstimator(BaseEstimator):
     """An estimator fitted by maximum likelihood.
@@ -218,6 +220,12 @@ class SkewEstimator(BaseEstimator):
             if values[0] is not None:
                 value = np.array(values if stack else values[0])
                 setattr(self, name + "_", value if value.ndim else float(value))
+
+    def _see_columns_of(self, other: "SkewEstimator") -> None:
+        """Take what another fit has seen of its columns, as a fit on arrays cannot."""
+        vars(self).update(
+            {key: vars(other)[key] for key in _NAMES & vars(other).keys()}
+        )
 
     def _feature_names(self) -> Sequence[str] | None:
         return getattr(self, "feature_names_in_", None)

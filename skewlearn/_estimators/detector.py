@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OutlierMixin
 
-from .._fitting.data.rows import Block, Census
+from .._fitting.data.rows import Block
 from .._persistence import public
 from .._typing import Array
 from ..distributions._rarity import Rarity
 from .densities import SkewDensity, SNIDensity
 from .lazy import map_rows
 from .mixture import SkewMixture
+from .screened import screened_mixture, weighted_quantile
 from .tables import Table
 from .wrapping import DensityUser
 
@@ -24,16 +25,6 @@ def _scored(rarity: Rarity, table: Table) -> Array:
     table = table.weighty()
     scores = rarity.scores(table.X) if len(table.X) else np.empty(0)
     return np.array([scores, Block(table.X, weights=table.weights).counts])
-
-
-def _quantile(scores: Array, weights: Array, share: float) -> float:
-    """Interpolate as `numpy.quantile` would among the rows that the weights count."""
-    order = np.argsort(scores)
-    ends = np.cumsum(weights[order]) / Census.of(Block(scores, weights=weights)).unit
-    rank, fraction = divmod(share * max(ends[-1] - 1.0, 0.0), 1.0)
-    places = np.searchsorted(ends[:-1], [rank + 0.5, rank + 1.5])
-    lower, upper = np.maximum(scores[order[places]], -1e300)
-    return float(lower + fraction * (upper - lower))
 
 
 @public("skewlearn")
@@ -47,7 +38,8 @@ class SkewOutlierDetector(OutlierMixin, DensityUser):
     density : density estimator or SkewMixture, optional
         The law of a row. It is cloned. The default is
         ``SNIDensity(shrinkage="auto")``, whose heavy tails keep the outliers among the
-        training rows from bending the fit.
+        training rows from bending the fit; or, if AIC prefers it, a mixture of two or
+        three such laws, fitted so that outliers get no component of their own.
     contamination : float, default=0.05
         The share of the training rows to flag, above 0 and at most 0.5.
 
@@ -107,10 +99,12 @@ class SkewOutlierDetector(OutlierMixin, DensityUser):
                 f"contamination must be above 0 and at most 0.5; got {share!r}."
             )
         density = self._density().fit(X, sample_weight=sample_weight)
+        table = density._table(X, None, sample_weight)
+        if self.density is None:
+            density = screened_mixture(density, table)
         score = partial(_scored, Rarity(density.distribution_))
-        chunks = density._table(X, None, sample_weight).map_chunks(score)
-        scores, weights = np.hstack(chunks)
-        self.offset_ = _quantile(scores, weights, float(share))
+        scores, weights = np.hstack(table.map_chunks(score))
+        self.offset_ = weighted_quantile(scores, weights, float(share))
         self._adopt(density)
         return self
 

@@ -24,9 +24,6 @@ from .quantities import Form, Quantities, Quantity, direct_form, stacked
 from .structure import Assignment, DesignRoles
 from .tables import Table
 
-# What a fit has seen of its columns, and a refit on arrays cannot.
-_NAMES = "n_features_in_", "feature_names_in_", "target_names_"
-
 
 def _regulariser(settings: Settings) -> str:
     options = {"a warp": settings.warp, "shrinkage": settings.shrinkage != 0}
@@ -189,9 +186,9 @@ class Fit:
 
         With ``warns``, for the user's own rows, only an unsound fit still warns.
         """
-        copy, known = clone(self.estimator), vars(self.estimator)
+        copy = clone(self.estimator)
         copy._set_density_options(verbose=0, **options)
-        vars(copy).update({name: known[name] for name in _NAMES if name in known})
+        copy._see_columns_of(self.estimator)
         for caution in copy._fit_table(table, copy._settings(), None):
             if warns and isinstance(
                 caution, (ConvergenceWarning, DegenerateDataWarning)

@@ -63,8 +63,8 @@ class SkewImputer(OneToOneFeatureMixin, TransformerMixin, DensityUser):
     ----------
     density : SkewNormalDensity, SNIDensity or a SkewMixture of either, optional
         The law of a row. It is cloned. The default is
-        ``SkewMixture(SNIDensity(shrinkage="auto", warp=True), "auto")``. One law, such
-        as ``SNIDensity(shrinkage="auto", warp=True)``, is much quicker to fit.
+        ``SkewMixture(SNIDensity(shrinkage="auto", warp=True), (1, 3, 6))``. One law,
+        such as ``SNIDensity(shrinkage="auto", warp=True)``, is quicker to fit.
     strategy : {"median", "mean", "sample"}, default="median"
         The conditional median, which has the least absolute error; the mean, which has
         the least squared error; or one joint draw for each row.
@@ -87,8 +87,8 @@ class SkewImputer(OneToOneFeatureMixin, TransformerMixin, DensityUser):
     >>> from sklearn.datasets import load_iris
     >>> from skewlearn import SkewImputer
     >>> imputer = SkewImputer().fit(load_iris().data)
-    >>> imputer.transform([[5.0, 3.4, np.nan, 0.2]]).round(1)
-    array([[5. , 3.4, 1.5, 0.2]])
+    >>> imputer.transform([[6.0, 3.0, np.nan, 1.8]]).round()
+    array([[6., 3., 5., 2.]])
     """
 
     def __init__(
@@ -104,7 +104,7 @@ class SkewImputer(OneToOneFeatureMixin, TransformerMixin, DensityUser):
 
     @staticmethod
     def _default_density() -> SkewMixture:
-        return SkewMixture(SNIDensity(shrinkage="auto", warp=True), "auto")
+        return SkewMixture(SNIDensity(shrinkage="auto", warp=True), (1, 3, 6))
 
     def _strategy(self) -> str:
         check_seed(self.random_state)

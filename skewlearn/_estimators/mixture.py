@@ -1,5 +1,6 @@
 """Finite mixtures of skewed, heavy-tailed components."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -64,9 +65,10 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
     density : density estimator, optional
         The law of a component, and the options of the fit (all but ``n_init`` and
         ``warm_start``). It is cloned. The default is ``SkewNormalDensity()``.
-    n_components : int or "auto", default=1
+    n_components : int, "auto" or list of int, default=1
         The number of components. "auto" fits 1, 2, ... until two more in a row have not
-        lowered the BIC, or up to 20, and keeps the best.
+        lowered the BIC, or up to 20, and keeps the best. A rising list is quicker: it
+        is tried in order, until one fails to lower it.
     shared_tail : bool, default=True
         Whether the components share the tail parameters that are estimated.
     n_init : "auto" or int, default="auto"
@@ -120,7 +122,7 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
     def __init__(
         self,
         density: SkewDensity | None = None,
-        n_components: int | str = 1,
+        n_components: int | str | Sequence[int] = 1,
         *,
         shared_tail: bool = True,
         n_init: str | int = "auto",
@@ -138,8 +140,21 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         self.warm_start = warm_start
         self.verbose = verbose
 
+    def _choices(self) -> list[int]:
+        """Return the numbers of components to choose from, if they were listed."""
+        if not isinstance(given := self.n_components, (list, tuple, range)):
+            return []
+        counts = [
+            check_number(k, "Each of n_components", 1, integer=True) for k in given
+        ]
+        if counts != sorted(set(counts)):
+            raise ValueError(f"A list of n_components must rise; got {given!r}.")
+        return counts
+
     def _count(self) -> int | None:
-        """Return the number of components that was asked for; None for "auto"."""
+        """Return the number of components that was asked for; None to choose it."""
+        if self._choices():
+            return None
         return check_number(
             self.n_components, "n_components", 1, integer=True, auto=True
         )
@@ -168,7 +183,8 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
     ) -> list[Warning]:
         weights = table.weights
         is_counted = weights is not None and not is_dask(weights)
-        if max(len(table.X), weights.sum() if is_counted else 0) < (self._count() or 1):
+        fewest = self._count() or min(self._choices(), default=1)
+        if max(len(table.X), weights.sum() if is_counted else 0) < fewest:
             raise ValueError(
                 f"n_components={self.n_components} is more than the n_samples="
                 f"{len(table.X)} rows of X. Use fewer components."
@@ -212,7 +228,9 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
 
         count = self._count()
         parameters, report = (
-            best_by_bic(fit, rows, settings) if count is None else fit(count)
+            best_by_bic(fit, rows, settings, self._choices())
+            if count is None
+            else fit(count)
         )
         is_given = settings.clusters is not None or (
             warm and len(warm.laws) == len(parameters.laws)

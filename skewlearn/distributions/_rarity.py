@@ -13,8 +13,8 @@ from ._levels import Levels, levels_of, marginal_log_probabilities
 from ._observed import marginals_of, split_law, warped_values
 
 _DRAWS = 100_000
-# A cell's best value is sought between these many conditional scales from the nearest.
-_LEAST_MOVE, _LONGEST_MOVE, _HALVINGS = 1e-9, 1e90, 36
+# A cell's best value is sought from so many conditional scales beyond the nearest.
+_LEAST_MOVE, _HALVINGS = 1e-9, 36
 
 
 @lru_cache(maxsize=8)
@@ -96,7 +96,8 @@ def _gains(own: Marginals) -> Array:
     for rows, _ in own.holes.batches:
         d, a, b = (part[rows].ravel() for part in (distances, tilts, np.abs(slopes)))
         dim = int(own.dims[rows[0]])
-        lower, upper = np.multiply.outer([_LEAST_MOVE, _LONGEST_MOVE], np.ones(len(d)))
+        lower = np.full(len(d), _LEAST_MOVE)
+        upper = 10.0 * (1.0 + np.sqrt(d) + np.abs(a) / np.maximum(b, _LEAST_MOVE))
         for _ in range(_HALVINGS):
             w = np.sqrt(lower * upper)
             first = family.terms(d + w * w, a + b * w, dim, 1).first

@@ -1,7 +1,7 @@
 """Choose the number of a mixture's components."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from ..data.rows import Rows
 from ..models.parameters import Parameters
@@ -14,9 +14,12 @@ _PATIENCE, _MOST = 2, 20
 
 
 def best_by_bic(
-    fit: Callable[[int], tuple[Parameters, Report]], rows: Rows, settings: Settings
+    fit: Callable[[int], tuple[Parameters, Report]],
+    rows: Rows,
+    settings: Settings,
+    counts: Sequence[int] = (),
 ) -> tuple[Parameters, Report]:
-    """Fit 1, 2, ... components for as long as BIC falls, and return the best fit."""
+    """Fit ``counts``, or 1, 2, ... components, while BIC falls; return the best fit."""
 
     def bic(report: Report) -> float:
         # In the rows' own weights, which stand for counts even if the caller's do not.
@@ -25,11 +28,16 @@ def best_by_bic(
         settings.log(1, f"BIC is {value:.2f} with {count} component(s)")
         return math.inf if count > 1 and report.status is Status.COLLAPSED else value
 
-    count, best = 1, fit(1)
-    least, best_count = bic(best[1]), 1
-    while count < min(best_count + _PATIENCE, _MOST, rows.n_stored // 2):
-        count += 1
-        candidate = fit(count)
+    patience, (count, *later) = (
+        1 if counts else _PATIENCE,
+        counts or range(1, _MOST + 1),
+    )
+    best = fit(count)
+    least, failures = bic(best[1]), 0
+    for count in later:
+        if failures >= patience or count > rows.n_stored // 2:
+            break
+        candidate, failures = fit(count), failures + 1
         if (value := bic(candidate[1])) < least:
-            best, least, best_count = candidate, value, count
+            best, least, failures = candidate, value, 0
     return best
