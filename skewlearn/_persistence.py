@@ -5,7 +5,8 @@ from typing import Any, TypeVar
 
 # 2: a fitted estimator keeps the options of its fit.
 # 3: densities have a shrinkage and a warp, and a mixture has n_components_.
-FORMAT = 3
+# 4: densities have limits.
+FORMAT = 4
 _KEY = "_skewlearn_format"
 _Definition = TypeVar("_Definition")
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from skewlearn import SkewNormalDensity, SNIDensity, inference
+from skewlearn import SNIDensity, inference
 from skewlearn.model_selection import compare_families
 from skewlearn.plotting import DensityDisplay
 
@@ -83,9 +83,3 @@ def test_the_normal_baseline_works_wherever_the_others_do():
     ).confidence_intervals["alpha"]
     assert lower < 0 < upper
     assert len(DensityDisplay.from_estimator(best, X).lines_) == 1
-
-
-@pytest.mark.parametrize("fixed", [0, {"alpha": 1}, {"nu": 3}, {"alpha": "0"}])
-def test_other_values_are_refused(fixed):
-    with pytest.raises(ValueError, match="fixed must be"):
-        SkewNormalDensity(fixed=fixed).fit(np.eye(3))

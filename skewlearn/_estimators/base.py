@@ -19,15 +19,15 @@ from .._fitting.models.base import Model
 from .._fitting.models.parameters import Direct, Parameters
 from .._fitting.search.report import Report
 from .._fitting.search.warping import fit_rows
-from .._fitting.settings import Settings
+from .._fitting.settings import Limits, Settings
 from .._fitting.solve.outcome import Status
 from .._persistence import stamp, unstamp
 from .._typing import Array, Seed
 from ..distributions import Warp, WarpedLaw
-from ..distributions._observed import observed_logpdf
 from ..distributions._warped import unwarped
 from ..exceptions import DegenerateDataWarning
 from .cautions import cautions_about, notes_about, warn
+from .censoring import check_limits, check_one_response, log_likelihoods
 from .lazy import computed_together, dask_array, is_dask, map_rows, row_for_row
 from .missing import NO_MARGINALS
 from .posterior import assignments
@@ -51,6 +51,7 @@ class SkewEstimator(BaseEstimator):
     shrinkage_: Any
     warp_: Warp | None
     _takes_y: ClassVar[bool] = False
+    _censors: ClassVar[str] = ""  # which of "X" and "y" may be censored
     _subject: ClassVar[str] = ""  # how a warning says what the law describes
     # The options that an older format lacks, at the values that give its fits.
     _later_options: ClassVar[dict[str, Any]] = {}
@@ -85,7 +86,7 @@ class SkewEstimator(BaseEstimator):
         tags = super().__sklearn_tags__()
         # A tag describes the next fit, whatever options the last one had.
         unfitted = object.__new__(type(self))
-        vars(unfitted).update(vars(self), _fitted_options_={})
+        unfitted.__dict__.update(vars(self), _fitted_options_={})
         tags.input_tags.allow_nan = unfitted._on_nan is None
         return tags
 
@@ -102,6 +103,7 @@ class SkewEstimator(BaseEstimator):
             settings = self._settings()
             X, y, weights = self._checked(X, y, sample_weight, reset=True)
             check_memory(X.shape[1] + 1, f"A fit with {X.shape[1]} columns")
+            check_one_response(self._responses(X, y), settings.limits)
             self._check_size(X, y, settings)
             table = Table.of(X, y, weights, self._column_names())
             earlier = earlier if settings.warm_start else None
@@ -116,7 +118,12 @@ class SkewEstimator(BaseEstimator):
     def _checked(self, X: Any, y: Any, weights: Any, *, reset: bool) -> tuple[Any, ...]:
         """Check X and y, with no pass over a Dask collection."""
         X, y, weights = row_for_row(X, y if self._takes_y else None, weights)
-        return check_features(self, X, reset=reset), self._check_y(y, reset), weights
+        X = check_features(self, X, reset=reset, may_be_censored=self._censors == "X")
+        return X, self._check_y(y, reset), weights
+
+    def _responses(self, X: Any, y: Any) -> Any:
+        """Return the one of X and y that the law describes."""
+        return y if self._censors == "y" else X
 
     def _table(self, X: Any, y: Any, sample_weight: Any) -> Table:
         """Check data against those of the fit."""
@@ -197,7 +204,9 @@ class SkewEstimator(BaseEstimator):
     def _store_options(self) -> None:
         """Keep the options of this fit, which set_params may change later."""
         self._fitted_options_ = {
-            name: clone(value) if isinstance(value, BaseEstimator) else value
+            name: clone(value, safe=False)
+            if isinstance(value, (BaseEstimator, dict, list))
+            else value
             for name, value in vars(self).items()
             if not (name.startswith("_") or name.endswith("_"))
         }
@@ -223,7 +232,7 @@ class SkewEstimator(BaseEstimator):
 
     def _see_columns_of(self, other: "SkewEstimator") -> None:
         """Take what another fit has seen of its columns, as a fit on arrays cannot."""
-        vars(self).update(
+        self.__dict__.update(
             {key: vars(other)[key] for key in _NAMES & vars(other).keys()}
         )
 
@@ -272,6 +281,14 @@ class SkewEstimator(BaseEstimator):
 
     # Scores and criteria
 
+    @property
+    def _limits(self) -> Limits | None:
+        """Those of the fit."""
+        options = self._fitted_options_
+        return check_limits(
+            getattr(options.get("density"), "limits", options.get("limits"))
+        )
+
     def _beside_predictions(self, X: Any, y: Any, weights: Any) -> tuple[Any, ...]:
         """Return y, the predictions for X and the weights: in memory, row for row."""
         X, y, weights = row_for_row(X, y, weights)
@@ -285,7 +302,7 @@ class SkewEstimator(BaseEstimator):
 
     def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
         """Return what each row of a checked table adds to the log-likelihood."""
-        return observed_logpdf(self.distribution_, X)
+        return log_likelihoods(self.distribution_, self._limits, X)
 
     def _criterion_totals(self, X: Any, y: Any, weights: Any) -> tuple[float, float]:
         total, weight = total_log_likelihood(self, X, y, weights)
@@ -370,12 +387,16 @@ def _is_fitted_name(name: str) -> bool:
 class DensityEstimator(DensityMixin, SkewEstimator):
     """An estimator whose fit is a law for the rows of X."""
 
+    _censors: ClassVar[str] = "X"
+
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the log-density of each row; of its observed cells, if it has holes.
 
+        A censored value gets the log of its interval's probability.
+
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : array-like of shape (n_samples, n_features), or CensoredData
             The rows. A Dask collection gives a lazy result.
 
         Returns
@@ -383,15 +404,15 @@ class DensityEstimator(DensityMixin, SkewEstimator):
         ndarray of shape (n_samples,)
             The log-densities.
         """
-        X = check_features(self, X, reset=False)
-        return map_rows(partial(observed_logpdf, self.distribution_), X)
+        X = check_features(self, X, reset=False, may_be_censored=bool(self._censors))
+        return map_rows(partial(log_likelihoods, self.distribution_, self._limits), X)
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
-        """Return the mean log-density of the rows.
+        """Return the mean of :meth:`score_samples`.
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : array-like of shape (n_samples, n_features), or CensoredData
             The rows.
         y : None
             Ignored.

@@ -70,6 +70,13 @@ def _in_data(report: Report, names: Sequence[Any] | None) -> Iterator[Finding]:
             "columns.",
         )
     yield from in_coverage(report.coverage, names)
+    if report.is_coarse:
+        yield Finding(
+            DegenerateDataWarning,
+            "the intervals have fewer ends than the model has parameters",
+            "{}, so many laws fit them equally well. Hold some, by nu= or fixed=, or "
+            "add finer intervals.",
+        )
     # The ties of a spike need no second warning as a pile-up.
     piles = list(_pile_ups(report, names))
     if report.remedies:
@@ -137,7 +144,8 @@ def _pile_ups(report: Report, names: Sequence[Any] | None) -> Iterator[Finding]:
                 DegenerateDataWarning if any(p.suggests_cap for p in piles) else None,
                 f"values pile up at the {side} limit of {columns}",
                 f"{{}}. A pile-up looks like a sharp edge{done}. If the values were "
-                "capped there, the fit describes the capped ones, not the true ones.",
+                "capped there, the fit describes the capped ones, not the true ones: "
+                "for one column, limits=(lower, upper) treats them as censored.",
             )
 
 

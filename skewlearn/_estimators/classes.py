@@ -18,7 +18,8 @@ def _class_weights(table: Table) -> tuple[Array, Array]:
 def label_weights(table: Table) -> tuple[Array, Array]:
     """Return the labels of a table, and the weight of each."""
     parts = zip(*table.map_chunks(_class_weights), strict=True)
-    labels, weights = _class_weights(Table(None, *map(np.concatenate, parts)))
+    labels, weights = map(np.concatenate, parts)
+    labels, weights = _class_weights(Table(None, labels, weights))
     if not weights.any():
         raise refuse_zero_weights()
     return labels, weights

@@ -132,7 +132,7 @@ class Classifier(ClassifierMixin, CompositeEstimator):
 
     def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
         result = np.empty(len(X))
-        classes = self._class_rows(Table(X, *y))
+        classes = self._class_rows(Table(X, y[0]))
         for law, rows in zip(self.distributions_, classes, strict=True):
             result[rows] = observed_logpdf(law, X[rows])
         return result

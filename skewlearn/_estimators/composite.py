@@ -9,6 +9,7 @@ from .._fitting.models.parameters import Direct
 from .._fitting.settings import Settings
 from .base import SkewEstimator
 from .densities import SkewDensity, SkewNormalDensity
+from .validation import NOT_CENSORED
 
 
 def with_default_density(
@@ -67,7 +68,10 @@ class CompositeEstimator(SkewEstimator):
         return isinstance(density, SkewDensity)
 
     def _settings(self) -> Settings:
-        return self._density()._settings()
+        settings = self._density()._settings()
+        if settings.limits and not self._censors:
+            raise ValueError(f"{type(self).__name__} takes no limits. {NOT_CENSORED}")
+        return settings
 
     def _law(self, direct: Direct) -> Any:
         return self._density()._law(direct)

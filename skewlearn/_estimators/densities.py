@@ -3,9 +3,9 @@
 import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
-from numbers import Real
 from typing import Any, ClassVar, Self, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, Family, resolve
@@ -13,13 +13,15 @@ from .._fitting.data.rows import Rows
 from .._fitting.models.base import Model
 from .._fitting.models.parameters import Direct
 from .._fitting.models.skew_normal import linear_model
-from .._fitting.settings import Settings
+from .._fitting.settings import Fixed, Settings
 from .._persistence import public
 from .._random import check_seed
 from .._typing import Array, Seed
 from ..distributions import SNI, SSMN, ModifiedSkewNormal, SkewNormal
+from ..distributions._checks import cholesky, read_symmetric, read_vector
 from ..distributions._observed import observed_mahalanobis
 from .base import DensityEstimator
+from .censoring import check_limits
 from .lazy import map_rows
 from .tables import check_features
 from .validation import (
@@ -59,7 +61,9 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
     verbose : int, default=0
         1 prints each start; 2 prints each iteration too.
     fixed : dict, optional
-        ``{"alpha": 0}`` holds α at 0, which gives the family's symmetric law.
+        Values at which to hold any of "location", "scale_matrix" and "alpha", in the
+        units of X; one number stands for a whole vector. ``{"alpha": 0}`` gives the
+        family's symmetric law. In a mixture they hold for every component.
     shrinkage : "auto" or float, default=0
         The share, from 0 to 1, by which the scale matrix is pulled toward its diagonal.
         "auto" takes the share under which each row is likeliest, given the others.
@@ -68,7 +72,11 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
     warp : bool, default=False
         Pass each column through a fitted increasing map, unless that gains too little.
         Scores and ``distribution_`` are in the units of X, with the Jacobian; the
-        direct parameters are those of the warped columns."""
+        direct parameters are those of the warped columns.
+    limits : (lower, upper), optional
+        For one column: a value at or past a limit is known only to lie there or beyond,
+        in the fit and in every score. Either may be None. The fitted law is that of the
+        uncensored values."""
 
 _TAIL_OPTIONS = """nu : float, optional
         The tail parameter ν, held fixed; None estimates it. For "t" and "slash",
@@ -139,14 +147,23 @@ def _documented(cls: _Class) -> _Class:
     return cls
 
 
-def _is_symmetric(fixed: Any) -> bool:
-    """Check the option ``fixed``, and say whether it holds α at 0."""
-    if fixed is None or (isinstance(fixed, Mapping) and not fixed):
-        return False
-    is_alpha = isinstance(fixed, Mapping) and set(fixed) == {"alpha"}
-    if not (is_alpha and isinstance(fixed["alpha"], Real) and fixed["alpha"] == 0):
-        raise ValueError(f"""fixed must be None or {{"alpha": 0}}; got {fixed!r}.""")
-    return True
+def _check_fixed(fixed: Any) -> Fixed:
+    """Check the option ``fixed``, but for the sizes of its values."""
+    fixed = {} if fixed is None else fixed
+    if not (isinstance(fixed, Mapping) and set(fixed) <= set(vars(Fixed()))):
+        raise ValueError(
+            'fixed must be None, or a dict of "location", "scale_matrix" and "alpha"; '
+            f"got {fixed!r}. A tail is held by nu= and gamma=."
+        )
+    values = {}
+    for name, given in fixed.items():
+        label = f"fixed[{name!r}]"
+        if name == "scale_matrix":
+            cholesky(own := read_symmetric(given, label), label)
+        else:
+            own = read_vector(given, label, np.size(given))
+        values[name] = own
+    return Fixed(**values)
 
 
 def _check_shrinkage(shrinkage: Any) -> float | None:
@@ -160,7 +177,12 @@ class SkewDensity(DensityEstimator):
     """One of the nine laws; other estimators take it as their ``density``."""
 
     _law_class: ClassVar[Callable[..., Any]]
-    _later_options: ClassVar = {"fixed": None, "shrinkage": 0.0, "warp": False}
+    _later_options: ClassVar = {
+        "fixed": None,
+        "shrinkage": 0.0,
+        "warp": False,
+        "limits": None,
+    }
 
     def __init__(
         self,
@@ -178,6 +200,7 @@ class SkewDensity(DensityEstimator):
         fixed: Mapping[str, Any] | None = None,
         shrinkage: str | float = 0.0,
         warp: bool = False,
+        limits: tuple[float | None, float | None] | None = None,
     ) -> None:
         self.penalty = penalty
         self.solver = solver
@@ -192,6 +215,7 @@ class SkewDensity(DensityEstimator):
         self.fixed = fixed
         self.shrinkage = shrinkage
         self.warp = warp
+        self.limits = limits
 
     def _resolve(self) -> tuple[Family, tuple[bool, ...]]:
         """Return the family, and which of its tail parameters are to be estimated."""
@@ -202,9 +226,10 @@ class SkewDensity(DensityEstimator):
 
     def _settings(self) -> Settings:
         seed = check_seed(self.random_state)
-        return Settings(
+        settings = Settings(
             *self._resolve(),
-            symmetric=_is_symmetric(self.fixed),
+            fixed=_check_fixed(self.fixed),
+            limits=check_limits(self.limits),
             penalty=check_number(self.penalty, "penalty", 0, auto=True),
             em=check_choice(self.solver, "solver", ("auto", "em")) == "em",
             n_init=check_number(self.n_init, "n_init", 1, integer=True, auto=True),
@@ -218,6 +243,13 @@ class SkewDensity(DensityEstimator):
             shrinkage=_check_shrinkage(self.shrinkage),
             warp=check_flag(self.warp, "warp"),
         )
+        held = settings.fixed.values.keys()
+        if settings.warp and held - {"alpha"}:
+            raise ValueError(
+                "A fixed location or scale_matrix is in the units of the data, which a "
+                "warp changes. Set warp=False."
+            )
+        return settings
 
     def _model(self, rows: Rows, settings: Settings) -> Model:
         return linear_model(rows, settings)
@@ -227,8 +259,11 @@ class SkewDensity(DensityEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows: an array, a list, or a pandas, polars or Dask table.
+        X : array-like of shape (n_samples, n_features), or CensoredData
+            The rows: an array, a list, or a pandas, polars or Dask table. Those of a
+            ``scipy.stats.CensoredData`` are its uncensored values, then the
+            left-censored, the right-censored and the finite intervals, each in the
+            order given; ``sample_weight`` must follow that order.
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional
@@ -342,6 +377,7 @@ class _TailedDensity(SkewDensity):
         fixed: Mapping[str, Any] | None = None,
         shrinkage: str | float = 0.0,
         warp: bool = False,
+        limits: tuple[float | None, float | None] | None = None,
     ) -> None:
         super().__init__(
             penalty=penalty,
@@ -357,6 +393,7 @@ class _TailedDensity(SkewDensity):
             fixed=fixed,
             shrinkage=shrinkage,
             warp=warp,
+            limits=limits,
         )
         self.family = family
         self.nu = nu

@@ -63,6 +63,8 @@ class SkewOutlierDetector(OutlierMixin, DensityUser):
     array([-1,  1])
     """
 
+    offset_: float
+
     def __init__(
         self,
         density: SkewDensity | SkewMixture | None = None,
@@ -98,7 +100,7 @@ class SkewOutlierDetector(OutlierMixin, DensityUser):
             raise ValueError(
                 f"contamination must be above 0 and at most 0.5; got {share!r}."
             )
-        density = self._density().fit(X, sample_weight=sample_weight)
+        density = self._fitted_density(X, sample_weight)
         table = density._table(X, None, sample_weight)
         if self.density is None:
             density = screened_mixture(density, table)

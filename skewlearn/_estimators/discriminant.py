@@ -118,6 +118,14 @@ class SkewDiscriminant(Classifier):
             raise ValueError(
                 "One means_init cannot serve every class's mixture. Leave it None."
             )
+        held = settings.fixed.values
+        if self._pooling and (
+            "location" in held or (self._pooling < 1 and "scale_matrix" in held)
+        ):
+            raise ValueError(
+                "Pooled classes cannot have a fixed location, which tells them apart, "
+                "nor partly pooled ones a fixed scale_matrix. Set pooled=False."
+            )
         check_choice(self.rule, "rule", ("likelihood", "fisher"))
         return settings
 

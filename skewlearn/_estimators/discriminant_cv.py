@@ -165,8 +165,14 @@ class SkewDiscriminantCV(Classifier):
         check_folds(self.cv)
         self._scorer()
         seed = check_seed(self.random_state)
+        settings = super()._settings()
+        if settings.fixed.pins_shape or settings.fixed.location is not None:
+            raise ValueError(
+                "SkewDiscriminantCV fits its classes by moments, so only "
+                'fixed={"alpha": 0} applies. Use SkewDiscriminant for the rest.'
+            )
         return replace(
-            super()._settings(),
+            settings,
             warm_start=False,
             seed=0 if seed is None else seed,
             n_jobs=check_jobs(self.n_jobs),

@@ -20,6 +20,7 @@ from ..distributions._warped import unwarped
 from ..exceptions import DegenerateDataWarning
 from .base import SkewEstimator
 from .cautions import warn
+from .censoring import censored_rows, has_records, recorder
 from .quantities import Form, Quantities, Quantity, direct_form, stacked
 from .structure import Assignment, DesignRoles
 from .tables import Table
@@ -128,9 +129,12 @@ class Fit:
         def with_tail(law: Direct, columns: Sequence[str]) -> Quantities:
             radial = law.family.radial
             quantities = form(law, columns)
-            for name in quantities.keys() & {"alpha", "skewness"}:
-                fixed = self.settings.symmetric
-                quantities[name] = replace(quantities[name], fixed=fixed)
+            held = {
+                *self.settings.fixed.values,
+                *["skewness"] * self.settings.symmetric,
+            }
+            for name in quantities.keys() & held:
+                quantities[name] = replace(quantities[name], fixed=True)
             return quantities | {
                 name: Quantity(np.array(radial.tail[j]), domain=radial.parameters[j])
                 for name, j in self.tails.items()
@@ -162,11 +166,28 @@ class Fit:
         """Return those of a discriminant, by either rule."""
         return self.estimator._rule(rule)(X)
 
+    def require_exact(self, table: Table, question: str) -> None:
+        """Refuse a table in memory that has censored values."""
+        values = self.estimator._responses(table.X, table.y)
+        if censored_rows(values, self.settings.limits).size:
+            raise ValueError(
+                f"{question} needs exact values, but some are censored. Pass only the "
+                "uncensored rows."
+            )
+
+    def can_simulate(self, table: Table) -> bool:
+        """Say whether a table in memory shows how new values would be censored."""
+        values = self.estimator._responses(table.X, table.y)
+        return not has_records(values) or recorder(values) is not None
+
     def simulate(self, table: Table, rng: np.random.Generator) -> Table:
-        """Draw new responses, with the same holes, for unweighted rows in memory."""
+        """Draw new responses, with the same gaps, for unweighted rows in memory."""
         drawn = self.estimator._simulate(table, rng)
         part = "y" if self.structure.target == "responses" else "X"
-        getattr(drawn, part)[np.isnan(getattr(table, part))] = np.nan
+        given, values = getattr(table, part), getattr(drawn, part)
+        if has_records(given) and (record := recorder(given)):
+            return replace(drawn, **{part: record(values).reshape(given.shape)})
+        values[np.isnan(given)] = np.nan
         return drawn
 
     def at(self, parameters: Parameters) -> "Fit":

@@ -128,9 +128,9 @@ class SkewImputer(OneToOneFeatureMixin, TransformerMixin, DensityUser):
             The fitted estimator.
         """
         self._strategy()
-        if not (density := self._density())._takes_holes:
+        if not self._density()._takes_holes:
             raise ValueError(NO_MARGINALS)
-        self._adopt(density.fit(X, sample_weight=sample_weight))
+        self._adopt(self._fitted_density(X, sample_weight))
         return self
 
     def transform(self, X: ArrayLike) -> Array:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -97,6 +97,8 @@ class MeasurementErrorModel(
     array([1. , 1.2, 0.8])
     """
 
+    _censors: ClassVar[str] = ""
+
     def __init__(
         self, density: SkewDensity | None = None, reference: int | str = 0
     ) -> None:
@@ -155,6 +157,11 @@ class MeasurementErrorModel(
                 "The measurement error model takes no warp and no shrinkage: it needs "
                 "instruments that are linear in the quantity, and their correlations. "
                 "Use a density with warp=False and shrinkage=0."
+            )
+        if settings.fixed.pins_shape or settings.fixed.location is not None:
+            raise ValueError(
+                "The law of a measurement error model follows from its instruments, so "
+                """only fixed={"alpha": 0} applies. Leave out the rest."""
             )
         return replace(settings, warm_start=False)
 

@@ -13,12 +13,11 @@ NO_MARGINALS = (
 )
 
 
-def check_coverage(rows: Rows, names: Sequence[Any] | None, dim: int) -> Rows:
-    """Return the rows, if each of their ``dim`` responses was observed somewhere."""
+def check_coverage(rows: Rows, names: Sequence[Any] | None, dim: int) -> None:
+    """Refuse rows unless each of their ``dim`` responses was observed somewhere."""
     empty = [] if rows.coverage is None else rows.coverage.empty
     if empty := empty if rows.n_stored else list(range(dim)):
         raise ValueError(
             f"Nothing was observed in {column_labels(empty, names)}: all values are "
             "missing (NaN), or have no weight. Drop such columns."
         )
-    return rows

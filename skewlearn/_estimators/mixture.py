@@ -25,10 +25,11 @@ from .._typing import Array, Seed
 from ..distributions import FiniteMixture
 from ..distributions._finite_mixture import draw_labelled
 from .base import DensityEstimator
+from .censoring import has_records, nearest_values
 from .composite import CompositeEstimator
 from .densities import SkewDensity
 from .lazy import aligned, is_dask, map_rows, row_for_row, sized
-from .posterior import log_posteriors
+from .posterior import censored_posteriors, log_posteriors
 from .quantities import Form, Quantities, Quantity, stacked
 from .starting import clusters_of_labels, clusters_of_means
 from .structure import Structure
@@ -200,6 +201,9 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         count = self._count()
         if table.y is None and self.means_init is None:
             return None
+        if settings.limits or has_records(table.X):
+            values = map_rows(partial(nearest_values, settings.limits), table.X)
+            table, settings = replace(table, X=values), replace(settings, limits=None)
         if count is None or not (table.y is None or self.means_init is None):
             raise ValueError(
                 "Give either means_init or labels_init, and with it a number for "
@@ -294,8 +298,8 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows.
+        X : array-like of shape (n_samples, n_features), or CensoredData
+            The rows, as for :meth:`SkewNormalDensity.fit`.
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional
@@ -315,7 +319,7 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         if y is None or not reset:
             return super()._checked(X, None, weights, reset=reset)
         X, y, weights = row_for_row(X, y, weights)
-        X = check_features(self, X, reset=True)
+        X = check_features(self, X, reset=True, may_be_censored=True)
         X = sized(X) if is_dask(X) else X
         try:
             return X, aligned(check_labels(self, y), X, "label"), weights
@@ -366,10 +370,13 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         ndarray of shape (n_samples, n_components)
             The probabilities.
         """
-        X = check_features(self, X, reset=False)
-        return np.exp(
-            map_rows(partial(log_posteriors, self.distributions_, self.weights_), X)
-        )
+        X = check_features(self, X, reset=False, may_be_censored=True)
+        posteriors = partial(log_posteriors, self.distributions_, self.weights_)
+        if self._limits or has_records(X):
+            posteriors = partial(
+                censored_posteriors, self.distributions_, self.weights_, self._limits
+            )
+        return np.exp(map_rows(posteriors, X))
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the most probable component of each row.

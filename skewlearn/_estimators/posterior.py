@@ -7,10 +7,12 @@ import numpy as np
 from scipy import linalg, special
 
 from .._families.holes import has_nan
+from .._fitting.settings import Limits
 from .._typing import Array
 from ..distributions import FiniteMixture, SkewNormal, WarpedLaw
 from ..distributions._observed import observed_logpdf
 from ..distributions._warped import unwarped
+from .censoring import censored_rows, log_likelihoods, nearest_values
 from .structure import Assignment
 
 # Beyond this many spreads, rounding in the log-densities would hide their differences.
@@ -53,6 +55,17 @@ def log_posteriors(
     with np.errstate(divide="ignore"):
         joint += np.log(priors)
     return special.log_softmax(joint, axis=1)
+
+
+def censored_posteriors(
+    laws: Sequence[Any], priors: Array, limits: Limits | None, X: Array
+) -> Array:
+    """Return log P(law | row), for a column of values that may be censored."""
+    result = log_posteriors(laws, priors, nearest_values(limits, X))
+    if (rows := censored_rows(X, limits)).size:
+        joint = np.column_stack([log_likelihoods(law, limits, X[rows]) for law in laws])
+        result[rows] = special.log_softmax(joint.clip(-1e300) + np.log(priors), axis=1)
+    return result
 
 
 def assignments(law: Any, rows: Array, values: Array) -> list[Assignment]:

@@ -7,9 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.stats import CensoredData
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from .._families.holes import has_nan
 from .._fitting.data.design import Design
@@ -21,9 +23,12 @@ from .._fitting.search.report import Report
 from .._fitting.settings import Settings
 from .._persistence import public
 from .._typing import Array, Seed
+from ..distributions._censored import censored_log_likelihoods
 from ..distributions._observed import observed_log_jacobian, observed_logpdf
 from ..exceptions import UndefinedMomentWarning
+from .base import total_log_likelihood
 from .cautions import warn
+from .censoring import bounds_of
 from .composite import CompositeEstimator
 from .densities import SkewDensity
 from .lazy import map_rows
@@ -64,6 +69,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
 
     If the density has a warp, ``warp_(y)`` takes the place of y in that model and in
     the attributes. Predictions, intervals, draws and densities are in the units of y.
+    If it has ``limits`` this is a Tobit model, and they describe the uncensored y.
 
     Parameters
     ----------
@@ -110,6 +116,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
     coef_: Array
     intercept_: Any
     _takes_y = True
+    _censors = "y"
     _subject = "In the residuals of y, "
 
     def __init__(
@@ -159,8 +166,10 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         ----------
         X : array-like of shape (n_samples, n_features)
             The features: an array, a list, or a pandas, polars or Dask table.
-        y : array-like of shape (n_samples,) or (n_samples, n_targets)
-            The responses.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), or CensoredData
+            The responses. A ``scipy.stats.CensoredData`` **reorders** its values: the
+            uncensored come first, then the left-censored, the right-censored and the
+            finite intervals. The rows of X and the weights must be in that order.
         sample_weight : array-like of shape (n_samples,), optional
             How many times each row counts; 0 drops it.
 
@@ -172,8 +181,15 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         return self._fit(X, y, sample_weight)
 
     def _settings(self) -> Settings:
-        check_flag(self.fit_intercept, "fit_intercept")
-        return super()._settings()
+        settings = super()._settings()
+        if check_flag(self.fit_intercept, "fit_intercept"):
+            return settings
+        if np.any(settings.fixed.location):
+            raise ValueError(
+                "fit_intercept=False holds the location at 0, but fixed gives it "
+                "another value. Leave fit_intercept=True."
+            )
+        return replace(settings, fixed=replace(settings.fixed, location=np.zeros(1)))
 
     def _check_size(self, X: Any, y: Any, settings: Settings) -> None:
         self._check_laws(most_directions(y, settings), 1 + most_directions(X), settings)
@@ -182,7 +198,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         return _regression_block
 
     def _model(self, rows: Rows, settings: Settings) -> Model:
-        return linear_model(rows, settings, bool(self.fit_intercept))
+        return linear_model(rows, settings)
 
     def _fit_table(
         self, table: Table, settings: Settings, earlier: Any
@@ -228,13 +244,11 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         return self._column_names() or default
 
     def _structure(self) -> Structure:
-        return Structure("responses", intercept=bool(self.fit_intercept))
+        return Structure("responses")
 
     def _quantities(self, parameters: Parameters, form: Form) -> Quantities:
         errors = super()._quantities(parameters, form)
         errors.pop("mean", None)  # it is the intercept
-        if "location" in errors and not self.fit_intercept:
-            errors["location"] = replace(errors["location"], fixed=True)
         targets = (self._column_labels(),) * np.ndim(self.intercept_)
         intercept = self._intercept(parameters.laws[0]).reshape(
             np.shape(self.intercept_)
@@ -248,7 +262,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
     def _design_roles(self, design: Design | None) -> DesignRoles:
         assert design is not None
         roles = DesignRoles({"coef": (..., design.unidentified[1:])}, {})
-        if self.fit_intercept and design.unidentified[0]:
+        if self._settings().fixed.location is None and design.unidentified[0]:
             roles.unidentified.update(intercept=..., location=...)
         if design.constant.any():
             roles.locating.update(coef=(..., design.constant), intercept=...)
@@ -271,9 +285,14 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         return Table(table.X, unwarp(self._fitted_warp, y).reshape(table.y.shape))
 
     def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
-        result = observed_logpdf(self.distribution_, self._residuals(X, *y))
+        values, law = y[0].reshape(len(X), -1), self.distribution_
+        if (bounds := bounds_of(values, self._limits)) is None:
+            result = observed_logpdf(law, self._residuals(X, values))
+        else:
+            result = censored_log_likelihoods(law, self._residuals(X, bounds))
+            values = np.where(bounds[:, :1] < bounds[:, 1:], np.nan, bounds[:, :1])
         if (warp := self._fitted_warp) is not None:
-            result += observed_log_jacobian(warp, y[0].reshape(len(X), -1))
+            result += observed_log_jacobian(warp, values)
         return result
 
     def predict(self, X: ArrayLike) -> Array:
@@ -306,7 +325,15 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         return map_rows(lambda rows: unwarp(warp, function(rows)), X)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
-        """Return the weighted R² of the predictions for X, averaged over responses."""
+        """Return the weighted R² of the predictions for X, averaged over responses.
+
+        A censored y has no R². With ``limits``, or for ``CensoredData``, the score is
+        the mean of :meth:`log_density`.
+        """
+        check_is_fitted(self)
+        if self._limits or isinstance(y, CensoredData):
+            total, weight = total_log_likelihood(self, X, y, sample_weight)
+            return total / weight
         y, predicted, weights = self._beside_predictions(X, y, sample_weight)
         if not has_nan(y):
             return float(r2_score(y, predicted, sample_weight=weights))
@@ -326,6 +353,8 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
 
     def log_density(self, X: ArrayLike, y: ArrayLike) -> Array:
         """Return the log-density of y given X, row by row.
+
+        A censored value gets the log of its interval's probability.
 
         Parameters
         ----------

@@ -11,7 +11,6 @@ class Structure:
     """What a model says of the rows, apart from its family of laws."""
 
     target: str = "rows"  # or "responses", or "classes"
-    intercept: bool = True
     pooled: bool = True
     n_components: int = 1
     shared_tail: bool = True  # by the components

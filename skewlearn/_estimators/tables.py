@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.stats import CensoredData
 from sklearn.base import BaseEstimator
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
@@ -14,9 +15,11 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 from .._fitting.data.dask_rows import DaskRows
 from .._fitting.data.rows import SORTED_UP_TO, Block, LocalRows, Rows
 from .._fitting.data.threads import thread_pool
-from .._fitting.settings import Settings
+from .._fitting.settings import Limits, Settings
+from .._fitting.sketch.within_bounds import with_stand_ins
 from .._optional import require
 from .._typing import Array
+from .censoring import bounded, check_censoring, read_censored
 from .lazy import (
     aligned,
     computed,
@@ -44,7 +47,9 @@ def _checked_chunk(name: str, names: Any, on_nan: str | None, chunk: Array) -> A
     return chunk
 
 
-def check_features(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
+def check_features(
+    estimator: BaseEstimator, X: Any, *, reset: bool, may_be_censored: bool = False
+) -> Any:
     """Return X as a checked array, in memory or lazy, and record or check its names."""
     if not reset and not hasattr(estimator, "n_parameters_"):
         check_is_fitted(estimator, ["n_parameters_", "density_"], all_or_any=any)
@@ -52,7 +57,9 @@ def check_features(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
     if names is not None:
         # A wrong name explains more than the NaN that it may have caused.
         _check_names(estimator, X, names, reset)
-    if not is_dask(X):
+    if may_be_censored and isinstance(X, CensoredData):
+        values = read_censored(X)
+    elif not is_dask(X):
         values = check_table(X, on_nan=on_nan)
     elif X.ndim == 2 and X.shape[1]:
         values = lazily(partial(_checked_chunk, "X", names, on_nan), dask_array(X, "X"))
@@ -96,6 +103,8 @@ def _require_target(estimator: BaseEstimator, y: Any) -> None:
 def check_responses(estimator: BaseEstimator, y: Any, on_nan: str | None) -> Any:
     """Return numeric targets, of one or two dimensions."""
     _require_target(estimator, y)
+    if isinstance(y, CensoredData):
+        return read_censored(y)[:, 0]
     if is_dask(y):
         return lazily(
             partial(_checked_chunk, "y", column_names(y), on_nan), dask_array(y, "y")
@@ -190,22 +199,29 @@ class Table:
         self, to_block: Callable[["Table"], Block], settings: Settings
     ) -> Iterator[Rows]:
         """Provide the rows for a fit; ``to_block`` picks response and covariates."""
+        prepare = partial(_prepared, to_block, settings.limits)
         if is_dask(self.X):
-            rows = DaskRows(self._delayed(partial(_informative, to_block)))
+            rows = DaskRows(self._delayed(prepare))
             if not len(self.X):
                 raise ValueError("X has no rows.")
             if rows.n_stored == 0:
                 self.weighted_total(_zeros)  # refuses weights that are all 0
             is_small = 0 < rows.n_stored <= SORTED_UP_TO
             own = rows.collect(settings.sorted_up_to) if is_small else rows
-            yield check_coverage(
-                own, self.names, to_block(self._blank()).response.shape[1]
-            )
+            yield self._fit_for_use(own, to_block(self._blank()))
         else:
-            block = _informative(to_block, self)
+            block = prepare(self)
             with thread_pool(settings.n_jobs, len(block), block.width) as pool:
                 own = LocalRows(block, pool, sorted_up_to=settings.sorted_up_to)
-                yield check_coverage(own, self.names, block.response.shape[1])
+                yield self._fit_for_use(own, block)
+
+    def _fit_for_use(self, rows: Rows, like: Block) -> Rows:
+        """Refuse rows that show too little; give censored ones their stand-ins."""
+        check_coverage(rows, self.names, like.response.shape[1])
+        if not rows.is_censored:
+            return rows
+        check_censoring(rows)
+        return with_stand_ins(rows)
 
     def _blank(self) -> "Table":
         """Return a table of no rows, with these columns."""
@@ -236,8 +252,10 @@ class Table:
         return self.weighty()
 
 
-def _informative(to_block: Callable[[Table], Block], table: Table) -> Block:
-    return to_block(table).informative()
+def _prepared(
+    to_block: Callable[[Table], Block], limits: Limits | None, table: Table
+) -> Block:
+    return bounded(to_block(table).informative(), limits)
 
 
 def _zeros(X: Array, *y: Array) -> Array:

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.utils import check_array
 
 from .._typing import Array
@@ -15,6 +15,10 @@ from .._typing import Array
 _SCAN_ROWS = 65536
 DROP_OR_IMPUTE = (
     "Drop the rows with missing values, or impute them first (with SkewImputer, say)."
+)
+NOT_CENSORED = (
+    "Censored values are taken only as the response of a density, a SkewMixture or a "
+    "SkewRegressor, to fit and to score."
 )
 
 
@@ -138,6 +142,8 @@ def check_table(
     if not (is_ready and table.size):
         if names is not None:
             table = _frame_values(table, names, name)
+        elif isinstance(table, stats.CensoredData):
+            raise ValueError(f"{name} is CensoredData. {NOT_CENSORED}")
         elif sparse.issparse(table):
             raise TypeError(
                 f"{name} is sparse, but dense data are required. Convert it with "

@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+from scipy.stats import CensoredData
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 
@@ -10,6 +11,7 @@ from .composite import with_default_density
 from .densities import SkewDensity
 from .mixture import SkewMixture
 from .tables import check_features
+from .validation import NOT_CENSORED
 
 
 class DensityUser(BaseEstimator):
@@ -47,12 +49,20 @@ class DensityUser(BaseEstimator):
                 "density must be None, a skewlearn density estimator such as "
                 f'SNIDensity(family="t"), or a SkewMixture; got {self.density!r}.'
             )
+        if self.density._settings().limits:
+            raise ValueError(f"{type(self).__name__} takes no limits. {NOT_CENSORED}")
         return clone(self.density)
+
+    def _fitted_density(self, X: Any, sample_weight: Any) -> Any:
+        """Return a copy of the density, fitted to rows that are not censored."""
+        if isinstance(X, CensoredData):
+            raise ValueError(f"X is CensoredData. {NOT_CENSORED}")
+        return self._density().fit(X, sample_weight=sample_weight)
 
     def _adopt(self, density: Any) -> None:
         """Keep a fitted density, and what it has seen of the columns."""
         self.density_, self.n_features_in_ = density, density.n_features_in_
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if hasattr(density, "feature_names_in_"):
             self.feature_names_in_ = density.feature_names_in_
 

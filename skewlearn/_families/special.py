@@ -12,15 +12,17 @@ from .interpolant import Interpolant
 LOG_2 = math.log(2.0)
 LOG_2PI = math.log(2.0 * math.pi)
 
+# From here on, log Φ is below 1e-18.
+FLAT_FROM = 9.0
 _LOG_NDTR = Interpolant(
-    lambda x: [special.log_ndtr(x)], -30.0, 9.0, 1 / 512, (3,), 1500
+    lambda x: [special.log_ndtr(x)], -30.0, FLAT_FROM, 1 / 512, (3,), 1500
 )
 _FAR = 25.0
 
 
 def normal_link(x: Array, order: int) -> list[Array]:
     """Return log Φ(x) and its first ``order`` derivatives."""
-    # From 9 on, log Φ is below 1e-18; the cap also keeps exp out of slow subnormals.
+    # The cap also keeps exp out of slow subnormals.
     x = np.minimum(x, _LOG_NDTR.upper)
     link = _LOG_NDTR(x)
     if order == 0:

@@ -1,12 +1,49 @@
 """The checked options of a fit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from .._families import Family
 from .._typing import Array, Seed
 from ..distributions import Warp
 from .data.rows import SORTED_UP_TO, Block
+
+Limits = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """The direct parameters that a fit holds, in the caller's units."""
+
+    location: Array | None = None
+    scale_matrix: Array | None = None
+    alpha: Array | None = None
+
+    @property
+    def values(self) -> dict[str, Array]:
+        """Those that are held, by name."""
+        return {name: own for name, own in vars(self).items() if own is not None}
+
+    @property
+    def pins_shape(self) -> bool:
+        """Whether it holds the scale matrix, or an α other than 0."""
+        is_slanted = self.alpha is not None and self.alpha.any()
+        return bool(is_slanted or self.scale_matrix is not None)
+
+    def sized(self, dim: int) -> "Fixed":
+        """Give each its full shape; one number may stand for a whole vector."""
+        values = self.values
+        for name, own in values.items():
+            shape = (dim,) * own.ndim
+            if own.shape not in (shape, (1,)):
+                raise ValueError(
+                    f"fixed[{name!r}] must have the shape {shape}, for a law of {dim} "
+                    f"column(s); got {own.shape}."
+                )
+            values[name] = np.broadcast_to(own, shape)
+        return Fixed(**values)
 
 
 @dataclass(frozen=True)
@@ -15,7 +52,8 @@ class Settings:
 
     family: Family
     free: tuple[bool, ...] = ()  # which of its tail parameters to estimate
-    symmetric: bool = False  # α is held at 0
+    fixed: Fixed = field(default_factory=Fixed)
+    limits: Limits | None = None  # values at or past them are censored
     penalty: float | None = None
     em: bool = False
     n_init: int | None = None
@@ -38,9 +76,15 @@ class Settings:
     pooling: tuple[float, Array | None] = 0.0, None  # a share, and the pooled matrix
 
     @property
+    def symmetric(self) -> bool:
+        """Whether α is held at 0."""
+        return self.fixed.alpha is not None and not self.fixed.alpha.any()
+
+    @property
     def is_profiled(self) -> bool:
         """Whether location and scale have closed forms, given the skewness."""
-        return self.family.has_profile and self.shrinkage == 0 and not self.pooling[0]
+        is_plain = self.shrinkage == 0 and not self.pooling[0]
+        return self.family.has_profile and is_plain and not self.fixed.pins_shape
 
     def log(self, level: int, message: str) -> None:
         """Print progress, if asked to."""

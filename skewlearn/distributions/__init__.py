@@ -2,6 +2,7 @@
 
 from ._bridge import _SciPyBridge as _SciPyBridge  # pickles name it here
 from ._conditional import ConditionalLaw
+from ._conditional_mixture import ConditionalMixture
 from ._distance import DistanceLaw
 from ._finite_mixture import FiniteMixture
 from ._marginal import MarginalLaw
@@ -15,6 +16,7 @@ __all__ = [
     "SNI",
     "SSMN",
     "ConditionalLaw",
+    "ConditionalMixture",
     "DistanceLaw",
     "FiniteMixture",
     "MarginalLaw",

@@ -1,13 +1,13 @@
 """What the nine laws share: direct parameters, and what follows from them."""
 
 import math
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, optimize
 
-from .._families import DISTANCE, TILT, Family, SNIFamily
+from .._families import DISTANCE, TILT, Family, SNIFamily, resolve
 from .._typing import Array
 from ._checks import (
     factorise,
@@ -23,6 +23,7 @@ from ._law import Law
 from ._marginal import MarginalLaw
 from ._notation import Notations
 from ._projection import linear_image
+from ._quantile_fit import fit_quantiles
 
 
 class SkewLaw(Law, Notations):
@@ -52,6 +53,7 @@ class SkewLaw(Law, Notations):
         )
 
     _tail: dict[str, Any]
+    _kind: ClassVar[str] = ""  # of its tailed families, if it has any
 
     def _arguments(self) -> dict[str, Any]:
         direct = {
@@ -74,6 +76,58 @@ class SkewLaw(Law, Notations):
     def alpha_star(self) -> float:
         """The size of the skewness, α* = √(α'ω⁻¹Ωω⁻¹α); invertible maps keep it."""
         return math.hypot(*self._log_density.slant)
+
+    @classmethod
+    def from_quantiles(
+        cls, probabilities: ArrayLike, values: ArrayLike, **tail: Any
+    ) -> Self:
+        """Build the one-dimensional law whose quantiles are nearest, by least squares.
+
+        With as many quantiles as free parameters it is exact, if the family has such a
+        law: 3 for the skew-normal, and 4 for the skew-t. Otherwise it warns when it
+        misses a value by 2% of their range, or a probability by 0.05.
+
+        Parameters
+        ----------
+        probabilities : array-like of shape (n,)
+            Distinct numbers between 0 and 1.
+        values : array-like of shape (n,)
+            Their quantiles, which must increase with them.
+        **tail : dict
+            ``family``, ``nu`` and ``gamma``, as for the constructor. A tail parameter
+            that is left out is fitted.
+
+        Returns
+        -------
+        law
+            An instance of this class.
+
+        Examples
+        --------
+        >>> from skewlearn.distributions import SkewT
+        >>> law = SkewT.from_quantiles([0.05, 0.25, 0.75, 0.95], [-1, 0.5, 3, 6.5])
+        >>> law.ppf([0.05, 0.5, 0.95]).round(1)
+        array([-1. ,  1.6,  6.5])
+        """
+        family, free = cls._open_family(tail)
+        family, location, scale_matrix, alpha = fit_quantiles(
+            family, free, probabilities, values
+        )
+        names = [parameter.name for parameter in family.radial.parameters]
+        return cls._build(
+            location,
+            scale_matrix,
+            alpha,
+            tail | dict(zip(names, family.radial.tail, strict=True)),
+        )
+
+    @classmethod
+    def _open_family(cls, tail: dict[str, Any]) -> tuple[Family, tuple[bool, ...]]:
+        """Return the family, and which of its tail parameters were left out."""
+        if not cls._kind:
+            return cls._build(0.0, np.eye(1), np.zeros(1), tail)._log_density.family, ()
+        name = tail.get("family", "t")
+        return resolve(cls._kind, name, tail.get("nu"), tail.get("gamma"))
 
     def mahalanobis(self, x: ArrayLike) -> Any:
         """Return the squared distance (x − ξ)'Ω⁻¹(x − ξ) of points ``x``."""

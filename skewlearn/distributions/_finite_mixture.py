@@ -10,9 +10,13 @@ from scipy import special
 from .._persistence import public
 from .._random import make_generator
 from .._typing import Array, Seed
-from ._checks import read_count, read_vector
+from ._bisection import first_reached
+from ._checks import float_array, read_count, read_vector
+from ._conditional_mixture import ConditionalMixture
+from ._expectations import partial_means
 from ._frozen import Density
 from ._law import Law
+from ._quantiled import Quantiled
 
 
 def draw_labelled(
@@ -28,7 +32,7 @@ def draw_labelled(
 
 
 @public("skewlearn.distributions")
-class FiniteMixture(Density):
+class FiniteMixture(Density, Quantiled):
     """A finite mixture of laws, as :class:`~skewlearn.SkewMixture` fits it.
 
     Parameters
@@ -68,14 +72,76 @@ class FiniteMixture(Density):
         """The number of coordinates."""
         return self.components[0].dim
 
+    def _each(self, method: str, *arguments: Any) -> Array:
+        """Call a method of every component, and stack the results along a last axis."""
+        parts = [getattr(law, method)(*arguments) for law in self.components]
+        return np.stack(parts, axis=-1)
+
+    def _log_mean(self, method: str, x: ArrayLike) -> Any:
+        return special.logsumexp(self._each(method, x) + np.log(self.weights), axis=-1)
+
     def logpdf(self, x: ArrayLike) -> Any:
         """Return the log-density at points ``x``, shaped as for a component."""
-        parts = np.stack([law.logpdf(x) for law in self.components], axis=-1)
-        return special.logsumexp(parts + np.log(self.weights), axis=-1)
+        return self._log_mean("logpdf", x)
 
     def cdf(self, x: ArrayLike) -> Any:
         """Return the distribution function at points ``x``."""
-        return np.stack([law.cdf(x) for law in self.components], axis=-1) @ self.weights
+        return np.minimum(self._each("cdf", x) @ self.weights, 1.0)
+
+    def logcdf(self, x: ArrayLike) -> Any:
+        """Return the log of :meth:`cdf`, also where that underflows."""
+        return np.minimum(self._log_mean("logcdf", x), 0.0)
+
+    def sf(self, x: ArrayLike) -> Any:
+        """Return P(X > x) in one dimension, accurate far into the upper tail."""
+        return np.minimum(self._each("sf", x) @ self.weights, 1.0)
+
+    def logsf(self, x: ArrayLike) -> Any:
+        """Return the log of :meth:`sf`, also where that underflows."""
+        return np.minimum(self._log_mean("logsf", x), 0.0)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """Invert :meth:`cdf` in one dimension; ``q`` outside [0, 1] gives NaN."""
+        return self._quantile(q, upper=False)
+
+    def isf(self, q: ArrayLike) -> Any:
+        """Invert :meth:`sf` in one dimension; ``q`` outside [0, 1] gives NaN."""
+        return self._quantile(q, upper=True)
+
+    def _quantile(self, q: ArrayLike, upper: bool) -> Any:
+        self._require_one_dimension()
+        q = float_array(q, "q")
+        result = np.full(q.shape, np.nan)
+        # Each is sought in its smaller tail, where probabilities keep their digits.
+        for shares, is_upper in ((q, upper), (1.0 - q, not upper)):
+            own = (shares >= 0) & (shares <= 0.5)
+            if own.any():
+                result[own] = self._bisect(shares[own], is_upper)
+        return result[()]
+
+    def _bisect(self, shares: Array, upper: bool) -> Array:
+        beyond, outward = (self.sf, 1.0) if upper else (self.cdf, -1.0)
+        turns = np.where(beyond(0.0) >= shares, 1.0, -1.0)
+        signs = outward * turns
+        sizes = first_reached(
+            lambda size: turns * (beyond(signs * size) - shares) <= 0,
+            len(shares),
+            np.inf,
+        )
+        return np.where(shares > 0, signs * sizes, outward * np.inf)
+
+    def _tail_mean(self, shares: Array, upper: bool) -> Array:
+        cuts = self._quantile(shares, upper)
+        locations = np.array([law._log_density.location[0] for law in self.components])
+        # About a centre at the cut, an error in the cut has no first-order effect.
+        centres = cuts.clip(locations.min(), locations.max())
+        masses = self._each("sf" if upper else "cdf", cuts) / shares[:, None]
+        offsets = (locations - centres[:, None]) * masses
+        for k, law in enumerate(self.components):
+            z = law._standardise(cuts)
+            own = partial_means(law._log_density, z, upper, np.log(shares))
+            offsets[:, k] += law._scales * own
+        return centres + offsets @ self.weights
 
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
         """Draw ``size`` points, as an array of shape (size, dim)."""
@@ -95,8 +161,52 @@ class FiniteMixture(Density):
             between = (offsets.T * self.weights) @ offsets
             return np.tensordot(self.weights, within, 1) + between
 
+    def var(self) -> Array:
+        """Return the variance of each column, the diagonal of :meth:`cov`."""
+        return self.cov().diagonal().copy()
+
+    def std(self) -> Array:
+        """Return the standard deviation of each column."""
+        return np.sqrt(self.var())
+
+    def _standardised(self) -> tuple[Array, Array]:
+        """Return each component's mean and spread, in each column's standard units."""
+        spreads, means = self.std()[:, None], self._each("mean")
+        return (means - self.mean()[:, None]) / spreads, self._each("std") / spreads
+
+    def skewness(self) -> Array:
+        """Return the skewness of each column; NaN if a component has none."""
+        if np.isnan(own := self._each("skewness")).any():
+            return np.full(self.dim, np.nan)
+        m, s = self._standardised()
+        return (own * s**3 + 3 * m * s**2 + m**3) @ self.weights
+
+    def kurtosis(self) -> Array:
+        """Return each column's excess kurtosis; not finite if a component's is not."""
+        if not np.isfinite(own := self._each("kurtosis")).all():
+            return own.sum(axis=1)
+        (m, s), skewness = self._standardised(), self._each("skewness")
+        fourth = (own + 3) * s**4 + 4 * m * skewness * s**3 + 6 * (m * s) ** 2 + m**4
+        return fourth @ self.weights - 3
+
+    def mgf(self, t: ArrayLike) -> Any:
+        """Return the moment generating function E[exp(t'X)], as for a component."""
+        return self._each("mgf", t) @ self.weights
+
     def marginal(self, columns: ArrayLike) -> "FiniteMixture":
         """Return the mixture that some columns follow."""
         return FiniteMixture(
             self.weights, [law.marginal(columns) for law in self.components]
         )
+
+    def affine(self, matrix: ArrayLike, shift: ArrayLike = 0.0) -> "FiniteMixture":
+        """Return the mixture that ``matrix @ X + shift`` follows."""
+        laws = [law.affine(matrix, shift) for law in self.components]
+        return FiniteMixture(self.weights, laws)
+
+    def conditional(self, columns: ArrayLike, values: ArrayLike) -> ConditionalMixture:
+        """Return the laws of the other columns, given rows of ``values`` for some.
+
+        The components must be skew-normal or SNI laws.
+        """
+        return ConditionalMixture(self, columns, values)

@@ -15,10 +15,12 @@ from .._random import make_generator
 from .._typing import Array, Seed
 from ._bridge import freeze
 from ._checks import float_array, read_columns, read_count, read_points
+from ._expectations import mean_kernel, partial_means
 from ._frozen import Density
 from ._moments import Moments
 from ._orthant import log_plane_probability, sampled_probability, suits_plane_quadrature
 from ._projection import Projection
+from ._quantiled import Quantiled
 from ._tails import Tails, standard_tails
 
 
@@ -80,7 +82,7 @@ def log_density_of(law: KernelLaw) -> LogDensity:
     return law._log_density
 
 
-class Law(KernelLaw):
+class Law(KernelLaw, Quantiled):
     """A kernel law with probabilities, quantiles, moments and linear images."""
 
     @abstractmethod
@@ -166,36 +168,22 @@ class Law(KernelLaw):
         """Invert :meth:`sf` in one dimension; ``q`` outside [0, 1] gives NaN."""
         return self._quantile(q, upper=True)
 
-    def median(self) -> float:
-        """Return the median, in one dimension."""
-        return self.ppf(0.5)
-
-    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
-        """Return the ends of the equal-tailed interval, in one dimension."""
-        confidence = float_array(confidence, "confidence")
-        if ((confidence < 0) | (confidence > 1)).any():
-            raise ValueError("confidence must lie in [0, 1]: give 0.95 for 95%.")
-        outside = (1 - confidence) / 2
-        return self.ppf(outside), self.isf(outside)
+    def _tail_mean(self, shares: Array, upper: bool) -> Array:
+        z = self._tails.quantile(shares, upper)
+        offsets = partial_means(self._log_density, z, upper, np.log(shares))
+        return self._log_density.location + self._scales * offsets
 
     def as_scipy(self) -> Any:
         """Return a one-dimensional law as a frozen ``scipy.stats`` distribution.
 
         It serves wherever SciPy or another library asks for one, and adds SciPy's
-        generic methods, such as ``expect`` and ``entropy``.
+        generic methods, such as ``expect`` and ``moment``.
         """
         self._require_one_dimension()
         density, scale = self._log_density, self._scales.item()
         location = density.location.item()
         standard = self.affine([[1.0]], -location).affine([[1.0 / scale]])
         return freeze(standard, density.family.radial.tail_index, location, scale)
-
-    def _require_one_dimension(self) -> None:
-        if self.dim > 1:
-            raise ValueError(
-                f"This needs a one-dimensional law, but dim is {self.dim}. Take "
-                "marginal(column) first."
-            )
 
     @cached_property
     def _tails(self) -> Tails:
@@ -332,6 +320,14 @@ class Law(KernelLaw):
         if not self._moments.exist(4):
             return self._moments.missing(4)
         return self._moments.mardia_kurtosis(math.hypot(*self._direction), self.dim)
+
+    def entropy(self) -> float:
+        """Return the differential entropy −E[log f(X)], in nats, which is finite."""
+        density = self._log_density
+        if self._projection.hidden:
+            self._require_one_dimension()
+        kernel = mean_kernel(density.family, self.dim, math.hypot(*density.slant))
+        return -kernel - density.log_det
 
     def mgf(self, t: ArrayLike) -> Any:
         """Return the moment generating function E[exp(t'X)].

@@ -149,6 +149,7 @@ class SNI(SNILaw):
     array([0.8564])
     """
 
+    _kind = "SNI"
     family: str
     nu: float
     gamma: float | None
@@ -162,7 +163,7 @@ class SNI(SNILaw):
         nu: float | None = None,
         gamma: float | None = None,
     ) -> None:
-        kernel, tail = named_family("SNI", family, nu, gamma)
+        kernel, tail = named_family(self._kind, family, nu, gamma)
         super().__init__(kernel, location, scale_matrix, alpha, tail)
 
 
@@ -188,6 +189,7 @@ class SkewT(SNILaw):
     array([2.4329])
     """
 
+    _kind = "SNI"
     family = "t"
     nu: float
     gamma = None
@@ -195,7 +197,7 @@ class SkewT(SNILaw):
     def __init__(
         self, location: ArrayLike, scale_matrix: ArrayLike, alpha: ArrayLike, nu: float
     ) -> None:
-        kernel, tail = named_family("SNI", self.family, nu, None)
+        kernel, tail = named_family(self._kind, self.family, nu, None)
         super().__init__(kernel, location, scale_matrix, alpha, {"nu": tail["nu"]})
 
 
@@ -230,6 +232,7 @@ class SSMN(SkewLaw):
     -467.391367
     """
 
+    _kind = "SSMN"
     family: str
     nu: float
     gamma: float | None
@@ -243,5 +246,5 @@ class SSMN(SkewLaw):
         nu: float | None = None,
         gamma: float | None = None,
     ) -> None:
-        kernel, tail = named_family("SSMN", family, nu, gamma)
+        kernel, tail = named_family(self._kind, family, nu, gamma)
         super().__init__(kernel, location, scale_matrix, alpha, tail)

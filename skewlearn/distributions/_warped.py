@@ -10,9 +10,11 @@ from .._persistence import public
 from .._typing import Array, Seed
 from ._checks import finite_copy, read_columns, read_points
 from ._conditional import ConditionalLaw
+from ._conditional_mixture import ConditionalMixture
 from ._finite_mixture import FiniteMixture
 from ._frozen import Density
 from ._law import Law
+from ._quantiled import Quantiled
 from ._warp import Warp
 
 _DRAWS = 100_000
@@ -34,7 +36,7 @@ def unwarped(law: Any) -> Any:
 
 
 @public("skewlearn.distributions")
-class WarpedLaw(Density):
+class WarpedLaw(Density, Quantiled):
     """The law of X, where ``warp(X)`` follows ``law``.
 
     All its methods work in the units of X, and take the arguments of those of ``law``.
@@ -106,14 +108,13 @@ class WarpedLaw(Density):
         """Invert :meth:`sf` in one dimension."""
         return self.warp.inverse(self.law.isf(q))
 
-    def median(self) -> float:
-        """Return the median, in one dimension."""
-        return self.ppf(0.5)
-
-    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
-        """Return the ends of the equal-tailed interval, in one dimension."""
-        lower, upper = map(self.warp.inverse, self.law.interval(confidence))
-        return lower, upper
+    def _tail_mean(self, shares: Array, upper: bool) -> Array:
+        if not np.isfinite(plain := self.law._tail_mean(shares, upper)).all():
+            return plain
+        scores = np.arange(-20.0, 8.0, 0.05)
+        levels = np.maximum(np.outer(shares, special.ndtr(scores)), 1e-300)
+        values = (self.isf if upper else self.ppf)(levels.ravel()).reshape(levels.shape)
+        return np.average(values, axis=1, weights=np.exp(-0.5 * scores**2))
 
     def mahalanobis(self, x: ArrayLike) -> Any:
         """Return the squared distances of the warped points."""
@@ -131,15 +132,27 @@ class WarpedLaw(Density):
         """
         return WarpedConditional(self, columns, values)
 
+    def _rule(self) -> tuple[Array, Array]:
+        """Return nodes and weights for expectations, in one dimension."""
+        parts = getattr(self.law, "components", [self.law])
+        rules = np.array([quantile_rule(part, 0.01, 20.0) for part in parts])
+        weights = (rules[:, 1].T * getattr(self.law, "weights", 1.0)).T.ravel()
+        return self.warp.inverse(rules[:, 0].ravel()), weights
+
+    def entropy(self) -> float:
+        """Return the differential entropy, by quadrature; ``law`` is not a mixture."""
+        total = self.law.entropy()
+        for own in map(self.marginal, range(self.dim)):
+            x, weights = own._rule()
+            total -= weights @ own.warp.log_jacobian(x)
+        return float(total)
+
     def _moments(self) -> Array:
         """Return the mean and the variance of each column."""
         moments = np.empty((2, self.dim))
         for j in range(self.dim):
             own = self.marginal(j)
-            parts = getattr(own.law, "components", [own.law])
-            rules = np.array([quantile_rule(part, 0.01, 20.0) for part in parts])
-            weights = (rules[:, 1].T * getattr(own.law, "weights", 1.0)).T.ravel()
-            x = own.warp.inverse(rules[:, 0].ravel())
+            x, weights = own._rule()
             with np.errstate(over="ignore", invalid="ignore"):
                 moments[0, j] = mean = weights @ x
                 moments[1, j] = np.square(np.sqrt(weights) * (x - mean)).sum()
@@ -180,7 +193,7 @@ class WarpedConditional(Density):
     Parameters
     ----------
     law : WarpedLaw
-        The joint law: a warped skew-normal or SNI law.
+        The joint law: a warped skew-normal or SNI law, or a mixture of them.
     columns : int or sequence of int
         The k columns that are known.
     values : array-like of shape (n, k)
@@ -192,7 +205,7 @@ class WarpedConditional(Density):
     _values: Array
     _others: Array
     _warp: Warp  # of the other columns
-    _warped: ConditionalLaw
+    _warped: ConditionalLaw | ConditionalMixture
 
     def __init__(self, law: WarpedLaw, columns: ArrayLike, values: ArrayLike) -> None:
         if not hasattr(law.law, "conditional"):
@@ -235,6 +248,12 @@ class WarpedConditional(Density):
 
     def mean(self) -> Array:
         """Return the conditional means, of shape (n, dim), by quadrature."""
+        if isinstance(self._warped, ConditionalMixture):
+            laws = (WarpedLaw(own, self._law.warp) for own in self._law.law.components)
+            parts = [
+                own.conditional(self._columns, self._values).mean() for own in laws
+            ]
+            return np.einsum("nk,knd->nd", self._warped.weights, parts)
         means = [self._mean_of(column) for column in self._others]
         return np.transpose(means).reshape(len(self._values), self.dim)
 

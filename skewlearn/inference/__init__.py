@@ -1,6 +1,7 @@
 """Standard errors, intervals, tests and outlier scores for fitted estimators."""
 
 from ._bootstrap import bootstrap
+from ._frontier import StochasticFrontier, stochastic_frontier
 from ._hypotheses.bias import bias_test
 from ._hypotheses.nested import likelihood_ratio_test
 from ._hypotheses.normality import normality_test
@@ -16,6 +17,7 @@ __all__ = [
     "HypothesisTest",
     "OutlierScores",
     "ProfileLikelihood",
+    "StochasticFrontier",
     "Summary",
     "bias_test",
     "bootstrap",
@@ -24,5 +26,6 @@ __all__ = [
     "normality_test",
     "outlier_scores",
     "profile_likelihood",
+    "stochastic_frontier",
     "summary",
 ]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
+from .._estimators.censoring import UNKNOWN_CENSORING
 from .._estimators.fitted import Fit
 from .._estimators.resampling import Resampler, count_rows, expanded
 from .._estimators.tables import Table
@@ -130,6 +131,8 @@ def bootstrap(
     table = fit.table(X, y, sample_weight).in_memory()
     totals = fit.totals(table)
     if check_flag(parametric, "parametric"):
+        if not fit.can_simulate(table):
+            raise ValueError(f"{UNKNOWN_CENSORING} Use parametric=False.")
         table = expanded(table)
     else:
         # Counts take no more memory for a larger total, so only a small one is refused.

@@ -98,6 +98,7 @@ def outlier_scores(
     by_density = check_choice(by, "by", ("distance", "density")) == "density"
     fit = Fit(estimator)
     table = fit.table(X, y, None).in_memory()
+    fit.require_exact(table, "outlier_scores")
     size = len(table.X)
     scores = OutlierScores(np.empty(size), np.empty(size), np.empty(size))
     for start in range(0, size, BLOCK_ROWS):

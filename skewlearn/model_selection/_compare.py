@@ -104,7 +104,7 @@ class FamilyComparison:
         return html_table(self._cells())
 
 
-def _candidates(**options: Any) -> dict[str, DensityEstimator]:
+def _candidates(symmetric: bool, **options: Any) -> dict[str, DensityEstimator]:
     models: dict[str, DensityEstimator] = {
         "normal": SkewNormalDensity(fixed={"alpha": 0}, **options),
         "skew-normal": SkewNormalDensity(**options),
@@ -112,6 +112,9 @@ def _candidates(**options: Any) -> dict[str, DensityEstimator]:
     }
     for kind, density in {"SNI": SNIDensity, "SSMN": SSMNDensity}.items():
         models |= {f"{kind} {name}": density(name, **options) for name in TAILED[kind]}
+    for name in TAILED["SSMN"] if symmetric else ():
+        density = SNIDensity if name in TAILED["SNI"] else SSMNDensity
+        models[f"symmetric {name}"] = density(name, fixed={"alpha": 0}, **options)
     return models
 
 
@@ -149,6 +152,8 @@ def compare_families(
     warp: bool = False,
     shrinkage: str | float = 0.0,
     verbose: int = 0,
+    symmetric: bool = False,
+    limits: tuple[float | None, float | None] | None = None,
 ) -> FamilyComparison:
     """Fit all nine laws and the normal, and rank them.
 
@@ -173,6 +178,11 @@ def compare_families(
         The shrinkage of every model.
     verbose : int, default=0
         1 prints each model as it is done.
+    symmetric : bool, default=False
+        Also rank the four heavy-tailed laws with α = 0, under names such as "symmetric
+        t", to see whether skewness earns its place.
+    limits : (lower, upper), optional
+        The limits at which one column is censored, for every model.
 
     Returns
     -------
@@ -189,9 +199,10 @@ def compare_families(
     """
     check_choice(criterion, "criterion", ("bic", "aic", "held_out"))
     check_verbose(verbose)
-    models = _candidates(shrinkage=shrinkage)
+    options = {"shrinkage": shrinkage, "limits": limits}
+    models = _candidates(check_flag(symmetric, "symmetric"), **options)
     if check_flag(warp, "warp"):
-        warped = _candidates(shrinkage=shrinkage, warp=True)
+        warped = _candidates(symmetric, warp=True, **options)
         models |= {f"warped {name}": model for name, model in warped.items()}
     if is_dask(X):
         check_information_size(np.shape(X)[-1], 1, whole=False)

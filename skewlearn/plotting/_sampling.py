@@ -54,6 +54,7 @@ def read(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Fit, Table
     pyplot()
     fit = Fit(estimator)
     table = fit.table(X, y, sample_weight).in_memory()
+    fit.require_exact(table, "A plot")
     if any(has_nan(part) for part in (table.X, table.y) if part is not None):
         raise ValueError(
             "A plot needs complete rows, but some hold NaN. Pass only the complete "

@@ -24,7 +24,8 @@ def _chunk_total(
 
 
 def _survey(block: Block) -> tuple[float, ...]:
-    return *Census.of(block), block.has_gaps and block.weighty().has_gaps
+    has_gaps = block.has_gaps and block.weighty().has_gaps
+    return *Census.of(block), has_gaps, has_gaps and block.bounds is not None
 
 
 def _chunk_rows(block: Block, positions: Array | None) -> Block:
@@ -41,6 +42,7 @@ def _concatenate(blocks: list[Block]) -> Block:
         join([block.weights for block in blocks]),
         blocks[0].n_classes,
         join([block.hidden for block in blocks]),
+        join([block.bounds for block in blocks]),
     )
 
 
@@ -53,8 +55,8 @@ class DaskRows(Rows):
         surveys = np.array(self.dask.compute(*map(self.delay(_survey), chunks)))
         occupied = np.flatnonzero(surveys[:, 0])
         self.chunks = [chunks[k] for k in occupied]
-        counts, self.masses, typical, gaps = surveys[occupied].T
-        self.has_gaps = bool(gaps.any())
+        counts, self.masses, typical, gaps, censored = surveys[occupied].T
+        self.has_gaps, self.is_censored = bool(gaps.any()), bool(censored.any())
         total = float(self.masses.sum())
         census = Census(
             int(counts.sum()), total, float(typical @ (self.masses / (total or 1.0)))

@@ -41,7 +41,7 @@ class Design:
         missed = contrasts - fitted.T @ basis[:, :split] @ contrasts
         counted = slice(0 if intercept else 1, None)
         missed, whole = (
-            np.abs(part / sizes[:, None])[counted].max(axis=0)
+            np.abs(part / sizes[:, None])[counted].max(axis=0, initial=0.0)
             for part in (missed, contrasts)
         )
         is_spanned = fitted[:, 0] @ products[:n_design, n_design] > 1.0 - 1e-6

@@ -135,7 +135,7 @@ def _orthonormal_design(scatter: Array, intercept: bool) -> Array:
     """Return rows that map (1, covariates) to an orthonormal basis of the design."""
     constant = np.eye(1, len(scatter)) / math.sqrt(scatter[0, 0])
     if len(scatter) == 1:
-        return constant
+        return constant[: int(intercept)]
     centring = np.eye(len(scatter))[1:]
     if intercept:
         centring[:, 0] = -scatter[0, 1:] / scatter[0, 0]
@@ -179,7 +179,7 @@ def check_magnitude(scales: Array) -> None:
 def build_frame(
     rows: Rows,
     *,
-    intercept: bool,
+    location: Array | None,
     robust: bool,
     reg_covar: float,
     flat_scales: Array | None = None,
@@ -189,12 +189,16 @@ def build_frame(
 
     With ``robust``, remote rows have little say, so the frame whitens only roughly.
     ``flat_scales`` are the spreads to assume for columns that are constant here. A
-    ``shrinkage`` acts on the covariance that is whitened.
+    ``shrinkage`` acts on the covariance that is whitened. A ``location`` takes the
+    place of the intercept.
     """
     pilot = rows.sample(_PILOT_ROWS)
     check_memory(pilot.width, f"A fit with {pilot.width - 1} columns")
     split, n_responses = 1 + pilot.n_covariates, pilot.response.shape[1]
-    origin, spread = centre_and_spread(pilot, intercept)
+    intercept, shift = location is None, 0.0 if location is None else location
+    about = pilot if intercept else replace(pilot, response=pilot.response - shift)
+    origin, spread = centre_and_spread(about, intercept)
+    origin[split:] += shift
     matrix = np.diag(1.0 / spread)
     guard = np.ones(n_responses) if robust else None
     totals = view(rows, origin, matrix).total(partial(_scatter, guard, split))

@@ -65,6 +65,7 @@ class Block:
     ``covariates`` is an (n, k) array of features, or an (n,) array of class codes,
     which stands for indicators of every class but the first, or None. A cell of
     the response that was not observed is NaN, or else a stand-in marked as ``hidden``.
+    With ``bounds``, of shape (n, 2), the one response is a stand-in where they differ.
     """
 
     response: Array
@@ -72,6 +73,7 @@ class Block:
     weights: Array | None = None
     n_classes: int = 0
     hidden: Array | None = None
+    bounds: Array | None = None
 
     def __len__(self) -> int:
         return len(self.response)
@@ -95,19 +97,33 @@ class Block:
 
     def take(self, rows: slice | Array) -> "Block":
         """Select rows."""
-        parts = self.response, self.covariates, self.weights, self.hidden
-        response, covariates, weights, hidden = (_take(part, rows) for part in parts)
-        return Block(response, covariates, weights, self.n_classes, hidden)
+        parts = self.response, self.covariates, self.weights, self.hidden, self.bounds
+        response, covariates, weights, *gaps = (_take(part, rows) for part in parts)
+        return Block(response, covariates, weights, self.n_classes, *gaps)
 
     def reweighted(self, weights: Array | None) -> "Block":
         """Replace the weights."""
         return Block(
-            self.response, self.covariates, weights, self.n_classes, self.hidden
+            self.response,
+            self.covariates,
+            weights,
+            self.n_classes,
+            self.hidden,
+            self.bounds,
         )
 
     @property
+    def is_censored(self) -> Array:
+        """A mask of the rows whose response is known only to lie in an interval."""
+        if self.bounds is None:
+            return np.zeros(len(self), bool)
+        return self.bounds[:, 0] < self.bounds[:, 1]
+
+    @property
     def has_gaps(self) -> bool:
-        """Whether some cell of the response was not observed."""
+        """Whether some cell of the response was not observed exactly."""
+        if self.bounds is not None:
+            return bool(self.is_censored.any())
         return self.hidden is not None or has_nan(self.response)
 
     def informative(self) -> "Block":
@@ -168,7 +184,7 @@ class Block:
         A likelihood has several optima. This makes the choice among them independent of
         row order, and of whether rows are repeated or weighted.
         """
-        keys = self.response.T
+        keys = self.response.T if self.bounds is None else self.bounds.T
         if has_nan(keys):
             keys = np.where(np.isnan(keys), np.inf, keys)
         order = np.argsort(keys[-1])
@@ -231,6 +247,7 @@ class Rows(ABC):
     pool: Executor | None = None
     block_size: int = SMALL
     has_gaps: bool = False
+    is_censored: bool = False  # its gaps are intervals, not holes
 
     @property
     def weight(self) -> float:
@@ -245,7 +262,19 @@ class Rows(ABC):
     @cached_property
     def coverage(self) -> Coverage | None:
         """Where the responses were observed, unless that is everywhere."""
-        return Coverage(*self.total(_coverage).sums) if self.has_gaps else None
+        return Coverage(*self.total(_coverage).sums) if self.has_holes else None
+
+    @property
+    def has_holes(self) -> bool:
+        """Whether some cells are missing."""
+        return self.has_gaps and not self.is_censored
+
+    @cached_property
+    def n_cuts(self) -> int:
+        """The distinct values and ends of intervals in a sample of censored rows."""
+        bounds = self.sample(SMALL).bounds
+        assert bounds is not None
+        return len(np.unique(bounds[np.isfinite(bounds)]))
 
     def scaled_tolerance(self, tol: float) -> float:
         """Return a tolerance in these weights, as far as rounding allows."""
@@ -276,6 +305,8 @@ class LocalRows(Rows):
     ) -> None:
         census = Census.of(block)
         self.unit, self.n_stored = census.unit or 1.0, census.n_stored
+        if sorted_up_to and block.bounds is not None and block.covariates is None:
+            sorted_up_to = len(block)  # so many rows merge that it always pays
         if self.n_stored <= sorted_up_to:
             block = block.weighty().canonical()
             self.n_stored = len(block)
@@ -284,6 +315,7 @@ class LocalRows(Rows):
         self.block, self.size, self.pool = block, census.total / self.unit, pool
         self.block_size = block_size or block.block_size()
         self.has_gaps = block.has_gaps and block.weighty().has_gaps
+        self.is_censored = self.has_gaps and block.bounds is not None
 
     def total(self, function: Callable[[Block], Totals]) -> Totals:
         pieces = self.block.pieces(self.block_size)
@@ -296,4 +328,10 @@ class LocalRows(Rows):
     def mapped(self, function: Callable[[Block], Block]) -> "LocalRows":
         twin = copy(self)
         twin.block = function(self.block)
+        return twin
+
+    def restacked(self, block: Block) -> "LocalRows":
+        """Return the same rows, with their weights shared out among others."""
+        twin = copy(self)
+        twin.block, twin.n_stored = block, Census.of(block).n_stored
         return twin

@@ -42,6 +42,12 @@ def observed(values: Array, weights: Any) -> tuple[Array, Any]:
     return values[is_seen], None if weights is None else weights[is_seen]
 
 
+def _exact_sample(rows: Rows) -> Block:
+    """Leave out censored rows, whose stand-ins tell nothing of ties."""
+    sample = rows.sample(_SAMPLE)
+    return sample.take(~sample.is_censored) if rows.is_censored else sample
+
+
 def _shares(values: Array, weights: Array | None) -> Array:
     """Return the share of the weight at each distinct value, in rising order."""
     masses = np.bincount(np.unique(values, return_inverse=True)[1].ravel(), weights)
@@ -74,8 +80,8 @@ def rounding_noise(rows: Rows) -> Array:
 
 def pile_ups(rows: Rows) -> list[PileUp]:
     """Return the limits at which values pile up, as when they are capped."""
-    sample, piles = rows.sample(_SAMPLE), []
-    for column, values in enumerate(sample.response.T):
+    sample, piles = _exact_sample(rows), []
+    for column, values in enumerate(sample.response.T if len(sample) else ()):
         shares = _shares(*observed(values, sample.weights))
         if len(shares) < 3:
             continue
@@ -169,7 +175,8 @@ def critical_tail_index(
     They may lie in the responses that ``columns`` marks, or in their residuals from a
     fit near the given one.
     """
-    sample = rows.sample(_SAMPLE)
+    if not len(sample := _exact_sample(rows)):
+        return 0.0
     response = sample.response[:, columns]
     if slopes is None or not len(slopes):
         return _critical_index(response, sample.weights, 0.0)

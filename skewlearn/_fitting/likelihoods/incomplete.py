@@ -43,10 +43,8 @@ def _thinned(weights: Array, bends: Array, n_variables: int) -> Array:
     return thinned * (weights.sum() / thinned.sum())
 
 
-def sharp_share(point: Canonical, gaps: Gaps | None) -> float:
+def unblurred_share(point: Canonical, gaps: Gaps) -> float:
     """Return the share of the rows in which no hidden cell blurs a law's edge."""
-    if gaps is None or not np.isfinite(point.matrix).all():
-        return 1.0
     loadings = point.matrix @ gaps.axes
     eta = point.alpha_star * loadings[-1]
     hidden_slants = HiddenCovariances(loadings, gaps.holes).times(eta) @ eta
@@ -118,7 +116,7 @@ class IncompleteRows(Evaluated):
     ) -> tuple[Array, Array]:
         """Return it, and the diagonal that `KernelSums.add_curvature` gives."""
         hessian, slope = self._through_moves(weights, rows), self.terms.first[DISTANCE]
-        self.kernel.add_stretch(hessian, sum(stretches[1:]))
+        self.kernel.add_stretch(hessian, stretches[1] + stretches[2])
         return hessian, self.kernel.add_curvature(
             hessian, stretches[0], slope * weights
         )
@@ -163,7 +161,7 @@ class IncompleteRows(Evaluated):
 
     def slopes(self) -> Array:
         first, gradients = self.terms.first, self._gradients(slice(None))
-        slopes = sum(first[key] * own for key, own in gradients.items())
+        slopes = first[DISTANCE] * gradients[DISTANCE] + first[TILT] * gradients[TILT]
         for batch, root in self.hidden.roots:
             roots = self._roots(batch, root)
             traces = self._form(roots, roots).sum(axis=2)

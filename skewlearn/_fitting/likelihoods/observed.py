@@ -5,8 +5,11 @@ import numpy as np
 from ..._typing import Array
 from ..data.gaps import Gaps
 from ..data.rows import Totals
+from ..data.views import Sample
+from .canonical import Canonical
+from .censored import CensoredRows, visible_share
 from .evaluated import Evaluated, WholeRows
-from .incomplete import IncompleteRows
+from .incomplete import IncompleteRows, unblurred_share
 from .sums import KernelSums
 
 
@@ -15,10 +18,19 @@ def evaluate(kernel: KernelSums, u: Array, gaps: Gaps | None) -> Evaluated:
     if gaps is None:
         return WholeRows(kernel, u)
     try:
-        return IncompleteRows(kernel, u, gaps)
+        return (IncompleteRows if gaps.spans is None else CensoredRows)(kernel, u, gaps)
     except np.linalg.LinAlgError:
         # A trial step has made A singular; the solvers reject what is not finite.
         return WholeRows(kernel, np.full(u.shape, np.nan))
+
+
+def sharp_share(point: Canonical, sample: Sample | None) -> float:
+    """Return the share of a sample's rows from which no gap hides a law's edge."""
+    if sample is None or sample.gaps is None or not np.isfinite(point.matrix).all():
+        return 1.0
+    if sample.gaps.spans is None:
+        return unblurred_share(point, sample.gaps)
+    return visible_share(point, sample)
 
 
 def observed_totals(

@@ -13,7 +13,6 @@ from ..._families import Family
 from ..._typing import Array
 from ..data.design import Design
 from ..data.frame import build_frame
-from ..data.gaps import Gaps
 from ..data.rows import Rows
 from ..data.shrinkage import Shrinkage, count_entries
 from ..data.ties import rounding_noise
@@ -63,14 +62,31 @@ class Model(ABC, Generic[P]):
     is_widened = False
     remedies_taken: tuple[str, ...] = ()  # how it departs from the model asked for
 
-    def __init__(self, rows: Rows, settings: Settings, intercept: bool = True) -> None:
+    def __init__(self, rows: Rows, settings: Settings) -> None:
         self.as_given, self.settings, self.family = rows, settings, settings.family
-        self.intercept = intercept
+        self.fixed = settings.fixed
+        if self.fixed.values:
+            self.fixed = self.fixed.sized(rows.sample(1).response.shape[1])
+        # One law holds its location by doing without an intercept.
+        self.intercept = self.fixed.location is None or self.n_laws > 1
+        self.is_pinned = self.fixed.pins_shape or (
+            self.intercept and self.fixed.location is not None
+        )
         self.held = range(self.n_laws if settings.symmetric else 0)  # at α = 0
-        self._standardise(shrinkage_for(rows, settings, self.n_laws))
+        if rows.is_censored or self.fixed.scale_matrix is not None:
+            self.takes_shrinkage = False
+        is_shrunk = self.takes_shrinkage
+        self._standardise(
+            shrinkage_for(rows, settings, self.n_laws) if is_shrunk else None
+        )
         if self.takes_shrinkage and self._has_holes_in_flat_directions():
             self.remedies_taken = (SHRUNK,)
             self._standardise(self._automatic_shrinkage())
+        if self.is_pinned and len(self.frame.flat):
+            raise ValueError(
+                "With these parameters fixed, the columns must not be constant or "
+                "collinear, nor outnumber the rows. Drop columns, or use shrinkage."
+            )
         self.coordinates = self.frame.matrix
         self.tail = FreeTail.of(
             self.family, settings.free, self.frame.reach, settings.lightest_index
@@ -79,18 +95,24 @@ class Model(ABC, Generic[P]):
     def _standardise(self, shrinkage: Shrinkage | None) -> None:
         settings, self.rows = self.settings, self.as_given
         self.shrinkage_amount = amount = 0.0 if shrinkage is None else shrinkage.amount
-        if self.as_given.has_gaps:
+        if self.as_given.has_holes:
             self.stand_ins = StandIns.of(self.as_given, settings, self.n_laws, amount)
             self.rows = self.as_given.mapped(self.stand_ins)
         self.frame = build_frame(
             self.rows,
-            intercept=self.intercept,
+            location=None if self.intercept else self.fixed.location,
             robust=bool(self.family.radial.parameters),
             reg_covar=settings.reg_covar,
             flat_scales=settings.flat_scales,
-            shrinkage=shrinkage,
+            shrinkage=shrinkage or self._toward_fixed_scale(),
         )
         self.shrinkage = None if shrinkage is None else self.frame.locate(shrinkage)
+
+    def _toward_fixed_scale(self) -> Shrinkage | None:
+        """Keep every direction of a fixed scale matrix, even if no row varies in it."""
+        if (target := self.fixed.scale_matrix) is None:
+            return None
+        return Shrinkage(0.0, np.zeros(len(target)), 0.5, target)
 
     def _has_holes_in_flat_directions(self) -> bool:
         """Say whether collinear columns have holes, which the frame would pin down."""
@@ -161,9 +183,9 @@ class Model(ABC, Generic[P]):
         )
 
     @cached_property
-    def sample_gaps(self) -> Gaps | None:
-        """The gaps of a sample, if the rows have any."""
-        return self.sample(tuning.SAMPLE_ROWS).gaps if self.rows.has_gaps else None
+    def gapped_sample(self) -> Sample | None:
+        """A sample, if the rows have gaps."""
+        return self.sample(tuning.SAMPLE_ROWS) if self.rows.has_gaps else None
 
     def log_det(self) -> float:
         """Return the log of the Jacobian from a row to working coordinates."""
@@ -179,11 +201,24 @@ class Model(ABC, Generic[P]):
         """Describe the covariates, if the regular objective is a whole `Likelihood`."""
         return None
 
+    # What is fixed
+
+    @property
+    def has_free_slant(self) -> bool:
+        """Whether the skewness is estimated, and so could run away."""
+        return not self.held and self.fixed.alpha is None
+
+    def allowed(self, start: P) -> P:
+        """Move a start to the parameters that are held."""
+        return start.steepened(0.0, self.held) if self.held else start
+
     # Shrinkage
 
     @property
     def n_scale_parameters(self) -> int:
         """The entries of a scale matrix, each counted by the share left to rows."""
+        if self.fixed.scale_matrix is not None:
+            return 0
         dim, own = self.frame.n_responses, 1.0 - self.settings.pooling[0]
         return round(count_entries(own, dim, self.shrinkage_amount))
 
@@ -264,7 +299,7 @@ class Model(ABC, Generic[P]):
     def is_large(self) -> bool:
         """Whether climbs are dear, and a penalty or a remedy is the rule."""
         each = min(tuning.LARGE_ROWS, tuning.LARGE_GROWTH * self.plane_freedom)
-        gaps = self.sample_gaps
+        gaps = None if self.gapped_sample is None else self.gapped_sample.gaps
         whole = 1.0 if gaps is None else np.mean(gaps.holes.counts == 0)
         is_short = whole * self.rows.size < each * self.plane_freedom
         is_wide = self.frame.dim >= tuning.LARGE_COLUMNS

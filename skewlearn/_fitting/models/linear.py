@@ -16,14 +16,16 @@ from ..data.ties import critical_tail_index, fatal_plane_index, fatal_tail_index
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
 from ..likelihoods.groups import ImaginaryRow, shrinkage_groups
-from ..likelihoods.incomplete import sharp_share
 from ..likelihoods.linear import Likelihood
+from ..likelihoods.observed import sharp_share
+from ..likelihoods.pinned import Pinned
 from ..likelihoods.whole import whole_log_likelihood
 from ..search import tuning
 from ..settings import Settings
 from ..solve.objective import Objective
 from ..solve.penalty import Penalty
 from .base import WIDENED, Model, Starts
+from .fixing import nearest_allowed
 from .parameters import Parameters, to_canonical, to_direct
 from .screening import Screening
 
@@ -38,14 +40,14 @@ class LinearModel(Model[Canonical]):
     prior: tuple[ImaginaryRow, ...] = ()
     _screening: Screening | None = None
 
-    def __init__(self, rows: Rows, settings: Settings, intercept: bool = True) -> None:
-        super().__init__(rows, settings, intercept)
+    def __init__(self, rows: Rows, settings: Settings) -> None:
+        super().__init__(rows, settings)
         self._fatal_planes = [0.0]  # what climbs have found; remedies share the list
 
     @property
     def n_parameters(self) -> int:
         dim, n_design = self.frame.n_responses, self.frame.n_design
-        n_slants = 0 if self.held else dim
+        n_slants = dim * self.has_free_slant
         return (
             dim * n_design + self.n_scale_parameters + n_slants + len(self.tail.indices)
         )
@@ -87,14 +89,19 @@ class LinearModel(Model[Canonical]):
         return self._screen(sample).nearest_edges() if self.frame.n_design == 1 else []
 
     def solution(self) -> Canonical | None:
-        """Return the frame itself, if it is flat, or the law is the normal."""
-        frame = self.frame
-        if frame.dim and not (
-            self.held and self.family.has_profile and not self.rows.has_gaps
-        ):
+        """Return the frame, if it is flat, the law is normal, or nothing is free."""
+        frame, is_plain = self.frame, not (self.rows.has_gaps or self.is_pinned)
+        is_normal = self.held and self.family.has_profile and is_plain
+        if frame.dim and self.n_parameters and not is_normal:
             return None
         matrix = np.eye(frame.dim, len(frame.matrix), frame.n_design)
-        return Canonical(self.family, matrix, 0.0)
+        point = Canonical(self.family, matrix, 0.0)
+        return self.allowed(point) if self.is_pinned else point
+
+    def allowed(self, start: Canonical) -> Canonical:
+        if self.is_pinned:
+            return nearest_allowed(start, self.frame, self.fixed)
+        return super().allowed(start)
 
     def objective(
         self,
@@ -106,19 +113,23 @@ class LinearModel(Model[Canonical]):
         regular: bool = False,
     ) -> Objective[Canonical]:
         prior = [row.on_share(data.size / self.rows.size) for row in self.prior]
-        return Likelihood(
+        whole = Likelihood(
             point,
             data,
             self.tail,
             penalty,
-            held=bool(held),
-            regular=regular,
+            held=bool(held) and not self.is_pinned,
+            regular=regular or self.is_pinned,
             others=prior + shrinkage_groups(self.shrinkage, point.n_design, data.size),
             shrinkage=self.shrinkage,
         )
+        if not self.is_pinned:
+            return whole
+        laws = [(whole, np.arange(len(whole.start)))]
+        return Pinned(whole, laws, self.fixed, self.frame, held)
 
     def sharp_shares(self, point: Canonical) -> list[float]:
-        return [sharp_share(point, self.sample_gaps)]
+        return [sharp_share(point, self.gapped_sample)]
 
     def finished(self, point: Canonical) -> Canonical:
         return point.uncorrelated(self.shrinkage)
@@ -127,7 +138,10 @@ class LinearModel(Model[Canonical]):
     def _can_foresee_spikes(self) -> bool:
         """Whether the tail index alone decides them, and a climb is dearer."""
         is_held_wide = (
-            self.is_widened or self.settings.pooling[0] or self.shrinkage_amount
+            self.is_widened
+            or self.settings.pooling[0]
+            or self.shrinkage_amount
+            or self.is_pinned
         )
         is_polynomial = math.isfinite(self.family.radial.tail_index)
         return (
@@ -180,15 +194,20 @@ class LinearModel(Model[Canonical]):
             tuning.SPIKE_VARIANCE * self.rows.size, self.frame
         )
         model = self.remedied(WIDENED, prior=(prior,), is_widened=True)
-        if self.frame.dim > 1 or self.held or self.settings.penalty is not None:
+        is_open = self.has_free_slant and self.settings.penalty is None
+        if self.frame.dim > 1 or not is_open:
             return model
         # The ties leave nothing to tell the skewness from, which would move the mean.
         return model.remedied("alpha was held at 0", held=range(1))
 
     def suits_em(self, point: Canonical) -> bool:
-        return not (self.prior or self.shrinkage or self.rows.has_gaps)
+        return not (
+            self.prior or self.shrinkage or self.rows.has_gaps or self.is_pinned
+        )
 
     def in_basin(self, objective: Any, x: Array, optimum: Canonical) -> bool:
+        if self.is_pinned:
+            return False
         family, alpha_star, eta = objective.heading(x)
         least, most = tuning.BASIN_ALPHA_STARS
         if alpha_star >= most * optimum.alpha_star:

@@ -8,20 +8,24 @@ from typing import Any, Self
 import numpy as np
 
 from ..._families import Family
+from ..._families.holes import has_nan
 from ..._typing import Array
 from ..data.rows import Rows
 from ..data.shrinkage import MappedShrinkage, Shrinkage
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
 from ..likelihoods.groups import ImaginaryRow
-from ..likelihoods.incomplete import sharp_share
 from ..likelihoods.mixture import MixtureLikelihood, MixturePoint
+from ..likelihoods.observed import sharp_share
+from ..likelihoods.pinned import Pinned
 from ..likelihoods.whole import whole_log_likelihood
 from ..search import tuning
 from ..settings import Settings
+from ..solve.objective import Objective
 from ..solve.penalty import Penalty
 from .base import WIDENED, Model, Starts
 from .clusterings import Clusterings, fingerprint
+from .fixing import nearest_allowed
 from .parameters import Parameters, to_canonical, to_direct
 from .screening import Screening, whitening
 
@@ -64,7 +68,8 @@ class MixtureModel(Model[MixturePoint]):
     def n_parameters(self) -> int:
         dim = self.frame.n_responses
         n_tails = len(self.tail.indices) * (1 if self.shared_tail else self.n_laws)
-        each = dim + self.n_scale_parameters + (0 if self.held else dim)
+        n_vectors = (self.fixed.location is None) + self.has_free_slant
+        each = n_vectors * dim + self.n_scale_parameters
         return self.n_laws * (each + 1) - 1 + n_tails
 
     def solution(self) -> MixturePoint | None:
@@ -72,7 +77,16 @@ class MixtureModel(Model[MixturePoint]):
             return None
         dim, count = self.frame.dim, self.n_laws
         law = Canonical(self.family, np.eye(dim, dim + 1, 1), 0.0)
-        return MixturePoint(np.full(count, 1 / count), (law,) * count)
+        point = MixturePoint(np.full(count, 1 / count), (law,) * count)
+        return self.allowed(point) if self.is_pinned else point
+
+    def allowed(self, start: MixturePoint) -> MixturePoint:
+        if not self.is_pinned:
+            return super().allowed(start)
+        parts = (
+            nearest_allowed(own, self.frame, self.fixed) for own in start.components
+        )
+        return replace(start, components=tuple(parts))
 
     @property
     def is_large(self) -> bool:
@@ -82,7 +96,7 @@ class MixtureModel(Model[MixturePoint]):
         """Cluster the first sample, once for all penalties and remedies."""
         if not self._found:
             if (given := self.settings.clusters) is not None:
-                given = self.stand_ins(given) if given.has_gaps else given
+                given = self.stand_ins(given) if has_nan(given.response) else given
                 self._found.append(Clusterings.given(given, self.frame))
             else:
                 own = Clusterings(self.first_sample(), self.frame)
@@ -149,8 +163,8 @@ class MixtureModel(Model[MixturePoint]):
         *,
         held: Sequence[int] = (),
         regular: bool = False,
-    ) -> MixtureLikelihood:
-        return MixtureLikelihood(
+    ) -> Objective[MixturePoint]:
+        whole = MixtureLikelihood(
             point,
             data,
             self.tail,
@@ -158,12 +172,18 @@ class MixtureModel(Model[MixturePoint]):
             shared_tail=self.shared_tail,
             prior=self.prior,
             shrinkage=self.shrinkage,
-            held=held,
-            regular=regular,
+            held=() if self.is_pinned else held,
+            regular=regular or self.is_pinned,
         )
+        if not self.is_pinned:
+            return whole
+        laws = list(zip(whole.parts, whole.places, strict=True))
+        return Pinned(whole, laws, self.fixed, self.frame, held)
 
     def suits_em(self, point: MixturePoint) -> bool:
-        return not (self.prior or self.shrinkage or self.rows.has_gaps)
+        return not (
+            self.prior or self.shrinkage or self.rows.has_gaps or self.is_pinned
+        )
 
     def finished(self, point: MixturePoint) -> MixturePoint:
         parts = (part.uncorrelated(self.shrinkage) for part in point.components)
@@ -181,7 +201,7 @@ class MixtureModel(Model[MixturePoint]):
         return super().has_collapsed(point, start)
 
     def sharp_shares(self, point: MixturePoint) -> list[float]:
-        return [sharp_share(part, self.sample_gaps) for part in point.components]
+        return [sharp_share(part, self.gapped_sample) for part in point.components]
 
     def layer_rows(self, point: MixturePoint) -> float:
         shares = self.sharp_shares(point)

@@ -90,7 +90,7 @@ class ProfiledModel(LinearModel):
         return [Canonical(self.family, matrix, 2.0)]
 
 
-def linear_model(rows: Rows, settings: Settings, intercept: bool = True) -> LinearModel:
+def linear_model(rows: Rows, settings: Settings) -> LinearModel:
     """Return the linear model, with the short cut if the family offers it."""
     kind = ProfiledModel if settings.is_profiled and not rows.has_gaps else LinearModel
-    return kind(rows, settings, intercept)
+    return kind(rows, settings)

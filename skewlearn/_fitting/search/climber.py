@@ -91,8 +91,7 @@ class Climber(Generic[P]):
 
         It gives up on nearing a ``known`` optimum. The laws ``held`` keep their α*.
         """
-        if self.model.held:
-            start, held = start.steepened(0.0, self.model.held), self.model.held
+        start, held = self.model.allowed(start), self.model.held or held
         max_iter = self.model.settings.max_iter
         outcome = self._leg(start, max_iter, known, held)
         while outcome.status is Status.DRIFTED:

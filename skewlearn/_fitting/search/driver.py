@@ -44,7 +44,7 @@ class Search(Generic[P]):
         is_hasty = model.is_large and settings.penalty is None
         if is_hasty:
             points, edges, self.runaways = self._few(points, edges, penalty), [], []
-        elif finish and not (penalty or model.held):
+        elif finish and model.has_free_slant and not penalty:
             edges = edges + model.highest_edges(self.sample)
         n_iter, proxy, is_whole = 0, None, self.sample.n_stored >= self.rows.n_stored
         if self.warm is not None:
@@ -118,7 +118,7 @@ class Search(Generic[P]):
             size, share = self.sample.n_stored, self.sample.size / self.rows.size
             starts = self.model.starts(self.sample, penalty.on_share(share))
             is_last = size >= min(self.rows.n_stored, tuning.LARGEST_SCREENING)
-            if is_last or not starts.tentative or self.model.held:
+            if is_last or not (starts.tentative and self.model.has_free_slant):
                 break
             self.sample = self._sample(tuning.SCREENING_GROWTH * size)
         settings, (points, edges, _) = self.model.settings, starts
@@ -129,7 +129,7 @@ class Search(Generic[P]):
                 self.model.random_start(points[k % len(points)], self.sample, rng)
                 for k in range(lacking)
             ]
-        return Starts(points, [] if self.model.held else edges)
+        return Starts(points, edges if self.model.has_free_slant else [])
 
     def _thawed(self, warm: P) -> P:
         """Move an earlier fit off α = 0 and off the boundary, which would hold it."""

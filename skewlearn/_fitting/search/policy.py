@@ -9,6 +9,7 @@ import numpy as np
 
 from ..data.ties import PileUp, critical_tail_index, pile_ups
 from ..models.base import Model
+from ..models.fixing import imposed
 from ..models.parameters import Parameters
 from ..solve.objective import P
 from ..solve.outcome import Outcome, Status
@@ -35,7 +36,10 @@ class _Decision(Generic[P]):
 
     @cached_property
     def parameters(self) -> Parameters:
-        return self.model.export(self.point)
+        parameters, fixed = self.model.export(self.point), self.model.fixed
+        return replace(
+            parameters, laws=[imposed(law, fixed) for law in parameters.laws]
+        )
 
     @cached_property
     def bound_tails(self) -> list[BoundTail]:
@@ -46,7 +50,8 @@ class _Decision(Generic[P]):
         model = self.model
         if self.outcome.status is Status.COLLAPSED:
             return True
-        if not (model.tail.indices and model.family.radial.moderate_tail):
+        is_open = model.tail.indices and model.fixed.scale_matrix is None
+        if not (is_open and model.family.radial.moderate_tail):
             return False
         index = min(law.family.radial.tail_index for law in self.parameters.laws)
         if self.bound_tails:
@@ -111,6 +116,8 @@ def _avoid_boundary(model: Model[P], warm: P | None) -> _Decision[P]:
     if model.remedies_taken:
         settings.log(1, f"Against a spike, {' and '.join(model.remedies_taken)}")
     penalty, is_auto = Penalty(settings.penalty or 0.0), settings.penalty is None
+    if model.fixed.alpha is not None:
+        penalty, is_auto = Penalty(), False
     # With so few rows for so many columns, some plane has all of them on one side.
     is_wide = (
         model.is_large or model.shrinkage
@@ -168,4 +175,7 @@ def _report(model: Model[P], decision: _Decision[P]) -> Report:
         piles=decision.piles,
         bound_tails=decision.bound_tails,
         coverage=model.as_given.coverage,
+        is_coarse=rows.is_censored
+        and model.frame.n_design <= 1
+        and rows.n_cuts < model.n_parameters,
     )

@@ -44,6 +44,7 @@ class Report(NamedTuple):
     piles: Sequence[PileUp]
     bound_tails: Sequence[BoundTail]
     coverage: Coverage | None
+    is_coarse: bool  # its intervals are too few to determine the parameters
 
 
 def bound_tails(model: Model[P], point: P, parameters: Parameters) -> list[BoundTail]:

@@ -24,7 +24,8 @@ _LIGHTEST_PER_ROOT = 2.0
 
 
 def _warped_block(warp: Warp, block: Block) -> Block:
-    return replace(block, response=warp(block.response))
+    bounds = None if block.bounds is None else warp(block.bounds)
+    return replace(block, response=warp(block.response), bounds=bounds)
 
 
 def warped_rows(rows: Rows, warp: Warp | None) -> Rows:
@@ -35,9 +36,8 @@ def warped_rows(rows: Rows, warp: Warp | None) -> Rows:
 
 
 def _log_jacobian(warp: Warp, block: Block) -> Totals:
-    return Totals(
-        (weighted_sum(observed_log_jacobian(warp, block.response), block.weights),)
-    )
+    logs = observed_log_jacobian(warp, block.response) * ~block.is_censored
+    return Totals((weighted_sum(logs, block.weights),))
 
 
 def candidate_warps(

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._estimators.censoring import UNKNOWN_CENSORING, has_records
 from ..._estimators.fitted import Fit
 from ..._estimators.resampling import Resampler, expanded
 from ..._estimators.structure import Structure
@@ -18,6 +19,7 @@ from .._results.printing import MODULE
 from .result import HypothesisTest, check_resamples, choose_resamples, conclude
 
 _EDGE = "the null hypothesis lies on the edge of the alternative"
+_SAID = {"location": "the location or intercept"}
 
 
 def _refuse(reason: str) -> NoReturn:
@@ -32,9 +34,16 @@ def _law_is_on_edge(null: Settings, alternative: Settings) -> bool:
     inner, outer = null.family, alternative.family
     if alternative.symmetric > null.symmetric:
         _refuse("only the alternative is symmetric")
+    for name, held in alternative.fixed.values.items():
+        if not np.all(null.fixed.values.get(name, np.nan) == held):
+            _refuse(f"the alternative fixes {_SAID.get(name, name)}, unlike the null")
+    if null.limits != alternative.limits:
+        _refuse("their limits differ")
     if inner.is_light_limit and any(alternative.free):
         return True
-    if (type(inner), type(inner.radial)) != (type(outer), type(outer.radial)):
+    # At α = 0 the ways of skewing a law are all the same.
+    is_skewed_alike = null.symmetric or type(inner) is type(outer)
+    if not (is_skewed_alike and type(inner.radial) is type(outer.radial)):
         _refuse("their families differ")
     on_edge = False
     for j, parameter in enumerate(outer.radial.parameters):
@@ -51,8 +60,6 @@ def _structure_is_on_edge(null: Structure, alternative: Structure, tails: bool) 
     """Check that one structure contains the other; say if only on its edge."""
     if null.target != alternative.target:
         _refuse("they model different things")
-    if null.intercept > alternative.intercept:
-        _refuse("only the null has an intercept")
     if null.pooled < alternative.pooled:
         _refuse("only the alternative is pooled")
     if alternative.constraint not in ("", null.constraint):
@@ -102,7 +109,7 @@ class _Pair:
 
     def simulate(self, null: Fit, table: Table, rng: np.random.Generator) -> float:
         drawn = null.simulate(self.narrow(table), rng)
-        X = np.array(table.X, float)
+        X = table.X.astype(drawn.X.dtype if has_records(drawn.X) else float)
         X[:, self.columns] = drawn.X
         return max(self.fit(Table(X, drawn.y))[2], 0.0)
 
@@ -123,7 +130,7 @@ def likelihood_ratio_test(
 ) -> HypothesisTest:
     """Test a model against a larger one that contains it.
 
-    The null may hold a tail parameter fixed, be the skew-normal, pool its classes, have
+    The null may hold any parameter fixed, be the skew-normal, pool its classes, have
     fewer components or features, or be a measurement error model within a density.
     Copies of both are fitted to the data by plain maximum likelihood (``penalty=0``).
 
@@ -190,6 +197,10 @@ def likelihood_ratio_test(
         fault = fault or "near alpha = 0 the likelihood is far from quadratic"
     if smaller.estimator.boundary_ or larger.estimator.boundary_:
         fault = fault or "a fit runs to infinite skewness"
+    if not outer.can_simulate(table):
+        if wanted:
+            raise ValueError(f"{UNKNOWN_CENSORING} Use n_resamples=0.")
+        wanted = 0
     count = choose_resamples(wanted, fault, notes)
     resampler = Resampler(count, random_state, n_jobs, verbose)
     simulate = partial(pair.simulate, smaller, expanded(table)) if count else None

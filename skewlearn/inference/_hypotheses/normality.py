@@ -26,7 +26,7 @@ from ..._fitting.models.parameters import Parameters
 from ..._fitting.models.skew_normal import linear_model
 from ..._fitting.search.policy import fit_model
 from ..._fitting.search.report import Report
-from ..._fitting.settings import Settings
+from ..._fitting.settings import Fixed, Settings
 from ..._fitting.solve.penalty import Penalty
 from ..._persistence import public
 from ..._typing import Array, Seed
@@ -34,7 +34,7 @@ from .._results.printing import MODULE
 from .._wald.expected import expected_information
 from .result import HypothesisTest, check_resamples, choose_resamples, conclude
 
-_NORMAL = Settings(SKEW_NORMAL, symmetric=True)
+_NORMAL = Settings(SKEW_NORMAL, fixed=Fixed(alpha=np.zeros(1)))
 
 
 def _normal(rows: Rows) -> Model:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -210,7 +210,8 @@ def profile_likelihood(
     table = fit.table(X, y, sample_weight)
     weight = fit.totals(table)[1]
     freed = {name: None for name in names if name != "alpha"}
-    best = fit.refit(table, warns=True, penalty=0, **freed or {"fixed": None})
+    options: dict[str, Any] = {"fixed": replace(fit.settings.fixed, alpha=None).values}
+    best = fit.refit(table, warns=True, penalty=0, **freed or options)
     top, on_boundary = best.estimator.log_likelihood_, best.estimator.boundary_
     drop = stats.chi2.ppf(confidence, 1) / 2
     floor = top - _OVERSHOOT * max(drop, 2.0)

@@ -78,7 +78,7 @@ class Layout:
             name: np.where(
                 slots < 0,
                 self.quantities[name].values if fixed is None else fixed,
-                vector[slots],
+                np.append(vector, 0.0)[slots],
             )
             for name, slots in self.slots.items()
         }

@@ -165,6 +165,8 @@ def estimate_covariance(
     any other penalised fit.
     """
     fit = layout.fit
+    if not len(layout):
+        return Covariance.from_root(np.empty((0, 1)))
     if fit.regulariser:
         reason = (
             f"the fit has {fit.regulariser}, so the curvature of the likelihood does "

@@ -140,6 +140,11 @@ def graphical_model(
     fit = Fit(estimator)
     fit.require_likelihood("A graphical model")
     names = fit.columns
+    if fit.settings.fixed.pins_shape:
+        raise ValueError(
+            "A graphical model is read off the estimates of scale_matrix and alpha, "
+            "but this fit holds one of them. Fit without fixed."
+        )
     if not (
         fit.structure.is_linear and fit.settings.family.has_graph and len(names) > 1
     ):

@@ -11,6 +11,7 @@ from scipy import linalg
 from ..._estimators.fitted import Fit
 from ..._families import DISTANCE, TILT, Family
 from ..._fitting.likelihoods.linear import Likelihood
+from ..._fitting.likelihoods.pinned import Pinned
 from ..._fitting.models.base import Model
 from ..._fitting.solve.objective import Objective, P
 from ..._fitting.solve.penalty import Penalty
@@ -132,9 +133,14 @@ class Information:
 
     def _expected(self, model: Model) -> Array:
         if model.design is not None and not model.rows.has_gaps:
-            assert isinstance(self.objective, Likelihood)
-            per_row = expected_information(self.objective, model.design.moments)
-            return model.rows.size * per_row
+            own = self.objective
+            whole = own.whole if isinstance(own, Pinned) else own
+            assert isinstance(whole, Likelihood)
+            matrix = model.rows.size * expected_information(whole, model.design.moments)
+            if not isinstance(own, Pinned):
+                return matrix
+            jacobian = own.jacobian(own.start)
+            return jacobian @ matrix @ jacobian.T
         if self.on_cusp:
             raise NoStandardErrors(f"{CUSP}. Use bootstrap.")
         raise ValueError(
@@ -143,8 +149,9 @@ class Information:
         )
 
     def _singular_laws(self, fit: Fit, model: Model) -> list[SingularLaw]:
-        if model.design is not None and not model.design.has_location:
-            return []  # a location held at 0 leaves the information regular
+        design = model.design
+        if not (design.has_location if design else model.fixed.location is None):
+            return []  # a fixed location leaves the information regular
         objective = self.objective
 
         def deltas(x: Array) -> Array:

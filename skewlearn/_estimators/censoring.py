@@ -1,0 +1,179 @@
+"""Censored responses: the option ``limits``, and SciPy's ``CensoredData``.
+
+A table keeps the latter as one column of (lower, upper) records, so that its rows can
+be selected, weighted and resampled as any others.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._fitting.data.rows import Block, Rows, Totals
+from .._fitting.settings import Limits
+from .._typing import Array
+from ..distributions._censored import censored_log_likelihoods
+from ..distributions._observed import observed_logpdf
+
+_RECORD = np.dtype([("lower", float), ("upper", float)])
+UNKNOWN_CENSORING = (
+    "The intervals overlap, or hold exact values, so they do not show how simulated "
+    "values would be censored."
+)
+
+
+def check_limits(limits: Any) -> Limits | None:
+    """Return the limits, with an infinity for one that is None; None for neither."""
+    if limits is None:
+        return None
+    is_pair = isinstance(limits, (tuple, list, np.ndarray)) and len(limits) == 2
+    if not is_pair or not all(
+        end is None or (isinstance(end, Real) and not math.isnan(end)) for end in limits
+    ):
+        raise ValueError(
+            "limits must be None or a pair (lower, upper), of which each is a number "
+            f"or None; got {limits!r}."
+        )
+    lower = -math.inf if limits[0] is None else float(limits[0])
+    upper = math.inf if limits[1] is None else float(limits[1])
+    if lower >= upper:
+        raise ValueError(
+            f"limits={limits!r} is an empty interval, which leaves no value exact. "
+            "The lower limit must be below the upper one."
+        )
+    return None if math.isinf(lower) and math.isinf(upper) else (lower, upper)
+
+
+def check_one_response(values: Any, limits: Limits | None) -> None:
+    """Refuse limits for a table of several responses."""
+    if limits and values.shape[1:] not in ((), (1,)):
+        raise ValueError(
+            f"limits censors one response, but there are {values.shape[1]} columns. "
+            "Several censored columns are not supported: fit each alone, or regress "
+            "one on the others with SkewRegressor."
+        )
+
+
+def _records(bounds: Array) -> Array:
+    return np.ascontiguousarray(bounds, float).view(_RECORD)
+
+
+def has_records(values: Any) -> bool:
+    """Say whether a checked table came from ``CensoredData``."""
+    return values is not None and values.dtype == _RECORD
+
+
+def read_censored(data: stats.CensoredData) -> Array:
+    """Return its rows as records: exact, left-censored, right-censored, intervals."""
+    # CensoredData has no public way to give its values back.
+    exact, left, right = data._uncensored, data._left, data._right
+    lower = np.concatenate([exact, np.full(len(left), -np.inf), right])
+    upper = np.concatenate([exact, left, np.full(len(right), np.inf)])
+    bounds = np.vstack([np.column_stack([lower, upper]), data._interval])
+    if not len(bounds):
+        raise ValueError("The CensoredData has no values.")
+    return _records(bounds)
+
+
+def bounds_of(values: Array, limits: Limits | None) -> Array | None:
+    """Return each row's (lower, upper), alike if it is exact; None if all must be."""
+    if has_records(values):
+        bounds = np.column_stack([values["lower"], values["upper"]])
+    elif limits:
+        bounds = np.column_stack([values, values]).astype(float)
+    else:
+        return None
+    if limits:
+        # In the values' own precision, in which a capped one equals its limit.
+        seen = bounds[:, 0] if has_records(values) else values.ravel()
+        is_exact = bounds[:, 0] == bounds[:, 1]
+        bounds[is_exact & (seen <= limits[0])] = -np.inf, limits[0]
+        bounds[is_exact & (seen >= limits[1])] = limits[1], np.inf
+    return bounds
+
+
+def censored_rows(values: Array, limits: Limits | None) -> Array:
+    """Return the positions of the values that are censored."""
+    bounds = bounds_of(values, limits)
+    return np.flatnonzero([] if bounds is None else bounds[:, 0] < bounds[:, 1])
+
+
+def log_likelihoods(law: Any, limits: Limits | None, values: Array) -> Array:
+    """Return that of each row of a checked table, by what was observed of it."""
+    if (bounds := bounds_of(values, limits)) is None:
+        return observed_logpdf(law, values)
+    return censored_log_likelihoods(law, bounds)
+
+
+def _middles(bounds: Array) -> Array:
+    """Return a column of the intervals' middles, or of their only finite ends."""
+    lower, upper = np.where(np.isinf(bounds), bounds[:, ::-1], bounds).T
+    return (lower / 2 + upper / 2)[:, None]
+
+
+def nearest_values(limits: Limits | None, values: Array) -> Array:
+    """Return a table with one number for each value that may be censored."""
+    bounds = bounds_of(values, limits)
+    return values if bounds is None else _middles(bounds)
+
+
+def bounded(block: Block, limits: Limits | None) -> Block:
+    """Give a block the bounds of its response, if any may be censored."""
+    if (bounds := bounds_of(block.response, limits)) is None:
+        return block
+    return replace(block, response=_middles(bounds), bounds=bounds)
+
+
+def _extent(block: Block) -> Totals:
+    assert block.bounds is not None
+    lower, upper = block.bounds.T
+    counts = np.isneginf(lower).sum(), np.isposinf(upper).sum(), len(block)
+    return Totals(counts, upper.min(), lower.max())
+
+
+def check_censoring(rows: Rows) -> None:
+    """Refuse censored rows whose likelihood has no maximum."""
+    (n_left, n_right, count), least, greatest = rows.total(_extent)
+    if count in (n_left, n_right):
+        raise ValueError(
+            f"All values are censored on one side, the {'left' if n_left else 'right'}"
+            ", so nothing says where the law lies. Check limits, or add exact values."
+        )
+    is_binary = n_left + n_right == count and rows.n_cuts <= 2
+    if is_binary or greatest <= least:
+        raise ValueError(
+            "The values are censored so coarsely that nothing tells their spread: each "
+            "is only below or above a limit, or all their intervals meet in one point. "
+            "Add uncensored rows, or finer intervals."
+        )
+
+
+def recorder(values: Array) -> Callable[[Array], Array] | None:
+    """Return what censors new values as these records were, if they show how.
+
+    They do if their intervals are bands, which overlap no other and no exact value.
+    """
+    lower, upper = np.unique(values).view(float).reshape(-1, 2).T
+    if (upper[:-1] > lower[1:]).any():
+        return None
+    has_exact, is_band = (lower == upper).any(), lower < upper
+    cuts = np.unique([-np.inf, *lower[is_band], *upper[is_band], np.inf])
+    return _Bands(cuts, np.isin(cuts[:-1], lower[is_band]) | ~has_exact)
+
+
+class _Bands:
+    """It records a value as its cell between two ``cuts``, if that ``is_band``."""
+
+    def __init__(self, cuts: Array, is_band: Array) -> None:
+        self.cuts, self.is_band = cuts, is_band
+
+    def __call__(self, values: Array) -> Array:
+        cells = np.searchsorted(self.cuts[1:-1], values.ravel())
+        bands = np.column_stack([self.cuts[cells], self.cuts[cells + 1]])
+        return _records(
+            np.where(self.is_band[cells, None], bands, values.reshape(-1, 1))
+        )

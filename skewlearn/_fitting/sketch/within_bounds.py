@@ -1,0 +1,81 @@
+"""Plausible values for censored responses, drawn from a logistic line.
+
+As for hidden cells, they decide only where a search begins.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from ..._typing import Array
+from ..data.frame import centre_and_spread, medians
+from ..data.rows import Block, LocalRows, Rows
+
+_SAMPLE, _STEPS = 500, 4
+# A row that holds more than one such part of the weight gets a value for each.
+_PARTS = 48
+_MARGIN, _REACH = 0.005, 30.0
+
+
+def _split(block: Block) -> Block:
+    """Share out each heavy censored row, so that its values can show a shape."""
+    parts = np.ceil(_PARTS * block.counts / block.counts.sum()).astype(int)
+    parts = np.where(block.is_censored, np.maximum(parts, 1), 1)
+    if parts.max() == 1:
+        return block
+    rows = np.repeat(np.arange(len(block)), parts)
+    return block.reweighted(block.counts / parts).take(rows)
+
+
+@dataclass(frozen=True)
+class _Line:
+    """A logistic law about ``coefficients @ (1, covariates)``, all less ``origin``."""
+
+    origin: Array
+    coefficients: Array
+    scale: float
+
+    def __call__(self, block: Block) -> Block:
+        assert block.bounds is not None
+        rows = np.flatnonzero(block.is_censored)
+        design = block.take(rows).stacked(self.origin)[:-1]
+        centres, bounds = (
+            self.origin[-1] + self.coefficients @ design,
+            block.bounds[rows].T,
+        )
+        lower, upper = special.expit(
+            ((bounds - centres) / self.scale).clip(-_REACH, _REACH)
+        )
+        # Steps of the golden ratio spread any run of rows evenly.
+        chances = ((0.5 + np.arange(len(rows)) * 0.6180339887) % 1.0).clip(
+            _MARGIN, 1 - _MARGIN
+        )
+        draws = centres + self.scale * special.logit(lower + chances * (upper - lower))
+        response = block.response.astype(float)
+        response[rows, 0] = draws.clip(*bounds)
+        return replace(block, response=response)
+
+    def refitted(self, block: Block) -> "_Line":
+        """Take a step of least squares in which remote rows count for little."""
+        design, (y,) = np.split(block.stacked(self.origin), [-1])
+        sizes = np.abs(y - self.coefficients @ design) / (3.0 * self.scale)
+        roots = np.sqrt(block.counts) / np.maximum(sizes, 1.0)
+        units = np.abs(design).max(axis=1) + 1e-300
+        coefficients = np.linalg.lstsq((design * roots).T / units, y * roots)[0] / units
+        errors = np.abs(y - coefficients @ design)
+        typical = max(medians(errors[None], block.weights).item(), 0.2 * self.scale)
+        return _Line(self.origin, coefficients, typical)
+
+
+@np.errstate(over="ignore")
+def with_stand_ins(rows: Rows) -> Rows:
+    """Return the rows with a plausible response inside each of their intervals."""
+    if isinstance(rows, LocalRows):
+        rows = rows.restacked(_split(rows.block))
+    sample = rows.sample(_SAMPLE)
+    origin, spreads = centre_and_spread(sample, True)
+    line = _Line(origin, np.zeros(len(origin) - 1), spreads[-1])
+    for _ in range(_STEPS):
+        line = line.refitted(line(sample))
+    return rows.mapped(line)

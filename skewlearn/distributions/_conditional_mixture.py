@@ -1,0 +1,92 @@
+"""Conditional laws of a finite mixture."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .._persistence import public
+from .._random import make_generator
+from .._typing import Array, Seed
+from ._conditional import ConditionalLaw
+from ._frozen import Density
+
+
+@public("skewlearn.distributions")
+class ConditionalMixture(Density):
+    """The exact laws of some columns of a mixture given the others, for n rows at once.
+
+    :meth:`FiniteMixture.conditional` returns it. It works as a :class:`ConditionalLaw`.
+
+    Parameters
+    ----------
+    law : FiniteMixture
+        The joint law, of skew-normal or SNI components.
+    columns : int or sequence of int
+        The k columns that are known.
+    values : array-like of shape (n, k)
+        Their values.
+
+    Attributes
+    ----------
+    weights : ndarray of shape (n, n_components)
+        The probability of each component, given each row.
+    components : tuple of ConditionalLaw
+        The components' own conditional laws.
+    """
+
+    weights: Array
+    components: tuple[ConditionalLaw, ...]
+    _law: Any
+    _log_weights: Array
+
+    def __init__(self, law: Any, columns: ArrayLike, values: ArrayLike) -> None:
+        if not all(hasattr(own, "conditional") for own in law.components):
+            raise ValueError(
+                "Only a mixture of skew-normal or SNI laws has conditional laws. Fit "
+                "it with SkewNormalDensity or SNIDensity."
+            )
+        parts = tuple(own.conditional(columns, values) for own in law.components)
+        known, rows = parts[0]._columns, parts[0]._values
+        joint = [own.marginal(known).logpdf(rows) for own in law.components]
+        logs = special.log_softmax(np.transpose(joint) + np.log(law.weights), axis=1)
+        self._store(_law=law, components=parts, weights=np.exp(logs), _log_weights=logs)
+
+    def _arguments(self) -> dict[str, Any]:
+        return self.components[0]._arguments() | {"law": self._law}
+
+    @property
+    def dim(self) -> int:
+        """The number of remaining columns."""
+        return self.components[0].dim
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        """Return the log-density of one point for each row, or of any for one row."""
+        parts = np.stack([own.logpdf(x) for own in self.components], axis=-1)
+        return special.logsumexp(parts + self._log_weights, axis=-1)
+
+    def mean(self) -> Array:
+        """Return the conditional means, of shape (n, dim); they always exist."""
+        means = [own.mean() for own in self.components]
+        return np.einsum("nk,knd->nd", self.weights, means)
+
+    def cov(self) -> Array:
+        """Return the covariances, of shape (n, dim, dim), if the components' exist."""
+        within = np.array([own.cov() for own in self.components])
+        if not np.isfinite(within).all():
+            return within.sum(axis=0)
+        offsets = np.array([own.mean() for own in self.components]) - self.mean()
+        spreads = within + offsets[..., None] * offsets[..., None, :]
+        return np.einsum("nk,knij->nij", self.weights, spreads)
+
+    def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
+        """Draw from the law of every row, as an array of shape (size, n, dim)."""
+        rng = make_generator(random_state)
+        draws = self.components[0].rvs(size, rng)
+        chances = rng.random(draws.shape[:2])[..., None]
+        for below, own in zip(
+            self.weights.cumsum(axis=1).T, self.components[1:], strict=False
+        ):
+            draws = np.where(chances > below[:, None], own.rvs(size, rng), draws)
+        return draws

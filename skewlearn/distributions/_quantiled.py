@@ -1,0 +1,77 @@
+"""What follows, for any law of one dimension, from its quantiles."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._typing import Array
+from ._checks import float_array
+
+
+class Quantiled(ABC):
+    """A law that has quantiles, if it has one dimension."""
+
+    @property
+    @abstractmethod
+    def dim(self) -> int:
+        """The number of coordinates."""
+
+    @abstractmethod
+    def ppf(self, q: ArrayLike) -> Any:
+        """Invert the distribution function."""
+
+    @abstractmethod
+    def isf(self, q: ArrayLike) -> Any:
+        """Invert the survival function."""
+
+    @abstractmethod
+    def _tail_mean(self, shares: Array, upper: bool) -> Array:
+        """Return the tail means at a 1-D array of shares, above 0 and at most 1."""
+
+    def _require_one_dimension(self) -> None:
+        if self.dim > 1:
+            raise ValueError(
+                f"This needs a one-dimensional law, but dim is {self.dim}. Take "
+                "marginal(column) first."
+            )
+
+    def median(self) -> float:
+        """Return the median, in one dimension."""
+        return self.ppf(0.5)
+
+    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
+        """Return the ends of the equal-tailed interval, in one dimension."""
+        confidence = float_array(confidence, "confidence")
+        if ((confidence < 0) | (confidence > 1)).any():
+            raise ValueError("confidence must lie in [0, 1]: give 0.95 for 95%.")
+        outside = (1 - confidence) / 2
+        return self.ppf(outside), self.isf(outside)
+
+    def tail_mean(self, p: ArrayLike, side: str = "lower") -> Any:
+        """Return the mean of the lowest or highest share ``p``: the expected shortfall.
+
+        Parameters
+        ----------
+        p : float or array-like
+            Shares from 0 to 1: 0.05 for the worst 5%. The share 1 gives the mean.
+        side : {"lower", "upper"}, default="lower"
+            The mean below ``ppf(p)``, or above ``isf(p)``. Its sign is not changed.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of ``p``; ``∓inf`` if that tail is too heavy to have a mean.
+        """
+        self._require_one_dimension()
+        if side not in ("lower", "upper"):
+            raise ValueError(f'side must be "lower" or "upper"; got {side!r}.')
+        shares = float_array(p, "p")
+        if not ((shares >= 0) & (shares <= 1)).all():
+            raise ValueError(f"p must lie in [0, 1]: give 0.05 for 5%. Got {p!r}.")
+        result = np.full(shares.shape, np.inf if side == "upper" else -np.inf)
+        if (is_open := shares > 0).any():
+            with np.errstate(over="ignore", invalid="ignore"):
+                result[is_open] = self._tail_mean(shares[is_open], side == "upper")
+        return result[()]
