@@ -195,14 +195,18 @@ class _Watch(Generic[P]):
     def boundary(self, x: Array, least_tilt: float, gain: float) -> Status | None:
         """Say if any free law runs away, and record which."""
         climber, alpha_stars = self.climber, self.objective.alpha_stars(x)
-        if least_tilt <= 0 and max(alpha_stars) <= tuning.ENDLESS:
+        is_mild = least_tilt <= 0 and max(alpha_stars) <= tuning.ENDLESS
+        if is_mild or not climber.model.has_free_slant:
             return None
         if climber.penalty.skewness >= tuning.FAINT_PENALTY * climber.data.size:
             if climber.data.n_stored >= climber.model.rows.n_stored:
                 return None
             # A sample gives only a start, so stop once α* is endless, though no sooner.
             gain = math.inf
-        laws = enumerate(zip(alpha_stars, self._sharp_rows(x), strict=True))
+        # An edge inside an interval gains nothing, so the faintest penalty blunts it.
+        is_blunted = climber.penalty and climber.model.rows.is_censored
+        sizes = self._rows(x) if is_blunted else self._sharp_rows(x)
+        laws = enumerate(zip(alpha_stars, sizes, strict=True))
         self.runaways = tuple(
             k
             for k, (alpha_star, n_rows) in laws
