@@ -5,7 +5,6 @@ be selected, weighted and resampled as any others.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -20,10 +19,6 @@ from ..distributions._censored import censored_log_likelihoods
 from ..distributions._observed import observed_logpdf
 
 _RECORD = np.dtype([("lower", float), ("upper", float)])
-UNKNOWN_CENSORING = (
-    "The intervals overlap, or hold exact values, so they do not show how simulated "
-    "values would be censored."
-)
 
 
 def check_limits(limits: Any) -> Limits | None:
@@ -58,7 +53,8 @@ def check_one_response(values: Any, limits: Limits | None) -> None:
         )
 
 
-def _records(bounds: Array) -> Array:
+def as_records(bounds: Array) -> Array:
+    """Return rows of (lower, upper) as one column."""
     return np.ascontiguousarray(bounds, float).view(_RECORD)
 
 
@@ -76,7 +72,7 @@ def read_censored(data: stats.CensoredData) -> Array:
     bounds = np.vstack([np.column_stack([lower, upper]), data._interval])
     if not len(bounds):
         raise ValueError("The CensoredData has no values.")
-    return _records(bounds)
+    return as_records(bounds)
 
 
 def bounds_of(values: Array, limits: Limits | None) -> Array | None:
@@ -149,31 +145,4 @@ def check_censoring(rows: Rows) -> None:
             "The values are censored so coarsely that nothing tells their spread: each "
             "is only below or above a limit, or all their intervals meet in one point. "
             "Add uncensored rows, or finer intervals."
-        )
-
-
-def recorder(values: Array) -> Callable[[Array], Array] | None:
-    """Return what censors new values as these records were, if they show how.
-
-    They do if their intervals are bands, which overlap no other and no exact value.
-    """
-    lower, upper = np.unique(values).view(float).reshape(-1, 2).T
-    if (upper[:-1] > lower[1:]).any():
-        return None
-    has_exact, is_band = (lower == upper).any(), lower < upper
-    cuts = np.unique([-np.inf, *lower[is_band], *upper[is_band], np.inf])
-    return _Bands(cuts, np.isin(cuts[:-1], lower[is_band]) | ~has_exact)
-
-
-class _Bands:
-    """It records a value as its cell between two ``cuts``, if that ``is_band``."""
-
-    def __init__(self, cuts: Array, is_band: Array) -> None:
-        self.cuts, self.is_band = cuts, is_band
-
-    def __call__(self, values: Array) -> Array:
-        cells = np.searchsorted(self.cuts[1:-1], values.ravel())
-        bands = np.column_stack([self.cuts[cells], self.cuts[cells + 1]])
-        return _records(
-            np.where(self.is_band[cells, None], bands, values.reshape(-1, 1))
         )

@@ -39,7 +39,8 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
         but does; then w counts the columns, and any covariates, classes or components.
         0 never penalises, and warns on the boundary.
     solver : {"auto", "em"}, default="auto"
-        Newton's method, or the slower EM algorithm of the family's paper.
+        Newton's method, or the slower EM algorithm of the family's paper. EM does not
+        apply to missing or censored values, nor with a fixed scale or a fixed α ≠ 0.
     n_init : "auto" or int, default="auto"
         The least number of starts to climb from. "auto" takes all that a screening
         finds promising, or on a wide table the best few. A larger number adds the next
@@ -260,7 +261,8 @@ class SkewDensity(DensityEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features), or CensoredData
-            The rows: an array, a list, or a pandas, polars or Dask table. Those of a
+            The rows: an array, a list, or a pandas, polars or Dask table. For the
+            skew-normal and SNI laws, NaN and nulls are missing values. The rows of a
             ``scipy.stats.CensoredData`` are its uncensored values, then the
             left-censored, the right-censored and the finite intervals, each in the
             order given; ``sample_weight`` must follow that order.

@@ -18,9 +18,10 @@ from .._fitting.settings import Settings
 from .._typing import Array
 from ..distributions._warped import unwarped
 from ..exceptions import DegenerateDataWarning
+from .bands import recorder
 from .base import SkewEstimator
 from .cautions import warn
-from .censoring import censored_rows, has_records, recorder
+from .censoring import censored_rows, has_records
 from .quantities import Form, Quantities, Quantity, direct_form, stacked
 from .structure import Assignment, DesignRoles
 from .tables import Table

@@ -64,7 +64,7 @@ class SkewImputer(OneToOneFeatureMixin, TransformerMixin, DensityUser):
     density : SkewNormalDensity, SNIDensity or a SkewMixture of either, optional
         The law of a row. It is cloned. The default is
         ``SkewMixture(SNIDensity(shrinkage="auto", warp=True), (1, 3, 6))``. One law,
-        such as ``SNIDensity(shrinkage="auto", warp=True)``, is quicker to fit.
+        such as ``SNIDensity(shrinkage="auto", warp=True)``, is much quicker to fit.
     strategy : {"median", "mean", "sample"}, default="median"
         The conditional median, which has the least absolute error; the mean, which has
         the least squared error; or one joint draw for each row.

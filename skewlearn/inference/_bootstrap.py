@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from .._estimators.censoring import UNKNOWN_CENSORING
+from .._estimators.bands import UNKNOWN_CENSORING
 from .._estimators.fitted import Fit
 from .._estimators.resampling import Resampler, count_rows, expanded
 from .._estimators.tables import Table

@@ -13,7 +13,9 @@ from skewlearn import (
     MeasurementErrorModel,
     SkewDiscriminant,
     SkewDiscriminantCV,
+    SkewImputer,
     SkewMixture,
+    SkewOutlierDetector,
     SkewRegressor,
 )
 from skewlearn._persistence import FORMAT
@@ -35,7 +37,10 @@ def build():
     X = simulate()
     skew_t = make_density("sni-t")
     warped = make_density("sni-t", warp=True, shrinkage="auto")
-    bent = np.sinh(X / 3)
+    bent, holed = (
+        np.sinh(X / 3),
+        np.where(np.arange(360).reshape(X.shape) % 7, X, np.nan),
+    )
     estimators = {name: make_density(name).fit(X[Y == 0]) for name in NAMES} | {
         "em": make_density("sn", solver="em").fit(X[Y == 0]),
         "pooled": SkewDiscriminant(skew_t).fit(X, Y),
@@ -50,12 +55,21 @@ def build():
             X, np.exp(X[:, 0] / 3 + np.sin(X[:, 1]))
         ),
         "automatic mixture": SkewMixture(warped, "auto").fit(bent),
+        "imputer": SkewImputer(SkewMixture(skew_t, (1, 2))).fit(holed),
+        "detector": SkewOutlierDetector().fit(holed),
+        "tobit": SkewRegressor(make_density("sn", limits=(2, None))).fit(
+            X[:, ::-1] ** 2, X[:, 0]
+        ),
+        "fixed": make_density("sn", fixed={"alpha": [1, 0, 2]}).fit(X[Y == 0]),
     }
     laws = {f"law {name}": make_law(name, 3) for name in NAMES} | {
         "skew-t": SkewT(0, 1, 2, nu=3),
         "slash-t": SkewSlashT(0, 1, 2, 3, 4),
         "marginal": make_law("msn").marginal(0),
         "conditional": make_law("sni-t").conditional(0, [1.0]),
+        "conditional mixture": estimators["mixture"].distribution_.conditional(
+            0, [1.0]
+        ),
         "distance": make_law("ssmn-slash").distance_law(),
         "warped conditional": estimators["warped"].distribution_.conditional(0, [1.0]),
     }
@@ -69,6 +83,8 @@ def behaviour(thing):
     if not hasattr(thing, "fit"):
         methods = ["logpdf" if hasattr(thing, "logpdf") else "cdf"]
         rows = rows[:, : getattr(thing, "dim", 1)]
+    elif isinstance(thing, SkewImputer):
+        np.fill_diagonal(rows, np.nan)
     results = {
         name: getattr(thing, name)(rows) for name in methods if hasattr(thing, name)
     }

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,8 @@ def _with_alpha(law: Direct, alpha: Array) -> Direct:
 
 def imposed(law: Direct, fixed: Fixed) -> Direct:
     """Return a law with exactly the fixed values."""
-    return Direct(**vars(law) | fixed.values)
+    values: dict[str, Any] = fixed.values
+    return replace(law, **values)
 
 
 def nearest_allowed(point: Canonical, frame: Frame, fixed: Fixed) -> Canonical:

@@ -7,7 +7,8 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._estimators.censoring import UNKNOWN_CENSORING, has_records
+from ..._estimators.bands import UNKNOWN_CENSORING
+from ..._estimators.censoring import has_records
 from ..._estimators.fitted import Fit
 from ..._estimators.resampling import Resampler, expanded
 from ..._estimators.structure import Structure

@@ -62,7 +62,7 @@ def summary(
     """Return a fit's estimates, with standard errors from the information matrix.
 
     A standard error that is not valid is NaN, and ``notes`` says why: see
-    :doc:`/inference`. A tail parameter that was held fixed is not listed.
+    :doc:`/inference`. A parameter that was held fixed is not listed.
 
     Parameters
     ----------
@@ -78,8 +78,8 @@ def summary(
         Report ``mean``, ``cov`` and ``skewness`` in place of ``location``,
         ``scale_matrix`` and ``alpha``.
     information : {"observed", "expected"}, default="observed"
-        Minus the Hessian of the log-likelihood, or its expectation. Mixtures and the
-        measurement error model have only the first.
+        Minus the Hessian of the log-likelihood, or its expectation. Mixtures, the
+        measurement error model, and missing or censored values have only the first.
     confidence : float, default=0.95
         The level of the intervals. They are symmetric in the log of a variance, the
         logit of a share, and 1/ν for the t and the slash.

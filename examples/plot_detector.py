@@ -1,0 +1,51 @@
+"""
+Which rows are odd, and why
+===========================
+
+:class:`~skewlearn.SkewOutlierDetector` ranks rows by their density, gives each a
+p-value, and says which of its cells are to blame.
+"""
+
+# %%
+# Three slips in a table of wines
+# -------------------------------
+# A decimal point slips, and two cells take another wine's value. Those two lie well
+# inside their columns' ranges, and are odd only beside the rest of their rows.
+import matplotlib.pyplot as plt
+import numpy as np
+from sklearn.datasets import load_wine
+
+from skewlearn import SkewOutlierDetector
+
+X = load_wine(as_frame=True).data
+slips = {
+    (100, "malic_acid"): X.loc[100, "malic_acid"] * 10,
+    (160, "flavanoids"): X.loc[10, "flavanoids"],
+    (80, "color_intensity"): X.loc[170:, "color_intensity"].max(),
+}
+for cell, value in slips.items():
+    X.loc[cell] = value
+
+# %%
+# The detector fits the table as it is
+# ------------------------------------
+# Its heavy tails give the wrong rows little say, so nothing needs cleaning first. The
+# table has some unusual wines of its own.
+detector = SkewOutlierDetector(contamination=0.05).fit(X)
+flagged = np.flatnonzero(detector.predict(X) < 0)
+pvalues, gains = detector.pvalues(X), detector.explain(X)
+flagged = flagged[pvalues[flagged].argsort()]
+for row in flagged:
+    column = X.columns[gains[row].argmax()]
+    remark = "(a slip)" if (row, column) in slips else ""
+    print(f"row {row:>3}   p = {pvalues[row]:.0e}   {column} {remark}")
+
+# %%
+# What each cell costs its row
+# ----------------------------
+# ``explain`` gives the rise in log-density if one cell alone took its likeliest value.
+fig, ax = plt.subplots(figsize=(8, 4.5), layout="constrained")
+fig.colorbar(ax.imshow(gains[flagged], cmap="Reds", aspect="auto"), label="nats")
+ax.set_xticks(range(X.shape[1]), X.columns, rotation=40, ha="right")
+ax.set_yticks(range(len(flagged)), [f"row {row}" for row in flagged])
+plt.show()
