@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from .._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, Family, resolve
 from .._fitting.data.rows import Rows
+from .._fitting.likelihoods.fixed import Fixed
 from .._fitting.models.base import Model
 from .._fitting.models.parameters import Direct
 from .._fitting.models.skew_normal import linear_model
-from .._fitting.settings import Fixed, Settings
+from .._fitting.settings import Settings
 from .._persistence import public
 from .._random import check_seed
 from .._typing import Array, Seed

@@ -63,8 +63,8 @@ class SkewImputer(OneToOneFeatureMixin, TransformerMixin, DensityUser):
     ----------
     density : SkewNormalDensity, SNIDensity or a SkewMixture of either, optional
         The law of a row. It is cloned. The default is
-        ``SkewMixture(SNIDensity(shrinkage="auto", warp=True), (1, 3, 6))``. One law,
-        such as ``SNIDensity(shrinkage="auto", warp=True)``, is much quicker to fit.
+        ``SkewMixture(SNIDensity(shrinkage="auto", warp=True, tol=0.1), (1, 3, 6))``.
+        That density alone is much quicker to fit, and nearly as good.
     strategy : {"median", "mean", "sample"}, default="median"
         The conditional median, which has the least absolute error; the mean, which has
         the least squared error; or one joint draw for each row.
@@ -104,7 +104,7 @@ class SkewImputer(OneToOneFeatureMixin, TransformerMixin, DensityUser):
 
     @staticmethod
     def _default_density() -> SkewMixture:
-        return SkewMixture(SNIDensity(shrinkage="auto", warp=True), (1, 3, 6))
+        return SkewMixture(SNIDensity(shrinkage="auto", warp=True, tol=0.1), (1, 3, 6))
 
     def _strategy(self) -> str:
         check_seed(self.random_state)

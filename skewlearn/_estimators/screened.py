@@ -18,6 +18,7 @@ from .tables import Table, unlabelled_block
 # The share of the rows, least likely under one law, that shapes no component.
 _SCREENED = 0.1
 _MOST_COMPONENTS = 3
+_TOL = 0.1  # in nats over all rows, of which AIC charges 1 for each parameter
 # A component rests on fewer rows than one law, and so is shrunk at least this much.
 _LEAST_SHRINKAGE = 0.01
 # In the logs of the scale matrices' common factor, and of ν.
@@ -73,7 +74,9 @@ def screened_mixture(single: SkewDensity, table: Table) -> SkewDensity | SkewMix
     best: SkewDensity | SkewMixture = single
     merit = _total(single, sample) - single.n_parameters_
     for count in range(2, min(_MOST_COMPONENTS, int(is_kept.sum())) + 1):
-        mixture = SkewMixture(part, count)
+        # The screening has cut an edge into the rows, which no component should follow.
+        penalty = sample.X.shape[1] + count - 1.0
+        mixture = SkewMixture(clone(part).set_params(penalty=penalty, tol=_TOL), count)
         mixture._see_columns_of(single)
         mixture._fit_table(kept, mixture._settings(), None)
         _widen(mixture, sample)

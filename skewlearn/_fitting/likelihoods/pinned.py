@@ -14,9 +14,9 @@ import numpy as np
 
 from ..._typing import Array
 from ..data.frame import Frame
-from ..settings import Fixed
 from ..solve.objective import Evaluation, Objective, P
 from ..solve.reparametrised import Reparametrised
+from .fixed import Fixed
 from .linear import Likelihood
 
 _DRIFT = 4.0

@@ -9,7 +9,7 @@ import numpy as np
 from ..._typing import Array
 from ..data.frame import Frame
 from ..likelihoods.canonical import Canonical
-from ..settings import Fixed
+from ..likelihoods.fixed import Fixed
 from .parameters import Direct, to_canonical, to_direct
 
 _ROUNDS = 4

@@ -37,6 +37,9 @@ class _Decision(Generic[P]):
     @cached_property
     def parameters(self) -> Parameters:
         parameters, fixed = self.model.export(self.point), self.model.fixed
+        if self.model.intercept and not self.model.is_pinned:
+            return parameters
+        # The way through the frame has rounded what was held.
         return replace(
             parameters, laws=[imposed(law, fixed) for law in parameters.laws]
         )

@@ -19,6 +19,7 @@ from ..._fitting.data.limits import check_memory
 from ..._fitting.data.rows import Block, LocalRows, Rows, Totals
 from ..._fitting.data.views import Sample, gram, weighted_sum
 from ..._fitting.likelihoods.canonical import Canonical
+from ..._fitting.likelihoods.fixed import Fixed
 from ..._fitting.likelihoods.linear import Likelihood
 from ..._fitting.likelihoods.tail import FreeTail
 from ..._fitting.models.base import Model
@@ -26,7 +27,7 @@ from ..._fitting.models.parameters import Parameters
 from ..._fitting.models.skew_normal import linear_model
 from ..._fitting.search.policy import fit_model
 from ..._fitting.search.report import Report
-from ..._fitting.settings import Fixed, Settings
+from ..._fitting.settings import Settings
 from ..._fitting.solve.penalty import Penalty
 from ..._persistence import public
 from ..._typing import Array, Seed
