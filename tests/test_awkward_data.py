@@ -3,6 +3,7 @@
 import pytest
 
 from .awkward import check_case, draw_cases
+from .slow import slow_if
 
 CASES = list(draw_cases(180, seed=0))
 CASES += draw_cases(80, seed=0, regularised=True)
@@ -12,7 +13,14 @@ def test_no_setting_dominates():
     assert len({(case[1], str(case[2]), *case[4:7]) for case in CASES}) > 245
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case[::3])))
+@pytest.mark.parametrize(
+    "case",
+    [
+        slow_if(case[0] in ("mixture", "measurement") and k % 4, case)
+        for k, case in enumerate(CASES)
+    ],
+    ids=lambda case: "-".join(map(str, case[::3])),
+)
 def test_awkward_case(case):
     model, name, options, table, weighting, *rest = case
     result = check_case(*case)
