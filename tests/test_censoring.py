@@ -336,6 +336,14 @@ def test_an_edge_that_a_limit_hides_is_the_boundary():
     assert fit.boundary_ and fit.converged_ and fit.alpha_[0] < 20
 
 
+@pytest.mark.parametrize("alpha", [-1, 1])
+def test_faint_skewness_is_found_on_either_side(alpha):
+    law = SkewNormal(0, 1, alpha)
+    x = law.ppf((np.arange(10_000) + 0.5) / 10_000)[:, None]
+    fit = SkewNormalDensity(limits=(law.ppf(0.3), None)).fit(x)
+    assert fit.alpha_[0] == pytest.approx(alpha, abs=0.02)
+
+
 def test_too_few_bands_get_a_warning():
     data = CensoredData(left=[0], right=[2], interval=[[0, 1], [1, 2]])
     with pytest.warns(DegenerateDataWarning, match="fewer ends"):

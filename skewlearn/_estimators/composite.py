@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from .._fitting.models.parameters import Direct
 from .._fitting.settings import Settings
@@ -12,25 +12,11 @@ from .densities import SkewDensity, SkewNormalDensity
 from .validation import NOT_CENSORED
 
 
-def with_default_density(
-    params: dict[str, Any], density: Any, default: Callable[[], Any]
-) -> dict[str, Any]:
-    """Put in the default for a density that is None, if its options are set."""
-    nested = {
-        name.removeprefix("density__"): value
-        for name, value in params.items()
-        if name.startswith("density__")
-    }
-    if nested and params.get("density", density) is None:
-        return params | {"density": default().set_params(**nested)}
-    return params
-
-
-class CompositeEstimator(SkewEstimator):
-    """An estimator whose ``density`` gives the family, and the options of the fit."""
+class HasDensity(BaseEstimator):
+    """An estimator whose ``density`` may be None, for a default one."""
 
     density: Any
-    _default_density: ClassVar[type[SkewDensity]] = SkewNormalDensity
+    _default_density: ClassVar[Callable[[], Any]]
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; those of a ``density`` that is None go to the default one.
@@ -45,8 +31,20 @@ class CompositeEstimator(SkewEstimator):
         self
             The estimator.
         """
-        completed = with_default_density(params, self.density, self._default_density)
-        return super().set_params(**completed)
+        nested = {
+            name.removeprefix("density__"): value
+            for name, value in params.items()
+            if name.startswith("density__")
+        }
+        if nested and params.get("density", self.density) is None:
+            params["density"] = type(self)._default_density().set_params(**nested)
+        return super().set_params(**params)
+
+
+class CompositeEstimator(SkewEstimator, HasDensity):
+    """An estimator whose ``density`` gives the family, and the options of the fit."""
+
+    _default_density: ClassVar[type[SkewDensity]] = SkewNormalDensity
 
     def _density(self) -> Any:
         """Return the density, or the default one; it must not be changed."""

@@ -1,49 +1,28 @@
 """What the estimators share that fit a density, and then put it to one use."""
 
-from typing import Any, Self
+from typing import Any
 
 from scipy.stats import CensoredData
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 from sklearn.utils import Tags
 
 from .._persistence import stamp, unstamp
-from .composite import with_default_density
+from .composite import HasDensity
 from .densities import SkewDensity
 from .mixture import SkewMixture
 from .tables import check_features
 from .validation import NOT_CENSORED
 
 
-class DensityUser(BaseEstimator):
+class DensityUser(HasDensity):
     """It fits a clone of ``density``."""
 
-    density: Any
     density_: Any
-
-    @staticmethod
-    def _default_density() -> Any:
-        raise NotImplementedError
-
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters; those of a ``density`` that is None go to the default one.
-
-        Parameters
-        ----------
-        **params : dict
-            The parameters, with nested ones as in ``density__shrinkage``.
-
-        Returns
-        -------
-        self
-            The estimator.
-        """
-        completed = with_default_density(params, self.density, self._default_density)
-        return super().set_params(**completed)
 
     def _density(self) -> Any:
         """Return an unfitted copy of the density, or the default one."""
         if self.density is None:
-            return self._default_density()
+            return type(self)._default_density()
         if not isinstance(self.density, (SkewDensity, SkewMixture)):
             raise ValueError(
                 "density must be None, a skewlearn density estimator such as "

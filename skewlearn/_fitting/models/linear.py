@@ -28,6 +28,7 @@ from .base import WIDENED, Model, Starts
 from .fixing import nearest_allowed
 from .parameters import Parameters, to_canonical, to_direct
 from .screening import Screening
+from .sides import mirrored, sided_starts
 
 
 class LinearModel(Model[Canonical]):
@@ -68,7 +69,14 @@ class LinearModel(Model[Canonical]):
         return self._screening
 
     def starts(self, sample: Sample, penalty: Penalty) -> Starts[Canonical]:
-        return self._screen(sample).starts(penalty, self.settings.n_init or 0)
+        starts = self._screen(sample).starts(penalty, self.settings.n_init or 0)
+        if sample.has_gaps and self._has_hidden_side:
+            return sided_starts(self, starts, sample, penalty)
+        return starts
+
+    @property
+    def _has_hidden_side(self) -> bool:
+        return self.rows.is_censored and self.has_free_slant and self.intercept
 
     def random_start(
         self, near: Canonical, sample: Sample, rng: np.random.Generator
@@ -83,7 +91,15 @@ class LinearModel(Model[Canonical]):
     def unseen_starts(self, points: list[Canonical]) -> list[Canonical]:
         best, radial = points[0], self.family.radial
         tails = radial.outlier_starts(self.frame.reach) if self.tail.indices else []
-        return [replace(best, family=self.tail.adopt(best.family, t)) for t in tails]
+        starts = [replace(best, family=self.tail.adopt(best.family, t)) for t in tails]
+        if (
+            self._has_hidden_side
+            and self.rows.n_stored > tuning.LARGEST_SCREENING
+            and best.alpha_star < tuning.FAINT_ALPHA_STAR
+        ):
+            # All rows may lean the other way than a sample does.
+            starts.append(mirrored(best, self.sample(tuning.SAMPLE_ROWS)))
+        return starts
 
     def highest_edges(self, sample: Sample) -> list[Canonical]:
         return self._screen(sample).nearest_edges() if self.frame.n_design == 1 else []

@@ -24,9 +24,15 @@ from .directions import nearest_planes, skewed_directions, unit_rows
 # The levels of α* that are screened, before the edge.
 _LEVELS = np.array([0.7, 2.0, 4.5, 12.0])
 _SLIGHT, _EDGE = 0, len(_LEVELS)
-# A skew-normal's mean over its standard deviation, at those levels.
-_OFFSETS = 1.0 / np.sqrt(math.pi / 2 * (1.0 + _LEVELS**-2) - 1.0)
 _SCORED_LEVELS = np.append(_LEVELS, LARGEST_ALPHA_STAR)[:, None]
+
+
+def mean_offsets(alphas: Array) -> Array:
+    """Return a skew-normal's mean over its standard deviation, at the location 0."""
+    return 1.0 / np.sqrt(math.pi / 2 * (1.0 + alphas**-2) - 1.0)
+
+
+_OFFSETS = mean_offsets(_LEVELS)
 
 
 class _Cell(NamedTuple):

@@ -16,6 +16,8 @@ SAMPLE_ROWS_PER_COVARIATE = 20
 CLEAR_SKEWNESS = 10.0
 SCREENING_GROWTH = 4
 LARGEST_SCREENING = 16_000
+# Beyond that, a censored sample with less α* than this may have chosen the wrong side.
+FAINT_ALPHA_STAR = 1.0
 
 # Which starts to climb from. The screening tunes neither scale, slopes nor tail, so a
 # start is kept if it trails the best by less than those could gain: the slack. That is
