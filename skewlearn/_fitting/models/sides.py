@@ -4,7 +4,6 @@ Stand-ins lean as the law that they were drawn from, so a screening of them can 
 the wrong side, whose climb would stall at α = 0. Here the true likelihood decides.
 """
 
-from itertools import compress
 
 import numpy as np
 
@@ -65,10 +64,8 @@ def sided_starts(
     points = [model.allowed(_leaning(symmetric, constant, own)) for own in _ALPHAS]
     heights = list(map(height, points))
     best = points[np.argmax(heights)]
-    others = screened.interior
-    if sample.size >= tuning.SAMPLE_ROWS:
-        # So many rows leave other optima only in the tail, and on the same side.
-        sides = [own.matrix[0, -1] * best.matrix[0, -1] > 0 for own in others]
-        others = list(compress(others, sides)) if model.tail.indices else []
+    # Without a tail to trade against the skewness, so many rows leave one optimum.
+    is_alone = model.family.has_profile and sample.size >= tuning.SAMPLE_ROWS
+    others = [] if is_alone else screened.interior
     is_clear = max(heights) - end.value > tuning.CLEAR_SKEWNESS
     return Starts([best, *others], screened.edges, not is_clear)
