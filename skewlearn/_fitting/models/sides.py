@@ -4,7 +4,6 @@ Stand-ins lean as the law that they were drawn from, so a screening of them can 
 the wrong side, whose climb would stall at α = 0. Here the true likelihood decides.
 """
 
-
 import numpy as np
 
 from ..._typing import Array
