@@ -13,10 +13,11 @@ from sklearn.metrics import roc_auc_score
 from sklearn.neighbors import LocalOutlierFactor
 from sklearn.preprocessing import StandardScaler
 
-from skewlearn import SkewOutlierDetector
+from skewlearn import SkewOutlierDetector, SNIDensity
 
 DETECTORS = {
     "SkewOutlierDetector": SkewOutlierDetector(),
+    "its first law alone": SkewOutlierDetector(SNIDensity(shrinkage="auto")),
     "EllipticEnvelope": EllipticEnvelope(random_state=0),
     "IsolationForest": IsolationForest(random_state=0),
     "LocalOutlierFactor": LocalOutlierFactor(novelty=True),

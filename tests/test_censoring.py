@@ -121,7 +121,7 @@ def test_derivatives(name):
 @pytest.mark.parametrize("side", ["left", "right", "bands"])
 def test_a_large_sample_recovers_the_parameters(name, side):
     law = make_law(name, 1)
-    # A cusp at the limit mimics a hidden edge: on 30,000 rows that peak can be higher.
+    # A cusp can mimic a hidden edge, and on 30,000 rows that peak can be the higher.
     has_rival = (name, side) == ("ssmn-power_exponential", "left")
     x, weights = law.rvs(300_000 if has_rival else 30_000, 0), None
     limits = {"left": (law.ppf(0.3), None), "right": (None, law.isf(0.3))}.get(side)
