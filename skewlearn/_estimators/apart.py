@@ -14,11 +14,11 @@ from .._fitting.data.ties import rounding_noise
 from .._fitting.models.skew_normal import linear_model
 from .._fitting.search.warping import candidate_warps, fit_rows, merit, warped_rows
 from .._fitting.settings import Settings
+from .._input.labels import class_block, pooled_block
+from .._input.table import Table, unlabelled_block
 from .._typing import Array
 from ..distributions import Warp
 from .cautions import cautions_about, notes_about
-from .classes import class_block, pooled_block
-from .tables import Table, unlabelled_block
 
 
 @dataclass

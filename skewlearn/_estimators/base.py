@@ -21,20 +21,26 @@ from .._fitting.search.report import Report
 from .._fitting.search.warping import fit_rows
 from .._fitting.settings import Limits, Settings
 from .._fitting.solve.outcome import Status
+from .._input.arrays import check_number, check_weights
+from .._input.censoring import check_limits, check_one_response, log_likelihoods
+from .._input.dask_arrays import (
+    computed_together,
+    dask_array,
+    is_dask,
+    map_rows,
+    row_for_row,
+)
+from .._input.missing import NO_MARGINALS
+from .._input.table import Table, check_features, most_directions, unlabelled_block
 from .._persistence import stamp, unstamp
 from .._typing import Array, Seed
 from ..distributions import Warp, WarpedLaw
 from ..distributions._warped import unwarped
 from ..exceptions import DegenerateDataWarning
 from .cautions import cautions_about, notes_about, warn
-from .censoring import check_limits, check_one_response, log_likelihoods
-from .lazy import computed_together, dask_array, is_dask, map_rows, row_for_row
-from .missing import NO_MARGINALS
 from .posterior import assignments
 from .quantities import Form, Quantities
 from .structure import Assignment, DesignRoles, Structure
-from .tables import Table, check_features, most_directions, unlabelled_block
-from .validation import check_number, check_weights
 
 _NAMES = {"n_features_in_", "feature_names_in_", "target_names_"}
 

@@ -11,8 +11,8 @@ from .._fitting.data.coverage import Coverage
 from .._fitting.models.base import SHRUNK
 from .._fitting.search.report import Report
 from .._fitting.solve.outcome import Status
+from .._input.arrays import column_labels
 from ..exceptions import BoundaryWarning, DegenerateDataWarning
-from .validation import column_labels
 
 
 def warn(caution: Warning) -> None:

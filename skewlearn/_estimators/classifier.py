@@ -12,20 +12,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._fitting.data.rows import Block
 from .._fitting.settings import Settings
+from .._input.dask_arrays import map_rows
+from .._input.labels import check_priors, count_classes, pooled_block
+from .._input.table import Table, check_features, check_labels
 from .._typing import Array
 from ..distributions import FiniteMixture, SkewNormal
 from ..distributions._observed import observed_logpdf
 from ..distributions._warped import unwarped
 from ..exceptions import UndefinedMomentWarning
 from .cautions import warn
-from .classes import check_priors, count_classes, pooled_block
 from .composite import CompositeEstimator
 from .densities import SkewDensity
-from .lazy import map_rows
 from .mixture import SkewMixture
 from .posterior import assignments, fisher_scores, log_odds, log_posteriors
 from .structure import Assignment
-from .tables import Table, check_features, check_labels
 
 
 class Classifier(ClassifierMixin, CompositeEstimator):

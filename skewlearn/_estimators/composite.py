@@ -7,9 +7,9 @@ from sklearn.base import BaseEstimator, clone
 
 from .._fitting.models.parameters import Direct
 from .._fitting.settings import Settings
+from .._input.arrays import NOT_CENSORED
 from .base import SkewEstimator
 from .densities import SkewDensity, SkewNormalDensity
-from .validation import NOT_CENSORED
 
 
 class HasDensity(BaseEstimator):

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import OutlierMixin
 
 from .._fitting.data.rows import Block
+from .._input.dask_arrays import map_rows
+from .._input.table import Table
 from .._persistence import public
 from .._typing import Array
 from ..distributions._rarity import Rarity
 from .densities import SkewDensity, SNIDensity
-from .lazy import map_rows
 from .mixture import SkewMixture
 from .screened import screened_mixture, weighted_quantile
-from .tables import Table
 from .wrapping import DensityUser
 
 

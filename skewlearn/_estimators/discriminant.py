@@ -13,18 +13,18 @@ from .._fitting.models.base import Model
 from .._fitting.models.parameters import Direct, Parameters
 from .._fitting.models.skew_normal import linear_model
 from .._fitting.settings import Settings
+from .._input.arrays import check_choice, check_share
+from .._input.dask_arrays import is_dask
+from .._input.labels import class_block
+from .._input.table import Table, most_directions
 from .._persistence import public
 from .._typing import Array
 from .apart import Apart, fit_apart
-from .classes import class_block
 from .classifier import Classifier
 from .densities import SkewDensity
-from .lazy import is_dask
 from .mixture import SkewMixture
 from .quantities import Form, Quantities
 from .structure import Structure
-from .tables import Table, most_directions
-from .validation import check_choice, check_share
 
 
 def _shifts(parameters: Parameters) -> Array:

@@ -18,6 +18,8 @@ from .._fitting.settings import Settings
 from .._fitting.sketch.class_laws import ClusterLaws
 from .._fitting.sketch.path import Grid, Trial
 from .._fitting.sketch.selection import Selection, select
+from .._input.arrays import check_jobs, check_verbose
+from .._input.table import Table
 from .._persistence import public
 from .._random import check_seed
 from .._typing import Array, Seed
@@ -29,8 +31,6 @@ from .folds import SAMPLE_ROWS, check_folds, choice_sample, splits_of
 from .judging import judge_of
 from .mixture import SkewMixture
 from .structure import Structure
-from .tables import Table
-from .validation import check_jobs, check_verbose
 
 # On fewer rows, threads would only queue for the GIL.
 _THREADED_ROWS = 1000

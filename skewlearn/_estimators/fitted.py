@@ -15,16 +15,16 @@ from .._fitting.data.rows import Block
 from .._fitting.models.base import Model
 from .._fitting.models.parameters import Direct, Parameters
 from .._fitting.settings import Settings
+from .._input.bands import recorder
+from .._input.censoring import censored_rows, has_records
+from .._input.table import Table
 from .._typing import Array
 from ..distributions._warped import unwarped
 from ..exceptions import DegenerateDataWarning
-from .bands import recorder
 from .base import SkewEstimator
 from .cautions import warn
-from .censoring import censored_rows, has_records
 from .quantities import Form, Quantities, Quantity, direct_form, stacked
 from .structure import Assignment, DesignRoles
-from .tables import Table
 
 
 def _regulariser(settings: Settings) -> str:

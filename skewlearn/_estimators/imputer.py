@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
+from .._input.arrays import check_choice, check_probability
+from .._input.dask_arrays import map_rows
+from .._input.missing import NO_MARGINALS
 from .._persistence import public
 from .._random import check_seed, make_generator
 from .._typing import Array, Seed
@@ -16,10 +19,7 @@ from ..distributions._observed import split_law
 from ..exceptions import UndefinedMomentWarning
 from .cautions import warn
 from .densities import SkewDensity, SNIDensity
-from .lazy import map_rows
-from .missing import NO_MARGINALS
 from .mixture import SkewMixture
-from .validation import check_choice, check_probability
 from .wrapping import DensityUser
 
 

@@ -17,6 +17,9 @@ from .._fitting.models.factor import FactorModel
 from .._fitting.models.parameters import Direct, Parameters
 from .._fitting.search.report import Report
 from .._fitting.settings import Settings
+from .._input.arrays import column_labels
+from .._input.dask_arrays import map_rows
+from .._input.table import check_features
 from .._persistence import public
 from .._typing import Array
 from ..distributions._imputation import Imputation
@@ -24,11 +27,8 @@ from ..exceptions import DegenerateDataWarning
 from .base import DensityEstimator
 from .composite import CompositeEstimator
 from .densities import SkewDensity
-from .lazy import map_rows
 from .quantities import Form, Quantities, Quantity
 from .structure import Structure
-from .tables import check_features
-from .validation import column_labels
 
 _ARRAYS = "intercept", "coef", "noise_variance"
 

@@ -19,22 +19,22 @@ from .._fitting.search.components import best_by_bic
 from .._fitting.search.report import Report
 from .._fitting.search.warping import fit_rows
 from .._fitting.settings import Settings
+from .._input.arrays import check_flag, check_number, check_verbose
+from .._input.censoring import has_records, nearest_values
+from .._input.dask_arrays import aligned, is_dask, map_rows, row_for_row, sized
+from .._input.table import Table, check_features, check_labels
 from .._persistence import public
 from .._random import check_seed
 from .._typing import Array, Seed
 from ..distributions import FiniteMixture
 from ..distributions._finite_mixture import draw_labelled
 from .base import DensityEstimator
-from .censoring import has_records, nearest_values
 from .composite import CompositeEstimator
 from .densities import SkewDensity
-from .lazy import aligned, is_dask, map_rows, row_for_row, sized
 from .posterior import censored_posteriors, log_posteriors
 from .quantities import Form, Quantities, Quantity, stacked
 from .starting import clusters_of_labels, clusters_of_means
 from .structure import Structure
-from .tables import Table, check_features, check_labels
-from .validation import check_flag, check_number, check_verbose
 
 # Clusterings depend on the order of the rows, and sorting so many costs little beside
 # a mixture's fit.

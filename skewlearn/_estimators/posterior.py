@@ -8,11 +8,11 @@ from scipy import linalg, special
 
 from .._families.holes import has_nan
 from .._fitting.settings import Limits
+from .._input.censoring import censored_rows, log_likelihoods, nearest_values
 from .._typing import Array
 from ..distributions import FiniteMixture, SkewNormal, WarpedLaw
 from ..distributions._observed import observed_logpdf
 from ..distributions._warped import unwarped
-from .censoring import censored_rows, log_likelihoods, nearest_values
 from .structure import Assignment
 
 # Beyond this many spreads, rounding in the log-densities would hide their differences.

@@ -21,6 +21,10 @@ from .._fitting.models.parameters import Direct, Parameters
 from .._fitting.models.skew_normal import linear_model
 from .._fitting.search.report import Report
 from .._fitting.settings import Settings
+from .._input.arrays import DROP_OR_IMPUTE, check_flag, check_number, column_names
+from .._input.censoring import bounds_of
+from .._input.dask_arrays import map_rows
+from .._input.table import Table, check_features, check_responses, most_directions
 from .._persistence import public
 from .._typing import Array, Seed
 from ..distributions._censored import censored_log_likelihoods
@@ -28,15 +32,11 @@ from ..distributions._observed import observed_log_jacobian, observed_logpdf
 from ..exceptions import UndefinedMomentWarning
 from .base import total_log_likelihood
 from .cautions import warn
-from .censoring import bounds_of
 from .composite import CompositeEstimator
 from .densities import SkewDensity
-from .lazy import map_rows
 from .predictive import Uncertainty, WarpedMean, marginal_quantiles, shifted, unwarp
 from .quantities import Form, Quantities, Quantity
 from .structure import Assignment, DesignRoles, Structure
-from .tables import Table, check_features, check_responses, most_directions
-from .validation import DROP_OR_IMPUTE, check_flag, check_number, column_names
 
 _LEVERAGE = "origin", "basis", "n_rows"
 

@@ -9,10 +9,10 @@ from typing import TypeVar
 import numpy as np
 from joblib import Parallel, delayed
 
+from .._input.arrays import check_verbose
+from .._input.table import Table
 from .._random import check_seed, make_generator
 from .._typing import Seed
-from .tables import Table
-from .validation import check_verbose
 
 _Value = TypeVar("_Value")
 _LARGEST_SIMULATION = 2**27  # numbers, which is 1 GiB

@@ -9,11 +9,11 @@ from sklearn.base import clone
 
 from .._fitting.data.rows import SORTED_UP_TO, Block, Census
 from .._fitting.models.parameters import Parameters
+from .._input.table import Table, unlabelled_block
 from .._typing import Array
 from ..distributions._rarity import Rarity
 from .densities import SkewDensity
 from .mixture import SkewMixture
-from .tables import Table, unlabelled_block
 
 # The share of the rows, least likely under one law, that shapes no component.
 _SCREENED = 0.1

@@ -6,12 +6,12 @@ from scipy.stats import CensoredData
 from sklearn.base import clone
 from sklearn.utils import Tags
 
+from .._input.arrays import NOT_CENSORED
+from .._input.table import check_features
 from .._persistence import stamp, unstamp
 from .composite import HasDensity
 from .densities import SkewDensity
 from .mixture import SkewMixture
-from .tables import check_features
-from .validation import NOT_CENSORED
 
 
 class DensityUser(HasDensity):

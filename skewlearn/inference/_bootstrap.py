@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from .._estimators.bands import UNKNOWN_CENSORING
 from .._estimators.fitted import Fit
 from .._estimators.resampling import Resampler, count_rows, expanded
-from .._estimators.tables import Table
-from .._estimators.validation import check_flag, check_number, check_probability
+from .._input.arrays import check_flag, check_number, check_probability
+from .._input.bands import UNKNOWN_CENSORING
+from .._input.table import Table
 from .._persistence import public
 from .._typing import Array, Seed
 from ._results.layout import Layout, values_of

@@ -10,8 +10,8 @@ from scipy import stats
 from .._estimators.cautions import warn
 from .._estimators.fitted import Fit
 from .._estimators.resampling import Resampler, expanded
-from .._estimators.tables import Table
-from .._estimators.validation import check_flag, check_number, check_probability
+from .._input.arrays import check_flag, check_number, check_probability
+from .._input.table import Table
 from .._persistence import public
 from .._typing import Array, Seed
 from ..exceptions import DegenerateDataWarning

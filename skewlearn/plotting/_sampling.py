@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._estimators.fitted import Fit
-from .._estimators.tables import Table
 from .._families.holes import has_nan
+from .._input.table import Table
 from .._typing import Array
 from ._canvas import pyplot
 

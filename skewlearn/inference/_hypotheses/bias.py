@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from ..._estimators.fitted import Fit
 from ..._estimators.resampling import Resampler, count_rows
-from ..._estimators.tables import Table
 from ..._fitting.models.factor import FactorModel, UnbiasedModel
 from ..._fitting.models.parameters import Parameters
 from ..._fitting.search.policy import fit_model
 from ..._fitting.solve.outcome import Status
+from ..._input.table import Table
 from ..._persistence import public
 from ..._typing import Seed
 from .._results.printing import MODULE

@@ -7,13 +7,13 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._estimators.bands import UNKNOWN_CENSORING
-from ..._estimators.censoring import has_records
 from ..._estimators.fitted import Fit
 from ..._estimators.resampling import Resampler, expanded
 from ..._estimators.structure import Structure
-from ..._estimators.tables import Table
 from ..._fitting.settings import Settings
+from ..._input.bands import UNKNOWN_CENSORING
+from ..._input.censoring import has_records
+from ..._input.table import Table
 from ..._persistence import public
 from ..._typing import Array, Seed
 from .._results.printing import MODULE

@@ -10,10 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from ..._estimators.lazy import row_for_row
 from ..._estimators.resampling import Resampler, count_rows
-from ..._estimators.tables import Table, check_features, unlabelled_block
-from ..._estimators.validation import check_choice, column_labels
 from ..._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, Family
 from ..._fitting.data.limits import check_memory
 from ..._fitting.data.rows import Block, LocalRows, Rows, Totals
@@ -29,6 +26,9 @@ from ..._fitting.search.policy import fit_model
 from ..._fitting.search.report import Report
 from ..._fitting.settings import Settings
 from ..._fitting.solve.penalty import Penalty
+from ..._input.arrays import check_choice, column_labels
+from ..._input.dask_arrays import row_for_row
+from ..._input.table import Table, check_features, unlabelled_block
 from ..._persistence import public
 from ..._typing import Array, Seed
 from .._results.printing import MODULE

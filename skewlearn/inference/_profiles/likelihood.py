@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from ..._estimators.fitted import Fit
-from ..._estimators.tables import Table
-from ..._estimators.validation import check_number, check_probability
+from ..._input.arrays import check_number, check_probability
+from ..._input.table import Table
 from ..._persistence import public
 from ..._typing import Array
 from .._results.printing import MODULE, Result, number

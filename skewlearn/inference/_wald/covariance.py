@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..._estimators.tables import Table
 from ..._fitting.models.base import Model
+from ..._input.table import Table
 from ..._typing import Array
 from .._results.layout import Layout, values_of
 from .._results.summary import Covariance

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._fitting.data.rows import Rows
-from .validation import column_labels
+from .arrays import column_labels
 
 NO_MARGINALS = (
     "SSMN and MSN laws are not closed under marginals, so they take no missing values. "

@@ -19,17 +19,7 @@ from .._fitting.settings import Limits, Settings
 from .._fitting.sketch.within_bounds import with_stand_ins
 from .._optional import require
 from .._typing import Array
-from .censoring import bounded, check_censoring, read_censored
-from .lazy import (
-    aligned,
-    computed,
-    dask_array,
-    is_dask,
-    lazily,
-    sized,
-)
-from .missing import check_coverage
-from .validation import (
+from .arrays import (
     DROP_OR_IMPUTE,
     check_finite,
     check_table,
@@ -39,6 +29,9 @@ from .validation import (
     refuse_zero_weights,
     unmasked,
 )
+from .censoring import bounded, check_censoring, read_censored
+from .dask_arrays import aligned, computed, dask_array, is_dask, lazily, sized
+from .missing import check_coverage
 
 
 def _checked_chunk(name: str, names: Any, on_nan: str | None, chunk: Array) -> Array:

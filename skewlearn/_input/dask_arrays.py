@@ -8,7 +8,7 @@ import numpy as np
 
 from .._optional import require
 from .._typing import Array
-from .validation import check_table
+from .arrays import check_table
 
 # The steps of Dask's shuffles that give rows in another order each time they run.
 _UNORDERED = "diskshuffle", "shuffle-transfer", "hash-join-transfer"
