@@ -1,19 +1,19 @@
 """scikit-learn estimators for skewed and heavy-tailed data."""
 
 from . import distributions, exceptions, inference, model_selection, plotting
-from ._estimators.densities import (
+from ._estimators.density.estimators import (
     MSNDensity,
     SkewNormalDensity,
     SNIDensity,
     SSMNDensity,
 )
-from ._estimators.detector import SkewOutlierDetector
-from ._estimators.discriminant import SkewDiscriminant
-from ._estimators.discriminant_cv import SkewDiscriminantCV
+from ._estimators.detector.estimator import SkewOutlierDetector
+from ._estimators.discriminant.estimator import SkewDiscriminant
+from ._estimators.discriminant_cv.estimator import SkewDiscriminantCV
 from ._estimators.imputer import SkewImputer
-from ._estimators.measurement import MeasurementErrorModel
-from ._estimators.mixture import SkewMixture
-from ._estimators.regressor import SkewRegressor
+from ._estimators.measurement_error import MeasurementErrorModel
+from ._estimators.mixture.estimator import SkewMixture
+from ._estimators.regressor.estimator import SkewRegressor
 
 __version__ = "0.1.0"
 

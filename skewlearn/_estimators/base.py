@@ -37,7 +37,7 @@ from .._typing import Array, Seed
 from ..distributions import Warp, WarpedLaw
 from ..distributions._warped import unwarped
 from ..exceptions import DegenerateDataWarning
-from .cautions import cautions_about, notes_about, warn
+from .fit_warnings import cautions_about, notes_about, warn
 from .posterior import assignments
 from .quantities import Form, Quantities
 from .structure import Assignment, DesignRoles, Structure

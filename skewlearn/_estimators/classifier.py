@@ -20,10 +20,10 @@ from ..distributions import FiniteMixture, SkewNormal
 from ..distributions._observed import observed_logpdf
 from ..distributions._warped import unwarped
 from ..exceptions import UndefinedMomentWarning
-from .cautions import warn
 from .composite import CompositeEstimator
-from .densities import SkewDensity
-from .mixture import SkewMixture
+from .density.estimators import SkewDensity
+from .fit_warnings import warn
+from .mixture.estimator import SkewMixture
 from .posterior import assignments, fisher_scores, log_odds, log_posteriors
 from .structure import Assignment
 

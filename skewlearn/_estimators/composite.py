@@ -9,7 +9,7 @@ from .._fitting.models.parameters import Direct
 from .._fitting.settings import Settings
 from .._input.arrays import NOT_CENSORED
 from .base import SkewEstimator
-from .densities import SkewDensity, SkewNormalDensity
+from .density.estimators import SkewDensity, SkewNormalDensity
 
 
 class HasDensity(BaseEstimator):

@@ -22,7 +22,7 @@ from .._typing import Array
 from ..distributions._warped import unwarped
 from ..exceptions import DegenerateDataWarning
 from .base import SkewEstimator
-from .cautions import warn
+from .fit_warnings import warn
 from .quantities import Form, Quantities, Quantity, direct_form, stacked
 from .structure import Assignment, DesignRoles
 

@@ -17,10 +17,10 @@ from .._typing import Array, Seed
 from ..distributions._imputation import Imputation
 from ..distributions._observed import split_law
 from ..exceptions import UndefinedMomentWarning
-from .cautions import warn
-from .densities import SkewDensity, SNIDensity
-from .mixture import SkewMixture
-from .wrapping import DensityUser
+from .density.estimators import SkewDensity, SNIDensity
+from .density_wrapper import DensityUser
+from .fit_warnings import warn
+from .mixture.estimator import SkewMixture
 
 
 def _medians(law: Any, X: Array) -> Array:

@@ -15,7 +15,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._estimators.base import DensityEstimator
-from .._estimators.densities import (
+from .._estimators.density.estimators import (
     MSNDensity,
     SkewNormalDensity,
     SNIDensity,

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._estimators.densities import SkewNormalDensity
+from .._estimators.density.estimators import SkewNormalDensity
 from .._persistence import public
 
 

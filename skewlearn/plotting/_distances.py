@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._estimators.cautions import warn
+from .._estimators.fit_warnings import warn
 from .._estimators.fitted import Fit
 from .._estimators.resampling import Resampler, expanded
 from .._input.arrays import check_flag, check_number, check_probability

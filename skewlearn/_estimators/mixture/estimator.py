@@ -9,32 +9,32 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._fitting.data.rows import Block, Rows
-from .._fitting.likelihoods.linear import check_information_size
-from .._fitting.models.base import Model
-from .._fitting.models.mixture import MixtureModel
-from .._fitting.models.parameters import Direct, Parameters
-from .._fitting.models.skew_normal import linear_model
-from .._fitting.search.components import best_by_bic
-from .._fitting.search.report import Report
-from .._fitting.search.warping import fit_rows
-from .._fitting.settings import Settings
-from .._input.arrays import check_flag, check_number, check_verbose
-from .._input.censoring import has_records, nearest_values
-from .._input.dask_arrays import aligned, is_dask, map_rows, row_for_row, sized
-from .._input.table import Table, check_features, check_labels
-from .._persistence import public
-from .._random import check_seed
-from .._typing import Array, Seed
-from ..distributions import FiniteMixture
-from ..distributions._finite_mixture import draw_labelled
-from .base import DensityEstimator
-from .composite import CompositeEstimator
-from .densities import SkewDensity
-from .posterior import censored_posteriors, log_posteriors
-from .quantities import Form, Quantities, Quantity, stacked
-from .starting import clusters_of_labels, clusters_of_means
-from .structure import Structure
+from ..._fitting.data.rows import Block, Rows
+from ..._fitting.likelihoods.linear import check_information_size
+from ..._fitting.models.base import Model
+from ..._fitting.models.mixture import MixtureModel
+from ..._fitting.models.parameters import Direct, Parameters
+from ..._fitting.models.skew_normal import linear_model
+from ..._fitting.search.components import best_by_bic
+from ..._fitting.search.report import Report
+from ..._fitting.search.warping import fit_rows
+from ..._fitting.settings import Settings
+from ..._input.arrays import check_flag, check_number, check_verbose
+from ..._input.censoring import has_records, nearest_values
+from ..._input.dask_arrays import aligned, is_dask, map_rows, row_for_row, sized
+from ..._input.table import Table, check_features, check_labels
+from ..._persistence import public
+from ..._random import check_seed
+from ..._typing import Array, Seed
+from ...distributions import FiniteMixture
+from ...distributions._finite_mixture import draw_labelled
+from ..base import DensityEstimator
+from ..composite import CompositeEstimator
+from ..density.estimators import SkewDensity
+from ..posterior import censored_posteriors, log_posteriors
+from ..quantities import Form, Quantities, Quantity, stacked
+from ..structure import Structure
+from .given_starts import clusters_of_labels, clusters_of_means
 
 # Clusterings depend on the order of the rows, and sorting so many costs little beside
 # a mixture's fit.

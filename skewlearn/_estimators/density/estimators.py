@@ -8,14 +8,14 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, Family, resolve
-from .._fitting.data.rows import Rows
-from .._fitting.likelihoods.fixed import Fixed
-from .._fitting.models.base import Model
-from .._fitting.models.parameters import Direct
-from .._fitting.models.skew_normal import linear_model
-from .._fitting.settings import Settings
-from .._input.arrays import (
+from ..._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, Family, resolve
+from ..._fitting.data.rows import Rows
+from ..._fitting.likelihoods.fixed import Fixed
+from ..._fitting.models.base import Model
+from ..._fitting.models.parameters import Direct
+from ..._fitting.models.skew_normal import linear_model
+from ..._fitting.settings import Settings
+from ..._input.arrays import (
     check_choice,
     check_flag,
     check_jobs,
@@ -23,16 +23,16 @@ from .._input.arrays import (
     check_share,
     check_verbose,
 )
-from .._input.censoring import check_limits
-from .._input.dask_arrays import map_rows
-from .._input.table import check_features
-from .._persistence import public
-from .._random import check_seed
-from .._typing import Array, Seed
-from ..distributions import SNI, SSMN, ModifiedSkewNormal, SkewNormal
-from ..distributions._checks import cholesky, read_symmetric, read_vector
-from ..distributions._observed import observed_mahalanobis
-from .base import DensityEstimator
+from ..._input.censoring import check_limits
+from ..._input.dask_arrays import map_rows
+from ..._input.table import check_features
+from ..._persistence import public
+from ..._random import check_seed
+from ..._typing import Array, Seed
+from ...distributions import SNI, SSMN, ModifiedSkewNormal, SkewNormal
+from ...distributions._checks import cholesky, read_symmetric, read_vector
+from ...distributions._observed import observed_mahalanobis
+from ..base import DensityEstimator
 
 _OPTIONS = """penalty : "auto" or float, default="auto"
         The weight w of the penalty w · 0.87591 · log(1 + 0.85625 α*²). With "auto" the

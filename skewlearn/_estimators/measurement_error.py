@@ -26,7 +26,7 @@ from ..distributions._imputation import Imputation
 from ..exceptions import DegenerateDataWarning
 from .base import DensityEstimator
 from .composite import CompositeEstimator
-from .densities import SkewDensity
+from .density.estimators import SkewDensity
 from .quantities import Form, Quantities, Quantity
 from .structure import Structure
 

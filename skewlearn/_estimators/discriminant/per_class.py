@@ -7,18 +7,18 @@ from typing import Any
 
 from sklearn.base import clone
 
-from .._fitting.data.frame import column_spreads
-from .._fitting.data.rows import Rows
-from .._fitting.data.shrinkage import count_entries
-from .._fitting.data.ties import rounding_noise
-from .._fitting.models.skew_normal import linear_model
-from .._fitting.search.warping import candidate_warps, fit_rows, merit, warped_rows
-from .._fitting.settings import Settings
-from .._input.labels import class_block, pooled_block
-from .._input.table import Table, unlabelled_block
-from .._typing import Array
-from ..distributions import Warp
-from .cautions import cautions_about, notes_about
+from ..._fitting.data.frame import column_spreads
+from ..._fitting.data.rows import Rows
+from ..._fitting.data.shrinkage import count_entries
+from ..._fitting.data.ties import rounding_noise
+from ..._fitting.models.skew_normal import linear_model
+from ..._fitting.search.warping import candidate_warps, fit_rows, merit, warped_rows
+from ..._fitting.settings import Settings
+from ..._input.labels import class_block, pooled_block
+from ..._input.table import Table, unlabelled_block
+from ..._typing import Array
+from ...distributions import Warp
+from ..fit_warnings import cautions_about, notes_about
 
 
 @dataclass

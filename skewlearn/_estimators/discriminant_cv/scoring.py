@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
-from .._fitting.data.rows import Block
-from .._fitting.sketch.path import Judge
-from .._typing import Array
-from .posterior import log_odds
+from ..._fitting.data.rows import Block
+from ..._fitting.sketch.path import Judge
+from ..._typing import Array
+from ..posterior import log_odds
 
 _MOST_SCORED = 20_000
 

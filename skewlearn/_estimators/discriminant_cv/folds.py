@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import check_cv
 
-from .._fitting.data.rows import Block, LocalRows, Rows
-from .._fitting.settings import Settings
-from .._input.arrays import check_number
-from .._input.dask_arrays import is_dask
-from .._input.labels import pooled_block
-from .._input.table import Table
-from .._random import make_generator
-from .._typing import Array, Seed
+from ..._fitting.data.rows import Block, LocalRows, Rows
+from ..._fitting.settings import Settings
+from ..._input.arrays import check_number
+from ..._input.dask_arrays import is_dask
+from ..._input.labels import pooled_block
+from ..._input.table import Table
+from ..._random import make_generator
+from ..._typing import Array, Seed
 
 Split = tuple[Block, Block]
 # So many rows settle the choices, and no class is thinned to fewer than the second.

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.data.frame import column_spreads
-from .._fitting.data.rows import SMALL, Block
-from .._fitting.settings import Settings
-from .._input.arrays import check_table
-from .._input.labels import label_weights, pooled_block
-from .._input.table import Table, unlabelled_block
-from .._typing import Array
+from ..._fitting.data.frame import column_spreads
+from ..._fitting.data.rows import SMALL, Block
+from ..._fitting.settings import Settings
+from ..._input.arrays import check_table
+from ..._input.labels import label_weights, pooled_block
+from ..._input.table import Table, unlabelled_block
+from ..._typing import Array
 
 
 def clusters_of_labels(table: Table, count: int, settings: Settings) -> Block:

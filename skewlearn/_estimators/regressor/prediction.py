@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._typing import Array
-from ..distributions import Warp
-from ..distributions._warped import quantile_rule
+from ..._typing import Array
+from ...distributions import Warp
+from ...distributions._warped import quantile_rule
 
 _BLOCK_ROWS = 1000
 

@@ -10,8 +10,8 @@ from .._input.arrays import NOT_CENSORED
 from .._input.table import check_features
 from .._persistence import stamp, unstamp
 from .composite import HasDensity
-from .densities import SkewDensity
-from .mixture import SkewMixture
+from .density.estimators import SkewDensity
+from .mixture.estimator import SkewMixture
 
 
 class DensityUser(HasDensity):

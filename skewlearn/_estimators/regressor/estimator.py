@@ -13,30 +13,30 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._families.holes import has_nan
-from .._fitting.data.design import Design
-from .._fitting.data.rows import Block, Rows
-from .._fitting.models.base import Model
-from .._fitting.models.parameters import Direct, Parameters
-from .._fitting.models.skew_normal import linear_model
-from .._fitting.search.report import Report
-from .._fitting.settings import Settings
-from .._input.arrays import DROP_OR_IMPUTE, check_flag, check_number, column_names
-from .._input.censoring import bounds_of
-from .._input.dask_arrays import map_rows
-from .._input.table import Table, check_features, check_responses, most_directions
-from .._persistence import public
-from .._typing import Array, Seed
-from ..distributions._censored import censored_log_likelihoods
-from ..distributions._observed import observed_log_jacobian, observed_logpdf
-from ..exceptions import UndefinedMomentWarning
-from .base import total_log_likelihood
-from .cautions import warn
-from .composite import CompositeEstimator
-from .densities import SkewDensity
-from .predictive import Uncertainty, WarpedMean, marginal_quantiles, shifted, unwarp
-from .quantities import Form, Quantities, Quantity
-from .structure import Assignment, DesignRoles, Structure
+from ..._families.holes import has_nan
+from ..._fitting.data.design import Design
+from ..._fitting.data.rows import Block, Rows
+from ..._fitting.models.base import Model
+from ..._fitting.models.parameters import Direct, Parameters
+from ..._fitting.models.skew_normal import linear_model
+from ..._fitting.search.report import Report
+from ..._fitting.settings import Settings
+from ..._input.arrays import DROP_OR_IMPUTE, check_flag, check_number, column_names
+from ..._input.censoring import bounds_of
+from ..._input.dask_arrays import map_rows
+from ..._input.table import Table, check_features, check_responses, most_directions
+from ..._persistence import public
+from ..._typing import Array, Seed
+from ...distributions._censored import censored_log_likelihoods
+from ...distributions._observed import observed_log_jacobian, observed_logpdf
+from ...exceptions import UndefinedMomentWarning
+from ..base import total_log_likelihood
+from ..composite import CompositeEstimator
+from ..density.estimators import SkewDensity
+from ..fit_warnings import warn
+from ..quantities import Form, Quantities, Quantity
+from ..structure import Assignment, DesignRoles, Structure
+from .prediction import Uncertainty, WarpedMean, marginal_quantiles, shifted, unwarp
 
 _LEVERAGE = "origin", "basis", "n_rows"
 

@@ -7,13 +7,13 @@ import numpy as np
 from scipy import optimize
 from sklearn.base import clone
 
-from .._fitting.data.rows import SORTED_UP_TO, Block, Census
-from .._fitting.models.parameters import Parameters
-from .._input.table import Table, unlabelled_block
-from .._typing import Array
-from ..distributions._rarity import Rarity
-from .densities import SkewDensity
-from .mixture import SkewMixture
+from ..._fitting.data.rows import SORTED_UP_TO, Block, Census
+from ..._fitting.models.parameters import Parameters
+from ..._input.table import Table, unlabelled_block
+from ..._typing import Array
+from ...distributions._rarity import Rarity
+from ..density.estimators import SkewDensity
+from ..mixture.estimator import SkewMixture
 
 # The share of the rows, least likely under one law, that shapes no component.
 _SCREENED = 0.1

@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._fitting.data.rows import Block, Rows
-from .._fitting.models.base import Model
-from .._fitting.models.parameters import Direct, Parameters
-from .._fitting.models.skew_normal import linear_model
-from .._fitting.settings import Settings
-from .._input.arrays import check_choice, check_share
-from .._input.dask_arrays import is_dask
-from .._input.labels import class_block
-from .._input.table import Table, most_directions
-from .._persistence import public
-from .._typing import Array
-from .apart import Apart, fit_apart
-from .classifier import Classifier
-from .densities import SkewDensity
-from .mixture import SkewMixture
-from .quantities import Form, Quantities
-from .structure import Structure
+from ..._fitting.data.rows import Block, Rows
+from ..._fitting.models.base import Model
+from ..._fitting.models.parameters import Direct, Parameters
+from ..._fitting.models.skew_normal import linear_model
+from ..._fitting.settings import Settings
+from ..._input.arrays import check_choice, check_share
+from ..._input.dask_arrays import is_dask
+from ..._input.labels import class_block
+from ..._input.table import Table, most_directions
+from ..._persistence import public
+from ..._typing import Array
+from ..classifier import Classifier
+from ..density.estimators import SkewDensity
+from ..mixture.estimator import SkewMixture
+from ..quantities import Form, Quantities
+from ..structure import Structure
+from .per_class import Apart, fit_apart
 
 
 def _shifts(parameters: Parameters) -> Array:

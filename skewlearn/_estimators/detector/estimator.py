@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OutlierMixin
 
-from .._fitting.data.rows import Block
-from .._input.dask_arrays import map_rows
-from .._input.table import Table
-from .._persistence import public
-from .._typing import Array
-from ..distributions._rarity import Rarity
-from .densities import SkewDensity, SNIDensity
-from .mixture import SkewMixture
-from .screened import screened_mixture, weighted_quantile
-from .wrapping import DensityUser
+from ..._fitting.data.rows import Block
+from ..._input.dask_arrays import map_rows
+from ..._input.table import Table
+from ..._persistence import public
+from ..._typing import Array
+from ...distributions._rarity import Rarity
+from ..density.estimators import SkewDensity, SNIDensity
+from ..density_wrapper import DensityUser
+from ..mixture.estimator import SkewMixture
+from .trimmed_mixture import screened_mixture, weighted_quantile
 
 
 def _scored(rarity: Rarity, table: Table) -> Array:

@@ -9,28 +9,28 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.metrics import check_scoring
 
-from .._fitting.data.limits import check_memory
-from .._fitting.data.rows import Rows
-from .._fitting.data.shrinkage import count_entries
-from .._fitting.data.threads import thread_pool
-from .._fitting.models.parameters import Direct, Parameters
-from .._fitting.settings import Settings
-from .._fitting.sketch.class_laws import ClusterLaws
-from .._fitting.sketch.path import Grid, Trial
-from .._fitting.sketch.selection import Selection, select
-from .._input.arrays import check_jobs, check_verbose
-from .._input.table import Table
-from .._persistence import public
-from .._random import check_seed
-from .._typing import Array, Seed
-from ..distributions import FiniteMixture
-from .cautions import as_warnings, in_coverage
-from .classifier import Classifier
-from .densities import SkewDensity, SNIDensity
+from ..._fitting.data.limits import check_memory
+from ..._fitting.data.rows import Rows
+from ..._fitting.data.shrinkage import count_entries
+from ..._fitting.data.threads import thread_pool
+from ..._fitting.models.parameters import Direct, Parameters
+from ..._fitting.settings import Settings
+from ..._fitting.sketch.class_laws import ClusterLaws
+from ..._fitting.sketch.path import Grid, Trial
+from ..._fitting.sketch.selection import Selection, select
+from ..._input.arrays import check_jobs, check_verbose
+from ..._input.table import Table
+from ..._persistence import public
+from ..._random import check_seed
+from ..._typing import Array, Seed
+from ...distributions import FiniteMixture
+from ..classifier import Classifier
+from ..density.estimators import SkewDensity, SNIDensity
+from ..fit_warnings import as_warnings, in_coverage
+from ..mixture.estimator import SkewMixture
+from ..structure import Structure
 from .folds import SAMPLE_ROWS, check_folds, choice_sample, splits_of
-from .judging import judge_of
-from .mixture import SkewMixture
-from .structure import Structure
+from .scoring import judge_of
 
 # On fewer rows, threads would only queue for the GIL.
 _THREADED_ROWS = 1000

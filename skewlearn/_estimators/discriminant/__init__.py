@@ -1,0 +1,1 @@
+"""SkewDiscriminant, the papers' maximum-likelihood classifier."""

@@ -1,0 +1,1 @@
+"""SkewDiscriminantCV, and the search by which it chooses its options."""
