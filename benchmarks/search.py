@@ -14,7 +14,7 @@ from unittest import mock
 import numpy as np
 
 from skewlearn import SkewMixture
-from skewlearn._fitting.search import tuning
+from skewlearn._fitting import tuning
 from skewlearn._text import format_table
 from tests.laws import make_density
 

@@ -16,11 +16,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skewlearn import SkewDiscriminantCV, SkewMixture, SNIDensity
+from skewlearn._estimators.discriminant_cv.temperature import calibrate
 from skewlearn._families import resolve
 from skewlearn._fitting.data.rows import Block
-from skewlearn._fitting.sketch.class_laws import ClusterLaws, Distances
-from skewlearn._fitting.sketch.classes import ClassRows, Clusters
-from skewlearn._fitting.sketch.temperature import calibrate
+from skewlearn._fitting.em.class_laws import ClusterLaws, Distances
+from skewlearn._fitting.em.class_mixtures import ClassRows, Clusters
 from skewlearn.distributions import SkewNormal
 
 from .laws import every_law, make_density, make_law

@@ -7,13 +7,13 @@ from numpy.testing import assert_allclose
 from skewlearn import SkewRegressor
 from skewlearn._fitting.data.views import Sample
 from skewlearn._fitting.likelihoods.canonical import Canonical
-from skewlearn._fitting.likelihoods.factor import Factor, FactorLikelihood
 from skewlearn._fitting.likelihoods.groups import ImaginaryRow, RealRows
 from skewlearn._fitting.likelihoods.linear import Likelihood
+from skewlearn._fitting.likelihoods.measurement_error import Factor, FactorLikelihood
 from skewlearn._fitting.likelihoods.mixture import MixtureLikelihood, MixturePoint
 from skewlearn._fitting.likelihoods.skew_normal import SkewNormalProfile
 from skewlearn._fitting.likelihoods.tail import FreeTail
-from skewlearn._fitting.solve.em import monotone_step
+from skewlearn._fitting.solve.ecme import monotone_step
 from skewlearn._fitting.solve.penalty import Penalty
 from skewlearn._fitting.solve.reparametrised import Reparametrised
 

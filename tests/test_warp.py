@@ -17,9 +17,9 @@ from skewlearn import (
     SNIDensity,
 )
 from skewlearn._fitting.data.rows import Block, LocalRows
-from skewlearn._fitting.sketch.basis import Basis
-from skewlearn._fitting.sketch.pilot import Pilot, Sketch
-from skewlearn._fitting.sketch.warp_likelihood import WarpLikelihood
+from skewlearn._fitting.em.moment_fit import Pilot, Sketch
+from skewlearn._fitting.regularise.warp_basis import Basis
+from skewlearn._fitting.regularise.warp_likelihood import WarpLikelihood
 from skewlearn.model_selection import compare_families
 
 from .laws import every_law, make_density, make_law

@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._fitting.data.design import Design
-from .._fitting.data.limits import check_memory
+from .._fitting.data.memory import check_memory
 from .._fitting.data.rows import Block, Rows
 from .._fitting.likelihoods.linear import check_information_size
 from .._fitting.models.base import Model

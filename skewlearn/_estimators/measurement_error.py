@@ -13,7 +13,7 @@ from .._families import SNIFamily
 from .._fitting.data.rows import Rows
 from .._fitting.likelihoods.linear import check_information_size
 from .._fitting.models.base import Model
-from .._fitting.models.factor import FactorModel
+from .._fitting.models.measurement_error import FactorModel
 from .._fitting.models.parameters import Direct, Parameters
 from .._fitting.search.report import Report
 from .._fitting.settings import Settings

@@ -15,8 +15,8 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 from .._fitting.data.dask_rows import DaskRows
 from .._fitting.data.rows import SORTED_UP_TO, Block, LocalRows, Rows
 from .._fitting.data.threads import thread_pool
+from .._fitting.initial_imputation.censored import with_stand_ins
 from .._fitting.settings import Limits, Settings
-from .._fitting.sketch.within_bounds import with_stand_ins
 from .._optional import require
 from .._typing import Array
 from .arrays import (

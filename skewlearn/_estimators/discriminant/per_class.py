@@ -7,9 +7,9 @@ from typing import Any
 
 from sklearn.base import clone
 
-from ..._fitting.data.frame import column_spreads
 from ..._fitting.data.rows import Rows
 from ..._fitting.data.shrinkage import count_entries
+from ..._fitting.data.standardise import column_spreads
 from ..._fitting.data.ties import rounding_noise
 from ..._fitting.models.skew_normal import linear_model
 from ..._fitting.search.warping import candidate_warps, fit_rows, merit, warped_rows

@@ -9,15 +9,13 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.metrics import check_scoring
 
-from ..._fitting.data.limits import check_memory
+from ..._fitting.data.memory import check_memory
 from ..._fitting.data.rows import Rows
 from ..._fitting.data.shrinkage import count_entries
 from ..._fitting.data.threads import thread_pool
+from ..._fitting.em.class_laws import ClusterLaws
 from ..._fitting.models.parameters import Direct, Parameters
 from ..._fitting.settings import Settings
-from ..._fitting.sketch.class_laws import ClusterLaws
-from ..._fitting.sketch.path import Grid, Trial
-from ..._fitting.sketch.selection import Selection, select
 from ..._input.arrays import check_jobs, check_verbose
 from ..._input.table import Table
 from ..._persistence import public
@@ -30,7 +28,9 @@ from ..fit_warnings import as_warnings, in_coverage
 from ..mixture.estimator import SkewMixture
 from ..structure import Structure
 from .folds import SAMPLE_ROWS, check_folds, choice_sample, splits_of
+from .grid_search import Grid, Trial
 from .scoring import judge_of
+from .selection import Selection, select
 
 # On fewer rows, threads would only queue for the GIL.
 _THREADED_ROWS = 1000

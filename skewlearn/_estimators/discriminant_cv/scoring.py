@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from ..._fitting.data.rows import Block
-from ..._fitting.sketch.path import Judge
 from ..._typing import Array
 from ..posterior import log_odds
+from .grid_search import Judge
 
 _MOST_SCORED = 20_000
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._fitting.data.frame import column_spreads
 from ..._fitting.data.rows import SMALL, Block
+from ..._fitting.data.standardise import column_spreads
 from ..._fitting.settings import Settings
 from ..._input.arrays import check_table
 from ..._input.labels import label_weights, pooled_block

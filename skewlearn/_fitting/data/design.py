@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._typing import Array
-from .frame import Frame
 from .rows import Rows, Totals
+from .standardise import Frame
 from .views import gram, view
 
 

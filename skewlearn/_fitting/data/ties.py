@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._families.holes import has_nan
 from ..._typing import Array
-from .frame import medians
 from .rows import Block, Rows
+from .standardise import medians
 from .views import gram
 
 # So many rows show a pile of 1% of them.

@@ -8,8 +8,8 @@ from typing import Protocol, Self
 import numpy as np
 
 from ..._typing import Array
-from ..data.frame import Frame
 from ..data.shrinkage import MappedShrinkage
+from ..data.standardise import Frame
 from ..data.views import View
 from .observed import observed_totals
 from .sums import KernelSums, Sums

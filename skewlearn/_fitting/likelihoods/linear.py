@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from ..._families import Family
 from ..._typing import Array
-from ..data.limits import check_memory
+from ..data.memory import check_memory
 from ..data.shrinkage import MappedShrinkage
 from ..data.views import View
 from ..solve.objective import Evaluation, Objective, hessian_range_for

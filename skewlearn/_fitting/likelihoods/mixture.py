@@ -15,7 +15,7 @@ from scipy import special
 from ..._families import Radial
 from ..._typing import Array
 from ..data.gaps import Gaps
-from ..data.limits import check_memory
+from ..data.memory import check_memory
 from ..data.rows import Totals
 from ..data.shrinkage import MappedShrinkage
 from ..data.views import Pass, View, gram, weighted_sum

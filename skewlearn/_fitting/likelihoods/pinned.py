@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from ..._typing import Array
-from ..data.frame import Frame
+from ..data.standardise import Frame
 from ..solve.objective import Evaluation, Objective, P
 from ..solve.reparametrised import Reparametrised
 from .fixed import Fixed

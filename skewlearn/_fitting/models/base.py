@@ -11,17 +11,17 @@ import numpy as np
 
 from ..._families import Family
 from ..._typing import Array
+from .. import tuning
 from ..data.design import Design
-from ..data.frame import build_frame
 from ..data.rows import Rows
 from ..data.shrinkage import Shrinkage, count_entries
+from ..data.standardise import build_frame
 from ..data.ties import rounding_noise
 from ..data.views import Sample, View, sample_view, view
+from ..initial_imputation.missing import StandIns
 from ..likelihoods.tail import FreeTail
-from ..search import tuning
+from ..regularise.shrinkage import shrinkage_for
 from ..settings import Settings
-from ..sketch.amount import shrinkage_for
-from ..sketch.stand_ins import StandIns
 from ..solve.objective import Objective, P
 from ..solve.outcome import Outcome
 from ..solve.penalty import Penalty

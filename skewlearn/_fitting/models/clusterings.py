@@ -8,12 +8,12 @@ from sklearn.cluster import kmeans_plusplus
 
 from ..._random import make_generator
 from ..._typing import Array
-from ..data.frame import Frame
+from .. import tuning
 from ..data.rows import Block, Census
+from ..data.standardise import Frame
 from ..data.views import Sample
-from ..search import tuning
+from ..em.moment_fit import Pilot, Sketch
 from ..settings import Settings
-from ..sketch.pilot import Pilot, Sketch
 
 _ROUNDS = 8
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._typing import Array
-from ..search import tuning
+from .. import tuning
 
 
 def unit_rows(vectors: Array) -> Array:

@@ -10,25 +10,25 @@ import numpy as np
 
 from ..._families import Family
 from ..._typing import Array
+from .. import tuning
 from ..data.design import Design
 from ..data.rows import SMALL, Rows
 from ..data.ties import critical_tail_index, fatal_plane_index, fatal_tail_index
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
+from ..likelihoods.full_dimension import whole_log_likelihood
 from ..likelihoods.groups import ImaginaryRow, shrinkage_groups
 from ..likelihoods.linear import Likelihood
 from ..likelihoods.observed import sharp_share
 from ..likelihoods.pinned import Pinned
-from ..likelihoods.whole import whole_log_likelihood
-from ..search import tuning
 from ..settings import Settings
 from ..solve.objective import Objective
 from ..solve.penalty import Penalty
 from .base import WIDENED, Model, Starts
-from .fixing import nearest_allowed
+from .censored_starts import mirrored, sided_starts
+from .fixed_starts import nearest_allowed
 from .parameters import Parameters, to_canonical, to_direct
 from .screening import Screening
-from .sides import mirrored, sided_starts
 
 
 class LinearModel(Model[Canonical]):

@@ -10,22 +10,22 @@ import numpy as np
 from ..._families import Family
 from ..._families.holes import has_nan
 from ..._typing import Array
+from .. import tuning
 from ..data.rows import Rows
 from ..data.shrinkage import MappedShrinkage, Shrinkage
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
+from ..likelihoods.full_dimension import whole_log_likelihood
 from ..likelihoods.groups import ImaginaryRow
 from ..likelihoods.mixture import MixtureLikelihood, MixturePoint
 from ..likelihoods.observed import sharp_share
 from ..likelihoods.pinned import Pinned
-from ..likelihoods.whole import whole_log_likelihood
-from ..search import tuning
 from ..settings import Settings
 from ..solve.objective import Objective
 from ..solve.penalty import Penalty
 from .base import WIDENED, Model, Starts
 from .clusterings import Clusterings, fingerprint
-from .fixing import nearest_allowed
+from .fixed_starts import nearest_allowed
 from .parameters import Parameters, to_canonical, to_direct
 from .screening import Screening, whitening
 

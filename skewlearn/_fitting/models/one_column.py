@@ -13,9 +13,9 @@ from scipy import special
 from ..._families import SKEW_NORMAL
 from ..._families.special import LOG_2, LOG_2PI
 from ..._typing import Array
+from .. import tuning
 from ..data.views import Sample
 from ..likelihoods.canonical import Canonical
-from ..search import tuning
 from ..solve.outcome import Outcome, Status
 
 MOST_STEPS = 8

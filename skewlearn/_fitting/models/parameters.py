@@ -12,7 +12,7 @@ from ..._typing import Array
 from ...distributions import Warp
 from ...distributions._law import log_density_of
 from ...distributions._warped import unwarped
-from ..data.frame import ROUNDING, Frame
+from ..data.standardise import ROUNDING, Frame
 from ..likelihoods.canonical import Canonical
 
 

@@ -12,10 +12,10 @@ from scipy.linalg import lapack
 
 from ..._families import Family
 from ..._typing import Array
+from .. import tuning
 from ..data.shrinkage import MappedShrinkage
 from ..data.views import Sample, gram
 from ..likelihoods.canonical import Canonical, reflection
-from ..search import tuning
 from ..solve.objective import LARGEST_ALPHA_STAR
 from ..solve.penalty import Penalty
 from .base import Starts

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from .. import tuning
 from ..solve.objective import LARGEST_ALPHA_STAR, P
 from ..solve.outcome import Outcome, Status, best_of
-from . import tuning
 from .climber import Climber
 
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Generic
 
 from ..._typing import Array
+from .. import tuning
 from ..data.views import View
 from ..models.base import Model
-from ..solve.em import iterate
+from ..solve.ecme import iterate
 from ..solve.newton import maximize
 from ..solve.objective import Evaluation, Objective, P
 from ..solve.outcome import Outcome, Status
 from ..solve.penalty import Penalty
-from . import tuning
 
 
 def runs_away(alpha_star: float, n_rows: float, least_tilt: float, gain: float) -> bool:

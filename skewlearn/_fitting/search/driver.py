@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Generic
 
 from ..._random import make_generator
+from .. import tuning
 from ..data.rows import SMALL
 from ..data.views import Sample, View
 from ..models.base import Model, Starts
 from ..solve.objective import P
 from ..solve.outcome import Outcome, Status, best_of
 from ..solve.penalty import Penalty
-from . import tuning
 from .boundary import choose
 from .climber import Climber
 

@@ -7,14 +7,14 @@ from typing import Generic
 
 import numpy as np
 
+from .. import tuning
 from ..data.ties import PileUp, critical_tail_index, pile_ups
 from ..models.base import Model
-from ..models.fixing import imposed
+from ..models.fixed_starts import imposed
 from ..models.parameters import Parameters
 from ..solve.objective import P
 from ..solve.outcome import Outcome, Status
 from ..solve.penalty import Penalty
-from . import tuning
 from .driver import Search
 from .report import BoundTail, Report, bound_tails
 

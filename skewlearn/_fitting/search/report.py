@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from .. import tuning
 from ..data.coverage import Coverage
 from ..data.ties import PileUp
 from ..models.base import DegenerateColumns, Model
@@ -15,7 +16,6 @@ from ..settings import Settings
 from ..solve.objective import P
 from ..solve.outcome import Status
 from ..solve.penalty import Penalty
-from . import tuning
 
 
 class BoundTail(NamedTuple):

@@ -9,11 +9,11 @@ from ...distributions import Warp
 from ...distributions._observed import observed_log_jacobian
 from ..data.rows import Block, Rows, Totals
 from ..data.views import weighted_sum
+from ..em.moment_fit import Pilot, stand_in_nu
 from ..models.base import Model
 from ..models.parameters import Parameters
+from ..regularise.warp import PRICE, FittedWarp, fit_warp
 from ..settings import Settings
-from ..sketch.pilot import Pilot, stand_in_nu
-from ..sketch.warp import PRICE, FittedWarp, fit_warp
 from .policy import fit_model
 from .report import Report
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..._estimators.fitted import Fit
 from ..._estimators.resampling import Resampler, count_rows
-from ..._fitting.models.factor import FactorModel, UnbiasedModel
+from ..._fitting.models.measurement_error import FactorModel, UnbiasedModel
 from ..._fitting.models.parameters import Parameters
 from ..._fitting.search.policy import fit_model
 from ..._fitting.solve.outcome import Status

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 
 from ..._estimators.resampling import Resampler, count_rows
 from ..._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, Family
-from ..._fitting.data.limits import check_memory
+from ..._fitting.data.memory import check_memory
 from ..._fitting.data.rows import Block, LocalRows, Rows, Totals
 from ..._fitting.data.views import Sample, gram, weighted_sum
 from ..._fitting.likelihoods.canonical import Canonical

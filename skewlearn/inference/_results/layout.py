@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._estimators.fitted import Fit
 from ..._estimators.quantities import Form, Quantity
-from ..._fitting.data.limits import check_memory
+from ..._fitting.data.memory import check_memory
 from ..._typing import Array
 
 Named = dict[str, Array]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from ..data.frame import Frame
+from ..data.standardise import Frame
 from ..likelihoods.canonical import Canonical
 from ..likelihoods.fixed import Fixed
 from .parameters import Direct, to_canonical, to_direct

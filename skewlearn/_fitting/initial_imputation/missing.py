@@ -12,8 +12,8 @@ from scipy import special
 from ..._families.holes import blocks_of
 from ..._typing import Array
 from ..data.rows import Block, Rows
+from ..em.moment_fit import Pilot, Sketch, stand_in_nu
 from ..settings import Settings
-from .pilot import Pilot, Sketch, stand_in_nu
 
 _STEPS = 4
 # Draws keep this far from the ends of a law, as one remote value could sway a start.

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._fitting.data.rows import Block, LocalRows, Rows, Totals
+from ..._fitting.data.standardise import centre_and_spread, check_magnitude
+from ..._fitting.data.ties import rounding_steps
+from ..._fitting.em.class_laws import ClusterLaws
+from ..._fitting.em.class_mixtures import ClassRows, Clusters
+from ..._fitting.em.moment_fit import Pilot, standardised
+from ..._fitting.em.moments import Ellipses
+from ..._fitting.regularise.warp import DETAIL, FittedWarp, fit_warp
 from ..._typing import Array
 from ...distributions import Warp
-from ..data.frame import centre_and_spread, check_magnitude
-from ..data.rows import Block, LocalRows, Rows, Totals
-from ..data.ties import rounding_steps
-from .class_laws import ClusterLaws
-from .classes import ClassRows, Clusters
-from .moments import Ellipses
-from .path import Fold, Grid, Judge, Path, Trial
-from .pilot import Pilot, standardised
-from .warp import DETAIL, FittedWarp, fit_warp
+from .grid_search import Fold, Grid, Judge, Path, Trial
 
 # A density gains from each bump of a column, but a boundary between classes does not.
 _WARP_DETAIL = DETAIL / 2

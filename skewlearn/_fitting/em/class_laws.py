@@ -9,7 +9,7 @@ from ..._families import SKEW_NORMAL, TILT, Family, LogDensity
 from ..._families.holes import HiddenCovariances, Holes, Marginals
 from ..._typing import Array
 from ..data.shrinkage import Shrinkage
-from .classes import WEIGHING_NU, Clusters
+from .class_mixtures import WEIGHING_NU, Clusters
 
 # A skew-normal's third cumulant, over the cube of its mean's offset from the location.
 _THIRD_CUMULANT = (4.0 - math.pi) / 2

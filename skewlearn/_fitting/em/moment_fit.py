@@ -10,9 +10,9 @@ import numpy as np
 from ..._families import Family
 from ..._families.holes import Holes
 from ..._typing import Array
-from ..data.frame import centre_and_spread
 from ..data.rows import Block, Rows
 from ..data.shrinkage import Shrinkage
+from ..data.standardise import centre_and_spread
 from ..data.ties import rounding_steps
 from .moments import Ellipses, Moments, floored, split, student
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array
-from ..data.frame import centre_and_spread, medians
 from ..data.rows import Block, LocalRows, Rows
+from ..data.standardise import centre_and_spread, medians
 
 _SAMPLE, _STEPS = 500, 4
 # A row that holds more than one such part of the weight gets a value for each.

@@ -7,9 +7,9 @@ the wrong side, whose climb would stall at α = 0. Here the true likelihood deci
 import numpy as np
 
 from ..._typing import Array
+from .. import tuning
 from ..data.views import Sample
 from ..likelihoods.canonical import Canonical
-from ..search import tuning
 from ..solve.newton import maximize
 from ..solve.penalty import Penalty
 from .base import Model, Starts

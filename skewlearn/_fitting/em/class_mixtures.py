@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._families.holes import Holes, has_nan
 from ..._typing import Array
-from ..data.frame import medians
 from ..data.rows import Block
 from ..data.shrinkage import Shrinkage
+from ..data.standardise import medians
 from .moments import FLOOR, Ellipses, Moments, floored, moment_sums, split, student
 
 # The rows are weighed as by Student's law with this ν, whatever the family.

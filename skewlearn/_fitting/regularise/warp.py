@@ -9,10 +9,10 @@ import numpy as np
 
 from ..._typing import Array
 from ...distributions import Warp
+from ..em.moment_fit import Pilot, Sketch
 from ..solve.newton import maximize
-from .amount import best_amount
-from .basis import Basis
-from .pilot import Pilot, Sketch
+from .shrinkage import best_amount
+from .warp_basis import Basis
 from .warp_likelihood import WarpLikelihood, shares_of
 
 # What each parameter of a warp must gain, in nats. AIC's price of 1 is too low, as the

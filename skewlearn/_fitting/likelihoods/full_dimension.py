@@ -7,9 +7,9 @@ import numpy as np
 from scipy import linalg
 
 from ..._typing import Array
-from ..data.frame import Frame
 from ..data.gaps import Gaps
 from ..data.rows import Rows, Totals
+from ..data.standardise import Frame
 from ..data.views import view, weighted_sum
 from .canonical import Canonical
 from .observed import evaluate

@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from ..._families.holes import has_nan
 from ..._typing import Array
-from .limits import check_memory
+from .memory import check_memory
 from .rows import Block, Rows, Totals
 from .shrinkage import MappedShrinkage, Shrinkage
 from .views import gram, view

@@ -11,9 +11,9 @@ from scipy import special
 
 from ..._families import Family
 from ..._families.holes import has_nan
+from ..._fitting.em.class_laws import ClusterLaws, Distances, MarginalDistances
+from ..._fitting.em.class_mixtures import ClassRows, Clusters
 from ..._typing import Array
-from .class_laws import ClusterLaws, Distances, MarginalDistances
-from .classes import ClassRows, Clusters
 from .temperature import calibrate
 
 # Among many near-equal choices, the best is mostly luck. So these nats, over all rows,

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from ..._typing import Array
+from .. import tuning
 from ..data.rows import Rows
 from ..data.views import Sample, View
-from ..likelihoods.factor import Factor, FactorLikelihood
-from ..search import tuning
+from ..likelihoods.measurement_error import Factor, FactorLikelihood
 from ..settings import Settings
 from ..solve.objective import Objective
 from ..solve.penalty import Penalty

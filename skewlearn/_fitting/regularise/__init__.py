@@ -1,0 +1,1 @@
+"""Choose a table's warp and its shrinkage, under a moment fit."""

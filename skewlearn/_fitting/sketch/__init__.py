@@ -1,1 +1,0 @@
-"""Quick elliptical fits by reweighted moments, which choose how to regularise."""
