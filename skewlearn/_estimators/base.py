@@ -35,7 +35,7 @@ from .._input.table import Table, check_features, most_directions, unlabelled_bl
 from .._persistence import stamp, unstamp
 from .._typing import Array, Seed
 from ..distributions import Warp, WarpedLaw
-from ..distributions._warped import unwarped
+from ..distributions._derived.warped import unwarped
 from ..exceptions import DegenerateDataWarning
 from .fit_warnings import cautions_about, notes_about, warn
 from .posterior import assignments

@@ -17,8 +17,8 @@ from .._input.labels import check_priors, count_classes, pooled_block
 from .._input.table import Table, check_features, check_labels
 from .._typing import Array
 from ..distributions import FiniteMixture, SkewNormal
-from ..distributions._observed import observed_logpdf
-from ..distributions._warped import unwarped
+from ..distributions._derived.warped import unwarped
+from ..distributions._rows.observed import observed_logpdf
 from ..exceptions import UndefinedMomentWarning
 from .composite import CompositeEstimator
 from .density.estimators import SkewDensity

@@ -19,7 +19,7 @@ from .._input.bands import recorder
 from .._input.censoring import censored_rows, has_records
 from .._input.table import Table
 from .._typing import Array
-from ..distributions._warped import unwarped
+from ..distributions._derived.warped import unwarped
 from ..exceptions import DegenerateDataWarning
 from .base import SkewEstimator
 from .fit_warnings import warn

@@ -14,8 +14,8 @@ from .._input.missing import NO_MARGINALS
 from .._persistence import public
 from .._random import check_seed, make_generator
 from .._typing import Array, Seed
-from ..distributions._imputation import Imputation
-from ..distributions._observed import split_law
+from ..distributions._rows.imputation import Imputation
+from ..distributions._rows.observed import split_law
 from ..exceptions import UndefinedMomentWarning
 from .density.estimators import SkewDensity, SNIDensity
 from .density_wrapper import DensityUser

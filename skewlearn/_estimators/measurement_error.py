@@ -22,7 +22,7 @@ from .._input.dask_arrays import map_rows
 from .._input.table import check_features
 from .._persistence import public
 from .._typing import Array
-from ..distributions._imputation import Imputation
+from ..distributions._rows.imputation import Imputation
 from ..exceptions import DegenerateDataWarning
 from .base import DensityEstimator
 from .composite import CompositeEstimator

@@ -11,8 +11,8 @@ from .._fitting.settings import Limits
 from .._input.censoring import censored_rows, log_likelihoods, nearest_values
 from .._typing import Array
 from ..distributions import FiniteMixture, SkewNormal, WarpedLaw
-from ..distributions._observed import observed_logpdf
-from ..distributions._warped import unwarped
+from ..distributions._derived.warped import unwarped
+from ..distributions._rows.observed import observed_logpdf
 from .structure import Assignment
 
 # Beyond this many spreads, rounding in the log-densities would hide their differences.

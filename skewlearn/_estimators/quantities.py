@@ -9,7 +9,7 @@ import numpy as np
 from .._families import TailParameter
 from .._fitting.models.parameters import Direct
 from .._typing import Array
-from ..distributions._base import SkewLaw
+from ..distributions._skew_law import SkewLaw
 
 
 @dataclass(frozen=True)

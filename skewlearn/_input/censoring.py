@@ -15,8 +15,8 @@ from scipy import stats
 from .._fitting.data.rows import Block, Rows, Totals
 from .._fitting.settings import Limits
 from .._typing import Array
-from ..distributions._censored import censored_log_likelihoods
-from ..distributions._observed import observed_logpdf
+from ..distributions._rows.censored import censored_log_likelihoods
+from ..distributions._rows.observed import observed_logpdf
 
 _RECORD = np.dtype([("lower", float), ("upper", float)])
 

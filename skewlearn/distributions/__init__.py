@@ -1,16 +1,16 @@
 """Skewed and heavy-tailed laws with given parameters."""
 
-from ._bridge import _SciPyBridge as _SciPyBridge  # pickles name it here
-from ._conditional import ConditionalLaw
-from ._conditional_mixture import ConditionalMixture
-from ._distance import DistanceLaw
-from ._finite_mixture import FiniteMixture
-from ._marginal import MarginalLaw
-from ._named import SNI, SSMN, ModifiedSkewNormal, SkewNormal, SkewT
-from ._slash_t import SkewSlashT
-from ._symmetric import SkewSymmetric
-from ._warp import Warp
-from ._warped import WarpedConditional, WarpedLaw
+from ._derived.conditional import ConditionalLaw
+from ._derived.conditional_mixture import ConditionalMixture
+from ._derived.distance import DistanceLaw
+from ._derived.finite_mixture import FiniteMixture
+from ._derived.marginal import MarginalLaw
+from ._derived.warp import Warp
+from ._derived.warped import WarpedConditional, WarpedLaw
+from ._nine_laws import SNI, SSMN, ModifiedSkewNormal, SkewNormal, SkewT
+from ._scipy_bridge import _SciPyBridge as _SciPyBridge  # pickles name it here
+from ._skew_slash_t import SkewSlashT
+from ._skew_symmetric import SkewSymmetric
 
 __all__ = [
     "SNI",

@@ -13,15 +13,19 @@ from scipy import linalg
 from .._families import LogDensity
 from .._random import make_generator
 from .._typing import Array, Seed
-from ._bridge import freeze
 from ._checks import float_array, read_columns, read_count, read_points
-from ._expectations import mean_kernel, partial_means
 from ._frozen import Density
-from ._moments import Moments
-from ._orthant import log_plane_probability, sampled_probability, suits_plane_quadrature
-from ._projection import Projection
-from ._quantiled import Quantiled
-from ._tails import Tails, standard_tails
+from ._numerics.expectations import mean_kernel, partial_means
+from ._numerics.moments import Moments
+from ._numerics.multivariate_cdf import (
+    log_plane_probability,
+    sampled_probability,
+    suits_plane_quadrature,
+)
+from ._numerics.projection import Projection
+from ._numerics.univariate_cdf import Tails, standard_tails
+from ._quantile_mixin import Quantiled
+from ._scipy_bridge import freeze
 
 
 class KernelLaw(Density):

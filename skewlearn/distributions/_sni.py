@@ -10,8 +10,6 @@ from scipy import linalg
 
 from .._families import ScaleMixture
 from .._typing import Array
-from ._base import SkewLaw
-from ._bisection import first_reached
 from ._checks import (
     cholesky,
     read_count,
@@ -20,10 +18,12 @@ from ._checks import (
     read_symmetric,
     read_vector,
 )
-from ._conditional import ConditionalLaw
-from ._cumulants import cumulant_tensor
-from ._moments import mixture_odd_moments, skewness
+from ._derived.conditional import ConditionalLaw
 from ._notation import alpha_from_delta
+from ._numerics.bisection import first_reached
+from ._numerics.cumulants import cumulant_tensor
+from ._numerics.moments import mixture_odd_moments, skewness
+from ._skew_law import SkewLaw
 
 # Cosines below this count as right angles, and eigenvalues as zero.
 _ROUNDING = 1e-9

@@ -12,8 +12,8 @@ from .._input.arrays import check_choice
 from .._persistence import public
 from .._typing import Array
 from ..distributions._law import log_density_of
-from ..distributions._observed import observed_mahalanobis
-from ..distributions._rarity import Rarity
+from ..distributions._rows.density_pvalues import Rarity
+from ..distributions._rows.observed import observed_mahalanobis
 from ._results.printing import MODULE
 
 _FARTHEST = 1e200

@@ -10,7 +10,7 @@ from scipy import special, stats
 from skewlearn._families import Family, Terms
 from skewlearn._families.normal import NormalRadial
 from skewlearn.distributions import MarginalLaw, SkewNormal, SkewT
-from skewlearn.distributions._base import SkewLaw
+from skewlearn.distributions._skew_law import SkewLaw
 
 from .laws import (
     ALPHA,

@@ -31,7 +31,7 @@ from ..._random import check_seed
 from ..._typing import Array, Seed
 from ...distributions import SNI, SSMN, ModifiedSkewNormal, SkewNormal
 from ...distributions._checks import cholesky, read_symmetric, read_vector
-from ...distributions._observed import observed_mahalanobis
+from ...distributions._rows.observed import observed_mahalanobis
 from ..base import DensityEstimator
 
 _OPTIONS = """penalty : "auto" or float, default="auto"

@@ -13,7 +13,7 @@ from ..._input.dask_arrays import map_rows
 from ..._input.table import Table
 from ..._persistence import public
 from ..._typing import Array
-from ...distributions._rarity import Rarity
+from ...distributions._rows.density_pvalues import Rarity
 from ..density.estimators import SkewDensity, SNIDensity
 from ..density_wrapper import DensityUser
 from ..mixture.estimator import SkewMixture

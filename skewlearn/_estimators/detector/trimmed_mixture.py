@@ -11,7 +11,7 @@ from ..._fitting.data.rows import SORTED_UP_TO, Block, Census
 from ..._fitting.models.parameters import Parameters
 from ..._input.table import Table, unlabelled_block
 from ..._typing import Array
-from ...distributions._rarity import Rarity
+from ...distributions._rows.density_pvalues import Rarity
 from ..density.estimators import SkewDensity
 from ..mixture.estimator import SkewMixture
 

@@ -27,7 +27,7 @@ from ..._persistence import public
 from ..._random import check_seed
 from ..._typing import Array, Seed
 from ...distributions import FiniteMixture
-from ...distributions._finite_mixture import draw_labelled
+from ...distributions._derived.finite_mixture import draw_labelled
 from ..base import DensityEstimator
 from ..composite import CompositeEstimator
 from ..density.estimators import SkewDensity

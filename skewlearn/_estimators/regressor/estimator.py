@@ -27,8 +27,8 @@ from ..._input.dask_arrays import map_rows
 from ..._input.table import Table, check_features, check_responses, most_directions
 from ..._persistence import public
 from ..._typing import Array, Seed
-from ...distributions._censored import censored_log_likelihoods
-from ...distributions._observed import observed_log_jacobian, observed_logpdf
+from ...distributions._rows.censored import censored_log_likelihoods
+from ...distributions._rows.observed import observed_log_jacobian, observed_logpdf
 from ...exceptions import UndefinedMomentWarning
 from ..base import total_log_likelihood
 from ..composite import CompositeEstimator

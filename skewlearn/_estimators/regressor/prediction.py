@@ -9,7 +9,7 @@ from scipy import special
 
 from ..._typing import Array
 from ...distributions import Warp
-from ...distributions._warped import quantile_rule
+from ...distributions._derived.warped import quantile_rule
 
 _BLOCK_ROWS = 1000
 

@@ -10,8 +10,8 @@ from scipy.linalg import lapack
 from ..._families import Family, LogDensity
 from ..._typing import Array
 from ...distributions import Warp
+from ...distributions._derived.warped import unwarped
 from ...distributions._law import log_density_of
-from ...distributions._warped import unwarped
 from ..data.standardise import ROUNDING, Frame
 from ..likelihoods.canonical import Canonical
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from ...distributions import Warp
-from ...distributions._observed import observed_log_jacobian
+from ...distributions._rows.observed import observed_log_jacobian
 from ..data.rows import Block, Rows, Totals
 from ..data.views import weighted_sum
 from ..em.moment_fit import Pilot, stand_in_nu

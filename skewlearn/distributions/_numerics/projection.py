@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .._families import Family, Terms
-from .._typing import Array
-from ._checks import SMALLEST_PIVOT
+from ..._families import Family, Terms
+from ..._typing import Array
+from .._checks import SMALLEST_PIVOT
 
 
 @dataclass(frozen=True)

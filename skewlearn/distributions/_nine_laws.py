@@ -10,9 +10,9 @@ from scipy import special
 from .._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, TAILED, Family, resolve
 from .._persistence import public
 from .._typing import Array
-from ._base import SkewLaw
 from ._checks import read_vector
 from ._notation import residual_root
+from ._skew_law import SkewLaw
 from ._sni import SNILaw
 
 

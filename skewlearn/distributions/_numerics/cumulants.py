@@ -11,8 +11,8 @@ from itertools import product
 import numpy as np
 from scipy import special
 
-from .._families import ScaleMixture
-from .._typing import Array
+from ..._families import ScaleMixture
+from ..._typing import Array
 
 
 def cumulant_tensor(radial: ScaleMixture, psi: Array, eta: Array, order: int) -> Array:

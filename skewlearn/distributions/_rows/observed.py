@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._families import LogDensity
-from .._families.holes import Holes, Marginals, blocks_of, has_nan
-from .._typing import Array
-from ._law import log_density_of
-from ._warp import Warp
-from ._warped import WarpedLaw
+from ..._families import LogDensity
+from ..._families.holes import Holes, Marginals, blocks_of, has_nan
+from ..._typing import Array
+from .._derived.warp import Warp
+from .._derived.warped import WarpedLaw
+from .._law import log_density_of
 
 
 def split_law(law: Any) -> tuple[Warp | None, Array, list[LogDensity]]:

@@ -13,9 +13,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._families import Family, LogDensity
-from .._families.quadrature import TO_CHEBYSHEV, log_integral, panel_points, subdivide
-from .._typing import Array
+from ..._families import Family, LogDensity
+from ..._families.quadrature import TO_CHEBYSHEV, log_integral, panel_points, subdivide
+from ..._typing import Array
 
 # From here on a heavy tail is a pure power, and any other is nothing but its exponent.
 POWER_LAW_FROM = 1e99

@@ -8,9 +8,9 @@ import math
 import numpy as np
 from scipy import special
 
-from .._families import DISTANCE, ScaleMixture
-from .._families.base import draw_by_rejection
-from .._typing import Array
+from ..._families import DISTANCE, ScaleMixture
+from ..._families.base import draw_by_rejection
+from ..._typing import Array
 
 
 def draw_latent(

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from .._families import Family, Radial, ScaleMixture, SNIFamily
-from .._families.quadrature import FARTHEST, log_line_integral, step_breaks
-from .._families.student import StudentRadial
-from .._typing import Array
+from ..._families import Family, Radial, ScaleMixture, SNIFamily
+from ..._families.quadrature import FARTHEST, log_line_integral, step_breaks
+from ..._families.student import StudentRadial
+from ..._typing import Array
 
 _TARGET_ERROR = 1e-5
 _REPLICATES = 8

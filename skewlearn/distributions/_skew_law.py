@@ -17,13 +17,13 @@ from ._checks import (
     read_symmetric,
     read_vector,
 )
-from ._distance import DistanceLaw
+from ._derived.distance import DistanceLaw
+from ._derived.marginal import MarginalLaw
 from ._frozen import comparable
 from ._law import Law
-from ._marginal import MarginalLaw
 from ._notation import Notations
-from ._projection import linear_image
-from ._quantile_fit import fit_quantiles
+from ._numerics.projection import linear_image
+from ._numerics.quantile_fit import fit_quantiles
 
 
 class SkewLaw(Law, Notations):

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._families import BLOCK_ROWS, Family, LogDensity
-from .._families.holes import Marginals
-from .._typing import Array
+from ..._families import BLOCK_ROWS, Family, LogDensity
+from ..._families.holes import Marginals
+from ..._typing import Array
 
 # Cells that are this many nats below the heaviest underflow anyway.
 _DEEPEST = 760.0

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._families import Radial
-from .._persistence import public
-from .._typing import Array
-from ._bisection import first_reached
-from ._checks import float_array
-from ._frozen import Frozen
-from ._law import Law
+from ..._families import Radial
+from ..._persistence import public
+from ..._typing import Array
+from .._checks import float_array
+from .._frozen import Frozen
+from .._law import Law
+from .._numerics.bisection import first_reached
 
 
 @public("skewlearn.distributions")

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from .._families import Family, ScaleMixture, SNIFamily
-from .._families.quadrature import log_line_integral, step_breaks
-from .._typing import Array
-from ._tails import POWER_LAW_FROM
+from ..._families import Family, ScaleMixture, SNIFamily
+from ..._families.quadrature import log_line_integral, step_breaks
+from ..._typing import Array
+from .univariate_cdf import POWER_LAW_FROM
 
 HALF_NORMAL_MEAN = math.sqrt(2 / math.pi)
 

@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._persistence import public
-from .._typing import Array, Seed
-from ._checks import finite_copy, read_columns, read_points
-from ._conditional import ConditionalLaw
-from ._conditional_mixture import ConditionalMixture
-from ._finite_mixture import FiniteMixture
-from ._frozen import Density
-from ._law import Law
-from ._quantiled import Quantiled
-from ._warp import Warp
+from ..._persistence import public
+from ..._typing import Array, Seed
+from .._checks import finite_copy, read_columns, read_points
+from .._frozen import Density
+from .._law import Law
+from .._quantile_mixin import Quantiled
+from .conditional import ConditionalLaw
+from .conditional_mixture import ConditionalMixture
+from .finite_mixture import FiniteMixture
+from .warp import Warp
 
 _DRAWS = 100_000
 

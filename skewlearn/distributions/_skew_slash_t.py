@@ -15,7 +15,7 @@ from .._persistence import public
 from .._typing import Array
 from ._checks import factorise
 from ._law import KernelLaw
-from ._named import SkewT
+from ._nine_laws import SkewT
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._persistence import public
-from .._random import make_generator
-from .._typing import Array, Seed
-from ._conditional import ConditionalLaw
-from ._frozen import Density
+from ..._persistence import public
+from ..._random import make_generator
+from ..._typing import Array, Seed
+from .._frozen import Density
+from .conditional import ConditionalLaw
 
 
 @public("skewlearn.distributions")

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._families import DISTANCE, TILT
-from .._families.holes import Marginals, blocks_of
-from .._typing import Array
-from ._levels import Levels, levels_of, marginal_log_probabilities
-from ._observed import marginals_of, split_law, warped_values
+from ..._families import DISTANCE, TILT
+from ..._families.holes import Marginals, blocks_of
+from ..._typing import Array
+from .._numerics.density_levels import Levels, levels_of, marginal_log_probabilities
+from .observed import marginals_of, split_law, warped_values
 
 _DRAWS = 100_000
 # A cell's best value is sought from so many conditional scales beyond the nearest.

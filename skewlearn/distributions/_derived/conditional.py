@@ -15,16 +15,16 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._families import DISTANCE, TILT, ScaleMixture
-from .._families.special import normal_link
-from .._persistence import public
-from .._random import make_generator
-from .._typing import Array, Seed
-from ._base import SkewLaw
-from ._checks import finite_copy, read_columns, read_count, read_points
-from ._frozen import Density
-from ._latent import draw_latent
-from ._notation import residual_root
+from ..._families import DISTANCE, TILT, ScaleMixture
+from ..._families.special import normal_link
+from ..._persistence import public
+from ..._random import make_generator
+from ..._typing import Array, Seed
+from .._checks import finite_copy, read_columns, read_count, read_points
+from .._frozen import Density
+from .._notation import residual_root
+from .._numerics.latent_draws import draw_latent
+from .._skew_law import SkewLaw
 
 _FARTHEST_DISTANCE = 1e100
 

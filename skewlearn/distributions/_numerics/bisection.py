@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._typing import Array
+from ..._typing import Array
 
 
 def first_reached(reached: Callable[[Array], Array], size: int, upper: float) -> Array:

@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._persistence import public
-from .._random import make_generator
-from .._typing import Array, Seed
-from ._bisection import first_reached
-from ._checks import float_array, read_count, read_vector
-from ._conditional_mixture import ConditionalMixture
-from ._expectations import partial_means
-from ._frozen import Density
-from ._law import Law
-from ._quantiled import Quantiled
+from ..._persistence import public
+from ..._random import make_generator
+from ..._typing import Array, Seed
+from .._checks import float_array, read_count, read_vector
+from .._frozen import Density
+from .._law import Law
+from .._numerics.bisection import first_reached
+from .._numerics.expectations import partial_means
+from .._quantile_mixin import Quantiled
+from .conditional_mixture import ConditionalMixture
 
 
 def draw_labelled(

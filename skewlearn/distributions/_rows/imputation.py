@@ -7,13 +7,13 @@ from typing import Any, cast
 import numpy as np
 from scipy import special
 
-from .._families import ScaleMixture
-from .._families.holes import Marginals, blocks_of
-from .._typing import Array
-from ._cell_laws import CellLaws, Cells
-from ._latent import draw_latent
-from ._observed import marginals_of, split_law, warped_values
-from ._warp import Warp
+from ..._families import ScaleMixture
+from ..._families.holes import Marginals, blocks_of
+from ..._typing import Array
+from .._derived.warp import Warp
+from .._numerics.cell_laws import CellLaws, Cells
+from .._numerics.latent_draws import draw_latent
+from .observed import marginals_of, split_law, warped_values
 
 # A component with less of a row's posterior moves none of its quantiles.
 _NEGLIGIBLE = 1e-9

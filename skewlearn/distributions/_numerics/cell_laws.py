@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._families import DISTANCE, Family
-from .._families.holes import Marginals
-from .._typing import Array
+from ..._families import DISTANCE, Family
+from ..._families.holes import Marginals
+from ..._typing import Array
 
 _NODES, _WEIGHTS = legendre.leggauss(8)
 _STEPS = np.array([0.6, 1.2, 1.7, 2.2, 2.8, 3.6, 5.0, 8.0, 14.0, 26.0, 50.0, 100.0])

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from .._families import Family
-from .._families.intervals import Intervals, shape_slopes
-from .._typing import Array
-from ._checks import finite_copy
-from ._tails import standard_tails
+from ..._families import Family
+from ..._families.intervals import Intervals, shape_slopes
+from ..._typing import Array
+from .._checks import finite_copy
+from .univariate_cdf import standard_tails
 
 _LARGEST_ALPHA, _ALPHAS = 1e4, (1.5, 6.0, 0.3)
 # Misses, as shares of the values' range: as good as none; and far, with and without

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._families import BLOCK_ROWS, Family, LogDensity
-from .._families.quadrature import log_line_integral
-from .._typing import Array
-from ._tails import POWER_LAW_FROM
+from ..._families import BLOCK_ROWS, Family, LogDensity
+from ..._families.quadrature import log_line_integral
+from ..._typing import Array
+from .univariate_cdf import POWER_LAW_FROM
 
 # No power law has a lower log-density at its start; no lighter tail has a higher one.
 _LIGHT = -1e20

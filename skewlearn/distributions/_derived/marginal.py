@@ -4,11 +4,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._persistence import public
-from .._typing import Array
-from ._checks import factorise, read_map, read_shift
-from ._law import Law
-from ._projection import Projection, linear_image
+from ..._persistence import public
+from ..._typing import Array
+from .._checks import factorise, read_map, read_shift
+from .._law import Law
+from .._numerics.projection import Projection, linear_image
 
 
 @public("skewlearn.distributions")

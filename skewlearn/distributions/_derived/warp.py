@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._families import BLOCK_ROWS
-from .._persistence import public
-from .._typing import Array
-from ._checks import finite_copy, float_array, read_points
-from ._frozen import Frozen
+from ..._families import BLOCK_ROWS
+from ..._persistence import public
+from ..._typing import Array
+from .._checks import finite_copy, float_array, read_points
+from .._frozen import Frozen
 
 # Where the inverse is tabulated, in widths from each centre: the slope changes by a
 # quarter at most from one node to the next, until the linear term has taken over.

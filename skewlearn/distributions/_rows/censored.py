@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._families import BLOCK_ROWS, LogDensity
-from .._families.intervals import Intervals
-from .._typing import Array
-from ._observed import observed_logpdf, split_law
+from ..._families import BLOCK_ROWS, LogDensity
+from ..._families.intervals import Intervals
+from ..._typing import Array
+from .observed import observed_logpdf, split_law
 
 
 def _log_probabilities(density: LogDensity, bounds: Array) -> Array:

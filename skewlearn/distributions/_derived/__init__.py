@@ -1,0 +1,1 @@
+"""Laws that are built from others: marginal, conditional, warped and mixed."""

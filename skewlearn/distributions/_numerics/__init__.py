@@ -1,0 +1,1 @@
+"""The quadrature, root finding and sampling behind the laws' methods."""
