@@ -4,7 +4,7 @@ import argparse
 import time
 from collections import Counter
 
-from tests.awkward import check_case, draw_cases
+from tests.estimators.awkward import check_case, draw_cases
 
 
 def main() -> None:

@@ -1,0 +1,40 @@
+"""Awkward data end in a finite, converged fit, for every estimator."""
+
+import pytest
+
+from ..slow import slow_if
+from .awkward import check_case, draw_cases
+
+CASES = list(draw_cases(180, seed=0))
+CASES += draw_cases(80, seed=0, regularised=True)
+
+
+def test_no_setting_dominates():
+    assert len({(case[1], str(case[2]), *case[4:7]) for case in CASES}) > 245
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        slow_if(case[0] in ("mixture", "measurement") and k % 4, case)
+        for k, case in enumerate(CASES)
+    ],
+    ids=lambda case: "-".join(map(str, case[::3])),
+)
+def test_awkward_case(case):
+    model, name, options, table, weighting, *rest = case
+    result = check_case(*case)
+    if result == "exhausted" and options.get("solver") == "em":
+        # Its few iterations excuse EM, if Newton's method can fit the case.
+        result = check_case(model, name, {}, table, weighting, *rest)
+    # The likelihood is unbounded where weights that span 24 orders of magnitude leave
+    # about one row, and where instruments agree exactly.
+    is_unbounded = (weighting == "uneven" and rest[0] < 30) or (
+        (model, table) == ("measurement", "collinear")
+    )
+    assert result in ["fitted"] + ["collapsed", "stalled"] * is_unbounded
+
+
+def test_latent_quantity_stretched_by_a_remote_row():
+    case = "measurement", "sni-t", {}, "outlier", "none", 6, 3, 69200
+    assert check_case(*case) == "fitted"

@@ -1,0 +1,90 @@
+"""scikit-learn's own checks, for every estimator and family."""
+
+import pytest
+from sklearn.utils.estimator_checks import (
+    check_dataframe_column_names_consistency,
+    check_get_feature_names_out_error,
+    check_set_output_transform_pandas,
+    check_transformer_get_feature_names_out,
+    parametrize_with_checks,
+)
+
+from skewlearn import (
+    MeasurementErrorModel,
+    SkewDiscriminant,
+    SkewDiscriminantCV,
+    SkewImputer,
+    SkewMixture,
+    SkewNormalDensity,
+    SkewOutlierDetector,
+    SkewRegressor,
+    SNIDensity,
+)
+
+from ..laws import NAMES, make_density
+from ..slow import slow_if
+
+# The checks fit rank-deficient tables, two instruments and pure noise; saying so is
+# the right answer. Any other warning, a ConvergenceWarning included, is an error.
+pytestmark = [
+    pytest.mark.filterwarnings(f"ignore::skewlearn.exceptions.{category}")
+    for category in (
+        "DegenerateDataWarning",
+        "BoundaryWarning",
+        "UndefinedMomentWarning",
+    )
+]
+
+MODELS = [SkewDiscriminant, SkewRegressor, MeasurementErrorModel, SkewMixture]
+ESTIMATORS = [
+    *map(make_density, NAMES),
+    *(model() for model in MODELS),
+    *(model(SNIDensity()) for model in (SkewDiscriminant, SkewRegressor, SkewMixture)),
+    SkewDiscriminant(pooled=False),
+    SkewDiscriminantCV(),
+    SNIDensity(shrinkage="auto", warp=True),
+    SkewRegressor(SNIDensity(shrinkage=0.1, warp=True)),
+    SkewDiscriminant(rule="fisher"),
+    SkewMixture(n_components=2),
+    SkewImputer(),
+    SkewOutlierDetector(),
+]
+SLOW = [
+    MeasurementErrorModel(SNIDensity()),
+    SkewDiscriminant(SNIDensity(shrinkage="auto", warp=True), pooled=0.3),
+    SkewMixture(SkewNormalDensity(shrinkage="auto", warp=True), "auto"),
+]
+
+
+# scikit-learn 1.6 passes a generator, which pytest deprecates.
+CHECKS = parametrize_with_checks(ESTIMATORS + SLOW)
+
+
+@pytest.mark.parametrize(
+    CHECKS.args[0],
+    [slow_if(pair[0] in SLOW, *pair) for pair in CHECKS.args[1]],
+    **CHECKS.kwargs,
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize(
+    "model", [SNIDensity, SkewDiscriminantCV, SkewImputer, SkewOutlierDetector, *MODELS]
+)
+def test_column_names_are_checked(model):
+    check_dataframe_column_names_consistency(model.__name__, model())
+
+
+@pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
+@pytest.mark.parametrize(
+    "check",
+    [
+        check_get_feature_names_out_error,
+        check_set_output_transform_pandas,
+        check_transformer_get_feature_names_out,
+    ],
+)
+@pytest.mark.parametrize("model", [MeasurementErrorModel(), SkewImputer(SNIDensity())])
+def test_transformer_output(check, model):
+    check(type(model).__name__, model)

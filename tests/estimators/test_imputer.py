@@ -1,0 +1,109 @@
+"""The imputer, against quadrature of the joint density."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate, stats
+from sklearn.datasets import load_wine
+from sklearn.exceptions import NotFittedError
+from sklearn.impute import KNNImputer
+from sklearn.preprocessing import scale
+
+from skewlearn import MSNDensity, SkewImputer, SkewMixture, SNIDensity
+
+from ..fitting.test_missing import hide
+from ..laws import SNI_NAMES, make_density, make_law
+
+WHOLE = make_law("sni-t", 3).rvs(400, 0)
+BENT = np.sinh(WHOLE / 3 + np.arange(400)[:, None] % 2)
+DENSITIES = {name: make_density(name) for name in SNI_NAMES} | {
+    "warped": SNIDensity(warp=True),
+    "mixture": SkewMixture(SNIDensity(warp=True), 2),
+}
+ROWS = np.array([[np.nan, -0.3, 0.5], [np.nan, np.nan, 2.0], [np.nan, 1.5, -1.0]])
+
+
+@pytest.fixture(scope="module", params=DENSITIES)
+def imputer(request):
+    return SkewImputer(DENSITIES[request.param], random_state=0).fit(BENT)
+
+
+def integral(imputer, row, upper=np.inf, power=0):
+    """Integrate the first cell's power times the density of the row."""
+    seen = np.flatnonzero(~np.isnan(row))
+    law = imputer.density_.distribution_.marginal([0, *seen])
+    v = np.linspace(-14, min(np.arcsinh(upper), 14), 20_001)
+    points = np.column_stack([np.sinh(v), np.tile(row[seen], (len(v), 1))])
+    return integrate.simpson(law.pdf(points) * np.cosh(v) * np.sinh(v) ** power, x=v)
+
+
+def test_medians_means_and_intervals_match_quadrature(imputer):
+    medians = imputer.set_params(strategy="median").transform(ROWS)[:, 0]
+    means = imputer.set_params(strategy="mean").transform(ROWS)[:, 0]
+    intervals = imputer.predict_interval(ROWS, 0.8)[:, 0]
+    for row, median, mean, ends in zip(ROWS, medians, means, intervals, strict=True):
+        total = integral(imputer, row)
+        levels = [integral(imputer, row, x) / total for x in (median, *ends)]
+        assert_allclose(levels, [0.5, 0.1, 0.9], atol=1e-6)
+        assert mean == pytest.approx(integral(imputer, row, power=1) / total, abs=1e-4)
+
+
+def test_draws_restore_the_joint_law(imputer):
+    law = imputer.density_.distribution_
+    holed = hide(law.rvs(4000, 1), 0.5)
+    filled = imputer.set_params(strategy="sample").transform(holed)
+    assert_array_equal(filled, imputer.transform(holed))
+    assert_array_equal(filled[~np.isnan(holed)], holed[~np.isnan(holed)])
+    fresh = law.rvs(20_000, 2)
+    for statistic in (law.logpdf, lambda rows: rows @ [1.0, -1.0, 0.5]):
+        assert stats.ks_2samp(statistic(filled), statistic(fresh)).pvalue > 0.001
+
+
+def test_a_generator_gives_new_draws_each_time():
+    rng, holed = np.random.default_rng(0), hide(WHOLE)
+    imputer = SkewImputer(SNIDensity(), strategy="sample", random_state=rng).fit(holed)
+    one, other = imputer.transform(holed), imputer.transform(holed)
+    assert_array_equal(one != other, np.isnan(holed))
+
+
+@pytest.mark.parametrize("strategy", ["median", "mean", "sample"])
+def test_empty_and_remote_rows_are_filled(imputer, strategy):
+    rows = np.array([[np.nan] * 3, [1e30, np.nan, 0], [-1e6, 1e6, np.nan], [1, 2, 3]])
+    filled = imputer.set_params(strategy=strategy).transform(rows)
+    assert np.isfinite(filled).all()
+    assert_array_equal(filled[~np.isnan(rows)], rows[~np.isnan(rows)])
+
+
+def test_the_default_beats_the_neighbours_on_a_real_table():
+    truth = scale(load_wine().data)
+    holed = hide(truth)
+    imputer, hidden = SkewImputer().fit(holed), np.isnan(holed)
+    ours, peer = imputer.transform(holed), KNNImputer().fit_transform(holed)
+    assert abs(ours - truth).mean() < abs(peer - truth).mean()
+    lower, upper = imputer.predict_interval(holed)[hidden].T
+    assert 0.83 < np.mean((lower < truth[hidden]) & (truth[hidden] < upper)) < 0.95
+
+
+def test_frames_keep_their_names_and_index():
+    frame = pd.DataFrame(hide(WHOLE), np.arange(400)[::-1], list("abc"))
+    filled = (
+        SkewImputer(SNIDensity()).set_output(transform="pandas").fit_transform(frame)
+    )
+    pd.testing.assert_frame_equal(filled.where(frame.notna()), frame)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"strategy": "mode"}, "strategy must be"),
+        ({"density": MSNDensity()}, "SNIDensity"),
+        ({"density": KNNImputer()}, "density must be"),
+    ],
+)
+def test_bad_options_are_named(options, cause):
+    imputer = SkewImputer(**options)
+    with pytest.raises(ValueError, match=cause):
+        imputer.fit(WHOLE)
+    with pytest.raises(NotFittedError):
+        imputer.transform(WHOLE)
