@@ -21,7 +21,6 @@ from .._fitting.search.report import Report
 from .._fitting.search.warping import fit_rows
 from .._fitting.settings import Limits, Settings
 from .._fitting.solve.outcome import Status
-from .._input.arrays import check_number, check_weights
 from .._input.censoring import check_limits, check_one_response, log_likelihoods
 from .._input.dask_arrays import (
     computed_together,
@@ -31,7 +30,10 @@ from .._input.dask_arrays import (
     row_for_row,
 )
 from .._input.missing import NO_MARGINALS
-from .._input.table import Table, check_features, most_directions, unlabelled_block
+from .._input.options import check_number
+from .._input.table import Table, most_directions, unlabelled_block
+from .._input.validation import check_features
+from .._input.weights import check_weights
 from .._persistence import stamp, unstamp
 from .._typing import Array, Seed
 from ..distributions import Warp, WarpedLaw

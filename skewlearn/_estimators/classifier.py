@@ -14,14 +14,15 @@ from .._fitting.data.rows import Block
 from .._fitting.settings import Settings
 from .._input.dask_arrays import map_rows
 from .._input.labels import check_priors, count_classes, pooled_block
-from .._input.table import Table, check_features, check_labels
+from .._input.table import Table
+from .._input.validation import check_features, check_labels
 from .._typing import Array
 from ..distributions import FiniteMixture, SkewNormal
 from ..distributions._derived.warped import unwarped
 from ..distributions._rows.observed import observed_logpdf
 from ..exceptions import UndefinedMomentWarning
 from .composite import CompositeEstimator
-from .density.estimators import SkewDensity
+from .density.base import SkewDensity
 from .fit_warnings import warn
 from .mixture.estimator import SkewMixture
 from .posterior import assignments, fisher_scores, log_odds, log_posteriors

@@ -9,7 +9,8 @@ from .._fitting.models.parameters import Direct
 from .._fitting.settings import Settings
 from .._input.arrays import NOT_CENSORED
 from .base import SkewEstimator
-from .density.estimators import SkewDensity, SkewNormalDensity
+from .density.base import SkewDensity
+from .density.estimators import SkewNormalDensity
 
 
 class HasDensity(BaseEstimator):

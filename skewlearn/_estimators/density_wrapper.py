@@ -7,10 +7,10 @@ from sklearn.base import clone
 from sklearn.utils import Tags
 
 from .._input.arrays import NOT_CENSORED
-from .._input.table import check_features
+from .._input.validation import check_features
 from .._persistence import stamp, unstamp
 from .composite import HasDensity
-from .density.estimators import SkewDensity
+from .density.base import SkewDensity
 from .mixture.estimator import SkewMixture
 
 

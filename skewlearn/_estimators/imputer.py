@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
-from .._input.arrays import check_choice, check_probability
 from .._input.dask_arrays import map_rows
 from .._input.missing import NO_MARGINALS
+from .._input.options import check_choice, check_probability
 from .._persistence import public
 from .._random import check_seed, make_generator
 from .._typing import Array, Seed
 from ..distributions._rows.imputation import Imputation
 from ..distributions._rows.observed import split_law
 from ..exceptions import UndefinedMomentWarning
-from .density.estimators import SkewDensity, SNIDensity
+from .density.base import SkewDensity
+from .density.estimators import SNIDensity
 from .density_wrapper import DensityUser
 from .fit_warnings import warn
 from .mixture.estimator import SkewMixture

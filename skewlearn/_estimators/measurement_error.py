@@ -19,14 +19,14 @@ from .._fitting.search.report import Report
 from .._fitting.settings import Settings
 from .._input.arrays import column_labels
 from .._input.dask_arrays import map_rows
-from .._input.table import check_features
+from .._input.validation import check_features
 from .._persistence import public
 from .._typing import Array
 from ..distributions._rows.imputation import Imputation
 from ..exceptions import DegenerateDataWarning
 from .base import DensityEstimator
 from .composite import CompositeEstimator
-from .density.estimators import SkewDensity
+from .density.base import SkewDensity
 from .quantities import Form, Quantities, Quantity
 from .structure import Structure
 

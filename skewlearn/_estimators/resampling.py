@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 from joblib import Parallel, delayed
 
-from .._input.arrays import check_verbose
+from .._input.options import check_verbose
 from .._input.table import Table
 from .._random import check_seed, make_generator
 from .._typing import Seed

@@ -1,9 +1,9 @@
-"""Checks of tables, weights and options, with errors that name cause and remedy."""
+"""From lists, arrays and data frames in memory to checked numeric arrays."""
 
 import math
 from collections.abc import Sequence
 from decimal import Decimal
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -177,101 +177,3 @@ def check_table(
         table = table.astype(float)
     check_finite(table, name, names, on_nan)
     return table
-
-
-def check_weight_values(weights: Array) -> Array:
-    """Return weights as float64, if they are finite and not negative."""
-    weights = np.asarray(unmasked(weights), float)
-    if weights.size and not 0 <= weights.min() <= weights.max() <= 1e300:
-        bad = weights[~((weights >= 0) & (weights <= 1e300))][0]
-        raise ValueError(
-            f"sample_weight must be finite and non-negative, but contains {bad} "
-            "(a masked weight counts as nan). Use a weight of 0 to leave a row out."
-        )
-    return weights
-
-
-def refuse_zero_weights() -> ValueError:
-    """Return the error for weights that leave no row."""
-    return ValueError(
-        "Every sample_weight is zero. Give at least one row a non-zero weight."
-    )
-
-
-def check_weights(sample_weight: Any, n_rows: int) -> Array | None:
-    """Return one valid weight for each row, or None."""
-    if sample_weight is None:
-        return None
-    try:
-        weights = np.asarray(unmasked(sample_weight), float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"sample_weight must hold numbers only: {error}.") from error
-    if weights.ndim == 0:
-        weights = np.full(n_rows, weights)
-    if weights.shape != (n_rows,):
-        raise ValueError(
-            f"sample_weight has shape {weights.shape}, but X has {n_rows} rows. Pass "
-            "one weight for each row."
-        )
-    if not check_weight_values(weights).any():
-        raise refuse_zero_weights()
-    return weights
-
-
-def check_number(
-    value: Any, name: str, lowest: float, *, integer: bool = False, auto: bool = False
-) -> Any:
-    """Return a finite number of at least ``lowest``; None for "auto", if allowed."""
-    if auto and isinstance(value, str) and value == "auto":
-        return None
-    is_number = isinstance(value, Integral if integer else Real)
-    if is_number and not isinstance(value, bool) and lowest <= value < math.inf:
-        return int(value) if integer else float(value)
-    kind = "an integer" if integer else "a finite number"
-    raise ValueError(
-        f"""{name} must be {'"auto" or ' * auto}{kind} >= {lowest}; got {value!r}."""
-    )
-
-
-def check_share(value: Any, name: str, alternatives: str) -> float:
-    """Return a number from 0 to 1; ``alternatives`` says what else the option takes."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if is_number and 0 <= value <= 1:
-        return float(value)
-    raise ValueError(
-        f"{name} must be {alternatives} or a number from 0 to 1; got {value!r}."
-    )
-
-
-def check_jobs(n_jobs: Any) -> int | None:
-    """Return a number of threads, as joblib counts them."""
-    if n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs):
-        return n_jobs  # type: ignore[return-value]
-    raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
-
-
-def check_verbose(verbose: Any) -> int:
-    """Return a level of detail; True stands for 1."""
-    level = int(verbose) if isinstance(verbose, bool) else verbose
-    return check_number(level, "verbose", 0, integer=True)
-
-
-def check_choice(value: Any, name: str, choices: Sequence[Any]) -> Any:
-    """Return ``value`` if it is one of ``choices``."""
-    if isinstance(value, (str, bool, np.bool_)) and value in choices:
-        return value
-    raise ValueError(
-        f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}."
-    )
-
-
-def check_flag(value: Any, name: str) -> bool:
-    """Return ``value`` if it is a boolean."""
-    return bool(check_choice(value, name, (True, False)))
-
-
-def check_probability(value: Any, name: str = "confidence") -> float:
-    """Return a number strictly between 0 and 1."""
-    if isinstance(value, Real) and 0 < float(value) < 1:
-        return float(value)
-    raise ValueError(f"{name} must be a number between 0 and 1; got {value!r}.")

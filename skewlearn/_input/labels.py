@@ -6,8 +6,8 @@ import numpy as np
 
 from .._fitting.data.rows import Block
 from .._typing import Array
-from .arrays import refuse_zero_weights
 from .table import Table, unlabelled_block
+from .weights import refuse_zero_weights
 
 
 def _class_weights(table: Table) -> tuple[Array, Array]:

@@ -12,8 +12,8 @@ from scipy import optimize
 
 from .._estimators.fitted import Fit
 from .._estimators.resampling import Resampler, count_rows, expanded
-from .._input.arrays import check_flag, check_number, check_probability
 from .._input.bands import UNKNOWN_CENSORING
+from .._input.options import check_flag, check_number, check_probability
 from .._input.table import Table
 from .._persistence import public
 from .._typing import Array, Seed

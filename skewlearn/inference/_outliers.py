@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._estimators.fitted import Fit
 from .._families import BLOCK_ROWS
 from .._families.holes import Holes, Marginals
-from .._input.arrays import check_choice
+from .._input.options import check_choice
 from .._persistence import public
 from .._typing import Array
 from ..distributions._law import log_density_of

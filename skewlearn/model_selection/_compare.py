@@ -25,15 +25,11 @@ from .._families import TAILED
 from .._families.holes import has_nan
 from .._fitting.data.rows import Block, Census
 from .._fitting.likelihoods.linear import check_information_size
-from .._input.arrays import (
-    check_choice,
-    check_flag,
-    check_table,
-    check_verbose,
-    check_weights,
-)
+from .._input.arrays import check_table
 from .._input.dask_arrays import computed_together, is_dask, row_for_row
+from .._input.options import check_choice, check_flag, check_verbose
 from .._input.table import most_directions
+from .._input.weights import check_weights
 from .._optional import require
 from .._persistence import public
 from .._text import format_table, html_table

@@ -10,7 +10,7 @@ from scipy import stats
 from .._estimators.fit_warnings import warn
 from .._estimators.fitted import Fit
 from .._estimators.resampling import Resampler, expanded
-from .._input.arrays import check_flag, check_number, check_probability
+from .._input.options import check_flag, check_number, check_probability
 from .._input.table import Table
 from .._persistence import public
 from .._typing import Array, Seed

@@ -17,7 +17,8 @@ from skewlearn import (
     SNIDensity,
 )
 from skewlearn._fitting.data.rows import Block, LocalRows
-from skewlearn._fitting.em.moment_fit import Pilot, Sketch
+from skewlearn._fitting.em.moment_fit import Sketch
+from skewlearn._fitting.em.subsample import Pilot
 from skewlearn._fitting.regularise.warp_basis import Basis
 from skewlearn._fitting.regularise.warp_likelihood import WarpLikelihood
 from skewlearn.model_selection import compare_families

@@ -14,7 +14,8 @@ from ..._input.table import Table
 from ..._persistence import public
 from ..._typing import Array
 from ...distributions._rows.density_pvalues import Rarity
-from ..density.estimators import SkewDensity, SNIDensity
+from ..density.base import SkewDensity
+from ..density.estimators import SNIDensity
 from ..density_wrapper import DensityUser
 from ..mixture.estimator import SkewMixture
 from .trimmed_mixture import screened_mixture, weighted_quantile

@@ -12,7 +12,7 @@ from ..._fitting.models.parameters import Parameters
 from ..._input.table import Table, unlabelled_block
 from ..._typing import Array
 from ...distributions._rows.density_pvalues import Rarity
-from ..density.estimators import SkewDensity
+from ..density.base import SkewDensity
 from ..mixture.estimator import SkewMixture
 
 # The share of the rows, least likely under one law, that shapes no component.

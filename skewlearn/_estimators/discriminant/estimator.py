@@ -13,14 +13,14 @@ from ..._fitting.models.base import Model
 from ..._fitting.models.parameters import Direct, Parameters
 from ..._fitting.models.skew_normal import linear_model
 from ..._fitting.settings import Settings
-from ..._input.arrays import check_choice, check_share
 from ..._input.dask_arrays import is_dask
 from ..._input.labels import class_block
+from ..._input.options import check_choice, check_share
 from ..._input.table import Table, most_directions
 from ..._persistence import public
 from ..._typing import Array
 from ..classifier import Classifier
-from ..density.estimators import SkewDensity
+from ..density.base import SkewDensity
 from ..mixture.estimator import SkewMixture
 from ..quantities import Form, Quantities
 from ..structure import Structure

@@ -16,14 +16,15 @@ from ..._fitting.data.threads import thread_pool
 from ..._fitting.em.class_laws import ClusterLaws
 from ..._fitting.models.parameters import Direct, Parameters
 from ..._fitting.settings import Settings
-from ..._input.arrays import check_jobs, check_verbose
+from ..._input.options import check_jobs, check_verbose
 from ..._input.table import Table
 from ..._persistence import public
 from ..._random import check_seed
 from ..._typing import Array, Seed
 from ...distributions import FiniteMixture
 from ..classifier import Classifier
-from ..density.estimators import SkewDensity, SNIDensity
+from ..density.base import SkewDensity
+from ..density.estimators import SNIDensity
 from ..fit_warnings import as_warnings, in_coverage
 from ..mixture.estimator import SkewMixture
 from ..structure import Structure

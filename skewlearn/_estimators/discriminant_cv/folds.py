@@ -10,9 +10,9 @@ from sklearn.model_selection import check_cv
 
 from ..._fitting.data.rows import Block, LocalRows, Rows
 from ..._fitting.settings import Settings
-from ..._input.arrays import check_number
 from ..._input.dask_arrays import is_dask
 from ..._input.labels import pooled_block
+from ..._input.options import check_number
 from ..._input.table import Table
 from ..._random import make_generator
 from ..._typing import Array, Seed

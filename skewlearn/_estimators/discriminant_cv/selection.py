@@ -13,8 +13,8 @@ from ..._fitting.data.standardise import centre_and_spread, check_magnitude
 from ..._fitting.data.ties import rounding_steps
 from ..._fitting.em.class_laws import ClusterLaws
 from ..._fitting.em.class_mixtures import ClassRows, Clusters
-from ..._fitting.em.moment_fit import Pilot, standardised
 from ..._fitting.em.moments import Ellipses
+from ..._fitting.em.subsample import Pilot, standardised
 from ..._fitting.regularise.warp import DETAIL, FittedWarp, fit_warp
 from ..._typing import Array
 from ...distributions import Warp

@@ -19,10 +19,11 @@ from ..._fitting.search.components import best_by_bic
 from ..._fitting.search.report import Report
 from ..._fitting.search.warping import fit_rows
 from ..._fitting.settings import Settings
-from ..._input.arrays import check_flag, check_number, check_verbose
 from ..._input.censoring import has_records, nearest_values
 from ..._input.dask_arrays import aligned, is_dask, map_rows, row_for_row, sized
-from ..._input.table import Table, check_features, check_labels
+from ..._input.options import check_flag, check_number, check_verbose
+from ..._input.table import Table
+from ..._input.validation import check_features, check_labels
 from ..._persistence import public
 from ..._random import check_seed
 from ..._typing import Array, Seed
@@ -30,7 +31,7 @@ from ...distributions import FiniteMixture
 from ...distributions._derived.finite_mixture import draw_labelled
 from ..base import DensityEstimator
 from ..composite import CompositeEstimator
-from ..density.estimators import SkewDensity
+from ..density.base import SkewDensity
 from ..posterior import censored_posteriors, log_posteriors
 from ..quantities import Form, Quantities, Quantity, stacked
 from ..structure import Structure

@@ -21,10 +21,12 @@ from ..._fitting.models.parameters import Direct, Parameters
 from ..._fitting.models.skew_normal import linear_model
 from ..._fitting.search.report import Report
 from ..._fitting.settings import Settings
-from ..._input.arrays import DROP_OR_IMPUTE, check_flag, check_number, column_names
+from ..._input.arrays import DROP_OR_IMPUTE, column_names
 from ..._input.censoring import bounds_of
 from ..._input.dask_arrays import map_rows
-from ..._input.table import Table, check_features, check_responses, most_directions
+from ..._input.options import check_flag, check_number
+from ..._input.table import Table, most_directions
+from ..._input.validation import check_features, check_responses
 from ..._persistence import public
 from ..._typing import Array, Seed
 from ...distributions._rows.censored import censored_log_likelihoods
@@ -32,7 +34,7 @@ from ...distributions._rows.observed import observed_log_jacobian, observed_logp
 from ...exceptions import UndefinedMomentWarning
 from ..base import total_log_likelihood
 from ..composite import CompositeEstimator
-from ..density.estimators import SkewDensity
+from ..density.base import SkewDensity
 from ..fit_warnings import warn
 from ..quantities import Form, Quantities, Quantity
 from ..structure import Assignment, DesignRoles, Structure

@@ -12,7 +12,8 @@ from scipy import special
 from ..._families.holes import blocks_of
 from ..._typing import Array
 from ..data.rows import Block, Rows
-from ..em.moment_fit import Pilot, Sketch, stand_in_nu
+from ..em.moment_fit import Sketch, stand_in_nu
+from ..em.subsample import Pilot
 from ..settings import Settings
 
 _STEPS = 4

@@ -12,7 +12,8 @@ from .. import tuning
 from ..data.rows import Block, Census
 from ..data.standardise import Frame
 from ..data.views import Sample
-from ..em.moment_fit import Pilot, Sketch
+from ..em.moment_fit import Sketch
+from ..em.subsample import Pilot
 from ..settings import Settings
 
 _ROUNDS = 8

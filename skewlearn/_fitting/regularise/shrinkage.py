@@ -13,8 +13,9 @@ from ..._typing import Array
 from ..data.rows import SMALL, Rows
 from ..data.shrinkage import Shrinkage
 from ..data.ties import rounding_noise
-from ..em.moment_fit import Pilot, Sketch, stand_in_nu
+from ..em.moment_fit import Sketch, stand_in_nu
 from ..em.moments import FLOOR, floored, student
+from ..em.subsample import Pilot
 from ..settings import Settings
 
 _AMOUNTS = np.concatenate([np.geomspace(1e-6, 0.1, 21), np.arange(3, 21) / 20])

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._typing import Array
 from ...distributions import Warp
-from ..em.moment_fit import Pilot, Sketch
+from ..em.moment_fit import Sketch
+from ..em.subsample import Pilot
 from ..solve.newton import maximize
 from .shrinkage import best_amount
 from .warp_basis import Basis

@@ -8,8 +8,9 @@ import numpy as np
 from ..._typing import Array
 from ...distributions import Warp
 from ..data.ties import observed
-from ..em.moment_fit import BORROWED_ROWS, Pilot, Sketch
+from ..em.moment_fit import BORROWED_ROWS, Sketch
 from ..em.moments import FLOOR
+from ..em.subsample import Pilot
 
 _FEWEST_KNOTS, _MOST_KNOTS = 3, 12
 # With fewer distinct values, a warp could only widen or narrow the gaps between them.

@@ -9,7 +9,8 @@ from ...distributions import Warp
 from ...distributions._rows.observed import observed_log_jacobian
 from ..data.rows import Block, Rows, Totals
 from ..data.views import weighted_sum
-from ..em.moment_fit import Pilot, stand_in_nu
+from ..em.moment_fit import stand_in_nu
+from ..em.subsample import Pilot
 from ..models.base import Model
 from ..models.parameters import Parameters
 from ..regularise.warp import PRICE, FittedWarp, fit_warp

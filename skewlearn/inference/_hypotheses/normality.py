@@ -26,9 +26,11 @@ from ..._fitting.search.policy import fit_model
 from ..._fitting.search.report import Report
 from ..._fitting.settings import Settings
 from ..._fitting.solve.penalty import Penalty
-from ..._input.arrays import check_choice, column_labels
+from ..._input.arrays import column_labels
 from ..._input.dask_arrays import row_for_row
-from ..._input.table import Table, check_features, unlabelled_block
+from ..._input.options import check_choice
+from ..._input.table import Table, unlabelled_block
+from ..._input.validation import check_features
 from ..._persistence import public
 from ..._typing import Array, Seed
 from .._results.printing import MODULE

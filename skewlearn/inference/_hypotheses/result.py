@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from ..._estimators.resampling import Resampler
-from ..._input.arrays import check_number
+from ..._input.options import check_number
 from ..._persistence import public
 from .._results.printing import MODULE, Result, number
 

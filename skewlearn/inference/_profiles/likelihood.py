@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from ..._estimators.fitted import Fit
-from ..._input.arrays import check_number, check_probability
+from ..._input.options import check_number, check_probability
 from ..._input.table import Table
 from ..._persistence import public
 from ..._typing import Array

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._estimators.quantities import Form, centred_form, direct_form
-from ..._input.arrays import check_flag
+from ..._input.options import check_flag
 from ..._optional import require
 from ..._persistence import public
 from ..._typing import Array

@@ -12,7 +12,7 @@ from scipy import special
 from ..._estimators.fitted import Fit
 from ..._estimators.quantities import Quantities, Quantity, centred_form, direct_form
 from ..._fitting.models.parameters import Direct
-from ..._input.arrays import check_probability
+from ..._input.options import check_probability
 from ..._persistence import public
 from ..._typing import Array
 from .._results.layout import Layout, values_of

@@ -8,7 +8,7 @@ from scipy import special
 
 from ..._estimators.fitted import Fit
 from ..._families import TailParameter
-from ..._input.arrays import check_choice, check_probability
+from ..._input.options import check_choice, check_probability
 from ..._persistence import public
 from ..._typing import Array
 from .._results.layout import Layout

@@ -1,0 +1,179 @@
+"""What the four densities share: their options, and how they are fitted."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._families import Family
+from ..._fitting.data.rows import Rows
+from ..._fitting.likelihoods.fixed import Fixed
+from ..._fitting.models.base import Model
+from ..._fitting.models.parameters import Direct
+from ..._fitting.models.skew_normal import linear_model
+from ..._fitting.settings import Settings
+from ..._input.censoring import check_limits
+from ..._input.dask_arrays import map_rows
+from ..._input.options import (
+    check_choice,
+    check_flag,
+    check_jobs,
+    check_number,
+    check_share,
+    check_verbose,
+)
+from ..._input.validation import check_features
+from ..._random import check_seed
+from ..._typing import Array, Seed
+from ...distributions._checks import cholesky, read_symmetric, read_vector
+from ...distributions._rows.observed import observed_mahalanobis
+from ..base import DensityEstimator
+
+
+def _check_fixed(fixed: Any) -> Fixed:
+    """Check the option ``fixed``, but for the sizes of its values."""
+    fixed = {} if fixed is None else fixed
+    if not (isinstance(fixed, Mapping) and set(fixed) <= set(vars(Fixed()))):
+        raise ValueError(
+            'fixed must be None, or a dict of "location", "scale_matrix" and "alpha"; '
+            f"got {fixed!r}. A tail is held by nu= and gamma=."
+        )
+    values = {}
+    for name, given in fixed.items():
+        label = f"fixed[{name!r}]"
+        if name == "scale_matrix":
+            cholesky(own := read_symmetric(given, label), label)
+        else:
+            own = read_vector(given, label, np.size(given))
+        values[name] = own
+    return Fixed(**values)
+
+
+def _check_shrinkage(shrinkage: Any) -> float | None:
+    """Return the amount of shrinkage; None for "auto"."""
+    if isinstance(shrinkage, str) and shrinkage == "auto":
+        return None
+    return check_share(shrinkage, "shrinkage", '"auto"')
+
+
+class SkewDensity(DensityEstimator):
+    """One of the nine laws; other estimators take it as their ``density``."""
+
+    _law_class: ClassVar[Callable[..., Any]]
+    _later_options: ClassVar = {
+        "fixed": None,
+        "shrinkage": 0.0,
+        "warp": False,
+        "limits": None,
+    }
+
+    def __init__(
+        self,
+        *,
+        penalty: str | float = "auto",
+        solver: str = "auto",
+        n_init: str | int = "auto",
+        reg_covar: float = 1e-9,
+        tol: float = 1e-6,
+        max_iter: int = 1000,
+        warm_start: bool = False,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        fixed: Mapping[str, Any] | None = None,
+        shrinkage: str | float = 0.0,
+        warp: bool = False,
+        limits: tuple[float | None, float | None] | None = None,
+    ) -> None:
+        self.penalty = penalty
+        self.solver = solver
+        self.n_init = n_init
+        self.reg_covar = reg_covar
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.fixed = fixed
+        self.shrinkage = shrinkage
+        self.warp = warp
+        self.limits = limits
+
+    def _resolve(self) -> tuple[Family, tuple[bool, ...]]:
+        """Return the family, and which of its tail parameters are to be estimated."""
+        raise NotImplementedError
+
+    def _law(self, direct: Direct) -> Any:
+        return type(self)._law_class(direct.location, direct.scale_matrix, direct.alpha)
+
+    def _settings(self) -> Settings:
+        seed = check_seed(self.random_state)
+        settings = Settings(
+            *self._resolve(),
+            fixed=_check_fixed(self.fixed),
+            limits=check_limits(self.limits),
+            penalty=check_number(self.penalty, "penalty", 0, auto=True),
+            em=check_choice(self.solver, "solver", ("auto", "em")) == "em",
+            n_init=check_number(self.n_init, "n_init", 1, integer=True, auto=True),
+            reg_covar=check_number(self.reg_covar, "reg_covar", 0),
+            tol=check_number(self.tol, "tol", 0),
+            max_iter=check_number(self.max_iter, "max_iter", 1, integer=True),
+            warm_start=check_flag(self.warm_start, "warm_start"),
+            seed=0 if seed is None else seed,
+            n_jobs=check_jobs(self.n_jobs),
+            verbose=check_verbose(self.verbose),
+            shrinkage=_check_shrinkage(self.shrinkage),
+            warp=check_flag(self.warp, "warp"),
+        )
+        held = settings.fixed.values.keys()
+        if settings.warp and held - {"alpha"}:
+            raise ValueError(
+                "A fixed location or scale_matrix is in the units of the data, which a "
+                "warp changes. Set warp=False."
+            )
+        return settings
+
+    def _model(self, rows: Rows, settings: Settings) -> Model:
+        return linear_model(rows, settings)
+
+    def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the density by maximum likelihood.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features), or CensoredData
+            The rows: an array, a list, or a pandas, polars or Dask table. For the
+            skew-normal and SNI laws, NaN and nulls are missing values. The rows of a
+            ``scipy.stats.CensoredData`` are its uncensored values, then the
+            left-censored, the right-censored and the finite intervals, each in the
+            order given; ``sample_weight`` must follow that order.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts; 0 drops it.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        return self._fit(X, y, sample_weight)
+
+    def mahalanobis(self, X: ArrayLike) -> Array:
+        """Return the squared Mahalanobis distance (x − ξ)'Ω⁻¹(x − ξ) of each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The squared distances.
+        """
+        X = check_features(self, X, reset=False)
+        return map_rows(partial(observed_mahalanobis, self.distribution_), X)

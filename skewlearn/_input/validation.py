@@ -1,0 +1,116 @@
+"""Check an estimator's X and y, in memory or in Dask, and the names of the columns."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.stats import CensoredData
+from sklearn.base import BaseEstimator
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+
+from .._typing import Array
+from .arrays import (
+    DROP_OR_IMPUTE,
+    check_finite,
+    check_table,
+    column_names,
+    unmasked,
+)
+from .censoring import read_censored
+from .dask_arrays import dask_array, is_dask, lazily
+
+
+def _checked_chunk(name: str, names: Any, on_nan: str | None, chunk: Array) -> Array:
+    chunk = unmasked(chunk)
+    check_finite(chunk, name, names, on_nan)
+    return chunk
+
+
+def check_features(
+    estimator: BaseEstimator, X: Any, *, reset: bool, may_be_censored: bool = False
+) -> Any:
+    """Return X as a checked array, in memory or lazy, and record or check its names."""
+    if not reset and not hasattr(estimator, "n_parameters_"):
+        check_is_fitted(estimator, ["n_parameters_", "density_"], all_or_any=any)
+    names, on_nan = column_names(X), getattr(estimator, "_on_nan", DROP_OR_IMPUTE)
+    if names is not None:
+        # A wrong name explains more than the NaN that it may have caused.
+        _check_names(estimator, X, names, reset)
+    if may_be_censored and isinstance(X, CensoredData):
+        values = read_censored(X)
+    elif not is_dask(X):
+        values = check_table(X, on_nan=on_nan)
+    elif X.ndim == 2 and X.shape[1]:
+        values = lazily(partial(_checked_chunk, "X", names, on_nan), dask_array(X, "X"))
+    else:
+        raise ValueError(
+            f"Expected a 2D table with columns, got shape {X.shape}. Reshape a single "
+            "column with X[:, None], or X.to_frame()."
+        )
+    # validate_data would take longer than the rest of a small call.
+    width = values.shape[1]
+    count = vars(estimator).setdefault("n_features_in_", width)
+    if count != width or (names is None and hasattr(estimator, "feature_names_in_")):
+        validate_data(estimator, np.zeros((1, width)), reset=False)
+    return values
+
+
+def _check_names(
+    estimator: BaseEstimator, X: Any, names: list[Any], reset: bool
+) -> None:
+    """Record or check names; older scikit-learn reads only those of pandas."""
+    if hasattr(X, "iloc") and not is_dask(X):
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+    elif reset:
+        if all(isinstance(name, str) for name in names):
+            estimator.feature_names_in_ = np.array(names, object)
+    elif names != (fitted := list(getattr(estimator, "feature_names_in_", names))):
+        raise ValueError(
+            "The feature names should match those that were passed during fit, "
+            f"{fitted}, but are {names}. Select those columns, in that order."
+        )
+
+
+def _require_target(estimator: BaseEstimator, y: Any) -> None:
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, but the target y is "
+            "None."
+        )
+
+
+def check_responses(estimator: BaseEstimator, y: Any, on_nan: str | None) -> Any:
+    """Return numeric targets, of one or two dimensions."""
+    _require_target(estimator, y)
+    if isinstance(y, CensoredData):
+        return read_censored(y)[:, 0]
+    if is_dask(y):
+        return lazily(
+            partial(_checked_chunk, "y", column_names(y), on_nan), dask_array(y, "y")
+        )
+    return check_table(y, "y", allow_1d=True, on_nan=on_nan)
+
+
+def _checked_labels(labels: Any) -> Array:
+    if np.ma.is_masked(labels):
+        raise ValueError("y has masked labels. Drop the unlabelled rows.")
+    labels = column_or_1d(labels, warn=True)
+    check_finite(labels, "y", on_nan="Drop the unlabelled rows.")
+    if labels.dtype.kind == "O" and not all(isinstance(label, str) for label in labels):
+        raise ValueError(
+            "Unknown label type: y has missing labels, or objects that are not all "
+            "strings. Drop the unlabelled rows, and convert y to integers or strings."
+        )
+    if len(labels):
+        check_classification_targets(labels)
+    return labels
+
+
+def check_labels(estimator: BaseEstimator, y: Any) -> Any:
+    """Return class labels, of one dimension."""
+    _require_target(estimator, y)
+    if is_dask(y):
+        y = dask_array(y, "y", numeric=False)
+        return lazily(_checked_labels, y[:, 0] if y.shape[1:] == (1,) else y)
+    return _checked_labels(y)
