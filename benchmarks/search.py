@@ -1,6 +1,6 @@
 """What the search's tuned constants buy: optima missed against many starts, and time.
 
-Each variant changes a few constants of ``skewlearn/_fitting/search/tuning.py``. A fit
+Each variant changes a few constants of ``skewlearn/_fitting/tuning.py``. A fit
 has missed if it ends more than 0.01 below the best that any variant found. All fits are
 plain maximum likelihood, on the first four columns of the real tables.
 """

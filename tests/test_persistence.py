@@ -112,12 +112,12 @@ def test_a_regressor_of_format_1_says_what_it_lacks():
 @pytest.mark.parametrize("number", [1, 2, 3])
 def test_older_formats_gain_the_options_that_give_their_fits(number):
     records = pickle.loads((FOLDER / f"format-{number}.pickle").read_bytes())
-    density, mixture, apart = (
+    density, mixture, separate = (
         pickle.loads(records[name]["pickle"]) for name in ("sn", "mixture", "unpooled")
     )
     assert (density.shrinkage, density.warp, density.shrinkage_) == (0, False, 0)
     assert density.limits is None and mixture.get_params()["density__limits"] is None
     assert mixture.n_components_ == 2 and not mixture.get_params()["density__warp"]
-    assert apart.shrinkage_.tolist() == [0, 0]
+    assert separate.shrinkage_.tolist() == [0, 0]
     # A later change of the options is not taken for those of the fit.
     assert "warp" not in str(summary(density.set_params(warp=True), simulate()[Y == 0]))

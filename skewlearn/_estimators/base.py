@@ -39,7 +39,7 @@ from .._typing import Array, Seed
 from ..distributions import Warp, WarpedLaw
 from ..distributions._derived.warped import unwarped
 from ..exceptions import DegenerateDataWarning
-from .fit_warnings import cautions_about, notes_about, warn
+from .fit_warnings import notes_about, warn, warnings_about
 from .posterior import assignments
 from .quantities import Form, Quantities
 from .structure import Assignment, DesignRoles, Structure
@@ -115,8 +115,8 @@ class SkewEstimator(BaseEstimator):
             self._check_size(X, y, settings)
             table = Table.of(X, y, weights, self._column_names())
             earlier = earlier if settings.warm_start else None
-            for caution in self._fit_table(table, settings, earlier):
-                warn(caution)
+            for warning in self._fit_table(table, settings, earlier):
+                warn(warning)
         except BaseException:
             state.clear()
             state.update(before)
@@ -157,7 +157,7 @@ class SkewEstimator(BaseEstimator):
     ) -> list[Warning]:
         """Fit checked data, from an ``earlier`` fit if given; return the warnings."""
         with table.rows(self._to_block(), settings) as rows:
-            return self._cautions(self._fit_rows(rows, settings, earlier))
+            return self._warnings(self._fit_rows(rows, settings, earlier))
 
     def _solve(
         self, rows: Rows, settings: Settings, warm: Parameters | None
@@ -183,8 +183,8 @@ class SkewEstimator(BaseEstimator):
         self._store_options()
         return report
 
-    def _cautions(self, report: Report) -> list[Warning]:
-        return cautions_about(report, self._column_names(), self._subject)
+    def _warnings(self, report: Report) -> list[Warning]:
+        return warnings_about(report, self._column_names(), self._subject)
 
     # What was fitted
 
@@ -260,14 +260,14 @@ class SkewEstimator(BaseEstimator):
         )
 
     def _column_labels(self) -> list[str]:
-        """Return the names of the law's columns, or stand-ins."""
+        """Return the names of the law's columns, or x0, x1, ...."""
         return self._feature_labels()
 
     def _structure(self) -> Structure:
         return Structure()
 
     def _members(self) -> list[tuple[Any, Any, Callable[[Table], Block]]]:
-        """Return the label, estimator and rows of each part that was fitted apart."""
+        """Return the label, estimator and rows of each separately fitted part."""
         return []
 
     def _quantities(self, parameters: Parameters, form: Form) -> Quantities:

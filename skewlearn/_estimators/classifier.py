@@ -82,13 +82,13 @@ class Classifier(ClassifierMixin, CompositeEstimator):
         present = weights > 0
         self.classes_ = labels[present]
         self.priors_ = check_priors(self.priors, labels, weights)
-        cautions = self._fit_classes(table, settings, weights[present], earlier)
+        warnings = self._fit_classes(table, settings, weights[present], earlier)
         if not present.all():
             # Ensembles need a column for every label. Any law serves at a prior of 0.
             self._take_classes(np.where(present, np.cumsum(present) - 1, 0))
             self.classes_, self.priors_ = labels, self.priors_ * present
             self._present_ = present
-        return cautions
+        return warnings
 
     def _take_classes(self, places: Array) -> None:
         """Select from every attribute that has an entry for each class."""

@@ -14,7 +14,7 @@ from .density.base import SkewDensity
 from .mixture.estimator import SkewMixture
 
 
-class DensityUser(HasDensity):
+class DensityWrapper(HasDensity):
     """It fits a clone of ``density``."""
 
     density_: Any

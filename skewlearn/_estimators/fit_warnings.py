@@ -15,14 +15,14 @@ from .._input.arrays import column_labels
 from ..exceptions import BoundaryWarning, DegenerateDataWarning
 
 
-def warn(caution: Warning) -> None:
+def warn(warning: Warning) -> None:
     """Warn, pointing at the caller of the public method."""
     frame, level = inspect.currentframe(), 1
     while (
         frame and frame.f_globals.get("__name__", "").partition(".")[0] == "skewlearn"
     ):
         frame, level = frame.f_back, level + 1
-    warnings.warn(caution, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
 
 
 class Finding(NamedTuple):
@@ -33,7 +33,7 @@ class Finding(NamedTuple):
     message: str  # for the warning; "{}" stands for the note
 
 
-def cautions_about(
+def warnings_about(
     report: Report, names: Sequence[Any] | None, subject: str = ""
 ) -> list[Warning]:
     """Say whatever makes a fit unsound; ``subject`` may name a class."""
@@ -42,12 +42,12 @@ def cautions_about(
 
 def as_warnings(findings: Iterable[Finding], subject: str = "") -> list[Warning]:
     """Return the warnings of those findings that deserve one."""
-    cautions = []
+    found = []
     for category, note, message in findings:
         if category:
             text = subject + message.replace("{}", note, 1)
-            cautions.append(category(text[0].upper() + text[1:]))
-    return cautions
+            found.append(category(text[0].upper() + text[1:]))
+    return found
 
 
 def notes_about(report: Report, names: Sequence[Any] | None) -> list[str]:
@@ -90,8 +90,8 @@ def _in_data(report: Report, names: Sequence[Any] | None) -> Iterator[Finding]:
             DegenerateDataWarning,
             " and ".join(report.remedies),
             "tied or too few rows let the scale collapse to a spike, where the "
-            f"likelihood is unbounded, so {{}}.{causes} Model the tied rows apart, or "
-            "fit a simpler model.",
+            f"likelihood is unbounded, so {{}}.{causes} Model the tied rows "
+            "separately, or fit a simpler model.",
         )
         piles = [pile._replace(category=None) for pile in piles]
     yield from piles
@@ -118,7 +118,7 @@ def in_coverage(
     """Say what holes leave wholly undetermined."""
     if coverage is None:
         return
-    if pairs := coverage.strangers:
+    if pairs := coverage.unpaired:
         more = f", nor {len(pairs) - 1} more pair(s)" * (len(pairs) > 1)
         yield Finding(
             DegenerateDataWarning,
@@ -155,7 +155,7 @@ def _in_search(report: Report) -> Iterator[Finding]:
             ConvergenceWarning,
             "",
             "the scale collapsed onto tied or too few rows, where the likelihood is "
-            "unbounded. Model the tied rows apart, or add rows.",
+            "unbounded. Model the tied rows separately, or add rows.",
         )
     elif report.status is Status.UNFINISHED:
         advice = "Raise max_iter or tol"

@@ -88,7 +88,7 @@ class Fit:
 
     @cached_property
     def members(self) -> dict[Any, "Fit"]:
-        """The classes that were fitted apart, by label; none for a joint fit."""
+        """The classes that were fitted separately, by label; none for a joint fit."""
         return {label: Fit(*parts) for label, *parts in self.estimator._members()}
 
     @property
@@ -211,9 +211,9 @@ class Fit:
         copy = clone(self.estimator)
         copy._set_density_options(verbose=0, **options)
         copy._see_columns_of(self.estimator)
-        for caution in copy._fit_table(table, copy._settings(), None):
+        for warning in copy._fit_table(table, copy._settings(), None):
             if warns and isinstance(
-                caution, (ConvergenceWarning, DegenerateDataWarning)
+                warning, (ConvergenceWarning, DegenerateDataWarning)
             ):
-                warn(caution)
+                warn(warning)
         return Fit(copy)

@@ -19,7 +19,7 @@ from ..distributions._rows.observed import split_law
 from ..exceptions import UndefinedMomentWarning
 from .density.base import SkewDensity
 from .density.estimators import SNIDensity
-from .density_wrapper import DensityUser
+from .density_wrapper import DensityWrapper
 from .fit_warnings import warn
 from .mixture.estimator import SkewMixture
 
@@ -54,7 +54,7 @@ def _intervals(law: Any, coverage: float, X: Array) -> Array:
 
 
 @public("skewlearn")
-class SkewImputer(OneToOneFeatureMixin, TransformerMixin, DensityUser):
+class SkewImputer(OneToOneFeatureMixin, TransformerMixin, DensityWrapper):
     """Fill missing cells from their exact law given the rest of the row.
 
     The density is fitted to the observed cells. NaN, nulls and masked cells are taken

@@ -176,8 +176,8 @@ class MeasurementErrorModel(
     def _model(self, rows: Rows, settings: Settings) -> Model:
         return FactorModel(rows, settings, self._reference_index())
 
-    def _cautions(self, report: Report) -> list[Warning]:
-        cautions, reference = super()._cautions(report), self._reference_index()
+    def _warnings(self, report: Report) -> list[Warning]:
+        warnings, reference = super()._warnings(report), self._reference_index()
         signal = (
             self.coef_ * self.latent_distribution_.scale_matrix.item() ** 0.5
         ) ** 2
@@ -185,7 +185,7 @@ class MeasurementErrorModel(
         reliability = signal / (signal + self.noise_variance_)
         measuring = reliability > min(10.0 / report.n_rows, 0.2)
         if measuring.sum() >= 3 and measuring[reference]:
-            return cautions
+            return warnings
         cause = "fewer than three instruments follow the latent quantity"
         if not measuring[reference]:
             label = column_labels([reference], self._feature_names())
@@ -194,7 +194,7 @@ class MeasurementErrorModel(
             f"The model is not identified by the covariances, as {cause}. Do not trust "
             "coef_ and noise_variance_; add an instrument, or change the reference."
         )
-        return [DegenerateDataWarning(message), *cautions]
+        return [DegenerateDataWarning(message), *warnings]
 
     def _store(self, parameters: Parameters) -> None:
         arrays = (parameters.arrays[name] for name in _ARRAYS)

@@ -40,7 +40,7 @@ def log_posteriors(
     scores: Callable[[Array], Array] | None = None,
     temperature: float = 1.0,
 ) -> Array:
-    """Return log P(law | row); ``scores`` may stand in for the log-densities."""
+    """Return log P(law | row); ``scores`` may replace the log-densities."""
     if isinstance(laws[0], WarpedLaw):
         # The laws share the warp, so its Jacobian cancels.
         X, laws = np.clip(laws[0].warp(X), -1e308, 1e308), list(map(unwarped, laws))

@@ -131,7 +131,7 @@ class Radial(ABC):
         return []
 
     def smoothed(self) -> Sequence[Self]:
-        """Return ever closer smooth stand-ins, for a law that Newton cannot climb."""
+        """Return ever closer smooth approximations, if Newton cannot climb it."""
         return [self]
 
 
@@ -198,7 +198,7 @@ class Family(ABC):
 
     radial: Radial
 
-    # Whether skewness and tail can stand in for each other, giving optima that differ
+    # Whether skewness and tail can mimic each other, giving optima that differ
     # in them alone; a search must then try every starting tail.
     rival_tails: ClassVar[bool] = True
 

@@ -35,10 +35,10 @@ class Settings:
     warp: bool = False
     lightest_index: float = math.inf  # an estimated tail has at most this index
     clusters: Block | None = None  # labelled rows from which a mixture starts
-    # What a class that is fitted apart takes from the whole table:
+    # What a class that is fitted separately takes from the whole table:
     flat_scales: Array | None = None  # the spreads to assume for constant columns
     shared_warp: Warp | None = None
-    noise: Array | None = None  # the variances that rounding hides
+    rounding: Array | None = None  # the variances that rounding hides
     pooling: tuple[float, Array | None] = 0.0, None  # a share, and the pooled matrix
 
     @property

@@ -29,7 +29,7 @@ UNPROFILED_SLACK_PER_ROW, SLACK_ROWS = 0.02, 600
 # With a profile the screening is nearer the truth, and the last share will do.
 DIRECTION_MARGIN, DIRECTION_SHARE, PROFILED_DIRECTION_SHARE = 2.0, 0.7, 0.15
 # A start with slight skewness may trail by this much under a penalty. Where tail and
-# skewness can stand in for each other, it and other tails get so many slacks more.
+# skewness can mimic each other, it and other tails get so many slacks more.
 SLIGHT_MARGIN, RIVAL_TAIL_SLACKS = 3.0, 5.0
 # The supremum on the boundary lies on a face of the rows' hull. When it is asked for,
 # so many seeds take so many steps towards the nearest faces, and so many are climbed.
@@ -40,15 +40,15 @@ PLAIN_SKEWNESS, PLAIN_MARGIN = (0.2, 0.9), 0.1
 # k-means rarely gives more distinct clusterings than this.
 CLUSTERINGS = 6
 # Up to so many columns times components, every clustering is climbed. Above, about the
-# second number over that product are: those that a stand-in with this ν and shrinkage
-# ranks highest, after heats of so many EM steps that keep so many.
+# second number over that product are: those that a moment fit with this ν and
+# shrinkage ranks highest, after rounds of so many EM steps that keep so many.
 SMALL_MIXTURE, MIXTURE_BUDGET = 8, 24
 CLUSTERING_NU, CLUSTERING_SHRINKAGE = 8.0, 0.1
-CLUSTERING_HEATS = (3, 4), (3, 2), (6, 2)
+CLUSTERING_ROUNDS = (3, 4), (3, 2), (6, 2)
 # Another clustering must gain this on the one that k-means itself prefers.
 COMPACT_LEAD_PER_ROW = 0.25
 # A cluster of which this share is tied in some column will shed the rest, and collapse.
-DOOMED_SHARE = 0.9
+DEGENERATE_SHARE = 0.9
 # A clustering may trail by this much, and is dropped if a better one has this share.
 CLUSTERING_MARGIN_PER_ROW, SAME_CLUSTERING = 0.1, 0.9
 
@@ -89,7 +89,7 @@ LAYER_ROWS = 2.0
 # than the second constant, and than the third times their count.
 LARGE_COLUMNS, LARGE_ROWS, LARGE_GROWTH = 5, 100, 4
 # One climb then settles it, on rising to this multiple of that layer's α*.
-HASTY_MARGIN = 1.25
+EARLY_STOP_MARGIN = 1.25
 # The penalised fit gets a climb for so many of those rows, and at most the second
 # number of climbs over its columns.
 ROWS_PER_CLIMB, PENALISED_BUDGET = 4, 64
@@ -121,7 +121,7 @@ LEAST_PULL, MILD_PULL = 1e-3, 3.0
 # variance. It moves a robust location by less than a thousandth of the spread.
 SPIKE_VARIANCE = 1e-3
 # Rounding that hides this share of a column's variance keeps it from any spike.
-SAFE_NOISE = 1e-3
+SAFE_ROUNDING = 1e-3
 # α = 0 is stationary. A warm start keeps this far from it, and one that ends nearer
 # than the second number may be stuck there.
 LEAST_WARM_ALPHA_STAR, STUCK_ALPHA_STAR = 0.1, 0.3

@@ -11,7 +11,7 @@ import numpy as np
 from .._fitting.data.dask_rows import DaskRows
 from .._fitting.data.rows import SORTED_UP_TO, Block, LocalRows, Rows
 from .._fitting.data.threads import thread_pool
-from .._fitting.initial_imputation.censored import with_stand_ins
+from .._fitting.initial_imputation.censored import impute_censored
 from .._fitting.settings import Limits, Settings
 from .._optional import require
 from .._typing import Array
@@ -101,12 +101,12 @@ class Table:
                 yield self._fit_for_use(own, block)
 
     def _fit_for_use(self, rows: Rows, like: Block) -> Rows:
-        """Refuse rows that show too little; give censored ones their stand-ins."""
+        """Refuse rows that show too little; impute censored ones, to start from."""
         check_coverage(rows, self.names, like.response.shape[1])
         if not rows.is_censored:
             return rows
         check_censoring(rows)
-        return with_stand_ins(rows)
+        return impute_censored(rows)
 
     def _blank(self) -> "Table":
         """Return a table of no rows, with these columns."""
@@ -116,7 +116,7 @@ class Table:
         )
         return Table(X, y)
 
-    def weighty(self) -> "Table":
+    def with_weight(self) -> "Table":
         """Return a table in memory without its rows of no weight."""
         if self.weights is None or self.weights.all():
             return self
@@ -134,7 +134,7 @@ class Table:
                 "This needs the rows in memory, not in a Dask collection. Pass a "
                 "sample of them, or X.compute()."
             )
-        return self.weighty()
+        return self.with_weight()
 
 
 def _prepared(
@@ -154,7 +154,7 @@ def _on_chunk(function: Callable[[Table], Any], *parts: Any) -> Any:
 def _weighted_total(
     function: Callable[..., Array], table: Table
 ) -> tuple[float, float]:
-    table = table.weighty()
+    table = table.with_weight()
     if not len(table.X):
         return 0.0, 0.0
     values = function(table.X) if table.y is None else function(table.X, table.y)

@@ -10,7 +10,7 @@ from .._persistence import stamp, unstamp
 
 
 def comparable(value: Any) -> Any:
-    """Return a hashable stand-in that is equal for equal values."""
+    """Return a hashable key that is equal for equal values."""
     if isinstance(value, np.ndarray):
         return value.shape, tuple(value.ravel().tolist())
     return value

@@ -24,7 +24,7 @@ from ._numerics.multivariate_cdf import (
 )
 from ._numerics.projection import Projection
 from ._numerics.univariate_cdf import Tails, standard_tails
-from ._quantile_mixin import Quantiled
+from ._quantile_mixin import QuantileMixin
 from ._scipy_bridge import freeze
 
 
@@ -86,7 +86,7 @@ def log_density_of(law: KernelLaw) -> LogDensity:
     return law._log_density
 
 
-class Law(KernelLaw, Quantiled):
+class Law(KernelLaw, QuantileMixin):
     """A kernel law with probabilities, quantiles, moments and linear images."""
 
     @abstractmethod

@@ -10,7 +10,7 @@ from .._typing import Array
 from ._checks import float_array
 
 
-class Quantiled(ABC):
+class QuantileMixin(ABC):
     """A law that has quantiles, if it has one dimension."""
 
     @property

@@ -12,7 +12,7 @@ from .._input.options import check_choice
 from .._persistence import public
 from .._typing import Array
 from ..distributions._law import log_density_of
-from ..distributions._rows.density_pvalues import Rarity
+from ..distributions._rows.density_pvalues import DensityPValues
 from ..distributions._rows.observed import observed_mahalanobis
 from ._results.printing import MODULE
 
@@ -107,7 +107,7 @@ def outlier_scores(
             if len(rows):
                 distances, pvalues, weights = _by_distance(law, points)
                 if by_density:
-                    pvalues = np.exp(Rarity(law).log_pvalues(points))
+                    pvalues = np.exp(DensityPValues(law).log_pvalues(points))
                 for array, own in zip(
                     scores, (distances, pvalues, weights), strict=True
                 ):

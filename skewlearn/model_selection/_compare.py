@@ -23,7 +23,7 @@ from .._estimators.density.estimators import (
 )
 from .._families import TAILED
 from .._families.holes import has_nan
-from .._fitting.data.rows import Block, Census
+from .._fitting.data.rows import Block, WeightSummary
 from .._fitting.likelihoods.linear import check_information_size
 from .._input.arrays import check_table
 from .._input.dask_arrays import computed_together, is_dask, row_for_row
@@ -215,7 +215,7 @@ def compare_families(
         1.0 if sample_weight is None else sample_weight, len(values)
     )
     assert weights is not None
-    weights = weights / min(Census.of(Block(values, weights=weights)).unit, 1.0)
+    weights = weights / min(WeightSummary.of(Block(values, weights=weights)).unit, 1.0)
     splits = []
     if cv is not None or criterion == "held_out":
         folds = 5 if cv is None else cv

@@ -50,17 +50,17 @@ def test_one_component_is_the_density():
     assert mixture.bic(X) == pytest.approx(density.bic(X))
 
 
-def test_tails_shared_or_apart():
+def test_tails_shared_or_separate():
     X = FiniteMixture([0.5, 0.5], [SkewT(0, 1, -2, nu=2), SkewT(10, 1, 2, nu=20)]).rvs(
         6000, 0
     )
-    shared, apart = (
+    shared, separate = (
         SkewMixture(SNIDensity(), 2, shared_tail=flag, n_init=2).fit(X)
         for flag in (True, False)
     )
     assert shared.nu_[0] == shared.nu_[1]
-    assert apart.nu_[0] < 2.5 < 8 < apart.nu_[1]
-    assert apart.n_parameters_ == shared.n_parameters_ + 1 == 9
+    assert separate.nu_[0] < 2.5 < 8 < separate.nu_[1]
+    assert separate.n_parameters_ == shared.n_parameters_ + 1 == 9
 
 
 @pytest.mark.parametrize("name", ["sn", "msn", "ssmn-t"])

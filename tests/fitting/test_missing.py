@@ -41,7 +41,7 @@ def hide(X, share=0.2, seed=0):
 
 WHOLE = make_law("sni-t", 3).rvs(400, 0)
 X, LABELS = hide(WHOLE), np.arange(400) % 2
-APART = X + 6.0 * LABELS[:, None]
+SEPARATED = X + 6.0 * LABELS[:, None]
 INSTRUMENTS = hide(
     make_law("sni-t", 1).add_noise(0.3 * np.eye(3), 0, np.ones((3, 1))).rvs(400, 0)
 )
@@ -133,9 +133,9 @@ def test_cells_missing_at_random_leave_no_bias_where_dropping_rows_does(name):
 MODELS = {
     "density": (SNIDensity(), X, None),
     "regularised": (SNIDensity(shrinkage="auto", warp=True), np.sinh(X / 2), None),
-    "pooled": (SkewDiscriminant(SNIDensity()), APART, LABELS),
-    "apart": (SkewDiscriminant(SNIDensity(), pooled=False), APART, LABELS),
-    "mixture": (SkewMixture(SNIDensity(), 2), APART, None),
+    "pooled": (SkewDiscriminant(SNIDensity()), SEPARATED, LABELS),
+    "unpooled": (SkewDiscriminant(SNIDensity(), pooled=False), SEPARATED, LABELS),
+    "mixture": (SkewMixture(SNIDensity(), 2), SEPARATED, None),
     "measurement": (MeasurementErrorModel(SNIDensity()), INSTRUMENTS, None),
     "regressor": (SkewRegressor(SNIDensity()), FEATURES, X + FEATURES[:, :1]),
 }
@@ -275,8 +275,8 @@ def test_faults_name_their_columns():
             model.fit(frame.assign(b=np.nan), LABELS)
         with pytest.raises(ValueError, match="infinity in column 'c'"):
             model.fit(frame.assign(c=frame["c"].fillna(np.inf)), LABELS)
-    apart = frame.assign(
+    separate = frame.assign(
         a=frame["a"].where(LABELS == 0), c=frame["c"].where(LABELS == 1)
     )
     with pytest.warns(DegenerateDataWarning, match="both of columns 'a', 'c'"):
-        SNIDensity().fit(apart)
+        SNIDensity().fit(separate)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from skewlearn import SkewRegressor
 from skewlearn._fitting.data.views import Sample
 from skewlearn._fitting.likelihoods.canonical import Canonical
-from skewlearn._fitting.likelihoods.groups import ImaginaryRow, RealRows
+from skewlearn._fitting.likelihoods.groups import PseudoObservation, RealRows
 from skewlearn._fitting.likelihoods.linear import Likelihood
 from skewlearn._fitting.likelihoods.measurement_error import Factor, FactorLikelihood
 from skewlearn._fitting.likelihoods.mixture import MixtureLikelihood, MixturePoint
@@ -82,9 +82,11 @@ def test_profile_derivatives(penalty, held):
 
 
 @every_law
-@pytest.mark.parametrize("variant", [False, True], ids=["apart", "shared-with-prior"])
+@pytest.mark.parametrize(
+    "variant", [False, True], ids=["separate", "shared-with-prior"]
+)
 def test_mixture_derivatives(name, variant):
-    prior = ImaginaryRow(np.diag([0.0, 0.3, 0.3, 0.3])) if variant else None
+    prior = PseudoObservation(np.diag([0.0, 0.3, 0.3, 0.3])) if variant else None
     check_derivatives(mixture(name, 3.0, 1.0, shared_tail=variant, prior=prior))
 
 

@@ -17,8 +17,8 @@ from skewlearn import (
     SNIDensity,
 )
 from skewlearn._fitting.data.rows import Block, LocalRows
-from skewlearn._fitting.em.moment_fit import Sketch
-from skewlearn._fitting.em.subsample import Pilot
+from skewlearn._fitting.em.moment_fit import MomentFit
+from skewlearn._fitting.em.subsample import Subsample
 from skewlearn._fitting.regularise.warp_basis import Basis
 from skewlearn._fitting.regularise.warp_likelihood import WarpLikelihood
 from skewlearn.model_selection import compare_families
@@ -94,15 +94,18 @@ def test_it_bends_only_what_needs_it_and_keeps_linear_relations():
 @pytest.mark.parametrize("n_laws", [1, 2])
 def test_derivatives_of_the_warps_likelihood(n_laws):
     X = np.column_stack([opposed(100)[0].round(1), np.arange(100.0)])
-    pilot = Pilot.of(LocalRows(Block(X)))
-    basis, sketch = Basis(pilot, 0.7), Sketch.single(pilot, 8.0).clustered(n_laws)
+    subsample = Subsample.of(LocalRows(Block(X)))
+    basis, fit = (
+        Basis(subsample, 0.7),
+        MomentFit.single(subsample, 8.0).clustered(n_laws),
+    )
     objective = WarpLikelihood(
         np.random.default_rng(0).normal(size=(3, 4)),
         np.array([True, True, False]),
-        basis.scatters(sketch, 0.1, np.arange(3)),
-        sketch.masses.sum(axis=1),
+        basis.scatters(fit, 0.1, np.arange(3)),
+        fit.masses.sum(axis=1),
         basis.slopes,
-        pilot.weights,
+        subsample.weights,
     )
     x, here = objective.start, objective(objective.start, 2)
     pairs = [(objective(x + h, 1), objective(x - h, 1)) for h in 1e-5 * np.eye(len(x))]

@@ -47,7 +47,7 @@ def test_the_fatal_index_is_where_the_likelihood_turns_unbounded():
     assert fatal_plane_index(u + np.random.default_rng(2).random(u.shape), None, 1) == 0
 
 
-def test_ties_that_doom_a_fit_are_not_climbed(capsys):
+def test_a_fit_that_ties_make_degenerate_is_not_climbed(capsys):
     X, y = load_digits(return_X_y=True)
     with pytest.warns(DegenerateDataWarning) as caught:
         fit = SkewDiscriminant(SNIDensity(verbose=1)).fit(X, y)

@@ -83,7 +83,7 @@ def test_any_backend_serves_and_no_global_state_changes(backend):
     assert_allclose(found.covariance, bootstrap(fit, X, n_resamples=8).covariance, 1e-9)
 
 
-def test_cautions():
+def test_notes():
     X = stats.halfnorm.ppf(np.linspace(0.01, 0.99, 60))[:, None]
     result = bootstrap(SkewNormalDensity().fit(X), X, n_resamples=10)
     assert "boundary" in result.notes[0]

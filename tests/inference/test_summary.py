@@ -161,7 +161,7 @@ def test_no_skewness_in_two_columns_has_no_direction():
     assert missing(summary(SkewNormalDensity().fit(X), X, centred=True)) == {"skewness"}
 
 
-def test_weak_skewness_gets_a_caution():
+def test_weak_skewness_gets_a_note():
     X = make_law("sn", 1, alpha=[2.0]).ppf(np.linspace(0.005, 0.995, 100))[:, None]
     result = summary(SkewNormalDensity().fit(X), X)
     assert not missing(result)

@@ -13,23 +13,23 @@ from ..._input.dask_arrays import map_rows
 from ..._input.table import Table
 from ..._persistence import public
 from ..._typing import Array
-from ...distributions._rows.density_pvalues import Rarity
+from ...distributions._rows.density_pvalues import DensityPValues
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
-from ..density_wrapper import DensityUser
+from ..density_wrapper import DensityWrapper
 from ..mixture.estimator import SkewMixture
-from .trimmed_mixture import screened_mixture, weighted_quantile
+from .trimmed_mixture import trimmed_mixture, weighted_quantile
 
 
-def _scored(rarity: Rarity, table: Table) -> Array:
+def _scored(pvalues: DensityPValues, table: Table) -> Array:
     """Return the scores of a chunk's rows, above their weights."""
-    table = table.weighty()
-    scores = rarity.scores(table.X) if len(table.X) else np.empty(0)
+    table = table.with_weight()
+    scores = pvalues.scores(table.X) if len(table.X) else np.empty(0)
     return np.array([scores, Block(table.X, weights=table.weights).counts])
 
 
 @public("skewlearn")
-class SkewOutlierDetector(OutlierMixin, DensityUser):
+class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     """Flag the rows of lowest density, as ``EllipticEnvelope`` flags the most distant.
 
     Unlike a distance, the density sees the short side of a skewed law.
@@ -104,8 +104,8 @@ class SkewOutlierDetector(OutlierMixin, DensityUser):
         density = self._fitted_density(X, sample_weight)
         table = density._table(X, None, sample_weight)
         if self.density is None:
-            density = screened_mixture(density, table)
-        score = partial(_scored, Rarity(density.distribution_))
+            density = trimmed_mixture(density, table)
+        score = partial(_scored, DensityPValues(density.distribution_))
         scores, weights = np.hstack(table.map_chunks(score))
         self.offset_ = weighted_quantile(scores, weights, float(share))
         self._adopt(density)
@@ -113,7 +113,9 @@ class SkewOutlierDetector(OutlierMixin, DensityUser):
 
     def _map(self, function: Any, X: ArrayLike) -> Array:
         X = self._rows(X)
-        return map_rows(partial(function, Rarity(self.density_.distribution_)), X)
+        return map_rows(
+            partial(function, DensityPValues(self.density_.distribution_)), X
+        )
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the log-density of each row; the lower, the odder.
@@ -131,7 +133,7 @@ class SkewOutlierDetector(OutlierMixin, DensityUser):
         ndarray of shape (n_samples,)
             The scores.
         """
-        return self._map(Rarity.scores, X)
+        return self._map(DensityPValues.scores, X)
 
     def decision_function(self, X: ArrayLike) -> Array:
         """Return ``score_samples(X) - offset_``, which is negative for an outlier.
@@ -169,7 +171,7 @@ class SkewOutlierDetector(OutlierMixin, DensityUser):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            The rows. One with missing values is judged by its marginal law.
+            The rows. One with missing values is scored under its marginal law.
 
         Returns
         -------
@@ -177,7 +179,7 @@ class SkewOutlierDetector(OutlierMixin, DensityUser):
             The p-values, not corrected for the number of rows. :doc:`/outliers` gives
             their accuracy.
         """
-        return np.exp(self._map(Rarity.log_pvalues, X))
+        return np.exp(self._map(DensityPValues.log_pvalues, X))
 
     def explain(self, X: ArrayLike) -> Array:
         """Say which columns make each row odd.
@@ -195,4 +197,4 @@ class SkewOutlierDetector(OutlierMixin, DensityUser):
             units. With a warp it describes the warped row, and with a mixture the
             component that would fit best.
         """
-        return self._map(Rarity.gains, X)
+        return self._map(DensityPValues.gains, X)

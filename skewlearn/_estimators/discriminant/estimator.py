@@ -24,7 +24,7 @@ from ..density.base import SkewDensity
 from ..mixture.estimator import SkewMixture
 from ..quantities import Form, Quantities
 from ..structure import Structure
-from .per_class import Apart, fit_apart
+from .per_class import ClassFits, fit_per_class
 
 
 def _shifts(parameters: Parameters) -> Array:
@@ -152,14 +152,14 @@ class SkewDiscriminant(Classifier):
             earlier = None
         if self._pooling == 1:
             with table.rows(self._to_block(), settings) as rows:
-                return self._cautions(self._fit_rows(rows, settings, earlier))
+                return self._warnings(self._fit_rows(rows, settings, earlier))
         starts = None if earlier is None else earlier.densities_
         labels, names = self.classes_, self._feature_names()
-        apart = fit_apart(
+        class_fits = fit_per_class(
             self._density(), settings, table, labels, names, self._pooling, starts
         )
-        self._store_members(apart)
-        return apart.cautions
+        self._store_members(class_fits)
+        return class_fits.warnings
 
     def _by_class(self) -> list[str]:
         names = [*super()._by_class(), "densities_", "location_"]
@@ -167,20 +167,20 @@ class SkewDiscriminant(Classifier):
             names += ["scale_matrix_", "alpha_", "nu_", "gamma_", "shrinkage_"]
         return names
 
-    def _store_members(self, apart: Apart) -> None:
-        self.densities_ = members = apart.members
-        if apart.warp is not None:
-            self.warp_ = apart.warp
+    def _store_members(self, class_fits: ClassFits) -> None:
+        self.densities_ = members = class_fits.members
+        if class_fits.warp is not None:
+            self.warp_ = class_fits.warp
         self.distributions_ = [member.distribution_ for member in members]
         self._store_parameters(*self.distributions_, stack=True)
-        self.log_likelihood_ = apart.log_likelihood
-        self.n_parameters_ = apart.n_parameters
+        self.log_likelihood_ = class_fits.log_likelihood
+        self.n_parameters_ = class_fits.n_parameters
         self.converged_ = all(member.converged_ for member in members)
         self.n_iter_ = max(member.n_iter_ for member in members)
         self.boundary_ = any(member.boundary_ for member in members)
         self.penalty_ = max(member.penalty_ for member in members)
         self.shrinkage_ = np.array([member.shrinkage_ for member in members])
-        self.notes_ = apart.notes
+        self.notes_ = class_fits.notes
         self._store_options()
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -10,25 +10,25 @@ from sklearn.base import clone
 from ..._fitting.data.rows import Rows
 from ..._fitting.data.shrinkage import count_entries
 from ..._fitting.data.standardise import column_spreads
-from ..._fitting.data.ties import rounding_noise
+from ..._fitting.data.ties import rounding_variances
 from ..._fitting.models.skew_normal import linear_model
-from ..._fitting.search.warping import candidate_warps, fit_rows, merit, warped_rows
+from ..._fitting.search.warping import candidate_warps, criterion, fit_rows, warped_rows
 from ..._fitting.settings import Settings
 from ..._input.labels import class_block, pooled_block
 from ..._input.table import Table, unlabelled_block
 from ..._typing import Array
 from ...distributions import Warp
-from ..fit_warnings import cautions_about, notes_about
+from ..fit_warnings import notes_about, warnings_about
 
 
 @dataclass
-class Apart:
+class ClassFits:
     """The fitted density of each class."""
 
     warp: Warp | None
     n_parameters: int  # those that the classes share, and then their own
     members: list[Any] = field(default_factory=list)
-    cautions: list[Warning] = field(default_factory=list)
+    warnings: list[Warning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -46,15 +46,15 @@ class _Classes:
     names: Any
     starts: list[Any] | None
 
-    def fit(self, settings: Settings, apart: Apart) -> Apart:
-        """Add a density for each class to ``apart``, which holds what they share."""
+    def fit(self, settings: Settings, class_fits: ClassFits) -> ClassFits:
+        """Add each class's density to ``class_fits``, which holds what they share."""
         with self.table.rows(unlabelled_block, settings) as rows:
-            rows = warped_rows(rows, apart.warp)
+            rows = warped_rows(rows, class_fits.warp)
             settings = replace(
                 settings,
-                shared_warp=apart.warp,
+                shared_warp=class_fits.warp,
                 flat_scales=column_spreads(rows),
-                noise=None if settings.shrinkage == 0 else rounding_noise(rows),
+                rounding=None if settings.shrinkage == 0 else rounding_variances(rows),
             )
         for k, label in enumerate(self.labels.tolist()):
             settings.log(1, f"Class {label!r}: {k + 1} of {len(self.labels)}")
@@ -69,23 +69,29 @@ class _Classes:
                     )
             except ValueError as error:
                 raise ValueError(f"In class {label!r}: {error}") from error
-            apart.members.append(member)
-            apart.n_parameters += member.n_parameters_
-            apart.cautions += cautions_about(
+            class_fits.members.append(member)
+            class_fits.n_parameters += member.n_parameters_
+            class_fits.warnings += warnings_about(
                 report, self.names, f"In class {label!r}, "
             )
-            apart.notes += [f"in class {label!r}, {note}" for note in member.notes_]
-        return apart
+            class_fits.notes += [
+                f"in class {label!r}, {note}" for note in member.notes_
+            ]
+        return class_fits
 
-    def fit_warped(self, rows: Rows, settings: Settings) -> Apart:
+    def fit_warped(self, rows: Rows, settings: Settings) -> ClassFits:
         """Fit them under the warp that suits pooled classes, if that helps them too."""
         fits = [
-            (self.fit(settings, Apart(fitted.warp, fitted.n_parameters)), fitted)
-            for fitted in candidate_warps(rows, settings, is_sketched_well=False)
+            (self.fit(settings, ClassFits(fitted.warp, fitted.n_parameters)), fitted)
+            for fitted in candidate_warps(rows, settings, is_gain_reliable=False)
         ]
-        return max(fits, key=lambda fit: merit(fit[0].log_likelihood, fit[1], rows))[0]
+        return max(
+            fits, key=lambda fit: criterion(fit[0].log_likelihood, fit[1], rows)
+        )[0]
 
-    def fit_toward_pooled(self, rows: Rows, settings: Settings, share: float) -> Apart:
+    def fit_toward_pooled(
+        self, rows: Rows, settings: Settings, share: float
+    ) -> ClassFits:
         """Pull each scale matrix toward that of a pooled fit.
 
         That fit also gives the warp, the shrinkage and the tail. Under different tails
@@ -97,9 +103,13 @@ class _Classes:
         # The classes estimate all again but the warp, the tail and a share of Ω.
         own: float = dim * (count + (not settings.symmetric))
         own += count_entries(1.0 - share, dim, report.shrinkage)
-        apart = Apart(parameters.warp, max(round(report.n_parameters - own), 0))
-        apart.cautions += cautions_about(report, self.names, "Within the classes, ")
-        apart.notes += notes_about(report, self.names)
+        class_fits = ClassFits(
+            parameters.warp, max(round(report.n_parameters - own), 0)
+        )
+        class_fits.warnings += warnings_about(
+            report, self.names, "Within the classes, "
+        )
+        class_fits.notes += notes_about(report, self.names)
         held = replace(
             settings,
             family=pooled.family,
@@ -107,10 +117,10 @@ class _Classes:
             shrinkage=report.shrinkage,
             pooling=(share, pooled.scale_matrix),
         )
-        return self.fit(held, apart)
+        return self.fit(held, class_fits)
 
 
-def fit_apart(
+def fit_per_class(
     density: Any,
     settings: Settings,
     table: Table,
@@ -118,11 +128,11 @@ def fit_apart(
     names: Any,
     pooling: float,
     starts: list[Any] | None,
-) -> Apart:
+) -> ClassFits:
     """Fit a clone of ``density`` to each class, its scale pooled by a share below 1."""
     classes = _Classes(density, table, labels, names, starts)
     if not (pooling or settings.warp):
-        return classes.fit(settings, Apart(None, 0))
+        return classes.fit(settings, ClassFits(None, 0))
     with table.rows(partial(pooled_block, labels), settings) as rows:
         if pooling:
             return classes.fit_toward_pooled(rows, settings, pooling)

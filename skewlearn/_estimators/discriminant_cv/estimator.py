@@ -30,7 +30,7 @@ from ..mixture.estimator import SkewMixture
 from ..structure import Structure
 from .folds import SAMPLE_ROWS, check_folds, choice_sample, splits_of
 from .grid_search import Grid, Trial
-from .scoring import judge_of
+from .scoring import held_out_scorer
 from .selection import Selection, select
 
 # On fewer rows, threads would only queue for the GIL.
@@ -164,7 +164,7 @@ class SkewDiscriminantCV(Classifier):
 
     def _settings(self) -> Settings:
         check_folds(self.cv)
-        self._scorer()
+        self._scoring()
         seed = check_seed(self.random_state)
         settings = super()._settings()
         if settings.fixed.pins_shape or settings.fixed.location is not None:
@@ -180,8 +180,8 @@ class SkewDiscriminantCV(Classifier):
             verbose=check_verbose(self.verbose),
         )
 
-    def _scorer(self) -> Any:
-        """Return the scorer; None for the log-loss, which needs none."""
+    def _scoring(self) -> Any:
+        """Return scikit-learn's scorer; None for the log-loss, which needs none."""
         if self.scoring is None or self.scoring == "neg_log_loss":
             return None
         if not (isinstance(self.scoring, str) or callable(self.scoring)):
@@ -224,11 +224,13 @@ class SkewDiscriminantCV(Classifier):
             sample = choice_sample(table, rows, self.classes_, weights, settings)
             splits = splits_of(self.cv, table, sample, self.classes_, settings.seed)
             tests = [test for _, test in splits]
-            judge = judge_of(tests, sample, self.classes_, self.priors_, self._scorer())
+            scorer = held_out_scorer(
+                tests, sample, self.classes_, self.priors_, self._scoring()
+            )
             grid, log = self._grid(settings, densities), partial(_log, settings, tails)
             with thread_pool(settings.n_jobs, len(sample), dim, _THREADED_ROWS) as pool:
                 selection = select(
-                    grid, sample, splits, judge, pool.map if pool else map, log
+                    grid, sample, splits, scorer, pool.map if pool else map, log
                 )
             rest: Rows | None = rows if rows.n_stored > SAMPLE_ROWS else None
             laws = selection.laws(sample, rest)

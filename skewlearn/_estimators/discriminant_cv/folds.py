@@ -27,7 +27,7 @@ _MOST_CELLS = 10**6
 
 
 def _thinned_block(classes: Array, factors: Array, table: Table) -> Block:
-    block = pooled_block(classes, table.weighty())
+    block = pooled_block(classes, table.with_weight())
     return block.reweighted(block.counts * factors[block.covariates])
 
 
@@ -110,7 +110,7 @@ def _given(cv: Any, table: Table, sample: Block, classes: Array) -> Iterator[Spl
     block = pooled_block(classes, table)
     for train, test in check_cv(cv, table.y, classifier=True).split(table.X, table.y):
         parts = [
-            block.take(np.asarray(rows)).weighty().informative()
+            block.take(np.asarray(rows)).with_weight().informative()
             for rows in (train, test)
         ]
         if all(map(len, parts)):
@@ -126,7 +126,7 @@ def splits_of(
     pairs = _dealt(sample, cv, seed) if is_dealt else _given(cv, table, sample, classes)
     splits, n_held = [], 0
     for train, test in pairs:
-        train, test = train.weighty(), test.weighty()
+        train, test = train.with_weight(), test.with_weight()
         if len(train) and len(test):
             codes = np.asarray(test.covariates)
             splits.append((train, test.take(np.argsort(codes, kind="stable"))))

@@ -18,7 +18,7 @@ from .temperature import calibrate
 
 # Among many near-equal choices, the best is mostly luck. So these nats, over all rows,
 # are asked for each doubling of the components, for unpooled scales, and for skewness.
-_DOUBLING_PRICE, _OWN_SCALE_PRICE, _SKEWNESS_PRICE = 2.0, 1.0, 1.0
+_DOUBLING_COST, _OWN_SCALE_COST, _SKEWNESS_COST = 2.0, 1.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,11 @@ class Choice(NamedTuple):
         )
 
     @property
-    def price(self) -> float:
+    def cost(self) -> float:
         """The nats that it must gain over the simplest choice."""
-        price = _DOUBLING_PRICE * math.log2(self.n_components)
-        price += _OWN_SCALE_PRICE * (1.0 - self.pooled)
-        return price + _SKEWNESS_PRICE * (self.skewness > 0)
+        cost = _DOUBLING_COST * math.log2(self.n_components)
+        cost += _OWN_SCALE_COST * (1.0 - self.pooled)
+        return cost + _SKEWNESS_COST * (self.skewness > 0)
 
 
 class Trial(NamedTuple):
@@ -78,17 +78,17 @@ class Fold(NamedTuple):
 
     train: ClassRows
     test: ClassRows
-    noise: Array
+    rounding: Array
 
 
-class Judge(NamedTuple):
+class Scorer(NamedTuple):
     """What the held-out rows of all folds are scored by."""
 
     codes: Array
     weights: Array
     log_priors: Array
     n_rows: float
-    scorer: Callable[[Array], float] | None  # of log-posteriors; by default, log-loss
+    metric: Callable[[Array], float] | None  # of log-posteriors; by default, log-loss
 
     def trials(
         self,
@@ -102,19 +102,19 @@ class Judge(NamedTuple):
             log_densities, self.log_priors, self.codes, self.weights, near, ends
         )
         scores = -losses
-        if self.scorer is not None:
+        if self.metric is not None:
             joint = log_densities.T / temperatures[:, None] + self.log_priors
             posteriors = special.log_softmax(joint, axis=2).transpose(1, 0, 2)
-            scores = np.array(list(map(self.scorer, posteriors)))
+            scores = np.array(list(map(self.metric, posteriors)))
         columns = temperatures.tolist(), losses.tolist(), scores.tolist()
         return list(map(Trial, choices, *columns))
 
     def rank(self, trial: Trial) -> tuple[float, ...]:
         """Return what orders trials; the log-loss breaks another score's ties."""
-        merit = -trial.log_loss - trial.choice.price / self.n_rows
-        if self.scorer is None:
-            return (merit,)
-        return -math.inf if math.isnan(trial.score) else trial.score, merit
+        criterion = -trial.log_loss - trial.choice.cost / self.n_rows
+        if self.metric is None:
+            return (criterion,)
+        return -math.inf if math.isnan(trial.score) else trial.score, criterion
 
 
 def _walk(values: Sequence[Any], start: Any, rank: Callable[[Any], Any]) -> Any:
@@ -134,11 +134,12 @@ def _walk(values: Sequence[Any], start: Any, rank: Callable[[Any], Any]) -> Any:
 class _Level:
     """The choices of one warp and one count of components, which share clusters."""
 
-    def __init__(self, path: "Path", warp: bool, count: int) -> None:
-        self.path, self.folds = path, path.folds[warp]
+    def __init__(self, search: "GridSearch", warp: bool, count: int) -> None:
+        self.search, self.folds = search, search.folds[warp]
         self.clusters = list(
-            path.map(
-                lambda fold: Clusters.fitted(fold.train, count, fold.noise), self.folds
+            search.map(
+                lambda fold: Clusters.fitted(fold.train, count, fold.rounding),
+                self.folds,
             )
         )
         self.has_holes = any(has_nan(fold.test.values) for fold in self.folds)
@@ -147,53 +148,57 @@ class _Level:
     def _distances(self, pooling: float, amounts: Sequence[float]) -> list[Any]:
         if (key := (pooling, *amounts)) not in self.distances:
             # A walk ends one step beyond its best value, so two are worth keeping.
-            kept = len(self.path.grid.amounts) if self.has_holes else 1
+            kept = len(self.search.grid.amounts) if self.has_holes else 1
             self.distances = dict(list(self.distances.items())[-kept:])
             kind = MarginalDistances if self.has_holes else Distances
             measure = partial(kind.of, pooling=pooling, amounts=np.array(amounts))
             values = [fold.test.values for fold in self.folds]
-            self.distances[key] = list(self.path.map(measure, self.clusters, values))
+            self.distances[key] = list(self.search.map(measure, self.clusters, values))
         return self.distances[key]
 
     def symmetric(self, at: Choice) -> Trial:
         """Return the best trial over the amounts of shrinkage; with holes, at one."""
-        path = self.path
-        amounts = [at.shrinkage] if self.has_holes else path.grid.amounts
+        search = self.search
+        amounts = [at.shrinkage] if self.has_holes else search.grid.amounts
         choices = [at._replace(shrinkage=amount) for amount in amounts]
-        if choices[0] not in path.trials:
+        if choices[0] not in search.trials:
             family, distances = (
-                path.grid.tails[at.tail],
+                search.grid.tails[at.tail],
                 self._distances(at.pooled, amounts),
             )
-            path.record(
-                choices, path.map(lambda own: own.log_densities(family), distances)
+            search.record(
+                choices, search.map(lambda own: own.log_densities(family), distances)
             )
-        return max((path.trials[choice] for choice in choices), key=path.judge.rank)
+        return max(
+            (search.trials[choice] for choice in choices), key=search.scorer.rank
+        )
 
     def skewed(self, at: Choice) -> Trial:
         """Return the trial of one choice."""
 
         def evaluate(clusters: Clusters, fold: Fold) -> Array:
-            laws = at.laws(clusters, self.path.grid)
+            laws = at.laws(clusters, self.search.grid)
             return laws.log_densities(fold.test.values)[:, None]
 
-        if at not in self.path.trials:
-            self.path.record([at], self.path.map(evaluate, self.clusters, self.folds))
-        return self.path.trials[at]
+        if at not in self.search.trials:
+            self.search.record(
+                [at], self.search.map(evaluate, self.clusters, self.folds)
+            )
+        return self.search.trials[at]
 
 
-class Path:
+class GridSearch:
     """``folds`` holds the folds without the warp, with it, or both."""
 
     def __init__(
         self,
         grid: Grid,
         folds: dict[bool, list[Fold]],
-        judge: Judge,
+        scorer: Scorer,
         map: Callable[..., Iterable[Any]],
         log: Callable[[int, Trial], None],
     ) -> None:
-        self.grid, self.folds, self.judge = grid, folds, judge
+        self.grid, self.folds, self.scorer = grid, folds, scorer
         self.map, self.log = map, log
         self.trials: dict[Choice, Trial] = {}
         self.temperature = 2.0
@@ -201,11 +206,11 @@ class Path:
     def record(self, choices: list[Choice], parts: Iterable[Array]) -> None:
         """Score choices by each fold's log-densities: (classes, choices, rows)."""
         log_densities = np.concatenate(list(parts), axis=2)
-        trials = self.judge.trials(
+        trials = self.scorer.trials(
             choices, log_densities, self.temperature, self.grid.temperatures
         )
         self.trials.update(zip(choices, trials, strict=True))
-        best = max(trials, key=self.judge.rank)
+        best = max(trials, key=self.scorer.rank)
         self.temperature = best.temperature
         self.log(2, best)
 
@@ -220,7 +225,7 @@ class Path:
             return attempt(at._replace(**{name: value}))
 
         return trial(
-            _walk(values, getattr(at, name), lambda v: self.judge.rank(trial(v)))
+            _walk(values, getattr(at, name), lambda v: self.scorer.rank(trial(v)))
         )
 
     def _settled(self, at: Choice) -> tuple[Trial, _Level]:
@@ -239,7 +244,7 @@ class Path:
 
     def best(self) -> Trial:
         """Double the components for as long as that gains; then try the skewness."""
-        grid, rank = self.grid, lambda end: self.judge.rank(end[0])
+        grid, rank = self.grid, lambda end: self.scorer.rank(end[0])
         pooling, tail = grid.poolings[len(grid.poolings) * 2 // 3], len(grid.tails) // 2
         amount = grid.amounts[len(grid.amounts) // 2]
         starts = [Choice(warp, 1, pooling, tail, amount) for warp in self.folds]

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from ..._fitting.data.rows import Block
 from ..._typing import Array
 from ..posterior import log_odds
-from .grid_search import Judge
+from .grid_search import Scorer
 
 _MOST_SCORED = 20_000
 
@@ -34,17 +34,17 @@ class _HeldOut(ClassifierMixin, BaseEstimator):
         return self.classes_[self.log_posteriors.argmax(axis=1)]
 
 
-def judge_of(
-    tests: list[Block], sample: Block, classes: Array, priors: Array, scorer: Any
-) -> Judge:
-    """Return the judge of the held-out rows, which it takes as one table."""
+def held_out_scorer(
+    tests: list[Block], sample: Block, classes: Array, priors: Array, scoring: Any
+) -> Scorer:
+    """Return the scorer of the held-out rows, which it takes as one table."""
     codes = np.concatenate([np.asarray(test.covariates) for test in tests])
     counts = np.concatenate([test.counts for test in tests])
     # They stand for new rows, whose classes follow the priors.
     priors = np.maximum(priors, 1e-30)
     weights = counts * priors[codes] / np.bincount(codes, counts)[codes]
     score: Callable[[Array], float] | None = None
-    if scorer is not None:
+    if scoring is not None:
         # Not every scorer takes weights, so the rows are repeated as they say.
         size = max(len(codes), min(round(counts.sum()), _MOST_SCORED))
         positions = (np.arange(size) + 0.5) * (weights.sum() / size)
@@ -55,6 +55,6 @@ def judge_of(
         )
 
         def score(log_posteriors: Array) -> float:
-            return float(scorer(_HeldOut(classes, log_posteriors[rows]), X, y))
+            return float(scoring(_HeldOut(classes, log_posteriors[rows]), X, y))
 
-    return Judge(codes, weights, np.log(priors), sample.counts.sum(), score)
+    return Scorer(codes, weights, np.log(priors), sample.counts.sum(), score)

@@ -13,12 +13,12 @@ from ..._fitting.data.standardise import centre_and_spread, check_magnitude
 from ..._fitting.data.ties import rounding_steps
 from ..._fitting.em.class_laws import ClusterLaws
 from ..._fitting.em.class_mixtures import ClassRows, Clusters
-from ..._fitting.em.moments import Ellipses
-from ..._fitting.em.subsample import Pilot, standardised
+from ..._fitting.em.moments import StudentMixture
+from ..._fitting.em.subsample import Subsample, standardised
 from ..._fitting.regularise.warp import DETAIL, FittedWarp, fit_warp
 from ..._typing import Array
 from ...distributions import Warp
-from .grid_search import Fold, Grid, Judge, Path, Trial
+from .grid_search import Fold, Grid, GridSearch, Scorer, Trial
 
 # A density gains from each bump of a column, but a boundary between classes does not.
 _WARP_DETAIL = DETAIL / 2
@@ -35,7 +35,7 @@ class Units:
     warp: Warp | None
     centre: Array
     spread: Array
-    noise: Array  # what rounding hides, in these units
+    rounding: Array  # what rounding hides, in these units
 
     @classmethod
     def of(cls, sample: Block, warp: Warp | None) -> "Units":
@@ -46,10 +46,10 @@ class Units:
         centre, spread = centre[1:], spread[1:]
         check_magnitude(spread)
         values = standardised(values, centre, spread)
-        noise = rounding_steps(values, sample.weights) ** 2 / 12
+        rounding = rounding_steps(values, sample.weights) ** 2 / 12
         # A constant column tells nothing; a narrow law there would only upset new rows.
         varies = (np.abs(values) > 0).any(axis=0)
-        return cls(warp, centre, spread, np.where(varies, noise, 1.0))
+        return cls(warp, centre, spread, np.where(varies, rounding, 1.0))
 
     def __call__(self, block: Block) -> ClassRows:
         values = block.response if self.warp is None else self.warp(block.response)
@@ -58,9 +58,9 @@ class Units:
 
 
 def _cluster_sums(
-    units: Units, clusters: Clusters, ellipses: Ellipses, block: Block
+    units: Units, clusters: Clusters, mixture: StudentMixture, block: Block
 ) -> Totals:
-    return Totals(clusters.sums(ellipses, units(block)))
+    return Totals(clusters.sums(mixture, units(block)))
 
 
 class Selection(NamedTuple):
@@ -75,10 +75,10 @@ class Selection(NamedTuple):
     def laws(self, sample: Block, rows: Rows | None) -> ClusterLaws:
         """Fit the best choice to a sample, and then to all ``rows``, if given."""
         choice, units = self.best.choice, self.units
-        clusters = Clusters.fitted(units(sample), choice.n_components, units.noise)
+        clusters = Clusters.fitted(units(sample), choice.n_components, units.rounding)
         if rows is not None:
             for _ in range(_PASSES):
-                sums = partial(_cluster_sums, units, clusters, clusters.ellipses())
+                sums = partial(_cluster_sums, units, clusters, clusters.mixture())
                 clusters = clusters.updated(rows.total(sums).sums)
         laws, spread = choice.laws(clusters, self.grid), units.spread
         return laws._replace(
@@ -92,7 +92,7 @@ def select(
     grid: Grid,
     sample: Block,
     splits: list[tuple[Block, Block]],
-    judge: Judge,
+    scorer: Scorer,
     map: Callable[..., Iterable[Any]],
     log: Callable[[int, Trial], None],
 ) -> Selection:
@@ -104,20 +104,20 @@ def select(
     dim = sample.response.shape[1]
     fitted = FittedWarp.identity(dim)
     if True in grid.warps:
-        pilot = Pilot.of(LocalRows(sample, sorted_up_to=0))
-        fitted = fit_warp(pilot, math.inf, detail=_WARP_DETAIL)
+        subsample = Subsample.of(LocalRows(sample, sorted_up_to=0))
+        fitted = fit_warp(subsample, math.inf, detail=_WARP_DETAIL)
     warps = grid.warps if fitted.warp.bent.any() else grid.warps[:1]
     units = {warp: Units.of(sample, fitted.warp if warp else None) for warp in warps}
     folds = {
-        warp: [Fold(own(train), own(test), own.noise) for train, test in splits]
+        warp: [Fold(own(train), own(test), own.rounding) for train, test in splits]
         for warp, own in units.items()
     }
     most = max(_MOST_OPERATIONS / (sample.n_classes * dim**3), grid.counts[0])
     grid = replace(grid, counts=[count for count in grid.counts if count <= most])
-    path = Path(grid, folds, judge, map, log)
-    best = path.best()
+    search = GridSearch(grid, folds, scorer, map, log)
+    best = search.best()
     choice = best.choice
-    trials = list(path.trials.values())
+    trials = list(search.trials.values())
     return Selection(
         grid, trials, best, units[choice.warp], choice.warp * fitted.n_parameters
     )

@@ -205,13 +205,13 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
     def _fit_table(
         self, table: Table, settings: Settings, earlier: Any
     ) -> list[Warning]:
-        cautions = super()._fit_table(table, settings, earlier)
+        warnings = super()._fit_table(table, settings, earlier)
         if table.y.ndim == 1:
             self.coef_, self.intercept_ = self.coef_[0], float(self.intercept_[0])
-        return cautions
+        return warnings
 
-    def _cautions(self, report: Report) -> list[Warning]:
-        return super()._cautions(report) + self._no_mean()
+    def _warnings(self, report: Report) -> list[Warning]:
+        return super()._warnings(report) + self._no_mean()
 
     def _no_mean(self) -> list[Warning]:
         """Return the warning that the errors have no mean, if it applies."""
@@ -314,8 +314,8 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
             The predictions.
         """
         X = check_features(self, X, reset=False)
-        for caution in self._no_mean():
-            warn(caution)
+        for warning in self._no_mean():
+            warn(warning)
         warp = self._fitted_warp
         if warp is not None and warp.bent.any() and _has_mean(self.distribution_):
             return map_rows(WarpedMean(self.distribution_, warp, self.coef_), X)

@@ -36,7 +36,7 @@ class Coverage(NamedTuple):
         return np.flatnonzero(self.pairs.diagonal() == 0).tolist()
 
     @property
-    def strangers(self) -> list[list[int]]:
+    def unpaired(self) -> list[list[int]]:
         """The pairs of columns that no row has together."""
         return np.argwhere(np.triu(self.pairs == 0, 1)).tolist()
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._optional import require
 from ..._typing import Array
-from .rows import Block, Census, LocalRows, Rows, Totals, accumulate, strata
+from .rows import Block, LocalRows, Rows, Totals, WeightSummary, accumulate, strata
 
 _RESERVOIR = 20_000
 _FAN_IN = 32
@@ -24,12 +24,12 @@ def _chunk_total(
 
 
 def _survey(block: Block) -> tuple[float, ...]:
-    has_gaps = block.has_gaps and block.weighty().has_gaps
-    return *Census.of(block), has_gaps, has_gaps and block.bounds is not None
+    has_gaps = block.has_gaps and block.with_weight().has_gaps
+    return *WeightSummary.of(block), has_gaps, has_gaps and block.bounds is not None
 
 
 def _chunk_rows(block: Block, positions: Array | None) -> Block:
-    return block.weighty() if positions is None else block.at(positions)
+    return block.with_weight() if positions is None else block.at(positions)
 
 
 def _concatenate(blocks: list[Block]) -> Block:
@@ -58,10 +58,10 @@ class DaskRows(Rows):
         counts, self.masses, typical, gaps, censored = surveys[occupied].T
         self.has_gaps, self.is_censored = bool(gaps.any()), bool(censored.any())
         total = float(self.masses.sum())
-        census = Census(
+        summary = WeightSummary(
             int(counts.sum()), total, float(typical @ (self.masses / (total or 1.0)))
         )
-        self.n_stored, self.unit = census.n_stored, census.unit
+        self.n_stored, self.unit = summary.n_stored, summary.unit
         self.size = total / self.unit if total else 0.0
 
     def total(self, function: Callable[[Block], Totals]) -> Totals:

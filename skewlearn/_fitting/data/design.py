@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Array
 from .rows import Rows, Totals
-from .standardise import Frame
+from .standardise import CoordinateFrame
 from .views import gram, view
 
 
@@ -24,7 +24,7 @@ class Design:
     has_location: bool  # by the intercept, or by such slopes
 
     @classmethod
-    def of(cls, rows: Rows, frame: Frame, intercept: bool) -> "Design":
+    def of(cls, rows: Rows, frame: CoordinateFrame, intercept: bool) -> "Design":
         """Make one pass over the covariates."""
         split, n_design = len(frame.origin) - frame.dim, frame.n_design
         basis = frame.matrix[:n_design]

@@ -10,7 +10,7 @@ from .rows import Block
 
 @dataclass(frozen=True)
 class Gaps:
-    """The cells that hold only stand-ins.
+    """The cells that hold only an initial imputation.
 
     Column j of ``axes`` is how a row's coordinates move as its response j grows by 1.
     For a censored response, ``spans`` has how far its two bounds are from each row's.

@@ -64,8 +64,8 @@ class Block:
 
     ``covariates`` is an (n, k) array of features, or an (n,) array of class codes,
     which stands for indicators of every class but the first, or None. A cell of
-    the response that was not observed is NaN, or else a stand-in marked as ``hidden``.
-    With ``bounds``, of shape (n, 2), the one response is a stand-in where they differ.
+    the response that was not observed is NaN, or else imputed and marked as ``hidden``.
+    With ``bounds``, of shape (n, 2), the one response is imputed where they differ.
     """
 
     response: Array
@@ -149,7 +149,7 @@ class Block:
     def pieces(self, size: int) -> Iterator["Block"]:
         """Yield blocks of at most ``size`` rows, without the rows of no weight."""
         for start in range(0, len(self), size):
-            piece = self.take(slice(start, start + size)).weighty()
+            piece = self.take(slice(start, start + size)).with_weight()
             if len(piece):
                 yield piece
 
@@ -163,7 +163,7 @@ class Block:
             1000,
         )
 
-    def weighty(self) -> "Block":
+    def with_weight(self) -> "Block":
         """Drop the rows of no weight."""
         if self.weights is None or self.weights.all():
             return self
@@ -201,7 +201,7 @@ class Block:
         return self.take(order[firsts]).reweighted(merged)
 
 
-class Census(NamedTuple):
+class WeightSummary(NamedTuple):
     """How many rows have weight, and how much."""
 
     n_stored: int
@@ -209,7 +209,7 @@ class Census(NamedTuple):
     typical: float  # Σw² / Σw, which for counts is at least 1
 
     @classmethod
-    def of(cls, block: Block) -> "Census":
+    def of(cls, block: Block) -> "WeightSummary":
         weights = block.weights
         if weights is None:
             return cls(len(block), float(len(block)), 1.0)
@@ -303,18 +303,18 @@ class LocalRows(Rows):
         block_size: int | None = None,
         sorted_up_to: int = SORTED_UP_TO,
     ) -> None:
-        census = Census.of(block)
-        self.unit, self.n_stored = census.unit or 1.0, census.n_stored
+        summary = WeightSummary.of(block)
+        self.unit, self.n_stored = summary.unit or 1.0, summary.n_stored
         if sorted_up_to and block.bounds is not None and block.covariates is None:
             sorted_up_to = len(block)  # so many rows merge that it always pays
         if self.n_stored <= sorted_up_to:
-            block = block.weighty().canonical()
+            block = block.with_weight().canonical()
             self.n_stored = len(block)
         if block.weights is not None and self.unit != 1.0:
             block = block.reweighted(block.weights / self.unit)
-        self.block, self.size, self.pool = block, census.total / self.unit, pool
+        self.block, self.size, self.pool = block, summary.total / self.unit, pool
         self.block_size = block_size or block.block_size()
-        self.has_gaps = block.has_gaps and block.weighty().has_gaps
+        self.has_gaps = block.has_gaps and block.with_weight().has_gaps
         self.is_censored = self.has_gaps and block.bounds is not None
 
     def total(self, function: Callable[[Block], Totals]) -> Totals:
@@ -323,7 +323,7 @@ class LocalRows(Rows):
 
     def sample(self, size: int) -> Block:
         is_part = size < self.n_stored
-        return self.block.at(strata(size)) if is_part else self.block.weighty()
+        return self.block.at(strata(size)) if is_part else self.block.with_weight()
 
     def mapped(self, function: Callable[[Block], Block]) -> "LocalRows":
         twin = copy(self)
@@ -333,5 +333,5 @@ class LocalRows(Rows):
     def restacked(self, block: Block) -> "LocalRows":
         """Return the same rows, with their weights shared out among others."""
         twin = copy(self)
-        twin.block, twin.n_stored = block, Census.of(block).n_stored
+        twin.block, twin.n_stored = block, WeightSummary.of(block).n_stored
         return twin

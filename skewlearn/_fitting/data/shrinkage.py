@@ -15,21 +15,21 @@ def count_entries(n_matrices: float, dim: int, amount: float) -> float:
 
 @dataclass(frozen=True)
 class Shrinkage:
-    """The map S → (1 − λ) ((1 − γ) S + γ diag S + diag noise) + λ target."""
+    """The map S → (1 − λ) ((1 − γ) S + γ diag S + diag rounding) + λ target."""
 
     amount: float  # γ
-    noise: Array  # the variance that rounding hides, in each column
+    rounding: Array  # the rounding variance of each column
     pooling: float = 0.0  # λ
     target: Array | None = None
 
     @property
-    def blurs(self) -> bool:
+    def alters_distances(self) -> bool:
         """Whether it does anything but pool."""
-        return bool(self.amount or self.noise.any())
+        return bool(self.amount or self.rounding.any())
 
     def __call__(self, scatter: Array) -> Array:
         """Regularise a matrix, or each of a stack."""
-        variances = self.amount * np.einsum("...ii->...i", scatter) + self.noise
+        variances = self.amount * np.einsum("...ii->...i", scatter) + self.rounding
         result = (1.0 - self.amount) * scatter
         np.einsum("...ii->...i", result)[...] += variances
         if self.target is None:
@@ -39,7 +39,7 @@ class Shrinkage:
     def in_units(self, units: Array) -> "Shrinkage":
         """Return the same map for columns that were divided by ``units``."""
         target = None if self.target is None else self.target / units / units[:, None]
-        return replace(self, noise=self.noise / units / units, target=target)
+        return replace(self, rounding=self.rounding / units / units, target=target)
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,9 @@ class MappedShrinkage:
     inverse: Array  # from z to r
 
     @cached_property
-    def noise(self) -> Array:
+    def rounding(self) -> Array:
         """The covariance of z that rounding hides."""
-        return self.loadings * self.columns.noise @ self.loadings.T
+        return self.loadings * self.columns.rounding @ self.loadings.T
 
     def mapped(self, matrix: Array) -> "MappedShrinkage":
         """Follow a change of the coordinates (design, z) to ``matrix @ u``."""
@@ -77,5 +77,5 @@ class MappedShrinkage:
     def added_distances(self, z: Array) -> Array:
         """Return what it adds to the squared length of each column of ``z``."""
         amount, precisions = self.columns.amount, np.square(self.loadings).sum(axis=0)
-        spread = amount * np.square(self.inverse @ z) + self.columns.noise[:, None]
+        spread = amount * np.square(self.inverse @ z) + self.columns.rounding[:, None]
         return precisions @ spread - amount * np.square(z).sum(axis=0)

@@ -14,7 +14,7 @@ from .rows import Block, Rows, Totals
 from .shrinkage import MappedShrinkage, Shrinkage
 from .views import gram, view
 
-_PILOT_ROWS = 500
+_SUBSAMPLE_ROWS = 500
 # Eigenvalues of a unit-diagonal Gram matrix below this are rounding error.
 ROUNDING = 1e-13
 # A residual this small beside the column's own spread is an exact fit.
@@ -23,7 +23,7 @@ _WIDEST = 1e140
 
 
 @dataclass(frozen=True)
-class Frame:
+class CoordinateFrame:
     """The map u = ``matrix @ (row − origin)`` from a row (1, covariates, response).
 
     u holds an orthonormal design, then the whitened residuals of least squares. Only
@@ -68,7 +68,7 @@ class Frame:
             shrinkage.in_units(self.scales), whitening[kept], inverse
         )
 
-    def centred(self) -> "Frame":
+    def centred(self) -> "CoordinateFrame":
         """Return the frame of rows from which least squares was subtracted."""
         origin, matrix = self.origin.copy(), self.matrix.copy()
         origin[-self.dim :] = matrix[self.n_design :, : -self.dim] = 0.0
@@ -93,13 +93,15 @@ def medians(values: Array, weights: Array | None) -> Array:
     return values[rows, order[rows, below]]
 
 
-def centre_and_spread(pilot: Block, intercept: bool) -> tuple[Array, Array]:
+def centre_and_spread(subsample: Block, intercept: bool) -> tuple[Array, Array]:
     """Return a robust centre and spread of each stacked column."""
-    stack = pilot.stacked(np.zeros(pilot.width))
-    centre = medians(stack, pilot.weights) if intercept else np.zeros(pilot.width)
+    stack = subsample.stacked(np.zeros(subsample.width))
+    centre = (
+        medians(stack, subsample.weights) if intercept else np.zeros(subsample.width)
+    )
     centre[0] = 0.0
     deviations = np.abs(stack - centre[:, None])
-    spread = medians(deviations, pilot.weights)
+    spread = medians(deviations, subsample.weights)
     if not spread.all():
         for column in np.flatnonzero(spread == 0):
             untied = deviations[column][deviations[column] > 0]
@@ -109,8 +111,8 @@ def centre_and_spread(pilot: Block, intercept: bool) -> tuple[Array, Array]:
 
 def column_spreads(rows: Rows) -> Array:
     """Return a robust spread of each response column; 1 for a constant one."""
-    pilot = rows.sample(_PILOT_ROWS)
-    return centre_and_spread(pilot, True)[1][-pilot.response.shape[1] :]
+    subsample = rows.sample(_SUBSAMPLE_ROWS)
+    return centre_and_spread(subsample, True)[1][-subsample.response.shape[1] :]
 
 
 def _scatter(
@@ -184,7 +186,7 @@ def build_frame(
     reg_covar: float,
     flat_scales: Array | None = None,
     shrinkage: Shrinkage | None = None,
-) -> Frame:
+) -> CoordinateFrame:
     """Standardise the rows, in one pass, or two if there are covariates.
 
     With ``robust``, remote rows have little say, so the frame whitens only roughly.
@@ -192,11 +194,15 @@ def build_frame(
     ``shrinkage`` acts on the covariance that is whitened. A ``location`` takes the
     place of the intercept.
     """
-    pilot = rows.sample(_PILOT_ROWS)
-    check_memory(pilot.width, f"A fit with {pilot.width - 1} columns")
-    split, n_responses = 1 + pilot.n_covariates, pilot.response.shape[1]
+    subsample = rows.sample(_SUBSAMPLE_ROWS)
+    check_memory(subsample.width, f"A fit with {subsample.width - 1} columns")
+    split, n_responses = 1 + subsample.n_covariates, subsample.response.shape[1]
     intercept, shift = location is None, 0.0 if location is None else location
-    about = pilot if intercept else replace(pilot, response=pilot.response - shift)
+    about = (
+        subsample
+        if intercept
+        else replace(subsample, response=subsample.response - shift)
+    )
     origin, spread = centre_and_spread(about, intercept)
     origin[split:] += shift
     matrix = np.diag(1.0 / spread)
@@ -215,8 +221,8 @@ def build_frame(
     if split > 1 and n_design:
         # Residuals may be tiny beside the response, so sum their squares afresh.
         if robust:
-            residuals = np.abs(matrix[n_design:] @ pilot.stacked(origin))
-            typical = medians(residuals, pilot.weights)
+            residuals = np.abs(matrix[n_design:] @ subsample.stacked(origin))
+            typical = medians(residuals, subsample.weights)
             guard = np.where(typical > 1e-9, typical, 1.0)
         totals = view(rows, origin, matrix).total(partial(_scatter, guard, n_design))
         scatter = totals.sums[0] / rows.size
@@ -252,7 +258,7 @@ def build_frame(
             f"{sorted(constant_columns + collinear_columns)} are constant or "
             "collinear. Drop them, or set reg_covar above 0."
         )
-    return Frame(
+    return CoordinateFrame(
         origin=origin,
         matrix=np.concatenate([matrix[:n_design], whitened[n_flat:]]),
         flat=whitened[:n_flat],

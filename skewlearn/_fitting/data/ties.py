@@ -43,7 +43,7 @@ def observed(values: Array, weights: Any) -> tuple[Array, Any]:
 
 
 def _exact_sample(rows: Rows) -> Block:
-    """Leave out censored rows, whose stand-ins tell nothing of ties."""
+    """Leave out censored rows, whose imputed values tell nothing of ties."""
     sample = rows.sample(_SAMPLE)
     return sample.take(~sample.is_censored) if rows.is_censored else sample
 
@@ -72,7 +72,7 @@ def rounding_steps(values: Array, weights: Array | None) -> Array:
     return np.array([_rounding_step(*observed(own, weights)) for own in values.T])
 
 
-def rounding_noise(rows: Rows) -> Array:
+def rounding_variances(rows: Rows) -> Array:
     """Return the variance that rounding hides in each response: step² / 12."""
     sample = rows.sample(_SAMPLE)
     return rounding_steps(sample.response.astype(float), sample.weights) ** 2 / 12

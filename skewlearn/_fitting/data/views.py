@@ -23,15 +23,15 @@ class View(ABC):
 
     @property
     def has_gaps(self) -> bool:
-        """Whether some cells hold only stand-ins."""
+        """Whether some cells hold only an initial imputation."""
         return False
 
     @abstractmethod
     def total(self, function: Pass) -> Totals:
-        """Make one pass, which takes any stand-ins for real values."""
+        """Make one pass, which takes any imputed values for real ones."""
 
     def gapped_total(self, function: GappedPass) -> Totals:
-        """Make one pass, which is told of the stand-ins."""
+        """Make one pass, which is told which cells were imputed."""
         raise NotImplementedError
 
     @abstractmethod

@@ -29,15 +29,15 @@ def _skewed(
     """Return the means of skew-normals, and their offsets from the locations."""
     counts, means, _ = clusters.moments
     dim = means.shape[1]
-    # A precision is about 1 − (d − p) / (ν + p), so a leaning shows E[(x − μ) d].
-    thirds = 2.0 * (WEIGHING_NU + dim) * clusters.leanings
+    # A precision is about 1 − (d − p) / (ν + p), so a mean's shift shows E[(x − μ) d].
+    thirds = 2.0 * (WEIGHING_NU + dim) * clusters.mean_shifts
     pulls = np.linalg.solve(covariances, thirds[..., None])[..., 0]
     squares = (thirds * pulls).sum(axis=1, keepdims=True) + 1e-300
     by_chance = 2.0 * dim * (dim + 2) / counts[:, None]
     trust = skewness * squares / (squares + by_chance)
     sizes = np.cbrt(trust * np.sqrt(squares) / _THIRD_CUMULANT)
     offsets = np.minimum(sizes, _LARGEST_OFFSET) * thirds / np.sqrt(squares)
-    return means + 2.0 * np.minimum(trust, 1.0) * clusters.leanings, offsets
+    return means + 2.0 * np.minimum(trust, 1.0) * clusters.mean_shifts, offsets
 
 
 class Distances(NamedTuple):
@@ -70,7 +70,7 @@ class Distances(NamedTuple):
 
     def log_densities(self, family: Family) -> Array:
         """Return each class's, but for a constant, as (classes, amounts, rows)."""
-        dim = len(self.clusters.noise)
+        dim = len(self.clusters.rounding)
         joint = family.radial.log_density(self.squares / _tail_scale(family, dim), dim)
         joint += self.offsets[..., None]
         return self.clusters.by_class(joint)
@@ -106,7 +106,7 @@ class MarginalDistances(NamedTuple):
 
     def log_densities(self, family: Family) -> Array:
         """Return each class's, but for a constant, as (classes, 1, rows)."""
-        dim, joint = len(self.clusters.noise), self.offsets.copy()
+        dim, joint = len(self.clusters.rounding), self.offsets.copy()
         squares = self.squares / _tail_scale(family, dim)
         for rows, columns in self.holes.batches:
             left = dim - columns.shape[1]

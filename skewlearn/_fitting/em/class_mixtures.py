@@ -11,7 +11,15 @@ from ..._typing import Array
 from ..data.rows import Block
 from ..data.shrinkage import Shrinkage
 from ..data.standardise import medians
-from .moments import FLOOR, Ellipses, Moments, floored, moment_sums, split, student
+from .moments import (
+    FLOOR,
+    Moments,
+    StudentMixture,
+    floored,
+    moment_sums,
+    split,
+    student,
+)
 
 # The rows are weighed as by Student's law with this ν, whatever the family.
 WEIGHING_NU = 20.0
@@ -60,48 +68,48 @@ class Clusters:
 
     moments: Moments
     owners: Array  # the class of each
-    leanings: Array  # how far each mean moves when remote rows count for more
-    noise: Array  # what rounding hides in each column
+    mean_shifts: Array  # how far each mean moves when remote rows count for more
+    rounding: Array  # what rounding hides in each column
 
     @classmethod
-    def fitted(cls, rows: ClassRows, count: int, noise: Array) -> "Clusters":
+    def fitted(cls, rows: ClassRows, count: int, rounding: Array) -> "Clusters":
         """Split each class into at most ``count`` clusters, and settle them."""
         if not has_nan(rows.values):
-            return cls._started(rows, count, noise)._settled(rows, _STEPS)
-        clusters = cls._started(rows.median_filled(), 1, noise)
+            return cls._started(rows, count, rounding)._settled(rows, _STEPS)
+        clusters = cls._started(rows.median_filled(), 1, rounding)
         if count > 1:
             filled = clusters._settled(rows, _STEPS)._filled(rows)
-            clusters = cls._started(filled, count, noise)
+            clusters = cls._started(filled, count, rounding)
         return clusters._settled(rows, _STEPS_WITH_HOLES)
 
     @classmethod
-    def _started(cls, rows: ClassRows, count: int, noise: Array) -> "Clusters":
+    def _started(cls, rows: ClassRows, count: int, rounding: Array) -> "Clusters":
         classes, parts = rows.each(), []
         offsets = [own - np.median(own, 0) if len(own) else own for own, _ in classes]
         squares = np.minimum(np.square(np.concatenate(offsets)), 1e4)
-        spreads = np.sqrt(squares.mean(axis=0) + noise + FLOOR)
+        spreads = np.sqrt(squares.mean(axis=0) + rounding + FLOOR)
         for (values, weights), own in zip(classes, offsets, strict=True):
             points, shares = own / spreads, np.ones((1, len(own)))
             if (wanted := min(int(weights.sum()) // _LEAST_CLUSTER, count)) > 1:
                 shares = split(points, weights, wanted)
             distances = np.square(points).sum(axis=1)
-            precisions = student(distances, len(noise), WEIGHING_NU)[1]
+            precisions = student(distances, len(rounding), WEIGHING_NU)[1]
             parts.append(Moments.of(values, shares * weights, precisions))
         moments = Moments(*map(np.concatenate, zip(*parts, strict=True)))
         owners = np.repeat(np.arange(len(parts)), [len(part.counts) for part in parts])
-        return cls(moments, owners, np.zeros(moments.means.shape), noise)
+        return cls(moments, owners, np.zeros(moments.means.shape), rounding)
 
     def _settled(self, rows: ClassRows, n_steps: int) -> "Clusters":
         clusters = self
         for _ in range(n_steps):
-            clusters = clusters.updated(clusters.sums(clusters.ellipses(), rows))
+            clusters = clusters.updated(clusters.sums(clusters.mixture(), rows))
         return clusters
 
     def _filled(self, rows: ClassRows) -> ClassRows:
         """Complete each row by the first cluster of its class."""
-        ellipses = self.ellipses()
+        mixture = self.mixture()
         parts = [
-            ellipses.select(part).fill(values, Holes(np.isnan(values))).values[0]
+            mixture.select(part).fill(values, Holes(np.isnan(values))).values[0]
             for (values, _), part in zip(rows.each(), self.parts, strict=True)
         ]
         return rows._replace(values=np.concatenate(parts))
@@ -123,20 +131,20 @@ class Clusters:
         moments = self.moments
         borrowed = pooling / max(1.0 - pooling, 1e-12) * moments.counts.mean()
         scatters = moments.toward(moments.pooled(), borrowed)
-        return floored(Shrinkage(0.0, self.noise)(scatters))
+        return floored(Shrinkage(0.0, self.rounding)(scatters))
 
-    def ellipses(self) -> Ellipses:
+    def mixture(self) -> StudentMixture:
         """Return the laws that weigh the rows, regularised enough for any table."""
-        moments, shrinkage = self.moments, Shrinkage(_WEIGHING_SHRINKAGE, self.noise)
-        borrowed = max(len(self.noise), _WEIGHING_POOLING * moments.counts.mean())
+        moments, shrinkage = self.moments, Shrinkage(_WEIGHING_SHRINKAGE, self.rounding)
+        borrowed = max(len(self.rounding), _WEIGHING_POOLING * moments.counts.mean())
         scales = shrinkage(moments.toward(moments.pooled(), borrowed))
-        return Ellipses.of(moments, scales, WEIGHING_NU)
+        return StudentMixture.of(moments, scales, WEIGHING_NU)
 
-    def sums(self, ellipses: Ellipses, rows: ClassRows) -> tuple[Array, ...]:
+    def sums(self, mixture: StudentMixture, rows: ClassRows) -> tuple[Array, ...]:
         """Weigh some rows, and sum what `updated` needs."""
         parts = []
         for (values, weights), part in zip(rows.each(), self.parts, strict=True):
-            own = ellipses.select(part)
+            own = mixture.select(part)
             if holes := Holes.of(values):
                 filled = own.fill(values, holes)
                 sums = filled.moment_sums(own.means, weights)
@@ -155,9 +163,9 @@ class Clusters:
         """Finish a step."""
         moments = Moments.from_sums(self.moments.means, sums[:-2])
         milder, total = sums[-2:]
-        leanings = total - milder[:, None] * moments.means
-        leanings /= np.maximum(milder, 1e-300)[:, None]
-        return Clusters(moments, self.owners, leanings, self.noise)
+        mean_shifts = total - milder[:, None] * moments.means
+        mean_shifts /= np.maximum(milder, 1e-300)[:, None]
+        return Clusters(moments, self.owners, mean_shifts, self.rounding)
 
     def by_class(self, joint: Array) -> Array:
         """Sum the clusters' densities within each class; logs, along the first axis."""

@@ -84,7 +84,7 @@ def floored(scales: Array) -> Array:
     return scales
 
 
-class Filled(NamedTuple):
+class EStep(NamedTuple):
     """The E-step on rows with holes; the first axis runs over the clusters."""
 
     log_densities: Array  # of the mixture, but for a constant in each row
@@ -93,7 +93,7 @@ class Filled(NamedTuple):
     values: Array  # with each hidden cell at its conditional mean
     covariances: list[HiddenCovariances]
 
-    def blurs(self, weights: Array) -> Array:
+    def conditional_scatters(self, weights: Array) -> Array:
         """Sum in each cluster the scatter that those means leave out."""
         pairs = zip(self.covariances, self.shares * weights, strict=True)
         return np.array([own.total(masses) for own, masses in pairs])
@@ -103,7 +103,7 @@ class Filled(NamedTuple):
         masses, offsets = self.shares * weights, self.values - centres[:, None]
         pulls = masses * self.precisions
         weighted = offsets * pulls[..., None]
-        second = weighted.mT @ offsets + self.blurs(weights)
+        second = weighted.mT @ offsets + self.conditional_scatters(weights)
         return masses.sum(axis=1), pulls.sum(axis=1), weighted.sum(axis=1), second
 
 
@@ -115,7 +115,7 @@ def _mixed(joint: Array) -> tuple[Array, Array]:
     return top + np.log(total), shares / total
 
 
-class Ellipses(NamedTuple):
+class StudentMixture(NamedTuple):
     """A mixture of Student's laws; of normal ones, if ``nu`` is infinite."""
 
     means: Array
@@ -124,17 +124,17 @@ class Ellipses(NamedTuple):
     nu: float
 
     @classmethod
-    def of(cls, moments: Moments, scales: Array, nu: float) -> "Ellipses":
+    def of(cls, moments: Moments, scales: Array, nu: float) -> "StudentMixture":
         """Give the clusters the scale matrices ``scales``."""
         roots = np.linalg.cholesky(floored(scales))
         log_dets = np.log(np.einsum("kii->ki", roots)).sum(axis=1)
         offsets = np.log(moments.counts / moments.counts.sum()) - log_dets
         return cls(moments.means, np.linalg.inv(roots), offsets, nu)
 
-    def select(self, part: slice) -> "Ellipses":
+    def select(self, part: slice) -> "StudentMixture":
         """Keep some clusters."""
         own = self.means[part], self.whitenings[part], self.offsets[part]
-        return Ellipses(*own, self.nu)
+        return StudentMixture(*own, self.nu)
 
     def weigh(self, values: Array) -> tuple[Array, Array, Array]:
         """Return the rows' log-densities but for a constant, shares and precisions."""
@@ -145,7 +145,7 @@ class Ellipses(NamedTuple):
         kernel, precisions = student(distances, values.shape[1], self.nu)
         return *_mixed(kernel + self.offsets[:, None]), precisions
 
-    def fill(self, values: Array, holes: Holes) -> Filled:
+    def fill(self, values: Array, holes: Holes) -> EStep:
         """Weigh rows by the cells that they have, and complete them."""
         covariances = [HiddenCovariances(own, holes) for own in self.whitenings]
         offsets = np.where(holes.mask, 0.0, values - self.means[:, None])
@@ -155,7 +155,7 @@ class Ellipses(NamedTuple):
         kernel, precisions = student(distances, values.shape[1] - holes.counts, self.nu)
         kernel += self.offsets[:, None] + [own.log_dets for own in covariances]
         filled = offsets + self.means[:, None]
-        return Filled(*_mixed(kernel), precisions, filled, covariances)
+        return EStep(*_mixed(kernel), precisions, filled, covariances)
 
 
 def student(distances: Array, dim: Any, nu: float) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from ..data.shrinkage import Shrinkage
 from ..data.standardise import centre_and_spread
 from ..data.ties import rounding_steps
 
-# So many rows place a warp or a shrinkage well, and a sketch of them is quick. A
+# So many rows place a warp or a shrinkage well, and a moment fit of them is quick. A
 # wide table makes do with fewer.
 _MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS = 5000, 1000, 10**6
 # Values are clipped here, so that their squares can be summed.
@@ -26,7 +26,7 @@ def standardised(values: Array, centre: Array, spread: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Pilot:
+class Subsample:
     """Its ``values`` are (response − ``centre``) / ``spread``, and NaN if hidden."""
 
     values: Array
@@ -37,7 +37,7 @@ class Pilot:
     design_units: tuple[Array, ...] = ()  # a centre, a spread, and a further divisor
 
     @classmethod
-    def of(cls, rows: Rows) -> "Pilot":
+    def of(cls, rows: Rows) -> "Subsample":
         """Sample some rows."""
         affordable = max(_MOST_CELLS // rows.sample(1).width, _FEWEST_ROWS)
         block = rows.sample(min(affordable, _MOST_ROWS))
@@ -52,7 +52,7 @@ class Pilot:
             values, design / largest, block.counts, centre[own], spread[own], units
         )
 
-    def on_rows(self, block: Block) -> "Pilot":
+    def on_rows(self, block: Block) -> "Subsample":
         """Return other rows in these units."""
         centre, spread, largest = self.design_units
         design = block.stacked(np.zeros(block.width))[: len(centre)].T

@@ -1,6 +1,6 @@
-"""Plausible values for censored responses, drawn from a logistic line.
+"""An initial imputation of censored responses, drawn from a logistic line.
 
-As for hidden cells, they decide only where a search begins.
+As for hidden cells, it decides only where a search begins.
 """
 
 from dataclasses import dataclass, replace
@@ -69,7 +69,7 @@ class _Line:
 
 
 @np.errstate(over="ignore")
-def with_stand_ins(rows: Rows) -> Rows:
+def impute_censored(rows: Rows) -> Rows:
     """Return the rows with a plausible response inside each of their intervals."""
     if isinstance(rows, LocalRows):
         rows = rows.restacked(_split(rows.block))

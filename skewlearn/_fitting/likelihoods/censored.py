@@ -36,7 +36,7 @@ def visible_share(point: Canonical, sample: Sample) -> float:
 
 
 class _IntervalRows(Evaluated):
-    """Rows whose response lies ``spans`` from its stand-in, along ``axis``."""
+    """Rows whose response lies ``spans`` from its imputed value, along ``axis``."""
 
     def __init__(self, kernel: KernelSums, u: Array, axis: Array, spans: Array) -> None:
         self.kernel, self.axis, (row,) = kernel, axis, kernel.matrix

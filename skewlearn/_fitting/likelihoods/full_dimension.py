@@ -9,7 +9,7 @@ from scipy import linalg
 from ..._typing import Array
 from ..data.gaps import Gaps
 from ..data.rows import Rows, Totals
-from ..data.standardise import Frame
+from ..data.standardise import CoordinateFrame
 from ..data.views import view, weighted_sum
 from .canonical import Canonical
 from .observed import evaluate
@@ -39,8 +39,8 @@ def _total(
     return Totals((weighted_sum(np.logaddexp.reduce(joint), weights),))
 
 
-def whole_log_likelihood(
-    rows: Rows, frame: Frame, laws: Sequence[Canonical], shares: Array
+def full_log_likelihood(
+    rows: Rows, frame: CoordinateFrame, laws: Sequence[Canonical], shares: Array
 ) -> float:
     """Return that of a mixture of laws, in the frame's coordinates and weights."""
     offsets = np.log(shares) + [law.log_det() for law in laws]

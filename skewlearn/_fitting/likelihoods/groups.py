@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..data.shrinkage import MappedShrinkage
-from ..data.standardise import Frame
+from ..data.standardise import CoordinateFrame
 from ..data.views import View
 from .observed import observed_totals
 from .sums import KernelSums, Sums
@@ -47,33 +47,35 @@ class RealRows:
 
 
 @dataclass(frozen=True)
-class ImaginaryRow:
+class PseudoObservation:
     """A prior on the scale: a normal row, whose weight times uu' is ``scatter``."""
 
     scatter: Array
     weight: float = 1.0
 
     @classmethod
-    def of_variance(cls, variance: float, frame: Frame) -> "ImaginaryRow":
+    def of_variance(
+        cls, variance: float, frame: CoordinateFrame
+    ) -> "PseudoObservation":
         """Return the row that has a given variance in each direction of a frame."""
         return cls(np.diag(np.repeat([0.0, variance], [frame.n_design, frame.dim])))
 
     @classmethod
     def pooling(
         cls, shrinkage: MappedShrinkage, n_design: int, size: float
-    ) -> "ImaginaryRow":
+    ) -> "PseudoObservation":
         """Return the row that gives a target its share beside ``size`` real rows."""
         share, loadings = shrinkage.columns.pooling, shrinkage.loadings
         weight = size * share / (1.0 - share)
         target = loadings @ shrinkage.columns.target @ loadings.T
         return cls(weight * np.pad(target, (n_design, 0)), weight)
 
-    def on_share(self, share: float) -> "ImaginaryRow":
+    def on_share(self, share: float) -> "PseudoObservation":
         """Return the row that widens a share of the rows as this one does all."""
-        return ImaginaryRow(share * self.scatter, share * self.weight)
+        return PseudoObservation(share * self.scatter, share * self.weight)
 
-    def mapped(self, matrix: Array) -> "ImaginaryRow":
-        return ImaginaryRow(matrix @ self.scatter @ matrix.T, self.weight)
+    def mapped(self, matrix: Array) -> "PseudoObservation":
+        return PseudoObservation(matrix @ self.scatter @ matrix.T, self.weight)
 
     def sums(self, kernel: KernelSums) -> Sums:
         by_matrix = -kernel.matrix @ self.scatter
@@ -91,12 +93,12 @@ class ImaginaryRow:
 class RoundedEdge:
     """A charge on an edge that is sharper than the columns' rounding could show.
 
-    Rounding hides the variance v = θ' ``noise`` θ of the tilt. Each of ``size`` rows
+    Rounding hides the variance v = θ' ``rounding`` θ of the tilt. Each of ``size`` rows
     pays v² / π: next to nothing on a fine grid, and most of what an edge can gain once
     v reaches 1. So an edge is no runaway, even with every row on its long side.
     """
 
-    noise: Array
+    rounding: Array
     size: float
 
     @classmethod
@@ -104,18 +106,18 @@ class RoundedEdge:
         cls, shrinkage: MappedShrinkage, n_design: int, size: float
     ) -> "RoundedEdge":
         """Return the charge for the rounding that a shrinkage allows for."""
-        return cls(np.pad(shrinkage.noise, (n_design, 0)), size)
+        return cls(np.pad(shrinkage.rounding, (n_design, 0)), size)
 
     def mapped(self, matrix: Array) -> "RoundedEdge":
-        return RoundedEdge(matrix @ self.noise @ matrix.T, self.size)
+        return RoundedEdge(matrix @ self.rounding @ matrix.T, self.size)
 
     def sums(self, kernel: KernelSums) -> Sums:
-        pull, rate = self.noise @ kernel.theta, -self.size / math.pi
+        pull, rate = self.rounding @ kernel.theta, -self.size / math.pi
         variance, n_tails = float(kernel.theta @ pull), len(kernel.free)
         by_rest = np.append(4.0 * rate * variance * pull, np.zeros(n_tails))
         if kernel.order < 2:
             return Sums(rate * variance * variance, 0.0, by_rest, least_tilt=0.0)
-        in_theta = 4.0 * rate * (variance * self.noise + 2.0 * np.outer(pull, pull))
+        in_theta = 4.0 * rate * (variance * self.rounding + 2.0 * np.outer(pull, pull))
         hessian = np.pad(in_theta, (len(kernel.entries[0]), n_tails))
         return Sums(rate * variance * variance, 0.0, by_rest, hessian, least_tilt=0.0)
 
@@ -126,7 +128,7 @@ def shrinkage_groups(
     """Return what a shrinkage adds to the likelihood of one law's ``size`` rows."""
     groups: list[Group] = []
     if shrinkage is not None and shrinkage.columns.pooling:
-        groups.append(ImaginaryRow.pooling(shrinkage, n_design, size))
-    if shrinkage is not None and shrinkage.columns.noise.any():
+        groups.append(PseudoObservation.pooling(shrinkage, n_design, size))
+    if shrinkage is not None and shrinkage.columns.rounding.any():
         groups.append(RoundedEdge.of(shrinkage, n_design, size))
     return groups

@@ -43,8 +43,8 @@ def _thinned(weights: Array, bends: Array, n_variables: int) -> Array:
     return thinned * (weights.sum() / thinned.sum())
 
 
-def unblurred_share(point: Canonical, gaps: Gaps) -> float:
-    """Return the share of the rows in which no hidden cell blurs a law's edge."""
+def sharp_share_with_holes(point: Canonical, gaps: Gaps) -> float:
+    """Return the share of the rows in which no hidden cell softens a law's edge."""
     loadings = point.matrix @ gaps.axes
     eta = point.alpha_star * loadings[-1]
     hidden_slants = HiddenCovariances(loadings, gaps.holes).times(eta) @ eta

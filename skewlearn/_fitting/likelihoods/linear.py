@@ -98,7 +98,7 @@ class Likelihood(Objective[Canonical]):
         self.real = RealRows(self.data)
         self.others = [group.mapped(self.to_standard) for group in others]
         self.shrinkage = None
-        if shrinkage is not None and shrinkage.columns.blurs:
+        if shrinkage is not None and shrinkage.columns.alters_distances:
             self.shrinkage = shrinkage.mapped(self.to_standard)
         self.log_det, self.regular = start.log_det(), regular
         self.is_whole = regular or affordable(

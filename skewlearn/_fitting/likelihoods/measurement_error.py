@@ -44,7 +44,7 @@ class Factor:
 
     @property
     def latent_slant(self) -> float:
-        """λ."""
+        """The slant of the latent quantity, λ = δ / √(1 − δ²)."""
         return self.delta / math.sqrt((1.0 - self.delta) * (1.0 + self.delta))
 
     @property

@@ -23,7 +23,7 @@ from ..solve.objective import Evaluation, Objective, hessian_range_for
 from ..solve.penalty import Penalty
 from .canonical import Canonical
 from .evaluated import Evaluated
-from .groups import ImaginaryRow, shrinkage_groups
+from .groups import PseudoObservation, shrinkage_groups
 from .linear import Likelihood, affordable
 from .observed import evaluate
 from .sums import KernelSums, Sums
@@ -124,7 +124,7 @@ class MixtureLikelihood(Objective[MixturePoint]):
     """The objective in (logits of the weights, tails, the components' variables).
 
     The first logit is 0. ``prior`` is a further row for every component, which keeps it
-    apart from single rows; ``held`` lists the components whose α* stays as it starts.
+    away from single rows; ``held`` lists the components whose α* stays as it starts.
     """
 
     def __init__(
@@ -135,7 +135,7 @@ class MixtureLikelihood(Objective[MixturePoint]):
         penalty: Penalty,
         *,
         shared_tail: bool,
-        prior: ImaginaryRow | None = None,
+        prior: PseudoObservation | None = None,
         shrinkage: MappedShrinkage | None = None,
         held: Sequence[int] = (),
         regular: bool = False,

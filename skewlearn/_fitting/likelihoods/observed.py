@@ -9,7 +9,7 @@ from ..data.views import Sample
 from .canonical import Canonical
 from .censored import CensoredRows, visible_share
 from .evaluated import Evaluated, WholeRows
-from .incomplete import IncompleteRows, unblurred_share
+from .incomplete import IncompleteRows, sharp_share_with_holes
 from .sums import KernelSums
 
 
@@ -29,14 +29,14 @@ def sharp_share(point: Canonical, sample: Sample | None) -> float:
     if sample is None or sample.gaps is None or not np.isfinite(point.matrix).all():
         return 1.0
     if sample.gaps.spans is None:
-        return unblurred_share(point, sample.gaps)
+        return sharp_share_with_holes(point, sample.gaps)
     return visible_share(point, sample)
 
 
 def observed_totals(
     kernel: KernelSums, u: Array, weights: Array | None, gaps: Gaps | None
 ) -> Totals:
-    """Sum a block. A stand-in says nothing of the side on which its row lies."""
+    """Sum a block. An imputed value says nothing of the side on which its row lies."""
     if gaps is None:
         return kernel(u, weights)
     return Totals(evaluate(kernel, u, gaps).sum(weights), least=0.0)

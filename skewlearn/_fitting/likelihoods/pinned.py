@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from ..._typing import Array
-from ..data.standardise import Frame
+from ..data.standardise import CoordinateFrame
 from ..solve.objective import Evaluation, Objective, P
 from ..solve.reparametrised import Reparametrised
 from .fixed import Fixed
@@ -94,7 +94,7 @@ class Pinned(Reparametrised[P]):
         whole: Objective[P],
         laws: Sequence[tuple[Likelihood, Array]],
         fixed: Fixed,
-        frame: Frame,
+        frame: CoordinateFrame,
         held: Sequence[int],
     ) -> None:
         is_free, self.has_slant = np.ones(len(whole.start), bool), fixed.alpha is None

@@ -1,9 +1,9 @@
 """The sums of the likelihood under shrinkage.
 
 A residual r enters the distance as d = tr(Ω⁻¹ rr'). Shrinkage puts in place of rr' the
-matrix (1 − γ) rr' + γ diag(rr') + diag(noise). For the normal law the maximum is then
-the shrunk covariance. For any other, d keeps its usual size, so that the tail is not
-misled, as it would be by a prior on Ω.
+matrix (1 − γ) rr' + γ diag(rr') + diag(rounding). For the normal law the maximum is
+then the shrunk covariance. For any other, d keeps its usual size, so that the tail is
+not misled, as it would be by a prior on Ω.
 """
 
 from dataclasses import dataclass, field
@@ -52,7 +52,7 @@ def column_parts(matrix: Array, shrinkage: MappedShrinkage) -> ColumnParts:
 
 @dataclass(frozen=True)
 class ShrunkSums(KernelSums):
-    """Here d = (1 − γ) ‖Au‖² + Σ (Ω⁻¹)ⱼⱼ (γ rⱼ² + noiseⱼ)."""
+    """Here d = (1 − γ) ‖Au‖² + Σ (Ω⁻¹)ⱼⱼ (γ rⱼ² + roundingⱼ)."""
 
     shrinkage: MappedShrinkage = field(kw_only=True)
 
@@ -65,8 +65,8 @@ class ShrunkSums(KernelSums):
         return column_parts(self.matrix, self.shrinkage)
 
     def _spreads(self, squares: Array, weight: float = 1.0) -> Array:
-        """Return γ r² + noise, given r² along the last axis, or their sums."""
-        return self.amount * squares + weight * self.shrinkage.columns.noise
+        """Return γ r² + rounding, given r² along the last axis, or their sums."""
+        return self.amount * squares + weight * self.shrinkage.columns.rounding
 
     def distances(self, u: Array, z: Array) -> Array:
         spreads = self._spreads(np.square(u.T @ self._parts.residuals.T))
@@ -136,25 +136,29 @@ class RoundedSums(KernelSums):
     shrinkage: MappedShrinkage = field(kw_only=True)
 
     @cached_property
-    def _noise(self) -> Array:
+    def _rounding(self) -> Array:
         dim, width = self.matrix.shape
-        noise = np.zeros((width, width))
-        noise[-dim:, -dim:] = self.shrinkage.noise
-        return noise
+        rounding = np.zeros((width, width))
+        rounding[-dim:, -dim:] = self.shrinkage.rounding
+        return rounding
 
     def distances(self, u: Array, z: Array) -> Array:
-        return super().distances(u, z) + (self.matrix @ self._noise * self.matrix).sum()
+        return (
+            super().distances(u, z) + (self.matrix @ self._rounding * self.matrix).sum()
+        )
 
     def row_slopes(
         self, u: Array, z: Array, by_distance: Any, by_z: Array | None = None
     ) -> Array:
         slopes = super().row_slopes(u, z, by_distance, by_z)
-        slopes += (2.0 * self.matrix @ self._noise)[self.entries][:, None] * by_distance
+        slopes += (2.0 * self.matrix @ self._rounding)[self.entries][
+            :, None
+        ] * by_distance
         return slopes
 
     def gradient(self, stretch: Array, slope: Array) -> Array:
-        return super().gradient(stretch + 2.0 * slope.sum() * self._noise, slope)
+        return super().gradient(stretch + 2.0 * slope.sum() * self._rounding, slope)
 
     def add_curvature(self, hessian: Array, stretch: Array, slope: Array) -> Array:
-        stretch = stretch + 2.0 * slope.sum() * self._noise
+        stretch = stretch + 2.0 * slope.sum() * self._rounding
         return super().add_curvature(hessian, stretch, slope)

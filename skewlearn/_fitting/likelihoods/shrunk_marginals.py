@@ -1,7 +1,7 @@
 """Shrinkage of rows with hidden cells: each as a table of its seen columns would be.
 
-To the distance it adds Σ Kⱼⱼ (γ rⱼ² + noiseⱼ), where K = Q − QCQ is the inverse scale
-matrix of the seen cells. Its differential is δK = (I − QC) δQ (I − CQ).
+To the distance it adds Σ Kⱼⱼ (γ rⱼ² + roundingⱼ), where K = Q − QCQ is the inverse
+scale matrix of the seen cells. Its differential is δK = (I − QC) δQ (I − CQ).
 """
 
 from typing import Self
@@ -40,8 +40,8 @@ class ShrunkMarginals:
         )
         self.units = own / np.where(callers > 0, callers, np.inf)
         self.residuals = (self.parts.residuals @ u).T * self.units
-        noise = kernel.shrinkage.columns.noise * self.units**2
-        spreads = self.amount * np.square(self.residuals) + noise
+        rounding = kernel.shrinkage.columns.rounding * self.units**2
+        spreads = self.amount * np.square(self.residuals) + rounding
         self.spreads = np.where(gaps.holes.mask, 0.0, spreads)
         self.precisions = hidden.precisions()
         self.added_distances = np.einsum("ij,ij->i", self.precisions, self.spreads)

@@ -16,9 +16,9 @@ from ..data.design import Design
 from ..data.rows import Rows
 from ..data.shrinkage import Shrinkage, count_entries
 from ..data.standardise import build_frame
-from ..data.ties import rounding_noise
+from ..data.ties import rounding_variances
 from ..data.views import Sample, View, sample_view, view
-from ..initial_imputation.missing import StandIns
+from ..initial_imputation.missing import InitialImputer
 from ..likelihoods.tail import FreeTail
 from ..regularise.shrinkage import shrinkage_for
 from ..settings import Settings
@@ -52,7 +52,7 @@ class Model(ABC, Generic[P]):
     """A likelihood on given rows. Only the abstract members must be supplied.
 
     Its points are in working coordinates, u = ``coordinates @ (row − frame.origin)``.
-    Where the rows ``as_given`` have gaps, ``rows`` has stand-ins.
+    Where the rows ``as_given`` have gaps, ``rows`` has an initial imputation.
     """
 
     n_laws = 1
@@ -96,8 +96,10 @@ class Model(ABC, Generic[P]):
         settings, self.rows = self.settings, self.as_given
         self.shrinkage_amount = amount = 0.0 if shrinkage is None else shrinkage.amount
         if self.as_given.has_holes:
-            self.stand_ins = StandIns.of(self.as_given, settings, self.n_laws, amount)
-            self.rows = self.as_given.mapped(self.stand_ins)
+            self.impute = InitialImputer.of(
+                self.as_given, settings, self.n_laws, amount
+            )
+            self.rows = self.as_given.mapped(self.impute)
         self.frame = build_frame(
             self.rows,
             location=None if self.intercept else self.fixed.location,
@@ -227,7 +229,7 @@ class Model(ABC, Generic[P]):
         """A mask of the columns that no allowance for rounding keeps from a spike."""
         if self.shrinkage is None:
             return np.ones(self.frame.n_responses, bool)
-        return self.shrinkage.columns.noise < tuning.SAFE_NOISE
+        return self.shrinkage.columns.rounding < tuning.SAFE_ROUNDING
 
     def finished(self, point: P) -> P:
         """Return the best point of the search as the fit."""
@@ -327,7 +329,7 @@ class Model(ABC, Generic[P]):
         """Return a tail index below which a climb is bound for a spike."""
         return 0.0
 
-    def is_doomed(self) -> bool:
+    def is_degenerate(self) -> bool:
         """Say whether ties are sure to make this model a spike, before any climb."""
         return False
 
@@ -366,11 +368,11 @@ class Model(ABC, Generic[P]):
             or not self.takes_shrinkage
         ):
             return None
-        noise = self.settings.noise
-        noise = rounding_noise(self.as_given) if noise is None else noise
-        if not (noise / self.frame.scales**2 >= tuning.SAFE_NOISE).any():
+        rounding = self.settings.rounding
+        rounding = rounding_variances(self.as_given) if rounding is None else rounding
+        if not (rounding / self.frame.scales**2 >= tuning.SAFE_ROUNDING).any():
             return None
-        shrinkage = self.frame.locate(Shrinkage(0.0, noise, *self.settings.pooling))
+        shrinkage = self.frame.locate(Shrinkage(0.0, rounding, *self.settings.pooling))
         return self.remedied(ROUNDED, shrinkage=shrinkage)
 
     def lightened(self) -> Self | None:

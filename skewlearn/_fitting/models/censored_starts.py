@@ -1,7 +1,8 @@
 """Which way a censored response is skewed.
 
-Stand-ins lean as the law that they were drawn from, so a screening of them can choose
-the wrong side, whose climb would stall at α = 0. Here the true likelihood decides.
+Imputed values are skewed as the law that they were drawn from, so a screening of them
+can choose the wrong side, whose climb would stall at α = 0. Here the true likelihood
+decides.
 """
 
 import numpy as np
@@ -25,7 +26,7 @@ def _centred(point: Canonical, constant: Array) -> Canonical:
     return Canonical(point.family, matrix, 0.0)
 
 
-def _leaning(symmetric: Canonical, constant: Array, alpha: float) -> Canonical:
+def _skewed(symmetric: Canonical, constant: Array, alpha: float) -> Canonical:
     """Invert `_centred`; a negative ``alpha`` gives the other side."""
     (shift,) = mean_offsets(np.array([alpha]))
     matrix = np.sign(alpha) * symmetric.matrix + shift * constant
@@ -40,7 +41,7 @@ def _constant(sample: Sample) -> Array:
 def mirrored(point: Canonical, sample: Sample) -> Canonical:
     """Return a start with slight skewness, on the other side."""
     constant = _constant(sample)
-    return _leaning(_centred(point, constant), constant, -_ALPHAS[0])
+    return _skewed(_centred(point, constant), constant, -_ALPHAS[0])
 
 
 def sided_starts(
@@ -49,7 +50,7 @@ def sided_starts(
     sample: Sample,
     penalty: Penalty,
 ) -> Starts[Canonical]:
-    """Lead with the best leaning of the symmetric fit."""
+    """Lead with the symmetric fit, skewed as the likelihood prefers."""
     constant = _constant(sample)
     start = model.allowed(_centred(screened.interior[0], constant))
     objective = model.objective(start, sample, Penalty(), held=[0])
@@ -60,7 +61,7 @@ def sided_starts(
         return np.nan_to_num(own(own.start, 0).value, nan=-np.inf)
 
     symmetric = objective.point(end.point)
-    points = [model.allowed(_leaning(symmetric, constant, own)) for own in _ALPHAS]
+    points = [model.allowed(_skewed(symmetric, constant, own)) for own in _ALPHAS]
     heights = list(map(height, points))
     best = points[np.argmax(heights)]
     # Without a tail to trade against the skewness, so many rows leave one optimum.

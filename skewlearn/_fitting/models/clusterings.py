@@ -9,11 +9,11 @@ from sklearn.cluster import kmeans_plusplus
 from ..._random import make_generator
 from ..._typing import Array
 from .. import tuning
-from ..data.rows import Block, Census
-from ..data.standardise import Frame
+from ..data.rows import Block, WeightSummary
+from ..data.standardise import CoordinateFrame
 from ..data.views import Sample
-from ..em.moment_fit import Sketch
-from ..em.subsample import Pilot
+from ..em.moment_fit import MomentFit
+from ..em.subsample import Subsample
 from ..settings import Settings
 
 _ROUNDS = 8
@@ -49,36 +49,36 @@ def _inertia(points: Array, weights: Array, labels: Array) -> float:
     return -float(np.square(members @ points).sum(axis=1) @ (1 / members.sum(axis=1)))
 
 
-def _screened(pilot: Pilot, labellings: list[Array], count: int) -> list[Array]:
+def _screened(subsample: Subsample, labellings: list[Array], count: int) -> list[Array]:
     """Settle clusterings by EM; return the distinct ones that could win, best first.
 
     The likelihood itself favours thin clusters, on a few rows or on ties. So the
-    stand-in is robust and well shrunk, and the most compact clustering gets a lead.
+    moment fit is robust and well shrunk, and the most compact clustering gets a lead.
     """
-    points = np.clip(pilot.values, -4, 4)
+    points = np.clip(subsample.values, -4, 4)
     distinct = {fingerprint(each): each for each in labellings}.values()
-    single = Sketch.single(pilot, tuning.CLUSTERING_NU)
-    runners: list[tuple[Sketch, float]] = []
-    for labels in sorted(distinct, key=partial(_inertia, points, pilot.weights)):
+    single = MomentFit.single(subsample, tuning.CLUSTERING_NU)
+    candidates: list[tuple[MomentFit, float]] = []
+    for labels in sorted(distinct, key=partial(_inertia, points, subsample.weights)):
         shares = (labels == np.arange(count)[:, None]).astype(float)
-        lead = 0.0 if runners else tuning.COMPACT_LEAD_PER_ROW * pilot.size
-        runners.append((single.divided(shares), lead))
+        lead = 0.0 if candidates else tuning.COMPACT_LEAD_PER_ROW * subsample.size
+        candidates.append((single.divided(shares), lead))
 
-    def merit(runner: tuple[Sketch, float]) -> float:
-        return runner[0].log_likelihood + runner[1]
+    def criterion(candidate: tuple[MomentFit, float]) -> float:
+        return candidate[0].log_likelihood + candidate[1]
 
-    for n_steps, n_kept in tuning.CLUSTERING_HEATS:
-        runners = [
-            (sketch.refined(tuning.CLUSTERING_SHRINKAGE, n_steps), lead)
-            for sketch, lead in runners
+    for n_steps, n_kept in tuning.CLUSTERING_ROUNDS:
+        candidates = [
+            (fit.refined(tuning.CLUSTERING_SHRINKAGE, n_steps), lead)
+            for fit, lead in candidates
         ]
-        runners = sorted(runners, key=merit, reverse=True)[:n_kept]
-    floor = merit(runners[0]) - tuning.CLUSTERING_MARGIN_PER_ROW * pilot.size
+        candidates = sorted(candidates, key=criterion, reverse=True)[:n_kept]
+    floor = criterion(candidates[0]) - tuning.CLUSTERING_MARGIN_PER_ROW * subsample.size
     kept: list[Array] = []
-    for runner in runners:
-        labels = runner[0].shares.argmax(axis=0)
+    for candidate in candidates:
+        labels = candidate[0].shares.argmax(axis=0)
         is_new = not any(_is_near(labels, other, count) for other in kept)
-        if is_new and merit(runner) >= floor:
+        if is_new and criterion(candidate) >= floor:
             kept.append(labels)
     return kept or labellings[:1]
 
@@ -86,7 +86,7 @@ def _screened(pilot: Pilot, labellings: list[Array], count: int) -> list[Array]:
 class Clusterings:
     """A sample in a frame, its standardised ``columns``, and ways to label its rows."""
 
-    def __init__(self, sample: Sample, frame: Frame) -> None:
+    def __init__(self, sample: Sample, frame: CoordinateFrame) -> None:
         self.sample, self.frame = sample, frame
         self.weights = (
             np.ones(sample.n_stored) if sample.weights is None else sample.weights
@@ -96,10 +96,12 @@ class Clusterings:
         self.labellings: list[Array] = []
 
     @classmethod
-    def given(cls, labelled: Block, frame: Frame) -> "Clusterings":
+    def given(cls, labelled: Block, frame: CoordinateFrame) -> "Clusterings":
         """Take rows whose covariates are their clusters' numbers."""
         values = frame.matrix @ Block(labelled.response).stacked(frame.origin)
-        own = cls(Sample(values, labelled.weights, Census.of(labelled).total), frame)
+        own = cls(
+            Sample(values, labelled.weights, WeightSummary.of(labelled).total), frame
+        )
         # A labelling that comes again is started with another skewness.
         own.labellings = [np.asarray(labelled.covariates)] * 2
         return own
@@ -114,14 +116,14 @@ class Clusterings:
             self.labellings.append(_k_means(points, self.weights, count, seed))
         if screens:
             affordable = math.ceil(tuning.MIXTURE_BUDGET / (count * self.frame.dim))
-            best = _screened(self._pilot(), self.labellings, count)[:affordable]
+            best = _screened(self._subsample(), self.labellings, count)[:affordable]
             self.labellings = best + self.labellings[: max(wanted - len(best), 0)]
         return self
 
-    def _pilot(self) -> Pilot:
-        # Rounding restores the ties that the way through the frame has blurred.
+    def _subsample(self) -> Subsample:
+        # Rounding restores the ties that the way through the frame has broken.
         values, design = self.columns.round(9), np.ones((len(self.columns), 1))
-        return Pilot(
+        return Subsample(
             values, design, self.weights, self.frame.origin[1:], self.frame.scales
         )
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from ..data.standardise import Frame
+from ..data.standardise import CoordinateFrame
 from ..likelihoods.canonical import Canonical
 from ..likelihoods.fixed import Fixed
 from .parameters import Direct, to_canonical, to_direct
@@ -39,7 +39,9 @@ def imposed(law: Direct, fixed: Fixed) -> Direct:
     return replace(law, **values)
 
 
-def nearest_allowed(point: Canonical, frame: Frame, fixed: Fixed) -> Canonical:
+def nearest_allowed(
+    point: Canonical, frame: CoordinateFrame, fixed: Fixed
+) -> Canonical:
     """Return a start that has the fixed values; a free slant keeps its α*."""
     law, slopes = to_direct(frame, point)
     if fixed.alpha is not None:

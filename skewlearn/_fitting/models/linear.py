@@ -16,8 +16,8 @@ from ..data.rows import SMALL, Rows
 from ..data.ties import critical_tail_index, fatal_plane_index, fatal_tail_index
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
-from ..likelihoods.full_dimension import whole_log_likelihood
-from ..likelihoods.groups import ImaginaryRow, shrinkage_groups
+from ..likelihoods.full_dimension import full_log_likelihood
+from ..likelihoods.groups import PseudoObservation, shrinkage_groups
 from ..likelihoods.linear import Likelihood
 from ..likelihoods.observed import sharp_share
 from ..likelihoods.pinned import Pinned
@@ -38,7 +38,7 @@ class LinearModel(Model[Canonical]):
     orthonormal over its "n_rows" rows.
     """
 
-    prior: tuple[ImaginaryRow, ...] = ()
+    prior: tuple[PseudoObservation, ...] = ()
     _screening: Screening | None = None
 
     def __init__(self, rows: Rows, settings: Settings) -> None:
@@ -97,7 +97,7 @@ class LinearModel(Model[Canonical]):
             and self.rows.n_stored > tuning.LARGEST_SCREENING
             and best.alpha_star < tuning.FAINT_ALPHA_STAR
         ):
-            # All rows may lean the other way than a sample does.
+            # All rows may be skewed the other way than a sample does.
             starts.append(mirrored(best, self.sample(tuning.SAMPLE_ROWS)))
         return starts
 
@@ -184,7 +184,7 @@ class LinearModel(Model[Canonical]):
             fatal, min(tuning.LIGHTEST_SPIKE, tuning.SPIKE_MARGIN * critical) / 2
         )
 
-    def is_doomed(self) -> bool:
+    def is_degenerate(self) -> bool:
         if not self._can_foresee_spikes:
             return False
         lightest = max(each.radial.tail_index for each in self.starting_families())
@@ -206,7 +206,7 @@ class LinearModel(Model[Canonical]):
         return super().has_collapsed(point, start)
 
     def widened(self) -> Self:
-        prior = ImaginaryRow.of_variance(
+        prior = PseudoObservation.of_variance(
             tuning.SPIKE_VARIANCE * self.rows.size, self.frame
         )
         model = self.remedied(WIDENED, prior=(prior,), is_widened=True)
@@ -237,7 +237,7 @@ class LinearModel(Model[Canonical]):
         )
 
     def log_likelihood(self, point: Canonical) -> float:
-        return whole_log_likelihood(self.rows, self.frame, [point], np.ones(1))
+        return full_log_likelihood(self.rows, self.frame, [point], np.ones(1))
 
     @cached_property
     def design(self) -> Design | None:

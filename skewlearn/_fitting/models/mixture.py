@@ -15,8 +15,8 @@ from ..data.rows import Rows
 from ..data.shrinkage import MappedShrinkage, Shrinkage
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
-from ..likelihoods.full_dimension import whole_log_likelihood
-from ..likelihoods.groups import ImaginaryRow
+from ..likelihoods.full_dimension import full_log_likelihood
+from ..likelihoods.groups import PseudoObservation
 from ..likelihoods.mixture import MixtureLikelihood, MixturePoint
 from ..likelihoods.observed import sharp_share
 from ..likelihoods.pinned import Pinned
@@ -48,7 +48,7 @@ def _rank(columns: Array) -> int:
 class MixtureModel(Model[MixturePoint]):
     """It exports a law for each component, and their "weights"."""
 
-    prior: ImaginaryRow | None = None
+    prior: PseudoObservation | None = None
     _starts: list[MixturePoint] | None = None
 
     def __init__(
@@ -96,7 +96,7 @@ class MixtureModel(Model[MixturePoint]):
         """Cluster the first sample, once for all penalties and remedies."""
         if not self._found:
             if (given := self.settings.clusters) is not None:
-                given = self.stand_ins(given) if has_nan(given.response) else given
+                given = self.impute(given) if has_nan(given.response) else given
                 self._found.append(Clusterings.given(given, self.frame))
             else:
                 own = Clusterings(self.first_sample(), self.frame)
@@ -132,7 +132,7 @@ class MixtureModel(Model[MixturePoint]):
             centre = values[1:] @ weights / max(size, 1e-300)
             return Canonical(family, 3.0 * np.column_stack([-centre, np.eye(dim)]), 0.5)
         if is_thin:
-            shrinkage = self._roomy(size)
+            shrinkage = self._widening(size)
         cluster = Sample(values, weights, size)
         matrix = whitening(cluster, None, shrinkage)
         shrinkage = None if shrinkage is None else shrinkage.mapped(matrix)
@@ -140,7 +140,7 @@ class MixtureModel(Model[MixturePoint]):
         point = screening.starts(penalty).interior[0]
         return replace(point, matrix=point.matrix @ matrix)
 
-    def _roomy(self, size: float) -> MappedShrinkage:
+    def _widening(self, size: float) -> MappedShrinkage:
         """Return what widens a thin cluster by a row of the table, or of the prior."""
         none = Shrinkage(0.0, np.zeros(self.frame.n_responses))
         located = self.shrinkage or self.frame.locate(none)
@@ -149,11 +149,11 @@ class MixtureModel(Model[MixturePoint]):
         columns = replace(located.columns, pooling=1 / (1 + size), target=target)
         return replace(located, columns=columns)
 
-    def is_doomed(self) -> bool:
+    def is_degenerate(self) -> bool:
         """So it is if nearly all rows of one of a large mixture's clusters are tied."""
         if self.is_widened or not self.is_large:
             return False
-        return self._clusterings().tied_share(self.unrounded) >= tuning.DOOMED_SHARE
+        return self._clusterings().tied_share(self.unrounded) >= tuning.DEGENERATE_SHARE
 
     def objective(
         self,
@@ -215,7 +215,7 @@ class MixtureModel(Model[MixturePoint]):
             yield lighter
 
     def widened(self) -> Self:
-        prior = ImaginaryRow.of_variance(_PRIOR_VARIANCE, self.frame)
+        prior = PseudoObservation.of_variance(_PRIOR_VARIANCE, self.frame)
         model = self.shrunk() or (self.is_large and self.rounded()) or self
         return model.remedied(WIDENED, prior=prior, fewest_rows=0.0, is_widened=True)
 
@@ -224,7 +224,7 @@ class MixtureModel(Model[MixturePoint]):
 
     def log_likelihood(self, point: MixturePoint) -> float:
         laws, shares = point.components, point.weights
-        return whole_log_likelihood(self.rows, self.frame, laws, shares)
+        return full_log_likelihood(self.rows, self.frame, laws, shares)
 
     def export(self, point: MixturePoint, centred: bool = False) -> Parameters:
         frame = self.frame.centred() if centred else self.frame

@@ -75,7 +75,7 @@ def plain_fit(
     skewness = float(powers[2].dot(z)) / size
     sign = math.copysign(1.0, skewness)
     lowest, highest = tuning.PLAIN_SKEWNESS
-    # The body must lean as the third moment does, or a remote row alone may cause that.
+    # The median must agree with the third moment, or a remote row alone may cause it.
     if not (lowest < abs(skewness) and sign * powers[0].dot(np.sign(z)) < 0):
         return None
     z, powers[1] = sign * z, sign * powers[1]

@@ -12,7 +12,7 @@ from ..._typing import Array
 from ...distributions import Warp
 from ...distributions._derived.warped import unwarped
 from ...distributions._law import log_density_of
-from ..data.standardise import ROUNDING, Frame
+from ..data.standardise import ROUNDING, CoordinateFrame
 from ..likelihoods.canonical import Canonical
 
 
@@ -49,7 +49,7 @@ class Parameters:
     warp: Warp | None = None
 
 
-def to_direct(frame: Frame, point: Canonical) -> tuple[Direct, Array]:
+def to_direct(frame: CoordinateFrame, point: Canonical) -> tuple[Direct, Array]:
     """Return a law at zero covariates, and its slopes: one row for each covariate."""
     matrix = np.concatenate([frame.flat, point.matrix @ frame.matrix])
     split = matrix.shape[1] - frame.n_responses
@@ -68,7 +68,7 @@ def to_direct(frame: Frame, point: Canonical) -> tuple[Direct, Array]:
 
 
 def to_canonical(
-    frame: Frame, direct: Direct, slopes: Array | None = None
+    frame: CoordinateFrame, direct: Direct, slopes: Array | None = None
 ) -> Canonical | None:
     """Express a law and its slopes in a frame; None if they do not fit it."""
     split = len(frame.origin) - frame.n_responses

@@ -76,7 +76,7 @@ class ProfiledModel(LinearModel):
         return SkewNormalProfile(point, data, penalty, held=bool(held))
 
     def unseen_starts(self, points: list[Canonical]) -> list[Canonical]:
-        """Start along the third moments of all rows, if no point leans that way."""
+        """Start along the third moments of all rows, if no point is skewed that way."""
         n_design = self.frame.n_design
         (moments,) = self.view().total(partial(_third_moments, n_design)).sums
         direction = moments / (np.linalg.norm(moments) or 1.0)

@@ -1,4 +1,4 @@
-"""Fit a warp together with a sketch; columns that gain too little stay as they are."""
+"""Choose a warp under a moment fit; columns that gain too little stay as they are."""
 
 import math
 from copy import copy
@@ -9,23 +9,23 @@ import numpy as np
 
 from ..._typing import Array
 from ...distributions import Warp
-from ..em.moment_fit import Sketch
-from ..em.subsample import Pilot
+from ..em.moment_fit import MomentFit
+from ..em.subsample import Subsample
 from ..solve.newton import maximize
 from .shrinkage import best_amount
 from .warp_basis import Basis
 from .warp_likelihood import WarpLikelihood, shares_of
 
-# What each parameter of a warp must gain, in nats. AIC's price of 1 is too low, as the
+# What each parameter of a warp must gain, in nats. AIC's cost of 1 is too low, as the
 # knots are placed by the same rows.
-PRICE = 2.5
+PARAMETER_COST = 2.5
 # The knots of a density, for each cube root of the rows.
 DETAIL = 1.4
 # So many columns are fitted together; the cost grows with the cube of this.
 _JOINT_COLUMNS = 32
 # Each function starts with this log-ratio to the line.
 _START = -2.0
-_TOL, _MAX_ITER, _ROUNDS, _SKETCH_STEPS = 1e-3, 100, 2, 8
+_TOL, _MAX_ITER, _ROUNDS, _EM_STEPS = 1e-3, 100, 2, 8
 # Hidden cells hold a warp back, as they keep the values that the last one gave them.
 _ROUNDS_WITH_HOLES = 4
 
@@ -45,57 +45,59 @@ class FittedWarp(NamedTuple):
 
 
 class _Alternation:
-    """The warp and the sketch, each fitted in turn given the other."""
+    """The warp and the moment fit, each fitted in turn given the other."""
 
-    sketch: Sketch
+    fit: MomentFit
     free: Array
     shares: Array
     counts: Array  # each column's effective parameters
-    merit: float
+    criterion: float
 
     def __init__(self, basis: Basis, least_amount: float) -> None:
         dim, size = basis.sizes.shape
         self.basis, self.least_amount = basis, least_amount
         self.logits = np.full((dim, size - 1), _START)
 
-    def run(self, sketch: Sketch) -> "_Alternation":
-        """Return where it ends, from a sketch of the rows under these ``logits``."""
+    def run(self, fit: MomentFit) -> "_Alternation":
+        """Return where it ends, from a fit of the rows under these ``logits``."""
         end = copy(self)
-        end.sketch, end.free = sketch, self.basis.can_bend
+        end.fit, end.free = fit, self.basis.can_bend
         end.logits = self.logits.copy()
-        n_rounds = 1 if sketch.is_closed else _ROUNDS
-        if sketch.pilot.holes:
+        n_rounds = 1 if fit.is_closed else _ROUNDS
+        if fit.subsample.holes:
             n_rounds = _ROUNDS_WITH_HOLES
             shares = shares_of(end.logits, self.basis.sizes.shape[1])
-            start = replace(sketch.on(self.basis.combined(shares)[0]), blurs=0.0)
-            end.sketch = start.refined(self.amount_for(sketch), _SKETCH_STEPS)
+            start = replace(
+                fit.on(self.basis.combined(shares)[0]), conditional_scatters=0.0
+            )
+            end.fit = start.refined(self.amount_for(fit), _EM_STEPS)
         for _ in range(n_rounds):
             gains = end._step()
         # Choosing to bend a column at all counts as one more parameter.
-        if (weak := end.free & (gains < PRICE * (end.counts + 1.0))).any():
+        if (weak := end.free & (gains < PARAMETER_COST * (end.counts + 1.0))).any():
             end.free = end.free & ~weak
             end._step()
         return end
 
-    def amount_for(self, sketch: Sketch) -> float:
-        """Return a sketch's shrinkage; its fills would pass for too good a fit."""
-        least = sketch.first_shrinkage if sketch.pilot.holes else 0.0
-        return max(best_amount(sketch), self.least_amount, least)
+    def amount_for(self, fit: MomentFit) -> float:
+        """Return a moment fit's shrinkage; its fills would pass for too good a fit."""
+        least = fit.first_shrinkage if fit.subsample.holes else 0.0
+        return max(best_amount(fit), self.least_amount, least)
 
     def _step(self) -> Array:
-        """Fit the warp, then the sketch; return what each column's warp gains."""
-        basis, sketch, dim = self.basis, self.sketch, len(self.free)
-        amount = self.amount_for(sketch)
-        masses, parts = sketch.masses.sum(axis=1), []
+        """Fit the warp, then the moment fit; return what each column's warp gains."""
+        basis, fit, dim = self.basis, self.fit, len(self.free)
+        amount = self.amount_for(fit)
+        masses, parts = fit.masses.sum(axis=1), []
         for columns in np.array_split(np.arange(dim), math.ceil(dim / _JOINT_COLUMNS)):
             free = self.free[columns]
             objective = WarpLikelihood(
                 self.logits[columns],
                 free,
-                basis.scatters(sketch, amount, columns),
+                basis.scatters(fit, amount, columns),
                 masses,
                 basis.slopes[columns],
-                basis.pilot.weights,
+                basis.subsample.weights,
             )
             x = objective.start
             if free.any():
@@ -104,32 +106,32 @@ class _Alternation:
             shares = objective.point(x)
             parts.append((shares, objective.freedoms(x), objective.gains(shares)))
         self.shares, self.counts, gains = map(np.concatenate, zip(*parts, strict=True))
-        values, log_jacobian = basis.combined(self.shares, sketch.values)
-        self.sketch = sketch.on(values).refined(amount, _SKETCH_STEPS)
-        self.merit = self.sketch.log_likelihood + log_jacobian
-        self.merit -= PRICE * self.counts.sum()
+        values, log_jacobian = basis.combined(self.shares, fit.values)
+        self.fit = fit.on(values).refined(amount, _EM_STEPS)
+        self.criterion = self.fit.log_likelihood + log_jacobian
+        self.criterion -= PARAMETER_COST * self.counts.sum()
         return gains
 
 
 # Trial points may overflow; the solver rejects whatever is not finite.
 @np.errstate(all="ignore")
 def fit_warp(
-    pilot: Pilot,
+    subsample: Subsample,
     nu: float,
     n_laws: int = 1,
     least_amount: float = 0.0,
     detail: float = DETAIL,
 ) -> FittedWarp:
-    """Return the warp under which a sketch of ``n_laws`` laws fits best."""
-    basis, single = Basis(pilot, detail), Sketch.single(pilot, nu)
+    """Return the warp under which a moment fit of ``n_laws`` laws fits best."""
+    basis, single = Basis(subsample, detail), MomentFit.single(subsample, nu)
     start, plain = _Alternation(basis, least_amount), single.clustered(n_laws)
     best = start.run(single)
     if n_laws > 1:
         # One law's warp closes the gaps between clusters, so start without it too.
-        ends = best.run(best.sketch.clustered(n_laws)), start.run(plain)
-        best = max(ends, key=lambda end: end.merit)
-    plain = plain.refined(start.amount_for(plain), _SKETCH_STEPS)
-    gain = (best.merit - plain.log_likelihood) / pilot.size
+        ends = best.run(best.fit.clustered(n_laws)), start.run(plain)
+        best = max(ends, key=lambda end: end.criterion)
+    plain = plain.refined(start.amount_for(plain), _EM_STEPS)
+    gain = (best.criterion - plain.log_likelihood) / subsample.size
     if not (gain > 0 and best.free.any()):
         return FittedWarp.identity(len(best.free))
     return FittedWarp(basis.export(best.shares), round(best.counts.sum()), gain)

@@ -8,9 +8,9 @@ import numpy as np
 from ..._typing import Array
 from ...distributions import Warp
 from ..data.ties import observed
-from ..em.moment_fit import BORROWED_ROWS, Sketch
+from ..em.moment_fit import BORROWED_ROWS, MomentFit
 from ..em.moments import FLOOR
-from ..em.subsample import Pilot
+from ..em.subsample import Subsample
 
 _FEWEST_KNOTS, _MOST_KNOTS = 3, 12
 # With fewer distinct values, a warp could only widen or narrow the gaps between them.
@@ -38,12 +38,12 @@ class Basis:
     has that value there, and a slope of 1, as the shares of a combination sum to 1.
     """
 
-    def __init__(self, pilot: Pilot, detail: float) -> None:
-        self.pilot, columns = pilot, pilot.values.T
+    def __init__(self, subsample: Subsample, detail: float) -> None:
+        self.subsample, columns = subsample, subsample.values.T
         self.can_bend = np.array(
             [np.isfinite(np.unique(own)).sum() >= _LEAST_DISTINCT for own in columns]
         )
-        self._place_knots(detail * math.cbrt(pilot.size))
+        self._place_knots(detail * math.cbrt(subsample.size))
         t = (columns[:, None] - self.centres[..., None]) / self.widths[..., None]
         values = np.concatenate([columns[:, None], np.arcsinh(t)], axis=1)
         slopes = 1.0 / (np.sqrt(1.0 + t * t) * self.widths[..., None])
@@ -53,50 +53,67 @@ class Basis:
         self.sizes[~self.can_bend & (self.sizes[:, 0] == 0)] = 1.0
         self.values = values / self.sizes[..., None]
         self.slopes = slopes / self.sizes[..., None]
-        if pilot.holes:
-            np.copyto(self.slopes, 1.0, where=pilot.holes.mask.T[:, None])
+        if subsample.holes:
+            np.copyto(self.slopes, 1.0, where=subsample.holes.mask.T[:, None])
 
     def _means(self, values: Array) -> Array:
         """Average each function over the cells that were seen."""
-        pilot = self.pilot
-        if pilot.holes is None:
-            return values @ pilot.weights / pilot.size
-        seen = np.maximum(pilot.weights @ ~pilot.holes.mask, 1e-300)
-        return np.nan_to_num(values) @ pilot.weights / seen[:, None]
+        subsample = self.subsample
+        if subsample.holes is None:
+            return values @ subsample.weights / subsample.size
+        seen = np.maximum(subsample.weights @ ~subsample.holes.mask, 1e-300)
+        return np.nan_to_num(values) @ subsample.weights / seen[:, None]
 
     def _place_knots(self, wanted: float) -> None:
-        pilot, count = self.pilot, int(np.clip(wanted, _FEWEST_KNOTS, _MOST_KNOTS))
+        subsample, count = (
+            self.subsample,
+            int(np.clip(wanted, _FEWEST_KNOTS, _MOST_KNOTS)),
+        )
         # They crowd toward the ends, where a column departs most from a normal one.
         levels = (1.0 - np.cos(np.linspace(0.0, math.pi, count))) / 2
         levels = np.append(levels, [0.25, 0.5, 0.75])
-        table = [_quantiles(own, pilot.weights, levels) for own in pilot.values.T]
+        table = [
+            _quantiles(own, subsample.weights, levels) for own in subsample.values.T
+        ]
         knots, self.quartiles = np.split(np.array(table), [count], axis=1)
         gaps = np.pad(np.diff(knots), ((0, 0), (1, 1)), "edge")
         widths = np.sqrt(gaps[:, 1:] * gaps[:, :-1]) / 2
         widths = np.column_stack([widths, np.ptp(self.quartiles, axis=1)])
         # A function narrower than the rounding step would be a spike on tied rows.
-        self.widths = np.maximum(widths, np.maximum(pilot.steps, 1e-12)[:, None])
+        self.widths = np.maximum(widths, np.maximum(subsample.steps, 1e-12)[:, None])
         self.centres = np.column_stack([knots, self.quartiles[:, 1]])
 
-    def scatters(self, sketch: Sketch, amount: float, columns: Array) -> Array:
+    def scatters(self, fit: MomentFit, amount: float, columns: Array) -> Array:
         """Return the scatter of some columns' functions in each cluster.
 
         It is regularised so that any combination of them has a shrunk scatter.
         """
-        values, slopes, pilot = self.values[columns], self.slopes[columns], self.pilot
+        values, slopes, subsample = (
+            self.values[columns],
+            self.slopes[columns],
+            self.subsample,
+        )
         dim, size, _ = values.shape
-        if pilot.holes:
-            values = np.where(np.isnan(values), sketch.values.T[columns, None], values)
-        moments = sketch.moments(values.reshape(dim * size, -1).T)
-        if pilot.holes:
-            blurs = sketch.blurs[:, columns][..., columns]
-            moments.scatters[...] += blurs.repeat(size, axis=1).repeat(size, axis=2)
+        if subsample.holes:
+            values = np.where(np.isnan(values), fit.values.T[columns, None], values)
+        moments = fit.moments(values.reshape(dim * size, -1).T)
+        if subsample.holes:
+            conditional_scatters = fit.conditional_scatters[:, columns][..., columns]
+            moments.scatters[...] += conditional_scatters.repeat(size, axis=1).repeat(
+                size, axis=2
+            )
         scatters = moments.toward(moments.pooled(), BORROWED_ROWS)
         scatters = scatters.reshape(-1, dim, size, dim, size)
         blocks = np.einsum("kiaib->kiab", scatters)
         # The variance that rounding hides grows with the square of the slope.
-        squares = (slopes * pilot.weights) @ slopes.transpose(0, 2, 1) / pilot.size
-        own = blocks + (pilot.steps[columns] ** 2 / 12)[:, None, None] * squares + FLOOR
+        squares = (
+            (slopes * subsample.weights) @ slopes.transpose(0, 2, 1) / subsample.size
+        )
+        own = (
+            blocks
+            + (subsample.steps[columns] ** 2 / 12)[:, None, None] * squares
+            + FLOOR
+        )
         scatters *= 1.0 - amount
         blocks[...] = own
         return scatters
@@ -106,11 +123,11 @@ class Basis:
         values = np.einsum("ia,ian->ni", shares, self.values)
         values = np.where(np.isnan(values), fills, values)
         slopes = np.einsum("ia,ian->in", shares, self.slopes)
-        return values, float(np.log(slopes).sum(axis=0) @ self.pilot.weights)
+        return values, float(np.log(slopes).sum(axis=0) @ self.subsample.weights)
 
     def export(self, shares: Array) -> Warp:
         """Return the warp in the caller's units; it keeps the median and the IQR."""
-        centre, spread = self.pilot.centre, self.pilot.spread
+        centre, spread = self.subsample.centre, self.subsample.spread
         line, heights = (shares / self.sizes)[:, 0], (shares / self.sizes)[:, 1:]
         raw = Warp(0 * centre, line, self.centres, self.widths, heights)
         (low, middle, high), bent = raw(self.quartiles.T), raw.bent

@@ -1,4 +1,4 @@
-"""The likelihood of a warp, with the sketch's means and scale matrices profiled out.
+"""The likelihood of a warp, with the means and scale matrices profiled out.
 
 A column's warp is a positive combination c of fixed increasing functions, the first of
 them linear. The warped columns' scatter is then C'GC, for the functions' scatter G, and

@@ -35,7 +35,7 @@ class Climber(Generic[P]):
     penalty: Penalty  # in the weights of the rows
     tol: float
     em: bool = False
-    proxy: View | None = None  # a sample whose curvature can stand in for that of all
+    proxy: View | None = None  # a sample whose curvature can replace that of all
     least_layer: float = 0.0  # a law that thins its layer below this has run away
     spiking_index: float = 0.0  # a tail heavier than this is bound for a spike
 
@@ -110,22 +110,22 @@ class Climber(Generic[P]):
         objective = self.model.objective(
             start, self.data, self.penalty, held=held, regular=em
         )
-        watch = _Watch(self, objective, known, held, em)
+        monitor = _Monitor(self, objective, known, held, em)
         if em:
-            end = iterate(objective, self.tol, max_iter, watch)
+            end = iterate(objective, self.tol, max_iter, monitor)
         else:
             if self.proxy is not None:
                 objective.borrow_curvature(self.proxy)
             # A held plane moves safely only by about its own thickness.
             steepest = max((start.alpha_stars[k] for k in held), default=0.0)
             radius = min(1.0, tuning.FIRST_STAGE / (steepest + 1.0))
-            end = maximize(objective, self.tol, max_iter, watch, radius)
+            end = maximize(objective, self.tol, max_iter, monitor, radius)
         status, point = end.status, objective.point(end.point)
         if objective.has_bounded_slant and status is Status.CONVERGED:
             # A step may touch the bound and leave it again, so only the end counts.
-            status = watch.boundary(end.point, 0.0, 0.0) or status
+            status = monitor.boundary(end.point, 0.0, 0.0) or status
         outcome = Outcome(
-            point, end.value, status, end.n_iter, end.trace, watch.runaways
+            point, end.value, status, end.n_iter, end.trace, monitor.runaways
         )
         if em and status is Status.UNFINISHED and end.n_iter < max_iter:
             # EM's sums have drowned in rounding, as beside a remote row.
@@ -135,7 +135,7 @@ class Climber(Generic[P]):
 
 
 @dataclass
-class _Watch(Generic[P]):
+class _Monitor(Generic[P]):
     """The monitor of one leg: it ends a climb that has no maximum, or a known one."""
 
     climber: Climber[P]
@@ -174,7 +174,7 @@ class _Watch(Generic[P]):
         return [share * self.climber.data.size for share in self.objective.shares(x)]
 
     def _sharp_rows(self, x: Array) -> list[float]:
-        """Count the rows of each law in which no hidden cell blurs its edge."""
+        """Count the rows of each law in which no hidden cell softens its edge."""
         if not self.climber.data.has_gaps:
             return self._rows(x)
         shares = self.climber.model.sharp_shares(self.objective.point(x))

@@ -41,26 +41,26 @@ class Search(Generic[P]):
     def _maximize(self, penalty: Penalty, finish: bool) -> Outcome[P]:
         model, settings = self.model, self.model.settings
         points, edges, _ = self._starts(penalty)
-        is_hasty = model.is_large and settings.penalty is None
-        if is_hasty:
+        stops_early = model.is_large and settings.penalty is None
+        if stops_early:
             points, edges, self.runaways = self._few(points, edges, penalty), [], []
         elif finish and model.has_free_slant and not penalty:
             edges = edges + model.highest_edges(self.sample)
         n_iter, proxy, is_whole = 0, None, self.sample.n_stored >= self.rows.n_stored
         if self.warm is not None:
-            points = model.warm_starts(self._thawed(self.warm), points)
+            points = model.warm_starts(self._moved_inside(self.warm), points)
         elif not is_whole:
             points, n_iter, proxy = self._survivors(points + edges, penalty)
         edges = edges if is_whole else []
         climber = replace(
             self._climber(self.data, penalty, self.tol, proxy), em=settings.em
         )
-        if is_hasty and not finish:
+        if stops_early and not finish:
             # A penalty must follow a runaway, so the rest of its climb would be wasted.
-            hasty = replace(
-                climber, least_layer=model.least_layer / tuning.HASTY_MARGIN
+            early = replace(
+                climber, least_layer=model.least_layer / tuning.EARLY_STOP_MARGIN
             )
-            outcome = best_of(hasty.climb_all(points))
+            outcome = best_of(early.climb_all(points))
         else:
             outcome = self._best(climber, points, edges, finish)
         if outcome.status is Status.BOUNDARY and not finish:
@@ -131,7 +131,7 @@ class Search(Generic[P]):
             ]
         return Starts(points, edges if self.model.has_free_slant else [])
 
-    def _thawed(self, warm: P) -> P:
+    def _moved_inside(self, warm: P) -> P:
         """Move an earlier fit off α = 0 and off the boundary, which would hold it."""
         least = tuning.LEAST_WARM_ALPHA_STAR
         largest = max(tuning.FIRST_STAGE, self.rows.size)

@@ -104,8 +104,8 @@ def fit_model(
 
 def _avoid_spikes(model: Model[P], warm: P | None) -> _Decision[P]:
     """Try the model's remedies in turn, for as long as the fit is a spike."""
-    remedies = (each for each in model.remedies() if not each.is_doomed())
-    if model.is_doomed() and (milder := next(remedies, None)):
+    remedies = (each for each in model.remedies() if not each.is_degenerate())
+    if model.is_degenerate() and (milder := next(remedies, None)):
         model = milder
     decision = _avoid_boundary(model, warm)
     while decision.is_spike() and (milder := next(remedies, None)):

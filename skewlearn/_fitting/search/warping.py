@@ -9,11 +9,11 @@ from ...distributions import Warp
 from ...distributions._rows.observed import observed_log_jacobian
 from ..data.rows import Block, Rows, Totals
 from ..data.views import weighted_sum
-from ..em.moment_fit import stand_in_nu
-from ..em.subsample import Pilot
+from ..em.moment_fit import moment_fit_nu
+from ..em.subsample import Subsample
 from ..models.base import Model
 from ..models.parameters import Parameters
-from ..regularise.warp import PRICE, FittedWarp, fit_warp
+from ..regularise.warp import PARAMETER_COST, FittedWarp, fit_warp
 from ..settings import Settings
 from .policy import fit_model
 from .report import Report
@@ -42,22 +42,22 @@ def _log_jacobian(warp: Warp, block: Block) -> Totals:
 
 
 def candidate_warps(
-    rows: Rows, settings: Settings, n_laws: int = 1, is_sketched_well: bool = True
+    rows: Rows, settings: Settings, n_laws: int = 1, is_gain_reliable: bool = True
 ) -> Iterator[FittedWarp]:
-    """Yield the warp that a sketch favours, then the identity if it could win."""
-    nu, least_amount = stand_in_nu(settings.family), settings.shrinkage or 0.0
-    fitted = fit_warp(Pilot.of(rows), nu, n_laws, least_amount)
+    """Yield the warp that a moment fit favours, then the identity if it could win."""
+    nu, least_amount = moment_fit_nu(settings.family), settings.shrinkage or 0.0
+    fitted = fit_warp(Subsample.of(rows), nu, n_laws, least_amount)
     bent = fitted.warp.bent
     settings.log(1, f"The warp bends {bent.sum()} of {len(bent)} columns")
     yield fitted
-    # The sketch lacks the skewness, which at most doubles a density.
-    if bent.any() and not (is_sketched_well and fitted.gain > math.log(2.0)):
+    # The moment fit lacks the skewness, which at most doubles a density.
+    if bent.any() and not (is_gain_reliable and fitted.gain > math.log(2.0)):
         yield FittedWarp.identity(len(bent))
 
 
-def merit(log_likelihood: float, warp: FittedWarp, rows: Rows) -> float:
-    """Return a log-likelihood less the price of a warp's parameters."""
-    return log_likelihood / rows.unit - PRICE * warp.n_parameters
+def criterion(log_likelihood: float, warp: FittedWarp, rows: Rows) -> float:
+    """Return a log-likelihood less the cost of a warp's parameters."""
+    return log_likelihood / rows.unit - PARAMETER_COST * warp.n_parameters
 
 
 def fit_under(
@@ -98,7 +98,7 @@ def fit_rows(
         for fitted in candidate_warps(rows, settings, n_laws)
     ]
     parameters, report, fitted = max(
-        fits, key=lambda fit: merit(fit[1].log_likelihood, fit[2], rows)
+        fits, key=lambda fit: criterion(fit[1].log_likelihood, fit[2], rows)
     )
     count = report.n_parameters + fitted.n_parameters
     return parameters, report._replace(n_parameters=count)

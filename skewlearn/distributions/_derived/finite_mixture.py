@@ -15,7 +15,7 @@ from .._frozen import Density
 from .._law import Law
 from .._numerics.bisection import first_reached
 from .._numerics.expectations import partial_means
-from .._quantile_mixin import Quantiled
+from .._quantile_mixin import QuantileMixin
 from .conditional_mixture import ConditionalMixture
 
 
@@ -32,7 +32,7 @@ def draw_labelled(
 
 
 @public("skewlearn.distributions")
-class FiniteMixture(Density, Quantiled):
+class FiniteMixture(Density, QuantileMixin):
     """A finite mixture of laws, as :class:`~skewlearn.SkewMixture` fits it.
 
     Parameters

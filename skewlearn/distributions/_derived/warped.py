@@ -11,7 +11,7 @@ from ..._typing import Array, Seed
 from .._checks import finite_copy, read_columns, read_points
 from .._frozen import Density
 from .._law import Law
-from .._quantile_mixin import Quantiled
+from .._quantile_mixin import QuantileMixin
 from .conditional import ConditionalLaw
 from .conditional_mixture import ConditionalMixture
 from .finite_mixture import FiniteMixture
@@ -36,7 +36,7 @@ def unwarped(law: Any) -> Any:
 
 
 @public("skewlearn.distributions")
-class WarpedLaw(Density, Quantiled):
+class WarpedLaw(Density, QuantileMixin):
     """The law of X, where ``warp(X)`` follows ``law``.
 
     All its methods work in the units of X, and take the arguments of those of ``law``.

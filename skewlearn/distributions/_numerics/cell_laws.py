@@ -36,13 +36,13 @@ class Cells(NamedTuple):
         rows, columns = cells = marginals.holes.mask.nonzero()
         scales = np.sqrt(marginals.hidden.variances()[cells])
         slopes, hidden = marginals.pulls[cells] / scales, marginals.hidden_slants[rows]
-        blurs = np.sqrt(1.0 + np.maximum(hidden - slopes * slopes, 0.0))
+        divisors = np.sqrt(1.0 + np.maximum(hidden - slopes * slopes, 0.0))
         return cls(
             marginals.density.location[columns] + marginals.offsets[cells],
             scales,
             marginals.distances[rows],
-            marginals.tilts[rows] * np.sqrt(1.0 + hidden) / blurs,
-            slopes / blurs,
+            marginals.tilts[rows] * np.sqrt(1.0 + hidden) / divisors,
+            slopes / divisors,
         )
 
     def take(self, cells: Array) -> "Cells":

@@ -22,7 +22,7 @@ def _drawn_levels(law: Any) -> Levels:
     return Levels.of_draws(law.logpdf(law.rvs(_DRAWS, 0)))
 
 
-class Rarity:
+class DensityPValues:
     """It takes any of the nine laws, warped or mixed, and NaN where they allow it."""
 
     def __init__(self, law: Any) -> None:

@@ -35,7 +35,7 @@ class HypothesisTest(Result):
     n_resamples : int
         The number of simulated samples behind the p-value; 0 if it is from χ².
     notes : list of str
-        Cautions.
+        What limits the result.
     """
 
     name: str

@@ -47,7 +47,7 @@ class ProfileLikelihood(Result):
     confidence : float
         The level of the intervals.
     notes : list of str
-        Cautions.
+        What limits the result.
     """
 
     grid: dict[str, Array]

@@ -40,7 +40,7 @@ class Summary(Result):
     n_samples : float
         The number of rows, or the sum of their weights.
     notes : list of str
-        Why any standard error is missing, and other cautions.
+        Why any standard error is missing, and other warnings.
     """
 
     estimates: dict[str, Array]

@@ -38,7 +38,7 @@ class GraphicalModel(Result):
     edges : list of tuple of str
         The pairs that are dependent, given all other variables.
     notes : list of str
-        Why any t-ratio is missing, and other cautions.
+        Why any t-ratio is missing, and other warnings.
     """
 
     names: list[str]
