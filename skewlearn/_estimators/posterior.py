@@ -4,15 +4,16 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from .._families.holes import has_nan
+from .._families.mixing import MixtureSum
 from .._fitting.settings import Limits
 from .._input.censoring import censored_rows, log_likelihoods, nearest_values
 from .._typing import Array
 from ..distributions import FiniteMixture, SkewNormal, WarpedLaw
 from ..distributions._derived.warped import unwarped
-from ..distributions._rows.observed import observed_logpdf
+from ..distributions._rows.observed import observed_logpdf, warped_values
 from .structure import Assignment
 
 # Beyond this many spreads, rounding in the log-densities would hide their differences.
@@ -43,18 +44,16 @@ def log_posteriors(
     """Return log P(law | row); ``scores`` may replace the log-densities."""
     if isinstance(laws[0], WarpedLaw):
         # The laws share the warp, so its Jacobian cancels.
-        X, laws = np.clip(laws[0].warp(X), -1e308, 1e308), list(map(unwarped, laws))
+        X, laws = warped_values(laws[0].warp, X), list(map(unwarped, laws))
     X = _within_horizon(laws, X)
-    joint = (
-        np.column_stack([observed_logpdf(law, X) for law in laws])
-        if scores is None
-        else scores(X)
+    logs = np.array(
+        [observed_logpdf(law, X) for law in laws] if scores is None else scores(X).T
     )
-    joint -= joint.max(axis=1, keepdims=True)
-    joint /= temperature
     with np.errstate(divide="ignore"):
-        joint += np.log(priors)
-    return special.log_softmax(joint, axis=1)
+        log_priors = np.log(priors)
+    # Beside a remote row's log-densities, the priors would be lost in rounding.
+    tempered = (logs - logs.max(axis=0)) / temperature
+    return np.ascontiguousarray(MixtureSum(tempered, log_priors).log_posteriors().T)
 
 
 def censored_posteriors(
@@ -63,8 +62,8 @@ def censored_posteriors(
     """Return log P(law | row), for a column of values that may be censored."""
     result = log_posteriors(laws, priors, nearest_values(limits, X))
     if (rows := censored_rows(X, limits)).size:
-        joint = np.column_stack([log_likelihoods(law, limits, X[rows]) for law in laws])
-        result[rows] = special.log_softmax(joint.clip(-1e300) + np.log(priors), axis=1)
+        logs = np.array([log_likelihoods(law, limits, X[rows]) for law in laws])
+        result[rows] = MixtureSum(logs.clip(-1e300), np.log(priors)).log_posteriors().T
     return result
 
 

@@ -66,22 +66,6 @@ class Holes:
         """Return the NaN cells of a table, if it has any."""
         return cls(np.isnan(values)) if has_nan(values) else None
 
-    def terms(
-        self,
-        family: Family,
-        d: Array,
-        a: Array,
-        dim: int,
-        order: int = 0,
-        tail: bool = False,
-    ) -> Terms:
-        """Return each row's kernel, in the dimensions that it has left of ``dim``."""
-        result = Terms(np.empty(len(d)))
-        for rows, columns in self.batches:
-            left = dim - columns.shape[1]
-            result.put(rows, family.terms(d[rows], a[rows], left, order, tail))
-        return result
-
 
 def has_nan(values: Array) -> bool:
     """Say whether an array holds NaN, without a mask of its size."""
@@ -132,9 +116,10 @@ class HiddenCovariances:
             result[batch.cells] = np.einsum("kij,kj->ki", root, half)
         return result
 
-    def moves(self, z: Array) -> Array:
-        """Return the moves of the hidden cells that most shorten rows z = Wr."""
-        return -self.times(z @ self.whitening)
+    def slant_parts(self, eta: Array) -> tuple[Array, Array]:
+        """Return each row's Cη, and s."""
+        pulls = self.times(eta)
+        return pulls, np.maximum(pulls @ eta, 0.0)
 
     def coloured(self, noise: Array) -> Array:
         """Give a table of standard noise the covariance C in each row."""
@@ -172,30 +157,50 @@ class HiddenCovariances:
         return np.where(self.holes.mask, 0.0, np.maximum(result, 0.0))
 
 
-class Marginals:
+class ObservedCells:
+    """The marginal density of rows z = Wr, whose hidden cells hold any finite values.
+
+    ``moves`` take those cells to where d is least, and ``z`` and ``distances`` are as
+    they are there. Every likelihood, E-step and score of rows with holes starts here.
+    """
+
+    def __init__(self, hidden: HiddenCovariances, z: Array) -> None:
+        self.hidden, self.holes = hidden, hidden.holes
+        self.moves = -hidden.times(z @ hidden.whitening)
+        self.z = z + self.moves @ hidden.whitening.T
+        self.distances = np.einsum("ij,ij->i", self.z, self.z)
+        self.dims = z.shape[1] - self.holes.counts
+
+    def terms(
+        self, family: Family, d: Array, a: Array, order: int = 0, tail: bool = False
+    ) -> Terms:
+        """Return each row's kernel, in as many dimensions as it has cells."""
+        result = Terms(np.empty(len(d)))
+        for rows, _ in self.holes.batches:
+            dim = int(self.dims[rows[0]])
+            result.put(rows, family.terms(d[rows], a[rows], dim, order, tail))
+        return result
+
+
+class Marginals(ObservedCells):
     """A law, seen through each row of a table in which NaN marks the hidden cells."""
 
     def __init__(self, density: LogDensity, X: Array, holes: Holes) -> None:
-        self.density, self.holes, whitening = density, holes, density.whitening
-        self.hidden = HiddenCovariances(whitening, holes)
+        self.density, whitening = density, density.whitening
         halves = np.where(holes.mask, 0.0, X / 2 - density.location / 2)
         reach = _FARTHEST / np.abs(whitening).max(axis=0)
         self.nearness = (reach / np.maximum(np.abs(halves), reach)).min(axis=1)
         offsets = halves * (2.0 * self.nearness[:, None])
-        self.offsets = offsets + self.hidden.moves(offsets @ whitening.T)
-        self.z = self.offsets @ whitening.T
-        self.distances = np.einsum("ij,ij->i", self.z, self.z)
-        self.eta = density.slant @ whitening
-        self.pulls = self.hidden.times(self.eta)  # Cη
-        self.hidden_slants = np.maximum(self.pulls @ self.eta, 0.0)  # s
+        super().__init__(HiddenCovariances(whitening, holes), offsets @ whitening.T)
+        self.offsets, self.eta = offsets + self.moves, density.slant @ whitening
+        self.pulls, self.hidden_slants = self.hidden.slant_parts(self.eta)
         self.tilts = self.z @ density.slant / np.sqrt(1.0 + self.hidden_slants)
-        self.dims = len(whitening) - holes.counts
 
     @cached_property
     def kernels(self) -> Array:
         """Each row's k. For a row that was pulled in, it is continued along its ray."""
-        family, dim = self.density.family, len(self.eta)
-        values = self.holes.terms(family, self.distances, self.tilts, dim).value
+        family = self.density.family
+        values = self.terms(family, self.distances, self.tilts).value
         if math.isfinite(index := family.radial.tail_index):
             return values + (index + self.dims) * np.log(self.nearness)
         with np.errstate(over="ignore"):

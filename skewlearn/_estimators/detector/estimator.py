@@ -18,6 +18,7 @@ from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
 from ..density_wrapper import DensityWrapper
 from ..mixture.estimator import SkewMixture
+from .explanation import cell_gains
 from .trimmed_mixture import trimmed_mixture, weighted_quantile
 
 
@@ -197,4 +198,5 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             units. With a warp it describes the warped row, and with a mixture the
             component that would fit best.
         """
-        return self._map(DensityPValues.gains, X)
+        X = self._rows(X)
+        return map_rows(partial(cell_gains, self.density_.distribution_), X)

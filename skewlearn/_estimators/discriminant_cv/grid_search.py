@@ -7,10 +7,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._families import Family
 from ..._families.holes import has_nan
+from ..._families.mixing import MixtureSum
 from ..._fitting.em.class_laws import ClusterLaws, Distances, MarginalDistances
 from ..._fitting.em.class_mixtures import ClassRows, Clusters
 from ..._typing import Array
@@ -103,8 +103,8 @@ class Scorer(NamedTuple):
         )
         scores = -losses
         if self.metric is not None:
-            joint = log_densities.T / temperatures[:, None] + self.log_priors
-            posteriors = special.log_softmax(joint, axis=2).transpose(1, 0, 2)
+            mixed = MixtureSum(log_densities / temperatures[:, None], self.log_priors)
+            posteriors = mixed.log_posteriors().transpose(1, 2, 0)
             scores = np.array(list(map(self.metric, posteriors)))
         columns = temperatures.tolist(), losses.tolist(), scores.tolist()
         return list(map(Trial, choices, *columns))

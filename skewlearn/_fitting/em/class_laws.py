@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._families import SKEW_NORMAL, TILT, Family, LogDensity
-from ..._families.holes import HiddenCovariances, Holes, Marginals
+from ..._families.holes import Holes, Marginals
 from ..._typing import Array
 from ..data.shrinkage import Shrinkage
 from .class_mixtures import WEIGHING_NU, Clusters
+from .moments import observed_cells
 
 # A skew-normal's third cumulant, over the cube of its mean's offset from the location.
 _THIRD_CUMULANT = (4.0 - math.pi) / 2
@@ -94,14 +95,9 @@ class MarginalDistances(NamedTuple):
         scales = Shrinkage(amounts.item(), np.zeros(values.shape[1]))(scales)
         whitenings = np.linalg.inv(np.linalg.cholesky(scales))
         squares, offsets = np.empty((2, len(means), len(values)))
-        for k, mean in enumerate(means):
-            if k < len(scales):
-                whitening = whitenings[k]
-                hidden = HiddenCovariances(whitening, holes)
-            z = np.where(holes.mask, 0.0, values - mean) @ whitening.T
-            z += hidden.moves(z) @ whitening.T
-            squares[k] = np.einsum("ij,ij->i", z, z)
-            offsets[k] = hidden.log_dets + np.log(whitening.diagonal()).sum()
+        for k, own in enumerate(observed_cells(values, holes, means, whitenings)):
+            log_det = np.log(own.hidden.whitening.diagonal()).sum()
+            squares[k], offsets[k] = own.distances, own.hidden.log_dets + log_det
         return cls(clusters, holes, squares, offsets + clusters.log_shares[:, None])
 
     def log_densities(self, family: Family) -> Array:

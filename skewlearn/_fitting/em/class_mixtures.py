@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._families.holes import Holes, has_nan
+from ..._families.mixing import MixtureSum
 from ..._typing import Array
 from ..data.rows import Block
 from ..data.shrinkage import Shrinkage
@@ -171,10 +172,4 @@ class Clusters:
         """Sum the clusters' densities within each class; logs, along the first axis."""
         if len(self.parts) == len(self.owners):
             return joint
-        result = np.empty((len(self.parts), *joint.shape[1:]))
-        for k, part in enumerate(self.parts):
-            top = joint[part].max(axis=0)
-            # Clipping spares exp its slow way through the subnormal numbers.
-            terms = np.exp(np.maximum(joint[part] - top, -40.0))
-            result[k] = top + np.log(terms.sum(axis=0))
-        return result
+        return np.array([MixtureSum(joint[part]).log_density() for part in self.parts])

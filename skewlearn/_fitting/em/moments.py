@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._families.holes import HiddenCovariances, Holes
+from ..._families.holes import HiddenCovariances, Holes, ObservedCells
+from ..._families.mixing import MixtureSum
 from ..._typing import Array
 
 # Variances this small, beside 1 or a column's own, are rounding error.
@@ -107,14 +108,6 @@ class EStep(NamedTuple):
         return masses.sum(axis=1), pulls.sum(axis=1), weighted.sum(axis=1), second
 
 
-def _mixed(joint: Array) -> tuple[Array, Array]:
-    """Return the log of the clusters' total density, and their shares in it."""
-    top = joint.max(axis=0)
-    shares = np.exp(np.maximum(joint - top, -200.0))
-    total = shares.sum(axis=0)
-    return top + np.log(total), shares / total
-
-
 class StudentMixture(NamedTuple):
     """A mixture of Student's laws; of normal ones, if ``nu`` is infinite."""
 
@@ -143,19 +136,33 @@ class StudentMixture(NamedTuple):
             z = self.whitenings[part] @ offsets
             distances[part] = np.einsum("kin,kin->kn", z, z)
         kernel, precisions = student(distances, values.shape[1], self.nu)
-        return *_mixed(kernel + self.offsets[:, None]), precisions
+        mixed = MixtureSum(kernel, self.offsets)
+        return mixed.log_density(), mixed.posteriors(), precisions
 
     def fill(self, values: Array, holes: Holes) -> EStep:
         """Weigh rows by the cells that they have, and complete them."""
-        covariances = [HiddenCovariances(own, holes) for own in self.whitenings]
-        offsets = np.where(holes.mask, 0.0, values - self.means[:, None])
-        for own, hidden in zip(offsets, covariances, strict=True):
-            own += hidden.moves(own @ hidden.whitening.T)
-        distances = np.square(offsets @ self.whitenings.mT).sum(axis=2)
-        kernel, precisions = student(distances, values.shape[1] - holes.counts, self.nu)
-        kernel += self.offsets[:, None] + [own.log_dets for own in covariances]
-        filled = offsets + self.means[:, None]
-        return EStep(*_mixed(kernel), precisions, filled, covariances)
+        parts = list(observed_cells(values, holes, self.means, self.whitenings))
+        distances = np.array([own.distances for own in parts])
+        kernel, precisions = student(distances, parts[0].dims, self.nu)
+        covariances = [own.hidden for own in parts]
+        log_dets = [own.log_dets for own in covariances]
+        mixed = MixtureSum(kernel, self.offsets[:, None] + log_dets)
+        filled = self.means[:, None] + [own.moves for own in parts]
+        np.copyto(filled, values, where=~holes.mask)
+        return EStep(
+            mixed.log_density(), mixed.posteriors(), precisions, filled, covariances
+        )
+
+
+def observed_cells(
+    values: Array, holes: Holes, means: Array, whitenings: Array
+) -> Iterator[ObservedCells]:
+    """See rows from each cluster's mean; one whitening may serve them all."""
+    for k, mean in enumerate(means):
+        if k < len(whitenings):
+            hidden = HiddenCovariances(whitenings[k], holes)
+        offsets = np.where(holes.mask, 0.0, values - mean)
+        yield ObservedCells(hidden, offsets @ hidden.whitening.T)
 
 
 def student(distances: Array, dim: Any, nu: float) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
+from ..._families.mixing import MixtureSum
 from ..._typing import Array
 from ..data.gaps import Gaps
 from ..data.rows import Rows, Totals
@@ -24,8 +25,8 @@ def _total(
     gaps: Gaps | None,
 ) -> Totals:
     n_flat = len(u) - laws[0].matrix.shape[1]
-    flat, joint = np.square(u[:n_flat]).sum(axis=0), []
-    for law, offset in zip(laws, offsets, strict=True):
+    flat, parts = np.square(u[:n_flat]).sum(axis=0), []
+    for law in laws:
         if gaps is None:
             z = law.matrix @ u[n_flat:]
             tilt = law.alpha_star * z[-1] if law.dim else 0.0
@@ -35,8 +36,8 @@ def _total(
             matrix = linalg.block_diag(np.eye(n_flat), law.matrix)
             kernel = KernelSums(law.family, matrix, law.alpha_star * matrix[-1])
             values = evaluate(kernel, u, gaps).values
-        joint.append(offset + values)
-    return Totals((weighted_sum(np.logaddexp.reduce(joint), weights),))
+        parts.append(values)
+    return Totals((weighted_sum(MixtureSum(parts, offsets).log_density(), weights),))
 
 
 def full_log_likelihood(

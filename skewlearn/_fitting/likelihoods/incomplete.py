@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..._families import DISTANCE, TAIL, TILT
-from ..._families.holes import Batch, HiddenCovariances
+from ..._families.holes import Batch, HiddenCovariances, ObservedCells
 from ..._typing import Array
 from ..data.gaps import Gaps
 from ..data.views import gram
@@ -47,7 +47,7 @@ def sharp_share_with_holes(point: Canonical, gaps: Gaps) -> float:
     """Return the share of the rows in which no hidden cell softens a law's edge."""
     loadings = point.matrix @ gaps.axes
     eta = point.alpha_star * loadings[-1]
-    hidden_slants = HiddenCovariances(loadings, gaps.holes).times(eta) @ eta
+    _, hidden_slants = HiddenCovariances(loadings, gaps.holes).slant_parts(eta)
     return float(np.mean(1.0 / (1.0 + hidden_slants)))
 
 
@@ -57,19 +57,18 @@ class IncompleteRows(Evaluated):
     def __init__(self, kernel: KernelSums, u: Array, gaps: Gaps) -> None:
         self.kernel, self.axes, matrix = kernel, gaps.axes, kernel.matrix
         self.hidden = HiddenCovariances(matrix @ gaps.axes, gaps.holes)
-        self.u = u + gaps.axes @ self.hidden.moves((matrix @ u).T).T
-        self.z = matrix @ self.u
-        self.c = gaps.axes @ self.hidden.times(kernel.theta @ gaps.axes).T
-        self.rho = 1.0 / np.sqrt(1.0 + kernel.theta @ self.c)
+        cells = ObservedCells(self.hidden, (matrix @ u).T)
+        self.u, self.z, d = u + gaps.axes @ cells.moves.T, cells.z.T, cells.distances
+        pulls, hidden_slants = self.hidden.slant_parts(kernel.theta @ gaps.axes)
+        self.c, self.rho = gaps.axes @ pulls.T, 1.0 / np.sqrt(1.0 + hidden_slants)
         self.t = self.rho * (kernel.theta @ self.u)
-        d = np.einsum("ij,ij->j", self.z, self.z)
         self.shrunk = ShrunkMarginals.of(kernel, u, gaps, self.hidden)
         self.own_share = 1.0
         if self.shrunk is not None:
             self.own_share -= self.shrunk.amount
             d = self.own_share * d + self.shrunk.added_distances
-        self.terms = gaps.holes.terms(
-            kernel.family, d, self.t, len(matrix), kernel.order, bool(kernel.free)
+        self.terms = cells.terms(
+            kernel.family, d, self.t, kernel.order, bool(kernel.free)
         )
         self.values = self.terms.value + self.hidden.log_dets
 

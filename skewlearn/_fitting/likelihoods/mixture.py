@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from ..._families import Radial
+from ..._families.mixing import MixtureSum
 from ..._typing import Array
 from ..data.gaps import Gaps
 from ..data.memory import check_memory
@@ -79,13 +80,9 @@ class _Rowwise:
             evaluate(kernel, matrix @ u, gaps and gaps.mapped(matrix))
             for matrix, kernel in zip(self.to_standard, self.kernels, strict=True)
         ]
-        joint = np.array([part.values for part in work])
-        joint += (self.log_weights + self.log_dets)[:, None]
-        top = joint.max(axis=0)
-        # Clipping spares exp, and the products after it, the slow subnormal numbers.
-        shares = np.exp(np.maximum(joint - top, -200.0))
-        total = shares.sum(axis=0)
-        return top + np.log(total), shares / total, work
+        offsets = self.log_weights + self.log_dets
+        mixed = MixtureSum([part.values for part in work], offsets)
+        return mixed.log_density(), mixed.posteriors(), work
 
 
 def _own_sums(own: Evaluated, masses: Array, least: Any) -> tuple[Any, ...]:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
+from ..._families.mixing import MixtureSum
 from ..._persistence import public
 from ..._random import make_generator
 from ..._typing import Array, Seed
@@ -50,7 +50,7 @@ class ConditionalMixture(Density):
         parts = tuple(own.conditional(columns, values) for own in law.components)
         known, rows = parts[0]._columns, parts[0]._values
         joint = [own.marginal(known).logpdf(rows) for own in law.components]
-        logs = special.log_softmax(np.transpose(joint) + np.log(law.weights), axis=1)
+        logs = MixtureSum(joint, np.log(law.weights)).log_posteriors().T
         self._store(_law=law, components=parts, weights=np.exp(logs), _log_weights=logs)
 
     def _arguments(self) -> dict[str, Any]:
@@ -64,7 +64,7 @@ class ConditionalMixture(Density):
     def logpdf(self, x: ArrayLike) -> Array:
         """Return the log-density of one point for each row, or of any for one row."""
         parts = np.stack([own.logpdf(x) for own in self.components], axis=-1)
-        return special.logsumexp(parts + self._log_weights, axis=-1)
+        return MixtureSum(np.moveaxis(parts + self._log_weights, -1, 0)).log_density()
 
     def mean(self) -> Array:
         """Return the conditional means, of shape (n, dim); they always exist."""

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
+from ..._families.mixing import MixtureSum
 from ..._persistence import public
 from ..._random import make_generator
 from ..._typing import Array, Seed
@@ -78,7 +78,8 @@ class FiniteMixture(Density, QuantileMixin):
         return np.stack(parts, axis=-1)
 
     def _log_mean(self, method: str, x: ArrayLike) -> Any:
-        return special.logsumexp(self._each(method, x) + np.log(self.weights), axis=-1)
+        parts = [getattr(law, method)(x) for law in self.components]
+        return MixtureSum(parts, np.log(self.weights)).log_density()
 
     def logpdf(self, x: ArrayLike) -> Any:
         """Return the log-density at points ``x``, shaped as for a component."""

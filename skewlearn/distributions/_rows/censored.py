@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..._families import BLOCK_ROWS, LogDensity
 from ..._families.intervals import Intervals
+from ..._families.mixing import MixtureSum
 from ..._typing import Array
 from .observed import observed_logpdf, split_law
 
@@ -27,5 +27,5 @@ def censored_log_likelihoods(law: Any, bounds: Array) -> Array:
         rows = censored[start : start + BLOCK_ROWS]
         own = bounds[rows] if warp is None else warp(bounds[rows])
         parts = [_log_probabilities(density, own) for density in densities]
-        result[rows] = special.logsumexp(parts, axis=0, b=weights[:, None])
+        result[rows] = MixtureSum(parts, np.log(weights)).log_density()
     return result

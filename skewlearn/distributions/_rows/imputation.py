@@ -5,15 +5,15 @@ from functools import partial
 from typing import Any, cast
 
 import numpy as np
-from scipy import special
 
 from ..._families import ScaleMixture
-from ..._families.holes import Marginals, blocks_of
+from ..._families.holes import Marginals
+from ..._families.mixing import MixtureSum
 from ..._typing import Array
 from .._derived.warp import Warp
 from .._numerics.cell_laws import CellLaws, Cells
 from .._numerics.latent_draws import draw_latent
-from .observed import marginals_of, split_law, warped_values
+from .observed import ComponentMarginals, component_marginals, split_law
 
 # A component with less of a row's posterior moves none of its quantiles.
 _NEGLIGIBLE = 1e-9
@@ -70,10 +70,9 @@ class _CellMixtures:
 class _Posterior:
     """The components of a law, and their shares in each row of one block."""
 
-    def __init__(self, weights: Array, parts: list[Marginals]) -> None:
-        self.parts, self.holes = parts, parts[0].holes
-        joint = np.array([own.log_densities() for own in parts]).clip(-1e300)
-        self.shares = special.softmax(joint.T + np.log(weights), axis=1)
+    def __init__(self, block: ComponentMarginals) -> None:
+        self.parts, self.holes = block.parts, block.parts[0].holes
+        self.shares = MixtureSum(block.weighted_log_densities()).posteriors().T
 
     def cell_mixtures(self) -> Iterator[tuple[Array, Array, _CellMixtures]]:
         """Yield a few hidden cells at a time: their rows, columns and laws."""
@@ -119,15 +118,13 @@ class Imputation:
     """A table with NaN, under a skew-normal or SNI law, warped or mixed."""
 
     def __init__(self, law: Any, X: Array) -> None:
-        self.warp, self.weights, self.densities = split_law(law)
+        self.law, self.warp = law, split_law(law)[0]
         self.X = np.asarray(X, float)
 
     def _posteriors(self) -> Iterator[tuple[Array, _Posterior]]:
         incomplete = np.flatnonzero(np.isnan(self.X).any(axis=1))
-        for block in blocks_of(self.X[incomplete]):
-            values = warped_values(self.warp, self.X[incomplete[block]])
-            parts = marginals_of(self.densities, values)
-            yield incomplete[block], _Posterior(self.weights, parts)
+        for block in component_marginals(self.law, self.X[incomplete]):
+            yield incomplete[block.rows], _Posterior(block)
 
     def _restored(self, warped: Array) -> Array:
         """Put values of the warped columns into the holes."""

@@ -1,12 +1,13 @@
 """The density of what was observed of each row, for any fitted law."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._families import LogDensity
 from ..._families.holes import Holes, Marginals, blocks_of, has_nan
+from ..._families.mixing import MixtureSum
 from ..._typing import Array
 from .._derived.warp import Warp
 from .._derived.warped import WarpedLaw
@@ -30,24 +31,39 @@ def warped_values(warp: Warp | None, X: Array) -> Array:
     return X if warp is None else np.clip(warp(X), -1e308, 1e308)
 
 
-def marginals_of(densities: list[LogDensity], X: Array) -> list[Marginals]:
-    """See some laws through the rows of one block."""
-    holes = Holes(np.isnan(X))
-    return [Marginals(density, X, holes) for density in densities]
+class ComponentMarginals(NamedTuple):
+    """A block of ``rows``, under each component's marginals, inside any warp."""
+
+    rows: slice
+    parts: list[Marginals]
+    log_weights: Array
+
+    def weighted_log_densities(self) -> Array:
+        """Return them as (components, rows); they are finite, so can be compared."""
+        logs = np.array([own.log_densities() for own in self.parts]).clip(-1e300)
+        return logs + self.log_weights[:, None]
+
+
+def component_marginals(law: Any, X: Array) -> Iterator[ComponentMarginals]:
+    """See a law through a table with NaN, a block of rows at a time."""
+    warp, weights, densities = split_law(law)
+    for rows in blocks_of(X):
+        values = warped_values(warp, X[rows])
+        holes = Holes(np.isnan(values))
+        parts = [Marginals(density, values, holes) for density in densities]
+        yield ComponentMarginals(rows, parts, np.log(weights))
 
 
 def observed_logpdf(law: Any, X: Array) -> Array:
     """Return the log-density of each row's cells that are not NaN; 0 for none."""
     if not has_nan(X):
         return law.logpdf(X)
-    warp, weights, densities = split_law(law)
     result = np.empty(len(X))
-    for rows in blocks_of(X):
-        values = warped_values(warp, X[rows])
-        parts = [own.log_densities() for own in marginals_of(densities, values)]
-        result[rows] = special.logsumexp(np.transpose(parts) + np.log(weights), axis=1)
-        if warp is not None:
-            result[rows] += observed_log_jacobian(warp, X[rows])
+    for rows, parts, log_weights in component_marginals(law, X):
+        logs = [own.log_densities() for own in parts]
+        result[rows] = MixtureSum(logs, log_weights).log_density()
+        if isinstance(law, WarpedLaw):
+            result[rows] += observed_log_jacobian(law.warp, X[rows])
     return np.where(np.isnan(X).all(axis=1), 0.0, result)
 
 
@@ -55,10 +71,8 @@ def observed_mahalanobis(law: Any, X: Array) -> Array:
     """Return the squared distance of each row's cells that are not NaN."""
     if not has_nan(X):
         return law.mahalanobis(X)
-    warp, _, densities = split_law(law)
     result = np.empty(len(X))
-    for rows in blocks_of(X):
-        (own,) = marginals_of(densities, warped_values(warp, X[rows]))
+    for rows, (own,), _ in component_marginals(law, X):
         with np.errstate(over="ignore"):
             result[rows] = own.distances / own.nearness / own.nearness
     return result
