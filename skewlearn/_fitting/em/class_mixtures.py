@@ -12,13 +12,13 @@ from ..._typing import Array
 from ..data.rows import Block
 from ..data.shrinkage import Shrinkage
 from ..data.standardise import medians
+from .k_means import bisecting_k_means
 from .moments import (
     FLOOR,
     Moments,
     StudentMixture,
     floored,
     moment_sums,
-    split,
     student,
 )
 
@@ -92,7 +92,7 @@ class Clusters:
         for (values, weights), own in zip(classes, offsets, strict=True):
             points, shares = own / spreads, np.ones((1, len(own)))
             if (wanted := min(int(weights.sum()) // _LEAST_CLUSTER, count)) > 1:
-                shares = split(points, weights, wanted)
+                shares = bisecting_k_means(points, weights, wanted)
             distances = np.square(points).sum(axis=1)
             precisions = student(distances, len(rounding), WEIGHING_NU)[1]
             parts.append(Moments.of(values, shares * weights, precisions))

@@ -9,7 +9,8 @@ import numpy as np
 from ..._families import Family
 from ..._typing import Array
 from ..data.shrinkage import Shrinkage
-from .moments import Moments, StudentMixture, floored, split, student
+from .k_means import bisecting_k_means
+from .moments import Moments, StudentMixture, floored, student
 from .subsample import (
     Subsample,
 )
@@ -91,7 +92,7 @@ class MomentFit:
         whitened = np.linalg.solve(np.linalg.cholesky(scatter), offsets.T).T
         fits = []
         for points in (offsets / np.sqrt(scatter.diagonal()), whitened):
-            start = self.divided(split(points, subsample.weights, count))
+            start = self.divided(bisecting_k_means(points, subsample.weights, count))
             fits.append(start.refined(start.first_shrinkage, _CLUSTERING_STEPS))
         return max(fits, key=lambda fit: fit.log_likelihood)
 

@@ -12,10 +12,7 @@ from ..._typing import Array
 
 # Variances this small, beside 1 or a column's own, are rounding error.
 FLOOR = 1e-10
-_KMEANS_ROUNDS = 5
 _CELLS_IN_CACHE = 50_000
-# So many spreads out, a row should no longer decide how the rest are split.
-_REMOTE = 4.0
 
 
 def _offsets(values: Array, centres: Array) -> Iterator[tuple[slice, Array]]:
@@ -170,32 +167,3 @@ def student(distances: Array, dim: Any, nu: float) -> tuple[Array, Array]:
     if math.isinf(nu):
         return -0.5 * distances, np.ones(distances.shape)
     return -0.5 * (nu + dim) * np.log1p(distances / nu), (nu + dim) / (nu + distances)
-
-
-def split(points: Array, weights: Array, count: int) -> Array:
-    """Return the indicators of at most ``count`` clusters, with no random numbers.
-
-    The widest cluster is halved across its longest axis, and k-means settles the parts.
-    """
-    points, labels = np.clip(points, -_REMOTE, _REMOTE), np.zeros(len(points), int)
-    for new in range(1, count):
-        members, centres = _centres(points, weights, labels)
-        offsets = points - centres[labels]
-        widest = (members @ (weights * np.square(offsets).sum(axis=1))).argmax()
-        own = offsets[labels == widest]
-        axis = np.linalg.eigh(own.T * weights[labels == widest] @ own)[1][:, -1]
-        beyond = own @ axis > 1e-9
-        if beyond.all() or not beyond.any():
-            break
-        labels[np.flatnonzero(labels == widest)[beyond]] = new
-    for _ in range(_KMEANS_ROUNDS * (count > 1)):
-        centres = _centres(points, weights, labels)[1]
-        labels = (np.square(centres).sum(axis=1) - 2.0 * points @ centres.T).argmin(1)
-    return _centres(points, weights, labels)[0]
-
-
-def _centres(points: Array, weights: Array, labels: Array) -> tuple[Array, Array]:
-    """Return the indicators and the means of the clusters that have rows."""
-    members = (labels == np.unique(labels)[:, None]).astype(float)
-    masses = members * weights
-    return members, masses @ points / masses.sum(axis=1, keepdims=True)

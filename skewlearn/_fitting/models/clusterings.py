@@ -4,7 +4,6 @@ import math
 from functools import partial
 
 import numpy as np
-from sklearn.cluster import kmeans_plusplus
 
 from ..._random import make_generator
 from ..._typing import Array
@@ -12,23 +11,10 @@ from .. import tuning
 from ..data.rows import Block, WeightSummary
 from ..data.standardise import CoordinateFrame
 from ..data.views import Sample
+from ..em.k_means import clipped, indicators, seeded_k_means
 from ..em.moment_fit import MomentFit
 from ..em.subsample import Subsample
 from ..settings import Settings
-
-_ROUNDS = 8
-
-
-def _k_means(points: Array, weights: Array, count: int, seed: int) -> Array:
-    """Label the rows by a few rounds of k-means; ties may leave a cluster empty."""
-    centres, _ = kmeans_plusplus(
-        points, count, sample_weight=weights, random_state=seed
-    )
-    for _ in range(_ROUNDS):
-        labels = ((centres**2).sum(axis=1) - 2.0 * points @ centres.T).argmin(axis=1)
-        members = (labels == np.arange(count)[:, None]) * weights + 1e-12
-        centres = members @ points / members.sum(axis=1, keepdims=True)
-    return labels
 
 
 def fingerprint(labels: Array) -> bytes:
@@ -45,7 +31,7 @@ def _is_near(one: Array, other: Array, count: int) -> bool:
 
 def _inertia(points: Array, weights: Array, labels: Array) -> float:
     """Return what k-means minimises, but for a constant."""
-    members = (labels == np.unique(labels)[:, None]) * weights
+    members = indicators(labels) * weights
     return -float(np.square(members @ points).sum(axis=1) @ (1 / members.sum(axis=1)))
 
 
@@ -55,12 +41,12 @@ def _screened(subsample: Subsample, labellings: list[Array], count: int) -> list
     The likelihood itself favours thin clusters, on a few rows or on ties. So the
     moment fit is robust and well shrunk, and the most compact clustering gets a lead.
     """
-    points = np.clip(subsample.values, -4, 4)
+    points = clipped(subsample.values)
     distinct = {fingerprint(each): each for each in labellings}.values()
     single = MomentFit.single(subsample, tuning.CLUSTERING_NU)
     candidates: list[tuple[MomentFit, float]] = []
     for labels in sorted(distinct, key=partial(_inertia, points, subsample.weights)):
-        shares = (labels == np.arange(count)[:, None]).astype(float)
+        shares = indicators(labels, count)
         lead = 0.0 if candidates else tuning.COMPACT_LEAD_PER_ROW * subsample.size
         candidates.append((single.divided(shares), lead))
 
@@ -109,11 +95,11 @@ class Clusterings:
     def found(self, count: int, settings: Settings, screens: bool) -> "Clusterings":
         """Label the rows by k-means; with ``screens``, keep only the most promising."""
         # Whitening shrinks the direction that parts the clusters, so try both metrics.
-        metrics = np.clip(self.columns, -4, 4), np.clip(self.sample.values[1:].T, -4, 4)
+        metrics = self.columns, self.sample.values[1:].T
         wanted, rng = settings.n_init or 0, make_generator(settings.seed)
         for number in range(max(wanted, tuning.CLUSTERINGS)):
             points, seed = metrics[number % 3 == 2], int(rng.integers(2**31))
-            self.labellings.append(_k_means(points, self.weights, count, seed))
+            self.labellings.append(seeded_k_means(points, self.weights, count, seed))
         if screens:
             affordable = math.ceil(tuning.MIXTURE_BUDGET / (count * self.frame.dim))
             best = _screened(self._subsample(), self.labellings, count)[:affordable]

@@ -1,0 +1,71 @@
+"""Weighted k-means, from the two kinds of start that mixtures take.
+
+scikit-learn's ``KMeans`` takes longer to set up than these few rounds take to run, and
+a classifier asks for them once for each class, fold and number of components.
+"""
+
+import numpy as np
+from sklearn.cluster import kmeans_plusplus
+
+from ..._typing import Array
+
+_SEEDED_ROUNDS, _BISECTING_ROUNDS = 8, 5
+# So many spreads out, a row should no longer decide how the rest are split.
+_REMOTE = 4.0
+
+
+def clipped(points: Array) -> Array:
+    """Pull in the remote cells of standardised rows."""
+    return np.clip(points, -_REMOTE, _REMOTE)
+
+
+def indicators(labels: Array, count: int | None = None) -> Array:
+    """Return a 0-1 row for each of ``count`` clusters, or for each that has rows."""
+    clusters = np.unique(labels) if count is None else np.arange(count)
+    return (labels == clusters[:, None]).astype(float)
+
+
+def _means(points: Array, masses: Array) -> Array:
+    return masses @ points / masses.sum(axis=1, keepdims=True)
+
+
+def _lloyd(
+    points: Array, weights: Array, centres: Array, n_rounds: int, keep_empty: bool
+) -> Array:
+    """Label the rows. An empty cluster is dropped, or restarts at their mean."""
+    count, least = (len(centres), 1e-12) if keep_empty else (None, 0.0)
+    for _ in range(n_rounds):
+        labels = (np.square(centres).sum(axis=1) - 2.0 * points @ centres.T).argmin(1)
+        centres = _means(points, indicators(labels, count) * weights + least)
+    return labels
+
+
+def seeded_k_means(points: Array, weights: Array, count: int, seed: int) -> Array:
+    """Label the rows, from a k-means++ start; ties may leave a cluster empty."""
+    points = clipped(points)
+    centres, _ = kmeans_plusplus(
+        points, count, sample_weight=weights, random_state=seed
+    )
+    return _lloyd(points, weights, centres, _SEEDED_ROUNDS, keep_empty=True)
+
+
+def bisecting_k_means(points: Array, weights: Array, count: int) -> Array:
+    """Return the indicators of at most ``count`` clusters, with no random numbers.
+
+    For a start, the widest cluster is halved across its longest axis, again and again.
+    """
+    points, labels = clipped(points), np.zeros(len(points), int)
+    for new in range(1, count):
+        members = indicators(labels)
+        offsets = points - _means(points, members * weights)[labels]
+        widest = (members @ (weights * np.square(offsets).sum(axis=1))).argmax()
+        own = offsets[labels == widest]
+        axis = np.linalg.eigh(own.T * weights[labels == widest] @ own)[1][:, -1]
+        beyond = own @ axis > 1e-9
+        if beyond.all() or not beyond.any():
+            break
+        labels[np.flatnonzero(labels == widest)[beyond]] = new
+    centres = _means(points, indicators(labels) * weights)
+    return indicators(
+        _lloyd(points, weights, centres, _BISECTING_ROUNDS, keep_empty=False)
+    )
