@@ -22,6 +22,7 @@ from .._typing import Array
 from ..distributions._derived.warped import unwarped
 from ..exceptions import DegenerateDataWarning
 from .base import SkewEstimator
+from .density_wrapper import DensityWrapper
 from .fit_warnings import warn
 from .quantities import Form, Quantities, Quantity, direct_form, stacked
 from .structure import Assignment, DesignRoles
@@ -38,6 +39,11 @@ class Fit:
     def __init__(
         self, estimator: Any, to_block: Callable[[Table], Block] | None = None
     ) -> None:
+        if isinstance(estimator, DensityWrapper):
+            raise ValueError(
+                f"A {type(estimator).__name__} has no estimates of its own. Pass its "
+                "density_, or fit that density yourself."
+            )
         if not isinstance(estimator, SkewEstimator):
             raise ValueError(
                 "Expected a skewlearn estimator of one of the nine laws; got "
@@ -63,6 +69,14 @@ class Fit:
         )
         if not self.regulariser:
             self._check_family()
+
+    @classmethod
+    def of_density(cls, estimator: Any) -> "Fit":
+        """Take a detector or an imputer too, as the density that it has fitted."""
+        if isinstance(estimator, DensityWrapper):
+            check_is_fitted(estimator, "density_")
+            estimator = estimator.density_
+        return cls(estimator)
 
     def require_likelihood(self, question: str) -> None:
         """Refuse a regularised fit, for a question that compares maxima."""

@@ -71,7 +71,7 @@ def outlier_scores(
     Parameters
     ----------
     estimator : fitted estimator
-        Any of skewlearn's. It is not changed.
+        Any of skewlearn's; a detector or an imputer stands for its ``density_``.
     X : array-like of shape (n_samples, n_features)
         Any rows, new or seen in the fit.
     y : array-like, optional
@@ -96,7 +96,7 @@ def outlier_scores(
     95
     """
     by_density = check_choice(by, "by", ("distance", "density")) == "density"
-    fit = Fit(estimator)
+    fit = Fit.of_density(estimator)
     table = fit.table(X, y, None).in_memory()
     fit.require_exact(table, "outlier_scores")
     size = len(table.X)

@@ -42,7 +42,9 @@ class LawAndPoints:
                 "DiscriminantDisplay, or fit a density to the rows of one class."
             )
         points = np.asarray(points, float)
-        return cls(estimator.distribution_, points, table.weights, fit.columns, suffix)
+        return cls(
+            fit.estimator.distribution_, points, table.weights, fit.columns, suffix
+        )
 
     def label(self, column: int) -> str:
         """Return the label of a column's axis."""
@@ -52,7 +54,7 @@ class LawAndPoints:
 def read(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Fit, Table]:
     """Check a plot's arguments, after checking that it can be drawn at all."""
     pyplot()
-    fit = Fit(estimator)
+    fit = Fit.of_density(estimator)
     table = fit.table(X, y, sample_weight).in_memory()
     fit.require_exact(table, "A plot")
     if any(has_nan(part) for part in (table.X, table.y) if part is not None):

@@ -8,15 +8,18 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.exceptions import NotFittedError
 
 from skewlearn import (
     SkewDiscriminant,
+    SkewImputer,
     SkewMixture,
     SkewNormalDensity,
+    SkewOutlierDetector,
     SkewRegressor,
     SNIDensity,
 )
-from skewlearn.inference import profile_likelihood
+from skewlearn.inference import outlier_scores, profile_likelihood, summary
 from skewlearn.plotting import (
     DensityDisplay,
     DiscriminantDisplay,
@@ -111,6 +114,45 @@ def test_pair_contours_enclose_their_probability(name):
     assert path.contains_points(X[["c", "a"]]).mean() == pytest.approx(0.8, abs=0.025)
     panel = display.axes_[1, 0]
     assert (panel.get_xlabel(), panel.get_ylabel()) == ("c", "a")
+
+
+@pytest.mark.parametrize(
+    ("estimator", "gap"),
+    [
+        (SkewOutlierDetector(), 0.0),
+        (SkewOutlierDetector(), 15.0),
+        (SkewOutlierDetector(SNIDensity(warp=True)), 0.0),
+        (SkewImputer(), 15.0),
+    ],
+    ids=["one law", "trimmed mixture", "warped", "imputer"],
+)
+def test_a_detector_or_an_imputer_shows_its_density(estimator, gap):
+    X = FRAME + gap * (np.arange(len(FRAME)) % 2)[:, None]
+    with pytest.raises(NotFittedError):
+        PairDisplay.from_estimator(estimator, X)
+    density = estimator.fit(X).density_
+    assert (getattr(density, "n_components_", 1) > 1) == (gap > 0)
+    scores = outlier_scores(density, X)
+    assert_allclose(outlier_scores(estimator, X), scores)
+    grid, values = DensityDisplay.from_estimator(estimator, X).lines_[0].get_data()
+    assert_allclose(values, density.distribution_.marginal(0).pdf(grid))
+    assert PairDisplay.from_estimator(estimator, X).names == list(X)
+    healy = MahalanobisPPDisplay.from_estimator(estimator, X)
+    assert_allclose(*healy.line_.get_data(), atol=0.1)
+    qq = MahalanobisQQDisplay.from_estimator(estimator, X, n_resamples=3, refit=True)
+    assert_allclose(qq.observed, np.sort(scores.mahalanobis))
+    with pytest.raises(ValueError, match="Pass its density_"):
+        summary(estimator, X)
+
+
+def test_a_detector_has_the_profile_of_its_density():
+    X = FRAME[["mass"]]
+    detector = SkewOutlierDetector(SNIDensity()).fit(X)
+    ours, plain = (
+        ProfileLikelihoodDisplay.from_estimator(fit, X, parameter="nu", grid=5).profile
+        for fit in (detector, SNIDensity().fit(X))
+    )
+    assert_allclose(ours.confidence_intervals["nu"], plain.confidence_intervals["nu"])
 
 
 def test_a_mixture_and_awkward_names():

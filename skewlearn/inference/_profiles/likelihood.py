@@ -201,7 +201,7 @@ def profile_likelihood(
     >>> [round(end) for end in profile.confidence_intervals["alpha"]]
     [3, 7]
     """
-    confidence, fit = check_probability(confidence), Fit(estimator)
+    confidence, fit = check_probability(confidence), Fit.of_density(estimator)
     fit.require_likelihood("A profile")
     names = _check_names(fit, parameter)
     is_count = not hasattr(grid, "__len__")
