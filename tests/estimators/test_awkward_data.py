@@ -2,7 +2,6 @@
 
 import pytest
 
-from ..slow import slow_if
 from .awkward import check_case, draw_cases
 
 CASES = list(draw_cases(180, seed=0))
@@ -13,14 +12,7 @@ def test_no_setting_dominates():
     assert len({(case[1], str(case[2]), *case[4:7]) for case in CASES}) > 245
 
 
-@pytest.mark.parametrize(
-    "case",
-    [
-        slow_if(case[0] in ("mixture", "measurement") and k % 4, case)
-        for k, case in enumerate(CASES)
-    ],
-    ids=lambda case: "-".join(map(str, case[::3])),
-)
+@pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case[::3])))
 def test_awkward_case(case):
     model, name, options, table, weighting, *rest = case
     result = check_case(*case)

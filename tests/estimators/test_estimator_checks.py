@@ -22,7 +22,6 @@ from skewlearn import (
 )
 
 from ..laws import NAMES, make_density
-from ..slow import slow_if
 
 # The checks fit rank-deficient tables, two instruments and pure noise; saying so is
 # the right answer. Any other warning, a ConvergenceWarning included, is an error.
@@ -39,32 +38,25 @@ MODELS = [SkewDiscriminant, SkewRegressor, MeasurementErrorModel, SkewMixture]
 ESTIMATORS = [
     *map(make_density, NAMES),
     *(model() for model in MODELS),
-    *(model(SNIDensity()) for model in (SkewDiscriminant, SkewRegressor, SkewMixture)),
+    *(model(SNIDensity()) for model in MODELS),
     SkewDiscriminant(pooled=False),
+    SkewDiscriminant(SNIDensity(shrinkage="auto", warp=True), pooled=0.3),
     SkewDiscriminantCV(),
     SNIDensity(shrinkage="auto", warp=True),
     SkewRegressor(SNIDensity(shrinkage=0.1, warp=True)),
+    SkewMixture(SkewNormalDensity(shrinkage="auto", warp=True), "auto"),
     SkewDiscriminant(rule="fisher"),
     SkewMixture(n_components=2),
     SkewImputer(),
     SkewOutlierDetector(),
 ]
-SLOW = [
-    MeasurementErrorModel(SNIDensity()),
-    SkewDiscriminant(SNIDensity(shrinkage="auto", warp=True), pooled=0.3),
-    SkewMixture(SkewNormalDensity(shrinkage="auto", warp=True), "auto"),
-]
 
 
 # scikit-learn 1.6 passes a generator, which pytest deprecates.
-CHECKS = parametrize_with_checks(ESTIMATORS + SLOW)
+CHECKS = parametrize_with_checks(ESTIMATORS)
 
 
-@pytest.mark.parametrize(
-    CHECKS.args[0],
-    [slow_if(pair[0] in SLOW, *pair) for pair in CHECKS.args[1]],
-    **CHECKS.kwargs,
-)
+@pytest.mark.parametrize(CHECKS.args[0], list(CHECKS.args[1]), **CHECKS.kwargs)
 def test_estimator_checks(estimator, check):
     check(estimator)
 

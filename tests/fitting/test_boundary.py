@@ -9,18 +9,11 @@ from benchmarks.generalisation import held_out_gains
 from skewlearn import SkewNormalDensity
 from skewlearn.exceptions import BoundaryWarning
 
-from ..laws import NAMES, every_law, make_density, make_law
-from ..slow import slow_if
+from ..laws import every_law, make_density, make_law
 
 
-@pytest.mark.parametrize(
-    ("name", "solver"),
-    [
-        slow_if(solver == "em" and "ssmn" in name, name, solver)
-        for name in NAMES
-        for solver in ("auto", "em")
-    ],
-)
+@every_law
+@pytest.mark.parametrize("solver", ["auto", "em"])
 def test_auto_refits_with_a_penalty_and_does_not_warn(name, solver):
     X = make_law(name, 2, alpha=[1e4, 0]).rvs(60, 0)
     model = make_density(name, solver=solver).fit(X)

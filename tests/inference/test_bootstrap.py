@@ -32,9 +32,7 @@ ROWS = make_law("sn", 1).rvs(1000, 0)
         (SkewNormalDensity(), ROWS, None),
         (SkewRegressor(), *regression_data("sn", size=800)),
         (SkewDiscriminant(pooled=False), *class_data("sn", 1, 800)),
-        pytest.param(
-            MeasurementErrorModel(), instrument_data(), None, marks=pytest.mark.slow
-        ),
+        (MeasurementErrorModel(), instrument_data(), None),
     ],
     ids=lambda value: type(value).__name__,
 )

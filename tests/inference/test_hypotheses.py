@@ -224,7 +224,6 @@ def test_unbiased_instruments_pass():
         bias_test(SNIDensity().fit(X), X)
 
 
-@pytest.mark.slow
 def test_simulated_bias_pvalue_agrees_with_chi_square():
     # A slight bias puts the p-value near 0.1, where chance moves it least.
     X = instrument_data(size=400, biased=False) + np.array([0.0, 0.0, 0.033])

@@ -185,7 +185,6 @@ def coverage_and_spread(name):
     return np.mean([hit.item() for hit in hits]), np.sqrt(np.mean(np.square(ratios)))
 
 
-@pytest.mark.slow
 def test_intervals_cover_and_errors_have_the_right_size():
     """A quick version of benchmarks/calibration.py."""
     coverages, spreads = np.transpose([coverage_and_spread(name) for name in NAMES])

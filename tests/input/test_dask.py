@@ -101,7 +101,6 @@ def test_regressor(columns):
 
 
 @pytest.mark.parametrize("shuffle", SHUFFLES)
-@pytest.mark.slow
 def test_rows_stay_together_under_a_shuffle_between_workers(shuffle):
     frame = SHUFFLES[shuffle](dd.from_pandas(FRAME, 3))
     assert_rows_stay_together(frame)
