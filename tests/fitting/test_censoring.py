@@ -1,5 +1,7 @@
 """Censored and grouped responses."""
 
+from itertools import product
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -37,7 +39,7 @@ from skewlearn.model_selection import compare_families
 
 from ..distributions.laws import EXTREME, NINE, build, over
 from ..inference.checks import assert_inverts_hessian, law_like, regression_data
-from ..laws import every_law, make_density, make_law
+from ..laws import NAMES, every_law, make_density, make_law
 from .test_solvers import ROWS, check_derivatives, family_and_tail, point
 
 X = make_law("sni-t", 1).rvs(600, 0)
@@ -117,23 +119,44 @@ def test_derivatives(name):
     check_derivatives(MixtureLikelihood(start, rows, tail, Penalty(), shared_tail=True))
 
 
-@every_law
-@pytest.mark.parametrize("side", ["left", "right", "bands"])
+def assert_recovers(law, fit, x, weights=None):
+    result = inference.summary(fit, x, sample_weight=weights)
+    for key, error in result.standard_errors.items():
+        assert abs(result.estimates[key] - getattr(law, key)) < 4 * error
+    assert result.standard_errors["alpha"] < 1.5
+
+
+TWO_PEAKS = "ssmn-power_exponential", "left"
+
+
+@pytest.mark.parametrize(
+    ("name", "side"),
+    [case for case in product(NAMES, ["left", "right", "bands"]) if case != TWO_PEAKS],
+)
 def test_a_large_sample_recovers_the_parameters(name, side):
     law = make_law(name, 1)
-    # A cusp can mimic a hidden edge, and on 30,000 rows that peak can be the higher.
-    has_rival = (name, side) == ("ssmn-power_exponential", "left")
-    x, weights = law.rvs(300_000 if has_rival else 30_000, 0), None
+    x, weights = law.rvs(30_000, 0), None
     limits = {"left": (law.ppf(0.3), None), "right": (None, law.isf(0.3))}.get(side)
     if side == "bands":
         x, weights = as_bands(x)
     # What is censored may hide the contaminated law's second tail parameter.
     tail = {"gamma": law.gamma} if "contaminated" in name else {}
     fit = make_density(name, limits=limits, **tail).fit(x, sample_weight=weights)
-    result = inference.summary(fit, x, sample_weight=weights)
-    for key, error in result.standard_errors.items():
-        assert abs(result.estimates[key] - getattr(law, key)) < 4 * error
-    assert result.standard_errors["alpha"] < 1.5
+    assert_recovers(law, fit, x, weights)
+
+
+def test_a_cusp_above_the_limit_can_beat_the_true_peak():
+    """The limit that the manual states, on the sample that the test above leaves."""
+    name = TWO_PEAKS[0]
+    law = make_law(name, 1)
+    x, limits = law.rvs(30_000, 0), (law.ppf(0.3), None)
+    highest = make_density(name, limits=limits).fit(x)
+    assert highest.alpha_.item() < 0.5 and highest.location_.item() > limits[0]
+    skewed = make_density(name, limits=limits, fixed={"alpha": 2}).fit(x)
+    skewed.set_params(fixed=None, warm_start=True).fit(x)
+    assert_recovers(law, skewed, x)
+    assert 1 < highest.log_likelihood_ - skewed.log_likelihood_ < 3
+    assert_recovers(law, make_density(name, limits=limits, nu=law.nu).fit(x), x)
 
 
 @pytest.mark.parametrize("grouped", [False, True])
