@@ -4,7 +4,7 @@ import argparse
 import time
 from collections import Counter
 
-from tests.estimators.awkward import check_case, draw_cases
+from tests.estimators.awkward import SUITES, check_case, draw_cases
 
 
 def main() -> None:
@@ -15,11 +15,11 @@ def main() -> None:
         "--show-slower-than", type=float, default=30.0, metavar="SECONDS"
     )
     parser.add_argument("--show-unconverged", action="store_true")
-    parser.add_argument("--regularised", action="store_true")
+    parser.add_argument("--suite", choices=SUITES, default="plain")
     arguments = parser.parse_args()
     tally: Counter[str] = Counter()
     slowest = 0.0
-    for case in draw_cases(arguments.cases, arguments.seed, arguments.regularised):
+    for case in draw_cases(arguments.cases, arguments.seed, arguments.suite):
         start = time.perf_counter()
         try:
             result = check_case(*case)

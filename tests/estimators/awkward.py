@@ -10,7 +10,9 @@ from skewlearn import (
     MeasurementErrorModel,
     SkewDiscriminant,
     SkewDiscriminantCV,
+    SkewImputer,
     SkewMixture,
+    SkewOutlierDetector,
     SkewRegressor,
 )
 from skewlearn.exceptions import (
@@ -86,7 +88,20 @@ REGULARISERS = [
 ]
 
 
-def draw_cases(count, seed, regularised=False):
+WRAPPERS = {
+    "imputer": SkewImputer,
+    "detector": SkewOutlierDetector,
+    "default imputer": lambda density: SkewImputer(),
+    "default detector": lambda density: SkewOutlierDetector(),
+}
+SUITES = {
+    "plain": (MODELS, OPTIONS),
+    "regularised": (REGULARISED_MODELS, REGULARISERS),
+    "wrappers": (WRAPPERS, REGULARISERS),
+}
+
+
+def draw_cases(count, seed, suite="plain"):
     """Yield arguments of `check_case`: every model on every table, in turn.
 
     The other settings are dealt from shuffled decks, so that each is as common as any.
@@ -98,15 +113,34 @@ def draw_cases(count, seed, regularised=False):
             yield from (values[k] for k in rng.permutation(len(values)))
 
     names, sni_names = deck(NAMES), deck(SNI_NAMES)
-    options = deck(REGULARISERS if regularised else OPTIONS)
-    models = REGULARISED_MODELS if regularised else MODELS
+    models, options = SUITES[suite][0], deck(SUITES[suite][1])
     weightings, sizes = deck(["none", *WEIGHTS]), deck(SIZES)
     widths, instruments = deck([1, 2, 3, 5]), deck([2, 3, 5])
     for model, table in islice(cycle(product(models, TABLES)), count):
         is_latent = model == "measurement"
-        name, width = (sni_names, instruments) if is_latent else (names, widths)
+        name = sni_names if is_latent or model in WRAPPERS else names
+        width = instruments if is_latent else widths
         settings = next(weightings), next(sizes), next(width), int(rng.integers(10**6))
         yield model, next(name), next(options), table, *settings
+
+
+def check_imputer(imputer, X):
+    is_seen = ~np.isnan(X)
+    for strategy in ("median", "mean", "sample"):
+        filled = imputer.set_params(strategy=strategy, random_state=0).transform(X)
+        assert np.isfinite(filled).all(), strategy
+        assert np.array_equal(filled[is_seen], X[is_seen]), strategy
+    lower, upper = np.moveaxis(imputer.predict_interval(X), -1, 0)
+    medians = imputer.set_params(strategy="median").transform(X)
+    assert np.isfinite([lower, upper]).all()
+    assert ((lower <= medians) & (medians <= upper)).all()
+
+
+def check_detector(detector, X):
+    pvalues, gains = detector.pvalues(X), detector.explain(X)
+    assert np.isfinite(detector.offset_)
+    assert ((pvalues >= 0) & (pvalues <= 1)).all()
+    assert np.isfinite(gains).all() and (gains >= 0).all()
 
 
 def check_case(model, name, options, table, weighting, n_rows, n_columns, seed):
@@ -117,7 +151,11 @@ def check_case(model, name, options, table, weighting, n_rows, n_columns, seed):
     y = np.arange(n_rows) % 2
     if model == "regressor":
         y = X[:, 0] + TABLES[table](rng, (n_rows, 1))[:, 0]
-    estimator = (MODELS | REGULARISED_MODELS)[model](make_density(name, **options))
+    if "imputer" in model or ("detector" in model and seed % 2):
+        # The first row always has weight, so no column is empty.
+        X[1:][rng.random(X[1:].shape) < 0.2] = np.nan
+    build = (MODELS | REGULARISED_MODELS | WRAPPERS)[model]
+    estimator = build(make_density(name, **options))
     # It may choose an infinite nu, the skew-normal, and has no climb to converge.
     on_grid = model == "cross-validated"
     with warnings.catch_warnings(record=True) as caught:
@@ -125,17 +163,20 @@ def check_case(model, name, options, table, weighting, n_rows, n_columns, seed):
         for category in OUR_WARNINGS:
             warnings.simplefilter("always", category)
         estimator.fit(X, y, sample_weight=weights)
-        for attribute, value in vars(estimator).items():
+        fit = getattr(estimator, "density_", estimator)
+        for attribute, value in vars(fit).items():
             if attribute.endswith("_") and isinstance(value, (float, np.ndarray)):
                 is_light = on_grid and attribute == "nu_" and np.all(value == np.inf)
                 assert is_light or np.isfinite(value).all(), attribute
-        assert np.isfinite(estimator.aic(X, y, weights))
+        assert np.isfinite(fit.aic(X, y, weights))
         for method in ("score_samples", "predict_proba", "predict", "transform"):
             if hasattr(estimator, method):
                 assert np.isfinite(getattr(estimator, method)(X)).all(), method
+        if model in WRAPPERS:
+            (check_imputer if "imputer" in model else check_detector)(estimator, X)
     failures = [str(w.message) for w in caught if w.category is ConvergenceWarning]
-    assert (on_grid or estimator.converged_) == (not failures)
+    assert (on_grid or fit.converged_) == (not failures)
     if all("collapsed" in text for text in failures):
         return "collapsed" if failures else "fitted"
-    is_spent = estimator.n_iter_ >= options.get("max_iter", 1000)
+    is_spent = fit.n_iter_ >= options.get("max_iter", 1000)
     return "exhausted" if is_spent else "stalled"

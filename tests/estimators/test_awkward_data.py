@@ -5,11 +5,12 @@ import pytest
 from .awkward import check_case, draw_cases
 
 CASES = list(draw_cases(180, seed=0))
-CASES += draw_cases(80, seed=0, regularised=True)
+CASES += draw_cases(80, seed=0, suite="regularised")
+CASES += draw_cases(40, seed=0, suite="wrappers")
 
 
 def test_no_setting_dominates():
-    assert len({(case[1], str(case[2]), *case[4:7]) for case in CASES}) > 245
+    assert len({(case[1], str(case[2]), *case[4:7]) for case in CASES}) > 280
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case[::3])))
