@@ -138,3 +138,14 @@ def test_no_path_is_chosen_by_comparing_with_the_skew_normal():
     for name, node in (each for layer in LAYERS for each in nodes_of(layer)):
         if isinstance(node, ast.Compare):
             assert "SKEW_NORMAL" not in ast.unparse(node), name
+
+
+def test_the_architecture_page_names_real_files_and_definitions():
+    page = (ROOT.parent / "doc" / "architecture.rst").read_text(encoding="utf-8")
+    found = re.findall(r"``([\w/]+(?:\.py|/))``(?:: ``(\w+)``)?", page)
+    assert sum(bool(name) for _, name in found) > 20
+    for place, name in found:
+        path = (ROOT.parent if place.startswith("tests") else ROOT) / place
+        assert path.exists(), place
+        if name:
+            assert re.search(rf"(def|class) {name}\b", path.read_text("utf-8")), name
