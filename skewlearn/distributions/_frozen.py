@@ -77,7 +77,18 @@ class Density(Frozen):
         """Return the log-density."""
 
     def pdf(self, x: ArrayLike) -> Any:
-        """Return the density at points ``x``, shaped as for :meth:`logpdf`."""
+        """Return the density.
+
+        Parameters
+        ----------
+        x : array-like of shape (n, dim)
+            Points, as for :meth:`logpdf`.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The densities.
+        """
         log_density = self.logpdf(x)
         with np.errstate(over="ignore"):
             return np.exp(log_density)

@@ -14,6 +14,7 @@ from .._families import LogDensity
 from .._random import make_generator
 from .._typing import Array, Seed
 from ._checks import float_array, read_columns, read_count, read_points
+from ._docstrings import sections_of
 from ._frozen import Density
 from ._numerics.expectations import mean_kernel, partial_means
 from ._numerics.moments import Moments
@@ -139,16 +140,17 @@ class Law(KernelLaw, QuantileMixin):
         Returns
         -------
         ndarray of shape (n,)
-            Probabilities. No random numbers go into them.
+            One value for each point.
 
         Notes
         -----
         The relative error is below 1e-9 in one dimension and 1e-7 in two. In more, a
         quasi-Monte Carlo rule aims at an absolute error of 1e-5, and warns if it may
-        exceed 1e-3.
+        exceed 1e-3. No random numbers go into the result.
         """
         return np.exp(self._log_cdf(x, deep=False))
 
+    @sections_of(cdf)
     def logcdf(self, x: ArrayLike) -> Any:
         """Return the log of :meth:`cdf`, also where that underflows.
 
@@ -157,19 +159,43 @@ class Law(KernelLaw, QuantileMixin):
         return self._log_cdf(x, deep=True)
 
     def sf(self, x: ArrayLike) -> Any:
-        """Return P(X > x) in one dimension, accurate far into the upper tail."""
+        """Return P(X > x) in one dimension, accurate far into the upper tail.
+
+        Parameters
+        ----------
+        x : float or array-like
+            The values.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of ``x``; a column of shape (n, 1) gives (n,).
+        """
         return np.exp(self._log_tail(x, upper=True, deep=False))
 
+    @sections_of(sf)
     def logsf(self, x: ArrayLike) -> Any:
         """Return the log of :meth:`sf`, also where that underflows."""
         return self._log_tail(x, upper=True, deep=True)
 
     def ppf(self, q: ArrayLike) -> Any:
-        """Invert :meth:`cdf` in one dimension; ``q`` outside [0, 1] gives NaN."""
+        """Invert :meth:`cdf` in one dimension.
+
+        Parameters
+        ----------
+        q : float or array-like
+            Probabilities. One outside [0, 1] gives NaN.
+
+        Returns
+        -------
+        float or ndarray
+            The quantiles, in the shape of ``q``.
+        """
         return self._quantile(q, upper=False)
 
+    @sections_of(ppf)
     def isf(self, q: ArrayLike) -> Any:
-        """Invert :meth:`sf` in one dimension; ``q`` outside [0, 1] gives NaN."""
+        """Invert :meth:`sf` in one dimension."""
         return self._quantile(q, upper=True)
 
     def _tail_mean(self, shares: Array, upper: bool) -> Array:
@@ -180,8 +206,11 @@ class Law(KernelLaw, QuantileMixin):
     def as_scipy(self) -> Any:
         """Return a one-dimensional law as a frozen ``scipy.stats`` distribution.
 
-        It serves wherever SciPy or another library asks for one, and adds SciPy's
-        generic methods, such as ``expect`` and ``moment``.
+        Returns
+        -------
+        frozen scipy.stats distribution
+            It serves wherever SciPy or another library asks for one, and adds SciPy's
+            generic methods, such as ``expect`` and ``moment``.
         """
         self._require_one_dimension()
         density, scale = self._log_density, self._scales.item()
@@ -268,7 +297,13 @@ class Law(KernelLaw, QuantileMixin):
         return self._root @ self._direction / self._scales
 
     def mean(self) -> Array:
-        """Return the mean, of shape (dim,); NaN if it does not exist."""
+        """Return the mean.
+
+        Returns
+        -------
+        ndarray of shape (dim,)
+            NaN if it does not exist.
+        """
         if not self._moments.exist(1):
             return np.full(self.dim, np.nan)
         return self._log_density.location + self._mean_offset()
@@ -277,9 +312,12 @@ class Law(KernelLaw, QuantileMixin):
         return self._moments.first * self._cosines * self._scales
 
     def cov(self) -> Array:
-        """Return the covariance, of shape (dim, dim).
+        """Return the covariance.
 
-        If it does not exist it is NaN, with ``inf`` on the diagonal if the mean does.
+        Returns
+        -------
+        ndarray of shape (dim, dim)
+            NaN if it does not exist, with ``inf`` on the diagonal if the mean does.
         """
         if not self._moments.exist(2):
             return np.where(
@@ -291,15 +329,33 @@ class Law(KernelLaw, QuantileMixin):
         )
 
     def var(self) -> Array:
-        """Return the variance of each column, the diagonal of :meth:`cov`."""
+        """Return the variance of each column.
+
+        Returns
+        -------
+        ndarray of shape (dim,)
+            The diagonal of :meth:`cov`.
+        """
         return self.cov().diagonal().copy()
 
     def std(self) -> Array:
-        """Return the standard deviation of each column."""
+        """Return the standard deviation of each column.
+
+        Returns
+        -------
+        ndarray of shape (dim,)
+            The square root of :meth:`var`.
+        """
         return np.sqrt(self.var())
 
     def skewness(self) -> Array:
-        """Return the skewness of each column; NaN if it does not exist."""
+        """Return the skewness of each column.
+
+        Returns
+        -------
+        ndarray of shape (dim,)
+            NaN if it does not exist.
+        """
         if not self._moments.exist(3):
             return np.full(self.dim, np.nan)
         return self._moments.skewness(self._cosines)
@@ -307,26 +363,47 @@ class Law(KernelLaw, QuantileMixin):
     def kurtosis(self) -> Array:
         """Return the excess kurtosis of each column, which is 0 for a normal law.
 
-        If it does not exist it is ``inf``, or NaN if the variance does not either.
+        Returns
+        -------
+        ndarray of shape (dim,)
+            If it does not exist it is ``inf``, or NaN if the variance does not either.
         """
         if not self._moments.exist(4):
             return np.full(self.dim, self._moments.missing(4))
         return self._moments.kurtosis(self._cosines)
 
     def mardia_skewness(self) -> float:
-        """Return Mardia's β₁, in one dimension the square of :meth:`skewness`."""
+        """Return Mardia's β₁, in one dimension the square of :meth:`skewness`.
+
+        Returns
+        -------
+        float
+            NaN if it does not exist.
+        """
         if not self._moments.exist(3):
             return math.nan
         return self._moments.mardia_skewness(math.hypot(*self._direction), self.dim)
 
     def mardia_kurtosis(self) -> float:
-        """Return Mardia's excess β₂ − dim (dim + 2), which is 0 for a normal law."""
+        """Return Mardia's excess β₂ − dim (dim + 2), which is 0 for a normal law.
+
+        Returns
+        -------
+        float
+            If it does not exist it is ``inf``, or NaN if the variance does not either.
+        """
         if not self._moments.exist(4):
             return self._moments.missing(4)
         return self._moments.mardia_kurtosis(math.hypot(*self._direction), self.dim)
 
     def entropy(self) -> float:
-        """Return the differential entropy −E[log f(X)], in nats, which is finite."""
+        """Return the differential entropy −E[log f(X)], which is finite.
+
+        Returns
+        -------
+        float
+            In nats. A :class:`MarginalLaw` gives it in one dimension only.
+        """
         density = self._log_density
         if self._projection.hidden:
             self._require_one_dimension()

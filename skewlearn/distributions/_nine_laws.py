@@ -44,12 +44,27 @@ class SkewNormal(SNILaw):
     Parameters
     ----------
     location : array-like of shape (dim,)
-        ξ; a number in one dimension.
+        The location ξ; a number in one dimension.
     scale_matrix : array-like of shape (dim, dim)
-        Ω, positive definite. In one dimension a number: ω², the **square** of SciPy's
-        ``scale``.
+        The scale matrix Ω, positive definite. In one dimension a number: ω², the
+        **square** of SciPy's ``scale``.
     alpha : array-like of shape (dim,)
-        α; a number in one dimension. 0 gives the normal law.
+        The slant α; a number in one dimension. 0 gives the normal law.
+
+    See Also
+    --------
+    skewlearn.SkewNormalDensity : Fits this law.
+    SkewT : The same with heavy tails.
+    scipy.stats.skewnorm : The same law in one dimension.
+
+    References
+    ----------
+    .. [1] Azzalini and Dalla Valle (1996). The multivariate skew-normal distribution.
+       *Biometrika* 83, 715–726. The density is (2.3).
+    .. [2] Azzalini and Capitanio (1999). Statistical applications of the multivariate
+       skew-normal distribution. *J. R. Statist. Soc.* B 61, 579–602. In the full-length
+       version, (10) adds the location and scale, and sections 3 to 5 give linear and
+       quadratic forms, cumulants and conditionals.
 
     Examples
     --------
@@ -68,14 +83,35 @@ class SkewNormal(SNILaw):
 
     @classmethod
     def from_scipy(cls, a: float, loc: float = 0.0, scale: float = 1.0) -> Self:
-        """Build the law of ``scipy.stats.skewnorm(a, loc, scale)``."""
+        """Build the law of ``scipy.stats.skewnorm(a, loc, scale)``.
+
+        Parameters
+        ----------
+        a : float
+            The slant α.
+        loc : float, default=0
+            The location ξ.
+        scale : float, default=1
+            The scale ω, above 0.
+
+        Returns
+        -------
+        SkewNormal
+            The law, in one dimension.
+        """
         (omega,) = read_vector(scale, "scale", 1)
         if omega <= 0:
             raise ValueError(f"scale must be above 0; got {scale!r}.")
         return cls(loc, omega**2, a)
 
     def to_scipy(self) -> tuple[float, float, float]:
-        """Return ``(a, loc, scale)`` for ``scipy.stats.skewnorm``, in one dimension."""
+        """Return the arguments of ``scipy.stats.skewnorm``, in one dimension.
+
+        Returns
+        -------
+        tuple of float
+            ``(a, loc, scale)``, which are α, ξ and ω.
+        """
         self._require_one_dimension()
         return (
             self.alpha.item(),
@@ -103,11 +139,22 @@ class ModifiedSkewNormal(SkewLaw):
     Parameters
     ----------
     location : array-like of shape (dim,)
-        ξ; a number in one dimension.
+        The location ξ; a number in one dimension.
     scale_matrix : array-like of shape (dim, dim)
-        Ω, positive definite; in one dimension the number ω².
+        The scale matrix Ω, positive definite; in one dimension the number ω².
     alpha : array-like of shape (dim,)
-        α; a number in one dimension.
+        The slant α; a number in one dimension.
+
+    See Also
+    --------
+    skewlearn.MSNDensity : Fits this law.
+    SkewNormal : The law that it modifies.
+
+    References
+    ----------
+    .. [1] Mondal, Arellano-Valle and Genton (2023). A multivariate modified skew-normal
+       distribution. https://doi.org/10.1007/s00362-023-01397-1. Section 2.2; see
+       :meth:`from_mondal` for its parameters.
 
     Examples
     --------
@@ -129,18 +176,30 @@ class SNI(SNILaw):
     Parameters
     ----------
     location : array-like of shape (dim,)
-        ξ; a number in one dimension.
+        The location ξ; a number in one dimension.
     scale_matrix : array-like of shape (dim, dim)
-        Ω, positive definite; in one dimension the number ω².
+        The scale matrix Ω, positive definite; in one dimension the number ω².
     alpha : array-like of shape (dim,)
-        α; a number in one dimension.
+        The slant α; a number in one dimension.
     family : {"t", "slash", "contaminated"}, default="t"
         The law of U: Gamma(ν/2, rate ν/2); Beta(ν, 1); or γ with probability ν, else 1.
     nu : float
-        ν, which must be given. For "t" and "slash" it is above 0, and ``np.inf`` gives
-        the skew-normal; for "contaminated" it is in [0, 1].
+        The tail parameter ν, which must be given. For "t" and "slash" it is above 0,
+        and ``np.inf`` gives the skew-normal; for "contaminated" it is in [0, 1].
     gamma : float, optional
-        γ in (0, 1], for "contaminated" only.
+        The outliers' relative precision γ, in (0, 1]; for "contaminated" only.
+
+    See Also
+    --------
+    skewlearn.SNIDensity : Fits these laws.
+    SkewT : The family "t", by its own name.
+    SSMN : Other laws with the same family names, and a light short side.
+
+    References
+    ----------
+    .. [1] Lachos, on skew-normal/independent distributions (citation unconfirmed; see
+       :doc:`/papers`). Definition 3.1 and Proposition 3.2; the three families are in
+       section 3.1.
 
     Examples
     --------
@@ -174,13 +233,24 @@ class SkewT(SNILaw):
     Parameters
     ----------
     location : array-like of shape (dim,)
-        ξ; a number in one dimension.
+        The location ξ; a number in one dimension.
     scale_matrix : array-like of shape (dim, dim)
-        Ω, positive definite; in one dimension the number ω².
+        The scale matrix Ω, positive definite; in one dimension the number ω².
     alpha : array-like of shape (dim,)
-        α; a number in one dimension.
+        The slant α; a number in one dimension.
     nu : float
         The degrees of freedom, above 0; ``np.inf`` gives the skew-normal.
+
+    See Also
+    --------
+    skewlearn.SNIDensity : Fits this law.
+    SNI : The wider class, with slash and contaminated tails.
+    scipy.stats.multivariate_t : The case α = 0.
+
+    References
+    ----------
+    .. [1] Lachos, on skew-normal/independent distributions (citation unconfirmed; see
+       :doc:`/papers`). The density is (3.8).
 
     Examples
     --------
@@ -211,19 +281,31 @@ class SSMN(SkewLaw):
     Parameters
     ----------
     location : array-like of shape (dim,)
-        ξ; a number in one dimension.
+        The location ξ; a number in one dimension.
     scale_matrix : array-like of shape (dim, dim)
-        Ω, positive definite; in one dimension the number ω².
+        The scale matrix Ω, positive definite; in one dimension the number ω².
     alpha : array-like of shape (dim,)
-        α; a number in one dimension.
+        The slant α; a number in one dimension.
     family : {"t", "slash", "contaminated", "power_exponential"}, default="t"
         The density g: as in :class:`SNI` with α = 0, or proportional to exp(−d^ν / 2)
         in the squared Mahalanobis distance d.
     nu : float
-        ν, which must be given: as in :class:`SNI`, and in [0.5, 1] for
-        "power_exponential".
+        The tail parameter ν, which must be given: as in :class:`SNI`, and in [0.5, 1]
+        for "power_exponential".
     gamma : float, optional
-        γ in (0, 1], for "contaminated" only.
+        The outliers' relative precision γ, in (0, 1]; for "contaminated" only.
+
+    See Also
+    --------
+    skewlearn.SSMNDensity : Fits these laws.
+    SNI : Other laws with the same family names, and two heavy tails.
+
+    References
+    ----------
+    .. [1] Ferreira, Bolfarine and Lachos (2011). Skew scale mixtures of normal
+       distributions: properties and estimation. *Statistical Methodology* 8, 154–171.
+       Definition 2 and section 3 in one dimension; section 6 proposes the multivariate
+       density.
 
     Examples
     --------

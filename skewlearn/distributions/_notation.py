@@ -74,11 +74,11 @@ class Notations(ABC):
         Parameters
         ----------
         location : array-like of shape (dim,)
-            ξ.
+            The location ξ.
         scale_matrix : array-like of shape (dim, dim)
-            Ω.
+            The scale matrix Ω.
         delta : array-like of shape (dim,)
-            δ, with δ'Ω̄⁻¹δ < 1.
+            The vector δ, with δ'Ω̄⁻¹δ < 1.
         **tail : dict
             ``family``, ``nu`` and ``gamma``, as for the constructor.
 
@@ -99,7 +99,13 @@ class Notations(ABC):
         return cls._build(location, scale_matrix, alpha, tail)
 
     def to_delta(self) -> tuple[Array, Array, Array]:
-        """Return ``(location, scale_matrix, delta)``; see :meth:`from_delta`."""
+        """Return the parameters with δ in place of α.
+
+        Returns
+        -------
+        tuple of ndarray
+            The ``(location, scale_matrix, delta)`` of :meth:`from_delta`.
+        """
         delta = self._psi_eta()[1] / np.sqrt(self.scale_matrix.diagonal())
         return self.location.copy(), self.scale_matrix.copy(), delta
 
@@ -117,13 +123,13 @@ class Notations(ABC):
         Parameters
         ----------
         location : array-like of shape (dim,)
-            ξ, which is 0 in the paper.
+            The location ξ, which is 0 in the paper.
         scale : array-like of shape (dim,)
             The diagonal of ω, which is 1 in the paper.
         psi : array-like of shape (dim, dim)
-            Ψ, a correlation matrix.
+            The correlation matrix Ψ.
         lambda_ : array-like of shape (dim,)
-            λ = δ / √(1 − δ²), entry by entry.
+            The shape λ = δ / √(1 − δ²), entry by entry.
         **tail : dict
             ``family``, ``nu`` and ``gamma``, as for the constructor.
 
@@ -146,7 +152,13 @@ class Notations(ABC):
         return cls._build(location, *direct, tail)
 
     def to_dalla_valle(self) -> tuple[Array, Array, Array, Array]:
-        """Return ``(location, scale, psi, lambda_)``; see :meth:`from_dalla_valle`."""
+        """Return the parameters of Azzalini and Dalla Valle.
+
+        Returns
+        -------
+        tuple of ndarray
+            The ``(location, scale, psi, lambda_)`` of :meth:`from_dalla_valle`.
+        """
         psi, eta = self._psi_eta()
         spread = np.sqrt(psi.diagonal())
         psi /= np.outer(spread, spread)
@@ -167,11 +179,11 @@ class Notations(ABC):
         Parameters
         ----------
         location : array-like of shape (dim,)
-            μ = ξ.
+            The location μ = ξ.
         sigma : array-like of shape (dim, dim)
-            Σ = Ω.
+            The scale matrix Σ = Ω.
         lambda_ : array-like of shape (dim,)
-            λ = Σ^½ ω⁻¹α, with the symmetric square root.
+            The shape λ = Σ^½ ω⁻¹α, with the symmetric square root.
         **tail : dict
             ``family``, ``nu`` and ``gamma``, as for the constructor.
 
@@ -187,7 +199,13 @@ class Notations(ABC):
         return cls._build(location, sigma, alpha, tail)
 
     def to_lachos(self) -> tuple[Array, Array, Array]:
-        """Return ``(location, sigma, lambda_)``; see :meth:`from_lachos`."""
+        """Return the parameters of Lachos and of Ferreira.
+
+        Returns
+        -------
+        tuple of ndarray
+            The ``(location, sigma, lambda_)`` of :meth:`from_lachos`.
+        """
         lambda_ = _polar_rotation(self._root) @ self._log_density.slant
         return self.location.copy(), self.scale_matrix.copy(), lambda_
 
@@ -200,11 +218,11 @@ class Notations(ABC):
         Parameters
         ----------
         location : array-like of shape (dim,)
-            ξ.
+            The location ξ.
         psi : array-like of shape (dim, dim)
-            Ψ = Ω − ηη', positive definite.
+            The matrix Ψ = Ω − ηη', positive definite.
         eta : array-like of shape (dim,)
-            η = ωδ, unconstrained.
+            The vector η = ωδ, unconstrained.
         **tail : dict
             ``family``, ``nu`` and ``gamma``, as for the constructor.
 
@@ -219,7 +237,13 @@ class Notations(ABC):
         )
 
     def to_mondal(self) -> tuple[Array, Array, Array]:
-        """Return ``(location, psi, eta)``; see :meth:`from_mondal`."""
+        """Return the parameters of Mondal, Arellano-Valle and Genton.
+
+        Returns
+        -------
+        tuple of ndarray
+            The ``(location, psi, eta)`` of :meth:`from_mondal`.
+        """
         return self.location.copy(), *self._psi_eta()
 
     def _psi_eta(self) -> tuple[Array, Array]:

@@ -38,11 +38,28 @@ class QuantileMixin(ABC):
             )
 
     def median(self) -> float:
-        """Return the median, in one dimension."""
+        """Return the median, in one dimension.
+
+        Returns
+        -------
+        float
+            The same as ``ppf(0.5)``.
+        """
         return self.ppf(0.5)
 
     def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
-        """Return the ends of the equal-tailed interval, in one dimension."""
+        """Return the ends of the equal-tailed interval, in one dimension.
+
+        Parameters
+        ----------
+        confidence : float or array-like
+            The probability inside it, from 0 to 1.
+
+        Returns
+        -------
+        tuple of float or of ndarray
+            The lower and the upper end, each in the shape of ``confidence``.
+        """
         confidence = float_array(confidence, "confidence")
         if ((confidence < 0) | (confidence > 1)).any():
             raise ValueError("confidence must lie in [0, 1]: give 0.95 for 95%.")

@@ -19,6 +19,7 @@ from ._checks import (
 )
 from ._derived.distance import DistanceLaw
 from ._derived.marginal import MarginalLaw
+from ._docstrings import sections_of
 from ._frozen import comparable
 from ._law import Law
 from ._notation import Notations
@@ -129,8 +130,9 @@ class SkewLaw(Law, Notations):
         name = tail.get("family", "t")
         return resolve(cls._kind, name, tail.get("nu"), tail.get("gamma"))
 
+    @sections_of(Law.cdf)
     def mahalanobis(self, x: ArrayLike) -> Any:
-        """Return the squared distance (x − ξ)'Ω⁻¹(x − ξ) of points ``x``."""
+        """Return the squared distance (x − ξ)'Ω⁻¹(x − ξ)."""
         points, shape = read_points(x, self.dim)
         distance, _ = self._log_density.distance_and_tilt(points)
         # Infinite coordinates leave NaN behind in the matrix product.
@@ -139,11 +141,23 @@ class SkewLaw(Law, Notations):
         return distance.reshape(shape)[()]
 
     def distance_law(self) -> DistanceLaw:
-        """Return the :class:`DistanceLaw` of :meth:`mahalanobis` at a random point."""
+        """Return the law of :meth:`mahalanobis` at a random point.
+
+        Returns
+        -------
+        DistanceLaw
+            It depends on the tail and the dimension alone.
+        """
         return DistanceLaw(self)
 
     def mode(self) -> Array:
-        """Return the point of highest density, of shape (dim,)."""
+        """Return the mode.
+
+        Returns
+        -------
+        ndarray of shape (dim,)
+            The point of highest density.
+        """
         family, size = self._log_density.family, self.alpha_star
 
         # The mode lies on the ray along the slant.

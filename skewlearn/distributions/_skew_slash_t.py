@@ -53,15 +53,20 @@ class SkewSlashT(KernelLaw):
     Parameters
     ----------
     location : array-like of shape (dim,)
-        ξ; a number in one dimension.
+        The location ξ; a number in one dimension.
     scale_matrix : array-like of shape (dim, dim)
-        Ω, positive definite; in one dimension the number ω².
+        The scale matrix Ω, positive definite; in one dimension the number ω².
     alpha : array-like of shape (dim,)
-        α; a number in one dimension.
+        The slant α; a number in one dimension.
     nu : float
         The degrees of freedom of T, above 0; ``np.inf`` gives the skew-slash.
     q : float
         The slash parameter, above 0; ``np.inf`` gives the skew-t.
+
+    References
+    ----------
+    .. [1] Lachos, on skew-normal/independent distributions (citation unconfirmed; see
+       :doc:`/papers`). Remarks 3.19 and 3.20, which credit the law to earlier work.
 
     Examples
     --------

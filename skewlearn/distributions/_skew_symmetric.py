@@ -12,7 +12,9 @@ from .._persistence import public
 from .._random import make_generator
 from .._typing import Array, Seed
 from ._checks import float_array, read_count, read_points, read_shift
+from ._docstrings import sections_of
 from ._frozen import Density
+from ._law import Law
 
 _N_PROBES = 32
 
@@ -30,12 +32,18 @@ class SkewSymmetric(Density):
         Has the density f, with f(−z) = f(z). Any object with ``logpdf`` and
         ``rvs(size=, random_state=)``, such as a frozen SciPy distribution.
     odd_function : callable
-        w, with w(−z) = −w(z). Maps an array of shape (n, dim) to n values.
+        The function w, with w(−z) = −w(z). It maps shape (n, dim) to n values.
     link : law, optional
         Has the distribution function G, with G(−t) = 1 − G(t). Any object with
         ``logcdf``; by default the standard normal.
     location : float or array-like of shape (dim,), default=0
-        ξ.
+        The centre ξ.
+
+    References
+    ----------
+    .. [1] Azzalini and Capitanio (1999). Statistical applications of the multivariate
+       skew-normal distribution. *J. R. Statist. Soc.* B 61, 579–602. In the full-length
+       version, Lemma 12 of section 8, and the sampler that follows it.
 
     Examples
     --------
@@ -79,8 +87,9 @@ class SkewSymmetric(Density):
         """The number of coordinates."""
         return len(self.location)
 
+    @sections_of(Law.logpdf)
     def logpdf(self, x: ArrayLike) -> Any:
-        """Return the log-density at points ``x``, shaped as for the other laws."""
+        """Return the log-density."""
         points, shape = read_points(x, self.dim)
         result = np.where(np.isnan(points).any(axis=1), np.nan, -np.inf)
         finite = np.isfinite(points).all(axis=1)
@@ -91,8 +100,9 @@ class SkewSymmetric(Density):
             )
         return result.reshape(shape)[()]
 
+    @sections_of(Law.rvs)
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
-        """Draw ``size`` points, as an array of shape (size, dim)."""
+        """Draw points."""
         size, rng = read_count(size, "size"), make_generator(random_state)
         if size == 0:
             return np.empty((0, self.dim))

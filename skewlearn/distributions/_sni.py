@@ -231,7 +231,18 @@ class SNILaw(SkewLaw):
         return cls._build(mean - offset, scale_matrix, alpha, tail)
 
     def to_centred(self) -> tuple[Array, Array, Array]:
-        """Return ``(mean, cov, skewness)``; see :meth:`from_centred`."""
+        """Return the centred parameters.
+
+        Returns
+        -------
+        tuple of ndarray
+            The ``(mean, cov, skewness)`` of :meth:`from_centred`.
+
+        Raises
+        ------
+        ValueError
+            If the tail is too heavy to have a skewness.
+        """
         self._require_skewness()
         return self.mean(), self.cov(), self.skewness()
 

@@ -163,13 +163,22 @@ class ConditionalLaw(Density):
         return mean, variance, spread
 
     def mean(self) -> Array:
-        """Return the conditional means, of shape (n, dim); they always exist."""
+        """Return the conditional means.
+
+        Returns
+        -------
+        ndarray of shape (n, dim)
+            One for each row. They always exist.
+        """
         return self._centre + np.outer(self._latent_moments[0], self._loadings[0])
 
     def cov(self) -> Array:
-        """Return the conditional covariances, of shape (n, dim, dim).
+        """Return the conditional covariances.
 
-        If they do not exist they are NaN, with ``inf`` on the diagonal.
+        Returns
+        -------
+        ndarray of shape (n, dim, dim)
+            If they do not exist they are NaN, with ``inf`` on the diagonal.
         """
         _, variance, spread = self._latent_moments
         if np.isinf(spread).any():

@@ -9,6 +9,7 @@ from ..._families.mixing import MixtureSum
 from ..._persistence import public
 from ..._random import make_generator
 from ..._typing import Array, Seed
+from .._docstrings import sections_of
 from .._frozen import Density
 from .conditional import ConditionalLaw
 
@@ -17,7 +18,8 @@ from .conditional import ConditionalLaw
 class ConditionalMixture(Density):
     """The exact laws of some columns of a mixture given the others, for n rows at once.
 
-    :meth:`FiniteMixture.conditional` returns it. It works as a :class:`ConditionalLaw`.
+    :meth:`FiniteMixture.conditional` returns it. It works as a :class:`ConditionalLaw`,
+    without ``approximation``.
 
     Parameters
     ----------
@@ -61,18 +63,21 @@ class ConditionalMixture(Density):
         """The number of remaining columns."""
         return self.components[0].dim
 
+    @sections_of(ConditionalLaw.logpdf)
     def logpdf(self, x: ArrayLike) -> Array:
-        """Return the log-density of one point for each row, or of any for one row."""
+        """Return the conditional log-density."""
         parts = np.stack([own.logpdf(x) for own in self.components], axis=-1)
         return MixtureSum(np.moveaxis(parts + self._log_weights, -1, 0)).log_density()
 
+    @sections_of(ConditionalLaw.mean)
     def mean(self) -> Array:
-        """Return the conditional means, of shape (n, dim); they always exist."""
+        """Return the conditional means."""
         means = [own.mean() for own in self.components]
         return np.einsum("nk,knd->nd", self.weights, means)
 
+    @sections_of(ConditionalLaw.cov)
     def cov(self) -> Array:
-        """Return the covariances, of shape (n, dim, dim), if the components' exist."""
+        """Return the conditional covariances, which exist if the components' do."""
         within = np.array([own.cov() for own in self.components])
         if not np.isfinite(within).all():
             return within.sum(axis=0)
@@ -80,8 +85,9 @@ class ConditionalMixture(Density):
         spreads = within + offsets[..., None] * offsets[..., None, :]
         return np.einsum("nk,knij->nij", self.weights, spreads)
 
+    @sections_of(ConditionalLaw.rvs)
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
-        """Draw from the law of every row, as an array of shape (size, n, dim)."""
+        """Draw from the law of every row."""
         rng = make_generator(random_state)
         draws = self.components[0].rvs(size, rng)
         chances = rng.random(draws.shape[:2])[..., None]

@@ -12,6 +12,7 @@ from ..._families import Radial
 from ..._persistence import public
 from ..._typing import Array
 from .._checks import float_array
+from .._docstrings import sections_of
 from .._frozen import Frozen
 from .._law import Law
 from .._numerics.bisection import first_reached
@@ -50,25 +51,50 @@ class DistanceLaw(Frozen):
         return self._radial, self._law.dim
 
     def cdf(self, d: ArrayLike) -> Any:
-        """Return P(D <= d)."""
+        """Return P(D <= d).
+
+        Parameters
+        ----------
+        d : float or array-like
+            Squared distances.
+
+        Returns
+        -------
+        float or ndarray
+            The probabilities, in the shape of ``d``.
+        """
         return self._probability(self._radial.distance_cdf, d, at_zero=0.0)
 
+    @sections_of(cdf)
     def sf(self, d: ArrayLike) -> Any:
         """Return P(D > d), the p-value of an outlier at squared distance ``d``."""
         return self._probability(self._radial.distance_sf, d, at_zero=1.0)
 
+    @sections_of(Law.ppf)
     def ppf(self, q: ArrayLike) -> Any:
-        """Invert :meth:`cdf`; ``q`` outside [0, 1] gives NaN."""
+        """Invert :meth:`cdf`."""
         q = float_array(q, "q")
         return self._quantile(q, 1 - q)
 
+    @sections_of(Law.ppf)
     def isf(self, q: ArrayLike) -> Any:
-        """Invert :meth:`sf`; ``q`` outside [0, 1] gives NaN."""
+        """Invert :meth:`sf`."""
         q = float_array(q, "q")
         return self._quantile(1 - q, q)
 
     def moment(self, order: float) -> float:
-        """Return E[D^order] for any real order; ``inf`` if it diverges."""
+        """Return E[D^order].
+
+        Parameters
+        ----------
+        order : float
+            Any finite number.
+
+        Returns
+        -------
+        float
+            The moment; ``inf`` if it diverges.
+        """
         if not (isinstance(order, Real) and math.isfinite(order)):
             raise ValueError(f"order must be a finite number; got {order!r}.")
         if not -self._law.dim < 2 * float(order) < self._radial.tail_index:
@@ -79,11 +105,23 @@ class DistanceLaw(Frozen):
             return math.inf
 
     def mean(self) -> float:
-        """Return the mean; ``inf`` if it diverges."""
+        """Return the mean.
+
+        Returns
+        -------
+        float
+            It is ``inf`` if it diverges.
+        """
         return self.moment(1)
 
     def var(self) -> float:
-        """Return the variance; ``inf`` if it diverges, and NaN if the mean does too."""
+        """Return the variance.
+
+        Returns
+        -------
+        float
+            It is ``inf`` if it diverges, and NaN if the mean does too.
+        """
         return self.moment(2) - self.mean() ** 2
 
     def _probability(

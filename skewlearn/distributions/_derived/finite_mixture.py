@@ -11,6 +11,7 @@ from ..._persistence import public
 from ..._random import make_generator
 from ..._typing import Array, Seed
 from .._checks import float_array, read_count, read_vector
+from .._docstrings import sections_of
 from .._frozen import Density
 from .._law import Law
 from .._numerics.bisection import first_reached
@@ -40,7 +41,7 @@ class FiniteMixture(Density, QuantileMixin):
     weights : array-like of shape (n_components,)
         Positive numbers that sum to 1.
     components : sequence of laws
-        Laws with the same number of coordinates.
+        Any of the nine laws or a :class:`MarginalLaw`, all of the same dimension.
 
     Examples
     --------
@@ -81,32 +82,39 @@ class FiniteMixture(Density, QuantileMixin):
         parts = [getattr(law, method)(x) for law in self.components]
         return MixtureSum(parts, np.log(self.weights)).log_density()
 
+    @sections_of(Law.logpdf)
     def logpdf(self, x: ArrayLike) -> Any:
-        """Return the log-density at points ``x``, shaped as for a component."""
+        """Return the log-density."""
         return self._log_mean("logpdf", x)
 
+    @sections_of(Law.cdf)
     def cdf(self, x: ArrayLike) -> Any:
-        """Return the distribution function at points ``x``."""
+        """Return the probability that every coordinate is at most that of ``x``."""
         return np.minimum(self._each("cdf", x) @ self.weights, 1.0)
 
+    @sections_of(Law.logcdf)
     def logcdf(self, x: ArrayLike) -> Any:
         """Return the log of :meth:`cdf`, also where that underflows."""
         return np.minimum(self._log_mean("logcdf", x), 0.0)
 
+    @sections_of(Law.sf)
     def sf(self, x: ArrayLike) -> Any:
         """Return P(X > x) in one dimension, accurate far into the upper tail."""
         return np.minimum(self._each("sf", x) @ self.weights, 1.0)
 
+    @sections_of(Law.logsf)
     def logsf(self, x: ArrayLike) -> Any:
         """Return the log of :meth:`sf`, also where that underflows."""
         return np.minimum(self._log_mean("logsf", x), 0.0)
 
+    @sections_of(Law.ppf)
     def ppf(self, q: ArrayLike) -> Any:
-        """Invert :meth:`cdf` in one dimension; ``q`` outside [0, 1] gives NaN."""
+        """Invert :meth:`cdf` in one dimension."""
         return self._quantile(q, upper=False)
 
+    @sections_of(Law.isf)
     def isf(self, q: ArrayLike) -> Any:
-        """Invert :meth:`sf` in one dimension; ``q`` outside [0, 1] gives NaN."""
+        """Invert :meth:`sf` in one dimension."""
         return self._quantile(q, upper=True)
 
     def _quantile(self, q: ArrayLike, upper: bool) -> Any:
@@ -144,28 +152,38 @@ class FiniteMixture(Density, QuantileMixin):
             offsets[:, k] += law._scales * own
         return centres + offsets @ self.weights
 
+    @sections_of(Law.rvs)
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
-        """Draw ``size`` points, as an array of shape (size, dim)."""
+        """Draw points."""
         count = read_count(size, "size")
         return draw_labelled(self.weights, self.components, count, random_state)[0]
 
+    @sections_of(Law.mean)
     def mean(self) -> Array:
-        """Return the mean, which is not finite if a component's is not."""
+        """Return the mean, which exists if every component's does."""
         with np.errstate(invalid="ignore"):
             return self.weights @ np.array([law.mean() for law in self.components])
 
     def cov(self) -> Array:
-        """Return the covariance, which is not finite if a component's is not."""
+        """Return the covariance.
+
+        Returns
+        -------
+        ndarray of shape (dim, dim)
+            Not finite if a component's is not.
+        """
         within = np.array([law.cov() for law in self.components])
         with np.errstate(invalid="ignore"):
             offsets = np.array([law.mean() for law in self.components]) - self.mean()
             between = (offsets.T * self.weights) @ offsets
             return np.tensordot(self.weights, within, 1) + between
 
+    @sections_of(Law.var)
     def var(self) -> Array:
-        """Return the variance of each column, the diagonal of :meth:`cov`."""
+        """Return the variance of each column."""
         return self.cov().diagonal().copy()
 
+    @sections_of(Law.std)
     def std(self) -> Array:
         """Return the standard deviation of each column."""
         return np.sqrt(self.var())
@@ -175,33 +193,60 @@ class FiniteMixture(Density, QuantileMixin):
         spreads, means = self.std()[:, None], self._each("mean")
         return (means - self.mean()[:, None]) / spreads, self._each("std") / spreads
 
+    @sections_of(Law.skewness)
     def skewness(self) -> Array:
-        """Return the skewness of each column; NaN if a component has none."""
+        """Return each column's skewness, which exists if every component's does."""
         if np.isnan(own := self._each("skewness")).any():
             return np.full(self.dim, np.nan)
         m, s = self._standardised()
         return (own * s**3 + 3 * m * s**2 + m**3) @ self.weights
 
+    @sections_of(Law.kurtosis)
     def kurtosis(self) -> Array:
-        """Return each column's excess kurtosis; not finite if a component's is not."""
+        """Return the excess kurtosis of each column, which is 0 for a normal law."""
         if not np.isfinite(own := self._each("kurtosis")).all():
             return own.sum(axis=1)
         (m, s), skewness = self._standardised(), self._each("skewness")
         fourth = (own + 3) * s**4 + 4 * m * skewness * s**3 + 6 * (m * s) ** 2 + m**4
         return fourth @ self.weights - 3
 
+    @sections_of(Law.mgf)
     def mgf(self, t: ArrayLike) -> Any:
-        """Return the moment generating function E[exp(t'X)], as for a component."""
+        """Return the moment generating function E[exp(t'X)]."""
         return self._each("mgf", t) @ self.weights
 
     def marginal(self, columns: ArrayLike) -> "FiniteMixture":
-        """Return the mixture that some columns follow."""
+        """Return the mixture that some columns follow.
+
+        Parameters
+        ----------
+        columns : int or sequence of int
+            Distinct column numbers, in the order wanted.
+
+        Returns
+        -------
+        FiniteMixture
+            The components' marginals, with the same weights.
+        """
         return FiniteMixture(
             self.weights, [law.marginal(columns) for law in self.components]
         )
 
     def affine(self, matrix: ArrayLike, shift: ArrayLike = 0.0) -> "FiniteMixture":
-        """Return the mixture that ``matrix @ X + shift`` follows."""
+        """Return the mixture that ``matrix @ X + shift`` follows.
+
+        Parameters
+        ----------
+        matrix : array-like of shape (k, dim)
+            Linearly independent rows; a vector is one row.
+        shift : float or array-like of shape (k,), default=0
+            Added after the linear map.
+
+        Returns
+        -------
+        FiniteMixture
+            The components' images, with the same weights.
+        """
         laws = [law.affine(matrix, shift) for law in self.components]
         return FiniteMixture(self.weights, laws)
 
@@ -209,5 +254,17 @@ class FiniteMixture(Density, QuantileMixin):
         """Return the laws of the other columns, given rows of ``values`` for some.
 
         The components must be skew-normal or SNI laws.
+
+        Parameters
+        ----------
+        columns : int or sequence of int
+            The k columns that are known.
+        values : array-like of shape (n, k)
+            Their values, for any number of rows at once.
+
+        Returns
+        -------
+        ConditionalMixture
+            The n laws of the remaining columns, which keep their order.
         """
         return ConditionalMixture(self, columns, values)

@@ -57,7 +57,20 @@ class MarginalLaw(Law):
         return {"law": self._law, "matrix": self._matrix, "shift": self._shift}
 
     def affine(self, matrix: ArrayLike, shift: ArrayLike = 0.0) -> Law:
-        """Return the law of ``matrix @ Y + shift``, for Y with this law."""
+        """Return the law of ``matrix @ Y + shift``, for Y with this law.
+
+        Parameters
+        ----------
+        matrix : array-like of shape (k, dim)
+            Linearly independent rows; a vector is one row.
+        shift : float or array-like of shape (k,), default=0
+            Added after the linear map.
+
+        Returns
+        -------
+        MarginalLaw
+            The law, in k dimensions.
+        """
         matrix = read_map(matrix, self.dim)
         shift = matrix @ self._shift + read_shift(shift, "shift", len(matrix))
         return MarginalLaw(self._law, matrix @ self._matrix, shift)

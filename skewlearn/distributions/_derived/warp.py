@@ -11,6 +11,7 @@ from ..._families import BLOCK_ROWS
 from ..._persistence import public
 from ..._typing import Array
 from .._checks import finite_copy, float_array, read_points
+from .._docstrings import sections_of
 from .._frozen import Frozen
 
 # Where the inverse is tabulated, in widths from each centre: the slope changes by a
@@ -162,18 +163,52 @@ class Warp(Frozen):
         return result.reshape(values.shape)[()]
 
     def __call__(self, x: ArrayLike) -> Array:
-        """Warp points of shape (n, dim); in one dimension, of any shape."""
+        """Warp points.
+
+        Parameters
+        ----------
+        x : array-like of shape (n, dim)
+            Points; in one dimension, of any shape.
+
+        Returns
+        -------
+        ndarray
+            In the shape of ``x``.
+        """
         return self._by_column(self._value, x)
 
+    @sections_of(__call__)
     def derivative(self, x: ArrayLike) -> Array:
-        """Return the slope of each column's map at points ``x``, in their shape."""
+        """Return the slope of each column's map."""
         return self._by_column(self._derivative, x)
 
     def inverse(self, y: ArrayLike) -> Array:
-        """Return the points that are warped to ``y``, in the same shape."""
+        """Return the points that are warped to ``y``.
+
+        Parameters
+        ----------
+        y : array-like of shape (n, dim)
+            Warped points; in one dimension, of any shape.
+
+        Returns
+        -------
+        ndarray
+            In the shape of ``y``.
+        """
         return self._by_column(self._root, y)
 
     def log_jacobian(self, x: ArrayLike) -> Any:
-        """Return what the warp adds to the log-density of each point."""
+        """Return what the warp adds to the log-density of each point.
+
+        Parameters
+        ----------
+        x : array-like of shape (n, dim)
+            Points; in one dimension, of any shape.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The log of :meth:`derivative`, summed over the columns.
+        """
         points, shape = read_points(x, self.dim)
         return np.log(self.derivative(points)).sum(axis=1).reshape(shape)[()]

@@ -9,6 +9,7 @@ from scipy import special
 from ..._persistence import public
 from ..._typing import Array, Seed
 from .._checks import finite_copy, read_columns, read_points
+from .._docstrings import sections_of
 from .._frozen import Density
 from .._law import Law
 from .._quantile_mixin import QuantileMixin
@@ -76,34 +77,42 @@ class WarpedLaw(Density, QuantileMixin):
         """The number of coordinates."""
         return self.warp.dim
 
+    @sections_of(Law.logpdf)
     def logpdf(self, x: ArrayLike) -> Any:
-        """Return the log-density at points ``x``, the warp's Jacobian included."""
+        """Return the log-density, the warp's Jacobian included."""
         return self.law.logpdf(self.warp(x)) + self.warp.log_jacobian(x)
 
+    @sections_of(Law.rvs)
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
-        """Draw ``size`` points, as an array of shape (size, dim)."""
+        """Draw points."""
         return self.warp.inverse(self.law.rvs(size, random_state))
 
+    @sections_of(Law.cdf)
     def cdf(self, x: ArrayLike) -> Any:
         """Return the probability that every coordinate is at most that of ``x``."""
         return self.law.cdf(self.warp(x))
 
+    @sections_of(Law.logcdf)
     def logcdf(self, x: ArrayLike) -> Any:
         """Return the log of :meth:`cdf`."""
         return self.law.logcdf(self.warp(x))
 
+    @sections_of(Law.sf)
     def sf(self, x: ArrayLike) -> Any:
         """Return P(X > x) in one dimension."""
         return self.law.sf(self.warp(x))
 
+    @sections_of(Law.logsf)
     def logsf(self, x: ArrayLike) -> Any:
         """Return the log of :meth:`sf`."""
         return self.law.logsf(self.warp(x))
 
+    @sections_of(Law.ppf)
     def ppf(self, q: ArrayLike) -> Any:
         """Invert :meth:`cdf` in one dimension."""
         return self.warp.inverse(self.law.ppf(q))
 
+    @sections_of(Law.isf)
     def isf(self, q: ArrayLike) -> Any:
         """Invert :meth:`sf` in one dimension."""
         return self.warp.inverse(self.law.isf(q))
@@ -116,19 +125,46 @@ class WarpedLaw(Density, QuantileMixin):
         values = (self.isf if upper else self.ppf)(levels.ravel()).reshape(levels.shape)
         return np.average(values, axis=1, weights=np.exp(-0.5 * scores**2))
 
+    @sections_of(Law.cdf)
     def mahalanobis(self, x: ArrayLike) -> Any:
-        """Return the squared distances of the warped points."""
+        """Return the squared distances of the warped points.
+
+        ``law`` must be one of the nine laws.
+        """
         return self.law.mahalanobis(self.warp(x))
 
     def marginal(self, columns: ArrayLike) -> "WarpedLaw":
-        """Return the law of some columns, in the order given."""
+        """Return the law of some columns.
+
+        Parameters
+        ----------
+        columns : int or sequence of int
+            Distinct column numbers, in the order wanted.
+
+        Returns
+        -------
+        WarpedLaw
+            The marginal of ``law``, under the warp of those columns.
+        """
         chosen = read_columns(columns, self.dim)
         return WarpedLaw(self.law.marginal(chosen), self.warp._select(chosen))
 
     def conditional(self, columns: ArrayLike, values: ArrayLike) -> "WarpedConditional":
         """Return the laws of the other columns, given rows of ``values`` for some.
 
-        Only the skew-normal and the SNI laws have conditionals.
+        Only the skew-normal, the SNI laws and their mixtures have conditionals.
+
+        Parameters
+        ----------
+        columns : int or sequence of int
+            The k columns that are known.
+        values : array-like of shape (n, k)
+            Their values, for any number of rows at once.
+
+        Returns
+        -------
+        WarpedConditional
+            The n laws of the remaining columns, which keep their order.
         """
         return WarpedConditional(self, columns, values)
 
@@ -139,6 +175,7 @@ class WarpedLaw(Density, QuantileMixin):
         weights = (rules[:, 1].T * getattr(self.law, "weights", 1.0)).T.ravel()
         return self.warp.inverse(rules[:, 0].ravel()), weights
 
+    @sections_of(Law.entropy)
     def entropy(self) -> float:
         """Return the differential entropy, by quadrature; ``law`` is not a mixture."""
         total = self.law.entropy()
@@ -159,14 +196,22 @@ class WarpedLaw(Density, QuantileMixin):
         plain = np.array([self.law.mean(), self.law.cov().diagonal()])
         return np.where(np.isfinite(plain), moments, plain)
 
+    @sections_of(Law.mean)
     def mean(self) -> Array:
         """Return the mean, by quadrature; it exists if that of ``law`` does."""
         return self._moments()[0]
 
     def var(self) -> Array:
-        """Return the variance of each column, by quadrature."""
+        """Return the variance of each column, by quadrature.
+
+        Returns
+        -------
+        ndarray of shape (dim,)
+            Not finite if that of ``law`` is not.
+        """
         return self._moments()[1]
 
+    @sections_of(Law.cov)
     def cov(self) -> Array:
         """Return the covariance, which exists if that of ``law`` does.
 
@@ -179,6 +224,7 @@ class WarpedLaw(Density, QuantileMixin):
         draws = self.rvs(_DRAWS, 0) / spreads
         return np.corrcoef(draws.T) * np.outer(spreads, spreads)
 
+    @sections_of(Law.std)
     def std(self) -> Array:
         """Return the standard deviation of each column."""
         return np.sqrt(self.var())
@@ -188,7 +234,8 @@ class WarpedLaw(Density, QuantileMixin):
 class WarpedConditional(Density):
     """The laws of some columns of a :class:`WarpedLaw` given the others, for n rows.
 
-    ``conditional`` returns it. It works as a :class:`ConditionalLaw`, without ``cov``.
+    ``conditional`` returns it. It works as a :class:`ConditionalLaw`, without ``cov``
+    and ``approximation``.
 
     Parameters
     ----------
@@ -235,19 +282,22 @@ class WarpedConditional(Density):
         """The number of remaining columns."""
         return len(self._others)
 
+    @sections_of(ConditionalLaw.logpdf)
     def logpdf(self, x: ArrayLike) -> Array:
-        """Return the log-density of one point for each row, or of any for one row."""
+        """Return the conditional log-density."""
         points, _ = read_points(x, self.dim)
         log_densities = self._warped.logpdf(self._warp(x))
         flat = log_densities.ravel() + self._warp.log_jacobian(points)
         return flat.reshape(log_densities.shape)
 
+    @sections_of(ConditionalLaw.rvs)
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
-        """Draw from the law of every row, as an array of shape (size, n, dim)."""
+        """Draw from the law of every row."""
         return self._warp.inverse(self._warped.rvs(size, random_state))
 
+    @sections_of(ConditionalLaw.mean)
     def mean(self) -> Array:
-        """Return the conditional means, of shape (n, dim), by quadrature."""
+        """Return the conditional means, by quadrature."""
         if isinstance(self._warped, ConditionalMixture):
             laws = (WarpedLaw(own, self._law.warp) for own in self._law.law.components)
             parts = [
