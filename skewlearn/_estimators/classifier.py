@@ -236,7 +236,22 @@ class Classifier(ClassifierMixin, CompositeEstimator):
         return self._map(partial(_most_probable, self.classes_), X)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
-        """Return the weighted share of the rows of X that are predicted as y."""
+        """Return the accuracy.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        y : array-like of shape (n_samples,)
+            Their classes.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        float
+            The weighted share of the rows that are predicted as y.
+        """
         y, predicted, weights = self._beside_predictions(X, y, sample_weight)
         return float(accuracy_score(y, predicted, sample_weight=weights))
 

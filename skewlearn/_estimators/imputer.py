@@ -65,7 +65,8 @@ class SkewImputer(OneToOneFeatureMixin, TransformerMixin, DensityWrapper):
     density : SkewNormalDensity, SNIDensity or a SkewMixture of either, optional
         The law of a row. It is cloned. The default is
         ``SkewMixture(SNIDensity(shrinkage="auto", warp=True, tol=0.1), (1, 3, 6))``.
-        That density alone is much quicker to fit, and nearly as good.
+        The ``SNIDensity`` inside it, used alone, is much quicker to fit and nearly as
+        good.
     strategy : {"median", "mean", "sample"}, default="median"
         The conditional median, which has the least absolute error; the mean, which has
         the least squared error; or one joint draw for each row.
@@ -81,6 +82,18 @@ class SkewImputer(OneToOneFeatureMixin, TransformerMixin, DensityWrapper):
         The number of columns seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if they were all strings.
+
+    See Also
+    --------
+    SkewMixture : The default density.
+    skewlearn.distributions.ConditionalLaw : The law of some columns given the others.
+    sklearn.impute.IterativeImputer : Regresses each column on the others in turn.
+
+    References
+    ----------
+    .. [1] Lachos, on skew-normal/independent distributions (citation unconfirmed; see
+       :doc:`/papers`). Cited for the marginal and conditional laws, Corollary 3.5 to
+       Proposition 3.7; it has no imputer.
 
     Examples
     --------

@@ -61,8 +61,10 @@ class MeasurementErrorModel(
     Parameters
     ----------
     density : SkewNormalDensity or SNIDensity, optional
-        The law of x, and the options of the fit (all but ``warm_start``). It is cloned.
-        The default is ``SkewNormalDensity()``. The penalty acts on the slant of x.
+        The law of x, and the options of the fit. It is cloned. The default is
+        ``SkewNormalDensity()``. The penalty acts on the slant of x. ``warm_start`` is
+        ignored; ``warp``, ``shrinkage``, ``limits`` and any ``fixed`` but
+        ``{"alpha": 0}`` are refused.
     reference : int or str, default=0
         The index or name of the column that measures x without bias.
 
@@ -84,6 +86,19 @@ class MeasurementErrorModel(
         As in :class:`SkewNormalDensity`.
     notes_ : list of str
         What was done about ties or redundant columns, and any tail on its bound.
+
+    See Also
+    --------
+    SNIDensity : The same laws, with no structure.
+    skewlearn.distributions.SNI : The law of x and of a row, with heavy tails.
+    skewlearn.inference.bias_test : Tests that the instruments agree.
+    sklearn.decomposition.FactorAnalysis : With one factor, the normal model.
+
+    References
+    ----------
+    .. [1] Lachos, on skew-normal/independent distributions (citation unconfirmed; see
+       :doc:`/papers`). Section 4.2: the model is (4.8) to (4.11), and :meth:`transform`
+       is (4.25).
 
     Examples
     --------

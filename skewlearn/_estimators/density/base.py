@@ -168,7 +168,8 @@ class SkewDensity(DensityEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            The rows.
+            The rows. They pass through any warp first, and one with missing values is
+            measured in its observed cells.
 
         Returns
         -------

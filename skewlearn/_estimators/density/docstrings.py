@@ -114,5 +114,5 @@ def documented(cls: _Class) -> _Class:
     text = inspect.cleandoc(cls.__doc__ or "")
     for key, part in parts.items():
         text = text.replace(key, part.replace("\n    ", "\n"))
-    cls.__doc__ = text
+    cls.__doc__ = text + "\n"
     return cls

@@ -27,6 +27,23 @@ class SkewNormalDensity(SkewDensity):
     ----------
     {attributes}
 
+    See Also
+    --------
+    SNIDensity : Adds heavy tails.
+    MSNDensity : A variant whose information is regular at α = 0.
+    skewlearn.distributions.SkewNormal : The fitted law.
+    sklearn.covariance.EmpiricalCovariance : Fits the normal law.
+
+    References
+    ----------
+    .. [1] Azzalini and Dalla Valle (1996). The multivariate skew-normal distribution.
+       *Biometrika* 83, 715–726. The density is (2.3).
+    .. [2] Azzalini and Capitanio (1999). Statistical applications of the multivariate
+       skew-normal distribution. *J. R. Statist. Soc.* B 61, 579–602. In the full-length
+       version, (10) gives these parameters, and section 7.1 the likelihood.
+    .. [3] Lachos, on skew-normal/independent distributions (citation unconfirmed; see
+       :doc:`/papers`). Section 4.1, with U = 1, is ``solver="em"``.
+
     Examples
     --------
     >>> from skewlearn import SkewNormalDensity
@@ -58,6 +75,19 @@ class MSNDensity(SkewDensity):
     Attributes
     ----------
     {attributes}
+
+    See Also
+    --------
+    SkewNormalDensity : The density that it modifies.
+    skewlearn.distributions.ModifiedSkewNormal : The fitted law.
+    sklearn.covariance.EmpiricalCovariance : Fits the normal law.
+
+    References
+    ----------
+    .. [1] Mondal, Arellano-Valle and Genton (2023). A multivariate modified skew-normal
+       distribution. https://doi.org/10.1007/s00362-023-01397-1. Section 2.2 defines the
+       law, Proposition 9 shows that its information is regular, and section 4.1 is
+       ``solver="em"``.
 
     Examples
     --------
@@ -155,6 +185,19 @@ class SNIDensity(_TailedDensity):
     {tail_attributes}
     {attributes}
 
+    See Also
+    --------
+    SkewNormalDensity : The limit of light tails.
+    SSMNDensity : Heavy on the long side only.
+    skewlearn.distributions.SNI : The fitted law.
+    sklearn.covariance.MinCovDet : A robust location and scatter, without skewness.
+
+    References
+    ----------
+    .. [1] Lachos, on skew-normal/independent distributions (citation unconfirmed; see
+       :doc:`/papers`). Section 3 defines the laws, and section 4.1 is ``solver="em"``,
+       there with a known tail.
+
     Examples
     --------
     >>> from skewlearn import SNIDensity
@@ -174,7 +217,7 @@ class SNIDensity(_TailedDensity):
 class SSMNDensity(_TailedDensity):
     """A skew scale mixture of normals: 2 g(x) Φ(α'ω⁻¹(x − ξ)), for a symmetric g.
 
-    The long tail is as heavy as that of g; the short one is lighter than a normal's.
+    The long tail is as heavy as that of g; the short one is cut off by the normal Φ.
 
     Parameters
     ----------
@@ -187,6 +230,20 @@ class SSMNDensity(_TailedDensity):
     ----------
     {tail_attributes}
     {attributes}
+
+    See Also
+    --------
+    SNIDensity : Heavy on both sides.
+    SkewNormalDensity : The limit of light tails.
+    skewlearn.distributions.SSMN : The fitted law.
+    sklearn.covariance.MinCovDet : A robust location and scatter, without skewness.
+
+    References
+    ----------
+    .. [1] Ferreira, Bolfarine and Lachos (2011). Skew scale mixtures of normal
+       distributions: properties and estimation. *Statistical Methodology* 8, 154–171.
+       Sections 2 and 3 define the laws, and section 4.1 is ``solver="em"``, all in one
+       dimension; section 6 proposes the multivariate density.
 
     Examples
     --------

@@ -56,6 +56,19 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if they were all strings.
 
+    See Also
+    --------
+    SNIDensity : The default density.
+    skewlearn.distributions.SNI : Its law.
+    skewlearn.inference.outlier_scores : Distances, p-values and weights under a fit.
+    sklearn.covariance.EllipticEnvelope : Flags rows by a robust distance.
+
+    References
+    ----------
+    .. [1] Lachos, on skew-normal/independent distributions (citation unconfirmed; see
+       :doc:`/papers`). Cited for the default law, the skew-t (3.8); it has no such
+       detector.
+
     Examples
     --------
     >>> from skewlearn import SkewOutlierDetector

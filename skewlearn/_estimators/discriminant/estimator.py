@@ -81,6 +81,20 @@ class SkewDiscriminant(Classifier):
     notes_ : list of str
         What was done about ties or redundant columns, and any tail on its bound.
 
+    See Also
+    --------
+    SkewDiscriminantCV : Chooses its options by cross-validation.
+    skewlearn.distributions.SkewNormal : The default law of a class.
+    sklearn.discriminant_analysis.LinearDiscriminantAnalysis : Pooled normal classes.
+    sklearn.discriminant_analysis.QuadraticDiscriminantAnalysis : Unpooled ones.
+
+    References
+    ----------
+    .. [1] Azzalini and Capitanio (1999). Statistical applications of the multivariate
+       skew-normal distribution. *J. R. Statist. Soc.* B 61, 579–602. In the full-length
+       version, section 7.2 treats two pooled skew-normal classes: (18) is the
+       likelihood rule, and (21) Fisher's.
+
     Examples
     --------
     >>> from sklearn.datasets import load_iris

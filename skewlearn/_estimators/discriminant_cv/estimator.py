@@ -132,6 +132,22 @@ class SkewDiscriminantCV(Classifier):
     n_parameters_ : int
         The effective number of parameters.
 
+    See Also
+    --------
+    SkewDiscriminant : Fits given options by maximum likelihood.
+    skewlearn.distributions.SNI : The default law of a component.
+    sklearn.discriminant_analysis.LinearDiscriminantAnalysis : Pooled normal classes.
+    sklearn.discriminant_analysis.QuadraticDiscriminantAnalysis : Unpooled ones.
+
+    References
+    ----------
+    .. [1] Azzalini and Capitanio (1999). Statistical applications of the multivariate
+       skew-normal distribution. *J. R. Statist. Soc.* B 61, 579–602. In the full-length
+       version, section 7.2. Cited for the likelihood rule (18) only; the moment fit and
+       the search are not from it.
+    .. [2] Lachos, on skew-normal/independent distributions (citation unconfirmed; see
+       :doc:`/papers`). Cited for the default law, the skew-t (3.8).
+
     Examples
     --------
     >>> from sklearn.datasets import load_wine

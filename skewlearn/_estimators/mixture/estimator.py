@@ -110,6 +110,19 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
     notes_ : list of str
         What was done about ties or redundant columns, and any tail on its bound.
 
+    See Also
+    --------
+    SkewNormalDensity : The default density of a component.
+    SNIDensity : One with heavy tails.
+    skewlearn.distributions.FiniteMixture : The fitted law.
+    sklearn.mixture.GaussianMixture : A mixture of normal laws.
+
+    References
+    ----------
+    .. [1] Azzalini and Dalla Valle (1996). The multivariate skew-normal distribution.
+       *Biometrika* 83, 715–726. Cited for the default law of a component, (2.3); it has
+       no finite mixtures. Each density cites its own law.
+
     Examples
     --------
     >>> from sklearn.datasets import load_iris

@@ -66,8 +66,9 @@ def _regression_block(table: Table) -> Block:
 class SkewRegressor(RegressorMixin, CompositeEstimator):
     """Linear regression of one or several responses, by maximum likelihood.
 
-    ``y − X @ coef_.T`` follows one of the nine laws. Collinear features are allowed;
-    they share the coefficient, as in least squares on standardised features.
+    ``y − X @ coef_.T`` follows one of the nine laws, with the same spread and skewness
+    for every row. Collinear features are allowed; they share the coefficient, as in
+    least squares on standardised features.
 
     If the density has a warp, ``warp_(y)`` takes the place of y in that model and in
     the attributes. Predictions, intervals, draws and densities are in the units of y.
@@ -100,6 +101,18 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         What was done about ties or redundant columns, and any tail on its bound.
     target_names_ : ndarray of shape (n_targets,)
         The names of the responses, if y was a frame with string names.
+
+    See Also
+    --------
+    SNIDensity : Gives the errors heavy tails.
+    skewlearn.distributions.SkewNormal : The default law of the errors.
+    sklearn.linear_model.LinearRegression : Least squares.
+
+    References
+    ----------
+    .. [1] Azzalini and Capitanio (1999). Statistical applications of the multivariate
+       skew-normal distribution. *J. R. Statist. Soc.* B 61, 579–602. In the full-length
+       version, section 7.1, for skew-normal errors.
 
     Examples
     --------
@@ -327,10 +340,21 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         return map_rows(lambda rows: unwarp(warp, function(rows)), X)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
-        """Return the weighted R² of the predictions for X, averaged over responses.
+        """Return the R² of the predictions, averaged over responses, unless censored.
 
-        A censored y has no R². With ``limits``, or for ``CensoredData``, the score is
-        the mean of :meth:`log_density`.
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The features.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), or CensoredData
+            The responses. Missing ones are left out of R².
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        float
+            R²; with ``limits`` or ``CensoredData``, the mean of :meth:`log_density`.
         """
         check_is_fitted(self)
         if self._limits or isinstance(y, CensoredData):
