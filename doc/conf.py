@@ -38,5 +38,12 @@ def skip_routing(app, what, name, member, skip, options):
     return True if plumbing else None
 
 
+def skip_tuple_members(app, what, name, member, skip, options):
+    """Leave out a named tuple's fields, which its Parameters describe, and methods."""
+    is_field = (member.__doc__ or "").startswith("Alias for field number")
+    return True if is_field or member is tuple.count or member is tuple.index else None
+
+
 def setup(app):
+    app.connect("autodoc-skip-member", skip_tuple_members)
     app.connect("autodoc-skip-member", skip_routing)

@@ -80,12 +80,14 @@ def bootstrap(
     """Return a fit's estimates, with bootstrap errors and percentile intervals.
 
     Every resample is fitted with the estimator's own options, its boundary policy
-    included. The components of a mixture are matched to those of the fit.
+    included. The components of a mixture are matched to those of the fit. It assumes
+    independent rows.
 
     Parameters
     ----------
     estimator : fitted estimator
-        Any of skewlearn's. It is not changed.
+        Any of skewlearn's but :class:`~skewlearn.SkewDiscriminantCV`; of a detector or
+        an imputer, pass ``density_``. It is not changed.
     X : array-like of shape (n_samples, n_features)
         The rows on which it was fitted.
     y : array-like, optional

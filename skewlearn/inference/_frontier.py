@@ -15,15 +15,23 @@ from ._results.printing import MODULE
 
 @public(MODULE)
 class StochasticFrontier(NamedTuple):
-    """What :func:`stochastic_frontier` returns."""
+    """What :func:`stochastic_frontier` returns, as a named tuple.
 
-    #: "production" if rows fall short of the frontier (α ≤ 0); else "cost".
+    Parameters
+    ----------
+    kind : {"production", "cost"}
+        It is "production" if rows fall short of the frontier (α ≤ 0).
+    noise_variance : float
+        The variance σᵥ² of the noise.
+    inefficiency_variance : float
+        The variance σᵤ² of the normal whose absolute value is the inefficiency.
+    inefficiency : ndarray of shape (n_samples,)
+        Each row's expected inefficiency, given its residual.
+    """
+
     kind: str
-    #: σᵥ², the variance of the noise.
     noise_variance: float
-    #: σᵤ², the variance of the normal whose absolute value is the inefficiency.
     inefficiency_variance: float
-    #: Each row's expected inefficiency given its residual, of shape (n_samples,).
     inefficiency: Array
 
 
@@ -56,6 +64,12 @@ def stochastic_frontier(
     -------
     StochasticFrontier
         The named tuple ``(kind, noise_variance, inefficiency_variance, inefficiency)``.
+
+    References
+    ----------
+    .. [1] Azzalini and Dalla Valle (1996). The multivariate skew-normal distribution.
+       *Biometrika* 83, 715–726. Cited for Proposition 3, which writes a skew-normal as
+       such a sum.
 
     Examples
     --------

@@ -21,13 +21,20 @@ _FARTHEST = 1e200
 
 @public(MODULE)
 class OutlierScores(NamedTuple):
-    """What :func:`outlier_scores` returns: three arrays of shape (n_samples,)."""
+    """What :func:`outlier_scores` returns, as a named tuple.
 
-    #: The squared Mahalanobis distance of each row.
+    Parameters
+    ----------
+    mahalanobis : ndarray of shape (n_samples,)
+        The squared Mahalanobis distance of each row.
+    pvalues : ndarray of shape (n_samples,)
+        The probability of so large a distance, or so low a density, under the fit.
+    weights : ndarray of shape (n_samples,)
+        The posterior mean E[U | x] of the precision: the row's say in the fit.
+    """
+
     mahalanobis: Array
-    #: The probability of so large a distance, or so low a density, under the fit.
     pvalues: Array
-    #: The posterior mean E[U | x] of the precision: the row's say in the fit.
     weights: Array
 
 
@@ -71,7 +78,8 @@ def outlier_scores(
     Parameters
     ----------
     estimator : fitted estimator
-        Any of skewlearn's; a detector or an imputer stands for its ``density_``.
+        Any of skewlearn's. A :class:`~skewlearn.SkewOutlierDetector` or
+        :class:`~skewlearn.SkewImputer` stands for its ``density_``.
     X : array-like of shape (n_samples, n_features)
         Any rows, new or seen in the fit.
     y : array-like, optional
@@ -84,6 +92,15 @@ def outlier_scores(
     -------
     OutlierScores
         The named tuple ``(mahalanobis, pvalues, weights)``.
+
+    References
+    ----------
+    .. [1] Lachos, on skew-normal/independent distributions (citation unconfirmed; see
+       :doc:`/papers`). Corollary 3.11 and section 2.1 give the law of the distance, and
+       section 3.1 the weights.
+    .. [2] Ferreira, Bolfarine and Lachos (2011). Skew scale mixtures of normal
+       distributions: properties and estimation. *Statistical Methodology* 8, 154–171.
+       Section 3 gives both for the SSMN laws, in one dimension.
 
     Examples
     --------

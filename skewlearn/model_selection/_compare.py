@@ -45,9 +45,10 @@ class FamilyComparison:
 
     It prints as a table. Iterating gives one dict for each model, with the keys
     ``model``, ``log_likelihood``, ``n_parameters``, ``aic``, ``bic``, ``nu``,
-    ``gamma``, ``boundary`` and, if it was computed, ``held_out``.
+    ``gamma``, ``boundary`` and, if it was computed, ``held_out``. Each parameter is an
+    attribute.
 
-    Attributes
+    Parameters
     ----------
     criterion : str
         What the models are ranked by.
@@ -73,7 +74,13 @@ class FamilyComparison:
         return iter(self.rows)
 
     def to_frame(self) -> Any:
-        """Return the table as a pandas DataFrame, indexed by model."""
+        """Return the table as a frame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by model, best first.
+        """
         return require("pandas", "pandas").DataFrame(self.rows).set_index("model")
 
     def _cells(self) -> list[list[str]]:

@@ -29,7 +29,19 @@ class Scorer:
         return self._function(estimator, X, y, sample_weight)
 
     def set_score_request(self, *, sample_weight: bool | str | None) -> Self:
-        """Return a copy that asks for the weights, by that name or another, or not."""
+        """Say whether to ask for the weights, under scikit-learn's metadata routing.
+
+        Parameters
+        ----------
+        sample_weight : bool, str or None
+            True asks for them, and a string asks under that name. False does without
+            them, and None makes passing them an error.
+
+        Returns
+        -------
+        scorer
+            A copy; this one is not changed.
+        """
         if not get_config()["enable_metadata_routing"]:
             raise RuntimeError(
                 "set_score_request needs metadata routing. Enable it with "
@@ -45,7 +57,13 @@ class Scorer:
         return scorer
 
     def get_metadata_routing(self) -> MetadataRequest:
-        """Return the request; until one is set, passing weights is an error."""
+        """Return the request for the weights.
+
+        Returns
+        -------
+        MetadataRequest
+            Until one is set, passing weights is an error.
+        """
         request = MetadataRequest(owner=self.__name__)
         request.score.add_request(param="sample_weight", alias=self._request)
         return request

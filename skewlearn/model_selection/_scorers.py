@@ -113,7 +113,8 @@ def log_likelihood_scorer(
     Parameters
     ----------
     estimator : estimator
-        A fitted skewlearn estimator, or a pipeline or search of one.
+        A fitted skewlearn estimator other than the detector and the imputer, or a
+        pipeline or search of one.
     X : array-like of shape (n_samples, n_features)
         The rows, usually held out.
     y : array-like, optional
@@ -154,10 +155,34 @@ class InSample(BaseCrossValidator):
     def split(
         self, X: Any, y: Any = None, groups: Any = None
     ) -> Iterator[tuple[Array, Array]]:
-        """Yield the indices of all rows of X, as both training and test set."""
+        """Yield the one split.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        y, groups : array-like, optional
+            Ignored.
+
+        Yields
+        ------
+        train, test : ndarray of shape (n_samples,)
+            The indices of all rows, in both.
+        """
         rows = np.arange(X.shape[0] if hasattr(X, "shape") else len(X))
         yield rows, rows.copy()
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        """Return 1."""
+        """Return the number of splits.
+
+        Parameters
+        ----------
+        X, y, groups : array-like, optional
+            Ignored.
+
+        Returns
+        -------
+        int
+            Always 1.
+        """
         return 1

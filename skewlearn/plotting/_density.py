@@ -112,6 +112,8 @@ class DensityDisplay(Display):
         estimator : fitted estimator, or a list or dict of them
             Densities, mixtures or measurement error models; or one regressor, for which
             ``y − X @ coef_.T`` is shown. The keys of a dict label the curves.
+            A :class:`~skewlearn.SkewOutlierDetector` or :class:`~skewlearn.SkewImputer`
+            stands for its ``density_``.
         X : array-like of shape (n_samples, n_features)
             The rows.
         y : array-like, optional

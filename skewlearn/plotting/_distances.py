@@ -149,7 +149,8 @@ class MahalanobisQQDisplay(Display):
         Parameters
         ----------
         estimator : fitted estimator
-            Any of skewlearn's.
+            Any of skewlearn's. A :class:`~skewlearn.SkewOutlierDetector` or
+            :class:`~skewlearn.SkewImputer` stands for its ``density_``.
         X : array-like of shape (n_samples, n_features)
             The rows.
         y : array-like, optional
@@ -162,7 +163,8 @@ class MahalanobisQQDisplay(Display):
             How many samples to simulate from the fit.
         refit : bool, default=False
             Fit each of them anew. That is slower, and gives the narrower envelope that
-            is right for the rows on which the estimator was fitted.
+            is right for the rows on which the estimator was fitted. A detector's
+            ``density_`` is refitted plainly, without the default detector's trimming.
         random_state : int, Generator, RandomState or None, default=0
             Seeds the simulation.
         n_jobs : int, optional
@@ -270,7 +272,8 @@ class MahalanobisPPDisplay(Display):
         Parameters
         ----------
         estimator : fitted estimator
-            Any of skewlearn's.
+            Any of skewlearn's. A :class:`~skewlearn.SkewOutlierDetector` or
+            :class:`~skewlearn.SkewImputer` stands for its ``density_``.
         X : array-like of shape (n_samples, n_features)
             The rows. Of many, 2,000 ranks are drawn.
         y : array-like, optional

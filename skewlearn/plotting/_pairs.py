@@ -132,7 +132,8 @@ class PairDisplay:
         ----------
         estimator : fitted estimator
             A density, a mixture or a measurement error model; or a regressor, for which
-            ``y − X @ coef_.T`` is shown.
+            ``y − X @ coef_.T`` is shown. A :class:`~skewlearn.SkewOutlierDetector` or
+            :class:`~skewlearn.SkewImputer` stands for its ``density_``.
         X : array-like of shape (n_samples, n_features)
             The rows. Of more than 5,000, a sample is drawn as points.
         y : array-like, optional

@@ -131,7 +131,9 @@ class ProfileLikelihoodDisplay(Display):
         Parameters
         ----------
         estimator : fitted estimator
-            The model.
+            As for :func:`~skewlearn.inference.profile_likelihood`, where a
+            :class:`~skewlearn.SkewOutlierDetector` or :class:`~skewlearn.SkewImputer`
+            stands for its ``density_``.
         X : array-like of shape (n_samples, n_features)
             The rows.
         y : array-like, optional

@@ -138,7 +138,8 @@ def likelihood_ratio_test(
     Parameters
     ----------
     null, alternative : fitted estimator
-        The smaller and the larger model. They are not changed.
+        The smaller and the larger model: maximum likelihood fits, with no warp,
+        shrinkage or partial pooling. They are not changed.
     X : array-like of shape (n_samples, n_features)
         The rows, with the features of ``alternative``.
     y : array-like, optional

@@ -214,6 +214,15 @@ def normality_test(
     HypothesisTest
         The ``statistic`` and its ``pvalue``.
 
+    References
+    ----------
+    .. [1] Azzalini and Capitanio (1999). Statistical applications of the multivariate
+       skew-normal distribution. *J. R. Statist. Soc.* B 61, 579–602. In the full-length
+       version, section 7.1 has the "skew_normal" test.
+    .. [2] Mondal, Arellano-Valle and Genton (2023). A multivariate modified skew-normal
+       distribution. https://doi.org/10.1007/s00362-023-01397-1. Section 4.2 has "msn"
+       and "msn_wald".
+
     Examples
     --------
     >>> from sklearn.datasets import load_wine

@@ -22,7 +22,9 @@ _TIE = 1e-4
 class HypothesisTest(Result):
     """What the tests return; it prints as a table.
 
-    Attributes
+    Each parameter is an attribute.
+
+    Parameters
     ----------
     name : str
         What was tested, and how.

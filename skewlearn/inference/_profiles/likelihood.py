@@ -31,7 +31,9 @@ _OVERSHOOT = 2.5
 class ProfileLikelihood(Result):
     """What :func:`profile_likelihood` returns; it prints its intervals.
 
-    Attributes
+    Each parameter is an attribute.
+
+    Parameters
     ----------
     grid : dict of ndarray
         The values of each profiled parameter, by name.
@@ -169,8 +171,10 @@ def profile_likelihood(
     Parameters
     ----------
     estimator : fitted estimator
-        Any of skewlearn's whose tail is shared; for "alpha", a density, a regression or
-        a pooled discriminant. It is not changed.
+        A maximum likelihood fit, with no warp or shrinkage, whose tail is shared; for
+        "alpha", a density, a regression or a pooled discriminant. It is not changed.
+        A :class:`~skewlearn.SkewOutlierDetector` or :class:`~skewlearn.SkewImputer`
+        stands for its ``density_``; the default ones are shrunk, and so refused.
     X : array-like of shape (n_samples, n_features)
         The rows.
     y : array-like, optional

@@ -20,7 +20,9 @@ from .printing import MODULE, Result, number
 class Summary(Result):
     """What :func:`summary` and :func:`bootstrap` return; it prints as a table.
 
-    Attributes
+    Each parameter is an attribute.
+
+    Parameters
     ----------
     estimates : dict of ndarray
         Each fitted attribute that was estimated, by its name less the underscore.
@@ -41,6 +43,8 @@ class Summary(Result):
         The number of rows, or the sum of their weights.
     notes : list of str
         Why any standard error is missing, and other warnings.
+    _heading, _rows : str and ndarray
+        Private: the title and the numbers of the printed table.
     """
 
     estimates: dict[str, Array]
@@ -58,7 +62,14 @@ class Summary(Result):
     _rows: Array = field(kw_only=True)
 
     def to_frame(self) -> Any:
-        """Return the table as a pandas DataFrame, indexed by parameter."""
+        """Return the table as a frame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by parameter, with the columns ``estimate``, ``standard_error``,
+            ``lower`` and ``upper``.
+        """
         frame = require("pandas", "pandas").DataFrame(
             self._rows.copy(),
             self.parameter_names,

@@ -25,7 +25,9 @@ from .covariance import estimate_covariance
 class GraphicalModel(Result):
     """What :func:`graphical_model` returns; it prints as a table.
 
-    Attributes
+    Each parameter is an attribute.
+
+    Parameters
     ----------
     names : list of str
         The variables.
@@ -100,8 +102,8 @@ def graphical_model(
     """Return the conditional independence graph of a skew-normal fit.
 
     Two variables are independent given the others if their entry of Ω⁻¹ is 0 and at
-    most one of them has a slant (Azzalini and Capitanio, 1999). So a pair has an edge
-    if its partial correlation is significant, or both its slants are.
+    most one of them has a slant. So a pair has an edge if its partial correlation is
+    significant, or both its slants are.
 
     A fit that met the boundary and was penalised gets the t-ratios of the penalised
     likelihood. If the data are consistent with no skewness, the graph is that of the
@@ -111,7 +113,7 @@ def graphical_model(
     ----------
     estimator : fitted estimator
         A skew-normal density, regression or pooled discriminant, of at least two
-        variables. It is not changed.
+        variables, with no warp or shrinkage. It is not changed.
     X : array-like of shape (n_samples, n_features)
         The rows on which it was fitted.
     y : array-like, optional
@@ -125,6 +127,12 @@ def graphical_model(
     -------
     GraphicalModel
         The partial correlations, the t-ratios and the edges.
+
+    References
+    ----------
+    .. [1] Azzalini and Capitanio (1999). Statistical applications of the multivariate
+       skew-normal distribution. *J. R. Statist. Soc.* B 61, 579–602. In the full-length
+       version, section 7.3.
 
     Examples
     --------

@@ -61,13 +61,15 @@ def summary(
 ) -> Summary:
     """Return a fit's estimates, with standard errors from the information matrix.
 
-    A standard error that is not valid is NaN, and ``notes`` says why: see
-    :doc:`/inference`. A parameter that was held fixed is not listed.
+    It assumes independent rows. A standard error that is not valid is NaN, and
+    ``notes`` says why: see :doc:`/inference`. A parameter that was held fixed is not
+    listed.
 
     Parameters
     ----------
     estimator : fitted estimator
-        Any of skewlearn's. It is not changed.
+        Any of skewlearn's but :class:`~skewlearn.SkewDiscriminantCV`; of a detector or
+        an imputer, pass ``density_``. It is not changed.
     X : array-like of shape (n_samples, n_features)
         The rows on which it was fitted.
     y : array-like, optional
@@ -88,6 +90,14 @@ def summary(
     -------
     Summary
         The estimates, their errors and their intervals.
+
+    References
+    ----------
+    .. [1] Lachos, on skew-normal/independent distributions (citation unconfirmed; see
+       :doc:`/papers`). Section 5 gives the observed information of the SNI models.
+    .. [2] Azzalini and Capitanio (1999). Statistical applications of the multivariate
+       skew-normal distribution. *J. R. Statist. Soc.* B 61, 579–602. In the full-length
+       version, section 6.2 treats the centred parameters.
 
     Examples
     --------
