@@ -2,7 +2,8 @@
 
 The data are the Wisconsin breast cancer set of Wolberg, Street and Mangasarian, and
 Forina's wines, which scikit-learn bundles. Every choice is made inside the training
-folds, so no model is scored on rows that it has seen.
+folds, so no model is scored on rows that it has seen. But both tables were in view when
+skewlearn's defaults were tuned.
 """
 
 import numpy as np
