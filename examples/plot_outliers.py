@@ -59,4 +59,4 @@ print(f"weight of the wrong row: {scores.weights[slipped]:.2f}")
 
 # %%
 # The distance is measured from the location and ignores the slant. To catch a row that
-# is only a little way out on the short side, rank by ``score_samples`` instead.
+# is only a little way out on the short side, pass ``by="density"`` instead.

@@ -12,7 +12,7 @@ well.
 # Two intervals
 # -------------
 # The model has one spread for all rows, so we take logs, which makes the errors
-# relative. Every interval below is for a row that was held out of the fit.
+# relative. Each interval that is counted here is for a row held out of the fit.
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy import stats
