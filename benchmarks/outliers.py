@@ -10,36 +10,60 @@ import pandas as pd
 from sklearn.covariance import EllipticEnvelope
 from sklearn.ensemble import IsolationForest
 from sklearn.metrics import roc_auc_score
-from sklearn.neighbors import LocalOutlierFactor
+from sklearn.neighbors import LocalOutlierFactor, NearestNeighbors
 from sklearn.preprocessing import StandardScaler
 
 from skewlearn import SkewOutlierDetector, SNIDensity
+
+
+class FifthNeighbour(NearestNeighbors):
+    """Scores a new row by its distance to the fifth nearest training row."""
+
+    def score_samples(self, X):
+        return -self.kneighbors(X, 5)[0][:, -1]
+
 
 DETECTORS = {
     "SkewOutlierDetector": SkewOutlierDetector(),
     "its first law alone": SkewOutlierDetector(SNIDensity(shrinkage="auto")),
     "EllipticEnvelope": EllipticEnvelope(random_state=0),
     "IsolationForest": IsolationForest(random_state=0),
+    "fifth neighbour": FifthNeighbour(),
     "LocalOutlierFactor": LocalOutlierFactor(novelty=True),
 }
 
 
+# The first was in view when the default was designed; the second was not.
+FOLDERS = "outliers", "more_outliers"
+
+
+def assess(path, detectors):
+    """Fit the first 60% of the rows, without labels, and score the rest."""
+    with np.load(path) as table:
+        X, y = table["X"], table["y"]
+    cut = int(0.6 * len(X))
+    X = StandardScaler().fit(X[:cut]).transform(X)
+    for label, detector in detectors.items():
+        start = time.perf_counter()
+        scores = detector.fit(X[:cut]).score_samples(X[cut:])
+        seconds = time.perf_counter() - start
+        area = roc_auc_score(y[cut:], -scores)
+        yield path.parent.name, path.stem, label, area, seconds
+
+
 def main(detectors=DETECTORS):
     warnings.simplefilter("ignore")
-    areas, seconds = {}, dict.fromkeys(detectors, 0.0)
-    for path in sorted(Path(os.environ["SKEWLEARN_DATA"], "outliers").glob("*.npz")):
-        with np.load(path) as table:
-            X, y = table["X"], table["y"]
-        cut = int(0.6 * len(X))
-        X = StandardScaler().fit(X[:cut]).transform(X)
-        for label, detector in detectors.items():
-            start = time.perf_counter()
-            scores = detector.fit(X[:cut]).score_samples(X[cut:])
-            seconds[label] += time.perf_counter() - start
-            areas.setdefault(label, {})[path.stem] = roc_auc_score(y[cut:], -scores)
-    table = pd.DataFrame(areas)
-    table.loc["mean"], table.loc["seconds"] = table.mean(), seconds
-    print(table.round(3).to_string())
+    root = Path(os.environ["SKEWLEARN_DATA"])
+    paths = [path for name in FOLDERS for path in sorted((root / name).glob("*.npz"))]
+    results = pd.DataFrame(
+        [row for path in paths for row in assess(path, detectors)],
+        columns=["folder", "table", "detector", "area", "seconds"],
+    )
+    areas = results.pivot_table("area", ["folder", "table"], "detector", sort=False)
+    means = areas.groupby("folder", sort=False).mean().T
+    means["all"] = areas.mean()
+    means["seconds"] = results.groupby("detector")["seconds"].sum()
+    print(areas.round(3).to_string(), means.round(3).to_string(), sep="\n\n")
 
 
 if __name__ == "__main__":
