@@ -79,7 +79,7 @@ _ATTRIBUTES = """location_ : ndarray of shape (n_features,)
     boundary_ : bool
         Whether plain maximum likelihood ran to infinite skewness or, with "auto", to
         more than the rows determine. It is not tried, and this is False, when
-        ``penalty`` is a positive number.
+        ``penalty`` is a positive number, unless that is too faint to hold α.
     penalty_ : float
         The weight of the penalty that was used.
     shrinkage_ : float

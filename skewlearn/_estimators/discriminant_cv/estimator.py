@@ -118,7 +118,7 @@ class SkewDiscriminantCV(Classifier):
     skewness_ : float
         The multiple of its observed third moments that each component was given.
     n_components_ : int
-        The most components in a class. A class has at most one for each 10 rows.
+        The cap on a class's components. A class has at most one for each 10 rows.
     warp_ : Warp or None
         The warp that the classes share, if one was chosen.
     best_score_ : float

@@ -152,8 +152,8 @@ def likelihood_ratio_test(
     n_resamples : "auto" or int, default="auto"
         How many samples to simulate from the fitted null for the p-value; 0 uses the χ²
         law. "auto" is 199 where χ² fails, and otherwise 0. It fails if the null lies on
-        the edge of the alternative (ν = ∞, fewer components), or if a fit runs to
-        infinite skewness.
+        the edge of the alternative (ν = ∞, fewer components), if only the null is
+        symmetric, or if a fit runs to infinite skewness.
     random_state : int, Generator, RandomState or None, default=0
         Seeds the simulation.
     n_jobs : int, optional
