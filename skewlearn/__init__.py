@@ -14,6 +14,7 @@ from ._estimators.imputer import SkewImputer
 from ._estimators.measurement_error import MeasurementErrorModel
 from ._estimators.mixture.estimator import SkewMixture
 from ._estimators.regressor.estimator import SkewRegressor
+from ._input.records import censored
 
 __version__ = "0.1.0"
 
@@ -29,6 +30,7 @@ __all__ = [
     "SkewNormalDensity",
     "SkewOutlierDetector",
     "SkewRegressor",
+    "censored",
     "distributions",
     "exceptions",
     "inference",

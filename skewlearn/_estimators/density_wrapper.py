@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from scipy.stats import CensoredData
 from sklearn.base import clone
 from sklearn.utils import Tags
 
-from .._input.arrays import NOT_CENSORED
+from .._input.arrays import NOT_CENSORED, refuse_censored
 from .._input.validation import check_features
 from .._persistence import stamp, unstamp
 from .composite import HasDensity
@@ -34,8 +33,7 @@ class DensityWrapper(HasDensity):
 
     def _fitted_density(self, X: Any, sample_weight: Any) -> Any:
         """Return a copy of the density, fitted to rows that are not censored."""
-        if isinstance(X, CensoredData):
-            raise ValueError(f"X is CensoredData. {NOT_CENSORED}")
+        refuse_censored(X, "X")
         return self._density().fit(X, sample_weight=sample_weight)
 
     def _adopt(self, density: Any) -> None:

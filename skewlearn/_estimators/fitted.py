@@ -200,9 +200,12 @@ class Fit:
         drawn = self.estimator._simulate(table, rng)
         part = "y" if self.structure.target == "responses" else "X"
         given, values = getattr(table, part), getattr(drawn, part)
-        if has_records(given) and (record := recorder(given)):
-            return replace(drawn, **{part: record(values).reshape(given.shape)})
-        values[np.isnan(given)] = np.nan
+        if not has_records(given):
+            values[np.isnan(given)] = np.nan
+        elif record := recorder(given):
+            values = record(values).reshape(given.shape)
+            values[np.isnan(given["lower"])] = np.nan, np.nan
+            return replace(drawn, **{part: values})
         return drawn
 
     def at(self, parameters: Parameters) -> "Fit":

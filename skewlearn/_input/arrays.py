@@ -37,13 +37,32 @@ def column_names(table: Any) -> list[Any] | None:
     return list(table.columns) if is_frame else None
 
 
+def has_records(values: Any) -> bool:
+    """Say whether values are the (lower, upper) records that `censored` makes."""
+    return getattr(getattr(values, "dtype", None), "names", None) == ("lower", "upper")
+
+
+def is_censored(values: Any) -> bool:
+    """Say whether values come from `censored`, or are SciPy's ``CensoredData``."""
+    return has_records(values) or isinstance(values, stats.CensoredData)
+
+
+def refuse_censored(values: Any, name: str) -> None:
+    """Refuse censored values, where only exact ones can be used."""
+    if is_censored(values):
+        kind = "censored" if has_records(values) else "CensoredData"
+        raise ValueError(f"{name} is {kind}. {NOT_CENSORED}")
+
+
 def _is_missing(value: Any) -> bool:
     return value is None or type(value).__name__ == "NAType"
 
 
-def _numeric_column(column: Any, label: str, name: str) -> Array:
-    """Convert one column to float64, or say why it holds no numbers."""
+def numeric_column(column: Any, label: str, name: str) -> Array:
+    """Convert one column to floats, or say why it holds no numbers."""
     values = np.asarray(column)
+    if values.dtype in (np.float16, np.float32):
+        return values  # a capped value equals its limit only in its own precision
     if values.dtype.kind in "biuf":
         return values.astype(float)
     number = (Real, Decimal, np.bool_)
@@ -95,7 +114,7 @@ def _frame_values(frame: Any, names: list[Any], name: str) -> Any:
     values = np.empty(frame.shape, order="F")
     for j in range(len(names)):
         column = _column(frame, j)
-        values[:, j] = _numeric_column(column, column_labels([j], names), name)
+        values[:, j] = numeric_column(column, column_labels([j], names), name)
     return values
 
 
@@ -140,10 +159,9 @@ def check_table(
     names = column_names(table)
     is_ready = type(table) is np.ndarray and table.dtype.kind == "f" and table.ndim == 2
     if not (is_ready and table.size):
+        refuse_censored(table, name)
         if names is not None:
             table = _frame_values(table, names, name)
-        elif isinstance(table, stats.CensoredData):
-            raise ValueError(f"{name} is CensoredData. {NOT_CENSORED}")
         elif sparse.issparse(table):
             raise TypeError(
                 f"{name} is sparse, but dense data are required. Convert it with "
@@ -155,7 +173,7 @@ def check_table(
         elif isinstance(table, (list, tuple)) and any(map(np.ma.isMA, table)):
             table = unmasked(np.ma.array(table))
         elif allow_1d and hasattr(table, "to_numpy") and np.ndim(table) == 1:
-            table = _numeric_column(table, "the column", name)
+            table = numeric_column(table, "the column", name)
         try:
             table = check_array(
                 table, ensure_2d=not allow_1d, ensure_all_finite=False, input_name=name

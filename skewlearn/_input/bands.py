@@ -1,11 +1,11 @@
-"""Censor simulated values as a ``CensoredData`` was, if its intervals show how."""
+"""Censor simulated values as the given ones were, if their intervals show how."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from .._typing import Array
-from .censoring import as_records
+from .records import as_records
 
 UNKNOWN_CENSORING = (
     "The intervals overlap, or hold exact values, so they do not show how simulated "
@@ -18,6 +18,7 @@ def recorder(values: Array) -> Callable[[Array], Array] | None:
 
     They do if their intervals are bands, which overlap no other and no exact value.
     """
+    values = values[~np.isnan(values["lower"])]
     lower, upper = np.unique(values).view(float).reshape(-1, 2).T
     if (upper[:-1] > lower[1:]).any():
         return None

@@ -1,8 +1,4 @@
-"""Censored responses: the option ``limits``, and SciPy's ``CensoredData``.
-
-A table keeps the latter as one column of (lower, upper) records, so that its rows can
-be selected, weighted and resampled as any others.
-"""
+"""Censored responses: the option ``limits``, and the bounds of each row."""
 
 import math
 from dataclasses import replace
@@ -10,15 +6,13 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from .._fitting.data.rows import Block, Rows, Totals
 from .._fitting.settings import Limits
 from .._typing import Array
 from ..distributions._rows.censored import censored_log_likelihoods
 from ..distributions._rows.observed import observed_logpdf
-
-_RECORD = np.dtype([("lower", float), ("upper", float)])
+from .arrays import has_records
 
 
 def check_limits(limits: Any) -> Limits | None:
@@ -51,28 +45,6 @@ def check_one_response(values: Any, limits: Limits | None) -> None:
             "Several censored columns are not supported: fit each alone, or regress "
             "one on the others with SkewRegressor."
         )
-
-
-def as_records(bounds: Array) -> Array:
-    """Return rows of (lower, upper) as one column."""
-    return np.ascontiguousarray(bounds, float).view(_RECORD)
-
-
-def has_records(values: Any) -> bool:
-    """Say whether a checked table came from ``CensoredData``."""
-    return values is not None and values.dtype == _RECORD
-
-
-def read_censored(data: stats.CensoredData) -> Array:
-    """Return its rows as records: exact, left-censored, right-censored, intervals."""
-    # CensoredData has no public way to give its values back.
-    exact, left, right = data._uncensored, data._left, data._right
-    lower = np.concatenate([exact, np.full(len(left), -np.inf), right])
-    upper = np.concatenate([exact, left, np.full(len(right), np.inf)])
-    bounds = np.vstack([np.column_stack([lower, upper]), data._interval])
-    if not len(bounds):
-        raise ValueError("The CensoredData has no values.")
-    return as_records(bounds)
 
 
 def bounds_of(values: Array, limits: Limits | None) -> Array | None:

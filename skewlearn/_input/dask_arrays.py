@@ -8,7 +8,7 @@ import numpy as np
 
 from .._optional import require
 from .._typing import Array
-from .arrays import check_table
+from .arrays import check_table, refuse_censored
 
 # The steps of Dask's shuffles that give rows in another order each time they run.
 _UNORDERED = "diskshuffle", "shuffle-transfer", "hash-join-transfer"
@@ -36,6 +36,7 @@ def computed_together(*values: Any) -> tuple[Any, ...]:
 
 def dask_array(table: Any, name: str, *, numeric: bool = True) -> Any:
     """Return a Dask array with known chunks that are whole rows."""
+    refuse_censored(table, name)
     if hasattr(table, "to_dask_array"):
         if numeric:
             frame = table if table.ndim == 2 else table.to_frame()

@@ -140,7 +140,7 @@ class Table:
 def _prepared(
     to_block: Callable[[Table], Block], limits: Limits | None, table: Table
 ) -> Block:
-    return bounded(to_block(table).informative(), limits)
+    return bounded(to_block(table), limits).informative()
 
 
 def _zeros(X: Array, *y: Array) -> Array:

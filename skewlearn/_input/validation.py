@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.stats import CensoredData
 from sklearn.base import BaseEstimator
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
@@ -15,10 +14,12 @@ from .arrays import (
     check_finite,
     check_table,
     column_names,
+    is_censored,
+    refuse_censored,
     unmasked,
 )
-from .censoring import read_censored
 from .dask_arrays import dask_array, is_dask, lazily
+from .records import read_censored
 
 
 def _checked_chunk(name: str, names: Any, on_nan: str | None, chunk: Array) -> Array:
@@ -37,9 +38,9 @@ def check_features(
     if names is not None:
         # A wrong name explains more than the NaN that it may have caused.
         _check_names(estimator, X, names, reset)
-    if may_be_censored and isinstance(X, CensoredData):
-        values = read_censored(X)
-    elif not is_dask(X):
+    if may_be_censored and is_censored(X):
+        values = read_censored(X, "X")[:, None]
+    elif is_censored(X) or not is_dask(X):
         values = check_table(X, on_nan=on_nan)
     elif X.ndim == 2 and X.shape[1]:
         values = lazily(partial(_checked_chunk, "X", names, on_nan), dask_array(X, "X"))
@@ -83,8 +84,8 @@ def _require_target(estimator: BaseEstimator, y: Any) -> None:
 def check_responses(estimator: BaseEstimator, y: Any, on_nan: str | None) -> Any:
     """Return numeric targets, of one or two dimensions."""
     _require_target(estimator, y)
-    if isinstance(y, CensoredData):
-        return read_censored(y)[:, 0]
+    if is_censored(y):
+        return read_censored(y, "y")
     if is_dask(y):
         return lazily(
             partial(_checked_chunk, "y", column_names(y), on_nan), dask_array(y, "y")
@@ -110,6 +111,7 @@ def _checked_labels(labels: Any) -> Array:
 def check_labels(estimator: BaseEstimator, y: Any) -> Any:
     """Return class labels, of one dimension."""
     _require_target(estimator, y)
+    refuse_censored(y, "y")
     if is_dask(y):
         y = dask_array(y, "y", numeric=False)
         return lazily(_checked_labels, y[:, 0] if y.shape[1:] == (1,) else y)

@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.stats import CensoredData
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
@@ -21,7 +20,7 @@ from ..._fitting.models.parameters import Direct, Parameters
 from ..._fitting.models.skew_normal import linear_model
 from ..._fitting.search.report import Report
 from ..._fitting.settings import Settings
-from ..._input.arrays import DROP_OR_IMPUTE, column_names
+from ..._input.arrays import DROP_OR_IMPUTE, column_names, is_censored
 from ..._input.censoring import bounds_of
 from ..._input.dask_arrays import map_rows
 from ..._input.options import check_flag, check_number
@@ -357,7 +356,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
             R²; with ``limits`` or ``CensoredData``, the mean of :meth:`log_density`.
         """
         check_is_fitted(self)
-        if self._limits or isinstance(y, CensoredData):
+        if self._limits or is_censored(y):
             total, weight = total_log_likelihood(self, X, y, sample_weight)
             return total / weight
         y, predicted, weights = self._beside_predictions(X, y, sample_weight)

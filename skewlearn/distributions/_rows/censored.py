@@ -21,8 +21,9 @@ def censored_log_likelihoods(law: Any, bounds: Array) -> Array:
     """Return the log-probability of each interval; of a point, its log-density."""
     warp, weights, densities = split_law(law)
     is_censored = bounds[:, 0] < bounds[:, 1]
-    result, censored = np.empty(len(bounds)), np.flatnonzero(is_censored)
-    result[~is_censored] = observed_logpdf(law, bounds[~is_censored, :1])
+    is_exact = bounds[:, 0] == bounds[:, 1]  # a missing value is neither, and adds 0
+    result, censored = np.zeros(len(bounds)), np.flatnonzero(is_censored)
+    result[is_exact] = observed_logpdf(law, bounds[is_exact, :1])
     for start in range(0, len(censored), BLOCK_ROWS):
         rows = censored[start : start + BLOCK_ROWS]
         own = bounds[rows] if warp is None else warp(bounds[rows])
