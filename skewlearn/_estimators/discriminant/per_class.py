@@ -12,7 +12,7 @@ from ..._fitting.data.shrinkage import count_entries
 from ..._fitting.data.standardise import column_spreads
 from ..._fitting.data.ties import rounding_variances
 from ..._fitting.models.skew_normal import linear_model
-from ..._fitting.search.warping import candidate_warps, criterion, fit_rows, warped_rows
+from ..._fitting.search.warping import criterion, fit_rows, warped_rows, warps_to_try
 from ..._fitting.settings import Settings
 from ..._input.labels import class_block, pooled_block
 from ..._input.table import Table, unlabelled_block
@@ -83,7 +83,7 @@ class _Classes:
         """Fit them under the warp that suits pooled classes, if that helps them too."""
         fits = [
             (self.fit(settings, ClassFits(fitted.warp, fitted.n_parameters)), fitted)
-            for fitted in candidate_warps(rows, settings, is_gain_reliable=False)
+            for fitted in warps_to_try(rows, settings, prune=False)
         ]
         return max(
             fits, key=lambda fit: criterion(fit[0].log_likelihood, fit[1], rows)

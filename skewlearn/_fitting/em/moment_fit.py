@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..._families import Family
 from ..._typing import Array
@@ -59,8 +60,13 @@ class MomentFit:
 
     @property
     def log_likelihood(self) -> float:
-        """That of the last step, but for a constant."""
-        return float(self.log_densities @ self.subsample.weights)
+        """That of the last step, but for a constant that is the same for any ν."""
+        own, logs, half = self.subsample, self.log_densities, self.nu / 2
+        if math.isfinite(half):
+            seen = own.values.shape[1] - (own.holes.counts if own.holes else 0)
+            ratio = special.gammaln(half + seen / 2) - special.gammaln(half)
+            logs = logs + ratio - seen / 2 * math.log(half)
+        return float(logs @ own.weights)
 
     @property
     def first_shrinkage(self) -> float:

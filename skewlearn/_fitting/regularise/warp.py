@@ -1,6 +1,7 @@
 """Choose a warp under a moment fit; columns that gain too little stay as they are."""
 
 import math
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
@@ -28,14 +29,18 @@ _START = -2.0
 _TOL, _MAX_ITER, _ROUNDS, _EM_STEPS = 1e-3, 100, 2, 8
 # Hidden cells hold a warp back, as they keep the values that the last one gave them.
 _ROUNDS_WITH_HOLES = 4
+# So do remote rows, which a heavy tail discounts until the warp has brought them in.
+# More rounds follow, up to a limit, for as long as each gains these nats a row.
+_MOST_ROUNDS, _LEAST_GAIN = 12, 0.01
+_HEAVY_NU = 2.0
 
 
 class FittedWarp(NamedTuple):
-    """A warp, how many parameters it has in effect, and its net gain in nats a row."""
+    """A warp, how many parameters it has in effect, and its score."""
 
     warp: Warp
     n_parameters: int
-    gain: float
+    score: float  # its moment fit's log-likelihood a row, less the parameters' cost
 
     @classmethod
     def identity(cls, dim: int) -> "FittedWarp":
@@ -51,7 +56,7 @@ class _Alternation:
     free: Array
     shares: Array
     counts: Array  # each column's effective parameters
-    criterion: float
+    criterion = -math.inf
 
     def __init__(self, basis: Basis, least_amount: float) -> None:
         dim, size = basis.sizes.shape
@@ -63,7 +68,7 @@ class _Alternation:
         end = copy(self)
         end.fit, end.free = fit, self.basis.can_bend
         end.logits = self.logits.copy()
-        n_rounds = 1 if fit.is_closed else _ROUNDS
+        n_rounds = _ROUNDS
         if fit.subsample.holes:
             n_rounds = _ROUNDS_WITH_HOLES
             shares = shares_of(end.logits, self.basis.sizes.shape[1])
@@ -71,8 +76,11 @@ class _Alternation:
                 fit.on(self.basis.combined(shares)[0]), conditional_scatters=0.0
             )
             end.fit = start.refined(self.amount_for(fit), _EM_STEPS)
-        for _ in range(n_rounds):
-            gains = end._step()
+        for done in range(1, 2 if fit.is_closed else _MOST_ROUNDS + 1):
+            before, gains = end.criterion, end._step()
+            is_settled = end.criterion - before < _LEAST_GAIN * fit.subsample.size
+            if done >= n_rounds and is_settled:
+                break
         # Choosing to bend a column at all counts as one more parameter.
         if (weak := end.free & (gains < PARAMETER_COST * (end.counts + 1.0))).any():
             end.free = end.free & ~weak
@@ -115,23 +123,40 @@ class _Alternation:
 
 # Trial points may overflow; the solver rejects whatever is not finite.
 @np.errstate(all="ignore")
-def fit_warp(
+def candidate_warps(
     subsample: Subsample,
-    nu: float,
+    nus: Sequence[float],
     n_laws: int = 1,
     least_amount: float = 0.0,
     detail: float = DETAIL,
-) -> FittedWarp:
-    """Return the warp under which a moment fit of ``n_laws`` laws fits best."""
-    basis, single = Basis(subsample, detail), MomentFit.single(subsample, nu)
-    start, plain = _Alternation(basis, least_amount), single.clustered(n_laws)
-    best = start.run(single)
-    if n_laws > 1:
-        # One law's warp closes the gaps between clusters, so start without it too.
-        ends = best.run(best.fit.clustered(n_laws)), start.run(plain)
-        best = max(ends, key=lambda end: end.criterion)
-    plain = plain.refined(start.amount_for(plain), _EM_STEPS)
-    gain = (best.criterion - plain.log_likelihood) / subsample.size
-    if not (gain > 0 and best.free.any()):
-        return FittedWarp.identity(len(best.free))
-    return FittedWarp(basis.export(best.shares), round(best.counts.sum()), gain)
+) -> list[FittedWarp]:
+    """Return the identity, and each warp that beats it under one of the tails ``nus``.
+
+    The moment fits have ``n_laws`` laws. A warp suits only tails near its own.
+    """
+    basis, warps, plain_likelihoods = Basis(subsample, detail), [], []
+    start = _Alternation(basis, least_amount)
+    for nu in nus:
+        single = MomentFit.single(subsample, nu)
+        plain, best = single.clustered(n_laws), start.run(single)
+        if n_laws > 1:
+            # One law's warp closes the gaps between clusters, so start without it too.
+            ends = best.run(best.fit.clustered(n_laws)), start.run(plain)
+            best = max(ends, key=lambda end: end.criterion)
+        amount = start.amount_for(plain)
+        plain = plain.refined(amount, _EM_STEPS)
+        plain_likelihoods.append(plain.log_likelihood)
+        if best.free.any() and best.criterion > plain.log_likelihood:
+            count, each = round(best.counts.sum()), best.criterion / subsample.size
+            warps.append(FittedWarp(basis.export(best.shares), count, each))
+        if math.isfinite(nu):
+            # A heavier tail may do all that the warp does.
+            heavy = replace(plain, nu=_HEAVY_NU).refined(amount, _EM_STEPS)
+            plain_likelihoods.append(heavy.log_likelihood)
+    identity = FittedWarp.identity(len(basis.can_bend))
+    return [identity._replace(score=max(plain_likelihoods) / subsample.size), *warps]
+
+
+def fit_warp(subsample: Subsample, nu: float, detail: float = DETAIL) -> FittedWarp:
+    """Return the warp for one law of a given tail; the identity, if none pays."""
+    return candidate_warps(subsample, [nu], detail=detail)[-1]

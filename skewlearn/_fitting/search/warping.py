@@ -1,7 +1,7 @@
 """Fit any model to warped rows, unless it does as well on the rows themselves."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -13,15 +13,15 @@ from ..em.moment_fit import moment_fit_nu
 from ..em.subsample import Subsample
 from ..models.base import Model
 from ..models.parameters import Parameters
-from ..regularise.warp import PARAMETER_COST, FittedWarp, fit_warp
+from ..regularise.warp import PARAMETER_COST, FittedWarp, candidate_warps
 from ..settings import Settings
 from .policy import fit_model
 from .report import Report
 
 Builder = Callable[[Rows, Settings], Model]
-# A warp makes its own rows look normal, so that they say too little of new ones. An
-# estimated tail index stays below this many times the root of the rows.
-_LIGHTEST_PER_ROOT = 2.0
+# A warp makes a few rows look more normal than new ones will be. With under so many for
+# each column of each law, a tail index stays below this many times their root.
+_FEW_ROWS, _LIGHTEST_PER_ROOT = 50, 2.0
 
 
 def _warped_block(warp: Warp, block: Block) -> Block:
@@ -41,23 +41,42 @@ def _log_jacobian(warp: Warp, block: Block) -> Totals:
     return Totals((weighted_sum(logs, block.weights),))
 
 
-def candidate_warps(
-    rows: Rows, settings: Settings, n_laws: int = 1, is_gain_reliable: bool = True
-) -> Iterator[FittedWarp]:
-    """Yield the warp that a moment fit favours, then the identity if it could win."""
-    nu, least_amount = moment_fit_nu(settings.family), settings.shrinkage or 0.0
-    fitted = fit_warp(Subsample.of(rows), nu, n_laws, least_amount)
-    bent = fitted.warp.bent
-    settings.log(1, f"The warp bends {bent.sum()} of {len(bent)} columns")
-    yield fitted
-    # The moment fit lacks the skewness, which at most doubles a density.
-    if bent.any() and not (is_gain_reliable and fitted.gain > math.log(2.0)):
-        yield FittedWarp.identity(len(bent))
+def warps_to_try(
+    rows: Rows, settings: Settings, n_laws: int = 1, prune: bool = True
+) -> list[FittedWarp]:
+    """Return the warps under which the model could fit best, the identity among them.
+
+    A family with a tail gets the skew-normal's warp too, or it could end below that.
+    """
+    nus = list(dict.fromkeys([moment_fit_nu(settings.family), math.inf]))
+    warps = candidate_warps(Subsample.of(rows), nus, n_laws, settings.shrinkage or 0.0)
+    for own in warps[1:]:
+        bent = own.warp.bent
+        settings.log(1, f"A warp bends {bent.sum()} of {len(bent)} columns")
+    # A moment fit takes imputed values for real, so it cannot rank for censored rows.
+    if rows.is_censored or not prune:
+        return warps
+    # It lacks only the skewness, which at most doubles a density.
+    least = max(own.score for own in warps) - math.log(2.0)
+    return [own for own in warps if not own.score < least]
 
 
 def criterion(log_likelihood: float, warp: FittedWarp, rows: Rows) -> float:
     """Return a log-likelihood less the cost of a warp's parameters."""
     return log_likelihood / rows.unit - PARAMETER_COST * warp.n_parameters
+
+
+def _warped_settings(
+    warp: Warp, rows: Rows, settings: Settings, n_laws: int
+) -> Settings:
+    """Carry what the options say of the caller's columns over to the warped ones."""
+    fixed, lightest = settings.fixed.sized(warp.dim), settings.lightest_index
+    if fixed.location is not None:
+        fixed = replace(fixed, location=warp(fixed.location))
+    if settings.penalty != 0 and rows.size < _FEW_ROWS * warp.dim * n_laws:
+        lightest = max(_LIGHTEST_PER_ROOT * math.sqrt(rows.size), 5.0)
+    clusters = _warped_block(warp, settings.clusters) if settings.clusters else None
+    return replace(settings, fixed=fixed, lightest_index=lightest, clusters=clusters)
 
 
 def fit_under(
@@ -66,14 +85,13 @@ def fit_under(
     rows: Rows,
     settings: Settings,
     earlier: Parameters | None,
+    n_laws: int,
 ) -> tuple[Parameters, Report]:
     """Fit a model to the warped rows; its log-likelihood is that of the rows."""
     offset = 0.0
     if warp.bent.any():
         offset = float(rows.total(partial(_log_jacobian, warp)).sums[0]) * rows.unit
-        lightest = max(_LIGHTEST_PER_ROOT * math.sqrt(rows.size), 5.0)
-        clusters = settings.clusters and _warped_block(warp, settings.clusters)
-        settings = replace(settings, lightest_index=lightest, clusters=clusters or None)
+        settings = _warped_settings(warp, rows, settings, n_laws)
     parameters, report = fit_model(build(warped_rows(rows, warp), settings), earlier)
     return replace(parameters, warp=warp), report._replace(
         log_likelihood=report.log_likelihood + offset,
@@ -92,10 +110,10 @@ def fit_rows(
     if not settings.warp:
         return fit_model(build(rows, settings), earlier)
     if settings.shared_warp is not None:
-        return fit_under(settings.shared_warp, build, rows, settings, earlier)
+        return fit_under(settings.shared_warp, build, rows, settings, earlier, n_laws)
     fits = [
-        (*fit_under(fitted.warp, build, rows, settings, earlier), fitted)
-        for fitted in candidate_warps(rows, settings, n_laws)
+        (*fit_under(fitted.warp, build, rows, settings, earlier, n_laws), fitted)
+        for fitted in warps_to_try(rows, settings, n_laws)
     ]
     parameters, report, fitted = max(
         fits, key=lambda fit: criterion(fit[1].log_likelihood, fit[2], rows)
