@@ -12,7 +12,7 @@ from ..._fitting.data.shrinkage import count_entries
 from ..._fitting.data.standardise import column_spreads
 from ..._fitting.data.ties import rounding_variances
 from ..._fitting.models.skew_normal import linear_model
-from ..._fitting.search.warping import criterion, fit_rows, warped_rows, warps_to_try
+from ..._fitting.search.warping import best_warp, fit_rows, warped_rows, warps_to_try
 from ..._fitting.settings import Settings
 from ..._input.labels import class_block, pooled_block
 from ..._input.table import Table, unlabelled_block
@@ -81,13 +81,11 @@ class _Classes:
 
     def fit_warped(self, rows: Rows, settings: Settings) -> ClassFits:
         """Fit them under the warp that suits pooled classes, if that helps them too."""
+        warps = warps_to_try(rows, settings, prune=False)
         fits = [
-            (self.fit(settings, ClassFits(fitted.warp, fitted.n_parameters)), fitted)
-            for fitted in warps_to_try(rows, settings, prune=False)
+            self.fit(settings, ClassFits(own.warp, own.n_parameters)) for own in warps
         ]
-        return max(
-            fits, key=lambda fit: criterion(fit[0].log_likelihood, fit[1], rows)
-        )[0]
+        return fits[best_warp(warps, [fit.log_likelihood for fit in fits], rows)]
 
     def fit_toward_pooled(
         self, rows: Rows, settings: Settings, share: float

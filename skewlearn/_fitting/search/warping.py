@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from ...distributions import Warp
 from ...distributions._rows.observed import observed_log_jacobian
 from ..data.rows import Block, Rows, Totals
@@ -13,7 +15,7 @@ from ..em.moment_fit import moment_fit_nu
 from ..em.subsample import Subsample
 from ..models.base import Model
 from ..models.parameters import Parameters
-from ..regularise.warp import PARAMETER_COST, FittedWarp, candidate_warps
+from ..regularise.warp import FittedWarp, candidate_warps
 from ..settings import Settings
 from .policy import fit_model
 from .report import Report
@@ -44,7 +46,7 @@ def _log_jacobian(warp: Warp, block: Block) -> Totals:
 def warps_to_try(
     rows: Rows, settings: Settings, n_laws: int = 1, prune: bool = True
 ) -> list[FittedWarp]:
-    """Return the warps under which the model could fit best, the identity among them.
+    """Return the warps under which the model could fit best, any identity first.
 
     A family with a tail gets the skew-normal's warp too, or it could end below that.
     """
@@ -61,9 +63,11 @@ def warps_to_try(
     return [own for own in warps if not own.score < least]
 
 
-def criterion(log_likelihood: float, warp: FittedWarp, rows: Rows) -> float:
-    """Return a log-likelihood less the cost of a warp's parameters."""
-    return log_likelihood / rows.unit - PARAMETER_COST * warp.n_parameters
+def best_warp(warps: list[FittedWarp], log_likelihoods: list[float], rows: Rows) -> int:
+    """Return the place of the likeliest; of the identity, if AIC prefers it to that."""
+    best = int(np.argmax(log_likelihoods))
+    gain = (log_likelihoods[best] - log_likelihoods[0]) / rows.unit
+    return best if warps[0].warp.bent.any() or gain > warps[best].n_parameters else 0
 
 
 def _warped_settings(
@@ -111,12 +115,11 @@ def fit_rows(
         return fit_model(build(rows, settings), earlier)
     if settings.shared_warp is not None:
         return fit_under(settings.shared_warp, build, rows, settings, earlier, n_laws)
+    warps = warps_to_try(rows, settings, n_laws)
     fits = [
-        (*fit_under(fitted.warp, build, rows, settings, earlier, n_laws), fitted)
-        for fitted in warps_to_try(rows, settings, n_laws)
+        fit_under(own.warp, build, rows, settings, earlier, n_laws) for own in warps
     ]
-    parameters, report, fitted = max(
-        fits, key=lambda fit: criterion(fit[1].log_likelihood, fit[2], rows)
-    )
-    count = report.n_parameters + fitted.n_parameters
+    best = best_warp(warps, [report.log_likelihood for _, report in fits], rows)
+    parameters, report = fits[best]
+    count = report.n_parameters + warps[best].n_parameters
     return parameters, report._replace(n_parameters=count)
