@@ -1,7 +1,8 @@
 """What the estimators share: validate, fit a model, store; and the criteria."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -30,7 +31,9 @@ from .._input.dask_arrays import (
     row_for_row,
 )
 from .._input.missing import NO_MARGINALS
+from .._input.names import fixed_by_name
 from .._input.options import check_number
+from .._input.records import is_reordered, reordering
 from .._input.table import Table, most_directions, unlabelled_block
 from .._input.validation import check_features
 from .._input.weights import check_weights
@@ -39,7 +42,8 @@ from .._typing import Array, Seed
 from ..distributions import Warp, WarpedLaw
 from ..distributions._derived.warped import unwarped
 from ..exceptions import DegenerateDataWarning
-from .fit_warnings import notes_about, warn, warnings_about
+from .censoring_warnings import at_limits, in_scale
+from .fit_warnings import Finding, as_warnings, notes_about, warn, warnings_about
 from .posterior import assignments
 from .quantities import Form, Quantities
 from .structure import Assignment, DesignRoles, Structure
@@ -56,6 +60,7 @@ class SkewEstimator(BaseEstimator):
 
     n_features_in_: int
     distribution_: Any
+    scale_matrix_: Array
     shrinkage_: Any
     warp_: Warp | None
     _takes_y: ClassVar[bool] = False
@@ -67,6 +72,11 @@ class SkewEstimator(BaseEstimator):
     def _settings(self) -> Settings:
         """Check every option, and gather those of the fitting layer."""
         raise NotImplementedError
+
+    def _by_name(self, settings: Settings) -> Settings:
+        """Put labelled options in the order of the columns, once those are known."""
+        fixed = fixed_by_name(settings.fixed, self._column_names())
+        return replace(settings, fixed=fixed)
 
     def _model(self, rows: Rows, settings: Settings) -> Model:
         """Return this estimator's model on some rows."""
@@ -110,6 +120,7 @@ class SkewEstimator(BaseEstimator):
                 del state[name]
             settings = self._settings()
             X, y, weights = self._checked(X, y, sample_weight, reset=True)
+            settings = self._by_name(settings)
             check_memory(X.shape[1] + 1, f"A fit with {X.shape[1]} columns")
             check_one_response(self._responses(X, y), settings.limits)
             self._check_size(X, y, settings)
@@ -126,6 +137,8 @@ class SkewEstimator(BaseEstimator):
     def _checked(self, X: Any, y: Any, weights: Any, *, reset: bool) -> tuple[Any, ...]:
         """Check X and y, with no pass over a Dask collection."""
         X, y, weights = row_for_row(X, y if self._takes_y else None, weights)
+        if self._censors == "X" and np.ndim(weights) and is_reordered(X):
+            warn(reordering("X", "sample_weight"))
         X = check_features(self, X, reset=reset, may_be_censored=self._censors == "X")
         return X, self._check_y(y, reset), weights
 
@@ -157,7 +170,17 @@ class SkewEstimator(BaseEstimator):
     ) -> list[Warning]:
         """Fit checked data, from an ``earlier`` fit if given; return the warnings."""
         with table.rows(self._to_block(), settings) as rows:
-            return self._warnings(self._fit_rows(rows, settings, earlier))
+            report = self._fit_rows(rows, settings, earlier)
+            findings = list(at_limits(rows, settings))
+            if rows.is_censored:
+                findings += in_scale(rows, settings, self.scale_matrix_)
+                findings += self._left_open(rows, settings)
+        self.notes_ += [finding.note for finding in findings]
+        return as_warnings(findings) + self._warnings(report)
+
+    def _left_open(self, rows: Rows, settings: Settings) -> Iterable[Finding]:
+        """Say what censored rows have not determined of the fit."""
+        return ()
 
     def _solve(
         self, rows: Rows, settings: Settings, warm: Parameters | None
@@ -210,11 +233,9 @@ class SkewEstimator(BaseEstimator):
         return Parameters([Direct.of(self.distribution_)])
 
     def _store_options(self) -> None:
-        """Keep the options of this fit, which set_params may change later."""
+        """Keep the options of this fit, which the caller may change later."""
         self._fitted_options_ = {
-            name: clone(value, safe=False)
-            if isinstance(value, (BaseEstimator, dict, list))
-            else value
+            name: _copied(value)
             for name, value in vars(self).items()
             if not (name.startswith("_") or name.endswith("_"))
         }
@@ -291,8 +312,8 @@ class SkewEstimator(BaseEstimator):
 
     @property
     def _limits(self) -> Limits | None:
-        """Those of the fit."""
-        options = self._fitted_options_
+        """Those of the last fit, or of the one that is under way."""
+        options = vars(self).get("_fitted_options_", vars(self))
         return check_limits(
             getattr(options.get("density"), "limits", options.get("limits"))
         )
@@ -388,6 +409,16 @@ def total_log_likelihood(
     return table.weighted_total(estimator._as_fitted()._row_log_likelihoods)
 
 
+def _copied(option: Any) -> Any:
+    """Return a copy of an option that is an estimator or a container."""
+    if isinstance(option, Mapping):
+        option = dict(option)
+    is_container = isinstance(option, (BaseEstimator, dict, list, tuple))
+    if is_container or hasattr(option, "__array__"):
+        return clone(option, safe=False)
+    return option
+
+
 def _is_fitted_name(name: str) -> bool:
     return name.endswith("_") and not name.startswith("__")
 
@@ -404,7 +435,7 @@ class DensityEstimator(DensityMixin, SkewEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features), or CensoredData
+        X : array-like of shape (n_samples, n_features), or censored values
             The rows. A Dask collection gives a lazy result.
 
         Returns
@@ -420,7 +451,7 @@ class DensityEstimator(DensityMixin, SkewEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features), or CensoredData
+        X : array-like of shape (n_samples, n_features), or censored values
             The rows.
         y : None
             Ignored.

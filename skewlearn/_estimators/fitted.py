@@ -53,7 +53,7 @@ class Fit:
             )
         check_is_fitted(estimator, "n_parameters_")
         self.estimator: Any = estimator._as_fitted()
-        self.settings = self.estimator._settings()
+        self.settings = self.estimator._by_name(self.estimator._settings())
         self.structure = self.estimator._structure()
         self.features: list[str] = self.estimator._feature_labels()
         self.columns: list[str] = self.estimator._column_labels()
@@ -228,7 +228,8 @@ class Fit:
         copy = clone(self.estimator)
         copy._set_density_options(verbose=0, **options)
         copy._see_columns_of(self.estimator)
-        for warning in copy._fit_table(table, copy._settings(), None):
+        settings = copy._by_name(copy._settings())
+        for warning in copy._fit_table(table, settings, None):
             if warns and isinstance(
                 warning, (ConvergenceWarning, DegenerateDataWarning)
             ):

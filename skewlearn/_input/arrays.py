@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse, stats
 from sklearn.utils import check_array
 
+from .._fitting.settings import Limits
 from .._typing import Array
 
 _SCAN_ROWS = 65536
@@ -56,6 +57,16 @@ def refuse_censored(values: Any, name: str) -> None:
 
 def _is_missing(value: Any) -> bool:
     return value is None or type(value).__name__ == "NAType"
+
+
+def _without_nulls(table: Any) -> Any:
+    """Put NaN for each None and ``pandas.NA`` in a list or an array of objects."""
+    if not isinstance(table, (list, tuple, np.ndarray)):
+        return table
+    values = np.asanyarray(table)
+    if values.dtype.kind != "O":
+        return values
+    return np.where(np.vectorize(_is_missing, [bool])(values), np.nan, values)
 
 
 def numeric_column(column: Any, label: str, name: str) -> Array:
@@ -111,6 +122,10 @@ def _frame_values(frame: Any, names: list[Any], name: str) -> Any:
     dtypes = getattr(frame, "dtypes", [None])
     if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in dtypes):
         return frame
+    if len(names) == 1:  # in its own precision
+        return numeric_column(_column(frame, 0), column_labels([0], names), name)[
+            :, None
+        ]
     values = np.empty(frame.shape, order="F")
     for j in range(len(names)):
         column = _column(frame, j)
@@ -123,14 +138,17 @@ def check_finite(
     name: str,
     names: Sequence[Any] | None = None,
     on_nan: str | None = DROP_OR_IMPUTE,
+    limits: Limits | None = None,
 ) -> None:
-    """Refuse infinities, and NaN with the advice ``on_nan``, unless that is None."""
+    """Refuse infinities that no limit censors, and NaN unless ``on_nan`` is None."""
     if values.dtype.kind != "f":
         return
     for start in range(0, len(values), _SCAN_ROWS):
         block = values[start : start + _SCAN_ROWS]
         if np.isfinite(block).all():
             continue
+        if limits:
+            block = block.astype(float).clip(*limits)
         missing = on_nan is not None and np.isnan(block).any()
         bad = np.isnan(block) if missing else np.isinf(block)
         if not bad.any():
@@ -144,23 +162,17 @@ def check_finite(
             raise ValueError(f"Input {name} contains NaN{where}. {on_nan}")
         raise ValueError(
             f"Input {name} contains infinity{where}. Drop those rows, or replace the "
-            "values with finite ones."
+            "values with finite ones. If they are values of one response that lie past "
+            "a limit, as the log of a zero does, keep them and give the density limits."
         )
 
 
-def check_table(
-    table: Any,
-    name: str = "X",
-    *,
-    allow_1d: bool = False,
-    on_nan: str | None = DROP_OR_IMPUTE,
-) -> Array:
-    """Return a numeric array, checked by `check_finite`; a ready one is not copied."""
-    names = column_names(table)
+def as_numbers(table: Any, name: str, allow_1d: bool) -> Array:
+    """Return a numeric array, with NaN for nulls; a ready one is not copied."""
     is_ready = type(table) is np.ndarray and table.dtype.kind == "f" and table.ndim == 2
     if not (is_ready and table.size):
         refuse_censored(table, name)
-        if names is not None:
+        if (names := column_names(table)) is not None:
             table = _frame_values(table, names, name)
         elif sparse.issparse(table):
             raise TypeError(
@@ -174,6 +186,12 @@ def check_table(
             table = unmasked(np.ma.array(table))
         elif allow_1d and hasattr(table, "to_numpy") and np.ndim(table) == 1:
             table = numeric_column(table, "the column", name)
+        table = _without_nulls(table)
+        if isinstance(table, np.ndarray) and table.dtype.kind in "SUT":
+            raise ValueError(
+                f"{name} holds text (its dtype is {table.dtype}). Convert it to "
+                "numbers, or encode or drop the columns of text."
+            )
         try:
             table = check_array(
                 table, ensure_2d=not allow_1d, ensure_all_finite=False, input_name=name
@@ -191,7 +209,18 @@ def check_table(
                 f"{name} has dtype {table.dtype}, which is not numeric. Convert it to "
                 "numbers."
             )
-    if table.dtype.itemsize > 8:
-        table = table.astype(float)
-    check_finite(table, name, names, on_nan)
-    return table
+    return table.astype(float) if table.dtype.itemsize > 8 else table
+
+
+def check_table(
+    table: Any,
+    name: str = "X",
+    *,
+    allow_1d: bool = False,
+    on_nan: str | None = DROP_OR_IMPUTE,
+    limits: Limits | None = None,
+) -> Array:
+    """Return `as_numbers`, checked by `check_finite`."""
+    values = as_numbers(table, name, allow_1d)
+    check_finite(values, name, column_names(table), on_nan, limits)
+    return values

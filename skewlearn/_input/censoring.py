@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._fitting.data.rows import Block, Rows, Totals
+from .._fitting.likelihoods.fixed import Fixed
 from .._fitting.settings import Limits
 from .._typing import Array
 from ..distributions._rows.censored import censored_log_likelihoods
@@ -47,6 +48,14 @@ def check_one_response(values: Any, limits: Limits | None) -> None:
         )
 
 
+def _rounds_to(values: Array, limit: float) -> Array | bool:
+    """Say which values equal a limit, but that they or it have been through float32."""
+    single = float(np.float32(limit))
+    if single == round(single, 4):
+        return False  # so short a number may be a value in its own right
+    return (values.astype(np.float32) if single == limit else values) == single
+
+
 def bounds_of(values: Array, limits: Limits | None) -> Array | None:
     """Return each row's (lower, upper), alike if it is exact; None if all must be."""
     if has_records(values):
@@ -58,9 +67,11 @@ def bounds_of(values: Array, limits: Limits | None) -> Array | None:
     if limits:
         # In the values' own precision, in which a capped one equals its limit.
         seen = bounds[:, 0] if has_records(values) else values.ravel()
-        is_exact = bounds[:, 0] == bounds[:, 1]
-        bounds[is_exact & (seen <= limits[0])] = -np.inf, limits[0]
-        bounds[is_exact & (seen >= limits[1])] = limits[1], np.inf
+        is_exact, (lower, upper) = bounds[:, 0] == bounds[:, 1], limits
+        with np.errstate(over="ignore"):
+            is_below = is_exact & ((seen <= lower) | _rounds_to(seen, lower))
+            is_above = is_exact & ((seen >= upper) | _rounds_to(seen, upper))
+        bounds[is_below], bounds[is_above] = (-np.inf, lower), (upper, np.inf)
     return bounds
 
 
@@ -103,7 +114,27 @@ def _extent(block: Block) -> Totals:
     return Totals(counts, upper.min(), lower.max())
 
 
-def check_censoring(rows: Rows) -> None:
+def _cuts(block: Block) -> Totals:
+    """Sum the cuts of the left- and of the right-censored rows, and their weights."""
+    assert block.bounds is not None
+    cuts, (is_left, is_right) = block.response[:, 0], np.isinf(block.bounds).T
+    weights = np.array([is_left, is_right]) * block.counts
+    return Totals(
+        (weights @ cuts, weights.sum(axis=1)),
+        cuts[is_right].min(initial=np.inf),
+        cuts[is_left].max(initial=-np.inf),
+    )
+
+
+def _is_flat(rows: Rows) -> bool:
+    """Say whether one-sided rows are no more often below a high cut than a low one."""
+    (sums, weights), least_right, greatest_left = rows.total(_cuts)
+    left, right = sums / weights
+    has_covariates = rows.sample(1).covariates is not None
+    return greatest_left <= least_right or (left <= right and not has_covariates)
+
+
+def check_censoring(rows: Rows, fixed: Fixed) -> None:
     """Refuse censored rows whose likelihood has no maximum."""
     (n_left, n_right, count), least, greatest = rows.total(_extent)
     if count in (n_left, n_right):
@@ -111,10 +142,19 @@ def check_censoring(rows: Rows) -> None:
             f"All values are censored on one side, the {'left' if n_left else 'right'}"
             ", so nothing says where the law lies. Check limits, or add exact values."
         )
-    is_binary = n_left + n_right == count and rows.n_cuts <= 2
-    if is_binary or greatest <= least:
+    if fixed.scale_matrix is not None:
+        return
+    if fixed.location is not None:
+        is_untold = bool(
+            np.all((greatest <= fixed.location) & (fixed.location <= least))
+        )
+    else:
+        is_untold = greatest <= least or (n_left + n_right == count and _is_flat(rows))
+    if is_untold:
         raise ValueError(
-            "The values are censored so coarsely that nothing tells their spread: each "
-            "is only below or above a limit, or all their intervals meet in one point. "
-            "Add uncensored rows, or finer intervals."
+            "The values are censored so coarsely that nothing tells their spread: all "
+            "their intervals meet in one point, or each is only below or above a "
+            "limit, and no more often below a higher one. Add exact rows or finer "
+            'intervals, or hold the spread, as a probit model does, by fixed={"alpha": '
+            '0, "scale_matrix": 1}.'
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._optional import require
 from .._typing import Array
-from .arrays import check_table, refuse_censored
+from .arrays import as_numbers, refuse_censored
 
 # The steps of Dask's shuffles that give rows in another order each time they run.
 _UNORDERED = "diskshuffle", "shuffle-transfer", "hash-join-transfer"
@@ -40,10 +40,13 @@ def dask_array(table: Any, name: str, *, numeric: bool = True) -> Any:
     if hasattr(table, "to_dask_array"):
         if numeric:
             frame = table if table.ndim == 2 else table.to_frame()
-            meta = dict.fromkeys(frame.columns, float)
-            frame = frame.map_partitions(_numeric_partition, name, meta=meta)
+            dtype = _precision(list(frame.dtypes))
+            meta = dict.fromkeys(frame.columns, dtype)
+            frame = frame.map_partitions(_numeric_partition, name, dtype, meta=meta)
             table = frame if table.ndim == 2 else frame.iloc[:, 0]
         table = table.map_partitions(np.asarray)
+    if numeric and table.dtype.kind == "O":
+        table = lazily(partial(_floats, name), table, float)
     if numeric and table.dtype.kind not in "biuf":
         raise ValueError(f"{name} has dtype {table.dtype}. Convert it to numbers.")
     return (
@@ -51,11 +54,23 @@ def dask_array(table: Any, name: str, *, numeric: bool = True) -> Any:
     )
 
 
-def _numeric_partition(frame: Any, name: str) -> Any:
-    values = (
-        check_table(frame, name, on_nan=None) if len(frame) else np.empty(frame.shape)
+def _precision(dtypes: list[Any]) -> Any:
+    """Return that of one column of floats, in which it meets a limit; else float64."""
+    dtype = getattr(dtypes[0], "numpy_dtype", dtypes[0])
+    return dtype if len(dtypes) == 1 and dtype in (np.float16, np.float32) else float
+
+
+def _floats(name: str, chunk: Any) -> Array:
+    """Convert a chunk; which of its values may be NaN or infinite is checked later."""
+    return (
+        as_numbers(chunk, name, True).astype(float)
+        if len(chunk)
+        else np.empty(chunk.shape)
     )
-    return type(frame)(values.astype(float), frame.index, frame.columns)
+
+
+def _numeric_partition(frame: Any, name: str, dtype: Any) -> Any:
+    return type(frame)(_floats(name, frame).astype(dtype), frame.index, frame.columns)
 
 
 def sized(array: Any) -> Any:
@@ -155,12 +170,49 @@ def _from_one_shuffle(frames: list[Any]) -> list[Any]:
     ]
 
 
+def _by_index(tables: tuple[Any, ...], given: list[Any]) -> tuple[Any, ...]:
+    """Follow the first table's index, where pandas and Dask order its labels apart.
+
+    ``dask.dataframe.from_pandas`` sorts the rows by their index.
+    """
+    frames = [table for table in given if _is_frame(table) or hasattr(table, "iloc")]
+    if len(set(map(is_dask, frames))) < 2:
+        return tables
+    first, *others = computed_together(*(frame.index for frame in frames))
+    # An index with other labels says nothing of the order.
+    indexes = {
+        id(frame): index
+        for frame, index in zip(frames[1:], others, strict=True)
+        if len(index) == len(first)
+        and (index.equals(first) or set(index) == set(first))
+    }
+    moved = {key: index for key, index in indexes.items() if not index.equals(first)}
+    if not moved:
+        return tables
+    # Labels from reset_index mean nothing, and an array may be in either order.
+    numbered = require("pandas", "pandas").RangeIndex
+    is_reset = any(isinstance(index, numbered) for index in (first, *moved.values()))
+    if is_reset or not first.is_unique or len(indexes) + 1 < len(given):
+        raise ValueError(
+            "X, y and sample_weight cannot be kept row for row: the indexes of a Dask "
+            "and of a pandas table have the same labels in different orders "
+            "(from_pandas sorts by the index). Take all from the same Dask frame, or "
+            "sort_index() first; to pair rows by position, pass arrays."
+        )
+    return tuple(
+        computed(table).iloc[moved[id(table)].get_indexer(first)]
+        if id(table) in moved
+        else table
+        for table in tables
+    )
+
+
 def row_for_row(*tables: Any) -> tuple[Any, ...]:
-    """Return X, y and weights such that no shuffle can part a row from its own."""
+    """Return X, y and weights such that Dask's order cannot part a row from its own."""
     given = [table for table in tables if not (table is None or np.isscalar(table))]
     shuffles = [_shuffles(table) for table in given] if len(given) > 1 else []
     if not any(shuffles):
-        return tables
+        return _by_index(tables, given)
     counts = {len(own) for own in shuffles}
     if all(map(_is_frame, given)) and len({frame.npartitions for frame in given}) == 1:
         joined = _from_one_shuffle(given)

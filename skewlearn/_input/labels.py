@@ -6,6 +6,7 @@ import numpy as np
 
 from .._fitting.data.rows import Block
 from .._typing import Array
+from .names import index_labels, positions
 from .table import Table, unlabelled_block
 from .weights import refuse_zero_weights
 
@@ -53,9 +54,12 @@ def check_priors(given: Any, labels: Array, weights: Array) -> Array:
     present = weights > 0
     if given is None:
         return weights[present] / weights.sum()
+    named = index_labels(given)
+    classes = labels[present] if named and len(named) == present.sum() else labels
+    order = positions(named, classes, "priors")
     try:
-        priors = np.array(given, float)
-    except (TypeError, ValueError):
+        priors = np.array(given, float)[order]
+    except (IndexError, TypeError, ValueError):
         priors = np.empty(0)
     is_shaped = priors.shape in (weights.shape, weights[present].shape)
     if is_shaped and priors.min() >= 0 and abs(priors.sum() - 1) < 1e-5:

@@ -12,7 +12,7 @@ from scipy import stats
 from .._persistence import public
 from .._typing import Array
 from .arrays import has_records, numeric_column, unmasked
-from .dask_arrays import computed_together, is_dask, lazily
+from .dask_arrays import computed_together, is_dask, lazily, row_for_row
 
 _RECORD = np.dtype([("lower", float), ("upper", float)])
 
@@ -72,7 +72,7 @@ def censored(lower: ArrayLike, upper: ArrayLike) -> Array:
     >>> censored(np.where(detected, reading, -np.inf), reading).tolist()
     [(2.5, 2.5), (-inf, 0.1), (-inf, 0.4)]
     """
-    lower, upper = computed_together(lower, upper)
+    lower, upper = computed_together(*row_for_row(lower, upper))
     low, high = _ends(lower, "lower"), _ends(upper, "upper")
     if len(low) != len(high) and 1 not in (len(low), len(high)):
         raise ValueError(
@@ -120,6 +120,24 @@ def read_censored(data: Any, name: str) -> Any:
         )
     data = data[:, 0] if data.ndim == 2 else data
     return lazily(_checked, data, _RECORD) if is_dask(data) else _checked(data)
+
+
+def is_reordered(data: Any) -> bool:
+    """Say whether SciPy has sorted these values, which are of several kinds."""
+    if not isinstance(data, stats.CensoredData):
+        return False
+    kinds = data._uncensored, data._left, data._right, data._interval
+    return max(map(len, kinds)) < len(data)
+
+
+def reordering(name: str, others: str) -> Warning:
+    """Return the warning that ``others`` may be paired with the wrong values."""
+    return UserWarning(
+        f"{name} is CensoredData, which does not keep the order of its values: the "
+        "uncensored come first, then the left-censored, the right-censored and the "
+        f"finite intervals. The result is wrong unless {others} is in that order too. "
+        "Use skewlearn.censored(lower, upper), which keeps the order."
+    )
 
 
 def _from_scipy(data: stats.CensoredData) -> Array:

@@ -93,20 +93,21 @@ class Table:
                 self.weighted_total(_zeros)  # refuses weights that are all 0
             is_small = 0 < rows.n_stored <= SORTED_UP_TO
             own = rows.collect(settings.sorted_up_to) if is_small else rows
-            yield self._fit_for_use(own, to_block(self._blank()))
+            yield self._fit_for_use(own, to_block(self._blank()), settings)
         else:
             block = prepare(self)
             with thread_pool(settings.n_jobs, len(block), block.width) as pool:
                 own = LocalRows(block, pool, sorted_up_to=settings.sorted_up_to)
-                yield self._fit_for_use(own, block)
+                yield self._fit_for_use(own, block, settings)
 
-    def _fit_for_use(self, rows: Rows, like: Block) -> Rows:
+    def _fit_for_use(self, rows: Rows, like: Block, settings: Settings) -> Rows:
         """Refuse rows that show too little; impute censored ones, to start from."""
         check_coverage(rows, self.names, like.response.shape[1])
         if not rows.is_censored:
             return rows
-        check_censoring(rows)
-        return impute_censored(rows)
+        fixed = settings.fixed.sized(1)
+        check_censoring(rows, fixed)
+        return impute_censored(rows, fixed)
 
     def _blank(self) -> "Table":
         """Return a table of no rows, with these columns."""

@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
+from .._fitting.settings import Limits
 from .._typing import Array
 from .arrays import (
     DROP_OR_IMPUTE,
@@ -22,10 +23,22 @@ from .dask_arrays import dask_array, is_dask, lazily
 from .records import read_censored
 
 
-def _checked_chunk(name: str, names: Any, on_nan: str | None, chunk: Array) -> Array:
+def _checked_chunk(
+    name: str, names: Any, on_nan: str | None, limits: Limits | None, chunk: Array
+) -> Array:
     chunk = unmasked(chunk)
-    check_finite(chunk, name, names, on_nan)
+    check_finite(chunk, name, names, on_nan, limits)
     return chunk
+
+
+def _numbers(table: Any, name: str, on_nan: str | None, limits: Limits | None) -> Any:
+    """Return a checked array, in memory or lazy; only y may be a vector."""
+    if not is_dask(table):
+        return check_table(
+            table, name, allow_1d=name == "y", on_nan=on_nan, limits=limits
+        )
+    check = partial(_checked_chunk, name, column_names(table), on_nan, limits)
+    return lazily(check, dask_array(table, name))
 
 
 def check_features(
@@ -40,10 +53,9 @@ def check_features(
         _check_names(estimator, X, names, reset)
     if may_be_censored and is_censored(X):
         values = read_censored(X, "X")[:, None]
-    elif is_censored(X) or not is_dask(X):
-        values = check_table(X, on_nan=on_nan)
-    elif X.ndim == 2 and X.shape[1]:
-        values = lazily(partial(_checked_chunk, "X", names, on_nan), dask_array(X, "X"))
+    elif is_censored(X) or not is_dask(X) or (X.ndim == 2 and X.shape[1]):
+        limits = getattr(estimator, "_limits", None) if may_be_censored else None
+        values = _numbers(X, "X", on_nan, limits)
     else:
         raise ValueError(
             f"Expected a 2D table with columns, got shape {X.shape}. Reshape a single "
@@ -81,16 +93,14 @@ def _require_target(estimator: BaseEstimator, y: Any) -> None:
         )
 
 
-def check_responses(estimator: BaseEstimator, y: Any, on_nan: str | None) -> Any:
+def check_responses(
+    estimator: BaseEstimator, y: Any, on_nan: str | None, limits: Limits | None
+) -> Any:
     """Return numeric targets, of one or two dimensions."""
     _require_target(estimator, y)
     if is_censored(y):
         return read_censored(y, "y")
-    if is_dask(y):
-        return lazily(
-            partial(_checked_chunk, "y", column_names(y), on_nan), dask_array(y, "y")
-        )
-    return check_table(y, "y", allow_1d=True, on_nan=on_nan)
+    return _numbers(y, "y", on_nan, limits)
 
 
 def _checked_labels(labels: Any) -> Array:

@@ -23,6 +23,7 @@ from skewlearn import (
     SkewOutlierDetector,
     SkewRegressor,
     SNIDensity,
+    censored,
     inference,
 )
 from skewlearn._families.holes import Holes
@@ -57,10 +58,7 @@ def as_censored(x, lower, upper):
 
 
 def as_bands(x):
-    """Return the bands, and their counts in the order of CensoredData's rows."""
-    counts = np.histogram(x, CUTS)[0]
-    data = CensoredData.interval_censored(CUTS[:-1], CUTS[1:])
-    return data, np.r_[counts[0], counts[-1], counts[1:-1]]
+    return censored(CUTS[:-1], CUTS[1:]), np.histogram(x, CUTS)[0]
 
 
 def by_probabilities(law, x, lower, upper):
@@ -216,10 +214,7 @@ def test_the_symmetric_regression_is_survregs(key):
     features, y = load_diabetes(return_X_y=True)
     features, limits = features[:, [2, 8]], (80, 250)
     if "bands" in key:
-        y, limits = (
-            CensoredData.interval_censored(y // 50 * 50, y // 50 * 50 + 50),
-            None,
-        )
+        y, limits = censored(y // 50 * 50, y // 50 * 50 + 50), None
     density = SNIDensity(
         nu=4 if key == "t" else np.inf, fixed={"alpha": 0}, limits=limits
     )
@@ -370,7 +365,7 @@ def test_faint_skewness_is_found_on_either_side(alpha):
 
 
 def test_too_few_bands_get_a_warning():
-    data = CensoredData(left=[0], right=[2], interval=[[0, 1], [1, 2]])
+    data = censored([-np.inf, 2, 0, 1], [0, np.inf, 1, 2])
     with pytest.warns(DegenerateDataWarning, match="fewer ends"):
         SNIDensity().fit(data, sample_weight=[20, 25, 40, 30])
 

@@ -217,7 +217,7 @@ def test_models_that_hold_other_values_are_not_nested():
         (SNIDensity(fixed={"location": [0, 0, 0]}), r"shape \(2,\)"),
         (SNIDensity(fixed={"scale_matrix": 1}), r"shape \(2, 2\)"),
         (SNIDensity(fixed={"scale_matrix": -np.eye(2)}), "positive definite"),
-        (SNIDensity(fixed={"location": 0}, warp=True), "warp=False"),
+        (SNIDensity(fixed={"scale_matrix": np.eye(2)}, warp=True), "warp=False"),
         (SkewDiscriminant(SNIDensity(fixed={"location": 0})), "pooled=False"),
         (SkewDiscriminantCV(SNIDensity(fixed={"alpha": 1})), "Use SkewDiscriminant"),
         (MeasurementErrorModel(SNIDensity(fixed={"location": 0})), "instruments"),
@@ -227,3 +227,16 @@ def test_models_that_hold_other_values_are_not_nested():
 def test_faults_are_named(model, cause):
     with pytest.raises(ValueError, match=cause):
         model.fit(make_law("sn").rvs(50, 0), np.arange(50) % 2)
+
+
+@pytest.mark.parametrize("name", ["sn", "sni-t"])
+def test_a_fixed_location_passes_through_the_warp(name):
+    u = np.random.default_rng(24).uniform(0, 3, (400, 1))
+    y = np.sinh(u[:, 0] + 0.1 * np.random.default_rng(25).normal(size=400))
+    density = make_density(name, warp=True, fixed={"alpha": 0})
+    held = SkewRegressor(density, fit_intercept=False).fit(u, y)
+    assert held.warp_.bent.all()
+    assert_allclose(held.predict_quantiles([[0]], 0.5), 0, atol=1e-8)
+    assert_allclose(held.predict_quantiles([[1], [2]], 0.5), np.sinh([1, 2]), rtol=0.05)
+    density.set_params(fixed={"alpha": 0, "location": 2}).fit(y[:, None])
+    assert density.distribution_.ppf(0.5) == pytest.approx(2)

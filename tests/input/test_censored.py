@@ -96,8 +96,9 @@ def test_bad_ends_are_named(lower, upper, cause):
 @every_law
 def test_a_row_with_no_finite_end_is_missing(name):
     values = np.append(ONE_LIMIT, censored([nan, -inf], [nan, inf]))
-    fit = make_density(name).fit(values)
-    expected = make_density(name, limits=(-1, None)).fit(Z[:, None])
+    options = {"fixed": {"alpha": 1}}
+    fit = make_density(name, **options).fit(values)
+    expected = make_density(name, limits=(-1, None), **options).fit(Z[:, None])
     assert fit.log_likelihood_ == pytest.approx(expected.log_likelihood_)
     assert_array_equal(fit.score_samples(values)[-2:], 0)
 
@@ -142,6 +143,22 @@ def test_inference_takes_it():
             fit, rows, y, n_resamples=20, parametric=parametric
         )
         assert 0.5 < result.standard_errors["coef"] / error < 2
+
+
+def test_scipys_order_gets_a_warning_where_it_matters():
+    data = stats.CensoredData.right_censored(np.minimum(Z, ENDS), Z > ENDS)
+    order, match = np.argsort(Z > ENDS, kind="stable"), r"skewlearn\.censored"
+    with pytest.warns(UserWarning, match=match):
+        fit = SkewRegressor(normal()).fit(X[order], data)
+    assert_allclose(fit.coef_, clone(fit).fit(X, OWN_LIMITS).coef_)
+    with pytest.warns(UserWarning, match=match):
+        fit.score(X, data)
+    with pytest.warns(UserWarning, match="sample_weight"):
+        normal().fit(data, sample_weight=np.exp(ENDS))
+    with pytest.warns(UserWarning, match="labels_init"):
+        SkewMixture(normal()).fit(data, labels_init=Z > 0)
+    of_one_kind = stats.CensoredData.interval_censored(Z, Z + 1)
+    normal().fit(of_one_kind, sample_weight=np.exp(ENDS))
 
 
 @pytest.mark.parametrize(

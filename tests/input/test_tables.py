@@ -108,7 +108,7 @@ BAD_TABLES = {
     "inf": (with_value(np.inf), "infinity in column 1.*Drop"),
     "text": (FRAME.assign(town="Lima"), "column 'town'.*'Lima'.*drop"),
     "category": (FRAME.assign(town=pd.Categorical(["Lima"] * 120)), "column 'town'"),
-    "comma": (FRAME.assign(cost="1,5"), "column 'price'.*decimal"),
+    "comma": (FRAME.assign(price="1,5"), "column 'price'.*decimal"),
     "date": (
         FRAME.assign(day=pd.Timestamp("2020-01-01")),
         "column 'day' is not numeric",
@@ -120,7 +120,7 @@ BAD_TABLES = {
         pl.from_pandas(FRAME.assign(day=pd.Timestamp("2020-01-01"))),
         "column 'day'",
     ),
-    "strings": (np.full((120, 2), "x"), "[Cc]onvert"),
+    "strings": (np.full((120, 2), "x"), "X holds text.*Convert"),
     "object text": (np.full((120, 2), "x", object), "text"),
     "vector": (X[:, 0], "[Rr]eshape"),
     "sparse": (sparse.csr_array(X), "toarray"),

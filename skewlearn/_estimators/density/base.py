@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 
 from ..._families import Family
 from ..._fitting.data.rows import Rows
-from ..._fitting.likelihoods.fixed import Fixed
+from ..._fitting.likelihoods.fixed import NAMES, Fixed
 from ..._fitting.models.base import Model
 from ..._fitting.models.parameters import Direct
 from ..._fitting.models.skew_normal import linear_model
 from ..._fitting.settings import Settings
+from ..._input.arrays import column_names
 from ..._input.censoring import check_limits
 from ..._input.dask_arrays import map_rows
+from ..._input.names import index_labels, positions
 from ..._input.options import (
     check_choice,
     check_flag,
@@ -35,20 +37,25 @@ from ..base import DensityEstimator
 def _check_fixed(fixed: Any) -> Fixed:
     """Check the option ``fixed``, but for the sizes of its values."""
     fixed = {} if fixed is None else fixed
-    if not (isinstance(fixed, Mapping) and set(fixed) <= set(vars(Fixed()))):
+    if not (isinstance(fixed, Mapping) and set(fixed) <= set(NAMES)):
         raise ValueError(
             'fixed must be None, or a dict of "location", "scale_matrix" and "alpha"; '
             f"got {fixed!r}. A tail is held by nu= and gamma=."
         )
-    values = {}
+    values, labels = {}, {}
     for name, given in fixed.items():
-        label = f"fixed[{name!r}]"
-        if name == "scale_matrix":
-            cholesky(own := read_symmetric(given, label), label)
+        option, names = f"fixed[{name!r}]", index_labels(given)
+        if name != "scale_matrix":
+            values[name] = read_vector(given, option, np.size(given))
         else:
-            own = read_vector(given, label, np.size(given))
-        values[name] = own
-    return Fixed(**values)
+            if (columns := column_names(given)) is not None:
+                rows = positions(names, columns, f"The index of {option}")
+                given, names = np.asarray(given)[rows], columns
+            values[name] = read_symmetric(given, option)
+            cholesky(values[name], option)
+        if names is not None:
+            labels[name] = names
+    return Fixed(**values, labels=labels)
 
 
 def _check_shrinkage(shrinkage: Any) -> float | None:
@@ -128,11 +135,10 @@ class SkewDensity(DensityEstimator):
             shrinkage=_check_shrinkage(self.shrinkage),
             warp=check_flag(self.warp, "warp"),
         )
-        held = settings.fixed.values.keys()
-        if settings.warp and held - {"alpha"}:
+        if settings.warp and settings.fixed.scale_matrix is not None:
             raise ValueError(
-                "A fixed location or scale_matrix is in the units of the data, which a "
-                "warp changes. Set warp=False."
+                "A fixed scale_matrix is in the units of the data, which a warp "
+                "changes. Set warp=False."
             )
         return settings
 
@@ -144,12 +150,10 @@ class SkewDensity(DensityEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features), or CensoredData
+        X : array-like of shape (n_samples, n_features), or censored values
             The rows: an array, a list, or a pandas, polars or Dask table. For the
-            skew-normal and SNI laws, NaN and nulls are missing values. The rows of a
-            ``scipy.stats.CensoredData`` are its uncensored values, then the
-            left-censored, the right-censored and the finite intervals, each in the
-            order given; ``sample_weight`` must follow that order.
+            skew-normal and SNI laws, NaN and nulls are missing values. One column may
+            come from :func:`censored`, or be a ``scipy.stats.CensoredData``.
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional

@@ -33,8 +33,10 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
         1 prints each start; 2 prints each iteration too.
     fixed : dict, optional
         Values at which to hold any of "location", "scale_matrix" and "alpha", in the
-        units of X; one number stands for a whole vector. ``{"alpha": 0}`` gives the
-        family's symmetric law. In a mixture they hold for every component.
+        units of X; one number stands for a whole vector, and a Series or a frame is
+        read by name if X has names. ``{"alpha": 0}`` gives the family's symmetric law.
+        In a mixture they hold for every component. With ``warp`` the location passes
+        through it, and the scale matrix cannot be held.
     shrinkage : "auto" or float, default=0
         The share, from 0 to 1, by which the scale matrix is pulled toward its diagonal.
         "auto" takes the share under which each row is likeliest, given the others.
@@ -46,8 +48,9 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
         direct parameters are those of the warped columns.
     limits : (lower, upper), optional
         For one column: a value at or past a limit is known only to lie there or beyond,
-        in the fit and in every score. Either may be None. The fitted law is that of the
-        uncensored values."""
+        in the fit and in every score; it may be infinite. Either limit may be None. The
+        fitted law is that of the uncensored values. For a limit that differs from row
+        to row, see :func:`censored`."""
 
 _TAIL_OPTIONS = """nu : float, optional
         The tail parameter ν, held fixed; None estimates it. For "t" and "slash",

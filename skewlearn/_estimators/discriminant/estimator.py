@@ -52,8 +52,8 @@ class SkewDiscriminant(Classifier):
         Bayes's rule on the fitted densities, or Fisher's linear rule on their means
         and their covariance (averaged with the priors, if not pooled).
     priors : array-like of shape (n_classes,), optional
-        The probability of each class, in sorted order. The default is each class's
-        share of the weight.
+        The probability of each class, in sorted order; a Series is read by its labels.
+        The default is each class's share of the weight.
 
     Attributes
     ----------

@@ -1,6 +1,6 @@
 """Finite mixtures of skewed, heavy-tailed components."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -22,6 +22,7 @@ from ..._fitting.settings import Settings
 from ..._input.censoring import has_records, nearest_values
 from ..._input.dask_arrays import aligned, is_dask, map_rows, row_for_row, sized
 from ..._input.options import check_flag, check_number, check_verbose
+from ..._input.records import is_reordered, reordering
 from ..._input.table import Table
 from ..._input.validation import check_features, check_labels
 from ..._persistence import public
@@ -30,8 +31,10 @@ from ..._typing import Array, Seed
 from ...distributions import FiniteMixture
 from ...distributions._derived.finite_mixture import draw_labelled
 from ..base import DensityEstimator
+from ..censoring_warnings import in_components
 from ..composite import CompositeEstimator
 from ..density.base import SkewDensity
+from ..fit_warnings import Finding, warn
 from ..posterior import censored_posteriors, log_posteriors
 from ..quantities import Form, Quantities, Quantity, stacked
 from ..structure import Structure
@@ -81,7 +84,8 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         fixed seed, so that every run gives the same fit.
     means_init : array-like of shape (n_components, n_features), optional
         Start each component on the rows nearest to its row of this, with the columns
-        scaled to unit spread. ``fit`` also takes starting labels.
+        scaled to unit spread. A frame is read by name, if X has names. ``fit`` also
+        takes starting labels.
     warm_start : bool, default=False
         Start from the last fit, if it has as many components and columns.
     verbose : int, default=0
@@ -224,7 +228,8 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
                 'n_components, not "auto".'
             )
         if table.y is None:
-            return clusters_of_means(table, self.means_init, count, settings)
+            names = self._feature_names()
+            return clusters_of_means(table, self.means_init, names, count, settings)
         return clusters_of_labels(table, count, settings) if count > 1 else None
 
     def _model(self, rows: Rows, settings: Settings) -> Model:
@@ -254,6 +259,11 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
             warm and len(warm.laws) == len(parameters.laws)
         )
         return parameters if is_given else _ordered(parameters), report
+
+    def _left_open(self, rows: Rows, settings: Settings) -> Iterable[Finding]:
+        if self.n_components_ == 1:
+            return ()
+        return in_components(rows, self.distributions_, self.weights_)
 
     def _store(self, parameters: Parameters) -> None:
         laws = list(map(self._law, parameters.laws))
@@ -312,7 +322,7 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features), or CensoredData
+        X : array-like of shape (n_samples, n_features), or censored values
             The rows, as for :meth:`SkewNormalDensity.fit`.
         y : None
             Ignored.
@@ -333,6 +343,8 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         if y is None or not reset:
             return super()._checked(X, None, weights, reset=reset)
         X, y, weights = row_for_row(X, y, weights)
+        if is_reordered(X):
+            warn(reordering("X", "labels_init"))
         X = check_features(self, X, reset=True, may_be_censored=True)
         X = sized(X) if is_dask(X) else X
         try:

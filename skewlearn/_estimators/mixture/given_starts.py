@@ -8,8 +8,9 @@ import numpy as np
 from ..._fitting.data.rows import SMALL, Block
 from ..._fitting.data.standardise import column_spreads
 from ..._fitting.settings import Settings
-from ..._input.arrays import check_table
+from ..._input.arrays import check_table, column_names
 from ..._input.labels import label_weights, pooled_block
+from ..._input.names import positions
 from ..._input.table import Table, unlabelled_block
 from ..._typing import Array
 
@@ -28,10 +29,11 @@ def clusters_of_labels(table: Table, count: int, settings: Settings) -> Block:
 
 
 def clusters_of_means(
-    table: Table, given: Any, count: int, settings: Settings
+    table: Table, given: Any, names: Any, count: int, settings: Settings
 ) -> Block:
     """Return a sample whose rows are labelled by the nearest of ``means_init``."""
-    means: Array = check_table(given, "means_init")
+    order = positions(column_names(given), names, "means_init")
+    means: Array = check_table(given, "means_init")[:, order]
     if means.shape != (count, table.X.shape[1]):
         raise ValueError(
             f"means_init must have shape {count, table.X.shape[1]}: a row for each "

@@ -1,12 +1,13 @@
 """Linear regression with skewed, heavy-tailed errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.stats import CensoredData
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
@@ -19,25 +20,30 @@ from ..._fitting.models.base import Model
 from ..._fitting.models.parameters import Direct, Parameters
 from ..._fitting.models.skew_normal import linear_model
 from ..._fitting.search.report import Report
+from ..._fitting.search.warping import warped_rows
 from ..._fitting.settings import Settings
 from ..._input.arrays import DROP_OR_IMPUTE, column_names, is_censored
 from ..._input.censoring import bounds_of
 from ..._input.dask_arrays import map_rows
-from ..._input.options import check_flag, check_number
+from ..._input.options import check_flag
+from ..._input.records import reordering
 from ..._input.table import Table, most_directions
 from ..._input.validation import check_features, check_responses
 from ..._persistence import public
-from ..._typing import Array, Seed
+from ..._typing import Array
 from ...distributions._rows.censored import censored_log_likelihoods
 from ...distributions._rows.observed import observed_log_jacobian, observed_logpdf
 from ...exceptions import UndefinedMomentWarning
 from ..base import total_log_likelihood
+from ..censoring_warnings import in_design
 from ..composite import CompositeEstimator
 from ..density.base import SkewDensity
-from ..fit_warnings import warn
+from ..fit_warnings import Finding, warn
 from ..quantities import Form, Quantities, Quantity
 from ..structure import Assignment, DesignRoles, Structure
-from .prediction import Uncertainty, WarpedMean, marginal_quantiles, shifted, unwarp
+from .prediction import WarpedMean, shifted, unwarp
+from .quantiles import QuantilePredictor
+from .uncertainty import for_censored, for_missing
 
 _LEVERAGE = "origin", "basis", "n_rows"
 
@@ -62,7 +68,7 @@ def _regression_block(table: Table) -> Block:
 
 
 @public("skewlearn")
-class SkewRegressor(RegressorMixin, CompositeEstimator):
+class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
     """Linear regression of one or several responses, by maximum likelihood.
 
     ``y − X @ coef_.T`` follows one of the nine laws, with the same spread and skewness
@@ -79,8 +85,9 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         The law of the errors, and the options of the fit. It is cloned. The default is
         ``SkewNormalDensity()``.
     fit_intercept : bool, default=True
-        Whether to estimate the errors' location ξ. If False, ξ is 0. Skewed errors
-        still have a mean, which ``intercept_`` then holds.
+        Whether to estimate the errors' location ξ. If False, ξ is 0, or
+        ``warp_(0)`` with a warp. Skewed errors still have a mean, which ``intercept_``
+        then holds.
 
     Attributes
     ----------
@@ -127,8 +134,6 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
     (3, 2)
     """
 
-    coef_: Array
-    intercept_: Any
     _takes_y = True
     _censors = "y"
     _subject = "In the residuals of y, "
@@ -152,7 +157,10 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         )
 
     def _check_y(self, y: Any, reset: bool) -> Any:
-        names, y = column_names(y), check_responses(self, y, super()._on_nan)
+        if isinstance(y, CensoredData):
+            warn(reordering("y", "X (and any sample_weight)"))
+        names = column_names(y)
+        y = check_responses(self, y, super()._on_nan, self._limits)
         fitted = self._column_names()
         if reset:
             if names and all(isinstance(name, str) for name in names):
@@ -180,10 +188,9 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         ----------
         X : array-like of shape (n_samples, n_features)
             The features: an array, a list, or a pandas, polars or Dask table.
-        y : array-like of shape (n_samples,) or (n_samples, n_targets), or CensoredData
-            The responses. A ``scipy.stats.CensoredData`` **reorders** its values: the
-            uncensored come first, then the left-censored, the right-censored and the
-            finite intervals. The rows of X and the weights must be in that order.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The responses; one may come from :func:`censored`. SciPy's ``CensoredData``
+            is taken with a warning, as it :doc:`reorders </censoring>` its values.
         sample_weight : array-like of shape (n_samples,), optional
             How many times each row counts; 0 drops it.
 
@@ -203,6 +210,8 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
                 "fit_intercept=False holds the location at 0, but fixed gives it "
                 "another value. Leave fit_intercept=True."
             )
+        if settings.fixed.location is not None:
+            return settings
         return replace(settings, fixed=replace(settings.fixed, location=np.zeros(1)))
 
     def _check_size(self, X: Any, y: Any, settings: Settings) -> None:
@@ -221,6 +230,24 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         if table.y.ndim == 1:
             self.coef_, self.intercept_ = self.coef_[0], float(self.intercept_[0])
         return warnings
+
+    def _fit_rows(self, rows: Rows, settings: Settings, earlier: Any) -> Report:
+        report = super()._fit_rows(rows, settings, earlier)
+        design = self._leverage_["origin"], self._leverage_["basis"]
+        if rows.has_holes:
+            self._leverage_ |= for_missing(rows, *design)
+        elif rows.is_censored:
+            self._leverage_ |= for_censored(
+                warped_rows(rows, self._fitted_warp),
+                *design,
+                self.coef_[0],
+                self.distribution_,
+                settings.fixed.scale_matrix is None,
+            )
+        return report
+
+    def _left_open(self, rows: Rows, settings: Settings) -> Iterable[Finding]:
+        return in_design(rows, settings, self._feature_names())
 
     def _warnings(self, report: Report) -> list[Warning]:
         return super()._warnings(report) + self._no_mean()
@@ -333,11 +360,6 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
             return map_rows(WarpedMean(self.distribution_, warp, self.coef_), X)
         return self._map(partial(shifted, self.coef_, self.intercept_), X)
 
-    def _map(self, function: Callable[[Array], Array], X: Any) -> Any:
-        """Apply a function that predicts in warped units, and undo the warp."""
-        warp = self._fitted_warp
-        return map_rows(lambda rows: unwarp(warp, function(rows)), X)
-
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the R² of the predictions, averaged over responses, unless censored.
 
@@ -345,7 +367,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         ----------
         X : array-like of shape (n_samples, n_features)
             The features.
-        y : array-like of shape (n_samples,) or (n_samples, n_targets), or CensoredData
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The responses. Missing ones are left out of R².
         sample_weight : array-like of shape (n_samples,), optional
             How many times each row counts.
@@ -353,7 +375,7 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         Returns
         -------
         float
-            R²; with ``limits`` or ``CensoredData``, the mean of :meth:`log_density`.
+            R²; with ``limits`` or a censored y, the mean of :meth:`log_density`.
         """
         check_is_fitted(self)
         if self._limits or is_censored(y):
@@ -395,103 +417,3 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         """
         table = self._table(X, y, None)
         return map_rows(self._as_fitted()._row_log_likelihoods, table.X, table.y)
-
-    def predict_quantiles(
-        self, X: ArrayLike, quantiles: ArrayLike, *, parameter_uncertainty: bool = False
-    ) -> Array:
-        """Return quantiles of each response given X.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The features.
-        quantiles : float or array-like of shape (n_quantiles,)
-            Probabilities between 0 and 1.
-        parameter_uncertainty : bool, default=False
-            Allow for the estimation of the parameters, as in :meth:`predict_interval`.
-
-        Returns
-        -------
-        ndarray
-            The shape of ``predict``, with a last axis of quantiles if they are a list.
-        """
-        X = check_features(self, X, reset=False)
-        levels = np.asarray(quantiles, float)
-        if levels.ndim > 1 or not np.all((levels >= 0) & (levels <= 1)):
-            raise ValueError(
-                "quantiles must be a probability, or a list of them; got "
-                f"{quantiles!r}."
-            )
-        shape = np.shape(self.intercept_) + levels.shape
-        if not check_flag(parameter_uncertainty, "parameter_uncertainty"):
-            shifts = marginal_quantiles(self.distribution_, levels.ravel())
-            return self._map(partial(shifted, self.coef_, shifts.reshape(shape)), X)
-        if not hasattr(self, "_leverage_"):
-            raise ValueError(
-                "This regressor was stored by an earlier release, which did not keep "
-                "what parameter_uncertainty needs. Fit it again."
-            )
-        uncertainty = Uncertainty(
-            self.distribution_, self.n_parameters_, **self._leverage_
-        )
-        quantiles_at = uncertainty.quantiles(np.atleast_2d(self.coef_), levels.ravel())
-        return self._map(lambda rows: quantiles_at(rows).reshape(len(rows), *shape), X)
-
-    def predict_interval(
-        self,
-        X: ArrayLike,
-        coverage: float = 0.9,
-        *,
-        parameter_uncertainty: bool = False,
-    ) -> Array:
-        """Return equal-tailed prediction intervals for each response.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The features.
-        coverage : float, default=0.9
-            The probability that a new response falls in its interval.
-        parameter_uncertainty : bool, default=False
-            Allow for the estimation of the parameters, which widens the intervals most
-            for few rows and unusual features. Without it they are taken as known, and
-            the intervals cover too little.
-
-        Returns
-        -------
-        ndarray
-            The shape of ``predict``, with a last axis of (lower, upper).
-        """
-        if check_number(coverage, "coverage", 0) > 1:
-            raise ValueError(
-                f"coverage must be at most 1, as in 0.9; got {coverage!r}."
-            )
-        levels = [(1 - coverage) / 2, (1 + coverage) / 2]
-        return self.predict_quantiles(
-            X, levels, parameter_uncertainty=parameter_uncertainty
-        )
-
-    def sample_y(
-        self, X: ArrayLike, n_samples: int = 1, random_state: Seed = None
-    ) -> Array:
-        """Draw responses given X.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features)
-            The features.
-        n_samples : int, default=1
-            How many responses to draw for each row.
-        random_state : int, Generator or RandomState, optional
-            The source of randomness.
-
-        Returns
-        -------
-        ndarray
-            The shape of ``predict``, with a last axis of ``n_samples`` draws.
-        """
-        linear = np.asarray(check_features(self, X, reset=False)) @ self.coef_.T
-        n_samples = check_number(n_samples, "n_samples", 1, integer=True)
-        errors = self.distribution_.rvs(n_samples * len(linear), random_state)
-        draws = linear + errors.reshape(n_samples, *linear.shape)
-        return unwarp(self._fitted_warp, np.moveaxis(draws, 0, -1))

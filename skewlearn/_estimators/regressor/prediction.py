@@ -1,11 +1,8 @@
-"""A regression's predictions, and their allowance for estimated parameters."""
+"""A regression's means and quantiles, in the units of its responses."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..._typing import Array
 from ...distributions import Warp
@@ -54,51 +51,3 @@ class WarpedMean:
         )
         means = [self.weights @ self.warp.inverse(own + self.nodes) for own in blocks]
         return (np.concatenate(means) + self.missed).reshape(linear.shape)
-
-
-@dataclass(frozen=True)
-class Uncertainty:
-    """Least squares' prediction interval, carried over to errors of any law.
-
-    The fitted errors are too narrow by the parameters spent on them, their scale is
-    uncertain, and the line is off by a normal error that grows with the leverage. For
-    normal errors the result is Student's exact interval.
-    """
-
-    errors: Any  # their fitted law
-    n_parameters: int
-    origin: Array
-    basis: Array
-    n_rows: Array
-
-    def leverages(self, X: Array) -> Array:
-        """Return each row's leverage, as in least squares."""
-        design = (X - self.origin[1:]) @ self.basis[:, 1:].T + self.basis[:, 0]
-        return np.square(design).sum(axis=1) / self.n_rows
-
-    def quantiles(self, coef: Array, levels: Array) -> Callable[[Array], Array]:
-        """Return what gives rows' quantiles, as (n_rows, n_targets, n_levels)."""
-        dim = self.errors.dim
-        # Each response's share of all but the scale matrix.
-        spent = (self.n_parameters - dim * (dim + 1) / 2) / dim
-        freedom = float(self.n_rows) - spent
-        if freedom <= 0:
-            raise ValueError(
-                f"{float(self.n_rows):.3g} rows leave nothing to tell how uncertain "
-                f"{self.n_parameters} parameters are. Add rows, or drop features."
-            )
-        tails = np.clip(np.minimum(levels, 1 - levels), 1e-30, 0.4999)
-        scores = special.ndtri(tails)
-        stretch = special.stdtrit(freedom, tails) / scores
-        stretch *= np.sqrt(self.n_rows / freedom)
-        marks = np.append(special.ndtr([-1.0, 0.0, 1.0]), levels)
-        table = marginal_quantiles(self.errors, marks)
-        low, median, high = table[:, :3].T[..., None]
-        offsets, drifts = table[:, 3:] - median, scores * (high - low) / 2
-
-        def at(X: Array) -> Array:
-            drift = np.sqrt(self.leverages(X))[:, None, None] * drifts
-            reach = np.sign(levels - 0.5) * stretch * np.hypot(offsets, drift)
-            return (X @ coef.T)[..., None] + median + reach
-
-        return at

@@ -1,5 +1,6 @@
 """Tied values, which a density rewards: piled up at a limit, or under a spike."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -23,6 +24,8 @@ _NEAR_SHARE, _ROUNDS = 0.05, 8
 # So great a weight at one value is a tie, even if one stored row carries it.
 _TIED_WEIGHT = 5.0
 _GAPS = 4
+# A value misses a limit narrowly if by less than this share of the values' spread.
+_NEAR_MISS = 0.01
 
 
 class PileUp(NamedTuple):
@@ -94,6 +97,29 @@ def pile_ups(rows: Rows) -> list[PileUp]:
             if share >= least
         ]
     return piles
+
+
+def piles_inside(
+    rows: Rows, limits: tuple[float, float] | None
+) -> Iterator[tuple[str, float, float]]:
+    """Yield the side, the limit and the value, where the last exact values pile up."""
+    if limits is None or not len(exact := _exact_sample(rows)):
+        return
+    sample = rows.sample(_SAMPLE)
+    assert sample.bounds is not None
+    values, codes = np.unique(exact.response.astype(float), return_inverse=True)
+    masses = np.bincount(codes.ravel(), exact.weights) * rows.size / sample.counts.sum()
+    for end, side, order in ((0, "lower", 1), (-1, "upper", -1)):
+        # Beside its neighbours, as counts are commonest next to a limit of 0.
+        mass, *neighbours = masses[::order][:4]
+        if np.isinf(limits[end]) or not neighbours:
+            continue
+        is_near = abs(values[end] - limits[end]) < _NEAR_MISS * values.std()
+        is_missed = is_near and np.isfinite(sample.bounds[:, end]).all()
+        fewest, ratio = (3, 2.0) if is_missed else (_PILE_ROWS, _PILE_RATIO)
+        least = max(fewest, _PILE_SHARE * rows.size, ratio * max(neighbours))
+        if mass >= least * (1 - 1e-9):
+            yield side, limits[end], float(values[end])
 
 
 def _critical_index(

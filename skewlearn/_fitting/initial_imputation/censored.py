@@ -11,6 +11,7 @@ from scipy import special
 from ..._typing import Array
 from ..data.rows import Block, LocalRows, Rows
 from ..data.standardise import centre_and_spread, medians
+from ..likelihoods.fixed import Fixed
 
 _SAMPLE, _STEPS = 500, 4
 # A row that holds more than one such part of the weight gets a value for each.
@@ -69,13 +70,19 @@ class _Line:
 
 
 @np.errstate(over="ignore")
-def impute_censored(rows: Rows) -> Rows:
+def impute_censored(rows: Rows, fixed: Fixed) -> Rows:
     """Return the rows with a plausible response inside each of their intervals."""
     if isinstance(rows, LocalRows):
         rows = rows.restacked(_split(rows.block))
     sample = rows.sample(_SAMPLE)
     origin, spreads = centre_and_spread(sample, True)
-    line = _Line(origin, np.zeros(len(origin) - 1), spreads[-1])
+    # One cut, as in a probit model, has no spread: what is fixed then sets the units.
+    scale = spreads[-1]
+    if fixed.scale_matrix is not None:
+        scale = fixed.scale_matrix.item() ** 0.5
+    elif fixed.location is not None and not np.ptp(sample.response):
+        scale = abs(origin[-1] - fixed.location.item()) or scale
+    line = _Line(origin, np.zeros(len(origin) - 1), scale)
     for _ in range(_STEPS):
         line = line.refitted(line(sample))
     return rows.mapped(line)

@@ -1,10 +1,13 @@
 """The values at which a fit holds some parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..._typing import Array
+
+NAMES = "location", "scale_matrix", "alpha"
 
 
 @dataclass(frozen=True)
@@ -14,11 +17,13 @@ class Fixed:
     location: Array | None = None
     scale_matrix: Array | None = None
     alpha: Array | None = None
+    # The columns that the caller named, of values that are not yet in their order.
+    labels: dict[str, list[Any]] = field(default_factory=dict)
 
     @property
     def values(self) -> dict[str, Array]:
         """Those that are held, by name."""
-        return {name: own for name, own in vars(self).items() if own is not None}
+        return {name: own for name in NAMES if (own := getattr(self, name)) is not None}
 
     @property
     def pins_shape(self) -> bool:
@@ -28,7 +33,7 @@ class Fixed:
 
     def sized(self, dim: int) -> "Fixed":
         """Give each its full shape; one number may stand for a whole vector."""
-        values = self.values
+        values: dict[str, Any] = self.values
         for name, own in values.items():
             shape = (dim,) * own.ndim
             if own.shape not in (shape, (1,)):

@@ -179,6 +179,6 @@ def _report(model: Model[P], decision: _Decision[P]) -> Report:
         bound_tails=decision.bound_tails,
         coverage=model.as_given.coverage,
         is_coarse=rows.is_censored
-        and model.frame.n_design <= 1
+        and model.frame.n_design <= model.intercept
         and rows.n_cuts < model.n_parameters,
     )

@@ -1,0 +1,110 @@
+"""What censoring leaves undetermined in a fit, and limits that miss their rows."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._families.mixing import MixtureSum
+from .._fitting.data.rows import SMALL, Block, Rows, Totals
+from .._fitting.data.separation import find_separation
+from .._fitting.data.ties import piles_inside
+from .._fitting.settings import Settings
+from .._input.arrays import column_labels
+from .._typing import Array
+from ..distributions._rows.censored import censored_log_likelihoods
+from ..exceptions import DegenerateDataWarning
+from .fit_warnings import Finding
+
+# A component is out of sight if all but so few of its rows, and at most this share of
+# them, are censored on one side.
+_FEWEST_ROWS, _VISIBLE_SHARE = 3.0, 0.2
+# A scale so many times the range of the cuts is on its way to infinity.
+_FLAT = 1e3
+
+
+def at_limits(rows: Rows, settings: Settings) -> Iterator[Finding]:
+    """Say where values look capped, but do not reach the limit that was given."""
+    for side, limit, value in piles_inside(rows, settings.limits):
+        yield Finding(
+            DegenerateDataWarning,
+            f"values pile up just inside the {side} limit, and count as exact",
+            f"{{}}. They are at {value!r}, and the limit is {limit!r}. If they are "
+            f"censored, the fit is biased: set the {side} limit to {value!r}.",
+        )
+
+
+def in_scale(rows: Rows, settings: Settings, variances: Array) -> Iterator[Finding]:
+    """Say if rows that are only below or above a cut have let the scale run away."""
+    bounds, fixed = rows.sample(SMALL).bounds, settings.fixed
+    assert bounds is not None
+    if fixed.scale_matrix is not None or np.isfinite(bounds).all(axis=1).any():
+        return
+    cuts = np.append(bounds[np.isfinite(bounds)], fixed.values.get("location", []))
+    if np.sqrt(variances.min()) > _FLAT * np.ptp(cuts):
+        yield Finding(
+            DegenerateDataWarning,
+            "values are no more often below a high limit than a low one, so the "
+            "likelihood has its maximum at an infinite scale",
+            "{}. Check which end of each value is open, add exact values, or hold the "
+            'spread by fixed={"scale_matrix": 1}.',
+        )
+
+
+def in_design(
+    rows: Rows, settings: Settings, names: Sequence[Any] | None
+) -> Iterator[Finding]:
+    """Say what the censored rows of a regression cannot determine."""
+    fixed = settings.fixed
+    found = find_separation(rows, fixed.location, fixed.scale_matrix is None)
+    if found.columns:
+        yield Finding(
+            DegenerateDataWarning,
+            f"the censored rows are separated by {column_labels(found.columns, names)} "
+            "of X, so the likelihood has its maximum at an infinite coefficient",
+            "{}. Each row that this sets apart is censored on one side, as when all of "
+            "a group is below the limit: the data only bound the effect, and its "
+            "estimate is where the search stopped. Merge or drop such a group or "
+            "column, or add exact values.",
+        )
+    if found.has_no_scale:
+        yield Finding(
+            DegenerateDataWarning,
+            "a linear function of X passes through every interval, so the likelihood "
+            "has its maximum at a scale of 0",
+            "{}. The estimates are where the search stopped. Add rows, exact values or "
+            "finer intervals, or drop features.",
+        )
+    if found.is_confounded:
+        yield Finding(
+            DegenerateDataWarning,
+            "the limits are a linear function of X, so nothing tells the spread",
+            "{}. Drop the limit from the features, or hold the spread by "
+            'fixed={"scale_matrix": 1}.',
+        )
+
+
+def _masses(laws: Sequence[Any], priors: Array, block: Block) -> Totals:
+    """Sum each law's share of the left-censored, the right-censored and all rows."""
+    assert block.bounds is not None
+    logs = np.array([censored_log_likelihoods(law, block.bounds) for law in laws])
+    shares = np.exp(MixtureSum(logs.clip(-1e300), np.log(priors)).log_posteriors())
+    kinds = np.column_stack([np.isinf(block.bounds), np.ones(len(block))])
+    return Totals((shares * block.counts @ kinds,))
+
+
+def in_components(rows: Rows, laws: Sequence[Any], priors: Array) -> Iterator[Finding]:
+    """Name the components of a mixture that no exact value places."""
+    masses = rows.total(partial(_masses, laws, priors)).sums[0]
+    for number, (left, right, whole) in enumerate(masses * rows.count / rows.size):
+        if whole - max(left, right) < min(_FEWEST_ROWS, _VISIBLE_SHARE * whole):
+            side = "left" if left > right else "right"
+            yield Finding(
+                DegenerateDataWarning,
+                f"nearly all rows of component {number} are censored on the {side}, so "
+                "no exact value tells where it lies",
+                "{}. The likelihood is as high, or all but, with it at infinity: read "
+                "only its weight, as a share of rows beyond the limit, and not its "
+                "location, its spread or the moments of the mixture.",
+            )

@@ -1,0 +1,40 @@
+"""Options whose values carry labels, as a pandas Series does, are read by those."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._fitting.likelihoods.fixed import Fixed
+from .._typing import Array
+
+
+def index_labels(values: Any) -> list[Any] | None:
+    """Return the index of a pandas Series or frame, or None for anything else."""
+    return values.index.tolist() if hasattr(values, "iloc") else None
+
+
+def positions(labels: list[Any] | None, wanted: Any, option: str) -> Array | slice:
+    """Return where each of ``wanted`` is among the labels, if there are both."""
+    if labels is None or wanted is None:
+        return slice(None)
+    wanted = wanted.tolist() if isinstance(wanted, np.ndarray) else list(wanted)
+    places = {label: place for place, label in enumerate(labels)}
+    if len(labels) == len(wanted) and places.keys() == set(wanted):
+        return np.array([places[label] for label in wanted])
+    if labels == list(range(len(labels))):
+        return slice(None)  # pandas numbers what was given no labels
+    raise ValueError(
+        f"{option} is labelled {labels}, but must have one entry for each of {wanted}. "
+        "Relabel it, or pass an array, which is read by position."
+    )
+
+
+def fixed_by_name(fixed: Fixed, names: Sequence[Any] | None) -> Fixed:
+    """Put the labelled values in the order of the law's columns."""
+    values: dict[str, Any] = fixed.values
+    for name, labels in fixed.labels.items():
+        order, own = positions(labels, names, f"fixed[{name!r}]"), values[name]
+        values[name] = own[order] if own.ndim == 1 else own[order][:, order]
+    return replace(fixed, **values, labels={})
