@@ -137,7 +137,7 @@ class SkewEstimator(BaseEstimator):
     def _checked(self, X: Any, y: Any, weights: Any, *, reset: bool) -> tuple[Any, ...]:
         """Check X and y, with no pass over a Dask collection."""
         X, y, weights = row_for_row(X, y if self._takes_y else None, weights)
-        if self._censors == "X" and np.ndim(weights) and is_reordered(X):
+        if self._censors == "X" and is_reordered(X) and weights is not None:
             warn(reordering("X", "sample_weight"))
         X = check_features(self, X, reset=reset, may_be_censored=self._censors == "X")
         return X, self._check_y(y, reset), weights

@@ -17,6 +17,7 @@ from .._fitting.models.parameters import Direct, Parameters
 from .._fitting.settings import Settings
 from .._input.bands import recorder
 from .._input.censoring import censored_rows, has_records
+from .._input.records import plain_if_exact
 from .._input.table import Table
 from .._typing import Array
 from ..distributions._derived.warped import unwarped
@@ -163,7 +164,8 @@ class Fit:
 
     def table(self, X: Any, y: Any, sample_weight: Any) -> Table:
         """Check data as the estimator's own methods do."""
-        return self.estimator._table(X, y, sample_weight)
+        table = self.estimator._table(X, y, sample_weight)
+        return replace(table, X=plain_if_exact(table.X), y=plain_if_exact(table.y))
 
     def totals(self, table: Table) -> tuple[float, float]:
         """Return the log-likelihood of a table, and its total weight."""

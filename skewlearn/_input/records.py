@@ -122,6 +122,13 @@ def read_censored(data: Any, name: str) -> Any:
     return lazily(_checked, data, _RECORD) if is_dask(data) else _checked(data)
 
 
+def plain_if_exact(values: Any) -> Any:
+    """Return records in memory as numbers, if all are exact; else what was given."""
+    if is_dask(values) or not has_records(values):
+        return values
+    return values["lower"] if (values["lower"] == values["upper"]).all() else values
+
+
 def is_reordered(data: Any) -> bool:
     """Say whether SciPy has sorted these values, which are of several kinds."""
     if not isinstance(data, stats.CensoredData):

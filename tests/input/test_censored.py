@@ -145,6 +145,14 @@ def test_inference_takes_it():
         assert 0.5 < result.standard_errors["coef"] / error < 2
 
 
+def test_its_exact_rows_serve_where_only_those_do():
+    fit, is_exact = normal().fit(ONE_LIMIT), Z > -1
+    assert_array_equal(
+        inference.outlier_scores(fit, ONE_LIMIT[is_exact]).pvalues,
+        inference.outlier_scores(fit, Z[is_exact, None]).pvalues,
+    )
+
+
 def test_scipys_order_gets_a_warning_where_it_matters():
     data = stats.CensoredData.right_censored(np.minimum(Z, ENDS), Z > ENDS)
     order, match = np.argsort(Z > ENDS, kind="stable"), r"skewlearn\.censored"

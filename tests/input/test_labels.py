@@ -103,7 +103,7 @@ def test_dask_and_pandas_rows_are_paired_by_their_index_or_refused():
 @pytest.mark.parametrize("null", [pd.NA, None])
 @pytest.mark.parametrize("box", [np.array, np.ndarray.tolist, da.from_array])
 def test_nulls_among_objects_are_missing_cells(null, box):
-    floats, objects = FRAME.to_numpy(copy=True), FRAME.to_numpy(object)
+    floats, objects = FRAME.to_numpy(copy=True), FRAME.to_numpy(object, copy=True)
     floats[::7, 1], objects[::7, 1] = np.nan, null
     for use in (
         lambda rows: SkewImputer(normal()).fit_transform(rows),

@@ -97,6 +97,8 @@ def for_censored(
     return fields
 
 
+# SciPy 1.13 leaves floating-point flags raised beside quantiles that are right.
+@np.errstate(divide="ignore", invalid="ignore")
 def _noncentral(freedom: float, levels: Array) -> Callable[[Array], Array]:
     """Return, as a function of δ, how the noncentral t differs from Student's.
 
