@@ -43,7 +43,14 @@ from ..distributions import Warp, WarpedLaw
 from ..distributions._derived.warped import unwarped
 from ..exceptions import DegenerateDataWarning
 from .censoring_warnings import at_limits, in_scale
-from .fit_warnings import Finding, as_warnings, notes_about, warn, warnings_about
+from .fit_warnings import (
+    Finding,
+    as_warnings,
+    merged,
+    notes_about,
+    warn,
+    warnings_about,
+)
 from .posterior import assignments
 from .quantities import Form, Quantities
 from .structure import Assignment, DesignRoles, Structure
@@ -63,6 +70,7 @@ class SkewEstimator(BaseEstimator):
     scale_matrix_: Array
     shrinkage_: Any
     warp_: Warp | None
+    _empty_columns_: Sequence[int] = ()  # of the law, in which the fit saw no value
     _takes_y: ClassVar[bool] = False
     _censors: ClassVar[str] = ""  # which of "X" and "y" may be censored
     _subject: ClassVar[str] = ""  # how a warning says what the law describes
@@ -99,6 +107,11 @@ class SkewEstimator(BaseEstimator):
     def _on_nan(self) -> str | None:
         """The advice with which NaN in X is refused; None if it is taken."""
         return None if self._takes_holes else NO_MARGINALS
+
+    @property
+    def _ignored_features(self) -> Sequence[int]:
+        """The columns of X that count as missing in any new row."""
+        return () if self._censors == "y" else self._empty_columns_
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -175,8 +188,13 @@ class SkewEstimator(BaseEstimator):
             if rows.is_censored:
                 findings += in_scale(rows, settings, self.scale_matrix_)
                 findings += self._left_open(rows, settings)
-        self.notes_ += [finding.note for finding in findings]
-        return as_warnings(findings) + self._warnings(report)
+            ties = [] if findings else list(self._in_ties(rows, settings))
+        self.notes_ += [finding.note for finding in findings + ties]
+        return as_warnings(findings) + merged(as_warnings(ties), self._warnings(report))
+
+    def _in_ties(self, rows: Rows, settings: Settings) -> Iterable[Finding]:
+        """Say what ties do to this model, beside what the search has found."""
+        return ()
 
     def _left_open(self, rows: Rows, settings: Settings) -> Iterable[Finding]:
         """Say what censored rows have not determined of the fit."""
@@ -193,6 +211,7 @@ class SkewEstimator(BaseEstimator):
         if parameters.warp is not None:
             self.warp_ = parameters.warp
         self._store(parameters)
+        self._empty_columns_ = rows.coverage.empty if rows.coverage else []
         self.log_likelihood_ = report.log_likelihood
         self.n_parameters_ = report.n_parameters
         self.converged_ = report.status in (Status.CONVERGED, Status.BOUNDARY)

@@ -50,6 +50,15 @@ def as_warnings(findings: Iterable[Finding], subject: str = "") -> list[Warning]
     return found
 
 
+def merged(causes: list[Warning], effects: list[Warning]) -> list[Warning]:
+    """Join warnings about the data to the first that the search gave about them."""
+    for place, effect in enumerate(effects):
+        if causes and isinstance(effect, DegenerateDataWarning):
+            text = " ".join(map(str, [*causes, effect]))
+            return [*effects[:place], type(effect)(text), *effects[place + 1 :]]
+    return causes + effects
+
+
 def notes_about(report: Report, names: Sequence[Any] | None) -> list[str]:
     """Say, without any number that a resample would change, what was done."""
     return [finding.note for finding in _in_data(report, names)]
@@ -57,7 +66,9 @@ def notes_about(report: Report, names: Sequence[Any] | None) -> list[str]:
 
 def _in_data(report: Report, names: Sequence[Any] | None) -> Iterator[Finding]:
     columns = report.columns
-    kinds = {"constant": columns.constant, "collinear": columns.collinear}
+    empty = report.coverage.empty if report.coverage else []
+    constant = [j for j in columns.constant if j not in empty]
+    kinds = {"constant": constant, "collinear": columns.collinear}
     faults = [
         f"{kind} {column_labels(own, names)}" for kind, own in kinds.items() if own
     ]
@@ -118,6 +129,14 @@ def in_coverage(
     """Say what holes leave wholly undetermined."""
     if coverage is None:
         return
+    if columns := coverage.empty:
+        yield Finding(
+            DegenerateDataWarning,
+            f"nothing was observed in {column_labels(columns, names)}, which the fit "
+            "holds at 0, and its scores ignore",
+            "{}, also where new rows have values. Drop such columns, or add rows that "
+            "have them.",
+        )
     if pairs := coverage.unpaired:
         more = f", nor {len(pairs) - 1} more pair(s)" * (len(pairs) > 1)
         yield Finding(

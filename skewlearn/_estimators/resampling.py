@@ -1,5 +1,6 @@
 """Simulations: the rows that weights stand for, and seeded runs of a task."""
 
+import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
 from .._input.options import check_verbose
 from .._input.table import Table
@@ -73,14 +74,20 @@ class Resampler:
         seed = int(make_generator(self.random_state).integers(2**63))
         outcomes: list[_Value | ValueError] = []
         # Not every backend returns results as they come, so progress needs batches.
-        ends = np.linspace(0, self.count, 11 if self.verbose else 2).astype(int)
+        ends = [0, self.count]
+        if self.verbose:
+            first = min(2 * effective_n_jobs(self.n_jobs), self.count)
+            ends += [first, *np.linspace(0, self.count, 11).astype(int)]
+        began = time.perf_counter()
         # scikit-learn's checks edit the warning filters, which threads could leave so.
         with warnings.catch_warnings(), Parallel(n_jobs=self.n_jobs) as parallel:
             for start, stop in pairwise(np.unique(ends).tolist()):
                 numbers = range(start, stop)
                 outcomes += parallel(delayed(_attempt)(task, seed, k) for k in numbers)
                 if self.verbose:
-                    print(f"Resample {stop} of {self.count}", flush=True)
+                    left = (time.perf_counter() - began) * (self.count / stop - 1)
+                    done = f"Resample {stop} of {self.count}"
+                    print(f"{done}, about {left:.0f} s left", flush=True)
         errors = [each for each in outcomes if isinstance(each, ValueError)]
         results = [each for each in outcomes if not isinstance(each, ValueError)]
         if errors:

@@ -1,10 +1,14 @@
-"""The missing values that a fit must refuse."""
+"""Missing values that a fit cannot take, and columns of which it has seen nothing."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from .._fitting.data.rows import Rows
 from .arrays import column_labels
+from .dask_arrays import is_dask, lazily
 
 NO_MARGINALS = (
     "SSMN and MSN laws are not closed under marginals, so they take no missing values. "
@@ -13,11 +17,21 @@ NO_MARGINALS = (
 )
 
 
-def check_coverage(rows: Rows, names: Sequence[Any] | None, dim: int) -> None:
-    """Refuse rows unless each of their ``dim`` responses was observed somewhere."""
-    empty = [] if rows.coverage is None else rows.coverage.empty
-    if empty := empty if rows.n_stored else list(range(dim)):
+def check_observed(rows: Rows, names: Sequence[Any] | None, dim: int) -> None:
+    """Refuse rows in which none of the ``dim`` responses was observed."""
+    if not rows.n_stored:
         raise ValueError(
-            f"Nothing was observed in {column_labels(empty, names)}: all values are "
-            "missing (NaN), or have no weight. Drop such columns."
+            f"Nothing was observed in {column_labels(range(dim), names)}: all values "
+            "are missing (NaN), or have no weight. Pass rows that have values."
         )
+
+
+def hide_columns(columns: Sequence[int], values: Any) -> Any:
+    """Return a checked table with NaN in some columns; a copy, if there are any."""
+    if not columns:
+        return values
+    if is_dask(values):
+        return lazily(partial(hide_columns, columns), values, float)
+    hidden = values.astype(float)
+    hidden[:, columns] = np.nan
+    return hidden

@@ -17,7 +17,7 @@ from .._optional import require
 from .._typing import Array
 from .censoring import bounded, check_censoring
 from .dask_arrays import aligned, computed, dask_array, is_dask, lazily, sized
-from .missing import check_coverage
+from .missing import check_observed
 from .weights import check_weight_values, check_weights, refuse_zero_weights
 
 
@@ -102,7 +102,7 @@ class Table:
 
     def _fit_for_use(self, rows: Rows, like: Block, settings: Settings) -> Rows:
         """Refuse rows that show too little; impute censored ones, to start from."""
-        check_coverage(rows, self.names, like.response.shape[1])
+        check_observed(rows, self.names, like.response.shape[1])
         if not rows.is_censored:
             return rows
         fixed = settings.fixed.sized(1)

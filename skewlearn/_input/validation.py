@@ -20,6 +20,7 @@ from .arrays import (
     unmasked,
 )
 from .dask_arrays import dask_array, is_dask, lazily
+from .missing import hide_columns
 from .records import read_censored
 
 
@@ -66,7 +67,7 @@ def check_features(
     count = vars(estimator).setdefault("n_features_in_", width)
     if count != width or (names is None and hasattr(estimator, "feature_names_in_")):
         validate_data(estimator, np.zeros((1, width)), reset=False)
-    return values
+    return hide_columns(getattr(estimator, "_ignored_features", ()), values)
 
 
 def _check_names(

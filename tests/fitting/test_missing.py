@@ -271,8 +271,10 @@ def test_the_tag_tells_the_truth(name):
 def test_faults_name_their_columns():
     frame = pd.DataFrame(X, columns=list("abc"))
     for model in (SNIDensity(), SkewDiscriminantCV(), SkewMixture(n_components=2)):
-        with pytest.raises(ValueError, match="Nothing was observed in column 'b'"):
-            model.fit(frame.assign(b=np.nan), LABELS)
+        with pytest.raises(
+            ValueError, match="Nothing was observed in columns 'a', 'b'"
+        ):
+            model.fit(frame * np.nan, LABELS)
         with pytest.raises(ValueError, match="infinity in column 'c'"):
             model.fit(frame.assign(c=frame["c"].fillna(np.inf)), LABELS)
     separate = frame.assign(

@@ -195,6 +195,10 @@ class SkewDiscriminant(Classifier):
         self.penalty_ = max(member.penalty_ for member in members)
         self.shrinkage_ = np.array([member.shrinkage_ for member in members])
         self.notes_ = class_fits.notes
+        # Densities are comparable only in the columns that every class has.
+        self._empty_columns_ = sorted(
+            {j for own in members for j in own._empty_columns_}
+        )
         self._store_options()
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -97,7 +97,7 @@ class _Classes:
         """
         parameters, report = fit_rows(linear_model, rows, settings)
         (pooled,), count = parameters.laws, len(self.labels)
-        dim = len(pooled.location)
+        dim = len(pooled.location) - (len(rows.coverage.empty) if rows.coverage else 0)
         # The classes estimate all again but the warp, the tail and a share of Ω.
         own: float = dim * (count + (not settings.symmetric))
         own += count_entries(1.0 - share, dim, report.shrinkage)

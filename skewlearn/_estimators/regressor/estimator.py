@@ -25,6 +25,7 @@ from ..._fitting.settings import Settings
 from ..._input.arrays import DROP_OR_IMPUTE, column_names, is_censored
 from ..._input.censoring import bounds_of
 from ..._input.dask_arrays import map_rows
+from ..._input.missing import hide_columns
 from ..._input.options import check_flag
 from ..._input.records import reordering
 from ..._input.table import Table, most_directions
@@ -43,6 +44,7 @@ from ..quantities import Form, Quantities, Quantity
 from ..structure import Assignment, DesignRoles, Structure
 from .prediction import WarpedMean, shifted, unwarp
 from .quantiles import QuantilePredictor
+from .tied_targets import in_targets
 from .uncertainty import for_censored, for_missing
 
 _LEVERAGE = "origin", "basis", "n_rows"
@@ -176,7 +178,7 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
                 f"y has {n_targets} columns, but the regressor was fitted on "
                 f"{self.distribution_.dim}. Pass the same responses as to fit."
             )
-        return y
+        return hide_columns(self._empty_columns_, y)
 
     def _column_names(self) -> list[str] | None:
         return self.target_names_.tolist() if hasattr(self, "target_names_") else None
@@ -248,6 +250,12 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
 
     def _left_open(self, rows: Rows, settings: Settings) -> Iterable[Finding]:
         return in_design(rows, settings, self._feature_names())
+
+    def _in_ties(self, rows: Rows, settings: Settings) -> Iterable[Finding]:
+        is_least_squares = settings.symmetric and settings.family.has_profile
+        if is_least_squares and not (settings.warp or rows.is_censored):
+            return ()
+        return in_targets(rows, self._column_names())
 
     def _warnings(self, report: Report) -> list[Warning]:
         return super()._warnings(report) + self._no_mean()

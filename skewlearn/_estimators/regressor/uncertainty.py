@@ -75,6 +75,7 @@ def _inverse_root(information: Array) -> Array:
 def for_missing(rows: Rows, origin: Array, basis: Array) -> dict[str, Array]:
     """Return the fields of `Uncertainty` that each response's own rows give."""
     scatters, counts = rows.total(partial(_observed_scatters, origin, basis)).sums
+    counts = np.maximum(counts, _NO_INFORMATION)
     bases = _inverse_root(scatters / counts[:, None, None]) @ basis
     return {"basis": bases, "n_rows": counts * rows.count / rows.size}
 

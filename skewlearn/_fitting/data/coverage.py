@@ -37,10 +37,13 @@ class Coverage(NamedTuple):
 
     @property
     def unpaired(self) -> list[list[int]]:
-        """The pairs of columns that no row has together."""
-        return np.argwhere(np.triu(self.pairs == 0, 1)).tolist()
+        """The pairs of columns, not empty, that no row has together."""
+        is_seen = self.pairs.diagonal() > 0
+        is_unpaired = (self.pairs == 0) & is_seen & is_seen[:, None]
+        return np.argwhere(np.triu(is_unpaired, 1)).tolist()
 
     @property
     def lacking_in_a_class(self) -> list[int]:
-        """The columns that all rows of some class lack."""
-        return np.flatnonzero((self.by_class == 0).any(axis=0)).tolist()
+        """The columns that all rows of some class lack, but not all rows."""
+        is_lacking = (self.by_class == 0).any(axis=0) & (self.pairs.diagonal() > 0)
+        return np.flatnonzero(is_lacking).tolist()

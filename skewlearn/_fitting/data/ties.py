@@ -19,6 +19,9 @@ _SAMPLE = 4000
 _PILE_ROWS, _PILE_SHARE, _PILE_RATIO = 10, 0.01, 5.0
 # With this share, in a column of so many distinct values, it suggests a cap.
 _CAP_SHARE, _CAP_VALUES = 0.05, 20
+# A point mass has this share. At an end, so many times the next commonest value's share
+# will do, as for the zeros of a count; inside, that would be the mode of any grid.
+_MASS_SHARE, _END_LEAD = 0.1, 1.5
 # Least squares that favours this share of the nearest rows settles on an exact fit.
 _NEAR_SHARE, _ROUNDS = 0.05, 8
 # So great a weight at one value is a tie, even if one stored row carries it.
@@ -35,6 +38,15 @@ class PileUp(NamedTuple):
     side: str  # "lower" or "upper"
     n_rows: float
     suggests_cap: bool
+
+
+class PointMass(NamedTuple):
+    """A value that a large share of a response's rows have."""
+
+    column: int
+    value: float
+    share: float
+    side: str  # "lower" or "upper" if it is the least or the greatest; else ""
 
 
 def observed(values: Array, weights: Any) -> tuple[Array, Any]:
@@ -120,6 +132,23 @@ def piles_inside(
         least = max(fewest, _PILE_SHARE * rows.size, ratio * max(neighbours))
         if mass >= least * (1 - 1e-9):
             yield side, limits[end], float(values[end])
+
+
+def point_masses(rows: Rows) -> list[PointMass]:
+    """Return each response's commonest value, if it stands out from the others."""
+    sample, found = _exact_sample(rows), []
+    for column, cells in enumerate(sample.response.T if len(sample) else ()):
+        values, weights = observed(cells, sample.counts)
+        if len(distinct := np.unique(values)) < 3:
+            continue
+        shares = _shares(values, weights)
+        second, first = np.argsort(shares)[-2:].tolist()
+        side = {0: "lower", len(shares) - 1: "upper"}.get(first, "")
+        lead = _END_LEAD if side else _PILE_RATIO
+        least = max(_MASS_SHARE, _PILE_ROWS / weights.sum(), lead * shares[second])
+        if shares[first] >= least:
+            found.append(PointMass(column, float(distinct[first]), shares[first], side))
+    return found
 
 
 def _critical_index(

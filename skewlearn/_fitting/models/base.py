@@ -165,6 +165,12 @@ class Model(ABC, Generic[P]):
 
     # The rows
 
+    @property
+    def n_columns(self) -> int:
+        """The responses that have parameters: all but those with nothing observed."""
+        coverage = self.as_given.coverage
+        return self.frame.n_responses - (len(coverage.empty) if coverage else 0)
+
     def view(self, size: int | None = None) -> View:
         """View all rows, or about ``size`` of them."""
         return view(self.rows, self.frame.origin, self.coordinates, size)
@@ -221,7 +227,7 @@ class Model(ABC, Generic[P]):
         """The entries of a scale matrix, each counted by the share left to rows."""
         if self.fixed.scale_matrix is not None:
             return 0
-        dim, own = self.frame.n_responses, 1.0 - self.settings.pooling[0]
+        dim, own = self.n_columns, 1.0 - self.settings.pooling[0]
         return round(count_entries(own, dim, self.shrinkage_amount))
 
     @property
@@ -293,9 +299,7 @@ class Model(ABC, Generic[P]):
 
         They are the columns, the covariates or classes, and the other components.
         """
-        return (
-            self.frame.n_responses + max(self.frame.n_design - 1, 0) + self.n_laws - 1
-        )
+        return self.n_columns + max(self.frame.n_design - 1, 0) + self.n_laws - 1
 
     @property
     def is_large(self) -> bool:

@@ -47,7 +47,7 @@ class LinearModel(Model[Canonical]):
 
     @property
     def n_parameters(self) -> int:
-        dim, n_design = self.frame.n_responses, self.frame.n_design
+        dim, n_design = self.n_columns, self.frame.n_design
         n_slants = dim * self.has_free_slant
         return (
             dim * n_design + self.n_scale_parameters + n_slants + len(self.tail.indices)

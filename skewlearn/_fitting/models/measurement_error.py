@@ -50,7 +50,7 @@ class FactorModel(Model[Factor]):
 
     @property
     def n_parameters(self) -> int:
-        return 3 * self.frame.n_responses + (not self.held) + len(self.tail.indices)
+        return 3 * self.n_columns + (not self.held) + len(self.tail.indices)
 
     @property
     def is_large(self) -> bool:
@@ -156,7 +156,7 @@ class UnbiasedModel(FactorModel):
 
     @property
     def n_parameters(self) -> int:
-        return super().n_parameters - 2 * (self.frame.n_responses - 1)
+        return super().n_parameters - 2 * (self.n_columns - 1)
 
     def starts(self, sample: Sample, penalty: Penalty) -> Starts[Factor]:
         """Trust each of the three best instruments in turn; others' bias is noise."""

@@ -66,7 +66,7 @@ class MixtureModel(Model[MixturePoint]):
 
     @property
     def n_parameters(self) -> int:
-        dim = self.frame.n_responses
+        dim = self.n_columns
         n_tails = len(self.tail.indices) * (1 if self.shared_tail else self.n_laws)
         n_vectors = (self.fixed.location is None) + self.has_free_slant
         each = n_vectors * dim + self.n_scale_parameters

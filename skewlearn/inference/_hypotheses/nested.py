@@ -135,6 +135,11 @@ def likelihood_ratio_test(
     fewer components or features, or be a measurement error model within a density.
     Copies of both are fitted to the data by plain maximum likelihood (``penalty=0``).
 
+    A simulated p-value fits both again to each of 199 samples. Where the fits run to
+    infinite skewness, as on very skewed columns, a pair takes about half a second on
+    200 rows, so expect minutes. ``verbose=1`` soon says how long; ``n_jobs`` shares the
+    work, and ``n_resamples=19`` is enough to test at the 5% level.
+
     Parameters
     ----------
     null, alternative : fitted estimator
@@ -159,7 +164,7 @@ def likelihood_ratio_test(
     n_jobs : int, optional
         How many samples to fit at once. It does not change the samples.
     verbose : int, default=0
-        1 prints progress.
+        1 prints progress, and the time left.
 
     Returns
     -------
