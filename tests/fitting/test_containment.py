@@ -75,6 +75,16 @@ def test_prices_with_heavy_errors_get_their_logarithm_too():
     assert warped.log_likelihood_ > by_hand.log_likelihood_ - np.log(y).sum() - 30
 
 
+@pytest.mark.parametrize("limits", [(0.3, np.inf), (1e-9, 5.0)])
+def test_censored_prices_get_their_logarithm_too(limits):
+    x, y = prices(1500)
+    y, is_exact = y.clip(*limits), (limits[0] < y) & (y < limits[1])
+    warped = SkewRegressor(SkewNormalDensity(warp=True, limits=limits)).fit(x, y)
+    by_hand = SkewRegressor(SkewNormalDensity(limits=np.log(limits))).fit(x, np.log(y))
+    in_prices = by_hand.log_likelihood_ - np.log(y[is_exact]).sum()
+    assert warped.log_likelihood_ > in_prices - 0.007 * len(y)
+
+
 def test_a_warp_does_not_take_the_place_of_a_very_heavy_tail():
     X = stats.multivariate_t(np.zeros(3), df=0.7).rvs(1000, random_state=0)
     plain, warped = (SNIDensity(warp=warp).fit(X) for warp in (False, True))

@@ -6,7 +6,7 @@ As for hidden cells, it decides only where a search begins.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from ..._typing import Array
 from ..data.rows import Block, LocalRows, Rows
@@ -29,6 +29,11 @@ def _split(block: Block) -> Block:
     return block.reweighted(block.counts / parts).take(rows)
 
 
+def _chances(count: int) -> Array:
+    """Steps of the golden ratio spread any run of rows evenly."""
+    return ((0.5 + np.arange(count) * 0.6180339887) % 1.0).clip(_MARGIN, 1 - _MARGIN)
+
+
 @dataclass(frozen=True)
 class _Line:
     """A logistic law about ``coefficients @ (1, covariates)``, all less ``origin``."""
@@ -48,10 +53,7 @@ class _Line:
         lower, upper = special.expit(
             ((bounds - centres) / self.scale).clip(-_REACH, _REACH)
         )
-        # Steps of the golden ratio spread any run of rows evenly.
-        chances = ((0.5 + np.arange(len(rows)) * 0.6180339887) % 1.0).clip(
-            _MARGIN, 1 - _MARGIN
-        )
+        chances = _chances(len(rows))
         draws = centres + self.scale * special.logit(lower + chances * (upper - lower))
         response = block.response.astype(float)
         response[rows, 0] = draws.clip(*bounds)
@@ -86,3 +88,21 @@ def impute_censored(rows: Rows, fixed: Fixed) -> Rows:
     for _ in range(_STEPS):
         line = line.refitted(line(sample))
     return rows.mapped(line)
+
+
+def imputed_again(block: Block) -> Block:
+    """Take steps of stochastic EM, for normal errors, from a block's imputed values."""
+    assert block.bounds is not None
+    rows, weights = np.flatnonzero(block.is_censored), block.counts
+    origin, spreads = centre_and_spread(block, True)
+    design = block.stacked(origin)[:-1].T / spreads[:-1]
+    roots, y = np.sqrt(weights / weights.sum()), block.response[:, 0].astype(float)
+    least_squares = np.linalg.pinv(design * roots[:, None]) * roots
+    for _ in range(_STEPS):
+        centres = design @ (least_squares @ y)
+        if not (scale := np.linalg.norm(roots * (y - centres))) > 0:
+            break
+        ends = (block.bounds[rows].T - centres[rows]) / scale
+        draws = centres[rows] + scale * stats.truncnorm.ppf(_chances(len(rows)), *ends)
+        y[rows] = np.where(np.isfinite(draws), draws, y[rows])
+    return replace(block, response=y[:, None])

@@ -7,15 +7,17 @@ from functools import partial
 
 import numpy as np
 
+from ..._typing import Array
 from ...distributions import Warp
 from ...distributions._rows.observed import observed_log_jacobian
-from ..data.rows import Block, Rows, Totals
+from ..data.rows import SMALL, Block, LocalRows, Rows, Totals
 from ..data.views import weighted_sum
 from ..em.moment_fit import moment_fit_nu
 from ..em.subsample import Subsample
+from ..initial_imputation.censored import imputed_again
 from ..models.base import Model
 from ..models.parameters import Parameters
-from ..regularise.warp import FittedWarp, candidate_warps
+from ..regularise.warp import FittedWarp, candidate_warps, fit_warp
 from ..settings import Settings
 from .policy import fit_model
 from .report import Report
@@ -24,9 +26,10 @@ Builder = Callable[[Rows, Settings], Model]
 # A warp makes a few rows look more normal than new ones will be. With under so many for
 # each column of each law, a tail index stays below this many times their root.
 _FEW_ROWS, _LIGHTEST_PER_ROOT = 50, 2.0
+_IMPUTATIONS = 8
 
 
-def _warped_block(warp: Warp, block: Block) -> Block:
+def _warped_block(warp: Callable[[Array], Array], block: Block) -> Block:
     bounds = None if block.bounds is None else warp(block.bounds)
     return replace(block, response=warp(block.response), bounds=bounds)
 
@@ -43,6 +46,24 @@ def _log_jacobian(warp: Warp, block: Block) -> Totals:
     return Totals((weighted_sum(logs, block.weights),))
 
 
+def _subsample(rows: Rows) -> Subsample:
+    """Return the rows on which to choose a warp.
+
+    Censored values were imputed about a straight line, and a warp would keep to that.
+    So they are imputed again inside each warp in turn, as EM would.
+    """
+    if not rows.is_censored:
+        return Subsample.of(rows)
+    own: Rows = LocalRows(rows.sample(SMALL), sorted_up_to=0)
+    for _ in range(_IMPUTATIONS):
+        warp = fit_warp(Subsample.of(own), math.inf).warp
+        if not warp.bent.any():
+            break
+        own = warped_rows(own, warp).mapped(imputed_again)
+        own = own.mapped(partial(_warped_block, warp.inverse))
+    return Subsample.of(own)
+
+
 def warps_to_try(
     rows: Rows, settings: Settings, n_laws: int = 1, prune: bool = True
 ) -> list[FittedWarp]:
@@ -51,7 +72,7 @@ def warps_to_try(
     A family with a tail gets the skew-normal's warp too, or it could end below that.
     """
     nus = list(dict.fromkeys([moment_fit_nu(settings.family), math.inf]))
-    warps = candidate_warps(Subsample.of(rows), nus, n_laws, settings.shrinkage or 0.0)
+    warps = candidate_warps(_subsample(rows), nus, n_laws, settings.shrinkage or 0.0)
     for own in warps[1:]:
         bent = own.warp.bent
         settings.log(1, f"A warp bends {bent.sum()} of {len(bent)} columns")
