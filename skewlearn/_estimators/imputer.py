@@ -1,6 +1,7 @@
 """Fill holes from the conditional law of each cell."""
 
 import zlib
+from copy import copy
 from functools import partial
 from typing import Any, Self
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
-from .._input.dask_arrays import map_rows
+from .._input.dask_arrays import is_dask, lazily, map_rows
 from .._input.missing import NO_MARGINALS
 from .._input.options import check_choice, check_probability
 from .._persistence import public
@@ -21,6 +22,7 @@ from .density.base import SkewDensity
 from .density.estimators import SNIDensity
 from .density_wrapper import DensityWrapper
 from .fit_warnings import warn
+from .lazy_frames import LazyFrameMixin
 from .mixture.estimator import SkewMixture
 
 
@@ -42,11 +44,11 @@ def _means(law: Any, X: Array) -> Array:
     return table
 
 
-def _draws(law: Any, seed: int, X: Array) -> Array:
-    # The rows join in the seed, or all chunks and all tables would share their noise.
+def _draws(law: Any, seed: int, X: Array, block_id: tuple[int, ...] = (0,)) -> Array:
+    # The rows and the chunk's number join in the seed, or others would share its noise.
     values = np.nan_to_num(np.ascontiguousarray(X, float), nan=np.inf)
-    rng = np.random.default_rng([seed, zlib.crc32(values.data)])
-    return Imputation(law, X).draws(rng)
+    rng = np.random.default_rng([seed, zlib.crc32(values.data), block_id[0]])
+    return Imputation(law, X).draws(rng) if len(X) else values
 
 
 def _intervals(law: Any, coverage: float, X: Array) -> Array:
@@ -54,7 +56,9 @@ def _intervals(law: Any, coverage: float, X: Array) -> Array:
 
 
 @public("skewlearn")
-class SkewImputer(OneToOneFeatureMixin, TransformerMixin, DensityWrapper):
+class SkewImputer(
+    LazyFrameMixin, OneToOneFeatureMixin, TransformerMixin, DensityWrapper
+):
     """Fill missing cells from their exact law given the rest of the row.
 
     The density is fitted to the observed cells. NaN, nulls and masked cells are taken
@@ -124,6 +128,12 @@ class SkewImputer(OneToOneFeatureMixin, TransformerMixin, DensityWrapper):
         check_seed(self.random_state)
         return check_choice(self.strategy, "strategy", ("median", "mean", "sample"))
 
+    def _copies(self, count: int) -> list[Self]:
+        if self._strategy() != "sample":
+            return super()._copies(count)
+        seeds = make_generator(self.random_state).integers(2**63, size=count).tolist()
+        return [copy(self).set_params(random_state=seed) for seed in seeds]
+
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the density to the observed cells.
 
@@ -158,12 +168,14 @@ class SkewImputer(OneToOneFeatureMixin, TransformerMixin, DensityWrapper):
         Returns
         -------
         ndarray of shape (n_samples, n_features)
-            A filled copy, in float64; a frame after ``set_output``.
+            A filled copy, in float64; a frame after ``set_output``. With "pandas", a
+            Dask frame gives a Dask frame with its index; any other frame is computed.
         """
         X, law = self._rows(X), self.density_.distribution_
         if (strategy := self._strategy()) == "sample":
             seed = int(make_generator(self.random_state).integers(2**63))
-            return map_rows(partial(_draws, law, seed), X)
+            draw = partial(_draws, law, seed)
+            return lazily(draw, X, float) if is_dask(X) else draw(X)
         return map_rows(partial(_medians if strategy == "median" else _means, law), X)
 
     def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> Array:

@@ -1,5 +1,7 @@
 """The imputer, against quadrature of the joint density."""
 
+import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -91,6 +93,36 @@ def test_frames_keep_their_names_and_index():
         SkewImputer(SNIDensity()).set_output(transform="pandas").fit_transform(frame)
     )
     pd.testing.assert_frame_equal(filled.where(frame.notna()), frame)
+
+
+def test_a_dask_frame_stays_lazy_and_keeps_its_index():
+    frame = pd.DataFrame(hide(WHOLE), 1000 + np.arange(400), list("abc"))
+    lazy = dd.from_pandas(frame, 4)
+    imputer = SkewImputer(SNIDensity()).set_output(transform="pandas")
+    filled, expected = imputer.fit_transform(lazy), imputer.transform(frame)
+    assert filled.divisions == lazy.divisions
+    pd.testing.assert_frame_equal(filled.compute(), expected)
+    late = imputer.transform(
+        lazy[lazy.index.to_series() >= 1250]
+    )  # its first parts are empty
+    imputer.fit(2 * frame)
+    pd.testing.assert_frame_equal(late.compute(), expected.loc[1250:])
+    with pytest.raises(ValueError, match="feature names"):
+        imputer.transform(lazy[["b", "a", "c"]])
+    assert isinstance(imputer.set_output(transform="default").transform(lazy), da.Array)
+
+
+@pytest.mark.parametrize("output", ["default", "pandas"])
+@pytest.mark.parametrize("chunked", [da.from_array, dd.from_array])
+def test_equal_chunks_get_their_own_draws(chunked, output):
+    imputer = SkewImputer(SNIDensity(), strategy="sample", random_state=0).fit(WHOLE)
+    rows = chunked(np.tile([1.0, np.nan, 0.0], (100, 1)), 5)
+    lazy = imputer.set_output(transform=output).transform(rows)
+    draws = np.asarray(lazy)
+    assert len(np.unique(draws[:, 1])) == 100
+    assert_array_equal(draws, np.asarray(imputer.transform(rows)))
+    if hasattr(lazy, "partitions"):
+        assert_array_equal(lazy.partitions[3].compute(), draws[15:20])
 
 
 @pytest.mark.parametrize(
