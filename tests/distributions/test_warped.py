@@ -122,3 +122,12 @@ def test_moments_of_mixtures_and_of_heavy_tails():
 def test_errors_name_the_cause(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_a_warped_mixture_says_what_it_lacks():
+    mixture = FiniteMixture([0.5, 0.5], [SkewT(0, 1, 0, nu=5), SkewT(3, 1, 0, nu=5)])
+    law = WarpedLaw(mixture, Warp(0, 1, centres=0, widths=1, heights=1))
+    with pytest.raises(ValueError, match="no entropy"):
+        law.entropy()
+    with pytest.raises(ValueError, match="no mahalanobis"):
+        law.mahalanobis([0.0])

@@ -131,7 +131,15 @@ class WarpedLaw(Density, QuantileMixin):
 
         ``law`` must be one of the nine laws.
         """
-        return self.law.mahalanobis(self.warp(x))
+        return self._one_law("mahalanobis").mahalanobis(self.warp(x))
+
+    def _one_law(self, method: str) -> Any:
+        if isinstance(self.law, FiniteMixture):
+            raise ValueError(
+                f"A warped mixture has no {method}. Ask one of its components, as "
+                f"WarpedLaw(law.law.components[0], law.warp).{method}, or use logpdf."
+            )
+        return self.law
 
     def marginal(self, columns: ArrayLike) -> "WarpedLaw":
         """Return the law of some columns.
@@ -178,7 +186,7 @@ class WarpedLaw(Density, QuantileMixin):
     @sections_of(Law.entropy)
     def entropy(self) -> float:
         """Return the differential entropy, by quadrature; ``law`` is not a mixture."""
-        total = self.law.entropy()
+        total = self._one_law("entropy").entropy()
         for own in map(self.marginal, range(self.dim)):
             x, weights = own._rule()
             total -= weights @ own.warp.log_jacobian(x)
