@@ -25,7 +25,7 @@ class FifthNeighbour(NearestNeighbors):
 
 DETECTORS = {
     "SkewOutlierDetector": SkewOutlierDetector(),
-    "its first law alone": SkewOutlierDetector(SNIDensity(shrinkage="auto")),
+    "one skew-t": SkewOutlierDetector(SNIDensity(shrinkage="auto")),
     "EllipticEnvelope": EllipticEnvelope(random_state=0),
     "IsolationForest": IsolationForest(random_state=0),
     "fifth neighbour": FifthNeighbour(),
@@ -33,7 +33,6 @@ DETECTORS = {
 }
 
 
-# The first was in view when the default was designed; the second was not.
 FOLDERS = "outliers", "more_outliers"
 
 
@@ -44,9 +43,9 @@ def assess(path, detectors):
     cut = int(0.6 * len(X))
     X = StandardScaler().fit(X[:cut]).transform(X)
     for label, detector in detectors.items():
-        start = time.perf_counter()
+        start = time.process_time()
         scores = detector.fit(X[:cut]).score_samples(X[cut:])
-        seconds = time.perf_counter() - start
+        seconds = time.process_time() - start
         area = roc_auc_score(y[cut:], -scores)
         yield path.parent.name, path.stem, label, area, seconds
 
@@ -61,6 +60,8 @@ def main(detectors=DETECTORS):
     )
     areas = results.pivot_table("area", ["folder", "table"], "detector", sort=False)
     means = areas.groupby("folder", sort=False).mean().T
+    is_odd = areas.groupby("folder").cumcount() % 2 == 1
+    means["even"], means["odd"] = areas[~is_odd].mean(), areas[is_odd].mean()
     means["all"] = areas.mean()
     means["seconds"] = results.groupby("detector")["seconds"].sum()
     print(areas.round(3).to_string(), means.round(3).to_string(), sep="\n\n")

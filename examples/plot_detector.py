@@ -31,7 +31,7 @@ for cell, value in slips.items():
 # ------------------------------------
 # Its heavy tails give the wrong rows little say, so nothing needs cleaning first. The
 # table has some unusual wines of its own.
-detector = SkewOutlierDetector(contamination=0.05).fit(X)
+detector = SkewOutlierDetector(contamination=0.1).fit(X)
 flagged = np.flatnonzero(detector.predict(X) < 0)
 pvalues, gains = detector.pvalues(X), detector.explain(X)
 flagged = flagged[pvalues[flagged].argsort()]

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._estimators.base import DensityEstimator
 from .._estimators.fitted import Fit
 from .._families import BLOCK_ROWS
 from .._families.holes import Holes, Marginals
@@ -86,7 +87,9 @@ def outlier_scores(
         Their classes or responses, for an estimator that has them.
     by : {"distance", "density"}, default="distance"
         What the p-value is the probability of: a larger distance, as in the papers, or
-        a lower density. The second is by quadrature, to about 1%.
+        a lower density. The second is by quadrature, to about 1%. For a density, a
+        mixture or a detector it is that of ``SkewOutlierDetector.pvalues``: under all
+        the components, and with any warp's Jacobian.
 
     Returns
     -------
@@ -117,16 +120,22 @@ def outlier_scores(
     table = fit.table(X, y, None).in_memory()
     fit.require_exact(table, "outlier_scores")
     size = len(table.X)
+    # A law of whole rows has p-values of its own, whatever its components and its warp.
+    is_whole = by_density and isinstance(fit.estimator, DensityEstimator)
     scores = OutlierScores(np.empty(size), np.empty(size), np.empty(size))
     for start in range(0, size, BLOCK_ROWS):
         block = np.arange(start, min(start + BLOCK_ROWS, size))
         for law, rows, points in fit.assign(table.take(block)):
             if len(rows):
                 distances, pvalues, weights = _by_distance(law, points)
-                if by_density:
+                if by_density and not is_whole:
                     pvalues = np.exp(DensityPValues(law).log_pvalues(points))
                 for array, own in zip(
                     scores, (distances, pvalues, weights), strict=True
                 ):
                     array[block[rows]] = own
+    if is_whole:
+        reference = getattr(estimator, "_reference_", None)
+        own_pvalues = DensityPValues(fit.estimator.distribution_, reference)
+        scores.pvalues[:] = np.exp(own_pvalues.log_pvalues(table.X))
     return scores

@@ -1,12 +1,17 @@
 """The outlier detector: its threshold, its p-values and its explanations."""
 
+import pickle
+
+import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
+from sklearn.metrics import roc_auc_score
 
 from skewlearn import SkewMixture, SkewNormalDensity, SkewOutlierDetector, SNIDensity
 from skewlearn.distributions import SkewNormal
+from skewlearn.inference import outlier_scores
 
 from ..fitting.test_missing import hide
 from ..laws import SNI_NAMES, every_law, make_density, make_law
@@ -30,13 +35,114 @@ def test_pvalues_are_uniform_under_the_model(name, dim):
         assert_uniform(detector.pvalues(rows[~np.isnan(rows).all(axis=1)]))
 
 
+def bent(rows):
+    return np.sinh(rows / 3 + 2 * (np.arange(len(rows)) % 2)[:, None])
+
+
+def assert_flags_a_twentieth(detector, rows):
+    """The bounds are three standard errors, for a fit to 1,000 rows and 2,000 more."""
+    assert 0.025 < np.mean(detector.predict(rows) < 0) < 0.075
+    assert 0.025 < np.mean(detector.pvalues(rows) < 0.05) < 0.075
+
+
 @pytest.mark.parametrize(
-    "density", [None, SNIDensity(warp=True), SkewMixture(SNIDensity(), 2)]
+    "density",
+    [
+        SNIDensity(warp=True),
+        SkewMixture(SNIDensity(), 2),
+        SkewMixture(SkewNormalDensity(warp=True), 2),
+    ],
 )
 def test_pvalues_are_uniform_under_any_density(density):
-    rows = np.sinh(X / 3 + 2 * (np.arange(500) % 2)[:, None])
-    detector = SkewOutlierDetector(density).fit(rows)
-    assert_uniform(detector.pvalues(detector.density_.sample(5000, 1)))
+    detector = SkewOutlierDetector(density).fit(bent(X))
+    law, rows = detector.density_.distribution_, detector.density_.sample(5000, 1)
+    assert_uniform(detector.pvalues(rows))
+    for seen in ([0], [1, 2]):
+        holed = np.where(np.isin(range(3), seen), rows, np.nan)
+        pvalues, marginal = detector.pvalues(holed), law.marginal(seen)
+        ranks = stats.rankdata(marginal.logpdf(rows[:, seen]).ravel()) / len(rows)
+        assert_allclose(pvalues, ranks, atol=0.025)
+        assert_uniform(pvalues)
+        by_density = outlier_scores(detector.density_, holed, by="density")
+        assert_allclose(by_density.pvalues, pvalues)
+
+
+def test_each_row_may_have_a_pattern_of_its_own():
+    rows = bent(make_law("sni-t", 14).rvs(3000, 0))
+    detector = SkewOutlierDetector().fit(rows[:1000])
+    holed = hide(rows[1000:], 0.4)
+    assert_flags_a_twentieth(detector, holed)
+    alone = [detector.score_samples([row])[0] for row in holed[:5]]
+    assert_allclose(alone, detector.score_samples(holed[:200])[:5])
+
+
+@pytest.mark.parametrize(
+    ("kind", "density"),
+    [
+        ("collinear", None),
+        ("collinear", SkewNormalDensity(shrinkage="auto")),
+        ("binary", SkewNormalDensity(shrinkage="auto")),
+    ],
+)
+def test_columns_without_a_density_are_calibrated(kind, density):
+    rng = np.random.default_rng(2)
+    normal = rng.normal(size=(3000, 2))
+    others = 2.54 * normal if kind == "collinear" else rng.integers(0, 2, (3000, 3))
+    rows = np.column_stack([normal, others])
+    detector = pickle.loads(pickle.dumps(SkewOutlierDetector(density).fit(rows[:1000])))
+    lacking = np.column_stack([normal, np.nan * others])[1000:]
+    for new in (rows[1000:], hide(rows[1000:]), lacking):
+        assert_flags_a_twentieth(detector, new)
+    by_density = outlier_scores(detector, lacking, by="density")
+    assert_allclose(by_density.pvalues, detector.pvalues(lacking))
+    assert detector.pvalues(rows[:1] + 8 * np.eye(1, rows.shape[1])) < 1e-4
+
+
+@pytest.mark.parametrize("shares", [[1.0], [0.85, 0.15], [0.5, 0.3, 0.2]])
+def test_the_default_is_calibrated_on_clean_clusters(shares):
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(3000, 3))
+    rows += 10 * np.eye(3)[rng.choice(len(shares), 3000, p=shares)]
+    detector = SkewOutlierDetector().fit(rows[:1000])
+    assert_flags_a_twentieth(detector, rows[1000:])
+    assert_flags_a_twentieth(detector, hide(rows[1000:]))
+    assert (detector.pvalues([[18, 0, 0], [10, np.nan, -8], [4, 6, -6]]) < 1e-4).all()
+
+
+@pytest.mark.parametrize("density", [None, SkewNormalDensity()])
+def test_rows_on_the_threshold_are_inliers_however_they_are_rounded(density):
+    counts = np.random.default_rng(60).poisson(4, (1200, 1))
+    detector = SkewOutlierDetector(density, contamination=0.1).fit(counts)
+    decisions = detector.decision_function(counts)
+    assert np.sum((decisions > 1e-9) & (decisions < 1e-6)) > 20
+    values, places = np.unique(counts, return_index=True)
+    alone = [detector.predict([[value]])[0] for value in values]
+    assert_array_equal(alone, detector.predict(counts)[places])
+    assert_allclose(
+        [detector.pvalues([[value]])[0] for value in values],
+        detector.pvalues(counts)[places],
+    )
+
+
+@pytest.mark.parametrize("share", [0.0, 0.1])
+def test_the_trimmed_mixture_is_free_of_units_order_repeats_and_chunks(share):
+    rows, weights = hide(bent(X), share)[:300], 1 + np.arange(300) // 2 % 3
+    units, new = np.array([1e-6, 1.0, 1e5]), hide(bent(X))[300:]
+    fit = SkewOutlierDetector().fit(rows, sample_weight=weights)
+    assert fit.density_.shrinkage_ >= 0.04
+    repeated = (np.repeat(rows, weights, axis=0)[::-1] + 7) * units
+    other = SkewOutlierDetector().fit(da.from_array(repeated, (250, 3)))
+    lazy = other.pvalues(da.from_array((new + 7) * units, (90, 3)))
+    assert_allclose(lazy.compute(), fit.pvalues(new), rtol=1e-3)
+    assert_array_equal(other.predict((new + 7) * units), fit.predict(new))
+
+
+def test_a_group_cannot_hide_behind_the_correlation_that_it_makes():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(1000, 6))
+    rows[:80] += rng.uniform(2, 4, (80, 1))
+    scores = SkewOutlierDetector().fit(rows).score_samples(rows)
+    assert roc_auc_score(np.arange(1000) < 80, -scores) > 0.99
 
 
 def test_normal_pvalues_are_chi_squared():

@@ -8,18 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OutlierMixin
 
-from ..._fitting.data.rows import Block
+from ..._fitting.data.rows import Block, WeightSummary
+from ..._fitting.em.subsample import Subsample
 from ..._input.dask_arrays import map_rows
-from ..._input.table import Table
+from ..._input.table import Table, unlabelled_block
 from ..._persistence import public
 from ..._typing import Array
+from ...distributions._numerics.density_levels import rounding_of
 from ...distributions._rows.density_pvalues import DensityPValues
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
 from ..density_wrapper import DensityWrapper
 from ..mixture.estimator import SkewMixture
+from .calibration import has_no_density, is_calibrated, training_reference
+from .default_density import default_density
 from .explanation import cell_gains
-from .trimmed_mixture import trimmed_mixture, weighted_quantile
 
 
 def _scored(pvalues: DensityPValues, table: Table) -> Array:
@@ -27,6 +30,24 @@ def _scored(pvalues: DensityPValues, table: Table) -> Array:
     table = table.with_weight()
     scores = pvalues.scores(table.X) if len(table.X) else np.empty(0)
     return np.array([scores, Block(table.X, weights=table.weights).counts])
+
+
+def _threshold(scores: Array, weights: Array, share: float) -> float:
+    """Interpolate as `numpy.quantile` would among the rows that the weights count."""
+    order, unit = (
+        np.argsort(scores),
+        WeightSummary.of(Block(scores, None, weights)).unit,
+    )
+    ends = np.cumsum(weights[order]) / unit
+    rank, fraction = divmod(share * max(ends[-1] - 1.0, 0.0), 1.0)
+    places = np.searchsorted(ends[:-1], [rank + 0.5, rank + 1.5])
+    lower, upper = np.maximum(scores[order[places]], -1e300)
+    quantile = lower + fraction * (upper - lower)
+    # Rows that lie on it are inliers, whichever way their scores are rounded.
+    margin = rounding_of(quantile)
+    if min(quantile - lower, upper - quantile) < margin:
+        quantile -= 2.0 * margin
+    return float(quantile)
 
 
 @public("skewlearn")
@@ -39,9 +60,9 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     ----------
     density : density estimator or SkewMixture, optional
         The law of a row. It is cloned. The default is
-        ``SNIDensity(shrinkage="auto")``, whose heavy tails keep the outliers among the
-        training rows from bending the fit; or, if AIC prefers it, a mixture of two or
-        three such laws, fitted so that outliers get no component of their own.
+        ``SNIDensity(shrinkage="auto")``, or a mixture of two or three such laws, if the
+        rows bear it out. Otherwise it is a mixture fitted to the central rows, so that
+        outliers get no component of their own; see :doc:`/outliers`.
     contamination : float, default=0.05
         The share of the training rows to flag, above 0 and at most 0.5.
 
@@ -79,6 +100,8 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     """
 
     offset_: float
+    # Training rows and their weights, where they give the p-values in the law's place.
+    _reference_: tuple[Array, Array] | None = None
 
     def __init__(
         self,
@@ -117,19 +140,28 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             )
         density = self._fitted_density(X, sample_weight)
         table = density._table(X, None, sample_weight)
-        if self.density is None:
-            density = trimmed_mixture(density, table)
-        score = partial(_scored, DensityPValues(density.distribution_))
+        with table.rows(unlabelled_block, density._settings()) as rows:
+            subsample = Subsample.of(rows)
+            block = rows.sample(len(subsample.values))
+        sample = Table(block.response.astype(float), None, block.counts)
+        if is_default := self.density is None:
+            density = default_density(density, subsample, sample, table)
+        law, reference = density.distribution_, None
+        if has_no_density(law, sample) or (
+            is_default and not is_calibrated(law, sample)
+        ):
+            reference = training_reference(law, sample)
+        score = partial(_scored, DensityPValues(law, reference))
         scores, weights = np.hstack(table.map_chunks(score))
-        self.offset_ = weighted_quantile(scores, weights, float(share))
+        self.offset_ = _threshold(scores, weights, float(share))
+        self._reference_ = reference
         self._adopt(density)
         return self
 
     def _map(self, function: Any, X: ArrayLike) -> Array:
         X = self._rows(X)
-        return map_rows(
-            partial(function, DensityPValues(self.density_.distribution_)), X
-        )
+        pvalues = DensityPValues(self.density_.distribution_, self._reference_)
+        return map_rows(partial(function, pvalues), X)
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the log-density of each row; the lower, the odder.
@@ -181,6 +213,9 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
 
     def pvalues(self, X: ArrayLike) -> Array:
         """Return the probability, under the fit, of a lower density than each row's.
+
+        Where the training rows show the law to be untrue, as with binary or collinear
+        columns, it is the share of them that has a lower density.
 
         Parameters
         ----------

@@ -6,7 +6,7 @@ one table over those two serves every point, in any dimension.
 
 import math
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,11 @@ _LEAST_RANK = 20
 _THINNING, _SPACING = 12, 0.2
 
 
+def rounding_of(log_densities: Any) -> Any:
+    """Return more than a row's log-density can change with the rows beside it."""
+    return 1e-7 + 1e-10 * np.abs(log_densities)
+
+
 class Levels(NamedTuple):
     """Rising log-densities, and the log-probability of a lower one than each.
 
@@ -32,10 +37,16 @@ class Levels(NamedTuple):
     log_probabilities: Array
 
     @classmethod
-    def of_draws(cls, log_densities: Array) -> "Levels":
+    def of_sample(cls, log_densities: Array, weights: Array) -> "Levels":
         """Tabulate a sample, but for the lowest few, whose ranks are mostly noise."""
-        ranks = np.arange(_LEAST_RANK, len(log_densities))
-        return cls(np.sort(log_densities)[ranks], np.log(ranks / ranks[-1]))
+        order, least = np.argsort(log_densities), min(len(weights) // 50, _LEAST_RANK)
+        levels = np.maximum(log_densities[order], -1e300)[least:]
+        through = np.log(np.cumsum(weights[order])[least:] / weights.sum())
+        # Tied rows count together, or rounding would choose among their ranks.
+        is_last = np.append(np.diff(levels) > rounding_of(levels[1:]), True)
+        if is_last.sum() == 1:
+            return cls(levels[-1] - np.array([1.0, 0.0]), np.array([-1.0, 0.0]))
+        return cls(levels[is_last], np.minimum(through[is_last], 0.0))
 
     def log_probability(self, log_density: Array) -> Array:
         """Read the table."""
@@ -47,8 +58,8 @@ class Levels(NamedTuple):
 
 
 def _continued(x: Array, nodes: Array, values: Array) -> Array:
-    far = len(nodes) // 50
-    slope = (values[far] - values[0]) / (nodes[far] - nodes[0])
+    far = max(len(nodes) // 50, min(len(nodes) // 2, 5 * _LEAST_RANK))
+    slope = (values[far] - values[0]) / max(nodes[far] - nodes[0], 1e-12)
     with np.errstate(over="ignore"):
         return np.interp(x, nodes, values) + slope * np.minimum(x - nodes[0], 0.0)
 

@@ -1,54 +1,95 @@
-"""The probability, under a fitted law, of a lower density than each row's."""
+"""The probability, under a fitted law, of a lower density than each row's.
 
-from functools import lru_cache
+One of the nine laws has a table by quadrature. Under a mixture or a bent warp, a row is
+ranked among draws that are given its own holes.
+"""
+
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..._families.mixing import MixtureSum
 from ..._typing import Array
 from .._numerics.density_levels import Levels, levels_of, marginal_log_probabilities
-from .observed import component_marginals, split_law
+from .observed import PatternDensities, component_marginals, observed_logpdf, split_law
 
 _DRAWS = 100_000
+# Each pattern of holes scores so many of them: most where there can be few patterns.
+_FEWEST_ROWS, _MOST_ROWS, _ROWS_IN_ALL_PATTERNS = 1000, 20_000, 2**19
+_SCORES_AT_ONCE = 16_000
+
+
+def thinned(X: Array, weights: Array, log_densities: Array) -> tuple[Array, Array]:
+    """Return a weighted sample of rows, in strata that are finest in the tail."""
+    count = min(max(_ROWS_IN_ALL_PATTERNS >> X.shape[1], _FEWEST_ROWS), _MOST_ROWS)
+    if len(X) <= count:
+        return X, weights
+    order, edges = np.argsort(log_densities), np.linspace(0.0, 1.0, count + 1) ** 2
+    ends = np.cumsum(weights[order]) / weights.sum()
+    places = np.searchsorted(ends[:-1], (edges[1:] + edges[:-1]) / 2)
+    places, strata = np.unique(places, return_inverse=True)
+    return X[order[places]], np.bincount(strata, np.diff(edges))
 
 
 @lru_cache(maxsize=8)
-def _drawn_levels(law: Any) -> Levels:
-    return Levels.of_draws(law.logpdf(law.rvs(_DRAWS, 0)))
+def _drawn(law: Any) -> tuple[Levels, tuple[Array, Array]]:
+    X, weights = law.rvs(_DRAWS, 0), np.ones(_DRAWS)
+    log_densities = law.logpdf(X)
+    return Levels.of_sample(log_densities, weights), thinned(X, weights, log_densities)
 
 
 class DensityPValues:
-    """It takes any of the nine laws, warped or mixed, and NaN where they allow it."""
+    """It takes any of the nine laws, warped or mixed, and NaN where they allow it.
 
-    def __init__(self, law: Any) -> None:
-        self.law = law
+    A ``reference`` of whole rows and their weights takes the place of the law's draws.
+    """
+
+    def __init__(self, law: Any, reference: tuple[Array, Array] | None = None) -> None:
+        self.law, self.reference = law, reference
         self.warp, _, self.densities = split_law(law)
-
-    def _levels(self) -> Levels:
         is_plain = self.warp is None or not self.warp.bent.any()
-        if is_plain and len(self.densities) == 1:
+        self.has_table = is_plain and len(self.densities) == 1 and reference is None
+
+    @cached_property
+    def _levels(self) -> Levels:
+        """Those of whole rows."""
+        if self.has_table:
             kernels, below = levels_of(self.densities[0])
             shift = 0.0 if self.warp is None else np.log(self.warp.slope).sum()
             return Levels(kernels + shift, below)
-        return _drawn_levels(self.law)
+        if self.reference is None:
+            return _drawn(self.law)[0]
+        X, weights = self.reference
+        return Levels.of_sample(self.law.logpdf(X), weights)
 
     def _incomplete(self, X: Array) -> Array:
-        """Return log p-values inside any warp, taking the components as far apart."""
-        result = np.empty(len(X))
-        for block in component_marginals(self.law, X):
-            joint = block.weighted_log_densities()
-            excesses = joint.max(axis=0) - joint
-            logs = [
-                marginal_log_probabilities(own, own.kernels + excess)
-                for own, excess in zip(block.parts, excesses, strict=True)
-            ]
-            result[block.rows] = MixtureSum(logs, block.log_weights).log_density()
+        """Return the log p-values of rows with holes; 0 for an empty one."""
+        result = np.zeros(len(X))
+        if self.has_table:
+            for rows, (own,), _ in component_marginals(self.law, X):
+                result[rows] = marginal_log_probabilities(own, own.kernels)
+        elif (is_seen := ~np.isnan(X).all(axis=1)).any():
+            result[is_seen] = self._ranked(X[is_seen])
         return np.minimum(result, 0.0)
+
+    def _ranked(self, X: Array) -> Array:
+        sample, weights = self.reference or _drawn(self.law)[1]
+        marginals = PatternDensities(self.law, sample)
+        masks, patterns = np.unique(np.isnan(X), axis=0, return_inverse=True)
+        patterns, step = patterns.ravel(), 1 + _SCORES_AT_ONCE // len(sample)
+        members = np.split(np.argsort(patterns), np.cumsum(np.bincount(patterns)))
+        result = observed_logpdf(self.law, X)
+        # Patterns with equally many holes are computed together.
+        order = np.argsort(masks.sum(axis=1))
+        for some in np.split(order, range(step, len(order), step)):
+            for k, log_densities in zip(some, marginals(masks[some]), strict=True):
+                levels = Levels.of_sample(log_densities, weights)
+                result[members[k]] = levels.log_probability(result[members[k]])
+        return result
 
     def log_pvalues(self, X: Array) -> Array:
         """Return the log of the probability of a lower density than each row's."""
-        result = self._levels().log_probability(self.law.logpdf(X))
+        result = self._levels.log_probability(self.law.logpdf(X))
         is_holed = np.isnan(X).any(axis=1)
         result[is_holed] = self._incomplete(X[is_holed])
         return result
@@ -57,5 +98,5 @@ class DensityPValues:
         """Return log-densities; for a row with holes, that of a whole row as rare."""
         result = self.law.logpdf(X)
         if (is_holed := np.isnan(X).any(axis=1)).any():
-            result[is_holed] = self._levels().log_density(self._incomplete(X[is_holed]))
+            result[is_holed] = self._levels.log_density(self._incomplete(X[is_holed]))
         return result

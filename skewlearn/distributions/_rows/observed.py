@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._families import LogDensity
-from ..._families.holes import Holes, Marginals, blocks_of, has_nan
+from ..._families.holes import HiddenCovariances, Holes, Marginals, blocks_of, has_nan
 from ..._families.mixing import MixtureSum
 from ..._typing import Array
 from .._derived.warp import Warp
@@ -65,6 +65,40 @@ def observed_logpdf(law: Any, X: Array) -> Array:
         if isinstance(law, WarpedLaw):
             result[rows] += observed_log_jacobian(law.warp, X[rows])
     return np.where(np.isnan(X).all(axis=1), 0.0, result)
+
+
+class PatternDensities:
+    """The marginal log-densities of the same whole rows, under many patterns of holes.
+
+    A pattern's matrices serve all the rows, and hiding cells only takes a term from
+    each row's distance and tilt.
+    """
+
+    def __init__(self, law: Any, X: Array) -> None:
+        warp, self.weights, densities = split_law(law)
+        values, none = warped_values(warp, X), Holes(np.zeros(X.shape, bool))
+        self.parts = [Marginals(density, values, none) for density in densities]
+        self.gradients = [own.density.whitening.T @ own.z.T for own in self.parts]
+        slopes = np.ones(X.shape) if warp is None else warp.derivative(X)
+        self.log_slopes = np.log(slopes).T
+
+    def __call__(self, masks: Array) -> Array:
+        """Return them as (patterns, rows); each mask hides some cells, but not all."""
+        holes = Holes(masks)
+        logs = np.empty((len(self.parts), len(masks), self.log_slopes.shape[1]))
+        for own, gradients, out in zip(self.parts, self.gradients, logs, strict=True):
+            hidden = HiddenCovariances(own.density.whitening, holes)
+            for (patterns, columns), root in hidden.roots:
+                lost = root.mT @ gradients[columns]
+                pulls = own.eta[columns][:, None] @ root
+                d = own.distances - np.einsum("kin,kin->kn", lost, lost)
+                a = (own.tilts - pulls @ lost) / np.sqrt(1.0 + pulls @ pulls.mT)
+                out[patterns] = own.density.family.log_kernel(
+                    np.maximum(d, 0.0), a[:, 0], masks.shape[1] - columns.shape[1]
+                )
+            out += own.density.log_det + hidden.log_dets[:, None]
+        total = MixtureSum(logs, np.log(self.weights)).log_density()
+        return total + ~masks @ self.log_slopes
 
 
 def observed_mahalanobis(law: Any, X: Array) -> Array:

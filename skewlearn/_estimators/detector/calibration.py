@@ -1,0 +1,53 @@
+"""Whether a law's p-values hold on the training rows, and what replaces them if not."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._input.table import Table
+from ..._typing import Array
+from ...distributions._rows.density_pvalues import DensityPValues, thinned
+from ...distributions._rows.imputation import Imputation
+
+# The share of the p-values below each level may miss it by so many standard errors.
+_LEVELS, _STANDARD_ERRORS = np.array([0.02, 0.05, 0.2, 0.5, 0.8]), 3.0
+# The correlations of collinear columns have an eigenvalue below this.
+_COLLINEAR = 1e-5
+
+
+def _completed(law: Any, sample: Table) -> Array:
+    return Imputation(law, sample.X).draws(np.random.default_rng(0))
+
+
+def is_calibrated(law: Any, sample: Table) -> bool:
+    """Say whether the rows' p-values under a law could be uniform."""
+    logs = DensityPValues(law).log_pvalues(_completed(law, sample))
+    size = sample.weights.sum()
+    shares = (logs < np.log(_LEVELS)[:, None]) @ sample.weights / size
+    errors = np.sqrt(_LEVELS * (1.0 - _LEVELS) / size)
+    return bool((np.abs(shares - _LEVELS) < _STANDARD_ERRORS * errors).all())
+
+
+def is_collinear(law: Any, sample: Table) -> bool:
+    """Say whether some column is constant, or a linear function of the others."""
+    X = _completed(law, sample)
+    # One remote row would make the columns look collinear.
+    logs = law.logpdf(X)
+    X = X[logs >= np.quantile(logs, 0.1, method="lower")]
+    X = X - X[0]
+    if not (reach := np.abs(X).max(axis=0)).all():
+        return True
+    correlations = np.atleast_2d(np.corrcoef(X / reach, rowvar=False))
+    return bool(np.linalg.eigvalsh(correlations)[0] < _COLLINEAR)
+
+
+def has_no_density(law: Any, sample: Table) -> bool:
+    """Say whether columns are binary or collinear, so that no law can be true."""
+    counts = (len(np.unique(own[~np.isnan(own)])) for own in sample.X.T)
+    return min(counts) <= 2 or is_collinear(law, sample)
+
+
+def training_reference(law: Any, sample: Table) -> tuple[Array, Array]:
+    """Return whole rows and their weights, among which to rank new rows."""
+    X = _completed(law, sample)
+    return thinned(X, sample.weights, law.logpdf(X))
