@@ -3,14 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from sklearn.base import clone
-from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import get_tags
 from sklearn.utils.parallel import Parallel, delayed
 
@@ -21,19 +19,24 @@ from .._estimators.density.estimators import (
     SNIDensity,
     SSMNDensity,
 )
+from .._estimators.fit_warnings import warn
 from .._families import TAILED
 from .._families.holes import has_nan
 from .._fitting.data.rows import Block, WeightSummary
 from .._fitting.likelihoods.linear import check_information_size
-from .._input.arrays import check_table
+from .._input.arrays import check_table, is_censored
+from .._input.censoring import check_limits
 from .._input.dask_arrays import computed_together, is_dask, row_for_row
 from .._input.options import check_choice, check_flag, check_verbose
+from .._input.records import is_reordered, read_censored, reordering
+from .._input.splitting import check_folds
 from .._input.table import most_directions
 from .._input.weights import check_weights
 from .._optional import require
 from .._persistence import public
 from .._text import format_table, html_table
 from .._typing import Array
+from ._folds import held_out_splits
 
 _MODULE = "skewlearn.model_selection"
 
@@ -133,13 +136,13 @@ def _assess(
         "bic": fitted.bic(X, sample_weight=weights),
     }
     if splits:
-        scores, masses = [], []
-        for train, test in splits:
-            fold = clone(model).fit(values[train], sample_weight=weights[train])
-            if weights[test].any():
-                scores.append(fold.score(values[test], sample_weight=weights[test]))
-                masses.append(weights[test].sum())
-        row["held_out"] = float(np.average(scores, weights=masses))
+        scores = [
+            clone(model)
+            .fit(values[train], sample_weight=weights[train])
+            .score(values[test], sample_weight=weights[test])
+            for train, test in splits
+        ]
+        row["held_out"] = float(np.mean(scores))
     row |= {name: getattr(fitted, name + "_", math.nan) for name in ("nu", "gamma")}
     return fitted, row | {"boundary": fitted.boundary_}
 
@@ -157,19 +160,23 @@ def compare_families(
     verbose: int = 0,
     symmetric: bool = False,
     limits: tuple[float | None, float | None] | None = None,
+    groups: Any = None,
+    params: dict[str, Any] | None = None,
 ) -> FamilyComparison:
     """Fit all nine laws and the normal, and rank them.
 
     Parameters
     ----------
-    X : array-like of shape (n_samples, n_features)
-        The rows. With missing values, the SSMN and MSN laws are left out.
+    X : array-like of shape (n_samples, n_features), or censored values
+        The rows. With missing values, the SSMN and MSN laws are left out. One column
+        may come from :func:`~skewlearn.censored`, or be SciPy's ``CensoredData``.
     criterion : {"bic", "aic", "held_out"}, default="bic"
-        What to rank by. "held_out" is the cross-validated mean log-density.
-    cv : int or splitter, optional
-        The folds for the held-out score, which is computed if this is given or if it
-        is the criterion. A number (5 by default) gives folds shuffled with a fixed
-        seed.
+        What to rank by. "held_out" is the mean log-density of a fold's held-out rows,
+        averaged over the folds, as in ``cross_val_score``.
+    cv : int, splitter or iterable of (train, test), optional
+        The folds for the held-out score, which is computed if it is the criterion, or
+        if this or ``groups`` is given. A number (5 by default) gives folds shuffled
+        with a fixed seed.
     sample_weight : array-like of shape (n_samples,), optional
         How many times each row counts. Weights too small to be counts, such as those
         that sum to 1, are first scaled up to (Σw)² / Σw² rows.
@@ -186,6 +193,12 @@ def compare_families(
         t", to see whether skewness earns its place.
     limits : (lower, upper), optional
         The limits at which one column is censored, for every model.
+    groups : array-like of shape (n_samples,), optional
+        The subject, site or batch of each row, for the splitter. If ``cv`` is None or a
+        number, each group stays in one fold.
+    params : dict, optional
+        Metadata for the splitter, by the names under which it asks for them, as in
+        ``cross_val_score``. It needs metadata routing.
 
     Returns
     -------
@@ -202,16 +215,27 @@ def compare_families(
     """
     check_choice(criterion, "criterion", ("bic", "aic", "held_out"))
     check_verbose(verbose)
+    check_folds(cv)
     options = {"shrinkage": shrinkage, "limits": limits}
     models = _candidates(check_flag(symmetric, "symmetric"), **options)
     if check_flag(warp, "warp"):
         warped = _candidates(symmetric, warp=True, **options)
         models |= {f"warped {name}": model for name, model in warped.items()}
-    if is_dask(X):
+    if is_dask(X) and not is_censored(X):
         check_information_size(np.shape(X)[-1], 1, whole=False)
-    X, sample_weight = computed_together(*row_for_row(X, sample_weight))
-    values = check_table(X, on_nan=None)
-    if has_nan(values):
+    given = {"groups": groups} if groups is not None else {}
+    if given.keys() & (params := params or {}):
+        raise ValueError("groups is in params too. Pass it once.")
+    given |= params
+    tables = row_for_row(X, sample_weight, *given.values())
+    X, sample_weight, *metadata = computed_together(*tables)
+    if is_censored(X):
+        if is_reordered(X) and (given or np.ndim(sample_weight)):
+            warn(reordering("X", "groups" if given else "sample_weight"))
+        X = values = read_censored(X, "X")
+    else:
+        values = check_table(X, on_nan=None, limits=check_limits(limits))
+    if has_nan(values["lower"] if is_censored(X) else values):
         models = {
             name: own
             for name, own in models.items()
@@ -224,11 +248,9 @@ def compare_families(
     assert weights is not None
     weights = weights / min(WeightSummary.of(Block(values, weights=weights)).unit, 1.0)
     splits = []
-    if cv is not None or criterion == "held_out":
-        folds = 5 if cv is None else cv
-        if isinstance(folds, Integral):
-            folds = KFold(int(folds), shuffle=True, random_state=0)
-        splits = list(check_cv(folds).split(values))
+    if cv is not None or given or criterion == "held_out":
+        given = dict(zip(given, metadata, strict=True))
+        splits = held_out_splits(cv, X, weights, given)
     tasks = [
         delayed(_assess)(own, X, values, weights, splits) for own in models.values()
     ]

@@ -10,6 +10,7 @@ from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 
 from .._estimators.base import SkewEstimator, total_log_likelihood
+from .._estimators.density_wrapper import DensityWrapper
 from .._persistence import public
 from .._typing import Array
 from ._routing import Scorer
@@ -33,10 +34,13 @@ def _final_step(estimator: Any, X: Any) -> tuple[Any, Any]:
 
 
 def _refusal(estimator: Any) -> TypeError:
-    return TypeError(
-        f"{type(estimator).__name__} has no likelihood to score. Use a skewlearn "
-        "estimator, a Pipeline that ends in one, or a search that was refitted."
+    remedy = (
+        "Use a skewlearn estimator, a Pipeline that ends in one, or a search that was "
+        "refitted."
     )
+    if isinstance(estimator, DensityWrapper):
+        remedy = "Score its density_, or search over that density alone."
+    return TypeError(f"{type(estimator).__name__} has no likelihood to score. {remedy}")
 
 
 def _criterion(name: str, estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:

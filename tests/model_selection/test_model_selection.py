@@ -1,25 +1,37 @@
 import pickle
 
+import dask.array as da
 import numpy as np
 import pytest
+import sklearn
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 from sklearn.mixture import GaussianMixture
-from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.model_selection import (
+    GridSearchCV,
+    GroupKFold,
+    KFold,
+    LeaveOneGroupOut,
+    cross_val_score,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skewlearn import (
     MeasurementErrorModel,
     SkewDiscriminant,
+    SkewImputer,
     SkewMixture,
+    SkewOutlierDetector,
     SkewRegressor,
     SNIDensity,
+    censored,
 )
 from skewlearn.model_selection import (
     InSample,
+    _compare,
     compare_families,
     log_likelihood_scorer,
     neg_aic_scorer,
@@ -107,3 +119,73 @@ def test_compare_families(criterion):
     assert table["held_out"].iloc[0] == pytest.approx(np.mean(scores))
     assert len(str(ranking).splitlines()) == 11
     assert str(pickle.loads(pickle.dumps(ranking))) == str(ranking)
+
+
+@pytest.mark.parametrize("model", [SkewImputer, SkewOutlierDetector])
+@pytest.mark.parametrize("scorer", [log_likelihood_scorer, neg_bic_scorer])
+def test_scorers_point_to_the_density_inside(model, scorer):
+    with pytest.raises(TypeError, match="Score its density_"):
+        scorer(model(), X)
+
+
+COLUMN, GROUPS = X[:90, :1], np.repeat([0, 1, 2], [15, 25, 50])
+
+
+@pytest.fixture
+def two_families(monkeypatch):
+    """Leave only the quickest models to compare."""
+    every = _compare._candidates
+
+    def two(*arguments, **options):
+        return dict(list(every(*arguments, **options).items())[:2])
+
+    monkeypatch.setattr(_compare, "_candidates", two)
+
+
+def assert_as_cross_val_score(ranking, rows, splits):
+    for row in ranking:
+        model = ranking.estimators[row["model"]]
+        expected = cross_val_score(model, rows, cv=splits).mean()
+        assert row["held_out"] == pytest.approx(expected)
+
+
+@pytest.mark.usefixtures("two_families")
+@pytest.mark.parametrize("cv", [None, 3, LeaveOneGroupOut()])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_groups_are_held_out_whole_and_folds_count_alike(cv, lazy):
+    rows, groups = (da.from_array(a, 40) if lazy else a for a in (COLUMN, GROUPS))
+    ranking = compare_families(rows, cv=cv, groups=groups)
+    splits = list(LeaveOneGroupOut().split(COLUMN, groups=GROUPS))
+    assert_as_cross_val_score(ranking, COLUMN, splits)
+
+
+@pytest.mark.usefixtures("two_families")
+def test_groups_are_routed_or_else_named():
+    expected = compare_families(COLUMN, cv=GroupKFold(3), groups=GROUPS).rows[0]
+    with sklearn.config_context(enable_metadata_routing=True):
+        aliased = GroupKFold(3).set_split_request(groups="site")
+        for cv, name in ((GroupKFold(3), "groups"), (aliased, "site")):
+            found = compare_families(COLUMN, cv=cv, params={name: GROUPS}).rows[0]
+            assert found["held_out"] == expected["held_out"]
+    with pytest.raises(ValueError, match="enable_metadata_routing"):
+        compare_families(COLUMN, cv=aliased, params={"site": GROUPS})
+    with pytest.warns(UserWarning, match="groups is ignored"):
+        compare_families(COLUMN, cv=list(KFold(2).split(COLUMN)), groups=GROUPS)
+
+
+@pytest.mark.usefixtures("two_families")
+@pytest.mark.parametrize("criterion", ["bic", "aic", "held_out"])
+def test_censored_values_rank_as_with_limits(criterion):
+    limit = np.quantile(COLUMN, 0.2)
+    seen = np.maximum(COLUMN[:, 0], limit)
+    values = censored(np.where(seen > limit, seen, -np.inf), seen)
+    expected = compare_families(seen[:, None], criterion, cv=2, limits=(limit, None))
+    scipys = stats.CensoredData.left_censored(seen, seen == limit)
+    for given in (values, scipys):
+        ranking = compare_families(given, criterion, cv=2)
+        bics = [own.to_frame()["bic"].sort_index() for own in (ranking, expected)]
+        assert_allclose(*bics)
+    if criterion == "held_out":
+        folds = KFold(2, shuffle=True, random_state=0)
+        ranking = compare_families(da.from_array(values, 40), criterion, cv=2)
+        assert_as_cross_val_score(ranking, values, folds)

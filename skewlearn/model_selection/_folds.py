@@ -1,0 +1,52 @@
+"""The folds on which families are compared."""
+
+from typing import Any
+
+from sklearn import get_config
+from sklearn.model_selection import GroupKFold, KFold
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    process_routing,
+)
+
+from .._input.splitting import group_codes, lists_no_rows, split_rows
+from .._typing import Array
+
+_FOLDS = 5
+
+
+def _routed(cv: Any, metadata: dict[str, Any]) -> dict[str, Any]:
+    """Return metadata by the names of the splitter's own arguments."""
+    if metadata.keys() <= {"groups"}:
+        return metadata
+    if not get_config()["enable_metadata_routing"]:
+        raise ValueError(
+            f"params has {sorted(metadata)}, but without metadata routing a splitter "
+            "takes only groups. Use sklearn.set_config(enable_metadata_routing=True)."
+        )
+    mapping = MethodMapping().add(caller="fit", callee="split")
+    router = MetadataRouter(owner="compare_families")
+    router.add(splitter=cv, method_mapping=mapping)
+    return dict(process_routing(router, "fit", **metadata)["splitter"]["split"])
+
+
+def held_out_splits(
+    cv: Any, X: Any, weights: Array, metadata: dict[str, Any]
+) -> list[tuple[Array, Array]]:
+    """Return the splits that have weighted rows on both sides."""
+    if lists_no_rows(cv) and "groups" in metadata:
+        codes = group_codes(metadata["groups"], len(weights))
+        metadata = metadata | {"groups": codes}
+        count = int(cv or min(_FOLDS, codes.max() + 1))
+        cv = GroupKFold(count, shuffle=True, random_state=0)
+    elif lists_no_rows(cv):
+        cv = KFold(int(cv or _FOLDS), shuffle=True, random_state=0)
+    pairs = split_rows(cv, X, None, len(weights), _routed(cv, metadata))
+    splits = [pair for pair in pairs if all(weights[rows].any() for rows in pair)]
+    if not splits:
+        raise ValueError(
+            "cv gave no split with weighted rows on both sides. Pass other splits, or "
+            "a number of folds."
+        )
+    return splits
