@@ -41,14 +41,14 @@ INGREDIENTS = {
 
 
 class Without(SkewDiscriminantCV):
-    """The classifier without some ingredients."""
+    """The classifier without some ingredients, and with no background."""
 
     def __init__(self, lacking=()):
         super().__init__(SkewNormalDensity() if "tails" in lacking else None)
         self.lacking = lacking
 
     def _grid(self, settings, densities):
-        grid = super()._grid(settings, densities)
+        grid = replace(super()._grid(settings, densities), discounts=[1e-300])
         for name in self.lacking:
             grid = replace(grid, **INGREDIENTS[name])
         return grid

@@ -83,12 +83,16 @@ class Classifier(ClassifierMixin, CompositeEstimator):
         self.classes_ = labels[present]
         self.priors_ = check_priors(self.priors, labels, weights)
         warnings = self._fit_classes(table, settings, weights[present], earlier)
+        self._add_labels(labels, present)
+        return warnings
+
+    def _add_labels(self, labels: Array, present: Array) -> None:
+        """Make classes of the labels that had no weight, and so were not fitted."""
         if not present.all():
             # Ensembles need a column for every label. Any law serves at a prior of 0.
             self._take_classes(np.where(present, np.cumsum(present) - 1, 0))
             self.classes_, self.priors_ = labels, self.priors_ * present
             self._present_ = present
-        return warnings
 
     def _take_classes(self, places: Array) -> None:
         """Select from every attribute that has an entry for each class."""
@@ -161,6 +165,10 @@ class Classifier(ClassifierMixin, CompositeEstimator):
             self.priors_, covariances, 1
         )
 
+    def _calibration(self) -> dict[str, Any]:
+        """Return the options of `log_posteriors` that soften the likelihood rule."""
+        return {}
+
     def _rule(self, name: str | None = None) -> Callable[[Array], Array]:
         """Return what gives checked rows' log-posteriors, by this or its own rule."""
         by_laws = partial(log_posteriors, self.distributions_, self.priors_)
@@ -168,7 +176,7 @@ class Classifier(ClassifierMixin, CompositeEstimator):
             return partial(
                 by_laws, scores=partial(fisher_scores, *self._fisher_moments())
             )
-        return partial(by_laws, temperature=getattr(self, "temperature_", 1.0))
+        return partial(by_laws, **self._calibration())
 
     def _map(self, finish: Callable[[Array], Array], X: ArrayLike) -> Array:
         X = check_features(self, X, reset=False)

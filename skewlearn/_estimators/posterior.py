@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from .._families.holes import has_nan
 from .._families.mixing import MixtureSum
@@ -34,14 +34,35 @@ def _within_horizon(laws: Sequence[Any], X: Array) -> Array:
     return np.where(shrink < 1, centre + (X - centre) * shrink, X)
 
 
+def log_moves(
+    logs: Array, log_priors: Array, posteriors: Array, background: Array, weight: Any
+) -> Array:
+    """Return the log of the share by which rows' posteriors may move to the priors.
+
+    That is the probability that a row comes from a background of the given ``weight``,
+    and so says nothing of its class. The classes run along the first axes.
+    """
+    evidence = MixtureSum(logs, log_priors).log_density()
+    log_odds = background + special.logit(weight) - evidence
+    log_shares = np.minimum(log_odds, 0.0) - np.log1p(np.exp(-np.abs(log_odds)))
+    # No class may overtake the most probable one, however much larger its prior.
+    priors, gaps = np.exp(log_priors), posteriors.max(axis=0) - posteriors
+    gains = priors - (priors * (gaps == 0)).max(axis=0)
+    return log_shares - np.log1p((gains / (gaps + 1e-300)).max(axis=0))
+
+
 def log_posteriors(
     laws: Sequence[Any],
     priors: Array,
     X: Array,
     scores: Callable[[Array], Array] | None = None,
     temperature: float = 1.0,
+    background: tuple[Any, float, float] | None = None,
 ) -> Array:
-    """Return log P(law | row); ``scores`` may replace the log-densities."""
+    """Return log P(law | row); ``scores`` may replace the log-densities.
+
+    ``background`` is a law, its weight, and how much of `log_moves` to apply.
+    """
     if isinstance(laws[0], WarpedLaw):
         # The laws share the warp, so its Jacobian cancels.
         X, laws = warped_values(laws[0].warp, X), list(map(unwarped, laws))
@@ -53,7 +74,14 @@ def log_posteriors(
         log_priors = np.log(priors)
     # Beside a remote row's log-densities, the priors would be lost in rounding.
     tempered = (logs - logs.max(axis=0)) / temperature
-    return np.ascontiguousarray(MixtureSum(tempered, log_priors).log_posteriors().T)
+    result = MixtureSum(tempered, log_priors).log_posteriors()
+    if background is not None:
+        (law, weight, discount), log_priors = background, log_priors[:, None]
+        broad = observed_logpdf(unwarped(law), X)
+        moved = log_moves(logs, log_priors, np.exp(result), broad, weight)
+        moved += np.log(discount)
+        result = np.logaddexp(result + np.log1p(-np.exp(moved)), log_priors + moved)
+    return np.ascontiguousarray(result.T)
 
 
 def censored_posteriors(

@@ -45,6 +45,13 @@ def test_it_is_the_tempered_likelihood_rule_on_laws_of_the_family(name):
     fit = SkewDiscriminantCV(make_density(name)).fit(X[:1500], y[:1500])
     joint = np.column_stack([own.logpdf(X) for own in fit.distributions_])
     expected = special.softmax(joint / fit.temperature_ + np.log([2 / 3, 1 / 3]), 1)
+    broad = fit.background_weight_ * fit.background_.pdf(X)
+    own = (1 - fit.background_weight_) * np.exp(joint) @ [2 / 3, 1 / 3]
+    # The rarer class keeps any lead, which going this share of the way would end.
+    lead = np.diff(expected)[:, 0]
+    most = np.divide(lead, lead + 1 / 3, out=np.ones(3000), where=lead > 0)
+    moves = fit.discount_ * most * broad / (broad + own)
+    expected += moves[:, None] * ([2 / 3, 1 / 3] - expected)
     assert_allclose(fit.predict_proba(X), expected, atol=1e-10)
     truth = special.expit(law.logpdf(X - 1.5) - law.logpdf(X) - np.log(2))
     assert (
@@ -93,7 +100,7 @@ def test_the_shared_eigenvectors_give_the_densities_of_the_laws():
     shared = Distances.of(clusters, X, 0.3, amounts).log_densities(family)
     for k, amount in enumerate(amounts):
         laws = ClusterLaws.of(clusters, family, 0.3, amount, 0.0)
-        assert np.ptp(laws.log_densities(X) - shared[:, k]) < 1e-9
+        assert_allclose(laws.log_densities(X), shared[:, k], atol=1e-9, rtol=0)
 
 
 def test_the_grid_is_reported():
@@ -212,6 +219,83 @@ def test_long_input_is_chosen_on_a_sample_and_fitted_whole(lazy):
     # The sample's mean would be about 0.02 off.
     assert_allclose(fit.distributions_[1].mean(), X[y == 1].mean(axis=0), atol=0.005)
     assert (np.asarray(fit.predict(data[0]))[5:8] == 2).all()
+
+
+def subjects(n_columns=3, width=0.05, count=20, n_classes=2):
+    """Return tight clusters of meaningless classes, and rows of new clusters."""
+    rng, groups = np.random.default_rng(11), np.arange(20 * count) // 20
+    X = rng.normal(size=(count, n_columns))[groups]
+    X += width * rng.normal(size=X.shape)
+    return X, groups % n_classes, rng.normal(size=(1000, n_columns))
+
+
+@pytest.mark.parametrize(
+    ("options", "most"),
+    [
+        ({}, 1.0),
+        ({"n_columns": 10}, 1.0),
+        ({"width": 0.005}, 1.2),
+        ({"n_columns": 10, "count": 4}, 1.0),
+        ({"count": 21, "n_classes": 3}, 1.7),
+    ],
+)
+def test_rows_far_from_every_component_are_not_certain(options, most):
+    X, y, new = subjects(**options)
+    fit = SkewDiscriminantCV().fit(X, y)
+    assert log_loss(np.arange(1000) % (y.max() + 1), fit.predict_proba(new)) < most
+    assert log_loss(y, fit.predict_proba(X)) < 0.01
+
+
+def test_a_remote_row_keeps_its_class_but_not_its_certainty():
+    y = np.arange(2000) % 20 == 0
+    X = np.random.default_rng(0).normal(size=(2000, 3)) + 3 * y[:, None]
+    fit = SkewDiscriminantCV(SkewMixture(SNIDensity(nu=np.inf))).fit(X, y)
+    remote = [[30, 30, 30], [30, np.nan, 30], [-30, -30, -30]]
+    assert fit.predict(remote).tolist() == [True, True, False]
+    assert_allclose(fit.predict_proba(remote)[:, 1], [0.5, 0.5, 0.05], atol=0.01)
+
+
+def test_remote_rows_stay_certain_where_held_out_ones_bear_that_out():
+    rng, y = np.random.default_rng(0), np.arange(600) % 2
+    X = rng.normal(size=(600, 10)) + 3 * y[:, None]
+    X[y == 1] += 4 * rng.normal(size=(300, 10)) * (rng.random((300, 1)) < 0.1)
+    fit = SkewDiscriminantCV(SkewMixture(SNIDensity(nu=np.inf))).fit(X, y)
+    assert fit.discount_ < 0.5
+
+
+def test_listed_numbers_of_components_are_tried_and_the_real_one_is_reported():
+    moons = make_moons(600, noise=0.08, random_state=3)
+    fit = SkewDiscriminantCV(SkewMixture(SNIDensity(), (3, 5, 7, 9))).fit(*moons)
+    assert set(fit.cv_results_["param_n_components"]) == {3, 5, 7, 9}
+    fit = SkewDiscriminantCV(SkewMixture(SNIDensity(), 40)).fit(*two_classes(300))
+    sizes = [len(getattr(law, "law", law).components) for law in fit.distributions_]
+    assert fit.n_components_ == max(sizes) <= 15
+    assert fit.best_params_["n_components"] == 40
+
+
+OF_A_DENSITY = {"penalty": 9, "solver": "em", "n_init": 20, "reg_covar": 10.0}
+OF_A_DENSITY |= {"tol": 1e3, "max_iter": 2, "warm_start": True}
+OF_A_MIXTURE = {"shared_tail": False, "n_init": 3, "warm_start": True}
+OF_A_MIXTURE |= {"means_init": np.zeros((1, 3))}
+
+
+@pytest.mark.parametrize(
+    ("density", "name"),
+    [(SNIDensity(**{name: own}), name) for name, own in OF_A_DENSITY.items()]
+    + [(SkewMixture(**{name: own}), name) for name, own in OF_A_MIXTURE.items()]
+    + [(SkewMixture(SNIDensity(tol=1.0)), "tol")],
+)
+def test_an_option_of_the_likelihood_search_gets_a_warning(density, name):
+    with pytest.warns(UserWarning, match=f"ignores the density's {name}\\."):
+        SkewDiscriminantCV(density).fit(*two_classes(30))
+
+
+def test_the_density_can_seed_the_folds_and_ask_for_progress(capsys):
+    X, y = two_classes(60)
+    fit = SkewDiscriminantCV(SNIDensity(random_state=3, verbose=1, n_jobs=2)).fit(X, y)
+    assert "score" in capsys.readouterr().out
+    same, other = (SkewDiscriminantCV(random_state=k).fit(X, y) for k in (3, 0))
+    assert fit.best_score_ == same.best_score_ != other.best_score_
 
 
 def test_priors_move_the_probabilities():

@@ -1,37 +1,44 @@
 """The discriminant that chooses its own options."""
 
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.metrics import check_scoring
+from sklearn.utils.metadata_routing import MetadataRequest, MetadataRouter
 
 from ..._fitting.data.memory import check_memory
-from ..._fitting.data.rows import Rows
+from ..._fitting.data.rows import Block
 from ..._fitting.data.shrinkage import count_entries
 from ..._fitting.data.threads import thread_pool
-from ..._fitting.em.class_laws import ClusterLaws
+from ..._fitting.em.class_laws import BACKGROUND_NU
 from ..._fitting.models.parameters import Direct, Parameters
 from ..._fitting.settings import Settings
 from ..._input.options import check_jobs, check_verbose
+from ..._input.splitting import check_folds, lists_no_rows
 from ..._input.table import Table
 from ..._persistence import public
 from ..._random import check_seed
 from ..._typing import Array, Seed
-from ...distributions import FiniteMixture
+from ...distributions import FiniteMixture, SkewT
 from ..classifier import Classifier
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
 from ..fit_warnings import as_warnings, in_coverage
 from ..mixture.estimator import SkewMixture
 from ..structure import Structure
-from .folds import SAMPLE_ROWS, check_folds, choice_sample, splits_of
-from .grid_search import Grid, Trial
-from .scoring import held_out_scorer
-from .selection import Selection, select
+from .density_options import component_of, grid_of, open_tails, unused_option_warnings
+from .folds import SAMPLE_ROWS, Split, choice_sample, sample_splits
+from .grid_search import Choice, Grid, Trial
+from .log_loss import Calibration, HeldOutLoss
+from .routing import Arguments, in_fixed_order, route, router
+from .row_folds import RowFolds
+from .scoring import FoldScorer, missing_class_warnings
+from .selection import ClassFit, Selection, select
 
 # On fewer rows, threads would only queue for the GIL.
 _THREADED_ROWS = 1000
@@ -39,32 +46,19 @@ _THREADED_ROWS = 1000
 _EMPTY = 1e-3
 
 
-def _tails(density: SkewDensity) -> list[dict[str, float]]:
-    """Return the values to try for the tail parameters that a density leaves open."""
-    settings = density._settings()
-    radial, free = settings.family.radial, settings.free
-    rungs = (
-        tuple(
-            (parameter.name, value)
-            for parameter, value, is_free in zip(
-                radial.parameters, tail, free, strict=True
-            )
-            if is_free
-        )
-        for tail in radial.ladder or radial.starts
-    )
-    return [dict(rung) for rung in dict.fromkeys(rungs)]
-
-
-def _params(tails: list[dict[str, float]], trial: Trial) -> dict[str, Any]:
-    options = trial.choice.by_name()
-    return tails[options.pop("tail")] | options | {"temperature": trial.temperature}
+def _params(
+    tails: list[dict[str, float]], choice: Choice, calibration: Calibration
+) -> dict[str, Any]:
+    options = choice.by_name()
+    options["temperature"], options["discount"] = calibration
+    return tails[options.pop("tail")] | options
 
 
 def _log(
     settings: Settings, tails: list[dict[str, float]], level: int, trial: Trial
 ) -> None:
-    options = (f"{name}={value:.3g}" for name, value in _params(tails, trial).items())
+    params = _params(tails, trial.choice, trial.calibration)
+    options = (f"{name}={value:.3g}" for name, value in params.items())
     settings.log(level, f"{', '.join(options)}: score {trial.score:.4f}")
 
 
@@ -75,7 +69,8 @@ class SkewDiscriminantCV(Classifier):
     Each class is a law of the family, or a mixture of a few. It chooses how many, how
     far to pool and to shrink their scale matrices, the tail, whether to warp the
     columns, and how much skewness to allow. A row's posterior is proportional to
-    prior × density^(1/T), for the temperature T of least held-out log-loss.
+    prior × density^(1/T), for the temperature T of least held-out log-loss. Far from
+    every component it moves toward the priors, but keeps its most probable class.
 
     The laws are fitted by reweighted moments, not by maximum likelihood, so that one
     fit of each fold serves a whole part of the grid.
@@ -85,13 +80,15 @@ class SkewDiscriminantCV(Classifier):
     density : density estimator, optional
         The family; the default is ``SNIDensity(family="t")``. What it sets is held: a
         ``nu``, ``gamma`` or ``shrinkage`` that is a positive number, ``warp=True`` and
-        ``fixed={"alpha": 0}``. A :class:`SkewMixture` holds ``n_components`` too.
+        ``fixed={"alpha": 0}``. A :class:`SkewMixture` holds ``n_components`` too, or
+        lists the numbers to try. Its ``random_state``, ``n_jobs`` and ``verbose`` serve
+        where those below are not set. Any other option of it gets a warning.
     cv : int, splitter or iterable of (train, test), optional
-        A number gives stratified, shuffled folds. The default is 3, or 5 twice over
-        for fewer than 1,000 rows.
+        A number gives stratified, shuffled folds, which keep any ``groups`` whole. The
+        default is 3, or 5 twice over for fewer than 1,000 rows.
     scoring : str or callable, optional
-        What to choose by, on the held-out rows of all folds together. The default is
-        the log-loss, which also breaks the ties of any other score.
+        What to choose by: its mean over the folds, as in ``cross_val_score``. The
+        default is the log-loss, which also breaks the ties of any other score.
     priors : array-like of shape (n_classes,), optional
         The probability of each class, in sorted order. The default is each class's
         share of the weight.
@@ -108,8 +105,17 @@ class SkewDiscriminantCV(Classifier):
         As in :class:`SkewDiscriminant`.
     distributions_ : list of laws
         The law of each class, in the units of X.
+    background_ : law
+        A broad Student law of all rows. The likelier a row is to come from it and not
+        from a class, the nearer its posterior is to the priors.
+    background_weight_ : float
+        The prior probability of that law, which is that of one more row.
+    discount_ : float
+        The share of the way to the priors that the posterior of a remote row goes:
+        0.99, unless the held-out rows show that remote ones are classified well.
     best_params_ : dict
-        The choices, which are also the next attributes.
+        The choices. Its "n_components" is a cap: a class gets at most one component
+        for each 10 rows.
     pooled_, shrinkage_, temperature_ : float
         The pooling of a component of average size (a smaller one gets more), the
         shrinkage, and T.
@@ -118,7 +124,7 @@ class SkewDiscriminantCV(Classifier):
     skewness_ : float
         The multiple of its observed third moments that each component was given.
     n_components_ : int
-        The cap on a class's components. A class has at most one for each 10 rows.
+        The most components that a class has.
     warp_ : Warp or None
         The warp that the classes share, if one was chosen.
     best_score_ : float
@@ -158,6 +164,8 @@ class SkewDiscriminantCV(Classifier):
     """
 
     _default_density: ClassVar = SNIDensity
+    # As a group splitter does, so that routed groups reach the default folds.
+    __metadata_request__fit: ClassVar = {"groups": True}
 
     def __init__(
         self,
@@ -178,9 +186,67 @@ class SkewDiscriminantCV(Classifier):
         self.random_state = random_state
         self.verbose = verbose
 
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: Any = None,
+        groups: Any = None,
+        **params: Any,
+    ) -> Self:
+        """Choose the options by cross-validation, and fit the law of each class.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows: an array, a list, or a pandas, polars or Dask table.
+        y : array-like of shape (n_samples,)
+            Their classes.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts; 0 drops it. The scorer gets them too; under
+            metadata routing, a callable one only if it asks for them.
+        groups : array-like of shape (n_samples,), optional
+            The subject, site or batch of each row, for the splitter. If ``cv`` is None
+            or a number, each group stays in one fold.
+        **params : dict
+            Under metadata routing, whatever else the splitter or the scorer asks for.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        given = {"sample_weight": sample_weight, "groups": groups} | params
+        given = {name: value for name, value in given.items() if value is not None}
+        if (
+            self._scorer() is not None
+            or not lists_no_rows(self.cv)
+            or groups is not None
+        ):
+            X, y, *values = in_fixed_order(X, y, *given.values())
+            given = dict(zip(given, values, strict=True))
+        weights, split, score = route(self, given)
+        self._arguments = Arguments(X, y, split, score)
+        try:
+            return self._fit(X, y, weights)
+        finally:
+            self.__dict__.pop("_arguments", None)
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return how ``fit`` routes metadata to itself, the splitter and the scorer.
+
+        Returns
+        -------
+        MetadataRouter
+            The routes.
+        """
+        return router(self, self._own_request())
+
+    def _own_request(self) -> MetadataRequest:
+        return deepcopy(super().get_metadata_routing())
+
     def _settings(self) -> Settings:
         check_folds(self.cv)
-        self._scoring()
         seed = check_seed(self.random_state)
         settings = super()._settings()
         if settings.fixed.pins_shape or settings.fixed.location is not None:
@@ -191,12 +257,12 @@ class SkewDiscriminantCV(Classifier):
         return replace(
             settings,
             warm_start=False,
-            seed=0 if seed is None else seed,
-            n_jobs=check_jobs(self.n_jobs),
-            verbose=check_verbose(self.verbose),
+            seed=settings.seed if seed is None else seed,
+            n_jobs=check_jobs(self.n_jobs) or settings.n_jobs,
+            verbose=check_verbose(self.verbose) or settings.verbose,
         )
 
-    def _scoring(self) -> Any:
+    def _scorer(self) -> Any:
         """Return scikit-learn's scorer; None for the log-loss, which needs none."""
         if self.scoring is None or self.scoring == "neg_log_loss":
             return None
@@ -209,23 +275,8 @@ class SkewDiscriminantCV(Classifier):
     def _check_size(self, X: Any, y: Any, settings: Settings) -> None:
         """The classes are counted later, which may take a pass."""
 
-    def _component(self) -> SkewDensity:
-        """Return the density of one component."""
-        density = self._density()
-        return density._density() if isinstance(density, SkewMixture) else density
-
     def _grid(self, settings: Settings, densities: list[SkewDensity]) -> Grid:
-        """Return the whole grid, less what the density holds."""
-        density = self._density()
-        count = density._count() if isinstance(density, SkewMixture) else None
-        held: dict[str, Any] = {
-            "counts": count and [count],
-            "amounts": settings.shrinkage and [settings.shrinkage],
-            "warps": settings.warp and [True],
-            "skewnesses": settings.symmetric and [0.0],
-        }
-        families = [each._settings().family for each in densities]
-        return Grid(families, **{name: own for name, own in held.items() if own})
+        return grid_of(self._density(), settings, densities)
 
     def _fit_classes(
         self, table: Table, settings: Settings, weights: Array, earlier: Any
@@ -234,40 +285,72 @@ class SkewDiscriminantCV(Classifier):
         check_memory(
             int(dim * count**0.5), f"A fit of {count} classes in {dim} columns"
         )
-        tails = _tails(self._component())
-        densities = [clone(self._component()).set_params(**tail) for tail in tails]
+        component = component_of(self._density())
+        tails = open_tails(component)
+        densities = [clone(component).set_params(**tail) for tail in tails]
+        self._store_options()
         with table.rows(self._to_block(), settings) as rows:
             sample = choice_sample(table, rows, self.classes_, weights, settings)
-            splits = splits_of(self.cv, table, sample, self.classes_, settings.seed)
-            tests = [test for _, test in splits]
-            scorer = held_out_scorer(
-                tests, sample, self.classes_, self.priors_, self._scoring()
+            selection, warnings = self._select(
+                table, sample, weights, settings, tails, densities
             )
-            grid, log = self._grid(settings, densities), partial(_log, settings, tails)
-            with thread_pool(settings.n_jobs, len(sample), dim, _THREADED_ROWS) as pool:
-                selection = select(
-                    grid, sample, splits, scorer, pool.map if pool else map, log
-                )
-            rest: Rows | None = rows if rows.n_stored > SAMPLE_ROWS else None
-            laws = selection.laws(sample, rest)
-        density = densities[selection.best.choice.tail]
-        self._store_choices(selection, tails, density)
-        self._store_laws(laws, density, selection.warp_parameters + sum(settings.free))
+            fit = selection.fit(sample, rows if rows.n_stored > SAMPLE_ROWS else None)
+        self._store_fit(fit, tails, densities)
+        self._store_trials(selection, tails)
         self.log_likelihood_ = table.weighted_total(self._row_log_likelihoods)[0]
-        self._store_options()
-        return as_warnings(in_coverage(rows.coverage, self._feature_names()))
+        warnings += unused_option_warnings(self._density())
+        return warnings + as_warnings(in_coverage(rows.coverage, self._feature_names()))
 
-    def _store_choices(
-        self, selection: Selection, tails: list[dict[str, float]], density: SkewDensity
+    def _select(
+        self,
+        table: Table,
+        sample: Block,
+        weights: Array,
+        settings: Settings,
+        tails: list[dict[str, float]],
+        densities: list[SkewDensity],
+    ) -> tuple[Selection, list[Warning]]:
+        """Split the rows, and search the grid."""
+        # A refit for a plot has only the checked table, which names no columns.
+        weighted = {} if table.weights is None else {"sample_weight": table.weights}
+        own = Arguments(table.X, table.y, {}, weighted)
+        arguments, scorer = self.__dict__.pop("_arguments", own), self._scorer()
+        scorer = None if scorer is None else FoldScorer(scorer)
+        priors = None if self.priors is None else self.priors_
+        if is_quick := lists_no_rows(self.cv) and not (scorer or arguments.split):
+            splits = sample_splits(
+                self.cv, sample, weights, self.priors_, settings.seed
+            )
+        else:
+            needed = arguments if scorer else arguments._replace(score=None)
+            folds = RowFolds(table, needed, self.classes_)
+            splits = folds.splits(self.cv, sample, priors, settings.seed)
+
+        def score(split: Split, fit: ClassFit) -> float:
+            assert scorer and split.held_out
+            twin, labels = self._as_fitted(), split.held_out.labels
+            twin.classes_, twin.priors_ = self.classes_[split.classes], split.priors
+            twin._store_fit(fit, tails, densities)
+            twin._add_labels(labels, np.isin(labels, twin.classes_))
+            if arguments is own:
+                twin.__dict__.pop("feature_names_in_", None)
+            return scorer(twin, split.held_out)
+
+        loss = HeldOutLoss(splits, len(weights), priors, sample.counts.sum())
+        grid, log = self._grid(settings, densities), partial(_log, settings, tails)
+        n_rows, dim = sample.response.shape
+        with thread_pool(settings.n_jobs, n_rows, dim, _THREADED_ROWS) as pool:
+            each, metric = pool.map if pool else map, score if scorer else None
+            selection = select(grid, sample, splits, loss, metric, each, log, is_quick)
+        if scorer:
+            return selection, list(scorer.warnings(selection.trials))
+        return selection, list(missing_class_warnings(splits))
+
+    def _store_trials(
+        self, selection: Selection, tails: list[dict[str, float]]
     ) -> None:
-        best, trials = selection.best, selection.trials
-        self.best_params_, self.best_score_ = _params(tails, best), best.score
-        self.warp_, self.temperature_ = selection.units.warp, best.temperature
-        self.pooled_, self.shrinkage_ = best.choice.pooled, best.choice.shrinkage
-        self.n_components_ = best.choice.n_components
-        self.skewness_ = best.choice.skewness
-        self._store_parameters(density, names=["nu", "gamma"])
-        params = [_params(tails, trial) for trial in trials]
+        self.best_score_, trials = selection.best.score, selection.trials
+        params = [_params(tails, trial.choice, trial.calibration) for trial in trials]
         self.cv_results_ = {
             "params": params,
             **{
@@ -278,12 +361,19 @@ class SkewDiscriminantCV(Classifier):
             "log_loss": np.array([trial.log_loss for trial in trials]),
         }
 
-    def _store_laws(
-        self, laws: ClusterLaws, density: SkewDensity, n_shared: int
+    def _store_fit(
+        self, fit: ClassFit, tails: list[dict[str, float]], densities: list[SkewDensity]
     ) -> None:
+        choice, calibration, units, laws, background = fit
+        self.temperature_, self.discount_ = calibration
+        self.best_params_ = _params(tails, choice, calibration)
+        self.warp_, self.skewness_ = units.warp, choice.skewness
+        self.pooled_, self.shrinkage_ = choice.pooled, choice.shrinkage
+        density = densities[choice.tail]
+        self._store_parameters(density, names=["nu", "gamma"])
         counts, matrices = laws.clusters.moments.counts, laws.scale_matrices
-        alphas = laws.alphas
-        self.distributions_, n_laws = [], 0
+        alphas, sizes = laws.alphas, []
+        self.distributions_ = []
         for part in laws.clusters.parts:
             least = min(_EMPTY, counts[part].max())
             kept = part.start + np.flatnonzero(counts[part] >= least)
@@ -293,16 +383,30 @@ class SkewDiscriminantCV(Classifier):
                 )
                 for k in kept
             ]
-            shares, n_laws = counts[kept] / counts[kept].sum(), n_laws + len(own)
+            shares = counts[kept] / counts[kept].sum()
             law = FiniteMixture(shares, own) if len(own) > 1 else own[0]
             self.distributions_.append(self._warped(law))
-        dim = len(alphas[0])
+            sizes.append(len(own))
+        location, scale_matrix, self.background_weight_ = background
+        broad = SkewT(location, scale_matrix, 0 * location, BACKGROUND_NU)
+        self.background_, self.n_components_ = self._warped(broad), max(sizes)
+        dim, n_laws = len(location), sum(sizes)
         n_scales = self.pooled_ + (1.0 - self.pooled_) * n_laws
         by_scales = count_entries(n_scales, dim, self.shrinkage_)
         each = 1 + dim * (1 + (self.skewness_ > 0))
-        self.n_parameters_ = (
-            round(by_scales) + n_laws * each - len(self.classes_) + n_shared
-        )
+        n_shared = units.n_parameters + len(tails[0])
+        self.n_parameters_ = round(by_scales) + n_laws * each - len(sizes) + n_shared
+
+    def _calibration(self) -> dict[str, Any]:
+        law, weight = self.background_, self.background_weight_
+        background = None if law is None else (law, weight, self.discount_)
+        return {"temperature": self.temperature_, "background": background}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "temperature_" in state:
+            none = {"background_": None, "background_weight_": 0.0, "discount_": 0.0}
+            state = none | state
+        super().__setstate__(state)
 
     def _structure(self) -> Structure:
         return Structure("classes", pooled=False, regulariser="cross-validated options")

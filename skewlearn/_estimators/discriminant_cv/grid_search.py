@@ -10,11 +10,15 @@ import numpy as np
 
 from ..._families import Family
 from ..._families.holes import has_nan
-from ..._families.mixing import MixtureSum
-from ..._fitting.em.class_laws import ClusterLaws, Distances, MarginalDistances
+from ..._fitting.em.class_laws import (
+    Background,
+    ClusterLaws,
+    Distances,
+    MarginalDistances,
+)
 from ..._fitting.em.class_mixtures import ClassRows, Clusters
 from ..._typing import Array
-from .temperature import calibrate
+from .log_loss import DISCOUNTS, Calibration, HeldOutLoss
 
 # Among many near-equal choices, the best is mostly luck. So these nats, over all rows,
 # are asked for each doubling of the components, for unpooled scales, and for skewness.
@@ -28,11 +32,13 @@ class Grid:
     tails: Sequence[Family]
     warps: Sequence[bool] = (False, True)
     counts: Sequence[int] = (1, 2, 4, 8, 16)
+    tries_every_count: bool = False  # or stops at the first that gains nothing
     poolings: Sequence[float] = (0.01, 0.03, 0.1, 0.3, 0.6, 0.85, 1.0)
     amounts: Sequence[float] = (1e-5, 0.001, 0.01, 0.05, 0.2, 0.5, 0.8)
     skewnesses: Sequence[float] = (0.0, 0.5, 1.0, 2.0)
     # Where held-out rows are all classified right, only this bounds the confidence.
     temperatures: tuple[float, float] = (2 / 3, 1e4)
+    discounts: Sequence[float] = DISCOUNTS
 
 
 class Choice(NamedTuple):
@@ -68,7 +74,7 @@ class Trial(NamedTuple):
     """How a choice did on the held-out rows."""
 
     choice: Choice
-    temperature: float
+    calibration: Calibration
     log_loss: float
     score: float
 
@@ -81,40 +87,8 @@ class Fold(NamedTuple):
     rounding: Array
 
 
-class Scorer(NamedTuple):
-    """What the held-out rows of all folds are scored by."""
-
-    codes: Array
-    weights: Array
-    log_priors: Array
-    n_rows: float
-    metric: Callable[[Array], float] | None  # of log-posteriors; by default, log-loss
-
-    def trials(
-        self,
-        choices: list[Choice],
-        log_densities: Array,
-        near: float,
-        ends: tuple[float, float],
-    ) -> list[Trial]:
-        """Score choices, each at its best temperature, which is sought ``near`` one."""
-        losses, temperatures = calibrate(
-            log_densities, self.log_priors, self.codes, self.weights, near, ends
-        )
-        scores = -losses
-        if self.metric is not None:
-            mixed = MixtureSum(log_densities / temperatures[:, None], self.log_priors)
-            posteriors = mixed.log_posteriors().transpose(1, 2, 0)
-            scores = np.array(list(map(self.metric, posteriors)))
-        columns = temperatures.tolist(), losses.tolist(), scores.tolist()
-        return list(map(Trial, choices, *columns))
-
-    def rank(self, trial: Trial) -> tuple[float, ...]:
-        """Return what orders trials; the log-loss breaks another score's ties."""
-        criterion = -trial.log_loss - trial.choice.cost / self.n_rows
-        if self.metric is None:
-            return (criterion,)
-        return -math.inf if math.isnan(trial.score) else trial.score, criterion
+# Scores a calibrated choice, given its clusters in each fold.
+Metric = Callable[[Choice, Calibration, list[Clusters]], float]
 
 
 def _walk(values: Sequence[Any], start: Any, rank: Callable[[Any], Any]) -> Any:
@@ -135,55 +109,62 @@ class _Level:
     """The choices of one warp and one count of components, which share clusters."""
 
     def __init__(self, search: "GridSearch", warp: bool, count: int) -> None:
-        self.search, self.folds = search, search.folds[warp]
+        self.search, folds = search, search.folds[warp]
         self.clusters = list(
             search.map(
-                lambda fold: Clusters.fitted(fold.train, count, fold.rounding),
-                self.folds,
+                lambda fold: Clusters.fitted(fold.train, count, fold.rounding), folds
             )
         )
-        self.has_holes = any(has_nan(fold.test.values) for fold in self.folds)
+        # The clusters and the held-out values of the folds that have a log-loss.
+        self.scored = [
+            (clusters, fold.test.values)
+            for clusters, fold in zip(self.clusters, folds, strict=True)
+            if len(fold.test.values)
+        ]
+        backgrounds = [(Background.of(own), values) for own, values in self.scored]
+        self.backgrounds = [
+            (own.log_densities(values), own.weight) for own, values in backgrounds
+        ]
+        self.has_holes = any(has_nan(values) for _, values in self.scored)
         self.distances: dict[tuple[float, ...], list[Any]] = {}
+
+    @property
+    def walks_amounts(self) -> bool:
+        """Whether each amount of shrinkage costs too much for all to be tried."""
+        return self.has_holes or self.search.metric is not None
 
     def _distances(self, pooling: float, amounts: Sequence[float]) -> list[Any]:
         if (key := (pooling, *amounts)) not in self.distances:
             # A walk ends one step beyond its best value, so two are worth keeping.
-            kept = len(self.search.grid.amounts) if self.has_holes else 1
+            kept = len(self.search.grid.amounts) if self.walks_amounts else 1
             self.distances = dict(list(self.distances.items())[-kept:])
             kind = MarginalDistances if self.has_holes else Distances
             measure = partial(kind.of, pooling=pooling, amounts=np.array(amounts))
-            values = [fold.test.values for fold in self.folds]
-            self.distances[key] = list(self.search.map(measure, self.clusters, values))
+            self.distances[key] = list(
+                self.search.map(lambda pair: measure(*pair), self.scored)
+            )
         return self.distances[key]
 
     def symmetric(self, at: Choice) -> Trial:
-        """Return the best trial over the amounts of shrinkage; with holes, at one."""
+        """Return the best trial over the amounts of shrinkage, or that at one."""
         search = self.search
-        amounts = [at.shrinkage] if self.has_holes else search.grid.amounts
+        amounts = [at.shrinkage] if self.walks_amounts else search.grid.amounts
         choices = [at._replace(shrinkage=amount) for amount in amounts]
         if choices[0] not in search.trials:
-            family, distances = (
-                search.grid.tails[at.tail],
-                self._distances(at.pooled, amounts),
-            )
-            search.record(
-                choices, search.map(lambda own: own.log_densities(family), distances)
-            )
-        return max(
-            (search.trials[choice] for choice in choices), key=search.scorer.rank
-        )
+            family = search.grid.tails[at.tail]
+            distances = self._distances(at.pooled, amounts)
+            parts = search.map(lambda own: own.log_densities(family), distances)
+            search.record(choices, parts, self)
+        return max((search.trials[choice] for choice in choices), key=search.rank)
 
     def skewed(self, at: Choice) -> Trial:
         """Return the trial of one choice."""
 
-        def evaluate(clusters: Clusters, fold: Fold) -> Array:
-            laws = at.laws(clusters, self.search.grid)
-            return laws.log_densities(fold.test.values)[:, None]
+        def evaluate(pair: tuple[Clusters, Array]) -> Array:
+            return at.laws(pair[0], self.search.grid).log_densities(pair[1])[:, None]
 
         if at not in self.search.trials:
-            self.search.record(
-                [at], self.search.map(evaluate, self.clusters, self.folds)
-            )
+            self.search.record([at], self.search.map(evaluate, self.scored), self)
         return self.search.trials[at]
 
 
@@ -194,24 +175,44 @@ class GridSearch:
         self,
         grid: Grid,
         folds: dict[bool, list[Fold]],
-        scorer: Scorer,
+        loss: HeldOutLoss,
+        metric: Metric | None,
         map: Callable[..., Iterable[Any]],
         log: Callable[[int, Trial], None],
     ) -> None:
-        self.grid, self.folds, self.scorer = grid, folds, scorer
+        self.grid, self.folds, self.loss, self.metric = grid, folds, loss, metric
         self.map, self.log = map, log
         self.trials: dict[Choice, Trial] = {}
         self.temperature = 2.0
 
-    def record(self, choices: list[Choice], parts: Iterable[Array]) -> None:
+    def rank(self, trial: Trial) -> tuple[float, ...]:
+        """Return what orders trials; the log-loss breaks another score's ties."""
+        loss = 0.0 if math.isnan(trial.log_loss) else trial.log_loss
+        cost = trial.choice.cost + trial.calibration.cost
+        criterion = -loss - cost / self.loss.n_rows
+        if self.metric is None:
+            return (criterion,)
+        return -math.inf if math.isnan(trial.score) else trial.score, criterion
+
+    def record(
+        self, choices: list[Choice], parts: Iterable[Array], level: _Level
+    ) -> None:
         """Score choices by each fold's log-densities: (classes, choices, rows)."""
-        log_densities = np.concatenate(list(parts), axis=2)
-        trials = self.scorer.trials(
-            choices, log_densities, self.temperature, self.grid.temperatures
-        )
-        self.trials.update(zip(choices, trials, strict=True))
-        best = max(trials, key=self.scorer.rank)
-        self.temperature = best.temperature
+        results = [(Calibration(), math.nan)] * len(choices)
+        if level.scored:
+            results = self.loss.calibrated(
+                list(parts),
+                level.backgrounds,
+                self.temperature,
+                self.grid.temperatures,
+                self.grid.discounts,
+            )
+        for choice, (calibration, loss) in zip(choices, results, strict=True):
+            metric = self.metric
+            score = metric(choice, calibration, level.clusters) if metric else -loss
+            self.trials[choice] = Trial(choice, calibration, loss, score)
+        best = max((self.trials[choice] for choice in choices), key=self.rank)
+        self.temperature = best.calibration.temperature
         self.log(2, best)
 
     def _along(
@@ -224,16 +225,14 @@ class GridSearch:
         def trial(value: Any) -> Trial:
             return attempt(at._replace(**{name: value}))
 
-        return trial(
-            _walk(values, getattr(at, name), lambda v: self.scorer.rank(trial(v)))
-        )
+        return trial(_walk(values, getattr(at, name), lambda v: self.rank(trial(v))))
 
     def _settled(self, at: Choice) -> tuple[Trial, _Level]:
         """Walk the tails and the pooling in turn, until neither moves."""
         level, grid = _Level(self, at.warp, at.n_components), self.grid
         while True:
             at = self._along(at, "tail", range(len(grid.tails)), level.symmetric).choice
-            if level.has_holes:
+            if level.walks_amounts:
                 at = self._along(at, "shrinkage", grid.amounts, level.symmetric).choice
             best = self._along(at, "pooled", grid.poolings, level.symmetric)
             if best.choice.pooled == at.pooled:
@@ -244,7 +243,7 @@ class GridSearch:
 
     def best(self) -> Trial:
         """Double the components for as long as that gains; then try the skewness."""
-        grid, rank = self.grid, lambda end: self.scorer.rank(end[0])
+        grid, rank = self.grid, lambda end: self.rank(end[0])
         pooling, tail = grid.poolings[len(grid.poolings) * 2 // 3], len(grid.tails) // 2
         amount = grid.amounts[len(grid.amounts) // 2]
         starts = [Choice(warp, 1, pooling, tail, amount) for warp in self.folds]
@@ -253,6 +252,8 @@ class GridSearch:
             ends = [self._settled(at._replace(n_components=count)) for at in starts]
             leader = max(ends, key=rank)
             if leaders and rank(leader) <= rank(leaders[0]):
+                if grid.tries_every_count:
+                    continue
                 break
             # Two components can do part of a warp's work, so both ways go that far.
             starts = [trial.choice for trial, _ in ([leader] if leaders else ends)]

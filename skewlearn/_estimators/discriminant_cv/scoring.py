@@ -1,60 +1,63 @@
-"""Score held-out posteriors with any of scikit-learn's scorers."""
+"""Call a scorer on each fold, as ``cross_val_score`` does."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
-
-from ..._fitting.data.rows import Block
-from ..._typing import Array
-from ..posterior import log_odds
-from .grid_search import Scorer
-
-_MOST_SCORED = 20_000
+from .folds import HeldOut, Split
+from .grid_search import Trial
 
 
-class _HeldOut(ClassifierMixin, BaseEstimator):
-    """A classifier whose predictions for the held-out rows are made already."""
+class FoldScorer:
+    """A scikit-learn scorer; where it fails, the score is NaN."""
 
-    def __init__(self, classes: Array, log_posteriors: Array) -> None:
-        self.classes = self.classes_ = classes
-        self.log_posteriors = log_posteriors
+    def __init__(self, scorer: Any) -> None:
+        self.scorer, self.takes_weights = scorer, True
+        self.error: Exception | None = None
 
-    def predict_log_proba(self, X: Any) -> Array:
-        return self.log_posteriors
+    def _score(self, estimator: Any, held_out: HeldOut) -> Any:
+        X, y, params, _ = held_out
+        if self.takes_weights and "sample_weight" in params:
+            try:
+                return self.scorer(estimator, X, y, **params)
+            except TypeError as error:
+                # There is no public way to ask a scorer whether its metric takes them.
+                if "argument 'sample_weight'" not in str(error):
+                    raise
+                self.takes_weights = False
+        others = {name: own for name, own in params.items() if name != "sample_weight"}
+        return self.scorer(estimator, X, y, **others)
 
-    def predict_proba(self, X: Any) -> Array:
-        return np.exp(self.log_posteriors)
+    def __call__(self, estimator: Any, held_out: HeldOut) -> float:
+        try:
+            return float(self._score(estimator, held_out))
+        except Exception as error:
+            self.error = self.error or error
+            return math.nan
 
-    def decision_function(self, X: Any) -> Array:
-        return log_odds(self.log_posteriors)
+    def warnings(self, trials: list[Trial]) -> Iterator[Warning]:
+        """Say what went wrong in a search."""
+        if not self.takes_weights:
+            yield UserWarning(
+                f"The scoring {self.scorer} does not support sample_weight, so the "
+                "held-out rows counted alike. Give it a sample_weight argument."
+            )
+        if count := sum(not math.isfinite(trial.score) for trial in trials):
+            cause = f" Scoring failed with {self.error!r}." if self.error else ""
+            yield UserWarning(
+                f"One or more of the test scores are non-finite: {count} of "
+                f"{len(trials)}.{cause} NaN ranks last, and the log-loss breaks ties. "
+                "Use a scoring that is defined on every fold."
+            )
 
-    def predict(self, X: Any) -> Array:
-        return self.classes_[self.log_posteriors.argmax(axis=1)]
 
-
-def held_out_scorer(
-    tests: list[Block], sample: Block, classes: Array, priors: Array, scoring: Any
-) -> Scorer:
-    """Return the scorer of the held-out rows, which it takes as one table."""
-    codes = np.concatenate([np.asarray(test.covariates) for test in tests])
-    counts = np.concatenate([test.counts for test in tests])
-    # They stand for new rows, whose classes follow the priors.
-    priors = np.maximum(priors, 1e-30)
-    weights = counts * priors[codes] / np.bincount(codes, counts)[codes]
-    score: Callable[[Array], float] | None = None
-    if scoring is not None:
-        # Not every scorer takes weights, so the rows are repeated as they say.
-        size = max(len(codes), min(round(counts.sum()), _MOST_SCORED))
-        positions = (np.arange(size) + 0.5) * (weights.sum() / size)
-        rows = np.searchsorted(np.cumsum(weights), positions)
-        X, y = (
-            np.concatenate([test.response for test in tests])[rows],
-            classes[codes[rows]],
+def missing_class_warnings(splits: list[Split]) -> Iterator[Warning]:
+    """Say if the log-loss is not defined on some held-out rows."""
+    if count := sum(not split.has_all_classes for split in splits):
+        effect = "The log-loss leaves those rows out."
+        if not any(len(split.test) for split in splits):
+            effect = "No row is left to choose by, so the test scores are non-finite."
+        yield UserWarning(
+            f"In {count} of {len(splits)} splits, a held-out class is not among the "
+            f"training rows. {effect} Use stratified or shuffled folds."
         )
-
-        def score(log_posteriors: Array) -> float:
-            return float(scoring(_HeldOut(classes, log_posteriors[rows]), X, y))
-
-    return Scorer(codes, weights, np.log(priors), sample.counts.sum(), score)

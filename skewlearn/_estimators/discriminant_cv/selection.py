@@ -11,14 +11,16 @@ import numpy as np
 from ..._fitting.data.rows import Block, LocalRows, Rows, Totals
 from ..._fitting.data.standardise import centre_and_spread, check_magnitude
 from ..._fitting.data.ties import rounding_steps
-from ..._fitting.em.class_laws import ClusterLaws
+from ..._fitting.em.class_laws import Background, ClusterLaws
 from ..._fitting.em.class_mixtures import ClassRows, Clusters
 from ..._fitting.em.moments import StudentMixture
 from ..._fitting.em.subsample import Subsample, standardised
 from ..._fitting.regularise.warp import DETAIL, FittedWarp, fit_warp
 from ..._typing import Array
 from ...distributions import Warp
-from .grid_search import Fold, Grid, GridSearch, Scorer, Trial
+from .folds import Split
+from .grid_search import Choice, Fold, Grid, GridSearch, Trial
+from .log_loss import Calibration, HeldOutLoss
 
 # A density gains from each bump of a column, but a boundary between classes does not.
 _WARP_DETAIL = DETAIL / 2
@@ -36,9 +38,11 @@ class Units:
     centre: Array
     spread: Array
     rounding: Array  # what rounding hides, in these units
+    n_parameters: int  # of the warp
 
     @classmethod
-    def of(cls, sample: Block, warp: Warp | None) -> "Units":
+    def of(cls, sample: Block, fitted: FittedWarp | None) -> "Units":
+        warp, count = (None, 0) if fitted is None else fitted[:2]
         values = np.asarray(
             sample.response if warp is None else warp(sample.response), float
         )
@@ -49,7 +53,7 @@ class Units:
         rounding = rounding_steps(values, sample.weights) ** 2 / 12
         # A constant column tells nothing; a narrow law there would only upset new rows.
         varies = (np.abs(values) > 0).any(axis=0)
-        return cls(warp, centre, spread, np.where(varies, rounding, 1.0))
+        return cls(warp, centre, spread, np.where(varies, rounding, 1.0), count)
 
     def __call__(self, block: Block) -> ClassRows:
         values = block.response if self.warp is None else self.warp(block.response)
@@ -63,6 +67,38 @@ def _cluster_sums(
     return Totals(clusters.sums(mixture, units(block)))
 
 
+class ClassFit(NamedTuple):
+    """The laws that a choice gives to some rows, in the units of the warped X."""
+
+    choice: Choice
+    calibration: Calibration
+    units: Units
+    laws: ClusterLaws
+    background: Background
+
+    @classmethod
+    def of(
+        cls,
+        grid: Grid,
+        choice: Choice,
+        calibration: Calibration,
+        units: Units,
+        clusters: Clusters,
+    ) -> "ClassFit":
+        laws, broad = choice.laws(clusters, grid), Background.of(clusters)
+        centre, spread = units.centre, units.spread
+        laws = laws._replace(
+            locations=centre + spread * laws.locations,
+            scale_matrices=laws.scale_matrices * spread * spread[:, None],
+            etas=laws.etas / spread,
+        )
+        broad = broad._replace(
+            location=centre + spread * broad.location,
+            scale_matrix=broad.scale_matrix * spread * spread[:, None],
+        )
+        return cls(choice, calibration, units, laws, broad)
+
+
 class Selection(NamedTuple):
     """The trials of a search, and the best of them."""
 
@@ -70,9 +106,8 @@ class Selection(NamedTuple):
     trials: list[Trial]
     best: Trial
     units: Units
-    warp_parameters: int
 
-    def laws(self, sample: Block, rows: Rows | None) -> ClusterLaws:
+    def fit(self, sample: Block, rows: Rows | None) -> ClassFit:
         """Fit the best choice to a sample, and then to all ``rows``, if given."""
         choice, units = self.best.choice, self.units
         clusters = Clusters.fitted(units(sample), choice.n_components, units.rounding)
@@ -80,44 +115,59 @@ class Selection(NamedTuple):
             for _ in range(_PASSES):
                 sums = partial(_cluster_sums, units, clusters, clusters.mixture())
                 clusters = clusters.updated(rows.total(sums).sums)
-        laws, spread = choice.laws(clusters, self.grid), units.spread
-        return laws._replace(
-            locations=units.centre + spread * laws.locations,
-            scale_matrices=laws.scale_matrices * spread * spread[:, None],
-            etas=laws.etas / spread,
-        )
+        return ClassFit.of(self.grid, choice, self.best.calibration, units, clusters)
+
+
+def _warp_of(sample: Block) -> FittedWarp:
+    subsample = Subsample.of(LocalRows(sample, sorted_up_to=0))
+    return fit_warp(subsample, math.inf, detail=_WARP_DETAIL)
 
 
 def select(
     grid: Grid,
     sample: Block,
-    splits: list[tuple[Block, Block]],
-    scorer: Scorer,
+    splits: list[Split],
+    loss: HeldOutLoss,
+    score: Callable[[Split, ClassFit], float] | None,
     map: Callable[..., Iterable[Any]],
     log: Callable[[int, Trial], None],
+    shares_units: bool,
 ) -> Selection:
-    """Walk the grid; each split is a pair of blocks to fit and to score.
+    """Walk the grid, by the log-loss or by the mean of each fold's ``score``.
 
-    The warp is fitted once, to the whole sample: it has few parameters, and they are
-    chosen for the columns' shapes, not for telling the classes apart.
+    With ``shares_units`` the folds take the sample's warp, which saves time: it has few
+    parameters, chosen for the columns' shapes, not for telling the classes apart.
     """
     dim = sample.response.shape[1]
-    fitted = FittedWarp.identity(dim)
-    if True in grid.warps:
-        subsample = Subsample.of(LocalRows(sample, sorted_up_to=0))
-        fitted = fit_warp(subsample, math.inf, detail=_WARP_DETAIL)
+    fitted = _warp_of(sample) if True in grid.warps else FittedWarp.identity(dim)
     warps = grid.warps if fitted.warp.bent.any() else grid.warps[:1]
-    units = {warp: Units.of(sample, fitted.warp if warp else None) for warp in warps}
+    units = {warp: Units.of(sample, fitted if warp else None) for warp in warps}
+
+    def units_of(warp: bool, split: Split) -> Units:
+        if shares_units:
+            return units[warp]
+        return Units.of(split.train, _warp_of(split.train) if warp else None)
+
+    fold_units = {warp: list(map(partial(units_of, warp), splits)) for warp in warps}
     folds = {
-        warp: [Fold(own(train), own(test), own.rounding) for train, test in splits]
-        for warp, own in units.items()
+        warp: [
+            Fold(own(split.train), own(split.test), own.rounding)
+            for own, split in zip(fold_units[warp], splits, strict=True)
+        ]
+        for warp in warps
     }
-    most = max(_MOST_OPERATIONS / (sample.n_classes * dim**3), grid.counts[0])
-    grid = replace(grid, counts=[count for count in grid.counts if count <= most])
-    search = GridSearch(grid, folds, scorer, map, log)
+
+    def metric(
+        choice: Choice, calibration: Calibration, clusters: list[Clusters]
+    ) -> float:
+        assert score is not None
+        fit = partial(ClassFit.of, grid, choice, calibration)
+        fits = zip(splits, map(fit, fold_units[choice.warp], clusters), strict=True)
+        return sum(score(*pair) for pair in fits) / len(splits)
+
+    if not grid.tries_every_count:
+        most = max(_MOST_OPERATIONS / (sample.n_classes * dim**3), grid.counts[0])
+        grid = replace(grid, counts=[count for count in grid.counts if count <= most])
+    search = GridSearch(grid, folds, loss, metric if score else None, map, log)
     best = search.best()
-    choice = best.choice
-    trials = list(search.trials.values())
-    return Selection(
-        grid, trials, best, units[choice.warp], choice.warp * fitted.n_parameters
-    )
+    return Selection(grid, list(search.trials.values()), best, units[best.choice.warp])

@@ -17,13 +17,14 @@ def calibrate(
 ) -> tuple[Array, Array]:
     """Return the least mean log-loss of each candidate, and its temperature.
 
-    ``log_densities`` is (classes, candidates, rows). The loss is convex in 1/T, and
-    Newton's method starts at the temperature ``start``, and stays between ``ends``.
+    ``log_densities`` is (classes, candidates, rows), and each row may have its own
+    priors. The loss is convex in 1/T, and Newton's method starts at the temperature
+    ``start``, and stays between ``ends``.
     """
     gaps = np.maximum(log_densities - log_densities.max(axis=0), -1e30)
-    weights, log_priors = weights / weights.sum(), log_priors[:, None, None]
+    weights, log_priors = weights / weights.sum(), log_priors.reshape(len(gaps), 1, -1)
     own = gaps[codes, :, np.arange(len(codes))].T @ weights
-    own_prior = log_priors.ravel()[codes] @ weights
+    own_prior = np.take_along_axis(log_priors[:, 0], codes[None], 0)[0] @ weights
     inverse = np.full(gaps.shape[1], 1.0 / np.clip(start, *ends))
     losses, active = np.empty(len(inverse)), np.arange(len(inverse))
     for remaining in reversed(range(_STEPS)):

@@ -5,17 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._families import SKEW_NORMAL, TILT, Family, LogDensity
+from ..._families import SKEW_NORMAL, TILT, Family, LogDensity, resolve
 from ..._families.holes import Holes, Marginals
 from ..._typing import Array
 from ..data.shrinkage import Shrinkage
 from .class_mixtures import WEIGHING_NU, Clusters
-from .moments import observed_cells
+from .moments import floored, observed_cells
 
 # A skew-normal's third cumulant, over the cube of its mean's offset from the location.
 _THIRD_CUMULANT = (4.0 - math.pi) / 2
 # That offset is at most 1.32 standard deviations. This is α* = 4, with no sharp edge.
 _LARGEST_OFFSET = 1.22
+# Its tail is heavier than any that a class is given by default, so it outlasts them.
+BACKGROUND_NU = 2.0
+_BACKGROUND_SHRINKAGE = 0.8
 
 
 def _tail_scale(family: Family, dim: int) -> float:
@@ -70,10 +73,11 @@ class Distances(NamedTuple):
         return cls(clusters, squares, clusters.log_shares[:, None] - log_dets)
 
     def log_densities(self, family: Family) -> Array:
-        """Return each class's, but for a constant, as (classes, amounts, rows)."""
+        """Return each class's, as (classes, amounts, rows)."""
         dim = len(self.clusters.rounding)
-        joint = family.radial.log_density(self.squares / _tail_scale(family, dim), dim)
-        joint += self.offsets[..., None]
+        scale = _tail_scale(family, dim)
+        joint = family.radial.log_density(self.squares / scale, dim)
+        joint += self.offsets[..., None] - dim / 2 * math.log(scale)
         return self.clusters.by_class(joint)
 
 
@@ -101,12 +105,13 @@ class MarginalDistances(NamedTuple):
         return cls(clusters, holes, squares, offsets + clusters.log_shares[:, None])
 
     def log_densities(self, family: Family) -> Array:
-        """Return each class's, but for a constant, as (classes, 1, rows)."""
+        """Return each class's, as (classes, 1, rows)."""
         dim, joint = len(self.clusters.rounding), self.offsets.copy()
-        squares = self.squares / _tail_scale(family, dim)
+        scale = _tail_scale(family, dim)
         for rows, columns in self.holes.batches:
-            left = dim - columns.shape[1]
-            joint[:, rows] += family.radial.log_density(squares[:, rows], left)
+            if left := dim - columns.shape[1]:
+                kernels = family.radial.log_density(self.squares[:, rows] / scale, left)
+                joint[:, rows] += kernels - left / 2 * math.log(scale)
         return self.clusters.by_class(joint)[:, None]
 
 
@@ -170,3 +175,29 @@ class ClusterLaws(NamedTuple):
         return self.clusters.by_class(
             joint + (self.clusters.log_shares - log_dets)[:, None]
         )
+
+
+class Background(NamedTuple):
+    """One broad Student law of all rows, for new rows that no cluster accounts for."""
+
+    location: Array
+    scale_matrix: Array
+    weight: float
+
+    @classmethod
+    def of(cls, clusters: Clusters) -> "Background":
+        """Match the moments of all clusters together, with the weight of one row."""
+        counts, means, _ = clusters.moments
+        total = counts.sum()
+        location = counts @ means / total
+        between = (means - location).T * counts @ (means - location) / total
+        shrinkage = Shrinkage(_BACKGROUND_SHRINKAGE, clusters.rounding)
+        scale_matrix = floored(shrinkage(clusters.moments.pooled() + between))
+        return cls(location, scale_matrix, float(1.0 / (total + 1.0)))
+
+    def log_densities(self, values: Array) -> Array:
+        """Return that of each row's observed cells."""
+        family, alpha = resolve("SNI", "t", BACKGROUND_NU, None)[0], 0 * self.location
+        law = LogDensity.from_direct(family, self.location, self.scale_matrix, alpha)
+        holes = Holes.of(values)
+        return Marginals(law, values, holes).log_densities() if holes else law(values)

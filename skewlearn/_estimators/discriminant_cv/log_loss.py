@@ -1,0 +1,99 @@
+"""The log-loss of the held-out rows, each under the laws and priors of its fold."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._families.mixing import MixtureSum
+from ..._typing import Array
+from ..posterior import log_moves
+from .folds import Split
+from .temperature import calibrate
+
+# How far the posterior of a remote row may go toward the priors. Going all the way
+# would lose its most probable class.
+DISCOUNTS = (0.99, 0.3, 0.1, 0.03)
+_LEAST_PRIOR = 1e-30
+# scikit-learn's log-loss takes no probability to be smaller.
+_LEAST_PROBABILITY = np.finfo(float).eps
+
+
+class Calibration(NamedTuple):
+    """What turns a choice's log-densities into posteriors."""
+
+    temperature: float = 1.0
+    discount: float = DISCOUNTS[0]
+
+    @property
+    def cost(self) -> float:
+        """The nats that it must gain: few held-out rows are far from every class."""
+        return math.log(DISCOUNTS[0] / self.discount)
+
+
+class HeldOutLoss:
+    """The held-out rows of all folds, each fold's sorted by class."""
+
+    def __init__(
+        self, splits: list[Split], n_classes: int, priors: Array | None, n_rows: float
+    ) -> None:
+        self.splits = [split for split in splits if len(split.test)]
+        self.n_rows, self.sizes = n_rows, [len(own.test) for own in self.splits]
+        self.ends = np.cumsum([0, *self.sizes])
+        self.codes, self.weights = np.empty(self.ends[-1], int), np.empty(self.ends[-1])
+        fold_priors = np.zeros((n_classes, self.ends[-1]))
+        for (_, test, classes, own, *_), part in self._each():
+            order = np.argsort(np.asarray(test.covariates), kind="stable")
+            self.codes[part] = classes[np.asarray(test.covariates)[order]]
+            self.weights[part] = test.counts[order]
+            fold_priors[classes, part] = own[:, None]
+        self.log_priors = np.log(np.maximum(fold_priors, _LEAST_PRIOR))[:, None]
+        self.weights /= self.weights.sum()
+        self.calibration_weights = self.weights
+        if priors is not None:
+            # Or the temperature would be bent to undo priors that the rows do not have.
+            shares = np.bincount(self.codes, self.weights)[self.codes]
+            factors = np.maximum(priors, _LEAST_PRIOR)[self.codes] / shares
+            self.calibration_weights = self.weights * factors
+
+    def _each(self) -> list[tuple[Split, slice]]:
+        return list(
+            zip(self.splits, map(slice, self.ends, self.ends[1:]), strict=False)
+        )
+
+    def calibrated(
+        self,
+        parts: list[Array],
+        backgrounds: list[tuple[Array, float]],
+        near: float,
+        ends: tuple[float, float],
+        discounts: Sequence[float],
+    ) -> list[tuple[Calibration, float]]:
+        """Return each choice's calibration, from ``near`` a T, and its log-loss.
+
+        Each fold gives its log-densities as (classes, choices, rows), and those of its
+        background, with that law's weight.
+        """
+        log_priors, codes, rows = self.log_priors, self.codes, np.arange(self.ends[-1])
+        logs = np.full((len(log_priors), parts[0].shape[1], len(rows)), -np.inf)
+        for (split, part), own in zip(self._each(), parts, strict=True):
+            logs[split.classes, :, part] = own
+        _, temperatures = calibrate(
+            logs, log_priors, codes, self.calibration_weights, near, ends
+        )
+        tempered = (logs - logs.max(axis=0)) / temperatures[:, None]
+        posteriors = MixtureSum(tempered, log_priors).posteriors()
+        broad, weights = zip(*backgrounds, strict=True)
+        background = np.concatenate(broad), np.repeat(weights, self.sizes)
+        moves = np.exp(log_moves(logs, log_priors, posteriors, *background))
+        right = posteriors[codes, :, rows].T
+        moves *= np.exp(log_priors[codes, 0, rows]) - right
+        right = right + np.multiply.outer(discounts, moves)
+        losses = -np.log(np.maximum(right, _LEAST_PROBABILITY)) @ self.weights
+        costs = np.array([[Calibration(discount=own).cost] for own in discounts])
+        best = (losses + costs / self.n_rows).argmin(axis=0)
+        return [
+            (Calibration(float(temperature), discounts[k]), float(own[k]))
+            for temperature, k, own in zip(temperatures, best, losses.T, strict=True)
+        ]

@@ -1,0 +1,87 @@
+"""What ``fit`` passes on to its splitter and its scorer."""
+
+from typing import Any, NamedTuple
+
+from sklearn import get_config
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    process_routing,
+)
+
+from ..._input.dask_arrays import _shuffles, computed_together, row_for_row
+from ..._input.splitting import lists_no_rows
+from ..._optional import require
+
+
+class Arguments(NamedTuple):
+    """The caller's own X and y, and the metadata of the splitter and the scorer."""
+
+    X: Any
+    y: Any
+    split: dict[str, Any]
+    score: dict[str, Any] | None  # None for the log-loss, which needs no scorer
+
+    def computed(self, with_X: bool) -> "Arguments":
+        """Compute the Dask collections; X only if asked."""
+        split, score = self.split, self.score or {}
+        X, y, *rest = computed_together(
+            self.X if with_X else None, self.y, *split.values(), *score.values()
+        )
+        return Arguments(
+            X if with_X else self.X,
+            y,
+            dict(zip(split, rest, strict=False)),
+            self.score and dict(zip(score, rest[len(split) :], strict=True)),
+        )
+
+
+def router(estimator: Any, request: Any) -> MetadataRouter:
+    """Return the routes of an estimator that has this ``request`` of its own."""
+    if not lists_no_rows(estimator.cv):
+        # It is then for the splitter to ask.
+        request.fit.add_request(param="groups", alias=False)
+    routes = MetadataRouter(owner=type(estimator).__name__).add_self_request(request)
+    children = {"splitter": (estimator.cv, "split")}
+    if callable(estimator.scoring):
+        children["scorer"] = estimator.scoring, "score"
+    for name, (child, method) in children.items():
+        mapping = MethodMapping().add(caller="fit", callee=method)
+        routes.add(method_mapping=mapping, **{name: child})
+    return routes
+
+
+def in_fixed_order(*tables: Any) -> tuple[Any, ...]:
+    """Return tables whose rows keep their numbers from one pass to the next."""
+    tables = row_for_row(*tables)
+    if any(map(_shuffles, tables)):
+        return require("dask", "dask").persist(*tables, traverse=False)
+    return tables
+
+
+def route(
+    estimator: Any, metadata: dict[str, Any]
+) -> tuple[Any, dict[str, Any], dict[str, Any]]:
+    """Return the weights of the fit, and the metadata of the splitter and the scorer.
+
+    A scorer's name can make no request, so it gets the weights as without routing.
+    """
+    weights, groups = metadata.get("sample_weight"), metadata.get("groups")
+    split = {} if groups is None else {"groups": groups}
+    score = {} if weights is None else {"sample_weight": weights}
+    if not get_config()["enable_metadata_routing"]:
+        if others := sorted(metadata.keys() - {"sample_weight", "groups"}):
+            raise TypeError(
+                f"fit got the unexpected arguments {others}. To pass them to the "
+                "splitter or the scorer, use "
+                "sklearn.set_config(enable_metadata_routing=True)."
+            )
+        return weights, split, score
+    routed = process_routing(estimator, "fit", **metadata)
+    if not lists_no_rows(estimator.cv):
+        split = dict(routed["splitter"]["split"])
+    if callable(estimator.scoring):
+        score = dict(routed["scorer"]["score"])
+    if estimator._own_request().fit.requests.get("sample_weight") is False:
+        weights = None  # they came for the scorer alone
+    return weights, split, score

@@ -1,0 +1,231 @@
+"""Folds of the caller's own rows, as a splitter, a scorer or groups need them."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._fitting.data.rows import Block, LocalRows, strata
+from ..._input.dask_arrays import computed, computed_together, is_dask, map_rows
+from ..._input.splitting import (
+    group_codes,
+    has_rows,
+    lists_no_rows,
+    split_rows,
+    take_rows,
+)
+from ..._input.table import Table
+from ..._input.weights import check_weights
+from ..._typing import Array, Seed
+from .folds import (
+    SAMPLE_ROWS,
+    HeldOut,
+    Split,
+    class_quotas,
+    deal,
+    folds_and_rounds,
+    is_coarse,
+)
+from .routing import Arguments
+
+# The most held-out rows of one fold that the log-loss takes, and that a scorer does.
+_LOSS_ROWS, _SCORED_ROWS = 20_000, 50_000
+
+
+class _Side(NamedTuple):
+    """The rows on one side of a split, and how much of each row's weight."""
+
+    rows: Array
+    shares: Array
+
+    @classmethod
+    def of(cls, shares: Array) -> "_Side":
+        rows = np.flatnonzero(shares)
+        return cls(rows, shares[rows])
+
+    def take(self, places: Array) -> "_Side":
+        return _Side(self.rows[places], self.shares[places])
+
+
+def _row_hashes(X: Array) -> Array:
+    """Return numbers that equal rows share, in whichever chunk they lie."""
+    hashes = np.zeros(len(X), np.uint64)
+    for column in X.T:
+        values = np.where(np.isnan(column), np.inf, column.astype(float) + 0.0)
+        hashes ^= values.view(np.uint64)
+        hashes = (hashes ^ (hashes >> 32)) * np.uint64(0x9E3779B97F4A7C15)
+    return hashes
+
+
+def _sampled(codes: Array, weights: Array, quotas: Array) -> tuple[Array, Array]:
+    """Return the places of about so many rows of each class, and weights near 1."""
+    places, counts = [], []
+    for code, quota in enumerate(np.ceil(quotas).astype(int)):
+        own = np.flatnonzero(codes == code)
+        if quota < len(own):
+            ends = np.cumsum(weights[own])
+            places.append(own[np.searchsorted(ends, strata(quota) * ends[-1])])
+            counts.append(np.ones(quota))
+        else:
+            places.append(own)
+            counts.append(weights[own] / weights.mean())
+    return np.concatenate(places), np.concatenate(counts)
+
+
+class RowFolds:
+    """The labels and weights of a table, which are all that splitting it takes."""
+
+    def __init__(self, table: Table, arguments: Arguments, classes: Array) -> None:
+        self.table, self.classes, self.n_rows = table, classes, len(table.X)
+        y, weights = computed_together(table.y, table.weights)
+        self.weights = np.ones(self.n_rows) if weights is None else weights
+        self.labels, self.label_codes = np.unique(y, return_inverse=True)
+        # A label of no weight is no class, but then none of its rows is fitted.
+        places = np.searchsorted(classes, self.labels).clip(max=len(classes) - 1)
+        self.codes = places[self.label_codes]
+        self.arguments = arguments.computed(self.n_rows <= _SCORED_ROWS)
+
+    def splits(
+        self, cv: Any, sample: Block, priors: Array | None, seed: Seed
+    ) -> list[Split]:
+        """Return the splits of ``cv``; without ``priors``, each has its own."""
+        sides = self._dealt(cv, sample, seed) if lists_no_rows(cv) else self._given(cv)
+        score = self.arguments.score
+        needs_weight = score is None or "sample_weight" in score
+        splits, scored = [], []
+        for train, test in sides:
+            is_scored = (
+                self.weights[test.rows].any() if needs_weight else len(test.rows)
+            )
+            if is_scored and self.weights[train.rows].any():
+                splits.append(self._split(train, test, priors))
+                labels = self.labels[np.unique(self.label_codes[train.rows])]
+                scored.append((self._scored(test), labels))
+        if not splits:
+            raise ValueError(
+                "cv gave no split with weighted rows on both sides. Pass other splits "
+                "or groups; to be held out, a class needs rows in two groups."
+            )
+        splits = self._with_values(splits)
+        if score is None:
+            return splits
+        pairs = zip(splits, self._held_out(scored, score), strict=True)
+        return [split._replace(held_out=own) for split, own in pairs]
+
+    def _given(self, cv: Any) -> Iterator[tuple[_Side, _Side]]:
+        X, y, params, _ = self.arguments
+        # A Dask frame does not know its length, but the table does.
+        X = self.table.X if is_dask(X) else X
+        for pair in split_rows(cv, X, y, self.n_rows, params):
+            train, test = (_Side(rows, np.ones(len(rows))) for rows in pair)
+            yield train, test
+
+    def _groups(self, rows: Array, sample: Block) -> tuple[Array, Array]:
+        """Return each row's group, and how many times each group may be dealt."""
+        if (given := self.arguments.split.get("groups")) is not None:
+            keys = group_codes(given, self.n_rows)[rows]
+        elif is_coarse(sample):
+            copies = np.maximum(np.round(self.weights[rows]), 1).clip(max=1e9)
+            return np.arange(len(rows)), copies.astype(int)
+        else:
+            keys = computed(map_rows(_row_hashes, self.table.X))[rows]
+            keys += self.codes[rows].astype(np.uint64)
+        names, groups = np.unique(keys, return_inverse=True)
+        return groups, np.ones(len(names), int)
+
+    def _dealt(
+        self, cv: int | None, sample: Block, seed: Seed
+    ) -> Iterator[tuple[_Side, _Side]]:
+        """Deal whole groups to the folds, each in the stratum of its rarest class."""
+        rows, n_classes = np.flatnonzero(self.weights), len(self.classes)
+        codes, (groups, copies) = self.codes[rows], self._groups(rows, sample)
+        owners, members = np.divmod(np.unique(groups * n_classes + codes), n_classes)
+        counts = np.bincount(members, copies[owners]).astype(int)
+        order = np.lexsort([counts[members], owners])
+        rarest = members[order][np.unique(owners, return_index=True)[1]]
+        # The only group of a class cannot be predicted from the others.
+        is_scored, is_fitted = counts[rarest] > 1, np.ones(len(rows), bool)
+        n_folds, n_rounds = folds_and_rounds(cv, sample)
+        if not is_scored.any() and "groups" not in self.arguments.split:
+            yield _Side.of(np.sign(self.weights)), _Side.of(np.sign(self.weights))
+        most = counts.max()
+        if self.arguments.score is not None and (counts > 1).sum() > 1:
+            # Many scorers need each class of the estimator among the held-out rows.
+            is_fitted, most = counts[codes] > 1, counts[counts > 1].min()
+        n_folds = cv or min(n_folds, most)
+        train, test = np.zeros((2, self.n_rows))
+        for shares in deal(rarest, copies, n_folds, n_rounds, seed):
+            test[rows] = (shares * is_scored)[groups]
+            train[rows] = is_fitted * (1.0 - test[rows])
+            yield _Side.of(train), _Side.of(test)
+
+    def _block(self, side: _Side, classes: Array, size: int) -> tuple[Block, Array]:
+        """Return the row numbers of some classes as a block, and the classes' weights.
+
+        Of more than ``size`` rows, it thins the large classes.
+        """
+        weights = self.weights[side.rows] * side.shares
+        kept = (weights > 0) & np.isin(self.codes[side.rows], classes)
+        rows, weights = side.rows[kept], weights[kept]
+        codes = np.searchsorted(classes, self.codes[rows])
+        totals = np.bincount(codes, weights, len(classes))
+        if len(rows) > size:
+            quotas = class_quotas(np.bincount(codes), size)
+            places, weights = _sampled(codes, weights, quotas)
+            rows, codes = rows[places], codes[places]
+        return Block(rows, codes, weights, len(classes)), totals
+
+    def _split(self, train: _Side, test: _Side, priors: Array | None) -> Split:
+        classes = np.unique(self.codes[train.rows[self.weights[train.rows] > 0]])
+        fitted, shares = self._block(train, classes, SAMPLE_ROWS)
+        if priors is not None and priors[classes].any():
+            shares = priors[classes]
+        held, totals = self._block(test, classes, _LOSS_ROWS)
+        codes, weights = np.asarray(held.covariates), held.counts
+        # Each class gets its weight back, and every fold counts alike.
+        weights = weights / np.bincount(codes, weights)[codes]
+        held = held.reweighted(weights * totals[codes] / totals.sum())
+        is_whole = np.isin(self.codes[test.rows[self.weights[test.rows] > 0]], classes)
+        return Split(fitted, held, classes, shares / shares.sum(), bool(is_whole.all()))
+
+    def _with_values(self, splits: list[Split]) -> list[Split]:
+        """Replace the blocks' row numbers by the rows, which takes one pass."""
+        blocks = [block for split in splits for block in split[:2]]
+        values = take_rows(self.table.X, [block.response for block in blocks])
+        blocks = [
+            Block(own, block.covariates, block.weights, block.n_classes)
+            for own, block in zip(values, blocks, strict=True)
+        ]
+        return [
+            split._replace(train=LocalRows(train.informative()).block, test=test)
+            for split, train, test in zip(
+                splits, blocks[::2], blocks[1::2], strict=True
+            )
+        ]
+
+    def _scored(self, test: _Side) -> _Side:
+        """Return all held-out rows, or of very many, the same share of each class."""
+        if (size := len(test.rows)) <= _SCORED_ROWS:
+            return test
+        codes = self.label_codes[test.rows]
+        quotas = np.bincount(codes) * (_SCORED_ROWS / size)
+        return test.take(np.unique(_sampled(codes, np.ones(size), quotas)[0]))
+
+    def _held_out(
+        self, scored: list[tuple[_Side, Array]], params: dict[str, Any]
+    ) -> Iterator[HeldOut]:
+        """Yield the caller's own rows of X, y and whatever else the scorer takes."""
+        X, y, _, _ = self.arguments
+        rows = [side.rows for side, _ in scored]
+        Xs = take_rows(X, rows, self.table.X.chunks[0] if is_dask(X) else None)
+        parts = {
+            name: take_rows(value, rows)
+            for name, value in params.items()
+            if has_rows(value, self.n_rows)
+        }
+        if "sample_weight" in params:
+            weights = np.asarray(check_weights(params["sample_weight"], self.n_rows))
+            parts["sample_weight"] = [weights[own] * part for (own, part), _ in scored]
+        for k, targets in enumerate(take_rows(y, rows)):
+            own = params | {name: values[k] for name, values in parts.items()}
+            yield HeldOut(Xs[k], targets, own, scored[k][1])
