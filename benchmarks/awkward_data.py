@@ -3,8 +3,10 @@
 import argparse
 import time
 from collections import Counter
+from functools import partial
 
 from tests.estimators.awkward import SUITES, check_case, draw_cases
+from tests.estimators.crossed import check_crossed, draw_crossed
 
 
 def main() -> None:
@@ -15,17 +17,19 @@ def main() -> None:
         "--show-slower-than", type=float, default=30.0, metavar="SECONDS"
     )
     parser.add_argument("--show-unconverged", action="store_true")
-    parser.add_argument("--suite", choices=SUITES, default="plain")
+    parser.add_argument("--suite", choices=[*SUITES, "crossed"], default="plain")
     arguments = parser.parse_args()
     tally: Counter[str] = Counter()
     slowest = 0.0
-    for case in draw_cases(arguments.cases, arguments.seed, arguments.suite):
+    is_crossed = arguments.suite == "crossed"
+    draw = draw_crossed if is_crossed else partial(draw_cases, suite=arguments.suite)
+    for case in draw(arguments.cases, arguments.seed):
         start = time.perf_counter()
         try:
-            result = check_case(*case)
+            result = check_crossed(case) if is_crossed else check_case(*case)
         except Exception as error:
             result = "failed"
-            print(case, repr(error)[:200], flush=True)
+            print(tuple(case), " ".join(repr(error).split())[:400], flush=True)
         seconds = time.perf_counter() - start
         unconverged = arguments.show_unconverged and result != "fitted"
         if unconverged or seconds > arguments.show_slower_than:
