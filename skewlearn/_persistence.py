@@ -6,7 +6,9 @@ from typing import Any, TypeVar
 # 2: a fitted estimator keeps the options of its fit.
 # 3: densities have a shrinkage and a warp, and a mixture has n_components_.
 # 4: densities have limits.
-FORMAT = 4
+# 5: fits know their empty columns; the CV classifier has a background law, a detector
+#    may have reference rows, and a regression's leverage allows for gaps in y.
+FORMAT = 5
 _KEY = "_skewlearn_format"
 _Definition = TypeVar("_Definition")
 

@@ -55,7 +55,7 @@ from .posterior import assignments
 from .quantities import Form, Quantities
 from .structure import Assignment, DesignRoles, Structure
 
-_NAMES = {"n_features_in_", "feature_names_in_", "target_names_"}
+_NAMES = {"n_features_in_", "feature_names_in_", "target_names_", "_empty_columns_"}
 
 
 class SkewEstimator(BaseEstimator):

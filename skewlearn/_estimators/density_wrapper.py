@@ -1,5 +1,6 @@
 """What the estimators share that fit a density, and then put it to one use."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from sklearn.base import clone
@@ -46,6 +47,10 @@ class DensityWrapper(HasDensity):
     @property
     def _on_nan(self) -> str | None:
         return self.density_._on_nan
+
+    @property
+    def _ignored_features(self) -> Sequence[int]:
+        return self.density_._ignored_features
 
     def _rows(self, X: Any) -> Any:
         """Check new rows against those of the fit."""

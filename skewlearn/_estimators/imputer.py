@@ -1,6 +1,7 @@
 """Fill holes from the conditional law of each cell."""
 
 import zlib
+from collections.abc import Callable, Sequence
 from copy import copy
 from functools import partial
 from typing import Any, Self
@@ -25,34 +26,42 @@ from .fit_warnings import warn
 from .lazy_frames import LazyFrameMixin
 from .mixture.estimator import SkewMixture
 
-
-def _medians(law: Any, X: Array) -> Array:
-    return Imputation(law, X).quantiles([0.5])[..., 0]
+Imputer = Callable[[Array], Imputation]
 
 
-def _means(law: Any, X: Array) -> Array:
+def _medians(impute: Imputer, X: Array) -> Array:
+    return impute(X).quantiles([0.5])[..., 0]
+
+
+def _means(impute: Imputer, X: Array) -> Array:
     """Each seen cell lightens the tail, so only an empty row can lack a mean."""
-    table = Imputation(law, X).means()
+    imputation = impute(X)
+    table, law = imputation.means(), imputation.law
     index = min(own.family.radial.tail_index for own in split_law(law)[2])
-    if index <= 1 and (is_empty := np.isnan(X).all(axis=1)).any():
+    if index <= 1 and (is_empty := np.isnan(imputation.known).all(axis=1)).any():
         message = (
             "The fitted law has no mean, so rows with nothing observed get the "
             'medians. Use strategy="median", or hold nu at a larger value.'
         )
         warn(UndefinedMomentWarning(message))
-        table[is_empty] = _medians(law, X[is_empty])
+        table[is_empty] = _medians(impute, X[is_empty])
     return table
 
 
-def _draws(law: Any, seed: int, X: Array, block_id: tuple[int, ...] = (0,)) -> Array:
+def _draws(
+    impute: Imputer, seed: int, X: Array, block_id: tuple[int, ...] = (0,)
+) -> Array:
     # The rows and the chunk's number join in the seed, or others would share its noise.
     values = np.nan_to_num(np.ascontiguousarray(X, float), nan=np.inf)
     rng = np.random.default_rng([seed, zlib.crc32(values.data), block_id[0]])
-    return Imputation(law, X).draws(rng) if len(X) else values
+    return impute(X).draws(rng) if len(X) else values
 
 
-def _intervals(law: Any, coverage: float, X: Array) -> Array:
-    return Imputation(law, X).quantiles([(1 - coverage) / 2, (1 + coverage) / 2])
+def _intervals(impute: Imputer, coverage: float, X: Array) -> Array:
+    imputation = impute(X)
+    ends = imputation.quantiles([(1 - coverage) / 2, (1 + coverage) / 2])
+    ends[np.isnan(X) & imputation.is_empty] = -np.inf, np.inf
+    return ends
 
 
 @public("skewlearn")
@@ -62,7 +71,8 @@ class SkewImputer(
     """Fill missing cells from their exact law given the rest of the row.
 
     The density is fitted to the observed cells. NaN, nulls and masked cells are taken
-    as missing at random, and observed cells come back unchanged.
+    as missing at random, and observed cells come back unchanged. A column
+    that had no value in ``fit`` is kept, and filled with 0.
 
     Parameters
     ----------
@@ -128,6 +138,18 @@ class SkewImputer(
         check_seed(self.random_state)
         return check_choice(self.strategy, "strategy", ("median", "mean", "sample"))
 
+    @property
+    def _ignored_features(self) -> Sequence[int]:
+        """None, as observed cells come back. `Imputation` leaves out empty columns."""
+        return ()
+
+    def _imputation(self) -> Imputer:
+        return partial(
+            Imputation,
+            self.density_.distribution_,
+            empty=self.density_._ignored_features,
+        )
+
     def _copies(self, count: int) -> list[Self]:
         if self._strategy() != "sample":
             return super()._copies(count)
@@ -171,12 +193,14 @@ class SkewImputer(
             A filled copy, in float64; a frame after ``set_output``. With "pandas", a
             Dask frame gives a Dask frame with its index; any other frame is computed.
         """
-        X, law = self._rows(X), self.density_.distribution_
+        X, impute = self._rows(X), self._imputation()
         if (strategy := self._strategy()) == "sample":
             seed = int(make_generator(self.random_state).integers(2**63))
-            draw = partial(_draws, law, seed)
+            draw = partial(_draws, impute, seed)
             return lazily(draw, X, float) if is_dask(X) else draw(X)
-        return map_rows(partial(_medians if strategy == "median" else _means, law), X)
+        return map_rows(
+            partial(_medians if strategy == "median" else _means, impute), X
+        )
 
     def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> Array:
         """Return an equal-tailed interval for each cell, given the rest of its row.
@@ -195,4 +219,4 @@ class SkewImputer(
             The lower and upper ends. Both ends of an observed cell are its value.
         """
         X, coverage = self._rows(X), check_probability(coverage, "coverage")
-        return map_rows(partial(_intervals, self.density_.distribution_, coverage), X)
+        return map_rows(partial(_intervals, self._imputation(), coverage), X)

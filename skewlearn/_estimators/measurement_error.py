@@ -27,6 +27,7 @@ from ..exceptions import DegenerateDataWarning
 from .base import DensityEstimator
 from .composite import CompositeEstimator
 from .density.base import SkewDensity
+from .lazy_frames import LazyFrameMixin
 from .quantities import Form, Quantities, Quantity
 from .structure import Structure
 
@@ -46,6 +47,7 @@ def _latent_means(joint: Any, X: Array) -> Array:
 
 @public("skewlearn")
 class MeasurementErrorModel(
+    LazyFrameMixin,
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
     DensityEstimator,

@@ -136,7 +136,7 @@ def _is_frame(table: Any) -> bool:
     return is_dask(table) and hasattr(table, "to_dask_array")
 
 
-def _shuffles(table: Any) -> set[str]:
+def unordered_shuffles(table: Any) -> set[str]:
     """Name the unordered shuffles that computing a table would run."""
     if not is_dask(table):
         return set()
@@ -210,7 +210,7 @@ def _by_index(tables: tuple[Any, ...], given: list[Any]) -> tuple[Any, ...]:
 def row_for_row(*tables: Any) -> tuple[Any, ...]:
     """Return X, y and weights such that Dask's order cannot part a row from its own."""
     given = [table for table in tables if not (table is None or np.isscalar(table))]
-    shuffles = [_shuffles(table) for table in given] if len(given) > 1 else []
+    shuffles = [unordered_shuffles(table) for table in given] if len(given) > 1 else []
     if not any(shuffles):
         return _by_index(tables, given)
     counts = {len(own) for own in shuffles}
@@ -218,7 +218,7 @@ def row_for_row(*tables: Any) -> tuple[Any, ...]:
         joined = _from_one_shuffle(given)
         by_identity = dict(zip(map(id, given), joined, strict=True))
         tables = tuple(by_identity.get(id(table), table) for table in tables)
-        shuffles = [_shuffles(frame) for frame in joined]
+        shuffles = [unordered_shuffles(frame) for frame in joined]
     # A bundle of frames that were shuffled apart has more shuffles than any of them.
     if all(own == shuffles[0] for own in shuffles) and counts == {len(shuffles[0])}:
         return tables

@@ -25,7 +25,7 @@ from .awkward import MODELS, OUR_WARNINGS, REGULARISED_MODELS, TABLES, WRAPPERS
 
 BUILDERS = MODELS | REGULARISED_MODELS | WRAPPERS
 KINDS = [*MODELS, "density", "regressor", "partly pooled", "cross-validated"]
-KINDS += ["imputer", "detector"]
+KINDS += WRAPPERS
 CENSORABLE = "density", "regressor", "mixture"
 SHAPES = "half-normal", "exponential", "cauchy", "clusters", "rounded", "ties"
 FIXED = {

@@ -3,6 +3,7 @@
 import pytest
 
 from .awkward import check_case, draw_cases
+from .crossed import check_crossed, draw_crossed
 
 CASES = list(draw_cases(180, seed=0))
 CASES += draw_cases(80, seed=0, suite="regularised")
@@ -26,6 +27,16 @@ def test_awkward_case(case):
         (model, table) == ("measurement", "collinear")
     )
     assert result in ["fitted"] + ["collapsed", "stalled"] * is_unbounded
+
+
+@pytest.mark.parametrize(
+    "case",
+    list(draw_crossed(36, seed=0)),
+    ids=lambda case: "-".join(map(str, case[:4])),
+)
+def test_crossed_options(case):
+    result = check_crossed(case)
+    assert result == "fitted" or case.fixed not in ("nothing", "symmetry")
 
 
 def test_latent_quantity_stretched_by_a_remote_row():

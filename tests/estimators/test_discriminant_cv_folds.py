@@ -288,22 +288,20 @@ def test_the_scorer_and_the_splitter_get_what_they_ask_for():
         return make_scorer(accuracy_score).set_score_request(sample_weight=request)
 
     def fitted(scoring, fit_request=True, **params):
-        cv = GroupKFold(2).set_split_request(groups="site")
+        cv = GroupKFold(2)
         inner = model(cv=cv, scoring=scoring).set_fit_request(sample_weight=fit_request)
-        return make_pipeline(inner).fit(X, Y, site=GROUPS, **params)[0]
+        return make_pipeline(inner).fit(X, Y, groups=GROUPS, **params)[0]
 
     weighted, plain = (
         fitted(scorer(on), sample_weight=WEIGHTS) for on in (True, False)
     )
-    aliased = fitted(scorer("ones"), sample_weight=WEIGHTS, ones=np.ones(300))
-    assert aliased.best_score_ == plain.best_score_ != weighted.best_score_
+    blind = fitted(
+        lambda *given: accuracy_score(given[2], given[0].predict(given[1])),
+        sample_weight=WEIGHTS,
+    )
+    assert blind.best_score_ == plain.best_score_ != weighted.best_score_
     assert weighted.best_score_ == fitted("accuracy", sample_weight=WEIGHTS).best_score_
     unfitted = fitted(scorer(True), False, sample_weight=WEIGHTS)
     assert unfitted.priors_[1] == pytest.approx(Y.mean())
     with pytest.raises(UnsetMetadataPassedError):
         fitted(scorer(None), sample_weight=WEIGHTS)
-
-
-def test_other_metadata_needs_routing():
-    with pytest.raises(TypeError, match="enable_metadata_routing"):
-        model().fit(X, Y, site=GROUPS)

@@ -27,7 +27,7 @@ MODELS = {
     "a warp, by class": (SkewDiscriminant(WARPED, pooled=False), (X, Y)),
     "a warp, regressed": (SkewRegressor(WARPED), (Y[:, None], X)),
     "a warp, mixed": (SkewMixture(WARPED, 2), (X,)),
-    "cross-validated": (SkewDiscriminantCV(WARPED), (X, Y)),
+    "cross-validated": (SkewDiscriminantCV(SkewNormalDensity(warp=True)), (X, Y)),
 }
 BY_LIKELIHOOD = list(MODELS)[:-1]
 

@@ -5,11 +5,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone, is_classifier
+from sklearn.datasets import load_iris
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
 
 from skewlearn import (
     MeasurementErrorModel,
     SkewDiscriminant,
+    SkewDiscriminantCV,
+    SkewImputer,
     SkewMixture,
+    SkewOutlierDetector,
     SkewRegressor,
     SNIDensity,
 )
@@ -72,3 +78,50 @@ def test_an_empty_response_is_not_predicted_with_confidence():
     assert_allclose(fit.log_density(x, SEEN), plain.log_density(x, X), atol=5e-3)
     ends = fit.predict_interval(x[:1], parameter_uncertainty=True)[0]
     assert np.isfinite(ends).all(axis=1).tolist() == [True, False, True, True]
+
+
+@pytest.mark.parametrize("scoring", [None, "accuracy"])
+def test_the_cross_validated_classifier_ignores_it(scoring):
+    fit = fit_with_warning(SkewDiscriminantCV(scoring=scoring), EMPTY, LABELS)
+    assert_allclose(fit.predict_proba(SEEN), fit.predict_proba(EMPTY))
+    assert (
+        np.mean(fit.predict(SEEN) == SkewDiscriminantCV().fit(X, LABELS).predict(X))
+        > 0.95
+    )
+
+
+def test_the_detector_ignores_it():
+    fit = fit_with_warning(SkewOutlierDetector(), EMPTY)
+    assert_allclose(
+        fit.pvalues(SEEN), SkewOutlierDetector().fit(X).pvalues(X), atol=0.1
+    )
+    assert np.mean(fit.predict(SEEN) == -1) == pytest.approx(0.05, abs=0.01)
+    assert not fit.explain(SEEN)[:, 1].any()
+
+
+@pytest.mark.parametrize("density", [None, SNIDensity()])
+def test_the_imputer_keeps_it_and_any_values_that_it_gets(density):
+    fit = fit_with_warning(SkewImputer(density), EMPTY)
+    rows = np.array([[1, np.nan, np.nan, 3], [1, 50, np.nan, 3]])
+    for strategy in ("sample", "mean", "median"):
+        filled = fit.set_params(strategy=strategy).transform(rows)
+        assert filled[:, 1].tolist() == [0, 50]
+    expected = SkewImputer(density).fit(X).transform([[1, np.nan, 3]])[0, 1]
+    assert_allclose(filled[:, 2], expected, atol=0.1)
+    assert fit.predict_interval(rows)[:, 1].tolist() == [[-np.inf, np.inf], [50, 50]]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        SkewDiscriminantCV(),
+        make_pipeline(SkewImputer(SNIDensity()), SkewDiscriminantCV()),
+    ],
+)
+def test_a_fold_that_leaves_it_empty_has_a_score(model):
+    rows, labels = load_iris(return_X_y=True)
+    rows[10:, 3] = np.nan
+    with pytest.warns(DegenerateDataWarning) as caught:
+        scores = cross_val_score(model, rows, labels, cv=3)
+    assert "othing was observed in column 3" in str(caught[0].message)
+    assert scores.min() > 0.85

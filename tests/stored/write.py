@@ -4,6 +4,7 @@ Run it once for each new format number. A file that exists is never written agai
 """
 
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from skewlearn import (
 )
 from skewlearn._persistence import FORMAT
 from skewlearn.distributions import SkewSlashT, SkewT
+from skewlearn.exceptions import DegenerateDataWarning
 
 from ..laws import NAMES, make_density, make_law
 
@@ -62,6 +64,10 @@ def build():
         ),
         "fixed": make_density("sn", fixed={"alpha": [1, 0, 2]}).fit(X[Y == 0]),
     }
+    with warnings.catch_warnings(action="ignore", category=DegenerateDataWarning):
+        estimators["empty column"] = clone(skew_t).fit(X * [1, np.nan, 1])
+    binary = np.column_stack([X[:, :2], np.arange(120) % 3 == 0])
+    estimators["ranking detector"] = SkewOutlierDetector().fit(binary)
     laws = {f"law {name}": make_law(name, 3) for name in NAMES} | {
         "skew-t": SkewT(0, 1, 2, nu=3),
         "slash-t": SkewSlashT(0, 1, 2, 3, 4),
@@ -79,7 +85,7 @@ def build():
 def behaviour(thing):
     """Return what an object computes from a few fixed rows."""
     rows = np.array([[1.0, 2.0, 1.5], [9.0, 8.5, 10.0], [4.0, 5.0, 4.0]])
-    methods = ["score_samples", "predict", "predict_proba", "transform"]
+    methods = ["score_samples", "predict", "predict_proba", "transform", "pvalues"]
     if not hasattr(thing, "fit"):
         methods = ["logpdf" if hasattr(thing, "logpdf") else "cdf"]
         rows = rows[:, : getattr(thing, "dim", 1)]

@@ -90,8 +90,8 @@ class SkewDiscriminantCV(Classifier):
         What to choose by: its mean over the folds, as in ``cross_val_score``. The
         default is the log-loss, which also breaks the ties of any other score.
     priors : array-like of shape (n_classes,), optional
-        The probability of each class, in sorted order. The default is each class's
-        share of the weight.
+        The probability of each class, in sorted order; a Series is read by its labels.
+        The default is each class's share of the weight.
     n_jobs : int, optional
         Threads that share the folds, and the rows of a long table; -1 uses every core.
     random_state : int, Generator or RandomState, optional
@@ -192,7 +192,6 @@ class SkewDiscriminantCV(Classifier):
         y: ArrayLike,
         sample_weight: Any = None,
         groups: Any = None,
-        **params: Any,
     ) -> Self:
         """Choose the options by cross-validation, and fit the law of each class.
 
@@ -208,15 +207,13 @@ class SkewDiscriminantCV(Classifier):
         groups : array-like of shape (n_samples,), optional
             The subject, site or batch of each row, for the splitter. If ``cv`` is None
             or a number, each group stays in one fold.
-        **params : dict
-            Under metadata routing, whatever else the splitter or the scorer asks for.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        given = {"sample_weight": sample_weight, "groups": groups} | params
+        given = {"sample_weight": sample_weight, "groups": groups}
         given = {name: value for name, value in given.items() if value is not None}
         if (
             self._scorer() is not None
@@ -290,6 +287,7 @@ class SkewDiscriminantCV(Classifier):
         densities = [clone(component).set_params(**tail) for tail in tails]
         self._store_options()
         with table.rows(self._to_block(), settings) as rows:
+            self._empty_columns_ = rows.coverage.empty if rows.coverage else []
             sample = choice_sample(table, rows, self.classes_, weights, settings)
             selection, warnings = self._select(
                 table, sample, weights, settings, tails, densities

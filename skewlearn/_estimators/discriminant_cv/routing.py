@@ -9,7 +9,7 @@ from sklearn.utils.metadata_routing import (
     process_routing,
 )
 
-from ..._input.dask_arrays import _shuffles, computed_together, row_for_row
+from ..._input.dask_arrays import computed_together, row_for_row, unordered_shuffles
 from ..._input.splitting import lists_no_rows
 from ..._optional import require
 
@@ -54,7 +54,7 @@ def router(estimator: Any, request: Any) -> MetadataRouter:
 def in_fixed_order(*tables: Any) -> tuple[Any, ...]:
     """Return tables whose rows keep their numbers from one pass to the next."""
     tables = row_for_row(*tables)
-    if any(map(_shuffles, tables)):
+    if any(map(unordered_shuffles, tables)):
         return require("dask", "dask").persist(*tables, traverse=False)
     return tables
 
@@ -70,12 +70,6 @@ def route(
     split = {} if groups is None else {"groups": groups}
     score = {} if weights is None else {"sample_weight": weights}
     if not get_config()["enable_metadata_routing"]:
-        if others := sorted(metadata.keys() - {"sample_weight", "groups"}):
-            raise TypeError(
-                f"fit got the unexpected arguments {others}. To pass them to the "
-                "splitter or the scorer, use "
-                "sklearn.set_config(enable_metadata_routing=True)."
-            )
         return weights, split, score
     routed = process_routing(estimator, "fit", **metadata)
     if not lists_no_rows(estimator.cv):

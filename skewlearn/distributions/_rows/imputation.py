@@ -1,6 +1,6 @@
 """The hidden cells of a table, given the others: means, quantiles and draws."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, cast
 
@@ -115,21 +115,29 @@ def _draw(own: Marginals, rng: np.random.Generator) -> Array:
 
 
 class Imputation:
-    """A table with NaN, under a skew-normal or SNI law, warped or mixed."""
+    """A table with NaN, under a skew-normal or SNI law, warped or mixed.
 
-    def __init__(self, law: Any, X: Array) -> None:
+    The law knows nothing of the ``empty`` columns: they tell nothing, and get 0.
+    """
+
+    def __init__(self, law: Any, X: Array, empty: Sequence[int] = ()) -> None:
         self.law, self.warp = law, split_law(law)[0]
         self.X = np.asarray(X, float)
+        self.is_empty = np.isin(np.arange(self.X.shape[1]), empty)
+        self.known = np.where(self.is_empty, np.nan, self.X)
 
     def _posteriors(self) -> Iterator[tuple[Array, _Posterior]]:
         incomplete = np.flatnonzero(np.isnan(self.X).any(axis=1))
-        for block in component_marginals(self.law, self.X[incomplete]):
+        for block in component_marginals(self.law, self.known[incomplete]):
             yield incomplete[block.rows], _Posterior(block)
 
     def _restored(self, warped: Array) -> Array:
         """Put values of the warped columns into the holes."""
         values = warped if self.warp is None else self.warp.inverse(warped)
-        return np.where(np.isnan(self.X), values, self.X)
+        return self._filled(values)
+
+    def _filled(self, values: Array) -> Array:
+        return np.where(np.isnan(self.X), np.where(self.is_empty, 0.0, values), self.X)
 
     def quantiles(self, levels: list[float]) -> Array:
         """Return the table for each level, along a last axis."""
@@ -147,7 +155,7 @@ class Imputation:
                 table[block[rows], columns] = laws.mean(
                     partial(_unwarp, self.warp, columns)
                 )
-        return table
+        return self._filled(table)
 
     def draws(self, rng: np.random.Generator) -> Array:
         """Return the table with one joint draw in each row."""
