@@ -3,7 +3,7 @@
 import pytest
 
 from .awkward import check_case, draw_cases
-from .crossed import check_crossed, draw_crossed
+from .crossed import Case, check_crossed, draw_crossed
 
 CASES = list(draw_cases(180, seed=0))
 CASES += draw_cases(80, seed=0, suite="regularised")
@@ -37,6 +37,11 @@ def test_awkward_case(case):
 def test_crossed_options(case):
     result = check_crossed(case)
     assert result == "fitted" or case.fixed not in ("nothing", "symmetry")
+
+
+def test_a_coarse_grid_beside_a_limit_is_no_pile_up():
+    options = "records", "scale", False, 0, True, "float64", "array", 19383
+    assert check_crossed(Case("density", "sni-slash", "rounded", *options)) == "fitted"
 
 
 def test_latent_quantity_stretched_by_a_remote_row():

@@ -128,6 +128,8 @@ def piles_inside(
             continue
         is_near = abs(values[end] - limits[end]) < _NEAR_MISS * values.std()
         is_missed = is_near and np.isfinite(sample.bounds[:, end]).all()
+        if not is_missed and len(values) < _CAP_VALUES:
+            continue  # on so coarse a grid, any tail falls off as steeply
         fewest, ratio = (3, 2.0) if is_missed else (_PILE_ROWS, _PILE_RATIO)
         least = max(fewest, _PILE_SHARE * rows.size, ratio * max(neighbours))
         if mass >= least * (1 - 1e-9):
