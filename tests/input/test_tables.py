@@ -213,7 +213,7 @@ def test_failed_fit_loses_nothing(model):
     fitted = fit(model, rows, sample_weight=weights)
     before = dict(vars(fitted))
     with pytest.raises(ValueError, match="NaN"):
-        fitted.fit(FRAME.assign(d=np.nan), Y)
+        fitted.fit(FRAME.assign(d=0.0) * np.nan, Y)
     assert vars(fitted).keys() == before.keys()
     assert all(getattr(fitted, key) is value for key, value in before.items())
     assert_array_equal(rows, X)
