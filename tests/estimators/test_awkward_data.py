@@ -2,7 +2,7 @@
 
 import pytest
 
-from .awkward import check_case, draw_cases
+from .awkward import WRAPPERS, check_case, draw_cases
 from .crossed import Case, check_crossed, draw_crossed
 
 CASES = list(draw_cases(180, seed=0))
@@ -14,7 +14,21 @@ def test_no_setting_dominates():
     assert len({(case[1], str(case[2]), *case[4:7]) for case in CASES}) > 280
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case[::3])))
+def sampled(cases, is_dear):
+    """Keep one in three of the dear cases; the others run before a release."""
+    return [
+        pytest.param(
+            case, marks=[pytest.mark.long_sweep] if is_dear(case) and k % 3 else []
+        )
+        for k, case in enumerate(cases)
+    ]
+
+
+@pytest.mark.parametrize(
+    "case",
+    sampled(CASES, lambda case: case[0] in ("mixture", "measurement", *WRAPPERS)),
+    ids=lambda case: "-".join(map(str, case[::3])),
+)
 def test_awkward_case(case):
     model, name, options, table, weighting, *rest = case
     result = check_case(*case)
@@ -31,7 +45,9 @@ def test_awkward_case(case):
 
 @pytest.mark.parametrize(
     "case",
-    list(draw_crossed(36, seed=0)),
+    sampled(
+        draw_crossed(42, seed=0), lambda case: case.model in ("mixture", *WRAPPERS)
+    ),
     ids=lambda case: "-".join(map(str, case[:4])),
 )
 def test_crossed_options(case):
