@@ -3,14 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, DensityMixin, clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from .._fitting.data.design import Design
 from .._fitting.data.memory import check_memory
@@ -27,18 +25,16 @@ from .._input.dask_arrays import (
     computed_together,
     dask_array,
     is_dask,
-    map_rows,
     row_for_row,
 )
 from .._input.missing import NO_MARGINALS
 from .._input.names import fixed_by_name
-from .._input.options import check_number
 from .._input.records import is_reordered, reordering
 from .._input.table import Table, most_directions, unlabelled_block
 from .._input.validation import check_features
 from .._input.weights import check_weights
 from .._persistence import stamp, unstamp
-from .._typing import Array, Seed
+from .._typing import Array
 from ..distributions import Warp, WarpedLaw
 from ..distributions._derived.warped import unwarped
 from ..exceptions import DegenerateDataWarning
@@ -440,66 +436,3 @@ def _copied(option: Any) -> Any:
 
 def _is_fitted_name(name: str) -> bool:
     return name.endswith("_") and not name.startswith("__")
-
-
-class DensityEstimator(DensityMixin, SkewEstimator):
-    """An estimator whose fit is a law for the rows of X."""
-
-    _censors: ClassVar[str] = "X"
-
-    def score_samples(self, X: ArrayLike) -> Array:
-        """Return the log-density of each row; of its observed cells, if it has holes.
-
-        A censored value gets the log of its interval's probability.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features), or censored values
-            The rows. A Dask collection gives a lazy result.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            The log-densities.
-        """
-        X = check_features(self, X, reset=False, may_be_censored=bool(self._censors))
-        return map_rows(partial(log_likelihoods, self.distribution_, self._limits), X)
-
-    def score(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
-        """Return the mean of :meth:`score_samples`.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features), or censored values
-            The rows.
-        y : None
-            Ignored.
-        sample_weight : array-like of shape (n_samples,), optional
-            The weights of the mean.
-
-        Returns
-        -------
-        float
-            The weighted mean log-density.
-        """
-        total, weight = total_log_likelihood(self, X, y, sample_weight)
-        return total / weight
-
-    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Array:
-        """Draw rows from the fitted law.
-
-        Parameters
-        ----------
-        n_samples : int, default=1
-            How many rows to draw.
-        random_state : int, Generator or RandomState, optional
-            The source of randomness. Without it, every call draws different rows.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_features)
-            The rows.
-        """
-        check_is_fitted(self)
-        n_samples = check_number(n_samples, "n_samples", 1, integer=True)
-        return self.distribution_.rvs(n_samples, random_state)

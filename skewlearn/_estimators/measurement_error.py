@@ -24,9 +24,9 @@ from .._persistence import public
 from .._typing import Array
 from ..distributions._rows.imputation import Imputation
 from ..exceptions import DegenerateDataWarning
-from .base import DensityEstimator
 from .composite import CompositeEstimator
 from .density.base import SkewDensity
+from .density_estimator import DensityEstimator
 from .lazy_frames import LazyFrameMixin
 from .quantities import Form, Quantities, Quantity
 from .structure import Structure

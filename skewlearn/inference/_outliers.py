@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._estimators.base import DensityEstimator
+from .._estimators.density_estimator import DensityEstimator
 from .._estimators.fitted import Fit
 from .._families import BLOCK_ROWS
 from .._families.holes import Holes, Marginals

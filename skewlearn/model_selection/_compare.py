@@ -12,13 +12,13 @@ from sklearn.base import clone
 from sklearn.utils import get_tags
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._estimators.base import DensityEstimator
 from .._estimators.density.estimators import (
     MSNDensity,
     SkewNormalDensity,
     SNIDensity,
     SSMNDensity,
 )
+from .._estimators.density_estimator import DensityEstimator
 from .._estimators.fit_warnings import warn
 from .._families import TAILED
 from .._families.holes import has_nan

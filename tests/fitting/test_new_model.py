@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from skewlearn._estimators.base import DensityEstimator
 from skewlearn._estimators.composite import CompositeEstimator
+from skewlearn._estimators.density_estimator import DensityEstimator
 from skewlearn._estimators.quantities import Quantity
 from skewlearn._estimators.structure import Structure
 from skewlearn._fitting.likelihoods.canonical import Canonical

@@ -31,7 +31,7 @@ from ..._random import check_seed
 from ..._typing import Array, Seed
 from ...distributions._checks import cholesky, read_symmetric, read_vector
 from ...distributions._rows.observed import observed_mahalanobis
-from ..base import DensityEstimator
+from ..density_estimator import DensityEstimator
 
 
 def _check_fixed(fixed: Any) -> Fixed:

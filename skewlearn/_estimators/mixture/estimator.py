@@ -30,10 +30,10 @@ from ..._random import check_seed
 from ..._typing import Array, Seed
 from ...distributions import FiniteMixture
 from ...distributions._derived.finite_mixture import draw_labelled
-from ..base import DensityEstimator
 from ..censoring_warnings import in_components
 from ..composite import CompositeEstimator
 from ..density.base import SkewDensity
+from ..density_estimator import DensityEstimator
 from ..fit_warnings import Finding, warn
 from ..posterior import censored_posteriors, log_posteriors
 from ..quantities import Form, Quantities, Quantity, stacked

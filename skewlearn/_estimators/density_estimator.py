@@ -1,0 +1,80 @@
+"""What the estimators share whose fit is a law for the rows of X: scores and draws."""
+
+from functools import partial
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+from sklearn.base import DensityMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._input.censoring import log_likelihoods
+from .._input.dask_arrays import (
+    map_rows,
+)
+from .._input.options import check_number
+from .._input.validation import check_features
+from .._typing import Array, Seed
+from .base import SkewEstimator, total_log_likelihood
+
+
+class DensityEstimator(DensityMixin, SkewEstimator):
+    """An estimator whose fit is a law for the rows of X."""
+
+    _censors: ClassVar[str] = "X"
+
+    def score_samples(self, X: ArrayLike) -> Array:
+        """Return the log-density of each row; of its observed cells, if it has holes.
+
+        A censored value gets the log of its interval's probability.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features), or censored values
+            The rows. A Dask collection gives a lazy result.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The log-densities.
+        """
+        X = check_features(self, X, reset=False, may_be_censored=bool(self._censors))
+        return map_rows(partial(log_likelihoods, self.distribution_, self._limits), X)
+
+    def score(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
+        """Return the mean of :meth:`score_samples`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features), or censored values
+            The rows.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            The weights of the mean.
+
+        Returns
+        -------
+        float
+            The weighted mean log-density.
+        """
+        total, weight = total_log_likelihood(self, X, y, sample_weight)
+        return total / weight
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Array:
+        """Draw rows from the fitted law.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            How many rows to draw.
+        random_state : int, Generator or RandomState, optional
+            The source of randomness. Without it, every call draws different rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            The rows.
+        """
+        check_is_fitted(self)
+        n_samples = check_number(n_samples, "n_samples", 1, integer=True)
+        return self.distribution_.rvs(n_samples, random_state)
