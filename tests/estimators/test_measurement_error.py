@@ -1,3 +1,4 @@
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -132,3 +133,14 @@ def test_boundary_policy_acts_on_the_latent_slant():
     with pytest.warns(BoundaryWarning, match="infinite skewness"):
         plain = MeasurementErrorModel(make_density("sn", penalty=0)).fit(X)
     assert plain.log_likelihood_ > model.log_likelihood_
+
+
+def test_a_dask_frame_keeps_its_index_and_stays_lazy():
+    rng = np.random.default_rng(0)
+    values = rng.gamma(4, size=(90, 1)) + 0.5 * rng.normal(size=(90, 3))
+    frame = pd.DataFrame(values, range(1000, 1090), list("abc"))
+    fit = MeasurementErrorModel().set_output(transform="pandas").fit(frame)
+    lazy = fit.transform(dd.from_pandas(frame, 3))
+    pd.testing.assert_frame_equal(
+        lazy.compute(), fit.transform(frame), check_column_type=False
+    )

@@ -17,6 +17,7 @@ from skewlearn import (
     SkewRegressor,
     SNIDensity,
 )
+from skewlearn._estimators.fitted import Fit
 from skewlearn.distributions import SkewNormal
 from skewlearn.exceptions import BoundaryWarning
 from skewlearn.inference import (
@@ -222,6 +223,20 @@ def test_unbiased_instruments_pass():
     assert test.pvalue > 0.05
     with pytest.raises(ValueError, match="needs a MeasurementErrorModel"):
         bias_test(SNIDensity().fit(X), X)
+
+
+def test_simulated_instruments_have_the_holes_of_the_real_ones(monkeypatch):
+    X, seen, refit = instrument_data(size=100, biased=False), [], Fit.refit
+    X[::4, 1] = np.nan
+    fit = MeasurementErrorModel().fit(X)
+
+    def watched(self, table, **options):
+        seen.append(np.isnan(table.X))
+        return refit(self, table, **options)
+
+    monkeypatch.setattr(Fit, "refit", watched)
+    bias_test(fit, X, n_resamples=2)
+    assert len(seen) == 3 and (seen == np.isnan(X)).all()
 
 
 def test_simulated_bias_pvalue_agrees_with_chi_square():

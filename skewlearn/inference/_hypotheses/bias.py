@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._estimators.fitted import Fit
-from ..._estimators.resampling import Resampler, count_rows
+from ..._estimators.resampling import Resampler, expanded
 from ..._fitting.models.measurement_error import FactorModel, UnbiasedModel
 from ..._fitting.models.parameters import Parameters
 from ..._fitting.search.policy import fit_model
@@ -42,8 +42,8 @@ def _compare(
     return max(2.0 * gain, 0.0), null, faults
 
 
-def _simulate(fit: Fit, law: Any, n_rows: int, rng: np.random.Generator) -> float:
-    return _compare(fit, Table(law.rvs(n_rows, rng)), False)[0]
+def _simulate(fit: Fit, null: Fit, table: Table, rng: np.random.Generator) -> float:
+    return _compare(fit, null.simulate(table, rng), False)[0]
 
 
 @public(MODULE)
@@ -107,7 +107,6 @@ def bias_test(
     statistic, null, notes = _compare(fit, table, True)
     simulate = None
     if count:
-        n_rows = count_rows(fit.totals(table)[1], dim)
-        simulate = partial(_simulate, fit, fit.at(null).laws[0], n_rows)
+        simulate = partial(_simulate, fit, fit.at(null), expanded(table))
     name = "Likelihood-ratio test of no bias between instruments"
     return conclude(name, statistic, 2 * (dim - 1), notes, resampler, simulate)
