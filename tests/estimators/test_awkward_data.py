@@ -2,6 +2,7 @@
 
 import pytest
 
+from ..sweeps import sampled
 from .awkward import WRAPPERS, check_case, draw_cases
 from .crossed import Case, check_crossed, draw_crossed
 
@@ -14,19 +15,9 @@ def test_no_setting_dominates():
     assert len({(case[1], str(case[2]), *case[4:7]) for case in CASES}) > 280
 
 
-def sampled(cases, is_dear):
-    """Keep one in three of the dear cases; the others run before a release."""
-    return [
-        pytest.param(
-            case, marks=[pytest.mark.long_sweep] if is_dear(case) and k % 3 else []
-        )
-        for k, case in enumerate(cases)
-    ]
-
-
 @pytest.mark.parametrize(
     "case",
-    sampled(CASES, lambda case: case[0] in ("mixture", "measurement", *WRAPPERS)),
+    sampled(zip(CASES), lambda case: case[0] in ("mixture", "measurement", *WRAPPERS)),
     ids=lambda case: "-".join(map(str, case[::3])),
 )
 def test_awkward_case(case):
@@ -46,7 +37,7 @@ def test_awkward_case(case):
 @pytest.mark.parametrize(
     "case",
     sampled(
-        draw_crossed(42, seed=0), lambda case: case.model in ("mixture", *WRAPPERS)
+        zip(draw_crossed(42, seed=0)), lambda case: case.model in ("mixture", *WRAPPERS)
     ),
     ids=lambda case: "-".join(map(str, case[:4])),
 )

@@ -22,6 +22,7 @@ from skewlearn import (
 )
 
 from ..laws import NAMES, make_density
+from ..sweeps import sampled
 
 # The checks fit rank-deficient tables, two instruments and pure noise; saying so is
 # the right answer. Any other warning, a ConvergenceWarning included, is an error.
@@ -38,25 +39,32 @@ MODELS = [SkewDiscriminant, SkewRegressor, MeasurementErrorModel, SkewMixture]
 ESTIMATORS = [
     *map(make_density, NAMES),
     *(model() for model in MODELS),
-    *(model(SNIDensity()) for model in MODELS),
+    *(model(SNIDensity()) for model in (SkewDiscriminant, SkewRegressor, SkewMixture)),
     SkewDiscriminant(pooled=False),
-    SkewDiscriminant(SNIDensity(shrinkage="auto", warp=True), pooled=0.3),
     SkewDiscriminantCV(),
     SNIDensity(shrinkage="auto", warp=True),
     SkewRegressor(SNIDensity(shrinkage=0.1, warp=True)),
-    SkewMixture(SkewNormalDensity(shrinkage="auto", warp=True), "auto"),
     SkewDiscriminant(rule="fisher"),
     SkewMixture(n_components=2),
     SkewImputer(),
     SkewOutlierDetector(),
 ]
+DEAR = [
+    MeasurementErrorModel(SNIDensity()),
+    SkewDiscriminant(SNIDensity(shrinkage="auto", warp=True), pooled=0.3),
+    SkewMixture(SkewNormalDensity(shrinkage="auto", warp=True), "auto"),
+]
 
 
 # scikit-learn 1.6 passes a generator, which pytest deprecates.
-CHECKS = parametrize_with_checks(ESTIMATORS)
+CHECKS = parametrize_with_checks(ESTIMATORS + DEAR)
 
 
-@pytest.mark.parametrize(CHECKS.args[0], list(CHECKS.args[1]), **CHECKS.kwargs)
+@pytest.mark.parametrize(
+    CHECKS.args[0],
+    sampled(CHECKS.args[1], lambda estimator, _: estimator in DEAR),
+    **CHECKS.kwargs,
+)
 def test_estimator_checks(estimator, check):
     check(estimator)
 

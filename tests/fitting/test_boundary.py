@@ -1,5 +1,7 @@
 """The boundary policy."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -9,11 +11,17 @@ from benchmarks.generalisation import held_out_gains
 from skewlearn import SkewNormalDensity
 from skewlearn.exceptions import BoundaryWarning
 
-from ..laws import every_law, make_density, make_law
+from ..laws import NAMES, every_law, make_density, make_law
+from ..sweeps import sampled
 
 
-@every_law
-@pytest.mark.parametrize("solver", ["auto", "em"])
+@pytest.mark.parametrize(
+    ("name", "solver"),
+    sampled(
+        product(NAMES, ["auto", "em"]),
+        lambda name, solver: solver == "em" and "ssmn" in name,
+    ),
+)
 def test_auto_refits_with_a_penalty_and_does_not_warn(name, solver):
     X = make_law(name, 2, alpha=[1e4, 0]).rvs(60, 0)
     model = make_density(name, solver=solver).fit(X)
