@@ -70,9 +70,11 @@ class Radial(ABC):
     moderate_tail: ClassVar[tuple[float, ...]] = ()
     # Tails for cross-validation to walk, the heaviest first; by default, the starts.
     ladder: ClassVar[tuple[tuple[float, ...], ...]] = ()
+    # Whether d may have any shape in `terms`, and ``dim`` be integers that broadcast.
+    broadcasts: ClassVar[bool] = False
 
     @abstractmethod
-    def terms(self, d: Array, dim: float, order: int = 0, tail: bool = False) -> Terms:
+    def terms(self, d: Array, dim: Any, order: int = 0, tail: bool = False) -> Terms:
         """Return log g(d) and derivatives up to ``order``, in the tail too if asked."""
 
     @abstractmethod

@@ -1,7 +1,7 @@
 """The log-density of rows, for any family."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import linalg
@@ -16,13 +16,16 @@ _LARGEST_DISTANCE = 1e200
 
 @dataclass(frozen=True)
 class LogDensity:
-    """A family at given parameters, factorised for evaluation."""
+    """A family at given parameters, factorised for evaluation.
+
+    `Marginals` also takes a stack: the same fields, with a first axis over the laws.
+    """
 
     family: Family
     location: Array
     whitening: Array  # W, with W'W = Ω⁻¹
     slant: Array  # a = slant' W (x − ξ); its norm is α*
-    log_det: float  # log |W|
+    log_det: Any  # log |W|
 
     @classmethod
     def from_direct(
@@ -36,6 +39,23 @@ class LogDensity:
         whitening = linalg.lapack.dtrtri(root, lower=True)[0] / scales
         log_det = float(np.log(whitening.diagonal()).sum())
         return cls(family, location, whitening, alpha @ root, log_det)
+
+    @classmethod
+    def stack(
+        cls, family: Family, locations: Array, scale_matrices: Array, etas: Array
+    ) -> Self:
+        """Factorise several laws of moderate scale, given η = ω⁻¹α."""
+        roots = np.linalg.cholesky(scale_matrices)
+        whitenings = np.array([linalg.lapack.dtrtri(own, True)[0] for own in roots])
+        log_dets = -np.log(np.einsum("kii->ki", roots)).sum(axis=1)
+        return cls(
+            family, locations, whitenings, (etas[:, None] @ roots)[:, 0], log_dets
+        )
+
+    def take(self, laws: Any) -> Self:
+        """Select one law of a stack, or several."""
+        parts = self.location, self.whitening, self.slant, self.log_det
+        return type(self)(self.family, *(part[laws] for part in parts))
 
     def distance_and_tilt(self, X: Array) -> tuple[Array, Array]:
         """Return d and a for the rows of X; d overflows quietly to inf."""

@@ -6,18 +6,20 @@ hidden part s = η'Cη, the q other cells have the log-density
 
     ½ log|Q| + ½ log|C| + k(d*, a* / √(1 + s)),  in q dimensions.
 
-Rows are batched by how many cells they hide, so their patterns may all differ.
+Rows are ordered by how many cells they hide, so their patterns may all differ. Laws may
+be stacked along a first axis, which every result then has too.
 """
 
 import math
-from collections.abc import Iterator
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._typing import Array
-from .base import Family
+from .base import Family, Radial
 from .density import LogDensity
 from .terms import Terms
 
@@ -33,20 +35,9 @@ class Batch(NamedTuple):
     rows: Array
     columns: Array
 
-    @property
-    def cells(self) -> tuple[Array, Array]:
-        """An index of the hidden cells."""
-        return self.rows[:, None], self.columns
-
-    @property
-    def pairs(self) -> tuple[Array, Array]:
-        """An index of each row's block of a square matrix."""
-        return self.columns[..., None], self.columns[:, None]
-
     def total(self, blocks: Array, dim: int) -> Array:
         """Add up one block for each row, in its place in a square matrix."""
-        rows, columns = self.pairs
-        places = (dim * rows + columns).ravel()
+        places = (dim * self.columns[..., None] + self.columns[:, None]).ravel()
         return np.bincount(places, blocks.ravel(), dim * dim).reshape(dim, dim)
 
 
@@ -55,16 +46,68 @@ class Holes:
 
     def __init__(self, mask: Array) -> None:
         self.mask, self.counts = mask, mask.sum(axis=1)
-        self.batches = []
-        for count in np.unique(self.counts).tolist():
-            rows = np.flatnonzero(self.counts == count)
-            columns = mask[rows].nonzero()[1].reshape(len(rows), count)
-            self.batches.append(Batch(rows, columns))
+        self.dims = mask.shape[1] - self.counts
+        # So many rows, at the head of this order, hide more than 0, 1, ... cells.
+        self.reaches = (len(mask) - np.bincount(self.counts).cumsum()[:-1]).tolist()
+        self.order = np.argsort(self.dims, kind="stable")[
+            : max(self.reaches, default=0)
+        ]
+        # Each row's hidden columns, and then seen ones, which only fill the array.
+        places = np.argsort(~mask[self.order], axis=1, kind="stable")
+        self.columns = np.ascontiguousarray(places.T[: len(self.reaches)])
+
+    def __bool__(self) -> bool:
+        return bool(self.reaches)
 
     @classmethod
     def of(cls, values: Array) -> "Holes | None":
         """Return the NaN cells of a table, if it has any."""
         return cls(np.isnan(values)) if has_nan(values) else None
+
+    @cached_property
+    def spans(self) -> dict[int, slice]:
+        """Where, in the order, the rows are that hide each number of cells."""
+        ends = enumerate(pairwise([*self.reaches, 0]), 1)
+        return {
+            count: slice(start, stop) for count, (stop, start) in ends if stop > start
+        }
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        """All rows, from the most complete on."""
+        whole = np.flatnonzero(self.counts == 0)
+        return [Batch(whole, np.empty((len(whole), 0), int))][: len(whole)] + [
+            Batch(self.order[span], self.columns[:count, span].T)
+            for count, span in self.spans.items()
+        ]
+
+    @cached_property
+    def cells(self) -> Array:
+        """The places of `columns` in the table, taken column by column."""
+        return self.columns * len(self.mask) + self.order
+
+    @cached_property
+    def pairs(self) -> list[Array]:
+        """The places, in a square matrix, of each hidden cell with those up to it."""
+        starts = self.mask.shape[1] * self.columns
+        return [
+            starts[j, :size] + self.columns[: j + 1, :size]
+            for j, size in enumerate(self.reaches)
+        ]
+
+    def terms(self, kernel: Callable[..., Terms], *arrays: Array) -> Terms:
+        """Return ``kernel(*arrays, dim)``, with each row's number of seen cells."""
+        result = Terms(np.empty(arrays[0].shape))
+        for rows, _ in self.batches:
+            parts = (own[..., rows].ravel() for own in arrays)
+            result.put(rows, kernel(*parts, int(self.dims[rows[0]])))
+        return result
+
+    def radial_terms(self, radial: Radial, d: Array, order: int = 0) -> Terms:
+        """Return the `terms` of a symmetric law."""
+        if radial.broadcasts:
+            return radial.terms(d, self.dims, order)
+        return self.terms(partial(radial.terms, order=order), d)
 
 
 def has_nan(values: Array) -> bool:
@@ -78,69 +121,124 @@ def blocks_of(values: Array) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, len(values), step))
 
 
-def _lower_inverse(roots: Array) -> Array:
-    """Invert a stack of lower triangular matrices; NumPy would take them as full."""
-    inverse, pivots = np.zeros(roots.shape), np.einsum("kii->ki", roots)
-    np.einsum("kii->ki", inverse)[...] = 1.0 / pivots
-    for i in range(1, roots.shape[1]):
-        earlier = np.einsum("kj,kjl->kl", roots[:, i, :i], inverse[:, :i, :i])
-        inverse[:, i, :i] = earlier / -pivots[:, i, None]
-    return inverse
-
-
 class HiddenCovariances:
-    """Each row's C, for Q = W'W. It has a root F, with FF' = C, for each batch."""
+    """Each row's C, for Q = W'W, as FF' for a triangular F.
+
+    F grows by a column for each hidden cell, in all the rows that have one more. Rows run
+    along the last axis, where NumPy is many times as fast as on stacks of small matrices.
+    """
 
     def __init__(self, whitening: Array, holes: Holes) -> None:
         self.whitening, self.holes = whitening, holes
-        lengths = np.hypot.reduce(np.abs(whitening), axis=0)
-        lengths[lengths == 0] = 1.0
-        unit = whitening / lengths
-        # So little on the diagonal only makes up for the rounding of the products.
-        cosines = unit.T @ unit + 1e-16 * len(lengths) * np.eye(len(lengths))
-        self.log_dets = np.zeros(len(holes.mask))  # ½ log|C|
-        self.roots: list[tuple[Batch, Array]] = []
-        for batch in holes.batches:
-            if batch.columns.size:
-                inverse = _lower_inverse(np.linalg.cholesky(cosines[batch.pairs]))
-                root = inverse.mT / lengths[batch.columns][..., None]
-                self.log_dets[batch.rows] = np.log(np.einsum("kii->ki", root)).sum(1)
-                self.roots.append((batch, root))
+        self.stack, dim = whitening.shape[:-2], whitening.shape[-1]
+        self.factors: list[Array] = []  # the columns of F: (..., j + 1, rows)
+        self.log_dets = np.zeros((*self.stack, len(holes.mask)))  # ½ log|C|
+        if not holes:
+            return
+        precision = (whitening.mT @ whitening).reshape(*self.stack, -1)
+        precision[..., :: dim + 1] += precision[..., :: dim + 1] == 0
+        logs = np.zeros((*self.stack, len(holes.order)))
+        inverse = np.zeros((*self.stack, 0, 0, len(holes.order)))  # F'
+        for j, (pairs, size) in enumerate(zip(holes.pairs, holes.reaches, strict=True)):
+            column, known = precision.take(pairs, axis=-1), inverse[..., :j, :j, :size]
+            half = np.einsum("...ijn,...jn->...in", known, column[..., :j, :])
+            pivot = column[..., j, :] - np.einsum("...in,...in->...n", half, half)
+            # So little only makes up for the rounding of the products.
+            pivot = np.maximum(pivot, 1e-16 * dim * column[..., j, :]) ** -0.5
+            half *= -pivot[..., None, :]
+            np.einsum("...ijn,...in->...jn", known, half, out=column[..., :j, :])
+            column[..., j, :] = pivot
+            if j == inverse.shape[-2]:
+                room = min(2 * j + 3, len(holes.reaches))
+                inverse = np.zeros((*self.stack, room, room, size))
+                inverse[..., :j, :j, :] = known
+            inverse[..., j, : j + 1, :size] = column
+            logs[..., :size] += np.log(pivot)
+            self.factors.append(column)
+        self.log_dets[..., holes.order] = logs
+
+    def _gathered(self, table: Array) -> Array:
+        """Return the hidden cells of a table, laid out as `Holes.columns`."""
+        if table.shape[-2] == 1 < len(self.holes.mask):
+            return table[..., 0, :].take(self.holes.columns, axis=-1)
+        return table.mT.reshape(*table.shape[:-2], -1).take(self.holes.cells, axis=-1)
+
+    def _table(self, parts: Iterable[Array]) -> Array:
+        """Sum arrays shaped like the factors into a table, with 0 in the seen cells."""
+        holes = self.holes
+        total = np.zeros((*self.stack, *holes.columns.shape))
+        for part in parts:
+            total[..., : part.shape[-2], : part.shape[-1]] += part
+        table = np.zeros((*self.stack, holes.mask.size))
+        table[..., holes.cells] = total
+        return table.reshape(*self.stack, *holes.mask.shape[::-1]).mT
+
+    def _halves(self, vectors: Array) -> Iterator[Array]:
+        """Yield each entry of F'v."""
+        cells = self._gathered(vectors)
+        for j, own in enumerate(self.factors):
+            yield np.einsum(
+                "...in,...in->...n", own, cells[..., : j + 1, : own.shape[-1]]
+            )
 
     def times(self, vectors: Array) -> Array:
-        """Return Cv for each row, as a table with 0 in the cells that were seen."""
-        vectors = np.broadcast_to(vectors, self.holes.mask.shape)
-        result = np.zeros(vectors.shape)
-        for batch, root in self.roots:
-            half = np.einsum("kij,ki->kj", root, vectors[batch.cells])
-            result[batch.cells] = np.einsum("kij,kj->ki", root, half)
+        """Return Cv for each row of a table, or for one row that stands for all."""
+        pairs = zip(self.factors, self._halves(vectors), strict=True)
+        return self._table(own * half[..., None, :] for own, half in pairs)
+
+    def squares(self, vectors: Array) -> Array:
+        """Return v'Cv for each row."""
+        total = np.zeros((*vectors.shape[:-2], len(self.holes.order)))
+        for half in self._halves(vectors):
+            total[..., : half.shape[-1]] += half * half
+        result = np.zeros(vectors.shape[:-1])
+        result[..., self.holes.order] = total
         return result
 
     def slant_parts(self, eta: Array) -> tuple[Array, Array]:
         """Return each row's Cη, and s."""
-        pulls = self.times(eta)
-        return pulls, np.maximum(pulls @ eta, 0.0)
+        pulls = self.times(eta[..., None, :])
+        return pulls, np.maximum((pulls @ eta[..., None])[..., 0], 0.0)
 
     def coloured(self, noise: Array) -> Array:
         """Give a table of standard noise the covariance C in each row."""
-        result = np.zeros(noise.shape)
-        for batch, root in self.roots:
-            result[batch.cells] = np.einsum("kij,kj->ki", root, noise[batch.cells])
-        return result
+        cells = self._gathered(noise)
+        return self._table(
+            own * cells[..., j, None, : own.shape[-1]]
+            for j, own in enumerate(self.factors)
+        )
 
     def variances(self) -> Array:
         """Return the diagonal of each row's C."""
-        result = np.zeros(self.holes.mask.shape)
-        for batch, root in self.roots:
-            result[batch.cells] = np.square(root).sum(axis=2)
-        return result
+        return self._table(map(np.square, self.factors))
 
     def total(self, weights: Array) -> Array:
-        """Return the weighted sum of C over the rows."""
-        dim = self.holes.mask.shape[1]
-        result = np.zeros((dim, dim))
-        for batch, root in self.roots:
-            result += batch.total(root * weights[batch.rows, None, None] @ root.mT, dim)
+        """Return the weighted sum of C over the rows; weights too may be stacked."""
+        holes, dim = self.holes, self.holes.mask.shape[1]
+        stack, lower = weights.shape[:-1], np.zeros(weights[..., 0].size * dim * dim)
+        starts = np.arange(0, len(lower), dim * dim).reshape(*stack, 1, 1)
+        weights, later = weights[..., None, holes.order], np.zeros((0, 0, 0))
+        # Row j of C is complete once the columns of F from j on are in.
+        for pairs, own in zip(holes.pairs[::-1], self.factors[::-1], strict=True):
+            count, size = pairs.shape
+            blocks = (own * weights[..., :size])[..., None, :] * own[..., None, :, :]
+            if later.size:
+                blocks[..., : later.shape[-1]] += later[..., :count, :count, :]
+            places, later = (starts + pairs).ravel(), blocks
+            lower += np.bincount(places, blocks[..., -1, :, :].ravel(), len(lower))
+        lower = lower.reshape(*stack, dim, dim)
+        return (lower + lower.mT) / (1.0 + np.eye(dim))
+
+    @cached_property
+    def roots(self) -> list[tuple[Batch, Array]]:
+        """One law's F for each batch that has holes, as (n_rows, count, count)."""
+        spans, result = self.holes.spans, []
+        batches = [batch for batch in self.holes.batches if batch.columns.size]
+        for batch, (count, span) in zip(batches, spans.items(), strict=True):
+            root = np.zeros((len(batch.rows), count, count))
+            for j, own in enumerate(self.factors[:count]):
+                root[:, : j + 1, j] = own[:, span].T
+            result.append((batch, root))
         return result
 
     @cached_property
@@ -165,51 +263,72 @@ class ObservedCells:
     """
 
     def __init__(self, hidden: HiddenCovariances, z: Array) -> None:
-        self.hidden, self.holes = hidden, hidden.holes
-        self.moves = -hidden.times(z @ hidden.whitening)
-        self.z = z + self.moves @ hidden.whitening.T
-        self.distances = np.einsum("ij,ij->i", self.z, self.z)
-        self.dims = z.shape[1] - self.holes.counts
+        self.hidden, self.holes, self.dims = hidden, hidden.holes, hidden.holes.dims
+        self.z, self.moves, whitening = z, np.zeros((1, 1)), hidden.whitening
+        if hidden.factors:
+            self.moves = hidden.times((-whitening.mT @ z.mT).mT)
+            self.z = z + (whitening @ self.moves.mT).mT
+        self.distances = np.einsum("...ij,...ij->...i", self.z, self.z)
 
     def terms(
         self, family: Family, d: Array, a: Array, order: int = 0, tail: bool = False
     ) -> Terms:
         """Return each row's kernel, in as many dimensions as it has cells."""
-        result = Terms(np.empty(len(d)))
-        for rows, _ in self.holes.batches:
-            dim = int(self.dims[rows[0]])
-            result.put(rows, family.terms(d[rows], a[rows], dim, order, tail))
-        return result
+        return self.holes.terms(partial(family.terms, order=order, tail=tail), d, a)
 
 
 class Marginals(ObservedCells):
-    """A law, seen through each row of a table in which NaN marks the hidden cells."""
+    """Laws, seen through each row of a table in which NaN marks the hidden cells."""
 
     def __init__(self, density: LogDensity, X: Array, holes: Holes) -> None:
         self.density, whitening = density, density.whitening
-        halves = np.where(holes.mask, 0.0, X / 2 - density.location / 2)
-        reach = _FARTHEST / np.abs(whitening).max(axis=0)
-        self.nearness = (reach / np.maximum(np.abs(halves), reach)).min(axis=1)
-        offsets = halves * (2.0 * self.nearness[:, None])
-        super().__init__(HiddenCovariances(whitening, holes), offsets @ whitening.T)
-        self.offsets, self.eta = offsets + self.moves, density.slant @ whitening
-        self.pulls, self.hidden_slants = self.hidden.slant_parts(self.eta)
-        self.tilts = self.z @ density.slant / np.sqrt(1.0 + self.hidden_slants)
+        halves = np.divide(X.mT, 2, order="C") - density.location[..., None] / 2
+        if holes:
+            halves.reshape(*halves.shape[:-2], -1)[
+                ..., np.flatnonzero(holes.mask.T)
+            ] = 0
+        reach = (_FARTHEST / np.abs(whitening).max(axis=-2))[..., None]
+        self.nearness: Any = 1.0
+        if max(halves.max(initial=0), -halves.min(initial=0)) > reach.min():
+            self.nearness = (reach / np.maximum(np.abs(halves), reach)).min(axis=-2)
+            halves *= self.nearness[..., None, :]
+        halves *= 2.0
+        super().__init__(HiddenCovariances(whitening, holes), (whitening @ halves).mT)
+        self.offsets, self.is_skewed = halves.mT, bool(density.slant.any())
+        if holes:
+            self.offsets += self.moves
+        self.eta = (density.slant[..., None, :] @ whitening)[..., 0, :]
+        self.pulls = np.broadcast_to(0.0, self.offsets.shape)
+        self.tilts = self.hidden_slants = np.zeros(self.distances.shape)
+        if self.is_skewed:
+            self.pulls, self.hidden_slants = self.hidden.slant_parts(self.eta)
+            tilts = (self.z @ density.slant[..., None])[..., 0]
+            self.tilts = tilts / np.sqrt(1.0 + self.hidden_slants)
+
+    def terms_of_laws(self, order: int, is_skewed: bool) -> Terms:
+        """Return each row's kernel; that of symmetric laws is much the quicker."""
+        family = self.density.family
+        if is_skewed:
+            return self.terms(family, self.distances, self.tilts, order)
+        return self.holes.radial_terms(family.radial, self.distances, order)
 
     @cached_property
     def kernels(self) -> Array:
         """Each row's k. For a row that was pulled in, it is continued along its ray."""
-        family = self.density.family
-        values = self.terms(family, self.distances, self.tilts).value
-        if math.isfinite(index := family.radial.tail_index):
+        values = self.terms_of_laws(0, self.is_skewed).value
+        if math.isfinite(index := self.density.family.radial.tail_index):
             return values + (index + self.dims) * np.log(self.nearness)
         with np.errstate(over="ignore"):
             return values / self.nearness / self.nearness
 
+    @property
+    def log_dets(self) -> Array:
+        """The log-Jacobian of each row's seen cells."""
+        return self.hidden.log_dets + np.asarray(self.density.log_det)[..., None]
+
     def log_densities(self) -> Array:
         """Return the log-density of each row's seen cells; 0 if it has none."""
-        total = self.kernels + (self.density.log_det + self.hidden.log_dets)
-        return np.where(self.dims > 0, total, 0.0)
+        return np.where(self.dims > 0, self.kernels + self.log_dets, 0.0)
 
     def alpha_stars(self) -> Array:
         """Return the α* of each row's marginal."""

@@ -12,6 +12,8 @@ from .terms import DISTANCE, Terms
 class NormalRadial(ScaleMixture):
     """U = 1."""
 
+    broadcasts = True
+
     def terms(self, d: Array, dim: float, order: int = 0, tail: bool = False) -> Terms:
         return Terms(-0.5 * (d + dim * LOG_2PI), {DISTANCE: -0.5} if order else {})
 

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -13,6 +14,15 @@ from .special import LOG_2, LOG_2PI, log_gamma_ratio, student_logcdf, student_lo
 from .terms import DISTANCE, TAIL, TILT, Terms, rescaled_tilt, stencil
 
 
+def _constant(nu: float, dim: float) -> float:
+    return log_gamma_ratio(nu / 2, dim / 2) - dim / 2 * LOG_2PI
+
+
+@lru_cache(maxsize=16)
+def _constants(nu: float, most: int) -> Array:
+    return np.array([_constant(nu, dim) for dim in range(most + 1)])
+
+
 class StudentRadial(ScaleMixture):
     """U ~ Gamma(ν/2, rate ν/2)."""
 
@@ -20,13 +30,17 @@ class StudentRadial(ScaleMixture):
     starts = ((5.0,), (1.5,), (30.0,))
     moderate_tail = (4.0,)
     ladder = ((3.0,), (8.0,), (25.0,), (math.inf,))
+    broadcasts = True
 
-    def terms(self, d: Array, dim: float, order: int = 0, tail: bool = False) -> Terms:
+    def terms(self, d: Array, dim: Any, order: int = 0, tail: bool = False) -> Terms:
         (nu,) = self.tail
         power = (nu + dim) / 2
         spread = d / nu
         log_spread = np.log1p(spread)
-        constant = log_gamma_ratio(nu / 2, dim / 2) - dim / 2 * LOG_2PI
+        if isinstance(dim, np.ndarray):
+            constant = _constants(nu, int(dim.max(initial=0)))[dim]
+        else:
+            constant = _constant(nu, dim)
         result = Terms(constant - power * log_spread)
         if order == 0:
             return result

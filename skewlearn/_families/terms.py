@@ -42,14 +42,15 @@ class Terms:
         return Terms(self.value[rows], select(self.first), select(self.second))
 
     def put(self, rows: Array, part: "Terms") -> None:
-        """Set some rows, in place."""
-        self.value[rows] = part.value
+        """Set some rows, along the last axis, from flat terms."""
+        shape = *self.value.shape[:-1], -1
+        self.value[..., rows] = part.value.reshape(shape)
         pairs: Any = (self.first, part.first), (self.second, part.second)
         for whole, own in pairs:
             for key, term in own.items():
                 if key not in whole:
-                    whole[key] = np.zeros(len(self.value))
-                whole[key][rows] = term
+                    whole[key] = np.zeros(self.value.shape)
+                whole[key][..., rows] = term.reshape(shape) if np.ndim(term) else term
 
 
 def _merge(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:

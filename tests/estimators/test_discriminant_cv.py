@@ -20,7 +20,8 @@ from skewlearn._estimators.discriminant_cv.temperature import calibrate
 from skewlearn._families import resolve
 from skewlearn._fitting.data.rows import Block
 from skewlearn._fitting.em.class_laws import ClusterLaws, Distances
-from skewlearn._fitting.em.class_mixtures import ClassRows, Clusters
+from skewlearn._fitting.em.class_mixtures import ClassMixtures
+from skewlearn._fitting.em.subsample import Subsample
 from skewlearn.distributions import SkewNormal
 
 from ..laws import every_law, make_density, make_law
@@ -93,14 +94,19 @@ def test_it_chooses_what_the_classes_call_for():
     assert skewed.skewness_ > 0 and skewed.score(X, y) > 0.56
 
 
-def test_the_shared_eigenvectors_give_the_densities_of_the_laws():
+@pytest.mark.parametrize("share", [0.0, 0.3])
+def test_the_quick_distances_give_the_densities_of_the_laws(share):
     X, y = two_classes(200, np.sinh)
-    clusters = Clusters.fitted(ClassRows.of(Block(X, y, None, 2)), 2, np.full(3, 0.1))
-    family, amounts = resolve("SSMN", "t", 5.0, None)[0], np.array([0.01, 0.5])
-    shared = Distances.of(clusters, X, 0.3, amounts).log_densities(family)
-    for k, amount in enumerate(amounts):
-        laws = ClusterLaws.of(clusters, family, 0.3, amount, 0.0)
-        assert_allclose(laws.log_densities(X), shared[:, k], atol=1e-9, rtol=0)
+    X[np.random.default_rng(0).random(X.shape) < share] = np.nan
+    rows = Subsample.by_class(Block(X, y, None, 2))
+    clusters = ClassMixtures(rows, np.full(3, 0.1)).fitted(2)
+    family = resolve("SNI", "slash", 5.0, None)[0]
+    for pooling, amount in [(0.3, 0.01), (1.0, 0.5)]:
+        quick = Distances.of(clusters, rows, pooling, np.array([amount]))
+        laws = ClusterLaws.of(clusters, family, pooling, amount, 0.0)
+        assert_allclose(
+            quick.log_densities(family)[:, 0], laws.log_densities(rows), atol=1e-9
+        )
 
 
 def test_the_grid_is_reported():

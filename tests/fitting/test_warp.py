@@ -17,8 +17,8 @@ from skewlearn import (
     SNIDensity,
 )
 from skewlearn._fitting.data.rows import Block, LocalRows
-from skewlearn._fitting.em.moment_fit import MomentFit
 from skewlearn._fitting.em.subsample import Subsample
+from skewlearn._fitting.em.subsample_fit import SubsampleFit, student
 from skewlearn._fitting.regularise.warp_basis import Basis
 from skewlearn._fitting.regularise.warp_likelihood import WarpLikelihood
 from skewlearn.model_selection import compare_families
@@ -97,7 +97,7 @@ def test_derivatives_of_the_warps_likelihood(n_laws):
     subsample = Subsample.of(LocalRows(Block(X)))
     basis, fit = (
         Basis(subsample, 0.7),
-        MomentFit.single(subsample, 8.0).clustered(n_laws),
+        SubsampleFit.single(subsample, student(8.0)).clustered(n_laws),
     )
     objective = WarpLikelihood(
         np.random.default_rng(0).normal(size=(3, 4)),

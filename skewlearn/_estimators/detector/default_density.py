@@ -11,11 +11,11 @@ from sklearn.base import clone
 
 from ..._fitting.data.shrinkage import count_entries
 from ..._fitting.em.class_laws import ClusterLaws
-from ..._fitting.em.class_mixtures import WEIGHING_NU, ClassRows, Clusters
+from ..._fitting.em.class_mixtures import WEIGHING_NU
 from ..._fitting.em.k_means import bisecting_k_means
-from ..._fitting.em.moment_fit import MomentFit
-from ..._fitting.em.moments import FLOOR
+from ..._fitting.em.numeric import FLOOR
 from ..._fitting.em.subsample import Subsample
+from ..._fitting.em.subsample_fit import SubsampleFit, student
 from ..._fitting.models.parameters import Direct, Parameters
 from ..._input.table import Table
 from ..._typing import Array
@@ -36,16 +36,18 @@ _TRIMMED, _LEAST_SHRINKAGE, _STEPS = 0.2, 0.04, 6
 _START, _BOUNDS = [0.0, math.log(4.0)], [(-3.0, 3.0), (math.log(0.5), math.log(1e3))]
 
 
-def _trimmed_fit(one: MomentFit, count: int, shrinkage: float) -> MomentFit:
+def _trimmed_fit(one: SubsampleFit, count: int, shrinkage: float) -> SubsampleFit:
     """Cluster the rows that are near one law, both with its correlations and without.
 
     A group of outliers can make a correlation of its own, and hide behind it.
     """
     one = one.refined(shrinkage, _STEPS)
     subsample, weights = one.subsample, one.subsample.weights
-    variances = subsample.shrinkage(0.0)(one.moments().scatters[0]).diagonal()
-    points = one.residuals() / np.sqrt(variances + FLOOR)
-    distances = np.array([np.square(points).sum(axis=1), 1.0 / one.precisions[0]])
+    variances = subsample.shrinkage(0.0)(one.numeric.moments.scatters[0]).diagonal()
+    points = one.residuals(0) / np.sqrt(variances + FLOOR)
+    distances = np.array(
+        [np.square(points).sum(axis=1), 1.0 / one.expected.precisions[0]]
+    )
     for own in distances:
         cut = np.quantile(
             own, 1.0 - _TRIMMED, weights=subsample.weights, method="inverted_cdf"
@@ -57,27 +59,16 @@ def _trimmed_fit(one: MomentFit, count: int, shrinkage: float) -> MomentFit:
     return start.refined(shrinkage, _STEPS)
 
 
-def _skewed_clusters(fit: MomentFit) -> Clusters:
-    """Return the moments of a fit's clusters, with what shows their skewness."""
-    subsample, moments = fit.subsample, fit.moments()
-    moments = moments._replace(means=moments.means + (fit.values - fit.residuals())[0])
-    owners, codes = (np.zeros(count, int) for count in fit.shares.shape)
-    clusters = Clusters(moments, owners, 0.0 * moments.means, subsample.steps**2 / 12)
-    rows = ClassRows(subsample.values, codes, subsample.weights, 1)
-    stepped = clusters.updated(clusters.sums(clusters.mixture(), rows))
-    return replace(clusters, mean_shifts=stepped.mean_shifts)
-
-
 def _total(fit: SkewDensity | SkewMixture, table: Table) -> float:
     return table.weighted_total(fit._row_log_likelihoods)[0]
 
 
 def _mixture(
-    single: SkewDensity, sample: Table, fit: MomentFit, shrinkage: float
+    single: SkewDensity, sample: Table, fit: SubsampleFit, shrinkage: float
 ) -> SkewMixture:
     """Give clusters laws like ``single``, with the ν and scale that suit all rows."""
     family = single._settings().family.with_tail([WEIGHING_NU])
-    narrow = ClusterLaws.of(_skewed_clusters(fit), family, _POOLING, shrinkage, 1.0)
+    narrow = ClusterLaws.of(fit.mixture, family, _POOLING, shrinkage, 1.0)
     (count, dim), spread = narrow.locations.shape, fit.subsample.spread
     locations = fit.subsample.centre + spread * narrow.locations
     matrices = spread * narrow.scale_matrices * spread[:, None]
@@ -123,7 +114,10 @@ def default_density(
 
     ``sample`` has the rows of ``subsample``, in the units of the table.
     """
-    one, mixture = MomentFit.single(subsample, _NU), partial(_mixture, single, sample)
+    one, mixture = (
+        SubsampleFit.single(subsample, student(_NU)),
+        partial(_mixture, single, sample),
+    )
     most = max(min(int(subsample.size) // _ROWS_PER_COMPONENT, _COMPONENTS), 1)
     candidates: list[SkewDensity | SkewMixture] = [single]
     for fit in map(one.clustered, range(2, most + 1)):

@@ -369,7 +369,7 @@ class SkewDiscriminantCV(Classifier):
         self.pooled_, self.shrinkage_ = choice.pooled, choice.shrinkage
         density = densities[choice.tail]
         self._store_parameters(density, names=["nu", "gamma"])
-        counts, matrices = laws.clusters.moments.counts, laws.scale_matrices
+        counts, matrices = laws.clusters.counts, laws.scale_matrices
         alphas, sizes = laws.alphas, []
         self.distributions_ = []
         for part in laws.clusters.parts:

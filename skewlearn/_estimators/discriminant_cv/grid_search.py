@@ -9,14 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._families import Family
-from ..._families.holes import has_nan
-from ..._fitting.em.class_laws import (
-    Background,
-    ClusterLaws,
-    Distances,
-    MarginalDistances,
-)
-from ..._fitting.em.class_mixtures import ClassRows, Clusters
+from ..._fitting.em.class_laws import Background, ClusterLaws, Distances
+from ..._fitting.em.class_mixtures import ClassMixtures
+from ..._fitting.em.loop import Mixture
+from ..._fitting.em.subsample import Subsample
 from ..._typing import Array
 from .log_loss import DISCOUNTS, Calibration, HeldOutLoss
 
@@ -55,7 +51,7 @@ class Choice(NamedTuple):
         """Return its values as a dict."""
         return self._asdict()
 
-    def laws(self, clusters: Clusters, grid: Grid) -> ClusterLaws:
+    def laws(self, clusters: Mixture, grid: Grid) -> ClusterLaws:
         """Return the laws that it gives to some clusters."""
         family = grid.tails[self.tail]
         return ClusterLaws.of(
@@ -80,15 +76,14 @@ class Trial(NamedTuple):
 
 
 class Fold(NamedTuple):
-    """The rows to fit and to score, and what rounding hides in their columns."""
+    """The fits of the training rows, and the rows to score."""
 
-    train: ClassRows
-    test: ClassRows
-    rounding: Array
+    train: ClassMixtures
+    test: Subsample
 
 
 # Scores a calibrated choice, given its clusters in each fold.
-Metric = Callable[[Choice, Calibration, list[Clusters]], float]
+Metric = Callable[[Choice, Calibration, list[Mixture]], float]
 
 
 def _walk(values: Sequence[Any], start: Any, rank: Callable[[Any], Any]) -> Any:
@@ -110,22 +105,18 @@ class _Level:
 
     def __init__(self, search: "GridSearch", warp: bool, count: int) -> None:
         self.search, folds = search, search.folds[warp]
-        self.clusters = list(
-            search.map(
-                lambda fold: Clusters.fitted(fold.train, count, fold.rounding), folds
-            )
-        )
-        # The clusters and the held-out values of the folds that have a log-loss.
+        self.clusters = list(search.map(lambda fold: fold.train.fitted(count), folds))
+        # The clusters and the held-out rows of the folds that have a log-loss.
         self.scored = [
-            (clusters, fold.test.values)
+            (clusters, fold.test)
             for clusters, fold in zip(self.clusters, folds, strict=True)
             if len(fold.test.values)
         ]
-        backgrounds = [(Background.of(own), values) for own, values in self.scored]
+        backgrounds = [(Background.of(own), rows) for own, rows in self.scored]
         self.backgrounds = [
-            (own.log_densities(values), own.weight) for own, values in backgrounds
+            (own.log_densities(rows), own.weight) for own, rows in backgrounds
         ]
-        self.has_holes = any(has_nan(values) for _, values in self.scored)
+        self.has_holes = any(rows.holes for _, rows in self.scored)
         self.distances: dict[tuple[float, ...], list[Any]] = {}
 
     @property
@@ -138,8 +129,7 @@ class _Level:
             # A walk ends one step beyond its best value, so two are worth keeping.
             kept = len(self.search.grid.amounts) if self.walks_amounts else 1
             self.distances = dict(list(self.distances.items())[-kept:])
-            kind = MarginalDistances if self.has_holes else Distances
-            measure = partial(kind.of, pooling=pooling, amounts=np.array(amounts))
+            measure = partial(Distances.of, pooling=pooling, amounts=np.array(amounts))
             self.distances[key] = list(
                 self.search.map(lambda pair: measure(*pair), self.scored)
             )
@@ -160,7 +150,7 @@ class _Level:
     def skewed(self, at: Choice) -> Trial:
         """Return the trial of one choice."""
 
-        def evaluate(pair: tuple[Clusters, Array]) -> Array:
+        def evaluate(pair: tuple[Mixture, Subsample]) -> Array:
             return at.laws(pair[0], self.search.grid).log_densities(pair[1])[:, None]
 
         if at not in self.search.trials:

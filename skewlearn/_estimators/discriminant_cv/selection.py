@@ -1,6 +1,5 @@
 """Choose a classifier on the folds of a sample, and fit it to all rows."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._families import SKEW_NORMAL
 from ..._fitting.data.rows import Block, LocalRows, Rows, Totals
 from ..._fitting.data.standardise import centre_and_spread, check_magnitude
 from ..._fitting.data.ties import rounding_steps
 from ..._fitting.em.class_laws import Background, ClusterLaws
-from ..._fitting.em.class_mixtures import ClassRows, Clusters
-from ..._fitting.em.moments import StudentMixture
+from ..._fitting.em.class_mixtures import ClassMixtures
+from ..._fitting.em.loop import Mixture
 from ..._fitting.em.subsample import Subsample, standardised
 from ..._fitting.regularise.warp import DETAIL, FittedWarp, fit_warp
 from ..._typing import Array
@@ -55,16 +55,14 @@ class Units:
         varies = (np.abs(values) > 0).any(axis=0)
         return cls(warp, centre, spread, np.where(varies, rounding, 1.0), count)
 
-    def __call__(self, block: Block) -> ClassRows:
+    def __call__(self, block: Block) -> Subsample:
         values = block.response if self.warp is None else self.warp(block.response)
         values = standardised(values, self.centre, self.spread)
-        return ClassRows.of(replace(block, response=values))
+        return Subsample.by_class(replace(block, response=values))
 
 
-def _cluster_sums(
-    units: Units, clusters: Clusters, mixture: StudentMixture, block: Block
-) -> Totals:
-    return Totals(clusters.sums(mixture, units(block)))
+def _totals(units: Units, clusters: Mixture, block: Block) -> Totals:
+    return clusters.totals(units(block))
 
 
 class ClassFit(NamedTuple):
@@ -83,7 +81,7 @@ class ClassFit(NamedTuple):
         choice: Choice,
         calibration: Calibration,
         units: Units,
-        clusters: Clusters,
+        clusters: Mixture,
     ) -> "ClassFit":
         laws, broad = choice.laws(clusters, grid), Background.of(clusters)
         centre, spread = units.centre, units.spread
@@ -110,17 +108,20 @@ class Selection(NamedTuple):
     def fit(self, sample: Block, rows: Rows | None) -> ClassFit:
         """Fit the best choice to a sample, and then to all ``rows``, if given."""
         choice, units = self.best.choice, self.units
-        clusters = Clusters.fitted(units(sample), choice.n_components, units.rounding)
+        clusters = ClassMixtures(units(sample), units.rounding).fitted(
+            choice.n_components
+        )
         if rows is not None:
             for _ in range(_PASSES):
-                sums = partial(_cluster_sums, units, clusters, clusters.mixture())
-                clusters = clusters.updated(rows.total(sums).sums)
+                clusters = clusters.maximised(
+                    rows.total(partial(_totals, units, clusters))
+                )
         return ClassFit.of(self.grid, choice, self.best.calibration, units, clusters)
 
 
 def _warp_of(sample: Block) -> FittedWarp:
     subsample = Subsample.of(LocalRows(sample, sorted_up_to=0))
-    return fit_warp(subsample, math.inf, detail=_WARP_DETAIL)
+    return fit_warp(subsample, SKEW_NORMAL, detail=_WARP_DETAIL)
 
 
 def select(
@@ -151,14 +152,17 @@ def select(
     fold_units = {warp: list(map(partial(units_of, warp), splits)) for warp in warps}
     folds = {
         warp: [
-            Fold(own(split.train), own(split.test), own.rounding)
+            Fold(
+                ClassMixtures(own(split.train), own.rounding),
+                replace(own(split.test), sizes=()),
+            )
             for own, split in zip(fold_units[warp], splits, strict=True)
         ]
         for warp in warps
     }
 
     def metric(
-        choice: Choice, calibration: Calibration, clusters: list[Clusters]
+        choice: Choice, calibration: Calibration, clusters: list[Mixture]
     ) -> float:
         assert score is not None
         fit = partial(ClassFit.of, grid, choice, calibration)

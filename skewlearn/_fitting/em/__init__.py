@@ -1,1 +1,1 @@
-"""Quick fits of normal or Student mixtures, by a few regularised EM steps."""
+"""Quick fits of mixtures, by a few regularised EM steps."""

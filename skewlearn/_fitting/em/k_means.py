@@ -50,7 +50,7 @@ def seeded_k_means(points: Array, weights: Array, count: int, seed: int) -> Arra
 
 
 def bisecting_k_means(points: Array, weights: Array, count: int) -> Array:
-    """Return the indicators of at most ``count`` clusters, with no random numbers.
+    """Label the rows by at most ``count`` clusters, with no random numbers.
 
     For a start, the widest cluster is halved across its longest axis, again and again.
     """
@@ -66,6 +66,5 @@ def bisecting_k_means(points: Array, weights: Array, count: int) -> Array:
             break
         labels[np.flatnonzero(labels == widest)[beyond]] = new
     centres = _means(points, indicators(labels) * weights)
-    return indicators(
-        _lloyd(points, weights, centres, _BISECTING_ROUNDS, keep_empty=False)
-    )
+    labels = _lloyd(points, weights, centres, _BISECTING_ROUNDS, keep_empty=False)
+    return np.unique(labels, return_inverse=True)[1]

@@ -1,7 +1,10 @@
 """A standardised subsample of the rows, small enough for many quick fits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +15,10 @@ from ..data.shrinkage import Shrinkage
 from ..data.standardise import centre_and_spread
 from ..data.ties import rounding_steps
 
-# So many rows place a warp or a shrinkage well, and a moment fit of them is quick. A
+# So many rows place a warp or a shrinkage well, and EM on them is quick. A
 # wide table makes do with fewer.
 _MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS = 5000, 1000, 10**6
+_CELLS_AT_ONCE, _FEWEST_AT_ONCE = 100_000, 100
 # Values are clipped here, so that their squares can be summed.
 _FARTHEST = 1e60
 
@@ -32,9 +36,10 @@ class Subsample:
     values: Array
     design: Array  # 1 and any covariates
     weights: Array
-    centre: Array
-    spread: Array
+    centre: Any = 0.0
+    spread: Any = 1.0
     design_units: tuple[Array, ...] = ()  # a centre, a spread, and a further divisor
+    sizes: Sequence[int] = ()  # the rows of each class, if they are sorted by class
 
     @classmethod
     def of(cls, rows: Rows) -> "Subsample":
@@ -52,6 +57,14 @@ class Subsample:
             values, design / largest, block.counts, centre[own], spread[own], units
         )
 
+    @classmethod
+    def by_class(cls, block: Block) -> "Subsample":
+        """Sort standardised rows whose covariates are the codes of their classes."""
+        codes, design = np.asarray(block.covariates), np.ones((len(block), 1))
+        order = np.argsort(codes, kind="stable")
+        sizes = np.bincount(codes, minlength=block.n_classes).tolist()
+        return cls(block.response[order], design, block.counts[order], sizes=sizes)
+
     def on_rows(self, block: Block) -> "Subsample":
         """Return other rows in these units."""
         centre, spread, largest = self.design_units
@@ -64,15 +77,40 @@ class Subsample:
         )
 
     @cached_property
-    def holes(self) -> Holes | None:
-        """The hidden cells, if there are any."""
-        return Holes.of(self.values)
+    def classes(self) -> list[slice]:
+        """The rows of each class."""
+        ends = list(accumulate(self.sizes or [len(self.values)]))
+        return list(map(slice, [0, *ends], ends))
+
+    @cached_property
+    def _pieces(self) -> dict[int, list[tuple[int, slice, "Subsample"]]]:
+        return {}
+
+    def pieces(self, n_components: int) -> list[tuple[int, slice, "Subsample"]]:
+        """Cut each class into rows whose work stays in cache: (class, places, rows)."""
+        cells = n_components * self.values.shape[1]
+        step = min(max(_CELLS_AT_ONCE // cells, _FEWEST_AT_ONCE), len(self.values) + 1)
+        if step not in self._pieces:
+            self._pieces[step] = [
+                (
+                    code,
+                    own,
+                    Subsample(self.values[own], self.design[own], self.weights[own]),
+                )
+                for code, rows in enumerate(self.classes)
+                for start in range(rows.start, rows.stop, step)
+                for own in [slice(start, min(start + step, rows.stop))]
+            ]
+        return self._pieces[step]
+
+    @cached_property
+    def holes(self) -> Holes:
+        """The hidden cells."""
+        return Holes(np.isnan(self.values))
 
     @cached_property
     def paired_share(self) -> float:
         """About the share of the rows in which two columns are seen together."""
-        if self.holes is None:
-            return 1.0
         return float(1.0 - self.weights @ self.holes.mask.mean(axis=1) / self.size) ** 2
 
     def uniforms(self, count: int) -> Array:
@@ -97,8 +135,3 @@ class Subsample:
     def shrinkage(self, amount: float) -> Shrinkage:
         """Return a shrinkage that allows for these columns' rounding."""
         return Shrinkage(amount, self.steps**2 / 12)
-
-    def slopes(self, values: Array, pulls: Array) -> Array:
-        """Return the weighted least squares of some columns on the design."""
-        weighted = self.design.T * pulls
-        return np.linalg.lstsq(weighted @ self.design, weighted @ values, 1e-12)[0]

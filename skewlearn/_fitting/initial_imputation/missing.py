@@ -9,11 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ..._families.holes import blocks_of
-from ..._typing import Array
 from ..data.rows import Block, Rows
-from ..em.moment_fit import MomentFit, moment_fit_nu
 from ..em.subsample import Subsample
+from ..em.subsample_fit import SubsampleFit, approximating
 from ..settings import Settings
 
 _STEPS = 4
@@ -25,35 +23,30 @@ _MARGIN = 0.005
 class InitialImputer:
     """It draws each hidden cell from a moment fit, given the rest of its row."""
 
-    fit: MomentFit
+    fit: SubsampleFit
 
     @classmethod
     def of(
         cls, rows: Rows, settings: Settings, n_laws: int, amount: float
     ) -> "InitialImputer":
         """Fit some rows by moments, with at least a given shrinkage."""
-        single = MomentFit.single(Subsample.of(rows), moment_fit_nu(settings.family))
+        single = SubsampleFit.single(Subsample.of(rows), approximating(settings.family))
         fit = single.clustered(n_laws)
         return cls(fit.refined(max(amount, fit.first_shrinkage), _STEPS))
 
     def __call__(self, block: Block) -> Block:
         hidden, response = np.isnan(block.response), block.response.astype(float)
-        for rows in blocks_of(response):
-            if hidden[rows].any():
-                np.copyto(
-                    response[rows], self._draw(block.take(rows)), where=hidden[rows]
-                )
+        fit, incomplete = self.fit, np.flatnonzero(hidden.any(axis=1))
+        rows = fit.subsample.on_rows(block.take(incomplete))
+        draws = np.empty(rows.values.shape)
+        for _, places, (own, (numeric,), _, shares) in fit.mixture.e_steps(rows):
+            uniforms, cells = own.uniforms(1 + draws.shape[1]), numeric.cells
+            labels = (shares.cumsum(axis=0)[:-1] < uniforms[:, 0]).sum(axis=0)
+            noise = special.ndtri(uniforms[:, 1:].clip(_MARGIN, 1.0 - _MARGIN))
+            means = own.design @ fit.numeric.moments.coefficients + cells.offsets
+            draws[places] = (means + cells.hidden.coloured(noise))[
+                labels, np.arange(len(labels))
+            ]
+        draws *= np.nan_to_num(fit.subsample.values).any(axis=0)
+        response[hidden] = (rows.centre + rows.spread * draws)[hidden[incomplete]]
         return replace(block, response=response, hidden=hidden)
-
-    def _draw(self, block: Block) -> Array:
-        fit, subsample = self.fit, self.fit.subsample.on_rows(block)
-        assert fit.mixture is not None and subsample.holes is not None
-        linear = subsample.design @ fit.slopes
-        filled = fit.mixture.fill(subsample.values - linear, subsample.holes)
-        uniforms = subsample.uniforms(1 + subsample.values.shape[1])
-        labels = (filled.shares.cumsum(axis=0)[:-1] < uniforms[:, 0]).sum(axis=0)
-        noise = special.ndtri(uniforms[:, 1:].clip(_MARGIN, 1.0 - _MARGIN))
-        draws = filled.values + [own.coloured(noise) for own in filled.covariances]
-        values = linear + draws[labels, np.arange(len(labels))]
-        varies = np.nan_to_num(fit.subsample.values).any(axis=0)
-        return subsample.centre + subsample.spread * (values * varies)

@@ -12,8 +12,8 @@ from ..data.rows import Block, WeightSummary
 from ..data.standardise import CoordinateFrame
 from ..data.views import Sample
 from ..em.k_means import clipped, indicators, seeded_k_means
-from ..em.moment_fit import MomentFit
 from ..em.subsample import Subsample
+from ..em.subsample_fit import SubsampleFit, student
 from ..settings import Settings
 
 
@@ -43,15 +43,14 @@ def _screened(subsample: Subsample, labellings: list[Array], count: int) -> list
     """
     points = clipped(subsample.values)
     distinct = {fingerprint(each): each for each in labellings}.values()
-    single = MomentFit.single(subsample, tuning.CLUSTERING_NU)
-    candidates: list[tuple[MomentFit, float]] = []
+    single = SubsampleFit.single(subsample, student(tuning.CLUSTERING_NU))
+    candidates: list[tuple[SubsampleFit, float]] = []
     for labels in sorted(distinct, key=partial(_inertia, points, subsample.weights)):
-        shares = indicators(labels, count)
         lead = 0.0 if candidates else tuning.COMPACT_LEAD_PER_ROW * subsample.size
-        candidates.append((single.divided(shares), lead))
+        candidates.append((single.divided(labels, count), lead))
 
-    def criterion(candidate: tuple[MomentFit, float]) -> float:
-        return candidate[0].log_likelihood + candidate[1]
+    def criterion(candidate: tuple[SubsampleFit, float]) -> float:
+        return candidate[0].mixture.log_likelihood + candidate[1]
 
     for n_steps, n_kept in tuning.CLUSTERING_ROUNDS:
         candidates = [
@@ -62,7 +61,7 @@ def _screened(subsample: Subsample, labellings: list[Array], count: int) -> list
     floor = criterion(candidates[0]) - tuning.CLUSTERING_MARGIN_PER_ROW * subsample.size
     kept: list[Array] = []
     for candidate in candidates:
-        labels = candidate[0].shares.argmax(axis=0)
+        labels = candidate[0].expected.shares.argmax(axis=0)
         is_new = not any(_is_near(labels, other, count) for other in kept)
         if is_new and criterion(candidate) >= floor:
             kept.append(labels)
@@ -109,9 +108,7 @@ class Clusterings:
     def _subsample(self) -> Subsample:
         # Rounding restores the ties that the way through the frame has broken.
         values, design = self.columns.round(9), np.ones((len(self.columns), 1))
-        return Subsample(
-            values, design, self.weights, self.frame.origin[1:], self.frame.scales
-        )
+        return Subsample(values, design, self.weights)
 
     def tied_share(self, columns: Array) -> float:
         """Return a share of some cluster that, in every labelling, ties in a column."""

@@ -13,9 +13,9 @@ from ..._typing import Array
 from ..data.rows import SMALL, Rows
 from ..data.shrinkage import Shrinkage
 from ..data.ties import rounding_variances
-from ..em.moment_fit import MomentFit, moment_fit_nu
-from ..em.moments import FLOOR, floored, student
+from ..em.numeric import FLOOR, floored
 from ..em.subsample import Subsample
+from ..em.subsample_fit import SubsampleFit, approximating
 from ..settings import Settings
 
 _AMOUNTS = np.concatenate([np.geomspace(1e-6, 0.1, 21), np.arange(3, 21) / 20])
@@ -26,38 +26,40 @@ _FOLDS, _STEPS = 4, 3
 
 
 def _left_out_scores(
-    offsets: Array, scatter: Array, fit: MomentFit, k: int, amounts: Array
+    fit: SubsampleFit, k: int, scatter: Array, amounts: Array
 ) -> Array:
     """Return a cluster's leave-one-out log-likelihood at each amount."""
-    masses, dim = fit.masses[k], len(scatter)
-    count, pulls = masses.sum(), masses @ fit.precisions[k]
+    masses, precisions = fit.masses[k], fit.expected.precisions[k]
+    count, pulls = masses.sum(), masses @ precisions
     spreads = np.sqrt(scatter.diagonal())
     values, vectors = np.linalg.eigh(scatter / spreads / spreads[:, None])
     variances = np.outer(1.0 - amounts, np.maximum(values, FLOOR)) + amounts[:, None]
-    distances = (1.0 / variances) @ np.square(offsets / spreads @ vectors).T
+    distances = (1.0 / variances) @ np.square(fit.residuals(k) / spreads @ vectors).T
     # Without its own row, a mean is farther away and a scatter matrix loses one term.
     stretch = count / max(count - fit.subsample.design.shape[1], 0.5)
-    own = np.minimum(masses, 1.0) * fit.precisions[k] * (stretch / pulls)
+    own = np.minimum(masses, 1.0) * precisions * (stretch / pulls)
     kept = np.maximum(1.0 - np.outer(1.0 - amounts, own) * distances, FLOOR)
-    kernel = student(stretch**2 * distances / kept, dim, fit.nu)[0]
+    kernel = fit.numeric.family.radial.log_density(
+        stretch**2 * distances / kept, len(scatter)
+    )
     log_dets = np.log(kept) @ masses + count * np.log(variances).sum(axis=1)
     return kernel @ masses - log_dets / 2
 
 
-def best_amount(fit: MomentFit) -> float:
+def best_amount(fit: SubsampleFit) -> float:
     """Choose the one amount for all clusters of a moment fit."""
     if fit.subsample.values.shape[1] == 1:
         return 0.0
-    residuals, moments = fit.residuals(), fit.moments()
+    moments = fit.numeric.moments
     scatters = floored(fit.subsample.shrinkage(0.0)(moments.scatters))
     scores = sum(
-        _left_out_scores(residuals - moments.means[k], scatters[k], fit, k, _AMOUNTS)
+        _left_out_scores(fit, k, scatters[k], _AMOUNTS)
         for k in np.flatnonzero(moments.counts > 1e-6).tolist()
     )
     return float(_AMOUNTS[np.argmax(scores)])
 
 
-def _cross_validated(fit: MomentFit) -> tuple[float, float]:
+def _cross_validated(fit: SubsampleFit) -> tuple[float, float]:
     """Return the best amount for rows with holes, and the rows that it is best for."""
     subsample = fit.subsample
     numbers = (subsample.uniforms(1)[:, 0] * _FOLDS).astype(int)
@@ -71,7 +73,7 @@ def _cross_validated(fit: MomentFit) -> tuple[float, float]:
     best, chosen = -math.inf, _LADDER[0]
     for amount in _LADDER:
         folds = [fold.refined(amount, _STEPS) for fold in folds]
-        score = np.vdot([fold.log_densities for fold in folds], helds)
+        score = np.vdot([fold.expected.log_densities for fold in folds], helds)
         if not score > best:
             break
         best, chosen = score, amount
@@ -81,7 +83,9 @@ def _cross_validated(fit: MomentFit) -> tuple[float, float]:
 
 def _automatic(rows: Rows, settings: Settings, n_laws: int) -> float:
     subsample = Subsample.of(rows)
-    fit = MomentFit.single(subsample, moment_fit_nu(settings.family)).clustered(n_laws)
+    fit = SubsampleFit.single(subsample, approximating(settings.family)).clustered(
+        n_laws
+    )
     if subsample.holes and subsample.values.shape[1] > 1:
         amount, size = _cross_validated(fit)
     else:

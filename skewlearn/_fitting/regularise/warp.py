@@ -3,15 +3,15 @@
 import math
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._families import Family
 from ..._typing import Array
 from ...distributions import Warp
-from ..em.moment_fit import MomentFit
 from ..em.subsample import Subsample
+from ..em.subsample_fit import SubsampleFit, student
 from ..solve.newton import maximize
 from .shrinkage import best_amount
 from .warp_basis import Basis
@@ -52,7 +52,7 @@ class FittedWarp(NamedTuple):
 class _Alternation:
     """The warp and the moment fit, each fitted in turn given the other."""
 
-    fit: MomentFit
+    fit: SubsampleFit
     free: Array
     shares: Array
     counts: Array  # each column's effective parameters
@@ -63,7 +63,7 @@ class _Alternation:
         self.basis, self.least_amount = basis, least_amount
         self.logits = np.full((dim, size - 1), _START)
 
-    def run(self, fit: MomentFit) -> "_Alternation":
+    def run(self, fit: SubsampleFit) -> "_Alternation":
         """Return where it ends, from a fit of the rows under these ``logits``."""
         end = copy(self)
         end.fit, end.free = fit, self.basis.can_bend
@@ -72,9 +72,7 @@ class _Alternation:
         if fit.subsample.holes:
             n_rounds = _ROUNDS_WITH_HOLES
             shares = shares_of(end.logits, self.basis.sizes.shape[1])
-            start = replace(
-                fit.on(self.basis.combined(shares)[0]), conditional_scatters=0.0
-            )
+            start = fit.on(self.basis.combined(shares)[0], 0.0)
             end.fit = start.refined(self.amount_for(fit), _EM_STEPS)
         for done in range(1, 2 if fit.is_closed else _MOST_ROUNDS + 1):
             before, gains = end.criterion, end._step()
@@ -87,7 +85,7 @@ class _Alternation:
             end._step()
         return end
 
-    def amount_for(self, fit: MomentFit) -> float:
+    def amount_for(self, fit: SubsampleFit) -> float:
         """Return a moment fit's shrinkage; its fills would pass for too good a fit."""
         least = fit.first_shrinkage if fit.subsample.holes else 0.0
         return max(best_amount(fit), self.least_amount, least)
@@ -114,8 +112,10 @@ class _Alternation:
             shares = objective.point(x)
             parts.append((shares, objective.freedoms(x), objective.gains(shares)))
         self.shares, self.counts, gains = map(np.concatenate, zip(*parts, strict=True))
-        values, log_jacobian = basis.combined(self.shares, fit.values)
-        self.fit = fit.on(values).refined(amount, _EM_STEPS)
+        values, log_jacobian = basis.combined(self.shares, fit.expected.values)
+        self.fit = fit.on(values, fit.expected.hidden_scatters).refined(
+            amount, _EM_STEPS
+        )
         self.criterion = self.fit.log_likelihood + log_jacobian
         self.criterion -= PARAMETER_COST * self.counts.sum()
         return gains
@@ -125,19 +125,19 @@ class _Alternation:
 @np.errstate(all="ignore")
 def candidate_warps(
     subsample: Subsample,
-    nus: Sequence[float],
+    families: Sequence[Family],
     n_laws: int = 1,
     least_amount: float = 0.0,
     detail: float = DETAIL,
 ) -> list[FittedWarp]:
-    """Return the identity, and each warp that beats it under one of the tails ``nus``.
+    """Return the identity, and each warp that beats it under one of the ``families``.
 
     The moment fits have ``n_laws`` laws. A warp suits only tails near its own.
     """
     basis, warps, plain_likelihoods = Basis(subsample, detail), [], []
     start = _Alternation(basis, least_amount)
-    for nu in nus:
-        single = MomentFit.single(subsample, nu)
+    for family in families:
+        single = SubsampleFit.single(subsample, family)
         plain, best = single.clustered(n_laws), start.run(single)
         if n_laws > 1:
             # One law's warp closes the gaps between clusters, so start without it too.
@@ -149,14 +149,16 @@ def candidate_warps(
         if best.free.any() and best.criterion > plain.log_likelihood:
             count, each = round(best.counts.sum()), best.criterion / subsample.size
             warps.append(FittedWarp(basis.export(best.shares), count, each))
-        if math.isfinite(nu):
+        if family.radial.parameters:
             # A heavier tail may do all that the warp does.
-            heavy = replace(plain, nu=_HEAVY_NU).refined(amount, _EM_STEPS)
+            heavy = plain.changed(family=student(_HEAVY_NU)).refined(amount, _EM_STEPS)
             plain_likelihoods.append(heavy.log_likelihood)
     identity = FittedWarp.identity(len(basis.can_bend))
     return [identity._replace(score=max(plain_likelihoods) / subsample.size), *warps]
 
 
-def fit_warp(subsample: Subsample, nu: float, detail: float = DETAIL) -> FittedWarp:
+def fit_warp(
+    subsample: Subsample, family: Family, detail: float = DETAIL
+) -> FittedWarp:
     """Return the warp for one law of a given tail; the identity, if none pays."""
-    return candidate_warps(subsample, [nu], detail=detail)[-1]
+    return candidate_warps(subsample, [family], detail=detail)[-1]

@@ -8,9 +8,9 @@ import numpy as np
 from ..._typing import Array
 from ...distributions import Warp
 from ..data.ties import observed
-from ..em.moment_fit import BORROWED_ROWS, MomentFit
-from ..em.moments import FLOOR
+from ..em.numeric import FLOOR
 from ..em.subsample import Subsample
+from ..em.subsample_fit import BORROWED_ROWS, SubsampleFit
 
 _FEWEST_KNOTS, _MOST_KNOTS = 3, 12
 # With fewer distinct values, a warp could only widen or narrow the gaps between them.
@@ -59,7 +59,7 @@ class Basis:
     def _means(self, values: Array) -> Array:
         """Average each function over the cells that were seen."""
         subsample = self.subsample
-        if subsample.holes is None:
+        if not subsample.holes:
             return values @ subsample.weights / subsample.size
         seen = np.maximum(subsample.weights @ ~subsample.holes.mask, 1e-300)
         return np.nan_to_num(values) @ subsample.weights / seen[:, None]
@@ -83,7 +83,7 @@ class Basis:
         self.widths = np.maximum(widths, np.maximum(subsample.steps, 1e-12)[:, None])
         self.centres = np.column_stack([knots, self.quartiles[:, 1]])
 
-    def scatters(self, fit: MomentFit, amount: float, columns: Array) -> Array:
+    def scatters(self, fit: SubsampleFit, amount: float, columns: Array) -> Array:
         """Return the scatter of some columns' functions in each cluster.
 
         It is regularised so that any combination of them has a shrunk scatter.
@@ -95,13 +95,13 @@ class Basis:
         )
         dim, size, _ = values.shape
         if subsample.holes:
-            values = np.where(np.isnan(values), fit.values.T[columns, None], values)
+            values = np.where(
+                np.isnan(values), fit.expected.values.T[columns, None], values
+            )
         moments = fit.moments(values.reshape(dim * size, -1).T)
         if subsample.holes:
-            conditional_scatters = fit.conditional_scatters[:, columns][..., columns]
-            moments.scatters[...] += conditional_scatters.repeat(size, axis=1).repeat(
-                size, axis=2
-            )
+            hidden = fit.expected.hidden_scatters[:, columns][..., columns]
+            moments.scatters[...] += hidden.repeat(size, axis=1).repeat(size, axis=2)
         scatters = moments.toward(moments.pooled(), BORROWED_ROWS)
         scatters = scatters.reshape(-1, dim, size, dim, size)
         blocks = np.einsum("kiaib->kiab", scatters)

@@ -7,13 +7,14 @@ from functools import partial
 
 import numpy as np
 
+from ..._families import SKEW_NORMAL
 from ..._typing import Array
 from ...distributions import Warp
 from ...distributions._rows.observed import observed_log_jacobian
 from ..data.rows import SMALL, Block, LocalRows, Rows, Totals
 from ..data.views import weighted_sum
-from ..em.moment_fit import moment_fit_nu
 from ..em.subsample import Subsample
+from ..em.subsample_fit import approximating
 from ..initial_imputation.censored import imputed_again
 from ..models.base import Model
 from ..models.parameters import Parameters
@@ -56,7 +57,7 @@ def _subsample(rows: Rows) -> Subsample:
         return Subsample.of(rows)
     own: Rows = LocalRows(rows.sample(SMALL), sorted_up_to=0)
     for _ in range(_IMPUTATIONS):
-        warp = fit_warp(Subsample.of(own), math.inf).warp
+        warp = fit_warp(Subsample.of(own), SKEW_NORMAL).warp
         if not warp.bent.any():
             break
         own = warped_rows(own, warp).mapped(imputed_again)
@@ -71,8 +72,10 @@ def warps_to_try(
 
     A family with a tail gets the skew-normal's warp too, or it could end below that.
     """
-    nus = list(dict.fromkeys([moment_fit_nu(settings.family), math.inf]))
-    warps = candidate_warps(_subsample(rows), nus, n_laws, settings.shrinkage or 0.0)
+    families = list(dict.fromkeys([approximating(settings.family), SKEW_NORMAL]))
+    warps = candidate_warps(
+        _subsample(rows), families, n_laws, settings.shrinkage or 0.0
+    )
     for own in warps[1:]:
         bent = own.warp.bent
         settings.log(1, f"A warp bends {bent.sum()} of {len(bent)} columns")

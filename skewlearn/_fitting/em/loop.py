@@ -1,0 +1,141 @@
+"""The one EM loop: a mixture whose components are products of blocks of columns."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from ..._families.mixing import MixtureSum
+from ..._typing import Array
+from ..data.rows import Totals
+from .k_means import indicators
+from .subsample import Subsample
+
+
+class Posterior(Protocol):
+    """What the components of a block make of some rows."""
+
+    @property
+    def log_densities(self) -> Array:
+        """Those of the observed cells, as (components, rows)."""
+
+    def sums(self, masses: Array) -> Array:
+        """Return the expected sufficient statistics under each row of weights."""
+
+
+class ColumnBlock(Protocol):
+    """The parameters of one kind of column, in every component."""
+
+    def posterior(self, rows: Subsample, components: slice) -> Posterior:
+        """Take the E-step."""
+
+    def maximised(self, counts: Array, sums: Array) -> Self:
+        """Take a regularised M-step."""
+
+    def take(self, components: Array) -> Self:
+        """Select components, or repeat them."""
+
+
+class EStep(NamedTuple):
+    """Some rows of one class, under that class's components."""
+
+    rows: Subsample
+    posteriors: list[Any]  # of each block
+    log_densities: Array
+    shares: Array
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Components sorted by class. Each class has at least one, and keeps its rows."""
+
+    blocks: Sequence[Any]  # each a `ColumnBlock`, the numeric one first
+    counts: Array  # the weight in each component
+    classes: Array
+    log_likelihood: float = -math.inf  # before the last M-step
+
+    @cached_property
+    def parts(self) -> list[slice]:
+        """The components of each class."""
+        ends = np.cumsum(np.bincount(self.classes)).tolist()
+        return list(map(slice, [0, *ends], ends))
+
+    @cached_property
+    def log_shares(self) -> Array:
+        """The log of each component's share of its class."""
+        totals = np.bincount(self.classes, self.counts)
+        return np.log(self.counts / totals[self.classes])
+
+    def by_class(self, joint: Array) -> Array:
+        """Sum the components' densities in each class; logs, along the first axis."""
+        if len(self.parts) == len(self.classes):
+            return joint
+        return np.array([MixtureSum(joint[part]).log_density() for part in self.parts])
+
+    def with_numeric(self, **changes: Any) -> "Mixture":
+        """Change fields of the numeric block."""
+        numeric, *others = self.blocks
+        return replace(self, blocks=[replace(numeric, **changes), *others])
+
+    def e_steps(self, rows: Subsample) -> Iterator[tuple[int, slice, EStep]]:
+        """Yield a few rows at a time: their class, their places, and their E-step."""
+        for code, places, own in rows.pieces(len(self.counts) // len(self.parts)):
+            part = self.parts[code]
+            posteriors = [block.posterior(own, part) for block in self.blocks]
+            logs = sum(posterior.log_densities for posterior in posteriors)
+            mixed = MixtureSum(logs, self.log_shares[part])
+            step = EStep(own, posteriors, mixed.log_density(), mixed.posteriors())
+            yield code, places, step
+
+    def totals(self, rows: Subsample) -> Totals:
+        """Sum what `maximised` needs, so that rows may come in any number of parts."""
+        return self._totals(self.e_steps(rows))
+
+    def _totals(self, steps: Iterable[tuple[int, slice, EStep]]) -> Totals:
+        total, sums = 0.0, list[Array]()
+        for code, _, (rows, posteriors, logs, shares) in steps:
+            masses, total = shares * rows.weights, total + logs @ rows.weights
+            terms = [masses.sum(axis=1), *(own.sums(masses) for own in posteriors)]
+            sums = sums or [
+                np.zeros((len(self.counts), *own.shape[1:])) for own in terms
+            ]
+            for whole, term in zip(sums, terms, strict=True):
+                whole[self.parts[code]] += term
+        return Totals((total, *sums))
+
+    def maximised(self, totals: Totals) -> "Mixture":
+        """Take the M-step."""
+        total, counts, *sums = totals.sums
+        counts, pairs = np.maximum(counts, 1e-12), zip(self.blocks, sums, strict=True)
+        blocks = [block.maximised(counts, own) for block, own in pairs]
+        return Mixture(blocks, counts, self.classes, float(total))
+
+    def refined(self, rows: Subsample, n_steps: int, tol: float = 0.0) -> "Mixture":
+        """Take EM steps, until one changes the log-likelihood by under ``tol`` a row."""
+        mixture = self
+        for step in range(n_steps):
+            before, mixture = mixture, mixture.maximised(mixture.totals(rows))
+            change = abs(mixture.log_likelihood - before.log_likelihood)
+            if step and change < tol * rows.size:
+                break
+        return mixture
+
+    def divided(
+        self, rows: Subsample, labels: Array, sizes: Sequence[int]
+    ) -> "Mixture":
+        """Divide each class's one component into ``sizes``, by the rows' labels in it."""
+        classes = self.classes.repeat(sizes)
+        blocks = [block.take(classes) for block in self.blocks]
+        copies = Mixture(blocks, self.counts[classes], classes)
+        steps = (
+            (
+                code,
+                places,
+                step._replace(shares=indicators(labels[places], sizes[code])),
+            )
+            for code, places, step in self.e_steps(rows)
+        )
+        return copies.maximised(copies._totals(steps))

@@ -1,0 +1,219 @@
+"""The block of numeric columns: in each component, a skew-normal or SNI law.
+
+Given its precision U and a half-normal T, a row is a normal regression on its design and
+on T (Lachos, §4.1). So one least squares gives the locations, any slopes and the skewness.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._families import DISTANCE, TILT, Family, LogDensity
+from ..._families.holes import Marginals
+from ..._typing import Array
+from ..data.shrinkage import Shrinkage
+from .subsample import Subsample
+
+# Variances this small, beside 1 or a column's own, are rounding error.
+FLOOR = 1e-10
+# A skew-normal's third cumulant, over the cube of its mean's offset from the location.
+_THIRD_CUMULANT = (4.0 - math.pi) / 2
+# That offset is at most 1.32 standard deviations. This is α* = 4, with no sharp edge.
+_LARGEST_OFFSET = 1.22
+# So many pseudo-observations pull the coefficient of T toward 0.
+_SKEWNESS_RIDGE = 1.0
+
+
+def floored(scales: Array) -> Array:
+    """Make a stack of scale matrices safely positive definite, in place."""
+    variances = np.einsum("...ii->...i", scales)
+    variances += FLOOR * (1.0 + np.abs(variances))
+    return scales
+
+
+def _gram(columns: list[Array], weights: Array) -> Array:
+    """Return the weighted products of some (..., columns, rows), in each component."""
+    sizes = np.cumsum([0, *(own.shape[-2] for own in columns)])
+    rooted, roots = (
+        np.empty((len(weights), sizes[-1], weights.shape[1])),
+        np.sqrt(weights),
+    )
+    for own, start, stop in zip(columns, sizes, sizes[1:], strict=False):
+        np.multiply(own, roots[:, None], out=rooted[:, start:stop])
+    return rooted @ rooted.mT
+
+
+class Moments(NamedTuple):
+    """In each component: the weight, the regression on the design, and its scatter."""
+
+    counts: Array
+    coefficients: Array
+    scatters: Array
+
+    @classmethod
+    def from_gram(cls, counts: Array, gram: Array, n_regressors: int) -> "Moments":
+        """Solve the normal equations.
+
+        Dividing by the sum of the precisions, not of the rows, has the same fixed point
+        and keeps the scale steady when shrinkage shortens the distances.
+        """
+        gram, q = gram / np.maximum(gram[:, :1, :1], 1e-300), n_regressors
+        # Collinear regressors, and rounding, must leave the scatter positive.
+        diagonal = np.einsum("kii->ki", gram)
+        diagonal += 1e-13 * diagonal + 1e-300
+        coefficients = np.linalg.solve(gram[:, :q, :q], gram[:, :q, q:])
+        return cls(
+            counts, coefficients, gram[:, q:, q:] - gram[:, q:, :q] @ coefficients
+        )
+
+    @classmethod
+    def of(
+        cls, values: Array, design: Array, masses: Array, precisions: Array
+    ) -> "Moments":
+        """Take those of complete rows."""
+        gram = _gram([design.T, values.T], masses * precisions)
+        return cls.from_gram(
+            np.maximum(masses.sum(axis=1), 1e-12), gram, design.shape[1]
+        )
+
+    @property
+    def means(self) -> Array:
+        """The intercepts."""
+        return self.coefficients[:, 0]
+
+    def pooled(self) -> Array:
+        """Return the mean scatter matrix."""
+        return np.einsum("k,kij->ij", self.counts / self.counts.sum(), self.scatters)
+
+    def toward(self, target: Array, n_rows: float) -> Array:
+        """Return the scatters as if each component had ``n_rows`` more of ``target``."""
+        shares = (1.0 - self.counts / (self.counts + n_rows))[:, None, None]
+        return self.scatters + shares * (target - self.scatters)
+
+
+@dataclass(frozen=True)
+class NumericBlock:
+    """Each scale matrix borrows rows from the pooled one, and is then shrunk.
+
+    With ``shifts``, the coefficients of T, the moments are those of the noise beside it.
+    """
+
+    family: Family
+    moments: Moments
+    shrinkage: Shrinkage
+    borrowed_rows: float
+    borrowed_shrinkage: float = 0.0  # of the pooled matrix alone
+    shifts: Array | None = None
+    mean_shifts: Any = 0.0  # how far each mean moves when remote rows count for more
+
+    @cached_property
+    def scale_matrices(self) -> tuple[Array, Array]:
+        """Each Ω, and η = ω⁻¹α."""
+        target = Shrinkage(self.borrowed_shrinkage, np.zeros(1))(self.moments.pooled())
+        noise = floored(self.shrinkage(self.moments.toward(target, self.borrowed_rows)))
+        if (shifts := self.shifts) is None:
+            return noise, np.zeros(noise.shape[:2])
+        pulls = np.linalg.solve(noise, shifts[..., None])[..., 0]
+        etas = pulls / np.sqrt(1.0 + (pulls * shifts).sum(axis=1, keepdims=True))
+        return noise + shifts[:, None] * shifts[..., None], etas
+
+    @cached_property
+    def laws(self) -> LogDensity:
+        """The components, at the origin of any covariates."""
+        return LogDensity.stack(self.family, self.moments.means, *self.scale_matrices)
+
+    def posterior(self, rows: Subsample, components: slice) -> "NumericPosterior":
+        values, slopes = rows.values, self.moments.coefficients[components, 1:]
+        if slopes.size:
+            values = values - rows.design[:, 1:] @ slopes
+        cells = Marginals(self.laws.take(components), values, rows.holes)
+        return NumericPosterior(cells, rows.design, self.shifts is not None)
+
+    def maximised(self, counts: Array, sums: Array) -> "NumericBlock":
+        gram, milder, q = sums[:, :-1], sums[:, -1], self.moments.coefficients.shape[1]
+        if is_skewed := self.shifts is not None:
+            latent = gram[:, q, q] / np.maximum(gram[:, 0, 0], 1e-300)
+            gram[:, q, q] += _SKEWNESS_RIDGE
+        _, steps, scatters = Moments.from_gram(counts, gram, q + is_skewed)
+        moments = Moments(counts, self.moments.coefficients + steps[:, :q], scatters)
+        if is_skewed:
+            # Estimating the scale of T too, and then absorbing it, speeds EM up.
+            return replace(
+                self, moments=moments, shifts=steps[:, q] * np.sqrt(latent)[:, None]
+            )
+        means = milder[:, q:] / np.maximum(milder[:, :1], 1e-300)
+        return replace(self, moments=moments, mean_shifts=means - steps[:, 0])
+
+    def take(self, components: Array) -> "NumericBlock":
+        moments = Moments(*(part[components] for part in self.moments))
+        shifts = None if self.shifts is None else self.shifts[components]
+        return replace(self, moments=moments, shifts=shifts)
+
+    def skew_normals(self, covariances: Array, skewness: float) -> tuple[Array, Array]:
+        """Match ``skewness`` times the third moments, as a Student fit shows them.
+
+        Return the means of skew-normals, and their offsets from the locations.
+        """
+        counts, means, (nu,) = (
+            self.moments.counts,
+            self.moments.means,
+            self.family.radial.tail,
+        )
+        dim = means.shape[1]
+        # A precision is about 1 − (d − p) / (ν + p), so a mean's shift shows E[(x − μ) d].
+        thirds = 2.0 * (nu + dim) * self.mean_shifts
+        pulls = np.linalg.solve(covariances, thirds[..., None])[..., 0]
+        squares = (thirds * pulls).sum(axis=1, keepdims=True) + 1e-300
+        by_chance = 2.0 * dim * (dim + 2) / counts[:, None]
+        trust = skewness * squares / (squares + by_chance)
+        sizes = np.cbrt(trust * np.sqrt(squares) / _THIRD_CUMULANT)
+        offsets = np.minimum(sizes, _LARGEST_OFFSET) * thirds / np.sqrt(squares)
+        return means + 2.0 * np.minimum(trust, 1.0) * self.mean_shifts, offsets
+
+    def skewed(self) -> "NumericBlock":
+        """Start the skewness from the third moments, as EM would never leave α = 0."""
+        counts = self.moments.counts
+        means, offsets = self.skew_normals(self.scale_matrices[0], 1.0)
+        shifts = math.sqrt(math.pi / 2) * offsets
+        spread = (math.pi / 2 - 1.0) * offsets[:, None] * offsets[..., None]
+        moments = Moments(
+            counts, (means - offsets)[:, None], self.scale_matrices[0] - spread
+        )
+        return replace(self, moments=moments, shifts=shifts)
+
+
+class NumericPosterior:
+    """The expectations of U, T and the hidden cells, from the kernel's derivatives."""
+
+    def __init__(self, cells: Marginals, design: Array, is_skewed: bool) -> None:
+        self.cells, self.design, self.is_skewed = cells, design, is_skewed
+        self.terms = cells.terms_of_laws(1, is_skewed)
+        self.log_densities = self.terms.value + cells.log_dets
+        self.precisions = -2.0 * self.terms.first[DISTANCE] + np.zeros(
+            cells.distances.shape
+        )
+
+    def sums(self, masses: Array) -> Array:
+        """Return E[U vv'] for v = (design, any T, offsets), and a row of E[√U v]."""
+        cells, precisions = self.cells, self.precisions
+        columns, dim = [self.design.T, cells.offsets.mT], cells.offsets.shape[-1]
+        gram: Any = 0.0
+        if self.is_skewed:
+            # T is a multiple of a normal about the tilt, cut at 0. Hidden cells follow it.
+            pull, root = self.terms.first[TILT], np.sqrt(1.0 + cells.hidden_slants)
+            slant, move = cells.density.slant, pull / precisions
+            scale = root / np.sqrt(1.0 + (slant * slant).sum(axis=1, keepdims=True))
+            along = cells.pulls.mT / root[:, None]
+            latent = scale * (cells.tilts + move)
+            columns[1:] = latent[:, None], columns[1] + move[:, None] * along
+            variances = np.maximum(1.0 - pull * (cells.tilts + move), 0.0)
+            gram = _gram([0.0 * columns[0], scale[:, None], along], masses * variances)
+            gram[:, -dim:, -dim:] -= _gram([along], masses)
+        gram += _gram(columns, masses * precisions)
+        if cells.holes:
+            gram[:, -dim:, -dim:] += cells.hidden.total(masses)
+        milder = (masses * np.sqrt(precisions))[..., None]
+        return np.hstack([gram, np.hstack([own @ milder for own in columns]).mT])

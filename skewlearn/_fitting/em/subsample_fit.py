@@ -1,0 +1,176 @@
+"""A mixture on a subsample without classes: its starts, and what it makes of each row."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._families import SKEW_NORMAL, Family, resolve
+from ..._typing import Array
+from .k_means import bisecting_k_means
+from .loop import Mixture
+from .numeric import Moments, NumericBlock
+from .subsample import Subsample
+
+# It serves for any heavy tail: it discounts gross outliers, and little else.
+ROBUST_NU = 8.0
+# Each component borrows so many rows from the others, so that it cannot collapse.
+BORROWED_ROWS = 1.0
+# The shrinkage of a fit until a better one is known, for each column a row.
+_FIRST_SHRINKAGE = 0.1
+_STEPS, _CLUSTERING_STEPS = 4, 20
+# A step that changes the log-likelihood by fewer nats a row than this is the last.
+_TOL = 1e-3
+
+
+def student(nu: float) -> Family:
+    """Return the skew-t family, or the skew-normal for an infinite ν."""
+    return resolve("SNI", "t", nu, None)[0]
+
+
+def approximating(family: Family) -> Family:
+    """Return the family in which EM approximates any other."""
+    return student(ROBUST_NU) if family.radial.parameters else SKEW_NORMAL
+
+
+def first_shrinkage(subsample: Subsample, n_laws: int) -> float:
+    """Return a shrinkage that is safe before any was chosen."""
+    n_means = n_laws * subsample.values.shape[1]
+    return min(
+        _FIRST_SHRINKAGE * n_means / (subsample.size * subsample.paired_share), 0.5
+    )
+
+
+class Expectations(NamedTuple):
+    """The E-step on all rows."""
+
+    log_densities: Array
+    shares: Array  # (components, rows), as are the precisions
+    precisions: Array
+    values: Array  # with the hidden cells at their means
+    hidden_scatters: Any  # what those leave out of each component's scatter
+
+
+def expectations(mixture: Mixture, rows: Subsample) -> Expectations:
+    """Gather the E-step of a mixture whose classes have equally many components."""
+    values, logs = rows.values.copy(), np.empty(len(rows.values))
+    shares, precisions = np.empty(
+        (2, len(mixture.counts) // len(mixture.parts), len(logs))
+    )
+    hidden: Any = 0.0
+    for code, places, (own, (numeric, *_), *found) in mixture.e_steps(rows):
+        (logs[places], shares[:, places]), precisions[:, places] = (
+            found,
+            numeric.precisions,
+        )
+        if own.holes:
+            coefficients = mixture.blocks[0].moments.coefficients[mixture.parts[code]]
+            fills = own.design @ coefficients + numeric.cells.offsets
+            means = np.einsum("kn,kni->ni", shares[:, places], fills)
+            np.copyto(values[places], means, where=own.holes.mask)
+            hidden += numeric.cells.hidden.total(shares[:, places] * own.weights)
+    pulls = np.maximum((shares * precisions) @ rows.weights, 1e-300)
+    return Expectations(logs, shares, precisions, values, hidden / pulls[:, None, None])
+
+
+@dataclass(frozen=True)
+class SubsampleFit:
+    """A mixture, and the rows that it is fitted to."""
+
+    subsample: Subsample
+    mixture: Mixture
+
+    @classmethod
+    def single(cls, subsample: Subsample, family: Family) -> "SubsampleFit":
+        """Fit one symmetric law, from the medians and spreads of the columns."""
+        counts, dim = np.array([subsample.size]), subsample.values.shape[1]
+        origin = np.zeros((1, subsample.design.shape[1], dim))
+        shrinkage = subsample.shrinkage(first_shrinkage(subsample, 1))
+        moments = Moments(counts, origin, np.eye(dim)[None])
+        numeric = NumericBlock(family, moments, shrinkage, BORROWED_ROWS)
+        fit = cls(subsample, Mixture([numeric], counts, np.zeros(1, int)))
+        n_steps = 1 if fit.is_closed else _STEPS
+        return cls(subsample, fit.mixture.refined(subsample, n_steps))
+
+    @property
+    def numeric(self) -> NumericBlock:
+        """The block of the numeric columns."""
+        return self.mixture.blocks[0]
+
+    @cached_property
+    def expected(self) -> Expectations:
+        """What it makes of each row."""
+        return expectations(self.mixture, self.subsample)
+
+    @property
+    def masses(self) -> Array:
+        """The weight of each row in each component."""
+        return self.expected.shares * self.subsample.weights
+
+    @property
+    def log_likelihood(self) -> float:
+        """That of the standardised rows."""
+        return float(self.expected.log_densities @ self.subsample.weights)
+
+    @property
+    def first_shrinkage(self) -> float:
+        """A shrinkage that is safe before any was chosen."""
+        return first_shrinkage(self.subsample, len(self.mixture.counts))
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether it is one normal law, whose rows need no reweighting."""
+        is_normal = self.numeric.family == SKEW_NORMAL and self.numeric.shifts is None
+        return is_normal and len(self.mixture.counts) == 1 and not self.subsample.holes
+
+    def changed(self, **changes: Any) -> "SubsampleFit":
+        """Change fields of the numeric block."""
+        return SubsampleFit(self.subsample, self.mixture.with_numeric(**changes))
+
+    def refined(self, amount: float, n_steps: int, tol: float = _TOL) -> "SubsampleFit":
+        """Take EM steps under a given amount of shrinkage."""
+        rows, n_steps = self.subsample, 0 if self.is_closed else n_steps
+        mixture = self.mixture.with_numeric(shrinkage=rows.shrinkage(amount))
+        return SubsampleFit(rows, mixture.refined(rows, n_steps, tol))
+
+    def divided(self, labels: Array, count: int = 0) -> "SubsampleFit":
+        """Divide the rows of one law among components, keeping their precisions."""
+        sizes = [count or labels.max() + 1]
+        return replace(
+            self, mixture=self.mixture.divided(self.subsample, labels, sizes)
+        )
+
+    def clustered(self, count: int) -> "SubsampleFit":
+        """Turn the fit of one law into that of at most ``count``."""
+        if count == 1:
+            return self
+        offsets, fits = self.residuals(0), []
+        spreads = np.sqrt(self.numeric.scale_matrices[0][0].diagonal())
+        # Whitening shrinks the direction that parts the clusters, so try both metrics.
+        for points in (offsets / spreads, offsets @ self.numeric.laws.whitening[0].T):
+            start = self.divided(
+                bisecting_k_means(points, self.subsample.weights, count)
+            )
+            fits.append(start.refined(start.first_shrinkage, _CLUSTERING_STEPS))
+        return max(fits, key=lambda fit: fit.log_likelihood)
+
+    def residuals(self, component: int) -> Array:
+        """Return the completed rows, less what the design explains in a component."""
+        coefficients = self.numeric.moments.coefficients[component]
+        return self.expected.values - self.subsample.design @ coefficients
+
+    def moments(self, values: Array) -> Moments:
+        """Return those of other, complete values, under these shares and precisions."""
+        return Moments.of(
+            values, self.subsample.design, self.masses, self.expected.precisions
+        )
+
+    def on(self, values: Array, hidden_scatters: Any) -> "SubsampleFit":
+        """Start a fit of other values of the same rows, given with their holes filled."""
+        moments = self.moments(values)
+        moments.scatters[...] += hidden_scatters
+        seen = np.where(self.subsample.holes.mask, math.nan, values)
+        rows = replace(self.subsample, values=seen)
+        return SubsampleFit(rows, self.mixture.with_numeric(moments=moments))
