@@ -119,15 +119,18 @@ class SkewEstimator(BaseEstimator):
 
     # Fitting
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> Self:
-        """Validate, fit and warn; if any of that fails, put the last fit back."""
+    def _fit(self, X: Any, y: Any, sample_weight: Any, **private: Any) -> Self:
+        """Validate, fit and warn; if any of that fails, put the last fit back.
+
+        ``private`` settings are those that no option can give.
+        """
         state = self.__dict__
         before = dict(state)
         earlier = self._as_fitted() if "n_parameters_" in state else None
         try:
             for name in filter(_is_fitted_name, before):
                 del state[name]
-            settings = self._settings()
+            settings = replace(self._settings(), **private)
             X, y, weights = self._checked(X, y, sample_weight, reset=True)
             settings = self._by_name(settings)
             check_memory(X.shape[1] + 1, f"A fit with {X.shape[1]} columns")

@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
+from .._input.arrays import refuse_censored
 from .._input.dask_arrays import is_dask, lazily, map_rows
 from .._input.missing import NO_MARGINALS
-from .._input.options import check_choice, check_probability
+from .._input.options import check_choice, check_probability, check_verbose
+from .._input.table import Table
 from .._persistence import public
 from .._random import check_seed, make_generator
 from .._typing import Array, Seed
@@ -57,11 +59,22 @@ def _draws(
     return impute(X).draws(rng) if len(X) else values
 
 
-def _intervals(impute: Imputer, coverage: float, X: Array) -> Array:
-    imputation = impute(X)
-    ends = imputation.quantiles([(1 - coverage) / 2, (1 + coverage) / 2])
-    ends[np.isnan(X) & imputation.is_empty] = -np.inf, np.inf
+def _intervals(impute: Imputer, empty: Sequence[int], coverage: float, X: Array) -> Array:
+    ends = impute(X).quantiles([(1 - coverage) / 2, (1 + coverage) / 2])
+    ends[np.isnan(X) & np.isin(np.arange(X.shape[1]), empty)] = -np.inf, np.inf
     return ends
+
+
+def _ranges(table: Table) -> Array:
+    X = table.with_weight().X.astype(float, copy=False)
+    return np.array([np.fmin.reduce(X, initial=np.inf), -np.fmax.reduce(X, initial=-np.inf)])
+
+
+def _bounds(table: Table) -> Array:
+    """Keep a column on its side of 0; a constant one at its value, an empty one at 0."""
+    least, greatest = np.min(table.map_chunks(_ranges), axis=0) * [[1], [-1]]
+    signs = np.where([least >= 0, greatest <= 0], 0.0, [[-np.inf], [np.inf]])
+    return np.where(least == greatest, least, signs)
 
 
 @public("skewlearn")
@@ -125,10 +138,12 @@ class SkewImputer(
         *,
         strategy: str = "median",
         random_state: Seed = None,
+        verbose: int = 0,
     ) -> None:
         self.density = density
         self.strategy = strategy
         self.random_state = random_state
+        self.verbose = verbose
 
     @staticmethod
     def _default_density() -> SkewMixture:
@@ -144,11 +159,7 @@ class SkewImputer(
         return ()
 
     def _imputation(self) -> Imputer:
-        return partial(
-            Imputation,
-            self.density_.distribution_,
-            empty=self.density_._ignored_features,
-        )
+        return partial(Imputation, self.density_.distribution_, bounds=self._bounds_)
 
     def _copies(self, count: int) -> list[Self]:
         if self._strategy() != "sample":
@@ -174,9 +185,17 @@ class SkewImputer(
             The fitted estimator.
         """
         self._strategy()
-        if not self._density()._takes_holes:
+        density, verbose = self._density(), check_verbose(self.verbose)
+        if not density._takes_holes:
             raise ValueError(NO_MARGINALS)
-        self._adopt(self._fitted_density(X, sample_weight))
+        refuse_censored(X, "X")
+        if self.density is None:
+            density = SkewMixture._averaged(X, sample_weight, verbose)
+        else:
+            density.set_params(verbose=max(verbose, density.verbose))
+            density.fit(X, sample_weight=sample_weight)
+        self._bounds_ = _bounds(density._table(X, None, sample_weight))
+        self._adopt(density)
         return self
 
     def transform(self, X: ArrayLike) -> Array:
@@ -219,4 +238,11 @@ class SkewImputer(
             The lower and upper ends. Both ends of an observed cell are its value.
         """
         X, coverage = self._rows(X), check_probability(coverage, "coverage")
-        return map_rows(partial(_intervals, self._imputation(), coverage), X)
+        empty = self.density_._ignored_features
+        return map_rows(partial(_intervals, self._imputation(), empty, coverage), X)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"verbose": 0} | state)
+        if "density_" in state and "_bounds_" not in state:
+            self._bounds_ = np.repeat([[-np.inf], [np.inf]], self.n_features_in_, axis=1)
+            self._bounds_[:, list(self.density_._ignored_features)] = 0.0

@@ -1,6 +1,9 @@
 """The log-density of rows, for any family."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
@@ -51,6 +54,15 @@ class LogDensity:
         return cls(
             family, locations, whitenings, (etas[:, None] @ roots)[:, 0], log_dets
         )
+
+    @classmethod
+    def runs(cls, laws: Iterable[Self]) -> list[Self]:
+        """Stack each run of laws that have the same family."""
+        fields = attrgetter("location", "whitening", "slant", "log_det")
+        return [
+            cls(family, *map(np.array, zip(*map(fields, run), strict=True)))
+            for family, run in groupby(laws, attrgetter("family"))
+        ]
 
     def take(self, laws: Any) -> Self:
         """Select one law of a stack, or several."""

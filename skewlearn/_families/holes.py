@@ -115,9 +115,9 @@ def has_nan(values: Array) -> bool:
     return values.dtype.kind == "f" and values.size > 0 and math.isnan(values.min())
 
 
-def blocks_of(values: Array) -> Iterator[slice]:
+def blocks_of(values: Array, n_laws: int) -> Iterator[slice]:
     """Cut a table into blocks in which even the emptiest rows take little memory."""
-    step = max(_BLOCK_CELLS // values.shape[1] ** 2, 500)
+    step = max(_BLOCK_CELLS // values.shape[1] ** 2 // n_laws, 1 + 500 // n_laws)
     return (slice(start, start + step) for start in range(0, len(values), step))
 
 

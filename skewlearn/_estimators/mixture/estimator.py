@@ -15,7 +15,8 @@ from ..._fitting.models.base import Model
 from ..._fitting.models.mixture import MixtureModel
 from ..._fitting.models.parameters import Direct, Parameters
 from ..._fitting.models.skew_normal import linear_model
-from ..._fitting.search.components import best_by_bic
+from ..._fitting.search.averaging import AVERAGED_NU, fit_averaged
+from ..._fitting.search.components import best_by_bic, can_choose_by_em, chosen_by_em
 from ..._fitting.search.report import Report
 from ..._fitting.search.warping import fit_rows
 from ..._fitting.settings import Settings
@@ -33,6 +34,7 @@ from ...distributions._derived.finite_mixture import draw_labelled
 from ..censoring_warnings import in_components
 from ..composite import CompositeEstimator
 from ..density.base import SkewDensity
+from ..density.estimators import SNIDensity
 from ..density_estimator import DensityEstimator
 from ..fit_warnings import Finding, warn
 from ..posterior import censored_posteriors, log_posteriors
@@ -159,6 +161,15 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         self.warm_start = warm_start
         self.verbose = verbose
 
+    @classmethod
+    def _averaged(cls, X: Any, sample_weight: Any, verbose: int) -> Self:
+        """Return the average of several Student mixtures, which is itself one."""
+        density = SNIDensity(nu=AVERAGED_NU, fixed={"alpha": 0}, shrinkage="auto", warp=True)
+        mixture = cls(density, verbose=verbose)._fit(X, None, sample_weight, averaged=True)
+        mixture.n_components = mixture.n_components_
+        mixture._store_options()
+        return mixture
+
     def _choices(self) -> list[int]:
         """Return the numbers of components to choose from, if they were listed."""
         if not isinstance(given := self.n_components, (list, tuple, range)):
@@ -243,18 +254,21 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
     def _solve(
         self, rows: Rows, settings: Settings, warm: Parameters | None
     ) -> tuple[Parameters, Report]:
+        if settings.averaged:
+            return fit_averaged(rows, settings)
+
         def fit(count: int) -> tuple[Parameters, Report]:
             start = warm if warm and len(warm.laws) == count else None
             return fit_rows(
                 partial(self._model_of, count), rows, settings, start, count
             )
 
-        count = self._count()
-        parameters, report = (
-            best_by_bic(fit, rows, settings, self._choices())
-            if count is None
-            else fit(count)
-        )
+        if (count := self._count()) is not None:
+            parameters, report = fit(count)
+        elif can_choose_by_em(rows, settings):
+            parameters, report = chosen_by_em(self._model_of, rows, settings, self._choices())
+        else:
+            parameters, report = best_by_bic(fit, rows, settings, self._choices())
         is_given = settings.clusters is not None or (
             warm and len(warm.laws) == len(parameters.laws)
         )

@@ -90,6 +90,10 @@ class Mixture:
             step = EStep(own, posteriors, mixed.log_density(), mixed.posteriors())
             yield code, places, step
 
+    def log_densities(self, rows: Subsample) -> Array:
+        """Return that of each row's observed cells, in its own class."""
+        return np.hstack([step.log_densities for *_, step in self.e_steps(rows)])
+
     def totals(self, rows: Subsample) -> Totals:
         """Sum what `maximised` needs, so that rows may come in any number of parts."""
         return self._totals(self.e_steps(rows))

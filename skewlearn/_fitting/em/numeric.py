@@ -105,15 +105,14 @@ class NumericBlock:
     moments: Moments
     shrinkage: Shrinkage
     borrowed_rows: float
-    borrowed_shrinkage: float = 0.0  # of the pooled matrix alone
     shifts: Array | None = None
     mean_shifts: Any = 0.0  # how far each mean moves when remote rows count for more
 
     @cached_property
     def scale_matrices(self) -> tuple[Array, Array]:
         """Each Ω, and η = ω⁻¹α."""
-        target = Shrinkage(self.borrowed_shrinkage, np.zeros(1))(self.moments.pooled())
-        noise = floored(self.shrinkage(self.moments.toward(target, self.borrowed_rows)))
+        scatters = self.moments.toward(self.moments.pooled(), self.borrowed_rows)
+        noise = floored(self.shrinkage(scatters))
         if (shifts := self.shifts) is None:
             return noise, np.zeros(noise.shape[:2])
         pulls = np.linalg.solve(noise, shifts[..., None])[..., 0]

@@ -42,10 +42,10 @@ class Subsample:
     sizes: Sequence[int] = ()  # the rows of each class, if they are sorted by class
 
     @classmethod
-    def of(cls, rows: Rows) -> "Subsample":
+    def of(cls, rows: Rows, most: int = _MOST_ROWS) -> "Subsample":
         """Sample some rows."""
         affordable = max(_MOST_CELLS // rows.sample(1).width, _FEWEST_ROWS)
-        block = rows.sample(min(affordable, _MOST_ROWS))
+        block = rows.sample(min(affordable, most))
         centre, spread = centre_and_spread(block, True)
         stack = standardised(block.stacked(np.zeros(block.width)).T, centre, spread)
         own = slice(1 + block.n_covariates, None)
@@ -76,6 +76,10 @@ class Subsample:
             weights=block.counts,
         )
 
+    def take(self, rows: slice | Array) -> "Subsample":
+        """Select rows, without their classes or units."""
+        return Subsample(self.values[rows], self.design[rows], self.weights[rows])
+
     @cached_property
     def classes(self) -> list[slice]:
         """The rows of each class."""
@@ -92,11 +96,7 @@ class Subsample:
         step = min(max(_CELLS_AT_ONCE // cells, _FEWEST_AT_ONCE), len(self.values) + 1)
         if step not in self._pieces:
             self._pieces[step] = [
-                (
-                    code,
-                    own,
-                    Subsample(self.values[own], self.design[own], self.weights[own]),
-                )
+                (code, own, self.take(own))
                 for code, rows in enumerate(self.classes)
                 for start in range(rows.start, rows.stop, step)
                 for own in [slice(start, min(start + step, rows.stop))]

@@ -6,9 +6,13 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from ..._families import SKEW_NORMAL, Family, resolve
+from ..._families.holes import Marginals
+from ..._families.mixing import MixtureSum
 from ..._typing import Array
+from ..likelihoods.tail import FreeTail
 from .k_means import bisecting_k_means
 from .loop import Mixture
 from .numeric import Moments, NumericBlock
@@ -155,6 +159,33 @@ class SubsampleFit:
             )
             fits.append(start.refined(start.first_shrinkage, _CLUSTERING_STEPS))
         return max(fits, key=lambda fit: fit.log_likelihood)
+
+    def with_best_tail(self, tail: FreeTail) -> "SubsampleFit":
+        """Maximise a symmetric fit over its free tail parameters, and a common scale."""
+        rows, numeric = self.subsample, self.numeric
+        if not tail.indices:
+            return self
+        cells = Marginals(numeric.laws, rows.values, rows.holes)
+        kernels = cells.terms_of_laws(0, False).value
+        others = np.log(self.expected.shares) - kernels
+
+        def loss(x: Array) -> float:
+            radial = tail.family_at(numeric.family, x[1:]).radial
+            own = rows.holes.radial_terms(radial, cells.distances / math.exp(x[0]))
+            logs = MixtureSum(own.value + others).log_density() - cells.dims / 2 * x[0]
+            return -float(logs @ rows.weights) / rows.size
+
+        start, lower, upper, _ = tail.coordinates(numeric.family)
+        bounds = [(-3.0, 3.0), *zip(lower, upper, strict=True)]
+        x = optimize.minimize(loss, [0.0, *start], bounds=bounds, tol=1e-5).x
+        scatters = numeric.moments.scatters * math.exp(x[0])
+        moments = numeric.moments._replace(scatters=scatters)
+        return self.changed(family=tail.family_at(numeric.family, x[1:]), moments=moments)
+
+    def skewed(self) -> "SubsampleFit":
+        """Let the components be skewed from now on."""
+        skewed = self.numeric.skewed()
+        return self.changed(moments=skewed.moments, shifts=skewed.shifts)
 
     def residuals(self, component: int) -> Array:
         """Return the completed rows, less what the design explains in a component."""

@@ -59,6 +59,13 @@ def best_amount(fit: SubsampleFit) -> float:
     return float(_AMOUNTS[np.argmax(scores)])
 
 
+def safe_amount(fit: SubsampleFit, given: float | None = None) -> float:
+    """Return any ``given`` amount, or the best; fills would pass for too good a fit."""
+    if given is not None:
+        return given
+    return max(best_amount(fit), fit.first_shrinkage if fit.subsample.holes else 0.0)
+
+
 def _cross_validated(fit: SubsampleFit) -> tuple[float, float]:
     """Return the best amount for rows with holes, and the rows that it is best for."""
     subsample = fit.subsample

@@ -13,7 +13,7 @@ from ...distributions import Warp
 from ..em.subsample import Subsample
 from ..em.subsample_fit import SubsampleFit, student
 from ..solve.newton import maximize
-from .shrinkage import best_amount
+from .shrinkage import safe_amount
 from .warp_basis import Basis
 from .warp_likelihood import WarpLikelihood, shares_of
 
@@ -86,9 +86,8 @@ class _Alternation:
         return end
 
     def amount_for(self, fit: SubsampleFit) -> float:
-        """Return a moment fit's shrinkage; its fills would pass for too good a fit."""
-        least = fit.first_shrinkage if fit.subsample.holes else 0.0
-        return max(best_amount(fit), self.least_amount, least)
+        """Return the shrinkage under which to fit."""
+        return max(safe_amount(fit), self.least_amount)
 
     def _step(self) -> Array:
         """Fit the warp, then the moment fit; return what each column's warp gains."""

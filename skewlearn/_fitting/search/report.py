@@ -33,18 +33,18 @@ class Report(NamedTuple):
     log_likelihood: float
     n_rows: float
     n_parameters: int
-    status: Status
     n_iter: int
-    boundary: bool
-    penalty: float
     shrinkage: float
-    trace: Array
-    columns: DegenerateColumns
-    remedies: Sequence[str]  # what was done about a spike, in words
-    piles: Sequence[PileUp]
-    bound_tails: Sequence[BoundTail]
     coverage: Coverage | None
-    is_coarse: bool  # its intervals are too few to determine the parameters
+    status: Status = Status.CONVERGED
+    boundary: bool = False
+    penalty: float = 0.0
+    trace: Array = np.zeros(0)
+    columns: DegenerateColumns = DegenerateColumns([], [], [])
+    remedies: Sequence[str] = ()  # what was done about a spike, in words
+    piles: Sequence[PileUp] = ()
+    bound_tails: Sequence[BoundTail] = ()
+    is_coarse: bool = False  # its intervals are too few to determine the parameters
 
 
 def bound_tails(model: Model[P], point: P, parameters: Parameters) -> list[BoundTail]:

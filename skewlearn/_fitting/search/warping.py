@@ -47,6 +47,13 @@ def _log_jacobian(warp: Warp, block: Block) -> Totals:
     return Totals((weighted_sum(logs, block.weights),))
 
 
+def log_jacobian(rows: Rows, warp: Warp | None) -> float:
+    """Return what a warp adds to the log-likelihood."""
+    if warp is None or not warp.bent.any():
+        return 0.0
+    return float(rows.total(partial(_log_jacobian, warp)).sums[0]) * rows.unit
+
+
 def _subsample(rows: Rows) -> Subsample:
     """Return the rows on which to choose a warp.
 
@@ -94,7 +101,7 @@ def best_warp(warps: list[FittedWarp], log_likelihoods: list[float], rows: Rows)
     return best if warps[0].warp.bent.any() or gain > warps[best].n_parameters else 0
 
 
-def _warped_settings(
+def warped_settings(
     warp: Warp, rows: Rows, settings: Settings, n_laws: int
 ) -> Settings:
     """Carry what the options say of the caller's columns over to the warped ones."""
@@ -116,10 +123,9 @@ def fit_under(
     n_laws: int,
 ) -> tuple[Parameters, Report]:
     """Fit a model to the warped rows; its log-likelihood is that of the rows."""
-    offset = 0.0
+    offset = log_jacobian(rows, warp)
     if warp.bent.any():
-        offset = float(rows.total(partial(_log_jacobian, warp)).sums[0]) * rows.unit
-        settings = _warped_settings(warp, rows, settings, n_laws)
+        settings = warped_settings(warp, rows, settings, n_laws)
     parameters, report = fit_model(build(warped_rows(rows, warp), settings), earlier)
     return replace(parameters, warp=warp), report._replace(
         log_likelihood=report.log_likelihood + offset,

@@ -1,11 +1,13 @@
 """Finite mixtures of laws."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._families import LogDensity
 from ..._families.mixing import MixtureSum
 from ..._persistence import public
 from ..._random import make_generator
@@ -72,6 +74,10 @@ class FiniteMixture(Density, QuantileMixin):
     def dim(self) -> int:
         """The number of coordinates."""
         return self.components[0].dim
+
+    @cached_property
+    def _stacks(self) -> list[LogDensity]:
+        return LogDensity.runs(law._log_density for law in self.components)
 
     def _each(self, method: str, *arguments: Any) -> Array:
         """Call a method of every component, and stack the results along a last axis."""

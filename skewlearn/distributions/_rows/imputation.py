@@ -1,6 +1,6 @@
 """The hidden cells of a table, given the others: means, quantiles and draws."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, cast
 
@@ -10,20 +10,22 @@ from ..._families import ScaleMixture
 from ..._families.holes import Marginals
 from ..._families.mixing import MixtureSum
 from ..._typing import Array
-from .._derived.warp import Warp
-from .._numerics.cell_laws import CellLaws, Cells
+from .._numerics.cell_laws import CellLaws, Cells, StudentCellLaws
 from .._numerics.latent_draws import draw_latent
 from .observed import ComponentMarginals, component_marginals, split_law
 
 # A component with less of a row's posterior moves none of its quantiles.
-_NEGLIGIBLE = 1e-9
+_NEGLIGIBLE = 1e-8
 _CELLS_AT_ONCE, _MOST_STEPS = 200, 100
 
 
 class _CellMixtures:
-    """Some cells' laws under a mixture: each component's, where it has a share."""
+    """Some cells' laws under a mixture.
 
-    def __init__(self, parts: list[tuple[Array, Array, CellLaws]], size: int) -> None:
+    Each part has laws of one family, and for each of them its cell and its share in it.
+    """
+
+    def __init__(self, parts: list[tuple[Array, Array, Any]], size: int) -> None:
         self.parts, self.size = parts, size
 
     def mean(self, transform: Callable[[Array, Array], Array]) -> Array:
@@ -31,7 +33,8 @@ class _CellMixtures:
         result = np.zeros(self.size)
         for cells, shares, laws in self.parts:
             values, masses = laws.points()
-            result[cells] += shares * (transform(cells, values) * masses).sum(axis=1)
+            means = (transform(cells, values) * masses).sum(axis=1)
+            result += np.bincount(cells, shares * means, self.size)
         return result
 
     def quantile(self, level: float) -> Array:
@@ -40,16 +43,16 @@ class _CellMixtures:
         y, open_cells = np.zeros(self.size), np.ones(self.size, bool)
         for cells, shares, laws in self.parts:
             below, above, guess = laws.bracket(level)
-            lower[cells] = np.minimum(lower[cells], below)
-            upper[cells] = np.maximum(upper[cells], above)
-            y[cells] += shares * guess
+            np.minimum.at(lower, cells, below)
+            np.maximum.at(upper, cells, above)
+            y += np.bincount(cells, shares * guess, self.size)
         for _ in range(_MOST_STEPS):
             excess, density = np.full(self.size, -level), np.full(self.size, 1e-300)
             for cells, shares, laws in self.parts:
                 if len(own := np.flatnonzero(open_cells[cells])):
                     cdf, pdf = laws.cdf_and_pdf(own, y[cells[own]])
-                    excess[cells[own]] += shares[own] * cdf
-                    density[cells[own]] += shares[own] * pdf
+                    excess += np.bincount(cells[own], shares[own] * cdf, self.size)
+                    density += np.bincount(cells[own], shares[own] * pdf, self.size)
             lower, upper = np.where(excess < 0, (y, upper), (lower, y))
             with np.errstate(over="ignore"):
                 trial = y - excess / density
@@ -68,108 +71,119 @@ class _CellMixtures:
 
 
 class _Posterior:
-    """The components of a law, and their shares in each row of one block."""
+    """Stacks of a law's components, and their shares in each row of one block."""
 
     def __init__(self, block: ComponentMarginals) -> None:
         self.parts, self.holes = block.parts, block.parts[0].holes
-        self.shares = MixtureSum(block.weighted_log_densities()).posteriors().T
+        self.shares = MixtureSum(block.weighted_log_densities()).posteriors()
+        self.firsts = np.cumsum([0, *(len(own.distances) for own in self.parts[:-1])])
 
     def cell_mixtures(self) -> Iterator[tuple[Array, Array, _CellMixtures]]:
         """Yield a few hidden cells at a time: their rows, columns and laws."""
         rows, columns = self.holes.mask.nonzero()
-        described, dims = list(map(Cells.of, self.parts)), self.parts[0].dims[rows]
+        described, dims = list(map(Cells.of, self.parts)), self.holes.dims[rows]
         shares = self.shares * (self.shares > _NEGLIGIBLE)
-        shares = (shares.T / shares.sum(axis=1))[:, rows]
-        for known in np.unique(dims).tolist():
-            alike = np.flatnonzero(dims == known)
-            for cells in np.array_split(alike, 1 + len(alike) // _CELLS_AT_ONCE):
-                parts = []
-                for part, own, share in zip(self.parts, described, shares, strict=True):
-                    if len(kept := np.flatnonzero(share[cells])):
-                        laws = CellLaws(
-                            part.density.family, own.take(cells[kept]), known
-                        )
-                        parts.append((kept, share[cells[kept]], laws))
-                yield rows[cells], columns[cells], _CellMixtures(parts, len(cells))
+        shares = np.split((shares / shares.sum(axis=0))[:, rows], self.firsts[1:])
+        kind: Any = StudentCellLaws
+        groups = [np.arange(len(rows))]
+        if not all(map(StudentCellLaws.suits, self.parts)):
+            alike = (np.flatnonzero(dims == known) for known in np.unique(dims))
+            size = 1 + _CELLS_AT_ONCE // len(self.shares)
+            groups = [own[i : i + size] for own in alike for i in range(0, len(own), size)]
+            kind = CellLaws
+        for cells in groups:
+            parts = []
+            for part, own, share in zip(self.parts, described, shares, strict=True):
+                laws, kept = share[:, cells].nonzero()
+                if len(kept):
+                    pairs = laws, cells[kept]
+                    found = kind(part.density.family, own.take(pairs), dims[pairs[1]])
+                    parts.append((kept, share[pairs], found))
+            yield rows[cells], columns[cells], _CellMixtures(parts, len(cells))
 
     def draw(self, rng: np.random.Generator) -> Array:
         """Return the rows, with their hidden cells drawn jointly."""
-        chances = rng.random((len(self.shares), 1))
-        labels = (self.shares.cumsum(axis=1)[:, :-1] < chances).sum(axis=1)
-        draws = np.array([_draw(part, rng) for part in self.parts])
-        return draws[labels, np.arange(len(labels))]
+        chances = rng.random(self.shares.shape[1])
+        labels = (self.shares.cumsum(axis=0)[:-1] < chances).sum(axis=0)
+        draws = np.empty(self.holes.mask.shape)
+        for part, first in zip(self.parts, self.firsts, strict=True):
+            own = (labels - first).clip(0, len(part.distances) - 1)
+            np.copyto(draws, _draw(part, own, rng), where=labels[:, None] >= first)
+        return draws
 
 
-def _draw(own: Marginals, rng: np.random.Generator) -> Array:
-    """Draw as `ConditionalLaw` does, with C as the hidden cells' scale matrix."""
+def _draw(own: Marginals, labels: Array, rng: np.random.Generator) -> Array:
+    """Draw each row from one law of a stack, as `ConditionalLaw` does, with scale C."""
     radial = cast(ScaleMixture, own.density.family.radial)
-    roots, latent = np.empty((2, len(own.dims)))
+    roots, latent = np.empty((2, len(labels)))
+    chosen = labels, np.arange(len(labels))
+    distances, tilts = own.distances[chosen], own.tilts[chosen]
     for rows, _ in own.holes.batches:
-        given = own.distances[rows], own.tilts[rows], int(own.dims[rows[0]])
+        given = distances[rows], tilts[rows], int(own.dims[rows[0]])
         roots[rows], latent[rows] = draw_latent(radial, rng, *given)
-    noise = own.hidden.coloured(rng.standard_normal(own.offsets.shape))
-    rho = 1.0 / np.sqrt(1.0 + own.hidden_slants)
-    along = rho * (latent - rho / (1.0 + rho) * (noise @ own.eta))
-    moves = (noise + along[:, None] * own.pulls) / roots[:, None]
-    return own.density.location + own.offsets + moves
+    noise = own.hidden.coloured(rng.standard_normal(own.holes.mask.shape))[chosen]
+    rho = 1.0 / np.sqrt(1.0 + own.hidden_slants[chosen])
+    along = rho * (latent - rho / (1.0 + rho) * (noise * own.eta[labels]).sum(axis=1))
+    moves = (noise + along[:, None] * own.pulls[chosen]) / roots[:, None]
+    return own.density.location[labels] + own.offsets[chosen] + moves
 
 
 class Imputation:
     """A table with NaN, under a skew-normal or SNI law, warped or mixed.
 
-    The law knows nothing of the ``empty`` columns: they tell nothing, and get 0.
+    Values beyond a column's lower and upper ``bounds`` move onto them. A column whose
+    bounds are equal tells nothing of the others.
     """
 
-    def __init__(self, law: Any, X: Array, empty: Sequence[int] = ()) -> None:
-        self.law, self.warp = law, split_law(law)[0]
-        self.X = np.asarray(X, float)
-        self.is_empty = np.isin(np.arange(self.X.shape[1]), empty)
-        self.known = np.where(self.is_empty, np.nan, self.X)
+    def __init__(self, law: Any, X: Array, bounds: Array | None = None) -> None:
+        self.law, self.warp, self.X = law, split_law(law)[0], np.asarray(X, float)
+        none = np.repeat([[-np.inf], [np.inf]], self.X.shape[1], axis=1)
+        self.lower, self.upper = none if bounds is None else bounds
+        self.known = np.where(self.lower == self.upper, np.nan, self.X)
+        self.is_hidden = np.isnan(self.X)
 
     def _posteriors(self) -> Iterator[tuple[Array, _Posterior]]:
-        incomplete = np.flatnonzero(np.isnan(self.X).any(axis=1))
-        for block in component_marginals(self.law, self.known[incomplete]):
+        incomplete = np.flatnonzero(self.is_hidden.any(axis=1))
+        for block in component_marginals(self.law, self.known[incomplete], True):
             yield incomplete[block.rows], _Posterior(block)
 
-    def _restored(self, warped: Array) -> Array:
-        """Put values of the warped columns into the holes."""
-        values = warped if self.warp is None else self.warp.inverse(warped)
-        return self._filled(values)
+    def _unwarped(self, columns: Array, cells: Any, values: Array) -> Array:
+        """Return, in the caller's units, rows of values that each belong to a column."""
+        columns = columns[cells]
+        if self.warp is not None:
+            for j in np.unique(columns).tolist():
+                own = columns == j
+                with np.errstate(over="ignore", invalid="ignore"):
+                    roots = self.warp._root(j, values[own].ravel())
+                values[own] = roots.reshape(-1, values.shape[1])
+        return values.clip(self.lower[columns, None], self.upper[columns, None])
 
-    def _filled(self, values: Array) -> Array:
-        return np.where(np.isnan(self.X), np.where(self.is_empty, 0.0, values), self.X)
+    def _restored(self, tables: Array) -> Array:
+        """Keep, of tables of warped values along a last axis, those in the holes."""
+        cells = self.is_hidden.nonzero()
+        tables[cells] = self._unwarped(cells[1], slice(None), tables[cells])
+        np.copyto(tables, self.X[..., None], where=~self.is_hidden[..., None])
+        return tables
 
     def quantiles(self, levels: list[float]) -> Array:
         """Return the table for each level, along a last axis."""
-        tables = np.zeros((len(levels), *self.X.shape))
+        tables = np.empty((*self.X.shape, len(levels)))
         for block, posterior in self._posteriors():
             for rows, columns, laws in posterior.cell_mixtures():
-                tables[:, block[rows], columns] = list(map(laws.quantile, levels))
-        return np.stack(list(map(self._restored, tables)), axis=-1)
+                tables[block[rows], columns] = np.transpose([*map(laws.quantile, levels)])
+        return self._restored(tables)
 
     def means(self) -> Array:
         """Return the table with conditional means; the caller sees that they exist."""
         table = self.X.copy()
         for block, posterior in self._posteriors():
             for rows, columns, laws in posterior.cell_mixtures():
-                table[block[rows], columns] = laws.mean(
-                    partial(_unwarp, self.warp, columns)
-                )
-        return self._filled(table)
+                table[block[rows], columns] = laws.mean(partial(self._unwarped, columns))
+        return np.where(self.is_hidden, table.clip(self.lower, self.upper), self.X)
 
     def draws(self, rng: np.random.Generator) -> Array:
         """Return the table with one joint draw in each row."""
-        table = np.zeros(self.X.shape)
+        table = np.empty(self.X.shape)
         for block, posterior in self._posteriors():
             table[block] = posterior.draw(rng)
-        return self._restored(table)
-
-
-def _unwarp(warp: Warp | None, columns: Array, cells: Array, values: Array) -> Array:
-    """Return, in the caller's units, rows of values that each belong to one column."""
-    if warp is not None:
-        for j in np.unique(columns[cells]).tolist():
-            own = columns[cells] == j
-            with np.errstate(over="ignore", invalid="ignore"):
-                values[own] = warp._root(j, values[own].ravel()).reshape(own.sum(), -1)
-    return values
+        return self._restored(table[..., None])[..., 0]

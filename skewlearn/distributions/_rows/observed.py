@@ -10,7 +10,7 @@ from ..._families.holes import HiddenCovariances, Holes, Marginals, blocks_of, h
 from ..._families.mixing import MixtureSum
 from ..._typing import Array
 from .._derived.warp import Warp
-from .._derived.warped import WarpedLaw
+from .._derived.warped import WarpedLaw, unwarped
 from .._law import log_density_of
 
 
@@ -40,14 +40,21 @@ class ComponentMarginals(NamedTuple):
 
     def weighted_log_densities(self) -> Array:
         """Return them as (components, rows); they are finite, so can be compared."""
-        logs = np.array([own.log_densities() for own in self.parts]).clip(-1e300)
+        logs = np.vstack([own.log_densities() for own in self.parts]).clip(-1e300)
         return logs + self.log_weights[:, None]
 
 
-def component_marginals(law: Any, X: Array) -> Iterator[ComponentMarginals]:
-    """See a law through a table with NaN, a block of rows at a time."""
+def component_marginals(
+    law: Any, X: Array, stacked: bool = False
+) -> Iterator[ComponentMarginals]:
+    """See a law through a table with NaN, a block of rows at a time.
+
+    If ``stacked``, each part has a run of components of one family, and not just one.
+    """
     warp, weights, densities = split_law(law)
-    for rows in blocks_of(X):
+    if stacked:
+        densities = getattr(unwarped(law), "_stacks", None) or LogDensity.runs(densities)
+    for rows in blocks_of(X, len(weights)):
         values = warped_values(warp, X[rows])
         holes = Holes(np.isnan(values))
         parts = [Marginals(density, values, holes) for density in densities]
@@ -59,8 +66,8 @@ def observed_logpdf(law: Any, X: Array) -> Array:
     if not has_nan(X):
         return law.logpdf(X)
     result = np.empty(len(X))
-    for rows, parts, log_weights in component_marginals(law, X):
-        logs = [own.log_densities() for own in parts]
+    for rows, parts, log_weights in component_marginals(law, X, stacked=True):
+        logs = np.vstack([own.log_densities() for own in parts])
         result[rows] = MixtureSum(logs, log_weights).log_density()
         if isinstance(law, WarpedLaw):
             result[rows] += observed_log_jacobian(law.warp, X[rows])

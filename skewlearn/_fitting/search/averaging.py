@@ -1,0 +1,59 @@
+"""The average of several short EM runs, which predicts cells better than one optimum."""
+
+import numpy as np
+
+from ..._families import SKEW_NORMAL
+from ..data.rows import Rows
+from ..em.k_means import seeded_k_means
+from ..em.subsample import Subsample
+from ..em.subsample_fit import SubsampleFit
+from ..models.parameters import Parameters
+from ..regularise.shrinkage import best_amount
+from ..regularise.warp import fit_warp
+from ..settings import Settings
+from .em_fits import WarpedTable
+from .report import Report
+
+AVERAGED_NU = 20.0
+# The runs beside that of one law: their components, the fewest rows for each, and steps.
+_COUNTS, _ROWS_PER_COMPONENT, _STEPS = (3, 6, 12, 24), 20, 7
+# One law gets more steps, as holes beyond the observed range are slow to settle.
+_FIRST_STEPS = 40
+# Each component borrows rows from the others: so many, and so many for each column.
+_BORROWED, _BORROWED_PER_COLUMN = 2.0, 0.7
+_SUBSAMPLE, _MOST_SHRINKAGE = 2000, 0.7
+# A finer warp would bend columns that lie on a line, and so spoil its extrapolation.
+_DETAIL = 0.5
+
+
+def _amount(one: SubsampleFit) -> float:
+    """Return a safe shrinkage, or less if the complete rows alone call for far less."""
+    rows, amount = one.subsample, min(2.0 * one.first_shrinkage, _MOST_SHRINKAGE)
+    if (whole := rows.holes.counts == 0).sum() <= rows.values.shape[1]:
+        return amount
+    complete = SubsampleFit.single(rows.take(whole), one.numeric.family)
+    return min(amount, 4.0 * best_amount(complete))
+
+
+def fit_averaged(rows: Rows, settings: Settings) -> tuple[Parameters, Report]:
+    """Fit symmetric mixtures of 1 to 24 components inside one warp, and pool them."""
+    warp = fit_warp(Subsample.of(rows, _SUBSAMPLE), SKEW_NORMAL, _DETAIL)
+    settings.log(1, f"A warp bends {warp.warp.bent.sum()} of {warp.warp.dim} columns")
+    table = WarpedTable(rows, warp, _SUBSAMPLE)
+    subsample, one = table.subsample, SubsampleFit.single(table.subsample, settings.family)
+    one = one.refined(amount := _amount(one), _FIRST_STEPS)
+    runs = [table.stepped(one.mixture) if table.is_sampled else one.mixture]
+    most = min(int(subsample.size) // _ROWS_PER_COMPONENT, len(subsample.values))
+    start = one.changed(borrowed_rows=_BORROWED + _BORROWED_PER_COLUMN * warp.warp.dim)
+    for seed, count in enumerate(min(own, most) for own in _COUNTS if most > 1):
+        settings.log(1, f"Fitting {count} components")
+        labels = seeded_k_means(one.expected.values, subsample.weights, count, seed)
+        fit = start.divided(np.unique(labels, return_inverse=True)[1])
+        run = fit.refined(min(amount * count, _MOST_SHRINKAGE), _STEPS, 0.0).mixture
+        if table.is_sampled:
+            run = table.stepped(run)
+            # The other rows show that it has only fitted noise, as larger ones would.
+            if run.log_likelihood < runs[0].log_likelihood:
+                break
+        runs.append(run)
+    return table.exported(runs, settings, _STEPS)
