@@ -1,6 +1,6 @@
 """Tables with a fifth of their cells hidden: ``python -m benchmarks.missing PART``.
 
-The parts are ``impute``, ``defaults``, ``classify`` and ``speed``.
+The parts are ``impute``, ``defaults``, ``classify``, ``speed`` and ``growth``.
 """
 
 import sys
@@ -79,7 +79,7 @@ def defaults():
         "skew-t": SNIDensity(shrinkage="auto"),
         "warped skew-t": SNIDensity(**options),
         "warped skew-normal": SkewNormalDensity(**options),
-        "skew-t mixture": SkewMixture(SNIDensity(shrinkage="auto"), (1, 3, 6)),
+        "warped skew-t mixture": SkewMixture(SNIDensity(**options), (1, 3, 6)),
     }
     impute({label: SkewImputer(density) for label, density in densities.items()})
 
@@ -96,10 +96,11 @@ def classify_table(name, X, y):
         "boosting": HistGradientBoostingClassifier(random_state=0),
         "SkewDiscriminantCV": SkewDiscriminantCV(),
     }
-    X, rows = hide(X), []
+    models["on the complete table"] = SkewDiscriminantCV()
+    whole, holed, rows = X, hide(X), []
     for train, test in StratifiedKFold(3, shuffle=True, random_state=0).split(X, y):
         for label, model in models.items():
-            start = time.perf_counter()
+            X, start = whole if "complete" in label else holed, time.perf_counter()
             posteriors = clone(model).fit(X[train], y[train]).predict_proba(X[test])
             seconds = time.perf_counter() - start
             accuracy = np.mean(posteriors.argmax(axis=1) == y[test])
@@ -151,6 +152,28 @@ def speed():
         tracemalloc.stop()
 
 
+def growth():
+    """Impute a long real table, and simulated ones; then one row at a time."""
+    warnings.simplefilter("ignore")
+    law = SkewT(np.zeros(20), 0.5 + 0.5 * np.eye(20), np.linspace(-1, 3, 20), nu=5)
+    tables = {f"skew-t, {n:,} x 20": law.rvs(n, 0) for n in (10_000, 100_000)}
+    tables["letter, 10,000 x 16"] = next(keel_tables(["letter"], 10_000))[1]
+    imputers = {"SkewImputer": SkewImputer(), "IterativeImputer": IterativeImputer()}
+    for name, X in tables.items():
+        X = (X - X.mean(axis=0)) / X.std(axis=0)
+        print(pd.DataFrame(impute_table(name, X, imputers)).round(3))
+        holed = hide(X)
+        tracemalloc.start()
+        imputer = SkewImputer().fit(holed)
+        imputer.transform(holed)
+        print(f"Peak memory: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
+        tracemalloc.stop()
+        start = time.perf_counter()
+        for row in holed[:1000]:
+            imputer.transform(row[None])
+        print(f"One row: {time.perf_counter() - start:.2f} ms")
+
+
 if __name__ == "__main__":
-    parts = impute, defaults, classify, speed
+    parts = impute, defaults, classify, speed, growth
     {part.__name__: part for part in parts}[sys.argv[1]]()

@@ -59,7 +59,9 @@ def _draws(
     return impute(X).draws(rng) if len(X) else values
 
 
-def _intervals(impute: Imputer, empty: Sequence[int], coverage: float, X: Array) -> Array:
+def _intervals(
+    impute: Imputer, empty: Sequence[int], coverage: float, X: Array
+) -> Array:
     ends = impute(X).quantiles([(1 - coverage) / 2, (1 + coverage) / 2])
     ends[np.isnan(X) & np.isin(np.arange(X.shape[1]), empty)] = -np.inf, np.inf
     return ends
@@ -67,11 +69,13 @@ def _intervals(impute: Imputer, empty: Sequence[int], coverage: float, X: Array)
 
 def _ranges(table: Table) -> Array:
     X = table.with_weight().X.astype(float, copy=False)
-    return np.array([np.fmin.reduce(X, initial=np.inf), -np.fmax.reduce(X, initial=-np.inf)])
+    return np.array(
+        [np.fmin.reduce(X, initial=np.inf), -np.fmax.reduce(X, initial=-np.inf)]
+    )
 
 
 def _bounds(table: Table) -> Array:
-    """Keep a column on its side of 0; a constant one at its value, an empty one at 0."""
+    """Keep a column on its side of 0, a constant one at its value, an empty at 0."""
     least, greatest = np.min(table.map_chunks(_ranges), axis=0) * [[1], [-1]]
     signs = np.where([least >= 0, greatest <= 0], 0.0, [[-np.inf], [np.inf]])
     return np.where(least == greatest, least, signs)
@@ -85,21 +89,22 @@ class SkewImputer(
 
     The density is fitted to the observed cells. NaN, nulls and masked cells are taken
     as missing at random, and observed cells come back unchanged. A column
-    that had no value in ``fit`` is kept, and filled with 0.
+    that had no value in ``fit`` is kept, and filled with 0. One that was never
+    negative there, or never positive, stays so: a value beyond 0 becomes 0.
 
     Parameters
     ----------
     density : SkewNormalDensity, SNIDensity or a SkewMixture of either, optional
-        The law of a row. It is cloned. The default is
-        ``SkewMixture(SNIDensity(shrinkage="auto", warp=True, tol=0.1), (1, 3, 6))``.
-        The ``SNIDensity`` inside it, used alone, is much quicker to fit and nearly as
-        good.
+        The law of a row. It is cloned. The default is the average of a few short EM
+        fits of warped Student mixtures, with 1 to 24 components; see :doc:`/missing`.
     strategy : {"median", "mean", "sample"}, default="median"
         The conditional median, which has the least absolute error; the mean, which has
         the least squared error; or one joint draw for each row.
     random_state : int, Generator or RandomState, optional
         Seeds the draws, at each ``transform``: an integer repeats them, while a
         generator or None gives new ones, as multiple imputation needs.
+    verbose : int, default=0
+        1 prints each stage of the fit.
 
     Attributes
     ----------
@@ -147,6 +152,7 @@ class SkewImputer(
 
     @staticmethod
     def _default_density() -> SkewMixture:
+        """Return the density that takes nested options; an average has none."""
         return SkewMixture(SNIDensity(shrinkage="auto", warp=True, tol=0.1), (1, 3, 6))
 
     def _strategy(self) -> str:
@@ -155,7 +161,7 @@ class SkewImputer(
 
     @property
     def _ignored_features(self) -> Sequence[int]:
-        """None, as observed cells come back. `Imputation` leaves out empty columns."""
+        """None, as observed cells come back. `Imputation` leaves out flat columns."""
         return ()
 
     def _imputation(self) -> Imputer:
@@ -244,5 +250,7 @@ class SkewImputer(
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"verbose": 0} | state)
         if "density_" in state and "_bounds_" not in state:
-            self._bounds_ = np.repeat([[-np.inf], [np.inf]], self.n_features_in_, axis=1)
+            self._bounds_ = np.repeat(
+                [[-np.inf], [np.inf]], self.n_features_in_, axis=1
+            )
             self._bounds_[:, list(self.density_._ignored_features)] = 0.0

@@ -124,8 +124,8 @@ def blocks_of(values: Array, n_laws: int) -> Iterator[slice]:
 class HiddenCovariances:
     """Each row's C, for Q = W'W, as FF' for a triangular F.
 
-    F grows by a column for each hidden cell, in all the rows that have one more. Rows run
-    along the last axis, where NumPy is many times as fast as on stacks of small matrices.
+    F grows by a column for each hidden cell, in all the rows that have one more. Rows
+    run along the last axis, where NumPy is far faster than on stacks of small matrices.
     """
 
     def __init__(self, whitening: Array, holes: Holes) -> None:

@@ -37,6 +37,7 @@ class StudentRadial(ScaleMixture):
         power = (nu + dim) / 2
         spread = d / nu
         log_spread = np.log1p(spread)
+        constant: Any
         if isinstance(dim, np.ndarray):
             constant = _constants(nu, int(dim.max(initial=0)))[dim]
         else:

@@ -40,7 +40,7 @@ PLAIN_SKEWNESS, PLAIN_MARGIN = (0.2, 0.9), 0.1
 # k-means rarely gives more distinct clusterings than this.
 CLUSTERINGS = 6
 # Up to so many columns times components, every clustering is climbed. Above, about the
-# second number over that product are: those that a moment fit with this ν and
+# second number over that product are: those that an EM fit with this ν and
 # shrinkage ranks highest, after rounds of so many EM steps that keep so many.
 SMALL_MIXTURE, MIXTURE_BUDGET = 8, 24
 CLUSTERING_NU, CLUSTERING_SHRINKAGE = 8.0, 0.1

@@ -22,6 +22,7 @@ BENT = np.sinh(WHOLE / 3 + np.arange(400)[:, None] % 2)
 DENSITIES = {name: make_density(name) for name in SNI_NAMES} | {
     "warped": SNIDensity(warp=True),
     "mixture": SkewMixture(SNIDensity(warp=True), 2),
+    "default": None,
 }
 ROWS = np.array([[np.nan, -0.3, 0.5], [np.nan, np.nan, 2.0], [np.nan, 1.5, -1.0]])
 
@@ -85,6 +86,58 @@ def test_the_default_beats_the_neighbours_on_a_real_table():
     assert abs(ours - truth).mean() < abs(peer - truth).mean()
     lower, upper = imputer.predict_interval(holed)[hidden].T
     assert 0.83 < np.mean((lower < truth[hidden]) & (truth[hidden] < upper)) < 0.95
+
+
+@pytest.mark.parametrize("seed", [30, 31, 32])
+def test_it_extrapolates_along_a_line(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(0, 5, 200)
+    y = 1 - 2 * x + 0.2 * rng.normal(size=200)
+    holed, hidden = np.c_[x, np.where(x > 3.5, np.nan, y)], x > 3.5
+    imputer = SkewImputer().fit(holed)
+    assert abs(imputer.transform(holed)[hidden, 1] - y[hidden]).mean() < 0.22
+    lower, upper = imputer.predict_interval(holed)[hidden, 1].T
+    assert np.mean((lower < y[hidden]) & (y[hidden] < upper)) > 0.8
+
+
+def test_a_tiny_table_on_a_line_is_filled_on_it():
+    rows = [[1, 2], [3, 6], [4, 8], [np.nan, 3], [7, np.nan]]
+    assert_allclose(SkewImputer().fit_transform(rows)[3:], [[1.5, 3], [7, 14]], 0.01)
+
+
+@pytest.mark.parametrize("bend", [np.sqrt, np.log])
+@pytest.mark.parametrize("seed", [40, 41])
+def test_a_remote_row_on_a_curve_does_not_throw_another_column(seed, bend):
+    rng = np.random.default_rng(seed)
+    a = np.r_[rng.gamma(9, size=299), 80]
+    holed = np.c_[a, bend(a), rng.uniform(size=300)]
+    holed[:-1][rng.random((299, 3)) < 0.1] = holed[-1, 2] = np.nan
+    assert -1 < SkewImputer().fit_transform(holed)[-1, 2] < 2
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("density", [None, SNIDensity(shrinkage="auto")])
+def test_a_column_keeps_to_its_side_of_zero(density, sign):
+    holed = sign * hide(np.random.default_rng(50).poisson(0.6, (150, 2)), 0.25)
+    imputer = SkewImputer(density, random_state=1).fit(holed)
+    assert (sign * imputer.predict_interval(holed)).min() == 0
+    for strategy in ("median", "mean", "sample"):
+        filled = imputer.set_params(strategy=strategy).transform(holed)
+        assert (sign * filled).min() == 0
+
+
+def test_a_constant_column_is_filled_exactly_and_tells_nothing():
+    imputer = SkewImputer(strategy="mean").fit(np.c_[WHOLE, np.full(400, 0.1)])
+    filled = imputer.transform([[np.nan, 0, 0, value] for value in (np.nan, 9.0)])
+    assert_array_equal(filled[:, 3], [0.1, 9.0])
+    assert filled[0, 0] == pytest.approx(filled[1, 0])
+
+
+def test_verbose_reports_progress(capsys):
+    SkewImputer().fit(BENT)
+    assert not capsys.readouterr().out
+    SkewImputer(verbose=1).fit(BENT)
+    assert "Fitting 12 components" in capsys.readouterr().out
 
 
 def test_frames_keep_their_names_and_index():

@@ -25,7 +25,7 @@ from ..posterior import log_posteriors
 from .calibration import is_calibrated, is_collinear
 
 _COMPONENTS, _ROWS_PER_COMPONENT = 3, 10
-# Of the moment fits: their ν, and how far each scale matrix moves to the pooled one.
+# Of the EM fits: their ν, and how far each scale matrix moves to the pooled one.
 _NU, _POOLING = 4.0, 0.01
 # A mixture may be describing outliers if it has a smaller component, or heavier tails
 # and components that overlap.

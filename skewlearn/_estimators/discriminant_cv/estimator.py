@@ -149,7 +149,7 @@ class SkewDiscriminantCV(Classifier):
     ----------
     .. [1] Azzalini and Capitanio (1999). Statistical applications of the multivariate
        skew-normal distribution. *J. R. Statist. Soc.* B 61, 579–602. In the full-length
-       version, section 7.2. Cited for the likelihood rule (18) only; the moment fit and
+       version, section 7.2. Cited for the likelihood rule (18) only; the EM fit and
        the search are not from it.
     .. [2] Lachos, on skew-normal/independent distributions (citation unconfirmed; see
        :doc:`/papers`). Cited for the default law, the skew-t (3.8).

@@ -164,8 +164,12 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
     @classmethod
     def _averaged(cls, X: Any, sample_weight: Any, verbose: int) -> Self:
         """Return the average of several Student mixtures, which is itself one."""
-        density = SNIDensity(nu=AVERAGED_NU, fixed={"alpha": 0}, shrinkage="auto", warp=True)
-        mixture = cls(density, verbose=verbose)._fit(X, None, sample_weight, averaged=True)
+        density = SNIDensity(
+            nu=AVERAGED_NU, fixed={"alpha": 0}, shrinkage="auto", warp=True
+        )
+        mixture = cls(density, verbose=verbose)._fit(
+            X, None, sample_weight, averaged=True
+        )
         mixture.n_components = mixture.n_components_
         mixture._store_options()
         return mixture
@@ -266,7 +270,9 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         if (count := self._count()) is not None:
             parameters, report = fit(count)
         elif can_choose_by_em(rows, settings):
-            parameters, report = chosen_by_em(self._model_of, rows, settings, self._choices())
+            parameters, report = chosen_by_em(
+                self._model_of, rows, settings, self._choices()
+            )
         else:
             parameters, report = best_by_bic(fit, rows, settings, self._choices())
         is_given = settings.clusters is not None or (

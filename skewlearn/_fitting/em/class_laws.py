@@ -26,11 +26,9 @@ def _tail_scale(family: Family, dim: int) -> float:
 
 
 def _scatters(clusters: Mixture, pooling: float, amount: float) -> Array:
-    """Pool the scatters by a share, more so the smaller the cluster; then shrink them."""
-    moments, rounding = (
-        clusters.blocks[0].moments,
-        clusters.blocks[0].shrinkage.rounding,
-    )
+    """Pool the scatters by a share, more so for a small cluster; then shrink them."""
+    moments = clusters.blocks[0].moments
+    rounding = clusters.blocks[0].shrinkage.rounding
     borrowed = pooling / max(1.0 - pooling, 1e-12) * moments.counts.mean()
     scatters = Shrinkage(0.0, rounding)(moments.toward(moments.pooled(), borrowed))
     return Shrinkage(amount, 0.0 * rounding)(floored(scatters))

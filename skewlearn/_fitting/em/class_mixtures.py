@@ -22,7 +22,7 @@ _LEAST_CLUSTER = 10
 
 
 class ClassMixtures:
-    """The fits of rows sorted by class; ``rounding`` is each column's variance of it."""
+    """The fits of rows sorted by class; ``rounding`` holds the rounding variances."""
 
     def __init__(self, rows: Subsample, rounding: Array) -> None:
         self.rows, self.rounding = rows, rounding

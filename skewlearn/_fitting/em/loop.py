@@ -118,7 +118,7 @@ class Mixture:
         return Mixture(blocks, counts, self.classes, float(total))
 
     def refined(self, rows: Subsample, n_steps: int, tol: float = 0.0) -> "Mixture":
-        """Take EM steps, until one changes the log-likelihood by under ``tol`` a row."""
+        """Take EM steps, until the log-likelihood changes by under ``tol`` a row."""
         mixture = self
         for step in range(n_steps):
             before, mixture = mixture, mixture.maximised(mixture.totals(rows))
@@ -130,16 +130,12 @@ class Mixture:
     def divided(
         self, rows: Subsample, labels: Array, sizes: Sequence[int]
     ) -> "Mixture":
-        """Divide each class's one component into ``sizes``, by the rows' labels in it."""
+        """Divide each class's one component into ``sizes``, by its rows' labels."""
         classes = self.classes.repeat(sizes)
         blocks = [block.take(classes) for block in self.blocks]
         copies = Mixture(blocks, self.counts[classes], classes)
         steps = (
-            (
-                code,
-                places,
-                step._replace(shares=indicators(labels[places], sizes[code])),
-            )
-            for code, places, step in self.e_steps(rows)
+            (code, own, step._replace(shares=indicators(labels[own], sizes[code])))
+            for code, own, step in self.e_steps(rows)
         )
         return copies.maximised(copies._totals(steps))

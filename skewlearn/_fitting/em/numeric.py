@@ -1,7 +1,7 @@
 """The block of numeric columns: in each component, a skew-normal or SNI law.
 
-Given its precision U and a half-normal T, a row is a normal regression on its design and
-on T (Lachos, §4.1). So one least squares gives the locations, any slopes and the skewness.
+Given its precision U and a half-normal T, a row is a normal regression on its design
+and on T (Lachos, §4.1). So least squares gives the location, slopes and skewness.
 """
 
 import math
@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._families import DISTANCE, TILT, Family, LogDensity
 from ..._families.holes import Marginals
+from ..._families.student import StudentRadial
 from ..._typing import Array
 from ..data.shrinkage import Shrinkage
 from .subsample import Subsample
@@ -37,10 +38,8 @@ def floored(scales: Array) -> Array:
 def _gram(columns: list[Array], weights: Array) -> Array:
     """Return the weighted products of some (..., columns, rows), in each component."""
     sizes = np.cumsum([0, *(own.shape[-2] for own in columns)])
-    rooted, roots = (
-        np.empty((len(weights), sizes[-1], weights.shape[1])),
-        np.sqrt(weights),
-    )
+    rooted = np.empty((len(weights), sizes[-1], weights.shape[1]))
+    roots = np.sqrt(weights)
     for own, start, stop in zip(columns, sizes, sizes[1:], strict=False):
         np.multiply(own, roots[:, None], out=rooted[:, start:stop])
     return rooted @ rooted.mT
@@ -57,17 +56,16 @@ class Moments(NamedTuple):
     def from_gram(cls, counts: Array, gram: Array, n_regressors: int) -> "Moments":
         """Solve the normal equations.
 
-        Dividing by the sum of the precisions, not of the rows, has the same fixed point
-        and keeps the scale steady when shrinkage shortens the distances.
+        For Student's law, dividing by the sum of the precisions, not of the rows, has
+        the same fixed point, and keeps the scale steady under shrinkage.
         """
         gram, q = gram / np.maximum(gram[:, :1, :1], 1e-300), n_regressors
         # Collinear regressors, and rounding, must leave the scatter positive.
         diagonal = np.einsum("kii->ki", gram)
         diagonal += 1e-13 * diagonal + 1e-300
         coefficients = np.linalg.solve(gram[:, :q, :q], gram[:, :q, q:])
-        return cls(
-            counts, coefficients, gram[:, q:, q:] - gram[:, q:, :q] @ coefficients
-        )
+        scatters = gram[:, q:, q:] - gram[:, q:, :q] @ coefficients
+        return cls(counts, coefficients, scatters)
 
     @classmethod
     def of(
@@ -75,9 +73,7 @@ class Moments(NamedTuple):
     ) -> "Moments":
         """Take those of complete rows."""
         gram = _gram([design.T, values.T], masses * precisions)
-        return cls.from_gram(
-            np.maximum(masses.sum(axis=1), 1e-12), gram, design.shape[1]
-        )
+        return cls.from_gram(masses.sum(axis=1) + 1e-12, gram, design.shape[1])
 
     @property
     def means(self) -> Array:
@@ -89,7 +85,7 @@ class Moments(NamedTuple):
         return np.einsum("k,kij->ij", self.counts / self.counts.sum(), self.scatters)
 
     def toward(self, target: Array, n_rows: float) -> Array:
-        """Return the scatters as if each component had ``n_rows`` more of ``target``."""
+        """Return the scatters as if each had ``n_rows`` more rows of ``target``."""
         shares = (1.0 - self.counts / (self.counts + n_rows))[:, None, None]
         return self.scatters + shares * (target - self.scatters)
 
@@ -98,7 +94,7 @@ class Moments(NamedTuple):
 class NumericBlock:
     """Each scale matrix borrows rows from the pooled one, and is then shrunk.
 
-    With ``shifts``, the coefficients of T, the moments are those of the noise beside it.
+    With ``shifts``, the coefficients of T, the moments are those of the other noise.
     """
 
     family: Family
@@ -133,16 +129,18 @@ class NumericBlock:
 
     def maximised(self, counts: Array, sums: Array) -> "NumericBlock":
         gram, milder, q = sums[:, :-1], sums[:, -1], self.moments.coefficients.shape[1]
+        pulls = np.maximum(gram[:, 0, 0], 1e-300)
+        sizes = pulls if isinstance(self.family.radial, StudentRadial) else counts
         if is_skewed := self.shifts is not None:
-            latent = gram[:, q, q] / np.maximum(gram[:, 0, 0], 1e-300)
+            latent = gram[:, q, q] / sizes
             gram[:, q, q] += _SKEWNESS_RIDGE
         _, steps, scatters = Moments.from_gram(counts, gram, q + is_skewed)
+        scatters *= (pulls / sizes)[:, None, None]
         moments = Moments(counts, self.moments.coefficients + steps[:, :q], scatters)
         if is_skewed:
             # Estimating the scale of T too, and then absorbing it, speeds EM up.
-            return replace(
-                self, moments=moments, shifts=steps[:, q] * np.sqrt(latent)[:, None]
-            )
+            shifts = steps[:, q] * np.sqrt(latent)[:, None]
+            return replace(self, moments=moments, shifts=shifts)
         means = milder[:, q:] / np.maximum(milder[:, :1], 1e-300)
         return replace(self, moments=moments, mean_shifts=means - steps[:, 0])
 
@@ -156,13 +154,9 @@ class NumericBlock:
 
         Return the means of skew-normals, and their offsets from the locations.
         """
-        counts, means, (nu,) = (
-            self.moments.counts,
-            self.moments.means,
-            self.family.radial.tail,
-        )
-        dim = means.shape[1]
-        # A precision is about 1 − (d − p) / (ν + p), so a mean's shift shows E[(x − μ) d].
+        counts, means = self.moments.counts, self.moments.means
+        (nu,), dim = self.family.radial.tail, means.shape[1]
+        # A precision is about 1 − (d − p) / (ν + p), so the shift shows E[(x − μ) d].
         thirds = 2.0 * (nu + dim) * self.mean_shifts
         pulls = np.linalg.solve(covariances, thirds[..., None])[..., 0]
         squares = (thirds * pulls).sum(axis=1, keepdims=True) + 1e-300
@@ -174,14 +168,11 @@ class NumericBlock:
 
     def skewed(self) -> "NumericBlock":
         """Start the skewness from the third moments, as EM would never leave α = 0."""
-        counts = self.moments.counts
-        means, offsets = self.skew_normals(self.scale_matrices[0], 1.0)
-        shifts = math.sqrt(math.pi / 2) * offsets
-        spread = (math.pi / 2 - 1.0) * offsets[:, None] * offsets[..., None]
-        moments = Moments(
-            counts, (means - offsets)[:, None], self.scale_matrices[0] - spread
-        )
-        return replace(self, moments=moments, shifts=shifts)
+        covariances = self.scale_matrices[0]
+        means, offsets = self.skew_normals(covariances, 1.0)
+        noise = covariances - (math.pi / 2 - 1) * offsets[:, None] * offsets[..., None]
+        moments = Moments(self.moments.counts, (means - offsets)[:, None], noise)
+        return replace(self, moments=moments, shifts=math.sqrt(math.pi / 2) * offsets)
 
 
 class NumericPosterior:
@@ -191,9 +182,7 @@ class NumericPosterior:
         self.cells, self.design, self.is_skewed = cells, design, is_skewed
         self.terms = cells.terms_of_laws(1, is_skewed)
         self.log_densities = self.terms.value + cells.log_dets
-        self.precisions = -2.0 * self.terms.first[DISTANCE] + np.zeros(
-            cells.distances.shape
-        )
+        self.precisions = np.full(cells.tilts.shape, -2.0) * self.terms.first[DISTANCE]
 
     def sums(self, masses: Array) -> Array:
         """Return E[U vv'] for v = (design, any T, offsets), and a row of E[√U v]."""
@@ -201,7 +190,7 @@ class NumericPosterior:
         columns, dim = [self.design.T, cells.offsets.mT], cells.offsets.shape[-1]
         gram: Any = 0.0
         if self.is_skewed:
-            # T is a multiple of a normal about the tilt, cut at 0. Hidden cells follow it.
+            # T is a scaled normal about the tilt, cut at 0. Hidden cells follow it.
             pull, root = self.terms.first[TILT], np.sqrt(1.0 + cells.hidden_slants)
             slant, move = cells.density.slant, pull / precisions
             scale = root / np.sqrt(1.0 + (slant * slant).sum(axis=1, keepdims=True))

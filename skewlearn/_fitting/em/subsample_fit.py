@@ -1,4 +1,4 @@
-"""A mixture on a subsample without classes: its starts, and what it makes of each row."""
+"""A mixture on a subsample without classes: its starts, and its E-step on all rows."""
 
 import math
 from dataclasses import dataclass, replace
@@ -42,9 +42,8 @@ def approximating(family: Family) -> Family:
 def first_shrinkage(subsample: Subsample, n_laws: int) -> float:
     """Return a shrinkage that is safe before any was chosen."""
     n_means = n_laws * subsample.values.shape[1]
-    return min(
-        _FIRST_SHRINKAGE * n_means / (subsample.size * subsample.paired_share), 0.5
-    )
+    n_rows = subsample.size * subsample.paired_share
+    return min(_FIRST_SHRINKAGE * n_means / n_rows, 0.5)
 
 
 class Expectations(NamedTuple):
@@ -60,15 +59,12 @@ class Expectations(NamedTuple):
 def expectations(mixture: Mixture, rows: Subsample) -> Expectations:
     """Gather the E-step of a mixture whose classes have equally many components."""
     values, logs = rows.values.copy(), np.empty(len(rows.values))
-    shares, precisions = np.empty(
-        (2, len(mixture.counts) // len(mixture.parts), len(logs))
-    )
+    count = len(mixture.counts) // len(mixture.parts)
+    shares, precisions = np.empty((2, count, len(logs)))
     hidden: Any = 0.0
     for code, places, (own, (numeric, *_), *found) in mixture.e_steps(rows):
-        (logs[places], shares[:, places]), precisions[:, places] = (
-            found,
-            numeric.precisions,
-        )
+        logs[places], shares[:, places] = found
+        precisions[:, places] = numeric.precisions
         if own.holes:
             coefficients = mixture.blocks[0].moments.coefficients[mixture.parts[code]]
             fills = own.design @ coefficients + numeric.cells.offsets
@@ -141,10 +137,8 @@ class SubsampleFit:
 
     def divided(self, labels: Array, count: int = 0) -> "SubsampleFit":
         """Divide the rows of one law among components, keeping their precisions."""
-        sizes = [count or labels.max() + 1]
-        return replace(
-            self, mixture=self.mixture.divided(self.subsample, labels, sizes)
-        )
+        rows, sizes = self.subsample, [count or labels.max() + 1]
+        return SubsampleFit(rows, self.mixture.divided(rows, labels, sizes))
 
     def clustered(self, count: int) -> "SubsampleFit":
         """Turn the fit of one law into that of at most ``count``."""
@@ -154,14 +148,13 @@ class SubsampleFit:
         spreads = np.sqrt(self.numeric.scale_matrices[0][0].diagonal())
         # Whitening shrinks the direction that parts the clusters, so try both metrics.
         for points in (offsets / spreads, offsets @ self.numeric.laws.whitening[0].T):
-            start = self.divided(
-                bisecting_k_means(points, self.subsample.weights, count)
-            )
+            labels = bisecting_k_means(points, self.subsample.weights, count)
+            start = self.divided(labels)
             fits.append(start.refined(start.first_shrinkage, _CLUSTERING_STEPS))
         return max(fits, key=lambda fit: fit.log_likelihood)
 
     def with_best_tail(self, tail: FreeTail) -> "SubsampleFit":
-        """Maximise a symmetric fit over its free tail parameters, and a common scale."""
+        """Maximise a symmetric fit over its free tail parameters and a common scale."""
         rows, numeric = self.subsample, self.numeric
         if not tail.indices:
             return self
@@ -180,7 +173,9 @@ class SubsampleFit:
         x = optimize.minimize(loss, [0.0, *start], bounds=bounds, tol=1e-5).x
         scatters = numeric.moments.scatters * math.exp(x[0])
         moments = numeric.moments._replace(scatters=scatters)
-        return self.changed(family=tail.family_at(numeric.family, x[1:]), moments=moments)
+        return self.changed(
+            family=tail.family_at(numeric.family, x[1:]), moments=moments
+        )
 
     def skewed(self) -> "SubsampleFit":
         """Let the components be skewed from now on."""
@@ -199,7 +194,7 @@ class SubsampleFit:
         )
 
     def on(self, values: Array, hidden_scatters: Any) -> "SubsampleFit":
-        """Start a fit of other values of the same rows, given with their holes filled."""
+        """Start a fit of other values of the same rows, whose holes are filled."""
         moments = self.moments(values)
         moments.scatters[...] += hidden_scatters
         seen = np.where(self.subsample.holes.mask, math.nan, values)

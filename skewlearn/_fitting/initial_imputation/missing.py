@@ -21,7 +21,7 @@ _MARGIN = 0.005
 
 @dataclass(frozen=True)
 class InitialImputer:
-    """It draws each hidden cell from a moment fit, given the rest of its row."""
+    """It draws each hidden cell from an EM fit, given the rest of its row."""
 
     fit: SubsampleFit
 
@@ -39,14 +39,13 @@ class InitialImputer:
         fit, incomplete = self.fit, np.flatnonzero(hidden.any(axis=1))
         rows = fit.subsample.on_rows(block.take(incomplete))
         draws = np.empty(rows.values.shape)
-        for _, places, (own, (numeric,), _, shares) in fit.mixture.e_steps(rows):
-            uniforms, cells = own.uniforms(1 + draws.shape[1]), numeric.cells
+        for _, places, (own, posteriors, _, shares) in fit.mixture.e_steps(rows):
+            uniforms, cells = own.uniforms(1 + hidden.shape[1]), posteriors[0].cells
             labels = (shares.cumsum(axis=0)[:-1] < uniforms[:, 0]).sum(axis=0)
             noise = special.ndtri(uniforms[:, 1:].clip(_MARGIN, 1.0 - _MARGIN))
             means = own.design @ fit.numeric.moments.coefficients + cells.offsets
-            draws[places] = (means + cells.hidden.coloured(noise))[
-                labels, np.arange(len(labels))
-            ]
+            each = means + cells.hidden.coloured(noise)
+            draws[places] = each[labels, np.arange(len(labels))]
         draws *= np.nan_to_num(fit.subsample.values).any(axis=0)
         response[hidden] = (rows.centre + rows.spread * draws)[hidden[incomplete]]
         return replace(block, response=response, hidden=hidden)

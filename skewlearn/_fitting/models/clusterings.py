@@ -39,7 +39,7 @@ def _screened(subsample: Subsample, labellings: list[Array], count: int) -> list
     """Settle clusterings by EM; return the distinct ones that could win, best first.
 
     The likelihood itself favours thin clusters, on a few rows or on ties. So the
-    moment fit is robust and well shrunk, and the most compact clustering gets a lead.
+    EM fit is robust and well shrunk, and the most compact clustering gets a lead.
     """
     points = clipped(subsample.values)
     distinct = {fingerprint(each): each for each in labellings}.values()

@@ -1,1 +1,1 @@
-"""Choose a table's warp and its shrinkage, under a moment fit."""
+"""Choose a table's warp and its shrinkage, under an EM fit."""

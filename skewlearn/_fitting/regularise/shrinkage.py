@@ -47,7 +47,7 @@ def _left_out_scores(
 
 
 def best_amount(fit: SubsampleFit) -> float:
-    """Choose the one amount for all clusters of a moment fit."""
+    """Choose the one amount for all clusters of an EM fit."""
     if fit.subsample.values.shape[1] == 1:
         return 0.0
     moments = fit.numeric.moments

@@ -1,4 +1,4 @@
-"""Choose a warp under a moment fit; columns that gain too little stay as they are."""
+"""Choose a warp under an EM fit; columns that gain too little stay as they are."""
 
 import math
 from collections.abc import Sequence
@@ -40,7 +40,7 @@ class FittedWarp(NamedTuple):
 
     warp: Warp
     n_parameters: int
-    score: float  # its moment fit's log-likelihood a row, less the parameters' cost
+    score: float  # its EM fit's log-likelihood a row, less the parameters' cost
 
     @classmethod
     def identity(cls, dim: int) -> "FittedWarp":
@@ -50,7 +50,7 @@ class FittedWarp(NamedTuple):
 
 
 class _Alternation:
-    """The warp and the moment fit, each fitted in turn given the other."""
+    """The warp and the EM fit, each fitted in turn given the other."""
 
     fit: SubsampleFit
     free: Array
@@ -90,7 +90,7 @@ class _Alternation:
         return max(safe_amount(fit), self.least_amount)
 
     def _step(self) -> Array:
-        """Fit the warp, then the moment fit; return what each column's warp gains."""
+        """Fit the warp, then the EM fit; return what each column's warp gains."""
         basis, fit, dim = self.basis, self.fit, len(self.free)
         amount = self.amount_for(fit)
         masses, parts = fit.masses.sum(axis=1), []
@@ -131,7 +131,7 @@ def candidate_warps(
 ) -> list[FittedWarp]:
     """Return the identity, and each warp that beats it under one of the ``families``.
 
-    The moment fits have ``n_laws`` laws. A warp suits only tails near its own.
+    The EM fits have ``n_laws`` laws. A warp suits only tails near its own.
     """
     basis, warps, plain_likelihoods = Basis(subsample, detail), [], []
     start = _Alternation(basis, least_amount)

@@ -1,4 +1,4 @@
-"""The average of several short EM runs, which predicts cells better than one optimum."""
+"""The average of several short EM runs, which predicts better than one optimum."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from .em_fits import WarpedTable
 from .report import Report
 
 AVERAGED_NU = 20.0
-# The runs beside that of one law: their components, the fewest rows for each, and steps.
+# The runs beside that of one law: components, the fewest rows for each, and steps.
 _COUNTS, _ROWS_PER_COMPONENT, _STEPS = (3, 6, 12, 24), 20, 7
 # One law gets more steps, as holes beyond the observed range are slow to settle.
 _FIRST_STEPS = 40
@@ -40,7 +40,10 @@ def fit_averaged(rows: Rows, settings: Settings) -> tuple[Parameters, Report]:
     warp = fit_warp(Subsample.of(rows, _SUBSAMPLE), SKEW_NORMAL, _DETAIL)
     settings.log(1, f"A warp bends {warp.warp.bent.sum()} of {warp.warp.dim} columns")
     table = WarpedTable(rows, warp, _SUBSAMPLE)
-    subsample, one = table.subsample, SubsampleFit.single(table.subsample, settings.family)
+    subsample, one = (
+        table.subsample,
+        SubsampleFit.single(table.subsample, settings.family),
+    )
     one = one.refined(amount := _amount(one), _FIRST_STEPS)
     runs = [table.stepped(one.mixture) if table.is_sampled else one.mixture]
     most = min(int(subsample.size) // _ROWS_PER_COMPONENT, len(subsample.values))

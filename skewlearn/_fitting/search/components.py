@@ -51,7 +51,9 @@ def best_by_bic(
 def can_choose_by_em(rows: Rows, settings: Settings) -> bool:
     """Say whether the fit is a regularised one, of a model that has EM steps."""
     is_plain = not (rows.is_censored or settings.fixed.values or settings.em)
-    return is_plain and settings.shrinkage != 0 and isinstance(settings.family, SNIFamily)
+    return (
+        is_plain and settings.shrinkage != 0 and isinstance(settings.family, SNIFamily)
+    )
 
 
 def _tables(rows: Rows, settings: Settings, count: int) -> list[WarpedTable]:
@@ -83,9 +85,13 @@ def chosen_by_em(
     count = max([len(best[0].laws), *counts[:1]])
     # One law's warp closes the gaps between clusters.
     tables += (later := _tables(rows, settings, count)[1:] if count > 1 else [])
-    start, _ = min([best, *(fit_by_em(own, settings, count) for own in later)], key=criterion)
+    start, _ = min(
+        [best, *(fit_by_em(own, settings, count) for own in later)], key=criterion
+    )
     if start.warp is None:
         return fit_model(build(count, rows, settings), start)
-    parameters, report = fit_under(start.warp, partial(build, count), rows, settings, start, count)
+    parameters, report = fit_under(
+        start.warp, partial(build, count), rows, settings, start, count
+    )
     extra = next(own.n_warp_parameters for own in tables if own.warp is start.warp)
     return parameters, report._replace(n_parameters=report.n_parameters + extra)

@@ -64,24 +64,30 @@ class WarpedTable:
         parts = zip(locations, spread * scales * spread[:, None], alphas, strict=True)
         return [Direct(numeric.family, *own) for own in parts]
 
-    def exported(
-        self, runs: Sequence[Mixture], settings: Settings, n_iter: int
-    ) -> Fit:
+    def exported(self, runs: Sequence[Mixture], settings: Settings, n_iter: int) -> Fit:
         """Return the mean of some mixtures, which is itself one."""
         rows, numeric = self.rows, runs[0].blocks[0]
         laws = [law for run in runs for law in self._laws(run)]
         weights = np.exp(np.hstack([run.log_shares for run in runs])) / len(runs)
-        (total,) = self.warped.total(partial(_log_likelihood, runs, self.subsample)).sums
+        (total,) = self.warped.total(
+            partial(_log_likelihood, runs, self.subsample)
+        ).sums
         dim, amount = len(laws[0].location), numeric.shrinkage.amount
-        each = 1 + dim * (1 + (numeric.shifts is not None)) + count_entries(1, dim, amount)
-        count = round(len(laws) * each) - 1 + sum(settings.free) + self.n_warp_parameters
+        each = (
+            1 + dim * (1 + (numeric.shifts is not None)) + count_entries(1, dim, amount)
+        )
+        count = (
+            round(len(laws) * each) - 1 + sum(settings.free) + self.n_warp_parameters
+        )
         total = float(total * rows.unit + self.log_jacobian)
-        report = Report(settings, total, rows.count, count, n_iter, amount, rows.coverage)
+        report = Report(
+            settings, total, rows.count, count, n_iter, amount, rows.coverage
+        )
         return Parameters(laws, {"weights": weights}, self.warp), report
 
 
 def fit_by_em(table: WarpedTable, settings: Settings, count: int) -> Fit:
-    """Fit at most ``count`` skew-normal or SNI laws: clusters, then tails, then skewness."""
+    """Fit at most ``count`` SNI laws: clusters, then their tail, then skewness."""
     rows = table.subsample
     if table.warp is not None and table.warp.bent.any():
         settings = warped_settings(table.warp, table.rows, settings, count)
@@ -90,6 +96,8 @@ def fit_by_em(table: WarpedTable, settings: Settings, count: int) -> Fit:
     fit = fit.changed(family=settings.family).with_best_tail(tail)
     fit = fit.refined(safe_amount(fit, settings.shrinkage), _STEPS).with_best_tail(tail)
     amount = safe_amount(fit, settings.shrinkage)
-    mixture = (fit if settings.symmetric else fit.skewed()).refined(amount, _STEPS).mixture
+    mixture = (
+        (fit if settings.symmetric else fit.skewed()).refined(amount, _STEPS).mixture
+    )
     mixture = table.stepped(mixture) if table.is_sampled else mixture
     return table.exported([mixture], settings, 2 * _STEPS)

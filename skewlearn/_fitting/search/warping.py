@@ -86,7 +86,7 @@ def warps_to_try(
     for own in warps[1:]:
         bent = own.warp.bent
         settings.log(1, f"A warp bends {bent.sum()} of {len(bent)} columns")
-    # A moment fit takes imputed values for real, so it cannot rank for censored rows.
+    # An EM fit takes imputed values for real, so it cannot rank for censored rows.
     if rows.is_censored or not prune:
         return warps
     # It lacks only the skewness, which at most doubles a density.

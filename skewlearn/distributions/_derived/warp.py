@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from .._frozen import Frozen
 _NEAR = np.sinh(np.linspace(-45.0, 45.0, 451))
 _FAR = np.geomspace(1e19, 1e290, 300)
 _NEWTON_STEPS = 12
+_Map = Callable[[Array, Array], Array]
 
 
 @public("skewlearn.distributions")
@@ -99,23 +101,23 @@ class Warp(Frozen):
     def _select(self, columns: Array) -> "Warp":
         return Warp(*(part[columns] for part in self._arguments().values()))
 
-    def _scaled(self, j: int, x: Array) -> tuple[Array, Array]:
-        """Return which terms of a column act, and their arguments."""
-        acting = self.heights[j] > 0
-        return acting, (x - self.centres[j, acting, None]) / self.widths[
-            j, acting, None
-        ]
+    def _scaled(self, j: Array, x: Array) -> Array:
+        """Return each term's argument along a new first axis; x is in the columns j."""
+        terms = slice(None if self.heights[j].any() else 0)
+        return (x - self.centres.T[terms, j]) / self.widths.T[terms, j]
 
-    def _value(self, j: int, x: Array) -> Array:
-        acting, t = self._scaled(j, x)
+    def _value(self, j: Array, x: Array) -> Array:
         # Where the argument overflows, the linear term is all that counts.
-        bends = self.heights[j, acting] @ np.arcsinh(np.clip(t, -1e308, 1e308))
-        return self.shift[j] + self.slope[j] * x + bends
+        bends = np.arcsinh(self._scaled(j, x).clip(-1e308, 1e308))
+        line = self.shift[j] + self.slope[j] * x
+        return line + np.einsum(
+            "t...,t...->...", self.heights.T[: len(bends), j], bends
+        )
 
-    def _derivative(self, j: int, x: Array) -> Array:
-        acting, t = self._scaled(j, x)
-        peaks = self.heights[j, acting] / self.widths[j, acting]
-        return self.slope[j] + peaks @ (1.0 / np.sqrt(1.0 + t * t))
+    def _derivative(self, j: Array, x: Array) -> Array:
+        t = self._scaled(j, x)
+        peaks = (self.heights / self.widths).T[: len(t), j]
+        return self.slope[j] + (peaks / np.sqrt(1.0 + t * t)).sum(axis=0)
 
     @cached_property
     def _tables(self) -> dict[int, tuple[Array, Array]]:
@@ -127,40 +129,48 @@ class Warp(Frozen):
             near = centres[:, None] + widths[:, None] * _NEAR
             far = np.minimum(_FAR * widths.max(), 1e300)
             nodes = np.union1d(near, centres[0] + np.array([far, -far]))
-            images = self._value(j, nodes)
+            images = self._value(np.array([j]), nodes)
             tables[j] = nodes[np.isfinite(images)], images[np.isfinite(images)]
         return tables
 
-    def _root(self, j: int, y: Array) -> Array:
+    def _root(self, j: Array, y: Array) -> Array:
         """Solve by Newton's method, from a table; beyond it the map is a line."""
-        x = (y - self.shift[j]) / self.slope[j]
-        if j not in self._tables:
-            return x
-        nodes, images = self._tables[j]
-        rows = np.flatnonzero((images[0] < y) & (y < images[-1]))
-        x[rows], least = np.interp(y[rows], images, nodes), self.widths[j].min()
+        x, is_open = (y - self.shift[j]) / self.slope[j], np.zeros(y.shape, bool)
+        for column in self._tables.keys() & set(j.ravel().tolist()):
+            (nodes, images), rows = self._tables[column], j[:, 0] == column
+            own = y[rows]
+            is_open[rows] = inside = (images[0] < own) & (own < images[-1])
+            x[rows] = np.where(inside, np.interp(own, images, nodes), x[rows])
+        least = self.widths.min(axis=1, initial=np.inf)[j]
         for _ in range(_NEWTON_STEPS):
-            near = x[rows]
-            step = (y[rows] - self._value(j, near)) / self._derivative(j, near)
-            x[rows] = near + step
-            # The error that is left is about the square of the step.
-            rows = rows[np.abs(step) > 1e-7 * least + 1e-14 * np.abs(near)]
-            if not len(rows):
+            if not is_open.any():
                 break
+            step = np.where(
+                is_open, (y - self._value(j, x)) / self._derivative(j, x), 0
+            )
+            # The error that is left is about the square of the step.
+            is_open &= np.abs(step) > 1e-7 * least + 1e-14 * np.abs(x)
+            x += step
         return x
 
-    def _by_column(
-        self, function: Callable[[int, Array], Array], x: ArrayLike
-    ) -> Array:
+    def _of_rows(self, method: _Map, j: Array, x: Array) -> Array:
+        """Apply a method to rows of values, each of its own column j, in cache."""
+        result = np.empty(x.shape)
+        width = min(max(x.shape[1], 1), BLOCK_ROWS // 4)
+        height = BLOCK_ROWS // 4 // width
+        with np.errstate(over="ignore", invalid="ignore"):
+            for top, left in product(
+                range(0, len(x), height), range(0, x.shape[1], width)
+            ):
+                rows, part = slice(top, top + height), slice(left, left + width)
+                result[rows, part] = method(j[rows, None], x[rows, part])
+        return result
+
+    def _by_column(self, method: _Map, x: ArrayLike) -> Array:
         values = float_array(x, "x")
         points, _ = read_points(values, self.dim)
-        result = np.empty(points.shape)
-        with np.errstate(over="ignore", invalid="ignore"):
-            for start in range(0, len(points), BLOCK_ROWS):
-                rows = slice(start, start + BLOCK_ROWS)
-                for j in range(self.dim):
-                    result[rows, j] = function(j, points[rows, j])
-        return result.reshape(values.shape)[()]
+        result = self._of_rows(method, np.arange(self.dim), points.T)
+        return np.ascontiguousarray(result.T).reshape(values.shape)[()]
 
     def __call__(self, x: ArrayLike) -> Array:
         """Warp points.

@@ -82,14 +82,16 @@ class _Posterior:
         """Yield a few hidden cells at a time: their rows, columns and laws."""
         rows, columns = self.holes.mask.nonzero()
         described, dims = list(map(Cells.of, self.parts)), self.holes.dims[rows]
-        shares = self.shares * (self.shares > _NEGLIGIBLE)
-        shares = np.split((shares / shares.sum(axis=0))[:, rows], self.firsts[1:])
+        large = self.shares * (self.shares > _NEGLIGIBLE)
+        shares = np.split((large / large.sum(axis=0))[:, rows], self.firsts[1:])
         kind: Any = StudentCellLaws
         groups = [np.arange(len(rows))]
         if not all(map(StudentCellLaws.suits, self.parts)):
             alike = (np.flatnonzero(dims == known) for known in np.unique(dims))
             size = 1 + _CELLS_AT_ONCE // len(self.shares)
-            groups = [own[i : i + size] for own in alike for i in range(0, len(own), size)]
+            groups = [
+                own[i : i + size] for own in alike for i in range(0, len(own), size)
+            ]
             kind = CellLaws
         for cells in groups:
             parts = []
@@ -148,14 +150,10 @@ class Imputation:
             yield incomplete[block.rows], _Posterior(block)
 
     def _unwarped(self, columns: Array, cells: Any, values: Array) -> Array:
-        """Return, in the caller's units, rows of values that each belong to a column."""
+        """Return, in the caller's units, rows of values, each row of one column."""
         columns = columns[cells]
         if self.warp is not None:
-            for j in np.unique(columns).tolist():
-                own = columns == j
-                with np.errstate(over="ignore", invalid="ignore"):
-                    roots = self.warp._root(j, values[own].ravel())
-                values[own] = roots.reshape(-1, values.shape[1])
+            values = self.warp._of_rows(self.warp._root, columns, values)
         return values.clip(self.lower[columns, None], self.upper[columns, None])
 
     def _restored(self, tables: Array) -> Array:
@@ -170,7 +168,9 @@ class Imputation:
         tables = np.empty((*self.X.shape, len(levels)))
         for block, posterior in self._posteriors():
             for rows, columns, laws in posterior.cell_mixtures():
-                tables[block[rows], columns] = np.transpose([*map(laws.quantile, levels)])
+                tables[block[rows], columns] = np.transpose(
+                    [*map(laws.quantile, levels)]
+                )
         return self._restored(tables)
 
     def means(self) -> Array:
@@ -178,7 +178,9 @@ class Imputation:
         table = self.X.copy()
         for block, posterior in self._posteriors():
             for rows, columns, laws in posterior.cell_mixtures():
-                table[block[rows], columns] = laws.mean(partial(self._unwarped, columns))
+                table[block[rows], columns] = laws.mean(
+                    partial(self._unwarped, columns)
+                )
         return np.where(self.is_hidden, table.clip(self.lower, self.upper), self.X)
 
     def draws(self, rng: np.random.Generator) -> Array:

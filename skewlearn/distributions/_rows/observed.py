@@ -53,7 +53,9 @@ def component_marginals(
     """
     warp, weights, densities = split_law(law)
     if stacked:
-        densities = getattr(unwarped(law), "_stacks", None) or LogDensity.runs(densities)
+        densities = getattr(unwarped(law), "_stacks", None) or LogDensity.runs(
+            densities
+        )
     for rows in blocks_of(X, len(weights)):
         values = warped_values(warp, X[rows])
         holes = Holes(np.isnan(values))
