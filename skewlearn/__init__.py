@@ -10,7 +10,7 @@ from ._estimators.density.estimators import (
 from ._estimators.detector.estimator import SkewOutlierDetector
 from ._estimators.discriminant.estimator import SkewDiscriminant
 from ._estimators.discriminant_cv.estimator import SkewDiscriminantCV
-from ._estimators.imputer import SkewImputer
+from ._estimators.imputer.estimator import SkewImputer
 from ._estimators.measurement_error import MeasurementErrorModel
 from ._estimators.mixture.estimator import SkewMixture
 from ._estimators.regressor.estimator import SkewRegressor

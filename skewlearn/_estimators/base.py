@@ -20,6 +20,7 @@ from .._fitting.search.report import Report
 from .._fitting.search.warping import fit_rows
 from .._fitting.settings import Limits, Settings
 from .._fitting.solve.outcome import Status
+from .._input.categories import Categories, count_levels
 from .._input.censoring import check_limits, check_one_response, log_likelihoods
 from .._input.dask_arrays import (
     computed_together,
@@ -52,6 +53,7 @@ from .quantities import Form, Quantities
 from .structure import Assignment, DesignRoles, Structure
 
 _NAMES = {"n_features_in_", "feature_names_in_", "target_names_", "_empty_columns_"}
+_NAMES |= {"_categories_"}
 
 
 class SkewEstimator(BaseEstimator):
@@ -67,6 +69,7 @@ class SkewEstimator(BaseEstimator):
     shrinkage_: Any
     warp_: Warp | None
     _empty_columns_: Sequence[int] = ()  # of the law, in which the fit saw no value
+    _categories_: Categories = ()  # of every column of X, if any is categorical
     _takes_y: ClassVar[bool] = False
     _censors: ClassVar[str] = ""  # which of "X" and "y" may be censored
     _subject: ClassVar[str] = ""  # how a warning says what the law describes
@@ -80,7 +83,7 @@ class SkewEstimator(BaseEstimator):
     def _by_name(self, settings: Settings) -> Settings:
         """Put labelled options in the order of the columns, once those are known."""
         fixed = fixed_by_name(settings.fixed, self._column_names())
-        return replace(settings, fixed=fixed)
+        return replace(settings, fixed=fixed, n_levels=self._n_levels)
 
     def _model(self, rows: Rows, settings: Settings) -> Model:
         """Return this estimator's model on some rows."""
@@ -93,6 +96,11 @@ class SkewEstimator(BaseEstimator):
     def _set_density_options(self, **options: Any) -> None:
         """Change options of the density that says how this estimator is fitted."""
         self.set_params(**options)
+
+    @property
+    def _n_levels(self) -> Array | None:
+        """The levels of each column of X, if any is categorical."""
+        return count_levels(self._categories_)
 
     @property
     def _takes_holes(self) -> bool:
@@ -235,6 +243,11 @@ class SkewEstimator(BaseEstimator):
         self._store_parameters(self.distribution_)
 
     @property
+    def _row_law(self) -> Any:
+        """The law of a checked row, in which levels are codes."""
+        return self.distribution_
+
+    @property
     def _fitted_warp(self) -> Warp | None:
         return vars(self).get("warp_")
 
@@ -349,7 +362,7 @@ class SkewEstimator(BaseEstimator):
 
     def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
         """Return what each row of a checked table adds to the log-likelihood."""
-        return log_likelihoods(self.distribution_, self._limits, X)
+        return log_likelihoods(self._row_law, self._limits, X)
 
     def _criterion_totals(self, X: Any, y: Any, weights: Any) -> tuple[float, float]:
         total, weight = total_log_likelihood(self, X, y, weights)

@@ -112,6 +112,11 @@ class Classifier(ClassifierMixin, CompositeEstimator):
             twin._store_options()
         return twin
 
+    @property
+    def _class_laws(self) -> list[Any]:
+        """The law of a checked row in each class."""
+        return self.distributions_
+
     def _class_rows(self, table: Table) -> list[Array]:
         unknown = table.y[~np.isin(table.y, self.classes_)]
         if len(unknown):
@@ -138,7 +143,7 @@ class Classifier(ClassifierMixin, CompositeEstimator):
     def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
         result = np.empty(len(X))
         classes = self._class_rows(Table(X, y[0]))
-        for law, rows in zip(self.distributions_, classes, strict=True):
+        for law, rows in zip(self._class_laws, classes, strict=True):
             result[rows] = observed_logpdf(law, X[rows])
         return result
 
@@ -171,7 +176,7 @@ class Classifier(ClassifierMixin, CompositeEstimator):
 
     def _rule(self, name: str | None = None) -> Callable[[Array], Array]:
         """Return what gives checked rows' log-posteriors, by this or its own rule."""
-        by_laws = partial(log_posteriors, self.distributions_, self.priors_)
+        by_laws = partial(log_posteriors, self._class_laws, self.priors_)
         if (name or getattr(self, "rule", None)) == "fisher":
             return partial(
                 by_laws, scores=partial(fisher_scores, *self._fisher_moments())

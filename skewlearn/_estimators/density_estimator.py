@@ -38,7 +38,7 @@ class DensityEstimator(DensityMixin, SkewEstimator):
             The log-densities.
         """
         X = check_features(self, X, reset=False, may_be_censored=bool(self._censors))
-        return map_rows(partial(log_likelihoods, self.distribution_, self._limits), X)
+        return map_rows(partial(log_likelihoods, self._row_law, self._limits), X)
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
         """Return the mean of :meth:`score_samples`.

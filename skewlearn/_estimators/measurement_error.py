@@ -27,7 +27,7 @@ from ..exceptions import DegenerateDataWarning
 from .composite import CompositeEstimator
 from .density.base import SkewDensity
 from .density_estimator import DensityEstimator
-from .lazy_frames import LazyFrameMixin
+from .frame_output import FrameOutputMixin
 from .quantities import Form, Quantities, Quantity
 from .structure import Structure
 
@@ -47,7 +47,7 @@ def _latent_means(joint: Any, X: Array) -> Array:
 
 @public("skewlearn")
 class MeasurementErrorModel(
-    LazyFrameMixin,
+    FrameOutputMixin,
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
     DensityEstimator,

@@ -1,6 +1,7 @@
 """Posterior probabilities of classes or components, finite however far a row lies."""
 
 from collections.abc import Callable, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._input.censoring import censored_rows, log_likelihoods, nearest_values
 from .._typing import Array
 from ..distributions import FiniteMixture, SkewNormal, WarpedLaw
 from ..distributions._derived.warped import unwarped
+from ..distributions._rows.mixed import level_logs, numeric_law, numeric_part
 from ..distributions._rows.observed import observed_logpdf, warped_values
 from .structure import Assignment
 
@@ -63,13 +65,16 @@ def log_posteriors(
 
     ``background`` is a law, its weight, and how much of `log_moves` to apply.
     """
+    rows, levels = X, [level_logs(law, X) for law in laws]
+    laws, X = list(map(numeric_law, laws)), numeric_part(laws[0], X)
     if isinstance(laws[0], WarpedLaw):
         # The laws share the warp, so its Jacobian cancels.
         X, laws = warped_values(laws[0].warp, X), list(map(unwarped, laws))
     X = _within_horizon(laws, X)
-    logs = np.array(
-        [observed_logpdf(law, X) for law in laws] if scores is None else scores(X).T
-    )
+    if scores is None:
+        logs = np.array(list(map(observed_logpdf, laws, repeat(X), levels)))
+    else:
+        logs = scores(X).T
     with np.errstate(divide="ignore"):
         log_priors = np.log(priors)
     # Beside a remote row's log-densities, the priors would be lost in rounding.
@@ -77,7 +82,7 @@ def log_posteriors(
     result = MixtureSum(tempered, log_priors).log_posteriors()
     if background is not None:
         (law, weight, discount), log_priors = background, log_priors[:, None]
-        broad = observed_logpdf(unwarped(law), X)
+        broad = observed_logpdf(unwarped(numeric_law(law)), X, level_logs(law, rows))
         moved = log_moves(logs, log_priors, np.exp(result), broad, weight)
         moved += np.log(discount)
         result = np.logaddexp(result + np.log1p(-np.exp(moved)), log_priors + moved)

@@ -35,6 +35,7 @@ class Settings:
     warp: bool = False
     lightest_index: float = math.inf  # an estimated tail has at most this index
     clusters: Block | None = None  # labelled rows from which a mixture starts
+    n_levels: Array | None = None  # of each column, if any is categorical
     averaged: bool = False  # whether a mixture is the average of short EM runs
     # What a class that is fitted separately takes from the whole table:
     flat_scales: Array | None = None  # the spreads to assume for constant columns

@@ -17,6 +17,10 @@ _SCAN_ROWS = 65536
 DROP_OR_IMPUTE = (
     "Drop the rows with missing values, or impute them first (with SkewImputer, say)."
 )
+TAKE_CATEGORIES = (
+    "Text is taken as categories only in the X of SkewDiscriminantCV, SkewImputer, "
+    "SkewOutlierDetector and SkewMixture: see their categorical_features."
+)
 NOT_CENSORED = (
     "Censored values are taken only as the response of a density, a SkewMixture or a "
     "SkewRegressor, to fit and to score."
@@ -84,9 +88,7 @@ def numeric_column(column: Any, label: str, name: str) -> Array:
         remedy = "Convert it to numbers, or drop it."
         if isinstance(value, str):
             value = str(value)
-            remedy = (
-                "Text cannot be fitted: convert it to numbers, encode it or drop it."
-            )
+            remedy = f"Convert it to numbers, or drop it. {TAKE_CATEGORIES}"
             if any(
                 "," in text and text[-1].isdigit()
                 for text in values
@@ -102,8 +104,10 @@ def numeric_column(column: Any, label: str, name: str) -> Array:
     )
 
 
-def _column(frame: Any, place: int) -> Any:
-    """Return a column of a pandas, PyArrow or polars table."""
+def column_of(frame: Any, place: int) -> Any:
+    """Return a column of an array, or of a pandas, PyArrow or polars table."""
+    if isinstance(frame, np.ndarray):
+        return unmasked(frame[:, place])
     if hasattr(frame, "iloc"):
         return frame.iloc[:, place]
     is_arrow = hasattr(frame, "column_names")
@@ -123,12 +127,12 @@ def _frame_values(frame: Any, names: list[Any], name: str) -> Any:
     if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in dtypes):
         return frame
     if len(names) == 1:  # in its own precision
-        return numeric_column(_column(frame, 0), column_labels([0], names), name)[
+        return numeric_column(column_of(frame, 0), column_labels([0], names), name)[
             :, None
         ]
     values = np.empty(frame.shape, order="F")
     for j in range(len(names)):
-        column = _column(frame, j)
+        column = column_of(frame, j)
         values[:, j] = numeric_column(column, column_labels([j], names), name)
     return values
 
@@ -190,7 +194,7 @@ def as_numbers(table: Any, name: str, allow_1d: bool) -> Array:
         if isinstance(table, np.ndarray) and table.dtype.kind in "SUT":
             raise ValueError(
                 f"{name} holds text (its dtype is {table.dtype}). Convert it to "
-                "numbers, or encode or drop the columns of text."
+                f"numbers, or drop the columns of text. {TAKE_CATEGORIES}"
             )
         try:
             table = check_array(
@@ -202,7 +206,8 @@ def as_numbers(table: Any, name: str, allow_1d: bool) -> Array:
             if "could not convert string" not in str(error):
                 raise
             raise ValueError(
-                f"{name} holds text ({error}). Convert it to numbers, or drop it."
+                f"{name} holds text ({error}). Convert it to numbers, or drop it. "
+                + TAKE_CATEGORIES
             ) from error
         if table.dtype.kind not in "biuf":
             raise ValueError(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,22 @@ def positions(labels: list[Any] | None, wanted: Any, option: str) -> Array | sli
         f"{option} is labelled {labels}, but must have one entry for each of {wanted}. "
         "Relabel it, or pass an array, which is read by position."
     )
+
+
+def column_positions(
+    labels: Sequence[Any], names: Sequence[Any] | None, width: int, option: str
+) -> list[int]:
+    """Return the columns that an option gives by their names or their positions."""
+    known = [] if names is None else list(names)
+    for label in labels:
+        is_place = isinstance(label, Integral) and -width <= label < width
+        if not (is_place or (isinstance(label, str) and label in known)):
+            choices = f"one of {known}, or " * bool(known)
+            raise ValueError(
+                f"{option} has {label!r}, which is no column. Give {choices}a position "
+                f"below {width}."
+            )
+    return [known.index(own) if isinstance(own, str) else own % width for own in labels]
 
 
 def fixed_by_name(fixed: Fixed, names: Sequence[Any] | None) -> Fixed:

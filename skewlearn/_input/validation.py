@@ -12,13 +12,15 @@ from .._fitting.settings import Limits
 from .._typing import Array
 from .arrays import (
     DROP_OR_IMPUTE,
+    as_numbers,
     check_finite,
-    check_table,
+    column_labels,
     column_names,
     is_censored,
     refuse_censored,
     unmasked,
 )
+from .categories import are_numbers, encoded, find_categories, is_from_dtype
 from .dask_arrays import dask_array, is_dask, lazily
 from .missing import hide_columns
 from .records import read_censored
@@ -32,14 +34,34 @@ def _checked_chunk(
     return chunk
 
 
-def _numbers(table: Any, name: str, on_nan: str | None, limits: Limits | None) -> Any:
+def _numbers(
+    table: Any, name: str, names: Any, on_nan: str | None, limits: Limits | None
+) -> Any:
     """Return a checked array, in memory or lazy; only y may be a vector."""
+    check = partial(_checked_chunk, name, names, on_nan, limits)
     if not is_dask(table):
-        return check_table(
-            table, name, allow_1d=name == "y", on_nan=on_nan, limits=limits
-        )
-    check = partial(_checked_chunk, name, column_names(table), on_nan, limits)
+        return check(as_numbers(table, name, allow_1d=name == "y"))
     return lazily(check, dask_array(table, name))
+
+
+def _with_codes(estimator: Any, X: Any, reset: bool) -> Any:
+    """Replace any levels by their codes; in a fit, record them first."""
+    if reset and hasattr(estimator, "categorical_features"):
+        found = find_categories(X, estimator.categorical_features)
+        if found and (fault := estimator._refusal_of_levels):
+            is_default = is_from_dtype(estimator.categorical_features)
+            if not (is_default and are_numbers([*found.values()])):
+                labels = column_labels([*found], column_names(X))
+                raise ValueError(
+                    f"With {fault}, a mixture cannot take the levels of {labels}. Do "
+                    "without that, and use SkewNormalDensity or SNIDensity; or drop the "
+                    "categorical columns."
+                )
+            found = {}  # flags and codes can still be fitted as numbers
+        width = np.shape(X)[1] if found else 0
+        estimator._categories_ = [found.get(j) for j in range(width)]
+    categories = getattr(estimator, "_categories_", ())
+    return encoded(X, categories) if categories else X
 
 
 def check_features(
@@ -56,7 +78,7 @@ def check_features(
         values = read_censored(X, "X")[:, None]
     elif is_censored(X) or not is_dask(X) or (X.ndim == 2 and X.shape[1]):
         limits = getattr(estimator, "_limits", None) if may_be_censored else None
-        values = _numbers(X, "X", on_nan, limits)
+        values = _numbers(_with_codes(estimator, X, reset), "X", names, on_nan, limits)
     else:
         raise ValueError(
             f"Expected a 2D table with columns, got shape {X.shape}. Reshape a single "
@@ -101,7 +123,7 @@ def check_responses(
     _require_target(estimator, y)
     if is_censored(y):
         return read_censored(y, "y")
-    return _numbers(y, "y", on_nan, limits)
+    return _numbers(y, "y", column_names(y), on_nan, limits)
 
 
 def _checked_labels(labels: Any) -> Array:

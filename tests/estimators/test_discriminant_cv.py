@@ -21,7 +21,7 @@ from skewlearn._families import resolve
 from skewlearn._fitting.data.rows import Block
 from skewlearn._fitting.em.class_laws import ClusterLaws, Distances
 from skewlearn._fitting.em.class_mixtures import ClassMixtures
-from skewlearn._fitting.em.subsample import Subsample
+from skewlearn._fitting.em.units import Units
 from skewlearn.distributions import SkewNormal
 
 from ..laws import every_law, make_density, make_law
@@ -98,7 +98,7 @@ def test_it_chooses_what_the_classes_call_for():
 def test_the_quick_distances_give_the_densities_of_the_laws(share):
     X, y = two_classes(200, np.sinh)
     X[np.random.default_rng(0).random(X.shape) < share] = np.nan
-    rows = Subsample.by_class(Block(X, y, None, 2))
+    rows = Units(None, None, 0.0, 1.0, 0.0)(Block(X, y, None, 2))
     clusters = ClassMixtures(rows, np.full(3, 0.1)).fitted(2)
     family = resolve("SNI", "slash", 5.0, None)[0]
     for pooling, amount in [(0.3, 0.01), (1.0, 0.5)]:

@@ -8,8 +8,8 @@ from skewlearn import SkewImputer, SkewMixture, SNIDensity
 from skewlearn._fitting.data.rows import Block, LocalRows
 from skewlearn._fitting.em import numeric
 from skewlearn._fitting.em.class_mixtures import ClassMixtures
-from skewlearn._fitting.em.subsample import Subsample
 from skewlearn._fitting.em.subsample_fit import SubsampleFit, student
+from skewlearn._fitting.em.units import Units
 from skewlearn._fitting.search.em_fits import WarpedTable
 from skewlearn.distributions import FiniteMixture, SkewT
 
@@ -28,11 +28,11 @@ def test_unregularised_steps_reach_the_maximum(name, share, monkeypatch):
     values, weights = hide(PAIR[0].rvs(300, 0), share), 1.0 + np.arange(300) % 2
     exact = make_density(name, penalty=0).fit(values, sample_weight=weights)
     rows = LocalRows(Block(values, weights=weights).informative())
-    table = WarpedTable(rows, None)
+    table = WarpedTable(rows, exact._settings())
     start = SubsampleFit.single(table.subsample, student(8.0)).skewed()
     family = exact._parameters().laws[0].family
     end = start.changed(family=family).refined(0.0, 1000, 1e-8).mixture
-    parameters, report = table.exported([end], exact._settings(), 1)
+    parameters, report = table.exported([end], 1)
     assert report.log_likelihood == pytest.approx(exact.log_likelihood_, abs=0.01)
     assert_allclose(parameters.laws[0].alpha, exact.alpha_, atol=0.2)
 
@@ -40,7 +40,8 @@ def test_unregularised_steps_reach_the_maximum(name, share, monkeypatch):
 def test_a_class_keeps_its_own_rows():
     codes = np.arange(500) % 2
     values = hide(X + 50.0 * codes[:, None], 0.1)
-    rows = Subsample.by_class(Block(values, codes, None, 2))
+    block = Block(values, codes, None, 2)
+    rows = Units(None, None, np.zeros(2), np.ones(2), np.zeros(2))(block)
     mixture = ClassMixtures(rows, np.zeros(2)).fitted(2)
     assert_allclose(np.bincount(mixture.classes, mixture.counts), 250)
     means = mixture.blocks[0].moments.means

@@ -8,6 +8,8 @@ from ..._input.table import Table
 from ..._typing import Array
 from ...distributions._rows.density_pvalues import DensityPValues, thinned
 from ...distributions._rows.imputation import Imputation
+from ...distributions._rows.mixed import numeric_part
+from ...distributions._rows.observed import observed_logpdf
 
 # The share of the p-values below each level may miss it by so many standard errors.
 _LEVELS, _STANDARD_ERRORS = np.array([0.02, 0.05, 0.2, 0.5, 0.8]), 3.0
@@ -32,7 +34,9 @@ def is_collinear(law: Any, sample: Table) -> bool:
     """Say whether some column is constant, or a linear function of the others."""
     X = _completed(law, sample)
     # One remote row would make the columns look collinear.
-    logs = law.logpdf(X)
+    logs, X = observed_logpdf(law, X), numeric_part(law, X)
+    if np.isnan(X).all():
+        return False
     X = X[logs >= np.quantile(logs, 0.1, method="lower")]
     X = X - X[0]
     if not (reach := np.abs(X).max(axis=0)).all():
@@ -43,11 +47,13 @@ def is_collinear(law: Any, sample: Table) -> bool:
 
 def has_no_density(law: Any, sample: Table) -> bool:
     """Say whether columns are binary or collinear, so that no law can be true."""
-    counts = (len(np.unique(own[~np.isnan(own)])) for own in sample.X.T)
-    return min(counts) <= 2 or is_collinear(law, sample)
+    counts = (
+        len(np.unique(own[~np.isnan(own)])) for own in numeric_part(law, sample.X).T
+    )
+    return any(0 < count <= 2 for count in counts) or is_collinear(law, sample)
 
 
 def training_reference(law: Any, sample: Table) -> tuple[Array, Array]:
     """Return whole rows and their weights, among which to rank new rows."""
     X = _completed(law, sample)
-    return thinned(X, sample.weights, law.logpdf(X))
+    return thinned(X, sample.weights, observed_logpdf(law, X))

@@ -7,24 +7,25 @@ from typing import Any
 
 import numpy as np
 from scipy import optimize
-from sklearn.base import clone
 
 from ..._fitting.data.shrinkage import count_entries
 from ..._fitting.em.class_laws import ClusterLaws
 from ..._fitting.em.class_mixtures import WEIGHING_NU
 from ..._fitting.em.k_means import bisecting_k_means
 from ..._fitting.em.numeric import FLOOR
-from ..._fitting.em.subsample import Subsample
 from ..._fitting.em.subsample_fit import SubsampleFit, student
 from ..._fitting.models.parameters import Direct, Parameters
+from ..._fitting.search.em_fits import WarpedTable, level_arrays
 from ..._input.table import Table
 from ..._typing import Array
 from ..density.base import SkewDensity
+from ..density.estimators import SNIDensity
 from ..mixture.estimator import SkewMixture
-from ..posterior import log_posteriors
 from .calibration import is_calibrated, is_collinear
 
 _COMPONENTS, _ROWS_PER_COMPONENT = 3, 10
+# Only components can relate levels to other columns, so those get more.
+_MIXED_COUNTS = 2, 3, 5, 8
 # Of the EM fits: their ν, and how far each scale matrix moves to the pooled one.
 _NU, _POOLING = 4.0, 0.01
 # A mixture may be describing outliers if it has a smaller component, or heavier tails
@@ -55,7 +56,9 @@ def _trimmed_fit(one: SubsampleFit, count: int, shrinkage: float) -> SubsampleFi
         # Ties stay together. A trace of weight serves a column that no other row has.
         weights = np.where(own > cut * (1.0 + 1e-9), 1e-9, weights)
     kept = replace(one, subsample=replace(subsample, weights=weights))
-    start = kept.divided(bisecting_k_means(points, weights, count))
+    start = kept.divided(
+        bisecting_k_means(subsample.with_levels(points), weights, count)
+    )
     return start.refined(shrinkage, _STEPS)
 
 
@@ -64,7 +67,7 @@ def _total(fit: SkewDensity | SkewMixture, table: Table) -> float:
 
 
 def _mixture(
-    single: SkewDensity, sample: Table, fit: SubsampleFit, shrinkage: float
+    single: Any, units: WarpedTable, sample: Table, fit: SubsampleFit, shrinkage: float
 ) -> SkewMixture:
     """Give clusters laws like ``single``, with the ν and scale that suit all rows."""
     family = single._settings().family.with_tail([WEIGHING_NU])
@@ -72,16 +75,20 @@ def _mixture(
     (count, dim), spread = narrow.locations.shape, fit.subsample.spread
     locations = fit.subsample.centre + spread * narrow.locations
     matrices = spread * narrow.scale_matrices * spread[:, None]
-    mixture = SkewMixture(clone(single).set_params(shrinkage=shrinkage), count)
+    density = SNIDensity(shrinkage=shrinkage)
+    option = getattr(single, "categorical_features", None)
+    mixture = SkewMixture(density, count, categorical_features=option)
     mixture._see_columns_of(single)
     mixture._store_options()
-    shares = np.exp(narrow.clusters.log_shares)
+    # Trimmed rows, and those beyond the sample, have levels too.
+    levels = [units.stepped(fit.mixture)] if len(fit.mixture.blocks) > 1 else []
+    arrays = {"weights": np.exp(narrow.clusters.log_shares)} | level_arrays(levels)
 
     def loss(x: Array, origin: float = 0.0) -> float:
         factor, nu = np.exp(x).tolist()
         parts = zip(locations, factor * matrices, narrow.alphas, strict=True)
         laws = [Direct(family.with_tail([nu]), *own) for own in parts]
-        mixture._store(Parameters(laws, {"weights": shares}))
+        mixture._store(Parameters(laws, arrays))
         return -_total(mixture, sample) / sample.weights.sum() - origin
 
     # Measured from its start, the loss is free of units, and so is the search.
@@ -89,38 +96,40 @@ def _mixture(
     options = {"bounds": _BOUNDS, "tol": 1e-6, "options": {"eps": 1e-5}}
     loss(optimize.minimize(relative, _START, **options).x)
     mixture.n_parameters_ = count * (2 * dim + 1) + count_entries(count, dim, shrinkage)
+    mixture.n_parameters_ += sum(own.blocks[1].n_parameters for own in levels)
     mixture.converged_, mixture.n_iter_, mixture.boundary_ = True, _STEPS, False
     mixture.penalty_, mixture.shrinkage_, mixture.notes_ = 0.0, shrinkage, []
     return mixture
 
 
 def _is_borne_out(fit: Any, sample: Table) -> bool:
-    law = fit.distribution_
-    if isinstance(fit, SkewDensity):
+    law = fit._row_law
+    if len(getattr(fit, "weights_", [1])) == 1:
         # No law has the right p-values for collinear rows, so those tell nothing.
         return is_collinear(law, sample) or is_calibrated(law, sample)
-    logs = log_posteriors(fit.distributions_, fit.weights_, sample.X).max(axis=1)
+    logs = fit._log_posteriors(sample.X).max(axis=1)
     overlap = 1.0 - np.average(np.exp(logs), weights=sample.weights)
-    is_plain = fit.weights_.min() > _LEAST_SHARE and (
-        fit.nu_[0] > _LEAST_NU or overlap < _MOST_OVERLAP
-    )
+    is_plain = fit.weights_.min() > _LEAST_SHARE * min(
+        _COMPONENTS / len(fit.weights_), 1
+    ) and (fit.nu_[0] > _LEAST_NU or overlap < _MOST_OVERLAP)
     return is_plain and is_calibrated(law, sample)
 
 
 def default_density(
-    single: SkewDensity, subsample: Subsample, sample: Table, table: Table
+    single: Any, units: WarpedTable, sample: Table, table: Table
 ) -> SkewDensity | SkewMixture:
     """Return ``single``, which was fitted to ``table``, or a mixture of such laws.
 
-    ``sample`` has the rows of ``subsample``, in the units of the table.
+    ``sample`` has the rows of the subsample, in the units of the table.
     """
-    one, mixture = (
-        SubsampleFit.single(subsample, student(_NU)),
-        partial(_mixture, single, sample),
+    one = SubsampleFit.single(units.subsample, student(_NU))
+    mixture = partial(_mixture, single, units, sample)
+    affordable = max(int(units.subsample.size) // _ROWS_PER_COMPONENT, 1)
+    most, candidates = min(affordable, _COMPONENTS), [single]
+    counts = (
+        range(2, _COMPONENTS + 1) if units.subsample.codes is None else _MIXED_COUNTS
     )
-    most = max(min(int(subsample.size) // _ROWS_PER_COMPONENT, _COMPONENTS), 1)
-    candidates: list[SkewDensity | SkewMixture] = [single]
-    for fit in map(one.clustered, range(2, most + 1)):
+    for fit in (one.clustered(count) for count in counts if count <= affordable):
         candidates.append(mixture(fit, max(single.shrinkage_, fit.first_shrinkage)))
     best = max(candidates, key=lambda own: _total(own, sample) - own.n_parameters_)
     if not _is_borne_out(best, sample):

@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 from sklearn.base import OutlierMixin
 
 from ..._fitting.data.rows import Block, WeightSummary
-from ..._fitting.em.subsample import Subsample
+from ..._fitting.search.em_fits import WarpedTable
+from ..._input.categories import binary_columns, categorical_columns, is_from_dtype
 from ..._input.dask_arrays import map_rows
 from ..._input.table import Table, unlabelled_block
 from ..._persistence import public
 from ..._typing import Array
 from ...distributions._numerics.density_levels import rounding_of
 from ...distributions._rows.density_pvalues import DensityPValues
+from ...distributions._rows.mixed import MixedLaw
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
 from ..density_wrapper import DensityWrapper
@@ -23,6 +25,13 @@ from ..mixture.estimator import SkewMixture
 from .calibration import has_no_density, is_calibrated, training_reference
 from .default_density import default_density
 from .explanation import cell_gains
+
+
+def _scoring_law(density: Any) -> Any:
+    """Return the law of a row, under which a new level is rare, not missing."""
+    if not isinstance(law := density._row_law, MixedLaw):
+        return law
+    return MixedLaw(law.law, law.n_levels, law.tables, density._level_counts_)
 
 
 def _scored(pvalues: DensityPValues, table: Table) -> Array:
@@ -108,9 +117,11 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
         density: SkewDensity | SkewMixture | None = None,
         *,
         contamination: float = 0.05,
+        categorical_features: Any = "from_dtype",
     ) -> None:
         self.density = density
         self.contamination = contamination
+        self.categorical_features = categorical_features
 
     @staticmethod
     def _default_density() -> SkewDensity:
@@ -138,20 +149,30 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             raise ValueError(
                 f"contamination must be above 0 and at most 0.5; got {share!r}."
             )
-        density = self._fitted_density(X, sample_weight)
-        table = density._table(X, None, sample_weight)
-        with table.rows(unlabelled_block, density._settings()) as rows:
-            subsample = Subsample.of(rows)
-            block = rows.sample(len(subsample.values))
-        sample = Table(block.response.astype(float), None, block.counts)
+        categorical = categorical_columns(X, self.categorical_features)
         if is_default := self.density is None:
-            density = default_density(density, subsample, sample, table)
-        law, reference = density.distribution_, None
+            if is_from_dtype(self.categorical_features):
+                categorical = sorted({*categorical, *binary_columns(X, categorical)})
+            density = self._unfitted(X, categorical)
+            density.set_params(**{"n_components": 1} if categorical else {})
+        else:
+            density = self._unfitted(X, categorical)
+        density.fit(X, sample_weight=sample_weight)
+        table = density._table(X, None, sample_weight)
+        settings = density._by_name(density._settings())
+        with table.rows(unlabelled_block, settings) as rows:
+            units = WarpedTable(rows, settings)
+            sample = Table(
+                units.sample.response.astype(float), None, units.sample.counts
+            )
+            if is_default:
+                density = default_density(density, units, sample, table)
+        law, reference = density._row_law, None
         if has_no_density(law, sample) or (
             is_default and not is_calibrated(law, sample)
         ):
             reference = training_reference(law, sample)
-        score = partial(_scored, DensityPValues(law, reference))
+        score = partial(_scored, DensityPValues(_scoring_law(density), reference))
         scores, weights = np.hstack(table.map_chunks(score))
         self.offset_ = _threshold(scores, weights, float(share))
         self._reference_ = reference
@@ -160,7 +181,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
 
     def _map(self, function: Any, X: ArrayLike) -> Array:
         X = self._rows(X)
-        pvalues = DensityPValues(self.density_.distribution_, self._reference_)
+        pvalues = DensityPValues(_scoring_law(self.density_), self._reference_)
         return map_rows(partial(function, pvalues), X)
 
     def score_samples(self, X: ArrayLike) -> Array:
@@ -247,4 +268,4 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             component that would fit best.
         """
         X = self._rows(X)
-        return map_rows(partial(cell_gains, self.density_.distribution_), X)
+        return map_rows(partial(cell_gains, _scoring_law(self.density_)), X)

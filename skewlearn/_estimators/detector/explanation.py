@@ -7,6 +7,7 @@ import numpy as np
 from ..._families import DISTANCE, TILT
 from ..._families.holes import Marginals
 from ..._typing import Array
+from ...distributions._rows.mixed import MixedLaw
 from ...distributions._rows.observed import component_marginals
 
 # A cell's best value is sought from so many conditional scales beyond the nearest.
@@ -19,9 +20,13 @@ def cell_gains(law: Any, X: Array) -> Array:
     for block in component_marginals(law, X):
         joint = block.weighted_log_densities()
         deficits = (joint.max(axis=0) - joint)[..., None]
-        result[block.rows] = (np.array(list(map(_gains, block.parts))) - deficits).max(
-            axis=0
-        )
+        numbers = (np.array(list(map(_gains, block.parts))) - deficits).max(axis=0)
+        if isinstance(law, MixedLaw):
+            levels = np.stack(list(law.gains(X[block.rows])), axis=-1) - deficits
+            result[block.rows, law.n_levels == 0] = numbers
+            result[block.rows, law.n_levels > 0] = levels.max(axis=0)
+        else:
+            result[block.rows] = numbers
     return np.where(np.isnan(X), 0.0, result)
 
 

@@ -15,6 +15,7 @@ from ..._fitting.data.memory import check_memory
 from ..._fitting.data.rows import Block
 from ..._fitting.data.shrinkage import count_entries
 from ..._fitting.data.threads import thread_pool
+from ..._fitting.em.categorical import tables_of
 from ..._fitting.em.class_laws import BACKGROUND_NU
 from ..._fitting.models.parameters import Direct, Parameters
 from ..._fitting.settings import Settings
@@ -25,6 +26,8 @@ from ..._persistence import public
 from ..._random import check_seed
 from ..._typing import Array, Seed
 from ...distributions import FiniteMixture, SkewT
+from ...distributions._rows.mixed import MixedLaw
+from ..categories import CategoriesMixin
 from ..classifier import Classifier
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
@@ -63,7 +66,7 @@ def _log(
 
 
 @public("skewlearn")
-class SkewDiscriminantCV(Classifier):
+class SkewDiscriminantCV(CategoriesMixin, Classifier):
     """The discriminant to use by default: it chooses its options by cross-validation.
 
     Each class is a law of the family, or a mixture of a few. It chooses how many, how
@@ -164,6 +167,7 @@ class SkewDiscriminantCV(Classifier):
     """
 
     _default_density: ClassVar = SNIDensity
+    _later_options: ClassVar = {"categorical_features": None}
     # As a group splitter does, so that routed groups reach the default folds.
     __metadata_request__fit: ClassVar = {"groups": True}
 
@@ -177,6 +181,7 @@ class SkewDiscriminantCV(Classifier):
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
+        categorical_features: Any = "from_dtype",
     ) -> None:
         self.density = density
         self.cv = cv
@@ -185,6 +190,7 @@ class SkewDiscriminantCV(Classifier):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.categorical_features = categorical_features
 
     def fit(
         self,
@@ -278,7 +284,7 @@ class SkewDiscriminantCV(Classifier):
     def _fit_classes(
         self, table: Table, settings: Settings, weights: Array, earlier: Any
     ) -> list[Warning]:
-        count, dim = len(weights), table.X.shape[1]
+        count, dim = len(weights), self._n_numeric
         check_memory(
             int(dim * count**0.5), f"A fit of {count} classes in {dim} columns"
         )
@@ -294,6 +300,7 @@ class SkewDiscriminantCV(Classifier):
             )
             fit = selection.fit(sample, rows if rows.n_stored > SAMPLE_ROWS else None)
         self._store_fit(fit, tails, densities)
+        self.n_parameters_ += selection.n_warp_parameters
         self._store_trials(selection, tails)
         self.log_likelihood_ = table.weighted_total(self._row_log_likelihoods)[0]
         warnings += unused_option_warnings(self._density())
@@ -339,7 +346,17 @@ class SkewDiscriminantCV(Classifier):
         n_rows, dim = sample.response.shape
         with thread_pool(settings.n_jobs, n_rows, dim, _THREADED_ROWS) as pool:
             each, metric = pool.map if pool else map, score if scorer else None
-            selection = select(grid, sample, splits, loss, metric, each, log, is_quick)
+            selection = select(
+                grid,
+                sample,
+                settings.n_levels,
+                splits,
+                loss,
+                metric,
+                each,
+                log,
+                is_quick,
+            )
         if scorer:
             return selection, list(scorer.warnings(selection.trials))
         return selection, list(missing_class_warnings(splits))
@@ -371,7 +388,8 @@ class SkewDiscriminantCV(Classifier):
         self._store_parameters(density, names=["nu", "gamma"])
         counts, matrices = laws.clusters.counts, laws.scale_matrices
         alphas, sizes = laws.alphas, []
-        self.distributions_ = []
+        self.distributions_, self.level_probabilities_ = [], []
+        levels = laws.clusters.blocks[1:]
         for part in laws.clusters.parts:
             least = min(_EMPTY, counts[part].max())
             kept = part.start + np.flatnonzero(counts[part] >= least)
@@ -384,26 +402,41 @@ class SkewDiscriminantCV(Classifier):
             shares = counts[kept] / counts[kept].sum()
             law = FiniteMixture(shares, own) if len(own) > 1 else own[0]
             self.distributions_.append(self._warped(law))
+            self.level_probabilities_.append(tables_of(levels, kept))
             sizes.append(len(own))
-        location, scale_matrix, self.background_weight_ = background
+        location, scale_matrix, self.background_weight_, pooled = background
+        self._background_levels_ = tables_of(pooled, slice(None))
         broad = SkewT(location, scale_matrix, 0 * location, BACKGROUND_NU)
         self.background_, self.n_components_ = self._warped(broad), max(sizes)
         dim, n_laws = len(location), sum(sizes)
         n_scales = self.pooled_ + (1.0 - self.pooled_) * n_laws
         by_scales = count_entries(n_scales, dim, self.shrinkage_)
         each = 1 + dim * (1 + (self.skewness_ > 0))
-        n_shared = units.n_parameters + len(tails[0])
+        n_shared = len(tails[0]) + round(sum(own.n_parameters for own in levels))
         self.n_parameters_ = round(by_scales) + n_laws * each - len(sizes) + n_shared
+
+    def _by_class(self) -> list[str]:
+        return [*super()._by_class(), "level_probabilities_"]
+
+    @property
+    def _class_laws(self) -> list[Any]:
+        if (n_levels := self._n_levels) is None:
+            return self.distributions_
+        pairs = zip(self.distributions_, self.level_probabilities_, strict=True)
+        return [MixedLaw(law, n_levels, tables) for law, tables in pairs]
 
     def _calibration(self) -> dict[str, Any]:
         law, weight = self.background_, self.background_weight_
+        if self._n_levels is not None:
+            law = MixedLaw(law, self._n_levels, self._background_levels_)
         background = None if law is None else (law, weight, self.discount_)
         return {"temperature": self.temperature_, "background": background}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "temperature_" in state:
             none = {"background_": None, "background_weight_": 0.0, "discount_": 0.0}
-            state = none | state
+            tables = {"level_probabilities_": [[] for _ in state["classes_"]]}
+            state = none | tables | state
         super().__setstate__(state)
 
     def _structure(self) -> Structure:

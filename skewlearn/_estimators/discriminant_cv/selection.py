@@ -1,23 +1,19 @@
 """Choose a classifier on the folds of a sample, and fit it to all rows."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..._families import SKEW_NORMAL
 from ..._fitting.data.rows import Block, LocalRows, Rows, Totals
-from ..._fitting.data.standardise import centre_and_spread, check_magnitude
-from ..._fitting.data.ties import rounding_steps
 from ..._fitting.em.class_laws import Background, ClusterLaws
 from ..._fitting.em.class_mixtures import ClassMixtures
 from ..._fitting.em.loop import Mixture
-from ..._fitting.em.subsample import Subsample, standardised
+from ..._fitting.em.subsample import Subsample
+from ..._fitting.em.units import Units, numeric_block
 from ..._fitting.regularise.warp import DETAIL, FittedWarp, fit_warp
 from ..._typing import Array
-from ...distributions import Warp
 from .folds import Split
 from .grid_search import Choice, Fold, Grid, GridSearch, Trial
 from .log_loss import Calibration, HeldOutLoss
@@ -28,37 +24,6 @@ _WARP_DETAIL = DETAIL / 2
 _MOST_OPERATIONS = 2e9
 # From a sample's clusters to those of all rows.
 _PASSES = 2
-
-
-@dataclass(frozen=True)
-class Units:
-    """The map from the caller's columns to warped and standardised ones."""
-
-    warp: Warp | None
-    centre: Array
-    spread: Array
-    rounding: Array  # what rounding hides, in these units
-    n_parameters: int  # of the warp
-
-    @classmethod
-    def of(cls, sample: Block, fitted: FittedWarp | None) -> "Units":
-        warp, count = (None, 0) if fitted is None else fitted[:2]
-        values = np.asarray(
-            sample.response if warp is None else warp(sample.response), float
-        )
-        centre, spread = centre_and_spread(Block(values, weights=sample.weights), True)
-        centre, spread = centre[1:], spread[1:]
-        check_magnitude(spread)
-        values = standardised(values, centre, spread)
-        rounding = rounding_steps(values, sample.weights) ** 2 / 12
-        # A constant column tells nothing; a narrow law there would only upset new rows.
-        varies = (np.abs(values) > 0).any(axis=0)
-        return cls(warp, centre, spread, np.where(varies, rounding, 1.0), count)
-
-    def __call__(self, block: Block) -> Subsample:
-        values = block.response if self.warp is None else self.warp(block.response)
-        values = standardised(values, self.centre, self.spread)
-        return Subsample.by_class(replace(block, response=values))
 
 
 def _totals(units: Units, clusters: Mixture, block: Block) -> Totals:
@@ -104,6 +69,7 @@ class Selection(NamedTuple):
     trials: list[Trial]
     best: Trial
     units: Units
+    n_warp_parameters: int
 
     def fit(self, sample: Block, rows: Rows | None) -> ClassFit:
         """Fit the best choice to a sample, and then to all ``rows``, if given."""
@@ -119,14 +85,15 @@ class Selection(NamedTuple):
         return ClassFit.of(self.grid, choice, self.best.calibration, units, clusters)
 
 
-def _warp_of(sample: Block) -> FittedWarp:
-    subsample = Subsample.of(LocalRows(sample, sorted_up_to=0))
+def _warp_of(sample: Block, n_levels: Array | None) -> FittedWarp:
+    subsample = Subsample.of(LocalRows(numeric_block(n_levels, sample), sorted_up_to=0))
     return fit_warp(subsample, SKEW_NORMAL, detail=_WARP_DETAIL)
 
 
 def select(
     grid: Grid,
     sample: Block,
+    n_levels: Array | None,
     splits: list[Split],
     loss: HeldOutLoss,
     score: Callable[[Split, ClassFit], float] | None,
@@ -139,15 +106,20 @@ def select(
     With ``shares_units`` the folds take the sample's warp, which saves time: it has few
     parameters, chosen for the columns' shapes, not for telling the classes apart.
     """
-    dim = sample.response.shape[1]
-    fitted = _warp_of(sample) if True in grid.warps else FittedWarp.identity(dim)
+    dim = numeric_block(n_levels, sample).response.shape[1]
+    fitted = FittedWarp.identity(dim)
+    if True in grid.warps:
+        fitted = _warp_of(sample, n_levels)
     warps = grid.warps if fitted.warp.bent.any() else grid.warps[:1]
-    units = {warp: Units.of(sample, fitted if warp else None) for warp in warps}
+    units = {
+        own: Units.of(sample, n_levels, fitted.warp if own else None) for own in warps
+    }
 
-    def units_of(warp: bool, split: Split) -> Units:
+    def units_of(is_warped: bool, split: Split) -> Units:
         if shares_units:
-            return units[warp]
-        return Units.of(split.train, _warp_of(split.train) if warp else None)
+            return units[is_warped]
+        warp = _warp_of(split.train, n_levels).warp if is_warped else None
+        return Units.of(split.train, n_levels, warp)
 
     fold_units = {warp: list(map(partial(units_of, warp), splits)) for warp in warps}
     folds = {
@@ -174,4 +146,5 @@ def select(
         grid = replace(grid, counts=[count for count in grid.counts if count <= most])
     search = GridSearch(grid, folds, loss, metric if score else None, map, log)
     best = search.best()
-    return Selection(grid, list(search.trials.values()), best, units[best.choice.warp])
+    trials, warp = list(search.trials.values()), best.choice.warp
+    return Selection(grid, trials, best, units[warp], warp * fitted.n_parameters)

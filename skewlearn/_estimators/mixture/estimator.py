@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import repeat
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,11 +16,12 @@ from ..._fitting.models.base import Model
 from ..._fitting.models.mixture import MixtureModel
 from ..._fitting.models.parameters import Direct, Parameters
 from ..._fitting.models.skew_normal import linear_model
-from ..._fitting.search.averaging import AVERAGED_NU, fit_averaged
-from ..._fitting.search.components import best_by_bic, can_choose_by_em, chosen_by_em
+from ..._fitting.search.averaging import fit_averaged
+from ..._fitting.search.components import best_by_bic, chosen_by_em, suits_em
 from ..._fitting.search.report import Report
 from ..._fitting.search.warping import fit_rows
 from ..._fitting.settings import Settings
+from ..._input.categories import decoded
 from ..._input.censoring import has_records, nearest_values
 from ..._input.dask_arrays import aligned, is_dask, map_rows, row_for_row, sized
 from ..._input.options import check_flag, check_number, check_verbose
@@ -31,10 +33,11 @@ from ..._random import check_seed
 from ..._typing import Array, Seed
 from ...distributions import FiniteMixture
 from ...distributions._derived.finite_mixture import draw_labelled
+from ...distributions._rows.mixed import MixedLaw
+from ..categories import CategoriesMixin
 from ..censoring_warnings import in_components
 from ..composite import CompositeEstimator
 from ..density.base import SkewDensity
-from ..density.estimators import SNIDensity
 from ..density_estimator import DensityEstimator
 from ..fit_warnings import Finding, warn
 from ..posterior import censored_posteriors, log_posteriors
@@ -55,12 +58,12 @@ def _weights(parameters: Parameters) -> Array:
 def _ordered(parameters: Parameters) -> Parameters:
     """Sort the components by the location of their first column."""
     order = np.argsort([law.location[0] for law in parameters.laws], kind="stable")
-    laws, weights = [parameters.laws[k] for k in order], _weights(parameters)[order]
-    return replace(parameters, laws=laws, arrays={"weights": weights})
+    arrays = {name: own[order] for name, own in parameters.arrays.items()}
+    return replace(parameters, laws=[parameters.laws[k] for k in order], arrays=arrays)
 
 
 @public("skewlearn")
-class SkewMixture(DensityEstimator, CompositeEstimator):
+class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
     """A finite mixture of one of the nine laws, for clustering or as a density.
 
     Components are ordered by the location of their first column, or as in a start that
@@ -139,6 +142,7 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
     """
 
     _later_options: ClassVar = {"means_init": None, "warm_start": False, "verbose": 0}
+    _later_options |= {"categorical_features": None}
 
     def __init__(
         self,
@@ -151,6 +155,7 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         means_init: ArrayLike | None = None,
         warm_start: bool = False,
         verbose: int = 0,
+        categorical_features: Any = "from_dtype",
     ) -> None:
         self.density = density
         self.n_components = n_components
@@ -160,19 +165,20 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         self.means_init = means_init
         self.warm_start = warm_start
         self.verbose = verbose
+        self.categorical_features = categorical_features
 
-    @classmethod
-    def _averaged(cls, X: Any, sample_weight: Any, verbose: int) -> Self:
-        """Return the average of several Student mixtures, which is itself one."""
-        density = SNIDensity(
-            nu=AVERAGED_NU, fixed={"alpha": 0}, shrinkage="auto", warp=True
-        )
-        mixture = cls(density, verbose=verbose)._fit(
-            X, None, sample_weight, averaged=True
-        )
-        mixture.n_components = mixture.n_components_
-        mixture._store_options()
-        return mixture
+    @property
+    def _refusal_of_levels(self) -> str | None:
+        settings = self._settings()
+        faults = {
+            "an SSMN or MSN law": not self._takes_holes,
+            "limits": settings.limits,
+            "fixed parameters": settings.fixed.pins_shape
+            or settings.fixed.location is not None,
+            "shared_tail=False": not self.shared_tail,
+            "means_init": self.means_init is not None,
+        }
+        return next((name for name, is_given in faults.items() if is_given), None)
 
     def _choices(self) -> list[int]:
         """Return the numbers of components to choose from, if they were listed."""
@@ -267,17 +273,17 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
                 partial(self._model_of, count), rows, settings, start, count
             )
 
-        if (count := self._count()) is not None:
-            parameters, report = fit(count)
-        elif can_choose_by_em(rows, settings):
-            parameters, report = chosen_by_em(
-                self._model_of, rows, settings, self._choices()
-            )
+        counts = [count] if (count := self._count()) else self._choices()
+        if suits_em(rows, settings, counts):
+            parameters, report = chosen_by_em(self._model_of, rows, settings, counts)
         else:
-            parameters, report = best_by_bic(fit, rows, settings, self._choices())
+            parameters, report = (
+                fit(count) if count else best_by_bic(fit, rows, settings, counts)
+            )
         is_given = settings.clusters is not None or (
             warm and len(warm.laws) == len(parameters.laws)
         )
+        is_given = is_given or len(parameters.laws) == 1
         return parameters if is_given else _ordered(parameters), report
 
     def _left_open(self, rows: Rows, settings: Settings) -> Iterable[Finding]:
@@ -291,6 +297,17 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         self.distributions_ = list(map(self._warped, laws))
         self.distribution_ = self._warped(FiniteMixture(self.weights_, laws))
         self._store_parameters(*laws, stack=True)
+        self.level_probabilities_, self._level_counts_ = [], []
+        if (n_levels := self._n_levels) is not None:
+            ends, arrays = np.cumsum(n_levels[n_levels > 0])[:-1], parameters.arrays
+            self.level_probabilities_ = np.split(arrays["levels"], ends, axis=1)
+            self._level_counts_ = np.split(arrays["level_counts"].sum(axis=0), ends)
+
+    @property
+    def _row_law(self) -> Any:
+        if (n_levels := self._n_levels) is None:
+            return self.distribution_
+        return MixedLaw(self.distribution_, n_levels, self.level_probabilities_)
 
     @property
     def means_(self) -> Array:
@@ -307,6 +324,7 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "weights_" in state:
             state = {"n_components_": len(state["weights_"])} | state
+            state = {"level_probabilities_": [], "_level_counts_": []} | state
         super().__setstate__(state)
 
     def _parameters(self) -> Parameters:
@@ -397,11 +415,18 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
         labels : ndarray of shape (n_samples,)
             Their components, if asked for.
         """
-        if not check_flag(return_labels, "return_labels"):
-            return super().sample(n_samples, random_state)
+        is_labelled = check_flag(return_labels, "return_labels")
         check_is_fitted(self)
         count = check_number(n_samples, "n_samples", 1, integer=True)
-        return draw_labelled(self.weights_, self.distributions_, count, random_state)
+        if isinstance(law := self._row_law, MixedLaw):
+            codes, labels = law.draw_labelled(count, random_state)
+            X = decoded(codes, self._categories_)
+            return (X, labels) if is_labelled else X
+        if is_labelled:
+            return draw_labelled(
+                self.weights_, self.distributions_, count, random_state
+            )
+        return law.rvs(count, random_state)
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return each component's posterior probability.
@@ -417,12 +442,18 @@ class SkewMixture(DensityEstimator, CompositeEstimator):
             The probabilities.
         """
         X = check_features(self, X, reset=False, may_be_censored=True)
-        posteriors = partial(log_posteriors, self.distributions_, self.weights_)
+        return np.exp(map_rows(self._as_fitted()._log_posteriors, X))
+
+    def _log_posteriors(self, X: Array) -> Array:
+        laws = self.distributions_
         if self._limits or has_records(X):
-            posteriors = partial(
-                censored_posteriors, self.distributions_, self.weights_, self._limits
+            return censored_posteriors(laws, self.weights_, self._limits, X)
+        if (n_levels := self._n_levels) is not None:
+            tables = zip(
+                *(own[:, None] for own in self.level_probabilities_), strict=True
             )
-        return np.exp(map_rows(posteriors, X))
+            laws = list(map(MixedLaw, laws, repeat(n_levels), tables))
+        return log_posteriors(laws, self.weights_, X)
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the most probable component of each row.

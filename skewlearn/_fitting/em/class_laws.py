@@ -9,6 +9,7 @@ from ..._families import SKEW_NORMAL, TILT, Family, LogDensity
 from ..._families.holes import HiddenCovariances, Holes, Marginals
 from ..._typing import Array
 from ..data.shrinkage import Shrinkage
+from .categorical import CategoricalBlock
 from .loop import Mixture
 from .numeric import floored
 from .subsample import Subsample
@@ -47,6 +48,7 @@ class Distances(NamedTuple):
 
     clusters: Mixture
     holes: Holes
+    log_priors: Array
     squares: Array  # (clusters, amounts, rows)
     log_dets: Array
 
@@ -58,13 +60,18 @@ class Distances(NamedTuple):
         scales = _scatters(clusters, pooling, 0.0)[: 1 if pooling == 1 else None]
         measure = _marginal_distances if rows.holes else _whole_distances
         means = clusters.blocks[0].moments.means
-        return cls(clusters, rows.holes, *measure(means, scales, rows, amounts))
+        return cls(
+            clusters,
+            rows.holes,
+            clusters.log_priors(rows),
+            *measure(means, scales, rows, amounts),
+        )
 
     def log_densities(self, family: Family) -> Array:
         """Return each class's, as (classes, amounts, rows)."""
         scale = _tail_scale(family, self.holes.mask.shape[1])
         joint = self.holes.radial_terms(family.radial, self.squares / scale).value
-        joint += self.log_dets + self.clusters.log_shares[:, None, None]
+        joint += self.log_dets + self.log_priors[:, None]
         return self.clusters.by_class(joint) - self.holes.dims / 2 * math.log(scale)
 
 
@@ -147,7 +154,7 @@ class ClusterLaws(NamedTuple):
     def log_densities(self, rows: Subsample) -> Array:
         """Return each class's, as (classes, rows)."""
         logs = _log_densities(LogDensity.stack(*self[1:]), rows)
-        return self.clusters.by_class(logs + self.clusters.log_shares[:, None])
+        return self.clusters.by_class(logs + self.clusters.log_priors(rows))
 
 
 class Background(NamedTuple):
@@ -156,6 +163,7 @@ class Background(NamedTuple):
     location: Array
     scale_matrix: Array
     weight: float
+    levels: list[CategoricalBlock]  # of one component, if there are such columns
 
     @classmethod
     def of(cls, clusters: Mixture) -> "Background":
@@ -166,9 +174,12 @@ class Background(NamedTuple):
         between = (means - location).T * counts @ (means - location) / total
         shrinkage = Shrinkage(_BACKGROUND_SHRINKAGE, numeric.shrinkage.rounding)
         scale_matrix = floored(shrinkage(numeric.moments.pooled() + between))
-        return cls(location, scale_matrix, float(1.0 / (total + 1.0)))
+        levels = [block.pooled() for block in clusters.blocks[1:]]
+        return cls(location, scale_matrix, float(1.0 / (total + 1.0)), levels)
 
     def log_densities(self, rows: Subsample) -> Array:
         """Return that of each row's observed cells."""
         parts = self.location[None], self.scale_matrix[None], 0 * self.location[None]
-        return _log_densities(LogDensity.stack(student(BACKGROUND_NU), *parts), rows)[0]
+        logs = _log_densities(LogDensity.stack(student(BACKGROUND_NU), *parts), rows)
+        levels = (own.posterior(rows, slice(1)).log_densities for own in self.levels)
+        return sum(levels, logs)[0]

@@ -7,6 +7,7 @@ import numpy as np
 from ..._typing import Array
 from ..data.shrinkage import Shrinkage
 from ..data.standardise import medians
+from .categorical import CategoricalBlock
 from .k_means import bisecting_k_means
 from .loop import Mixture
 from .numeric import FLOOR, Moments, NumericBlock
@@ -52,14 +53,15 @@ class ClassMixtures:
         moments = Moments(counts, centres[:, None], scatters)
         shrinkage = Shrinkage(_WEIGHING_SHRINKAGE, self.rounding)
         numeric = NumericBlock(student(WEIGHING_NU), moments, shrinkage, 0.0)
-        return self._settled(Mixture([numeric], counts, np.arange(len(counts))), 1)
+        blocks = [numeric, *CategoricalBlock.starts(self.rows)]
+        return self._settled(Mixture(blocks, counts, np.arange(len(counts))), 1)
 
     @cached_property
     def _points(self) -> Array:
         rows = self.rows
         values = expectations(self._single, rows).values if rows.holes else rows.values
         _, offsets, spreads = self._centred(values)
-        return offsets / spreads
+        return rows.with_levels(offsets / spreads)
 
     def fitted(self, count: int) -> Mixture:
         """Split each class into at most ``count`` clusters, and settle them."""

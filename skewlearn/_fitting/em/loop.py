@@ -80,6 +80,11 @@ class Mixture:
         numeric, *others = self.blocks
         return replace(self, blocks=[replace(numeric, **changes), *others])
 
+    def log_priors(self, rows: Subsample) -> Array:
+        """Return all but the numeric block's part of each component's log-density."""
+        logs = (block.posterior(rows, slice(None)) for block in self.blocks[1:])
+        return sum((own.log_densities for own in logs), self.log_shares[:, None])
+
     def e_steps(self, rows: Subsample) -> Iterator[tuple[int, slice, EStep]]:
         """Yield a few rows at a time: their class, their places, and their E-step."""
         for code, places, own in rows.pieces(len(self.counts) // len(self.parts)):

@@ -7,6 +7,7 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..._families.holes import Holes
 from ..._typing import Array
@@ -19,6 +20,7 @@ from ..data.ties import rounding_steps
 # wide table makes do with fewer.
 _MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS = 5000, 1000, 10**6
 _CELLS_AT_ONCE, _FEWEST_AT_ONCE = 100_000, 100
+_CLUSTERED_LEVELS = 100
 # Values are clipped here, so that their squares can be summed.
 _FARTHEST = 1e60
 
@@ -27,6 +29,12 @@ def standardised(values: Array, centre: Array, spread: Array) -> Array:
     """Return columns in given units."""
     with np.errstate(over="ignore"):
         return np.clip((values - centre) / spread, -_FARTHEST, _FARTHEST)
+
+
+def sample_for_em(rows: Rows, most: int = _MOST_ROWS) -> Block:
+    """Return as many rows as EM can afford."""
+    affordable = max(_MOST_CELLS // rows.sample(1).width, _FEWEST_ROWS)
+    return rows.sample(min(affordable, most))
 
 
 @dataclass(frozen=True)
@@ -40,12 +48,13 @@ class Subsample:
     spread: Any = 1.0
     design_units: tuple[Array, ...] = ()  # a centre, a spread, and a further divisor
     sizes: Sequence[int] = ()  # the rows of each class, if they are sorted by class
+    codes: Any = None  # of the categorical columns, which have these levels:
+    n_levels: Any = ()
 
     @classmethod
     def of(cls, rows: Rows, most: int = _MOST_ROWS) -> "Subsample":
         """Sample some rows."""
-        affordable = max(_MOST_CELLS // rows.sample(1).width, _FEWEST_ROWS)
-        block = rows.sample(min(affordable, most))
+        block = sample_for_em(rows, most)
         centre, spread = centre_and_spread(block, True)
         stack = standardised(block.stacked(np.zeros(block.width)).T, centre, spread)
         own = slice(1 + block.n_covariates, None)
@@ -56,14 +65,6 @@ class Subsample:
         return cls(
             values, design / largest, block.counts, centre[own], spread[own], units
         )
-
-    @classmethod
-    def by_class(cls, block: Block) -> "Subsample":
-        """Sort standardised rows whose covariates are the codes of their classes."""
-        codes, design = np.asarray(block.covariates), np.ones((len(block), 1))
-        order = np.argsort(codes, kind="stable")
-        sizes = np.bincount(codes, minlength=block.n_classes).tolist()
-        return cls(block.response[order], design, block.counts[order], sizes=sizes)
 
     def on_rows(self, block: Block) -> "Subsample":
         """Return other rows in these units."""
@@ -78,7 +79,9 @@ class Subsample:
 
     def take(self, rows: slice | Array) -> "Subsample":
         """Select rows, without their classes or units."""
-        return Subsample(self.values[rows], self.design[rows], self.weights[rows])
+        parts = self.values[rows], self.design[rows], self.weights[rows]
+        codes = None if self.codes is None else self.codes[rows]
+        return Subsample(*parts, codes=codes, n_levels=self.n_levels)
 
     @cached_property
     def classes(self) -> list[slice]:
@@ -109,9 +112,27 @@ class Subsample:
         return Holes(np.isnan(self.values))
 
     @cached_property
+    def indicators(self) -> Any:
+        """A sparse column for each level of each categorical column."""
+        is_seen = (self.codes >= 0) & (self.codes < self.n_levels)
+        levels = (self.codes + np.cumsum(self.n_levels) - self.n_levels)[is_seen]
+        ends = np.append(0, is_seen.sum(axis=1).cumsum())
+        shape = len(self.codes), self.n_levels.sum()
+        return sparse.csr_array((np.ones(len(levels)), levels, ends), shape)
+
+    def with_levels(self, points: Array, scale: float = 1.0) -> Array:
+        """Add the indicators of the commonest levels to points, for clustering."""
+        if self.codes is None:
+            return points
+        counts = self.weights @ self.indicators
+        commonest = np.argsort(-counts, kind="stable")[:_CLUSTERED_LEVELS]
+        return np.hstack([points, scale * self.indicators[:, commonest].toarray()])
+
+    @cached_property
     def paired_share(self) -> float:
         """About the share of the rows in which two columns are seen together."""
-        return float(1.0 - self.weights @ self.holes.mask.mean(axis=1) / self.size) ** 2
+        hidden = self.weights @ self.holes.mask.mean(axis=1) / self.size
+        return max(float(1.0 - hidden) ** 2, 1e-12)
 
     def uniforms(self, count: int) -> Array:
         """Return numbers for each row that pass for random, but depend on it alone.

@@ -13,6 +13,7 @@ from ..._families.holes import Marginals
 from ..._families.mixing import MixtureSum
 from ..._typing import Array
 from ..likelihoods.tail import FreeTail
+from .categorical import CategoricalBlock
 from .k_means import bisecting_k_means
 from .loop import Mixture
 from .numeric import Moments, NumericBlock
@@ -90,7 +91,8 @@ class SubsampleFit:
         shrinkage = subsample.shrinkage(first_shrinkage(subsample, 1))
         moments = Moments(counts, origin, np.eye(dim)[None])
         numeric = NumericBlock(family, moments, shrinkage, BORROWED_ROWS)
-        fit = cls(subsample, Mixture([numeric], counts, np.zeros(1, int)))
+        blocks = [numeric, *CategoricalBlock.starts(subsample)]
+        fit = cls(subsample, Mixture(blocks, counts, np.zeros(1, int)))
         n_steps = 1 if fit.is_closed else _STEPS
         return cls(subsample, fit.mixture.refined(subsample, n_steps))
 
@@ -148,7 +150,8 @@ class SubsampleFit:
         spreads = np.sqrt(self.numeric.scale_matrices[0][0].diagonal())
         # Whitening shrinks the direction that parts the clusters, so try both metrics.
         for points in (offsets / spreads, offsets @ self.numeric.laws.whitening[0].T):
-            labels = bisecting_k_means(points, self.subsample.weights, count)
+            rows = self.subsample
+            labels = bisecting_k_means(rows.with_levels(points), rows.weights, count)
             start = self.divided(labels)
             fits.append(start.refined(start.first_shrinkage, _CLUSTERING_STEPS))
         return max(fits, key=lambda fit: fit.log_likelihood)

@@ -7,12 +7,10 @@ from ..data.rows import Rows
 from ..em.k_means import seeded_k_means
 from ..em.subsample import Subsample
 from ..em.subsample_fit import SubsampleFit
-from ..models.parameters import Parameters
 from ..regularise.shrinkage import best_amount
 from ..regularise.warp import fit_warp
 from ..settings import Settings
-from .em_fits import WarpedTable
-from .report import Report
+from .em_fits import Fit, WarpedTable, numeric_rows
 
 AVERAGED_NU = 20.0
 # The runs beside that of one law: components, the fewest rows for each, and steps.
@@ -35,11 +33,13 @@ def _amount(one: SubsampleFit) -> float:
     return min(amount, 4.0 * best_amount(complete))
 
 
-def fit_averaged(rows: Rows, settings: Settings) -> tuple[Parameters, Report]:
+def fit_averaged(rows: Rows, settings: Settings) -> Fit:
     """Fit symmetric mixtures of 1 to 24 components inside one warp, and pool them."""
-    warp = fit_warp(Subsample.of(rows, _SUBSAMPLE), SKEW_NORMAL, _DETAIL)
+    warp = fit_warp(
+        Subsample.of(numeric_rows(rows, settings), _SUBSAMPLE), SKEW_NORMAL, _DETAIL
+    )
     settings.log(1, f"A warp bends {warp.warp.bent.sum()} of {warp.warp.dim} columns")
-    table = WarpedTable(rows, warp, _SUBSAMPLE)
+    table = WarpedTable(rows, settings, warp, _SUBSAMPLE)
     subsample, one = (
         table.subsample,
         SubsampleFit.single(table.subsample, settings.family),
@@ -48,9 +48,10 @@ def fit_averaged(rows: Rows, settings: Settings) -> tuple[Parameters, Report]:
     runs = [table.stepped(one.mixture) if table.is_sampled else one.mixture]
     most = min(int(subsample.size) // _ROWS_PER_COMPONENT, len(subsample.values))
     start = one.changed(borrowed_rows=_BORROWED + _BORROWED_PER_COLUMN * warp.warp.dim)
+    points = subsample.with_levels(one.expected.values)
     for seed, count in enumerate(min(own, most) for own in _COUNTS if most > 1):
         settings.log(1, f"Fitting {count} components")
-        labels = seeded_k_means(one.expected.values, subsample.weights, count, seed)
+        labels = seeded_k_means(points, subsample.weights, count, seed)
         fit = start.divided(np.unique(labels, return_inverse=True)[1])
         run = fit.refined(min(amount * count, _MOST_SHRINKAGE), _STEPS, 0.0).mixture
         if table.is_sampled:
@@ -59,4 +60,4 @@ def fit_averaged(rows: Rows, settings: Settings) -> tuple[Parameters, Report]:
             if run.log_likelihood < runs[0].log_likelihood:
                 break
         runs.append(run)
-    return table.exported(runs, settings, _STEPS)
+    return table.exported(runs, _STEPS)

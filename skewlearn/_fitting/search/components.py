@@ -12,7 +12,7 @@ from ..models.base import Model
 from ..regularise.warp import candidate_warps
 from ..settings import Settings
 from ..solve.outcome import Status
-from .em_fits import Fit, WarpedTable, fit_by_em
+from .em_fits import Fit, WarpedTable, numeric_rows
 from .policy import fit_model
 from .report import Report
 from .warping import fit_under
@@ -48,25 +48,22 @@ def best_by_bic(
     return best
 
 
-def can_choose_by_em(rows: Rows, settings: Settings) -> bool:
-    """Say whether the fit is a regularised one, of a model that has EM steps."""
+def suits_em(rows: Rows, settings: Settings, counts: Sequence[int]) -> bool:
+    """Say whether EM must fit a mixture, or should choose a regularised one's count."""
     is_plain = not (rows.is_censored or settings.fixed.values or settings.em)
-    return (
-        is_plain and settings.shrinkage != 0 and isinstance(settings.family, SNIFamily)
-    )
+    is_open = len(counts) != 1 and settings.shrinkage != 0
+    has_steps = isinstance(settings.family, SNIFamily)
+    return settings.n_levels is not None or (is_plain and is_open and has_steps)
 
 
 def _tables(rows: Rows, settings: Settings, count: int) -> list[WarpedTable]:
     """Return the rows as they are, and then inside any warp that suits so many laws."""
     if not settings.warp:
-        return [WarpedTable(rows, None)]
+        return [WarpedTable(rows, settings)]
     families, least = [approximating(settings.family)], settings.shrinkage or 0.0
-    warps = candidate_warps(Subsample.of(rows), families, count, least)
-    return [WarpedTable(rows, warp) for warp in warps]
-
-
-def _aic(fit: Fit, rows: Rows) -> float:
-    return fit[1].n_parameters - fit[1].log_likelihood / rows.unit
+    subsample = Subsample.of(numeric_rows(rows, settings))
+    warps = candidate_warps(subsample, families, count, least)
+    return [WarpedTable(rows, settings, warp) for warp in warps]
 
 
 def chosen_by_em(
@@ -75,23 +72,28 @@ def chosen_by_em(
     settings: Settings,
     counts: Sequence[int],
 ) -> Fit:
-    """Let quick EM fits choose the count and the warp, and climb from the winner."""
-    tables, criterion = _tables(rows, settings, 1), partial(_aic, rows=rows)
+    """Let quick EM fits choose the count and the warp, and climb from the winner.
+
+    Newton's method takes no categorical columns, so with those the winner is the fit.
+    """
+
+    def aic(fit: Fit) -> float:
+        return fit[1].n_parameters - fit[1].log_likelihood / rows.unit
 
     def fit(count: int) -> Fit:
-        return min((fit_by_em(own, settings, count) for own in tables), key=criterion)
+        return min((table.fitted(count) for table in tables), key=aic)
 
+    tables = _tables(rows, settings, 1)
     best = best_by_bic(fit, rows, settings, counts)
-    count = max([len(best[0].laws), *counts[:1]])
-    # One law's warp closes the gaps between clusters.
-    tables += (later := _tables(rows, settings, count)[1:] if count > 1 else [])
-    start, _ = min(
-        [best, *(fit_by_em(own, settings, count) for own in later)], key=criterion
-    )
+    if (count := max([len(best[0].laws), *counts[:1]])) > 1 and settings.warp:
+        # One law's warp closes the gaps between clusters.
+        tables += (later := _tables(rows, settings, count)[1:])
+        best = min([best, *(table.fitted(count) for table in later)], key=aic)
+    start, model = best[0], partial(build, count)
+    if settings.n_levels is not None:
+        return best
     if start.warp is None:
-        return fit_model(build(count, rows, settings), start)
-    parameters, report = fit_under(
-        start.warp, partial(build, count), rows, settings, start, count
-    )
+        return fit_model(model(rows, settings), start)
+    parameters, report = fit_under(start.warp, model, rows, settings, start, count)
     extra = next(own.n_warp_parameters for own in tables if own.warp is start.warp)
     return parameters, report._replace(n_parameters=report.n_parameters + extra)

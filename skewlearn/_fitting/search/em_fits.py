@@ -6,45 +6,57 @@ from functools import partial
 import numpy as np
 
 from ..._families.mixing import MixtureSum
+from ..._typing import Array
 from ..data.rows import Block, Rows, Totals
 from ..data.shrinkage import count_entries
 from ..em.loop import Mixture
-from ..em.subsample import Subsample
+from ..em.subsample import sample_for_em
 from ..em.subsample_fit import SubsampleFit, approximating
+from ..em.units import Units, numeric_block
 from ..likelihoods.tail import FreeTail
 from ..models.parameters import Direct, Parameters
 from ..regularise.shrinkage import safe_amount
 from ..regularise.warp import FittedWarp
 from ..settings import Settings
 from .report import Report
-from .warping import log_jacobian, warped_rows, warped_settings
+from .warping import lightest_index, log_jacobian
 
 Fit = tuple[Parameters, Report]
-_STEPS = 12
+_STEPS = 20
 # The squared distance of the farthest row that a contaminated tail must account for.
 _REACH = 1e3
 
 
-def _totals(mixture: Mixture, units: Subsample, block: Block) -> Totals:
-    return mixture.totals(units.on_rows(block))
+def _totals(mixture: Mixture, units: Units, block: Block) -> Totals:
+    return mixture.totals(units(block))
 
 
-def _log_likelihood(runs: Sequence[Mixture], units: Subsample, block: Block) -> Totals:
-    rows = units.on_rows(block)
+def _log_likelihood(runs: Sequence[Mixture], units: Units, block: Block) -> Totals:
+    rows = units(block)
     mean = MixtureSum([run.log_densities(rows) for run in runs]).log_density()
     logs = mean - np.log(len(runs)) - ~rows.holes.mask @ np.log(units.spread)
     return Totals((logs @ rows.weights,))
 
 
-class WarpedTable:
-    """Rows inside any warp, and the subsample of them that EM works on."""
+def numeric_rows(rows: Rows, settings: Settings) -> Rows:
+    """Return rows without their categorical columns."""
+    if settings.n_levels is None:
+        return rows
+    return rows.mapped(partial(numeric_block, settings.n_levels))
 
-    def __init__(self, rows: Rows, warp: FittedWarp | None, *size: int) -> None:
-        self.rows, self.warp = rows, warp and warp.warp
+
+class WarpedTable:
+    """Rows, any warp, and the subsample of at most ``size`` rows that EM works on."""
+
+    def __init__(
+        self, rows: Rows, settings: Settings, warp: FittedWarp | None = None, *size: int
+    ) -> None:
+        self.rows, self.settings, self.warp = rows, settings, warp and warp.warp
         self.n_warp_parameters = warp.n_parameters if warp else 0
-        self.warped = warped_rows(rows, self.warp)
-        self.subsample = Subsample.of(self.warped, *size)
-        self.log_jacobian = log_jacobian(rows, self.warp)
+        self.sample = sample_for_em(rows, *size)
+        self.units = Units.of(self.sample, settings.n_levels, self.warp)
+        self.subsample = self.units(self.sample)
+        self.log_jacobian = log_jacobian(numeric_rows(rows, settings), self.warp)
 
     @property
     def is_sampled(self) -> bool:
@@ -53,8 +65,7 @@ class WarpedTable:
 
     def stepped(self, mixture: Mixture) -> Mixture:
         """Take one EM step on all rows."""
-        totals = self.warped.total(partial(_totals, mixture, self.subsample))
-        return mixture.maximised(totals)
+        return mixture.maximised(self.rows.total(partial(_totals, mixture, self.units)))
 
     def _laws(self, mixture: Mixture) -> list[Direct]:
         numeric, spread = mixture.blocks[0], self.subsample.spread
@@ -64,40 +75,61 @@ class WarpedTable:
         parts = zip(locations, spread * scales * spread[:, None], alphas, strict=True)
         return [Direct(numeric.family, *own) for own in parts]
 
-    def exported(self, runs: Sequence[Mixture], settings: Settings, n_iter: int) -> Fit:
+    def _n_parameters(self, run: Mixture) -> float:
+        numeric, *others = run.blocks
+        dim = int((~self.subsample.holes.mask).any(axis=0).sum())
+        each = 1 + dim * (1 + (numeric.shifts is not None))
+        each += count_entries(1, dim, numeric.shrinkage.amount)
+        return len(run.counts) * each + sum(own.n_parameters for own in others)
+
+    def exported(self, runs: Sequence[Mixture], n_iter: int) -> Fit:
         """Return the mean of some mixtures, which is itself one."""
-        rows, numeric = self.rows, runs[0].blocks[0]
-        laws = [law for run in runs for law in self._laws(run)]
+        rows, settings = self.rows, self.settings
         weights = np.exp(np.hstack([run.log_shares for run in runs])) / len(runs)
-        (total,) = self.warped.total(
-            partial(_log_likelihood, runs, self.subsample)
-        ).sums
-        dim, amount = len(laws[0].location), numeric.shrinkage.amount
-        each = (
-            1 + dim * (1 + (numeric.shifts is not None)) + count_entries(1, dim, amount)
+        laws = [law for run in runs for law in self._laws(run)]
+        parameters = Parameters(
+            laws, {"weights": weights} | level_arrays(runs), self.warp
         )
-        count = (
-            round(len(laws) * each) - 1 + sum(settings.free) + self.n_warp_parameters
-        )
+        (total,) = rows.total(partial(_log_likelihood, runs, self.units)).sums
         total = float(total * rows.unit + self.log_jacobian)
-        report = Report(
+        count = round(sum(map(self._n_parameters, runs))) - 1
+        count += sum(settings.free) + self.n_warp_parameters
+        amount = runs[0].blocks[0].shrinkage.amount
+        return parameters, Report(
             settings, total, rows.count, count, n_iter, amount, rows.coverage
         )
-        return Parameters(laws, {"weights": weights}, self.warp), report
+
+    def _clusters(self, count: int) -> SubsampleFit:
+        family, given = approximating(self.settings.family), self.settings.clusters
+        if given is None:
+            return SubsampleFit.single(self.subsample, family).clustered(count)
+        rows = self.units(Block(given.response, weights=given.weights))
+        start = SubsampleFit.single(rows, family).divided(np.asarray(given.covariates))
+        return SubsampleFit(self.subsample, start.mixture)
+
+    def fitted(self, count: int) -> Fit:
+        """Fit at most ``count`` SNI laws: clusters, then their tail, then skewness."""
+        settings, lightest = self.settings, self.settings.lightest_index
+        if self.warp is not None and self.warp.bent.any():
+            lightest = lightest_index(self.warp, self.rows, settings, count)
+        tail = FreeTail.of(settings.family, settings.free, _REACH, lightest)
+        fit = self._clusters(count).changed(family=settings.family).with_best_tail(tail)
+        fit = fit.refined(safe_amount(fit, settings.shrinkage), _STEPS)
+        fit = fit.with_best_tail(tail)
+        amount = safe_amount(fit, settings.shrinkage)
+        run = (
+            (fit if settings.symmetric else fit.skewed())
+            .refined(amount, _STEPS)
+            .mixture
+        )
+        return self.exported([self.stepped(run) if self.is_sampled else run], _STEPS)
 
 
-def fit_by_em(table: WarpedTable, settings: Settings, count: int) -> Fit:
-    """Fit at most ``count`` SNI laws: clusters, then their tail, then skewness."""
-    rows = table.subsample
-    if table.warp is not None and table.warp.bent.any():
-        settings = warped_settings(table.warp, table.rows, settings, count)
-    tail = FreeTail.of(settings.family, settings.free, _REACH, settings.lightest_index)
-    fit = SubsampleFit.single(rows, approximating(settings.family)).clustered(count)
-    fit = fit.changed(family=settings.family).with_best_tail(tail)
-    fit = fit.refined(safe_amount(fit, settings.shrinkage), _STEPS).with_best_tail(tail)
-    amount = safe_amount(fit, settings.shrinkage)
-    mixture = (
-        (fit if settings.symmetric else fit.skewed()).refined(amount, _STEPS).mixture
-    )
-    mixture = table.stepped(mixture) if table.is_sampled else mixture
-    return table.exported([mixture], settings, 2 * _STEPS)
+def level_arrays(runs: Sequence[Mixture]) -> dict[str, Array]:
+    """Return each component's probabilities of any levels, and its weight at each."""
+    if not (blocks := [block for run in runs for block in run.blocks[1:]]):
+        return {}
+    return {
+        "levels": np.vstack([block.probabilities for block in blocks]),
+        "level_counts": np.vstack([block.counts for block in blocks]) / len(blocks),
+    }

@@ -101,15 +101,21 @@ def best_warp(warps: list[FittedWarp], log_likelihoods: list[float], rows: Rows)
     return best if warps[0].warp.bent.any() or gain > warps[best].n_parameters else 0
 
 
-def warped_settings(
+def lightest_index(warp: Warp, rows: Rows, settings: Settings, n_laws: int) -> float:
+    """Return the largest tail index that warped rows may be given."""
+    if settings.penalty != 0 and rows.size < _FEW_ROWS * warp.dim * n_laws:
+        return max(_LIGHTEST_PER_ROOT * math.sqrt(rows.size), 5.0)
+    return settings.lightest_index
+
+
+def _warped_settings(
     warp: Warp, rows: Rows, settings: Settings, n_laws: int
 ) -> Settings:
     """Carry what the options say of the caller's columns over to the warped ones."""
-    fixed, lightest = settings.fixed.sized(warp.dim), settings.lightest_index
+    fixed = settings.fixed.sized(warp.dim)
+    lightest = lightest_index(warp, rows, settings, n_laws)
     if fixed.location is not None:
         fixed = replace(fixed, location=warp(fixed.location))
-    if settings.penalty != 0 and rows.size < _FEW_ROWS * warp.dim * n_laws:
-        lightest = max(_LIGHTEST_PER_ROOT * math.sqrt(rows.size), 5.0)
     clusters = _warped_block(warp, settings.clusters) if settings.clusters else None
     return replace(settings, fixed=fixed, lightest_index=lightest, clusters=clusters)
 
@@ -125,7 +131,7 @@ def fit_under(
     """Fit a model to the warped rows; its log-likelihood is that of the rows."""
     offset = log_jacobian(rows, warp)
     if warp.bent.any():
-        settings = warped_settings(warp, rows, settings, n_laws)
+        settings = _warped_settings(warp, rows, settings, n_laws)
     parameters, report = fit_model(build(warped_rows(rows, warp), settings), earlier)
     return replace(parameters, warp=warp), report._replace(
         log_likelihood=report.log_likelihood + offset,

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._typing import Array
 from .._numerics.density_levels import Levels, levels_of, marginal_log_probabilities
+from .mixed import MixedLaw
 from .observed import PatternDensities, component_marginals, observed_logpdf, split_law
 
 _DRAWS = 100_000
@@ -31,10 +32,18 @@ def thinned(X: Array, weights: Array, log_densities: Array) -> tuple[Array, Arra
     return X[order[places]], np.bincount(strata, np.diff(edges))
 
 
+def as_if_new(law: Any, X: Array) -> Array:
+    """Return the log-densities of whole rows that stand for new ones."""
+    logs = observed_logpdf(law, X)
+    return (
+        logs + law.left_out_logs(X).sum(axis=1) if isinstance(law, MixedLaw) else logs
+    )
+
+
 @lru_cache(maxsize=8)
 def _drawn(law: Any) -> tuple[Levels, tuple[Array, Array]]:
     X, weights = law.rvs(_DRAWS, 0), np.ones(_DRAWS)
-    log_densities = law.logpdf(X)
+    log_densities = as_if_new(law, X)
     return Levels.of_sample(log_densities, weights), thinned(X, weights, log_densities)
 
 
@@ -48,6 +57,7 @@ class DensityPValues:
         self.law, self.reference = law, reference
         self.warp, _, self.densities = split_law(law)
         is_plain = self.warp is None or not self.warp.bent.any()
+        is_plain = is_plain and not isinstance(law, MixedLaw)
         self.has_table = is_plain and len(self.densities) == 1 and reference is None
 
     @cached_property
@@ -60,7 +70,7 @@ class DensityPValues:
         if self.reference is None:
             return _drawn(self.law)[0]
         X, weights = self.reference
-        return Levels.of_sample(self.law.logpdf(X), weights)
+        return Levels.of_sample(as_if_new(self.law, X), weights)
 
     def _incomplete(self, X: Array) -> Array:
         """Return the log p-values of rows with holes; 0 for an empty one."""
@@ -89,14 +99,16 @@ class DensityPValues:
 
     def log_pvalues(self, X: Array) -> Array:
         """Return the log of the probability of a lower density than each row's."""
-        result = self._levels.log_probability(self.law.logpdf(X))
-        is_holed = np.isnan(X).any(axis=1)
+        result, is_holed = np.empty(len(X)), np.isnan(X).any(axis=1)
+        logs = observed_logpdf(self.law, X[~is_holed])
+        result[~is_holed] = self._levels.log_probability(logs)
         result[is_holed] = self._incomplete(X[is_holed])
         return result
 
     def scores(self, X: Array) -> Array:
         """Return log-densities; for a row with holes, that of a whole row as rare."""
-        result = self.law.logpdf(X)
-        if (is_holed := np.isnan(X).any(axis=1)).any():
+        result, is_holed = np.empty(len(X)), np.isnan(X).any(axis=1)
+        result[~is_holed] = observed_logpdf(self.law, X[~is_holed])
+        if is_holed.any():
             result[is_holed] = self._levels.log_density(self._incomplete(X[is_holed]))
         return result

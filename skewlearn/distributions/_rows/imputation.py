@@ -103,10 +103,13 @@ class _Posterior:
                     parts.append((kept, share[pairs], found))
             yield rows[cells], columns[cells], _CellMixtures(parts, len(cells))
 
-    def draw(self, rng: np.random.Generator) -> Array:
-        """Return the rows, with their hidden cells drawn jointly."""
+    def labels(self, rng: np.random.Generator) -> Array:
+        """Draw each row's component."""
         chances = rng.random(self.shares.shape[1])
-        labels = (self.shares.cumsum(axis=0)[:-1] < chances).sum(axis=0)
+        return (self.shares.cumsum(axis=0)[:-1] < chances).sum(axis=0)
+
+    def draw(self, labels: Array, rng: np.random.Generator) -> Array:
+        """Return the rows, with their hidden cells drawn jointly from those."""
         draws = np.empty(self.holes.mask.shape)
         for part, first in zip(self.parts, self.firsts, strict=True):
             own = (labels - first).clip(0, len(part.distances) - 1)
@@ -131,7 +134,7 @@ def _draw(own: Marginals, labels: Array, rng: np.random.Generator) -> Array:
 
 
 class Imputation:
-    """A table with NaN, under a skew-normal or SNI law, warped or mixed.
+    """A table with NaN, under a skew-normal or SNI law: warped, mixed or with levels.
 
     Values beyond a column's lower and upper ``bounds`` move onto them. A column whose
     bounds are equal tells nothing of the others.
@@ -140,9 +143,17 @@ class Imputation:
     def __init__(self, law: Any, X: Array, bounds: Array | None = None) -> None:
         self.law, self.warp, self.X = law, split_law(law)[0], np.asarray(X, float)
         none = np.repeat([[-np.inf], [np.inf]], self.X.shape[1], axis=1)
-        self.lower, self.upper = none if bounds is None else bounds
-        self.known = np.where(self.lower == self.upper, np.nan, self.X)
-        self.is_hidden = np.isnan(self.X)
+        lower, upper = none if bounds is None else bounds
+        self.known, self.is_hidden = (
+            np.where(lower == upper, np.nan, X),
+            np.isnan(self.X),
+        )
+        n_levels = getattr(law, "n_levels", np.zeros(len(lower)))
+        self.numeric, self.categorical = (
+            np.flatnonzero(n_levels == 0),
+            np.flatnonzero(n_levels),
+        )
+        self.lower, self.upper = lower[self.numeric, None], upper[self.numeric, None]
 
     def _posteriors(self) -> Iterator[tuple[Array, _Posterior]]:
         incomplete = np.flatnonzero(self.is_hidden.any(axis=1))
@@ -150,42 +161,56 @@ class Imputation:
             yield incomplete[block.rows], _Posterior(block)
 
     def _unwarped(self, columns: Array, cells: Any, values: Array) -> Array:
-        """Return, in the caller's units, rows of values, each row of one column."""
+        """Return, in the caller's units, rows of values, each of one numeric column."""
         columns = columns[cells]
         if self.warp is not None:
             values = self.warp._of_rows(self.warp._root, columns, values)
-        return values.clip(self.lower[columns, None], self.upper[columns, None])
+        return values.clip(self.lower[columns], self.upper[columns])
 
-    def _restored(self, tables: Array) -> Array:
-        """Keep, of tables of warped values along a last axis, those in the holes."""
-        cells = self.is_hidden.nonzero()
-        tables[cells] = self._unwarped(cells[1], slice(None), tables[cells])
-        np.copyto(tables, self.X[..., None], where=~self.is_hidden[..., None])
-        return tables
+    def _filled(
+        self, fill: Callable[[Array, _CellMixtures], Array], count: int
+    ) -> Array:
+        """Return ``count`` tables, along a last axis. Levels are the likeliest ones."""
+        tables = np.empty((*self.X.shape, count))
+        for block, posterior in self._posteriors():
+            if len(self.categorical):
+                modes = self.law.likeliest_levels(posterior.shares)
+                tables[block[:, None], self.categorical] = modes[..., None]
+            if posterior.holes and len(self.numeric):
+                for rows, columns, laws in posterior.cell_mixtures():
+                    tables[block[rows], self.numeric[columns]] = fill(columns, laws)
+        return np.where(self.is_hidden[..., None], tables, self.X[..., None])
 
     def quantiles(self, levels: list[float]) -> Array:
         """Return the table for each level, along a last axis."""
-        tables = np.empty((*self.X.shape, len(levels)))
-        for block, posterior in self._posteriors():
-            for rows, columns, laws in posterior.cell_mixtures():
-                tables[block[rows], columns] = np.transpose(
-                    [*map(laws.quantile, levels)]
-                )
-        return self._restored(tables)
+
+        def fill(columns: Array, laws: _CellMixtures) -> Array:
+            warped = np.transpose([laws.quantile(level) for level in levels])
+            return self._unwarped(columns, slice(None), warped)
+
+        return self._filled(fill, len(levels))
 
     def means(self) -> Array:
         """Return the table with conditional means; the caller sees that they exist."""
-        table = self.X.copy()
-        for block, posterior in self._posteriors():
-            for rows, columns, laws in posterior.cell_mixtures():
-                table[block[rows], columns] = laws.mean(
-                    partial(self._unwarped, columns)
-                )
-        return np.where(self.is_hidden, table.clip(self.lower, self.upper), self.X)
+
+        def fill(columns: Array, laws: _CellMixtures) -> Array:
+            means = laws.mean(partial(self._unwarped, columns))
+            return means[:, None].clip(self.lower[columns], self.upper[columns])
+
+        return self._filled(fill, 1)[..., 0]
 
     def draws(self, rng: np.random.Generator) -> Array:
         """Return the table with one joint draw in each row."""
         table = np.empty(self.X.shape)
         for block, posterior in self._posteriors():
-            table[block] = posterior.draw(rng)
-        return self._restored(table[..., None])[..., 0]
+            labels = posterior.labels(rng)
+            if len(self.numeric):
+                rows, columns = cells = posterior.holes.mask.nonzero()
+                warped = posterior.draw(labels, rng)[cells][:, None]
+                values = self._unwarped(columns, slice(None), warped)
+                table[block[rows], self.numeric[columns]] = values[:, 0]
+            if len(self.categorical):
+                table[block[:, None], self.categorical] = self.law.draw_levels(
+                    labels, rng
+                )
+        return np.where(self.is_hidden, table, self.X)

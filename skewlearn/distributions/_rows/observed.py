@@ -12,10 +12,12 @@ from ..._typing import Array
 from .._derived.warp import Warp
 from .._derived.warped import WarpedLaw, unwarped
 from .._law import log_density_of
+from .mixed import MixedLaw, level_logs, numeric_law, numeric_part
 
 
 def split_law(law: Any) -> tuple[Warp | None, Array, list[LogDensity]]:
     """Return a law's warp, if any, and the weights and densities of its components."""
+    law = numeric_law(law)
     warp, law = (law.warp, law.law) if isinstance(law, WarpedLaw) else (None, law)
     parts = map(log_density_of, getattr(law, "components", [law]))
     return warp, getattr(law, "weights", np.ones(1)), list(parts)
@@ -36,12 +38,12 @@ class ComponentMarginals(NamedTuple):
 
     rows: slice
     parts: list[Marginals]
-    log_weights: Array
+    log_weights: Array  # with any categorical cells' part: (components, 1 or rows)
 
     def weighted_log_densities(self) -> Array:
         """Return them as (components, rows); they are finite, so can be compared."""
         logs = np.vstack([own.log_densities() for own in self.parts]).clip(-1e300)
-        return logs + self.log_weights[:, None]
+        return logs + self.log_weights
 
 
 def component_marginals(
@@ -53,27 +55,35 @@ def component_marginals(
     """
     warp, weights, densities = split_law(law)
     if stacked:
-        densities = getattr(unwarped(law), "_stacks", None) or LogDensity.runs(
-            densities
-        )
+        densities = getattr(
+            unwarped(numeric_law(law)), "_stacks", None
+        ) or LogDensity.runs(densities)
     for rows in blocks_of(X, len(weights)):
-        values = warped_values(warp, X[rows])
-        holes = Holes(np.isnan(values))
+        values = warped_values(warp, numeric_part(law, X[rows]))
+        holes, log_weights = Holes(np.isnan(values)), np.log(weights)[:, None]
+        if (levels := level_logs(law, X[rows])) is not None:
+            log_weights = log_weights + levels
         parts = [Marginals(density, values, holes) for density in densities]
-        yield ComponentMarginals(rows, parts, np.log(weights))
+        yield ComponentMarginals(rows, parts, log_weights)
 
 
-def observed_logpdf(law: Any, X: Array) -> Array:
-    """Return the log-density of each row's cells that are not NaN; 0 for none."""
-    if not has_nan(X):
+def observed_logpdf(law: Any, X: Array, levels: Array | None = None) -> Array:
+    """Return the log-density of each row's cells that are not NaN; 0 for none.
+
+    ``levels`` are what other, categorical cells add in each component.
+    """
+    if not (has_nan(X) or isinstance(law, MixedLaw) or levels is not None):
         return law.logpdf(X)
-    result = np.empty(len(X))
+    result, warp = np.empty(len(X)), split_law(law)[0]
     for rows, parts, log_weights in component_marginals(law, X, stacked=True):
         logs = np.vstack([own.log_densities() for own in parts])
+        logs += 0.0 if levels is None else levels[:, rows]
         result[rows] = MixtureSum(logs, log_weights).log_density()
-        if isinstance(law, WarpedLaw):
-            result[rows] += observed_log_jacobian(law.warp, X[rows])
-    return np.where(np.isnan(X).all(axis=1), 0.0, result)
+        if warp is not None:
+            result[rows] += observed_log_jacobian(warp, numeric_part(law, X[rows]))
+    return (
+        result if levels is not None else np.where(np.isnan(X).all(axis=1), 0.0, result)
+    )
 
 
 class PatternDensities:
@@ -85,18 +95,30 @@ class PatternDensities:
 
     def __init__(self, law: Any, X: Array) -> None:
         warp, self.weights, densities = split_law(law)
-        values, none = warped_values(warp, X), Holes(np.zeros(X.shape, bool))
+        self.law, self.levels, self.left_out = (
+            law,
+            np.zeros((0, 1, len(X))),
+            np.zeros(X.T.shape),
+        )
+        if isinstance(law, MixedLaw):
+            self.levels = np.array(list(law.level_logs(X)))
+            self.left_out, X = law.left_out_logs(X).T, numeric_part(law, X)
+        values = np.nan_to_num(warped_values(warp, X))
+        none = Holes(np.zeros(X.shape, bool))
         self.parts = [Marginals(density, values, none) for density in densities]
         self.gradients = [own.density.whitening.T @ own.z.T for own in self.parts]
         slopes = np.ones(X.shape) if warp is None else warp.derivative(X)
-        self.log_slopes = np.log(slopes).T
+        self.log_slopes = np.nan_to_num(np.log(slopes).T)
 
     def __call__(self, masks: Array) -> Array:
         """Return them as (patterns, rows); each mask hides some cells, but not all."""
+        is_seen, masks = ~masks, numeric_part(self.law, masks).astype(bool)
         holes = Holes(masks)
         logs = np.empty((len(self.parts), len(masks), self.log_slopes.shape[1]))
         for own, gradients, out in zip(self.parts, self.gradients, logs, strict=True):
             hidden = HiddenCovariances(own.density.whitening, holes)
+            if not holes.counts.all():
+                out[:] = own.kernels
             for (patterns, columns), root in hidden.roots:
                 lost = root.mT @ gradients[columns]
                 pulls = own.eta[columns][:, None] @ root
@@ -106,8 +128,11 @@ class PatternDensities:
                     np.maximum(d, 0.0), a[:, 0], masks.shape[1] - columns.shape[1]
                 )
             out += own.density.log_det + hidden.log_dets[:, None]
+        logs[:, holes.dims == 0] = 0.0
+        if isinstance(self.law, MixedLaw):
+            logs += is_seen[:, self.law.n_levels > 0] @ self.levels.swapaxes(0, 1)
         total = MixtureSum(logs, np.log(self.weights)).log_density()
-        return total + ~masks @ self.log_slopes
+        return total + ~masks @ self.log_slopes + is_seen @ self.left_out
 
 
 def observed_mahalanobis(law: Any, X: Array) -> Array:

@@ -1,89 +1,44 @@
 """Fill holes from the conditional law of each cell."""
 
-import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
-from .._input.arrays import refuse_censored
-from .._input.dask_arrays import is_dask, lazily, map_rows
-from .._input.missing import NO_MARGINALS
-from .._input.options import check_choice, check_probability, check_verbose
-from .._input.table import Table
-from .._persistence import public
-from .._random import check_seed, make_generator
-from .._typing import Array, Seed
-from ..distributions._rows.imputation import Imputation
-from ..distributions._rows.observed import split_law
-from ..exceptions import UndefinedMomentWarning
-from .density.base import SkewDensity
-from .density.estimators import SNIDensity
-from .density_wrapper import DensityWrapper
-from .fit_warnings import warn
-from .lazy_frames import LazyFrameMixin
-from .mixture.estimator import SkewMixture
-
-Imputer = Callable[[Array], Imputation]
-
-
-def _medians(impute: Imputer, X: Array) -> Array:
-    return impute(X).quantiles([0.5])[..., 0]
+from ..._fitting.search.averaging import AVERAGED_NU
+from ..._input.arrays import column_names, refuse_censored
+from ..._input.categories import encoded
+from ..._input.dask_arrays import computed, dask_array, is_dask, lazily, map_rows
+from ..._input.missing import NO_MARGINALS
+from ..._input.options import check_choice, check_probability, check_verbose
+from ..._optional import require
+from ..._persistence import public
+from ..._random import check_seed, make_generator
+from ..._typing import Array, Seed
+from ..density.base import SkewDensity
+from ..density.estimators import SNIDensity
+from ..density_wrapper import DensityWrapper
+from ..frame_output import FrameOutputMixin
+from ..mixture.estimator import SkewMixture
+from .columns import MODELLED, bounds_of_fills, kinds_to_fit, without_columns
+from .fills import Filler
+from .output import array_dtype, filled_array, filled_frame
 
 
-def _means(impute: Imputer, X: Array) -> Array:
-    """Each seen cell lightens the tail, so only an empty row can lack a mean."""
-    imputation = impute(X)
-    table, law = imputation.means(), imputation.law
-    index = min(own.family.radial.tail_index for own in split_law(law)[2])
-    if index <= 1 and (is_empty := np.isnan(imputation.known).all(axis=1)).any():
-        message = (
-            "The fitted law has no mean, so rows with nothing observed get the "
-            'medians. Use strategy="median", or hold nu at a larger value.'
-        )
-        warn(UndefinedMomentWarning(message))
-        table[is_empty] = _medians(impute, X[is_empty])
-    return table
-
-
-def _draws(
-    impute: Imputer, seed: int, X: Array, block_id: tuple[int, ...] = (0,)
+def _filled_chunk(
+    filler: Filler, categories: Any, dtype: Any, X: Any, block_id: Any = (0,)
 ) -> Array:
-    # The rows and the chunk's number join in the seed, or others would share its noise.
-    values = np.nan_to_num(np.ascontiguousarray(X, float), nan=np.inf)
-    rng = np.random.default_rng([seed, zlib.crc32(values.data), block_id[0]])
-    return impute(X).draws(rng) if len(X) else values
-
-
-def _intervals(
-    impute: Imputer, empty: Sequence[int], coverage: float, X: Array
-) -> Array:
-    ends = impute(X).quantiles([(1 - coverage) / 2, (1 + coverage) / 2])
-    ends[np.isnan(X) & np.isin(np.arange(X.shape[1]), empty)] = -np.inf, np.inf
-    return ends
-
-
-def _ranges(table: Table) -> Array:
-    X = table.with_weight().X.astype(float, copy=False)
-    return np.array(
-        [np.fmin.reduce(X, initial=np.inf), -np.fmax.reduce(X, initial=-np.inf)]
-    )
-
-
-def _bounds(table: Table) -> Array:
-    """Keep a column on its side of 0, a constant one at its value, an empty at 0."""
-    least, greatest = np.min(table.map_chunks(_ranges), axis=0) * [[1], [-1]]
-    signs = np.where([least >= 0, greatest <= 0], 0.0, [[-np.inf], [np.inf]])
-    return np.where(least == greatest, least, signs)
+    checked = encoded(X, categories)
+    return filled_array(X, checked, filler.filled(checked, block_id), categories, dtype)
 
 
 @public("skewlearn")
 class SkewImputer(
-    LazyFrameMixin, OneToOneFeatureMixin, TransformerMixin, DensityWrapper
+    FrameOutputMixin, OneToOneFeatureMixin, TransformerMixin, DensityWrapper
 ):
     """Fill missing cells from their exact law given the rest of the row.
 
@@ -137,6 +92,8 @@ class SkewImputer(
     array([[6., 3., 5., 2.]])
     """
 
+    _later_options: ClassVar = {"verbose": 0, "categorical_features": None}
+
     def __init__(
         self,
         density: SkewDensity | SkewMixture | None = None,
@@ -144,11 +101,13 @@ class SkewImputer(
         strategy: str = "median",
         random_state: Seed = None,
         verbose: int = 0,
+        categorical_features: Any = "from_dtype",
     ) -> None:
         self.density = density
         self.strategy = strategy
         self.random_state = random_state
         self.verbose = verbose
+        self.categorical_features = categorical_features
 
     @staticmethod
     def _default_density() -> SkewMixture:
@@ -164,8 +123,27 @@ class SkewImputer(
         """None, as observed cells come back. `Imputation` leaves out flat columns."""
         return ()
 
-    def _imputation(self) -> Imputer:
-        return partial(Imputation, self.density_.distribution_, bounds=self._bounds_)
+    def _filler(self) -> Filler:
+        law, strategy, seed = self.density_._row_law, self._strategy(), 0
+        if strategy == "sample":
+            seed = int(make_generator(self.random_state).integers(2**63))
+        return Filler(law, self._bounds_, self.column_kinds_, strategy, seed)
+
+    def _fitted_density(
+        self, X: Any, categorical: list[int], sample_weight: Any
+    ) -> Any:
+        """Fit columns that are all modelled."""
+        density = self._unfitted(X, categorical)
+        if not density._takes_holes:
+            raise ValueError(NO_MARGINALS)
+        density.set_params(verbose=max(check_verbose(self.verbose), density.verbose))
+        if self.density is not None:
+            return density.fit(X, sample_weight=sample_weight)
+        options = {"nu": AVERAGED_NU, "fixed": {"alpha": 0}, "shrinkage": "auto"}
+        density.set_params(density=SNIDensity(warp=True, **options), n_components=1)
+        density._fit(X, None, sample_weight, averaged=True)
+        density.set_params(n_components=density.n_components_)._store_options()
+        return density
 
     def _copies(self, count: int) -> list[Self]:
         if self._strategy() != "sample":
@@ -191,18 +169,54 @@ class SkewImputer(
             The fitted estimator.
         """
         self._strategy()
-        density, verbose = self._density(), check_verbose(self.verbose)
-        if not density._takes_holes:
-            raise ValueError(NO_MARGINALS)
         refuse_censored(X, "X")
-        if self.density is None:
-            density = SkewMixture._averaged(X, sample_weight, verbose)
-        else:
-            density.set_params(verbose=max(verbose, density.verbose))
-            density.fit(X, sample_weight=sample_weight)
-        self._bounds_ = _bounds(density._table(X, None, sample_weight))
+        kinds = kinds_to_fit(X, self.categorical_features)
+        others = {j: kind for j, kind in kinds.items() if kind not in MODELLED}
+        own = without_columns(X, others)
+        is_listed = [
+            kind == "categorical" for j, kind in kinds.items() if j not in others
+        ]
+        density = self._fitted_density(
+            own, np.flatnonzero(is_listed).tolist(), sample_weight
+        )
+        self._bounds_ = bounds_of_fills(density._table(own, None, sample_weight))
         self._adopt(density)
+        if others:
+            self._add_columns(others, column_names(X))
+        self.column_kinds_ = np.full(self.n_features_in_, "numeric", object)
+        for j, levels in enumerate(self._categories_ or self.categories_):
+            # The density has the last word on what it reads as levels.
+            number = "integer" if kinds.get(j) == "integer" else "numeric"
+            self.column_kinds_[j] = others.get(
+                j, number if levels is None else "categorical"
+            )
         return self
+
+    def _add_columns(self, others: Iterable[int], names: Any) -> None:
+        """Add the columns that the density has not seen, as if they had no levels."""
+        categories = list(self._categories_ or self.categories_)
+        for j in others:
+            categories.insert(j, np.empty(0, object))
+        self.n_features_in_, self._categories_ = len(names), categories
+        if hasattr(self, "feature_names_in_"):
+            self.feature_names_in_ = np.array(names, object)
+
+    def _frame(self, X: Any, like: Any) -> Any:
+        is_pandas = hasattr(like, "iloc")
+        if type(X) is not type(like):
+            if not self._categories_:
+                return super()._frame(X, like)
+            X = computed(X)
+            X = X.to_pandas() if is_pandas else require("polars", "polars").DataFrame(X)
+        checked = self._rows(X)
+        frame = filled_frame(
+            X, checked, self._filler().filled(checked), self._categories_
+        )
+        frame.columns = like.columns
+        return frame
+
+    def _empty_frame(self, empty: Any, like: Any) -> Any:
+        return empty.set_axis(like.columns, axis=1)
 
     def transform(self, X: ArrayLike) -> Array:
         """Fill the holes, by ``strategy``.
@@ -218,14 +232,18 @@ class SkewImputer(
             A filled copy, in float64; a frame after ``set_output``. With "pandas", a
             Dask frame gives a Dask frame with its index; any other frame is computed.
         """
-        X, impute = self._rows(X), self._imputation()
-        if (strategy := self._strategy()) == "sample":
-            seed = int(make_generator(self.random_state).integers(2**63))
-            draw = partial(_draws, impute, seed)
-            return lazily(draw, X, float) if is_dask(X) else draw(X)
-        return map_rows(
-            partial(_medians if strategy == "median" else _means, impute), X
-        )
+        checked, filler, categories = self._rows(X), self._filler(), self._categories_
+        if not categories:
+            return (
+                lazily(filler.filled, checked, float)
+                if is_dask(X)
+                else filler.filled(checked)
+            )
+        dtype = array_dtype(categories, self.column_kinds_)
+        if not is_dask(X):
+            return filled_array(X, checked, filler.filled(checked), categories, dtype)
+        fill = partial(_filled_chunk, filler, categories, dtype)
+        return lazily(fill, dask_array(X, "X", numeric=False), dtype)
 
     def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> Array:
         """Return an equal-tailed interval for each cell, given the rest of its row.
@@ -244,13 +262,13 @@ class SkewImputer(
             The lower and upper ends. Both ends of an observed cell are its value.
         """
         X, coverage = self._rows(X), check_probability(coverage, "coverage")
+        filler = Filler(self.density_._row_law, self._bounds_, self.column_kinds_, "")
         empty = self.density_._ignored_features
-        return map_rows(partial(_intervals, self._imputation(), empty, coverage), X)
+        return map_rows(partial(filler.intervals, empty, coverage), X)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"verbose": 0} | state)
+        super().__setstate__(state)
         if "density_" in state and "_bounds_" not in state:
-            self._bounds_ = np.repeat(
-                [[-np.inf], [np.inf]], self.n_features_in_, axis=1
-            )
+            self.column_kinds_ = np.full(self.n_features_in_, "numeric", object)
+            self._bounds_ = np.outer([-np.inf, np.inf], np.ones(self.n_features_in_))
             self._bounds_[:, list(self.density_._ignored_features)] = 0.0

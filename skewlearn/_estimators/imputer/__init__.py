@@ -1,0 +1,1 @@
+"""The imputer: how it reads columns, fills cells, and gives a table back."""

@@ -1,0 +1,72 @@
+"""Fill the holes of checked rows, in which levels are codes."""
+
+import zlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ...distributions._rows.imputation import Imputation
+from ...distributions._rows.observed import split_law
+from ...exceptions import UndefinedMomentWarning
+from ..fit_warnings import warn
+from .columns import MODELLED
+
+
+class Filler(NamedTuple):
+    """A ``law`` and ``bounds`` for those columns whose ``kinds`` are modelled."""
+
+    law: Any
+    bounds: Array
+    kinds: Array
+    strategy: str
+    seed: int = 0
+
+    @property
+    def _modelled(self) -> list[int]:
+        return [j for j, kind in enumerate(self.kinds) if kind in MODELLED]
+
+    def _medians(self, X: Array) -> Array:
+        return Imputation(self.law, X, self.bounds).quantiles([0.5])[..., 0]
+
+    def _means(self, X: Array) -> Array:
+        """Each seen number lightens the tail, so only a row of none can lack a mean."""
+        imputation = Imputation(self.law, X, self.bounds)
+        table, numbers = imputation.means(), imputation.known[:, imputation.numeric]
+        index = min(own.family.radial.tail_index for own in split_law(self.law)[2])
+        if index <= 1 and (is_empty := np.isnan(numbers).all(axis=1)).any():
+            message = (
+                "The fitted law has no mean, so rows with nothing observed get the "
+                'medians. Use strategy="median", or hold nu at a larger value.'
+            )
+            warn(UndefinedMomentWarning(message))
+            table[is_empty] = self._medians(X[is_empty])
+        return table
+
+    def _draws(self, X: Array, chunk: int) -> Array:
+        # The rows and the chunk join in the seed, or others would share its noise.
+        values = np.nan_to_num(np.ascontiguousarray(X), nan=np.inf)
+        rng = np.random.default_rng([self.seed, zlib.crc32(values.data), chunk])
+        return Imputation(self.law, X, self.bounds).draws(rng)
+
+    def filled(self, X: Array, block_id: tuple[int, ...] = (0,)) -> Array:
+        """Return a copy with the fills; Dask gives the ``block_id``."""
+        table, columns = X.astype(float), self._modelled
+        if len(X) and self.strategy == "sample":
+            table[:, columns] = self._draws(table[:, columns], block_id[0])
+        elif len(X):
+            fill = self._medians if self.strategy == "median" else self._means
+            table[:, columns] = fill(table[:, columns])
+        return np.where(np.isnan(X) & (self.kinds == "integer"), table.round(), table)
+
+    def intervals(self, empty: Sequence[int], coverage: float, X: Array) -> Array:
+        """Return both ends for each number, and NaN for any other cell."""
+        levels, values = [(1 - coverage) / 2, (1 + coverage) / 2], X[:, self._modelled]
+        own = Imputation(self.law, values, self.bounds).quantiles(levels)
+        is_empty = np.isin(np.arange(values.shape[1]), empty)
+        own[np.isnan(values) & is_empty] = -np.inf, np.inf
+        ends = np.full((*X.shape, 2), np.nan)
+        ends[:, self._modelled] = own
+        ends[:, self.kinds == "categorical"] = np.nan
+        return ends

@@ -1,0 +1,106 @@
+"""The block of categorical columns: in each component, independent tables of levels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from .subsample import Subsample
+
+# Each table has so many pseudo-observations for each level.
+SMOOTHING = 1.0
+
+
+class CategoricalPosterior(NamedTuple):
+    """The ``indicators`` are sparse: a row for each row, a column for each level."""
+
+    log_densities: Array
+    indicators: Any
+
+    def sums(self, masses: Array) -> Array:
+        """Return the weight at each level."""
+        return masses @ self.indicators
+
+
+@dataclass(frozen=True)
+class CategoricalBlock:
+    """Each table is pulled toward that of its class, and that toward all rows'."""
+
+    counts: Array  # (components, levels), with the columns' levels side by side
+    n_levels: Array
+    classes: Array
+    smoothing: float = SMOOTHING
+
+    @classmethod
+    def starts(cls, rows: Subsample) -> list["CategoricalBlock"]:
+        """Return a block of one component for each class, if there are such columns."""
+        if not len(rows.n_levels):
+            return []
+        counts = [rows.weights[own] @ rows.indicators[own] for own in rows.classes]
+        return [cls(np.array(counts), rows.n_levels, np.arange(len(counts)))]
+
+    def _by_column(self, values: Array) -> Array:
+        """Replace each level's value by the total of its column."""
+        starts = np.cumsum(self.n_levels) - self.n_levels
+        return np.add.reduceat(values, starts, axis=-1).repeat(self.n_levels, axis=-1)
+
+    def _toward(self, counts: Array, target: Any, n_rows: Any) -> Array:
+        pulled = counts + n_rows * target
+        return pulled / np.maximum(self._by_column(pulled), 1e-300)
+
+    @cached_property
+    def probabilities(self) -> Array:
+        """Those of the levels; 0 for one that no row has."""
+        firsts = np.flatnonzero(np.diff(self.classes, prepend=-1))
+        by_class = np.add.reduceat(self.counts, firsts)
+        whole = self._toward(by_class.sum(axis=0), 0.0, 0.0)
+        n_rows = self.smoothing * self._by_column(np.sign(whole))
+        by_class = self._toward(by_class, whole, n_rows)
+        if len(by_class) == len(self.counts):
+            return by_class
+        return self._toward(self.counts, by_class[self.classes], n_rows)
+
+    @cached_property
+    def _logs(self) -> Array:
+        # A level that no row has counts as missing.
+        return np.log(np.where(self.probabilities > 0, self.probabilities, 1.0))
+
+    def by_column(self, values: Array) -> list[Array]:
+        """Cut the levels of all columns, along the last axis, into each column's."""
+        return np.split(values, np.cumsum(self.n_levels)[:-1], axis=-1)
+
+    @property
+    def n_parameters(self) -> float:
+        """Count each probability by the share of it that is left to the rows."""
+        is_seen = np.sign(self.counts.sum(axis=0))
+        sizes, n_seen = self._by_column(self.counts), self._by_column(is_seen)
+        shares = sizes / (sizes + self.smoothing * n_seen + 1e-300)
+        return float((shares * is_seen * (1.0 - 1.0 / np.maximum(n_seen, 1))).sum())
+
+    def pooled(self) -> "CategoricalBlock":
+        """Return the one component of all rows."""
+        counts = self.counts.sum(axis=0, keepdims=True)
+        return CategoricalBlock(counts, self.n_levels, np.zeros(1, int))
+
+    def posterior(self, rows: Subsample, components: slice) -> CategoricalPosterior:
+        logs = (rows.indicators @ self._logs[components].T).T
+        return CategoricalPosterior(logs, rows.indicators)
+
+    def maximised(self, counts: Array, sums: Array) -> "CategoricalBlock":
+        return replace(self, counts=sums)
+
+    def take(self, components: Array) -> "CategoricalBlock":
+        counts, classes = self.counts[components], self.classes[components]
+        return replace(self, counts=counts, classes=classes)
+
+
+def tables_of(blocks: Sequence[CategoricalBlock], components: Any) -> list[Array]:
+    """Return some components' probabilities, as a table for each column."""
+    return [
+        table
+        for own in blocks
+        for table in own.by_column(own.probabilities[components])
+    ]

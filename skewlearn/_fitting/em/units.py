@@ -1,0 +1,60 @@
+"""From the caller's columns to those of a subsample."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._typing import Array
+from ...distributions import Warp
+from ...distributions._rows.mixed import codes_of, numbers_of
+from ..data.rows import Block
+from ..data.standardise import centre_and_spread, check_magnitude
+from ..data.ties import rounding_steps
+from .subsample import Subsample, standardised
+
+
+def numeric_block(n_levels: Array | None, block: Block) -> Block:
+    """Leave out the categorical columns."""
+    return replace(block, response=numbers_of(block.response, n_levels))
+
+
+@dataclass(frozen=True)
+class Units:
+    """It sets the categorical columns apart, and warps and standardises the others."""
+
+    n_levels: Array | None
+    warp: Warp | None
+    centre: Array
+    spread: Array
+    rounding: Array  # what rounding hides, in these units
+
+    @classmethod
+    def of(cls, sample: Block, n_levels: Array | None, warp: Warp | None) -> "Units":
+        values = numbers_of(sample.response, n_levels)
+        values = np.asarray(values if warp is None else warp(values), float)
+        centre, spread = centre_and_spread(Block(values, weights=sample.weights), True)
+        centre, spread = centre[1:], spread[1:]
+        check_magnitude(spread)
+        values = standardised(values, centre, spread)
+        rounding = rounding_steps(values, sample.weights) ** 2 / 12
+        # A constant column tells nothing; a narrow law there would only upset new rows.
+        varies = (np.abs(values) > 0).any(axis=0)
+        return cls(n_levels, warp, centre, spread, np.where(varies, rounding, 1.0))
+
+    def __call__(self, block: Block) -> Subsample:
+        """Return the rows; sorted by class, if their covariates are classes."""
+        sizes = []
+        if block.n_classes:
+            classes = np.asarray(block.covariates)
+            sizes = np.bincount(classes, minlength=block.n_classes).tolist()
+            block = block.take(np.argsort(classes, kind="stable"))
+        values = numbers_of(block.response, self.n_levels)
+        values = values if self.warp is None else self.warp(values)
+        values = standardised(values, self.centre, self.spread)
+        design = np.ones((len(block), 1))
+        rows = Subsample(values, design, block.counts, self.centre, self.spread)
+        if self.n_levels is None:
+            return replace(rows, sizes=sizes)
+        codes = codes_of(block.response, self.n_levels)
+        n_levels = self.n_levels[self.n_levels > 0]
+        return replace(rows, sizes=sizes, codes=codes, n_levels=n_levels)
