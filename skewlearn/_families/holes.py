@@ -264,7 +264,11 @@ class ObservedCells:
 
     def __init__(self, hidden: HiddenCovariances, z: Array) -> None:
         self.hidden, self.holes, self.dims = hidden, hidden.holes, hidden.holes.dims
-        self.z, self.moves, whitening = z, np.zeros((1, 1)), hidden.whitening
+        self.z, self.moves, whitening = (
+            z,
+            np.broadcast_to(0.0, (*z.shape[:-1], hidden.whitening.shape[-1])),
+            hidden.whitening,
+        )
         if hidden.factors:
             self.moves = hidden.times((-whitening.mT @ z.mT).mT)
             self.z = z + (whitening @ self.moves.mT).mT

@@ -122,7 +122,7 @@ def test_pair_contours_enclose_their_probability(name):
         (SkewOutlierDetector(), 0.0),
         (SkewOutlierDetector(), 15.0),
         (SkewOutlierDetector(SNIDensity(warp=True)), 0.0),
-        (SkewImputer(), 15.0),
+        (SkewImputer(SkewMixture(SNIDensity(), 2)), 15.0),
     ],
     ids=["one law", "trimmed mixture", "warped", "imputer"],
 )

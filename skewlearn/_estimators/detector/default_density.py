@@ -10,9 +10,8 @@ from scipy import optimize
 
 from ..._fitting.data.shrinkage import count_entries
 from ..._fitting.em.class_laws import ClusterLaws
-from ..._fitting.em.class_mixtures import WEIGHING_NU
 from ..._fitting.em.k_means import bisecting_k_means
-from ..._fitting.em.numeric import FLOOR
+from ..._fitting.em.numeric import FLOOR, WEIGHING_NU
 from ..._fitting.em.subsample_fit import SubsampleFit, student
 from ..._fitting.models.parameters import Direct, Parameters
 from ..._fitting.search.em_fits import WarpedTable, level_arrays

@@ -10,12 +10,10 @@ from ..data.standardise import medians
 from .categorical import CategoricalBlock
 from .k_means import bisecting_k_means
 from .loop import Mixture
-from .numeric import FLOOR, Moments, NumericBlock
+from .numeric import FLOOR, WEIGHING_NU, Moments, NumericBlock
 from .subsample import Subsample
 from .subsample_fit import expectations, student
 
-# The rows are weighed as by Student's law with this ν, whatever the family.
-WEIGHING_NU = 20.0
 _STEPS, _STEPS_WITH_HOLES = 3, 5
 # The pooling and the shrinkage under which rows are weighed, before either is chosen.
 _WEIGHING_POOLING, _WEIGHING_SHRINKAGE = 0.1, 0.02

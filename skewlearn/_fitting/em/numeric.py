@@ -20,6 +20,8 @@ from .subsample import Subsample
 
 # Variances this small, beside 1 or a column's own, are rounding error.
 FLOOR = 1e-10
+# Classes are weighed as by Student's law with this ν, and third moments by its root.
+WEIGHING_NU = 20.0
 # A skew-normal's third cumulant, over the cube of its mean's offset from the location.
 _THIRD_CUMULANT = (4.0 - math.pi) / 2
 # That offset is at most 1.32 standard deviations. This is α* = 4, with no sharp edge.
@@ -150,14 +152,14 @@ class NumericBlock:
         return replace(self, moments=moments, shifts=shifts)
 
     def skew_normals(self, covariances: Array, skewness: float) -> tuple[Array, Array]:
-        """Match ``skewness`` times the third moments, as a Student fit shows them.
+        """Match ``skewness`` times the third moments, as the last M-step saw them.
 
         Return the means of skew-normals, and their offsets from the locations.
         """
         counts, means = self.moments.counts, self.moments.means
-        (nu,), dim = self.family.radial.tail, means.shape[1]
-        # A precision is about 1 − (d − p) / (ν + p), so the shift shows E[(x − μ) d].
-        thirds = 2.0 * (nu + dim) * self.mean_shifts
+        dim = means.shape[1]
+        # The extra weight is about 1 + (d − p) / 2(ν + p), so this is E[(x − μ) d].
+        thirds = 2.0 * (WEIGHING_NU + dim) * self.mean_shifts
         pulls = np.linalg.solve(covariances, thirds[..., None])[..., 0]
         squares = (thirds * pulls).sum(axis=1, keepdims=True) + 1e-300
         by_chance = 2.0 * dim * (dim + 2) / counts[:, None]
@@ -185,7 +187,10 @@ class NumericPosterior:
         self.precisions = np.full(cells.tilts.shape, -2.0) * self.terms.first[DISTANCE]
 
     def sums(self, masses: Array) -> Array:
-        """Return E[U vv'] for v = (design, any T, offsets), and a row of E[√U v]."""
+        """Return E[U vv'] for v = (design, any T, offsets), and a further row.
+
+        That is the sum of v with more weight on remote rows, which shows the skewness.
+        """
         cells, precisions = self.cells, self.precisions
         columns, dim = [self.design.T, cells.offsets.mT], cells.offsets.shape[-1]
         gram: Any = 0.0
@@ -203,5 +208,6 @@ class NumericPosterior:
         gram += _gram(columns, masses * precisions)
         if cells.holes:
             gram[:, -dim:, -dim:] += cells.hidden.total(masses)
-        milder = (masses * np.sqrt(precisions))[..., None]
+        extra = np.sqrt((WEIGHING_NU + cells.distances) / (WEIGHING_NU + cells.dims))
+        milder = (masses * precisions * extra)[..., None]
         return np.hstack([gram, np.hstack([own @ milder for own in columns]).mT])

@@ -124,7 +124,9 @@ class SubsampleFit:
     @property
     def is_closed(self) -> bool:
         """Whether it is one normal law, whose rows need no reweighting."""
-        is_normal = self.numeric.family == SKEW_NORMAL and self.numeric.shifts is None
+        is_normal = (
+            not self.numeric.family.radial.parameters and self.numeric.shifts is None
+        )
         return is_normal and len(self.mixture.counts) == 1 and not self.subsample.holes
 
     def changed(self, **changes: Any) -> "SubsampleFit":
