@@ -31,6 +31,7 @@ from .._input.dask_arrays import (
 from .._input.missing import NO_MARGINALS
 from .._input.names import fixed_by_name
 from .._input.records import is_reordered, reordering
+from .._input.support import check_inside, support_by_name
 from .._input.table import Table, most_directions, unlabelled_block
 from .._input.validation import check_features
 from .._input.weights import check_weights
@@ -83,7 +84,8 @@ class SkewEstimator(BaseEstimator):
     def _by_name(self, settings: Settings) -> Settings:
         """Put labelled options in the order of the columns, once those are known."""
         fixed = fixed_by_name(settings.fixed, self._column_names())
-        return replace(settings, fixed=fixed, n_levels=self._n_levels)
+        support = support_by_name(settings.support, self._column_names())
+        return replace(settings, fixed=fixed, support=support, n_levels=self._n_levels)
 
     def _model(self, rows: Rows, settings: Settings) -> Model:
         """Return this estimator's model on some rows."""
@@ -145,6 +147,7 @@ class SkewEstimator(BaseEstimator):
             check_one_response(self._responses(X, y), settings.limits)
             self._check_size(X, y, settings)
             table = Table.of(X, y, weights, self._column_names())
+            check_inside(table, self._responses, settings)
             earlier = earlier if settings.warm_start else None
             for warning in self._fit_table(table, settings, earlier):
                 warn(warning)

@@ -2,10 +2,14 @@
 
 from typing import Any
 
+import numpy as np
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._input.categories import Categories
+from .._input.support import support_without
 from .._typing import Array
+from ..distributions._rows.mixed import MixedLaw
 
 
 class CategoriesMixin:
@@ -13,8 +17,6 @@ class CategoriesMixin:
 
     n_features_in_: int
     _categories_: Categories
-    # The option, if any, with which it cannot take them.
-    _refusal_of_levels: Any = None
 
     @property
     def categories_(self: Any) -> list[Array | None]:
@@ -26,3 +28,32 @@ class CategoriesMixin:
     @property
     def _n_numeric(self) -> int:
         return sum(own is None for own in self.categories_)
+
+
+def scoring_law(density: Any) -> Any:
+    """Return the law of a row, under which a new level is rare, not missing."""
+    if not isinstance(law := density._row_law, MixedLaw):
+        return law
+    return MixedLaw(law.law, law.n_levels, law.tables, density._level_counts_)
+
+
+def drop_from_support(estimator: Any, dropped: list[int], width: int) -> None:
+    """Renumber the columns in the support of a density, however deep it lies."""
+    for name, support in estimator.get_params().items():
+        if name.rpartition("__")[2] == "support":
+            estimator.set_params(**{name: support_without(support, dropped, width)})
+
+
+def numeric_marginal(estimator: Any) -> Any:
+    """Return a fit with categorical columns as one of its other columns."""
+    twin, is_numeric = estimator._as_fitted(), estimator._n_levels == 0
+    if not is_numeric.any():
+        raise ValueError("This describes numeric columns, but the fit has none.")
+    twin.density = clone(twin.density, safe=False)
+    drop_from_support(twin, np.flatnonzero(~is_numeric).tolist(), len(is_numeric))
+    twin._categories_, twin._empty_columns_, twin.categorical_features = (), (), None
+    twin.n_features_in_ = int(is_numeric.sum())
+    if hasattr(twin, "feature_names_in_"):
+        twin.feature_names_in_ = twin.feature_names_in_[is_numeric]
+    twin._store_options()
+    return twin

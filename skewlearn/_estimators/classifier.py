@@ -170,10 +170,6 @@ class Classifier(ClassifierMixin, CompositeEstimator):
             self.priors_, covariances, 1
         )
 
-    def _calibration(self) -> dict[str, Any]:
-        """Return the options of `log_posteriors` that soften the likelihood rule."""
-        return {}
-
     def _rule(self, name: str | None = None) -> Callable[[Array], Array]:
         """Return what gives checked rows' log-posteriors, by this or its own rule."""
         by_laws = partial(log_posteriors, self._class_laws, self.priors_)
@@ -181,7 +177,7 @@ class Classifier(ClassifierMixin, CompositeEstimator):
             return partial(
                 by_laws, scores=partial(fisher_scores, *self._fisher_moments())
             )
-        return partial(by_laws, **self._calibration())
+        return by_laws
 
     def _map(self, finish: Callable[[Array], Array], X: ArrayLike) -> Array:
         X = check_features(self, X, reset=False)

@@ -21,8 +21,10 @@ from .._input.records import plain_if_exact
 from .._input.table import Table
 from .._typing import Array
 from ..distributions._derived.warped import unwarped
+from ..distributions._rows.density_pvalues import DensityPValues
 from ..exceptions import DegenerateDataWarning
 from .base import SkewEstimator
+from .categories import numeric_marginal, scoring_law
 from .density_wrapper import DensityWrapper
 from .fit_warnings import warn
 from .quantities import Form, Quantities, Quantity, direct_form, stacked
@@ -53,7 +55,13 @@ class Fit:
                 "rows."
             )
         check_is_fitted(estimator, "n_parameters_")
+        if estimator._n_levels is not None:
+            raise ValueError(
+                "This needs a fit of numbers alone, but some columns were categorical. "
+                "Fit without them, or with categorical_features=None."
+            )
         self.estimator: Any = estimator._as_fitted()
+        self.whole = self.estimator  # with any categorical columns
         self.settings = self.estimator._by_name(self.estimator._settings())
         self.structure = self.estimator._structure()
         self.features: list[str] = self.estimator._feature_labels()
@@ -73,11 +81,15 @@ class Fit:
 
     @classmethod
     def of_density(cls, estimator: Any) -> "Fit":
-        """Take a detector or an imputer too, as the density that it has fitted."""
+        """Take a detector's or an imputer's density too, and leave out any levels."""
         if isinstance(estimator, DensityWrapper):
             check_is_fitted(estimator, "density_")
             estimator = estimator.density_
-        return cls(estimator)
+        if getattr(estimator, "_n_levels", None) is None:
+            return cls(estimator)
+        fit = cls(numeric_marginal(estimator))
+        fit.whole, fit.regulariser = estimator._as_fitted(), "categorical columns"
+        return fit
 
     def require_likelihood(self, question: str) -> None:
         """Refuse a regularised fit, for a question that compares maxima."""
@@ -164,7 +176,9 @@ class Fit:
 
     def table(self, X: Any, y: Any, sample_weight: Any) -> Table:
         """Check data as the estimator's own methods do."""
-        table = self.estimator._table(X, y, sample_weight)
+        table = self.whole._table(X, y, sample_weight)
+        if (n_levels := self.whole._n_levels) is not None:
+            table = replace(table, X=table.X[:, n_levels == 0])
         return replace(table, X=plain_if_exact(table.X), y=plain_if_exact(table.y))
 
     def totals(self, table: Table) -> tuple[float, float]:
@@ -215,6 +229,11 @@ class Fit:
         twin = self.estimator._as_fitted()
         twin._store(parameters)
         return Fit(twin)
+
+    def log_pvalues(self, X: Any, reference: Any) -> Array:
+        """Return those of a density's whole rows, by density, as a detector would."""
+        rows = plain_if_exact(self.whole._table(X, None, None).X)
+        return DensityPValues(scoring_law(self.whole), reference).log_pvalues(rows)
 
     def on_arrays(self) -> Any:
         """Return a copy of the estimator that expects no column names."""

@@ -264,11 +264,8 @@ class ObservedCells:
 
     def __init__(self, hidden: HiddenCovariances, z: Array) -> None:
         self.hidden, self.holes, self.dims = hidden, hidden.holes, hidden.holes.dims
-        self.z, self.moves, whitening = (
-            z,
-            np.broadcast_to(0.0, (*z.shape[:-1], hidden.whitening.shape[-1])),
-            hidden.whitening,
-        )
+        self.z, whitening = z, hidden.whitening
+        self.moves = np.broadcast_to(0.0, (*z.shape[:-1], whitening.shape[-1]))
         if hidden.factors:
             self.moves = hidden.times((-whitening.mT @ z.mT).mT)
             self.z = z + (whitening @ self.moves.mT).mT
@@ -278,7 +275,11 @@ class ObservedCells:
         self, family: Family, d: Array, a: Array, order: int = 0, tail: bool = False
     ) -> Terms:
         """Return each row's kernel, in as many dimensions as it has cells."""
-        return self.holes.terms(partial(family.terms, order=order, tail=tail), d, a)
+        # A fit's coordinates leave out the directions in which the rows do not vary.
+        lost = self.holes.mask.shape[1] - self.z.shape[-1]
+        return self.holes.terms(
+            lambda d, a, dim: family.terms(d, a, dim - lost, order, tail), d, a
+        )
 
 
 class Marginals(ObservedCells):

@@ -1,7 +1,9 @@
 """The checked options of a fit."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from .._families import Family
 from .._typing import Array, Seed
@@ -33,6 +35,7 @@ class Settings:
     sorted_up_to: int = SORTED_UP_TO  # so many rows are put in a canonical order
     shrinkage: float | None = 0.0
     warp: bool = False
+    support: Mapping[Any, Limits] = field(default_factory=dict)  # see `ends_of`
     lightest_index: float = math.inf  # an estimated tail has at most this index
     clusters: Block | None = None  # labelled rows from which a mixture starts
     n_levels: Array | None = None  # of each column, if any is categorical

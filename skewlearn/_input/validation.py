@@ -48,14 +48,13 @@ def _with_codes(estimator: Any, X: Any, reset: bool) -> Any:
     """Replace any levels by their codes; in a fit, record them first."""
     if reset and hasattr(estimator, "categorical_features"):
         found = find_categories(X, estimator.categorical_features)
-        if found and (fault := estimator._refusal_of_levels):
+        if found and (fault := getattr(estimator, "_refusal_of_levels", None)):
             is_default = is_from_dtype(estimator.categorical_features)
             if not (is_default and are_numbers([*found.values()])):
                 labels = column_labels([*found], column_names(X))
                 raise ValueError(
-                    f"With {fault}, a mixture cannot take the levels of {labels}. Do "
-                    "without that, and use SkewNormalDensity or SNIDensity; or drop the "
-                    "categorical columns."
+                    f"With {fault}, a mixture cannot take the levels of {labels}. Use "
+                    "a plain SkewNormalDensity or SNIDensity, or drop those columns."
                 )
             found = {}  # flags and codes can still be fitted as numbers
         width = np.shape(X)[1] if found else 0

@@ -136,6 +136,5 @@ def outlier_scores(
                     array[block[rows]] = own
     if is_whole:
         reference = getattr(estimator, "_reference_", None)
-        own_pvalues = DensityPValues(fit.estimator.distribution_, reference)
-        scores.pvalues[:] = np.exp(own_pvalues.log_pvalues(table.X))
+        scores.pvalues[:] = np.exp(fit.log_pvalues(X, reference))
     return scores

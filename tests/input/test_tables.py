@@ -150,6 +150,8 @@ def test_bad_tables_are_named(model, fault):
     if fault == "vast" and model is SkewRegressor:
         assert_allclose(fit(model, table).coef_ * 1e200, fit(model, X).coef_, rtol=1e-4)
         return
+    if model is SkewMixture:
+        model = partial(model, categorical_features=None)
     with pytest.raises((ValueError, TypeError), match=message):
         fit(model, table)
 

@@ -26,6 +26,7 @@ from ..._input.options import (
     check_share,
     check_verbose,
 )
+from ..._input.support import check_support
 from ..._input.validation import check_features
 from ..._random import check_seed
 from ..._typing import Array, Seed
@@ -74,6 +75,7 @@ class SkewDensity(DensityEstimator):
         "shrinkage": 0.0,
         "warp": False,
         "limits": None,
+        "support": None,
     }
 
     def __init__(
@@ -93,6 +95,7 @@ class SkewDensity(DensityEstimator):
         shrinkage: str | float = 0.0,
         warp: bool = False,
         limits: tuple[float | None, float | None] | None = None,
+        support: Any = None,
     ) -> None:
         self.penalty = penalty
         self.solver = solver
@@ -108,6 +111,7 @@ class SkewDensity(DensityEstimator):
         self.shrinkage = shrinkage
         self.warp = warp
         self.limits = limits
+        self.support = support
 
     def _resolve(self) -> tuple[Family, tuple[bool, ...]]:
         """Return the family, and which of its tail parameters are to be estimated."""
@@ -134,7 +138,10 @@ class SkewDensity(DensityEstimator):
             verbose=check_verbose(self.verbose),
             shrinkage=_check_shrinkage(self.shrinkage),
             warp=check_flag(self.warp, "warp"),
+            support=check_support(self.support),
         )
+        if settings.support and not settings.warp:
+            raise ValueError("Only a warp can keep a law to a support. Set warp=True.")
         if settings.warp and settings.fixed.scale_matrix is not None:
             raise ValueError(
                 "A fixed scale_matrix is in the units of the data, which a warp "

@@ -50,7 +50,12 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
         For one column: a value at or past a limit is known only to lie there or beyond,
         in the fit and in every score; it may be infinite. Either limit may be None. The
         fitted law is that of the uncensored values. For a limit that differs from row
-        to row, see :func:`censored`."""
+        to row, see :func:`censored`.
+    support : (lower, upper) or dict, optional
+        With ``warp``: the ends between which the law lies, either of which may be None.
+        One pair serves every column, and a dict gives pairs by name or position; in a
+        regression, of y. A value beyond an end is an error in ``fit``, and has density
+        0 afterwards. One on an end is scored as if just inside; see :doc:`/columns`."""
 
 _TAIL_OPTIONS = """nu : float, optional
         The tail parameter ν, held fixed; None estimates it. For "t" and "slash",
@@ -88,7 +93,8 @@ _ATTRIBUTES = """location_ : ndarray of shape (n_features,)
     shrinkage_ : float
         The shrinkage that was used.
     warp_ : Warp
-        With ``warp``, the map of each column. It keeps the median and the IQR.
+        With ``warp``, the map of each column. Without a ``support`` it keeps the median
+        and the IQR.
     notes_ : list of str
         What was done about ties or redundant columns, and any tail that ended on its
         bound. It is empty for a plain fit.

@@ -129,6 +129,7 @@ class _TailedDensity(SkewDensity):
         shrinkage: str | float = 0.0,
         warp: bool = False,
         limits: tuple[float | None, float | None] | None = None,
+        support: Any = None,
     ) -> None:
         super().__init__(
             penalty=penalty,
@@ -145,6 +146,7 @@ class _TailedDensity(SkewDensity):
             shrinkage=shrinkage,
             warp=warp,
             limits=limits,
+            support=support,
         )
         self.family = family
         self.nu = nu

@@ -17,7 +17,7 @@ from ..._persistence import public
 from ..._typing import Array
 from ...distributions._numerics.density_levels import rounding_of
 from ...distributions._rows.density_pvalues import DensityPValues
-from ...distributions._rows.mixed import MixedLaw
+from ..categories import scoring_law
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
 from ..density_wrapper import DensityWrapper
@@ -25,13 +25,6 @@ from ..mixture.estimator import SkewMixture
 from .calibration import has_no_density, is_calibrated, training_reference
 from .default_density import default_density
 from .explanation import cell_gains
-
-
-def _scoring_law(density: Any) -> Any:
-    """Return the law of a row, under which a new level is rare, not missing."""
-    if not isinstance(law := density._row_law, MixedLaw):
-        return law
-    return MixedLaw(law.law, law.n_levels, law.tables, density._level_counts_)
 
 
 def _scored(pvalues: DensityPValues, table: Table) -> Array:
@@ -172,7 +165,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             is_default and not is_calibrated(law, sample)
         ):
             reference = training_reference(law, sample)
-        score = partial(_scored, DensityPValues(_scoring_law(density), reference))
+        score = partial(_scored, DensityPValues(scoring_law(density), reference))
         scores, weights = np.hstack(table.map_chunks(score))
         self.offset_ = _threshold(scores, weights, float(share))
         self._reference_ = reference
@@ -181,7 +174,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
 
     def _map(self, function: Any, X: ArrayLike) -> Array:
         X = self._rows(X)
-        pvalues = DensityPValues(_scoring_law(self.density_), self._reference_)
+        pvalues = DensityPValues(scoring_law(self.density_), self._reference_)
         return map_rows(partial(function, pvalues), X)
 
     def score_samples(self, X: ArrayLike) -> Array:
@@ -268,4 +261,4 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             component that would fit best.
         """
         X = self._rows(X)
-        return map_rows(partial(cell_gains, _scoring_law(self.density_)), X)
+        return map_rows(partial(cell_gains, scoring_law(self.density_)), X)

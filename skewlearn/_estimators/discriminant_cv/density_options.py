@@ -13,7 +13,7 @@ from .grid_search import Grid
 
 # These are held in the grid, or serve where the classifier does not set its own.
 _USED = {"density", "n_components", "family", "nu", "gamma", "fixed", "shrinkage"}
-_USED |= {"warp", "limits", "random_state", "n_jobs", "verbose"}
+_USED |= {"warp", "support", "limits", "random_state", "n_jobs", "verbose"}
 
 
 def component_of(density: SkewDensity | SkewMixture) -> SkewDensity:

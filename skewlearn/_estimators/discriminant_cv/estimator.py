@@ -1,5 +1,6 @@
 """The discriminant that chooses its own options."""
 
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -26,13 +27,14 @@ from ..._persistence import public
 from ..._random import check_seed
 from ..._typing import Array, Seed
 from ...distributions import FiniteMixture, SkewT
-from ...distributions._rows.mixed import MixedLaw
+from ...distributions._rows.mixed import MixedLaw, Ties
 from ..categories import CategoriesMixin
 from ..classifier import Classifier
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
 from ..fit_warnings import as_warnings, in_coverage
 from ..mixture.estimator import SkewMixture
+from ..posterior import log_posteriors
 from ..structure import Structure
 from .density_options import component_of, grid_of, open_tails, unused_option_warnings
 from .folds import SAMPLE_ROWS, Split, choice_sample, sample_splits
@@ -323,13 +325,11 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         scorer = None if scorer is None else FoldScorer(scorer)
         priors = None if self.priors is None else self.priors_
         if is_quick := lists_no_rows(self.cv) and not (scorer or arguments.split):
-            splits = sample_splits(
-                self.cv, sample, weights, self.priors_, settings.seed
-            )
+            splits = sample_splits(self.cv, sample, weights, self.priors_, settings)
         else:
             needed = arguments if scorer else arguments._replace(score=None)
             folds = RowFolds(table, needed, self.classes_)
-            splits = folds.splits(self.cv, sample, priors, settings.seed)
+            splits = folds.splits(self.cv, sample, priors, settings)
 
         def score(split: Split, fit: ClassFit) -> float:
             assert scorer and split.held_out
@@ -347,15 +347,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         with thread_pool(settings.n_jobs, n_rows, dim, _THREADED_ROWS) as pool:
             each, metric = pool.map if pool else map, score if scorer else None
             selection = select(
-                grid,
-                sample,
-                settings.n_levels,
-                splits,
-                loss,
-                metric,
-                each,
-                log,
-                is_quick,
+                grid, sample, settings, splits, loss, metric, each, log, is_quick
             )
         if scorer:
             return selection, list(scorer.warnings(selection.trials))
@@ -388,7 +380,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         self._store_parameters(density, names=["nu", "gamma"])
         counts, matrices = laws.clusters.counts, laws.scale_matrices
         alphas, sizes = laws.alphas, []
-        self.distributions_, self.level_probabilities_ = [], []
+        self.distributions_, self._tables_, self._ties_ = [], [], units.ties
         levels = laws.clusters.blocks[1:]
         for part in laws.clusters.parts:
             least = min(_EMPTY, counts[part].max())
@@ -402,7 +394,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
             shares = counts[kept] / counts[kept].sum()
             law = FiniteMixture(shares, own) if len(own) > 1 else own[0]
             self.distributions_.append(self._warped(law))
-            self.level_probabilities_.append(tables_of(levels, kept))
+            self._tables_.append(tables_of(levels, kept))
             sizes.append(len(own))
         location, scale_matrix, self.background_weight_, pooled = background
         self._background_levels_ = tables_of(pooled, slice(None))
@@ -416,27 +408,39 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         self.n_parameters_ = round(by_scales) + n_laws * each - len(sizes) + n_shared
 
     def _by_class(self) -> list[str]:
-        return [*super()._by_class(), "level_probabilities_"]
+        return [*super()._by_class(), "_tables_"]
+
+    @property
+    def level_probabilities_(self) -> list[list[Array]]:
+        """For each class, a table (components, levels) for each categorical column."""
+        count = len(self.categories_) - self._n_numeric
+        return [tables[:count] for tables in self._tables_]
+
+    def _with_levels(self, law: Any, tables: list[Array], ties: Ties = ()) -> Any:
+        n_levels = self._n_levels
+        return law if n_levels is None else MixedLaw(law, n_levels, tables, ties=ties)
 
     @property
     def _class_laws(self) -> list[Any]:
-        if (n_levels := self._n_levels) is None:
-            return self.distributions_
-        pairs = zip(self.distributions_, self.level_probabilities_, strict=True)
-        return [MixedLaw(law, n_levels, tables) for law, tables in pairs]
+        laws, tables = self.distributions_, self.level_probabilities_
+        return list(map(self._with_levels, laws, tables))
 
-    def _calibration(self) -> dict[str, Any]:
-        law, weight = self.background_, self.background_weight_
-        if self._n_levels is not None:
-            law = MixedLaw(law, self._n_levels, self._background_levels_)
-        background = None if law is None else (law, weight, self.discount_)
-        return {"temperature": self.temperature_, "background": background}
+    def _rule(self, name: str | None = None) -> Callable[[Array], Array]:
+        if name == "fisher":
+            return super()._rule(name)
+        scored = partial(self._with_levels, ties=self._ties_)
+        laws, background = list(map(scored, self.distributions_, self._tables_)), None
+        if self.background_ is not None:
+            broad = scored(self.background_, self._background_levels_)
+            background = broad, self.background_weight_, self.discount_
+        options = {"temperature": self.temperature_, "background": background}
+        return partial(log_posteriors, laws, self.priors_, **options)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "temperature_" in state:
             none = {"background_": None, "background_weight_": 0.0, "discount_": 0.0}
-            tables = {"level_probabilities_": [[] for _ in state["classes_"]]}
-            state = none | tables | state
+            tables = {"_tables_": [[] for _ in state["classes_"]], "_ties_": ()}
+            state = none | tables | {"_background_levels_": []} | state
         super().__setstate__(state)
 
     def _structure(self) -> Structure:

@@ -68,7 +68,7 @@ def choice_sample(
         return thinned.sample(min(round(kept.sum()), thinned.n_stored - 1)).canonical()
 
 
-def is_coarse(sample: Block) -> bool:
+def is_coarse(sample: Block, n_levels: Array | None) -> bool:
     """Say whether rows lie on a grid with fewer cells than rows.
 
     Equal rows stay in one fold, or a weight would pass for a row seen twice. But on
@@ -79,7 +79,8 @@ def is_coarse(sample: Block) -> bool:
         masses = np.bincount(np.unique(column, return_inverse=True)[1], weights)
         log_cells -= np.log(np.square(masses / masses.sum()).sum())
     distinct = np.unique(np.nan_to_num(sample.response, nan=np.inf), axis=0)
-    return len(distinct) < len(sample) and log_cells < np.log(weights.sum())
+    is_grid = len(distinct) < len(sample) or bool(np.all(n_levels))
+    return is_grid and log_cells < np.log(weights.sum())
 
 
 def folds_and_rounds(cv: int | None, sample: Block) -> tuple[int, int]:
@@ -107,18 +108,23 @@ def deal(
 
 
 def sample_splits(
-    cv: int | None, sample: Block, class_weights: Array, priors: Array, seed: Seed
+    cv: int | None,
+    sample: Block,
+    class_weights: Array,
+    priors: Array,
+    settings: Settings,
 ) -> list[Split]:
     """Deal a sample into folds; this needs no further pass over the table."""
     weights, codes = sample.counts, np.asarray(sample.covariates)
-    copies = np.maximum(np.round(weights * is_coarse(sample)), 1).astype(int)
+    is_split = is_coarse(sample, settings.n_levels)
+    copies = np.maximum(np.round(weights * is_split), 1).astype(int)
     # The only row of a class cannot be predicted from the others.
     is_scored = np.bincount(codes, copies)[codes] > 1
     # These undo any thinning of the large classes.
     factors = (class_weights / class_weights.sum())[codes]
     factors /= np.bincount(codes, weights)[codes]
     classes, splits, n_held = np.arange(len(priors)), [], 0
-    for shares in deal(codes, copies, *folds_and_rounds(cv, sample), seed):
+    for shares in deal(codes, copies, *folds_and_rounds(cv, sample), settings.seed):
         held = weights * (is_scored * shares)
         train = sample.reweighted(weights - held).with_weight()
         test = sample.reweighted(held * factors).with_weight()

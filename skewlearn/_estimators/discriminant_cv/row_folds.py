@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._fitting.data.rows import Block, LocalRows, strata
+from ..._fitting.settings import Settings
 from ..._input.dask_arrays import computed, computed_together, is_dask, map_rows
 from ..._input.splitting import (
     group_codes,
@@ -16,7 +17,7 @@ from ..._input.splitting import (
 )
 from ..._input.table import Table
 from ..._input.weights import check_weights
-from ..._typing import Array, Seed
+from ..._typing import Array
 from .folds import (
     SAMPLE_ROWS,
     HeldOut,
@@ -86,10 +87,12 @@ class RowFolds:
         self.arguments = arguments.computed(self.n_rows <= _SCORED_ROWS)
 
     def splits(
-        self, cv: Any, sample: Block, priors: Array | None, seed: Seed
+        self, cv: Any, sample: Block, priors: Array | None, settings: Settings
     ) -> list[Split]:
         """Return the splits of ``cv``; without ``priors``, each has its own."""
-        sides = self._dealt(cv, sample, seed) if lists_no_rows(cv) else self._given(cv)
+        sides = (
+            self._dealt(cv, sample, settings) if lists_no_rows(cv) else self._given(cv)
+        )
         score = self.arguments.score
         needs_weight = score is None or "sample_weight" in score
         splits, scored = [], []
@@ -120,11 +123,13 @@ class RowFolds:
             train, test = (_Side(rows, np.ones(len(rows))) for rows in pair)
             yield train, test
 
-    def _groups(self, rows: Array, sample: Block) -> tuple[Array, Array]:
+    def _groups(
+        self, rows: Array, sample: Block, settings: Settings
+    ) -> tuple[Array, Array]:
         """Return each row's group, and how many times each group may be dealt."""
         if (given := self.arguments.split.get("groups")) is not None:
             keys = group_codes(given, self.n_rows)[rows]
-        elif is_coarse(sample):
+        elif is_coarse(sample, settings.n_levels):
             copies = np.maximum(np.round(self.weights[rows]), 1).clip(max=1e9)
             return np.arange(len(rows)), copies.astype(int)
         else:
@@ -134,11 +139,11 @@ class RowFolds:
         return groups, np.ones(len(names), int)
 
     def _dealt(
-        self, cv: int | None, sample: Block, seed: Seed
+        self, cv: int | None, sample: Block, settings: Settings
     ) -> Iterator[tuple[_Side, _Side]]:
         """Deal whole groups to the folds, each in the stratum of its rarest class."""
         rows, n_classes = np.flatnonzero(self.weights), len(self.classes)
-        codes, (groups, copies) = self.codes[rows], self._groups(rows, sample)
+        codes, (groups, copies) = self.codes[rows], self._groups(rows, sample, settings)
         owners, members = np.divmod(np.unique(groups * n_classes + codes), n_classes)
         counts = np.bincount(members, copies[owners]).astype(int)
         order = np.lexsort([counts[members], owners])
@@ -154,7 +159,7 @@ class RowFolds:
             is_fitted, most = counts[codes] > 1, counts[counts > 1].min()
         n_folds = cv or min(n_folds, most)
         train, test = np.zeros((2, self.n_rows))
-        for shares in deal(rarest, copies, n_folds, n_rounds, seed):
+        for shares in deal(rarest, copies, n_folds, n_rounds, settings.seed):
             test[rows] = (shares * is_scored)[groups]
             train[rows] = is_fitted * (1.0 - test[rows])
             yield _Side.of(train), _Side.of(test)

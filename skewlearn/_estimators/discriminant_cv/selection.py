@@ -10,10 +10,11 @@ from ..._fitting.data.rows import Block, LocalRows, Rows, Totals
 from ..._fitting.em.class_laws import Background, ClusterLaws
 from ..._fitting.em.class_mixtures import ClassMixtures
 from ..._fitting.em.loop import Mixture
-from ..._fitting.em.subsample import Subsample
 from ..._fitting.em.units import Units, numeric_block
-from ..._fitting.regularise.warp import DETAIL, FittedWarp, fit_warp
-from ..._typing import Array
+from ..._fitting.regularise.warp import DETAIL, FittedWarp
+from ..._fitting.search.warping import warps_for
+from ..._fitting.settings import Settings
+from ...distributions import Warp
 from .folds import Split
 from .grid_search import Choice, Fold, Grid, GridSearch, Trial
 from .log_loss import Calibration, HeldOutLoss
@@ -74,26 +75,23 @@ class Selection(NamedTuple):
     def fit(self, sample: Block, rows: Rows | None) -> ClassFit:
         """Fit the best choice to a sample, and then to all ``rows``, if given."""
         choice, units = self.best.choice, self.units
-        clusters = ClassMixtures(units(sample), units.rounding).fitted(
-            choice.n_components
-        )
+        classes = ClassMixtures(units(sample), units.rounding)
+        clusters, step = classes.fitted(choice.n_components), partial(_totals, units)
         if rows is not None:
             for _ in range(_PASSES):
-                clusters = clusters.maximised(
-                    rows.total(partial(_totals, units, clusters))
-                )
+                clusters = clusters.maximised(rows.total(partial(step, clusters)))
         return ClassFit.of(self.grid, choice, self.best.calibration, units, clusters)
 
 
-def _warp_of(sample: Block, n_levels: Array | None) -> FittedWarp:
-    subsample = Subsample.of(LocalRows(numeric_block(n_levels, sample), sorted_up_to=0))
-    return fit_warp(subsample, SKEW_NORMAL, detail=_WARP_DETAIL)
+def _warp_of(sample: Block, settings: Settings) -> FittedWarp:
+    rows = LocalRows(sample, sorted_up_to=0)
+    return warps_for(rows, settings, [SKEW_NORMAL], detail=_WARP_DETAIL)[-1]
 
 
 def select(
     grid: Grid,
     sample: Block,
-    n_levels: Array | None,
+    settings: Settings,
     splits: list[Split],
     loss: HeldOutLoss,
     score: Callable[[Split, ClassFit], float] | None,
@@ -106,20 +104,23 @@ def select(
     With ``shares_units`` the folds take the sample's warp, which saves time: it has few
     parameters, chosen for the columns' shapes, not for telling the classes apart.
     """
+    n_levels = settings.n_levels
     dim = numeric_block(n_levels, sample).response.shape[1]
     fitted = FittedWarp.identity(dim)
     if True in grid.warps:
-        fitted = _warp_of(sample, n_levels)
+        fitted = _warp_of(sample, settings)
     warps = grid.warps if fitted.warp.bent.any() else grid.warps[:1]
-    units = {
-        own: Units.of(sample, n_levels, fitted.warp if own else None) for own in warps
-    }
+
+    def units_for(rows: Block, warp: Warp | None) -> Units:
+        return Units.of(rows, n_levels, warp).with_ties(rows)
+
+    units = {own: units_for(sample, fitted.warp if own else None) for own in warps}
 
     def units_of(is_warped: bool, split: Split) -> Units:
         if shares_units:
             return units[is_warped]
-        warp = _warp_of(split.train, n_levels).warp if is_warped else None
-        return Units.of(split.train, n_levels, warp)
+        warp = _warp_of(split.train, settings).warp if is_warped else None
+        return units_for(split.train, warp)
 
     fold_units = {warp: list(map(partial(units_of, warp), splits)) for warp in warps}
     folds = {

@@ -19,6 +19,7 @@ from ..._optional import require
 from ..._persistence import public
 from ..._random import check_seed, make_generator
 from ..._typing import Array, Seed
+from ..categories import drop_from_support
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
 from ..density_wrapper import DensityWrapper
@@ -129,11 +130,8 @@ class SkewImputer(
             seed = int(make_generator(self.random_state).integers(2**63))
         return Filler(law, self._bounds_, self.column_kinds_, strategy, seed)
 
-    def _fitted_density(
-        self, X: Any, categorical: list[int], sample_weight: Any
-    ) -> Any:
+    def _fitted_density(self, density: Any, X: Any, sample_weight: Any) -> Any:
         """Fit columns that are all modelled."""
-        density = self._unfitted(X, categorical)
         if not density._takes_holes:
             raise ValueError(NO_MARGINALS)
         density.set_params(verbose=max(check_verbose(self.verbose), density.verbose))
@@ -174,11 +172,12 @@ class SkewImputer(
         others = {j: kind for j, kind in kinds.items() if kind not in MODELLED}
         own = without_columns(X, others)
         is_listed = [
-            kind == "categorical" for j, kind in kinds.items() if j not in others
+            kind == "categorical" for kind in kinds.values() if kind in MODELLED
         ]
-        density = self._fitted_density(
-            own, np.flatnonzero(is_listed).tolist(), sample_weight
-        )
+        density = self._unfitted(own, np.flatnonzero(is_listed).tolist())
+        if others:
+            drop_from_support(density, list(others), len(kinds))
+        density = self._fitted_density(density, own, sample_weight)
         self._bounds_ = bounds_of_fills(density._table(own, None, sample_weight))
         self._adopt(density)
         if others:
@@ -187,9 +186,8 @@ class SkewImputer(
         for j, levels in enumerate(self._categories_ or self.categories_):
             # The density has the last word on what it reads as levels.
             number = "integer" if kinds.get(j) == "integer" else "numeric"
-            self.column_kinds_[j] = others.get(
-                j, number if levels is None else "categorical"
-            )
+            kind = number if levels is None else "categorical"
+            self.column_kinds_[j] = others.get(j, kind)
         return self
 
     def _add_columns(self, others: Iterable[int], names: Any) -> None:

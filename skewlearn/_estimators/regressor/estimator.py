@@ -32,7 +32,8 @@ from ..._input.table import Table, most_directions
 from ..._input.validation import check_features, check_responses
 from ..._persistence import public
 from ..._typing import Array
-from ...distributions._rows.censored import censored_log_likelihoods
+from ...distributions._derived.warp import warped_bounds
+from ...distributions._rows.censored import censored_log_likelihoods, exact_log_jacobian
 from ...distributions._rows.observed import observed_log_jacobian, observed_logpdf
 from ...exceptions import UndefinedMomentWarning
 from ..base import total_log_likelihood
@@ -335,14 +336,14 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
 
     def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
         values, law = y[0].reshape(len(X), -1), self.distribution_
-        if (bounds := bounds_of(values, self._limits)) is None:
-            result = observed_logpdf(law, self._residuals(X, values))
-        else:
-            result = censored_log_likelihoods(law, self._residuals(X, bounds))
-            values = np.where(bounds[:, :1] < bounds[:, 1:], np.nan, bounds[:, :1])
-        if (warp := self._fitted_warp) is not None:
-            result += observed_log_jacobian(warp, values)
-        return result
+        bounds, warp = bounds_of(values, self._limits), self._fitted_warp
+        if bounds is None:
+            logs = observed_logpdf(law, self._residuals(X, values))
+            return logs if warp is None else logs + observed_log_jacobian(warp, values)
+        if warp is None:
+            return censored_log_likelihoods(law, bounds - self._linear(X))
+        errors = warped_bounds(warp, bounds) - self._linear(X)
+        return censored_log_likelihoods(law, errors) + exact_log_jacobian(warp, bounds)
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the conditional mean, ``X @ coef_.T + intercept_``.

@@ -36,13 +36,14 @@ class WarpedMean:
 
     def __init__(self, errors: Any, warp: Warp, coef: Array) -> None:
         self.warp, self.coef = warp, coef
-        rules = [quantile_rule(errors.marginal(j), 0.1, 6.0) for j in range(warp.dim)]
-        self.nodes, self.weights = (
-            np.array([nodes for nodes, _ in rules]).T,
-            rules[0][1],
-        )
         # What the nodes miss of a heavy tail lies where the warp is a straight line.
-        self.missed = (errors.mean() - self.weights @ self.nodes) / warp.slope
+        # An end of the support bends that line, so then the nodes go farther.
+        is_free = np.isinf(warp.support).all(axis=1)
+        reach, columns = 6.0 if is_free.all() else 12.0, range(warp.dim)
+        rules = [quantile_rule(errors.marginal(j), 0.1, reach) for j in columns]
+        self.nodes = np.transpose([nodes for nodes, _ in rules])
+        self.weights = rules[0][1]
+        self.missed = is_free * (errors.mean() - self.weights @ self.nodes) / warp.slope
 
     def __call__(self, X: Array) -> Array:
         linear = X @ self.coef.T

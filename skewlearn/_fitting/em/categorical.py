@@ -10,9 +10,6 @@ import numpy as np
 from ..._typing import Array
 from .subsample import Subsample
 
-# Each table has so many pseudo-observations for each level.
-SMOOTHING = 1.0
-
 
 class CategoricalPosterior(NamedTuple):
     """The ``indicators`` are sparse: a row for each row, a column for each level."""
@@ -32,7 +29,8 @@ class CategoricalBlock:
     counts: Array  # (components, levels), with the columns' levels side by side
     n_levels: Array
     classes: Array
-    smoothing: float = SMOOTHING
+    # A table has a pseudo-observation for each level; in an average of runs, just one.
+    is_averaged: bool = False
 
     @classmethod
     def starts(cls, rows: Subsample) -> list["CategoricalBlock"]:
@@ -47,6 +45,11 @@ class CategoricalBlock:
         starts = np.cumsum(self.n_levels) - self.n_levels
         return np.add.reduceat(values, starts, axis=-1).repeat(self.n_levels, axis=-1)
 
+    @cached_property
+    def _pseudo_counts(self) -> Any:
+        is_seen = np.sign(self.counts.sum(axis=0))
+        return 1.0 if self.is_averaged else self._by_column(is_seen)
+
     def _toward(self, counts: Array, target: Any, n_rows: Any) -> Array:
         pulled = counts + n_rows * target
         return pulled / np.maximum(self._by_column(pulled), 1e-300)
@@ -57,11 +60,10 @@ class CategoricalBlock:
         firsts = np.flatnonzero(np.diff(self.classes, prepend=-1))
         by_class = np.add.reduceat(self.counts, firsts)
         whole = self._toward(by_class.sum(axis=0), 0.0, 0.0)
-        n_rows = self.smoothing * self._by_column(np.sign(whole))
-        by_class = self._toward(by_class, whole, n_rows)
+        by_class = self._toward(by_class, whole, self._pseudo_counts)
         if len(by_class) == len(self.counts):
             return by_class
-        return self._toward(self.counts, by_class[self.classes], n_rows)
+        return self._toward(self.counts, by_class[self.classes], self._pseudo_counts)
 
     @cached_property
     def _logs(self) -> Array:
@@ -77,7 +79,7 @@ class CategoricalBlock:
         """Count each probability by the share of it that is left to the rows."""
         is_seen = np.sign(self.counts.sum(axis=0))
         sizes, n_seen = self._by_column(self.counts), self._by_column(is_seen)
-        shares = sizes / (sizes + self.smoothing * n_seen + 1e-300)
+        shares = sizes / (sizes + self._pseudo_counts + 1e-300)
         return float((shares * is_seen * (1.0 - 1.0 / np.maximum(n_seen, 1))).sum())
 
     def pooled(self) -> "CategoricalBlock":

@@ -11,7 +11,7 @@ from .categorical import CategoricalBlock
 from .k_means import bisecting_k_means
 from .loop import Mixture
 from .numeric import FLOOR, WEIGHING_NU, Moments, NumericBlock
-from .subsample import Subsample
+from .subsample import LEVEL_SCALE, Subsample
 from .subsample_fit import expectations, student
 
 _STEPS, _STEPS_WITH_HOLES = 3, 5
@@ -59,7 +59,7 @@ class ClassMixtures:
         rows = self.rows
         values = expectations(self._single, rows).values if rows.holes else rows.values
         _, offsets, spreads = self._centred(values)
-        return rows.with_levels(offsets / spreads)
+        return rows.with_levels(offsets / spreads, LEVEL_SCALE)
 
     def fitted(self, count: int) -> Mixture:
         """Split each class into at most ``count`` clusters, and settle them."""

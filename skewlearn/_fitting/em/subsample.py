@@ -20,7 +20,8 @@ from ..data.ties import rounding_steps
 # wide table makes do with fewer.
 _MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS = 5000, 1000, 10**6
 _CELLS_AT_ONCE, _FEWEST_AT_ONCE = 100_000, 100
-_CLUSTERED_LEVELS = 100
+# Clustering sees so many levels. For prediction, each counts as so many spreads.
+_CLUSTERED_LEVELS, LEVEL_SCALE = 100, 2.5
 # Values are clipped here, so that their squares can be summed.
 _FARTHEST = 1e60
 

@@ -6,11 +6,14 @@ import numpy as np
 
 from ..._typing import Array
 from ...distributions import Warp
-from ...distributions._rows.mixed import codes_of, numbers_of
+from ...distributions._rows.mixed import Ties, codes_of, numbers_of
 from ..data.rows import Block
 from ..data.standardise import centre_and_spread, check_magnitude
 from ..data.ties import rounding_steps
 from .subsample import Subsample, standardised
+
+# A column is tied if it has fewer distinct values than this share of the rows.
+_TIED_SHARE = 0.5
 
 
 def numeric_block(n_levels: Array | None, block: Block) -> Block:
@@ -27,6 +30,7 @@ class Units:
     centre: Array
     spread: Array
     rounding: Array  # what rounding hides, in these units
+    ties: Ties = ()
 
     @classmethod
     def of(cls, sample: Block, n_levels: Array | None, warp: Warp | None) -> "Units":
@@ -40,6 +44,21 @@ class Units:
         # A constant column tells nothing; a narrow law there would only upset new rows.
         varies = (np.abs(values) > 0).any(axis=0)
         return cls(n_levels, warp, centre, spread, np.where(varies, rounding, 1.0))
+
+    def with_ties(self, sample: Block) -> "Units":
+        """Beside categorical columns, read those of few values as levels too.
+
+        A value that recurs may mark a subject or a rule, which no smooth law can show.
+        """
+        if self.n_levels is None:
+            return self
+        ties = []
+        for j in np.flatnonzero(self.n_levels == 0).tolist():
+            column = sample.response[:, j]
+            values = np.unique(column[~np.isnan(column)])
+            if 1 < len(values) < _TIED_SHARE * len(sample):
+                ties.append((j, values))
+        return replace(self, ties=ties)
 
     def __call__(self, block: Block) -> Subsample:
         """Return the rows; sorted by class, if their covariates are classes."""
@@ -55,6 +74,7 @@ class Units:
         rows = Subsample(values, design, block.counts, self.centre, self.spread)
         if self.n_levels is None:
             return replace(rows, sizes=sizes)
-        codes = codes_of(block.response, self.n_levels)
-        n_levels = self.n_levels[self.n_levels > 0]
+        codes = codes_of(block.response, self.n_levels, self.ties)
+        n_values = [len(values) for _, values in self.ties]
+        n_levels = np.array([*self.n_levels[self.n_levels > 0], *n_values])
         return replace(rows, sizes=sizes, codes=codes, n_levels=n_levels)

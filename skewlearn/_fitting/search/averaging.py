@@ -1,20 +1,25 @@
 """The average of several short EM runs, which predicts better than one optimum."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._families import SKEW_NORMAL
 from ..data.rows import Rows
 from ..em.k_means import seeded_k_means
-from ..em.subsample import Subsample
+from ..em.subsample import LEVEL_SCALE, Subsample
 from ..em.subsample_fit import SubsampleFit
 from ..regularise.shrinkage import best_amount
 from ..regularise.warp import fit_warp
 from ..settings import Settings
-from .em_fits import Fit, WarpedTable, numeric_rows
+from .em_fits import Fit, WarpedTable
+from .warping import numeric_rows
 
 AVERAGED_NU = 20.0
-# The runs beside that of one law: components, the fewest rows for each, and steps.
-_COUNTS, _ROWS_PER_COMPONENT, _STEPS = (3, 6, 12, 24), 20, 7
+# The components of the runs beside that of one law, and the fewest rows for each. Only
+# components can relate levels to other columns, so tables that have those get more.
+_RUNS, _RUNS_WITH_LEVELS = ((3, 6, 12, 24), 20), ((4, 8, 16, 32, 48), 10)
+_STEPS = 7
 # One law gets more steps, as holes beyond the observed range are slow to settle.
 _FIRST_STEPS = 40
 # Each component borrows rows from the others: so many, and so many for each column.
@@ -33,23 +38,28 @@ def _amount(one: SubsampleFit) -> float:
     return min(amount, 4.0 * best_amount(complete))
 
 
+def _start_of_runs(one: SubsampleFit) -> SubsampleFit:
+    borrowed = _BORROWED + _BORROWED_PER_COLUMN * one.subsample.values.shape[1]
+    numeric, *others = one.changed(borrowed_rows=borrowed).mixture.blocks
+    blocks = [numeric, *(replace(own, is_averaged=True) for own in others)]
+    return SubsampleFit(one.subsample, replace(one.mixture, blocks=blocks))
+
+
 def fit_averaged(rows: Rows, settings: Settings) -> Fit:
-    """Fit symmetric mixtures of 1 to 24 components inside one warp, and pool them."""
-    warp = fit_warp(
-        Subsample.of(numeric_rows(rows, settings), _SUBSAMPLE), SKEW_NORMAL, _DETAIL
-    )
+    """Fit symmetric mixtures of ever more components inside one warp, and pool them."""
+    numbers = Subsample.of(numeric_rows(rows, settings), _SUBSAMPLE)
+    warp = fit_warp(numbers, SKEW_NORMAL, _DETAIL)
     settings.log(1, f"A warp bends {warp.warp.bent.sum()} of {warp.warp.dim} columns")
     table = WarpedTable(rows, settings, warp, _SUBSAMPLE)
-    subsample, one = (
-        table.subsample,
-        SubsampleFit.single(table.subsample, settings.family),
-    )
+    subsample = table.subsample
+    one = SubsampleFit.single(subsample, settings.family)
     one = one.refined(amount := _amount(one), _FIRST_STEPS)
     runs = [table.stepped(one.mixture) if table.is_sampled else one.mixture]
-    most = min(int(subsample.size) // _ROWS_PER_COMPONENT, len(subsample.values))
-    start = one.changed(borrowed_rows=_BORROWED + _BORROWED_PER_COLUMN * warp.warp.dim)
-    points = subsample.with_levels(one.expected.values)
-    for seed, count in enumerate(min(own, most) for own in _COUNTS if most > 1):
+    counts, fewest = _RUNS if settings.n_levels is None else _RUNS_WITH_LEVELS
+    most = min(int(subsample.size) // fewest, len(subsample.values))
+    points = subsample.with_levels(one.expected.values, LEVEL_SCALE)
+    start = _start_of_runs(one)
+    for seed, count in enumerate(min(own, most) for own in counts if most > 1):
         settings.log(1, f"Fitting {count} components")
         labels = seeded_k_means(points, subsample.weights, count, seed)
         fit = start.divided(np.unique(labels, return_inverse=True)[1])

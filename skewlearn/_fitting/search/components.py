@@ -6,16 +6,14 @@ from functools import partial
 
 from ..._families import SNIFamily
 from ..data.rows import Rows
-from ..em.subsample import Subsample
 from ..em.subsample_fit import approximating
 from ..models.base import Model
-from ..regularise.warp import candidate_warps
 from ..settings import Settings
 from ..solve.outcome import Status
-from .em_fits import Fit, WarpedTable, numeric_rows
+from .em_fits import Fit, WarpedTable
 from .policy import fit_model
 from .report import Report
-from .warping import fit_under
+from .warping import fit_under, warps_for
 
 # The search ends after so many counts in a row that are no better, or at the last.
 _PATIENCE, _MOST = 2, 20
@@ -61,8 +59,7 @@ def _tables(rows: Rows, settings: Settings, count: int) -> list[WarpedTable]:
     if not settings.warp:
         return [WarpedTable(rows, settings)]
     families, least = [approximating(settings.family)], settings.shrinkage or 0.0
-    subsample = Subsample.of(numeric_rows(rows, settings))
-    warps = candidate_warps(subsample, families, count, least)
+    warps = warps_for(rows, settings, families, n_laws=count, least_amount=least)
     return [WarpedTable(rows, settings, warp) for warp in warps]
 
 

@@ -12,14 +12,14 @@ from ..data.shrinkage import count_entries
 from ..em.loop import Mixture
 from ..em.subsample import sample_for_em
 from ..em.subsample_fit import SubsampleFit, approximating
-from ..em.units import Units, numeric_block
+from ..em.units import Units
 from ..likelihoods.tail import FreeTail
 from ..models.parameters import Direct, Parameters
 from ..regularise.shrinkage import safe_amount
 from ..regularise.warp import FittedWarp
 from ..settings import Settings
 from .report import Report
-from .warping import lightest_index, log_jacobian
+from .warping import lightest_index, log_jacobian, numeric_rows
 
 Fit = tuple[Parameters, Report]
 _STEPS = 20
@@ -36,13 +36,6 @@ def _log_likelihood(runs: Sequence[Mixture], units: Units, block: Block) -> Tota
     mean = MixtureSum([run.log_densities(rows) for run in runs]).log_density()
     logs = mean - np.log(len(runs)) - ~rows.holes.mask @ np.log(units.spread)
     return Totals((logs @ rows.weights,))
-
-
-def numeric_rows(rows: Rows, settings: Settings) -> Rows:
-    """Return rows without their categorical columns."""
-    if settings.n_levels is None:
-        return rows
-    return rows.mapped(partial(numeric_block, settings.n_levels))
 
 
 class WarpedTable:

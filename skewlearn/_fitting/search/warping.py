@@ -1,23 +1,26 @@
 """Fit any model to warped rows, unless it does as well on the rows themselves."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..._families import SKEW_NORMAL
-from ..._typing import Array
+from ..._families import SKEW_NORMAL, Family
 from ...distributions import Warp
+from ...distributions._derived.warp import after_link, warped_bounds
 from ...distributions._rows.observed import observed_log_jacobian
 from ..data.rows import SMALL, Block, LocalRows, Rows, Totals
 from ..data.views import weighted_sum
-from ..em.subsample import Subsample
+from ..em.subsample import Subsample, sample_for_em
 from ..em.subsample_fit import approximating
+from ..em.units import numeric_block
 from ..initial_imputation.censored import imputed_again
 from ..models.base import Model
 from ..models.parameters import Parameters
+from ..regularise.support import ends_of, fit_link
 from ..regularise.warp import FittedWarp, candidate_warps, fit_warp
 from ..settings import Settings
 from .policy import fit_model
@@ -30,9 +33,21 @@ _FEW_ROWS, _LIGHTEST_PER_ROOT = 50, 2.0
 _IMPUTATIONS = 8
 
 
-def _warped_block(warp: Callable[[Array], Array], block: Block) -> Block:
-    bounds = None if block.bounds is None else warp(block.bounds)
+def _warped_block(warp: Warp, block: Block) -> Block:
+    bounds = None if block.bounds is None else warped_bounds(warp, block.bounds)
     return replace(block, response=warp(block.response), bounds=bounds)
+
+
+def _unwarped_block(warp: Warp, block: Block) -> Block:
+    bounds = None if block.bounds is None else warp.inverse(block.bounds)
+    return replace(block, response=warp.inverse(block.response), bounds=bounds)
+
+
+def numeric_rows(rows: Rows, settings: Settings) -> Rows:
+    """Return rows without their categorical columns."""
+    if settings.n_levels is None:
+        return rows
+    return rows.mapped(partial(numeric_block, settings.n_levels))
 
 
 def warped_rows(rows: Rows, warp: Warp | None) -> Rows:
@@ -43,7 +58,7 @@ def warped_rows(rows: Rows, warp: Warp | None) -> Rows:
 
 
 def _log_jacobian(warp: Warp, block: Block) -> Totals:
-    logs = observed_log_jacobian(warp, block.response) * ~block.is_censored
+    logs = np.where(block.is_censored, 0.0, observed_log_jacobian(warp, block.response))
     return Totals((weighted_sum(logs, block.weights),))
 
 
@@ -68,8 +83,27 @@ def _subsample(rows: Rows) -> Subsample:
         if not warp.bent.any():
             break
         own = warped_rows(own, warp).mapped(imputed_again)
-        own = own.mapped(partial(_warped_block, warp.inverse))
+        own = own.mapped(partial(_unwarped_block, warp))
     return Subsample.of(own)
+
+
+def warps_for(
+    rows: Rows, settings: Settings, families: Sequence[Family], **options: Any
+) -> list[FittedWarp]:
+    """Return the `candidate_warps` of the numeric columns, each after any link."""
+    if not settings.support or np.all(settings.n_levels):
+        subsample = _subsample(numeric_rows(rows, settings))
+        return candidate_warps(subsample, families, **options)
+    sample, n_levels = sample_for_em(rows), settings.n_levels
+    ends = ends_of(settings.support, sample.response.shape[1], n_levels)
+    if n_levels is not None:
+        ends = ends[n_levels == 0]
+    link = fit_link(numeric_block(n_levels, sample), ends)
+    linked = warped_rows(numeric_rows(rows, settings), link)
+    if rows.is_censored:
+        linked = LocalRows(imputed_again(linked.sample(SMALL)), sorted_up_to=0)
+    warps = candidate_warps(_subsample(linked), families, **options)
+    return [own._replace(warp=after_link(own.warp, link)) for own in warps]
 
 
 def warps_to_try(
@@ -80,9 +114,8 @@ def warps_to_try(
     A family with a tail gets the skew-normal's warp too, or it could end below that.
     """
     families = list(dict.fromkeys([approximating(settings.family), SKEW_NORMAL]))
-    warps = candidate_warps(
-        _subsample(rows), families, n_laws, settings.shrinkage or 0.0
-    )
+    least = settings.shrinkage or 0.0
+    warps = warps_for(rows, settings, families, n_laws=n_laws, least_amount=least)
     for own in warps[1:]:
         bent = own.warp.bent
         settings.log(1, f"A warp bends {bent.sum()} of {len(bent)} columns")
@@ -98,7 +131,7 @@ def best_warp(warps: list[FittedWarp], log_likelihoods: list[float], rows: Rows)
     """Return the place of the likeliest; of the identity, if AIC prefers it to that."""
     best = int(np.argmax(log_likelihoods))
     gain = (log_likelihoods[best] - log_likelihoods[0]) / rows.unit
-    return best if warps[0].warp.bent.any() or gain > warps[best].n_parameters else 0
+    return best if warps[0].warp.heights.any() or gain > warps[best].n_parameters else 0
 
 
 def lightest_index(warp: Warp, rows: Rows, settings: Settings, n_laws: int) -> float:

@@ -1,4 +1,4 @@
-"""An increasing map of the line onto the line, for each column."""
+"""An increasing map of each column's support onto the line."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -14,6 +14,7 @@ from ..._typing import Array
 from .._checks import finite_copy, float_array, read_points
 from .._docstrings import sections_of
 from .._frozen import Frozen
+from .link import Link
 
 # Where the inverse is tabulated, in widths from each centre: the slope changes by a
 # quarter at most from one node to the next, until the linear term has taken over.
@@ -23,13 +24,33 @@ _NEWTON_STEPS = 12
 _Map = Callable[[Array, Array], Array]
 
 
+def _checked_link(dim: int, support: Any, widths: Any, margins: Any) -> Link | None:
+    if support is None:
+        return None
+    ends = float_array(support, "support").reshape(-1, 2).copy()
+    sizes = finite_copy(widths, "end_widths", 1), finite_copy(margins, "end_margins", 1)
+    link = Link(*ends.T, *sizes)
+    is_sized = all(own.shape == (dim,) for own in link)
+    if not (is_sized and np.min(sizes) > 0 and (link.lower < link.upper).all()):
+        raise ValueError(
+            "support must have a rising pair for each column, and end_widths and "
+            "end_margins a positive number for each."
+        )
+    for own in link:
+        own.setflags(write=False)
+    return link
+
+
 @public("skewlearn.distributions")
 class Warp(Frozen):
-    """An increasing map of the line onto the line, for each column.
+    """An increasing map of each column's support onto the line.
 
     It is w(x) = shift + slope · x + Σ height · asinh((x − centre) / width).
     Each term stretches the line near its centre, and compresses it like a logarithm far
     away. The linear term prevails in the end, so a warped law keeps its moments.
+
+    On a support (a, b), x is first replaced by
+    x + s log(1 − exp((a − x) / s)) − s log(1 − exp((x − b) / s)).
 
     Parameters
     ----------
@@ -37,6 +58,12 @@ class Warp(Frozen):
         The linear part. The slopes are positive.
     centres, widths, heights : array-like of shape (dim, n_terms)
         The other terms. Widths are positive, and heights are not negative.
+    support : array-like of shape (dim, 2), optional
+        The ends a and b of each column; they may be infinite. Beyond them the
+        derivative is 0.
+    end_widths, end_margins : array-like of shape (dim,), optional
+        With a support: s, and how far inside an end lies the value that is warped in
+        place of one on that end, or beyond it.
 
     Examples
     --------
@@ -53,6 +80,7 @@ class Warp(Frozen):
     centres: Array
     widths: Array
     heights: Array
+    _link: Link | None
 
     def __init__(
         self,
@@ -61,6 +89,10 @@ class Warp(Frozen):
         centres: ArrayLike,
         widths: ArrayLike,
         heights: ArrayLike,
+        *,
+        support: ArrayLike | None = None,
+        end_widths: ArrayLike | None = None,
+        end_margins: ArrayLike | None = None,
     ) -> None:
         given = {"centres": centres, "widths": widths, "heights": heights}
         terms = {name: finite_copy(each, name, 2) for name, each in given.items()}
@@ -82,11 +114,18 @@ class Warp(Frozen):
                 "A warp must increase: give slopes and widths above 0, and heights of "
                 "0 or more."
             )
-        self._store(shift=shift, slope=slope, **terms)
+        link = _checked_link(len(shift), support, end_widths, end_margins)
+        self._store(shift=shift, slope=slope, _link=link, **terms)
+
+    def _link_arguments(self) -> dict[str, Any]:
+        if self._link is None:
+            return {}
+        sizes = {"end_widths": self._link.width, "end_margins": self._link.margin}
+        return {"support": self.support} | sizes
 
     def _arguments(self) -> dict[str, Any]:
         names = "shift", "slope", "centres", "widths", "heights"
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in names} | self._link_arguments()
 
     @property
     def dim(self) -> int:
@@ -96,17 +135,24 @@ class Warp(Frozen):
     @property
     def bent(self) -> Array:
         """A mask of the columns whose map is not a straight line."""
-        return self.heights.sum(axis=1) > 0
+        return (self.heights.sum(axis=1) > 0) | np.isfinite(self.support).any(axis=1)
+
+    @property
+    def support(self) -> Array:
+        """The lower and the upper end of each column, as (dim, 2)."""
+        if self._link is None:
+            return np.tile([-np.inf, np.inf], (self.dim, 1))
+        return np.column_stack(self._link[:2])
 
     def _select(self, columns: Array) -> "Warp":
-        return Warp(*(part[columns] for part in self._arguments().values()))
+        return Warp(**{name: own[columns] for name, own in self._arguments().items()})
 
     def _scaled(self, j: Array, x: Array) -> Array:
         """Return each term's argument along a new first axis; x is in the columns j."""
         terms = slice(None if self.heights[j].any() else 0)
         return (x - self.centres.T[terms, j]) / self.widths.T[terms, j]
 
-    def _value(self, j: Array, x: Array) -> Array:
+    def _curve(self, j: Array, x: Array) -> Array:
         # Where the argument overflows, the linear term is all that counts.
         bends = np.arcsinh(self._scaled(j, x).clip(-1e308, 1e308))
         line = self.shift[j] + self.slope[j] * x
@@ -114,22 +160,30 @@ class Warp(Frozen):
             "t...,t...->...", self.heights.T[: len(bends), j], bends
         )
 
-    def _derivative(self, j: Array, x: Array) -> Array:
+    def _curve_slope(self, j: Array, x: Array) -> Array:
         t = self._scaled(j, x)
         peaks = (self.heights / self.widths).T[: len(t), j]
         return self.slope[j] + (peaks / np.sqrt(1.0 + t * t)).sum(axis=0)
+
+    def _value(self, j: Array, x: Array) -> Array:
+        return self._curve(j, x if self._link is None else self._link.value(j, x))
+
+    def _derivative(self, j: Array, x: Array) -> Array:
+        if (link := self._link) is None:
+            return self._curve_slope(j, x)
+        return self._curve_slope(j, link.value(j, x)) * link.derivative(j, x)
 
     @cached_property
     def _tables(self) -> dict[int, tuple[Array, Array]]:
         """For each bent column, nodes in rising order and their images."""
         tables = {}
-        for j in np.flatnonzero(self.bent).tolist():
+        for j in np.flatnonzero(self.heights.any(axis=1)).tolist():
             acting = self.heights[j] > 0
             centres, widths = self.centres[j, acting], self.widths[j, acting]
             near = centres[:, None] + widths[:, None] * _NEAR
             far = np.minimum(_FAR * widths.max(), 1e300)
             nodes = np.union1d(near, centres[0] + np.array([far, -far]))
-            images = self._value(np.array([j]), nodes)
+            images = self._curve(np.array([j]), nodes)
             tables[j] = nodes[np.isfinite(images)], images[np.isfinite(images)]
         return tables
 
@@ -145,13 +199,12 @@ class Warp(Frozen):
         for _ in range(_NEWTON_STEPS):
             if not is_open.any():
                 break
-            step = np.where(
-                is_open, (y - self._value(j, x)) / self._derivative(j, x), 0
-            )
+            step = (y - self._curve(j, x)) / self._curve_slope(j, x)
+            step[~is_open] = 0.0
             # The error that is left is about the square of the step.
             is_open &= np.abs(step) > 1e-7 * least + 1e-14 * np.abs(x)
             x += step
-        return x
+        return x if self._link is None else self._link.inverse(j, x)
 
     def _of_rows(self, method: _Map, j: Array, x: Array) -> Array:
         """Apply a method to rows of values, each of its own column j, in cache."""
@@ -171,6 +224,15 @@ class Warp(Frozen):
         points, _ = read_points(values, self.dim)
         result = self._of_rows(method, np.arange(self.dim), points.T)
         return np.ascontiguousarray(result.T).reshape(values.shape)[()]
+
+    def _of_cuts(self, x: ArrayLike) -> Array:
+        """Warp the arguments of a cdf, for which the ends are infinitely far."""
+        if self._link is None:
+            return self(x)
+        x, (lower, upper) = float_array(x, "x"), self.support.T
+        warped = self(x)
+        cuts = np.select([x <= lower, x >= upper], [-np.inf, np.inf], warped)
+        return cuts.reshape(np.shape(warped))
 
     def __call__(self, x: ArrayLike) -> Array:
         """Warp points.
@@ -221,4 +283,25 @@ class Warp(Frozen):
             The log of :meth:`derivative`, summed over the columns.
         """
         points, shape = read_points(x, self.dim)
-        return np.log(self.derivative(points)).sum(axis=1).reshape(shape)[()]
+        return self._log_slopes(points).sum(axis=1).reshape(shape)[()]
+
+    @np.errstate(divide="ignore")
+    def _log_slopes(self, x: Array) -> Array:
+        return np.log(self.derivative(x))
+
+
+def after_link(warp: Warp, link: Warp) -> Warp:
+    """Return a warp of the values of one that is a link and no more."""
+    return Warp(**warp._arguments(), **link._link_arguments())
+
+
+def warped_bounds(warp: Warp, bounds: Array) -> Array:
+    """Warp rows of (lower, upper), of one column; equal ones are an exact value."""
+    warped, ((lower, upper),) = warp(bounds), warp.support
+    if warp._link is not None:
+        is_wide = bounds[:, 0] < bounds[:, 1]
+        warped[is_wide & (bounds[:, 0] <= lower), 0] = -np.inf
+        warped[is_wide & (bounds[:, 1] >= upper), 1] = np.inf
+        # An interval that misses the support becomes a point of no density.
+        warped[is_wide & ((bounds[:, 1] < lower) | (bounds[:, 0] > upper))] = np.inf
+    return warped

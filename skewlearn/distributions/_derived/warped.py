@@ -90,22 +90,22 @@ class WarpedLaw(Density, QuantileMixin):
     @sections_of(Law.cdf)
     def cdf(self, x: ArrayLike) -> Any:
         """Return the probability that every coordinate is at most that of ``x``."""
-        return self.law.cdf(self.warp(x))
+        return self.law.cdf(self.warp._of_cuts(x))
 
     @sections_of(Law.logcdf)
     def logcdf(self, x: ArrayLike) -> Any:
         """Return the log of :meth:`cdf`."""
-        return self.law.logcdf(self.warp(x))
+        return self.law.logcdf(self.warp._of_cuts(x))
 
     @sections_of(Law.sf)
     def sf(self, x: ArrayLike) -> Any:
         """Return P(X > x) in one dimension."""
-        return self.law.sf(self.warp(x))
+        return self.law.sf(self.warp._of_cuts(x))
 
     @sections_of(Law.logsf)
     def logsf(self, x: ArrayLike) -> Any:
         """Return the log of :meth:`sf`."""
-        return self.law.logsf(self.warp(x))
+        return self.law.logsf(self.warp._of_cuts(x))
 
     @sections_of(Law.ppf)
     def ppf(self, q: ArrayLike) -> Any:
@@ -118,7 +118,9 @@ class WarpedLaw(Density, QuantileMixin):
         return self.warp.inverse(self.law.isf(q))
 
     def _tail_mean(self, shares: Array, upper: bool) -> Array:
-        if not np.isfinite(plain := self.law._tail_mean(shares, upper)).all():
+        is_open = np.isinf(self.warp.support[0, int(upper)])
+        plain = self.law._tail_mean(shares, upper)
+        if is_open and not np.isfinite(plain).all():
             return plain
         scores = np.arange(-20.0, 8.0, 0.05)
         levels = np.maximum(np.outer(shares, special.ndtr(scores)), 1e-300)
@@ -202,7 +204,8 @@ class WarpedLaw(Density, QuantileMixin):
                 moments[0, j] = mean = weights @ x
                 moments[1, j] = np.square(np.sqrt(weights) * (x - mean)).sum()
         plain = np.array([self.law.mean(), self.law.cov().diagonal()])
-        return np.where(np.isfinite(plain), moments, plain)
+        is_bounded = np.isfinite(self.warp.support).all(axis=1)
+        return np.where(np.isfinite(plain) | is_bounded, moments, plain)
 
     @sections_of(Law.mean)
     def mean(self) -> Array:

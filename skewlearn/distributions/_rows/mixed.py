@@ -20,6 +20,8 @@ from .._frozen import Frozen
 _NEW_LEVEL_ROWS = 0.5
 # The likeliest level under a mixture is sought among so many of each component's.
 _CANDIDATES = 20
+# Numeric columns that count as categorical too: their positions and sorted values.
+Ties = Sequence[tuple[int, Array]]
 
 
 def numbers_of(X: Array, n_levels: Array | None) -> Array:
@@ -29,9 +31,16 @@ def numbers_of(X: Array, n_levels: Array | None) -> Array:
     return np.full((len(X), 1), np.nan) if n_levels.all() else X[:, n_levels == 0]
 
 
-def codes_of(X: Array, n_levels: Array) -> Array:
-    """Return the categorical columns as integers, with −1 where they are missing."""
-    return np.nan_to_num(X[:, n_levels > 0], nan=-1).astype(np.intp)
+def codes_of(X: Array, n_levels: Array, ties: Ties = ()) -> Array:
+    """Return the categorical columns as integers, with −1 where they are missing.
+
+    They are followed by the places of any tied columns' cells among their values.
+    """
+    codes = [np.nan_to_num(X[:, n_levels > 0], nan=-1).astype(np.intp)]
+    for j, values in ties:
+        places = np.searchsorted(values[:-1], X[:, j])
+        codes.append(np.where(values[places] == X[:, j], places, -1))
+    return np.column_stack(codes)
 
 
 class MixedLaw(Frozen):
@@ -39,12 +48,14 @@ class MixedLaw(Frozen):
 
     A table is (components, levels). A level that is new, or has no probability, counts
     as missing. Given the ``counts`` of the training rows' levels, it counts as rare.
+    With tables for ``ties`` too it only scores rows, and is no longer a law.
     """
 
     law: Any
     n_levels: Array
     tables: Sequence[Array]
     counts: Sequence[Array]
+    ties: Ties
 
     def __init__(
         self,
@@ -52,11 +63,13 @@ class MixedLaw(Frozen):
         n_levels: Array,
         tables: Sequence[Array],
         counts: Sequence[Array] = (),
+        ties: Ties = (),
     ) -> None:
-        self._store(law=law, n_levels=n_levels, tables=tables, counts=counts)
+        self._store(law=law, n_levels=n_levels, tables=tables, counts=counts, ties=ties)
 
     def _arguments(self) -> dict[str, Any]:
-        return {key: vars(self)[key] for key in ("law", "n_levels", "tables", "counts")}
+        names = "law", "n_levels", "tables", "counts", "ties"
+        return {name: getattr(self, name) for name in names}
 
     def _key(self) -> tuple[Any, ...]:
         arrays = self.n_levels, *self.tables, *self.counts
@@ -74,7 +87,7 @@ class MixedLaw(Frozen):
 
     def level_logs(self, X: Array) -> Iterator[Array]:
         """Yield, for each column, its cells' log-probabilities: (components, rows)."""
-        codes = codes_of(X, self.n_levels).T
+        codes = codes_of(X, self.n_levels, self.ties).T
         return (logs[:, own] for logs, own in zip(self._logs, codes, strict=True))
 
     def left_out_logs(self, X: Array) -> Array:

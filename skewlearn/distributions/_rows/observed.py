@@ -25,7 +25,7 @@ def split_law(law: Any) -> tuple[Warp | None, Array, list[LogDensity]]:
 
 def observed_log_jacobian(warp: Warp, X: Array) -> Array:
     """Return what a warp adds to the log-density of the cells that are not NaN."""
-    return np.nansum(np.log(warp.derivative(X)), axis=1)
+    return np.nansum(warp._log_slopes(X), axis=1)
 
 
 def warped_values(warp: Warp | None, X: Array) -> Array:
@@ -107,8 +107,8 @@ class PatternDensities:
         none = Holes(np.zeros(X.shape, bool))
         self.parts = [Marginals(density, values, none) for density in densities]
         self.gradients = [own.density.whitening.T @ own.z.T for own in self.parts]
-        slopes = np.ones(X.shape) if warp is None else warp.derivative(X)
-        self.log_slopes = np.nan_to_num(np.log(slopes).T)
+        logs = np.zeros(X.shape) if warp is None else warp._log_slopes(X)
+        self.log_slopes = np.nan_to_num(logs.T)
 
     def __call__(self, masks: Array) -> Array:
         """Return them as (patterns, rows); each mask hides some cells, but not all."""

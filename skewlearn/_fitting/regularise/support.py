@@ -1,0 +1,63 @@
+"""The link that a given support puts before a warp."""
+
+from collections.abc import Mapping
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array
+from ...distributions import Warp
+from ..data.rows import Block
+from ..data.standardise import medians
+
+# In median distances from an end: the widths to try, and the least margin.
+_WIDTHS, _LEAST_MARGIN = np.array([1.0, 4.0, 16.0, 64.0]), 1e-6
+
+
+def ends_of(support: Mapping[Any, Any], width: int, n_levels: Array | None) -> Array:
+    """Return (lower, upper) for each column, from pairs by position; None means all."""
+    ends = np.tile([-np.inf, np.inf], (width, 1))
+    numeric = slice(None) if n_levels is None else n_levels == 0
+    for place, pair in support.items():
+        ends[numeric if place is None else place] = pair
+    return ends
+
+
+def _normality(link: Warp, values: Array, weights: Array) -> float:
+    """Return the mean log-density of values under the best normal law after a link."""
+    linked, shares = link(values), weights / weights.sum()
+    spread = np.linalg.norm(np.sqrt(shares) * (linked - shares @ linked))
+    return float(shares @ link.log_jacobian(values) - np.log(max(spread, 1e-300)))
+
+
+def _link(ends: Array, widths: Any, margins: Any) -> Warp:
+    line = np.zeros(len(ends)), np.ones(len(ends)), *np.empty((3, len(ends), 0))
+    return Warp(*line, support=ends, end_widths=widths, end_margins=margins)
+
+
+def _width_and_margin(ends: Array, values: Array, weights: Array) -> tuple[float, ...]:
+    """Choose the width that makes a column most normal; halve its least gap."""
+    is_inside = (ends[0] < values) & (values < ends[1])
+    values, weights = values[is_inside], weights[is_inside]
+    if not (len(values) and np.isfinite(ends).any()):
+        return (min(np.ptp(ends) / 4, 1.0),) * 2
+    gaps = np.minimum(values - ends[0], ends[1] - values)
+    typical, rounding = medians(gaps[None], weights).item(), np.spacing(ends)
+    margin = max(gaps.min() / 2, _LEAST_MARGIN * typical, 4 * np.nanmax(abs(rounding)))
+    widths = np.minimum(typical * _WIDTHS, 2.0 * gaps.max())
+    scores = [
+        _normality(_link(ends[None], width, margin), values, weights)
+        for width in widths
+    ]
+    return widths[np.argmax(scores) if np.ptp(values) else 0], margin
+
+
+@np.errstate(invalid="ignore")
+def fit_link(sample: Block, ends: Array) -> Warp:
+    """Return a warp that is a link and no more."""
+    values, weights = sample.response.astype(float), sample.counts
+    if sample.bounds is not None:
+        values, weights = sample.bounds.reshape(-1, 1), weights.repeat(2)
+    sizes = map(_width_and_margin, ends, values.T, repeat(weights))
+    return _link(ends, *zip(*sizes, strict=True))

@@ -1,0 +1,89 @@
+"""The option ``support``, and whether the rows keep to it."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._fitting.regularise.support import ends_of
+from .._fitting.settings import Limits, Settings
+from .._typing import Array
+from .arrays import column_labels
+from .censoring import bounds_of, check_limits
+from .names import column_positions
+from .table import Table
+
+
+def check_support(support: Any) -> dict[Any, Limits]:
+    """Return the ends by column; those of all columns under None."""
+    pairs = support if isinstance(support, Mapping) else {None: support}
+    try:
+        checked = {column: check_limits(pair) for column, pair in pairs.items()}
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "support must be None, a pair (lower, upper) with lower below upper and "
+            "None for no end, or a dict of such pairs by the name or the position of a "
+            f"column; got {support!r}."
+        ) from error
+    return {column: pair for column, pair in checked.items() if pair}
+
+
+def support_by_name(
+    support: Mapping[Any, Limits], names: Sequence[Any] | None
+) -> dict[Any, Limits]:
+    """Replace the names of columns by their positions."""
+    places = {name: j for j, name in enumerate([] if names is None else names)}
+    return {places.get(column, column): pair for column, pair in support.items()}
+
+
+def support_without(support: Any, dropped: Collection[int], width: int) -> Any:
+    """Return the option for a table that has lost some of its ``width`` columns."""
+    if not isinstance(support, Mapping):
+        return support
+
+    def moved(column: Any) -> Any:
+        if not isinstance(column, Integral):
+            return column
+        (place,) = column_positions([column], None, width, "support")
+        if place in dropped:
+            raise ValueError(f"support has {column}, which is no numeric column.")
+        return place - sum(other < place for other in dropped)
+
+    return {moved(column): pair for column, pair in support.items()}
+
+
+def _extremes(responses: Callable[..., Any], limits: Any, table: Table) -> Array:
+    """Return what each column is known to reach: its least, and less its greatest."""
+    table = table.with_weight()
+    values = responses(table.X, table.y)
+    values = values[:, None] if values.ndim == 1 else values
+    bounds = bounds_of(values, limits)
+    lower, upper = (values, values) if bounds is None else bounds.T[..., None]
+    sides = upper.astype(float), -lower.astype(float)
+    return np.array([np.fmin.reduce(own, initial=np.inf) for own in sides])
+
+
+def check_inside(
+    table: Table, responses: Callable[..., Any], settings: Settings
+) -> None:
+    """Refuse a support of columns that are not there, and values outside it."""
+    if not settings.support:
+        return
+    values, n_levels = responses(table.X, table.y), settings.n_levels
+    width = values.shape[1] if values.ndim == 2 else 1
+    given = [column for column in settings.support if column is not None]
+    for j in column_positions(given, table.names, width, "support"):
+        if n_levels is not None and n_levels[j]:
+            label = column_labels([j], table.names)
+            raise ValueError(f"support has {label}, which is categorical. Drop it.")
+    ends = ends_of(settings.support, width, n_levels)
+    chunks = table.map_chunks(partial(_extremes, responses, settings.limits))
+    extremes = np.min(chunks, axis=0).T * [1, -1]
+    for j, side in np.argwhere(extremes * [1, -1] < ends * [1, -1]).tolist():
+        raise ValueError(
+            f"The support of {column_labels([j], table.names)} is "
+            f"{tuple(ends[j].tolist())}, but it has the value {extremes[j, side]}. "
+            "Widen the support, or correct or drop such rows."
+        )

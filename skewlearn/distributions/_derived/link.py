@@ -1,0 +1,46 @@
+"""The map of each column's support onto the whole line."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+
+
+class Link(NamedTuple):
+    """It is the identity, but for a logarithm within about a ``width`` of each end.
+
+    A value on an end, or beyond it, is taken for one that is a ``margin`` inside. The
+    methods take values x of the columns j; the caller ignores their overflows.
+    """
+
+    lower: Array
+    upper: Array
+    width: Array
+    margin: Array
+
+    def _gaps(self, j: Array, x: Array) -> tuple[Array, Array]:
+        """Return values inside the support, and their widths from each end."""
+        lower, upper, width, margin = (own[j] for own in self)
+        inside = np.where(x >= upper, upper - margin, x)
+        inside = np.where(x <= lower, lower + margin, inside)
+        gaps = np.array([inside - lower, upper - inside]) / width
+        return inside, np.maximum(np.where(np.isinf(inside), np.inf, gaps), 1e-300)
+
+    def value(self, j: Array, x: Array) -> Array:
+        """Return the linked values; an infinite one stays as it is."""
+        inside, gaps = self._gaps(j, x)
+        below, above = np.log(-np.expm1(-gaps))
+        return np.where(np.isinf(x), x, inside + self.width[j] * (below - above))
+
+    def derivative(self, j: Array, x: Array) -> Array:
+        """Return the slope, which is 0 beyond the ends."""
+        slopes = 1.0 + (1.0 / np.expm1(self._gaps(j, x)[1])).sum(axis=0)
+        return np.where((x < self.lower[j]) | (x > self.upper[j]), 0.0, slopes)
+
+    def inverse(self, j: Array, y: Array) -> Array:
+        """Clip the values, softly."""
+        lower, upper, width, _ = (own[j] for own in self)
+        gaps = np.where(np.isinf(y), np.inf, np.abs([y - lower, upper - y]) / width)
+        below, above = np.log1p(np.exp(-gaps))
+        return (y.clip(lower, upper) + width * (below - above)).clip(lower, upper)
