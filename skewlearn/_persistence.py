@@ -8,7 +8,9 @@ from typing import Any, TypeVar
 # 4: densities have limits.
 # 5: fits know their empty columns; the CV classifier has a background law, a detector
 #    may have reference rows, and a regression's leverage allows for gaps in y.
-FORMAT = 5
+# 6: fits have categories, densities and warps a support, and an imputer knows the kinds
+#    of its columns and the bounds of its fills.
+FORMAT = 6
 _KEY = "_skewlearn_format"
 _Definition = TypeVar("_Definition")
 

@@ -34,7 +34,11 @@ def scoring_law(density: Any) -> Any:
     """Return the law of a row, under which a new level is rare, not missing."""
     if not isinstance(law := density._row_law, MixedLaw):
         return law
-    return MixedLaw(law.law, law.n_levels, law.tables, density._level_counts_)
+    counts = density._level_counts_
+    # As in AIC, for all components but one, for which the counts already allow.
+    extra = density.n_parameters_ * (1.0 - 1.0 / density.n_components_)
+    optimism = extra / max(1.0, *(own.sum() for own in counts))
+    return MixedLaw(law.law, law.n_levels, law.tables, counts, optimism=optimism)
 
 
 def drop_from_support(estimator: Any, dropped: list[int], width: int) -> None:

@@ -185,11 +185,7 @@ def count_levels(categories: Categories) -> Array | None:
 def _codes(cells: Iterable[Any], levels: Array) -> list[float]:
     codes, new = {level: code for code, level in enumerate(levels)}, len(levels)
     return [
-        code
-        if (code := codes.get(cell)) is not None
-        else np.nan
-        if is_null(cell)
-        else new
+        codes[cell] if cell in codes else np.nan if is_null(cell) else new
         for cell in cells
     ]
 

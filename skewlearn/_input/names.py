@@ -38,7 +38,7 @@ def column_positions(
     """Return the columns that an option gives by their names or their positions."""
     known = [] if names is None else list(names)
     for label in labels:
-        is_place = isinstance(label, Integral) and -width <= label < width
+        is_place = isinstance(label, Integral) and -width <= int(label) < width
         if not (is_place or (isinstance(label, str) and label in known)):
             choices = f"one of {known}, or " * bool(known)
             raise ValueError(

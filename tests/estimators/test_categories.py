@@ -195,3 +195,22 @@ def test_what_cannot_be_taken_is_named(model, message):
 def test_inference_refuses_levels():
     with pytest.raises(ValueError, match="categorical_features=None"):
         summary(SkewMixture().fit(FRAME), FRAME)
+
+
+def test_many_common_levels_do_not_hide_a_remote_number():
+    rng = np.random.default_rng(0)
+    codes = rng.geometric(0.2, (3000, 20))
+    X = np.column_stack([rng.normal(size=(3000, 2)), codes])
+    detector = SkewOutlierDetector(categorical_features=range(2, 22)).fit(X[:1000])
+    assert 0.03 < np.mean(detector.pvalues(X[1000:]) < 0.05) < 0.07
+    row = [[8, 0, *[1] * 20]]
+    assert detector.pvalues(row) < 1e-3 and detector.predict(row) == -1
+
+
+def test_a_recurring_number_marks_its_subject():
+    rng = np.random.default_rng(0)
+    subject = rng.integers(100, size=800)
+    frame = pd.DataFrame({"income": rng.normal(size=100)[subject], "flag": subject < 9})
+    frame["visit"], y = rng.normal(size=800), subject % 2
+    fit = SkewDiscriminantCV().fit(frame[:600], y[:600])
+    assert fit.score(frame[600:], y[600:]) > 0.95

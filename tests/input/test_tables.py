@@ -1,6 +1,7 @@
 """Tables as users have them, and errors that name cause and remedy."""
 
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import pandas as pd

@@ -68,6 +68,12 @@ def build():
         estimators["empty column"] = clone(skew_t).fit(X * [1, np.nan, 1])
     binary = np.column_stack([X[:, :2], np.arange(120) % 3 == 0])
     estimators["ranking detector"] = SkewOutlierDetector().fit(binary)
+    coded, option = bent.copy(), {"categorical_features": [0]}
+    coded[:, 0], coded[:, 1] = np.where(X[:, 0] > 4, 9, 1), X[:, 1].round()
+    for kind in (SkewDiscriminantCV, SkewImputer, SkewMixture, SkewOutlierDetector):
+        estimators[f"{kind.__name__} of levels"] = kind(**option).fit(coded, Y)
+    positive = clone(warped).set_params(support={0: (0, None)})
+    estimators["support"] = positive.fit(np.abs(X))
     laws = {f"law {name}": make_law(name, 3) for name in NAMES} | {
         "skew-t": SkewT(0, 1, 2, nu=3),
         "slash-t": SkewSlashT(0, 1, 2, 3, 4),

@@ -47,9 +47,8 @@ def is_collinear(law: Any, sample: Table) -> bool:
 
 def has_no_density(law: Any, sample: Table) -> bool:
     """Say whether columns are binary or collinear, so that no law can be true."""
-    counts = (
-        len(np.unique(own[~np.isnan(own)])) for own in numeric_part(law, sample.X).T
-    )
+    columns = numeric_part(law, sample.X).T
+    counts = (len(np.unique(own[~np.isnan(own)])) for own in columns)
     return any(0 < count <= 2 for count in counts) or is_collinear(law, sample)
 
 

@@ -108,9 +108,9 @@ def _is_borne_out(fit: Any, sample: Table) -> bool:
         return is_collinear(law, sample) or is_calibrated(law, sample)
     logs = fit._log_posteriors(sample.X).max(axis=1)
     overlap = 1.0 - np.average(np.exp(logs), weights=sample.weights)
-    is_plain = fit.weights_.min() > _LEAST_SHARE * min(
-        _COMPONENTS / len(fit.weights_), 1
-    ) and (fit.nu_[0] > _LEAST_NU or overlap < _MOST_OVERLAP)
+    least = _LEAST_SHARE * min(_COMPONENTS / len(fit.weights_), 1.0)
+    is_apart = fit.nu_[0] > _LEAST_NU or overlap < _MOST_OVERLAP
+    is_plain = fit.weights_.min() > least and is_apart
     return is_plain and is_calibrated(law, sample)
 
 
@@ -125,9 +125,8 @@ def default_density(
     mixture = partial(_mixture, single, units, sample)
     affordable = max(int(units.subsample.size) // _ROWS_PER_COMPONENT, 1)
     most, candidates = min(affordable, _COMPONENTS), [single]
-    counts = (
-        range(2, _COMPONENTS + 1) if units.subsample.codes is None else _MIXED_COUNTS
-    )
+    has_levels = units.subsample.codes is not None
+    counts = _MIXED_COUNTS if has_levels else range(2, _COMPONENTS + 1)
     for fit in (one.clustered(count) for count in counts if count <= affordable):
         candidates.append(mixture(fit, max(single.shrinkage_, fit.first_shrinkage)))
     best = max(candidates, key=lambda own: _total(own, sample) - own.n_parameters_)

@@ -67,11 +67,17 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
         outliers get no component of their own; see :doc:`/outliers`.
     contamination : float, default=0.05
         The share of the training rows to flag, above 0 and at most 0.5.
+    categorical_features : "from_dtype", list or None, default="from_dtype"
+        The columns that hold levels, by name, position or mask. By default, those of a
+        frame whose dtype is category, string, object or boolean; see :doc:`/columns`.
+        The default density then also takes any column of just two values so.
 
     Attributes
     ----------
     density_ : estimator
         The fitted density.
+    categories_ : list of ndarray or None
+        The sorted levels of each column; None for one that is not categorical.
     offset_ : float
         The score below which a row is flagged.
     n_features_in_ : int
@@ -143,21 +149,19 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
                 f"contamination must be above 0 and at most 0.5; got {share!r}."
             )
         categorical = categorical_columns(X, self.categorical_features)
-        if is_default := self.density is None:
-            if is_from_dtype(self.categorical_features):
-                categorical = sorted({*categorical, *binary_columns(X, categorical)})
-            density = self._unfitted(X, categorical)
-            density.set_params(**{"n_components": 1} if categorical else {})
-        else:
-            density = self._unfitted(X, categorical)
+        is_default = self.density is None
+        if is_default and is_from_dtype(self.categorical_features):
+            categorical = sorted({*categorical, *binary_columns(X, categorical)})
+        density = self._unfitted(X, categorical)
+        if is_default and categorical:
+            density.set_params(n_components=1)
         density.fit(X, sample_weight=sample_weight)
         table = density._table(X, None, sample_weight)
         settings = density._by_name(density._settings())
         with table.rows(unlabelled_block, settings) as rows:
             units = WarpedTable(rows, settings)
-            sample = Table(
-                units.sample.response.astype(float), None, units.sample.counts
-            )
+            block = units.sample
+            sample = Table(block.response.astype(float), None, block.counts)
             if is_default:
                 density = default_density(density, units, sample, table)
         law, reference = density._row_law, None
@@ -181,7 +185,8 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
         """Return the log-density of each row; the lower, the odder.
 
         Densities of fewer cells are not comparable, so a row with missing values gets
-        the log-density of a complete row that has its p-value.
+        the log-density of a complete row that has its p-value. So does one whose
+        numbers are far odder than its levels let it appear.
 
         Parameters
         ----------
@@ -228,8 +233,8 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     def pvalues(self, X: ArrayLike) -> Array:
         """Return the probability, under the fit, of a lower density than each row's.
 
-        Where the training rows show the law to be untrue, as with binary or collinear
-        columns, it is the share of them that has a lower density.
+        Where the training rows show the law to be untrue, as with collinear columns, it
+        is the share of them that has a lower density.
 
         Parameters
         ----------

@@ -103,13 +103,20 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         Seeds the folds. Without it the seed is fixed, so every run gives the same fit.
     verbose : int, default=0
         1 prints the best choice for each warp and number of components; 2 prints more.
+    categorical_features : "from_dtype", list or None, default="from_dtype"
+        The columns that hold levels, by name, position or mask. By default, those of a
+        frame whose dtype is category, string, object or boolean; see :doc:`/columns`.
 
     Attributes
     ----------
     classes_, priors_ : ndarray of shape (n_classes,)
         As in :class:`SkewDiscriminant`.
     distributions_ : list of laws
-        The law of each class, in the units of X.
+        The law of each class's numeric columns, in the units of X.
+    categories_ : list of ndarray or None
+        The sorted levels of each column; None for one that is not categorical.
+    level_probabilities_ : list of lists of ndarray
+        For each class and categorical column, a table of shape (components, levels).
     background_ : law
         A broad Student law of all rows. The likelier a row is to come from it and not
         from a class, the nearer its posterior is to the priors.
@@ -433,14 +440,14 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         if self.background_ is not None:
             broad = scored(self.background_, self._background_levels_)
             background = broad, self.background_weight_, self.discount_
-        options = {"temperature": self.temperature_, "background": background}
-        return partial(log_posteriors, laws, self.priors_, **options)
+        rule = partial(log_posteriors, laws, self.priors_, background=background)
+        return partial(rule, temperature=self.temperature_)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "temperature_" in state:
             none = {"background_": None, "background_weight_": 0.0, "discount_": 0.0}
-            tables = {"_tables_": [[] for _ in state["classes_"]], "_ties_": ()}
-            state = none | tables | {"_background_levels_": []} | state
+            state = {"_tables_": [[] for _ in state["classes_"]], "_ties_": ()} | state
+            state = none | {"_background_levels_": []} | state
         super().__setstate__(state)
 
     def _structure(self) -> Structure:

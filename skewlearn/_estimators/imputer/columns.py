@@ -94,11 +94,7 @@ def without_columns(X: Any, others: Collection[int]) -> Any:
 
 def _ranges(table: Table) -> Array:
     X = table.with_weight().X.astype(float, copy=False)
-    least, greatest = (
-        np.fmin.reduce(X, initial=np.inf),
-        np.fmax.reduce(X, initial=-np.inf),
-    )
-    return np.array([least, -greatest])
+    return np.array([np.fmin.reduce(own, initial=np.inf) for own in (X, -X)])
 
 
 def bounds_of_fills(table: Table) -> Array:

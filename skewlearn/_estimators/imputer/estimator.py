@@ -44,28 +44,38 @@ class SkewImputer(
     """Fill missing cells from their exact law given the rest of the row.
 
     The density is fitted to the observed cells. NaN, nulls and masked cells are taken
-    as missing at random, and observed cells come back unchanged. A column
-    that had no value in ``fit`` is kept, and filled with 0. One that was never
-    negative there, or never positive, stays so: a value beyond 0 becomes 0.
+    as missing at random, and observed cells come back unchanged. A categorical column
+    gets one of its levels, and an integer one a whole number; IDs, dates and free text
+    pass through. A numeric column that had no value in ``fit`` is filled with 0. One
+    that was never negative there, or never positive, stays so.
 
     Parameters
     ----------
     density : SkewNormalDensity, SNIDensity or a SkewMixture of either, optional
         The law of a row. It is cloned. The default is the average of a few short EM
-        fits of warped Student mixtures, with 1 to 24 components; see :doc:`/missing`.
+        fits of warped Student mixtures, with 1 to 48 components; see :doc:`/missing`.
     strategy : {"median", "mean", "sample"}, default="median"
         The conditional median, which has the least absolute error; the mean, which has
-        the least squared error; or one joint draw for each row.
+        the least squared error; or one joint draw for each row. Under the first two, a
+        categorical cell gets its likeliest level.
     random_state : int, Generator or RandomState, optional
         Seeds the draws, at each ``transform``: an integer repeats them, while a
         generator or None gives new ones, as multiple imputation needs.
     verbose : int, default=0
         1 prints each stage of the fit.
+    categorical_features : "from_dtype", list or None, default="from_dtype"
+        The columns that hold levels, by name, position or mask. By default, those of a
+        frame whose dtype is category, string, object or boolean; see :doc:`/columns`.
 
     Attributes
     ----------
     density_ : estimator
-        The fitted density.
+        The fitted density, of the columns that are modelled.
+    column_kinds_ : ndarray of shape (n_features,)
+        How each column was read: "numeric", "integer" or "categorical"; or, if it only
+        passes through, "id", "text" or "other".
+    categories_ : list of ndarray or None
+        The sorted levels of each column; None for one that is not categorical.
     n_features_in_ : int
         The number of columns seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -137,8 +147,10 @@ class SkewImputer(
         density.set_params(verbose=max(check_verbose(self.verbose), density.verbose))
         if self.density is not None:
             return density.fit(X, sample_weight=sample_weight)
-        options = {"nu": AVERAGED_NU, "fixed": {"alpha": 0}, "shrinkage": "auto"}
-        density.set_params(density=SNIDensity(warp=True, **options), n_components=1)
+        law = SNIDensity(
+            "t", AVERAGED_NU, fixed={"alpha": 0}, shrinkage="auto", warp=True
+        )
+        density.set_params(density=law, n_components=1)
         density._fit(X, None, sample_weight, averaged=True)
         density.set_params(n_components=density.n_components_)._store_options()
         return density
@@ -227,16 +239,14 @@ class SkewImputer(
         Returns
         -------
         ndarray of shape (n_samples, n_features)
-            A filled copy, in float64; a frame after ``set_output``. With "pandas", a
-            Dask frame gives a Dask frame with its index; any other frame is computed.
+            A filled copy: in float64, or of objects if it has text or dates. After
+            ``set_output`` it is a frame, with the index and the dtypes of X. With
+            "pandas", a Dask frame stays lazy; any other frame is computed.
         """
         checked, filler, categories = self._rows(X), self._filler(), self._categories_
         if not categories:
-            return (
-                lazily(filler.filled, checked, float)
-                if is_dask(X)
-                else filler.filled(checked)
-            )
+            plain = filler.filled
+            return lazily(plain, checked, float) if is_dask(X) else plain(checked)
         dtype = array_dtype(categories, self.column_kinds_)
         if not is_dask(X):
             return filled_array(X, checked, filler.filled(checked), categories, dtype)
@@ -257,7 +267,8 @@ class SkewImputer(
         Returns
         -------
         ndarray of shape (n_samples, n_features, 2)
-            The lower and upper ends. Both ends of an observed cell are its value.
+            The lower and upper ends. Both ends of an observed cell are its value, and
+            those of a column that is not numeric are NaN.
         """
         X, coverage = self._rows(X), check_probability(coverage, "coverage")
         filler = Filler(self.density_._row_law, self._bounds_, self.column_kinds_, "")

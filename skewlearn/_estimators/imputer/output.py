@@ -18,10 +18,8 @@ def _holes(
     """Yield each column that has fills, a mask of its holes, and the fills."""
     is_filled = np.isnan(checked) & ~np.isnan(filled)
     for j in np.flatnonzero(is_filled.any(axis=0)).tolist():
-        fills, levels = (
-            filled[is_filled[:, j], j],
-            categories[j] if categories else None,
-        )
+        fills = filled[is_filled[:, j], j]
+        levels = categories[j] if categories else None
         if levels is None:
             yield j, is_filled[:, j], fills
         elif len(levels):
@@ -30,21 +28,16 @@ def _holes(
 
 def array_dtype(categories: Categories, kinds: Array) -> Any:
     """Return float, if that can hold every column; else object."""
-    return (
-        float
-        if are_numbers(categories) and not {"text", "other"} & {*kinds}
-        else object
-    )
+    has_objects = {"text", "other"} & {*kinds} or not are_numbers(categories)
+    return object if has_objects else float
 
 
 def filled_array(
     X: Any, checked: Array, filled: Array, categories: Categories, dtype: Any
 ) -> Array:
     """Return the table as an array."""
-    X, table = (
-        np.array(X, object) if column_names(X) is None else X,
-        filled.astype(object),
-    )
+    X = np.array(X, object) if column_names(X) is None else X
+    table = filled.astype(object)
     for j in (j for j, levels in enumerate(categories) if levels is not None):
         cells = cells_of(column_of(X, j))
         table[:, j] = np.fromiter(cells, object, len(cells))
@@ -55,15 +48,12 @@ def filled_array(
 
 def _whole(fills: Array, dtype: str) -> Array:
     """Round numbers for a column whose dtype has that name, if it takes integers."""
-    if (
-        not (match := re.match(r"u?int(8|16|32|64)", dtype.lower()))
-        or fills.dtype == object
-    ):
+    match = re.match(r"u?int(8|16|32|64)", dtype.lower())
+    if not match or fills.dtype == object:
         return fills
     ends = np.iinfo(match[0])
-    return (
-        fills.round().clip(ends.min, np.nextafter(ends.max + 1.0, 0)).astype(match[0])
-    )
+    greatest = np.nextafter(ends.max + 1.0, 0)
+    return fills.round().clip(ends.min, greatest).astype(match[0])
 
 
 def _pandas_column(column: Any, is_hole: Array, fills: Array) -> Any:

@@ -95,6 +95,10 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         Start from the last fit, if it has as many components and columns.
     verbose : int, default=0
         1 prints each start, remedy and BIC; 2 prints each iteration too.
+    categorical_features : "from_dtype", list or None, default="from_dtype"
+        The columns that hold levels, by name, position or mask. By default, those of a
+        frame whose dtype is category, string, object or boolean; see :doc:`/columns`.
+        With any, a few regularised EM steps fit a skew-normal or SNI mixture.
 
     Attributes
     ----------
@@ -105,7 +109,11 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
     means_, covariances_ : ndarray
         The components' moments, in the units of X, stacked along a first axis.
     distributions_ : list of laws
-        The components.
+        The components, in the numeric columns.
+    categories_ : list of ndarray or None
+        The sorted levels of each column; None for one that is not categorical.
+    level_probabilities_ : list of ndarray
+        For each categorical column, a table of shape (n_components, n_levels).
     distribution_ : FiniteMixture
         The whole mixture; inside a ``WarpedLaw``, if the density has a warp.
     warp_ : Warp
@@ -276,14 +284,12 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         counts = [count] if (count := self._count()) else self._choices()
         if suits_em(rows, settings, counts):
             parameters, report = chosen_by_em(self._model_of, rows, settings, counts)
+        elif count:
+            parameters, report = fit(count)
         else:
-            parameters, report = (
-                fit(count) if count else best_by_bic(fit, rows, settings, counts)
-            )
-        is_given = settings.clusters is not None or (
-            warm and len(warm.laws) == len(parameters.laws)
-        )
-        is_given = is_given or len(parameters.laws) == 1
+            parameters, report = best_by_bic(fit, rows, settings, counts)
+        kept = 1, len(warm.laws) if warm else 1
+        is_given = settings.clusters is not None or len(parameters.laws) in kept
         return parameters if is_given else _ordered(parameters), report
 
     def _left_open(self, rows: Rows, settings: Settings) -> Iterable[Finding]:
@@ -411,7 +417,7 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         Returns
         -------
         X : ndarray of shape (n_samples, n_features)
-            The rows, in no order.
+            The rows, in no order; as objects, if some levels are text.
         labels : ndarray of shape (n_samples,)
             Their components, if asked for.
         """
@@ -449,9 +455,8 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         if self._limits or has_records(X):
             return censored_posteriors(laws, self.weights_, self._limits, X)
         if (n_levels := self._n_levels) is not None:
-            tables = zip(
-                *(own[:, None] for own in self.level_probabilities_), strict=True
-            )
+            columns = (own[:, None] for own in self.level_probabilities_)
+            tables = zip(*columns, strict=True)
             laws = list(map(MixedLaw, laws, repeat(n_levels), tables))
         return log_posteriors(laws, self.weights_, X)
 

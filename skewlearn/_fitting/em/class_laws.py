@@ -102,10 +102,8 @@ def _marginal_distances(
     for _, places, own in rows.pieces(len(means)):
         offsets = np.nan_to_num(own.values.T, copy=True) - means[..., None]
         offsets *= ~own.holes.mask.T
-        hidden, pulls = (
-            HiddenCovariances(laws.whitening, own.holes),
-            precisions @ offsets,
-        )
+        hidden = HiddenCovariances(laws.whitening, own.holes)
+        pulls = precisions @ offsets
         whole = np.einsum("kin,kin->kn", pulls, offsets)
         squares[:, 0, places] = np.maximum(whole - hidden.squares(pulls.mT), 0.0)
         log_dets[:, 0, places] = hidden.log_dets + laws.log_det[:, None]

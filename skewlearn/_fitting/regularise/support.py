@@ -28,7 +28,7 @@ def _normality(link: Warp, values: Array, weights: Array) -> float:
     """Return the mean log-density of values under the best normal law after a link."""
     linked, shares = link(values), weights / weights.sum()
     spread = np.linalg.norm(np.sqrt(shares) * (linked - shares @ linked))
-    return float(shares @ link.log_jacobian(values) - np.log(max(spread, 1e-300)))
+    return float(shares @ link.log_jacobian(values) - np.log(spread + 1e-300))
 
 
 def _link(ends: Array, widths: Any, margins: Any) -> Warp:

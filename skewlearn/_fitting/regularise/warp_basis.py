@@ -65,10 +65,8 @@ class Basis:
         return np.nan_to_num(values) @ subsample.weights / seen[:, None]
 
     def _place_knots(self, wanted: float) -> None:
-        subsample, count = (
-            self.subsample,
-            int(np.clip(wanted, _FEWEST_KNOTS, _MOST_KNOTS)),
-        )
+        subsample = self.subsample
+        count = int(np.clip(wanted, _FEWEST_KNOTS, _MOST_KNOTS))
         # They crowd toward the ends, where a column departs most from a normal one.
         levels = (1.0 - np.cos(np.linspace(0.0, math.pi, count))) / 2
         levels = np.append(levels, [0.25, 0.5, 0.75])

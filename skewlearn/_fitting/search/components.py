@@ -31,10 +31,8 @@ def best_by_bic(
         settings.log(1, f"BIC is {value:.2f} with {count} component(s)")
         return math.inf if count > 1 and report.status is Status.COLLAPSED else value
 
-    patience, (count, *later) = (
-        1 if counts else _PATIENCE,
-        counts or range(1, _MOST + 1),
-    )
+    patience = 1 if counts else _PATIENCE
+    count, *later = counts or range(1, _MOST + 1)
     best = fit(count)
     least, failures = bic(best[1]), 0
     for count in later:

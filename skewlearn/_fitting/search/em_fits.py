@@ -71,8 +71,8 @@ class WarpedTable:
     def _n_parameters(self, run: Mixture) -> float:
         numeric, *others = run.blocks
         dim = int((~self.subsample.holes.mask).any(axis=0).sum())
-        each = 1 + dim * (1 + (numeric.shifts is not None))
-        each += count_entries(1, dim, numeric.shrinkage.amount)
+        each = count_entries(1, dim, numeric.shrinkage.amount)
+        each += 1 + dim * (1 + (numeric.shifts is not None))
         return len(run.counts) * each + sum(own.n_parameters for own in others)
 
     def exported(self, runs: Sequence[Mixture], n_iter: int) -> Fit:
@@ -80,9 +80,8 @@ class WarpedTable:
         rows, settings = self.rows, self.settings
         weights = np.exp(np.hstack([run.log_shares for run in runs])) / len(runs)
         laws = [law for run in runs for law in self._laws(run)]
-        parameters = Parameters(
-            laws, {"weights": weights} | level_arrays(runs), self.warp
-        )
+        arrays = {"weights": weights} | level_arrays(runs)
+        parameters = Parameters(laws, arrays, self.warp)
         (total,) = rows.total(partial(_log_likelihood, runs, self.units)).sums
         total = float(total * rows.unit + self.log_jacobian)
         count = round(sum(map(self._n_parameters, runs))) - 1
@@ -110,11 +109,8 @@ class WarpedTable:
         fit = fit.refined(safe_amount(fit, settings.shrinkage), _STEPS)
         fit = fit.with_best_tail(tail)
         amount = safe_amount(fit, settings.shrinkage)
-        run = (
-            (fit if settings.symmetric else fit.skewed())
-            .refined(amount, _STEPS)
-            .mixture
-        )
+        fit = fit if settings.symmetric else fit.skewed()
+        run = fit.refined(amount, _STEPS).mixture
         return self.exported([self.stepped(run) if self.is_sampled else run], _STEPS)
 
 

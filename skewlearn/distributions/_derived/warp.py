@@ -29,7 +29,7 @@ def _checked_link(dim: int, support: Any, widths: Any, margins: Any) -> Link | N
         return None
     ends = float_array(support, "support").reshape(-1, 2).copy()
     sizes = finite_copy(widths, "end_widths", 1), finite_copy(margins, "end_margins", 1)
-    link = Link(*ends.T, *sizes)
+    link = Link(ends[:, 0], ends[:, 1], *sizes)
     is_sized = all(own.shape == (dim,) for own in link)
     if not (is_sized and np.min(sizes) > 0 and (link.lower < link.upper).all()):
         raise ValueError(

@@ -9,15 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from ..._families.holes import has_nan
 from ..._typing import Array
 from .._numerics.density_levels import Levels, levels_of, marginal_log_probabilities
-from .mixed import MixedLaw
+from .mixed import MixedLaw, numeric_part
 from .observed import PatternDensities, component_marginals, observed_logpdf, split_law
 
 _DRAWS = 100_000
 # Each pattern of holes scores so many of them: most where there can be few patterns.
 _FEWEST_ROWS, _MOST_ROWS, _ROWS_IN_ALL_PATTERNS = 1000, 20_000, 2**19
 _SCORES_AT_ONCE = 16_000
+# Many common levels could hide a remote number. So no row's p-value is more than this
+# many times that of its numbers alone.
+_MOST_DILUTION = 10.0
 
 
 def thinned(X: Array, weights: Array, log_densities: Array) -> tuple[Array, Array]:
@@ -35,9 +39,9 @@ def thinned(X: Array, weights: Array, log_densities: Array) -> tuple[Array, Arra
 def as_if_new(law: Any, X: Array) -> Array:
     """Return the log-densities of whole rows that stand for new ones."""
     logs = observed_logpdf(law, X)
-    return (
-        logs + law.left_out_logs(X).sum(axis=1) if isinstance(law, MixedLaw) else logs
-    )
+    if isinstance(law, MixedLaw):
+        logs += law.left_out_logs(X).sum(axis=1)
+    return logs
 
 
 @lru_cache(maxsize=8)
@@ -97,18 +101,36 @@ class DensityPValues:
                 result[members[k]] = levels.log_probability(result[members[k]])
         return result
 
+    @cached_property
+    def _of_numbers(self) -> "DensityPValues":
+        if self.reference is None:
+            return DensityPValues(self.law.law)
+        X, weights = self.reference
+        return DensityPValues(self.law.law, (numeric_part(self.law, X), weights))
+
+    def _ceilings(self, X: Array) -> Array:
+        """Return the largest log p-value that each row's numbers allow."""
+        if not isinstance(self.law, MixedLaw) or self.law.n_levels.all():
+            return np.full(len(X), np.inf)
+        logs = self._of_numbers.log_pvalues(numeric_part(self.law, X))
+        return logs + np.log(_MOST_DILUTION)
+
+    def _evaluated(self, X: Array) -> tuple[Array, Array]:
+        """Return the log p-values, and the log-densities where those give them."""
+        (logs, densities), is_holed = np.full((2, len(X)), np.nan), np.isnan(X).any(1)
+        densities[~is_holed] = observed_logpdf(self.law, X[~is_holed])
+        logs[~is_holed] = self._levels.log_probability(densities[~is_holed])
+        logs[is_holed] = self._incomplete(X[is_holed])
+        ceilings = self._ceilings(X)
+        return np.minimum(logs, ceilings), np.where(ceilings < logs, np.nan, densities)
+
     def log_pvalues(self, X: Array) -> Array:
         """Return the log of the probability of a lower density than each row's."""
-        result, is_holed = np.empty(len(X)), np.isnan(X).any(axis=1)
-        logs = observed_logpdf(self.law, X[~is_holed])
-        result[~is_holed] = self._levels.log_probability(logs)
-        result[is_holed] = self._incomplete(X[is_holed])
-        return result
+        return self._evaluated(X)[0]
 
     def scores(self, X: Array) -> Array:
-        """Return log-densities; for a row with holes, that of a whole row as rare."""
-        result, is_holed = np.empty(len(X)), np.isnan(X).any(axis=1)
-        result[~is_holed] = observed_logpdf(self.law, X[~is_holed])
-        if is_holed.any():
-            result[is_holed] = self._levels.log_density(self._incomplete(X[is_holed]))
-        return result
+        """Return log-densities; where not comparable, those of whole rows as rare."""
+        if not (has_nan(X) or isinstance(self.law, MixedLaw)):
+            return observed_logpdf(self.law, X)
+        logs, densities = self._evaluated(X)
+        return np.where(np.isnan(densities), self._levels.log_density(logs), densities)

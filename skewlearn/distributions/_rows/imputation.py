@@ -144,15 +144,11 @@ class Imputation:
         self.law, self.warp, self.X = law, split_law(law)[0], np.asarray(X, float)
         none = np.repeat([[-np.inf], [np.inf]], self.X.shape[1], axis=1)
         lower, upper = none if bounds is None else bounds
-        self.known, self.is_hidden = (
-            np.where(lower == upper, np.nan, X),
-            np.isnan(self.X),
-        )
+        self.known = np.where(lower == upper, np.nan, X)
+        self.is_hidden = np.isnan(self.X)
         n_levels = getattr(law, "n_levels", np.zeros(len(lower)))
-        self.numeric, self.categorical = (
-            np.flatnonzero(n_levels == 0),
-            np.flatnonzero(n_levels),
-        )
+        self.numeric = np.flatnonzero(n_levels == 0)
+        self.categorical = np.flatnonzero(n_levels)
         self.lower, self.upper = lower[self.numeric, None], upper[self.numeric, None]
 
     def _posteriors(self) -> Iterator[tuple[Array, _Posterior]]:

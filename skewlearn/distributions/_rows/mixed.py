@@ -56,6 +56,7 @@ class MixedLaw(Frozen):
     tables: Sequence[Array]
     counts: Sequence[Array]
     ties: Ties
+    optimism: float  # what else a training row's log-density has over a new row's
 
     def __init__(
         self,
@@ -64,16 +65,18 @@ class MixedLaw(Frozen):
         tables: Sequence[Array],
         counts: Sequence[Array] = (),
         ties: Ties = (),
+        optimism: float = 0.0,
     ) -> None:
-        self._store(law=law, n_levels=n_levels, tables=tables, counts=counts, ties=ties)
+        self._store(law=law, n_levels=n_levels, tables=tables)
+        self._store(counts=counts, ties=ties, optimism=optimism)
 
     def _arguments(self) -> dict[str, Any]:
-        names = "law", "n_levels", "tables", "counts", "ties"
+        names = "law", "n_levels", "tables", "counts", "ties", "optimism"
         return {name: getattr(self, name) for name in names}
 
     def _key(self) -> tuple[Any, ...]:
         arrays = self.n_levels, *self.tables, *self.counts
-        return self.law, *(own.tobytes() for own in arrays)
+        return self.law, self.optimism, *(own.tobytes() for own in arrays)
 
     @cached_property
     def _logs(self) -> list[Array]:
@@ -100,7 +103,7 @@ class MixedLaw(Frozen):
         for j, counts in zip(columns, self.counts, strict=False):
             own = np.maximum(counts, 1.0)[X[:, j].astype(np.intp)]
             result[:, j] = np.log(np.maximum(own - 1.0, _NEW_LEVEL_ROWS) / own)
-        return result
+        return result - self.optimism / X.shape[1]
 
     def gains(self, X: Array) -> Iterator[Array]:
         """Yield, as `level_logs` does, what each cell would gain at its best level."""

@@ -55,9 +55,8 @@ def component_marginals(
     """
     warp, weights, densities = split_law(law)
     if stacked:
-        densities = getattr(
-            unwarped(numeric_law(law)), "_stacks", None
-        ) or LogDensity.runs(densities)
+        stacks = getattr(unwarped(numeric_law(law)), "_stacks", None)
+        densities = stacks or LogDensity.runs(densities)
     for rows in blocks_of(X, len(weights)):
         values = warped_values(warp, numeric_part(law, X[rows]))
         holes, log_weights = Holes(np.isnan(values)), np.log(weights)[:, None]
@@ -81,9 +80,9 @@ def observed_logpdf(law: Any, X: Array, levels: Array | None = None) -> Array:
         result[rows] = MixtureSum(logs, log_weights).log_density()
         if warp is not None:
             result[rows] += observed_log_jacobian(warp, numeric_part(law, X[rows]))
-    return (
-        result if levels is not None else np.where(np.isnan(X).all(axis=1), 0.0, result)
-    )
+    if levels is None:
+        result[np.isnan(X).all(axis=1)] = 0.0
+    return result
 
 
 class PatternDensities:
@@ -95,11 +94,7 @@ class PatternDensities:
 
     def __init__(self, law: Any, X: Array) -> None:
         warp, self.weights, densities = split_law(law)
-        self.law, self.levels, self.left_out = (
-            law,
-            np.zeros((0, 1, len(X))),
-            np.zeros(X.T.shape),
-        )
+        self.law, self.left_out = law, np.zeros(X.T.shape)
         if isinstance(law, MixedLaw):
             self.levels = np.array(list(law.level_logs(X)))
             self.left_out, X = law.left_out_logs(X).T, numeric_part(law, X)
