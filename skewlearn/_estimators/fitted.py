@@ -230,10 +230,10 @@ class Fit:
         twin._store(parameters)
         return Fit(twin)
 
-    def log_pvalues(self, X: Any, reference: Any) -> Array:
-        """Return those of a density's whole rows, by density, as a detector would."""
+    def density_pvalues(self, X: Any) -> Array:
+        """Return the probability of a lower density than each whole row's."""
         rows = plain_if_exact(self.whole._table(X, None, None).X)
-        return DensityPValues(scoring_law(self.whole), reference).log_pvalues(rows)
+        return np.exp(DensityPValues(scoring_law(self.whole)).log_pvalues(rows))
 
     def on_arrays(self) -> Any:
         """Return a copy of the estimator that expects no column names."""

@@ -135,6 +135,5 @@ def outlier_scores(
                 ):
                     array[block[rows]] = own
     if is_whole:
-        reference = getattr(estimator, "_reference_", None)
-        scores.pvalues[:] = np.exp(fit.log_pvalues(X, reference))
+        scores.pvalues[:] = getattr(estimator, "pvalues", fit.density_pvalues)(X)
     return scores

@@ -207,6 +207,13 @@ def test_many_common_levels_do_not_hide_a_remote_number():
     assert detector.pvalues(row) < 1e-3 and detector.predict(row) == -1
 
 
+def test_a_column_with_a_light_tail_keeps_it_beside_a_heavy_one():
+    frame = FRAME.assign(z=np.random.default_rng(0).standard_cauchy(300))
+    detector, far = SkewOutlierDetector().fit(frame), frame.x.mean() + 8 * frame.x.std()
+    assert detector.pvalues(frame.assign(x=far)).max() < 1e-3
+    assert np.mean(detector.pvalues(frame) < 0.01) < 0.04
+
+
 def test_a_recurring_number_marks_its_subject():
     rng = np.random.default_rng(0)
     subject = rng.integers(100, size=800)

@@ -16,7 +16,9 @@ from ..._input.table import Table, unlabelled_block
 from ..._persistence import public
 from ..._typing import Array
 from ...distributions._numerics.density_levels import rounding_of
+from ...distributions._rows.column_tails import fit_tails
 from ...distributions._rows.density_pvalues import DensityPValues
+from ...distributions._rows.mixed import numeric_part
 from ..categories import scoring_law
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
@@ -70,7 +72,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     categorical_features : "from_dtype", list or None, default="from_dtype"
         The columns that hold levels, by name, position or mask. By default, those of a
         frame whose dtype is category, string, object or boolean; see :doc:`/columns`.
-        The default density then also takes any column of just two values so.
+        The default density then adds the columns of two values, if others have more.
 
     Attributes
     ----------
@@ -110,6 +112,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     offset_: float
     # Training rows and their weights, where they give the p-values in the law's place.
     _reference_: tuple[Array, Array] | None = None
+    _tails_: Array | None = None
 
     def __init__(
         self,
@@ -125,6 +128,16 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     @staticmethod
     def _default_density() -> SkewDensity:
         return SNIDensity(shrinkage="auto")
+
+    def _categorical(self, X: Any) -> list[int]:
+        """By default add binary columns, which would thicken the others' tails."""
+        given = categorical_columns(X, self.categorical_features)
+        if self.density is not None or not is_from_dtype(self.categorical_features):
+            return given
+        binary = binary_columns(X, given)
+        if not binary or len(given) + len(binary) == np.shape(X)[1]:
+            return given
+        return sorted([*given, *binary])
 
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the density, and set the threshold.
@@ -148,10 +161,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             raise ValueError(
                 f"contamination must be above 0 and at most 0.5; got {share!r}."
             )
-        categorical = categorical_columns(X, self.categorical_features)
-        is_default = self.density is None
-        if is_default and is_from_dtype(self.categorical_features):
-            categorical = sorted({*categorical, *binary_columns(X, categorical)})
+        is_default, categorical = self.density is None, self._categorical(X)
         density = self._unfitted(X, categorical)
         if is_default and categorical:
             density.set_params(n_components=1)
@@ -169,16 +179,19 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             is_default and not is_calibrated(law, sample)
         ):
             reference = training_reference(law, sample)
-        score = partial(_scored, DensityPValues(scoring_law(density), reference))
+        tails = None
+        if is_default and categorical:
+            tails = fit_tails(numeric_part(law, sample.X), sample.weights)
+        score = partial(_scored, DensityPValues(scoring_law(density), reference, tails))
         scores, weights = np.hstack(table.map_chunks(score))
         self.offset_ = _threshold(scores, weights, float(share))
-        self._reference_ = reference
+        self._reference_, self._tails_ = reference, tails
         self._adopt(density)
         return self
 
     def _map(self, function: Any, X: ArrayLike) -> Array:
-        X = self._rows(X)
-        pvalues = DensityPValues(scoring_law(self.density_), self._reference_)
+        X, law = self._rows(X), scoring_law(self.density_)
+        pvalues = DensityPValues(law, self._reference_, self._tails_)
         return map_rows(partial(function, pvalues), X)
 
     def score_samples(self, X: ArrayLike) -> Array:

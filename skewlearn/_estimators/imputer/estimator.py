@@ -147,10 +147,8 @@ class SkewImputer(
         density.set_params(verbose=max(check_verbose(self.verbose), density.verbose))
         if self.density is not None:
             return density.fit(X, sample_weight=sample_weight)
-        law = SNIDensity(
-            "t", AVERAGED_NU, fixed={"alpha": 0}, shrinkage="auto", warp=True
-        )
-        density.set_params(density=law, n_components=1)
+        law = SNIDensity(nu=AVERAGED_NU, fixed={"alpha": 0}, shrinkage="auto")
+        density.set_params(density=law.set_params(warp=True), n_components=1)
         density._fit(X, None, sample_weight, averaged=True)
         density.set_params(n_components=density.n_components_)._store_options()
         return density

@@ -12,6 +12,7 @@ import numpy as np
 from ..._families.holes import has_nan
 from ..._typing import Array
 from .._numerics.density_levels import Levels, levels_of, marginal_log_probabilities
+from .column_tails import tail_log_pvalues
 from .mixed import MixedLaw, numeric_part
 from .observed import PatternDensities, component_marginals, observed_logpdf, split_law
 
@@ -20,7 +21,7 @@ _DRAWS = 100_000
 _FEWEST_ROWS, _MOST_ROWS, _ROWS_IN_ALL_PATTERNS = 1000, 20_000, 2**19
 _SCORES_AT_ONCE = 16_000
 # Many common levels could hide a remote number. So no row's p-value is more than this
-# many times that of its numbers alone.
+# many times that of its numbers alone, or of the rarest among them.
 _MOST_DILUTION = 10.0
 
 
@@ -55,10 +56,16 @@ class DensityPValues:
     """It takes any of the nine laws, warped or mixed, and NaN where they allow it.
 
     A ``reference`` of whole rows and their weights takes the place of the law's draws.
+    Beside levels, the ``tails`` of the numeric columns may bound the p-values too.
     """
 
-    def __init__(self, law: Any, reference: tuple[Array, Array] | None = None) -> None:
-        self.law, self.reference = law, reference
+    def __init__(
+        self,
+        law: Any,
+        reference: tuple[Array, Array] | None = None,
+        tails: Array | None = None,
+    ) -> None:
+        self.law, self.reference, self.tails = law, reference, tails
         self.warp, _, self.densities = split_law(law)
         is_plain = self.warp is None or not self.warp.bent.any()
         is_plain = is_plain and not isinstance(law, MixedLaw)
@@ -112,7 +119,9 @@ class DensityPValues:
         """Return the largest log p-value that each row's numbers allow."""
         if not isinstance(self.law, MixedLaw) or self.law.n_levels.all():
             return np.full(len(X), np.inf)
-        logs = self._of_numbers.log_pvalues(numeric_part(self.law, X))
+        logs = self._of_numbers.log_pvalues(numbers := numeric_part(self.law, X))
+        if self.tails is not None:
+            logs = np.minimum(logs, tail_log_pvalues(self.tails, numbers))
         return logs + np.log(_MOST_DILUTION)
 
     def _evaluated(self, X: Array) -> tuple[Array, Array]:
