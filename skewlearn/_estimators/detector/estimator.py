@@ -198,8 +198,8 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
         """Return the log-density of each row; the lower, the odder.
 
         Densities of fewer cells are not comparable, so a row with missing values gets
-        the log-density of a complete row that has its p-value. So does one whose
-        numbers are far odder than its levels let it appear.
+        the log-density of a complete row that has its p-value. So does a row with
+        levels, if a part of it is far odder than the whole.
 
         Parameters
         ----------

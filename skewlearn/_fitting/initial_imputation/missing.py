@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from ..._families.holes import blocks_of
+from ..._typing import Array
 from ..data.rows import Block, Rows
 from ..em.subsample import Subsample
 from ..em.subsample_fit import SubsampleFit, approximating
@@ -29,23 +31,28 @@ class InitialImputer:
     def of(
         cls, rows: Rows, settings: Settings, n_laws: int, amount: float
     ) -> "InitialImputer":
-        """Fit some rows by moments, with at least a given shrinkage."""
+        """Fit some rows by EM, with at least a given shrinkage."""
         single = SubsampleFit.single(Subsample.of(rows), approximating(settings.family))
         fit = single.clustered(n_laws)
         return cls(fit.refined(max(amount, fit.first_shrinkage), _STEPS))
 
     def __call__(self, block: Block) -> Block:
         hidden, response = np.isnan(block.response), block.response.astype(float)
-        fit, incomplete = self.fit, np.flatnonzero(hidden.any(axis=1))
-        rows = fit.subsample.on_rows(block.take(incomplete))
+        for rows in blocks_of(response, 1):
+            if hidden[rows].any():
+                draws = self._draws(block.take(rows))
+                np.copyto(response[rows], draws, where=hidden[rows])
+        return replace(block, response=response, hidden=hidden)
+
+    def _draws(self, block: Block) -> Array:
+        fit, rows = self.fit, self.fit.subsample.on_rows(block)
         draws = np.empty(rows.values.shape)
         for _, places, (own, posteriors, _, shares) in fit.mixture.e_steps(rows):
-            uniforms, cells = own.uniforms(1 + hidden.shape[1]), posteriors[0].cells
+            uniforms, cells = own.uniforms(1 + draws.shape[1]), posteriors[0].cells
             labels = (shares.cumsum(axis=0)[:-1] < uniforms[:, 0]).sum(axis=0)
             noise = special.ndtri(uniforms[:, 1:].clip(_MARGIN, 1.0 - _MARGIN))
             means = own.design @ fit.numeric.moments.coefficients + cells.offsets
             each = means + cells.hidden.coloured(noise)
             draws[places] = each[labels, np.arange(len(labels))]
-        draws *= np.nan_to_num(fit.subsample.values).any(axis=0)
-        response[hidden] = (rows.centre + rows.spread * draws)[hidden[incomplete]]
-        return replace(block, response=response, hidden=hidden)
+        varies = np.nan_to_num(fit.subsample.values).any(axis=0)
+        return rows.centre + rows.spread * draws * varies

@@ -5,7 +5,7 @@ from scipy import stats
 
 from ..._typing import Array
 
-# The share of a column in each tail, and the least scale of one, in standard deviations.
+# A tail's share of its column, and its least scale in standard deviations.
 _SHARE, _LEAST_SCALE = 0.1, 0.25
 
 
@@ -36,6 +36,5 @@ def tail_log_pvalues(tails: Array, X: Array) -> Array:
     """Return that of each row's rarest cell, times the number of tails."""
     cuts, scales, shapes = tails
     excess = np.fmax((np.hstack([X, -X]) - cuts) / scales, 0.0)
-    return stats.genpareto.logsf(excess, shapes).min(axis=1) + np.log(
-        _SHARE * len(cuts)
-    )
+    logs = stats.genpareto.logsf(excess, shapes).min(axis=1)
+    return logs + np.log(_SHARE * len(cuts))

@@ -20,8 +20,8 @@ _DRAWS = 100_000
 # Each pattern of holes scores so many of them: most where there can be few patterns.
 _FEWEST_ROWS, _MOST_ROWS, _ROWS_IN_ALL_PATTERNS = 1000, 20_000, 2**19
 _SCORES_AT_ONCE = 16_000
-# Many common levels could hide a remote number. So no row's p-value is more than this
-# many times that of its numbers alone, or of the rarest among them.
+# Many usual cells could hide an odd one. So a row with levels has at most this many
+# times the p-value of its numbers, of the rarest among them, or of a new level.
 _MOST_DILUTION = 10.0
 
 
@@ -116,13 +116,15 @@ class DensityPValues:
         return DensityPValues(self.law.law, (numeric_part(self.law, X), weights))
 
     def _ceilings(self, X: Array) -> Array:
-        """Return the largest log p-value that each row's numbers allow."""
-        if not isinstance(self.law, MixedLaw) or self.law.n_levels.all():
+        """Return the largest log p-value that the parts of each row allow."""
+        if not isinstance(law := self.law, MixedLaw):
             return np.full(len(X), np.inf)
-        logs = self._of_numbers.log_pvalues(numbers := numeric_part(self.law, X))
+        logs, numbers = [law.new_level_log_pvalues(X)], numeric_part(law, X)
+        if not law.n_levels.all():
+            logs.append(self._of_numbers.log_pvalues(numbers))
         if self.tails is not None:
-            logs = np.minimum(logs, tail_log_pvalues(self.tails, numbers))
-        return logs + np.log(_MOST_DILUTION)
+            logs.append(tail_log_pvalues(self.tails, numbers))
+        return np.min(logs, axis=0) + np.log(_MOST_DILUTION)
 
     def _evaluated(self, X: Array) -> tuple[Array, Array]:
         """Return the log p-values, and the log-densities where those give them."""

@@ -105,6 +105,18 @@ class MixedLaw(Frozen):
             result[:, j] = np.log(np.maximum(own - 1.0, _NEW_LEVEL_ROWS) / own)
         return result - self.optimism / X.shape[1]
 
+    def new_level_log_pvalues(self, X: Array) -> Array:
+        """Return how likely a row's new level, if any, was in its column (Turing)."""
+        result = np.zeros(len(X))
+        for codes, counts in zip(
+            codes_of(X, self.n_levels).T, self.counts, strict=False
+        ):
+            singles = counts[counts < 1.5].sum()
+            chance = (singles + _NEW_LEVEL_ROWS) / (counts.sum() + 1.0)
+            is_new = np.append(counts == 0, [True, False])[codes]
+            result = np.minimum(result, np.log(chance) * is_new)
+        return result
+
     def gains(self, X: Array) -> Iterator[Array]:
         """Yield, as `level_logs` does, what each cell would gain at its best level."""
         for table, logs in zip(self.tables, self.level_logs(X), strict=True):
