@@ -62,7 +62,7 @@ def test_what_compares_maxima_says_why_not(name):
 
 @pytest.mark.parametrize("question", [inference.summary, inference.bootstrap])
 def test_the_cross_validated_classifier_has_no_estimates(question):
-    with pytest.raises(ValueError, match="by moments"):
+    with pytest.raises(ValueError, match="by EM"):
         question(*fitted("cross-validated"))
 
 

@@ -1,4 +1,4 @@
-"""What each option of ``density`` means to a classifier that is fitted by moments."""
+"""What each option of ``density`` means to a classifier that is fitted by EM."""
 
 import inspect
 from collections.abc import Iterator
@@ -66,7 +66,7 @@ def unused_option_warnings(density: SkewDensity | SkewMixture) -> Iterator[Warni
     ]
     if unused:
         yield UserWarning(
-            "SkewDiscriminantCV fits its classes by moments, so it ignores the "
+            "SkewDiscriminantCV fits its classes by EM, so it ignores the "
             f"density's {', '.join(dict.fromkeys(unused))}. Leave such options at "
             "their defaults, or use SkewDiscriminant."
         )

@@ -77,7 +77,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     prior × density^(1/T), for the temperature T of least held-out log-loss. Far from
     every component it moves toward the priors, but keeps its most probable class.
 
-    The laws are fitted by reweighted moments, not by maximum likelihood, so that one
+    The laws are fitted by a few EM steps, not by maximum likelihood, so that one
     fit of each fold serves a whole part of the grid.
 
     Parameters
@@ -263,7 +263,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         settings = super()._settings()
         if settings.fixed.pins_shape or settings.fixed.location is not None:
             raise ValueError(
-                "SkewDiscriminantCV fits its classes by moments, so only "
+                "SkewDiscriminantCV fits its classes by EM, so only "
                 'fixed={"alpha": 0} applies. Use SkewDiscriminant for the rest.'
             )
         return replace(
@@ -455,6 +455,6 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
 
     def _parameters(self) -> Parameters:
         raise ValueError(
-            "SkewDiscriminantCV fits its laws by moments, so there are no likelihood "
+            "SkewDiscriminantCV fits its laws by EM, so there are no likelihood "
             "estimates to report. Read distributions_, or fit a SkewDiscriminant."
         )
