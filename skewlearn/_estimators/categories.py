@@ -25,10 +25,6 @@ class CategoriesMixin:
         given = self._categories_ or [None] * self.n_features_in_
         return [None if own is None or not len(own) else own for own in given]
 
-    @property
-    def _n_numeric(self) -> int:
-        return sum(own is None for own in self.categories_)
-
 
 def scoring_law(density: Any) -> Any:
     """Return the law of a row, under which a new level is rare, not missing."""

@@ -21,6 +21,7 @@ from skewlearn import (
     SNIDensity,
     SSMNDensity,
 )
+from skewlearn.exceptions import DegenerateDataWarning
 from skewlearn.inference import outlier_scores, summary
 
 
@@ -89,6 +90,17 @@ def test_a_new_level_is_missing_but_to_the_detector(name):
         assert unseen.max() < 0.05 < np.median(missing)
     else:
         assert_allclose(*np.split(outputs(name, FRAME, new=new.assign(x=np.nan)), 2))
+
+
+@every_model
+def test_a_column_with_no_level_is_ignored(name):
+    frame = FRAME.assign(gone=pd.Categorical([None] * 300))
+    with pytest.warns(DegenerateDataWarning, match="column 'gone'"):
+        found, other = (
+            outputs(name, frame),
+            outputs(name, frame, new=frame.assign(gone="a")),
+        )
+    assert_allclose(found, other)
 
 
 @pytest.mark.parametrize("option", [["town", "flag"], [1, 3], [False, True] * 2])

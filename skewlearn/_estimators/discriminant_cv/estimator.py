@@ -293,7 +293,9 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     def _fit_classes(
         self, table: Table, settings: Settings, weights: Array, earlier: Any
     ) -> list[Warning]:
-        count, dim = len(weights), self._n_numeric
+        n_levels = self._n_levels
+        dim = self.n_features_in_ if n_levels is None else int(np.sum(n_levels == 0))
+        count = len(weights)
         check_memory(
             int(dim * count**0.5), f"A fit of {count} classes in {dim} columns"
         )
@@ -420,8 +422,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     @property
     def level_probabilities_(self) -> list[list[Array]]:
         """For each class, a table (components, levels) for each categorical column."""
-        count = len(self.categories_) - self._n_numeric
-        return [tables[:count] for tables in self._tables_]
+        return [own[: len(own) - len(self._ties_)] for own in self._tables_]
 
     def _with_levels(self, law: Any, tables: list[Array], ties: Ties = ()) -> Any:
         n_levels = self._n_levels

@@ -106,15 +106,14 @@ class MixedLaw(Frozen):
         return result - self.optimism / X.shape[1]
 
     def new_level_log_pvalues(self, X: Array) -> Array:
-        """Return how likely a row's new level, if any, was in its column (Turing)."""
-        result = np.zeros(len(X))
-        for codes, counts in zip(
-            codes_of(X, self.n_levels).T, self.counts, strict=False
-        ):
-            singles = counts[counts < 1.5].sum()
-            chance = (singles + _NEW_LEVEL_ROWS) / (counts.sum() + 1.0)
+        """Return how likely a level as unexpected as a row's new one is, by Turing."""
+        result, columns = np.zeros(len(X)), codes_of(X, self.n_levels).T
+        singles = np.array([own[own < 1.5].sum() for own in self.counts])
+        chances = (singles + _NEW_LEVEL_ROWS) / [own.sum() + 1 for own in self.counts]
+        for codes, counts, chance in zip(columns, self.counts, chances, strict=False):
             is_new = np.append(counts == 0, [True, False])[codes]
-            result = np.minimum(result, np.log(chance) * is_new)
+            total = chances[chances <= chance * (1.0 + 1e-9)].sum()
+            result = np.minimum(result, np.log(total) * is_new)
         return result
 
     def gains(self, X: Array) -> Iterator[Array]:
