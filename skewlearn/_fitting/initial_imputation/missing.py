@@ -48,7 +48,7 @@ class InitialImputer:
         fit, rows = self.fit, self.fit.subsample.on_rows(block)
         draws = np.empty(rows.values.shape)
         for _, places, (own, posteriors, _, shares) in fit.mixture.e_steps(rows):
-            uniforms, cells = own.uniforms(1 + draws.shape[1]), posteriors[0].cells
+            uniforms, cells = own.uniforms(1 + len(rows.centre)), posteriors[0].cells
             labels = (shares.cumsum(axis=0)[:-1] < uniforms[:, 0]).sum(axis=0)
             noise = special.ndtri(uniforms[:, 1:].clip(_MARGIN, 1.0 - _MARGIN))
             means = own.design @ fit.numeric.moments.coefficients + cells.offsets
