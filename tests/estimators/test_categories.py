@@ -105,7 +105,9 @@ def test_a_column_with_no_level_is_ignored(name):
 
 @pytest.mark.parametrize("option", [["town", "flag"], [1, 3], [False, True] * 2])
 def test_columns_are_chosen_by_name_position_or_mask(option):
-    codes = FRAME.assign(town=FRAME.town.rank(method="dense"), flag=FRAME.flag * 1)
+    codes = FRAME.assign(
+        town=pd.factorize(FRAME.town, sort=True)[0], flag=FRAME.flag * 1
+    )
     found = outputs("mixture", codes, categorical_features=option)
     assert_allclose(found, outputs("mixture", FRAME))
 

@@ -62,7 +62,7 @@ def unused_option_warnings(density: SkewDensity | SkewMixture) -> Iterator[Warni
         for own in dict.fromkeys([density, component_of(density)])
         for name, parameter in inspect.signature(type(own)).parameters.items()
         if name not in _USED
-        and not np.array_equal(getattr(own, name), parameter.default)
+        and (np.ndim(value := getattr(own, name)) or value != parameter.default)
     ]
     if unused:
         yield UserWarning(

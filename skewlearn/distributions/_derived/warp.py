@@ -156,9 +156,8 @@ class Warp(Frozen):
         # Where the argument overflows, the linear term is all that counts.
         bends = np.arcsinh(self._scaled(j, x).clip(-1e308, 1e308))
         line = self.shift[j] + self.slope[j] * x
-        return line + np.einsum(
-            "t...,t...->...", self.heights.T[: len(bends), j], bends
-        )
+        heights = self.heights.T[: len(bends), j]
+        return line + np.einsum("t...,t...->...", heights, bends)
 
     def _curve_slope(self, j: Array, x: Array) -> Array:
         t = self._scaled(j, x)
@@ -211,10 +210,9 @@ class Warp(Frozen):
         result = np.empty(x.shape)
         width = min(max(x.shape[1], 1), BLOCK_ROWS // 4)
         height = BLOCK_ROWS // 4 // width
+        corners = product(range(0, len(x), height), range(0, x.shape[1], width))
         with np.errstate(over="ignore", invalid="ignore"):
-            for top, left in product(
-                range(0, len(x), height), range(0, x.shape[1], width)
-            ):
+            for top, left in corners:
                 rows, part = slice(top, top + height), slice(left, left + width)
                 result[rows, part] = method(j[rows, None], x[rows, part])
         return result
