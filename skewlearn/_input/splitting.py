@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.model_selection import check_cv
-from sklearn.utils import _safe_indexing, indexable
+from sklearn.utils import indexable
 
 from .._optional import require
 from .._typing import Array
@@ -85,8 +85,14 @@ def has_rows(value: Any, n_rows: int) -> bool:
     return is_sized and not isinstance(value, (str, dict)) and len(value) == n_rows
 
 
-def _partition_rows(partition: Any, rows: Array) -> Any:
-    return partition.iloc[rows]
+def _rows_in_memory(table: Any, rows: Array) -> Any:
+    """Select rows by position; scikit-learn's function for this is private."""
+    if isinstance(table, (list, tuple, range)):
+        return [table[row] for row in rows]
+    if hasattr(table, "iloc"):
+        return table.iloc[rows]
+    is_arrow = type(table).__module__.startswith("pyarrow")
+    return table.take(rows) if is_arrow else table[rows]
 
 
 def take_rows(table: Any, parts: list[Array], lengths: Any = None) -> list[Any]:
@@ -101,9 +107,9 @@ def take_rows(table: Any, parts: list[Array], lengths: Any = None) -> list[Any]:
             dask, starts = require("dask", "dask"), np.cumsum([0, *lengths[:-1]])
             places = np.split(wanted, np.searchsorted(wanted, starts[1:]))
             local = (rows - start for rows, start in zip(places, starts, strict=True))
-            pieces = map(dask.delayed(_partition_rows), table.to_delayed(), local)
+            pieces = map(dask.delayed(_rows_in_memory), table.to_delayed(), local)
             table = require("pandas", "pandas").concat(dask.compute(*pieces))
         else:
             table = table[wanted].compute()
     (table,) = indexable(table)
-    return [_safe_indexing(table, rows) for rows in parts]
+    return [_rows_in_memory(table, rows) for rows in parts]
