@@ -147,7 +147,8 @@ class SkewEstimator(BaseEstimator):
             check_one_response(self._responses(X, y), settings.limits)
             self._check_size(X, y, settings)
             table = Table.of(X, y, weights, self._column_names())
-            check_inside(table, self._responses, settings)
+            responses = self._responses(table.X, table.y)
+            check_inside(replace(table, X=responses, y=None), settings)
             earlier = earlier if settings.warm_start else None
             for warning in self._fit_table(table, settings, earlier):
                 warn(warning)

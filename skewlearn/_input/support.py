@@ -1,7 +1,6 @@
 """The option ``support``, and whether the rows keep to it."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import partial
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -9,9 +8,8 @@ import numpy as np
 
 from .._fitting.regularise.support import ends_of
 from .._fitting.settings import Limits, Settings
-from .._typing import Array
 from .arrays import column_labels
-from .censoring import bounds_of, check_limits
+from .censoring import check_limits
 from .names import column_positions
 from .table import Table
 
@@ -54,34 +52,20 @@ def support_without(support: Any, dropped: Collection[int], width: int) -> Any:
     return {moved(column): pair for column, pair in support.items()}
 
 
-def _extremes(responses: Callable[..., Any], limits: Any, table: Table) -> Array:
-    """Return what each column is known to reach: its least, and less its greatest."""
-    table = table.with_weight()
-    values = responses(table.X, table.y)
-    values = values[:, None] if values.ndim == 1 else values
-    bounds = bounds_of(values, limits)
-    lower, upper = (values, values) if bounds is None else bounds.T[..., None]
-    sides = upper.astype(float), -lower.astype(float)
-    return np.array([np.fmin.reduce(own, initial=np.inf) for own in sides])
-
-
-def check_inside(
-    table: Table, responses: Callable[..., Any], settings: Settings
-) -> None:
-    """Refuse a support of columns that are not there, and values outside it."""
+def check_inside(table: Table, settings: Settings) -> None:
+    """Refuse a support of columns that X lacks, and values outside it."""
     if not settings.support:
         return
-    values, n_levels = responses(table.X, table.y), settings.n_levels
-    width = values.shape[1] if values.ndim == 2 else 1
+    width, n_levels = table.X.shape[1] if table.X.ndim == 2 else 1, settings.n_levels
     given = [column for column in settings.support if column is not None]
     for j in column_positions(given, table.names, width, "support"):
         if n_levels is not None and n_levels[j]:
             label = column_labels([j], table.names)
             raise ValueError(f"support has {label}, which is categorical. Drop it.")
     ends = ends_of(settings.support, width, n_levels)
-    chunks = table.map_chunks(partial(_extremes, responses, settings.limits))
-    extremes = np.min(chunks, axis=0).T * [1, -1]
-    for j, side in np.argwhere(extremes * [1, -1] < ends * [1, -1]).tolist():
+    extremes = table.ranges(settings.limits).T
+    if len(beyond := np.argwhere(extremes * [1, -1] < ends * [1, -1])):
+        j, side = beyond[0].tolist()
         raise ValueError(
             f"The support of {column_labels([j], table.names)} is "
             f"{tuple(ends[j].tolist())}, but it has the value {extremes[j, side]}. "

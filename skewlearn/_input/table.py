@@ -15,7 +15,7 @@ from .._fitting.initial_imputation.censored import impute_censored
 from .._fitting.settings import Limits, Settings
 from .._optional import require
 from .._typing import Array
-from .censoring import bounded, check_censoring
+from .censoring import bounded, bounds_of, check_censoring
 from .dask_arrays import aligned, computed, dask_array, is_dask, lazily, sized
 from .missing import check_observed
 from .weights import check_weight_values, check_weights, refuse_zero_weights
@@ -78,6 +78,11 @@ class Table:
         if weight == 0:
             raise refuse_zero_weights()
         return float(total), float(weight)
+
+    def ranges(self, limits: Limits | None = None) -> Array:
+        """Return the least and the greatest value that each column of X must reach."""
+        extremes = self.map_chunks(partial(_extremes, limits))
+        return np.min(extremes, axis=0) * [[1], [-1]]
 
     @contextmanager
     def rows(
@@ -142,6 +147,16 @@ def _prepared(
     to_block: Callable[[Table], Block], limits: Limits | None, table: Table
 ) -> Block:
     return bounded(to_block(table), limits).informative()
+
+
+def _extremes(limits: Limits | None, table: Table) -> Array:
+    """Return each column's least upper bound, and less its greatest lower one."""
+    values = table.with_weight().X
+    values = values[:, None] if values.ndim == 1 else values
+    bounds = bounds_of(values, limits)
+    lower, upper = (values, values) if bounds is None else bounds.T[..., None]
+    sides = np.asarray(upper, float), -np.asarray(lower, float)
+    return np.array([np.fmin.reduce(own, initial=np.inf) for own in sides])
 
 
 def _zeros(X: Array, *y: Array) -> Array:

@@ -92,13 +92,8 @@ def without_columns(X: Any, others: Collection[int]) -> Any:
     return X.iloc[:, kept] if hasattr(X, "iloc") else X.select([names[j] for j in kept])
 
 
-def _ranges(table: Table) -> Array:
-    X = table.with_weight().X.astype(float, copy=False)
-    return np.array([np.fmin.reduce(own, initial=np.inf) for own in (X, -X)])
-
-
 def bounds_of_fills(table: Table) -> Array:
     """Keep a column on its side of 0, a constant one at its value, an empty at 0."""
-    least, greatest = np.min(table.map_chunks(_ranges), axis=0) * [[1], [-1]]
+    least, greatest = table.ranges()
     signs = np.where([least >= 0, greatest <= 0], 0.0, [[-np.inf], [np.inf]])
     return np.where(least == greatest, least, signs)
