@@ -14,6 +14,7 @@ from ._estimators.imputer.estimator import SkewImputer
 from ._estimators.measurement_error import MeasurementErrorModel
 from ._estimators.mixture.estimator import SkewMixture
 from ._estimators.regressor.estimator import SkewRegressor
+from ._estimators.regressor_cv.estimator import SkewRegressorCV
 from ._input.records import censored
 
 __version__ = "0.1.0"
@@ -30,6 +31,7 @@ __all__ = [
     "SkewNormalDensity",
     "SkewOutlierDetector",
     "SkewRegressor",
+    "SkewRegressorCV",
     "censored",
     "distributions",
     "exceptions",

@@ -1,7 +1,8 @@
 """What the estimators share: validate, fit a model, store; and the criteria."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -134,12 +135,8 @@ class SkewEstimator(BaseEstimator):
 
         ``private`` settings are those that no option can give.
         """
-        state = self.__dict__
-        before = dict(state)
-        earlier = self._as_fitted() if "n_parameters_" in state else None
-        try:
-            for name in filter(_is_fitted_name, before):
-                del state[name]
+        earlier = self._as_fitted() if "n_parameters_" in vars(self) else None
+        with restored_on_failure(self):
             settings = replace(self._settings(), **private)
             X, y, weights = self._checked(X, y, sample_weight, reset=True)
             settings = self._by_name(settings)
@@ -152,10 +149,6 @@ class SkewEstimator(BaseEstimator):
             earlier = earlier if settings.warm_start else None
             for warning in self._fit_table(table, settings, earlier):
                 warn(warning)
-        except BaseException:
-            state.clear()
-            state.update(before)
-            raise
         return self
 
     def _checked(self, X: Any, y: Any, weights: Any, *, reset: bool) -> tuple[Any, ...]:
@@ -454,5 +447,17 @@ def _copied(option: Any) -> Any:
     return option
 
 
-def _is_fitted_name(name: str) -> bool:
-    return name.endswith("_") and not name.startswith("__")
+@contextmanager
+def restored_on_failure(estimator: BaseEstimator) -> Iterator[None]:
+    """Forget the last fit, and put it back if the next one fails."""
+    state = vars(estimator)
+    before = dict(state)
+    try:
+        for name in before:
+            if name.endswith("_") and not name.startswith("__"):
+                del state[name]
+        yield
+    except BaseException:
+        state.clear()
+        state.update(before)
+        raise

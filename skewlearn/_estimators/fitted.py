@@ -47,6 +47,11 @@ class Fit:
                 f"A {type(estimator).__name__} has no estimates of its own. Pass its "
                 "density_, or fit that density yourself."
             )
+        if hasattr(estimator, "predict_distribution") and not hasattr(estimator, "aic"):
+            raise ValueError(
+                f"A {type(estimator).__name__} only predicts. Use SkewRegressor for "
+                "estimates and tests, or check this one by PITDisplay."
+            )
         if not isinstance(estimator, SkewEstimator):
             raise ValueError(
                 "Expected a skewlearn estimator of one of the nine laws; got "
@@ -184,6 +189,17 @@ class Fit:
     def totals(self, table: Table) -> tuple[float, float]:
         """Return the log-likelihood of a table, and its total weight."""
         return table.weighted_total(self.estimator._row_log_likelihoods)
+
+    def counted_rows(self, table: Table) -> Array:
+        """Return the rows of a table in memory that a joint fit describes."""
+        rows = np.arange(len(table.X))
+        if not self.estimator._takes_y:  # it may be the density of one class
+            rows = self._to_block(replace(table, X=rows[:, None])).response[:, 0]
+        return rows if table.weights is None else rows[table.weights[rows] > 0]
+
+    def row_log_likelihoods(self, table: Table) -> Array:
+        """Return that of each row of a table in memory."""
+        return self.estimator._row_log_likelihoods(table.X, table.y)
 
     def assign(self, table: Table) -> list[Assignment]:
         """Assign each row of a table in memory to one of the nine laws."""

@@ -16,6 +16,8 @@ class Structure:
     shared_tail: bool = True  # by the components
     constraint: str = ""  # the name of a model whose one law is not free
     regulariser: str = ""  # what, beside the density's options, restrains the fit
+    # The features on which the scale depends, and those on which α does.
+    varying: tuple[tuple[int, ...], ...] = (), ()
 
     @property
     def has_one_tail(self) -> bool:
@@ -25,7 +27,8 @@ class Structure:
     @property
     def is_linear(self) -> bool:
         """Whether there is one free law, whose location may depend on the row."""
-        return self.pooled and self.n_components == 1 and not self.constraint
+        is_one = self.pooled and self.n_components == 1
+        return is_one and not (self.constraint or any(self.varying))
 
 
 class Assignment(NamedTuple):

@@ -40,6 +40,8 @@ class Settings:
     clusters: Block | None = None  # labelled rows from which a mixture starts
     n_levels: Array | None = None  # of each column, if any is categorical
     averaged: bool = False  # whether a mixture is the average of short EM runs
+    # The covariates in which the log-scale is linear, and those in which α is.
+    varying: tuple[tuple[int, ...], ...] = (), ()
     # What a class that is fitted separately takes from the whole table:
     flat_scales: Array | None = None  # the spreads to assume for constant columns
     shared_warp: Warp | None = None

@@ -37,6 +37,8 @@ PLANE_SEEDS, PLANE_STEPS, PLANES = 200, 60, 3
 # One column needs no search if its skewness is above the first number, and the boundary
 # trails by these nats. Moments start it at no more than the second.
 PLAIN_SKEWNESS, PLAIN_MARGIN = (0.2, 0.9), 0.1
+# The symmetric fit from which a varying skewness starts takes at most so many steps.
+START_STEPS = 20
 # k-means rarely gives more distinct clusterings than this.
 CLUSTERINGS = 6
 # Up to so many columns times components, every clustering is climbed. Above, about the
@@ -104,6 +106,8 @@ LARGEST_EM_ALPHA_STAR = 40.0
 
 # A scale this many times narrower than a robust start marks a spike.
 COLLAPSE = 1e4
+# A scale that varies by row may rightly span a wider range.
+ROW_COLLAPSE = 1e6
 # From this narrowing on, the rows near the law are tested for lying in a plane. A tail
 # index within the second number of a fatal one leaves a maximum too flat to climb.
 # A remedy, which is a compromise anyway, is passed over within the third.

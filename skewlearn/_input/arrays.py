@@ -19,7 +19,8 @@ DROP_OR_IMPUTE = (
 )
 TAKE_CATEGORIES = (
     "Text is taken as categories only in the X of SkewDiscriminantCV, SkewImputer, "
-    "SkewOutlierDetector and SkewMixture: see their categorical_features."
+    "SkewOutlierDetector and SkewMixture (see their categorical_features), and in a "
+    "frame given to SkewRegressorCV."
 )
 NOT_CENSORED = (
     "Censored values are taken only as the response of a density, a SkewMixture or a "

@@ -13,7 +13,7 @@ from .._optional import require
 from .._typing import Array
 from .arrays import column_labels, column_names, column_of, is_censored, numeric_column
 from .dask_arrays import dask_array, is_dask, lazily
-from .names import column_positions
+from .names import chosen_columns
 
 # The levels of each column; None for a numeric one.
 Categories = Sequence[Array | None]
@@ -101,15 +101,8 @@ def categorical_columns(X: Any, option: Any) -> list[int]:
             'categorical_features must be "from_dtype", None, or a list of names, of '
             f"positions, or of a flag for each column; got {option!r}."
         )
-    given, width = cells_of(option), _as_table(X).shape[1]
-    if not (given and all(isinstance(own, (bool, np.bool_)) for own in given)):
-        return sorted({*column_positions(given, names, width, "categorical_features")})
-    if len(given) != width:
-        raise ValueError(
-            f"categorical_features has {len(given)} flags, but X has {width} columns. "
-            "Give one for each, or list the categorical ones."
-        )
-    return np.flatnonzero(given).tolist()
+    width = _as_table(X).shape[1]
+    return chosen_columns(cells_of(option), names, width, "categorical_features")
 
 
 def _as_table(X: Any) -> Any:

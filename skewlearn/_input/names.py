@@ -48,6 +48,21 @@ def column_positions(
     return [known.index(own) if isinstance(own, str) else own % width for own in labels]
 
 
+def chosen_columns(
+    given: Any, names: Sequence[Any] | None, width: int, option: str
+) -> list[int]:
+    """Return, in order, the columns given by names, positions or a flag for each."""
+    given = list(given)
+    if not (given and all(isinstance(own, (bool, np.bool_)) for own in given)):
+        return sorted({*map(int, column_positions(given, names, width, option))})
+    if len(given) != width:
+        raise ValueError(
+            f"{option} has {len(given)} flags, but X has {width} columns. Give one for "
+            "each, or list the columns that you mean."
+        )
+    return np.flatnonzero(given).tolist()
+
+
 def fixed_by_name(fixed: Fixed, names: Sequence[Any] | None) -> Fixed:
     """Put the labelled values in the order of the law's columns."""
     values: dict[str, Any] = fixed.values

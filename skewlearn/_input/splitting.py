@@ -54,8 +54,8 @@ def group_codes(groups: Any, n_rows: int) -> Array:
         )
     if len(names) < 2:
         raise ValueError(
-            "groups has only 1 group, so none can be held out. Pass at least two, or "
-            "groups=None."
+            "groups has only 1 group, so there is no other to compare it with. Pass at "
+            "least two, or groups=None."
         )
     return codes
 

@@ -68,7 +68,7 @@ def check_features(
 ) -> Any:
     """Return X as a checked array, in memory or lazy, and record or check its names."""
     if not reset and not hasattr(estimator, "n_parameters_"):
-        check_is_fitted(estimator, ["n_parameters_", "density_"], all_or_any=any)
+        check_is_fitted(estimator, ["distribution_", "density_"], all_or_any=any)
     names, on_nan = column_names(X), getattr(estimator, "_on_nan", DROP_OR_IMPUTE)
     if names is not None:
         # A wrong name explains more than the NaN that it may have caused.

@@ -5,6 +5,7 @@ from ._derived.conditional_mixture import ConditionalMixture
 from ._derived.distance import DistanceLaw
 from ._derived.finite_mixture import FiniteMixture
 from ._derived.marginal import MarginalLaw
+from ._derived.predictive import PredictiveLaw
 from ._derived.warp import Warp
 from ._derived.warped import WarpedConditional, WarpedLaw
 from ._nine_laws import SNI, SSMN, ModifiedSkewNormal, SkewNormal, SkewT
@@ -21,6 +22,7 @@ __all__ = [
     "FiniteMixture",
     "MarginalLaw",
     "ModifiedSkewNormal",
+    "PredictiveLaw",
     "SkewNormal",
     "SkewSlashT",
     "SkewSymmetric",

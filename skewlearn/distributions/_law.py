@@ -199,9 +199,9 @@ class Law(KernelLaw, QuantileMixin):
         return self._quantile(q, upper=True)
 
     def _tail_mean(self, shares: Array, upper: bool) -> Array:
-        z = self._tails.quantile(shares, upper)
-        offsets = partial_means(self._log_density, z, upper, np.log(shares))
-        return self._log_density.location + self._scales * offsets
+        z, density = self._tails.quantile(shares, upper), self._log_density
+        offsets = partial_means(density.family, density.slant, z, upper, np.log(shares))
+        return density.location + self._scales * offsets
 
     def as_scipy(self) -> Any:
         """Return a one-dimensional law as a frozen ``scipy.stats`` distribution.

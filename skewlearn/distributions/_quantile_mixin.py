@@ -10,6 +10,24 @@ from .._typing import Array
 from ._checks import float_array
 
 
+def tails_outside(confidence: ArrayLike) -> Array:
+    """Return the probability on each side of an equal-tailed interval."""
+    confidence = float_array(confidence, "confidence")
+    if ((confidence < 0) | (confidence > 1)).any():
+        raise ValueError("confidence must lie in [0, 1]: give 0.95 for 95%.")
+    return (1 - confidence) / 2
+
+
+def read_shares(p: ArrayLike, side: str) -> Array:
+    """Check the arguments of a tail mean."""
+    if side not in ("lower", "upper"):
+        raise ValueError(f'side must be "lower" or "upper"; got {side!r}.')
+    shares = float_array(p, "p")
+    if not ((shares >= 0) & (shares <= 1)).all():
+        raise ValueError(f"p must lie in [0, 1]: give 0.05 for 5%. Got {p!r}.")
+    return shares
+
+
 class QuantileMixin(ABC):
     """A law that has quantiles, if it has one dimension."""
 
@@ -60,10 +78,7 @@ class QuantileMixin(ABC):
         tuple of float or of ndarray
             The lower and the upper end, each in the shape of ``confidence``.
         """
-        confidence = float_array(confidence, "confidence")
-        if ((confidence < 0) | (confidence > 1)).any():
-            raise ValueError("confidence must lie in [0, 1]: give 0.95 for 95%.")
-        outside = (1 - confidence) / 2
+        outside = tails_outside(confidence)
         return self.ppf(outside), self.isf(outside)
 
     def tail_mean(self, p: ArrayLike, side: str = "lower") -> Any:
@@ -82,11 +97,7 @@ class QuantileMixin(ABC):
             In the shape of ``p``; ``∓inf`` if that tail is too heavy to have a mean.
         """
         self._require_one_dimension()
-        if side not in ("lower", "upper"):
-            raise ValueError(f'side must be "lower" or "upper"; got {side!r}.')
-        shares = float_array(p, "p")
-        if not ((shares >= 0) & (shares <= 1)).all():
-            raise ValueError(f"p must lie in [0, 1]: give 0.05 for 5%. Got {p!r}.")
+        shares = read_shares(p, side)
         result = np.full(shares.shape, np.inf if side == "upper" else -np.inf)
         if (is_open := shares > 0).any():
             with np.errstate(over="ignore", invalid="ignore"):

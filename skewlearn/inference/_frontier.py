@@ -84,10 +84,11 @@ def stochastic_frontier(
     """
     fit = Fit(estimator)
     is_regression = fit.structure.target == "responses" and len(fit.columns) == 1
-    if not (is_regression and fit.settings.family.is_light_limit) or fit.settings.warp:
+    is_plain = fit.structure.is_linear and not fit.settings.warp
+    if not (is_regression and is_plain and fit.settings.family.is_light_limit):
         raise ValueError(
             "A stochastic frontier is a regression of one response, with skew-normal "
-            "errors and no warp. Fit SkewRegressor(SkewNormalDensity())."
+            "errors of one law, and no warp. Fit SkewRegressor(SkewNormalDensity())."
         )
     table = fit.table(X, y, None).in_memory()
     fit.require_exact(table, "A stochastic frontier")

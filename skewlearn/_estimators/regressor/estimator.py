@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,6 @@ from ..._fitting.data.design import Design
 from ..._fitting.data.rows import Block, Rows
 from ..._fitting.models.base import Model
 from ..._fitting.models.parameters import Direct, Parameters
-from ..._fitting.models.skew_normal import linear_model
 from ..._fitting.search.report import Report
 from ..._fitting.search.warping import warped_rows
 from ..._fitting.settings import Settings
@@ -35,7 +34,6 @@ from ..._typing import Array
 from ...distributions._derived.warp import warped_bounds
 from ...distributions._rows.censored import censored_log_likelihoods, exact_log_jacobian
 from ...distributions._rows.observed import observed_log_jacobian, observed_logpdf
-from ...exceptions import UndefinedMomentWarning
 from ..base import total_log_likelihood
 from ..censoring_warnings import in_design
 from ..composite import CompositeEstimator
@@ -43,22 +41,24 @@ from ..density.base import SkewDensity
 from ..fit_warnings import Finding, warn
 from ..quantities import Form, Quantities, Quantity
 from ..structure import Assignment, DesignRoles, Structure
-from .prediction import WarpedMean, shifted, unwarp
+from .prediction import centres, has_mean, no_mean, shifted, warped_means
 from .quantiles import QuantilePredictor
 from .tied_targets import in_targets
 from .uncertainty import for_censored, for_missing
+from .varying import OPTIONS, check_compatible, regression_model, varying_columns
 
 _LEVERAGE = "origin", "basis", "n_rows"
-
-
-def _has_mean(law: Any) -> bool:
-    return Direct.of(law).family.radial.tail_index > 1
+_VARYING = {
+    "scale": "scale_coef_",
+    "skewness": "skewness_coef_",
+    "means": "feature_means_",
+}
 
 
 @lru_cache(maxsize=4)
 def _centre(law: Any) -> Array:
     """Return what the intercept holds: the mean, or else the medians."""
-    if _has_mean(law):
+    if has_mean(law):
         return law.mean()
     return np.array([law.marginal([j]).median() for j in range(law.dim)])
 
@@ -74,9 +74,10 @@ def _regression_block(table: Table) -> Block:
 class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
     """Linear regression of one or several responses, by maximum likelihood.
 
-    ``y − X @ coef_.T`` follows one of the nine laws, with the same spread and skewness
-    for every row. Collinear features are allowed; they share the coefficient, as in
-    least squares on standardised features.
+    ``y − X @ coef_.T`` follows one of the nine laws. Its spread and skewness are the
+    same for every row, unless ``scale_features`` or ``skewness_features`` are given.
+    Collinear features are allowed; they share the coefficient, as in least squares on
+    standardised features.
 
     If the density has a warp, ``warp_(y)`` takes the place of y in that model and in
     the attributes. Predictions, intervals, draws and densities are in the units of y.
@@ -91,6 +92,10 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
         Whether to estimate the errors' location ξ. If False, ξ is 0, or
         ``warp_(0)`` with a warp. Skewed errors still have a mean, which ``intercept_``
         then holds.
+    scale_features, skewness_features : list of str or int, or "all", optional
+        The columns of X, by name or position, in which the log of the errors' scale ω
+        is linear, and those in which their α is. They need one uncensored response,
+        and a density without shrinkage or ``solver="em"``.
 
     Attributes
     ----------
@@ -99,7 +104,10 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
     intercept_ : float or ndarray of shape (n_targets,)
         The mean of ``distribution_``, or its median if it has no mean.
     distribution_ : law from :mod:`skewlearn.distributions`
-        The law of ``y − X @ coef_.T``.
+        The law of ``y − X @ coef_.T``; if that varies, at ``feature_means_``.
+    scale_coef_, skewness_coef_, feature_means_ : ndarray of shape (n_features,)
+        If the law varies: a row x adds ``(x − feature_means_) @ scale_coef_`` to its
+        log ω, and likewise to its α. The slopes of other features are 0.
     location_, scale_matrix_, alpha_ : ndarray
         Its direct parameters.
     nu_, gamma_ : float
@@ -113,6 +121,7 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
 
     See Also
     --------
+    SkewRegressorCV : Predicts from any table, with no linear model.
     SNIDensity : Gives the errors heavy tails.
     skewlearn.distributions.SkewNormal : The default law of the errors.
     sklearn.linear_model.LinearRegression : Least squares.
@@ -140,16 +149,26 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
     _takes_y = True
     _censors = "y"
     _subject = "In the residuals of y, "
+    _later_options: ClassVar = dict.fromkeys(OPTIONS)
 
     def __init__(
-        self, density: SkewDensity | None = None, fit_intercept: bool = True
+        self,
+        density: SkewDensity | None = None,
+        fit_intercept: bool = True,
+        *,
+        scale_features: Any = None,
+        skewness_features: Any = None,
     ) -> None:
         self.density = density
         self.fit_intercept = fit_intercept
+        self.scale_features = scale_features
+        self.skewness_features = skewness_features
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = True
+        tags.target_tags.multi_output = (
+            self.scale_features is None and self.skewness_features is None
+        )
         return tags
 
     @property
@@ -217,14 +236,25 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
             return settings
         return replace(settings, fixed=replace(settings.fixed, location=np.zeros(1)))
 
+    def _varying(self) -> tuple[tuple[int, ...], ...]:
+        """Return the positions of the scale's features, and those of the skewness."""
+        names, width = self._feature_names(), self.n_features_in_
+        return tuple(
+            varying_columns(getattr(self, own), names, width, own) for own in OPTIONS
+        )
+
+    def _by_name(self, settings: Settings) -> Settings:
+        return replace(super()._by_name(settings), varying=self._varying())
+
     def _check_size(self, X: Any, y: Any, settings: Settings) -> None:
+        check_compatible(settings, y)
         self._check_laws(most_directions(y, settings), 1 + most_directions(X), settings)
 
     def _to_block(self) -> Callable[[Table], Block]:
         return _regression_block
 
     def _model(self, rows: Rows, settings: Settings) -> Model:
-        return linear_model(rows, settings)
+        return regression_model(rows, settings)
 
     def _fit_table(
         self, table: Table, settings: Settings, earlier: Any
@@ -236,10 +266,12 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
 
     def _fit_rows(self, rows: Rows, settings: Settings, earlier: Any) -> Report:
         report = super()._fit_rows(rows, settings, earlier)
+        if not rows.has_gaps:
+            return report
         design = self._leverage_["origin"], self._leverage_["basis"]
         if rows.has_holes:
             self._leverage_ |= for_missing(rows, *design)
-        elif rows.is_censored:
+        else:
             self._leverage_ |= for_censored(
                 warped_rows(rows, self._fitted_warp),
                 *design,
@@ -259,18 +291,7 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
         return in_targets(rows, self._column_names())
 
     def _warnings(self, report: Report) -> list[Warning]:
-        return super()._warnings(report) + self._no_mean()
-
-    def _no_mean(self) -> list[Warning]:
-        """Return the warning that the errors have no mean, if it applies."""
-        if _has_mean(self.distribution_):
-            return []
-        message = (
-            f"With nu={self.distribution_.nu:.3g} the errors have no mean, so "
-            "intercept_ and predict give the median. Hold nu at a larger value to get "
-            "a mean."
-        )
-        return [UndefinedMomentWarning(message)]
+        return super()._warnings(report) + no_mean(self.distribution_)
 
     def _intercept(self, law: Direct) -> Array:
         # At a location of 0 the law is the same for any slopes: its centre is cached.
@@ -282,11 +303,14 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
         self._store_parameters(self.distribution_)
         self.coef_ = parameters.arrays["slopes"].T
         self.intercept_ = self._intercept(parameters.laws[0])
-        self._leverage_ = {name: parameters.arrays[name] for name in _LEVERAGE}
+        arrays = parameters.arrays
+        self._leverage_ = {name: arrays[name] for name in _LEVERAGE if name in arrays}
+        vars(self).update({_VARYING[k]: arrays[k] for k in _VARYING if k in arrays})
 
     def _parameters(self) -> Parameters:
-        slopes = np.atleast_2d(self.coef_).T
-        return Parameters([Direct.of(self.distribution_)], {"slopes": slopes})
+        arrays = {k: getattr(self, own) for k, own in _VARYING.items() if self._varies}
+        arrays["slopes"] = np.atleast_2d(self.coef_).T
+        return Parameters([Direct.of(self.distribution_)], arrays)
 
     def _column_labels(self) -> list[str]:
         dim = self.distribution_.dim
@@ -294,7 +318,7 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
         return self._column_names() or default
 
     def _structure(self) -> Structure:
-        return Structure("responses")
+        return Structure("responses", varying=self._varying())
 
     def _quantities(self, parameters: Parameters, form: Form) -> Quantities:
         errors = super()._quantities(parameters, form)
@@ -304,10 +328,20 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
             np.shape(self.intercept_)
         )
         coef = parameters.arrays["slopes"].T.reshape(self.coef_.shape)
-        return {
+        features = self._feature_labels()
+        quantities = {
             "intercept": Quantity(intercept, targets),
-            "coef": Quantity(coef, (*targets, self._feature_labels())),
+            "coef": Quantity(coef, (*targets, features)),
         } | errors
+        for name, columns in zip(_VARYING, self._varying(), strict=False):
+            if columns and name in parameters.arrays:
+                quantities[f"{name}_coef"] = Quantity(
+                    parameters.arrays[name],
+                    (features,),
+                    fixed=~np.isin(range(len(features)), columns),
+                    spoilt_by="singularity" if name == "skewness" else "",
+                )
+        return quantities
 
     def _design_roles(self, design: Design | None) -> DesignRoles:
         assert design is not None
@@ -316,6 +350,9 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
             roles.unidentified.update(intercept=..., location=...)
         if design.constant.any():
             roles.locating.update(coef=(..., design.constant), intercept=...)
+        for name, mask in zip(_VARYING, design.varying, strict=False):
+            if mask.any():
+                roles.unidentified[f"{name}_coef"] = mask
         return roles
 
     def _linear(self, X: Array) -> Array:
@@ -328,14 +365,29 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
 
     def _assign(self, table: Table) -> list[Assignment]:
         residuals = self._residuals(table.X, table.y)
+        if self._varies and self.skewness_coef_.any():
+            raise ValueError(
+                "This needs errors of one shape, but the fit has skewness_features. "
+                "Use predict_distribution(X).cdf(y), or PITDisplay."
+            )
+        if self._varies:  # bring all rows to the scale of distribution_
+            ratios = (
+                np.sqrt(self.scale_matrix_) / self._row_laws(table.X).scale[:, None]
+            )
+            residuals = self.location_ + (residuals - self.location_) * ratios
         return [Assignment(self.distribution_, np.arange(len(residuals)), residuals)]
 
     def _simulate(self, table: Table, rng: np.random.Generator) -> Table:
-        y = self._linear(table.X) + self.distribution_.rvs(len(table.X), rng)
-        return Table(table.X, unwarp(self._fitted_warp, y).reshape(table.y.shape))
+        y = self._draws(table.X, 1, rng)
+        return Table(table.X, y.reshape(table.y.shape))
 
     def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
         values, law = y[0].reshape(len(X), -1), self.distribution_
+        if self._varies:
+            if is_censored(values):
+                check_compatible(self._by_name(self._settings()), values)
+            logs = self._row_laws(X).logpdf(values[:, 0])
+            return np.where(np.isnan(values[:, 0]), 0.0, logs)
         bounds, warp = bounds_of(values, self._limits), self._fitted_warp
         if bounds is None:
             logs = observed_logpdf(law, self._residuals(X, values))
@@ -348,8 +400,8 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
     def predict(self, X: ArrayLike) -> Array:
         """Return the conditional mean, ``X @ coef_.T + intercept_``.
 
-        Where the errors have no mean it is the median, with a warning. With a warp it
-        is the mean in the units of y, by quadrature.
+        Where the errors have no mean it is the median, with a warning. With a warp, or
+        errors whose law varies, it is the mean of each row's law, and so not linear.
 
         Parameters
         ----------
@@ -362,12 +414,18 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
             The predictions.
         """
         X = check_features(self, X, reset=False)
-        for warning in self._no_mean():
+        for warning in no_mean(self.distribution_):
             warn(warning)
         warp = self._fitted_warp
-        if warp is not None and warp.bent.any() and _has_mean(self.distribution_):
-            return map_rows(WarpedMean(self.distribution_, warp, self.coef_), X)
+        if self._varies:
+            return map_rows(self._row_centres, X)
+        if warp is not None and warp.bent.any() and has_mean(self.distribution_):
+            means = partial(warped_means, self.distribution_, warp, self.coef_)
+            return map_rows(means, X)
         return self._map(partial(shifted, self.coef_, self.intercept_), X)
+
+    def _row_centres(self, X: Array) -> Array:
+        return centres(self._row_laws(X)).reshape(len(X), *np.shape(self.intercept_))
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the R² of the predictions, averaged over responses, unless censored.

@@ -1,20 +1,60 @@
 """A regression's means and quantiles, in the units of its responses."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..._fitting.models.parameters import Direct
+from ..._input.options import check_number
 from ..._typing import Array
-from ...distributions import Warp
-from ...distributions._derived.warped import quantile_rule
+from ...distributions import PredictiveLaw, Warp, WarpedLaw
+from ...distributions._derived.warped import mean_before_warp
+from ...exceptions import UndefinedMomentWarning
 
-_BLOCK_ROWS = 1000
+
+def has_mean(law: Any) -> bool:
+    """Say whether the tail of one of the nine laws is light enough for a mean."""
+    return Direct.of(law).family.radial.tail_index > 1
+
+
+def no_mean(errors: Any) -> list[Warning]:
+    """Return the warning that the errors have no mean, if it applies."""
+    if has_mean(errors):
+        return []
+    message = (
+        f"With nu={errors.nu:.3g} the errors have no mean, so predict and any "
+        "intercept_ give the median. Hold nu at a larger value to get a mean."
+    )
+    return [UndefinedMomentWarning(message)]
+
+
+def centres(laws: PredictiveLaw) -> Array:
+    """Return the means, or else the medians."""
+    return laws.mean() if has_mean(laws.law) else laws.median()
 
 
 def shifted(coef: Array, shifts: Any, X: Array) -> Array:
     """Add ``shifts``, whose last axis may be new, to the linear part."""
     linear = X @ coef.T
     return linear[(..., *[None] * (np.ndim(shifts) + 1 - linear.ndim))] + shifts
+
+
+def check_quantiles(quantiles: Any) -> Array:
+    """Return a probability, or a vector of them."""
+    levels = np.asarray(quantiles, float)
+    if levels.ndim > 1 or not np.all((levels >= 0) & (levels <= 1)):
+        raise ValueError(
+            f"quantiles must be a probability, or a list of them; got {quantiles!r}."
+        )
+    return levels
+
+
+def interval_levels(coverage: Any) -> list[float]:
+    """Return the probabilities at the ends of an equal-tailed interval."""
+    if check_number(coverage, "coverage", 0) > 1:
+        raise ValueError(f"coverage must be at most 1, as in 0.9; got {coverage!r}.")
+    return [(1 - coverage) / 2, (1 + coverage) / 2]
 
 
 def marginal_quantiles(law: Any, levels: Array) -> Array:
@@ -31,24 +71,15 @@ def unwarp(warp: Warp | None, values: Array) -> Array:
     return np.moveaxis(warp.inverse(np.moveaxis(values, 1, -1)), -1, 1)
 
 
-class WarpedMean:
-    """The mean of responses that are linear, with given errors, once warped."""
+def _quantiles(law: Any, linear: Array, levels: Array, upper: bool) -> Array:
+    return linear + (law.isf if upper else law.ppf)(levels.ravel())[:, None]
 
-    def __init__(self, errors: Any, warp: Warp, coef: Array) -> None:
-        self.warp, self.coef = warp, coef
-        # What the nodes miss of a heavy tail lies where the warp is a straight line.
-        # An end of the support bends that line, so then the nodes go farther.
-        is_free = np.isinf(warp.support).all(axis=1)
-        reach, columns = 6.0 if is_free.all() else 12.0, range(warp.dim)
-        rules = [quantile_rule(errors.marginal(j), 0.1, reach) for j in columns]
-        self.nodes = np.transpose([nodes for nodes, _ in rules])
-        self.weights = rules[0][1]
-        self.missed = is_free * (errors.mean() - self.weights @ self.nodes) / warp.slope
 
-    def __call__(self, X: Array) -> Array:
-        linear = X @ self.coef.T
-        blocks = np.array_split(
-            linear.reshape(len(X), 1, -1), 1 + len(X) // _BLOCK_ROWS
-        )
-        means = [self.weights @ self.warp.inverse(own + self.nodes) for own in blocks]
-        return (np.concatenate(means) + self.missed).reshape(linear.shape)
+def warped_means(errors: Any, warp: Warp, coef: Array, X: Array) -> Array:
+    """Return the means of responses that are linear, with given errors, once warped."""
+    linear, means = X @ coef.T, []
+    for j, own in enumerate(linear.reshape(len(X), warp.dim).T):
+        column = WarpedLaw(errors, warp).marginal(j)
+        quantiles, plain = partial(_quantiles, column.law, own), column.law.mean() + own
+        means.append(mean_before_warp(column.warp, quantiles, plain, np.ones(1), False))
+    return np.transpose(means).reshape(linear.shape)

@@ -11,22 +11,81 @@ from ..._input.dask_arrays import map_rows
 from ..._input.options import check_flag, check_number
 from ..._input.validation import check_features
 from ..._typing import Array, Seed
+from ...distributions import PredictiveLaw
 from ..base import SkewEstimator
-from .prediction import marginal_quantiles, shifted, unwarp
+from .prediction import (
+    check_quantiles,
+    interval_levels,
+    marginal_quantiles,
+    shifted,
+    unwarp,
+)
 from .uncertainty import Uncertainty
+
+# Farther from the features' means than this, a row's law could not be stored.
+_WIDEST_LOG_RATIO, _STEEPEST = 300.0, 1e30
 
 
 class QuantilePredictor(SkewEstimator):
-    """Its responses, once warped, are ``X @ coef_.T`` plus errors of one law."""
+    """Its responses, once warped, are ``X @ coef_.T`` plus errors of one family."""
 
     coef_: Array
     intercept_: Any
+    scale_coef_: Array
+    skewness_coef_: Array
+    feature_means_: Array
     _leverage_: dict[str, Array]  # the fields of `Uncertainty` that the rows give
 
     def _map(self, function: Callable[[Array], Array], X: Any) -> Any:
         """Apply a function that predicts in warped units, and undo the warp."""
         warp = self._fitted_warp
         return map_rows(lambda rows: unwarp(warp, function(rows)), X)
+
+    @property
+    def _varies(self) -> bool:
+        """Whether the fitted scale or skewness depends on the row."""
+        return hasattr(self, "feature_means_")
+
+    def _row_laws(self, X: Array) -> PredictiveLaw:
+        """Return the laws of the one response, for checked rows in memory."""
+        law = self.distribution_
+        scale, alpha = np.sqrt(law.scale_matrix[0]), law.alpha
+        if self._varies:
+            centred = X - self.feature_means_
+            logs = np.clip(
+                centred @ self.scale_coef_, -_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO
+            )
+            scale = scale * np.exp(logs)
+            alpha = np.clip(
+                alpha + centred @ self.skewness_coef_, -_STEEPEST, _STEEPEST
+            )
+        location = X @ self.coef_.ravel() + law.location
+        return PredictiveLaw(law, location, scale, alpha, self._fitted_warp)
+
+    def _row_quantiles(self, levels: Array, shape: tuple[int, ...], X: Array) -> Array:
+        return self._row_laws(X).ppf(levels.reshape(-1, 1)).T.reshape(len(X), *shape)
+
+    def predict_distribution(self, X: ArrayLike) -> PredictiveLaw:
+        """Return the law of the one response, for each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        PredictiveLaw
+            The laws, in the units of y. They take the parameters as known.
+        """
+        X = check_features(self, X, reset=False)
+        if self.distribution_.dim > 1:
+            raise ValueError(
+                "predict_distribution needs one response, but y had "
+                f"{self.distribution_.dim}. Use distribution_, the joint law of the "
+                "errors, or fit each column of y alone."
+            )
+        return self._row_laws(np.asarray(X))
 
     def predict_quantiles(
         self, X: ArrayLike, quantiles: ArrayLike, *, parameter_uncertainty: bool = False
@@ -48,14 +107,18 @@ class QuantilePredictor(SkewEstimator):
             The shape of ``predict``, with a last axis of quantiles if they are a list.
         """
         X = check_features(self, X, reset=False)
-        levels = np.asarray(quantiles, float)
-        if levels.ndim > 1 or not np.all((levels >= 0) & (levels <= 1)):
-            raise ValueError(
-                "quantiles must be a probability, or a list of them; got "
-                f"{quantiles!r}."
-            )
+        levels = check_quantiles(quantiles)
         shape = np.shape(self.intercept_) + levels.shape
-        if not check_flag(parameter_uncertainty, "parameter_uncertainty"):
+        widens = check_flag(parameter_uncertainty, "parameter_uncertainty")
+        if self._varies:
+            if widens:
+                raise ValueError(
+                    "parameter_uncertainty cannot be combined with scale_features or "
+                    "skewness_features. Leave it False, or use SkewRegressorCV, whose "
+                    "intervals allow for the error of the fit."
+                )
+            return map_rows(partial(self._row_quantiles, levels, shape), X)
+        if not widens:
             shifts = marginal_quantiles(self.distribution_, levels.ravel())
             return self._map(partial(shifted, self.coef_, shifts.reshape(shape)), X)
         if not hasattr(self, "_leverage_"):
@@ -96,11 +159,7 @@ class QuantilePredictor(SkewEstimator):
         ndarray
             The shape of ``predict``, with a last axis of (lower, upper).
         """
-        if check_number(coverage, "coverage", 0) > 1:
-            raise ValueError(
-                f"coverage must be at most 1, as in 0.9; got {coverage!r}."
-            )
-        levels = [(1 - coverage) / 2, (1 + coverage) / 2]
+        levels = interval_levels(coverage)
         return self.predict_quantiles(
             X, levels, parameter_uncertainty=parameter_uncertainty
         )
@@ -124,8 +183,15 @@ class QuantilePredictor(SkewEstimator):
         ndarray
             The shape of ``predict``, with a last axis of ``n_samples`` draws.
         """
-        linear = np.asarray(check_features(self, X, reset=False)) @ self.coef_.T
+        X = np.asarray(check_features(self, X, reset=False))
         n_samples = check_number(n_samples, "n_samples", 1, integer=True)
+        return self._draws(X, n_samples, random_state)
+
+    def _draws(self, X: Array, n_samples: int, random_state: Seed) -> Array:
+        linear = X @ self.coef_.T
+        if self._varies:
+            draws = self._row_laws(X).rvs((n_samples, len(X)), random_state)
+            return draws.T.reshape(*linear.shape, n_samples)
         errors = self.distribution_.rvs(n_samples * len(linear), random_state)
         draws = linear + errors.reshape(n_samples, *linear.shape)
         return unwarp(self._fitted_warp, np.moveaxis(draws, 0, -1))

@@ -1,5 +1,6 @@
 """What the covariates of a frame can and cannot tell apart."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,8 @@ from .standardise import CoordinateFrame
 from .views import gram, view
 
 
-def _products(u: Array, weights: Array | None) -> Totals:
+def products(u: Array, weights: Array | None) -> Totals:
+    """Sum u u'."""
     return Totals((gram(u, weights),))
 
 
@@ -22,6 +24,8 @@ class Design:
     unidentified: Array  # a mask over (location, slopes)
     constant: Array  # a mask of the slopes that add up to a constant column
     has_location: bool  # by the intercept, or by such slopes
+    # As ``unidentified``, for any slopes of the log-scale and of α.
+    varying: Sequence[Array] = ()
 
     @classmethod
     def of(cls, rows: Rows, frame: CoordinateFrame, intercept: bool) -> "Design":
@@ -29,11 +33,11 @@ class Design:
         split, n_design = len(frame.origin) - frame.dim, frame.n_design
         basis = frame.matrix[:n_design]
         both = np.vstack([basis, np.eye(split, len(frame.origin))])
-        products = view(rows, frame.origin, both).total(_products).sums[0] / rows.size
+        means = view(rows, frame.origin, both).total(products).sums[0] / rows.size
         fitted = np.linalg.solve(
-            products[:n_design, :n_design], products[:n_design, n_design:]
+            means[:n_design, :n_design], means[:n_design, n_design:]
         )
-        sizes = np.sqrt(products.diagonal()[n_design:])
+        sizes = np.sqrt(means.diagonal()[n_design:])
         sizes[sizes == 0] = 1.0
         # A contrast can be estimated if it is a combination of the rows.
         contrasts = np.eye(split)
@@ -44,10 +48,10 @@ class Design:
             np.abs(part / sizes[:, None])[counted].max(axis=0, initial=0.0)
             for part in (missed, contrasts)
         )
-        is_spanned = fitted[:, 0] @ products[:n_design, n_design] > 1.0 - 1e-6
+        is_spanned = fitted[:, 0] @ means[:n_design, n_design] > 1.0 - 1e-6
         shares = np.abs(fitted[:, 0] @ basis[:, :split] * sizes)[1:]
         constant = (shares > 1e-6) & is_spanned & (not intercept)
-        moments = products[: n_design + 1, : n_design + 1]
+        moments = means[: n_design + 1, : n_design + 1]
         return cls(
             moments, missed > 1e-6 * whole, constant, intercept or constant.any()
         )

@@ -133,7 +133,7 @@ def _eigen(matrix: Array) -> tuple[Array, Array]:
     return values, vectors
 
 
-def _orthonormal_design(scatter: Array, intercept: bool) -> Array:
+def orthonormal_design(scatter: Array, intercept: bool) -> Array:
     """Return rows that map (1, covariates) to an orthonormal basis of the design."""
     constant = np.eye(1, len(scatter)) / math.sqrt(scatter[0, 0])
     if len(scatter) == 1:
@@ -153,7 +153,7 @@ def _orthonormal_design(scatter: Array, intercept: bool) -> Array:
 
 def _least_squares(scatter: Array, split: int, intercept: bool) -> Array:
     """Return the matrix that maps a row to its orthonormal design and its residuals."""
-    design = _orthonormal_design(scatter[:split, :split], intercept)
+    design = orthonormal_design(scatter[:split, :split], intercept)
     return _with_residuals(design, scatter)
 
 

@@ -206,7 +206,7 @@ class Model(ABC, Generic[P]):
 
     @property
     def design(self) -> Design | None:
-        """Describe the covariates, if the regular objective is a whole `Likelihood`."""
+        """Describe the covariates of a model of one law."""
         return None
 
     # What is fixed

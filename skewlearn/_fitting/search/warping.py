@@ -184,7 +184,8 @@ def fit_rows(
         return fit_model(build(rows, settings), earlier)
     if settings.shared_warp is not None:
         return fit_under(settings.shared_warp, build, rows, settings, earlier, n_laws)
-    warps = warps_to_try(rows, settings, n_laws)
+    # The EM fits that rank the warps have one scale for all rows.
+    warps = warps_to_try(rows, settings, n_laws, prune=not any(settings.varying))
     fits = [
         fit_under(own.warp, build, rows, settings, earlier, n_laws) for own in warps
     ]

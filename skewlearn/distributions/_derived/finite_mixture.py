@@ -153,8 +153,8 @@ class FiniteMixture(Density, QuantileMixin):
         masses = self._each("sf" if upper else "cdf", cuts) / shares[:, None]
         offsets = (locations - centres[:, None]) * masses
         for k, law in enumerate(self.components):
-            z = law._standardise(cuts)
-            own = partial_means(law._log_density, z, upper, np.log(shares))
+            z, density = law._standardise(cuts), law._log_density
+            own = partial_means(density.family, density.slant, z, upper, np.log(shares))
             offsets[:, k] += law._scales * own
         return centres + offsets @ self.weights
 

@@ -1,5 +1,6 @@
 """Laws whose columns follow another law once they are warped."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,41 @@ def quantile_rule(law: Law, step: float, reach: float) -> tuple[Array, Array]:
     scores = np.arange(step / 2, reach, step)
     tails, weights = special.ndtr(-scores), np.tile(np.exp(-0.5 * scores**2), 2)
     return np.append(law.ppf(tails), law.isf(tails)), weights / weights.sum()
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def mean_before_warp(
+    warp: Warp,
+    quantiles: Callable[[Array, bool], Array],
+    plain: Array,
+    shares: Array,
+    upper: bool,
+) -> Array:
+    """Return the tail means of y, given those and the ``quantiles`` of ``warp(y)``.
+
+    It is the trapezoid rule in the normal score, within the share.
+    """
+    # What the nodes miss of a heavy tail lies where the warp is a straight line.
+    # An end of the support bends that line, so then the nodes go farther.
+    is_open = np.isinf(warp.support[0])
+    reach = 6.0 if is_open.all() else 12.0
+    half = np.arange(0.05, reach, 0.1).reshape(-1, *[1] * plain.ndim)
+    mass = 2.0 * np.exp(-0.5 * half**2).sum()
+    total = missed = np.zeros(plain.shape)
+    for scores in np.array_split(half, min(1 + plain.size // 20_000, len(half))):
+        outer, weights = special.ndtr(-scores), np.exp(-0.5 * scores**2) / mass
+        inner = shares * (1.0 - outer), upper
+        if shares.min(initial=1.0) > 0.5:
+            inner = 1.0 - shares + shares * outer, not upper
+        for levels, side in ((shares * outer, upper), inner):
+            nodes = quantiles(levels.clip(1e-300, 1.0 - 1e-16), side)
+            values = warp.inverse(nodes.ravel()).reshape(nodes.shape)
+            total = total + (weights * values).sum(axis=0)
+            missed = missed - (weights * nodes).sum(axis=0)
+    if is_open.all():
+        return total + (plain + missed) / warp.slope
+    is_endless = np.where(np.isnan(plain), is_open.any(), is_open[(plain > 0) * 1])
+    return np.where(~np.isfinite(plain) & is_endless, plain, total)
 
 
 def unwarped(law: Any) -> Any:

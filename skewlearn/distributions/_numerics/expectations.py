@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._families import BLOCK_ROWS, Family, LogDensity
+from ..._families import BLOCK_ROWS, Family
 from ..._families.quadrature import log_line_integral
 from ..._typing import Array
 from .univariate_cdf import POWER_LAW_FROM
@@ -16,40 +16,40 @@ _LIGHT = -1e20
 _STEP, _DEPTH = 0.12, 36.0
 
 
-def _log_moments(
-    family: Family, alpha: float, lower: Array, upper: Array, index: float
-) -> Array:
+def _log_moments(family: Family, alphas: Array, lower: Array, upper: Array) -> Array:
     """Return log ∫ z f(z) dz between limits that are not negative."""
 
     def integrand(rows: Array, z: Array) -> Array:
-        return family.log_kernel(z * z, alpha * z, 1) + np.log(z)
+        return family.log_kernel(z * z, alphas[rows] * z, 1) + np.log(z)
 
-    layer = np.tile([1.0, 8.0], (len(lower), 1)) / max(abs(alpha), 1.0)
+    layer = [1.0, 8.0] / np.maximum(np.abs(alphas), 1.0)[:, None]
     start, stop = np.minimum([lower, upper], POWER_LAW_FROM)
     inside = log_line_integral(integrand, len(lower), start, stop, layer, tol=1e-12)
-    far = np.array([POWER_LAW_FROM])
-    level = integrand(far, far).item() + math.log(POWER_LAW_FROM)
-    if level < _LIGHT:
+    if math.isinf(index := family.radial.tail_index):
         return inside
     # Beyond that the density is a power, whose integral is known.
+    far = np.array([POWER_LAW_FROM])
+    level = integrand(np.arange(len(lower)), far) + math.log(POWER_LAW_FROM)
     near, reach = np.log(np.maximum([lower, upper], POWER_LAW_FROM) / POWER_LAW_FROM)
     if index == 1:
-        return np.logaddexp(inside, level + np.log(reach - near))
-    rest = np.log(np.expm1((1.0 - index) * (reach - near)) / (1.0 - index))
-    return np.logaddexp(inside, level + (1.0 - index) * near + rest)
+        rest = np.log(reach - near)
+    else:
+        growth = np.expm1((1.0 - index) * (reach - near)) / (1.0 - index)
+        rest = (1.0 - index) * near + np.log(growth)
+    return np.where(level < _LIGHT, inside, np.logaddexp(inside, level + rest))
 
 
 @np.errstate(divide="ignore")
 def partial_means(
-    density: LogDensity, cuts: Array, upper: bool, log_shares: Array
+    family: Family, alpha: Array, cuts: Array, upper: bool, log_shares: Array
 ) -> Array:
-    """Return E[Z; Z > cut], or E[Z; Z < cut], over the shares, for a standard Z."""
-    sign, family = 1.0 if upper else -1.0, density.family
-    alpha, index = sign * density.slant.item(), family.radial.tail_index
+    """Return E[Z; Z > cut], or E[Z; Z < cut], over the shares, for standard Z."""
+    sign = 1.0 if upper else -1.0
+    alphas = np.broadcast_to(sign * alpha, cuts.shape)
     cuts = np.minimum(sign * cuts, np.finfo(float).max)
     zeros, ends = np.zeros(len(cuts)), np.full(len(cuts), np.inf)
-    outward = _log_moments(family, alpha, np.maximum(cuts, 0.0), ends, index)
-    inward = _log_moments(family, -alpha, zeros, np.maximum(-cuts, 0.0), index)
+    outward = _log_moments(family, alphas, np.maximum(cuts, 0.0), ends)
+    inward = _log_moments(family, -alphas, zeros, np.maximum(-cuts, 0.0))
     return sign * (np.exp(outward - log_shares) - np.exp(inward - log_shares))
 
 

@@ -204,7 +204,7 @@ class Tails:
         return -result if upper else result
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=128)
 def standard_tails(family: Family, alpha: float) -> Tails:
     """Return the tails at location 0 and scale 1, which serve every other as well."""
     density = LogDensity(family, np.zeros(1), np.eye(1), np.array([alpha]), 0.0)

@@ -88,6 +88,10 @@ def _null_columns(null: Fit, alternative: Fit, given: Any) -> Array:
         )
     if few != many and null.structure.target != "responses":
         _refuse("they were fitted on different columns")
+    pairs = zip(null.structure.varying, alternative.structure.varying, strict=True)
+    for name, (inner, outer) in zip(("scale", "skewness"), pairs, strict=True):
+        if not set(columns[list(inner)] % many) <= set(outer):
+            _refuse(f"the null has {name}_features that the alternative lacks")
     return columns
 
 
@@ -132,8 +136,9 @@ def likelihood_ratio_test(
     """Test a model against a larger one that contains it.
 
     The null may hold any parameter fixed, be the skew-normal, pool its classes, have
-    fewer components or features, or be a measurement error model within a density.
-    Copies of both are fitted to the data by plain maximum likelihood (``penalty=0``).
+    fewer components or features (of the location, the scale or the skewness), or be a
+    measurement error model within a density. Copies of both are fitted to the data by
+    plain maximum likelihood (``penalty=0``).
 
     A simulated p-value fits both again to each of 199 samples. Where the fits run to
     infinite skewness, as on very skewed columns, a pair takes about half a second on

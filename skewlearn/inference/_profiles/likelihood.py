@@ -123,7 +123,8 @@ def _check_names(fit: Fit, parameter: Any) -> list[str]:
         raise ValueError(
             f"This estimator has no profile for {parameter!r}; it has "
             f"{', '.join(map(repr, choices)) or 'none'}. A tail must be shared, and "
-            '"alpha" needs a density, a regression or pooled classes.'
+            '"alpha" needs a density, a regression with one law of the errors, or '
+            "pooled classes."
         )
     return [wanted] if isinstance(wanted, str) else list(wanted)
 

@@ -107,12 +107,13 @@ class Covariance:
     matrix: Array
     errors: Array
     notes: list[str] = field(default_factory=list)
+    root: Any = None  # what it was built from, if from a root
 
     @classmethod
     def from_root(cls, root: Array) -> "Covariance":
         """Build the covariance ``root @ root.T``."""
         with np.errstate(over="ignore", invalid="ignore"):
-            return cls(root @ root.T, np.hypot.reduce(np.abs(root), axis=1))
+            return cls(root @ root.T, np.hypot.reduce(np.abs(root), axis=1), root=root)
 
     def withdraw(self, slots: Array, note: str) -> None:
         """Put NaN in some rows and columns, and say why."""

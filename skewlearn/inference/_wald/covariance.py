@@ -1,6 +1,7 @@
 """The covariance of the estimates, with NaN and a reason wherever it is not valid."""
 
 import math
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..._typing import Array
 from .._results.layout import Layout, values_of
 from .._results.summary import Covariance
 from .information import CUSP, Information, NoStandardErrors, SingularLaw, differences
+from .sandwich import Sandwich
 
 # A Newton step that gains more than this moves some estimate by 0.3 standard errors.
 _LARGEST_GAIN = 0.05
@@ -36,7 +38,7 @@ _SINGULAR = (
 
 
 def _model_covariance(
-    layout: Layout, model: Model, expected: bool, same_data: bool
+    layout: Layout, model: Model, expected: bool, same_data: bool, rows: Sandwich | None
 ) -> Covariance:
     fit, information = layout.fit, Information(layout.fit, model, expected)
     held, root = information.regular_root()
@@ -47,6 +49,8 @@ def _model_covariance(
     gain = np.square(information.gradient @ root).sum() / 2
     if not (gain < _LARGEST_GAIN or is_exempt):
         raise NoStandardErrors(_NO_MAXIMUM if same_data else _OTHER_DATA)
+    if rows is not None:
+        root = rows.root(fit, model, information.objective, root)
 
     def estimates(x: Array) -> Array:
         parameters = model.export(information.objective.point(x), centred=True)
@@ -131,7 +135,12 @@ def _withheld(layout: Layout, reason: str) -> Covariance:
 # Remote rows may overflow, and moments may be infinite; what is not finite is refused.
 @np.errstate(all="ignore")
 def _joint_covariance(
-    layout: Layout, table: Table, expected: bool, same_data: bool, allow_refit: bool
+    layout: Layout,
+    table: Table,
+    expected: bool,
+    same_data: bool,
+    allow_refit: bool,
+    sandwich: Sandwich | None,
 ) -> Covariance:
     fit = layout.fit.estimator
     try:
@@ -140,7 +149,7 @@ def _joint_covariance(
         if not fit.converged_:
             raise NoStandardErrors("the fit did not converge. See the warnings of fit.")
         with layout.fit.model(table) as model:
-            result = _model_covariance(layout, model, expected, same_data)
+            result = _model_covariance(layout, model, expected, same_data, sandwich)
     except NoStandardErrors as reason:
         return _withheld(layout, str(reason))
     if fit.penalty_:
@@ -158,6 +167,7 @@ def estimate_covariance(
     *,
     expected: bool = False,
     allow_refit: bool = False,
+    sandwich: Sandwich | None = None,
 ) -> Covariance:
     """Return the covariance of a fit's estimates, given the table's log-likelihood.
 
@@ -176,17 +186,23 @@ def estimate_covariance(
     same_data = math.isclose(
         log_likelihood, fit.estimator.log_likelihood_, rel_tol=1e-6, abs_tol=1e-3
     )
+    given = table, expected, same_data, allow_refit, sandwich
     if not fit.members:
-        return _joint_covariance(layout, table, expected, same_data, allow_refit)
-    result = Covariance.from_root(np.zeros((len(layout), 1)))
+        return _joint_covariance(layout, *given)
+    roots, notes, invalid = [], [], np.zeros(len(layout), bool)
     for index, (label, member) in enumerate(fit.members.items()):
         own = Layout(member, layout.form)
-        part = _joint_covariance(own, table, expected, same_data, allow_refit)
+        part = _joint_covariance(own, *given)
         places = {name: slots[index] for name, slots in layout.slots.items()}
         slots = own.flatten(places).astype(int)
-        result.matrix[np.ix_(slots, slots)] = part.matrix
-        result.errors[slots] = part.errors
-        result.notes += [f"Class {label!r}: {note}" for note in part.notes]
-    invalid = np.isnan(result.errors)
-    result.matrix[invalid] = result.matrix[:, invalid] = np.nan
+        roots.append(np.zeros((len(layout), part.root.shape[1])))
+        roots[-1][slots], invalid[slots] = part.root, np.isnan(part.errors)
+        notes += [f"Class {label!r}: {note}" for note in part.notes]
+    # Classes are independent, unless they share groups.
+    is_clustered = sandwich is not None and sandwich.n_groups
+    result = Covariance.from_root(
+        reduce(np.add, roots) if is_clustered else np.hstack(roots)
+    )
+    result.withdraw(invalid, "")
+    result.notes = notes
     return result

@@ -1,7 +1,7 @@
 """The information of a fit, and the variables in which it is regular."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -49,18 +49,21 @@ def _at_limit(objective: Objective) -> Array:
     return np.minimum(*_room(objective)) < 1e-7 * objective.scale(objective.start)
 
 
-def differences(function: Callable[[Array], Array], objective: Objective) -> Array:
-    """Differentiate at the start, within the bounds; one column for each variable."""
+def neighbours(objective: Objective) -> Iterator[tuple[Array, Array, float]]:
+    """Yield, for each variable, points just above and below the start, and the gap."""
     x, (below, above) = objective.start, _room(objective)
     steps = _STEP * objective.scale(x)
     near = np.minimum(steps, 1e-3 * np.minimum(below, above))
     steps = np.where(_at_limit(objective), steps, near)
-    columns = []
     for j, (down, up) in enumerate(np.minimum([below, above], steps).T):
         unit = np.eye(1, len(x), j)[0]
-        change = function(x + up * unit) - function(x - down * unit)
-        columns.append(change / (up + down))
-    return np.transpose(columns)
+        yield x + up * unit, x - down * unit, up + down
+
+
+def differences(function: Callable[[Array], Array], objective: Objective) -> Array:
+    """Differentiate at the start, within the bounds; one column for each variable."""
+    around = neighbours(objective)
+    return np.transpose([(function(a) - function(b)) / gap for a, b, gap in around])
 
 
 def _inverse_root(information: Array, held: Array) -> Array | None:
@@ -132,10 +135,9 @@ class Information:
         self.singular = self._singular_laws(fit, model)
 
     def _expected(self, model: Model) -> Array:
-        if model.design is not None and not model.rows.has_gaps:
-            own = self.objective
-            whole = own.whole if isinstance(own, Pinned) else own
-            assert isinstance(whole, Likelihood)
+        own = self.objective
+        whole = own.whole if isinstance(own, Pinned) else own
+        if model.design and isinstance(whole, Likelihood) and not model.rows.has_gaps:
             matrix = model.rows.size * expected_information(whole, model.design.moments)
             if not isinstance(own, Pinned):
                 return matrix
@@ -145,7 +147,8 @@ class Information:
             raise NoStandardErrors(f"{CUSP}. Use bootstrap.")
         raise ValueError(
             'information="expected" is not available for mixtures, the measurement '
-            'error model, and missing or censored values. Use information="observed".'
+            "error model, a varying scale or skewness, and missing or censored values. "
+            'Use information="observed".'
         )
 
     def _singular_laws(self, fit: Fit, model: Model) -> list[SingularLaw]:

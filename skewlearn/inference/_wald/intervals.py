@@ -6,15 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ..._estimators.fit_warnings import warn
 from ..._estimators.fitted import Fit
 from ..._families import TailParameter
 from ..._input.options import check_choice, check_probability
 from ..._persistence import public
 from ..._typing import Array
+from ...exceptions import DegenerateDataWarning
 from .._results.layout import Layout
 from .._results.printing import MODULE
 from .._results.summary import Summary, assemble, chosen_form
 from .covariance import estimate_covariance
+from .sandwich import Sandwich
 
 
 def _tail_interval(parameter: TailParameter, value: float, reach: float) -> list[float]:
@@ -26,10 +29,10 @@ def _tail_interval(parameter: TailParameter, value: float, reach: float) -> list
     ]
 
 
-def _wald_intervals(layout: Layout, errors: Array, confidence: float) -> Array:
+def _wald_intervals(layout: Layout, errors: Array, reach: float) -> Array:
     """Return intervals that are symmetric on a scale where each parameter is free."""
     values = layout.estimates
-    offsets = np.outer(errors, [-1.0, 1.0]) * special.ndtri((1 + confidence) / 2)
+    offsets = np.outer(errors, [-reach, reach])
     intervals = values[:, None] + offsets
     for slot in np.flatnonzero(errors > 0):
         entry, value, offset = layout.entries[slot], values[slot], offsets[slot]
@@ -57,19 +60,21 @@ def summary(
     sample_weight: Any = None,
     centred: bool = False,
     information: str = "observed",
+    groups: Any = None,
     confidence: float = 0.95,
 ) -> Summary:
     """Return a fit's estimates, with standard errors from the information matrix.
 
-    It assumes independent rows. A standard error that is not valid is NaN, and
-    ``notes`` says why: see :doc:`/inference`. A parameter that was held fixed is not
-    listed.
+    Without ``groups`` it assumes independent rows. A standard error that is not valid
+    is NaN, and ``notes`` says why: see :doc:`/inference`. A parameter that was held
+    fixed is not listed.
 
     Parameters
     ----------
     estimator : fitted estimator
-        Any of skewlearn's but :class:`~skewlearn.SkewDiscriminantCV`; of a detector or
-        an imputer, pass ``density_``. It is not changed.
+        Any of skewlearn's but :class:`~skewlearn.SkewDiscriminantCV` and
+        :class:`~skewlearn.SkewRegressorCV`; of a detector or an imputer, pass
+        ``density_``. It is not changed.
     X : array-like of shape (n_samples, n_features)
         The rows on which it was fitted.
     y : array-like, optional
@@ -79,9 +84,15 @@ def summary(
     centred : bool, default=False
         Report ``mean``, ``cov`` and ``skewness`` in place of ``location``,
         ``scale_matrix`` and ``alpha``.
-    information : {"observed", "expected"}, default="observed"
-        Minus the Hessian of the log-likelihood, or its expectation. Mixtures, the
-        measurement error model, and missing or censored values have only the first.
+    information : {"observed", "expected", "sandwich"}, default="observed"
+        Minus the Hessian of the log-likelihood; its expectation, which only one law of
+        fully observed rows has; or the first on both sides of the covariance of the
+        rows' scores, times n / (n − 1). That holds where the family or the spread is
+        wrong.
+    groups : array-like of shape (n_samples,), optional
+        Labels of clusters, within which rows may be dependent. They imply the sandwich,
+        of the G groups' scores, times G / (G − 1); intervals then use Student's t with
+        G − 1 degrees of freedom. It warns of fewer than 30.
     confidence : float, default=0.95
         The level of the intervals. They are symmetric in the log of a variance, the
         logit of a share, and 1/ν for the t and the slash.
@@ -108,19 +119,30 @@ def summary(
     >>> summary(SkewNormalDensity().fit(X), X).standard_errors["alpha"].round(1)
     array([1.1])
     """
-    check_choice(information, "information", ("observed", "expected"))
+    check_choice(information, "information", ("observed", "expected", "sandwich"))
+    if groups is not None and information == "expected":
+        raise ValueError('groups needs information="sandwich", not "expected".')
     confidence = check_probability(confidence)
     fit = Fit(estimator)
     layout, table = Layout(fit, chosen_form(centred)), fit.table(X, y, sample_weight)
     totals = fit.totals(table)
+    is_robust = information == "sandwich" or groups is not None
+    sandwich = Sandwich.of(table, groups) if is_robust else None
     covariance = estimate_covariance(
-        layout, table, totals[0], expected=information == "expected"
+        layout, table, totals[0], expected=information == "expected", sandwich=sandwich
     )
+    source = "sandwich errors" if is_robust else f"{information} information"
+    reach = special.ndtri((1 + confidence) / 2)
+    if sandwich is not None and sandwich.n_groups:
+        source += f" of {sandwich.n_groups} groups"
+        reach = special.stdtrit(sandwich.n_groups - 1, (1 + confidence) / 2)
+        if sandwich.few_groups:
+            covariance.notes.append(sandwich.few_groups)
+            warn(DegenerateDataWarning(sandwich.few_groups))
     if totals[1] < fit.estimator.n_parameters_ and table.weights is not None:
         covariance.notes.append(
             f"The weights add up to {totals[1]:.3g}, and the errors are those of so "
             "many rows. Weights count rows: rescale them to the size of the sample."
         )
-    intervals = _wald_intervals(layout, covariance.errors, confidence)
-    source = f"{information} information"
+    intervals = _wald_intervals(layout, covariance.errors, reach)
     return assemble(layout, source, totals, covariance, intervals, confidence)

@@ -1,0 +1,68 @@
+"""The options that let a regression's scale and skewness vary from row to row."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ..._fitting.data.rows import Rows
+from ..._fitting.models.base import Model
+from ..._fitting.models.distributional import DistributionalModel
+from ..._fitting.models.parameters import Parameters
+from ..._fitting.models.skew_normal import linear_model
+from ..._fitting.search.policy import fit_model
+from ..._fitting.settings import Settings
+from ..._input.arrays import is_censored
+from ..._input.names import chosen_columns
+
+OPTIONS = "scale_features", "skewness_features"
+
+
+def varying_columns(
+    given: Any, names: Sequence[Any] | None, width: int, option: str
+) -> tuple[int, ...]:
+    """Return the positions of the features that one of the `OPTIONS` means."""
+    if given is None:
+        return ()
+    if isinstance(given, str) and given == "all":
+        return tuple(range(width))
+    is_one = isinstance(given, (str, dict)) or not np.iterable(given)
+    return tuple(chosen_columns([given] if is_one else given, names, width, option))
+
+
+def check_compatible(settings: Settings, y: Any) -> None:
+    """Refuse what a varying scale or skewness cannot be combined with."""
+
+    def refuse(option: str, other: str, remedy: str) -> NoReturn:
+        raise ValueError(
+            f"{option} cannot be combined with {other}. {remedy}, or set {option}=None."
+        )
+
+    fixed = settings.fixed.values
+    pairs = zip(OPTIONS, settings.varying, ("scale_matrix", "alpha"), strict=True)
+    for option, columns, held in pairs:
+        if not columns:
+            continue
+        if y.ndim == 2 and y.shape[1] > 1:
+            refuse(option, "several responses", "Fit each column of y alone")
+        if settings.limits or is_censored(y):
+            refuse(option, "limits or a censored y", "Pass exact values")
+        if held in fixed:
+            refuse(option, f"fixed[{held!r}]", "Leave that free")
+        if settings.em:
+            refuse(option, 'solver="em"', 'Use solver="auto"')
+        if settings.shrinkage != 0:
+            refuse(option, "shrinkage", "Use shrinkage=0")
+
+
+def _fitted(model: Model) -> Parameters:
+    return fit_model(model)[0]
+
+
+def regression_model(rows: Rows, settings: Settings) -> Model:
+    """Return the model that the options ask for; an exact fit has no scale to vary."""
+    constant = linear_model(rows, settings)
+    if not (any(settings.varying) and constant.frame.dim):
+        return constant
+    return DistributionalModel(rows, settings, partial(_fitted, constant))

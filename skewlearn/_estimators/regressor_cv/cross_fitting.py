@@ -1,0 +1,122 @@
+"""Predict each row by a centre that was fitted without it."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn import config_context
+from sklearn.base import clone
+from sklearn.model_selection import GroupKFold, KFold
+from sklearn.pipeline import Pipeline
+from sklearn.utils.parallel import Parallel, delayed
+
+from ..._input.splitting import group_codes, lists_no_rows, split_rows, take_rows
+from ..._typing import Array
+from .features import Features
+from .stack import fit_stack, stack_outputs
+
+Split = tuple[Array, Array]
+FEWEST_ROWS = 5
+
+
+class Centre(NamedTuple):
+    """How to fit a centre to some rows of a table, and how to predict others."""
+
+    take: Callable[[Array], Any]
+    fit: Callable[[Any, Array, Array], Any]
+    outputs: Callable[[Any, Any], Array]
+
+    @classmethod
+    def default(cls, features: Features, seed: int) -> "Centre":
+        """Return the stack."""
+        return cls(features.take, partial(fit_stack, seed=seed), stack_outputs)
+
+    @classmethod
+    def given(cls, estimator: Any, X: Any, is_weighted: bool) -> "Centre":
+        """Return the caller's estimator, which sees X as it came."""
+        name = _weight_parameter(estimator) if is_weighted else None
+        return cls(partial(_take, X), partial(_fit, estimator, name), own_outputs)
+
+
+def _take(X: Any, rows: Array) -> Any:
+    return take_rows(X, [rows])[0]
+
+
+def _weight_parameter(estimator: Any) -> str:
+    if isinstance(estimator, Pipeline):
+        name, last = estimator.steps[-1]
+        return f"{name}__{_weight_parameter(last)}"
+    parameters = inspect.signature(estimator.fit).parameters.values()
+    if any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters):
+        return "sample_weight"
+    raise ValueError(
+        f"{type(estimator).__name__} takes no sample_weight. Use an estimator that "
+        "does, or fit without weights."
+    )
+
+
+def _fit(estimator: Any, name: str | None, X: Any, y: Array, weights: Array) -> Any:
+    # The weights are for the estimator whether or not it has asked for them.
+    with config_context(enable_metadata_routing=False):
+        fitted = clone(estimator)
+        fitted.fit(X, y, **({} if name is None else {name: weights}))
+    return fitted
+
+
+def own_outputs(estimator: Any, X: Any) -> Array:
+    """Return the predictions of the caller's estimator, as a column."""
+    predictions = np.asarray(estimator.predict(X), float)
+    if predictions.size != len(predictions) or not np.isfinite(predictions).all():
+        raise ValueError(
+            f"{type(estimator).__name__} must predict one finite number for each row, "
+            "but did not. Check the estimator on these rows alone."
+        )
+    return predictions.reshape(-1, 1)
+
+
+def splits(
+    cv: Any, X: Any, y: Array, groups: Any, counted: Array, seed: int
+) -> list[Split]:
+    """Return the rows of each split, among those ``counted``.
+
+    Shuffled folds are dealt from their order, so that of the table does not matter.
+    """
+    codes = None if groups is None else group_codes(groups, len(y))
+    if not lists_no_rows(cv):
+        found = list(split_rows(cv, X, y, len(y), {"groups": groups}))
+        found = [tuple(own[np.isin(own, counted)] for own in pair) for pair in found]  # type: ignore[misc]
+    else:
+        codes = None if codes is None else group_codes(codes[counted], len(counted))
+        count = cv or min(5, len(counted) if codes is None else codes.max() + 1)
+        kind = KFold if codes is None else GroupKFold
+        dealt = kind(count, shuffle=True, random_state=seed).split(counted, None, codes)
+        found = [(counted[train], counted[test]) for train, test in dealt]
+    found = [(train, test) for train, test in found if len(train) and len(test)]
+    if any(np.isin(test, train).any() for train, test in found):
+        raise ValueError(
+            "cv holds out rows that it also trains on, whose residuals would be too "
+            "small. Use a splitter such as KFold."
+        )
+    if sum(len(test) for _, test in found) < FEWEST_ROWS:
+        raise ValueError(
+            f"cv holds out fewer than {FEWEST_ROWS} rows, which cannot tell the law of "
+            "the errors. Hold out more."
+        )
+    return found
+
+
+def _fold(centre: Centre, y: Array, weights: Array, train: Array, test: Any) -> Any:
+    fitted = centre.fit(centre.take(train), y[train], weights[train])
+    return fitted if test is None else centre.outputs(fitted, centre.take(test))
+
+
+def cross_fit(
+    centre: Centre, y: Array, weights: Array, folds: list[Split], **parallel: Any
+) -> tuple[Any, Array, Array]:
+    """Return the centre fitted to all rows, the held-out rows, and their outputs."""
+    jobs = [(np.flatnonzero(weights), None), *folds]
+    run = partial(delayed(_fold), centre, y, weights)
+    whole, *outputs = Parallel(**parallel)(run(*job) for job in jobs)
+    return whole, np.concatenate([test for _, test in folds]), np.vstack(outputs)

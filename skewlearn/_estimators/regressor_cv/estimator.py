@@ -1,0 +1,426 @@
+"""Regression that predicts a whole skewed law for each row, about any centre."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin, is_classifier
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags, check_consistent_length, get_tags
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+
+from ..._fitting.data.rows import Block, LocalRows
+from ..._fitting.data.ties import PointMass, point_masses
+from ..._fitting.models.parameters import Direct
+from ..._fitting.search.warping import warps_to_try
+from ..._fitting.settings import Settings
+from ..._fitting.solve.outcome import Status
+from ..._input.arrays import refuse_censored
+from ..._input.categories import Categories, find_categories
+from ..._input.dask_arrays import computed, computed_together, row_for_row
+from ..._input.options import check_jobs, check_number, check_verbose
+from ..._input.splitting import check_folds
+from ..._input.support import check_inside
+from ..._input.table import Table
+from ..._input.validation import check_features, check_responses
+from ..._input.weights import check_weights
+from ..._persistence import public, stamp, unstamp
+from ..._random import check_seed, make_generator
+from ..._typing import Array, Seed
+from ...distributions import PredictiveLaw
+from ...exceptions import DegenerateDataWarning
+from ..base import restored_on_failure
+from ..composite import HasDensity
+from ..density.base import SkewDensity
+from ..density.estimators import SNIDensity
+from ..fit_warnings import warn
+from ..regressor.prediction import centres, check_quantiles, interval_levels, no_mean
+from .cross_fitting import FEWEST_ROWS, Centre, cross_fit, own_outputs, splits
+from .features import Encoder, Features, readable_columns, readable_values
+from .residual_law import ResidualLaw, Summaries, fit_residual_law
+from .stack import MEMBERS, blend, stack_outputs
+
+_NO_TARGET = "Drop the rows whose y is missing."
+
+
+def _refused_options(settings: Settings) -> Iterator[str]:
+    yield from (f"fixed[{own!r}]" for own in settings.fixed.values if own != "alpha")
+    options = {
+        "limits": settings.limits,
+        "shrinkage": settings.shrinkage != 0,
+        'solver="em"': settings.em,
+    }
+    yield from (name for name, is_set in options.items() if is_set)
+
+
+def _point_mass(mass: PointMass) -> Warning:
+    return DegenerateDataWarning(
+        f"The response has many {'zeros' if mass.value == 0 else 'equal values'}: "
+        f"{mass.share:.0%} of its values are {mass.value:g}, which no continuous law "
+        "fits. So that predict still gives the centre's means, the laws are symmetric "
+        "about those, and unwarped; their quantiles and densities are only rough. For "
+        f"better ones, classify whether y is {mass.value:g}, and fit the other rows."
+    )
+
+
+def _as_counts(weights: Array, *columns: Array) -> Array:
+    """Scale weights to Kish's number of rows, of which equal ones count as one."""
+    merged = Block(np.column_stack(columns), weights=weights / weights.max())
+    counts = merged.canonical().counts
+    return merged.counts * (counts.sum() / (counts @ counts))
+
+
+@public("skewlearn")
+class SkewRegressorCV(RegressorMixin, HasDensity):
+    """Predict a skewed, heavy-tailed law for each row, about any regressor's centre.
+
+    The centre is cross-fitted. A law is fitted to its out-of-fold residuals, with a
+    log-scale that is linear in the prediction, the features and the spread among any of
+    the default centre's trees, and a slant that is linear in the prediction. The centre
+    is then fitted to all rows. See :doc:`/regression`.
+
+    Parameters
+    ----------
+    estimator : regressor or pipeline, optional
+        The centre. It is cloned, and is given X as it comes. The default is a stack of
+        ridge regressions, extra trees and boosting, which takes categories and holes.
+    density : density estimator, optional
+        It gives the family, any tail or α to hold, and any warp or support of y. The
+        default is ``SNIDensity()``, the skew-t.
+    cv : int, splitter or list of (train, test) indices, optional
+        The default is 5 shuffled folds, which keep any ``groups`` whole; an int is
+        their number. A splitter may hold a row out several times, or never.
+    n_jobs : int, optional
+        How many folds to fit at once.
+    random_state : int, Generator or RandomState, optional
+        Seeds the folds and the default centre. None is the same as 0.
+    verbose : int, default=0
+        1 prints progress.
+
+    Attributes
+    ----------
+    estimator_ : regressor
+        The ``estimator``, if one was given, fitted to all rows.
+    stack_weights_ : dict of float
+        Otherwise, the share of each model in the default centre.
+    distribution_ : law from :mod:`skewlearn.distributions`
+        The law of y less the centre, for an average row.
+    warp_ : Warp
+        If the density has one. The centre and that law are then those of ``warp_(y)``.
+    converged_, n_iter_ : bool and int
+        Whether the fit of that law converged, and in how many steps.
+    n_features_in_, feature_names_in_ : int and ndarray
+        The number of columns of X, and their names if it was a frame.
+
+    See Also
+    --------
+    SkewRegressor : A linear model, with coefficients, standard errors and tests.
+    skewlearn.plotting.PITDisplay : Checks the predicted laws on held-out rows.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skewlearn import SkewRegressorCV
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> model = SkewRegressorCV().fit(X[:300], y[:300])
+    >>> lower, upper = model.predict_interval(X[300:], coverage=0.9).T
+    >>> print(((lower < y[300:]) & (y[300:] < upper)).mean().round(1))
+    0.9
+    >>> model.predict_distribution(X[300:]).sf(200).shape
+    (142,)
+    """
+
+    _default_density: ClassVar[type[SkewDensity]] = SNIDensity
+    _on_nan = None
+    _categories_: Categories = ()
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        density: SkewDensity | None = None,
+        *,
+        cv: Any = None,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.density = density
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.estimator is None
+        if hasattr(self.estimator, "__sklearn_tags__"):
+            tags.input_tags = get_tags(self.estimator).input_tags
+        return tags
+
+    def _checked_density(self) -> SkewDensity:
+        """Check the options, and return the density."""
+        density = self._default_density() if self.density is None else self.density
+        if not isinstance(density, SkewDensity):
+            raise ValueError(
+                "density must be None or a skewlearn density estimator, such as "
+                f'SNIDensity(family="t"); got {density!r}.'
+            )
+        for option in _refused_options(density._settings()):
+            raise ValueError(
+                f"SkewRegressorCV takes no density with {option}. Leave that option "
+                "out, or use SkewRegressor."
+            )
+        own = self.estimator
+        predicts = hasattr(own, "fit") and hasattr(own, "predict")
+        if own is not None and (
+            isinstance(own, type)
+            or not predicts
+            or (hasattr(own, "__sklearn_tags__") and is_classifier(own))
+        ):
+            raise ValueError(
+                f"estimator must be None or a regressor, such as Ridge(); got {own!r}."
+            )
+        check_folds(self.cv)
+        return density
+
+    def _target(self, y: Any) -> Array:
+        refuse_censored(y, "y")
+        y = check_responses(self, computed(y), _NO_TARGET, None)
+        if y.ndim == 2 and y.shape[1] > 1:
+            raise ValueError(
+                f"y should be a 1d array, but has {y.shape[1]} columns. Fit one "
+                "SkewRegressorCV to each."
+            )
+        return column_or_1d(y, dtype=float, warn=True)
+
+    def _values(self, X: Any, is_own: bool, reset: bool) -> Array:
+        """Return the columns of X as floats; all of them unless the centre ``is_own``."""
+        if is_own:
+            validate_data(self, X, reset=reset, skip_check_array=True)
+            if reset:
+                self._categories_ = readable_columns(X)
+            n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
+            return readable_values(X, self._categories_, n_rows)
+        if reset and (found := find_categories(X, "from_dtype")):
+            self._categories_ = [found.get(j) for j in range(X.shape[1])]
+        return np.asarray(check_features(self, X, reset=reset), float)
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None, groups: Any = None
+    ) -> Self:
+        """Cross-fit the centre, and fit the law of its errors.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The features. For the default centre: an array, or a frame whose text,
+            boolean and category columns are levels; with any holes.
+        y : array-like of shape (n_samples,)
+            The response.
+        sample_weight : array-like of shape (n_samples,), optional
+            The weight of each row; 0 drops it. A row is held out whole, and only the
+            ratios of the weights matter to the default centre and to the law.
+        groups : array-like of shape (n_samples,), optional
+            Labels of dependent rows, which are held out together. The laws are then
+            those of rows from new groups.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        with restored_on_failure(self):
+            density = self._checked_density()
+            given = computed_together(*row_for_row(X, y, sample_weight, groups))
+            self._fit(density, *given)
+        return self
+
+    def _fit(self, density: Any, X: Any, y: Any, given: Any, groups: Any) -> None:
+        settings, is_own = density._settings(), self.estimator is not None
+        parallel = {
+            "n_jobs": check_jobs(self.n_jobs),
+            "verbose": 10 * check_verbose(self.verbose),
+        }
+        seed = int(make_generator(check_seed(self.random_state) or 0).integers(2**31))
+        y, values = self._target(y), self._values(X, is_own, reset=True)
+        check_consistent_length(values, y)
+        weights = check_weights(np.ones(len(y)) if given is None else given, len(y))
+        assert weights is not None
+        counted = np.lexsort([*values.T, y])
+        counted = counted[weights[counted] > 0]
+        if len(counted) < FEWEST_ROWS:
+            raise ValueError(
+                f"Cross-fitting needs {FEWEST_ROWS} rows or more; got "
+                f"n_samples={len(counted)}. Add rows, or use SkewRegressor."
+            )
+        folds = splits(self.cv, X, y, groups, counted, seed)
+        encoder = Encoder.of(values[counted], weights[counted], self._categories_)
+        features = encoder(values)
+        rows = LocalRows(Block(y[:, None], features.numbers, weights).take(counted))
+        if masses := point_masses(rows):
+            warn(_point_mass(masses[0]))
+        elif settings.warp:
+            check_inside(Table(y, None, weights), settings)
+            self.warp_ = max(
+                warps_to_try(rows, settings), key=lambda own: own.score
+            ).warp
+            y = self.warp_(y)
+
+        if is_own:
+            centre = Centre.given(self.estimator, X, given is not None)
+        else:
+            centre = Centre.default(features, seed)
+        fitted, held, outputs = cross_fit(centre, y, weights, folds, **parallel)
+        shares = weights[held] / np.bincount(held)[held]
+        y, counts = y[held], _as_counts(shares, outputs, y[held])
+        if is_own:
+            self.estimator_ = fitted
+        else:
+            blended = blend(outputs[:, : len(MEMBERS)], y, counts, robust=not masses)
+            self._stack_ = fitted
+            self.stack_weights_ = dict(zip(MEMBERS, blended.tolist(), strict=True))
+        summaries = self._summaries(outputs, features.take(held))
+        law, family, end = fit_residual_law(
+            summaries, y, counts, settings, bool(masses)
+        )
+        self._encoder_, self._residual_law_ = encoder._asdict(), law._asdict()
+        self.distribution_ = density._law(Direct(family, *law.at_average()))
+        self.converged_, self.n_iter_ = end.status is Status.CONVERGED, end.n_iter
+        if not self.converged_:
+            message = (
+                f"The law of the residuals did not converge in {end.n_iter} steps. "
+                "Raise the density's max_iter, or use one with a heavy tail."
+            )
+            warn(ConvergenceWarning(message))
+
+    def _summaries(self, outputs: Array, features: Features) -> Summaries:
+        shares = list(getattr(self, "stack_weights_", {"estimator": 1.0}).values())
+        predictions, spreads = np.split(outputs, [len(shares)], axis=1)
+        return Summaries(predictions @ shares, spreads, features)
+
+    def predict_distribution(self, X: ArrayLike) -> PredictiveLaw:
+        """Return the law of y, for each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The features. A level that ``fit`` did not see has no effect of its own.
+
+        Returns
+        -------
+        PredictiveLaw
+            The laws, in the units of y.
+        """
+        check_is_fitted(self, "distribution_")
+        X, is_own = computed(X), hasattr(self, "estimator_")
+        features = Encoder(**self._encoder_)(self._values(X, is_own, reset=False))
+        if is_own:
+            outputs = own_outputs(self.estimator_, X)
+        else:
+            outputs = stack_outputs(self._stack_, features)
+        rows = ResidualLaw(**self._residual_law_)(self._summaries(outputs, features))
+        return PredictiveLaw(self.distribution_, *rows, vars(self).get("warp_"))
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Return the mean of each row's law; if ν is held too low for one, the median.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The predictions.
+        """
+        laws = self.predict_distribution(X)
+        for warning in no_mean(laws.law):
+            warn(warning)
+        return centres(laws)
+
+    def log_density(self, X: ArrayLike, y: ArrayLike) -> Array:
+        """Return the log-density of y given X, row by row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The features.
+        y : array-like of shape (n_samples,)
+            The responses.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The log-densities.
+        """
+        X, y = computed_together(*row_for_row(X, y))
+        laws, y = self.predict_distribution(X), self._target(y)
+        check_consistent_length(laws.location, y)
+        return laws.logpdf(y)
+
+    def predict_quantiles(self, X: ArrayLike, quantiles: ArrayLike) -> Array:
+        """Return quantiles of y given X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The features.
+        quantiles : float or array-like of shape (n_quantiles,)
+            Probabilities between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_quantiles)
+            The quantiles, which never cross.
+        """
+        levels = check_quantiles(quantiles)
+        return self.predict_distribution(X).ppf(levels[..., None]).T
+
+    def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> Array:
+        """Return equal-tailed prediction intervals, which allow for the centre's error.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The features.
+        coverage : float, default=0.9
+            The probability that a new response falls in its interval.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2)
+            The lower and the upper ends.
+        """
+        return self.predict_quantiles(X, interval_levels(coverage))
+
+    def sample_y(
+        self, X: ArrayLike, n_samples: int = 1, random_state: Seed = None
+    ) -> Array:
+        """Draw responses given X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The features.
+        n_samples : int, default=1
+            How many responses to draw for each row.
+        random_state : int, Generator or RandomState, optional
+            The source of randomness.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_samples)
+            The draws.
+        """
+        n_samples = check_number(n_samples, "n_samples", 1, integer=True)
+        laws = self.predict_distribution(X)
+        return laws.rvs((n_samples, len(laws)), random_state).T
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamp(self.__dict__)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(unstamp(state, type(self)))

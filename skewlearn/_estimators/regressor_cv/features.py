@@ -1,0 +1,112 @@
+"""From a table with levels and holes to columns of moderate numbers."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._input.arrays import column_names
+from ..._input.categories import Categories, encoded, find_categories, kinds_of
+from ..._typing import Array
+
+_LEVELS = (np.arange(100) + 0.5) / 100
+_MOST_LEVELS = 100  # of a column; rarer ones count as unseen
+_FARTHEST = 1e6  # in spreads; trees work in single precision
+
+
+def percentiles(values: Array, weights: Array) -> Array:
+    """Return 100 values that occur, the same for weighted as for repeated rows."""
+    return np.quantile(values, _LEVELS, weights=weights, method="inverted_cdf")
+
+
+def ranks(knots: Array, values: Array) -> Array:
+    """Return where values lie among `percentiles`, strictly between 0 and 1."""
+    distinct, places = np.unique(knots, return_inverse=True)
+    middles = np.bincount(places, _LEVELS) / np.bincount(places)
+    return np.interp(values, distinct, middles)
+
+
+def spread_of(knots: Array, values: Array) -> float:
+    """Return a positive spread, in which the outermost values have no say if it can."""
+    size = np.ptp(knots)
+    return float(size * np.std(knots / size) if size else np.ptp(values) or 1.0)
+
+
+class Features(NamedTuple):
+    """Some rows, in three blocks of columns."""
+
+    numbers: Array  # standardised
+    ranks: Array  # of the numbers, with a spread of 1
+    flags: Array  # for levels, holes and columns of two values
+
+    def take(self, rows: Array) -> "Features":
+        return Features(*(block[rows] for block in self))
+
+
+class Encoder(NamedTuple):
+    """What the training rows say of each column, as plain arrays."""
+
+    numeric: Array  # the positions of the columns of three values or more
+    knots: Array  # the percentiles of each
+    spreads: Array
+    ends: Array  # values beyond them count as at them
+    flagged: Array  # the column of each flag
+    marks: Array  # and the value that raises it, which is NaN for a hole
+
+    @classmethod
+    def of(cls, values: Array, weights: Array, categories: Categories) -> "Encoder":
+        """Describe rows in which levels are codes."""
+        numeric, knots, spreads, ends, flags = [], [], [], [], []
+        for j, column in enumerate(values.T):
+            is_seen = ~np.isnan(column)
+            distinct, counts = np.unique(column[is_seen], return_counts=True)
+            if is_seen.any() and not is_seen.all():
+                flags.append((j, np.nan))
+            if categories and categories[j] is not None:
+                commonest = np.argsort(-counts, kind="stable")[:_MOST_LEVELS]
+                flags += [(j, distinct[k]) for k in commonest if counts[k] > 1]
+            elif len(distinct) == 2:
+                flags.append((j, distinct[1]))
+            elif len(distinct) > 2:
+                numeric.append(j)
+                knots.append(percentiles(column[is_seen], weights[is_seen]))
+                spreads.append(spread_of(knots[-1], distinct))
+                # A straight line is trusted for as far again as the rows reach.
+                ends.append(distinct[[0, -1]] + np.ptp(distinct) * np.array([-1, 1]))
+        flagged, marks = np.reshape(flags, (-1, 2)).T
+        return cls(
+            np.array(numeric, int),
+            np.reshape(knots, (-1, len(_LEVELS))),
+            np.array(spreads),
+            np.reshape(ends, (-1, 2)),
+            flagged.astype(int),
+            marks,
+        )
+
+    def __call__(self, values: Array) -> Features:
+        medians, numbers = self.knots[:, len(_LEVELS) // 2], values[:, self.numeric]
+        numbers = np.where(np.isnan(numbers), medians, numbers).clip(*self.ends.T)
+        shares = np.reshape(list(map(ranks, self.knots, numbers.T)), numbers.T.shape).T
+        cells = values[:, self.flagged]
+        flags = np.where(np.isnan(self.marks), np.isnan(cells), cells == self.marks)
+        standard = ((numbers - medians) / self.spreads).clip(-_FARTHEST, _FARTHEST)
+        return Features(standard, (shares - 0.5) * np.sqrt(12.0), flags.astype(float))
+
+
+def readable_columns(X: Any) -> Categories:
+    """Return the levels of the columns of any X; a column of no use has none.
+
+    A caller's own estimator may take dates, documents or a sparse matrix.
+    """
+    if column_names(X) is not None:
+        found, none = find_categories(X, "from_dtype"), np.empty(0, object)
+        kinds = enumerate(kinds_of(X))
+        return [none if kind == "other" else found.get(j) for j, kind in kinds]
+    table = np.asarray(X) if isinstance(X, (list, tuple)) and np.ndim(X[0]) else X
+    is_table = isinstance(table, np.ndarray) and table.ndim == 2
+    return [None] * table.shape[1] if is_table and table.dtype.kind in "biuf" else []
+
+
+def readable_values(X: Any, categories: Categories, n_rows: int) -> Array:
+    """Return those columns as floats, with holes for what is not finite."""
+    values = encoded(X, categories) if categories else np.empty((n_rows, 0))
+    return np.where(np.isfinite(values), values, np.nan)

@@ -1,0 +1,146 @@
+"""The default centre: seven of scikit-learn's models, and the weights that blend them.
+
+A fitted stack is a dict of scikit-learn's objects and arrays, so a pickle of it names
+no private class.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+from sklearn.ensemble import ExtraTreesRegressor, HistGradientBoostingRegressor
+from sklearn.kernel_approximation import Nystroem
+from sklearn.linear_model import RidgeCV
+from sklearn.preprocessing import SplineTransformer
+
+from ..._fitting.data.rows import Block
+from ..._fitting.data.standardise import medians
+from ..._typing import Array
+from .features import Features, percentiles, ranks, spread_of
+
+_RIDGES = "linear", "splines", "kernel", "normal_scores"
+MEMBERS = *_RIDGES, "trees", "residual_trees", "boosting"
+_ALPHAS = np.logspace(-4, 4, 17)
+_N_TREES, _N_LANDMARKS = 30, 100
+# The pull of the weights toward equal ones, in rows.
+_PRIOR_ROWS = 15.0
+
+
+def _plain(rows: Features) -> Array:
+    columns = np.hstack([rows.numbers, rows.flags])
+    return columns if columns.shape[1] else np.zeros((len(columns), 1))
+
+
+def _designs(stack: dict[str, Any], rows: Features) -> list[Array]:
+    """Return the columns of each of the `_RIDGES`."""
+    plain = _plain(rows)
+    curved = [
+        np.hstack([stack[name].transform(own), plain]) if own.size else plain
+        for name, own in (("by_value", rows.numbers), ("by_rank", rows.ranks))
+    ]
+    kernel = stack["landmarks"].transform(plain), plain / stack["radius"]
+    return [plain, curved[0], np.hstack(kernel), curved[1]]
+
+
+def fit_stack(rows: Features, y: Array, weights: Array, seed: int) -> dict[str, Any]:
+    """Fit every member; weighted and repeated rows, in any order, give the same."""
+    block = Block(y[:, None], np.hstack(rows), weights).canonical()
+    assert block.covariates is not None
+    width, y = rows.numbers.shape[1], block.response[:, 0]
+    rows = Features(*np.split(block.covariates, [width, 2 * width], axis=1))
+    knots, weights = percentiles(y, block.counts), block.counts / block.counts.mean()
+    if len(y) == 1:  # leave-one-out needs another
+        rows, y, weights = rows.take(np.zeros(2, int)), y.repeat(2), np.ones(2)
+    plain, origin, spread = _plain(rows), knots.mean(), spread_of(knots, y)
+    radius = math.sqrt(plain.var(axis=0).sum()) or 1.0
+    landmarks = Nystroem(
+        gamma=0.3 / radius**2, n_components=min(_N_LANDMARKS, len(y)), random_state=seed
+    )
+    stack = {"knots": knots, "origin": origin, "spread": spread, "radius": radius}
+    stack["landmarks"] = landmarks.fit(plain)
+    if width:
+        # The added rows keep the knots apart where a fold's column is constant.
+        for name, own, count in (
+            ("by_value", rows.numbers, 5),
+            ("by_rank", rows.ranks, 4),
+        ):
+            ends = [own.min(axis=0) - 1e-6, own.max(axis=0) + 1e-6]
+            stack[name] = SplineTransformer(count).fit(np.array(ends))
+    standard = (y - origin) / spread
+    targets = standard, standard, standard, special.ndtri(ranks(knots, y))
+    for name, design, own in zip(_RIDGES, _designs(stack, rows), targets, strict=True):
+        stack[name] = RidgeCV(_ALPHAS).fit(design, own, weights)
+    line = stack["linear"].predict(plain)
+    stack["trees"] = ExtraTreesRegressor(_N_TREES, random_state=seed).fit(
+        plain, standard, weights
+    )
+    stack["residual_trees"] = ExtraTreesRegressor(
+        _N_TREES, min_samples_leaf=3, random_state=seed
+    ).fit(np.column_stack([plain, line]), standard - line, weights)
+    stack["boosting"] = HistGradientBoostingRegressor(
+        learning_rate=0.15,
+        max_iter=min(round(2.0 * math.sqrt(len(y))), 500),
+        max_leaf_nodes=12,
+        min_samples_leaf=5,
+        max_bins=63 if len(y) < 5000 else 255,
+        random_state=seed,
+    ).fit(plain, standard, None if np.ptp(weights) == 0 else weights)
+    return stack
+
+
+def _by_tree(forest: ExtraTreesRegressor, X: Array) -> Array:
+    X = np.ascontiguousarray(X, np.float32)
+    return np.array([tree.predict(X, check_input=False) for tree in forest.estimators_])
+
+
+def stack_outputs(stack: dict[str, Any], rows: Features) -> Array:
+    """Return the prediction of each of the `MEMBERS`, then two forests' spreads."""
+    designs, knots = _designs(stack, rows), stack["knots"]
+    *ridges, scores = (
+        stack[name].predict(own) for name, own in zip(_RIDGES, designs, strict=True)
+    )
+    unscored = np.interp(special.ndtr(scores), ranks(knots, knots), knots)
+    plain, line = designs[0], ridges[0]
+    forests = (
+        _by_tree(stack["trees"], plain),
+        _by_tree(stack["residual_trees"], np.column_stack([plain, line])) + line,
+    )
+    others = *(own.mean(axis=0) for own in forests), stack["boosting"].predict(plain)
+    origin, spread = stack["origin"], stack["spread"]
+    return np.column_stack(
+        [
+            *(origin + spread * own for own in ridges),
+            unscored,
+            *(origin + spread * own for own in others),
+            *(spread * own.std(axis=0) for own in forests),
+        ]
+    )
+
+
+def residual_scale(residuals: Array, weights: Array) -> float:
+    """Return a robust scale, which is positive."""
+    sizes = np.abs(residuals)
+    median = 1.5 * medians(sizes[None], weights).item()
+    # Where most rows are fitted exactly, the median is only rounding error.
+    return float(max(median, 1e-3 * np.average(sizes, weights=weights), 1e-100))
+
+
+def blend(predictions: Array, y: Array, weights: Array, robust: bool) -> Array:
+    """Return shares of the members, by non-negative least squares.
+
+    The ``weights`` count rows. With ``robust``, they are reweighted as Student's t would.
+    """
+    errors, count, trust = predictions - y[:, None], predictions.shape[1], weights
+    errors = errors / (np.abs(errors).max() or 1.0)
+    for _ in range(3 if robust else 1):
+        scaled = errors * np.sqrt(trust)[:, None]
+        scaled /= max(np.linalg.norm(scaled, axis=0).min(), 1e-15)
+        prior = math.sqrt(_PRIOR_ROWS / weights.sum()) * np.eye(count)
+        # With the row of ones, the solution is a multiple of the best that sums to 1.
+        matrix = np.vstack([np.ones(count), scaled, prior])
+        shares = optimize.nnls(matrix, np.eye(len(matrix), 1)[:, 0], maxiter=1000)[0]
+        shares /= shares.sum()
+        residuals = errors @ shares
+        trust = weights / (4.0 + (residuals / residual_scale(residuals, weights)) ** 2)
+    return shares

@@ -1,0 +1,195 @@
+"""The likelihood of one response whose location, log-scale and α are all linear.
+
+A row adds k(z², αz) − η, for z = (y − ξ) / exp(η). It is u = (y, three designs), and
+ξ, η and α are each a design times its coefficients.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations_with_replacement
+from typing import Any, Self
+
+import numpy as np
+
+from ..._families import DISTANCE, TAIL, TILT, Family, Radial
+from ..._typing import Array
+from ..data.rows import Totals
+from ..data.views import View
+from ..solve.objective import Evaluation, Objective, hessian_range_for
+from ..solve.penalty import Penalty
+from .tail import FreeTail
+
+_DRIFT = 3.0  # in the log-scale of any row
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """Those of ξ, η and α. The designs of the last two start with a 1."""
+
+    family: Family
+    location: Array
+    log_scale: Array
+    slant: Array
+
+    @property
+    def alpha_stars(self) -> list[float]:
+        """In an orthonormal design, the root mean square of the rows' α."""
+        return [math.hypot(*self.slant)]
+
+    def steepened(
+        self, alpha_star: float, laws: Sequence[int], earlier: Self | None = None
+    ) -> Self:
+        slant = self.slant if self.slant.any() else np.eye(len(self.slant))[0]
+        return replace(self, slant=slant * (alpha_star / math.hypot(*slant)))
+
+    def with_radial(self, radial: Radial) -> Self:
+        return replace(self, family=self.family.with_radial(radial))
+
+    def narrowing_since(self, start: Self) -> float:
+        return float(np.exp(start.log_scale[0] - self.log_scale[0]))
+
+    def designs(self, u: Array) -> list[Array]:
+        """Return the three designs of some rows."""
+        return np.split(u[1:], np.cumsum([len(self.location), len(self.log_scale)]))
+
+    def at(self, u: Array) -> list[Array]:
+        """Return ξ, η and α of some rows."""
+        own = self.location, self.log_scale, self.slant
+        return [a @ b for a, b in zip(own, self.designs(u), strict=True)]
+
+
+def median_shift(alpha: Array) -> list[Array]:
+    """Return 0.74 δ, near the median of any standard law, and two derivatives in α."""
+    root = 1.0 / np.hypot(1.0, alpha)
+    slope = 0.74 * root**3
+    return [0.74 * alpha * root, slope, -3.0 * alpha * root**2 * slope]
+
+
+@dataclass(frozen=True)
+class Regularisation:
+    """What the likelihood has beside the penalty on the skewness."""
+
+    # A variance that each row's scale must cover, so that it cannot collapse.
+    floor: float = 0.0
+    ridge: Any = 0.0  # the precision of a normal prior on each coefficient
+    by_median: bool = False  # whether the first design gives the median, and not ξ
+
+
+def _sums(
+    point: Coefficients,
+    free: tuple[int, ...],
+    extras: Regularisation,
+    order: int,
+    u: Array,
+    weights: Array | None,
+) -> Totals:
+    """Sum the rows' log-likelihoods, and derivatives in the coefficients and tail."""
+    location, log_scale, alpha = point.at(u)
+    precision = np.exp(-log_scale)
+    residual = (u[0] - location) * precision
+    shift, by_alpha, bend = median_shift(alpha) if extras.by_median else (0.0,) * 3
+    z, spike = residual + shift, extras.floor * precision**2
+    terms = point.family.terms(z * z, alpha * z, 1, order, bool(free))
+    weights = np.ones(len(z)) if weights is None else weights
+    sums = [float(weights @ (terms.value - log_scale - 0.5 * spike))]
+    ends = float((alpha * z).min()), float(-log_scale.min())
+    if order == 0:
+        return Totals(tuple(sums), *ends)
+
+    # Each of ξ, η, α and the tail moves z, and the kernel at a given z.
+    tails, k_d, k_a = [TAIL + j for j in free], *map(terms.first.get, (DISTANCE, TILT))
+    designs = [*point.designs(u), *[np.ones((1, len(z)))] * len(free)]
+    moves = [-precision, -residual, by_alpha, *[0.0] * len(free)]
+    own = [0.0, spike - 1.0, z * k_a, *(terms.first[j] for j in tails)]
+    by_z = 2.0 * z * k_d + alpha * k_a
+    slopes = (weights * (by_z * a + b) for a, b in zip(moves, own, strict=True))
+    sums.append(np.concatenate(list(map(np.dot, designs, slopes))))
+    if order == 1:
+        return Totals(tuple(sums), *ends)
+
+    def k(i: int, j: int) -> Any:
+        return terms.second.get((min(i, j), max(i, j)), 0.0)
+
+    def k_z(j: int) -> Any:
+        return 2.0 * z * k(DISTANCE, j) + alpha * k(TILT, j)
+
+    by_zz = 2.0 * (k_d + z * k_z(DISTANCE)) + alpha * k_z(TILT)
+    mixed = [0.0, 0.0, k_a + z * k_z(TILT), *map(k_z, tails)]
+    rest = {
+        (0, 1): by_z * precision,
+        (1, 1): by_z * residual - 2.0 * spike,
+        (2, 2): by_z * bend + z * z * k(TILT, TILT),
+    }
+    for i, tail in enumerate(tails, 3):
+        rest[2, i] = z * k(TILT, tail)
+        rest |= {(i, j): k(tail, other) for j, other in enumerate(tails, 3)}
+    blocks: Any = np.empty((len(designs),) * 2, object)
+    for i, j in combinations_with_replacement(range(len(designs)), 2):
+        second = (by_zz * moves[i] + mixed[i]) * moves[j] + moves[i] * mixed[j]
+        second = weights * (second + rest.get((i, j), 0.0))
+        blocks[i, j] = np.dot(designs[i] * second, designs[j].T)
+        blocks[j, i] = blocks[i, j].T
+    return Totals((*sums, np.block(blocks.tolist())), *ends)
+
+
+class DistributionalLikelihood(Objective[Coefficients]):
+    """The objective in the coefficients of ξ, η and α, and the tail."""
+
+    def __init__(
+        self,
+        start: Coefficients,
+        data: View,
+        tail: FreeTail,
+        penalty: Penalty,
+        extras: Regularisation,
+    ) -> None:
+        self.anchor, self.data, self.tail = start, data, tail
+        self.penalty, self.extras = penalty, extras
+        coordinates, lower, upper, self.tail_steps = tail.coordinates(start.family)
+        parts = start.location, start.log_scale, start.slant, coordinates
+        ends = np.cumsum([0, *map(len, parts)])
+        self.parts = list(map(slice, ends[:-1], ends[1:]))
+        self.slant_part, self.tail_part = self.parts[2:]
+        self.start, free = np.concatenate(parts), np.full(ends[-2], np.inf)
+        self.bounds = np.append(-free, lower), np.append(free, upper)
+        self.hessian_range = hessian_range_for(data.n_stored)
+        self._narrowest: list[float] = []  # −η, at the first and the last evaluation
+
+    def point(self, x: Array) -> Coefficients:
+        *coefficients, tail = (x[part] for part in self.parts)
+        family = self.tail.family_at(self.anchor.family, tail)
+        return Coefficients(family, *coefficients)
+
+    def scale(self, x: Array) -> Array:
+        steps = np.full(len(x), 0.5)
+        steps[self.parts[0]] *= np.exp(x[self.parts[1].start])
+        steps[self.slant_part] = 1.0 + self.alpha_stars(x)[0]
+        steps[self.tail_part] = self.tail_steps
+        return steps
+
+    @property
+    def slant_variables(self) -> list[Array]:
+        return [np.arange(len(self.start))[self.slant_part]]
+
+    def alpha_stars(self, x: Array) -> list[float]:
+        return [math.hypot(*x[self.slant_part])]
+
+    def drifted(self, x: Array) -> bool:
+        return self._narrowest[-1] > self._narrowest[0] + _DRIFT
+
+    def __call__(self, x: Array, order: int) -> Evaluation:
+        sums = partial(_sums, self.point(x), self.tail.indices, self.extras, order)
+        (value, *derivatives), least_tilt, narrowest = self.data.total(sums)
+        self._narrowest[1:] = [narrowest]
+        ridge = np.zeros(len(x))
+        ridge[: self.tail_part.start] = self.extras.ridge
+        here = Evaluation(value - 0.5 * float(ridge @ x**2), least_tilt=least_tilt)
+        if order > 0:
+            here.gradient = derivatives[0] - ridge * x
+        if order > 1:
+            here.information = np.diag(ridge) - derivatives[1]
+        slant = x[self.slant_part]
+        self.penalty.charge(here, slant @ slant, self.slant_part, 2.0 * slant, 2.0)
+        return here

@@ -1,0 +1,100 @@
+"""The sandwich covariance of any model, from the scores of its rows."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._estimators.fitted import Fit
+from ..._families import BLOCK_ROWS
+from ..._fitting.models.base import Model
+from ..._fitting.solve.objective import Objective
+from ..._input.dask_arrays import computed
+from ..._input.splitting import group_codes
+from ..._input.table import Table
+from ..._typing import Array
+from .information import NoStandardErrors, neighbours
+
+# With fewer, clustered errors are too small, and Student's t does not make up for it.
+_FEW_GROUPS = 30
+# The fit a step above and a step below in one variable, and the width of both steps.
+_Pair = tuple[Fit, Fit, float]
+
+
+def _scores(fit: Fit, pairs: list[_Pair], table: Table) -> Iterator[tuple[Array, ...]]:
+    """Yield blocks of the rows that count, with their weights and their scores."""
+    counted = fit.counted_rows(table)
+    weights = np.ones(len(table.X)) if table.weights is None else table.weights
+    for start in range(0, len(counted), BLOCK_ROWS):
+        rows = counted[start : start + BLOCK_ROWS]
+        own = table.take(rows)
+        scores = [
+            (up.row_log_likelihoods(own) - down.row_log_likelihoods(own)) / width
+            for up, down, width in pairs
+        ]
+        if not np.isfinite(scores).all():
+            raise NoStandardErrors("some rows are too remote to have finite scores.")
+        yield rows, weights[rows], np.transpose(scores)
+
+
+def _outer_sum(fit: Fit, pairs: list[_Pair], table: Table) -> Any:
+    blocks = _scores(fit, pairs, table)
+    return sum((scores.T * weights) @ scores for _, weights, scores in blocks)
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    """The rows of a fit, and the number of the group of each, if they are clustered."""
+
+    table: Table
+    codes: Array | None = None
+    n_groups: int = 0
+
+    @classmethod
+    def of(cls, table: Table, groups: Any) -> "Sandwich":
+        """Check the groups, and count those that have weight."""
+        if groups is None:
+            return cls(table)
+        kept = table.in_memory()
+        codes = group_codes(computed(groups), len(table.X))
+        codes = codes if table.weights is None else codes[table.weights > 0]
+        codes = group_codes(codes, len(codes))
+        return cls(kept, codes, int(codes.max()) + 1)
+
+    @property
+    def few_groups(self) -> str:
+        """The warning that there are too few groups, if there are."""
+        if not 0 < self.n_groups < _FEW_GROUPS:
+            return ""
+        return (
+            f"With only {self.n_groups} groups, clustered standard errors are noisy, "
+            f"and tend to be too small. Use {_FEW_GROUPS} or more of like size."
+        )
+
+    def root(self, fit: Fit, model: Model, objective: Objective, bread: Array) -> Array:
+        """Return a root of the covariance, given one of the inverse information.
+
+        With groups it has a column for each.
+        """
+
+        def at(x: Array) -> Fit:
+            return fit.at(model.export(objective.point(x)))
+
+        # Every estimator scores its rows, so differences of that serve them all.
+        pairs = [(at(up), at(down), width) for up, down, width in neighbours(objective)]
+        if self.codes is None:
+            count = max(model.rows.count, 2.0)
+            meat = sum(self.table.map_chunks(partial(_outer_sum, fit, pairs)))
+            values, vectors = np.linalg.eigh(bread.T @ meat @ bread)
+            filling = vectors * np.sqrt(values.clip(0.0))
+        else:
+            count, sums = self.n_groups, np.zeros((self.n_groups, len(pairs)))
+            for rows, weights, scores in _scores(fit, pairs, self.table):
+                places = self.codes[rows], np.arange(len(rows))
+                sums += sparse.csr_array((weights, places), (count, len(rows))) @ scores
+            filling = (sums @ bread).T
+        return bread @ filling * math.sqrt(count / (count - 1) / model.rows.unit)
