@@ -73,17 +73,18 @@ def linear(X, y, X_new):
 
 
 MODELS = {"NGBoost": ngboost, "SkewRegressorCV": cross_fitted}
+SYMMETRIC = {"fixed": {"alpha": 0}}
 INGREDIENTS = {
-    "no skewness": partial(cross_fitted, density=SNIDensity(fixed={"alpha": 0})),
-    "skew-normal": partial(cross_fitted, density=SkewNormalDensity()),
-    "normal": partial(cross_fitted, density=SkewNormalDensity(fixed={"alpha": 0})),
-    "warp": partial(cross_fitted, density=SNIDensity(warp=True)),
+    "no skewness": partial(cross_fitted, density=SNIDensity(warp=True, **SYMMETRIC)),
+    "no warp": partial(cross_fitted, density=SNIDensity()),
+    "neither": partial(cross_fitted, density=SNIDensity(**SYMMETRIC)),
+    "normal": partial(cross_fitted, density=SkewNormalDensity(**SYMMETRIC)),
     "SkewRegressor": linear,
 }
 
 
 def score_frame(name, frame, models):
-    """Time a fit with all that its scores need, beside a forest's fit and prediction."""
+    """Time each fit with its scores, beside a forest's fit and prediction."""
     warnings.simplefilter("ignore")
     X, y, X_new, y_new = split(frame)
     (seen, new), start = one_hot(X, X_new), time.perf_counter()
@@ -122,7 +123,7 @@ if __name__ == "__main__":
     }
     print(by_model["SkewRegressorCV"].drop(columns="model").round(3).to_string())
     halves = {"even": slice(0, None, 2), "odd": slice(1, None, 2), "all": slice(None)}
-    for peer in ["NGBoost", *{"no skewness"} & by_model.keys()]:
+    for peer in ["NGBoost", *{"no skewness", "neither"} & by_model.keys()]:
         table = {
             (name, half): against(own[rows], by_model[peer][rows])
             for name, own in by_model.items()

@@ -1,7 +1,8 @@
 """Regression that predicts a whole skewed law for each row, about any centre."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar, Self
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +11,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_consistent_length, get_tags
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
-from ..._fitting.data.rows import Block, LocalRows
-from ..._fitting.data.ties import PointMass, point_masses
+from ..._fitting.data.rows import Block
 from ..._fitting.models.parameters import Direct
-from ..._fitting.search.warping import warps_to_try
 from ..._fitting.settings import Settings
 from ..._fitting.solve.outcome import Status
 from ..._input.arrays import refuse_censored
@@ -29,7 +28,6 @@ from ..._persistence import public, stamp, unstamp
 from ..._random import check_seed, make_generator
 from ..._typing import Array, Seed
 from ...distributions import PredictiveLaw
-from ...exceptions import DegenerateDataWarning
 from ..base import restored_on_failure
 from ..composite import HasDensity
 from ..density.base import SkewDensity
@@ -37,9 +35,10 @@ from ..density.estimators import SNIDensity
 from ..fit_warnings import warn
 from ..regressor.prediction import centres, check_quantiles, interval_levels, no_mean
 from .cross_fitting import FEWEST_ROWS, Centre, cross_fit, own_outputs, splits
-from .features import Encoder, Features, readable_columns, readable_values
-from .residual_law import ResidualLaw, Summaries, fit_residual_law
-from .stack import MEMBERS, blend, stack_outputs
+from .features import Encoder, readable_columns, readable_values
+from .residual_law import ResidualLaw
+from .selection import HeldOut, select, summarise
+from .stack import MEMBERS, stack_outputs
 
 _NO_TARGET = "Drop the rows whose y is missing."
 
@@ -54,14 +53,11 @@ def _refused_options(settings: Settings) -> Iterator[str]:
     yield from (name for name, is_set in options.items() if is_set)
 
 
-def _point_mass(mass: PointMass) -> Warning:
-    return DegenerateDataWarning(
-        f"The response has many {'zeros' if mass.value == 0 else 'equal values'}: "
-        f"{mass.share:.0%} of its values are {mass.value:g}, which no continuous law "
-        "fits. So that predict still gives the centre's means, the laws are symmetric "
-        "about those, and unwarped; their quantiles and densities are only rough. For "
-        f"better ones, classify whether y is {mass.value:g}, and fit the other rows."
-    )
+def _is_regressor(estimator: Any) -> bool:
+    """Say whether it could be one; not all that predict have scikit-learn's tags."""
+    if isinstance(estimator, type) or not hasattr(estimator, "predict"):
+        return False
+    return not (hasattr(estimator, "__sklearn_tags__") and is_classifier(estimator))
 
 
 def _as_counts(weights: Array, *columns: Array) -> Array:
@@ -87,7 +83,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
         ridge regressions, extra trees and boosting, which takes categories and holes.
     density : density estimator, optional
         It gives the family, any tail or α to hold, and any warp or support of y. The
-        default is ``SNIDensity()``, the skew-t.
+        default is ``SNIDensity(warp=True)``: the skew-t, warped if that gains.
     cv : int, splitter or list of (train, test) indices, optional
         The default is 5 shuffled folds, which keep any ``groups`` whole; an int is
         their number. A splitter may hold a row out several times, or never.
@@ -106,8 +102,8 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
         Otherwise, the share of each model in the default centre.
     distribution_ : law from :mod:`skewlearn.distributions`
         The law of y less the centre, for an average row.
-    warp_ : Warp
-        If the density has one. The centre and that law are then those of ``warp_(y)``.
+    warp_ : Warp or None
+        If there is one, that law is of ``warp_(y)`` less the warped centre.
     converged_, n_iter_ : bool and int
         Whether the fit of that law converged, and in how many steps.
     n_features_in_, feature_names_in_ : int and ndarray
@@ -131,7 +127,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
     (142,)
     """
 
-    _default_density: ClassVar[type[SkewDensity]] = SNIDensity
+    _default_density = staticmethod(partial(SNIDensity, warp=True))
     _on_nan = None
     _categories_: Categories = ()
 
@@ -172,15 +168,10 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
                 f"SkewRegressorCV takes no density with {option}. Leave that option "
                 "out, or use SkewRegressor."
             )
-        own = self.estimator
-        predicts = hasattr(own, "fit") and hasattr(own, "predict")
-        if own is not None and (
-            isinstance(own, type)
-            or not predicts
-            or (hasattr(own, "__sklearn_tags__") and is_classifier(own))
-        ):
+        if not (self.estimator is None or _is_regressor(self.estimator)):
             raise ValueError(
-                f"estimator must be None or a regressor, such as Ridge(); got {own!r}."
+                "estimator must be None or a regressor, such as Ridge(); got "
+                f"{self.estimator!r}."
             )
         check_folds(self.cv)
         return density
@@ -196,7 +187,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
         return column_or_1d(y, dtype=float, warn=True)
 
     def _values(self, X: Any, is_own: bool, reset: bool) -> Array:
-        """Return the columns of X as floats; all of them unless the centre ``is_own``."""
+        """Return X as floats; if the centre ``is_own``, as far as it can be read."""
         if is_own:
             validate_data(self, X, reset=reset, skip_check_array=True)
             if reset:
@@ -255,38 +246,28 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
                 f"Cross-fitting needs {FEWEST_ROWS} rows or more; got "
                 f"n_samples={len(counted)}. Add rows, or use SkewRegressor."
             )
+        check_inside(Table(y, None, weights), settings)
         folds = splits(self.cv, X, y, groups, counted, seed)
         encoder = Encoder.of(values[counted], weights[counted], self._categories_)
         features = encoder(values)
-        rows = LocalRows(Block(y[:, None], features.numbers, weights).take(counted))
-        if masses := point_masses(rows):
-            warn(_point_mass(masses[0]))
-        elif settings.warp:
-            check_inside(Table(y, None, weights), settings)
-            self.warp_ = max(
-                warps_to_try(rows, settings), key=lambda own: own.score
-            ).warp
-            y = self.warp_(y)
-
         if is_own:
             centre = Centre.given(self.estimator, X, given is not None)
         else:
             centre = Centre.default(features, seed)
-        fitted, held, outputs = cross_fit(centre, y, weights, folds, **parallel)
-        shares = weights[held] / np.bincount(held)[held]
-        y, counts = y[held], _as_counts(shares, outputs, y[held])
+        fitted, rows, outputs = cross_fit(centre, y, weights, folds, **parallel)
+        counts = _as_counts(weights[rows] / np.bincount(rows)[rows], outputs, y[rows])
+        parts = np.hsplit(outputs, [1 if is_own else len(MEMBERS)])
+        held = HeldOut(parts[0], parts[1], features.take(rows), y[rows], counts)
+        best, warnings = select(held, settings, density._law)
         if is_own:
             self.estimator_ = fitted
         else:
-            blended = blend(outputs[:, : len(MEMBERS)], y, counts, robust=not masses)
             self._stack_ = fitted
-            self.stack_weights_ = dict(zip(MEMBERS, blended.tolist(), strict=True))
-        summaries = self._summaries(outputs, features.take(held))
-        law, family, end = fit_residual_law(
-            summaries, y, counts, settings, bool(masses)
-        )
-        self._encoder_, self._residual_law_ = encoder._asdict(), law._asdict()
-        self.distribution_ = density._law(Direct(family, *law.at_average()))
+            self.stack_weights_ = dict(zip(MEMBERS, best.shares.tolist(), strict=True))
+        self._encoder_, self._residual_law_ = encoder._asdict(), best.law._asdict()
+        self.distribution_, self.warp_, end = best.distribution, best.warp, best.end
+        for warning in warnings:
+            warn(warning)
         self.converged_, self.n_iter_ = end.status is Status.CONVERGED, end.n_iter
         if not self.converged_:
             message = (
@@ -294,11 +275,6 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
                 "Raise the density's max_iter, or use one with a heavy tail."
             )
             warn(ConvergenceWarning(message))
-
-    def _summaries(self, outputs: Array, features: Features) -> Summaries:
-        shares = list(getattr(self, "stack_weights_", {"estimator": 1.0}).values())
-        predictions, spreads = np.split(outputs, [len(shares)], axis=1)
-        return Summaries(predictions @ shares, spreads, features)
 
     def predict_distribution(self, X: ArrayLike) -> PredictiveLaw:
         """Return the law of y, for each row.
@@ -317,11 +293,15 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
         X, is_own = computed(X), hasattr(self, "estimator_")
         features = Encoder(**self._encoder_)(self._values(X, is_own, reset=False))
         if is_own:
-            outputs = own_outputs(self.estimator_, X)
+            outputs, shares = own_outputs(self.estimator_, X), np.ones(1)
         else:
             outputs = stack_outputs(self._stack_, features)
-        rows = ResidualLaw(**self._residual_law_)(self._summaries(outputs, features))
-        return PredictiveLaw(self.distribution_, *rows, vars(self).get("warp_"))
+            shares = np.array([self.stack_weights_[name] for name in MEMBERS])
+        predictions, spreads = np.hsplit(outputs, [len(shares)])
+        rows = summarise(predictions, spreads, features, shares, self.warp_)
+        family = Direct.of(self.distribution_).family
+        parameters = ResidualLaw(**self._residual_law_)(rows, family)
+        return PredictiveLaw(self.distribution_, *parameters, self.warp_)
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the mean of each row's law; if ν is held too low for one, the median.

@@ -13,18 +13,21 @@ import numpy as np
 from ..._families import Family
 from ..._fitting.data.views import Sample
 from ..._fitting.likelihoods.distributional import (
+    MEDIAN_SIZE,
     Coefficients,
     DistributionalLikelihood,
     Regularisation,
-    median_shift,
+    centre_of,
 )
 from ..._fitting.likelihoods.tail import FreeTail
+from ..._fitting.models.parameters import Direct
 from ..._fitting.settings import Settings
 from ..._fitting.solve.newton import maximize
 from ..._fitting.solve.outcome import Outcome
 from ..._fitting.solve.penalty import Penalty
 from ..._fitting.solve.reparametrised import Reparametrised
 from ..._typing import Array
+from ...distributions._numerics.varying_slant import means
 from .features import Features, percentiles, ranks
 from .stack import residual_scale
 
@@ -53,10 +56,10 @@ class ResidualLaw(NamedTuple):
 
     unit: float
     knots: Array  # the percentiles of the prediction
-    means: Any = None  # of the columns of the scale's design
+    averages: Any = None  # of the columns of the scale's design
     sizes: Any = None
     ends: Any = None  # their range, which a new row cannot leave
-    median: Any = None
+    median: Any = None  # without coefficients, the centre is the mean instead
     log_scale: Any = None
     slant: Any = None
     scale_ends: Any = None
@@ -76,22 +79,25 @@ class ResidualLaw(NamedTuple):
 
     def design(self, rows: Summaries) -> Array:
         """Return that of the log-scale; the median and α use its first two rows."""
-        standard = (self.columns(rows).clip(*self.ends) - self.means) / self.sizes
+        standard = (self.columns(rows).clip(*self.ends) - self.averages) / self.sizes
         return np.vstack([np.ones(len(standard)), standard.T])
 
-    def at_average(self) -> tuple[Array, Array, Array]:
-        """Return the direct parameters of an average row's residual."""
-        scale, alpha = np.exp(self.log_scale[:1]), self.slant[:1]
-        offset = self.median[:1].sum() - scale * median_shift(alpha)[0]
-        return self.unit * offset, np.square(self.unit * scale)[None], alpha
-
-    def __call__(self, rows: Summaries) -> tuple[Array, Array, Array]:
-        """Return each row's ξ, ω and α."""
-        design = self.design(rows)
+    def _residuals(self, design: Array, family: Family) -> tuple[Array, Array, Array]:
         scale = np.exp((self.log_scale @ design).clip(*self.scale_ends))
         median, alpha = (own @ design[: len(own)] for own in (self.median, self.slant))
-        offset = median - scale * median_shift(alpha)[0]
-        return rows.centre + self.unit * offset, self.unit * scale, alpha
+        is_median = len(self.median) or family.radial.tail_index <= 1
+        centre = centre_of(alpha)[0] if is_median else means(family, alpha)
+        return self.unit * (median - scale * centre), self.unit * scale, alpha
+
+    def at_average(self, family: Family) -> Direct:
+        """Return the law of an average row's residual."""
+        location, scale, alpha = self._residuals(np.eye(len(self.log_scale), 1), family)
+        return Direct(family, location, np.square(scale)[None], alpha)
+
+    def __call__(self, rows: Summaries, family: Family) -> tuple[Array, Array, Array]:
+        """Return each row's ξ, ω and α."""
+        location, scale, alpha = self._residuals(self.design(rows), family)
+        return rows.centre + location, scale, alpha
 
 
 def _free_tail(settings: Settings, n_rows: float, reach: float) -> FreeTail:
@@ -111,23 +117,27 @@ def fit_residual_law(
 ) -> tuple[ResidualLaw, Family, Outcome[Array]]:
     """Fit it to rows that the ``weights`` count.
 
-    With ``keeps_mean`` it is symmetric about the centre, and its tail is light.
+    With ``keeps_mean`` its mean is the centre, and its tail is held.
     """
     residuals, n_rows = y - rows.centre, float(weights.sum())
     unit = max(residual_scale(residuals, weights), 1e-12 * np.abs(y).max())
     law = ResidualLaw(unit, percentiles(rows.centre, weights))
     columns, n_summaries = law.columns(rows), 2 + rows.spreads.shape[1]
-    means = np.average(columns, axis=0, weights=weights)
-    sizes = np.sqrt(np.average((columns - means) ** 2, axis=0, weights=weights))
+    averages = np.average(columns, axis=0, weights=weights)
+    sizes = np.sqrt(np.average((columns - averages) ** 2, axis=0, weights=weights))
     sizes[n_summaries:] = 1.0  # a rare level must not get a looser prior
     ends = np.array([columns.min(axis=0), columns.max(axis=0)])
-    law = law._replace(means=means, sizes=np.maximum(sizes, 1e-6), ends=ends)
+    law = law._replace(averages=averages, sizes=np.maximum(sizes, 1e-6), ends=ends)
     design, z = law.design(rows), residuals / unit
 
     tail = _free_tail(settings, n_rows, float(np.square(z).max()) + 1.0)
     family = settings.family.with_radial(settings.family.radial.smoothed()[0])
     family = tail.adopt(family, family.radial.starts[0])
-    alpha = np.zeros(1) if keeps_mean else settings.fixed.sized(1).alpha
+    alpha, size = settings.fixed.sized(1).alpha, MEDIAN_SIZE
+    if keeps_mean and family.radial.tail_index > 1:
+        if math.isfinite(family.radial.tail_index):
+            family = tail.adopt(family, [0.0])  # the heaviest, which suits a spike
+        tail, size = FreeTail(), family.radial.distance_moment(0.5, 1)
     side = math.copysign(1.0, weights @ np.tanh(z / 2) ** 3)
     slant = np.array([side, 0.0]) if alpha is None else alpha.copy()
     start = Coefficients(
@@ -146,7 +156,7 @@ def fit_residual_law(
         Sample(u, weights, n_rows),
         tail,
         Penalty(settings.penalty or 0.0),
-        Regularisation(_FLOOR, ridge, by_median=True),
+        Regularisation(_FLOOR, ridge, size),
     )
     held = [] if alpha is None else whole.slant_variables[0]
     objective = Reparametrised(whole, np.delete(np.arange(len(whole.start)), held))

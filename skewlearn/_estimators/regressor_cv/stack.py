@@ -129,7 +129,7 @@ def residual_scale(residuals: Array, weights: Array) -> float:
 def blend(predictions: Array, y: Array, weights: Array, robust: bool) -> Array:
     """Return shares of the members, by non-negative least squares.
 
-    The ``weights`` count rows. With ``robust``, they are reweighted as Student's t would.
+    The ``weights`` count rows. With ``robust``, remote rows count less, as in a t.
     """
     errors, count, trust = predictions - y[:, None], predictions.shape[1], weights
     errors = errors / (np.abs(errors).max() or 1.0)

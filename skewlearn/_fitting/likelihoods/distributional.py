@@ -22,6 +22,8 @@ from ..solve.penalty import Penalty
 from .tail import FreeTail
 
 _DRIFT = 3.0  # in the log-scale of any row
+# The median of any standard law is near this times δ = α / √(1 + α²).
+MEDIAN_SIZE = 0.74
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,11 @@ class Coefficients:
         return [a @ b for a, b in zip(own, self.designs(u), strict=True)]
 
 
-def median_shift(alpha: Array) -> list[Array]:
-    """Return 0.74 δ, near the median of any standard law, and two derivatives in α."""
+def centre_of(alpha: Array, size: float = MEDIAN_SIZE) -> list[Array]:
+    """Return ``size`` times δ, with two derivatives in α."""
     root = 1.0 / np.hypot(1.0, alpha)
-    slope = 0.74 * root**3
-    return [0.74 * alpha * root, slope, -3.0 * alpha * root**2 * slope]
+    slope = size * root**3
+    return [size * alpha * root, slope, -3.0 * alpha * root**2 * slope]
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ class Regularisation:
     # A variance that each row's scale must cover, so that it cannot collapse.
     floor: float = 0.0
     ridge: Any = 0.0  # the precision of a normal prior on each coefficient
-    by_median: bool = False  # whether the first design gives the median, and not ξ
+    centre: float = 0.0  # the first design gives ξ plus this times ωδ
 
 
 def _sums(
@@ -89,7 +91,7 @@ def _sums(
     location, log_scale, alpha = point.at(u)
     precision = np.exp(-log_scale)
     residual = (u[0] - location) * precision
-    shift, by_alpha, bend = median_shift(alpha) if extras.by_median else (0.0,) * 3
+    shift, by_alpha, bend = centre_of(alpha, extras.centre)
     z, spike = residual + shift, extras.floor * precision**2
     terms = point.family.terms(z * z, alpha * z, 1, order, bool(free))
     weights = np.ones(len(z)) if weights is None else weights

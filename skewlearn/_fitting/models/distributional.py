@@ -20,7 +20,7 @@ from ..likelihoods.distributional import (
     Coefficients,
     DistributionalLikelihood,
     Regularisation,
-    median_shift,
+    centre_of,
 )
 from ..settings import Settings
 from ..solve.newton import maximize
@@ -134,7 +134,7 @@ class DistributionalModel(Model[Coefficients]):
             slants.append(cubes / (np.linalg.norm(cubes) or 1.0))
         starts = []
         for slant in 2.0 * np.array(slants):
-            shifts = median_shift(slant @ by_slant)[0]
+            shifts = centre_of(slant @ by_slant)[0]
             moves = np.linalg.lstsq((design * np.exp(-log_scale)).T, shifts)[0]
             start = replace(point, location=point.location - moves, slant=slant)
             starts.append(replace(start, family=constant.family))

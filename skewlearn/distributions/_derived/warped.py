@@ -51,7 +51,7 @@ def mean_before_warp(
     half = np.arange(0.05, reach, 0.1).reshape(-1, *[1] * plain.ndim)
     mass = 2.0 * np.exp(-0.5 * half**2).sum()
     total = missed = np.zeros(plain.shape)
-    for scores in np.array_split(half, min(1 + plain.size // 20_000, len(half))):
+    for scores in np.array_split(half, min(1 + plain.size // 40_000, len(half))):
         outer, weights = special.ndtr(-scores), np.exp(-0.5 * scores**2) / mass
         inner = shares * (1.0 - outer), upper
         if shares.min(initial=1.0) > 0.5:

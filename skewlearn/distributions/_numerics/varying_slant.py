@@ -4,6 +4,7 @@ Each is exact at a few α, and a Chebyshev series in asinh α between them. The 
 fixed, so that the tables of one call serve the next.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -23,54 +24,67 @@ _WIDEST, _TOL, _BLOCK = 2.0, 1e-10, 200_000
 _UNDERFLOW = -746.0
 
 
-def _exactly(function: _Exact, alphas: Array, values: Array) -> Array:
-    result = np.empty(len(alphas))
-    for alpha in np.unique(alphas).tolist():
-        own = alphas == alpha
-        distinct, places = np.unique(values[own], return_inverse=True)
-        result[own] = function(alpha, distinct)[places]
-    return result
+def _of_rows(values: Array, rows: Array) -> Array:
+    """Select from arguments of shape (k, 1), which all rows share, or (1, n)."""
+    return values if values.shape[1] == 1 else values[:, rows]
+
+
+def _tabulated(function: _Exact, alphas: Array, values: Array) -> tuple[Array, Array]:
+    """Return the function at each α and distinct argument, and where each one is."""
+    distinct, places = np.unique(values.ravel(), return_inverse=True)
+    table = np.array([function(alpha, distinct) for alpha in alphas.tolist()])
+    return table, places.reshape(values.shape)
 
 
 def _interpolated(
     function: _Exact, alphas: Array, values: Array, width: float, tol: float
 ) -> Array:
     """Interpolate on panels of this width, and on halves of them where that fails."""
-    result = np.empty(len(alphas))
+    result = np.empty((len(values), len(alphas)))
     panels, offsets = np.divmod(np.arcsinh(alphas) / width, 1.0)
     for panel in np.unique(panels):
         rows = np.flatnonzero(panels == panel)
-        if len(np.unique(alphas[rows])) <= len(NODES):
-            result[rows] = _exactly(function, alphas[rows], values[rows])
+        own = _of_rows(values, rows)
+        distinct, which = np.unique(alphas[rows], return_inverse=True)
+        if len(distinct) <= len(NODES):
+            table, places = _tabulated(function, distinct, own)
+            result[:, rows] = table[which, places]
             continue
-        distinct, places = np.unique(values[rows], return_inverse=True)
-        nodes = np.sinh(width * (panel + 0.5 + 0.5 * NODES)).tolist()
-        table = np.array([function(alpha, distinct) for alpha in nodes])
+        nodes = np.sinh(width * (panel + 0.5 + 0.5 * NODES))
+        table, places = _tabulated(function, nodes, own)
         series = TO_CHEBYSHEV.T @ table
         errors = np.abs(series[-2:]).sum(axis=0) / (1.0 + np.abs(table).min(axis=0))
-        is_same = (table == table[0]).all(axis=0) | np.isnan(distinct)
-        found = chebyshev.chebval(2.0 * offsets[rows] - 1.0, series[:, places], False)
-        result[rows] = np.where(is_same[places], table[0, places], found)
-        if len(rows := rows[~(is_same | (errors < tol))[places]]):
+        is_same = (table == table[0]).all(axis=0) | np.isnan(table).all(axis=0)
+        basis = chebyshev.chebvander(2.0 * offsets[rows] - 1.0, len(NODES) - 1).T
+        found = np.einsum("ckr,cr->kr", series[:, places], basis)
+        result[:, rows] = np.where(is_same[places], table[0, places], found)
+        fails = np.broadcast_to(~(is_same | (errors < tol))[places], found.shape)
+        if fails.any():
+            levels, rows = fails.any(axis=1), rows[fails.any(axis=0)]
             # What survives many splits is noise in the tables, which no split removes.
-            again = alphas[rows], values[rows], width / 2.0, 1.5 * tol
-            result[rows] = _interpolated(function, *again)
+            again = alphas[rows], _of_rows(values[levels], rows), width / 2, 1.5 * tol
+            result[np.ix_(levels, rows)] = _interpolated(function, *again)
     return result
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def _at_slants(function: _Exact, alpha: Array, argument: Any) -> Array:
-    """Evaluate a function at arrays of α and of its argument, which broadcast."""
+    """Evaluate a function at a vector of α, and arguments that broadcast against it."""
     shape = np.broadcast_shapes(alpha.shape, np.shape(argument))
-    if alpha.size and alpha.min() == alpha.max():
+    if not math.prod(shape):
+        return np.empty(shape)
+    if alpha.min() == alpha.max():
         found = function(alpha.item(0), np.ravel(argument))
         return np.broadcast_to(found.reshape(np.shape(argument)), shape)
-    alphas, values = (own.ravel() for own in np.broadcast_arrays(alpha, argument))
-    result = np.empty(len(alphas))
-    for start in range(0, len(result), _BLOCK):
-        own = slice(start, start + _BLOCK)
-        result[own] = _interpolated(function, alphas[own], values[own], _WIDEST, _TOL)
-    return result.reshape(shape)
+    values = np.reshape(argument, (-1, 1))
+    if np.shape(argument)[-1:] == alpha.shape:
+        alpha, values = np.broadcast_to(alpha, shape).ravel(), values.T
+    blocks = np.array_split(np.arange(len(alpha)), 1 + len(alpha) // _BLOCK)
+    parts = [
+        _interpolated(function, alpha[rows], _of_rows(values, rows), _WIDEST, _TOL)
+        for rows in blocks
+    ]
+    return np.hstack(parts).reshape(shape)
 
 
 def probabilities(family: Family, alpha: Array, z: Array, upper: bool) -> Array:

@@ -1,0 +1,149 @@
+"""Fit the residuals' law with and without a warp, and keep the better.
+
+A warp acts on both y and its predictions, so the centre is cross-fitted only once.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._fitting.data.rows import SMALL, Block, LocalRows
+from ..._fitting.data.ties import PointMass, point_masses
+from ..._fitting.models.parameters import Direct
+from ..._fitting.regularise.warp import FittedWarp
+from ..._fitting.search.warping import warps_to_try
+from ..._fitting.settings import Settings
+from ..._fitting.solve.outcome import Outcome, Status
+from ..._typing import Array
+from ...distributions import PredictiveLaw, Warp
+from ...exceptions import DegenerateDataWarning
+from ..regressor.prediction import has_mean
+from .features import Features, percentiles, ranks
+from .residual_law import ResidualLaw, Summaries, fit_residual_law
+from .stack import blend
+
+# Means are biased if they miss by so many standard errors, and this share of a spread.
+_BIAS_RATIO, _BIAS_SHARE = 4.0, 0.05
+
+
+def summarise(
+    predictions: Array, spreads: Array, features: Features, shares: Array, warp: Any
+) -> Summaries:
+    """Blend the members' predictions, inside any warp."""
+    if warp is None:
+        return Summaries(predictions @ shares, spreads, features)
+
+    def warped(values: Array) -> Array:
+        return warp(values.ravel()).reshape(values.shape)
+
+    centre = (predictions @ shares)[:, None]
+    spreads = (warped(centre + spreads) - warped(centre - spreads)).clip(0.0) / 2
+    return Summaries(warped(predictions) @ shares, spreads, features)
+
+
+class Candidate(NamedTuple):
+    """A fitted law, and how it fares on the held-out rows."""
+
+    warp: Warp | None
+    shares: Array
+    law: ResidualLaw
+    distribution: Any
+    end: Outcome[Array]
+    score: float
+    predicted: PredictiveLaw
+
+
+class HeldOut(NamedTuple):
+    """The rows that were held out, what the centre said of them, and their counts."""
+
+    predictions: Array  # of each member
+    spreads: Array
+    features: Features
+    y: Array
+    counts: Array
+
+    def warps(self, settings: Settings) -> list[FittedWarp]:
+        """Return the identity, after any link, and the best other warp."""
+        centre = self.predictions @ blend(self.predictions, self.y, self.counts, True)
+        place = ranks(percentiles(centre, self.counts), centre)
+        # With a flexible curve of the centre, a warp serves only the errors' shape.
+        curve = np.column_stack([centre, np.vander(place, 5)[:, :-1]])
+        rows = LocalRows(Block(self.y[:, None], curve, self.counts))
+        first, *others = warps_to_try(rows, settings, prune=False)
+        return [first, *sorted(others, key=lambda own: own.score)[-1:]]
+
+    def fit(
+        self,
+        fitted: FittedWarp,
+        settings: Settings,
+        frozen: Callable[[Direct], Any],
+        keeps_mean: bool,
+    ) -> Candidate:
+        """Blend the members and fit the law, under one warp."""
+        warp = fitted.warp if fitted.warp.bent.any() else None
+        y, own = (
+            values if warp is None else warp(values.ravel()).reshape(values.shape)
+            for values in (self.y, self.predictions)
+        )
+        shares = blend(own, y, self.counts, robust=not keeps_mean)
+        rows = summarise(self.predictions, self.spreads, self.features, shares, warp)
+        law, family, end = fit_residual_law(rows, y, self.counts, settings, keeps_mean)
+        distribution = frozen(law.at_average(family))
+        predicted = PredictiveLaw(distribution, *law(rows, family), warp)
+        score = float(self.counts @ predicted.logpdf(self.y)) - fitted.n_parameters
+        return Candidate(warp, shares, law, distribution, end, score, predicted)
+
+    def bias(self, candidate: Candidate) -> float:
+        """Return by how much its means exceed y on average, or 0 if that is slight."""
+        if not has_mean(candidate.distribution):
+            return 0.0
+        rows = np.argsort(self.y, kind="stable")[:: 1 + len(self.y) // SMALL]
+        y, counts = self.y[rows], self.counts[rows]
+        errors = candidate.predicted[rows].mean() - y
+        bias = float(np.average(errors, weights=counts))
+        noise, spread = (
+            math.sqrt(np.cov(own, aweights=counts, bias=True)) for own in (errors, y)
+        )
+        least = _BIAS_RATIO * noise / math.sqrt(counts.sum()), _BIAS_SHARE * spread
+        return bias if abs(bias) > max(*least, 1e-9 * np.abs(y).max()) else 0.0
+
+
+def _point_mass(mass: PointMass) -> Warning:
+    return DegenerateDataWarning(
+        f"The response has many {'zeros' if mass.value == 0 else 'equal values'}: "
+        f"{mass.share:.0%} of its values are {mass.value:g}, which no continuous law "
+        "fits. The laws are held to the centre's means, with no warp or support, so "
+        "predict is sound, but quantiles and densities are only rough. For better "
+        f"ones, classify whether y is {mass.value:g}, and fit the other rows."
+    )
+
+
+def _biased(bias: float, settings: Settings) -> Warning:
+    remedy = "Fit a transformed y" if settings.warp else "Give the density warp=True"
+    return DegenerateDataWarning(
+        f"On held-out rows, the predicted means are {abs(bias):.3g} too "
+        f"{'high' if bias > 0 else 'low'} on average, as the family cannot follow the "
+        f"shape of the errors. {remedy}, or take means from a least-squares regressor."
+    )
+
+
+def select(
+    held: HeldOut, settings: Settings, frozen: Callable[[Direct], Any]
+) -> tuple[Candidate, list[Warning]]:
+    """Return the likeliest law whose means are sound, and any warning."""
+    identity = FittedWarp.identity(1)
+    if masses := point_masses(LocalRows(Block(held.y[:, None], None, held.counts))):
+        return held.fit(identity, settings, frozen, True), [_point_mass(masses[0])]
+    warps = held.warps(settings) if settings.warp and np.ptp(held.y) else [identity]
+    candidates = [held.fit(warp, settings, frozen, False) for warp in warps]
+    candidates.sort(
+        key=lambda own: (own.end.status is not Status.CONVERGED, -own.score)
+    )
+    biases = []
+    for candidate in candidates:
+        biases.append(held.bias(candidate))
+        if not biases[-1]:
+            return candidate, []
+    return candidates[0], [_biased(biases[0], settings)]
