@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 #    may have reference rows, and a regression's leverage allows for gaps in y.
 # 6: fits have categories, densities and warps a support, and an imputer knows the kinds
 #    of its columns and the bounds of its fills.
-FORMAT = 6
+# 7: a regression's scale and skewness may vary by row.
+FORMAT = 7
 _KEY = "_skewlearn_format"
 _Definition = TypeVar("_Definition")
 

@@ -109,7 +109,7 @@ def test_imports_form_no_circle():
 
 @pytest.mark.parametrize("layer", [layer for layer in LAYERS if "." not in layer])
 def test_no_layer_reads_the_private_attributes_of_another(layer):
-    own = {"_replace", "_make"}  # public methods of a named tuple
+    own = {"_replace", "_make", "_asdict"}  # public methods of a named tuple
     own |= {"_uncensored", "_left", "_right", "_interval"}  # of SciPy's CensoredData
     for _, node in nodes_of(layer):
         if isinstance(node, ast.FunctionDef):

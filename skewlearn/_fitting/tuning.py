@@ -37,8 +37,9 @@ PLANE_SEEDS, PLANE_STEPS, PLANES = 200, 60, 3
 # One column needs no search if its skewness is above the first number, and the boundary
 # trails by these nats. Moments start it at no more than the second.
 PLAIN_SKEWNESS, PLAIN_MARGIN = (0.2, 0.9), 0.1
-# The symmetric fit from which a varying skewness starts takes at most so many steps.
-START_STEPS = 20
+# A varying skewness starts from a symmetric fit of at most so many steps, along at most
+# so many axes of its design.
+START_STEPS, SLANT_AXES = 20, 4
 # k-means rarely gives more distinct clusterings than this.
 CLUSTERINGS = 6
 # Up to so many columns times components, every clustering is climbed. Above, about the

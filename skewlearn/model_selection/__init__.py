@@ -1,8 +1,14 @@
-"""Choose a tail parameter or a family, by held-out log-likelihood, AIC or BIC."""
+"""Choose a tail parameter or a family, by held-out scores, AIC or BIC."""
 
 from ._compare import FamilyComparison, compare_families
 from ._normal import _NormalDensity as _NormalDensity  # pickles name it here
-from ._scorers import InSample, log_likelihood_scorer, neg_aic_scorer, neg_bic_scorer
+from ._scorers import (
+    InSample,
+    log_likelihood_scorer,
+    neg_aic_scorer,
+    neg_bic_scorer,
+    neg_crps_scorer,
+)
 
 __all__ = [
     "FamilyComparison",
@@ -11,4 +17,5 @@ __all__ = [
     "log_likelihood_scorer",
     "neg_aic_scorer",
     "neg_bic_scorer",
+    "neg_crps_scorer",
 ]

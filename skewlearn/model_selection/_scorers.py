@@ -1,24 +1,28 @@
-"""Scorers for likelihood criteria, and the splitter that the in-sample ones need."""
+"""Scorers for searches, and the splitter that the in-sample ones need."""
 
 import inspect
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy import special
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 
 from .._estimators.base import SkewEstimator, total_log_likelihood
 from .._estimators.density_wrapper import DensityWrapper
+from .._estimators.regressor.forecasts import Forecasts
+from .._families import BLOCK_ROWS
 from .._persistence import public
 from .._typing import Array
 from ._routing import Scorer
 
 _MODULE = "skewlearn.model_selection"
+_SCORES = np.linspace(-6.0, 6.0, 301)
 
 
-def _final_step(estimator: Any, X: Any) -> tuple[Any, Any]:
+def final_step(estimator: Any, X: Any) -> tuple[Any, Any]:
     """Return the model inside any searches and pipelines, and the rows that it sees."""
     while True:
         if isinstance(estimator, Pipeline):
@@ -40,11 +44,13 @@ def _refusal(estimator: Any) -> TypeError:
     )
     if isinstance(estimator, DensityWrapper):
         remedy = "Score its density_, or search over that density alone."
+    if hasattr(estimator, "predict_distribution"):
+        remedy = "Score held-out rows, by log_likelihood_scorer or neg_crps_scorer."
     return TypeError(f"{type(estimator).__name__} has no likelihood to score. {remedy}")
 
 
 def _criterion(name: str, estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:
-    estimator, X = _final_step(estimator, X)
+    estimator, X = final_step(estimator, X)
     if not hasattr(estimator, name):
         raise _refusal(estimator)
     criterion = getattr(estimator, name)
@@ -131,11 +137,50 @@ def log_likelihood_scorer(
     float
         The score; higher is better.
     """
-    estimator, X = _final_step(estimator, X)
-    if not isinstance(estimator, SkewEstimator):
+    estimator, X = final_step(estimator, X)
+    if isinstance(estimator, SkewEstimator):
+        total, weight = total_log_likelihood(estimator, X, y, sample_weight)
+        return total / weight
+    if not hasattr(estimator, "predict_distribution"):
         raise _refusal(estimator)
-    total, weight = total_log_likelihood(estimator, X, y, sample_weight)
-    return total / weight
+    laws, y, weights = Forecasts.of(estimator, X, y, sample_weight)
+    return float(np.average(laws.logpdf(y), weights=weights))
+
+
+@Scorer
+def neg_crps_scorer(
+    estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
+) -> float:
+    """Score a regressor by minus the mean continuous ranked probability score.
+
+    That is ∫ (F(t) − [y ≤ t])² dt, in the units of y, to about four digits. One remote
+    row sways it less than it does the log-likelihood.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A fitted skewlearn regressor of one response, or a pipeline or search of one.
+    X : array-like of shape (n_samples, n_features)
+        The rows, usually held out.
+    y : array-like of shape (n_samples,)
+        Their exact responses.
+    sample_weight : array-like of shape (n_samples,), optional
+        The weights of the mean.
+
+    Returns
+    -------
+    float
+        The score; higher is better.
+    """
+    laws, y, weights = Forecasts.of(*final_step(estimator, X), y, sample_weight)
+    # It is twice the pinball loss, integrated over the levels by their normal scores.
+    levels, masses = special.ndtr(_SCORES)[:, None], np.exp(-0.5 * _SCORES**2)
+    losses = np.empty(len(y))
+    for start in range(0, len(y), BLOCK_ROWS):
+        rows = slice(start, start + BLOCK_ROWS)
+        errors = y[rows] - laws[rows].ppf(levels)
+        losses[rows] = masses @ (errors * (levels - (errors < 0)))
+    return -2.0 * float(np.average(losses, weights=weights) / masses.sum())
 
 
 @public(_MODULE)

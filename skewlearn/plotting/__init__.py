@@ -3,6 +3,7 @@
 from ._density import DensityDisplay
 from ._discriminant import DiscriminantDisplay
 from ._distances import MahalanobisPPDisplay, MahalanobisQQDisplay
+from ._forecasts import PITDisplay, QuantileFanDisplay
 from ._pairs import PairDisplay
 from ._profile import ProfileLikelihoodDisplay
 
@@ -11,6 +12,8 @@ __all__ = [
     "DiscriminantDisplay",
     "MahalanobisPPDisplay",
     "MahalanobisQQDisplay",
+    "PITDisplay",
     "PairDisplay",
     "ProfileLikelihoodDisplay",
+    "QuantileFanDisplay",
 ]

@@ -1,6 +1,7 @@
 """scikit-learn's own checks, for every estimator and family."""
 
 import pytest
+from sklearn.linear_model import LinearRegression
 from sklearn.utils.estimator_checks import (
     check_dataframe_column_names_consistency,
     check_get_feature_names_out_error,
@@ -18,6 +19,7 @@ from skewlearn import (
     SkewNormalDensity,
     SkewOutlierDetector,
     SkewRegressor,
+    SkewRegressorCV,
     SNIDensity,
 )
 
@@ -48,11 +50,15 @@ ESTIMATORS = [
     SkewMixture(n_components=2),
     SkewImputer(),
     SkewOutlierDetector(),
+    SkewRegressor(scale_features=[0], skewness_features=[0]),
+    SkewRegressorCV(cv=2),
 ]
 DEAR = [
     MeasurementErrorModel(SNIDensity()),
     SkewDiscriminant(SNIDensity(shrinkage="auto", warp=True), pooled=0.3),
     SkewMixture(SkewNormalDensity(shrinkage="auto", warp=True), "auto"),
+    SkewRegressorCV(),
+    SkewRegressorCV(LinearRegression()),
 ]
 
 
@@ -70,7 +76,15 @@ def test_estimator_checks(estimator, check):
 
 
 @pytest.mark.parametrize(
-    "model", [SNIDensity, SkewDiscriminantCV, SkewImputer, SkewOutlierDetector, *MODELS]
+    "model",
+    [
+        SNIDensity,
+        SkewDiscriminantCV,
+        SkewImputer,
+        SkewOutlierDetector,
+        SkewRegressorCV,
+        *MODELS,
+    ],
 )
 def test_column_names_are_checked(model):
     check_dataframe_column_names_consistency(model.__name__, model())

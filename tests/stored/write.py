@@ -18,6 +18,7 @@ from skewlearn import (
     SkewMixture,
     SkewOutlierDetector,
     SkewRegressor,
+    SkewRegressorCV,
 )
 from skewlearn._persistence import FORMAT
 from skewlearn.distributions import SkewSlashT, SkewT
@@ -74,6 +75,12 @@ def build():
         estimators[f"{kind.__name__} of levels"] = kind(**option).fit(coded, Y)
     positive = clone(warped).set_params(support={0: (0, None)})
     estimators["support"] = positive.fit(np.abs(X))
+    y = np.exp(X[:, 0] / 8 + np.sin(50 * X[:, 1]))
+    varying = SkewRegressor(skew_t, scale_features="all", skewness_features=[0])
+    estimators["varying regressor"] = varying.fit(X, np.log(y) * X[:, 0])
+    # scikit-learn's own estimators would tie the file to one version of it.
+    centre = SkewRegressor(make_density("sn", fixed={"alpha": 0}))
+    estimators["cross-fitted"] = SkewRegressorCV(centre).fit(X, y)
     laws = {f"law {name}": make_law(name, 3) for name in NAMES} | {
         "skew-t": SkewT(0, 1, 2, nu=3),
         "slash-t": SkewSlashT(0, 1, 2, 3, 4),
@@ -82,6 +89,7 @@ def build():
         "conditional mixture": estimators["mixture"].distribution_.conditional(
             0, [1.0]
         ),
+        "predictive": estimators["cross-fitted"].predict_distribution(X[:2]),
         "distance": make_law("ssmn-slash").distance_law(),
         "warped conditional": estimators["warped"].distribution_.conditional(0, [1.0]),
     }

@@ -11,7 +11,7 @@ from scipy.stats import CensoredData
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from ..._families.holes import has_nan
 from ..._fitting.data.design import Design
@@ -166,10 +166,12 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = (
-            self.scale_features is None and self.skewness_features is None
-        )
+        tags.target_tags.multi_output = self._takes_several
         return tags
+
+    @property
+    def _takes_several(self) -> bool:
+        return self.scale_features is None and self.skewness_features is None
 
     @property
     def _on_nan(self) -> str:
@@ -185,6 +187,9 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
         y = check_responses(self, y, super()._on_nan, self._limits)
         fitted = self._column_names()
         if reset:
+            if y.shape[1:] == (1,) and not self._takes_several:
+                column_or_1d(np.zeros((1, 1)), warn=True)  # y itself may be lazy
+                y = y[:, 0]
             if names and all(isinstance(name, str) for name in names):
                 self.target_names_ = np.array(names, object)
         elif names and fitted and names != fitted:
@@ -305,7 +310,8 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
         self.intercept_ = self._intercept(parameters.laws[0])
         arrays = parameters.arrays
         self._leverage_ = {name: arrays[name] for name in _LEVERAGE if name in arrays}
-        vars(self).update({_VARYING[k]: arrays[k] for k in _VARYING if k in arrays})
+        for name in _VARYING.keys() & arrays:
+            setattr(self, _VARYING[name], arrays[name])
 
     def _parameters(self) -> Parameters:
         arrays = {k: getattr(self, own) for k, own in _VARYING.items() if self._varies}
@@ -418,14 +424,11 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
             warn(warning)
         warp = self._fitted_warp
         if self._varies:
-            return map_rows(self._row_centres, X)
+            return map_rows(lambda rows: centres(self._row_laws(rows)), X)
         if warp is not None and warp.bent.any() and has_mean(self.distribution_):
             means = partial(warped_means, self.distribution_, warp, self.coef_)
             return map_rows(means, X)
         return self._map(partial(shifted, self.coef_, self.intercept_), X)
-
-    def _row_centres(self, X: Array) -> Array:
-        return centres(self._row_laws(X)).reshape(len(X), *np.shape(self.intercept_))
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the R² of the predictions, averaged over responses, unless censored.

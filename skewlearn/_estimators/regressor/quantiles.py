@@ -62,9 +62,6 @@ class QuantilePredictor(SkewEstimator):
         location = X @ self.coef_.ravel() + law.location
         return PredictiveLaw(law, location, scale, alpha, self._fitted_warp)
 
-    def _row_quantiles(self, levels: Array, shape: tuple[int, ...], X: Array) -> Array:
-        return self._row_laws(X).ppf(levels.reshape(-1, 1)).T.reshape(len(X), *shape)
-
     def predict_distribution(self, X: ArrayLike) -> PredictiveLaw:
         """Return the law of the one response, for each row.
 
@@ -117,7 +114,9 @@ class QuantilePredictor(SkewEstimator):
                     "skewness_features. Leave it False, or use SkewRegressorCV, whose "
                     "intervals allow for the error of the fit."
                 )
-            return map_rows(partial(self._row_quantiles, levels, shape), X)
+            return map_rows(
+                lambda rows: self._row_laws(rows).ppf(levels[..., None]).T, X
+            )
         if not widens:
             shifts = marginal_quantiles(self.distribution_, levels.ravel())
             return self._map(partial(shifted, self.coef_, shifts.reshape(shape)), X)
@@ -188,10 +187,9 @@ class QuantilePredictor(SkewEstimator):
         return self._draws(X, n_samples, random_state)
 
     def _draws(self, X: Array, n_samples: int, random_state: Seed) -> Array:
-        linear = X @ self.coef_.T
         if self._varies:
-            draws = self._row_laws(X).rvs((n_samples, len(X)), random_state)
-            return draws.T.reshape(*linear.shape, n_samples)
+            return self._row_laws(X).rvs((n_samples, len(X)), random_state).T
+        linear = X @ self.coef_.T
         errors = self.distribution_.rvs(n_samples * len(linear), random_state)
         draws = linear + errors.reshape(n_samples, *linear.shape)
         return unwarp(self._fitted_warp, np.moveaxis(draws, 0, -1))

@@ -8,7 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin, is_classifier
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import Tags, check_consistent_length, get_tags
+from sklearn.utils import (
+    Tags,
+    check_array,
+    check_consistent_length,
+    get_tags,
+    indexable,
+)
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from ..._fitting.data.rows import Block
@@ -71,10 +77,10 @@ def _as_counts(weights: Array, *columns: Array) -> Array:
 class SkewRegressorCV(RegressorMixin, HasDensity):
     """Predict a skewed, heavy-tailed law for each row, about any regressor's centre.
 
-    The centre is cross-fitted. A law is fitted to its out-of-fold residuals, with a
-    log-scale that is linear in the prediction, the features and the spread among any of
-    the default centre's trees, and a slant that is linear in the prediction. The centre
-    is then fitted to all rows. See :doc:`/regression`.
+    The centre is cross-fitted, and a penalised law is fitted to its out-of-fold
+    residuals. That law's median and log-scale are linear in the prediction, the ranks
+    of the features and the spread among the default centre's trees; its slant is linear
+    in the prediction. The centre is then fitted to all rows. See :doc:`/regression`.
 
     Parameters
     ----------
@@ -113,6 +119,12 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
     --------
     SkewRegressor : A linear model, with coefficients, standard errors and tests.
     skewlearn.plotting.PITDisplay : Checks the predicted laws on held-out rows.
+
+    References
+    ----------
+    .. [1] Lachos, on skew-normal/independent distributions (citation unconfirmed; see
+       :doc:`/papers`). Cited for the default law, the skew-t (3.8); it has no such
+       regressor.
 
     Examples
     --------
@@ -184,11 +196,13 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
                 f"y should be a 1d array, but has {y.shape[1]} columns. Fit one "
                 "SkewRegressorCV to each."
             )
-        return column_or_1d(y, dtype=float, warn=True)
+        return column_or_1d(np.asarray(y, float), warn=True)
 
     def _values(self, X: Any, is_own: bool, reset: bool) -> Array:
         """Return X as floats; if the centre ``is_own``, as far as it can be read."""
         if is_own:
+            if self._categories_ and np.ndim(X) == 1:
+                check_array(X)  # which says how to reshape it
             validate_data(self, X, reset=reset, skip_check_array=True)
             if reset:
                 self._categories_ = readable_columns(X)
@@ -224,8 +238,8 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
         """
         with restored_on_failure(self):
             density = self._checked_density()
-            given = computed_together(*row_for_row(X, y, sample_weight, groups))
-            self._fit(density, *given)
+            X, *rest = computed_together(*row_for_row(X, y, sample_weight, groups))
+            self._fit(density, *indexable(X), *rest)
         return self
 
     def _fit(self, density: Any, X: Any, y: Any, given: Any, groups: Any) -> None:
@@ -290,7 +304,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
             The laws, in the units of y.
         """
         check_is_fitted(self, "distribution_")
-        X, is_own = computed(X), hasattr(self, "estimator_")
+        (X,), is_own = indexable(computed(X)), hasattr(self, "estimator_")
         features = Encoder(**self._encoder_)(self._values(X, is_own, reset=False))
         if is_own:
             outputs, shares = own_outputs(self.estimator_, X), np.ones(1)

@@ -35,8 +35,9 @@ from .stack import residual_scale
 # and of a slope in a feature, which grows with their number.
 _SLOPE, _ALPHA, _ALPHA_SLOPE = 30.0, 0.5, 5.0
 _FEATURE, _FEATURE_PER_COLUMN = 100.0, 8.0
+_MEDIAN_FACTOR = 2.0  # the median only corrects the centre, so its prior is tighter
 # With more columns that prior leaves them no say, and their Hessian is dear.
-_MOST_COLUMNS = 500
+_MOST_COLUMNS = 400
 _FLOOR = 1e-6  # of the residuals' typical variance
 # The tail index stays above 2, or the mean would be erratic; and below the root of the
 # rows, as few of them cannot show that new ones will have a light tail.
@@ -78,7 +79,7 @@ class ResidualLaw(NamedTuple):
         )
 
     def design(self, rows: Summaries) -> Array:
-        """Return that of the log-scale; the median and α use its first two rows."""
+        """Return that of the median and the log-scale; α uses its first two rows."""
         standard = (self.columns(rows).clip(*self.ends) - self.averages) / self.sizes
         return np.vstack([np.ones(len(standard)), standard.T])
 
@@ -140,17 +141,15 @@ def fit_residual_law(
         tail, size = FreeTail(), family.radial.distance_moment(0.5, 1)
     side = math.copysign(1.0, weights @ np.tanh(z / 2) ** 3)
     slant = np.array([side, 0.0]) if alpha is None else alpha.copy()
-    start = Coefficients(
-        family, np.zeros(2 * (not keeps_mean)), np.zeros(len(design)), slant
-    )
-    n_features = len(design) - 1 - n_summaries
-    ridge = [
-        *[0.0, _SLOPE][: len(start.location)],
-        *[0.0] + [_SLOPE] * n_summaries,
-        *[max(_FEATURE, _FEATURE_PER_COLUMN * n_features)] * n_features,
-        *([_ALPHA, _ALPHA_SLOPE] if alpha is None else [0.0]),
-    ]
-    u = np.vstack([z, design[: len(start.location)], design, design[: len(slant)]])
+    n_median, n_features = 0 if keeps_mean else len(design), len(sizes) - n_summaries
+    start = Coefficients(family, np.zeros(n_median), np.zeros(len(design)), slant)
+    feature = max(_FEATURE, _FEATURE_PER_COLUMN * n_features)
+    # Without slopes in the median, a skewed law would follow its edge by the scale.
+    by_median = [0.0, _SLOPE] + [_MEDIAN_FACTOR * feature] * (len(design) - 2)
+    by_scale = [0.0] + [_SLOPE] * n_summaries + [feature] * n_features
+    by_slant = [_ALPHA, _ALPHA_SLOPE] if alpha is None else [0.0]
+    ridge = by_median[:n_median] + by_scale + by_slant
+    u = np.vstack([z, design[:n_median], design, design[: len(slant)]])
     whole = DistributionalLikelihood(
         start,
         Sample(u, weights, n_rows),
@@ -158,7 +157,7 @@ def fit_residual_law(
         Penalty(settings.penalty or 0.0),
         Regularisation(_FLOOR, ridge, size),
     )
-    held = [] if alpha is None else whole.slant_variables[0]
+    held = whole.slant_variables[0][: 0 if alpha is None else None]
     objective = Reparametrised(whole, np.delete(np.arange(len(whole.start)), held))
     end = maximize(objective, settings.tol, settings.max_iter)
     point = objective.point(end.point).with_radial(settings.family.radial)

@@ -97,7 +97,7 @@ class HeldOut(NamedTuple):
 
     def bias(self, candidate: Candidate) -> float:
         """Return by how much its means exceed y on average, or 0 if that is slight."""
-        if not has_mean(candidate.distribution):
+        if not (has_mean(candidate.distribution) and np.ptp(self.y)):
             return 0.0
         rows = np.argsort(self.y, kind="stable")[:: 1 + len(self.y) // SMALL]
         y, counts = self.y[rows], self.counts[rows]
@@ -107,7 +107,7 @@ class HeldOut(NamedTuple):
             math.sqrt(np.cov(own, aweights=counts, bias=True)) for own in (errors, y)
         )
         least = _BIAS_RATIO * noise / math.sqrt(counts.sum()), _BIAS_SHARE * spread
-        return bias if abs(bias) > max(*least, 1e-9 * np.abs(y).max()) else 0.0
+        return bias if abs(bias) > max(least) else 0.0
 
 
 def _point_mass(mass: PointMass) -> Warning:

@@ -5,7 +5,7 @@ A row adds k(z², αz) − η, for z = (y − ξ) / exp(η). It is u = (y, three
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations_with_replacement
@@ -22,6 +22,7 @@ from ..solve.penalty import Penalty
 from .tail import FreeTail
 
 _DRIFT = 3.0  # in the log-scale of any row
+_STEP = 0.25  # in log |z|, which leaves an expectation about eight digits
 # The median of any standard law is near this times δ = α / √(1 + α²).
 MEDIAN_SIZE = 0.74
 
@@ -52,9 +53,10 @@ class Coefficients:
     def narrowing_since(self, start: Self) -> float:
         return float(np.exp(start.log_scale[0] - self.log_scale[0]))
 
-    def designs(self, u: Array) -> list[Array]:
-        """Return the three designs of some rows."""
-        return np.split(u[1:], np.cumsum([len(self.location), len(self.log_scale)]))
+    def designs(self, u: Array, n_tails: int = 0) -> list[Array]:
+        """Return the three designs of some rows, then a 1 for each tail parameter."""
+        ends = np.cumsum([len(self.location), len(self.log_scale)])
+        return np.split(u[1:], ends) + [np.ones((1, u.shape[1]))] * n_tails
 
     def at(self, u: Array) -> list[Array]:
         """Return ξ, η and α of some rows."""
@@ -79,6 +81,15 @@ class Regularisation:
     centre: float = 0.0  # the first design gives ξ plus this times ωδ
 
 
+def _crossed(designs: list[Array], factors: Callable[[int, int], Array]) -> Array:
+    """Sum the products of each pair of designs, times the rows' factors for it."""
+    blocks: Any = np.empty((len(designs),) * 2, object)
+    for i, j in combinations_with_replacement(range(len(designs)), 2):
+        blocks[i, j] = np.dot(designs[i] * factors(i, j), designs[j].T)
+        blocks[j, i] = blocks[i, j].T
+    return np.block(blocks.tolist())
+
+
 def _sums(
     point: Coefficients,
     free: tuple[int, ...],
@@ -95,14 +106,14 @@ def _sums(
     z, spike = residual + shift, extras.floor * precision**2
     terms = point.family.terms(z * z, alpha * z, 1, order, bool(free))
     weights = np.ones(len(z)) if weights is None else weights
-    sums = [float(weights @ (terms.value - log_scale - 0.5 * spike))]
+    sums: list[Any] = [float(weights @ (terms.value - log_scale - 0.5 * spike))]
     ends = float((alpha * z).min()), float(-log_scale.min())
     if order == 0:
         return Totals(tuple(sums), *ends)
 
     # Each of ξ, η, α and the tail moves z, and the kernel at a given z.
     tails, k_d, k_a = [TAIL + j for j in free], *map(terms.first.get, (DISTANCE, TILT))
-    designs = [*point.designs(u), *[np.ones((1, len(z)))] * len(free)]
+    designs = point.designs(u, len(free))
     moves = [-precision, -residual, by_alpha, *[0.0] * len(free)]
     own = [0.0, spike - 1.0, z * k_a, *(terms.first[j] for j in tails)]
     by_z = 2.0 * z * k_d + alpha * k_a
@@ -127,13 +138,31 @@ def _sums(
     for i, tail in enumerate(tails, 3):
         rest[2, i] = z * k(TILT, tail)
         rest |= {(i, j): k(tail, other) for j, other in enumerate(tails, 3)}
-    blocks: Any = np.empty((len(designs),) * 2, object)
-    for i, j in combinations_with_replacement(range(len(designs)), 2):
-        second = (by_zz * moves[i] + mixed[i]) * moves[j] + moves[i] * mixed[j]
-        second = weights * (second + rest.get((i, j), 0.0))
-        blocks[i, j] = np.dot(designs[i] * second, designs[j].T)
-        blocks[j, i] = blocks[i, j].T
-    return Totals((*sums, np.block(blocks.tolist())), *ends)
+
+    def second(i: int, j: int) -> Array:
+        through_z = (by_zz * moves[i] + mixed[i]) * moves[j] + moves[i] * mixed[j]
+        return weights * (through_z + rest.get((i, j), 0.0))
+
+    return Totals((*sums, _crossed(designs, second)), *ends)
+
+
+def _expected_sums(
+    point: Coefficients, free: tuple[int, ...], u: Array, weights: Array | None
+) -> Totals:
+    """Sum the expected products of the scores, by the trapezoid rule in log |z|."""
+    _, log_scale, alpha = point.at(u)
+    means = np.zeros((3 + len(free), 3 + len(free), len(alpha)))
+    for z in np.outer([-1.0, 1.0], np.exp(np.arange(-25.0, 35.0, _STEP))).ravel():
+        d = np.full(len(alpha), z * z)
+        terms = point.family.terms(d, alpha * z, 1, 1, bool(free))
+        if (masses := _STEP * abs(z) * np.exp(terms.value)).any():
+            k_a, tails = terms.first[TILT], (terms.first[TAIL + j] for j in free)
+            by_z = 2.0 * z * terms.first[DISTANCE] + alpha * k_a
+            own = -by_z * np.exp(-log_scale), -z * by_z - 1.0, z * k_a, *tails
+            scores = np.where(masses > 0, np.broadcast_arrays(*own), 0.0)
+            means += scores * masses * scores[:, None]
+    means *= 1.0 if weights is None else weights
+    return Totals((_crossed(point.designs(u, len(free)), lambda i, j: means[i, j]),))
 
 
 class DistributionalLikelihood(Objective[Coefficients]):
@@ -181,6 +210,11 @@ class DistributionalLikelihood(Objective[Coefficients]):
     def drifted(self, x: Array) -> bool:
         return self._narrowest[-1] > self._narrowest[0] + _DRIFT
 
+    def expected_information(self) -> Array:
+        """Return that of the plain likelihood, at the start."""
+        sums = partial(_expected_sums, self.anchor, self.tail.indices)
+        return self.data.total(sums).sums[0]
+
     def __call__(self, x: Array, order: int) -> Evaluation:
         sums = partial(_sums, self.point(x), self.tail.indices, self.extras, order)
         (value, *derivatives), least_tilt, narrowest = self.data.total(sums)
@@ -193,5 +227,6 @@ class DistributionalLikelihood(Objective[Coefficients]):
         if order > 1:
             here.information = np.diag(ridge) - derivatives[1]
         slant = x[self.slant_part]
-        self.penalty.charge(here, slant @ slant, self.slant_part, 2.0 * slant, 2.0)
+        squared = float(slant @ slant)
+        self.penalty.charge(here, squared, self.slant_part, 2.0 * slant, 2.0)
         return here

@@ -131,7 +131,6 @@ class Pinned(Reparametrised[P]):
         return whole
 
     def jacobian(self, x: Array) -> Array:
-        """Return the derivatives of the whole objective's variables: a row for each."""
         whole, jacobian = self.expand(x), self.basis.copy()
         for given, tied, tie in self.ties:
             jacobian[:, tied] = self.basis[:, given] @ tie.at(whole[given])[1]

@@ -109,16 +109,17 @@ class DistributionalModel(Model[Coefficients]):
         inside = constant.steepened(min(alpha_star, self.rows.size), [0])
         families = self.starting_families()[: None if self.family.rival_tails else 1]
         if not self.has_free_slant:
-            others = families if self.tail.indices else []
-            return Starts([inside, *(replace(inside, family=f) for f in others)], [])
+            others = [replace(inside, family=own) for own in families]
+            return Starts([inside, *others] if self.tail.indices else [inside], [])
         # Where the spread varies, the constant model's skewness may be only that.
         skewed = self._skewed(replace(constant, family=families[0]), sample)
-        others = [replace(own, family=family) for family in families for own in skewed]
+        others = [replace(own, family=families[0]) for own in skewed]
+        others += [replace(own, family=f) for f in families[1:] for own in skewed[:2]]
         edge = constant.steepened(max(alpha_star, tuning.FIRST_STAGE), [0])
         return Starts([inside, *others], [edge])
 
     def _skewed(self, constant: Coefficients, sample: Sample) -> list[Coefficients]:
-        """Skew a symmetric fit to either side, and as its residuals' cubes suggest."""
+        """Skew a symmetric fit both ways along the axes, and its residuals' cubes."""
         extras = Regularisation(tuning.SPIKE_VARIANCE)
         symmetric = self._objective(
             constant.steepened(0.0, [0]), sample, Penalty(), extras, held=True
@@ -127,17 +128,15 @@ class DistributionalModel(Model[Coefficients]):
         point, u = symmetric.point(end.point), sample.values
         (location, log_scale, _), (design, _, by_slant) = point.at(u), point.designs(u)
         z = (u[0] - location) * np.exp(-log_scale)
-        first = np.eye(len(by_slant))[0]
-        slants = [first, -first]
-        if len(first) > 1:
+        slants = list(np.eye(len(by_slant))[: tuning.SLANT_AXES])
+        if len(slants) > 1:
             cubes = sample.mean(by_slant * (np.tanh(z / 2) ** 3 - 0.1 * np.tanh(z)))
             slants.append(cubes / (np.linalg.norm(cubes) or 1.0))
         starts = []
-        for slant in 2.0 * np.array(slants):
+        for slant in np.kron(slants, [[2.0], [-2.0]]):
             shifts = centre_of(slant @ by_slant)[0]
             moves = np.linalg.lstsq((design * np.exp(-log_scale)).T, shifts)[0]
-            start = replace(point, location=point.location - moves, slant=slant)
-            starts.append(replace(start, family=constant.family))
+            starts.append(replace(point, location=point.location - moves, slant=slant))
         return starts
 
     def warm_starts(
@@ -179,10 +178,14 @@ class DistributionalModel(Model[Coefficients]):
         if is_free.all():
             return whole
         # While its size is held, the slant may still turn.
-        turns = linalg.null_space(point.slant[None]).T * point.slant.any()
-        turns = turns[turns.any(axis=1)]
+        can_turn = held and point.slant.any()
+        turns = linalg.null_space(point.slant[None]).T[: None if can_turn else 0]
         directions = turns @ np.eye(len(is_free))[whole.slant_part]
         return Reparametrised(whole, np.flatnonzero(is_free), directions)
+
+    def log_likelihood(self, point: Coefficients) -> float:
+        plain = self._objective(point, self.view(), Penalty(), Regularisation(), False)
+        return plain(plain.start, 0).value
 
     def has_collapsed(self, point: Coefficients, start: Coefficients) -> bool:
         """One row's scale may collapse while that of the others stays."""

@@ -40,6 +40,10 @@ class Reparametrised(Objective[P]):
         """Return the variables of the whole objective."""
         return self.offset + x @ self.basis
 
+    def jacobian(self, x: Array) -> Array:
+        """Return the derivatives of the whole objective's variables: a row for each."""
+        return self.basis
+
     def __call__(self, x: Array, order: int) -> Evaluation:
         here = self.whole(self.expand(x), order)
         if here.gradient.size:

@@ -49,8 +49,8 @@ class PredictiveLaw(Density):
     >>> from skewlearn.distributions import PredictiveLaw, SkewT
     >>> laws = PredictiveLaw(SkewT(0, 1, 0, nu=5), [0, 10], [1, 2], alpha=[-3, 3])
     >>> laws.ppf([[0.05], [0.95]]).round(2)
-    array([[-2.57,  9.58],
-           [ 0.21, 15.14]])
+    array([[-2.57,  9.65],
+           [ 0.18, 15.14]])
     >>> laws[1].tail_mean(0.05, "upper").round(2)
     array([17.04])
     """

@@ -10,11 +10,12 @@ from scipy import linalg
 
 from ..._estimators.fitted import Fit
 from ..._families import DISTANCE, TILT, Family
+from ..._fitting.likelihoods.distributional import DistributionalLikelihood
 from ..._fitting.likelihoods.linear import Likelihood
-from ..._fitting.likelihoods.pinned import Pinned
 from ..._fitting.models.base import Model
 from ..._fitting.solve.objective import Objective, P
 from ..._fitting.solve.penalty import Penalty
+from ..._fitting.solve.reparametrised import Reparametrised
 from ..._typing import Array
 from .expected import expected_information
 
@@ -136,10 +137,15 @@ class Information:
 
     def _expected(self, model: Model) -> Array:
         own = self.objective
-        whole = own.whole if isinstance(own, Pinned) else own
-        if model.design and isinstance(whole, Likelihood) and not model.rows.has_gaps:
-            matrix = model.rows.size * expected_information(whole, model.design.moments)
-            if not isinstance(own, Pinned):
+        whole = own.whole if isinstance(own, Reparametrised) else own
+        if model.design is not None and not model.rows.has_gaps:
+            if isinstance(whole, Likelihood):
+                matrix = expected_information(whole, model.design.moments)
+                matrix *= model.rows.size
+            else:
+                assert isinstance(whole, DistributionalLikelihood)
+                matrix = whole.expected_information()
+            if not isinstance(own, Reparametrised):
                 return matrix
             jacobian = own.jacobian(own.start)
             return jacobian @ matrix @ jacobian.T
@@ -147,8 +153,7 @@ class Information:
             raise NoStandardErrors(f"{CUSP}. Use bootstrap.")
         raise ValueError(
             'information="expected" is not available for mixtures, the measurement '
-            "error model, a varying scale or skewness, and missing or censored values. "
-            'Use information="observed".'
+            'error model, and missing or censored values. Use information="observed".'
         )
 
     def _singular_laws(self, fit: Fit, model: Model) -> list[SingularLaw]:

@@ -85,10 +85,10 @@ def summary(
         Report ``mean``, ``cov`` and ``skewness`` in place of ``location``,
         ``scale_matrix`` and ``alpha``.
     information : {"observed", "expected", "sandwich"}, default="observed"
-        Minus the Hessian of the log-likelihood; its expectation, which only one law of
-        fully observed rows has; or the first on both sides of the covariance of the
-        rows' scores, times n / (n − 1). That holds where the family or the spread is
-        wrong.
+        Minus the Hessian of the log-likelihood; its expectation, which mixtures, the
+        measurement error model, and missing or censored values lack; or the inverse of
+        the first on both sides of the products of the rows' scores, times n / (n − 1).
+        That holds where the family or the spread is wrong.
     groups : array-like of shape (n_samples,), optional
         Labels of clusters, within which rows may be dependent. They imply the sandwich,
         of the G groups' scores, times G / (G − 1); intervals then use Student's t with

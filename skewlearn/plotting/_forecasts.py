@@ -1,0 +1,291 @@
+"""Plots of the laws that a regressor predicts."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from .._estimators.regressor.forecasts import Forecasts, predicted_laws
+from .._input.arrays import column_labels, column_names, column_of, numeric_column
+from .._input.dask_arrays import computed_together, row_for_row
+from .._input.names import column_positions
+from .._input.options import check_number, check_probability
+from .._input.splitting import take_rows
+from .._persistence import public
+from .._typing import Array
+from ..model_selection._scorers import final_step
+from ._canvas import MODULE, Display, literal, pyplot, scatter
+
+_FAN_ROWS = 50
+
+
+@public(MODULE)
+class PITDisplay(Display):
+    """The histogram of held-out cdf values: the probability integral transform.
+
+    It is flat if the predicted laws are right. A U means that they are too narrow, a
+    hump too wide, and a slope that they are off centre. Build it with
+    :meth:`from_estimator`.
+
+    Parameters
+    ----------
+    heights : ndarray of shape (n_bins,)
+        The density in equal bins from 0 to 1.
+    band : ndarray of shape (2,)
+        The heights between which a bin of the right laws should lie.
+
+    Attributes
+    ----------
+    bars_ : matplotlib StepPatch
+        The histogram.
+    band_ : matplotlib Patch
+        The band.
+    ax_ : matplotlib Axes
+        The axes.
+    figure_ : matplotlib Figure
+        Their figure.
+    """
+
+    def __init__(self, *, heights: Array, band: Array) -> None:
+        self.heights, self.band = heights, band
+
+    def plot(self, ax: Any = None, **kwargs: Any) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; a new figure by default.
+        **kwargs : dict
+            Passed to ``ax.stairs``.
+
+        Returns
+        -------
+        self
+            The display.
+        """
+        ax, edges = self._axes(ax), np.linspace(0.0, 1.0, len(self.heights) + 1)
+        self.band_ = ax.axhspan(*self.band, color="0.88", linewidth=0)
+        ax.axhline(1.0, color="0.5", linewidth=0.8)
+        self.bars_ = ax.stairs(self.heights, edges, **({"linewidth": 2} | kwargs))
+        ax.set(xlabel="predicted probability below y", ylabel="density", xlim=(0, 1))
+        return self
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: ArrayLike,
+        y: ArrayLike,
+        *,
+        sample_weight: Any = None,
+        n_bins: int = 10,
+        confidence: float = 0.95,
+        ax: Any = None,
+        **kwargs: Any,
+    ) -> Self:
+        """Draw where each y falls in its predicted law.
+
+        Parameters
+        ----------
+        estimator : fitted regressor
+            Either of skewlearn's, or a pipeline or a search that ends in one.
+        X : array-like of shape (n_samples, n_features)
+            Independent rows, on which it was not fitted.
+        y : array-like of shape (n_samples,)
+            Their exact responses.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts.
+        n_bins : int, default=10
+            The number of bins.
+        confidence : float, default=0.95
+            The binomial probability that one bin lies in the band.
+        ax : matplotlib Axes, optional
+            Where to draw; a new figure by default.
+        **kwargs : dict
+            Passed to ``ax.stairs``.
+
+        Returns
+        -------
+        PITDisplay
+            The display.
+        """
+        pyplot()
+        n_bins = check_number(n_bins, "n_bins", 2, integer=True)
+        confidence = check_probability(confidence)
+        laws, y, weights = Forecasts.of(*final_step(estimator, X), y, sample_weight)
+        heights, _ = np.histogram(laws.cdf(y), n_bins, (0, 1), True, weights)
+        # Weights too small to be counts stand for Kish's number of rows.
+        size = round(max(weights.sum(), weights.sum() ** 2 / (weights @ weights)))
+        counts = np.array(stats.binom.interval(confidence, size, 1.0 / n_bins))
+        return cls(heights=heights, band=counts * n_bins / size).plot(ax, **kwargs)
+
+
+def _with_column(table: Any, place: int, values: Array) -> Any:
+    """Return a copy of a table in memory, with other values in one column."""
+    if (names := column_names(table)) is None:
+        table = table.astype(object if table.dtype.kind in "OUS" else float)
+        table[:, place] = values
+        return table
+    if hasattr(table, "iloc"):
+        (table := table.copy()).isetitem(place, values)
+        return table
+    if hasattr(table, "set_column"):
+        return table.set_column(place, names[place], [values])
+    return table.with_columns(**{names[place]: values})
+
+
+@public(MODULE)
+class QuantileFanDisplay(Display):
+    """The predicted median and central intervals, along one feature.
+
+    Build it with :meth:`from_estimator`.
+
+    Parameters
+    ----------
+    grid, median : ndarray of shape (n_points,)
+        Values of the feature, and the median of y at each.
+    intervals : dict of ndarray of shape (2, n_points)
+        The lower and the upper ends, by their coverage.
+    points : ndarray of shape (n_samples, 2), optional
+        The feature and the response of any rows to show.
+    names : tuple of str, default=("x", "y")
+        The labels of the axes.
+
+    Attributes
+    ----------
+    line_ : matplotlib Line2D
+        The median.
+    bands_ : list of matplotlib PolyCollection
+        The intervals, the widest first.
+    ax_ : matplotlib Axes
+        The axes.
+    figure_ : matplotlib Figure
+        Their figure.
+    """
+
+    def __init__(
+        self,
+        *,
+        grid: Array,
+        median: Array,
+        intervals: dict[float, Array],
+        points: Array | None = None,
+        names: tuple[str, str] = ("x", "y"),
+    ) -> None:
+        self.grid, self.median, self.intervals = grid, median, intervals
+        self.points, self.names = points, names
+
+    def plot(self, ax: Any = None, **kwargs: Any) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; a new figure by default.
+        **kwargs : dict
+            Passed to ``ax.plot`` for the median, whose colour the intervals take.
+
+        Returns
+        -------
+        self
+            The display.
+        """
+        ax = self._axes(ax)
+        (self.line_,) = ax.plot(
+            self.grid, self.median, **({"label": "median"} | kwargs)
+        )
+        style = {"color": self.line_.get_color(), "linewidth": 0}
+        bands = sorted(self.intervals.items(), key=lambda pair: -pair[0])
+        self.bands_ = [
+            ax.fill_between(
+                self.grid, *ends, alpha=shade, label=f"{100 * level:g}%", **style
+            )
+            for (level, ends), shade in zip(
+                bands, np.linspace(0.12, 0.35, len(bands)), strict=True
+            )
+        ]
+        if self.points is not None:
+            scatter(ax, self.points, None)
+        ax.set(xlabel=literal(self.names[0]), ylabel=literal(self.names[1]))
+        ax.legend()
+        return self
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
+        *,
+        feature: int | str = 0,
+        coverages: ArrayLike = (0.5, 0.9, 0.98),
+        n_points: int = 50,
+        ax: Any = None,
+        **kwargs: Any,
+    ) -> Self:
+        """Move one feature over its range in 50 rows, and draw their median quantiles.
+
+        The other features stay as they are, so the fan is that of a typical row. Where
+        they matter much, the points spread more widely than it does.
+
+        Parameters
+        ----------
+        estimator : fitted regressor
+            Either of skewlearn's, or a pipeline or a search that ends in one.
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        y : array-like of shape (n_samples,), optional
+            Their responses, to draw as points.
+        feature : int or str, default=0
+            A numeric column of X, by position or name.
+        coverages : array-like, default=(0.5, 0.9, 0.98)
+            The probabilities of the equal-tailed intervals.
+        n_points : int, default=50
+            How many values of the feature to take.
+        ax : matplotlib Axes, optional
+            Where to draw; a new figure by default.
+        **kwargs : dict
+            Passed to ``ax.plot`` for the median.
+
+        Returns
+        -------
+        QuantileFanDisplay
+            The display.
+        """
+        pyplot()
+        n_points = check_number(n_points, "n_points", 2, integer=True)
+        given = np.ravel(coverages).astype(float)
+        if not ((given > 0) & (given < 1)).all():
+            raise ValueError(
+                f"coverages must lie between 0 and 1, as 0.9 does; got {coverages!r}."
+            )
+        table, y = computed_together(*row_for_row(X, y))
+        names = column_names(table)
+        table = np.asarray(table) if names is None else table
+        (place,) = column_positions([feature], names, table.shape[-1], "feature")
+        label = column_labels([place], names)
+        values = numeric_column(column_of(table, place), label, "X")
+        if not (is_seen := np.isfinite(values)).any():
+            raise ValueError(f"In X, {label} has no value. Choose another feature.")
+        grid = np.linspace(values[is_seen].min(), values[is_seen].max(), n_points)
+        chosen = np.random.default_rng(0).permutation(len(values))[:_FAN_ROWS]
+        (rows,) = take_rows(table, [np.repeat(chosen, n_points)])
+        rows = _with_column(rows, place, np.tile(grid, len(chosen)))
+        levels = np.concatenate([[0.5], (1 - given) / 2, (1 + given) / 2])
+        quantiles = predicted_laws(*final_step(estimator, rows)).ppf(levels[:, None])
+        median, *ends = np.median(quantiles.reshape(len(levels), -1, n_points), axis=1)
+        pairs = np.reshape(ends, (2, len(given), n_points)).swapaxes(0, 1)
+        points = None if y is None else np.column_stack([values, np.asarray(y, float)])
+        display = cls(
+            grid=grid,
+            median=median,
+            intervals=dict(zip(given.tolist(), pairs, strict=True)),
+            points=None if points is None else points[np.isfinite(points).all(axis=1)],
+            names=(
+                f"x{place}" if names is None else names[place],
+                getattr(y, "name", None) or "y",
+            ),
+        )
+        return display.plot(ax, **kwargs)
