@@ -255,6 +255,9 @@ class Fit:
         """Return a copy of the estimator that expects no column names."""
         twin = self.estimator._as_fitted()
         vars(twin).pop("feature_names_in_", None)
+        if any(self.structure.varying):
+            twin.scale_features, twin.skewness_features = self.structure.varying
+            twin._store_options()
         return twin
 
     def refit(self, table: Table, *, warns: bool = False, **options: Any) -> "Fit":

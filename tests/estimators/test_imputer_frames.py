@@ -63,7 +63,7 @@ def test_polars_and_dask_frames_get_the_same_fills():
     lazy = dd.from_pandas(holed, npartitions=3)
     filled = imputer().fit_transform(lazy)
     assert (filled.dtypes == lazy.dtypes).all()
-    assert_frame_equal(filled.compute().astype(expected.dtypes), expected)
+    assert_frame_equal(filled.compute(), expected.astype(lazy.dtypes))
 
 
 def test_numbers_still_give_a_float_array():

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from joblib import parallel_config
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import integrate, sparse, stats
@@ -101,9 +102,11 @@ def test_odd_new_rows_get_sane_laws(fitted):
 
 
 def test_row_order_units_and_jobs_do_not_matter():
-    X, y = line(80)
-    expected = SkewRegressorCV(cv=2).fit(X, y).predict_interval(X)
-    other = SkewRegressorCV(cv=2, n_jobs=2).fit(X[::-1] * 2.0**40, y[::-1] / 2.0**40)
+    (X, y), weights = line(80), np.arange(80) % 4
+    expected = SkewRegressorCV(cv=2).fit(X, y, weights).predict_interval(X)
+    other = SkewRegressorCV(cv=2, n_jobs=2)
+    with parallel_config("threading"):
+        other.fit(X[::-1] * 2.0**40, y[::-1] / 2.0**40, weights[::-1] / 777)
     assert_allclose(other.predict_interval(X * 2.0**40) * 2.0**40, expected, atol=1e-5)
 
 

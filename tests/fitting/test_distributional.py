@@ -4,6 +4,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -25,6 +26,7 @@ from skewlearn.inference import (
     stochastic_frontier,
     summary,
 )
+from skewlearn.plotting import MahalanobisQQDisplay
 
 from ..inference.checks import assert_inverts_hessian, law_like
 from ..laws import every_law, make_density, make_law
@@ -230,6 +232,15 @@ def test_likelihood_ratio_tests_and_the_bootstrap():
     distances = outlier_scores(scale, X, y).mahalanobis
     laws = scale.predict_distribution(X)
     assert_allclose(distances, ((y - laws.location) / laws.scale) ** 2)
+
+
+def test_a_plot_refits_a_scale_whose_features_were_named():
+    X, y = simulate("sn", 200)
+    frame = pd.DataFrame(X, columns=["a", "b"])
+    fit = SkewRegressor(scale_features=["a"]).fit(frame, y)
+    plot = MahalanobisQQDisplay.from_estimator(fit, frame, y, n_resamples=2, refit=True)
+    assert np.median(plot.observed / plot.expected) == pytest.approx(1, abs=0.3)
+    pyplot.close(plot.figure_)
 
 
 @pytest.mark.parametrize(

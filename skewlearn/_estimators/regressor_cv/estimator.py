@@ -18,6 +18,7 @@ from sklearn.utils import (
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from ..._fitting.data.rows import Block
+from ..._fitting.data.standardise import check_magnitude
 from ..._fitting.models.parameters import Direct
 from ..._fitting.settings import Settings
 from ..._fitting.solve.outcome import Status
@@ -260,16 +261,22 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
                 f"Cross-fitting needs {FEWEST_ROWS} rows or more; got "
                 f"n_samples={len(counted)}. Add rows, or use SkewRegressor."
             )
+        check_magnitude(np.array([np.ptp(y[counted]) or 1.0]))
+        # Trees turn on the last bit, so weights in any unit must be the same numbers.
+        ratios = (weights / max(weights[counted].min(), 1e-100 * weights.max())).round(
+            9
+        )
         check_inside(Table(y, None, weights), settings)
         folds = splits(self.cv, X, y, groups, counted, seed)
-        encoder = Encoder.of(values[counted], weights[counted], self._categories_)
+        encoder = Encoder.of(values[counted], ratios[counted], self._categories_)
         features = encoder(values)
         if is_own:
             centre = Centre.given(self.estimator, X, given is not None)
         else:
             centre = Centre.default(features, seed)
-        fitted, rows, outputs = cross_fit(centre, y, weights, folds, **parallel)
-        counts = _as_counts(weights[rows] / np.bincount(rows)[rows], outputs, y[rows])
+        own = weights if is_own else ratios
+        fitted, rows, outputs = cross_fit(centre, y, own, folds, **parallel)
+        counts = _as_counts(ratios[rows] / np.bincount(rows)[rows], outputs, y[rows])
         parts = np.hsplit(outputs, [1 if is_own else len(MEMBERS)])
         held = HeldOut(parts[0], parts[1], features.take(rows), y[rows], counts)
         best, warnings = select(held, settings, density._law)

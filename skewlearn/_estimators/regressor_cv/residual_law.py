@@ -48,7 +48,7 @@ class Summaries(NamedTuple):
     """What a centre says of some rows."""
 
     centre: Array
-    spreads: Array  # among the trees of each forest, if it has any
+    spreads: Array  # among its trees: one column, or none
     features: Features
 
 

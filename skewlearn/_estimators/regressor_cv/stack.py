@@ -95,25 +95,29 @@ def _by_tree(forest: ExtraTreesRegressor, X: Array) -> Array:
 
 
 def stack_outputs(stack: dict[str, Any], rows: Features) -> Array:
-    """Return the prediction of each of the `MEMBERS`, then two forests' spreads."""
+    """Return the prediction of each of the `MEMBERS`, then the residual trees' spread.
+
+    The other trees are grown in full, and so have no spread at a training row.
+    """
     designs, knots = _designs(stack, rows), stack["knots"]
     *ridges, scores = (
         stack[name].predict(own) for name, own in zip(_RIDGES, designs, strict=True)
     )
     unscored = np.interp(special.ndtr(scores), ranks(knots, knots), knots)
     plain, line = designs[0], ridges[0]
-    forests = (
-        _by_tree(stack["trees"], plain),
-        _by_tree(stack["residual_trees"], np.column_stack([plain, line])) + line,
+    residuals = _by_tree(stack["residual_trees"], np.column_stack([plain, line]))
+    others = (
+        _by_tree(stack["trees"], plain).mean(axis=0),
+        line + residuals.mean(axis=0),
+        stack["boosting"].predict(plain),
     )
-    others = *(own.mean(axis=0) for own in forests), stack["boosting"].predict(plain)
     origin, spread = stack["origin"], stack["spread"]
     return np.column_stack(
         [
             *(origin + spread * own for own in ridges),
             unscored,
             *(origin + spread * own for own in others),
-            *(spread * own.std(axis=0) for own in forests),
+            spread * residuals.std(axis=0),
         ]
     )
 
