@@ -1,0 +1,76 @@
+"""
+A whole law for each row
+========================
+
+How large will a tumour's largest nuclei be, given the size and the texture of an average
+one? In the Wisconsin data of Wolberg, Street and Mangasarian, the answer is a curve, and
+the errors about it are skewed and grow with the size. Three regressions allow for more
+and more of that.
+"""
+
+# %%
+# Fit half of the rows
+# --------------------
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from sklearn.datasets import load_breast_cancer
+from sklearn.model_selection import train_test_split
+
+from skewlearn import SkewRegressor, SkewRegressorCV, SNIDensity
+from skewlearn.model_selection import log_likelihood_scorer, neg_crps_scorer
+from skewlearn.plotting import PITDisplay, QuantileFanDisplay
+
+data = load_breast_cancer(as_frame=True).data
+X, X_new, y, y_new = train_test_split(
+    data[["mean radius", "mean texture"]],
+    data["worst area"],
+    test_size=0.5,
+    random_state=0,
+)
+models = {
+    "one spread": SkewRegressor(SNIDensity()),
+    "scale_features": SkewRegressor(SNIDensity(), scale_features=["mean radius"]),
+    "SkewRegressorCV": SkewRegressorCV(),
+}
+
+# %%
+# Score the others
+# ----------------
+# With one spread, the intervals are too wide for small tumours, and too narrow for
+# large ones.
+is_small, scores = X_new["mean radius"] < 15, {}
+for name, model in models.items():
+    lower, upper = model.fit(X, y).predict_interval(X_new, coverage=0.9).T
+    is_covered = (lower < y_new) & (y_new < upper)
+    scores[name] = {
+        "log-density": log_likelihood_scorer(model, X_new, y_new),
+        "CRPS": -neg_crps_scorer(model, X_new, y_new),
+        "small covered": is_covered[is_small].mean(),
+        "large covered": is_covered[~is_small].mean(),
+    }
+print(pd.DataFrame(scores).T.round(2))
+
+# %%
+# Look at the laws
+# ----------------
+# The fans show the predicted quantiles over the held-out rows. Below each is the
+# histogram of where those rows fell in their laws, which should keep to its band.
+fig, axes = plt.subplots(2, 3, figsize=(11, 6), sharey="row", layout="constrained")
+for (top, bottom), (name, model) in zip(axes.T, models.items(), strict=True):
+    QuantileFanDisplay.from_estimator(model, X_new, y_new, ax=top)
+    PITDisplay.from_estimator(model, X_new, y_new, ax=bottom)
+    top.set_title(name)
+plt.show()
+
+# %%
+# Ask each law a question
+# -----------------------
+laws = models["SkewRegressorCV"].predict_distribution(X_new[:5])
+answers = {
+    "median": laws.median(),
+    "P(over 1,000)": laws.sf(1000),
+    "mean of the top 5%": laws.tail_mean(0.05, side="upper"),
+    "observed": np.asarray(y_new[:5]),
+}
+print(pd.DataFrame(answers).round(2))
