@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import stats
 
-from skewlearn.distributions import SkewNormal, SkewT
+from skewlearn.distributions import PredictiveLaw, SkewNormal, SkewT, Warp
 
 N_POINTS, ALPHA, NU = 5000, 1.5, 4.5
 X = np.linspace(-5, 5, N_POINTS)
@@ -49,6 +49,23 @@ def in_r(function: str, points: np.ndarray) -> Timed | None:
         return None
     seconds, *values = map(float, run.stdout.split())
     return seconds, np.array(values)
+
+
+def by_row(size: int = 100_000) -> None:
+    """Time laws that have an α for each row."""
+    rng, warp = np.random.default_rng(0), Warp(0, 0.1, 0, 1, 1)
+    given = SkewT(0, 1, 0, NU), 0, 1, rng.normal(1, 2, size)
+    laws, shares = PredictiveLaw(*given), rng.random(size)
+    calls = {
+        "cdf": lambda: laws.cdf(shares),
+        "one quantile": lambda: laws.ppf(0.05),
+        "a quantile for each": lambda: laws.ppf(shares),
+        "one tail mean": lambda: laws.tail_mean(0.05),
+        "a tail mean for each": lambda: laws.tail_mean(shares),
+        "warped mean": PredictiveLaw(*given, warp).mean,
+    }
+    for task, call in calls.items():
+        print(f"{size} rows, {task:22}{timeit.timeit(call, number=1):6.2f} s")
 
 
 def main() -> None:
@@ -89,3 +106,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    by_row()

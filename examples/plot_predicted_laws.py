@@ -2,10 +2,10 @@
 A whole law for each row
 ========================
 
-How large will a tumour's largest nuclei be, given the size and the texture of an average
-one? In the Wisconsin data of Wolberg, Street and Mangasarian, the answer is a curve, and
-the errors about it are skewed and grow with the size. Three regressions allow for more
-and more of that.
+How large will a tumour's largest nuclei be, given the size and the texture of an
+average one? In the Wisconsin data of Wolberg, Street and Mangasarian, the answer is a
+curve, and the errors about it are skewed and grow with the size. Three regressions
+allow for more and more of that.
 """
 
 # %%

@@ -11,7 +11,7 @@ well.
 # %%
 # Two intervals
 # -------------
-# The model has one spread for all rows, so we take logs, which makes the errors
+# By default all rows have one spread, so we take logs, which makes the errors
 # relative. Each interval that is counted here is for a row held out of the fit.
 import matplotlib.pyplot as plt
 import numpy as np

@@ -102,7 +102,7 @@ def test_odd_new_rows_get_sane_laws(fitted):
 
 
 def test_row_order_units_and_jobs_do_not_matter():
-    (X, y), weights = line(80), np.arange(80) % 4
+    (X, y), weights = line(80), np.arange(80) % 4 * 1.5
     expected = SkewRegressorCV(cv=2).fit(X, y, weights).predict_interval(X)
     other = SkewRegressorCV(cv=2, n_jobs=2)
     with parallel_config("threading"):
@@ -117,6 +117,24 @@ def test_any_family_about_any_centre(name):
     assert type(model.distribution_) is type(make_law(name, 1)) and model.converged_
     truth = make_law(name, 1).logpdf(y - X @ [2, 1])
     assert np.mean(truth - model.log_density(X, y)) < 0.06
+
+
+def test_a_column_of_many_levels_keeps_its_effect():
+    rng = np.random.default_rng(0)
+    levels, effects = rng.integers(300, size=2500), rng.normal(size=300)
+    X, y = pd.DataFrame({"zip": levels.astype(str)}), effects[levels]
+    X.loc[:3, "zip"] = "new", None, "new", None
+    model = SkewRegressorCV(cv=2).fit(X[500:], y[500:] + 0.3 * rng.normal(size=2000))
+    assert model.score(X[4:500], y[4:500]) > 0.9
+    assert np.abs(model.predict(X[:4])).max() < 0.5
+
+
+def test_rows_that_repeat_by_chance_all_count():
+    rng = np.random.default_rng(0)
+    X = rng.integers(2, size=(4000, 1))
+    y = np.round(rng.normal(size=4000) * (1 + 3 * X[:, 0]) * 2)
+    widths = np.diff(SkewRegressorCV(LINE).fit(X, y).predict_interval([[0], [1]]))
+    assert widths[1] / widths[0] == pytest.approx(4, rel=0.15)
 
 
 def test_a_centre_that_memorises_its_rows_gets_honest_intervals():

@@ -142,9 +142,9 @@ def test_names_weights_units_and_chunks_give_one_fit():
     for data in (rows, [da.from_array(own, 100) for own in rows]):
         fit = SkewRegressor(SNIDensity(), **BOTH).fit(*data)
         assert fit.log_likelihood_ == pytest.approx(named.log_likelihood_)
-        assert_allclose(
-            fit.predict_interval(da.from_array(X, 200)), expected, atol=1e-4
-        )
+        lazy = fit.predict_interval(da.from_array(X, 200))
+        fit.fit(X, -y)  # which must not change what the earlier fit predicted
+        assert_allclose(lazy, expected, atol=1e-4)
 
 
 @pytest.mark.parametrize(

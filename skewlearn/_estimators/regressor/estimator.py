@@ -424,7 +424,7 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
             warn(warning)
         warp = self._fitted_warp
         if self._varies:
-            return map_rows(lambda rows: centres(self._row_laws(rows)), X)
+            return self._map_laws(centres, X)
         if warp is not None and warp.bent.any() and has_mean(self.distribution_):
             means = partial(warped_means, self.distribution_, warp, self.coef_)
             return map_rows(means, X)

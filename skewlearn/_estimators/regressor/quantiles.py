@@ -62,6 +62,11 @@ class QuantilePredictor(SkewEstimator):
         location = X @ self.coef_.ravel() + law.location
         return PredictiveLaw(law, location, scale, alpha, self._fitted_warp)
 
+    def _map_laws(self, function: Callable[[PredictiveLaw], Array], X: Any) -> Any:
+        """Apply a function of the rows' laws; a lazy result keeps to this fit."""
+        fitted = self._as_fitted()
+        return map_rows(lambda rows: function(fitted._row_laws(rows)), X)
+
     def predict_distribution(self, X: ArrayLike) -> PredictiveLaw:
         """Return the law of the one response, for each row.
 
@@ -114,9 +119,7 @@ class QuantilePredictor(SkewEstimator):
                     "skewness_features. Leave it False, or use SkewRegressorCV, whose "
                     "intervals allow for the error of the fit."
                 )
-            return map_rows(
-                lambda rows: self._row_laws(rows).ppf(levels[..., None]).T, X
-            )
+            return self._map_laws(lambda laws: laws.ppf(levels[..., None]).T, X)
         if not widens:
             shifts = marginal_quantiles(self.distribution_, levels.ravel())
             return self._map(partial(shifted, self.coef_, shifts.reshape(shape)), X)

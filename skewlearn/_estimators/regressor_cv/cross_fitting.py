@@ -19,6 +19,7 @@ from .stack import fit_stack, stack_outputs
 
 Split = tuple[Array, Array]
 FEWEST_ROWS = 5
+_LARGEST_COUNT = 20
 
 
 class Centre(NamedTuple):
@@ -38,6 +39,12 @@ class Centre(NamedTuple):
         """Return the caller's estimator, which sees X as it came."""
         name = _weight_parameter(estimator) if is_weighted else None
         return cls(partial(_take, X), partial(_fit, estimator, name), own_outputs)
+
+
+def ratios(weights: Array) -> Array:
+    """Return the same numbers for weights in any unit, as trees heed the last bit."""
+    least = max(weights[weights > 0].min(), 1e-100 * weights.max())
+    return np.maximum((weights / least).round(9), weights > 0)
 
 
 def _take(X: Any, rows: Array) -> Any:
@@ -85,8 +92,8 @@ def splits(
     """
     codes = None if groups is None else group_codes(groups, len(y))
     if not lists_no_rows(cv):
-        found = list(split_rows(cv, X, y, len(y), {"groups": groups}))
-        found = [tuple(own[np.isin(own, counted)] for own in pair) for pair in found]  # type: ignore[misc]
+        given = split_rows(cv, X, y, len(y), {"groups": groups})
+        found = [(a[np.isin(a, counted)], b[np.isin(b, counted)]) for a, b in given]
     else:
         codes = None if codes is None else group_codes(codes[counted], len(counted))
         count = cv or min(5, len(counted) if codes is None else codes.max() + 1)
@@ -110,6 +117,16 @@ def splits(
 def _fold(centre: Centre, y: Array, weights: Array, train: Array, test: Any) -> Any:
     fitted = centre.fit(centre.take(train), y[train], weights[train])
     return fitted if test is None else centre.outputs(fitted, centre.take(test))
+
+
+def as_counts(weights: Array, rows: Array) -> Array:
+    """Return how many rows each held-out one stands for; its repeats share that."""
+    own, repeats = weights[rows], np.bincount(rows)[rows]
+    if own.max() <= _LARGEST_COUNT and (own == own.round()).all():
+        return own / repeats
+    # Sampling weights, however large, are worth Kish's number of rows.
+    own = own / own.max()
+    return own / repeats * ((own / repeats).sum() / (own**2 / repeats).sum())
 
 
 def cross_fit(

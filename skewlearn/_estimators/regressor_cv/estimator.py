@@ -17,7 +17,6 @@ from sklearn.utils import (
 )
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
-from ..._fitting.data.rows import Block
 from ..._fitting.data.standardise import check_magnitude
 from ..._fitting.models.parameters import Direct
 from ..._fitting.settings import Settings
@@ -41,7 +40,15 @@ from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
 from ..fit_warnings import warn
 from ..regressor.prediction import centres, check_quantiles, interval_levels, no_mean
-from .cross_fitting import FEWEST_ROWS, Centre, cross_fit, own_outputs, splits
+from .cross_fitting import (
+    FEWEST_ROWS,
+    Centre,
+    as_counts,
+    cross_fit,
+    own_outputs,
+    ratios,
+    splits,
+)
 from .features import Encoder, readable_columns, readable_values
 from .residual_law import ResidualLaw
 from .selection import HeldOut, select, summarise
@@ -65,13 +72,6 @@ def _is_regressor(estimator: Any) -> bool:
     if isinstance(estimator, type) or not hasattr(estimator, "predict"):
         return False
     return not (hasattr(estimator, "__sklearn_tags__") and is_classifier(estimator))
-
-
-def _as_counts(weights: Array, *columns: Array) -> Array:
-    """Scale weights to Kish's number of rows, of which equal ones count as one."""
-    merged = Block(np.column_stack(columns), weights=weights / weights.max())
-    counts = merged.canonical().counts
-    return merged.counts * (counts.sum() / (counts @ counts))
 
 
 @public("skewlearn")
@@ -226,8 +226,8 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
         y : array-like of shape (n_samples,)
             The response.
         sample_weight : array-like of shape (n_samples,), optional
-            The weight of each row; 0 drops it. A row is held out whole, and only the
-            ratios of the weights matter to the default centre and to the law.
+            The weight of each row; 0 drops it. Whole numbers up to 20 count rows;
+            other weights are worth (Σw)² / Σw² rows. A row is held out whole.
         groups : array-like of shape (n_samples,), optional
             Labels of dependent rows, which are held out together. The laws are then
             those of rows from new groups.
@@ -240,19 +240,20 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
         with restored_on_failure(self):
             density = self._checked_density()
             X, *rest = computed_together(*row_for_row(X, y, sample_weight, groups))
-            self._fit(density, *indexable(X), *rest)
+            held = self._cross_fit(density._settings(), *indexable(X), *rest)
+            self._fit_law(held, density)
         return self
 
-    def _fit(self, density: Any, X: Any, y: Any, given: Any, groups: Any) -> None:
-        settings, is_own = density._settings(), self.estimator is not None
-        parallel = {
-            "n_jobs": check_jobs(self.n_jobs),
-            "verbose": 10 * check_verbose(self.verbose),
-        }
+    def _cross_fit(
+        self, settings: Settings, X: Any, y: Any, sample_weight: Any, groups: Any
+    ) -> HeldOut:
+        """Check the rows, keep the centre of all, and return those held out."""
+        is_own, is_weighted = self.estimator is not None, sample_weight is not None
+        jobs, verbose = check_jobs(self.n_jobs), 10 * check_verbose(self.verbose)
         seed = int(make_generator(check_seed(self.random_state) or 0).integers(2**31))
         y, values = self._target(y), self._values(X, is_own, reset=True)
         check_consistent_length(values, y)
-        weights = check_weights(np.ones(len(y)) if given is None else given, len(y))
+        weights = check_weights(sample_weight if is_weighted else 1.0, len(y))
         assert weights is not None
         counted = np.lexsort([*values.T, y])
         counted = counted[weights[counted] > 0]
@@ -262,30 +263,27 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
                 f"n_samples={len(counted)}. Add rows, or use SkewRegressor."
             )
         check_magnitude(np.array([np.ptp(y[counted]) or 1.0]))
-        # Trees turn on the last bit, so weights in any unit must be the same numbers.
-        ratios = (weights / max(weights[counted].min(), 1e-100 * weights.max())).round(
-            9
-        )
         check_inside(Table(y, None, weights), settings)
-        folds = splits(self.cv, X, y, groups, counted, seed)
-        encoder = Encoder.of(values[counted], ratios[counted], self._categories_)
-        features = encoder(values)
+
+        folds, relative = splits(self.cv, X, y, groups, counted, seed), ratios(weights)
+        encoder = Encoder.of(values[counted], relative[counted], self._categories_)
+        self._encoder_, features = encoder._asdict(), encoder(values)
+        run = partial(cross_fit, folds=folds, n_jobs=jobs, verbose=verbose)
         if is_own:
-            centre = Centre.given(self.estimator, X, given is not None)
+            centre = Centre.given(self.estimator, X, is_weighted)
+            self.estimator_, rows, outputs = run(centre, y, weights)
         else:
             centre = Centre.default(features, seed)
-        own = weights if is_own else ratios
-        fitted, rows, outputs = cross_fit(centre, y, own, folds, **parallel)
-        counts = _as_counts(ratios[rows] / np.bincount(rows)[rows], outputs, y[rows])
-        parts = np.hsplit(outputs, [1 if is_own else len(MEMBERS)])
-        held = HeldOut(parts[0], parts[1], features.take(rows), y[rows], counts)
-        best, warnings = select(held, settings, density._law)
-        if is_own:
-            self.estimator_ = fitted
-        else:
-            self._stack_ = fitted
+            self._stack_, rows, outputs = run(centre, y, relative)
+        predictions, spreads = np.hsplit(outputs, [1 if is_own else len(MEMBERS)])
+        counts = as_counts(weights, rows)
+        return HeldOut(predictions, spreads, features.take(rows), y[rows], counts)
+
+    def _fit_law(self, held: HeldOut, density: SkewDensity) -> None:
+        best, warnings = select(held, density._settings(), density._law)
+        if self.estimator is None:
             self.stack_weights_ = dict(zip(MEMBERS, best.shares.tolist(), strict=True))
-        self._encoder_, self._residual_law_ = encoder._asdict(), best.law._asdict()
+        self._residual_law_ = best.law._asdict()
         self.distribution_, self.warp_, end = best.distribution, best.warp, best.end
         for warning in warnings:
             warn(warning)
@@ -341,6 +339,25 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
         for warning in no_mean(laws.law):
             warn(warning)
         return centres(laws)
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
+        """Return the R² of the predictions.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The features.
+        y : array-like of shape (n_samples,)
+            The responses.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        float
+            R². The scorers of :mod:`skewlearn.model_selection` test the whole laws.
+        """
+        return super().score(*computed_together(*row_for_row(X, y, sample_weight)))
 
     def log_density(self, X: ArrayLike, y: ArrayLike) -> Array:
         """Return the log-density of y given X, row by row.

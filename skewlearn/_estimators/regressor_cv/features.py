@@ -9,7 +9,7 @@ from ..._input.categories import Categories, encoded, find_categories, kinds_of
 from ..._typing import Array
 
 _LEVELS = (np.arange(100) + 0.5) / 100
-_MOST_LEVELS = 100  # of a column; rarer ones count as unseen
+_MOST_LEVELS = 100  # of a column; rarer ones get no flag
 _FARTHEST = 1e6  # in spreads; trees work in single precision
 
 
@@ -32,11 +32,12 @@ def spread_of(knots: Array, values: Array) -> float:
 
 
 class Features(NamedTuple):
-    """Some rows, in three blocks of columns."""
+    """Some rows, in four blocks of columns."""
 
     numbers: Array  # standardised
     ranks: Array  # of the numbers, with a spread of 1
     flags: Array  # for levels, holes and columns of two values
+    codes: Array  # of the columns with too many levels to flag; −1 is a hole
 
     def take(self, rows: Array) -> "Features":
         return Features(*(block[rows] for block in self))
@@ -51,11 +52,12 @@ class Encoder(NamedTuple):
     ends: Array  # values beyond them count as at them
     flagged: Array  # the column of each flag
     marks: Array  # and the value that raises it, which is NaN for a hole
+    coded: Array  # the positions of the columns with more levels than flags
 
     @classmethod
     def of(cls, values: Array, weights: Array, categories: Categories) -> "Encoder":
         """Describe rows in which levels are codes."""
-        numeric, knots, spreads, ends, flags = [], [], [], [], []
+        numeric, knots, spreads, ends, flags, coded = [], [], [], [], [], []
         for j, column in enumerate(values.T):
             is_seen = ~np.isnan(column)
             distinct, counts = np.unique(column[is_seen], return_counts=True)
@@ -64,6 +66,7 @@ class Encoder(NamedTuple):
             if categories and categories[j] is not None:
                 commonest = np.argsort(-counts, kind="stable")[:_MOST_LEVELS]
                 flags += [(j, distinct[k]) for k in commonest if counts[k] > 1]
+                coded += [j] * int(np.count_nonzero(counts > 1) > _MOST_LEVELS)
             elif len(distinct) == 2:
                 flags.append((j, distinct[1]))
             elif len(distinct) > 2:
@@ -80,6 +83,7 @@ class Encoder(NamedTuple):
             np.reshape(ends, (-1, 2)),
             flagged.astype(int),
             marks,
+            np.array(coded, int),
         )
 
     def __call__(self, values: Array) -> Features:
@@ -89,7 +93,8 @@ class Encoder(NamedTuple):
         cells = values[:, self.flagged]
         flags = np.where(np.isnan(self.marks), np.isnan(cells), cells == self.marks)
         standard = ((numbers - medians) / self.spreads).clip(-_FARTHEST, _FARTHEST)
-        return Features(standard, (shares - 0.5) * np.sqrt(12.0), flags.astype(float))
+        codes = np.nan_to_num(values[:, self.coded], nan=-1.0)
+        return Features(standard, (shares - 0.5) * np.sqrt(12.0), 1.0 * flags, codes)
 
 
 def readable_columns(X: Any) -> Categories:

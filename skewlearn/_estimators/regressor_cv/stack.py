@@ -25,6 +25,37 @@ _ALPHAS = np.logspace(-4, 4, 17)
 _N_TREES, _N_LANDMARKS = 30, 100
 # The pull of the weights toward equal ones, in rows.
 _PRIOR_ROWS = 15.0
+_LEVEL_ROWS = 2.0  # and that of a level's mean toward the mean of all
+
+
+def _level_means(codes: Array, y: Array, weights: Array) -> Array:
+    """Return shrunk means by code, then 0 for a new level and for a hole.
+
+    scikit-learn's TargetEncoder takes no weights.
+    """
+    places, size = codes.astype(np.intp) + 1, int(codes.max(initial=0)) + 2
+    sums, masses = (
+        np.bincount(places, own, size)[1:] for own in (weights * y, weights)
+    )
+    return np.append(sums / (masses + _LEVEL_ROWS), 0.0)
+
+
+def _with_means(rows: Features, tables: list[Array]) -> Features:
+    """Put each coded column's mean of y beside the flags."""
+    pairs = zip(tables, rows.codes.T.astype(np.intp), strict=True)
+    means = [table[np.minimum(codes, len(table) - 1)] for table, codes in pairs]
+    return rows._replace(flags=np.column_stack([rows.flags, *means]))
+
+
+def _with_held_out_means(rows: Features, y: Array, weights: Array) -> Features:
+    """Give each fifth of the rows the others' means, or the members would overfit."""
+    fifths, flags = np.random.default_rng(0).integers(5, size=len(y)), []
+    for fifth in range(5):
+        others = weights * (fifths != fifth)
+        tables = [_level_means(codes, y, others) for codes in rows.codes.T]
+        flags.append(_with_means(rows.take(fifths == fifth), tables).flags)
+    order = np.argsort(np.argsort(fifths, kind="stable"))
+    return rows._replace(flags=np.vstack(flags)[order])
 
 
 def _plain(rows: Features) -> Array:
@@ -47,27 +78,30 @@ def fit_stack(rows: Features, y: Array, weights: Array, seed: int) -> dict[str, 
     """Fit every member; weighted and repeated rows, in any order, give the same."""
     block = Block(y[:, None], np.hstack(rows), weights).canonical()
     assert block.covariates is not None
-    width, y = rows.numbers.shape[1], block.response[:, 0]
-    rows = Features(*np.split(block.covariates, [width, 2 * width], axis=1))
+    ends, y = np.cumsum([own.shape[1] for own in rows]), block.response[:, 0]
+    rows = Features(*np.hsplit(block.covariates, ends[:-1]))
     knots, weights = percentiles(y, block.counts), block.counts / block.counts.mean()
     if len(y) == 1:  # leave-one-out needs another
         rows, y, weights = rows.take(np.zeros(2, int)), y.repeat(2), np.ones(2)
-    plain, origin, spread = _plain(rows), knots.mean(), spread_of(knots, y)
+    origin, spread = knots.mean(), spread_of(knots, y)
+    standard = (y - origin) / spread
+    tables = [_level_means(codes, standard, weights) for codes in rows.codes.T]
+    rows = _with_held_out_means(rows, standard, weights)
+    plain = _plain(rows)
     radius = math.sqrt(plain.var(axis=0).sum()) or 1.0
     landmarks = Nystroem(
         gamma=0.3 / radius**2, n_components=min(_N_LANDMARKS, len(y)), random_state=seed
     )
     stack = {"knots": knots, "origin": origin, "spread": spread, "radius": radius}
-    stack["landmarks"] = landmarks.fit(plain)
-    if width:
-        # The added rows keep the knots apart where a fold's column is constant.
+    stack |= {"level_means": tables, "landmarks": landmarks.fit(plain)}
+    if rows.numbers.size:
+        # The margins keep the knots apart where a fold's column is constant.
         for name, own, count in (
             ("by_value", rows.numbers, 5),
             ("by_rank", rows.ranks, 4),
         ):
-            ends = [own.min(axis=0) - 1e-6, own.max(axis=0) + 1e-6]
-            stack[name] = SplineTransformer(count).fit(np.array(ends))
-    standard = (y - origin) / spread
+            reach = own.min(axis=0) - 1e-6, own.max(axis=0) + 1e-6
+            stack[name] = SplineTransformer(count).fit(np.array(reach))
     targets = standard, standard, standard, special.ndtri(ranks(knots, y))
     for name, design, own in zip(_RIDGES, _designs(stack, rows), targets, strict=True):
         stack[name] = RidgeCV(_ALPHAS).fit(design, own, weights)
@@ -99,7 +133,10 @@ def stack_outputs(stack: dict[str, Any], rows: Features) -> Array:
 
     The other trees are grown in full, and so have no spread at a training row.
     """
-    designs, knots = _designs(stack, rows), stack["knots"]
+    designs, knots = (
+        _designs(stack, _with_means(rows, stack["level_means"])),
+        stack["knots"],
+    )
     *ridges, scores = (
         stack[name].predict(own) for name, own in zip(_RIDGES, designs, strict=True)
     )
