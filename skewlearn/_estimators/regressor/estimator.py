@@ -105,13 +105,13 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
         The mean of ``distribution_``, or its median if it has no mean.
     distribution_ : law from :mod:`skewlearn.distributions`
         The law of ``y − X @ coef_.T``; if that varies, at ``feature_means_``.
-    scale_coef_, skewness_coef_, feature_means_ : ndarray of shape (n_features,)
-        If the law varies: a row x adds ``(x − feature_means_) @ scale_coef_`` to its
-        log ω, and likewise to its α. The slopes of other features are 0.
     location_, scale_matrix_, alpha_ : ndarray
         Its direct parameters.
     nu_, gamma_ : float
         Its tail parameters, where they apply.
+    scale_coef_, skewness_coef_, feature_means_ : ndarray of shape (n_features,)
+        If the law varies: a row x adds ``(x − feature_means_) @ scale_coef_`` to its
+        log ω, and likewise to its α. The slopes of other features are 0.
     log_likelihood_, n_parameters_, converged_, n_iter_, boundary_, penalty_ : scalar
         As in :class:`SkewNormalDensity`, and so are ``shrinkage_`` and ``warp_``.
     notes_ : list of str
