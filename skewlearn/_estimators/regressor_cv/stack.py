@@ -180,7 +180,10 @@ def blend(predictions: Array, y: Array, weights: Array, robust: bool) -> Array:
         prior = math.sqrt(_PRIOR_ROWS / weights.sum()) * np.eye(count)
         # With the row of ones, the solution is a multiple of the best that sums to 1.
         matrix = np.vstack([np.ones(count), scaled, prior])
-        shares = optimize.nnls(matrix, np.eye(len(matrix), 1)[:, 0], maxiter=1000)[0]
+        sizes, target = np.linalg.norm(matrix, axis=0), np.eye(len(matrix), 1)[:, 0]
+        # SciPy 1.13's nnls gives up where one member is far better than the others.
+        best = optimize.lsq_linear(matrix / sizes, target, (0, np.inf), "bvls", 1e-14)
+        shares = best.x.clip(0.0) / sizes
         shares /= shares.sum()
         residuals = errors @ shares
         trust = weights / (4.0 + (residuals / residual_scale(residuals, weights)) ** 2)
