@@ -19,6 +19,20 @@ class HasDensity(BaseEstimator):
     density: Any
     _default_density: ClassVar[Callable[[], Any]]
 
+    def _density(self) -> Any:
+        """Return the density, or the default one; it must not be changed."""
+        if self.density is None:
+            return type(self)._default_density()
+        if not self._accepts(self.density):
+            raise ValueError(
+                "density must be None or a skewlearn density estimator, such as "
+                f'SNIDensity(family="t"); got {self.density!r}.'
+            )
+        return self.density
+
+    def _accepts(self, density: Any) -> bool:
+        return isinstance(density, SkewDensity)
+
     def set_params(self, **params: Any) -> Self:
         """Set parameters; those of a ``density`` that is None go to the default one.
 
@@ -47,24 +61,10 @@ class CompositeEstimator(SkewEstimator, HasDensity):
 
     _default_density: ClassVar[type[SkewDensity]] = SkewNormalDensity
 
-    def _density(self) -> Any:
-        """Return the density, or the default one; it must not be changed."""
-        if self.density is None:
-            return self._default_density()
-        if not self._accepts(self.density):
-            raise ValueError(
-                "density must be None or a skewlearn density estimator, such as "
-                f'SNIDensity(family="t"); got {self.density!r}.'
-            )
-        return self.density
-
     @property
     def _takes_holes(self) -> bool:
         density = vars(self).get("_fitted_options_", {}).get("density", self.density)
         return getattr(density, "_takes_holes", True)
-
-    def _accepts(self, density: Any) -> bool:
-        return isinstance(density, SkewDensity)
 
     def _settings(self) -> Settings:
         settings = self._density()._settings()

@@ -170,12 +170,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
 
     def _checked_density(self) -> SkewDensity:
         """Check the options, and return the density."""
-        density = self._default_density() if self.density is None else self.density
-        if not isinstance(density, SkewDensity):
-            raise ValueError(
-                "density must be None or a skewlearn density estimator, such as "
-                f'SNIDensity(family="t"); got {density!r}.'
-            )
+        density = self._density()
         for option in _refused_options(density._settings()):
             raise ValueError(
                 f"SkewRegressorCV takes no density with {option}. Leave that option "

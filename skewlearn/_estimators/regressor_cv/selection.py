@@ -34,13 +34,9 @@ def summarise(
     """Blend the members' predictions, inside any warp."""
     if warp is None:
         return Summaries(predictions @ shares, spreads, features)
-
-    def warped(values: Array) -> Array:
-        return warp(values.ravel()).reshape(values.shape)
-
     centre = (predictions @ shares)[:, None]
-    spreads = (warped(centre + spreads) - warped(centre - spreads)).clip(0.0) / 2
-    return Summaries(warped(predictions) @ shares, spreads, features)
+    spreads = (warp(centre + spreads) - warp(centre - spreads)).clip(0.0) / 2
+    return Summaries(warp(predictions) @ shares, spreads, features)
 
 
 class Candidate(NamedTuple):
@@ -84,7 +80,7 @@ class HeldOut(NamedTuple):
         """Blend the members and fit the law, under one warp."""
         warp = fitted.warp if fitted.warp.bent.any() else None
         y, own = (
-            values if warp is None else warp(values.ravel()).reshape(values.shape)
+            values if warp is None else warp(values)
             for values in (self.y, self.predictions)
         )
         shares = blend(own, y, self.counts, robust=not keeps_mean)

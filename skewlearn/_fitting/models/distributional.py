@@ -189,8 +189,10 @@ class DistributionalModel(Model[Coefficients]):
 
     def has_collapsed(self, point: Coefficients, start: Coefficients) -> bool:
         """One row's scale may collapse while that of the others stays."""
+        if self.is_widened:
+            return False
         least = self.view().total(partial(_narrowest, point)).least
-        return not (self.is_widened or least > -math.log(tuning.ROW_COLLAPSE))
+        return not least > -math.log(tuning.ROW_COLLAPSE)
 
     def widened(self) -> Self:
         extras = Regularisation(tuning.SPIKE_VARIANCE)

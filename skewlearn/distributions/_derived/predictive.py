@@ -118,11 +118,7 @@ class PredictiveLaw(Density):
     @np.errstate(over="ignore")
     def _from_standard(self, z: Array) -> Array:
         warped = self.location + self.scale * z
-        return warped if self.warp is None else self._mapped(self.warp.inverse, warped)
-
-    @staticmethod
-    def _mapped(function: Any, values: Array) -> Array:
-        return function(values.ravel()).reshape(values.shape)
+        return warped if self.warp is None else self.warp.inverse(warped)
 
     def _log_kernels(self, z: Array, alpha: Any) -> Array:
         near = np.nan_to_num(z.clip(-_FARTHEST, _FARTHEST))
@@ -151,8 +147,8 @@ class PredictiveLaw(Density):
         """
         x, offsets = self._read(x, "x"), -np.log(self.scale)
         if self.warp is not None:
-            offsets = offsets + self._mapped(self.warp.log_jacobian, x)
-            x = self._mapped(self.warp, x)
+            offsets = offsets + np.reshape(self.warp.log_jacobian(x), x.shape)
+            x = self.warp(x)
         return self._log_kernels(self._standard(x), self.alpha) + offsets
 
     @sections_of(logpdf)
@@ -162,7 +158,7 @@ class PredictiveLaw(Density):
 
     def _probabilities(self, x: ArrayLike, upper: bool) -> Array:
         x = self._read(x, "x")
-        z = self._standard(self._mapped(self.warp._of_cuts, x) if self.warp else x)
+        z = self._standard(self.warp._of_cuts(x) if self.warp else x)
         return varying_slant.probabilities(self._family, self.alpha, z, upper)
 
     @sections_of(logpdf)

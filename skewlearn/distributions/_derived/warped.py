@@ -58,8 +58,7 @@ def mean_before_warp(
             inner = 1.0 - shares + shares * outer, not upper
         for levels, side in ((shares * outer, upper), inner):
             nodes = quantiles(levels.clip(1e-300, 1.0 - 1e-16), side)
-            values = warp.inverse(nodes.ravel()).reshape(nodes.shape)
-            total = total + (weights * values).sum(axis=0)
+            total = total + (weights * warp.inverse(nodes)).sum(axis=0)
             missed = missed - (weights * nodes).sum(axis=0)
     if is_open.all():
         return total + (plain + missed) / warp.slope
