@@ -40,6 +40,7 @@ from .._persistence import stamp, unstamp
 from .._typing import Array
 from ..distributions import Warp, WarpedLaw
 from ..distributions._derived.warped import unwarped
+from ..distributions._rows.table_law import TableLaw
 from ..exceptions import DegenerateDataWarning
 from .censoring_warnings import at_limits, in_scale
 from .fit_warnings import (
@@ -242,7 +243,7 @@ class SkewEstimator(BaseEstimator):
     @property
     def _row_law(self) -> Any:
         """The law of a checked row, in which levels are codes."""
-        return self.distribution_
+        return TableLaw(self.distribution_)
 
     @property
     def _fitted_warp(self) -> Warp | None:
@@ -330,8 +331,7 @@ class SkewEstimator(BaseEstimator):
         return [np.arange(len(table.X))]
 
     def _assign(self, table: Table) -> list[Assignment]:
-        law, rows = unwarped(self.distribution_), np.arange(len(table.X))
-        return assignments(law, rows, self._warp(table.X))
+        return assignments(self._row_law, np.arange(len(table.X)), table.X)
 
     def _simulate(self, table: Table, rng: np.random.Generator) -> Table:
         return Table(self.distribution_.rvs(len(table.X), rng))

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._input.categories import Categories
 from .._input.support import support_without
 from .._typing import Array
-from ..distributions._rows.mixed import MixedLaw
+from ..distributions._rows.rare_levels import RareLevelLaw
 
 
 class CategoriesMixin:
@@ -28,13 +28,13 @@ class CategoriesMixin:
 
 def scoring_law(density: Any) -> Any:
     """Return the law of a row, under which a new level is rare, not missing."""
-    if not isinstance(law := density._row_law, MixedLaw):
+    if not (law := density._row_law).has_levels:
         return law
     counts = density._level_counts_
     # As in AIC, for all components but one, for which the counts already allow.
     extra = density.n_parameters_ * (1.0 - 1.0 / density.n_components_)
     optimism = extra / max(1.0, *(own.sum() for own in counts))
-    return MixedLaw(law.law, law.n_levels, law.tables, counts, optimism=optimism)
+    return RareLevelLaw(law, counts, optimism)
 
 
 def drop_from_support(estimator: Any, dropped: list[int], width: int) -> None:

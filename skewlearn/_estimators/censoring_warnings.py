@@ -13,7 +13,7 @@ from .._fitting.data.ties import piles_inside
 from .._fitting.settings import Settings
 from .._input.arrays import column_labels
 from .._typing import Array
-from ..distributions._rows.censored import censored_log_likelihoods
+from ..distributions._rows.table_law import TableLaw
 from ..exceptions import DegenerateDataWarning
 from .fit_warnings import Finding
 
@@ -88,7 +88,7 @@ def in_design(
 def _masses(laws: Sequence[Any], priors: Array, block: Block) -> Totals:
     """Sum each law's share of the left-censored, the right-censored and all rows."""
     assert block.bounds is not None
-    logs = np.array([censored_log_likelihoods(law, block.bounds) for law in laws])
+    logs = np.array([TableLaw(law).censored_logpdf(block.bounds) for law in laws])
     shares = np.exp(MixtureSum(logs.clip(-1e300), np.log(priors)).log_posteriors())
     kinds = np.column_stack([np.isinf(block.bounds), np.ones(len(block))])
     return Totals((shares * block.counts @ kinds,))

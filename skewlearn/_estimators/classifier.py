@@ -19,7 +19,7 @@ from .._input.validation import check_features, check_labels
 from .._typing import Array
 from ..distributions import FiniteMixture, SkewNormal
 from ..distributions._derived.warped import unwarped
-from ..distributions._rows.observed import observed_logpdf
+from ..distributions._rows.table_law import TableLaw
 from ..exceptions import UndefinedMomentWarning
 from .composite import CompositeEstimator
 from .density.base import SkewDensity
@@ -115,7 +115,7 @@ class Classifier(ClassifierMixin, CompositeEstimator):
     @property
     def _class_laws(self) -> list[Any]:
         """The law of a checked row in each class."""
-        return self.distributions_
+        return list(map(TableLaw, self.distributions_))
 
     def _class_rows(self, table: Table) -> list[Array]:
         unknown = table.y[~np.isin(table.y, self.classes_)]
@@ -127,11 +127,11 @@ class Classifier(ClassifierMixin, CompositeEstimator):
         return [np.flatnonzero(table.y == label) for label in self.classes_]
 
     def _assign(self, table: Table) -> list[Assignment]:
-        values, classes = self._warp(table.X), self._class_rows(table)
+        classes = self._class_rows(table)
         return [
             own
             for law, rows in zip(self.distributions_, classes, strict=True)
-            for own in assignments(unwarped(law), rows, values[rows])
+            for own in assignments(TableLaw(law), rows, table.X[rows])
         ]
 
     def _simulate(self, table: Table, rng: np.random.Generator) -> Table:
@@ -144,7 +144,7 @@ class Classifier(ClassifierMixin, CompositeEstimator):
         result = np.empty(len(X))
         classes = self._class_rows(Table(X, y[0]))
         for law, rows in zip(self._class_laws, classes, strict=True):
-            result[rows] = observed_logpdf(law, X[rows])
+            result[rows] = law.logpdf(X[rows])
         return result
 
     def _fisher_moments(self) -> tuple[Array, Array]:

@@ -23,6 +23,7 @@ from .._input.validation import check_features
 from .._persistence import public
 from .._typing import Array
 from ..distributions._rows.imputation import Imputation
+from ..distributions._rows.table_law import TableLaw
 from ..exceptions import DegenerateDataWarning
 from .composite import CompositeEstimator
 from .density.base import SkewDensity
@@ -40,7 +41,7 @@ def _latent_means(joint: Any, X: Array) -> Array:
     if is_whole.any():
         means[is_whole] = joint.conditional(np.arange(X.shape[1]), X[is_whole]).mean()
     padded = np.column_stack([X[~is_whole], np.full((~is_whole).sum(), np.nan)])
-    means[~is_whole] = Imputation(joint, padded).means()[:, -1:]
+    means[~is_whole] = Imputation(TableLaw(joint), padded).means()[:, -1:]
     means[np.isnan(X).all(axis=1)] = joint.mean()[-1]
     return means
 

@@ -1,7 +1,6 @@
 """Posterior probabilities of classes or components, finite however far a row lies."""
 
 from collections.abc import Callable, Sequence
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -12,19 +11,17 @@ from .._families.mixing import MixtureSum
 from .._fitting.settings import Limits
 from .._input.censoring import censored_rows, log_likelihoods, nearest_values
 from .._typing import Array
-from ..distributions import FiniteMixture, SkewNormal, WarpedLaw
-from ..distributions._derived.warped import unwarped
-from ..distributions._rows.mixed import level_logs, numeric_law, numeric_part
-from ..distributions._rows.observed import observed_logpdf, warped_values
+from ..distributions import SkewNormal
+from ..distributions._rows.table_law import TableLaw
 from .structure import Assignment
 
 # Beyond this many spreads, rounding in the log-densities would hide their differences.
 _HORIZON = 1e6
 
 
-def _within_horizon(laws: Sequence[Any], X: Array) -> Array:
+def _within_horizon(laws: Sequence[TableLaw], X: Array) -> Array:
     """Pull each remote row in along its ray, to where the laws can be compared."""
-    parts = [part for law in laws for part in getattr(law, "components", [law])]
+    parts = [part for law in laws for part in law.components]
     locations = np.array([part.location for part in parts])
     centre = locations.mean(axis=0)
     spreads = np.sqrt(np.max([part.scale_matrix.diagonal() for part in parts], axis=0))
@@ -54,25 +51,27 @@ def log_moves(
 
 
 def log_posteriors(
-    laws: Sequence[Any],
+    laws: Sequence[TableLaw],
     priors: Array,
     X: Array,
     scores: Callable[[Array], Array] | None = None,
     temperature: float = 1.0,
-    background: tuple[Any, float, float] | None = None,
+    background: tuple[TableLaw, float, float] | None = None,
 ) -> Array:
     """Return log P(law | row); ``scores`` may replace the log-densities.
 
     ``background`` is a law, its weight, and how much of `log_moves` to apply.
     """
-    rows, levels = X, [level_logs(law, X) for law in laws]
-    laws, X = list(map(numeric_law, laws)), numeric_part(laws[0], X)
-    if isinstance(laws[0], WarpedLaw):
-        # The laws share the warp, so its Jacobian cancels.
-        X, laws = warped_values(laws[0].warp, X), list(map(unwarped, laws))
-    X = _within_horizon(laws, X)
+    first = laws[0]
+    # The laws share the warp, so its Jacobian cancels.
+    numbers = _within_horizon(laws, first.warped_numbers(X))
+    if not first.has_levels:
+        X = numbers
+    elif first.is_numeric.any():
+        X = X.astype(float)
+        X[:, first.is_numeric] = numbers
     if scores is None:
-        logs = np.array(list(map(observed_logpdf, laws, repeat(X), levels)))
+        logs = np.array([law.unwarped.logpdf(X) for law in laws])
     else:
         logs = scores(X).T
     with np.errstate(divide="ignore"):
@@ -82,7 +81,7 @@ def log_posteriors(
     result = MixtureSum(tempered, log_priors).log_posteriors()
     if background is not None:
         (law, weight, discount), log_priors = background, log_priors[:, None]
-        broad = observed_logpdf(unwarped(numeric_law(law)), X, level_logs(law, rows))
+        broad = law.unwarped.logpdf(X)
         moved = log_moves(logs, log_priors, np.exp(result), broad, weight)
         moved += np.log(discount)
         result = np.logaddexp(result + np.log1p(-np.exp(moved)), log_priors + moved)
@@ -90,7 +89,7 @@ def log_posteriors(
 
 
 def censored_posteriors(
-    laws: Sequence[Any], priors: Array, limits: Limits | None, X: Array
+    laws: Sequence[TableLaw], priors: Array, limits: Limits | None, X: Array
 ) -> Array:
     """Return log P(law | row), for a column of values that may be censored."""
     result = log_posteriors(laws, priors, nearest_values(limits, X))
@@ -100,11 +99,12 @@ def censored_posteriors(
     return result
 
 
-def assignments(law: Any, rows: Array, values: Array) -> list[Assignment]:
-    """Give each row of a mixture to its most probable component; of a law, to that."""
-    if not (isinstance(law, FiniteMixture) and len(rows)):
-        return [Assignment(law, rows, values)]
-    labels = log_posteriors(law.components, law.weights, values).argmax(axis=1)
+def assignments(law: TableLaw, rows: Array, X: Array) -> list[Assignment]:
+    """Give each of some rows to the most probable component of a law of numbers."""
+    values = X if law.warp is None else law.warp(X)
+    if len(law.components) == 1 or not len(rows):
+        return [Assignment(law.components[0], rows, values)]
+    labels = log_posteriors(law.by_component, law.weights, X).argmax(axis=1)
     return [
         Assignment(part, rows[labels == k], values[labels == k])
         for k, part in enumerate(law.components)
@@ -122,7 +122,7 @@ def fisher_scores(means: Array, covariance: Array, X: Array) -> Array:
     """Return the linear scores of normal classes with a common covariance."""
     if has_nan(X):
         laws = (SkewNormal(mean, covariance, 0.0 * mean) for mean in means)
-        return np.column_stack([observed_logpdf(law, X) for law in laws])
+        return np.column_stack([TableLaw(law).logpdf(X) for law in laws])
     centre, spreads = means.mean(axis=0), np.sqrt(covariance.diagonal())
     offsets = (means - centre) / spreads
     factor = linalg.cho_factor(covariance / spreads / spreads[:, None])

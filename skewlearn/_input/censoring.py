@@ -11,8 +11,7 @@ from .._fitting.data.rows import Block, Rows, Totals
 from .._fitting.likelihoods.fixed import Fixed
 from .._fitting.settings import Limits
 from .._typing import Array
-from ..distributions._rows.censored import censored_log_likelihoods
-from ..distributions._rows.observed import observed_logpdf
+from ..distributions._rows.table_law import TableLaw
 from .arrays import has_records
 
 
@@ -81,11 +80,11 @@ def censored_rows(values: Array, limits: Limits | None) -> Array:
     return np.flatnonzero([] if bounds is None else bounds[:, 0] < bounds[:, 1])
 
 
-def log_likelihoods(law: Any, limits: Limits | None, values: Array) -> Array:
+def log_likelihoods(law: TableLaw, limits: Limits | None, values: Array) -> Array:
     """Return that of each row of a checked table, by what was observed of it."""
     if (bounds := bounds_of(values, limits)) is None:
-        return observed_logpdf(law, values)
-    return censored_log_likelihoods(law, bounds)
+        return law.logpdf(values)
+    return law.censored_logpdf(bounds)
 
 
 def _middles(bounds: Array) -> Array:

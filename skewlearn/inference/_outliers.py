@@ -14,7 +14,7 @@ from .._persistence import public
 from .._typing import Array
 from ..distributions._law import log_density_of
 from ..distributions._rows.density_pvalues import DensityPValues
-from ..distributions._rows.observed import observed_mahalanobis
+from ..distributions._rows.table_law import TableLaw
 from ._results.printing import MODULE
 
 _FARTHEST = 1e200
@@ -42,7 +42,7 @@ class OutlierScores(NamedTuple):
 def _by_distance(law: Any, points: Array) -> tuple[Array, Array, Array]:
     """Return the scores of rows under a law, or under its marginals."""
     density, holes = log_density_of(law), Holes(np.isnan(points))
-    distances, family = observed_mahalanobis(law, points), density.family
+    distances, family = TableLaw(law).mahalanobis(points), density.family
     tilts = (
         Marginals(density, points, holes).tilts
         if holes.counts.any()
@@ -129,7 +129,7 @@ def outlier_scores(
             if len(rows):
                 distances, pvalues, weights = _by_distance(law, points)
                 if by_density and not is_whole:
-                    pvalues = np.exp(DensityPValues(law).log_pvalues(points))
+                    pvalues = np.exp(DensityPValues(TableLaw(law)).log_pvalues(points))
                 for array, own in zip(
                     scores, (distances, pvalues, weights), strict=True
                 ):

@@ -1,7 +1,6 @@
 """What the four densities share: their options, and how they are fitted."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -31,7 +30,6 @@ from ..._input.validation import check_features
 from ..._random import check_seed
 from ..._typing import Array, Seed
 from ...distributions._checks import cholesky, read_symmetric, read_vector
-from ...distributions._rows.observed import observed_mahalanobis
 from ..density_estimator import DensityEstimator
 
 
@@ -188,4 +186,4 @@ class SkewDensity(DensityEstimator):
             The squared distances.
         """
         X = check_features(self, X, reset=False)
-        return map_rows(partial(observed_mahalanobis, self.distribution_), X)
+        return map_rows(self._row_law.mahalanobis, X)

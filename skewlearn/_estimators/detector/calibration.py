@@ -1,15 +1,12 @@
 """Whether a law's p-values hold on the training rows, and what replaces them if not."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._input.table import Table
 from ..._typing import Array
 from ...distributions._rows.density_pvalues import DensityPValues, thinned
 from ...distributions._rows.imputation import Imputation
-from ...distributions._rows.mixed import numeric_part
-from ...distributions._rows.observed import observed_logpdf
+from ...distributions._rows.table_law import TableLaw
 
 # The share of the p-values below each level may miss it by so many standard errors.
 _LEVELS, _STANDARD_ERRORS = np.array([0.02, 0.05, 0.2, 0.5, 0.8]), 3.0
@@ -17,11 +14,11 @@ _LEVELS, _STANDARD_ERRORS = np.array([0.02, 0.05, 0.2, 0.5, 0.8]), 3.0
 _COLLINEAR = 1e-5
 
 
-def _completed(law: Any, sample: Table) -> Array:
+def _completed(law: TableLaw, sample: Table) -> Array:
     return Imputation(law, sample.X).draws(np.random.default_rng(0))
 
 
-def is_calibrated(law: Any, sample: Table) -> bool:
+def is_calibrated(law: TableLaw, sample: Table) -> bool:
     """Say whether the rows' p-values under a law could be uniform."""
     logs = DensityPValues(law).log_pvalues(_completed(law, sample))
     size = sample.weights.sum()
@@ -30,11 +27,11 @@ def is_calibrated(law: Any, sample: Table) -> bool:
     return bool((np.abs(shares - _LEVELS) < _STANDARD_ERRORS * errors).all())
 
 
-def is_collinear(law: Any, sample: Table) -> bool:
+def is_collinear(law: TableLaw, sample: Table) -> bool:
     """Say whether some column is constant, or a linear function of the others."""
     X = _completed(law, sample)
     # One remote row would make the columns look collinear.
-    logs, X = observed_logpdf(law, X), numeric_part(law, X)
+    logs, X = law.logpdf(X), law.numbers(X)
     if np.isnan(X).all():
         return False
     X = X[logs >= np.quantile(logs, 0.1, method="lower")]
@@ -45,14 +42,14 @@ def is_collinear(law: Any, sample: Table) -> bool:
     return bool(np.linalg.eigvalsh(correlations)[0] < _COLLINEAR)
 
 
-def has_no_density(law: Any, sample: Table) -> bool:
+def has_no_density(law: TableLaw, sample: Table) -> bool:
     """Say whether columns are binary or collinear, so that no law can be true."""
-    columns = numeric_part(law, sample.X).T
+    columns = law.numbers(sample.X).T
     counts = (len(np.unique(own[~np.isnan(own)])) for own in columns)
     return any(0 < count <= 2 for count in counts) or is_collinear(law, sample)
 
 
-def training_reference(law: Any, sample: Table) -> tuple[Array, Array]:
+def training_reference(law: TableLaw, sample: Table) -> tuple[Array, Array]:
     """Return whole rows and their weights, among which to rank new rows."""
     X = _completed(law, sample)
-    return thinned(X, sample.weights, observed_logpdf(law, X))
+    return thinned(X, sample.weights, law.logpdf(X))

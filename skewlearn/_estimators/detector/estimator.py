@@ -18,7 +18,6 @@ from ..._typing import Array
 from ...distributions._numerics.density_levels import rounding_of
 from ...distributions._rows.column_tails import fit_tails
 from ...distributions._rows.density_pvalues import DensityPValues
-from ...distributions._rows.mixed import numeric_part
 from ..categories import scoring_law
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
@@ -181,7 +180,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             reference = training_reference(law, sample)
         tails = None
         if is_default and categorical:
-            tails = fit_tails(numeric_part(law, sample.X), sample.weights)
+            tails = fit_tails(law.numbers(sample.X), sample.weights)
         score = partial(_scored, DensityPValues(scoring_law(density), reference, tails))
         scores, weights = np.hstack(table.map_chunks(score))
         self.offset_ = _threshold(scores, weights, float(share))

@@ -1,32 +1,32 @@
 """Which cells of a row make its density low."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._families import DISTANCE, TILT
 from ..._families.holes import Marginals
 from ..._typing import Array
-from ...distributions._rows.mixed import MixedLaw
-from ...distributions._rows.observed import component_marginals
+from ...distributions._rows.table_law import TableLaw
 
 # A cell's best value is sought from so many conditional scales beyond the nearest.
 _LEAST_MOVE, _HALVINGS = 1e-9, 36
 
 
-def cell_gains(law: Any, X: Array) -> Array:
+def cell_gains(law: TableLaw, X: Array) -> Array:
     """Return what each row's log-density would gain by moving one cell alone."""
     result = np.empty(X.shape)
-    for block in component_marginals(law, X):
+    for block in law.marginals(X):
         joint = block.weighted_log_densities()
         deficits = (joint.max(axis=0) - joint)[..., None]
-        numbers = (np.array(list(map(_gains, block.parts))) - deficits).max(axis=0)
-        if isinstance(law, MixedLaw):
-            levels = np.stack(list(law.gains(X[block.rows])), axis=-1) - deficits
-            result[block.rows, law.n_levels == 0] = numbers
-            result[block.rows, law.n_levels > 0] = levels.max(axis=0)
-        else:
-            result[block.rows] = numbers
+        numbers = np.array(list(map(_gains, block.parts)))
+        result[block.rows, law.is_numeric] = (numbers - deficits).max(axis=0)
+        if law.has_levels:
+            columns = zip(law.tables, law.level_logs(X[block.rows]), strict=True)
+            gains = [
+                np.log(table.max(axis=1, keepdims=True, initial=1e-300)) - logs
+                for table, logs in columns
+            ]
+            levels = np.stack(gains, axis=-1) - deficits
+            result[block.rows, ~law.is_numeric] = levels.max(axis=0)
     return np.where(np.isnan(X), 0.0, result)
 
 

@@ -27,7 +27,8 @@ from ..._persistence import public
 from ..._random import check_seed
 from ..._typing import Array, Seed
 from ...distributions import FiniteMixture, SkewT
-from ...distributions._rows.mixed import MixedLaw, Ties
+from ...distributions._rows.levels import Ties, with_tie_codes, with_tie_levels
+from ...distributions._rows.table_law import TableLaw
 from ..categories import CategoriesMixin
 from ..classifier import Classifier
 from ..density.base import SkewDensity
@@ -426,7 +427,9 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
 
     def _with_levels(self, law: Any, tables: list[Array], ties: Ties = ()) -> Any:
         n_levels = self._n_levels
-        return law if n_levels is None else MixedLaw(law, n_levels, tables, ties=ties)
+        return TableLaw(
+            law, None if n_levels is None else with_tie_levels(n_levels, ties), tables
+        )
 
     @property
     def _class_laws(self) -> list[Any]:
@@ -442,7 +445,8 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
             broad = scored(self.background_, self._background_levels_)
             background = broad, self.background_weight_, self.discount_
         rule = partial(log_posteriors, laws, self.priors_, background=background)
-        return partial(rule, temperature=self.temperature_)
+        temperature, ties = self.temperature_, self._ties_
+        return lambda X: rule(with_tie_codes(X, ties), temperature=temperature)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "temperature_" in state:

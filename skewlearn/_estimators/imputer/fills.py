@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._typing import Array
 from ...distributions._rows.imputation import Imputation
-from ...distributions._rows.observed import split_law
 from ...exceptions import UndefinedMomentWarning
 from ..fit_warnings import warn
 from .columns import MODELLED
@@ -34,7 +33,7 @@ class Filler(NamedTuple):
         """Each seen number lightens the tail, so only a row of none can lack a mean."""
         imputation = Imputation(self.law, X, self.bounds)
         table, numbers = imputation.means(), imputation.known[:, imputation.numeric]
-        index = min(own.family.radial.tail_index for own in split_law(self.law)[2])
+        index = min(own.family.radial.tail_index for own in self.law.densities)
         if index <= 1 and (is_empty := np.isnan(numbers).all(axis=1)).any():
             message = (
                 "The fitted law has no mean, so rows with nothing observed get the "

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import repeat
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -32,8 +31,7 @@ from ..._persistence import public
 from ..._random import check_seed
 from ..._typing import Array, Seed
 from ...distributions import FiniteMixture
-from ...distributions._derived.finite_mixture import draw_labelled
-from ...distributions._rows.mixed import MixedLaw
+from ...distributions._rows.table_law import TableLaw
 from ..categories import CategoriesMixin
 from ..censoring_warnings import in_components
 from ..composite import CompositeEstimator
@@ -311,9 +309,7 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
 
     @property
     def _row_law(self) -> Any:
-        if (n_levels := self._n_levels) is None:
-            return self.distribution_
-        return MixedLaw(self.distribution_, n_levels, self.level_probabilities_)
+        return TableLaw(self.distribution_, self._n_levels, self.level_probabilities_)
 
     @property
     def means_(self) -> Array:
@@ -424,15 +420,9 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         is_labelled = check_flag(return_labels, "return_labels")
         check_is_fitted(self)
         count = check_number(n_samples, "n_samples", 1, integer=True)
-        if isinstance(law := self._row_law, MixedLaw):
-            codes, labels = law.draw_labelled(count, random_state)
-            X = decoded(codes, self._categories_)
-            return (X, labels) if is_labelled else X
-        if is_labelled:
-            return draw_labelled(
-                self.weights_, self.distributions_, count, random_state
-            )
-        return law.rvs(count, random_state)
+        X, labels = self._row_law.draw_labelled(count, random_state)
+        X = decoded(X, self._categories_) if self._categories_ else X
+        return (X, labels) if is_labelled else X
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return each component's posterior probability.
@@ -451,13 +441,9 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         return np.exp(map_rows(self._as_fitted()._log_posteriors, X))
 
     def _log_posteriors(self, X: Array) -> Array:
-        laws = self.distributions_
+        laws = self._row_law.by_component
         if self._limits or has_records(X):
             return censored_posteriors(laws, self.weights_, self._limits, X)
-        if (n_levels := self._n_levels) is not None:
-            columns = (own[:, None] for own in self.level_probabilities_)
-            tables = zip(*columns, strict=True)
-            laws = list(map(MixedLaw, laws, repeat(n_levels), tables))
         return log_posteriors(laws, self.weights_, X)
 
     def predict(self, X: ArrayLike) -> Array:

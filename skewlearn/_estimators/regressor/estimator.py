@@ -32,8 +32,11 @@ from ..._input.validation import check_features, check_responses
 from ..._persistence import public
 from ..._typing import Array
 from ...distributions._derived.warp import warped_bounds
-from ...distributions._rows.censored import censored_log_likelihoods, exact_log_jacobian
-from ...distributions._rows.observed import observed_log_jacobian, observed_logpdf
+from ...distributions._rows.table_law import (
+    TableLaw,
+    exact_log_jacobian,
+    observed_log_jacobian,
+)
 from ..base import total_log_likelihood
 from ..censoring_warnings import in_design
 from ..composite import CompositeEstimator
@@ -388,7 +391,7 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
         return Table(table.X, y.reshape(table.y.shape))
 
     def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
-        values, law = y[0].reshape(len(X), -1), self.distribution_
+        values, law = y[0].reshape(len(X), -1), TableLaw(self.distribution_)
         if self._varies:
             if is_censored(values):
                 check_compatible(self._by_name(self._settings()), values)
@@ -396,12 +399,12 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
             return np.where(np.isnan(values[:, 0]), 0.0, logs)
         bounds, warp = bounds_of(values, self._limits), self._fitted_warp
         if bounds is None:
-            logs = observed_logpdf(law, self._residuals(X, values))
+            logs = law.logpdf(self._residuals(X, values))
             return logs if warp is None else logs + observed_log_jacobian(warp, values)
         if warp is None:
-            return censored_log_likelihoods(law, bounds - self._linear(X))
+            return law.censored_logpdf(bounds - self._linear(X))
         errors = warped_bounds(warp, bounds) - self._linear(X)
-        return censored_log_likelihoods(law, errors) + exact_log_jacobian(warp, bounds)
+        return law.censored_logpdf(errors) + exact_log_jacobian(warp, bounds)
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the conditional mean, ``X @ coef_.T + intercept_``.

@@ -6,7 +6,13 @@ import numpy as np
 
 from ..._typing import Array
 from ...distributions import Warp
-from ...distributions._rows.mixed import Ties, codes_of, numbers_of
+from ...distributions._rows.levels import (
+    Ties,
+    codes_of,
+    numbers_of,
+    with_tie_codes,
+    with_tie_levels,
+)
 from ..data.rows import Block
 from ..data.standardise import centre_and_spread, check_magnitude
 from ..data.ties import rounding_steps
@@ -74,7 +80,6 @@ class Units:
         rows = Subsample(values, design, block.counts, self.centre, self.spread)
         if self.n_levels is None:
             return replace(rows, sizes=sizes)
-        codes = codes_of(block.response, self.n_levels, self.ties)
-        n_values = [len(values) for _, values in self.ties]
-        n_levels = np.array([*self.n_levels[self.n_levels > 0], *n_values])
-        return replace(rows, sizes=sizes, codes=codes, n_levels=n_levels)
+        n_levels = with_tie_levels(self.n_levels, self.ties)
+        codes = codes_of(with_tie_codes(block.response, self.ties), n_levels)
+        return replace(rows, sizes=sizes, codes=codes, n_levels=n_levels[n_levels > 0])

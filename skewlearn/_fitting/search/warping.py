@@ -11,7 +11,7 @@ import numpy as np
 from ..._families import SKEW_NORMAL, Family
 from ...distributions import Warp
 from ...distributions._derived.warp import after_link, warped_bounds
-from ...distributions._rows.observed import observed_log_jacobian
+from ...distributions._rows.table_law import observed_log_jacobian
 from ..data.rows import SMALL, Block, LocalRows, Rows, Totals
 from ..data.views import weighted_sum
 from ..em.subsample import Subsample, sample_for_em

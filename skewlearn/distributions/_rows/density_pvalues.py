@@ -5,7 +5,6 @@ ranked among draws that are given its own holes.
 """
 
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -13,8 +12,9 @@ from ..._families.holes import has_nan
 from ..._typing import Array
 from .._numerics.density_levels import Levels, levels_of, marginal_log_probabilities
 from .column_tails import tail_log_pvalues
-from .mixed import MixedLaw, numeric_part
-from .observed import PatternDensities, component_marginals, observed_logpdf, split_law
+from .pattern_densities import PatternDensities
+from .rare_levels import RareLevelLaw, left_out_logs
+from .table_law import TableLaw
 
 _DRAWS = 100_000
 # Each pattern of holes scores so many of them: most where there can be few patterns.
@@ -37,16 +37,13 @@ def thinned(X: Array, weights: Array, log_densities: Array) -> tuple[Array, Arra
     return X[order[places]], np.bincount(strata, np.diff(edges))
 
 
-def as_if_new(law: Any, X: Array) -> Array:
+def as_if_new(law: TableLaw, X: Array) -> Array:
     """Return the log-densities of whole rows that stand for new ones."""
-    logs = observed_logpdf(law, X)
-    if isinstance(law, MixedLaw):
-        logs += law.left_out_logs(X).sum(axis=1)
-    return logs
+    return law.logpdf(X) + left_out_logs(law, X).sum(axis=1)
 
 
 @lru_cache(maxsize=8)
-def _drawn(law: Any) -> tuple[Levels, tuple[Array, Array]]:
+def _drawn(law: TableLaw) -> tuple[Levels, tuple[Array, Array]]:
     X, weights = law.rvs(_DRAWS, 0), np.ones(_DRAWS)
     log_densities = as_if_new(law, X)
     return Levels.of_sample(log_densities, weights), thinned(X, weights, log_densities)
@@ -61,22 +58,20 @@ class DensityPValues:
 
     def __init__(
         self,
-        law: Any,
+        law: TableLaw,
         reference: tuple[Array, Array] | None = None,
         tails: Array | None = None,
     ) -> None:
         self.law, self.reference, self.tails = law, reference, tails
-        self.warp, _, self.densities = split_law(law)
-        is_plain = self.warp is None or not self.warp.bent.any()
-        is_plain = is_plain and not isinstance(law, MixedLaw)
-        self.has_table = is_plain and len(self.densities) == 1 and reference is None
+        is_plain = not law.has_levels and (law.warp is None or not law.warp.bent.any())
+        self.has_table = is_plain and len(law.densities) == 1 and reference is None
 
     @cached_property
     def _levels(self) -> Levels:
         """Those of whole rows."""
         if self.has_table:
-            kernels, below = levels_of(self.densities[0])
-            shift = 0.0 if self.warp is None else np.log(self.warp.slope).sum()
+            kernels, below = levels_of(self.law.densities[0])
+            shift = 0.0 if self.law.warp is None else np.log(self.law.warp.slope).sum()
             return Levels(kernels + shift, below)
         if self.reference is None:
             return _drawn(self.law)[0]
@@ -87,8 +82,8 @@ class DensityPValues:
         """Return the log p-values of rows with holes; 0 for an empty one."""
         result = np.zeros(len(X))
         if self.has_table:
-            for rows, (own,), _ in component_marginals(self.law, X):
-                result[rows] = marginal_log_probabilities(own, own.kernels)
+            for rows, (part,), _ in self.law.marginals(X):
+                result[rows] = marginal_log_probabilities(part, part.kernels)
         elif (is_seen := ~np.isnan(X).all(axis=1)).any():
             result[is_seen] = self._ranked(X[is_seen])
         return np.minimum(result, 0.0)
@@ -99,7 +94,7 @@ class DensityPValues:
         masks, patterns = np.unique(np.isnan(X), axis=0, return_inverse=True)
         patterns, step = patterns.ravel(), 1 + _SCORES_AT_ONCE // len(sample)
         members = np.split(np.argsort(patterns), np.cumsum(np.bincount(patterns)))
-        result = observed_logpdf(self.law, X)
+        result = self.law.logpdf(X)
         # Patterns with equally many holes are computed together.
         order = np.argsort(masks.sum(axis=1))
         for some in np.split(order, range(step, len(order), step)):
@@ -110,17 +105,20 @@ class DensityPValues:
 
     @cached_property
     def _of_numbers(self) -> "DensityPValues":
+        numeric = TableLaw(self.law.numeric)
         if self.reference is None:
-            return DensityPValues(self.law.law)
+            return DensityPValues(numeric)
         X, weights = self.reference
-        return DensityPValues(self.law.law, (numeric_part(self.law, X), weights))
+        return DensityPValues(numeric, (self.law.numbers(X), weights))
 
     def _ceilings(self, X: Array) -> Array:
         """Return the largest log p-value that the parts of each row allow."""
-        if not isinstance(law := self.law, MixedLaw):
+        if not (law := self.law).has_levels:
             return np.full(len(X), np.inf)
-        logs, numbers = [law.new_level_log_pvalues(X)], numeric_part(law, X)
-        if not law.n_levels.all():
+        logs, numbers = [np.zeros(len(X))], law.numbers(X)
+        if isinstance(law, RareLevelLaw):
+            logs.append(law.new_level_log_pvalues(X))
+        if law.is_numeric.any():
             logs.append(self._of_numbers.log_pvalues(numbers))
         if self.tails is not None:
             logs.append(tail_log_pvalues(self.tails, numbers))
@@ -129,7 +127,7 @@ class DensityPValues:
     def _evaluated(self, X: Array) -> tuple[Array, Array]:
         """Return the log p-values, and the log-densities where those give them."""
         (logs, densities), is_holed = np.full((2, len(X)), np.nan), np.isnan(X).any(1)
-        densities[~is_holed] = observed_logpdf(self.law, X[~is_holed])
+        densities[~is_holed] = self.law.logpdf(X[~is_holed])
         logs[~is_holed] = self._levels.log_probability(densities[~is_holed])
         logs[is_holed] = self._incomplete(X[is_holed])
         ceilings = self._ceilings(X)
@@ -141,7 +139,7 @@ class DensityPValues:
 
     def scores(self, X: Array) -> Array:
         """Return log-densities; where not comparable, those of whole rows as rare."""
-        if not (has_nan(X) or isinstance(self.law, MixedLaw)):
-            return observed_logpdf(self.law, X)
+        if not (has_nan(X) or self.law.has_levels):
+            return self.law.logpdf(X)
         logs, densities = self._evaluated(X)
         return np.where(np.isnan(densities), self._levels.log_density(logs), densities)

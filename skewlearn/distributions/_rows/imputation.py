@@ -12,7 +12,7 @@ from ..._families.mixing import MixtureSum
 from ..._typing import Array
 from .._numerics.cell_laws import CellLaws, Cells, StudentCellLaws
 from .._numerics.latent_draws import draw_latent
-from .observed import ComponentMarginals, component_marginals, split_law
+from .table_law import ComponentMarginals, TableLaw
 
 # A component with less of a row's posterior moves none of its quantiles.
 _NEGLIGIBLE = 1e-8
@@ -140,20 +140,19 @@ class Imputation:
     bounds are equal tells nothing of the others.
     """
 
-    def __init__(self, law: Any, X: Array, bounds: Array | None = None) -> None:
-        self.law, self.warp, self.X = law, split_law(law)[0], np.asarray(X, float)
+    def __init__(self, law: TableLaw, X: Array, bounds: Array | None = None) -> None:
+        self.law, self.warp, self.X = law, law.warp, np.asarray(X, float)
         none = np.repeat([[-np.inf], [np.inf]], self.X.shape[1], axis=1)
         lower, upper = none if bounds is None else bounds
         self.known = np.where(lower == upper, np.nan, X)
         self.is_hidden = np.isnan(self.X)
-        n_levels = getattr(law, "n_levels", np.zeros(len(lower)))
-        self.numeric = np.flatnonzero(n_levels == 0)
-        self.categorical = np.flatnonzero(n_levels)
+        self.numeric = np.flatnonzero(law.is_numeric)
+        self.categorical = np.flatnonzero(~law.is_numeric)
         self.lower, self.upper = lower[self.numeric, None], upper[self.numeric, None]
 
     def _posteriors(self) -> Iterator[tuple[Array, _Posterior]]:
         incomplete = np.flatnonzero(self.is_hidden.any(axis=1))
-        for block in component_marginals(self.law, self.known[incomplete], True):
+        for block in self.law.marginals(self.known[incomplete], stacked=True):
             yield incomplete[block.rows], _Posterior(block)
 
     def _unwarped(self, columns: Array, cells: Any, values: Array) -> Array:

@@ -1,0 +1,264 @@
+"""The joint law of a table's row, whose cells may be levels, missing or censored."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._families import BLOCK_ROWS, LogDensity
+from ..._families.holes import Holes, Marginals, blocks_of, has_nan
+from ..._families.intervals import Intervals
+from ..._families.mixing import MixtureSum
+from ..._random import make_generator
+from ..._typing import Array, Seed
+from .._derived.finite_mixture import draw_labelled
+from .._derived.warp import Warp, warped_bounds
+from .._derived.warped import WarpedLaw, unwarped
+from .._frozen import Frozen
+from .._law import log_density_of
+from .levels import codes_of, numbers_of
+
+# A mixture's likeliest level is sought among this many of each component's likeliest.
+_CANDIDATES = 20
+
+
+def observed_log_jacobian(warp: Warp, X: Array) -> Array:
+    """Return what a warp adds to the log-density of the cells that are not NaN."""
+    return np.nansum(warp._log_slopes(X), axis=1)
+
+
+def exact_log_jacobian(warp: Warp, bounds: Array) -> Array:
+    """Return what a warp adds to the log-likelihood: nothing, for an interval."""
+    points = np.where(bounds[:, :1] < bounds[:, 1:], np.nan, bounds[:, :1])
+    return observed_log_jacobian(warp, points)
+
+
+def _interval_logs(density: LogDensity, bounds: Array) -> Array:
+    with np.errstate(over="ignore"):
+        ends = (bounds.T - density.location) * density.whitening.item()
+    return Intervals(density.family, density.slant.item(), ends).log_probabilities
+
+
+class ComponentMarginals(NamedTuple):
+    """A block of ``rows``, under each component's marginals, inside any warp."""
+
+    rows: slice
+    parts: list[Marginals]
+    log_weights: Array  # with any categorical cells' part: (components, 1 or rows)
+
+    def weighted_log_densities(self) -> Array:
+        """Return them as (components, rows), kept finite so that they compare."""
+        logs = np.vstack([part.log_densities() for part in self.parts]).clip(-1e300)
+        return logs + self.log_weights
+
+
+class TableLaw(Frozen):
+    """A mixture in which each component is a skew law times a table for each level.
+
+    ``numeric`` is the law of the numeric columns: one of the nine laws or a mixture of
+    them, warped or not. ``n_levels`` marks any categorical columns, as in `levels`, and
+    each of those has a table of probabilities, of shape (components, levels). A level
+    that a table lacks has that column's ``unseen`` probability; by default it counts as
+    missing.
+    """
+
+    numeric: Any
+    n_levels: Array | None
+    tables: Sequence[Array]
+    unseen: Sequence[float]
+
+    def __init__(
+        self,
+        numeric: Any,
+        n_levels: Array | None = None,
+        tables: Sequence[Array] = (),
+        unseen: Sequence[float] = (),
+    ) -> None:
+        self._store(numeric=numeric, n_levels=n_levels, tables=tables, unseen=unseen)
+
+    def _arguments(self) -> dict[str, Any]:
+        names = "numeric", "n_levels", "tables", "unseen"
+        return {name: getattr(self, name) for name in names}
+
+    def _key(self) -> tuple[Any, ...]:
+        arrays = self.is_numeric, *self.tables
+        return self.numeric, *self.unseen, *(array.tobytes() for array in arrays)
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether any column is categorical."""
+        return self.n_levels is not None
+
+    @cached_property
+    def is_numeric(self) -> Array:
+        """A mask of the numeric columns."""
+        if self.n_levels is None:
+            return np.ones(self.numeric.dim, bool)
+        return self.n_levels == 0
+
+    @property
+    def warp(self) -> Warp | None:
+        """The warp of the numeric columns, if any."""
+        return self.numeric.warp if isinstance(self.numeric, WarpedLaw) else None
+
+    @property
+    def weights(self) -> Array:
+        """The weight of each component; a single law is one component."""
+        return getattr(unwarped(self.numeric), "weights", np.ones(1))
+
+    @property
+    def components(self) -> Sequence[Any]:
+        """Each component's law of the numeric columns, inside any warp."""
+        inner = unwarped(self.numeric)
+        return getattr(inner, "components", [inner])
+
+    @cached_property
+    def densities(self) -> list[LogDensity]:
+        """The factorised density of each of the `components`."""
+        return list(map(log_density_of, self.components))
+
+    @cached_property
+    def _stacks(self) -> list[LogDensity]:
+        return LogDensity.runs(self.densities)
+
+    @cached_property
+    def unwarped(self) -> "TableLaw":
+        """The law of a row whose numbers have passed through the warp."""
+        return TableLaw(unwarped(self.numeric), self.n_levels, self.tables, self.unseen)
+
+    @cached_property
+    def by_component(self) -> list["TableLaw"]:
+        """The law of a whole row in each component."""
+        return [
+            TableLaw(
+                law if self.warp is None else WarpedLaw(law, self.warp),
+                self.n_levels,
+                [table[k, None] for table in self.tables],
+            )
+            for k, law in enumerate(self.components)
+        ]
+
+    def numbers(self, X: Array) -> Array:
+        """Return the columns that `numeric` describes."""
+        return numbers_of(X, self.n_levels)
+
+    def warped_numbers(self, X: Array) -> Array:
+        """Return those columns inside any warp, and still finite."""
+        values = self.numbers(X)
+        return values if self.warp is None else self.warp(values).clip(-1e308, 1e308)
+
+    # Densities
+
+    @cached_property
+    def _log_tables(self) -> list[Array]:
+        """The tables' logs, followed by those of a new level and of a missing one."""
+        result = []
+        for j, table in enumerate(self.tables):
+            padded = np.hstack([table, np.tile([0.0, 1.0], (len(table), 1))])
+            unseen = self.unseen[j] if self.unseen else 1.0
+            result.append(np.log(np.where(padded > 0, padded, unseen)))
+        return result
+
+    def level_logs(self, X: Array) -> Iterator[Array]:
+        """Yield each categorical column's log-probabilities, as (components, rows)."""
+        if self.n_levels is not None:
+            columns = zip(self._log_tables, codes_of(X, self.n_levels).T, strict=True)
+            yield from (logs[:, codes] for logs, codes in columns)
+
+    def marginals(
+        self, X: Array, stacked: bool = False
+    ) -> Iterator[ComponentMarginals]:
+        """Yield the components' marginals in the observed cells, block by block.
+
+        If ``stacked``, each part holds consecutive components of one family, not one.
+        """
+        densities = self._stacks if stacked else self.densities
+        for rows in blocks_of(X, len(self.densities)):
+            values = self.warped_numbers(X[rows])
+            holes, log_weights = Holes(np.isnan(values)), np.log(self.weights)[:, None]
+            if self.has_levels:
+                log_weights = log_weights + reduce(np.add, self.level_logs(X[rows]))
+            parts = [Marginals(density, values, holes) for density in densities]
+            yield ComponentMarginals(rows, parts, log_weights)
+
+    def logpdf(self, X: Array) -> Array:
+        """Return the log-density of each row's observed cells; 0 if it has none."""
+        if not (self.has_levels or has_nan(X)):
+            return self.numeric.logpdf(X)
+        result = np.empty(len(X))
+        for rows, parts, log_weights in self.marginals(X, stacked=True):
+            logs = np.vstack([part.log_densities() for part in parts])
+            result[rows] = MixtureSum(logs, log_weights).log_density()
+            if self.warp is not None:
+                result[rows] += observed_log_jacobian(self.warp, self.numbers(X[rows]))
+        result[np.isnan(X).all(axis=1)] = 0.0
+        return result
+
+    def censored_logpdf(self, bounds: Array) -> Array:
+        """Return the log-probability of each (lower, upper), for a law of one column.
+
+        Equal ends get their log-density, and NaN gets 0.
+        """
+        if self.warp is not None:
+            logs = self.unwarped.censored_logpdf(warped_bounds(self.warp, bounds))
+            return logs + exact_log_jacobian(self.warp, bounds)
+        result, is_exact = np.zeros(len(bounds)), bounds[:, 0] == bounds[:, 1]
+        result[is_exact] = self.logpdf(bounds[is_exact, :1])
+        censored = np.flatnonzero(bounds[:, 0] < bounds[:, 1])
+        for start in range(0, len(censored), BLOCK_ROWS):
+            rows = censored[start : start + BLOCK_ROWS]
+            parts = [_interval_logs(each, bounds[rows]) for each in self.densities]
+            result[rows] = MixtureSum(parts, np.log(self.weights)).log_density()
+        return result
+
+    def mahalanobis(self, X: Array) -> Array:
+        """Return the squared distance of each row's observed cells, under one law."""
+        if not has_nan(X):
+            return self.numeric.mahalanobis(X)
+        result = np.empty(len(X))
+        for rows, (part,), _ in self.marginals(X):
+            with np.errstate(over="ignore"):
+                result[rows] = part.distances / part.nearness / part.nearness
+        return result
+
+    # Levels and draws
+
+    @cached_property
+    def _candidates(self) -> list[Array]:
+        orders = (np.argsort(-table, axis=1, kind="stable") for table in self.tables)
+        return [np.unique(order[:, :_CANDIDATES]) for order in orders]
+
+    def likeliest_levels(self, shares: Array) -> Array:
+        """Return each categorical column's mode, given (components, rows) weights."""
+        modes = []
+        for table, candidates in zip(self.tables, self._candidates, strict=True):
+            modes.append(candidates[(shares.T @ table[:, candidates]).argmax(axis=1)])
+        return np.transpose(modes)
+
+    def draw_levels(self, labels: Array, rng: np.random.Generator) -> Array:
+        """Draw the codes of rows whose components are ``labels``."""
+        codes = []
+        for table in self.tables:
+            ends = table.cumsum()
+            places = np.searchsorted(ends, labels + rng.random(len(labels)), "right")
+            codes.append((places - labels * table.shape[1]).clip(0, table.shape[1] - 1))
+        return np.transpose(codes)
+
+    def draw_labelled(self, size: int, random_state: Seed) -> tuple[Array, Array]:
+        """Draw rows, and return their components too."""
+        rng = make_generator(random_state)
+        numbers, labels = draw_labelled(self.weights, self.components, size, rng)
+        numbers = numbers if self.warp is None else self.warp.inverse(numbers)
+        if not self.has_levels:
+            return numbers, labels
+        X = np.empty((size, len(self.is_numeric)))
+        X[:, self.is_numeric] = numbers
+        X[:, ~self.is_numeric] = self.draw_levels(labels, rng)
+        return X, labels
+
+    def rvs(self, size: int, random_state: Seed) -> Array:
+        """Draw rows."""
+        if self.has_levels:
+            return self.draw_labelled(size, random_state)[0]
+        return self.numeric.rvs(size, random_state)
