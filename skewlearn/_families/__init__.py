@@ -1,4 +1,4 @@
-"""The nine families, and the one place that turns a name into one of them."""
+"""The nine families, and `resolve`, which looks one up by its name."""
 
 import math
 from numbers import Real
@@ -53,10 +53,10 @@ TAILED: dict[str, dict[str, tuple[type[Family], type[Radial]]]] = {
 def resolve(
     kind: str, name: str, nu: float | None, gamma: float | None
 ) -> tuple[Family, tuple[bool, ...]]:
-    """Return the named family of a kind, and which tail parameters were left open.
+    """Return the named family of a kind, and which tail parameters are to be fitted.
 
-    An open parameter (``None``) takes its first starting value. ``nu=np.inf`` gives
-    the skew-normal itself, which has no tail parameters.
+    A parameter given as ``None`` is to be fitted, and takes its first starting value.
+    ``nu=np.inf`` gives the skew-normal itself, which has no tail parameters.
     """
     if not isinstance(name, str) or name not in TAILED[kind]:
         choices = ", ".join(map(repr, TAILED[kind]))

@@ -1,8 +1,10 @@
-"""What a family is: a symmetric radial law, and a way to skew it.
+"""The base classes of a family: a symmetric radial law, and a way to skew it.
 
 Every density is ``log f(x) = -½ log|Ω| + k(d, a)``, with the squared Mahalanobis
 distance d and the tilt a = α'ω⁻¹(x − ξ). A family computes k, the log-kernel. The slant
-is the vector α, in whichever coordinates; α* is its length in standard ones.
+is the vector α, in any coordinates; α* is its length in those where Ω = I. The long
+side of a law is where a > 0, and the short side where a < 0. For a large α*, the
+density drops sharply at the plane a = 0, which is called its edge.
 """
 
 import math
@@ -24,7 +26,7 @@ from .terms import DISTANCE, TILT, Terms
 
 @dataclass(frozen=True)
 class TailParameter:
-    """A tail parameter, and the coordinate in which kernels differentiate it."""
+    """A tail parameter, and the transform of it (its coordinate) that is optimised."""
 
     name: str
     admits: Callable[[float], bool]
@@ -33,18 +35,18 @@ class TailParameter:
     to_coordinate: Callable[[float], float]
     from_coordinate: Callable[[float], float]
     slope: Callable[[float], float]  # d value / d coordinate, given the value
-    step: float  # a long step in the coordinate
-    heavier_below: bool = True  # its lower bound is where the tail is heaviest
+    step: float  # a large step in the coordinate, which scales the trust region
+    heavier_below: bool = True  # whether smaller values give heavier tails
 
     @property
     def open_ends(self) -> tuple[float, float]:
-        """The ends of an interval that the data leave open."""
+        """The limits to report for a confidence interval that the data do not bound."""
         lowest, highest = self.search_range
         return lowest, math.inf if self.admits(math.inf) else highest
 
 
 def inverse_nu(lowest: float, highest: float) -> TailParameter:
-    """Describe a ν whose limit ∞ is the normal: in 1/ν that limit is a plain bound."""
+    """Describe a ν optimised as 1/ν, so that the normal limit ν = ∞ is a bound."""
     return TailParameter(
         name="nu",
         admits=lambda nu: nu > 0,
@@ -66,16 +68,16 @@ class Radial(ABC):
     parameters: ClassVar[tuple[TailParameter, ...]] = ()
     # Tails to start a search from, the most likely first.
     starts: ClassVar[tuple[tuple[float, ...], ...]] = ((),)
-    # A tail to hold when ties draw the estimate to a spike. It must still be robust.
+    # The tail to fix if ties make the fit collapse to a spike. It is still robust.
     moderate_tail: ClassVar[tuple[float, ...]] = ()
-    # Tails for cross-validation to walk, the heaviest first; by default, the starts.
+    # The tails that cross-validation tries, heaviest first; if empty, `starts`.
     ladder: ClassVar[tuple[tuple[float, ...], ...]] = ()
-    # Whether d may have any shape in `terms`, and ``dim`` be integers that broadcast.
+    # Whether `terms` accepts d of any shape, and an integer array as ``dim``.
     broadcasts: ClassVar[bool] = False
 
     @abstractmethod
     def terms(self, d: Array, dim: Any, order: int = 0, tail: bool = False) -> Terms:
-        """Return log g(d) and derivatives up to ``order``, in the tail too if asked."""
+        """Return log g(d) and derivatives up to ``order``; ``tail`` adds the tail's."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, size: int, dim: int) -> Array:
@@ -104,11 +106,11 @@ class Radial(ABC):
 
     @property
     def mgf_radius(self) -> float:
-        """The length of t from which E[exp(t'z)] is infinite."""
+        """The norm of t beyond which E[exp(t'z)] is infinite."""
         return math.inf if self.tail_index == math.inf else 0.0
 
     def typical_square(self, dim: int) -> float:
-        """Return a typical coordinate's square, which is near 1 for the normal law."""
+        """Return exp(E[log D]) / dim: the typical square of one coordinate."""
         return math.exp(self.mean_log_distance(dim)) / dim
 
     def log_density(self, d: Array, dim: float) -> Array:
@@ -125,21 +127,21 @@ class Radial(ABC):
         return self.log_density(d, dim + hidden) + excess.reshape(d.shape)
 
     def search_ranges(self, reach: float) -> list[tuple[float, float]]:
-        """Return where to seek each parameter, if the farthest row has d = reach."""
+        """Return each parameter's bounds, given that the largest d is ``reach``."""
         return [parameter.search_range for parameter in self.parameters]
 
     def outlier_starts(self, reach: float) -> list[tuple[float, ...]]:
-        """Return further tails to start from when a row lies as far as d = reach."""
+        """Return extra starting tails that suit an outlier at d = ``reach``."""
         return []
 
     def smoothed(self) -> Sequence[Self]:
-        """Return ever closer smooth approximations, if Newton cannot climb it."""
+        """Return ever closer smooth approximations if it has a cusp; else itself."""
         return [self]
 
 
 @lru_cache(maxsize=16)
 def _marginal_table(radial: Radial, dim: int, hidden: int) -> Interpolant:
-    """Tabulate log(marginal g / joint g) over log d, as far as it still matters."""
+    """Tabulate log(marginal g / joint g) as a function of log d."""
 
     def evaluate(log_d: Array) -> list[Array]:
         def joint(rows: Array, d: Array) -> Array:
@@ -154,7 +156,7 @@ def _marginal_table(radial: Radial, dim: int, hidden: int) -> Interpolant:
 class ScaleMixture(Radial):
     """The law of Z / √U, for a standard normal Z and a positive precision U.
 
-    Its kernels accept any real ``dim`` >= 0, and so give E[U^r exp(-Ud/2)] for any r.
+    `terms` accepts any real ``dim`` >= 0, and so gives E[U^r exp(-Ud/2)] for any r.
     """
 
     @abstractmethod
@@ -200,20 +202,20 @@ class Family(ABC):
 
     radial: Radial
 
-    # Whether skewness and tail can mimic each other, giving optima that differ
-    # in them alone; a search must then try every starting tail.
+    # Whether skewness and tail weight can mimic each other, which gives local optima
+    # that differ only in those two. A search must then try every starting tail.
     rival_tails: ClassVar[bool] = True
 
-    # Whether the density falls like a normal one where a < 0, whatever the radial law.
+    # Whether the density has a normal tail where a < 0, whatever the radial law.
     has_short_side: ClassVar[bool] = False
 
-    # Whether, given a, the best location and scale have closed forms.
+    # Whether location and scale can be profiled out, in closed form given the tilts.
     has_profile: ClassVar[bool] = False
 
     # Whether conditional independence can be read off Ω⁻¹ and α.
     has_graph: ClassVar[bool] = False
 
-    # Whether every family with a tail parameter tends to this one as its tail lightens.
+    # Whether this family is the limit of the tailed ones as their tails lighten.
     is_light_limit: ClassVar[bool] = False
 
     @abstractmethod
@@ -234,7 +236,7 @@ class Family(ABC):
         return self.terms(d.ravel(), a.ravel(), dim).value.reshape(d.shape)
 
     def posterior_precision(self, d: Array, a: Array, dim: int) -> Array:
-        """Return E[U | x], which is −2 ∂k/∂d in the part of the kernel that holds U."""
+        """Return E[U | x], which is −2 ∂/∂d of the part of k that involves U."""
         return -2.0 * self.radial.terms(d, dim, 1).first[DISTANCE]
 
     def log_marginal_kernel(
@@ -242,7 +244,7 @@ class Family(ABC):
     ) -> Array:
         """Return k(d, a) of ``dim`` coordinates, with ``hidden`` more integrated out.
 
-        ``hidden_alpha_star`` is the length of the slant in those. The arrays are 1-D.
+        ``hidden_alpha_star`` is the slant's norm in the hidden ones. Arrays are 1-D.
         """
         if not hidden_alpha_star.any():
             return self._log_section(d, a, dim, hidden)
@@ -267,7 +269,7 @@ class Family(ABC):
         return integrate_out(joint, d.ravel(), hidden).reshape(d.shape)
 
     def with_radial(self, radial: Radial) -> Self:
-        """Return the family with another form of its radial law, at the same tail."""
+        """Replace the radial law, as by a smoothed one, but keep the tail's values."""
         if radial == self.radial:
             return self
         return replace(self, radial=replace(radial, tail=self.radial.tail))
@@ -288,7 +290,7 @@ def draw_by_rejection(
     size: int,
     propose: Callable[[Array], tuple[Array, Array]],
 ) -> Array:
-    """Draw one value a row; ``propose(rows)`` gives values and chances to keep them."""
+    """Draw a value a row; ``propose(rows)`` returns values and acceptance rates."""
     result, rows = np.empty(size), np.arange(size)
     while rows.size:
         result[rows], chance = propose(rows)

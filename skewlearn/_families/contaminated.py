@@ -20,7 +20,7 @@ def _mix(bulk: Terms, wide: Terms) -> Terms:
     value = np.maximum(bulk.value, wide.value) + np.log1p(lesser)
     if not bulk.first:
         return Terms(value)
-    # Measured from the wide part, which alone accounts for the remote rows.
+    # `blend` is given the bulk's share, which stays accurate as it vanishes far out.
     return blend(value, wide, bulk, np.where(gap > 0, lesser, 1.0) / (1.0 + lesser))
 
 
@@ -32,7 +32,7 @@ class ContaminatedRadial(ScaleMixture):
             name="nu",
             admits=lambda nu: 0 <= nu <= 1,
             domain="in [0, 1] (the share of outliers)",
-            # Beyond 0.9 the bulk is a spike on a handful of rows.
+            # Above 0.9, the inner component becomes a spike on a handful of rows.
             search_range=(1e-6, 0.9),
             to_coordinate=lambda nu: float(special.logit(nu)),
             from_coordinate=lambda logit: float(special.expit(logit)),
@@ -114,7 +114,7 @@ class ContaminatedRadial(ScaleMixture):
         return nu * special.chdtrc(dim, gamma * d) + (1 - nu) * special.chdtrc(dim, d)
 
     def search_ranges(self, reach: float) -> list[tuple[float, float]]:
-        # A small γ allows spikes on tied rows, so only a remote row lowers its floor.
+        # A small γ allows spikes on tied rows, so its bound drops only for an outlier.
         shares, (lowest, highest) = super().search_ranges(reach)
         return [shares, (min(lowest, 0.1 / reach), highest)]
 

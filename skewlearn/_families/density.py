@@ -21,7 +21,7 @@ _LARGEST_DISTANCE = 1e200
 class LogDensity:
     """A family at given parameters, factorised for evaluation.
 
-    `Marginals` also takes a stack: the same fields, with a first axis over the laws.
+    `Marginals` also accepts a stack of laws, whose arrays have an extra first axis.
     """
 
     family: Family
@@ -47,9 +47,9 @@ class LogDensity:
     def stack(
         cls, family: Family, locations: Array, scale_matrices: Array, etas: Array
     ) -> Self:
-        """Factorise several laws of moderate scale, given η = ω⁻¹α."""
+        """Factorise a stack of laws, given η = ω⁻¹α; their scales must be moderate."""
         roots = np.linalg.cholesky(scale_matrices)
-        whitenings = np.array([linalg.lapack.dtrtri(own, True)[0] for own in roots])
+        whitenings = np.array([linalg.lapack.dtrtri(root, True)[0] for root in roots])
         log_dets = -np.log(np.einsum("kii->ki", roots)).sum(axis=1)
         return cls(
             family, locations, whitenings, (etas[:, None] @ roots)[:, 0], log_dets
@@ -57,7 +57,7 @@ class LogDensity:
 
     @classmethod
     def runs(cls, laws: Iterable[Self]) -> list[Self]:
-        """Stack each run of laws that have the same family."""
+        """Return one stack for each group of consecutive laws of the same family."""
         fields = attrgetter("location", "whitening", "slant", "log_det")
         return [
             cls(family, *map(np.array, zip(*map(fields, run), strict=True)))
@@ -70,7 +70,7 @@ class LogDensity:
         return type(self)(self.family, *(part[laws] for part in parts))
 
     def distance_and_tilt(self, X: Array) -> tuple[Array, Array]:
-        """Return d and a for the rows of X; d overflows quietly to inf."""
+        """Return d and a for the rows of X; d may overflow to inf, with no warning."""
         with np.errstate(over="ignore", invalid="ignore"):
             centred = np.subtract(X.T, self.location[:, None], order="C")
             whitened = self.whitening @ centred
@@ -98,7 +98,7 @@ class LogDensity:
         return result
 
     def _extrapolate(self, X: Array) -> Array:
-        """Continue k along each ray, where it is the log or a power of the radius."""
+        """Extrapolate k to rows whose d overflows, as a log or power of the radius."""
         offsets = X / 2 - self.location / 2
         size = np.abs(offsets).max(axis=1)
         whitened = (offsets / size[:, None]) @ self.whitening.T

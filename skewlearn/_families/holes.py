@@ -1,13 +1,13 @@
-"""Rows with hidden cells, and their marginals under the skew-normal and the SNI laws.
+"""The marginal densities of rows with hidden (missing) cells, for the SNI laws.
 
-Write Q for Ω⁻¹, and C for the inverse of its block on a row's hidden cells. Moving
-those cells to where d is least leaves a distance d* and a tilt a*. With the slant's
-hidden part s = η'Cη, the q other cells have the log-density
+Write Q for Ω⁻¹, and C for the inverse of Q's block on a row's hidden cells. Setting
+those cells to the values that minimise d gives a distance d* and a tilt a*. With
+η = ω⁻¹α and s = η'Cη, the q observed cells have the log-density
 
     ½ log|Q| + ½ log|C| + k(d*, a* / √(1 + s)),  in q dimensions.
 
-Rows are ordered by how many cells they hide, so their patterns may all differ. Laws may
-be stacked along a first axis, which every result then has too.
+Rows are grouped by their number of hidden cells, so their patterns may all differ. Laws
+may be stacked along a first axis, which every result then has too.
 """
 
 import math
@@ -23,20 +23,20 @@ from .base import Family, Radial
 from .density import LogDensity
 from .terms import Terms
 
-# The most numbers that a block of rows may need for its hidden cells' matrices.
+# The most array elements that the matrices C of one block of rows may take.
 _BLOCK_CELLS = 2_000_000
-# Rows are pulled in to so many scales, where their squares can still be summed.
+# Rows farther than this, in scales, are scaled down so that d cannot overflow.
 _FARTHEST = 1e80
 
 
 class Batch(NamedTuple):
-    """Rows that hide equally many cells, and the columns of those: (n_rows, count)."""
+    """Rows with equally many hidden cells; ``columns`` is (n_rows, n_hidden)."""
 
     rows: Array
     columns: Array
 
     def total(self, blocks: Array, dim: int) -> Array:
-        """Add up one block for each row, in its place in a square matrix."""
+        """Sum the rows' matrices on their hidden columns into a (dim, dim) matrix."""
         places = (dim * self.columns[..., None] + self.columns[:, None]).ravel()
         return np.bincount(places, blocks.ravel(), dim * dim).reshape(dim, dim)
 
@@ -47,12 +47,13 @@ class Holes:
     def __init__(self, mask: Array) -> None:
         self.mask, self.counts = mask, mask.sum(axis=1)
         self.dims = mask.shape[1] - self.counts
-        # So many rows, at the head of this order, hide more than 0, 1, ... cells.
+        # `order` lists the incomplete rows, emptiest first. Its first `reaches[j]` rows
+        # have more than j hidden cells.
         self.reaches = (len(mask) - np.bincount(self.counts).cumsum()[:-1]).tolist()
         self.order = np.argsort(self.dims, kind="stable")[
             : max(self.reaches, default=0)
         ]
-        # Each row's hidden columns, and then seen ones, which only fill the array.
+        # Each row's hidden columns, padded with observed ones to a common length.
         places = np.argsort(~mask[self.order], axis=1, kind="stable")
         self.columns = np.ascontiguousarray(places.T[: len(self.reaches)])
 
@@ -66,7 +67,7 @@ class Holes:
 
     @cached_property
     def spans(self) -> dict[int, slice]:
-        """Where, in the order, the rows are that hide each number of cells."""
+        """For each number of hidden cells, the slice of `order` with those rows."""
         ends = enumerate(pairwise([*self.reaches, 0]), 1)
         return {
             count: slice(start, stop) for count, (stop, start) in ends if stop > start
@@ -74,7 +75,7 @@ class Holes:
 
     @cached_property
     def batches(self) -> list[Batch]:
-        """All rows, from the most complete on."""
+        """All rows, in batches by their number of hidden cells, fewest first."""
         whole = np.flatnonzero(self.counts == 0)
         return [Batch(whole, np.empty((len(whole), 0), int))][: len(whole)] + [
             Batch(self.order[span], self.columns[:count, span].T)
@@ -83,12 +84,12 @@ class Holes:
 
     @cached_property
     def cells(self) -> Array:
-        """The places of `columns` in the table, taken column by column."""
+        """The flat index of each entry of `columns` in the column-major table."""
         return self.columns * len(self.mask) + self.order
 
     @cached_property
     def pairs(self) -> list[Array]:
-        """The places, in a square matrix, of each hidden cell with those up to it."""
+        """For each j, the flat indices in Q of (hidden cell j, hidden cells ≤ j)."""
         starts = self.mask.shape[1] * self.columns
         return [
             starts[j, :size] + self.columns[: j + 1, :size]
@@ -96,10 +97,10 @@ class Holes:
         ]
 
     def terms(self, kernel: Callable[..., Terms], *arrays: Array) -> Terms:
-        """Return ``kernel(*arrays, dim)``, with each row's number of seen cells."""
+        """Return ``kernel(*arrays, dim)``; dim is a row's count of observed cells."""
         result = Terms(np.empty(arrays[0].shape))
         for rows, _ in self.batches:
-            parts = (own[..., rows].ravel() for own in arrays)
+            parts = (array[..., rows].ravel() for array in arrays)
             result.put(rows, kernel(*parts, int(self.dims[rows[0]])))
         return result
 
@@ -116,16 +117,16 @@ def has_nan(values: Array) -> bool:
 
 
 def blocks_of(values: Array, n_laws: int) -> Iterator[slice]:
-    """Cut a table into blocks in which even the emptiest rows take little memory."""
+    """Yield slices of rows, short enough that their matrices C take little memory."""
     step = max(_BLOCK_CELLS // values.shape[1] ** 2 // n_laws, 1 + 500 // n_laws)
     return (slice(start, start + step) for start in range(0, len(values), step))
 
 
 class HiddenCovariances:
-    """Each row's C, for Q = W'W, as FF' for a triangular F.
+    """The matrix C of each row, for Q = W'W, stored as a triangular F with FF' = C.
 
-    F grows by a column for each hidden cell, in all the rows that have one more. Rows
-    run along the last axis, where NumPy is far faster than on stacks of small matrices.
+    Step j adds a column to F in all rows that have more than j hidden cells. Rows run
+    along the last axis, where NumPy is far faster than on stacks of small matrices.
     """
 
     def __init__(self, whitening: Array, holes: Holes) -> None:
@@ -143,7 +144,7 @@ class HiddenCovariances:
             column, known = precision.take(pairs, axis=-1), inverse[..., :j, :j, :size]
             half = np.einsum("...ijn,...jn->...in", known, column[..., :j, :])
             pivot = column[..., j, :] - np.einsum("...in,...in->...n", half, half)
-            # So little only makes up for the rounding of the products.
+            # The floor only guards against rounding error in the subtraction.
             pivot = np.maximum(pivot, 1e-16 * dim * column[..., j, :]) ** -0.5
             half *= -pivot[..., None, :]
             np.einsum("...ijn,...in->...jn", known, half, out=column[..., :j, :])
@@ -164,7 +165,7 @@ class HiddenCovariances:
         return table.mT.reshape(*table.shape[:-2], -1).take(self.holes.cells, axis=-1)
 
     def _table(self, parts: Iterable[Array]) -> Array:
-        """Sum arrays shaped like the factors into a table, with 0 in the seen cells."""
+        """Sum arrays shaped like `factors` into a table, with 0 in observed cells."""
         holes = self.holes
         total = np.zeros((*self.stack, *holes.columns.shape))
         for part in parts:
@@ -176,15 +177,15 @@ class HiddenCovariances:
     def _halves(self, vectors: Array) -> Iterator[Array]:
         """Yield each entry of F'v."""
         cells = self._gathered(vectors)
-        for j, own in enumerate(self.factors):
+        for j, factor in enumerate(self.factors):
             yield np.einsum(
-                "...in,...in->...n", own, cells[..., : j + 1, : own.shape[-1]]
+                "...in,...in->...n", factor, cells[..., : j + 1, : factor.shape[-1]]
             )
 
     def times(self, vectors: Array) -> Array:
-        """Return Cv for each row of a table, or for one row that stands for all."""
+        """Return Cv for each row v of a table; a single v is used for every row."""
         pairs = zip(self.factors, self._halves(vectors), strict=True)
-        return self._table(own * half[..., None, :] for own, half in pairs)
+        return self._table(factor * half[..., None, :] for factor, half in pairs)
 
     def squares(self, vectors: Array) -> Array:
         """Return v'Cv for each row."""
@@ -196,16 +197,16 @@ class HiddenCovariances:
         return result
 
     def slant_parts(self, eta: Array) -> tuple[Array, Array]:
-        """Return each row's Cη, and s."""
+        """Return Cη and s = η'Cη for each row."""
         pulls = self.times(eta[..., None, :])
         return pulls, np.maximum((pulls @ eta[..., None])[..., 0], 0.0)
 
     def coloured(self, noise: Array) -> Array:
-        """Give a table of standard noise the covariance C in each row."""
+        """Transform standard normal noise so that each row has the covariance C."""
         cells = self._gathered(noise)
         return self._table(
-            own * cells[..., j, None, : own.shape[-1]]
-            for j, own in enumerate(self.factors)
+            factor * cells[..., j, None, : factor.shape[-1]]
+            for j, factor in enumerate(self.factors)
         )
 
     def variances(self) -> Array:
@@ -218,10 +219,12 @@ class HiddenCovariances:
         stack, lower = weights.shape[:-1], np.zeros(weights[..., 0].size * dim * dim)
         starts = np.arange(0, len(lower), dim * dim).reshape(*stack, 1, 1)
         weights, later = weights[..., None, holes.order], np.zeros((0, 0, 0))
-        # Row j of C is complete once the columns of F from j on are in.
-        for pairs, own in zip(holes.pairs[::-1], self.factors[::-1], strict=True):
+        # Row j of C needs only the columns of F from j on, so go through F backwards.
+        for pairs, factor in zip(holes.pairs[::-1], self.factors[::-1], strict=True):
             count, size = pairs.shape
-            blocks = (own * weights[..., :size])[..., None, :] * own[..., None, :, :]
+            blocks = (factor * weights[..., :size])[..., None, :] * factor[
+                ..., None, :, :
+            ]
             if later.size:
                 blocks[..., : later.shape[-1]] += later[..., :count, :count, :]
             places, later = (starts + pairs).ravel(), blocks
@@ -231,24 +234,24 @@ class HiddenCovariances:
 
     @cached_property
     def roots(self) -> list[tuple[Batch, Array]]:
-        """One law's F for each batch that has holes, as (n_rows, count, count)."""
+        """Each incomplete batch and its F, as (n_rows, count, count), for one law."""
         spans, result = self.holes.spans, []
         batches = [batch for batch in self.holes.batches if batch.columns.size]
         for batch, (count, span) in zip(batches, spans.items(), strict=True):
             root = np.zeros((len(batch.rows), count, count))
-            for j, own in enumerate(self.factors[:count]):
-                root[:, : j + 1, j] = own[:, span].T
+            for j, factor in enumerate(self.factors[:count]):
+                root[:, : j + 1, j] = factor[:, span].T
             result.append((batch, root))
         return result
 
     @cached_property
     def explained(self) -> list[Array]:
-        """For each batch F'Q, whose square is what Q loses to the hidden cells."""
+        """F'Q for each batch. Its Gram matrix QCQ is what marginalising takes off Q."""
         precision = self.whitening.T @ self.whitening
         return [root.mT @ precision[batch.columns] for batch, root in self.roots]
 
     def precisions(self) -> Array:
-        """Return the diagonal of the inverse scale matrix of each row's seen cells."""
+        """Return the diagonal of Q − QCQ: the precision of each observed cell."""
         result = np.tile(np.square(self.whitening).sum(axis=0), (len(self.log_dets), 1))
         for (batch, _), explained in zip(self.roots, self.explained, strict=True):
             result[batch.rows] -= np.square(explained).sum(axis=1)
@@ -256,10 +259,10 @@ class HiddenCovariances:
 
 
 class ObservedCells:
-    """The marginal density of rows z = Wr, whose hidden cells hold any finite values.
+    """The marginal density of whitened rows z = Wr, with any finite values in holes.
 
-    ``moves`` take those cells to where d is least, and ``z`` and ``distances`` are as
-    they are there. Every likelihood, E-step and score of rows with holes starts here.
+    Adding ``moves`` to the hidden cells minimises d; ``z`` and ``distances`` are taken
+    after that move. Every likelihood, E-step and score of rows with holes uses this.
     """
 
     def __init__(self, hidden: HiddenCovariances, z: Array) -> None:
@@ -274,7 +277,7 @@ class ObservedCells:
     def terms(
         self, family: Family, d: Array, a: Array, order: int = 0, tail: bool = False
     ) -> Terms:
-        """Return each row's kernel, in as many dimensions as it has cells."""
+        """Return each row's kernel, in the dimension of its observed cells."""
         # A fit's coordinates leave out the directions in which the rows do not vary.
         lost = self.holes.mask.shape[1] - self.z.shape[-1]
         return self.holes.terms(
@@ -283,7 +286,7 @@ class ObservedCells:
 
 
 class Marginals(ObservedCells):
-    """Laws, seen through each row of a table in which NaN marks the hidden cells."""
+    """The marginals of a law, or of a stack, on the non-NaN cells of each row."""
 
     def __init__(self, density: LogDensity, X: Array, holes: Holes) -> None:
         self.density, whitening = density, density.whitening
@@ -311,7 +314,7 @@ class Marginals(ObservedCells):
             self.tilts = tilts / np.sqrt(1.0 + self.hidden_slants)
 
     def terms_of_laws(self, order: int, is_skewed: bool) -> Terms:
-        """Return each row's kernel; that of symmetric laws is much the quicker."""
+        """Return each row's kernel; without ``is_skewed`` it is much faster."""
         family = self.density.family
         if is_skewed:
             return self.terms(family, self.distances, self.tilts, order)
@@ -319,7 +322,7 @@ class Marginals(ObservedCells):
 
     @cached_property
     def kernels(self) -> Array:
-        """Each row's k. For a row that was pulled in, it is continued along its ray."""
+        """Each row's k, extrapolated for the remote rows that were scaled down."""
         values = self.terms_of_laws(0, self.is_skewed).value
         if math.isfinite(index := self.density.family.radial.tail_index):
             return values + (index + self.dims) * np.log(self.nearness)
@@ -328,11 +331,11 @@ class Marginals(ObservedCells):
 
     @property
     def log_dets(self) -> Array:
-        """The log-Jacobian of each row's seen cells."""
+        """The log-Jacobian of each row's observed cells."""
         return self.hidden.log_dets + np.asarray(self.density.log_det)[..., None]
 
     def log_densities(self) -> Array:
-        """Return the log-density of each row's seen cells; 0 if it has none."""
+        """Return the log-density of each row's observed cells; 0 if it has none."""
         return np.where(self.dims > 0, self.kernels + self.log_dets, 0.0)
 
     def alpha_stars(self) -> Array:

@@ -20,9 +20,9 @@ def _power_basis(degree: int) -> Array:
 class Interpolant:
     """Interpolate the outputs of ``function`` between ``lower`` and ``upper``.
 
-    Points outside that range, and requests of fewer than ``min_size`` points, which
-    would not repay the table, go to ``function`` itself. Output k is a polynomial of
-    odd degree ``degrees[k]`` in each cell.
+    ``function`` itself is called for points outside that range, and for fewer than
+    ``min_size`` points, which are not worth a table. Output k is a polynomial of odd
+    degree ``degrees[k]`` in each cell of the grid.
     """
 
     function: Callable[[Array], Sequence[Array]]
@@ -44,7 +44,7 @@ class Interpolant:
         coefficients = []
         for values, degree in zip(self.function(grid), self.degrees, strict=True):
             around = values[cells + (np.arange(degree + 1) - degree // 2)[:, None]]
-            # Differences from the cell's own node keep the rounding error small.
+            # Subtracting the value at the cell's left node keeps rounding small.
             powers = _power_basis(degree) @ (around - values[cells])
             powers[-1] = values[cells]
             coefficients.append(powers)

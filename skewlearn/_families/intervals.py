@@ -1,7 +1,7 @@
-"""The probabilities of many intervals under a standard law of one column.
+"""The probabilities of many intervals under one standard univariate law.
 
-Their ends cut the line into Gauss-Legendre panels of v = asinh(z / unit), which all of
-them share. Panels are summed inwards from each end, in logarithms, so that a
+The intervals' ends cut the axis v = asinh(z / unit) into shared Gauss-Legendre panels.
+The panels are summed from each tail towards the mode, in logarithms, so that a
 probability keeps its relative accuracy however far out its interval lies.
 """
 
@@ -19,8 +19,8 @@ from .terms import TAIL, TILT, Terms
 
 _NODES, _WEIGHTS = legendre.leggauss(8)
 _FARTHEST, _CORE, _STEP = 1e99, 40.0, 0.5
-# The rule is exact to rounding over so many nats. A panel that lies far enough below
-# the ends of its intervals adds nothing to them.
+# The rule is exact to rounding if the log-density varies by at most _PANEL_NATS over a
+# panel. A panel _NEGLIGIBLE nats below the ends of its intervals is dropped.
 _PANEL_NATS, _NEGLIGIBLE = 5.0, 40.0
 _MOST_PIECES, _MOST_ROUNDS = 16, 16
 _CUSP_UNIT = 1e-5
@@ -53,12 +53,13 @@ class _Line:
 
 
 def _panels(line: _Line, knots: Array) -> tuple[Array, Array, float]:
-    """Return the sorted ends of the panels that matter, and where the law peaks."""
+    """Return the sorted ends of the panels that are not negligible, and the mode."""
     edges = np.unique(np.concatenate([line.grid(), knots]))
     levels = line.levels(edges)
     peak, is_anchor = levels.argmax(), np.zeros(len(edges), bool)
     is_anchor[np.searchsorted(edges, knots)] = is_anchor[peak] = True
-    # An interval that has a panel has all between the anchors on either side of it.
+    # Anchors are the knots and the mode. An interval that contains a panel also
+    # contains the nearest anchor on each side, so the panel is compared with those.
     anchors = np.concatenate([[-np.inf], levels[is_anchor], [-np.inf]])
     heights = np.maximum(anchors[:-1], anchors[1:])[np.cumsum(is_anchor)[:-1]]
     open_panels = np.array([edges[:-1], edges[1:], levels[:-1], levels[1:], heights])
@@ -84,7 +85,7 @@ def _panels(line: _Line, knots: Array) -> tuple[Array, Array, float]:
 
 
 def _inward(values: Array, peak: int) -> Array:
-    """Return log-sums of the panels before each edge, then of those after each."""
+    """Return cumulative log-sums: from the left up to ``peak``, then from the right."""
     none = np.full((*values.shape[:-1], 1), -np.inf)
     left = np.logaddexp.accumulate(values[..., :peak], axis=-1)
     right = np.logaddexp.accumulate(values[..., peak:][..., ::-1], axis=-1)
@@ -94,18 +95,18 @@ def _inward(values: Array, peak: int) -> Array:
 def shape_slopes(
     family: Family, alpha: float, z: Array, terms: Terms, free: tuple[int, ...]
 ) -> tuple[Array, Array]:
-    """Return the gradient of k(z², αz) in α and the free tail, and its factors."""
+    """Return k(z², αz)'s gradient in (α, free tail), and its chain-rule factors."""
     factors = np.ones((1 + len(free), len(z)))
-    # Where Φ is 1 its slope is only nearly 0, which a remote z would magnify.
+    # Where Φ is 1, its computed slope is tiny but not 0; a large z would magnify it.
     factors[0] = z * (alpha * z < FLAT_FROM) if family.has_short_side else z
     slopes = [terms.first[key] for key in (TILT, *(TAIL + j for j in free))]
     return np.array([a * b for a, b in zip(factors, slopes, strict=True)]), factors
 
 
 class Intervals:
-    """A law on each interval of ``ends``, which is sorted along its first axis of 2.
+    """The probability of each interval, for ``ends`` of shape (2, n): lower, upper.
 
-    ``terms`` has the kernel at the nodes ``z``, with the derivatives asked for.
+    ``terms`` is the kernel at the quadrature nodes ``z``, with the wanted derivatives.
     """
 
     terms: Terms
@@ -132,7 +133,7 @@ class Intervals:
         totals = masses.sum(axis=0)
         self._node_shares = masses / totals
         self._log_masses = highest + np.log(totals * half * line.unit)
-        # An interval is a difference of two sums on each side of the peak.
+        # On each side of the mode, an interval is a difference of two cumulative sums.
         self._peak = peak = int(np.searchsorted(lower, top))
         start, stop = np.searchsorted(lower, knots)
         left = np.minimum([stop, start], peak) * (start < peak)
@@ -147,7 +148,7 @@ class Intervals:
 
     @np.errstate(divide="ignore")
     def means(self, features: Array) -> Array:
-        """Return the mean over each interval of each row of values at the nodes."""
+        """Return each interval's conditional mean of features given at the nodes."""
         by_node = features.reshape(len(features), *self._node_shares.shape)
         by_panel = np.einsum("fnp,np->fp", by_node, self._node_shares)
         logs = np.log(np.maximum([by_panel, -by_panel], 0.0)) + self._log_masses

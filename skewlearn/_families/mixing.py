@@ -6,8 +6,8 @@ import numpy as np
 
 from .._typing import Array
 
-# A term so far below the largest adds nothing. Clipping there spares exp, and the
-# products after it, the slow subnormal numbers.
+# A term this far below the largest is negligible. Clipping there avoids subnormal
+# numbers, which slow down exp and the products after it.
 _LEAST_LOG_TERM = -200.0
 
 

@@ -34,8 +34,8 @@ class ModifiedFamily(Family):
     def log_marginal_kernel(
         self, d: Array, a: Array, dim: int, hidden: int, hidden_alpha_star: Array
     ) -> Array:
-        # The law is a skew-normal whose slant is drawn from N(slant, I), so a marginal
-        # has E[Φ(a / √(1 + d + R²))], for the length R of that slant's hidden part.
+        # The law is a skew-normal whose slant is drawn from N(slant, I). So a marginal
+        # is skewed by E[Φ(a / √(1 + d + R²))], with R the norm of the hidden slant.
         def given_length(rows: Array, offset: Array) -> Array:
             centre = hidden_alpha_star[rows]
             argument = a[rows] / np.sqrt(1.0 + d[rows] + (centre + offset) ** 2)

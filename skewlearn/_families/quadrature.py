@@ -1,7 +1,7 @@
 """Many integrals of positive functions at once, adaptively and in logarithms.
 
-``scipy.integrate.quad_vec`` shares one subdivision among all its integrands and cannot
-reach below the smallest double; here each row has its own panels and its own scale.
+``scipy.integrate.quad_vec`` shares one subdivision among all its integrands, and
+underflows. Here each integral (a row) has its own subintervals (panels) and scale.
 """
 
 import math
@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 
 from .._typing import Array
 
-# Maps a column of row numbers, and points for each, to the log of the integrand.
+# Takes a column of row numbers and the points of each row; returns the log-integrand.
 Integrand: TypeAlias = Callable[[Array, Array], Array]
 
 # The nodes include a panel's ends, so that a sharp peak cannot hide between two panels.
@@ -22,7 +22,7 @@ NODES = chebyshev.chebpts2(21)
 TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1)).T
 _WEIGHTS = chebyshev.chebval(1.0, chebyshev.chebint(TO_CHEBYSHEV.T, lbnd=-1))
 
-# Integrals over the line stop here, where squares are still far from overflow.
+# Infinite limits are cut off here, where squares are still far from overflow.
 FARTHEST = 1e115
 _STEPS = np.array([1.5, 3.0, 6.0, 14.0, 40.0, math.asinh(FARTHEST)])
 _LINE_EDGES = np.concatenate([-_STEPS[::-1], [0.0], _STEPS])
@@ -51,7 +51,7 @@ def subdivide(lower: Array, upper: Array, pieces: Any) -> tuple[Array, Array, Ar
 def log_integral(integrand: Integrand, edges: Array, tol: float = 1e-10) -> Array:
     """Return the log of one integral for each sorted row of ``edges``.
 
-    The edges are the limits and, between them, any points that set apart two peaks.
+    A row has the limits and, between them, any points that separate two peaks.
     """
     result = np.empty(len(edges))
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
@@ -69,7 +69,7 @@ def log_line_integral(
     breaks: Array | None = None,
     tol: float = 1e-10,
 ) -> Array:
-    """Integrate over an interval of the line, in v = asinh x, which tames any tail.
+    """Return log-integrals, substituting v = asinh x so that heavy tails decay fast.
 
     ``breaks``, with one row for each integral, marks known steps and peaks.
     """
@@ -107,7 +107,7 @@ def integrate_out(integrand: Integrand, d: Array, hidden: int) -> Array:
 
 
 def _survey(integrand: Integrand, rows: Array, lower: Array, upper: Array) -> Array:
-    """Return the log peak and range of each panel, and mass and error per unit peak."""
+    """Return each panel's max and range of log f, and its mass and error over max f."""
     values = integrand(rows[:, None], panel_points(lower, upper))
     peak = np.maximum(values.max(axis=1), -np.finfo(float).max)
     scaled = np.exp(values - peak[:, None])
@@ -143,10 +143,10 @@ def _refine(integrand: Integrand, rows: Array, edges: Array, tol: float) -> Arra
         if not split.any():
             break
         parent, starts, ends = subdivide(lower[split], upper[split], 3)
-        heirs = owner[split][parent]
-        fresh = _survey(integrand, rows[heirs], starts, ends)
+        new_owner = owner[split][parent]
+        fresh = _survey(integrand, rows[new_owner], starts, ends)
         panels = np.hstack([panels[:, ~split], fresh])
-        owner = np.concatenate([owner[~split], heirs])
+        owner = np.concatenate([owner[~split], new_owner])
         lower = np.concatenate([lower[~split], starts])
         upper = np.concatenate([upper[~split], ends])
     if (rough & (error > np.maximum(100 * tol, noise) * total[owner])).any():

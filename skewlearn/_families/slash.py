@@ -25,14 +25,14 @@ _ROOT_2PI = math.sqrt(2 * math.pi)
 
 
 def _nus(nu: float, tail: bool) -> tuple[Array, Array]:
-    """Return, as a column, the values of ν to evaluate, and their stencil weights."""
+    """Return the values of ν to evaluate (a column), and their difference weights."""
     nodes, weights = stencil(1.0 / nu)
     return (1.0 / nodes[:, None] if tail else np.array([[nu]])), weights
 
 
 @lru_cache(maxsize=16)
 def _radial_table(nu: float, dim: float, order: int, tail: bool) -> Interpolant:
-    """Tabulate, over √(d/2), the value and derivatives in the order `terms` reads."""
+    """Tabulate log g and its derivatives over √(d/2), in the order `terms` reads."""
     nus, weights = _nus(nu, tail)
     shapes = nus + dim / 2
 
@@ -85,7 +85,8 @@ class SlashRadial(ScaleMixture):
     def draw_posterior_precision(
         self, rng: np.random.Generator, d: Array, dim: int
     ) -> Array:
-        # A gamma law cut at 1: inverted where enough of it is left, else nearly a beta.
+        # U is a gamma variable truncated at 1. Invert its cdf if enough mass lies below
+        # 1; otherwise use rejection sampling from a beta law.
         shape, rate = self.tail[0] + dim / 2, np.maximum(0.5 * d, 1e-100)
         inverted = rate > shape - math.sqrt(shape)
         high, low = rate[inverted], rate[~inverted]
@@ -111,7 +112,7 @@ class SlashRadial(ScaleMixture):
         return -1.0 / self.tail[0]
 
     def _moved_out(self, d: Array, dim: int) -> Array:
-        """Return the mass that mixing moves from inside d to outside it."""
+        """Return P(D > d) minus the same probability under the normal law."""
         x = np.minimum(0.5 * d, np.finfo(float).max)
         shape = self.tail[0] + dim / 2
         log_mass = special.xlogy(dim / 2, x) + log_beta_laplace(shape, x)
@@ -168,7 +169,7 @@ def _by_recurrence(shapes: Array, d: Array, depth: Array) -> list[Array]:
 
 
 def _by_student_limit(shapes: Array, d: Array, depth: Array, order: int) -> list[Array]:
-    """Return the same where the integrals may run to ∞, as those of a skew-t do."""
+    """Return what `_by_recurrence` does, for far rows: integrate to ∞, as a skew-t."""
     half_d = np.maximum(0.5 * d, 1e-30 * depth * depth)
     log_half_d = np.log(half_d)
     x = half_d + 0.5 * depth * depth
@@ -186,12 +187,12 @@ def _by_student_limit(shapes: Array, d: Array, depth: Array, order: int) -> list
 
 
 def _short_side(shapes: Array, d: Array, depth: Array, order: int) -> Array:
-    """Evaluate each row by the method that suits it."""
+    """Return K and G at a = -depth, by the recurrence or the limit, as a row needs."""
     x = 0.5 * (d + depth * depth)
     top = shapes.max() + 2
     limit = top + 8 * math.sqrt(top) + 26
     result = np.empty((5, len(shapes), len(d)))
-    # Near rows need fewer terms, which pays once there are many of them.
+    # Rows with a small x need fewer terms, so a long array is split by x.
     edges = [-1.0, limit / 16, limit / 4, limit] if len(d) > 1500 else [-1.0, limit]
     for lower, upper in pairwise(edges):
         rows = np.flatnonzero((x > lower) & (x <= upper))

@@ -12,7 +12,7 @@ from .interpolant import Interpolant
 LOG_2 = math.log(2.0)
 LOG_2PI = math.log(2.0 * math.pi)
 
-# From here on, log Φ is below 1e-18.
+# Above this, |log Φ| is below 1e-18.
 FLAT_FROM = 9.0
 _LOG_NDTR = Interpolant(
     lambda x: [special.log_ndtr(x)], -30.0, FLAT_FROM, 1 / 512, (3,), 1500
@@ -22,7 +22,7 @@ _FAR = 25.0
 
 def normal_link(x: Array, order: int) -> list[Array]:
     """Return log Φ(x) and its first ``order`` derivatives."""
-    # The cap also keeps exp out of slow subnormals.
+    # The cap also keeps exp from producing subnormal numbers, which are slow.
     x = np.minimum(x, _LOG_NDTR.upper)
     link = _LOG_NDTR(x)
     if order == 0:
@@ -37,7 +37,7 @@ def normal_link(x: Array, order: int) -> list[Array]:
     np.exp(ratio, out=ratio)
     excess = ratio + x if order > 1 or remote is not None else ratio
     if remote is not None:
-        # Both φ/Φ and φ/Φ + x cancel out there; Laplace's continued fraction does not.
+        # Far left, φ/Φ and φ/Φ + x lose digits; Laplace's continued fraction does not.
         depth = -x[remote]
         fraction = depth
         for level in range(9, 1, -1):
@@ -110,7 +110,7 @@ def noncentral_chi_logpdf(offset: Array, centre: Array, dof: int) -> Array:
     """Return the log-density of ‖N(μ, I)‖ at ‖μ‖ + offset, where ‖μ‖ = centre."""
     length = np.maximum(centre + offset, 0.0)
     x, order = length * centre, dof / 2 - 1
-    # log(I(x) exp(-x) / x^order), also where SciPy's ive underflows or gives up.
+    # log(I(x) exp(-x) / x^order), also where SciPy's ive underflows or returns NaN.
     bessel = np.empty(x.shape)
     small, large = x <= max(order, 1.0), x > 1e9
     y = x[small]

@@ -95,7 +95,7 @@ class StudentRadial(ScaleMixture):
         return self.tail[0]
 
 
-# Tables run over v = _KNEE asinh(t / _KNEE), in which log T is nearly linear far out.
+# The tables' variable is v = _KNEE asinh(t / _KNEE): far out, log T is linear in v.
 _KNEE = 4.0
 
 

@@ -1,4 +1,4 @@
-"""A log-kernel with its derivatives, and the algebra that builds one from parts."""
+"""A log-kernel with its derivatives, and the chain rules that combine its parts."""
 
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
@@ -14,7 +14,7 @@ DISTANCE, TILT, TAIL = 0, 1, 2
 
 @dataclass(slots=True)
 class Terms:
-    """Row by row, a value and its derivatives; an absent derivative is zero.
+    """A value for each row, and its derivatives; an absent derivative is zero.
 
     ``second`` holds (i, j) for i <= j. A derivative that is the same for every row
     may be a scalar.
@@ -36,18 +36,19 @@ class Terms:
 
         def select(terms: dict[Any, Any]) -> dict[Any, Any]:
             return {
-                key: own[rows] if np.ndim(own) else own for key, own in terms.items()
+                key: term[rows] if np.ndim(term) else term
+                for key, term in terms.items()
             }
 
         return Terms(self.value[rows], select(self.first), select(self.second))
 
     def put(self, rows: Array, part: "Terms") -> None:
-        """Set some rows, along the last axis, from flat terms."""
+        """Write the 1-D terms ``part`` into the given rows (the last axis)."""
         shape = *self.value.shape[:-1], -1
         self.value[..., rows] = part.value.reshape(shape)
         pairs: Any = (self.first, part.first), (self.second, part.second)
-        for whole, own in pairs:
-            for key, term in own.items():
+        for whole, source in pairs:
+            for key, term in source.items():
                 if key not in whole:
                     whole[key] = np.zeros(self.value.shape)
                 whole[key][..., rows] = term.reshape(shape) if np.ndim(term) else term
@@ -68,9 +69,9 @@ def blend(value: Array, base: Terms, other: Terms, share: Array) -> Terms:
     result = Terms(value)
     gaps = {}
     for i in sorted(base.first.keys() | other.first.keys()):
-        own, others = base.first.get(i, 0.0), other.first.get(i, 0.0)
-        result.first[i] = rest * own + share * others
-        gaps[i] = others - own
+        in_base, in_other = base.first.get(i, 0.0), other.first.get(i, 0.0)
+        result.first[i] = rest * in_base + share * in_other
+        gaps[i] = in_other - in_base
     if base.second or other.second:
         variance = share * rest
         for i, j in combinations_with_replacement(gaps, 2):
@@ -87,7 +88,7 @@ def rescaled_tilt(link: list[Array], argument: Array, factor: Terms) -> Terms:
     """Differentiate L(t) for t = ρa, by the chain rule.
 
     ``link`` holds L and as many of its derivatives at t = ``argument`` as are wanted.
-    ``factor`` has the value ρ and the derivatives of log ρ, which is free of a.
+    ``factor`` has the value ρ and the derivatives of log ρ; ρ must not depend on a.
     """
     result = Terms(link[0])
     if len(link) == 1:
@@ -97,7 +98,7 @@ def rescaled_tilt(link: list[Array], argument: Array, factor: Terms) -> Terms:
     result.first[TILT] = link[1] * factor.value
     if len(link) == 2:
         return result
-    by_argument = link[1] + link[2] * argument  # of the elasticity
+    by_argument = link[1] + link[2] * argument  # the derivative of ``elasticity`` in t
     result.second[TILT, TILT] = link[2] * factor.value**2
     for i, slope in factor.first.items():
         mixed = by_argument * slope
@@ -112,11 +113,11 @@ def rescaled_tilt(link: list[Array], argument: Array, factor: Terms) -> Terms:
 
 
 def stencil(point: float) -> tuple[Array, Array]:
-    """Return three positive nodes, ``point`` first, and a matrix of weights.
+    """Return three positive nodes, ``point`` first, and finite-difference weights.
 
-    The weights map values at the nodes to the first and second derivative at
-    ``point``. Incomplete beta and gamma functions have no closed derivative in their
-    shape, so that one scalar derivative is taken by differences.
+    The weights map values at the nodes to the first and second derivative at ``point``.
+    They serve for the derivatives of the incomplete beta and gamma functions in their
+    shape, which have no closed form.
     """
     step = 2e-4 * max(point, 0.1)
     if point > 2 * step:

@@ -1,1 +1,1 @@
-"""The rows of a fit: where they are kept, and the coordinates they are seen in."""
+"""The training rows: how they are stored, standardised and checked for ties."""

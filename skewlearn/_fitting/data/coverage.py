@@ -10,7 +10,7 @@ from ..._typing import Array
 def coverage_sums(
     is_seen: Array, codes: Array | None, n_classes: int
 ) -> tuple[Array, Array, Array]:
-    """Count, in one block of rows, what `Coverage` holds."""
+    """Return the counts of `Coverage` for one block of rows."""
     seen = is_seen.astype(float)
     by_class = np.zeros((n_classes, seen.shape[1]))
     if codes is not None:
@@ -19,11 +19,11 @@ def coverage_sums(
 
 
 class Coverage(NamedTuple):
-    """Counts of stored rows."""
+    """Counts of observed and missing cells, ignoring the rows' weights."""
 
-    pairs: Array  # that have both of two columns
-    by_class: Array  # that have a column, in each class
-    holes: Array  # that lack a column
+    pairs: Array  # the rows in which both of two columns are observed
+    by_class: Array  # the rows of each class in which a column is observed
+    holes: Array  # the rows in which a column is missing
 
     @property
     def is_holed(self) -> Array:
@@ -37,13 +37,13 @@ class Coverage(NamedTuple):
 
     @property
     def unpaired(self) -> list[list[int]]:
-        """The pairs of columns, not empty, that no row has together."""
+        """The pairs of non-empty columns that are never observed together."""
         is_seen = self.pairs.diagonal() > 0
         is_unpaired = (self.pairs == 0) & is_seen & is_seen[:, None]
         return np.argwhere(np.triu(is_unpaired, 1)).tolist()
 
     @property
     def lacking_in_a_class(self) -> list[int]:
-        """The columns that all rows of some class lack, but not all rows."""
+        """The columns that are entirely missing in some class, but not in all."""
         is_lacking = (self.by_class == 0).any(axis=0) & (self.pairs.diagonal() > 0)
         return np.flatnonzero(is_lacking).tolist()

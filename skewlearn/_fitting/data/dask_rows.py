@@ -47,7 +47,7 @@ def _concatenate(blocks: list[Block]) -> Block:
 
 
 class DaskRows(Rows):
-    """Rows held by delayed blocks. Each pass computes them again, unless persisted."""
+    """Rows in delayed blocks, which each pass recomputes unless they are persisted."""
 
     def __init__(self, chunks: list[Any]) -> None:
         self.dask = require("dask", "dask")
@@ -87,7 +87,7 @@ class DaskRows(Rows):
 
     @cached_property
     def _reservoir(self) -> LocalRows:
-        """One sample that serves every small request, to save passes."""
+        """A cached sample from which all small samples are drawn, to save passes."""
         return LocalRows(self._fetch(_RESERVOIR), sorted_up_to=0)
 
     def _fetch(self, size: int) -> Block:
@@ -97,7 +97,7 @@ class DaskRows(Rows):
         return block.reweighted(block.weights / self.unit)
 
     def _gather(self, size: int) -> Block:
-        """Bring an unweighted sample to the caller, or all rows with their weights."""
+        """Compute an unweighted sample, or all rows with their weights."""
         positions: list[Array | None] = [None] * len(self.chunks)
         if size < self.n_stored:
             ends = np.cumsum(self.masses)
@@ -112,5 +112,5 @@ class DaskRows(Rows):
         return _concatenate(list(blocks))
 
     def collect(self, sorted_up_to: int) -> LocalRows:
-        """Bring every row to the caller."""
+        """Load all rows into local memory."""
         return LocalRows(self._gather(self.n_stored), sorted_up_to=sorted_up_to)

@@ -1,4 +1,4 @@
-"""What the covariates of a frame can and cannot tell apart."""
+"""The moments of a regression's design, and which coefficients are identifiable."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,13 +18,13 @@ def products(u: Array, weights: Array | None) -> Totals:
 
 @dataclass(frozen=True)
 class Design:
-    """The moments of the design, and the coefficients that it leaves open."""
+    """The design's second moments, and the coefficients that it cannot identify."""
 
-    moments: Array  # mean products of the frame's design columns and, last, of 1
+    moments: Array  # mean products of the orthonormal design's columns, then of 1
     unidentified: Array  # a mask over (location, slopes)
-    constant: Array  # a mask of the slopes that add up to a constant column
-    has_location: bool  # by the intercept, or by such slopes
-    # As ``unidentified``, for any slopes of the log-scale and of α.
+    constant: Array  # a mask of the covariates that combine to a constant column
+    has_location: bool  # there is an intercept, or such a combination
+    # Masks like ``unidentified``, for any slopes of the log-scale and of α.
     varying: Sequence[Array] = ()
 
     @classmethod
@@ -39,7 +39,7 @@ class Design:
         )
         sizes = np.sqrt(means.diagonal()[n_design:])
         sizes[sizes == 0] = 1.0
-        # A contrast can be estimated if it is a combination of the rows.
+        # A contrast is estimable if it is a linear combination of the design's rows.
         contrasts = np.eye(split)
         contrasts[1:, 0] = -frame.origin[1:split]
         missed = contrasts - fitted.T @ basis[:, :split] @ contrasts

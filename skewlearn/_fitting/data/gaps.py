@@ -1,4 +1,4 @@
-"""What the rows of a block leave unknown, in any linear coordinates."""
+"""The missing or censored cells (gaps) of a block, in any linear coordinates."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -10,10 +10,10 @@ from .rows import Block
 
 @dataclass(frozen=True)
 class Gaps:
-    """The cells that hold only an initial imputation.
+    """The cells that were not observed exactly, and contain an initial imputation.
 
     Column j of ``axes`` is how a row's coordinates move as its response j grows by 1.
-    For a censored response, ``spans`` has how far its two bounds are from each row's.
+    For a censored response, ``spans`` is each row's two bounds minus its imputed value.
     """
 
     holes: Holes
@@ -22,16 +22,16 @@ class Gaps:
 
     @classmethod
     def of(cls, block: Block, matrix: Array) -> Self | None:
-        """Return those of a block, if any, in the coordinates ``matrix @ row``."""
+        """Return a block's gaps in the coordinates ``matrix @ row``, or None."""
         if block.bounds is not None and block.has_gaps:
             spans = (block.bounds - block.response).T.copy()
             return cls(Holes(block.is_censored[:, None]), matrix[:, -1:], spans)
         if block.hidden is None:
             return None
         axes = matrix[:, -block.hidden.shape[1] :]
-        # Coordinates that leave out a constant column lose nothing by its holes.
+        # A constant column is not among the coordinates, so its holes are ignored.
         return cls(Holes(block.hidden & axes.any(axis=0)), axes)
 
     def mapped(self, matrix: Array) -> Self:
-        """Follow the rows to the coordinates ``matrix @ u``."""
+        """Return the same gaps in the coordinates ``matrix @ u``."""
         return replace(self, axes=matrix @ self.axes)

@@ -1,6 +1,6 @@
-"""Refuse at once what cannot fit in memory."""
+"""Refuse a fit early if its matrices would not fit in memory."""
 
-# The solver holds several copies of its largest matrix; each may take this much.
+# The limit in bytes for one matrix. The solver keeps several copies of its largest.
 _LARGEST_MATRIX = 2**30
 LARGEST_ORDER = int((_LARGEST_MATRIX / 8) ** 0.5)
 

@@ -1,4 +1,4 @@
-"""Training rows as a sum over blocks, so that no pass needs them all at once."""
+"""Training rows in blocks. A pass sums a function over them, one block at a time."""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,18 +15,18 @@ from ..._families.holes import has_nan
 from ..._typing import Array
 from .coverage import Coverage, coverage_sums
 
-# Up to this many rows are kept in working coordinates, in one block.
+# Up to this many rows, a view caches their transformed values as one block.
 SMALL = 5000
-# Up to this many are put in a canonical order: the most that a search takes whole.
+# Up to this many rows are sorted (`Block.canonical`); a search subsamples any more.
 SORTED_UP_TO = 8000
-# Larger total weights are scaled down to this, which changes nothing but the rounding.
+# A total weight above both this and the row count is scaled down, for accuracy.
 _LARGEST_COUNT = 1e6
 # Shorter blocks suit the cache, but make threads queue for the GIL.
 _BLOCK_ELEMENTS = 350_000
 
 
 class Totals(NamedTuple):
-    """What a pass finds in one block of rows, or in all of them."""
+    """The sums, a minimum and a maximum, over one block of rows or over all."""
 
     sums: tuple[Any, ...]
     least: float = math.inf
@@ -45,8 +45,8 @@ def accumulate(parts: Iterable[Totals]) -> Totals:
 
 @lru_cache(maxsize=8)
 def strata(size: int) -> Array:
-    """Return one fixed point in each of ``size`` equal parts of [0, 1)."""
-    # The jitter keeps a sample out of step with any period in the rows.
+    """Return one repeatable random point in each of ``size`` equal parts of [0, 1)."""
+    # The jitter stops a systematic sample from locking onto a period in the rows.
     return (np.arange(size) + np.random.default_rng(0).random(size)) / size
 
 
@@ -62,10 +62,10 @@ def _take(part: Array | None, rows: slice | Array) -> Any:
 class Block:
     """Rows in memory, of any real dtype.
 
-    ``covariates`` is an (n, k) array of features, or an (n,) array of class codes,
-    which stands for indicators of every class but the first, or None. A cell of
-    the response that was not observed is NaN, or else imputed and marked as ``hidden``.
-    With ``bounds``, of shape (n, 2), the one response is imputed where they differ.
+    ``covariates`` is None, an (n, k) array of features, or an (n,) array of class
+    codes, which stands for indicators of every class but the first. A missing cell of
+    the response is either NaN, or imputed and marked in the mask ``hidden``. A single
+    response may have (n, 2) ``bounds``: where they differ, it is censored and imputed.
     """
 
     response: Array
@@ -92,7 +92,7 @@ class Block:
 
     @property
     def counts(self) -> Array:
-        """The weights, also where they are all 1."""
+        """The weights as an array, also for unweighted rows."""
         return np.ones(len(self)) if self.weights is None else self.weights
 
     def take(self, rows: slice | Array) -> "Block":
@@ -127,14 +127,14 @@ class Block:
         return self.hidden is not None or has_nan(self.response)
 
     def informative(self) -> "Block":
-        """Drop the rows of which no response was observed."""
+        """Drop the rows whose responses are all missing."""
         if not has_nan(self.response):
             return self
         seen = np.flatnonzero(~np.isnan(self.response).all(axis=1))
         return self.take(seen) if len(seen) < len(self) else self
 
     def stacked(self, origin: Array) -> Array:
-        """Return (1, covariates, response) − origin in float64, one column a row."""
+        """Return (1, covariates, response) − origin in float64, shaped (width, n)."""
         stack = np.empty((self.width, len(self)))
         stack[0] = 1.0
         split = 1 + self.n_covariates
@@ -147,7 +147,7 @@ class Block:
         return stack
 
     def pieces(self, size: int) -> Iterator["Block"]:
-        """Yield blocks of at most ``size`` rows, without the rows of no weight."""
+        """Yield blocks of at most ``size`` rows, without the rows of zero weight."""
         for start in range(0, len(self), size):
             piece = self.take(slice(start, start + size)).with_weight()
             if len(piece):
@@ -164,7 +164,7 @@ class Block:
         )
 
     def with_weight(self) -> "Block":
-        """Drop the rows of no weight."""
+        """Drop the rows of zero weight."""
         if self.weights is None or self.weights.all():
             return self
         return self.take(self.weights > 0)
@@ -179,10 +179,10 @@ class Block:
         return self.take(rows).reweighted(None)
 
     def canonical(self) -> "Block":
-        """Sort and merge equal rows.
+        """Sort the rows, and merge equal ones by adding their weights.
 
-        A likelihood has several optima. This makes the choice among them independent of
-        row order, and of whether rows are repeated or weighted.
+        A likelihood has several local optima. This makes the one that is found
+        independent of row order, and of whether rows are repeated or weighted.
         """
         keys = self.response.T if self.bounds is None else self.bounds.T
         if has_nan(keys):
@@ -202,7 +202,7 @@ class Block:
 
 
 class WeightSummary(NamedTuple):
-    """How many rows have weight, and how much."""
+    """The number of rows of positive weight, and their total and typical weight."""
 
     n_stored: int
     total: float
@@ -221,8 +221,8 @@ class WeightSummary(NamedTuple):
     def unit(self) -> float:
         """The weight that stands for one row.
 
-        That is 1, unless the weights are too small to be counts, as when they sum to 1.
-        They then stand for Kish's effective number of rows, (Σw)² / Σw².
+        It is 1 for counts, unless their total is huge. Weights too small to be counts,
+        as when they sum to 1, stand for Kish's effective number of rows, (Σw)² / Σw².
         """
         return max(
             min(self.typical, 1.0), self.total / max(self.n_stored, _LARGEST_COUNT)
@@ -235,10 +235,10 @@ def _coverage(block: Block) -> Totals:
 
 
 class Rows(ABC):
-    """Weighted rows, wherever they are kept.
+    """Weighted rows, in memory, in a file or in Dask.
 
-    Weights are divided by ``unit``, and then count ``size`` rows in all. That number
-    decides all that is statistical, and ``n_stored`` only what a pass costs.
+    The weights are divided by ``unit``, and then sum to ``size``: the sample size for
+    all statistical purposes. ``n_stored`` only determines the cost of a pass.
     """
 
     size: float
@@ -247,7 +247,7 @@ class Rows(ABC):
     pool: Executor | None = None
     block_size: int = SMALL
     has_gaps: bool = False
-    is_censored: bool = False  # its gaps are intervals, not holes
+    is_censored: bool = False  # its gaps are censored values, not missing ones
 
     @property
     def weight(self) -> float:
@@ -261,7 +261,7 @@ class Rows(ABC):
 
     @cached_property
     def coverage(self) -> Coverage | None:
-        """Where the responses were observed, unless that is everywhere."""
+        """The counts of observed responses; None if no cell is missing."""
         return Coverage(*self.total(_coverage).sums) if self.has_holes else None
 
     @property
@@ -271,13 +271,13 @@ class Rows(ABC):
 
     @cached_property
     def n_cuts(self) -> int:
-        """The distinct values and ends of intervals in a sample of censored rows."""
+        """The number of distinct exact values and finite bounds, in a sample."""
         bounds = self.sample(SMALL).bounds
         assert bounds is not None
         return len(np.unique(bounds[np.isfinite(bounds)]))
 
     def scaled_tolerance(self, tol: float) -> float:
-        """Return a tolerance in these weights, as far as rounding allows."""
+        """Convert a tolerance to the rescaled weights, with a floor for rounding."""
         return max(tol / max(self.unit, 1.0), 1e-13 * min(self.size, 1000))
 
     @abstractmethod
@@ -290,7 +290,7 @@ class Rows(ABC):
 
     @abstractmethod
     def mapped(self, function: Callable[[Block], Block]) -> "Rows":
-        """Return these rows with other values, and the same order and weights."""
+        """Apply ``function`` to each block; it must keep the order and the weights."""
 
 
 class LocalRows(Rows):
@@ -306,7 +306,7 @@ class LocalRows(Rows):
         summary = WeightSummary.of(block)
         self.unit, self.n_stored = summary.unit or 1.0, summary.n_stored
         if sorted_up_to and block.bounds is not None and block.covariates is None:
-            sorted_up_to = len(block)  # so many rows merge that it always pays
+            sorted_up_to = len(block)  # so many rows are equal that merging always pays
         if self.n_stored <= sorted_up_to:
             block = block.with_weight().canonical()
             self.n_stored = len(block)
@@ -331,7 +331,7 @@ class LocalRows(Rows):
         return twin
 
     def restacked(self, block: Block) -> "LocalRows":
-        """Return the same rows, with their weights shared out among others."""
+        """Return a copy with another block, which must have the same total weight."""
         twin = copy(self)
         twin.block, twin.n_stored = block, WeightSummary.of(block).n_stored
         return twin

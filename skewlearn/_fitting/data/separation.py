@@ -1,8 +1,8 @@
-"""Censored rows along which the likelihood rises for ever, as in a separated probit.
+"""Detect censored regressions whose likelihood has no maximum, as a separated probit.
 
-With z = t·y − x'b, no row's probability falls along a direction (b, t) that moves each
-lower end down and each upper end up. Such directions form a cone, in which a linear
-programme looks for one that moves some end.
+Standardise each bound y as z = t·y − x'b. No row's probability falls along a direction
+(b, t) that moves no lower bound up and no upper bound down. Such directions form a
+cone, and a linear programme searches it for one that moves some bound.
 """
 
 from dataclasses import dataclass
@@ -17,28 +17,28 @@ from .rows import Block, Rows, Totals
 from .standardise import centre_and_spread
 from .views import gram
 
-# The programme starts with so many rows, and then takes in the ends that contradict it.
+# The programme starts from _SAMPLE rows. Each round adds the most violated bounds.
 _SAMPLE, _ADDED, _ROUNDS = 300, 50, 50
 _RANK, _NULL, _SLACK = 1e-12, 1e-9, 1e-6
 
 
 class Separation(NamedTuple):
-    """What the censored rows of a regression leave open."""
+    """What the censored rows of a regression cannot determine."""
 
     columns: list[int]  # the covariates whose best coefficients are infinite
-    has_no_scale: bool = False  # a plane passes through every interval
-    is_confounded: bool = False  # the cuts are a linear function of the covariates
+    has_no_scale: bool = False  # a plane meets every interval: the best scale is 0
+    is_confounded: bool = False  # the bounds are a linear function of the covariates
 
 
 @dataclass(frozen=True)
 class _Ends:
-    """It gives each finite end as a unit vector v, with v'(b, t) ≥ 0 in the cone."""
+    """Turns each finite bound into a unit vector v, with v'(b, t) ≥ 0 in the cone."""
 
     origin: Array
-    spread: Array  # infinite for a coordinate that is held
+    spread: Array  # infinite for a coordinate that is fixed
 
     def __call__(self, block: Block) -> tuple[Array, Array]:
-        """Return the vectors, and a mask of those whose row has two ends."""
+        """Return the vectors, and a mask of those whose row has two finite bounds."""
         assert block.bounds is not None
         is_finite = np.isfinite(block.bounds)
         rows, sides = is_finite.nonzero()
@@ -63,7 +63,7 @@ def _contradictions(ends: _Ends, direction: Array, block: Block) -> Totals:
 
 
 def _whitening(scatter: Array) -> Array:
-    """Return a basis of the directions that move some end, each as far in all."""
+    """Return a whitening basis of the directions that move at least one bound."""
     values, vectors = np.linalg.eigh(scatter)
     kept = values > _RANK * values[-1]
     return vectors[:, kept] / np.sqrt(values[kept])
@@ -89,14 +89,14 @@ def _direction(rows: Rows, ends: _Ends, basis: Array, total: Array) -> Array | N
 
 
 def find_separation(rows: Rows, location: Array | None, free_scale: bool) -> Separation:
-    """Examine censored rows that have covariates; ``location`` is any fixed one."""
+    """Test a censored regression for separation; ``location`` is given if fixed."""
     origin, spread = centre_and_spread(rows.sample(_SAMPLE), location is None)
     if location is not None:
         origin[-1], spread[0] = location.item(), np.inf
     ends = _Ends(origin, np.append(spread[:-1], np.inf))
     scatter, paired, total, n_exact = rows.total(partial(_moments, ends)).sums
     design = _whitening(scatter)
-    # While the scale stays as it is, a row with two ends cannot move at all.
+    # At a fixed scale, a direction of the cone cannot move a row with two bounds.
     shares, turns = np.linalg.eigh(design.T @ paired @ design)
     direction = _direction(rows, ends, design @ turns[:, shares < _NULL], total)
     if direction is not None:

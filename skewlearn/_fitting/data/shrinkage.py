@@ -1,4 +1,4 @@
-"""What regularises a scale matrix: its diagonal, rounding, and other classes."""
+"""Shrink a scale matrix to its diagonal, add rounding variance, and pool classes."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +9,7 @@ from ..._typing import Array
 
 
 def count_entries(n_matrices: float, dim: int, amount: float) -> float:
-    """Count the parameters of shrunk scale matrices; a correlation is 1 − γ of one."""
+    """Count shrunk scale matrices' parameters; each correlation counts as 1 − γ."""
     return n_matrices * dim * (1 + (1.0 - amount) * (dim - 1) / 2)
 
 
@@ -24,7 +24,7 @@ class Shrinkage:
 
     @property
     def alters_distances(self) -> bool:
-        """Whether it does anything but pool."""
+        """Whether it shrinks or adds rounding variance, and does not merely pool."""
         return bool(self.amount or self.rounding.any())
 
     def __call__(self, scatter: Array) -> Array:
@@ -44,7 +44,7 @@ class Shrinkage:
 
 @dataclass(frozen=True)
 class MappedShrinkage:
-    """A shrinkage of the columns r, seen in coordinates z = ``loadings @ r``."""
+    """A shrinkage of the columns r, expressed in coordinates z = ``loadings @ r``."""
 
     columns: Shrinkage
     loadings: Array
@@ -52,30 +52,30 @@ class MappedShrinkage:
 
     @cached_property
     def rounding(self) -> Array:
-        """The covariance of z that rounding hides."""
+        """The covariance that the columns' rounding errors add to z."""
         return self.loadings * self.columns.rounding @ self.loadings.T
 
     def mapped(self, matrix: Array) -> "MappedShrinkage":
-        """Follow a change of the coordinates (design, z) to ``matrix @ u``."""
+        """Return this shrinkage after u = (design, z) changes to ``matrix @ u``."""
         dim = len(self.loadings)
         square = matrix[-dim:, -dim:]
         inverse = np.linalg.solve(square.T, self.inverse.T).T
         return MappedShrinkage(self.columns, square @ self.loadings, inverse)
 
     def __call__(self, scatter: Array) -> Array:
-        """Regularise the residuals' part of the mean products of (design, z)."""
+        """Regularise the residual covariance within the moments of (design, z)."""
         split = len(scatter) - len(self.loadings)
         design, cross = scatter[:split, :split], scatter[:split, split:]
         explained = cross.T @ np.linalg.lstsq(design, cross)[0] if split else 0.0
-        own = self.inverse @ (scatter[split:, split:] - explained) @ self.inverse.T
+        residual = self.inverse @ (scatter[split:, split:] - explained) @ self.inverse.T
         result = scatter.copy()
         result[split:, split:] = (
-            self.loadings @ self.columns(own) @ self.loadings.T + explained
+            self.loadings @ self.columns(residual) @ self.loadings.T + explained
         )
         return result
 
     def added_distances(self, z: Array) -> Array:
-        """Return what it adds to the squared length of each column of ``z``."""
+        """Return what shrinkage adds to the squared norm of each column of ``z``."""
         amount, precisions = self.columns.amount, np.square(self.loadings).sum(axis=0)
         spread = amount * np.square(self.inverse @ z) + self.columns.rounding[:, None]
         return precisions @ spread - amount * np.square(z).sum(axis=0)

@@ -1,4 +1,4 @@
-"""Standardising: coordinates in which units, origin and redundant columns are gone."""
+"""Standardise rows: centre them, whiten them, and drop redundant directions."""
 
 import math
 from dataclasses import dataclass, replace
@@ -17,18 +17,18 @@ from .views import gram, view
 _SUBSAMPLE_ROWS = 500
 # Eigenvalues of a unit-diagonal Gram matrix below this are rounding error.
 ROUNDING = 1e-13
-# A residual this small beside the column's own spread is an exact fit.
+# Residuals this small, relative to the column's spread, count as an exact fit.
 _EXACT_FIT = 1e-13
 _WIDEST = 1e140
 
 
 @dataclass(frozen=True)
 class CoordinateFrame:
-    """The map u = ``matrix @ (row − origin)`` from a row (1, covariates, response).
+    """The map u = ``matrix @ (row − origin)``, for a row (1, covariates, response).
 
-    u holds an orthonormal design, then the whitened residuals of least squares. Only
-    directions in which the residuals vary are kept; ``flat`` completes them, scaled so
-    that the others get the variance that ``reg_covar`` prescribes.
+    u is an orthonormal design, followed by the whitened least-squares residuals in the
+    directions where they vary. ``flat`` maps to the remaining directions, which are
+    scaled as if they had the variance that ``reg_covar`` prescribes.
     """
 
     origin: Array
@@ -69,14 +69,14 @@ class CoordinateFrame:
         )
 
     def centred(self) -> "CoordinateFrame":
-        """Return the frame of rows from which least squares was subtracted."""
+        """Return the frame for responses that are least-squares residuals already."""
         origin, matrix = self.origin.copy(), self.matrix.copy()
         origin[-self.dim :] = matrix[self.n_design :, : -self.dim] = 0.0
         return replace(self, origin=origin, matrix=matrix)
 
 
 def medians(values: Array, weights: Array | None) -> Array:
-    """Return the lower median of each row: a value that really occurs, if any does."""
+    """Return the lower median of each row, ignoring NaN; 0 if all are NaN."""
     if has_nan(values):
         order, is_seen = np.argsort(values, axis=1), ~np.isnan(values)
         masses = is_seen if weights is None else is_seen * weights
@@ -118,7 +118,7 @@ def column_spreads(rows: Rows) -> Array:
 def _scatter(
     guard: Array | None, split: int, u: Array, weights: Array | None
 ) -> Totals:
-    """Sum u u'; with ``guard``, the responses' spreads, remote rows count for less."""
+    """Sum u u'. Given ``guard``, the responses' spreads, downweight the outliers."""
     if guard is None:
         return Totals((gram(u, weights),), greatest=0.0)
     squared = (u[split:] / guard[:, None]) ** 2
@@ -151,13 +151,8 @@ def orthonormal_design(scatter: Array, intercept: bool) -> Array:
     return np.vstack([constant, basis]) if intercept else basis
 
 
-def _least_squares(scatter: Array, split: int, intercept: bool) -> Array:
-    """Return the matrix that maps a row to its orthonormal design and its residuals."""
-    design = orthonormal_design(scatter[:split, :split], intercept)
-    return _with_residuals(design, scatter)
-
-
 def _with_residuals(design: Array, scatter: Array) -> Array:
+    """Return the matrix that maps a row to its orthonormal design and its residuals."""
     n_design, split = design.shape
     matrix = np.eye(n_design + len(scatter) - split, len(scatter), split - n_design)
     matrix[:n_design, :split] = design
@@ -166,7 +161,7 @@ def _with_residuals(design: Array, scatter: Array) -> Array:
 
 
 def check_magnitude(scales: Array) -> None:
-    """Refuse spreads whose squares could not be stored."""
+    """Raise ValueError for a spread whose square would overflow or underflow."""
     inside = (scales > 1 / _WIDEST) & (scales < _WIDEST)
     if not inside.all():
         raise ValueError(
@@ -176,7 +171,7 @@ def check_magnitude(scales: Array) -> None:
         )
 
 
-# Extreme values overflow, and are then refused by name.
+# Extreme values may overflow. The checks below then raise a clear error.
 @np.errstate(all="ignore")
 def build_frame(
     rows: Rows,
@@ -189,10 +184,10 @@ def build_frame(
 ) -> CoordinateFrame:
     """Standardise the rows, in one pass, or two if there are covariates.
 
-    With ``robust``, remote rows have little say, so the frame whitens only roughly.
-    ``flat_scales`` are the spreads to assume for columns that are constant here. A
-    ``shrinkage`` acts on the covariance that is whitened. A ``location`` takes the
-    place of the intercept.
+    With ``robust``, outliers are downweighted, so the whitening is only approximate.
+    ``flat_scales`` are the spreads to assume for columns that are constant in these
+    rows. ``shrinkage`` acts on the covariance before whitening. A fixed ``location``
+    takes the place of the intercept.
     """
     subsample = rows.sample(_SUBSAMPLE_ROWS)
     check_memory(subsample.width, f"A fit with {subsample.width - 1} columns")
@@ -215,11 +210,12 @@ def build_frame(
             "computed. Remove them, or transform the columns (by a logarithm, say)."
         )
     total_variances = scatter.diagonal()[split:]
-    step = _least_squares(scatter, split, intercept)
+    design = orthonormal_design(scatter[:split, :split], intercept)
+    step = _with_residuals(design, scatter)
     n_design = len(step) - n_responses
     matrix, scatter = step @ matrix, step @ scatter @ step.T
     if split > 1 and n_design:
-        # Residuals may be tiny beside the response, so sum their squares afresh.
+        # Residuals may be tiny relative to the response, so a second pass sums them.
         if robust:
             residuals = np.abs(matrix[n_design:] @ subsample.stacked(origin))
             typical = medians(residuals, subsample.weights)
@@ -246,7 +242,7 @@ def build_frame(
     floor = max(reg_covar, ROUNDING * n_responses)
     n_flat = int(np.count_nonzero(values < floor))
     whitening = (vectors / np.sqrt(np.maximum(values, floor))).T / scales
-    whitening[n_flat:, ~varies] = 0.0  # not merely but for rounding
+    whitening[n_flat:, ~varies] = 0.0  # exactly 0, without rounding error
     whitened = whitening @ matrix[n_design:]
     collinear_columns: list[int] = []
     if n_flat:

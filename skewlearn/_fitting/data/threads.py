@@ -26,7 +26,7 @@ def n_threads(n_jobs: int | None) -> int:
 
 
 class _SingleThreadedBlas:
-    """Holds BLAS to one thread for as long as any fit, in any thread, asks for it."""
+    """Limits BLAS to one thread while at least one fit, in any thread, needs that."""
 
     def __init__(self) -> None:
         self.lock, self.users = Lock(), 0
@@ -58,7 +58,7 @@ def thread_pool(
     """Provide a pool for the parts of a table, or None if one thread does as well."""
     count = n_threads(n_jobs) if n_rows > least_rows else 1
     with ExitStack() as stack:
-        # On narrow tables BLAS's own threads only get in each other's way.
+        # On narrow tables, BLAS is slower with several threads than with one.
         if count > 1 or (n_rows * width > _TINY and width < _WIDE):
             stack.enter_context(_SINGLE_THREADED_BLAS)
         yield stack.enter_context(ThreadPoolExecutor(count)) if count > 1 else None

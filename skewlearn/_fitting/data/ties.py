@@ -1,4 +1,4 @@
-"""Tied values, which a density rewards: piled up at a limit, or under a spike."""
+"""Detect tied values: pile-ups, point masses, rounding, and unbounded likelihoods."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -12,22 +12,23 @@ from .rows import Block, Rows
 from .standardise import medians
 from .views import gram
 
-# So many rows show a pile of 1% of them.
+# A sample of this size is enough to show a pile-up of 1% of the rows.
 _SAMPLE = 4000
-# A pile has at least so many rows, this share of them, and so many times as many as
-# the column's other values have on average.
+# A pile-up needs this number of rows, this share of all rows, and this multiple of the
+# average count of the column's inner values.
 _PILE_ROWS, _PILE_SHARE, _PILE_RATIO = 10, 0.01, 5.0
-# With this share, in a column of so many distinct values, it suggests a cap.
+# A pile-up suggests a cap if it has this share, among this many distinct values.
 _CAP_SHARE, _CAP_VALUES = 0.05, 20
-# A point mass has this share. At an end, so many times the next commonest value's share
-# will do, as for the zeros of a count; inside, that would be the mode of any grid.
+# A point mass needs this share. At a column's minimum or maximum, as with the zeros of
+# a count, it needs only _END_LEAD times the share of the next commonest value.
+# Elsewhere it needs _PILE_RATIO times, or the mode of any grid would qualify.
 _MASS_SHARE, _END_LEAD = 0.1, 1.5
-# Least squares that favours this share of the nearest rows settles on an exact fit.
+# To find an exact fit, reweighted least squares favours this share of nearest rows.
 _NEAR_SHARE, _ROUNDS = 0.05, 8
-# So great a weight at one value is a tie, even if one stored row carries it.
+# A value with this much weight counts as tied, even if it is one stored row.
 _TIED_WEIGHT = 5.0
 _GAPS = 4
-# A value misses a limit narrowly if by less than this share of the values' spread.
+# A value narrowly misses a limit if it is within this many standard deviations.
 _NEAR_MISS = 0.01
 
 
@@ -41,7 +42,7 @@ class PileUp(NamedTuple):
 
 
 class PointMass(NamedTuple):
-    """A value that a large share of a response's rows have."""
+    """A value of a response that a large share of the rows have."""
 
     column: int
     value: float
@@ -58,7 +59,7 @@ def observed(values: Array, weights: Any) -> tuple[Array, Any]:
 
 
 def _exact_sample(rows: Rows) -> Block:
-    """Leave out censored rows, whose imputed values tell nothing of ties."""
+    """Return a sample without its censored rows, whose values are only imputed."""
     sample = rows.sample(_SAMPLE)
     return sample.take(~sample.is_censored) if rows.is_censored else sample
 
@@ -82,19 +83,19 @@ def _rounding_step(values: Array, weights: Array | None) -> float:
 def rounding_steps(values: Array, weights: Array | None) -> Array:
     """Return the step of each column's grid; 0 unless most of its rows are tied.
 
-    It is a typical row's distance to the next other value, so the grid may be uneven.
+    The step is the median distance to the nearest other value, so grids may be uneven.
     """
-    return np.array([_rounding_step(*observed(own, weights)) for own in values.T])
+    return np.array([_rounding_step(*observed(column, weights)) for column in values.T])
 
 
 def rounding_variances(rows: Rows) -> Array:
-    """Return the variance that rounding hides in each response: step² / 12."""
+    """Return the variance of each response's rounding error: step² / 12."""
     sample = rows.sample(_SAMPLE)
     return rounding_steps(sample.response.astype(float), sample.weights) ** 2 / 12
 
 
 def pile_ups(rows: Rows) -> list[PileUp]:
-    """Return the limits at which values pile up, as when they are capped."""
+    """Return the pile-ups at each column's minimum and maximum, as from a cap."""
     sample, piles = _exact_sample(rows), []
     for column, values in enumerate(sample.response.T if len(sample) else ()):
         shares = _shares(*observed(values, sample.weights))
@@ -114,7 +115,7 @@ def pile_ups(rows: Rows) -> list[PileUp]:
 def piles_inside(
     rows: Rows, limits: tuple[float, float] | None
 ) -> Iterator[tuple[str, float, float]]:
-    """Yield the side, the limit and the value, where the last exact values pile up."""
+    """Yield (side, limit, value) where exact values pile up just inside a limit."""
     if limits is None or not len(exact := _exact_sample(rows)):
         return
     sample = rows.sample(_SAMPLE)
@@ -122,14 +123,14 @@ def piles_inside(
     values, codes = np.unique(exact.response.astype(float), return_inverse=True)
     masses = np.bincount(codes.ravel(), exact.weights) * rows.size / sample.counts.sum()
     for end, side, order in ((0, "lower", 1), (-1, "upper", -1)):
-        # Beside its neighbours, as counts are commonest next to a limit of 0.
+        # Compare with the neighbours: counts are naturally commonest near a limit of 0.
         mass, *neighbours = masses[::order][:4]
         if np.isinf(limits[end]) or not neighbours:
             continue
         is_near = abs(values[end] - limits[end]) < _NEAR_MISS * values.std()
         is_missed = is_near and np.isfinite(sample.bounds[:, end]).all()
         if not is_missed and len(values) < _CAP_VALUES:
-            continue  # on so coarse a grid, any tail falls off as steeply
+            continue  # on a coarse grid, an ordinary tail falls just as steeply
         fewest, ratio = (3, 2.0) if is_missed else (_PILE_ROWS, _PILE_RATIO)
         least = max(fewest, _PILE_SHARE * rows.size, ratio * max(neighbours))
         if mass >= least * (1 - 1e-9):
@@ -162,7 +163,7 @@ def _critical_index(
     dim, whole, single = values.shape[1], least_share, 0.0
     if dim and (weights is not None or (ordered[1:] == ordered[:-1]).any()):
         rows = np.unique(values, axis=0, return_inverse=True)[1]
-        # Rounding ties all values alike, so only the lead of the commonest counts.
+        # Rounding ties all values alike, so count only the mode's lead over the next.
         tops = (np.sort(_shares(keys, weights))[-2:] for keys in (rows, *values.T))
         in_all, *in_one = (first - second - surplus for second, first in tops)
         whole, single = max(whole, in_all), max(0.0, *in_one)
@@ -172,12 +173,12 @@ def _critical_index(
 def fatal_tail_index(sample: Block, columns: Array) -> float:
     """Return a tail index below which the symmetric law has no maximum at all.
 
-    That is so if a share s of the rows agree in q of the p columns, and the index is
-    below q / (1 − s) − p (Kent and Tyler). Only the ``columns`` marked can collapse.
+    There is none if a share s of the rows agree in q of the p columns, and the index is
+    below q / (1 − s) − p (Kent and Tyler). Only the mask ``columns`` can collapse.
     """
     values, ordered = sample.response, np.sort(sample.response, axis=0)
     varies = ordered[0] != ordered[-1]
-    # A value that most rows share is the median.
+    # A value that more than half of the rows share must be the median.
     agrees = (values == ordered[len(ordered) // 2])[:, varies & columns]
     weights = sample.counts
     order = np.argsort(-(weights @ agrees), kind="stable")
@@ -189,16 +190,16 @@ def fatal_tail_index(sample: Block, columns: Array) -> float:
 
 
 def fatal_plane_index(u: Array, weights: Array | None, n_design: int) -> float:
-    """Return a fatal tail index, if the rows near a law lie exactly in a plane.
+    """Return the bound of `fatal_tail_index` for rows that lie exactly in a plane.
 
-    The law is the standard one, and ``u`` has (design, z) for each row. It is as for
-    `fatal_tail_index`, with q the directions that are missing from the plane.
+    ``u`` has (design, z) for each row, standardised by the current law. The rows near
+    its centre are tested; q is the number of directions that they do not span.
     """
     log_distances = np.log(np.square(u[n_design:]).sum(axis=0) + 1.0)
     order, dim, fatal = np.argsort(log_distances), len(u) - n_design, 0.0
     weights = np.ones(len(order)) if weights is None else weights
     rank = partial(np.linalg.matrix_rank, rtol=1e-13, hermitian=True)
-    # The rows that are being left behind lie beyond one of the widest gaps.
+    # The rows off the plane lie beyond one of the widest gaps in log-distance.
     for gap in np.argsort(np.diff(log_distances[order]))[-_GAPS:]:
         scatter = gram(u[:, order[: gap + 1]], None)
         lacking = dim - rank(scatter) + rank(scatter[:n_design, :n_design])
@@ -208,7 +209,7 @@ def fatal_plane_index(u: Array, weights: Array | None, n_design: int) -> float:
 
 
 def _exact_residuals(sample: Block, coefficients: Array) -> Array:
-    """Return the residuals from any exact fit near a given one, rounded to tie."""
+    """Seek an exact fit near ``coefficients``; round its residuals so that they tie."""
     stack = sample.stacked(np.zeros(sample.width)).T
     design, residuals = np.split(stack, [len(coefficients)], axis=1)
     residuals = residuals - design @ coefficients
@@ -229,8 +230,8 @@ def critical_tail_index(
 ) -> float:
     """Return the tail index below which ties leave the likelihood unbounded.
 
-    They may lie in the responses that ``columns`` marks, or in their residuals from a
-    fit near the given one.
+    The ties may be in the responses of the mask ``columns``, or in their residuals from
+    a fit near the given ``location`` and ``slopes``.
     """
     if not len(sample := _exact_sample(rows)):
         return 0.0
@@ -238,8 +239,8 @@ def critical_tail_index(
     if slopes is None or not len(slopes):
         return _critical_index(response, sample.weights, 0.0)
     residuals = _exact_residuals(sample, np.vstack([location, slopes]))[:, columns]
-    by_slopes = len(slopes) / rows.size  # each can fit one more row exactly
-    # Those rows are a greater share of a sample than of the whole.
+    by_slopes = len(slopes) / rows.size  # each slope can fit one more row exactly
+    # The exactly fitted rows are a larger share of the sample than of all rows.
     surplus = len(slopes) * (1.0 / len(sample) - 1.0 / rows.n_stored)
     return max(
         _critical_index(response, sample.weights, by_slopes),

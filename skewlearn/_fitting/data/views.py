@@ -1,4 +1,4 @@
-"""Rows in linear coordinates, and the sums that passes take over them."""
+"""Views of the rows after an affine map, and weighted sums over them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -16,22 +16,22 @@ GappedPass = Callable[[Array, Array | None, Gaps | None], Totals]
 
 
 class View(ABC):
-    """Rows in linear coordinates u; a pass sees u, one column a row, and weights."""
+    """Rows in coordinates u. A pass is called with u, as (width, n), and weights."""
 
     size: float  # the sum of the weights
     n_stored: int
 
     @property
     def has_gaps(self) -> bool:
-        """Whether some cells hold only an initial imputation."""
+        """Whether some cells are missing or censored, and so were imputed."""
         return False
 
     @abstractmethod
     def total(self, function: Pass) -> Totals:
-        """Make one pass, which takes any imputed values for real ones."""
+        """Sum ``function`` over the blocks, treating imputed values as observed."""
 
     def gapped_total(self, function: GappedPass) -> Totals:
-        """Make one pass, which is told which cells were imputed."""
+        """Sum ``function`` over the blocks, passing it each block's `Gaps` too."""
         raise NotImplementedError
 
     @abstractmethod
@@ -41,7 +41,7 @@ class View(ABC):
 
 @dataclass(frozen=True)
 class Sample(View):
-    """A view small enough to keep its coordinates."""
+    """A view with few enough rows to keep their transformed values in memory."""
 
     values: Array
     weights: Array | None
@@ -73,7 +73,7 @@ class Sample(View):
 
 @dataclass(frozen=True)
 class _InCoordinates:
-    """A pass over blocks; a class, so that it can be sent to a worker."""
+    """Transforms a block and calls a pass. It is a class so that it can be pickled."""
 
     function: Callable[..., Totals]
     origin: Array
@@ -116,7 +116,7 @@ def view(rows: Rows, origin: Array, matrix: Array, size: int | None = None) -> V
     """View all rows, or a sample of about ``size``, as ``matrix @ (row − origin)``."""
     if size is not None and size < rows.n_stored:
         rows = LocalRows(rows.sample(size), rows.pool, rows.block_size, sorted_up_to=0)
-    # Each block sorts its holes into batches anew, so more rows are worth keeping.
+    # A stream regroups each block's holes on every pass, so cache more such rows.
     most_cells = 300_000 if rows.has_gaps else 60_000
     if rows.n_stored <= SMALL or rows.n_stored * len(origin) <= most_cells:
         return sample_view(rows, origin, matrix, rows.n_stored)
@@ -124,14 +124,14 @@ def view(rows: Rows, origin: Array, matrix: Array, size: int | None = None) -> V
 
 
 def sample_view(rows: Rows, origin: Array, matrix: Array, size: int) -> Sample:
-    """Keep the coordinates of about ``size`` rows."""
+    """Return an in-memory view of about ``size`` rows."""
     block = rows.sample(size)
     count = len(block) if size < rows.n_stored else rows.size
     values = matrix @ block.stacked(origin)
     return Sample(values, block.weights, count, Gaps.of(block, matrix))
 
 
-# Sums over rows use dot: with so small a result, `@` would hold on to the GIL.
+# Sums over rows use dot, since `@` does not release the GIL for so small a result.
 
 
 def weighted_sum(values: Array, weights: Array | None) -> Any:
@@ -141,5 +141,5 @@ def weighted_sum(values: Array, weights: Array | None) -> Any:
 
 def gram(values: Array, weights: Array | None) -> Array:
     """Return Σ w u u' over the columns u of ``values``."""
-    # The copy steers BLAS from its symmetric kernel, which is slow on so few columns.
+    # The copy stops NumPy from calling BLAS's syrk, which is slow for a small result.
     return (values.copy() if weights is None else values * weights).dot(values.T)

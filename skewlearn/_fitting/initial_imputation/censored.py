@@ -1,6 +1,6 @@
-"""An initial imputation of censored responses, drawn from a logistic line.
+"""An initial imputation of censored responses, by a regression with logistic errors.
 
-As for hidden cells, it decides only where a search begins.
+As with missing cells, the imputed values only decide where a search starts.
 """
 
 from dataclasses import dataclass, replace
@@ -14,13 +14,13 @@ from ..data.standardise import centre_and_spread, medians
 from ..likelihoods.fixed import Fixed
 
 _SAMPLE, _STEPS = 500, 4
-# A row that holds more than one such part of the weight gets a value for each.
+# A censored row is imputed once for each 1 / _PARTS of the total weight that it has.
 _PARTS = 48
 _MARGIN, _REACH = 0.005, 30.0
 
 
 def _split(block: Block) -> Block:
-    """Share out each heavy censored row, so that its values can show a shape."""
+    """Split each heavily weighted censored row into copies, to be imputed apart."""
     parts = np.ceil(_PARTS * block.counts / block.counts.sum()).astype(int)
     parts = np.where(block.is_censored, np.maximum(parts, 1), 1)
     if parts.max() == 1:
@@ -30,13 +30,13 @@ def _split(block: Block) -> Block:
 
 
 def _chances(count: int) -> Array:
-    """Steps of the golden ratio spread any run of rows evenly."""
+    """Return quasi-random probabilities: golden-ratio steps, which spread evenly."""
     return ((0.5 + np.arange(count) * 0.6180339887) % 1.0).clip(_MARGIN, 1 - _MARGIN)
 
 
 @dataclass(frozen=True)
 class _Line:
-    """A logistic law about ``coefficients @ (1, covariates)``, all less ``origin``."""
+    """A linear regression with logistic errors, on rows centred at ``origin``."""
 
     origin: Array
     coefficients: Array
@@ -46,10 +46,8 @@ class _Line:
         assert block.bounds is not None
         rows = np.flatnonzero(block.is_censored)
         design = block.take(rows).stacked(self.origin)[:-1]
-        centres, bounds = (
-            self.origin[-1] + self.coefficients @ design,
-            block.bounds[rows].T,
-        )
+        centres = self.origin[-1] + self.coefficients @ design
+        bounds = block.bounds[rows].T
         lower, upper = special.expit(
             ((bounds - centres) / self.scale).clip(-_REACH, _REACH)
         )
@@ -60,7 +58,7 @@ class _Line:
         return replace(block, response=response)
 
     def refitted(self, block: Block) -> "_Line":
-        """Take a step of least squares in which remote rows count for little."""
+        """Take one step of reweighted least squares, which downweights outliers."""
         design, (y,) = np.split(block.stacked(self.origin), [-1])
         sizes = np.abs(y - self.coefficients @ design) / (3.0 * self.scale)
         roots = np.sqrt(block.counts) / np.maximum(sizes, 1.0)
@@ -78,7 +76,7 @@ def impute_censored(rows: Rows, fixed: Fixed) -> Rows:
         rows = rows.restacked(_split(rows.block))
     sample = rows.sample(_SAMPLE)
     origin, spreads = centre_and_spread(sample, True)
-    # One cut, as in a probit model, has no spread: what is fixed then sets the units.
+    # With one threshold, as in a probit model, the fixed parameters set the scale.
     scale = spreads[-1]
     if fixed.scale_matrix is not None:
         scale = fixed.scale_matrix.item() ** 0.5
@@ -91,7 +89,7 @@ def impute_censored(rows: Rows, fixed: Fixed) -> Rows:
 
 
 def imputed_again(block: Block) -> Block:
-    """Take steps of stochastic EM, for normal errors, from a block's imputed values."""
+    """Impute a block again, by a few steps of stochastic EM with normal errors."""
     assert block.bounds is not None
     rows, weights = np.flatnonzero(block.is_censored), block.counts
     origin, spreads = centre_and_spread(block, True)

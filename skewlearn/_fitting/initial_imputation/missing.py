@@ -1,7 +1,7 @@
-"""An initial imputation of the cells that were not observed.
+"""An initial imputation of missing cells.
 
-The frame, the starts and the tests for ties take it for real. The likelihood ignores
-it, so it decides only where a search begins.
+Standardisation, the starts and the tests for ties treat the imputed values as observed.
+The likelihood ignores them, so they only decide where a search starts.
 """
 
 from dataclasses import dataclass, replace
@@ -17,13 +17,13 @@ from ..em.subsample_fit import SubsampleFit, approximating
 from ..settings import Settings
 
 _STEPS = 4
-# Draws keep this far from the ends of a law, as one remote value could sway a start.
+# Draws avoid this much of each tail, as one outlier could distort a start.
 _MARGIN = 0.005
 
 
 @dataclass(frozen=True)
 class InitialImputer:
-    """It draws each hidden cell from an EM fit, given the rest of its row."""
+    """Draws each missing cell from an EM fit, given the rest of its row."""
 
     fit: SubsampleFit
 
@@ -31,7 +31,7 @@ class InitialImputer:
     def of(
         cls, rows: Rows, settings: Settings, n_laws: int, amount: float
     ) -> "InitialImputer":
-        """Fit some rows by EM, with at least a given shrinkage."""
+        """Fit a subsample by EM, with a shrinkage of at least ``amount``."""
         single = SubsampleFit.single(Subsample.of(rows), approximating(settings.family))
         fit = single.clustered(n_laws)
         return cls(fit.refined(max(amount, fit.first_shrinkage), _STEPS))
@@ -47,11 +47,11 @@ class InitialImputer:
     def _draws(self, block: Block) -> Array:
         fit, rows = self.fit, self.fit.subsample.on_rows(block)
         draws = np.empty(rows.values.shape)
-        for _, places, (own, posteriors, _, shares) in fit.mixture.e_steps(rows):
-            uniforms, cells = own.uniforms(1 + len(rows.centre)), posteriors[0].cells
+        for _, places, (piece, posteriors, _, shares) in fit.mixture.e_steps(rows):
+            uniforms, cells = piece.uniforms(1 + len(rows.centre)), posteriors[0].cells
             labels = (shares.cumsum(axis=0)[:-1] < uniforms[:, 0]).sum(axis=0)
             noise = special.ndtri(uniforms[:, 1:].clip(_MARGIN, 1.0 - _MARGIN))
-            means = own.design @ fit.numeric.moments.coefficients + cells.offsets
+            means = piece.design @ fit.numeric.moments.coefficients + cells.offsets
             each = means + cells.hidden.coloured(noise)
             draws[places] = each[labels, np.arange(len(labels))]
         varies = np.nan_to_num(fit.subsample.values).any(axis=0)

@@ -1,1 +1,1 @@
-"""The one likelihood, and the objectives that map their own variables onto it."""
+"""The likelihood that all models share, and each model's objective built on it."""

@@ -1,4 +1,4 @@
-"""One law in the form that the likelihood works with."""
+"""The parameters of one law, in the form that the likelihood works with."""
 
 import math
 from collections.abc import Sequence
@@ -60,7 +60,7 @@ class Canonical:
     ) -> "Canonical":
         matrix = self.matrix.copy()
         if earlier is not None:
-            # The plane a = 0 settles like 1/α*, so two stages predict the next.
+            # The plane a = 0 converges like 1/α*, so extrapolate it linearly in 1/α*.
             behind = 1 / earlier.alpha_star - 1 / self.alpha_star
             ahead = (1 / self.alpha_star - 1 / alpha_star) / behind
             matrix[-1] += ahead * (matrix[-1] - earlier.matrix[-1])
@@ -70,15 +70,15 @@ class Canonical:
         return Canonical(self.family.with_radial(radial), self.matrix, self.alpha_star)
 
     def uncorrelated(self, shrinkage: MappedShrinkage | None) -> "Canonical":
-        """Make Ω diagonal, if the shrinkage is complete.
+        """Make Ω exactly diagonal, if the amount of shrinkage is 1.
 
-        The likelihood alone would, but a penalty on the skewness pulls it aside.
+        The likelihood alone has a diagonal optimum, but a skewness penalty shifts it.
         """
         if shrinkage is None or shrinkage.columns.amount < 1 or not self.dim:
             return self
-        own = shrinkage.mapped(self.matrix)
-        spreads = np.linalg.norm(own.inverse, axis=1)
-        scale_matrix = (own.loadings * spreads**2) @ own.loadings.T
+        mapped = shrinkage.mapped(self.matrix)
+        spreads = np.linalg.norm(mapped.inverse, axis=1)
+        scale_matrix = (mapped.loadings * spreads**2) @ mapped.loadings.T
         root = np.linalg.cholesky(scale_matrix)
         matrix = np.linalg.solve(root, self.matrix)
         return Canonical.rotated(self.family, matrix, self.alpha_star * root[-1])

@@ -1,8 +1,9 @@
-"""The likelihood of one response that some rows know only to lie in an interval.
+"""The likelihood of one response that, in some rows, is censored to an interval.
 
 Such a row adds log P, for P = ∫ exp k(z², αz) dz between its standardised ends. Each
-derivative of P is the integral of one of the density, or a term at an end. With e for
-the response's axis, α is θ'e / Ae.
+derivative of P is the integral of a derivative of the density, or a term at an end.
+With A and θ as in `sums`, and e the response's axis, α = θ'e / Ae. The shape is α and
+the free tail parameters.
 """
 
 import math
@@ -25,7 +26,11 @@ _STEEPEST = 1e30
 
 
 def visible_share(point: Canonical, sample: Sample) -> float:
-    """Return how much of a law's edge the nearest value or end of an interval sees."""
+    """Return how much the data constrain a law's edge, from 0 (not at all) to 1.
+
+    It is the factor by which the skewness lowers the density on the short side, at the
+    distance of the value or bound that is nearest to the edge.
+    """
     gaps, matrix = sample.gaps, point.matrix
     assert gaps is not None and gaps.spans is not None
     z = (matrix @ sample.values + (matrix @ gaps.axes) * gaps.spans).ravel()
@@ -36,7 +41,7 @@ def visible_share(point: Canonical, sample: Sample) -> float:
 
 
 class _IntervalRows(Evaluated):
-    """Rows whose response lies ``spans`` from its imputed value, along ``axis``."""
+    """Censored rows, whose bounds lie ``spans`` along ``axis`` from the imputed u."""
 
     def __init__(self, kernel: KernelSums, u: Array, axis: Array, spans: Array) -> None:
         self.kernel, self.axis, (row,) = kernel, axis, kernel.matrix
@@ -49,7 +54,7 @@ class _IntervalRows(Evaluated):
         self.law = Intervals(
             kernel.family, self.alpha, self.ends, kernel.order, bool(kernel.free)
         )
-        # A probability has no Jacobian, though every row is given one.
+        # The caller adds a log-Jacobian to each row, which a probability must not have.
         self.values = self.law.log_probabilities - math.log(abs(self.slope))
 
     def _shape_slopes(self, z: Array, terms: Terms) -> tuple[Array, Array]:
@@ -57,7 +62,7 @@ class _IntervalRows(Evaluated):
 
     @cached_property
     def _at_ends(self) -> tuple[Array, Array, Array, Terms]:
-        """Of each finite end: its row, its u, ∂P/∂z over P, and its kernel."""
+        """For each finite end: its row, its u, (∂P/∂z) / P, and its kernel."""
         kernel, (sides, rows) = self.kernel, self.is_closed.nonzero()
         z, u = self.ends[sides, rows], self.u[:, rows]
         u = u + self.axis[:, None] * self.moves[sides, rows]
@@ -69,7 +74,7 @@ class _IntervalRows(Evaluated):
 
     @cached_property
     def _inside(self) -> tuple[Array, Array]:
-        """The first derivatives of P in the shape, and any second ones, over P."""
+        """The first and any second derivatives of P in the shape, divided by P."""
         law, keys = self.law, (TILT, *(TAIL + j for j in self.kernel.free))
         slopes, factors = self._shape_slopes(law.z, law.terms)
         pairs = combinations_with_replacement(range(len(keys)), 2)
@@ -83,14 +88,14 @@ class _IntervalRows(Evaluated):
 
     @cached_property
     def _gradients(self) -> Array:
-        """Those of log P, in A through the ends, and then in the shape."""
+        """Each row's gradient of log P: in A through the ends, then in the shape."""
         rows, u, ratios, _ = self._at_ends
-        by_ends = [np.bincount(rows, own, len(self.values)) for own in u * ratios]
+        by_ends = [np.bincount(rows, part, len(self.values)) for part in u * ratios]
         return np.vstack([by_ends, self._inside[0]])
 
     @cached_property
     def _chain(self) -> Array:
-        """The map of such gradients to (A, θ, free tail)."""
+        """The matrix that maps `_gradients` to gradients in (A, θ, free tail)."""
         width, along = len(self.axis), self.axis / self.slope
         chain = np.eye(2 * width + len(self.kernel.free))
         by_alpha = np.zeros(len(chain))
@@ -120,7 +125,7 @@ class _IntervalRows(Evaluated):
         return value, by_matrix[None], by_rest, hessian, np.zeros((1, width))
 
     def _hessian(self, weights: Array) -> Array:
-        """Return that of Σ w log P, in the variables of `_gradients`."""
+        """Return the Hessian of Σ w log P, in the variables of `_gradients`."""
         (rows, u, ratios, terms), width = self._at_ends, len(self.axis)
         z, pulls = self.ends[self.is_closed], ratios * weights[rows]
         by_z = 2.0 * z * terms.first[DISTANCE] + self.alpha * terms.first[TILT]
@@ -145,7 +150,7 @@ class CensoredRows(Evaluated):
             raise np.linalg.LinAlgError("The law has no scale, or no finite slant.")
         self.parts: list[tuple[Array, Evaluated]] = [
             (rows, _IntervalRows(kernel, u.take(rows, 1), axis, spans)),
-            *((own, WholeRows(kernel, u.take(own, 1))) for own, _ in exact),
+            *((seen, WholeRows(kernel, u.take(seen, 1))) for seen, _ in exact),
         ]
         self.kernel = kernel
         self.values = self._joined([part.values for _, part in self.parts])
@@ -159,12 +164,12 @@ class CensoredRows(Evaluated):
 
     def sum(self, weights: Array | None, rows: Array | None = None) -> tuple[Any, ...]:
         sums = (
-            part.sum(None if weights is None else weights[own])
-            for own, part in self.parts
+            part.sum(None if weights is None else weights[places])
+            for places, part in self.parts
         )
         return tuple(map(sum, zip(*sums, strict=True)))
 
     def scores(self, slant: Array) -> tuple[Array, Array, Any]:
         scores = zip(*(part.scores(slant) for _, part in self.parts), strict=True)
-        by_entries, by_slant, by_tail = (self._joined(list(own)) for own in scores)
+        by_entries, by_slant, by_tail = (self._joined(list(parts)) for parts in scores)
         return by_entries, by_slant, by_tail

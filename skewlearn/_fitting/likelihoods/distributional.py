@@ -1,7 +1,7 @@
-"""The likelihood of one response whose location, log-scale and α are all linear.
+"""The likelihood of one response whose location, log-scale and α are regressions.
 
-A row adds k(z², αz) − η, for z = (y − ξ) / exp(η). It is u = (y, three designs), and
-ξ, η and α are each a design times its coefficients.
+A row is u = (y, three designs), and each of ξ, η and α is a design times its
+coefficients. The row's log-likelihood is k(z², αz) − η, for z = (y − ξ) / exp(η).
 """
 
 import math
@@ -21,15 +21,15 @@ from ..solve.objective import Evaluation, Objective, hessian_range_for
 from ..solve.penalty import Penalty
 from .tail import FreeTail
 
-_DRIFT = 3.0  # in the log-scale of any row
-_STEP = 0.25  # in log |z|, which leaves an expectation about eight digits
+_DRIFT = 3.0  # re-centre once the smallest log-scale of a row has fallen this much
+_STEP = 0.25  # the quadrature's step in log |z|, good for about eight digits
 # The median of any standard law is near this times δ = α / √(1 + α²).
 MEDIAN_SIZE = 0.74
 
 
 @dataclass(frozen=True)
 class Coefficients:
-    """Those of ξ, η and α. The designs of the last two start with a 1."""
+    """The coefficients of ξ, η and α. The designs of η and α start with a 1."""
 
     family: Family
     location: Array
@@ -38,7 +38,7 @@ class Coefficients:
 
     @property
     def alpha_stars(self) -> list[float]:
-        """In an orthonormal design, the root mean square of the rows' α."""
+        """The root mean square of the rows' α, given an orthonormal design."""
         return [math.hypot(*self.slant)]
 
     def steepened(
@@ -60,8 +60,8 @@ class Coefficients:
 
     def at(self, u: Array) -> list[Array]:
         """Return ξ, η and α of some rows."""
-        own = self.location, self.log_scale, self.slant
-        return [a @ b for a, b in zip(own, self.designs(u), strict=True)]
+        parts = self.location, self.log_scale, self.slant
+        return [a @ b for a, b in zip(parts, self.designs(u), strict=True)]
 
 
 def centre_of(alpha: Array, size: float = MEDIAN_SIZE) -> list[Array]:
@@ -73,16 +73,16 @@ def centre_of(alpha: Array, size: float = MEDIAN_SIZE) -> list[Array]:
 
 @dataclass(frozen=True)
 class Regularisation:
-    """What the likelihood has beside the penalty on the skewness."""
+    """The regularisation of the likelihood, apart from the penalty on skewness."""
 
-    # A variance that each row's scale must cover, so that it cannot collapse.
+    # Each row is penalised by floor / 2ω², so that its scale ω cannot collapse.
     floor: float = 0.0
     ridge: Any = 0.0  # the precision of a normal prior on each coefficient
-    centre: float = 0.0  # the first design gives ξ plus this times ωδ
+    centre: float = 0.0  # the first design predicts ξ + centre · ωδ
 
 
 def _crossed(designs: list[Array], factors: Callable[[int, int], Array]) -> Array:
-    """Sum the products of each pair of designs, times the rows' factors for it."""
+    """Return the block matrix whose block (i, j) is Σ factors(i, j) · xᵢxⱼ'."""
     blocks: Any = np.empty((len(designs),) * 2, object)
     for i, j in combinations_with_replacement(range(len(designs)), 2):
         blocks[i, j] = np.dot(designs[i] * factors(i, j), designs[j].T)
@@ -111,13 +111,13 @@ def _sums(
     if order == 0:
         return Totals(tuple(sums), *ends)
 
-    # Each of ξ, η, α and the tail moves z, and the kernel at a given z.
+    # ξ, η, α and the tail each act through z (``moves``), and directly at a given z.
     tails, k_d, k_a = [TAIL + j for j in free], *map(terms.first.get, (DISTANCE, TILT))
     designs = point.designs(u, len(free))
     moves = [-precision, -residual, by_alpha, *[0.0] * len(free)]
-    own = [0.0, spike - 1.0, z * k_a, *(terms.first[j] for j in tails)]
+    direct = [0.0, spike - 1.0, z * k_a, *(terms.first[j] for j in tails)]
     by_z = 2.0 * z * k_d + alpha * k_a
-    slopes = (weights * (by_z * a + b) for a, b in zip(moves, own, strict=True))
+    slopes = (weights * (by_z * a + b) for a, b in zip(moves, direct, strict=True))
     sums.append(np.concatenate(list(map(np.dot, designs, slopes))))
     if order == 1:
         return Totals(tuple(sums), *ends)
@@ -158,8 +158,8 @@ def _expected_sums(
         if (masses := _STEP * abs(z) * np.exp(terms.value)).any():
             k_a, tails = terms.first[TILT], (terms.first[TAIL + j] for j in free)
             by_z = 2.0 * z * terms.first[DISTANCE] + alpha * k_a
-            own = -by_z * np.exp(-log_scale), -z * by_z - 1.0, z * k_a, *tails
-            scores = np.where(masses > 0, np.broadcast_arrays(*own), 0.0)
+            parts = -by_z * np.exp(-log_scale), -z * by_z - 1.0, z * k_a, *tails
+            scores = np.where(masses > 0, np.broadcast_arrays(*parts), 0.0)
             means += scores * masses * scores[:, None]
     means *= 1.0 if weights is None else weights
     return Totals((_crossed(point.designs(u, len(free)), lambda i, j: means[i, j]),))
@@ -211,7 +211,7 @@ class DistributionalLikelihood(Objective[Coefficients]):
         return self._narrowest[-1] > self._narrowest[0] + _DRIFT
 
     def expected_information(self) -> Array:
-        """Return that of the plain likelihood, at the start."""
+        """Return the Fisher information of the unpenalised likelihood, at the start."""
         sums = partial(_expected_sums, self.anchor, self.tail.indices)
         return self.data.total(sums).sums[0]
 

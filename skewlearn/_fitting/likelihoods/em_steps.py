@@ -1,8 +1,9 @@
 """One E-step and M-step for each kind of family.
 
-Each works in the current standard coordinates u = (design, z), where ξ = 0, Ω = I and
-the slant vector is α* times the last axis. It returns (A, β) for the new parameters:
-z' = Au and a = β'z'. The expectations come from the kernel's own derivatives.
+Each step works in the current standard coordinates u = (design, z), where ξ = 0, Ω = I
+and the slant is α* times the last axis. It returns the new parameters as (A, β), with
+z' = Au and a = β'z'. The E-step's expectations are derivatives of the kernel. Lachos,
+Ferreira and Mondal are the papers that doc/papers.rst lists.
 """
 
 import math
@@ -106,7 +107,7 @@ def _ferreira(
     squares = residuals @ plain @ residuals.T + ridge * np.eye(point.dim)
     eta = np.linalg.solve(squares, residuals @ latent)
     scale_matrix = residuals @ scatter @ residuals.T / data.size
-    # The ridge shrinks Ω along Ωη by the root of a quadratic.
+    # With the ridge, Ω shrinks along Ωη by a factor that solves a quadratic.
     along = scale_matrix @ eta
     strength = ridge / data.size
     shrink = 2.0 / (1.0 + np.sqrt(1.0 + 4.0 * strength * (eta @ along)))
@@ -130,7 +131,7 @@ def _mondal_sums(point: Canonical, u: Array, weights: Array | None) -> Totals:
         gram(z, weights * shrink),
         gram(products, weights * shrink),
         (pairs * (weights * pull)) @ z.T,
-        # The gradient of Q in the location, along z and along the slant vector.
+        # The gradient of EM's Q in the location: its parts along z and the slant.
         (design * (weights * (1.0 + shrink))) @ z.T,
         design @ (weights * pull),
     )
@@ -165,7 +166,7 @@ def _mondal(
     eta = mean * size / (size + ridge)
     spread = np.eye(dim) - shrunk / size - np.outer(mean_shift, mean_shift)
     spread += np.outer(mean, mean - eta)
-    # Equation (13): Ω spread Ω is the scatter about the new location.
+    # Equation (13): solve Ω · spread · Ω = the scatter about the new location.
     root = np.linalg.cholesky(spread)
     residuals = root.T @ _residuals(coefficients)
     values, vectors = np.linalg.eigh(residuals @ plain @ residuals.T / size)

@@ -1,4 +1,4 @@
-"""A block of rows at one point of a likelihood, whatever was observed of them."""
+"""A block of rows evaluated at given parameters: the interface, and exact rows."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -11,21 +11,21 @@ from .sums import KernelSums
 
 
 class Evaluated(ABC):
-    """``values`` are the rows' log-likelihoods, less the Jacobian of A."""
+    """Evaluated rows; ``values`` are their log-likelihoods without A's log-Jacobian."""
 
     kernel: KernelSums
     values: Array
 
     @abstractmethod
     def sum(self, weights: Array | None, rows: Array | None = None) -> tuple[Any, ...]:
-        """Return the leading fields of `Sums`; only ``rows`` need enter derivatives."""
+        """Return the first fields of `Sums`; rows not in ``rows`` may be skipped."""
 
     def slopes(self) -> Array:
         """Return each row's gradient in (the chosen entries of A, θ, the free tail)."""
         raise NotImplementedError
 
     def scores(self, slant: Array) -> tuple[Array, Array, Any]:
-        """Return each row's gradient in those entries, in β and in the tail."""
+        """Return each row's gradient in A's chosen entries, in β and in the tail."""
         (rows, columns), matrix = self.kernel.entries, self.kernel.matrix
         ends = len(rows), len(rows) + matrix.shape[1]
         by_entries, by_theta, by_tail = np.split(self.slopes(), ends)
@@ -34,7 +34,7 @@ class Evaluated(ABC):
 
 
 class WholeRows(Evaluated):
-    """Rows that were seen exactly."""
+    """Rows with no missing or censored cell."""
 
     def __init__(self, kernel: KernelSums, u: Array) -> None:
         self.kernel, self.u = kernel, u

@@ -1,4 +1,4 @@
-"""The values at which a fit holds some parameters."""
+"""The parameters that the caller fixes, and their values."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,34 +12,35 @@ NAMES = "location", "scale_matrix", "alpha"
 
 @dataclass(frozen=True)
 class Fixed:
-    """The direct parameters that a fit holds, in the caller's units."""
+    """The fixed values of ξ, Ω and α, in the caller's units; None where free."""
 
     location: Array | None = None
     scale_matrix: Array | None = None
     alpha: Array | None = None
-    # The columns that the caller named, of values that are not yet in their order.
+    # The column labels of any values that are not yet in the order of the data.
     labels: dict[str, list[Any]] = field(default_factory=dict)
 
     @property
     def values(self) -> dict[str, Array]:
-        """Those that are held, by name."""
-        return {name: own for name in NAMES if (own := getattr(self, name)) is not None}
+        """The fixed values, by name."""
+        given = {name: getattr(self, name) for name in NAMES}
+        return {name: value for name, value in given.items() if value is not None}
 
     @property
     def pins_shape(self) -> bool:
-        """Whether it holds the scale matrix, or an α other than 0."""
+        """Whether the scale matrix is fixed, or α is fixed at a value other than 0."""
         is_slanted = self.alpha is not None and self.alpha.any()
         return bool(is_slanted or self.scale_matrix is not None)
 
     def sized(self, dim: int) -> "Fixed":
-        """Give each its full shape; one number may stand for a whole vector."""
+        """Broadcast each value to its full shape; one number may stand for a vector."""
         values: dict[str, Any] = self.values
-        for name, own in values.items():
-            shape = (dim,) * own.ndim
-            if own.shape not in (shape, (1,)):
+        for name, value in values.items():
+            shape = (dim,) * value.ndim
+            if value.shape not in (shape, (1,)):
                 raise ValueError(
                     f"fixed[{name!r}] must have the shape {shape}, for a law of {dim} "
-                    f"column(s); got {own.shape}."
+                    f"column(s); got {value.shape}."
                 )
-            values[name] = np.broadcast_to(own, shape)
+            values[name] = np.broadcast_to(value, shape)
         return Fixed(**values)

@@ -1,4 +1,4 @@
-"""The log-likelihood in every direction, also those in which the rows do not vary."""
+"""The log-likelihood in all directions, including those where the rows are constant."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -43,7 +43,7 @@ def _total(
 def full_log_likelihood(
     rows: Rows, frame: CoordinateFrame, laws: Sequence[Canonical], shares: Array
 ) -> float:
-    """Return that of a mixture of laws, in the frame's coordinates and weights."""
+    """Return a mixture's log-likelihood, in the frame's units and the rows' weights."""
     offsets = np.log(shares) + [law.log_det() for law in laws]
     data = view(rows, frame.origin, np.concatenate([frame.flat, frame.matrix]))
     return float(data.gapped_total(partial(_total, laws, offsets)).sums[0])

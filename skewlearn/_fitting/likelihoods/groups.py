@@ -1,4 +1,4 @@
-"""Groups of rows, each of which enters the likelihood in a way of its own."""
+"""The terms that a likelihood sums: real rows, priors and penalties, each a group."""
 
 import math
 from dataclasses import dataclass, replace
@@ -27,7 +27,7 @@ class Group(Protocol):
 
 @dataclass
 class RealRows:
-    """Rows of the data. A ``proxy`` sample gives their first Hessian."""
+    """The data's rows. If ``proxy`` is set, the first Hessian uses that sample."""
 
     data: View
     proxy: View | None = None
@@ -48,7 +48,7 @@ class RealRows:
 
 @dataclass(frozen=True)
 class PseudoObservation:
-    """A prior on the scale: a normal row, whose weight times uu' is ``scatter``."""
+    """A prior on the scale, as extra normal rows whose Σ w uu' is ``scatter``."""
 
     scatter: Array
     weight: float = 1.0
@@ -57,21 +57,21 @@ class PseudoObservation:
     def of_variance(
         cls, variance: float, frame: CoordinateFrame
     ) -> "PseudoObservation":
-        """Return the row that has a given variance in each direction of a frame."""
+        """Return one row with the given variance in each response direction."""
         return cls(np.diag(np.repeat([0.0, variance], [frame.n_design, frame.dim])))
 
     @classmethod
     def pooling(
         cls, shrinkage: MappedShrinkage, n_design: int, size: float
     ) -> "PseudoObservation":
-        """Return the row that gives a target its share beside ``size`` real rows."""
+        """Return the prior that pools ``size`` real rows with a shrinkage's target."""
         share, loadings = shrinkage.columns.pooling, shrinkage.loadings
         weight = size * share / (1.0 - share)
         target = loadings @ shrinkage.columns.target @ loadings.T
         return cls(weight * np.pad(target, (n_design, 0)), weight)
 
     def on_share(self, share: float) -> "PseudoObservation":
-        """Return the row that widens a share of the rows as this one does all."""
+        """Scale the prior for a subsample that has ``share`` of the rows."""
         return PseudoObservation(share * self.scatter, share * self.weight)
 
     def mapped(self, matrix: Array) -> "PseudoObservation":
@@ -91,11 +91,11 @@ class PseudoObservation:
 
 @dataclass(frozen=True)
 class RoundedEdge:
-    """A charge on an edge that is sharper than the columns' rounding could show.
+    """A penalty on an edge that is sharper than rounded columns could reveal.
 
-    Rounding hides the variance v = θ' ``rounding`` θ of the tilt. Each of ``size`` rows
-    pays v² / π: next to nothing on a fine grid, and most of what an edge can gain once
-    v reaches 1. So an edge is no runaway, even with every row on its long side.
+    Rounding adds the variance v = θ' ``rounding`` θ to the tilt. The penalty is v² / π
+    for each of ``size`` rows: negligible on a fine grid, and most of what an edge can
+    gain once v reaches 1. So α cannot diverge, even if every row is on the long side.
     """
 
     rounding: Array
@@ -105,7 +105,7 @@ class RoundedEdge:
     def of(
         cls, shrinkage: MappedShrinkage, n_design: int, size: float
     ) -> "RoundedEdge":
-        """Return the charge for the rounding that a shrinkage allows for."""
+        """Return the penalty for the rounding variances of a shrinkage."""
         return cls(np.pad(shrinkage.rounding, (n_design, 0)), size)
 
     def mapped(self, matrix: Array) -> "RoundedEdge":

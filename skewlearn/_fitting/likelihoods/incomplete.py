@@ -1,8 +1,8 @@
 """The likelihood of rows with hidden cells, and its derivatives.
 
-In the terms of `_families.holes`, a row adds k(d, t) + ½ log|C|, for t = ρa and
-ρ = 1/√(1 + s). All depend on A through S = A'A. With u the row at its least distance,
-C as a matrix on u, and c = Cθ:
+In the notation of `_families.holes`, a row adds k(d, t) + ½ log|C|, for t = ρa and
+ρ = 1/√(1 + s). These depend on A only through S = A'A. With u the row after its hidden
+cells move to minimise d, C expressed in u's coordinates, and c = Cθ:
 
     δC = −C δS C,    δu = −C δS u,    δd = u'δS u,    δlog|C| = −tr(C δS),
     δa = δθ'u − c'δS u,    δs = 2 δθ'c − c'δS c.
@@ -32,7 +32,7 @@ def _products(left: Array, right: Array, weights: Any) -> Array:
 
 
 def _thinned(weights: Array, bends: Array, n_variables: int) -> Array:
-    """Move the weight onto a sample of the rows, which favours those that bend most."""
+    """Reweight to an importance sample of the rows, favouring large ``bends``."""
     count, sizes = _ROWS_PER_VARIABLE * n_variables, np.abs(bends)
     sizes = weights * (sizes + sizes @ weights / max(weights.sum(), 1e-300) + 1e-300)
     if len(weights) < 2 * count or not 0 < sizes.sum() < np.inf:
@@ -44,7 +44,7 @@ def _thinned(weights: Array, bends: Array, n_variables: int) -> Array:
 
 
 def sharp_share_with_holes(point: Canonical, gaps: Gaps) -> float:
-    """Return the share of the rows in which no hidden cell softens a law's edge."""
+    """Return the mean of 1 / (1 + s): how sharp a law's edge stays despite holes."""
     loadings = point.matrix @ gaps.axes
     eta = point.alpha_star * loadings[-1]
     _, hidden_slants = HiddenCovariances(loadings, gaps.holes).slant_parts(eta)
@@ -52,7 +52,7 @@ def sharp_share_with_holes(point: Canonical, gaps: Gaps) -> float:
 
 
 class IncompleteRows(Evaluated):
-    """The Hessian is exact, unless it is partial or the scale is shrunk."""
+    """Rows with holes. The Hessian is approximate if partial or under shrinkage."""
 
     def __init__(self, kernel: KernelSums, u: Array, gaps: Gaps) -> None:
         self.kernel, self.axes, matrix = kernel, gaps.axes, kernel.matrix
@@ -63,10 +63,10 @@ class IncompleteRows(Evaluated):
         self.c, self.rho = gaps.axes @ pulls.T, 1.0 / np.sqrt(1.0 + hidden_slants)
         self.t = self.rho * (kernel.theta @ self.u)
         self.shrunk = ShrunkMarginals.of(kernel, u, gaps, self.hidden)
-        self.own_share = 1.0
+        self.unshrunk_share = 1.0
         if self.shrunk is not None:
-            self.own_share -= self.shrunk.amount
-            d = self.own_share * d + self.shrunk.added_distances
+            self.unshrunk_share -= self.shrunk.amount
+            d = self.unshrunk_share * d + self.shrunk.added_distances
         self.terms = cells.terms(
             kernel.family, d, self.t, kernel.order, bool(kernel.free)
         )
@@ -90,7 +90,7 @@ class IncompleteRows(Evaluated):
         if kernel.order == 0:
             return (value,)
         stretches = by_d, by_t, by_log_det = self._stretches(weights)
-        by_matrix = kernel.matrix @ (self.own_share * by_d + by_t + by_log_det)
+        by_matrix = kernel.matrix @ (self.unshrunk_share * by_d + by_t + by_log_det)
         if self.shrunk is not None:
             by_matrix += self.shrunk.gradient(first[DISTANCE] * weights)
         by_tail = [first[TAIL + j] @ weights for j in kernel.free]
@@ -102,18 +102,13 @@ class IncompleteRows(Evaluated):
             return value, by_matrix, by_rest
         if kernel.diagonal:
             return value, by_matrix, by_rest, *self._partial_hessian(weights)
-        return (
-            value,
-            by_matrix,
-            by_rest,
-            self._hessian(weights, rows, stretches)[0],
-            0.0,
-        )
+        hessian, _ = self._hessian(weights, rows, stretches)
+        return value, by_matrix, by_rest, hessian, 0.0
 
     def _hessian(
         self, weights: Array, rows: Array | None, stretches: tuple[Array, ...]
     ) -> tuple[Array, Array]:
-        """Return it, and the diagonal that `KernelSums.add_curvature` gives."""
+        """Return the Hessian, and the diagonal from `KernelSums.add_curvature`."""
         hessian, slope = self._through_moves(weights, rows), self.terms.first[DISTANCE]
         self.kernel.add_stretch(hessian, stretches[1] + stretches[2])
         return hessian, self.kernel.add_curvature(
@@ -121,7 +116,7 @@ class IncompleteRows(Evaluated):
         )
 
     def _partial_hessian(self, weights: Array) -> tuple[Array, Array]:
-        """It only guides the steps, so a sample and the mean of C will do for it."""
+        """Approximate the Hessian from a sample and C's mean; it only guides steps."""
         second = self.terms.second
         weights = _thinned(weights, second[TILT, TILT], len(self.kernel.entries[0]))
         stretches = self._stretches(weights)
@@ -137,13 +132,13 @@ class IncompleteRows(Evaluated):
         return hessian, diagonal * np.outer(seen[-len(self.z) :], seen)
 
     def _form(self, one: Array, other: Array) -> Array:
-        """Return the gradient of one'S other in the chosen entries, cell by cell."""
+        """Return the gradient of one' S other in A's chosen entries, elementwise."""
         (rows, columns), matrix = self.kernel.entries, self.kernel.matrix
         moved, other_moved = (np.tensordot(matrix, each, 1) for each in (one, other))
         return moved[rows] * other[columns] + one[columns] * other_moved[rows]
 
     def _gradients(self, rows: Array | slice) -> dict[int, Array]:
-        """Return those of d and t for some rows, in (the chosen entries of A, θ)."""
+        """Return the gradients of d and t for some rows, in (A's chosen entries, θ)."""
         near = self.rho[rows] * self.u[:, rows]
         back = self.rho[rows] ** 2 * self.t[rows] * self.c[:, rows]
         by_distance = self.kernel.row_slopes(self.u[:, rows], self.z[:, rows], 1.0)
@@ -155,7 +150,7 @@ class IncompleteRows(Evaluated):
         }
 
     def _roots(self, batch: Batch, root: Array) -> Array:
-        """Return F with FF' = C on u, as (width, n_rows, n_hidden)."""
+        """Return F with FF' = C in u's coordinates, as (width, n_rows, n_hidden)."""
         return (self.axes.T[batch.columns].mT @ root).transpose(1, 0, 2)
 
     def slopes(self) -> Array:
@@ -168,7 +163,7 @@ class IncompleteRows(Evaluated):
         return np.vstack([slopes, *(first[TAIL + j] for j in self.kernel.free)])
 
     def _through_moves(self, weights: Array, rows: Array | None) -> Array:
-        """Return the Hessian, but for what the second derivative of S adds."""
+        """Return the Hessian, without the terms from the second derivative of S."""
         kernel = self.kernel
         size = len(kernel.entries[0]) + len(self.u)
         hessian = np.zeros((size + len(kernel.free),) * 2)
@@ -182,9 +177,9 @@ class IncompleteRows(Evaluated):
             wanted = np.flatnonzero(is_wanted[batch.rows])
             few = max(step // root.shape[1] ** (1 if kernel.diagonal else 2), 8)
             for start in range(0, len(wanted), few):
-                own = wanted[start : start + few]
-                part = Batch(batch.rows[own], batch.columns[own])
-                roots = self._roots(part, root[own])
+                chosen = wanted[start : start + few]
+                part = Batch(batch.rows[chosen], batch.columns[chosen])
+                roots = self._roots(part, root[chosen])
                 self._add_moves(hessian, part.rows, roots, weights[part.rows])
                 if not kernel.diagonal:
                     self._add_log_det(hessian, roots, weights[part.rows])
@@ -204,7 +199,7 @@ class IncompleteRows(Evaluated):
                 hessian[places[i], places[j]] += block
                 if i != j:
                     hessian[places[j], places[i]] += block.T
-        # Of δ²t, that is −ρ² sym(δt δs) + ¼ρ⁴t δs δs.
+        # The part of δ²t that is such a product: −ρ² sym(δt δs) + ¼ρ⁴t δs δs.
         c, squared = self.c[:, rows], self.rho[rows] ** 2
         by_s = np.vstack([-self._form(c, c), 2.0 * c])
         other = features[TILT] - (squared * self.t[rows] / 4) * by_s
@@ -215,11 +210,11 @@ class IncompleteRows(Evaluated):
     def _add_moves(
         self, hessian: Array, rows: Array, roots: Array, weights: Array
     ) -> None:
-        """Add what comes of u and c moving with the parameters."""
+        """Add the terms that arise because u and c depend on the parameters."""
         first, rho = self.terms.first, self.rho[rows]
         by_u = self._form(roots, self.u[:, rows, None])
         by_c = np.vstack([-self._form(roots, self.c[:, rows, None]), roots])
-        slope = 2.0 * self.own_share * first[DISTANCE][rows] * weights
+        slope = 2.0 * self.unshrunk_share * first[DISTANCE][rows] * weights
         hessian[: len(by_u), : len(by_u)] -= _products(by_u, by_u, slope[:, None])
         other = by_c * (rho * self.t[rows] / 2)[:, None]
         other[: len(by_u)] += by_u

@@ -1,4 +1,4 @@
-"""The penalised log-likelihood of a location that is linear in the design."""
+"""The penalised log-likelihood of one law, whose location is linear in the design."""
 
 import math
 from collections.abc import Sequence
@@ -24,18 +24,18 @@ from .tail import FreeTail
 
 # Above this many operations, a whole Hessian costs more than the iterations it saves.
 _HESSIAN_BUDGET = 1e7
-# Coordinates have drifted once an entry of A is this large. A restart would cost EM its
-# stride, and coordinates matter little to it.
+# A run re-centres its coordinates once an entry of A is this large. EM waits longer: a
+# restart resets its extrapolation, and its steps hardly depend on the coordinates.
 _DRIFT, _REGULAR_DRIFT = 4.0, 1e3
-# A partial Hessian relies on rows that are nearly standard, so it needs fresher ones.
+# A partial Hessian is good only for nearly standardised rows, so re-centre sooner.
 _PARTIAL_DRIFT = 0.7
-# A long slant turns more freely in polar coordinates, which fail near 0. A climb starts
-# in them above the middle α*, and changes over only at the outer two.
+# A long slant rotates more easily in polar form, which is singular at 0. A run starts
+# in polar form if α* exceeds the middle value, and switches only at the outer two.
 _POLAR_UNTIL, _POLAR_FROM, _CARTESIAN_UNTIL = 0.5, 2.0, 8.0
 
 
 def affordable(n_variables: int, n_rows: int) -> bool:
-    """Say whether the whole Hessian repays its cost."""
+    """Say whether the whole Hessian is worth its cost."""
     return (
         n_variables <= 50 or n_variables**2 * (n_rows + n_variables) <= _HESSIAN_BUDGET
     )
@@ -59,8 +59,8 @@ def _entries(dim: int, n_design: int, polar: bool, exact: bool) -> tuple[Array, 
     """List the free entries of A: those the Hessian covers, then the others.
 
     A is lower triangular in the response. In the polar form its last column is free
-    too, and takes the place of the slant's direction. Near an optimum, symmetry about
-    the last axis leaves most entries uncoupled, so that the diagonal serves for them.
+    too, and replaces the slant's direction. Near an optimum, symmetry about the last
+    axis leaves most entries uncoupled, so the Hessian's diagonal is enough for them.
     """
     rows, columns = np.indices((dim, n_design + dim))
     last_column = columns == n_design + dim - 1
@@ -71,12 +71,12 @@ def _entries(dim: int, n_design: int, polar: bool, exact: bool) -> tuple[Array, 
 
 
 class Likelihood(Objective[Canonical]):
-    """The objective in the coordinates z of ``start``, where all steps are of order 1.
+    """One law's objective, in coordinates z that ``start`` has standardised.
 
     The variables are entries of A, the slant β and the tail, with z' = A (design, z)
-    and a = β'z'. With ``held``, α* keeps its starting value. With
-    ``regular``, A is triangular, all of β is free and the Hessian is whole. It sums
-    over groups of rows: those of ``data``, and any ``others``.
+    and a = β'z'. With ``held``, α* is fixed at its starting value. With ``regular``, A
+    is triangular, all of β is free and the Hessian is whole. The sum runs over the rows
+    of ``data``, and over any groups in ``others``, such as priors.
     """
 
     def __init__(
@@ -128,7 +128,7 @@ class Likelihood(Objective[Canonical]):
         self.steps[self.tail_part] = steps
         self.units = np.ones(n_design + dim)
         if not self.is_whole:
-            # Locations move in spreads of z, which for some tails are far from 1.
+            # Scale the location's steps by z's spread, which some tails put far from 1.
             typical = start.family.radial.typical_square(dim)
             self.spread = self.units[:n_design] = math.sqrt(typical)
             units = np.broadcast_to(self.units, self.matrix.shape)
@@ -168,11 +168,8 @@ class Likelihood(Objective[Canonical]):
     def _unpack(self, x: Array) -> tuple[Array, Array, Family]:
         matrix, slant = self._matrix_at(x), self.slant.copy()
         slant[self.free_slant] = x[self.slant_part]
-        return (
-            matrix,
-            slant,
-            self.tail.family_at(self.anchor.family, x[self.tail_part]),
-        )
+        family = self.tail.family_at(self.anchor.family, x[self.tail_part])
+        return matrix, slant, family
 
     def point(self, x: Array) -> Canonical:
         matrix, slant, family = self.unpack(x)
@@ -184,7 +181,7 @@ class Likelihood(Objective[Canonical]):
         return steps
 
     def follow_valley(self, x: Array, trial: Array) -> Array:
-        """Keep θ = A'β on a straight line: a long slant or a remote row pins it."""
+        """Make θ = A'β move linearly, as a large α* or an outlier constrains it."""
         part, n_design = self.slant_part, self.anchor.n_design
         slant, change = trial[part].copy(), trial[part] - x[part]
         if not 0.0 < change @ change < slant @ slant:
@@ -208,7 +205,7 @@ class Likelihood(Objective[Canonical]):
         return [np.arange(self.slant_part.start, self.slant_part.stop)]
 
     def alpha_star(self, x: Array) -> float:
-        """Return α* at ``x``, or 0 if it is held."""
+        """Return α* at ``x``, or 0 if it is fixed."""
         slant = x[self.slant_part]
         return math.sqrt(slant.dot(slant))
 
@@ -238,7 +235,7 @@ class Likelihood(Objective[Canonical]):
         return size < _POLAR_UNTIL if self.polar else size > _CARTESIAN_UNTIL
 
     def _distortion(self, x: Array) -> float:
-        """Return how far the longest column of A has moved from the identity's."""
+        """Return the largest distance of a column of A from its starting value."""
         change = (self.unpack(x)[0] - self.matrix) / self.units
         return math.sqrt(np.einsum("ij,ij->j", change, change).max())
 
@@ -291,7 +288,7 @@ class Likelihood(Objective[Canonical]):
         return np.vstack([by_matrix, by_slant[self.free_slant], *by_tail])
 
     def assemble(self, x: Array, kernel: KernelSums, sums: Sums) -> Evaluation:
-        """Add the other groups to those ``sums``, and apply the chain rule."""
+        """Add the other groups to the data's ``sums``, and apply the chain rule."""
         for group in self.others:
             sums = sums.plus(group.sums(kernel))
         here = self._unpenalised(x, kernel.order, sums)

@@ -1,7 +1,7 @@
 """The measurement error model: row = ξ + c·x + noise, for one standard latent x.
 
 Its law has Ω = cc' + diag(noise) and the skewness shift Δ = δc, with δ = λ / √(1 + λ²)
-for the latent slant λ. A zero noise variance and an infinite λ are then plain bounds.
+for the latent slant λ. Zero noise and an infinite λ are then bounds on variables.
 """
 
 import math
@@ -28,13 +28,13 @@ from .linear import Likelihood
 from .tail import FreeTail
 
 _LARGEST_DELTA = LARGEST_ALPHA_STAR / math.hypot(1.0, LARGEST_ALPHA_STAR)
-# A climb that has narrowed this much stops, to be tested for a spike.
+# A run whose scale has shrunk by this factor stops, to be tested for a spike.
 _DRIFT = 1e4
 
 
 @dataclass(frozen=True)
 class Factor:
-    """The parameters of the model."""
+    """The parameters of the model: ξ, the loadings c, the noise variances and δ."""
 
     family: Family
     location: Array
@@ -61,8 +61,8 @@ class Factor:
         return replace(self, family=self.family.with_radial(radial))
 
     def narrowing_since(self, start: Self) -> float:
-        # One error may rightly go to 0; most of them, or a whole column, only on a
-        # spike. The errors' floor stops a spike early, so it is measured in variances.
+        # One noise variance may go to 0; most of them, or a column's total, only in a
+        # spike. The noise floor stops a spike early, so the ratios are of variances.
         if not self.family.radial.parameters:
             return 1.0
         most = np.sort(start.noise / self.noise)[(len(self.noise) - 1) // 2]
@@ -73,7 +73,7 @@ class Factor:
         """Return the law of a row, for u = (1, row)."""
         scale_matrix = np.diag(self.noise) + np.outer(self.loadings, self.loadings)
         whitener = np.linalg.inv(np.linalg.cholesky(scale_matrix))
-        # 1 − Δ'Ω⁻¹Δ, in a form that does not cancel.
+        # 1 − Δ'Ω⁻¹Δ, in a form that avoids cancellation.
         unexplained = 1.0 / (1.0 + self.loadings @ (self.loadings / self.noise))
         slack = (1.0 - self.delta) * (1.0 + self.delta) + self.delta**2 * unexplained
         slant = whitener @ self.loadings * (self.delta / math.sqrt(slack))
@@ -91,7 +91,7 @@ class Factor:
 
 
 class _Expansion:
-    """How A and β of the shared likelihood move with (ξ, c, noise, δ), to second order.
+    """The derivatives of `Likelihood`'s A and β in (ξ, c, noise, δ), to second order.
 
     In the coordinates z of ``point``, A is the inverse Cholesky factor of Ω, and
     β = v / √(1 − v'v) for v = AΔ. The first axis of each array runs over the variables.
@@ -109,7 +109,7 @@ class _Expansion:
         outer = self.by_loadings[:, :, None] * loadings
         by_scale = outer + outer.transpose(0, 2, 1)
         by_scale[2 * dim : 3 * dim] = axes[:, :, None] * axes[:, None]
-        # A Cholesky factor takes the lower triangle of a change, and half its diagonal.
+        # The derivative of a Cholesky factor at I: the lower triangle, diagonal halved.
         self.triangle = np.tri(dim) - 0.5 * np.eye(dim)
         self.by_root = by_scale * self.triangle
         self.by_matrix = -np.dstack([self.by_location, self.by_root])
@@ -141,7 +141,7 @@ class _Expansion:
 
 
 class FactorLikelihood(Objective[Factor]):
-    """The objective in (ξ, c, noise, δ, tail), pulled back from the shared likelihood.
+    """The objective in (ξ, c, noise, δ, tail), by the chain rule from `Likelihood`.
 
     The penalty acts on λ.
     """
@@ -215,12 +215,12 @@ class FactorLikelihood(Objective[Factor]):
         delta, squared = factor.delta, factor.latent_slant**2
         first = np.array([2.0 * delta * (1.0 + squared) ** 2])
         second = (2.0 + 6.0 * delta**2) * (1.0 + squared) ** 3
-        own = slice(3 * self.dim, 3 * self.dim + 1)
-        self.penalty.charge(here, squared, own, first, second)
+        part = slice(3 * self.dim, 3 * self.dim + 1)
+        self.penalty.charge(here, squared, part, first, second)
         return here
 
     def _pull_back(self, here: Evaluation, shared: Likelihood, factor: Factor) -> None:
-        """Turn the derivatives of the shared likelihood into those of this one."""
+        """Convert the derivatives in ``here`` from A and β to this model's x."""
         point, size = shared.anchor, len(self.start)
         expansion = _Expansion(factor, point, size)
         by_tail = np.eye(size)[:, self.tail_part]

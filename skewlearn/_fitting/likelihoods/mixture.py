@@ -1,7 +1,7 @@
 """The likelihood of a finite mixture, built from those of its components.
 
-Its gradient is the components' own, weighted by responsibility. Its Hessian is theirs
-too, plus the covariance of the scores over the components (Louis's identity).
+Its gradient and Hessian sum the components', weighted by responsibility. The Hessian
+adds the covariance of the scores over the components (Louis's identity).
 """
 
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ from .observed import evaluate
 from .sums import KernelSums, Sums
 from .tail import FreeTail
 
-# A row with so small a share in a component moves none of its derivatives.
+# A row with a responsibility below this may be left out of a component's derivatives.
 _NEGLIGIBLE = 1e-10
 
 
@@ -75,7 +75,7 @@ class _Rowwise:
     def responsibilities(
         self, u: Array, gaps: Gaps | None = None
     ) -> tuple[Array, Array, list[Evaluated]]:
-        """Return the log-densities, the responsibilities, and the work behind them."""
+        """Return log-densities, responsibilities, and each component's evaluation."""
         work = [
             evaluate(kernel, matrix @ u, gaps and gaps.mapped(matrix))
             for matrix, kernel in zip(self.to_standard, self.kernels, strict=True)
@@ -85,11 +85,11 @@ class _Rowwise:
         return mixed.log_density(), mixed.posteriors(), work
 
 
-def _own_sums(own: Evaluated, masses: Array, least: Any) -> tuple[Any, ...]:
-    """Sum a component's rows, less those of no mass if they are most of them."""
+def _component_sums(part: Evaluated, masses: Array, least: Any) -> tuple[Any, ...]:
+    """Sum a component's rows, skipping the negligible ones if they are the majority."""
     rows = np.flatnonzero(masses > least)
-    is_sparse = own.kernel.order > 0 and 0 < 2 * len(rows) < len(masses)
-    return own.sum(masses, rows if is_sparse else None)
+    is_sparse = part.kernel.order > 0 and 0 < 2 * len(rows) < len(masses)
+    return part.sum(masses, rows if is_sparse else None)
 
 
 @dataclass(frozen=True)
@@ -112,16 +112,14 @@ class _Responsible(View):
         return self.data.total(reweighted)
 
     def mapped(self, matrix: Array) -> "_Responsible":
-        return _Responsible(
-            self.data, self.rowwise, self.index, matrix @ self.matrix, self.size
-        )
+        return replace(self, matrix=matrix @ self.matrix)
 
 
 class MixtureLikelihood(Objective[MixturePoint]):
     """The objective in (logits of the weights, tails, the components' variables).
 
-    The first logit is 0. ``prior`` is a further row for every component, which keeps it
-    away from single rows; ``held`` lists the components whose α* stays as it starts.
+    The first logit is 0. ``prior`` adds a pseudo-row to every component, so that none
+    collapses onto single rows. ``held`` lists the components whose α* is fixed.
     """
 
     def __init__(
@@ -158,7 +156,7 @@ class MixtureLikelihood(Objective[MixturePoint]):
         self.tail_part = slice(
             count - 1, count - 1 + n_tails * (1 if shared_tail else count)
         )
-        # Where each component's variables stand; those with a Hessian come first.
+        # The positions of each component's variables; those in the Hessian come first.
         self.places = [np.empty(len(part.start), int) for part in self.parts]
         size = self.tail_part.stop
         for k, (part, places) in enumerate(zip(self.parts, self.places, strict=True)):
@@ -202,11 +200,11 @@ class MixtureLikelihood(Objective[MixturePoint]):
 
     def point(self, x: Array) -> MixturePoint:
         return MixturePoint(
-            self.shares(x), tuple(part.point(own) for part, own in self.each(x))
+            self.shares(x), tuple(part.point(x_k) for part, x_k in self.each(x))
         )
 
     def scale(self, x: Array) -> Array:
-        return self._gather([part.scale(own) for part, own in self.each(x)], 1.0)
+        return self._gather([part.scale(x_k) for part, x_k in self.each(x)], 1.0)
 
     @property
     def slant_variables(self) -> list[Array]:
@@ -214,10 +212,10 @@ class MixtureLikelihood(Objective[MixturePoint]):
         return [places[part.slant_part] for part, places in pairs]
 
     def alpha_stars(self, x: Array) -> list[float]:
-        return [part.alpha_star(own) for part, own in self.each(x)]
+        return [part.alpha_star(x_k) for part, x_k in self.each(x)]
 
     def drifted(self, x: Array) -> bool:
-        return any(part.drifted(own) for part, own in self.each(x))
+        return any(part.drifted(x_k) for part, x_k in self.each(x))
 
     def follow_valley(self, x: Array, trial: Array) -> Array:
         moved = trial.copy()
@@ -226,10 +224,10 @@ class MixtureLikelihood(Objective[MixturePoint]):
         return moved
 
     def _rowwise(self, x: Array, order: int) -> _Rowwise:
-        log_dets = [part.jacobian(own)[0] for part, own in self.each(x)]
+        log_dets = [part.jacobian(x_k)[0] for part, x_k in self.each(x)]
         return _Rowwise(
             [part.to_standard for part in self.parts],
-            [part.kernel_sums(own, order) for part, own in self.each(x)],
+            [part.kernel_sums(x_k, order) for part, x_k in self.each(x)],
             np.log(self.shares(x)),
             np.array(log_dets),
         )
@@ -248,14 +246,14 @@ class MixtureLikelihood(Objective[MixturePoint]):
         least = _NEGLIGIBLE * (1.0 if weights is None else weights)
         totals = [weighted_sum(log_density, weights), masses.sum(axis=1), 0.0]
         for mass, rows in zip(masses, work, strict=True):
-            totals += _own_sums(rows, mass, least)
+            totals += _component_sums(rows, mass, least)
         if order == 2 and self.is_whole:
             covariance = np.zeros((len(x), len(x)))
             mean = np.zeros((len(x), u.shape[1]))
             by_logit = np.eye(len(masses))[:, 1:] - self.shares(x)[1:]
-            for k, (part, own) in enumerate(self.each(x)):
+            for k, (part, x_k) in enumerate(self.each(x)):
                 constant = np.repeat(by_logit[k][:, None], u.shape[1], axis=1)
-                scores = np.vstack([constant, part.row_scores(own, work[k])])
+                scores = np.vstack([constant, part.row_scores(x_k, work[k])])
                 places = np.append(np.arange(len(constant)), self.places[k])
                 covariance[np.ix_(places, places)] += gram(scores, masses[k])
                 mean[places] += scores * shares[k]
@@ -273,11 +271,11 @@ class MixtureLikelihood(Objective[MixturePoint]):
         )
         diagonal = np.zeros(len(x))
         value += self.prior_rows * np.log(weights).sum()
-        for k, (part, own) in enumerate(self.each(x)):
-            # The rows' share of the value is in the log-density already.
+        for k, (part, x_k) in enumerate(self.each(x)):
+            # The log-density above already includes the rows' part of the value.
             sums = Sums(*rest[k * width : (k + 1) * width])
             sums = sums._replace(value=0.0, weight=masses[k])
-            here = part.assemble(own, rowwise.kernels[k], sums)
+            here = part.assemble(x_k, rowwise.kernels[k], sums)
             value += here.value - masses[k] * rowwise.log_dets[k]
             if not np.isfinite(value):
                 return Evaluation.infeasible()
@@ -304,9 +302,9 @@ class MixtureLikelihood(Objective[MixturePoint]):
         masses = self.data.gapped_total(partial(self._pass, x, 0, rowwise)).sums[1]
         updated = [
             part.em_update(
-                own, _Responsible(self.data, rowwise, k, part.to_standard, masses[k])
+                x_k, _Responsible(self.data, rowwise, k, part.to_standard, masses[k])
             )
-            for k, (part, own) in enumerate(self.each(x))
+            for k, (part, x_k) in enumerate(self.each(x))
         ]
         result = self._gather(updated, 0.0)
         result[self.logit_part] = np.log(masses[1:] / masses[0])

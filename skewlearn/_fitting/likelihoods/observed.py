@@ -1,4 +1,4 @@
-"""Evaluate rows by what was observed of them."""
+"""Choose the likelihood for a block of exact, incomplete or censored rows."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from .sums import KernelSums
 
 
 def evaluate(kernel: KernelSums, u: Array, gaps: Gaps | None) -> Evaluated:
-    """Return a block of rows at the point that ``kernel`` describes."""
+    """Evaluate a block of rows at the parameters in ``kernel``."""
     if gaps is None:
         return WholeRows(kernel, u)
     try:
@@ -25,7 +25,7 @@ def evaluate(kernel: KernelSums, u: Array, gaps: Gaps | None) -> Evaluated:
 
 
 def sharp_share(point: Canonical, sample: Sample | None) -> float:
-    """Return the share of a sample's rows from which no gap hides a law's edge."""
+    """Return about what share of the rows constrain a law's edge, despite the gaps."""
     if sample is None or sample.gaps is None or not np.isfinite(point.matrix).all():
         return 1.0
     if sample.gaps.spans is None:
@@ -36,7 +36,7 @@ def sharp_share(point: Canonical, sample: Sample | None) -> float:
 def observed_totals(
     kernel: KernelSums, u: Array, weights: Array | None, gaps: Gaps | None
 ) -> Totals:
-    """Sum a block. An imputed value says nothing of the side on which its row lies."""
+    """Sum a block. With gaps the least tilt is unknown, so it is reported as 0."""
     if gaps is None:
         return kernel(u, weights)
     return Totals(evaluate(kernel, u, gaps).sum(weights), least=0.0)

@@ -1,8 +1,8 @@
-"""A likelihood with some direct parameters fixed, as they are at its start.
+"""A likelihood with some of ξ, Ω and α fixed at their starting values.
 
-In the regular variables, z' = B design + Lz. Then Ω is fixed with L, and a location
-without covariates with B. A fixed α ties the slant β to L, and a held α* ties one entry
-of β to the others.
+In `Likelihood`'s regular variables, z' = B design + Lz. Fixing L fixes Ω, and without
+covariates fixing B fixes the location. A fixed α makes the slant β a function of L, and
+a fixed α* makes one entry of β a function of the others.
 """
 
 import math
@@ -23,18 +23,18 @@ _DRIFT = 4.0
 
 
 class _Tie(Protocol):
-    """Some variables as a function of others."""
+    """A constraint that gives some variables as a function of others, x."""
 
     def at(self, x: Array) -> tuple[Array, Array]:
-        """Return their values, and their derivatives: a row for each of x."""
+        """Return the tied variables, and their Jacobian with a row for each of x."""
 
     def curvature(self, x: Array, weights: Array) -> Array:
-        """Return the Hessian of their weighted sum."""
+        """Return the Hessian in x of the tied variables' weighted sum."""
 
 
 @dataclass(frozen=True)
 class _Sphere:
-    """The last entry of a slant of the length ``radius``."""
+    """The slant's last entry as a function of the others, at the norm ``radius``."""
 
     radius: float
 
@@ -67,26 +67,27 @@ class _DirectSlant:
         return units, units[:, rows], units @ inverse[columns].T, inverse[columns]
 
     def at(self, x: Array) -> tuple[Array, Array]:
-        units, own, along, moves = self._parts(x)
-        pulls = own.T * self.alpha
+        units, components, along, moves = self._parts(x)
+        pulls = components.T * self.alpha
         slopes = (pulls * along.T) @ units - pulls.sum(axis=1)[:, None] * moves
         return self.alpha @ units, slopes
 
     def curvature(self, x: Array, weights: Array) -> Array:
-        units, own, along, moves = self._parts(x)
-        cosines, pulls = (units @ weights)[:, None], own.T * self.alpha
-        # How the weighted sum moves with each nⱼ, as that turns and as L⁻¹ bends.
+        units, components, along, moves = self._parts(x)
+        cosines, pulls = (units @ weights)[:, None], components.T * self.alpha
+        # Second-order terms: from the rotation of each nⱼ, and the curvature of L⁻¹.
         across = moves @ weights - cosines * along
-        turns = (pulls * along.T) @ (own * (across - cosines * along / 2))
+        turns = (pulls * along.T) @ (components * (across - cosines * along / 2))
         bends = moves[:, np.tril_indices(len(units))[0]] * (pulls @ across)
-        half = bends - turns - (pulls @ (cosines * own)) * (moves @ moves.T) / 2
+        half = bends - turns - (pulls @ (cosines * components)) * (moves @ moves.T) / 2
         return half + half.T
 
 
 class Pinned(Reparametrised[P]):
-    """``whole``, given its ``laws``: regular likelihoods, and their variables' places.
+    """The objective ``whole``, as a function of what ``fixed`` leaves free.
 
-    The laws ``held`` keep their α* too.
+    ``laws`` pairs each regular `Likelihood` with the positions of its variables. The
+    laws listed in ``held`` also have their α* fixed.
     """
 
     def __init__(
@@ -100,14 +101,12 @@ class Pinned(Reparametrised[P]):
         is_free, self.has_slant = np.ones(len(whole.start), bool), fixed.alpha is None
         self.ties: list[tuple[Array, Array, _Tie]] = []
         self.entries = np.concatenate(
-            [own[: law.slant_part.start] for law, own in laws]
+            [places[: law.slant_part.start] for law, places in laws]
         )
         for k, (law, places) in enumerate(laws):
             n_design, slant = law.anchor.n_design, places[law.slant_part]
-            entries, is_shift = (
-                places[: law.slant_part.start],
-                law.covered[1] < n_design,
-            )
+            entries = places[: law.slant_part.start]
+            is_shift = law.covered[1] < n_design
             is_free[entries[is_shift]] = fixed.location is None or len(laws) == 1
             is_free[entries[~is_shift]] = fixed.scale_matrix is None
             if fixed.alpha is not None:

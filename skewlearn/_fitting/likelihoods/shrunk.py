@@ -1,9 +1,9 @@
 """The sums of the likelihood under shrinkage.
 
-A residual r enters the distance as d = tr(Ω⁻¹ rr'). Shrinkage puts in place of rr' the
-matrix (1 − γ) rr' + γ diag(rr') + diag(rounding). For the normal law the maximum is
-then the shrunk covariance. For any other, d keeps its usual size, so that the tail is
-not misled, as it would be by a prior on Ω.
+A residual r enters the distance as d = tr(Ω⁻¹ rr'). Shrinkage replaces rr' by (1 − γ)
+rr' + γ diag(rr') + diag(rounding). For the normal law the maximum is then the shrunk
+covariance. For other laws d keeps its usual size, so the estimate of the tail is not
+distorted, as it would be by a prior on Ω.
 """
 
 from dataclasses import dataclass, field
@@ -19,14 +19,14 @@ from .sums import KernelSums
 
 
 class ColumnParts(NamedTuple):
-    """What the distance needs of A, for a row u = (design, response)."""
+    """The matrices, derived from A, that give the shrunk distance of a row u."""
 
     loadings: Array  # W, from a column's residual to u
     whitened: Array  # V = AW, from a column's residual to z
     precisions: Array  # the diagonal of Ω⁻¹
     inverse: Array  # from z to a residual in u
     to_columns: Array  # T, from z to the columns' residuals
-    residuals: Array  # R = TA, from u to them
+    residuals: Array  # R = TA, from u to the columns' residuals
     location: Array  # N, from u to (design, location)
 
 
@@ -65,7 +65,7 @@ class ShrunkSums(KernelSums):
         return column_parts(self.matrix, self.shrinkage)
 
     def _spreads(self, squares: Array, weight: float = 1.0) -> Array:
-        """Return γ r² + rounding, given r² along the last axis, or their sums."""
+        """Return γ r² + rounding; for sums of r², ``weight`` is the total weight."""
         return self.amount * squares + weight * self.shrinkage.columns.rounding
 
     def distances(self, u: Array, z: Array) -> Array:
@@ -107,7 +107,7 @@ class ShrunkSums(KernelSums):
         plain = (1.0 - self.amount) * stretch
         plain += (parts.loadings * spreads) @ parts.loadings.T
         self.add_stretch(hessian, plain)
-        # The rest comes of the location, on which the columns' residuals depend.
+        # The remaining terms arise because the residuals r depend on the location.
         weighted = self.amount * parts.to_columns.T * parts.precisions
         by_rows = weighted @ parts.to_columns
         by_columns = parts.location @ stretch @ parts.location.T
@@ -125,7 +125,7 @@ class ShrunkSums(KernelSums):
         return plain.diagonal() + np.outer(by_rows.diagonal(), by_columns.diagonal())
 
     def squared_slopes(self, u: Array, z: Array, curvature: Array) -> Array:
-        """Leave out the diagonal's part, which is spread thinly over the entries."""
+        """Omit the term from γ diag(rr'), which is small in any one entry of A."""
         return (1.0 - self.amount) ** 2 * super().squared_slopes(u, z, curvature)
 
 

@@ -1,7 +1,7 @@
-"""Shrinkage of rows with hidden cells: each as a table of its seen columns would be.
+"""Shrinkage for rows with holes, applied to each row's observed columns alone.
 
-To the distance it adds Σ Kⱼⱼ (γ rⱼ² + roundingⱼ), where K = Q − QCQ is the inverse
-scale matrix of the seen cells. Its differential is δK = (I − QC) δQ (I − CQ).
+It adds Σ Kⱼⱼ (γ rⱼ² + roundingⱼ) to the distance, where K = Q − QCQ is the inverse
+scale matrix of the observed cells. K's differential is δK = (I − QC) δQ (I − CQ).
 """
 
 from typing import Self
@@ -25,20 +25,16 @@ class ShrunkMarginals:
         gaps: Gaps,
         hidden: HiddenCovariances,
     ) -> None:
-        self.matrix, self.u, self.axes, self.hidden = (
-            kernel.matrix,
-            u,
-            gaps.axes,
-            hidden,
-        )
+        self.matrix, self.u = kernel.matrix, u
+        self.axes, self.hidden = gaps.axes, hidden
         self.parts = column_parts(kernel.matrix, kernel.shrinkage)
         self.amount = kernel.shrinkage.columns.amount
-        # The shrinkage has units of its own; these are their sizes in the caller's.
-        own, callers = (
+        # The shrinkage acts on rescaled columns; ``units`` converts to the caller's.
+        rescaled, callers = (
             np.hypot.reduce(np.abs(axes), axis=0)
             for axes in (self.parts.loadings, gaps.axes)
         )
-        self.units = own / np.where(callers > 0, callers, np.inf)
+        self.units = rescaled / np.where(callers > 0, callers, np.inf)
         self.residuals = (self.parts.residuals @ u).T * self.units
         rounding = kernel.shrinkage.columns.rounding * self.units**2
         spreads = self.amount * np.square(self.residuals) + rounding
@@ -50,7 +46,7 @@ class ShrunkMarginals:
     def of(
         cls, kernel: KernelSums, u: Array, gaps: Gaps, hidden: HiddenCovariances
     ) -> Self | None:
-        """Return None for a kernel without shrinkage."""
+        """Return an instance if ``kernel`` has shrinkage, else None."""
         is_shrunk = isinstance(kernel, (ShrunkSums, RoundedSums))
         return cls(kernel, u, gaps, hidden) if is_shrunk else None  # type: ignore[arg-type]
 

@@ -35,14 +35,14 @@ def _link_sums(theta: Array, order: int, u: Array, weights: Array | None) -> Tot
 
 
 class SkewNormalProfile(Objective[Canonical]):
-    """The objective in θ. With ``held``, α* keeps its starting value."""
+    """The objective in θ. With ``held``, α* is fixed at its starting value."""
 
     def __init__(
         self, start: Canonical, data: View, penalty: Penalty, *, held: bool = False
     ) -> None:
         self.anchor, self.data, self.penalty = start, data, penalty
         self.held = start.alpha_star**2 if held else None
-        # θ = 0 is singular, and stationary.
+        # Start away from θ = 0, which is a singular and stationary point.
         self.start = max(start.alpha_star, 0.01) * start.matrix[-1]
         self.ones = np.ones(len(self.start))
         self.in_eta = (np.arange(len(self.start)) >= start.n_design).astype(float)
@@ -54,7 +54,7 @@ class SkewNormalProfile(Objective[Canonical]):
         return self.ones * (0.5 * length + 0.1 * min(length, 1.0))
 
     def alpha_stars(self, x: Array) -> list[float]:
-        return [math.sqrt(x.dot(x))]  # exactly so without a penalty
+        return [math.sqrt(x.dot(x))]  # equal to α* if there is no penalty
 
     def heading(self, x: Array) -> tuple[Family, float, Array]:
         """Return the family, α*, and the slant of the response, at ``x``."""

@@ -1,7 +1,8 @@
-"""The one likelihood: Σ w k(d, a) over a block of rows, with its derivatives.
+"""The likelihood that all models share: Σ w k(d, a) over rows, with derivatives.
 
-Here d = ‖Au‖² and a = θ'u, with A, θ and the tail taken as unrelated. A model maps its
-own parameters to these, and applies the chain rule to the sums.
+Here d = ‖Au‖² and a = θ'u for a row u, and A, θ and the tail count as independent
+variables. A model maps its parameters to these, and applies the chain rule to the sums.
+The "chosen entries" of A are those that the Hessian covers.
 """
 
 import math
@@ -26,7 +27,7 @@ class Sums(NamedTuple):
     by_rest: Any = 0.0  # gradient in (θ, free tail)
     hessian: Any = 0.0  # in (the chosen entries of A, θ, free tail)
     diagonal: Any = 0.0  # second derivative in each entry of A, if asked
-    weight: float = 0.0  # of the rows whose density has the Jacobian of A
+    weight: float = 0.0  # the rows' total weight, which multiplies log |A|
     least_tilt: float = math.inf
 
     def plus(self, other: "Sums") -> "Sums":
@@ -60,7 +61,7 @@ class KernelSums:
     def sum(
         self, u: Array, weights: Array | None, z: Array, terms: Terms
     ) -> tuple[Any, ...]:
-        """Sum what `evaluate` returned, into the leading fields of `Sums`."""
+        """Sum the results of `evaluate`, and return the first fields of `Sums`."""
         value = float(weighted_sum(terms.value, weights))
         if self.order == 0:
             return (value,)
@@ -115,7 +116,7 @@ class KernelSums:
                     if i == j
                     else weighted_sum(u, curvature)[:, None]
                 )
-        # That of d has an entry for each of A, so it is formed for few rows at a time.
+        # The gradient of d is as long as A, so it is formed for a few rows at a time.
         with_distance = [
             (j, curvature) for (i, j), curvature in curvatures.items() if i == DISTANCE
         ]
@@ -147,7 +148,7 @@ class KernelSums:
     def row_slopes(
         self, u: Array, z: Array, by_distance: Any, by_z: Array | None = None
     ) -> Array:
-        """Carry each row's derivatives in d, and any in z, to the chosen entries."""
+        """Apply the chain rule from d, and optionally z, to A's chosen entries."""
         rows, columns = self.entries
         through_z = (2.0 * by_distance) * z
         slopes = (through_z if by_z is None else through_z + by_z)[rows]
@@ -159,7 +160,7 @@ class KernelSums:
         return self.matrix @ stretch
 
     def add_curvature(self, hessian: Array, stretch: Array, slope: Array) -> Array:
-        """Add Σ slope · ∂²d in the chosen entries; return its diagonal in all."""
+        """Add Σ slope · ∂²d/∂A² to ``hessian``; return its diagonal for all of A."""
         self.add_stretch(hessian, stretch)
         return stretch.diagonal()
 

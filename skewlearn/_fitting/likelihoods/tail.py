@@ -30,13 +30,13 @@ class FreeTail:
         radial = family.radial
         ranges = radial.search_ranges(reach)
         if math.isfinite(radial.tail_index):
-            # A polynomial tail has one parameter, in proportion to its index.
+            # A polynomial tail has one parameter, which is proportional to its index.
             lightest = lightest_index * radial.tail[0] / radial.tail_index
             ranges = [(lowest, min(highest, lightest)) for lowest, highest in ranges]
         return cls(indices, tuple(ranges[j] for j in indices))
 
     def coordinates(self, family: Family) -> tuple[Array, Array, Array, Array]:
-        """Return the coordinates of ``family``, their bounds, and long steps."""
+        """Return the tail's coordinates, their lower and upper bounds, and steps."""
         table = np.empty((4, len(self.indices)))
         for column, (j, ends) in enumerate(zip(self.indices, self.ranges, strict=True)):
             parameter = family.radial.parameters[j]
@@ -70,6 +70,6 @@ class FreeTail:
         return family.with_tail(values)
 
     def resume(self, family: Family, earlier: Family) -> Family:
-        """Return ``family`` at the tail of an earlier fit, if that is of its kind."""
+        """Return ``family`` with an earlier fit's tail, if the radial types match."""
         is_alike = type(earlier.radial) is type(family.radial)
         return self.adopt(family, earlier.radial.tail) if is_alike else family

@@ -1,1 +1,1 @@
-"""Choose a table's warp and its shrinkage, under an EM fit."""
+"""Choose a table's warp and its amount of shrinkage, by means of an EM fit."""

@@ -1,7 +1,7 @@
-"""The amount of shrinkage under which each row is likeliest, given the others.
+"""Choose the amount of shrinkage that maximises the leave-one-out likelihood.
 
-Ledoit and Wolf's rule aims at the squared error of the matrix. That ignores its thin
-directions, on which a density depends most.
+Ledoit and Wolf's rule minimises the squared error of the matrix. That neglects the
+directions of small variance, on which a density depends most.
 """
 
 import math
@@ -19,8 +19,8 @@ from ..em.subsample_fit import SubsampleFit, approximating
 from ..settings import Settings
 
 _AMOUNTS = np.concatenate([np.geomspace(1e-6, 0.1, 21), np.arange(3, 21) / 20])
-# With holes no row can be left out by a formula. Folds walk down these amounts instead,
-# by so many EM steps at each.
+# Rows with holes have no leave-one-out formula. K-fold cross-validation tries these
+# amounts in turn instead, with _STEPS steps of EM at each.
 _LADDER = 0.9, 0.6, 0.35, 0.2, 0.1, 0.04, 0.015, 5e-3, 1.5e-3, 4e-4, 1e-4, 1e-5, 1e-6
 _FOLDS, _STEPS = 4, 3
 
@@ -35,10 +35,10 @@ def _left_out_scores(
     values, vectors = np.linalg.eigh(scatter / spreads / spreads[:, None])
     variances = np.outer(1.0 - amounts, np.maximum(values, FLOOR)) + amounts[:, None]
     distances = (1.0 / variances) @ np.square(fit.residuals(k) / spreads @ vectors).T
-    # Without its own row, a mean is farther away and a scatter matrix loses one term.
+    # Leaving a row out moves the mean away from it, and takes a term off the scatter.
     stretch = count / max(count - fit.subsample.design.shape[1], 0.5)
-    own = np.minimum(masses, 1.0) * precisions * (stretch / pulls)
-    kept = np.maximum(1.0 - np.outer(1.0 - amounts, own) * distances, FLOOR)
+    leverage = np.minimum(masses, 1.0) * precisions * (stretch / pulls)
+    kept = np.maximum(1.0 - np.outer(1.0 - amounts, leverage) * distances, FLOOR)
     kernel = fit.numeric.family.radial.log_density(
         stretch**2 * distances / kept, len(scatter)
     )
@@ -60,14 +60,15 @@ def best_amount(fit: SubsampleFit) -> float:
 
 
 def safe_amount(fit: SubsampleFit, given: float | None = None) -> float:
-    """Return any ``given`` amount, or the best; fills would pass for too good a fit."""
+    """Return ``given``, else the best amount; with holes, at least a safe minimum."""
     if given is not None:
         return given
+    # Imputed cells fit too well, so with holes the best amount may be too small.
     return max(best_amount(fit), fit.first_shrinkage if fit.subsample.holes else 0.0)
 
 
 def _cross_validated(fit: SubsampleFit) -> tuple[float, float]:
-    """Return the best amount for rows with holes, and the rows that it is best for."""
+    """Return the best amount for rows with holes, and the sample size it suits."""
     subsample = fit.subsample
     numbers = (subsample.uniforms(1)[:, 0] * _FOLDS).astype(int)
     helds = [subsample.weights * (numbers == k) for k in np.unique(numbers)]
@@ -84,7 +85,7 @@ def _cross_validated(fit: SubsampleFit) -> tuple[float, float]:
         if not score > best:
             break
         best, chosen = score, amount
-    # EM shrinks its own fills again, so an amount goes further there than in a fit.
+    # EM shrinks its imputations again at each step, so an amount acts more strongly.
     return chosen, subsample.size * (1.0 - 1.0 / len(helds)) / subsample.paired_share
 
 
@@ -99,7 +100,7 @@ def _automatic(rows: Rows, settings: Settings, n_laws: int) -> float:
         amount, size = best_amount(fit), subsample.size
         if size >= rows.size or not amount:
             return amount
-    # The odds of the best amount fall as the rows grow.
+    # Scale to all rows: the odds γ / (1 − γ) are taken as proportional to 1 / n.
     odds = amount * size / rows.size
     return max(odds / (odds + 1.0 - amount), _AMOUNTS[0])
 
@@ -116,7 +117,7 @@ def shrinkage_for(rows: Rows, settings: Settings, n_laws: int) -> Shrinkage | No
         rounding_variances(rows) if settings.rounding is None else settings.rounding
     )
     if settings.flat_scales is not None:
-        # A column that is constant in one class has only the table's spread to go by.
+        # A column that is constant in this class borrows the whole table's spread.
         sample = rows.sample(SMALL).response
         is_flat = np.fmin.reduce(sample) == np.fmax.reduce(sample)
         rounding = rounding + amount * is_flat * settings.flat_scales**2

@@ -1,4 +1,4 @@
-"""The link that a given support puts before a warp."""
+"""Fit the link that maps a bounded support onto the real line, before a warp."""
 
 from collections.abc import Mapping
 from itertools import repeat
@@ -11,12 +11,12 @@ from ...distributions import Warp
 from ..data.rows import Block
 from ..data.standardise import medians
 
-# In median distances from an end: the widths to try, and the least margin.
+# The widths to try and the least margin, in units of the median distance to a bound.
 _WIDTHS, _LEAST_MARGIN = np.array([1.0, 4.0, 16.0, 64.0]), 1e-6
 
 
 def ends_of(support: Mapping[Any, Any], width: int, n_levels: Array | None) -> Array:
-    """Return (lower, upper) for each column, from pairs by position; None means all."""
+    """Return (lower, upper) for each column; the key None means all numeric ones."""
     ends = np.tile([-np.inf, np.inf], (width, 1))
     numeric = slice(None) if n_levels is None else n_levels == 0
     for place, pair in support.items():
@@ -37,7 +37,7 @@ def _link(ends: Array, widths: Any, margins: Any) -> Warp:
 
 
 def _width_and_margin(ends: Array, values: Array, weights: Array) -> tuple[float, ...]:
-    """Choose the width that makes a column most normal; halve its least gap."""
+    """Return the most normalising width, and half the least distance to a bound."""
     is_inside = (ends[0] < values) & (values < ends[1])
     values, weights = values[is_inside], weights[is_inside]
     if not (len(values) and np.isfinite(ends).any()):
@@ -55,7 +55,7 @@ def _width_and_margin(ends: Array, values: Array, weights: Array) -> tuple[float
 
 @np.errstate(invalid="ignore")
 def fit_link(sample: Block, ends: Array) -> Warp:
-    """Return a warp that is a link and no more."""
+    """Return a `Warp` that applies only the link of the support ``ends``."""
     values, weights = sample.response.astype(float), sample.counts
     if sample.bounds is not None:
         values, weights = sample.bounds.reshape(-1, 1), weights.repeat(2)

@@ -1,4 +1,4 @@
-"""Choose a warp under an EM fit; columns that gain too little stay as they are."""
+"""Choose a warp by means of an EM fit; columns that gain too little are not warped."""
 
 import math
 from collections.abc import Sequence
@@ -17,30 +17,30 @@ from .shrinkage import safe_amount
 from .warp_basis import Basis
 from .warp_likelihood import WarpLikelihood, shares_of
 
-# What each parameter of a warp must gain, in nats. AIC's cost of 1 is too low, as the
-# knots are placed by the same rows.
+# The log-likelihood that each parameter of a warp must gain. AIC's cost of 1 is too
+# low, as the same rows also place the knots.
 PARAMETER_COST = 2.5
-# The knots of a density, for each cube root of the rows.
+# By default, a warp has DETAIL · ∛n knots for n rows.
 DETAIL = 1.4
-# So many columns are fitted together; the cost grows with the cube of this.
+# At most this many columns are fitted jointly; the cost grows with the cube of this.
 _JOINT_COLUMNS = 32
-# Each function starts with this log-ratio to the line.
+# The starting log-ratio of each basis function's weight to the linear one's.
 _START = -2.0
 _TOL, _MAX_ITER, _ROUNDS, _EM_STEPS = 1e-3, 100, 2, 8
-# Hidden cells hold a warp back, as they keep the values that the last one gave them.
+# Holes slow convergence, as they keep the values imputed under the previous warp.
 _ROUNDS_WITH_HOLES = 4
-# So do remote rows, which a heavy tail discounts until the warp has brought them in.
-# More rounds follow, up to a limit, for as long as each gains these nats a row.
+# So do outliers, which a heavy tail downweights until the warp has pulled them in. So
+# rounds continue, up to a limit, while each gains _LEAST_GAIN nats a row.
 _MOST_ROUNDS, _LEAST_GAIN = 12, 0.01
 _HEAVY_NU = 2.0
 
 
 class FittedWarp(NamedTuple):
-    """A warp, how many parameters it has in effect, and its score."""
+    """A warp, its effective number of parameters, and its score."""
 
     warp: Warp
     n_parameters: int
-    score: float  # its EM fit's log-likelihood a row, less the parameters' cost
+    score: float  # (its EM fit's log-likelihood − the parameters' cost) / rows
 
     @classmethod
     def identity(cls, dim: int) -> "FittedWarp":
@@ -64,7 +64,7 @@ class _Alternation:
         self.logits = np.full((dim, size - 1), _START)
 
     def run(self, fit: SubsampleFit) -> "_Alternation":
-        """Return where it ends, from a fit of the rows under these ``logits``."""
+        """Return a copy run to its end, from a fit of the rows under ``logits``."""
         end = copy(self)
         end.fit, end.free = fit, self.basis.can_bend
         end.logits = self.logits.copy()
@@ -79,7 +79,7 @@ class _Alternation:
             is_settled = end.criterion - before < _LEAST_GAIN * fit.subsample.size
             if done >= n_rounds and is_settled:
                 break
-        # Choosing to bend a column at all counts as one more parameter.
+        # The choice to warp a column at all counts as one more parameter.
         if (weak := end.free & (gains < PARAMETER_COST * (end.counts + 1.0))).any():
             end.free = end.free & ~weak
             end._step()
@@ -129,9 +129,10 @@ def candidate_warps(
     least_amount: float = 0.0,
     detail: float = DETAIL,
 ) -> list[FittedWarp]:
-    """Return the identity, and each warp that beats it under one of the ``families``.
+    """Return the identity, and each family's best warp if it scores above no warp.
 
-    The EM fits have ``n_laws`` laws. A warp suits only tails near its own.
+    The EM fits have ``n_laws`` components. A warp suits only tails like the one that it
+    was fitted under, hence the several ``families``.
     """
     basis, warps, plain_likelihoods = Basis(subsample, detail), [], []
     start = _Alternation(basis, least_amount)
@@ -139,7 +140,7 @@ def candidate_warps(
         single = SubsampleFit.single(subsample, family)
         plain, best = single.clustered(n_laws), start.run(single)
         if n_laws > 1:
-            # One law's warp closes the gaps between clusters, so start without it too.
+            # A warp fitted under one law merges clusters, so also start from no warp.
             ends = best.run(best.fit.clustered(n_laws)), start.run(plain)
             best = max(ends, key=lambda end: end.criterion)
         amount = start.amount_for(plain)
@@ -149,7 +150,7 @@ def candidate_warps(
             count, each = round(best.counts.sum()), best.criterion / subsample.size
             warps.append(FittedWarp(basis.export(best.shares), count, each))
         if family.radial.parameters:
-            # A heavier tail may do all that the warp does.
+            # A heavier tail without a warp may fit just as well.
             heavy = plain.changed(family=student(_HEAVY_NU)).refined(amount, _EM_STEPS)
             plain_likelihoods.append(heavy.log_likelihood)
     identity = FittedWarp.identity(len(basis.can_bend))
@@ -159,5 +160,5 @@ def candidate_warps(
 def fit_warp(
     subsample: Subsample, family: Family, detail: float = DETAIL
 ) -> FittedWarp:
-    """Return the warp for one law of a given tail; the identity, if none pays."""
+    """Return the best warp for one law of a given tail; the identity if none helps."""
     return candidate_warps(subsample, [family], detail=detail)[-1]

@@ -1,4 +1,4 @@
-"""The increasing functions of which each column's warp is a positive combination."""
+"""The increasing basis functions; a column's warp is a positive combination of them."""
 
 import math
 from typing import Any
@@ -18,7 +18,7 @@ _LEAST_DISTINCT = 4
 
 
 def _quantiles(values: Array, weights: Array, levels: Array) -> Array:
-    """Return quantiles in which a tied value counts as the root of its rows."""
+    """Return quantiles in which a value with n tied rows has the weight √n."""
     values, weights = observed(values, weights)
     if not len(values):
         return np.zeros(len(levels))
@@ -29,20 +29,19 @@ def _quantiles(values: Array, weights: Array, levels: Array) -> Array:
 
 
 class Basis:
-    """The line, an arcsinh at each knot, and a wide one at the median.
+    """A linear function, an arcsinh at each knot, and a wide arcsinh at the median.
 
     There are ``detail`` · ∛n knots. ``values`` and ``slopes`` hold the functions,
     scaled to unit variance, as (columns, functions, rows).
 
-    EM takes the *warped* value of a hidden cell as its missing datum. So every function
-    has that value there, and a slope of 1, as the shares of a combination sum to 1.
+    EM treats the *warped* value of a hidden cell as the missing datum. In such a cell
+    every function takes that value, with a slope of 1, since their weights sum to 1.
     """
 
     def __init__(self, subsample: Subsample, detail: float) -> None:
         self.subsample, columns = subsample, subsample.values.T
-        self.can_bend = np.array(
-            [np.isfinite(np.unique(own)).sum() >= _LEAST_DISTINCT for own in columns]
-        )
+        n_distinct = [np.isfinite(np.unique(column)).sum() for column in columns]
+        self.can_bend = np.array(n_distinct) >= _LEAST_DISTINCT
         self._place_knots(detail * math.cbrt(subsample.size))
         t = (columns[:, None] - self.centres[..., None]) / self.widths[..., None]
         values = np.concatenate([columns[:, None], np.arcsinh(t)], axis=1)
@@ -57,7 +56,7 @@ class Basis:
             np.copyto(self.slopes, 1.0, where=subsample.holes.mask.T[:, None])
 
     def _means(self, values: Array) -> Array:
-        """Average each function over the cells that were seen."""
+        """Average each function over the observed cells."""
         subsample = self.subsample
         if not subsample.holes:
             return values @ subsample.weights / subsample.size
@@ -67,12 +66,11 @@ class Basis:
     def _place_knots(self, wanted: float) -> None:
         subsample = self.subsample
         count = int(np.clip(wanted, _FEWEST_KNOTS, _MOST_KNOTS))
-        # They crowd toward the ends, where a column departs most from a normal one.
+        # Knots are denser near the ends, where a column departs most from normality.
         levels = (1.0 - np.cos(np.linspace(0.0, math.pi, count))) / 2
         levels = np.append(levels, [0.25, 0.5, 0.75])
-        table = [
-            _quantiles(own, subsample.weights, levels) for own in subsample.values.T
-        ]
+        columns = subsample.values.T
+        table = [_quantiles(column, subsample.weights, levels) for column in columns]
         knots, self.quartiles = np.split(np.array(table), [count], axis=1)
         gaps = np.pad(np.diff(knots), ((0, 0), (1, 1)), "edge")
         widths = np.sqrt(gaps[:, 1:] * gaps[:, :-1]) / 2
@@ -82,15 +80,12 @@ class Basis:
         self.centres = np.column_stack([knots, self.quartiles[:, 1]])
 
     def scatters(self, fit: SubsampleFit, amount: float, columns: Array) -> Array:
-        """Return the scatter of some columns' functions in each cluster.
+        """Return the scatter matrix of some columns' basis functions, in each cluster.
 
-        It is regularised so that any combination of them has a shrunk scatter.
+        It is regularised so that the scatter of any combination of them is shrunk.
         """
-        values, slopes, subsample = (
-            self.values[columns],
-            self.slopes[columns],
-            self.subsample,
-        )
+        subsample = self.subsample
+        values, slopes = self.values[columns], self.slopes[columns]
         dim, size, _ = values.shape
         if subsample.holes:
             values = np.where(
@@ -103,17 +98,17 @@ class Basis:
         scatters = moments.toward(moments.pooled(), BORROWED_ROWS)
         scatters = scatters.reshape(-1, dim, size, dim, size)
         blocks = np.einsum("kiaib->kiab", scatters)
-        # The variance that rounding hides grows with the square of the slope.
+        # The variance of the rounding error grows with the square of the warp's slope.
         squares = (
             (slopes * subsample.weights) @ slopes.transpose(0, 2, 1) / subsample.size
         )
-        own = (
+        unshrunk = (
             blocks
             + (subsample.steps[columns] ** 2 / 12)[:, None, None] * squares
             + FLOOR
         )
         scatters *= 1.0 - amount
-        blocks[...] = own
+        blocks[...] = unshrunk
         return scatters
 
     def combined(self, shares: Array, fills: Any = 0.0) -> tuple[Array, float]:

@@ -1,11 +1,11 @@
 """The likelihood of a warp, with the means and scale matrices profiled out.
 
-A column's warp is a positive combination c of fixed increasing functions, the first of
-them linear. The warped columns' scatter is then C'GC, for the functions' scatter G, and
+A column's warp is a combination of fixed increasing functions, the first one linear,
+with weights c > 0. If G is the functions' scatter, the warped columns' is C'GC, and
 
     log L = −½ Σ n log |C'GC| + Σ log (the warps' slopes at the rows).
 
-So the warps are fitted together, and none gains by spoiling a relation between columns.
+The warps are fitted jointly, so none can gain by spoiling a relation between columns.
 """
 
 import numpy as np
@@ -14,8 +14,8 @@ from scipy import special
 from ..._typing import Array
 from ..solve.objective import Evaluation, Objective
 
-# The weights of the prior Σ κ log (c / Σc). The first pulls toward the identity. The
-# second only keeps a function that is of no use from an endless way down to 0.
+# The weights κ of the prior Σ κ log (c / Σc). The first pulls toward the identity. The
+# second only stops the log-weight of a useless function from diverging to −∞.
 _LINEAR_PULL, _OTHER_PULL = 1.0, 0.02
 
 
@@ -26,7 +26,7 @@ def shares_of(x: Array, n_functions: int) -> Array:
 
 
 class WarpLikelihood(Objective):
-    """The objective in the logs of c over its first entry, for the columns ``free``.
+    """The objective in log (c / c₀), for the columns in the mask ``free``.
 
     ``scatters`` is (clusters, columns, functions, columns, functions), and ``slopes``
     is (columns, functions, rows). A column that is not free stays linear.
@@ -89,7 +89,7 @@ class WarpLikelihood(Objective):
         return np.log(ratios) @ self.weights + self.counts @ widening / 2
 
     def freedoms(self, x: Array) -> Array:
-        """Count, at the maximum, each column's variables that the rows determine."""
+        """Return each column's effective number of parameters, at the maximum ``x``."""
         counts = np.zeros(self.shape[0])
         if len(x):
             information = self(x, 2).information + 1e-9 * np.eye(len(x))
@@ -108,7 +108,7 @@ class WarpLikelihood(Objective):
         inverses = np.linalg.inv(scatters)
         solved = half @ inverses[:, None]
         ratios = self.slopes / (shares[:, None] @ self.slopes)
-        # L is free of each column's scale, so c may as well be taken unnormalised.
+        # L does not depend on a column's scale, so c can be treated as unnormalised.
         by_logs = shares * (
             ratios @ self.weights - np.einsum("k,kiai->ia", self.counts, solved)
         )
@@ -117,11 +117,11 @@ class WarpLikelihood(Objective):
         if order == 1:
             return here
         information = np.zeros((dim, size, dim, size))
-        for count, own, left, right, inverse in zip(
+        for count, scatter, left, right, inverse in zip(
             self.counts, self.scatters, half, solved, inverses, strict=True
         ):
             explained = right.reshape(-1, dim) @ left.reshape(-1, dim).T
-            unexplained = own - explained.reshape(own.shape)
+            unexplained = scatter - explained.reshape(scatter.shape)
             information += unexplained * (count * inverse)[:, None, :, None]
             information -= (count * right)[..., None] * right.transpose(2, 0, 1)[
                 :, None
@@ -130,7 +130,7 @@ class WarpLikelihood(Objective):
         blocks += (ratios * self.weights) @ ratios.transpose(0, 2, 1)
         blocks -= self.pulls.sum()
         information *= np.multiply.outer(shares, shares)
-        # At the maximum this is κ. Its size, not its sign, keeps the step an ascent.
+        # At the maximum this equals κ. The absolute value keeps each step an ascent.
         through_logs = np.abs(self.pulls.sum() * shares - by_logs)
         matrix = information.reshape(dim * size, -1) + np.diag(through_logs.ravel())
         here.information = matrix[np.ix_(self.places, self.places)]

@@ -1,1 +1,1 @@
-"""Objectives, and the solvers that climb one from a single start."""
+"""Objectives, and the solvers that maximise one from a single start."""

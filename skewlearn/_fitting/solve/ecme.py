@@ -1,8 +1,8 @@
-"""The papers' EM algorithms, under the stopping rule and monitor of the default solver.
+"""The published EM algorithms, with the Newton solver's stopping rule and monitor.
 
-Each iteration is the objective's own monotone update, then Newton steps in the tail on
-the actual likelihood (the "E" of ECME). Plain EM can need thousands of iterations, so
-pairs of them are extrapolated (Varadhan and Roland's SQUAREM) whenever that gains more.
+Each iteration is the objective's EM update, then a Newton step in the tail on the
+observed likelihood, as in ECME. Plain EM can need thousands of iterations, so pairs of
+them are extrapolated (Varadhan and Roland's SQUAREM) whenever that gains more.
 """
 
 from functools import partial
@@ -32,7 +32,7 @@ def monotone_step(objective: Objective, x: Array, tol: float) -> Array:
 def iterate(
     objective: Objective, tol: float, max_iter: int, monitor: Monitor
 ) -> Outcome[Array]:
-    """Repeat monotone steps until a Newton step promises less than ``tol``."""
+    """Repeat monotone steps until a Newton step would gain less than ``tol``."""
     step = partial(monotone_step, objective, tol=tol)
 
     def value(x: Array) -> float:

@@ -1,7 +1,7 @@
-"""The optimiser: a trust-region Newton ascent that can reuse its curvature.
+"""The optimiser: a trust-region Newton ascent that can reuse its Hessian.
 
-With an exact Hessian at every point it is Newton's method. Where the Hessian is
-partial or dear, the last one preconditions L-BFGS.
+With an exact Hessian at every point it is Newton's method. Where the Hessian is partial
+or expensive, the latest one preconditions L-BFGS.
 """
 
 import math
@@ -14,7 +14,7 @@ from .objective import Evaluation, Objective
 from .outcome import Outcome, Status
 from .steps import Stepper, largest
 
-# Sees the point, its evaluation and the gain that a full Newton step promises.
+# Gets x, its evaluation and a Newton step's predicted gain; a Status stops the run.
 Monitor = Callable[[Array, Evaluation, float], Status | None]
 
 
@@ -35,7 +35,7 @@ def _advance(objective: Objective, x: Array, step: Array) -> tuple[Array, float]
 
 
 def promised_gain(objective: Objective, x: Array, here: Evaluation) -> float:
-    """Return half the squared Newton decrement: the stopping rule of every solver."""
+    """Return a Newton step's predicted gain, on which every solver stops."""
     stepper = Stepper(here, objective.bounds)
     step, _ = stepper.propose(x, here.gradient, objective.scale(x), 1.0)
     return 0.5 * float(here.gradient.dot(step))
@@ -48,7 +48,7 @@ def maximize(
     monitor: Monitor | None = None,
     radius: float = 1.0,
 ) -> Outcome[Array]:
-    """Climb until a Newton step promises less than ``tol``, or the monitor objects."""
+    """Maximise until the predicted gain is below ``tol``, or the monitor stops it."""
     x = objective.start
     here = objective(x, 2)
     stepper = Stepper(here, objective.bounds)
@@ -71,22 +71,22 @@ def maximize(
         trial, fraction = _advance(objective, x, step)
         if gain <= tol:
             if damped and radius < 1.0:
-                # Failed steps, not a flat objective, may have made the gain small.
+                # The gain may be small only because failed steps shrank the radius.
                 here = objective(x, 2) if objective.hessian_range else here
                 if promised_gain(objective, x, here) > 1e3 * tol:
                     if objective.exact or here.value < restarted_at + 1e3 * tol:
                         return end(Status.UNFINISHED)
-                    # A stale memory may have shrunk the radius, so try without it.
+                    # Stale L-BFGS pairs may be the cause, so restart without them.
                     stepper, restarted_at = Stepper(here, objective.bounds), here.value
                     radius, drift = 1.0, 0.0
                     continue
             elif not damped and fraction == 1.0 and length < 1e-3 * min(radius, 1.0):
-                # So short a step needs no check, and squares the error.
+                # Take this short last step unchecked: it squares the error.
                 x, here.value = trial, here.value + gain
             return end(Status.CONVERGED)
         if n_iter >= max_iter:
             return end(Status.UNFINISHED)
-        # Each reuse counts against the range, so that slow progress renews it too.
+        # Every step uses up some range, so that short steps also renew the Hessian.
         drift += max(
             length * fraction, objective.hessian_range / (7 if objective.exact else 30)
         )

@@ -13,7 +13,7 @@ from ..._families import Radial
 from ..._typing import Array
 from ..data.views import View
 
-# An α* that stands for infinity: the likelihood is within 1e-6 a row of its limit.
+# This α* stands for infinity: the log-likelihood is within 1e-6 a row of its limit.
 LARGEST_ALPHA_STAR = 1e6
 _NOTHING = np.empty(0)
 
@@ -28,13 +28,13 @@ class Point(Protocol):
     def steepened(
         self, alpha_star: float, laws: Sequence[int], earlier: Self | None = None
     ) -> Self:
-        """Give some laws another α*; ``earlier`` is their optimum at a smaller one."""
+        """Set the α* of some laws; ``earlier`` is their optimum at a smaller α*."""
 
     def with_radial(self, radial: Radial) -> Self:
-        """Swap in another form of the radial law, at this point's tail."""
+        """Replace the radial law, as by a smoothed one, but keep the tail's values."""
 
     def narrowing_since(self, start: Self) -> float:
-        """Return by how many times the scale has shrunk since ``start``, at most."""
+        """Return the largest factor by which a scale has shrunk since ``start``."""
 
 
 P = TypeVar("P", bound=Point)
@@ -44,18 +44,18 @@ P = TypeVar("P", bound=Point)
 class Evaluation:
     """An objective at one point; derivatives that were not asked for are empty.
 
-    ``information`` is minus the Hessian in the leading variables, and ``diagonal``
-    minus its diagonal in any others.
+    ``information`` is minus the Hessian in the leading variables. A Hessian is called
+    partial if other variables follow: ``diagonal`` is minus its diagonal in those.
     """
 
     value: float
     gradient: Array = field(default_factory=_NOTHING.view)
     information: Array = field(default_factory=_NOTHING.view)
     diagonal: Array = field(default_factory=_NOTHING.view)
-    least_tilt: float = 0.0  # over the rows; 0 if no row is bound to one law
+    least_tilt: float = 0.0  # the smallest a of any row; 0 if unknown, as in mixtures
 
     def is_finite(self) -> bool:
-        """Say whether a step can be taken from here."""
+        """Say whether the value and all derivatives are finite."""
         total = self.value
         for part in (self.gradient, self.information.ravel(), self.diagonal):
             total += blas.dasum(part) if part.size else 0.0
@@ -63,25 +63,25 @@ class Evaluation:
 
     @classmethod
     def infeasible(cls) -> "Evaluation":
-        """Stand for a point outside the parameter space."""
+        """Return the evaluation of a point outside the parameter space."""
         return cls(-math.inf)
 
 
 def hessian_range_for(n_rows: int, exact: bool = True) -> float:
-    """Return how far to reuse a Hessian: only one that is dear, or partial anyway."""
+    """Return how far x may move on one Hessian; 0 if it is cheap and exact."""
     return 1.0 if not exact else 0.02 if n_rows > 3000 else 0.0
 
 
 class Objective(ABC, Generic[P]):
-    """A penalised log-likelihood, in variables x that suit its start."""
+    """A penalised log-likelihood, in variables x that are well scaled at its start."""
 
     start: Array
     bounds: tuple[Array, Array] | None = None
     exact: bool = True  # the information is the whole Hessian
     hessian_range: float = 0.0  # how far x may move before the Hessian is renewed
-    tail_part: slice = slice(0)  # where the tail's coordinates stand in x
-    spread: float = 1.0  # of a standard row along the slant, if that is far from 1
-    has_bounded_slant: bool = False  # infinite skewness is a bound on a variable
+    tail_part: slice = slice(0)  # the positions of the tail's coordinates in x
+    spread: float = 1.0  # the typical size of a coordinate of z, if far from 1
+    has_bounded_slant: bool = False  # infinite skewness is a bound on one variable of x
 
     @abstractmethod
     def __call__(self, x: Array, order: int) -> Evaluation:
@@ -89,7 +89,7 @@ class Objective(ABC, Generic[P]):
 
     @abstractmethod
     def scale(self, x: Array) -> Array:
-        """Return, for each variable, the length of a long step."""
+        """Return each variable's unit for the trust region: a large step in it."""
 
     @abstractmethod
     def point(self, x: Array) -> P:
@@ -97,15 +97,15 @@ class Objective(ABC, Generic[P]):
 
     @abstractmethod
     def alpha_stars(self, x: Array) -> list[float]:
-        """Return the α* of each law whose slant is free; that of another may be 0."""
+        """Return the α* of each law; it may be reported as 0 if the slant is fixed."""
 
     @property
     def slant_variables(self) -> list[Array]:
-        """For each law, the places in x of the variables of its slant, if any."""
+        """For each law, the positions in x of its slant's variables, if any."""
         return []
 
     def shares(self, x: Array) -> Sequence[float] | Array:
-        """Return the share of the rows that follows each law."""
+        """Return each law's mixing weight."""
         return (1.0,)
 
     def tail_index(self, x: Array) -> float:
@@ -113,7 +113,7 @@ class Objective(ABC, Generic[P]):
         return math.inf
 
     def drifted(self, x: Array) -> bool:
-        """Say whether coordinates centred on ``x`` would now serve better."""
+        """Say whether ``x`` is so far from the start that the run should re-centre."""
         return False
 
     def follow_valley(self, x: Array, trial: Array) -> Array:
@@ -121,8 +121,8 @@ class Objective(ABC, Generic[P]):
         return trial
 
     def borrow_curvature(self, sample: View) -> None:
-        """Take the first Hessian from a sample, if that spares a dear pass."""
+        """Take the first Hessian from a sample, if that saves an expensive pass."""
 
     def em_update(self, x: Array) -> Array:
-        """Take one EM step with the tail held; the objective never falls by it."""
+        """Take one EM step with the tail fixed; it never lowers the objective."""
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""How a climb ended."""
+"""The result of one run of a solver."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ End = TypeVar("End")
 
 
 class Status(Enum):
-    """Why a climb ended."""
+    """Why a run ended."""
 
     CONVERGED = "converged"
     UNFINISHED = "did not converge"
@@ -22,26 +22,26 @@ class Status(Enum):
 
 @dataclass(frozen=True)
 class Outcome(Generic[End]):
-    """The end of a climb; ``value`` includes the penalty."""
+    """The result of a run; ``value`` includes the penalty."""
 
     point: End
     value: float
     status: Status
     n_iter: int
     trace: tuple[float, ...] = ()
-    runaways: tuple[int, ...] = ()  # on the boundary, the laws that are there
+    runaways: tuple[int, ...] = ()  # for Status.BOUNDARY, the laws whose α diverges
 
     def after(self, earlier: "Outcome[End]") -> "Outcome[End]":
-        """Count this climb as the continuation of an earlier one."""
+        """Add the iterations and trace of the earlier run that this one continues."""
         trace = earlier.trace and (*earlier.trace, *(self.trace[1:] or [self.value]))
         return replace(self, n_iter=earlier.n_iter + self.n_iter, trace=trace)
 
 
 def best_of(outcomes: Iterable[Outcome[End]]) -> Outcome[End]:
-    """Return the highest outcome; a spike on tied rows only if there is no other."""
+    """Return the highest outcome; a spike on tied rows only as a last resort."""
     ends = list(outcomes)
     if any(end.status is Status.COLLAPSED for end in ends):
-        # Where there are spikes, a climb that never ends is on its way up one.
+        # If one run collapsed, an unfinished run is taken to be collapsing too.
         spiking = (Status.COLLAPSED, Status.UNFINISHED)
         sound = [end for end in ends if end.status not in spiking]
         ends = sound or [end for end in ends if end.status is Status.COLLAPSED]

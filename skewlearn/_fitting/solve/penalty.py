@@ -1,4 +1,4 @@
-"""What is subtracted from the log-likelihood."""
+"""The penalty on skewness, which keeps the estimate of α finite."""
 
 import math
 from dataclasses import dataclass
@@ -22,12 +22,12 @@ class Penalty:
         return self.skewness > 0
 
     def in_weights_of(self, rows: Rows) -> "Penalty":
-        """Scale down as huge weights were, with a cap where α is already 0."""
+        """Rescale as huge weights were, and cap it where it forces α to 0 anyway."""
         skewness = self.skewness / max(rows.unit, 1.0)
         return Penalty(min(skewness, 1e6 * rows.size))
 
     def on_share(self, share: float, at_least: float = 0.0) -> "Penalty":
-        """Return the penalty that weighs on a share of the rows as this does on all."""
+        """Scale the penalty for a subsample that has ``share`` of the rows."""
         return Penalty(max(self.skewness * share, at_least))
 
     def cost(self, squared: float) -> float:
@@ -35,7 +35,7 @@ class Penalty:
         return self.skewness * HEIGHT * math.log1p(RATE * squared)
 
     def ridge(self, squared: float) -> float:
-        """Return twice its slope. It is concave, so for EM that ridge bounds it."""
+        """Return twice the slope in α*²: the ridge that majorises the penalty in EM."""
         return 2.0 * self.skewness * HEIGHT * RATE / (1.0 + RATE * squared)
 
     def charge(

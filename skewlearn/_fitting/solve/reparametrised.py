@@ -1,4 +1,4 @@
-"""An objective with some of its variables held, or tied to each other."""
+"""An objective with some of its variables fixed, or tied to each other."""
 
 import numpy as np
 
@@ -7,10 +7,10 @@ from .objective import Evaluation, Objective, P
 
 
 class Reparametrised(Objective[P]):
-    """``whole`` in its variables ``kept``, and then along each row of ``directions``.
+    """``whole``, restricted to its variables ``kept`` and the rows of ``directions``.
 
-    All else is held as it is in ``at``, by default the start. The Hessian of ``whole``
-    must be exact, and no direction may move a variable that has bounds.
+    Everything else is fixed at its value in ``at``, by default the start. The Hessian
+    of ``whole`` must be exact, and no direction may move a variable that has bounds.
     """
 
     def __init__(
@@ -41,7 +41,7 @@ class Reparametrised(Objective[P]):
         return self.offset + x @ self.basis
 
     def jacobian(self, x: Array) -> Array:
-        """Return the derivatives of the whole objective's variables: a row for each."""
+        """Return the Jacobian of `expand`, with one row for each entry of ``x``."""
         return self.basis
 
     def __call__(self, x: Array, order: int) -> Evaluation:
@@ -65,8 +65,8 @@ class Reparametrised(Objective[P]):
 
     @property
     def slant_variables(self) -> list[Array]:
-        moved = (self.basis[:, own].any(axis=1) for own in self.whole.slant_variables)
-        return [np.flatnonzero(mask) for mask in moved]
+        slants = self.whole.slant_variables
+        return [np.flatnonzero(self.basis[:, places].any(axis=1)) for places in slants]
 
     def shares(self, x: Array) -> Array:
         return np.asarray(self.whole.shares(self.expand(x)))

@@ -9,7 +9,7 @@ from ..._typing import Array
 from .objective import Evaluation
 
 _MEMORY = 30
-# Damping grows by this factor, and is sought anew once the gradient has shrunk by it.
+# Damping grows by this factor, and is chosen anew once the gradient shrinks by it.
 _DAMPING_STEP = 3.0
 
 
@@ -19,25 +19,25 @@ def largest(vector: Array) -> float:
 
 
 class _Factor:
-    """An information matrix, damped until its step is an ascent within ``radius``.
+    """The information's Cholesky factor, damped until its step is within ``radius``.
 
-    A zero ``scale`` holds a variable.
+    A variable whose ``scale`` is 0 is fixed.
     """
 
     def __init__(
         self, curvature: Evaluation, gradient: Array, scale: Array, radius: float
     ) -> None:
         self.scale, self.size = scale, len(curvature.information)
-        own, gradient = scale[: self.size], gradient * scale
-        information = curvature.information * own * own[:, None]
+        leading, gradient = scale[: self.size], gradient * scale
+        information = curvature.information * leading * leading[:, None]
         self.n_moving = np.count_nonzero(scale)
         if self.n_moving < len(scale):
-            held = np.flatnonzero(own == 0)
+            held = np.flatnonzero(leading == 0)
             information[held, held] = 1.0
         self.damping, self.pull = 0.0, largest(gradient)
         matrix = information
         while True:
-            # The transpose of a symmetric matrix is in LAPACK's order already.
+            # The matrix is symmetric, so its transpose is a free Fortran-order view.
             self.root, failed = lapack.dpotrf(matrix.T, 1, 0)  # lower, and not cleaned
             if not failed:
                 if self.size < len(scale):
@@ -59,11 +59,11 @@ class _Factor:
         return head
 
     def solve(self, vector: Array) -> Array:
-        """Multiply by the inverse."""
+        """Multiply by the inverse of the damped information."""
         return self._solve(vector * self.scale) * self.scale
 
     def serves(self, gradient: Array, scale: Array) -> bool:
-        """Say whether it holds the same variables, and is not damped too heavily."""
+        """Say whether to reuse this: same fixed variables, and not overdamped."""
         if self.damping and _DAMPING_STEP * largest(gradient * scale) < self.pull:
             return False
         return np.count_nonzero(scale) == self.n_moving and (
@@ -72,7 +72,7 @@ class _Factor:
 
 
 class Stepper:
-    """It takes Newton's step, or with a memory of gradients that of L-BFGS."""
+    """Proposes Newton steps, or L-BFGS steps once it has remembered some gradients."""
 
     def __init__(
         self, curvature: Evaluation, bounds: tuple[Array, Array] | None
@@ -86,14 +86,14 @@ class Stepper:
         self.curvature, self.factor = curvature, None
 
     def remember(self, step: Array, change: Array) -> None:
-        """Keep a step, and the fall of the gradient along it."""
+        """Store an L-BFGS pair: a step, and the decrease of the gradient along it."""
         if (product := float(step.dot(change))) > 0:
             self.memory.append((step, change, 1.0 / product))
 
     def propose(
         self, x: Array, gradient: Array, scale: Array, radius: float
     ) -> tuple[Array, bool]:
-        """Return a step, and whether it was cut short; no bound is pressed against."""
+        """Return a step that respects active bounds, and whether it was shortened."""
         if self.bounds is None:
             return self._unbounded(gradient, scale, radius)
         at_lower, at_upper = x <= self.bounds[0], x >= self.bounds[1]
