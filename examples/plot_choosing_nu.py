@@ -2,8 +2,8 @@
 Choose ν by cross-validation
 ============================
 
-The skew-t's ν sets the weight of its tails: a small ν expects remote rows, and ν = ∞ is
-the skew-normal. A density's ``score`` is its mean log-likelihood, so
+The skew-t's ν sets how heavy its tails are: a small ν makes remote rows likely, and
+ν = ∞ gives the skew-normal. A density's ``score`` is its mean log-likelihood, so
 :class:`~sklearn.model_selection.GridSearchCV` can choose ν with no scorer and no
 labels.
 """
@@ -37,19 +37,19 @@ print(f"best nu: {search.best_params_['density__nu']}")
 # same scaler, as well as the same folds.
 gaussian = make_pipeline(StandardScaler(), GaussianMixture(random_state=0))
 baseline = cross_val_score(gaussian, X, cv=folds).mean()
-print(f"held-out log-likelihood a row, skew-t:   {search.best_score_:.3f}")
-print(f"held-out log-likelihood a row, Gaussian: {baseline:.3f}")
+print(f"held-out log-likelihood per row, skew-t:   {search.best_score_:.3f}")
+print(f"held-out log-likelihood per row, Gaussian: {baseline:.3f}")
 
 # %%
 # The height of the curve's right end above the dashed line is what skewness alone
-# gains. The climb from there to the peak is what the heavy tails add.
+# gains. The rise from there to the peak is what the heavy tails add.
 scores = search.cv_results_["mean_test_score"]
 fig, ax = plt.subplots(figsize=(6.5, 4), layout="constrained")
 ax.plot(scores, "o-", label="skew-t")
 ax.plot(search.best_index_, search.best_score_, "C1*", markersize=16, label="chosen")
 ax.axhline(baseline, color="0.4", linestyle="--", label="Gaussian")
 ax.set_xticks(range(len(grid)), [f"{nu:g}".replace("inf", "∞") for nu in grid])
-ax.set(xlabel="ν", ylabel="held-out log-likelihood a row")
+ax.set(xlabel="ν", ylabel="held-out log-likelihood per row")
 ax.legend()
 plt.show()
 

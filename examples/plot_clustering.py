@@ -4,7 +4,8 @@ Cluster skewed data
 
 A Gaussian mixture spends extra components on a cluster's long tail and remote rows, so
 its BIC counts too many clusters. In :class:`~skewlearn.SkewMixture` one component can
-cover them. We cluster breast tumours without their diagnoses, then compare with those.
+cover them. We cluster breast tumours without using their diagnoses, and then compare
+the clusters with the diagnoses.
 """
 
 # %%

@@ -2,8 +2,9 @@
 Values below a detection limit
 ==============================
 
-A value that is reported as "below the limit" is neither the limit nor half of it. With
-``limits``, it enters the likelihood as the probability of lying there.
+A value reported as "below the limit" is often replaced by the limit, or by half of it,
+which biases a fit. With ``limits``, the likelihood uses the probability of a value
+below the limit instead.
 """
 
 # %%
@@ -48,7 +49,7 @@ plt.show()
 # A Tobit regression
 # ------------------
 # Now LDL is the response, with a limit of 100. Least squares on the reported values
-# flattens the slopes; the same option gives a regression that does not.
+# biases the slopes toward 0. A regression with ``limits`` avoids that bias.
 X, ldl = data[["s1", "s3"]], data["s2"]
 reported = ldl.clip(lower=100)
 models = {

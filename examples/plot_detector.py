@@ -7,10 +7,10 @@ p-value, and says which of its cells are to blame.
 """
 
 # %%
-# Three slips in a table of wines
-# -------------------------------
-# A decimal point slips, and two cells take another wine's value. Those two lie well
-# inside their columns' ranges, and are odd only beside the rest of their rows.
+# Three errors in a table of wines
+# --------------------------------
+# We misplace one decimal point, and give two cells another wine's value. Those two
+# values lie inside their columns' ranges, and are odd only given the rest of their row.
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.datasets import load_wine
@@ -29,8 +29,8 @@ for cell, value in slips.items():
 # %%
 # The detector fits the table as it is
 # ------------------------------------
-# Its heavy tails give the wrong rows little say, so nothing needs cleaning first. The
-# table has some unusual wines of its own.
+# The density's heavy tails give the wrong rows little weight, so nothing needs cleaning
+# first. The table also has some wines that are unusual without being errors.
 detector = SkewOutlierDetector(contamination=0.1).fit(X)
 flagged = np.flatnonzero(detector.predict(X) < 0)
 pvalues, gains = detector.pvalues(X), detector.explain(X)

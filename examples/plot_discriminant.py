@@ -53,7 +53,7 @@ for name, model in models.items():
 # --------------
 # The shading is the probability of each class, and the line is where they are equal.
 # Far from the data, classes that share a heavy tail have nearly the same density. So
-# the pooled skew-t falls back on the priors there, while the others stay sure.
+# there the pooled skew-t predicts the priors, while the other models stay confident.
 fig, axes = plt.subplots(
     2, 2, figsize=(8, 6.5), sharex=True, sharey=True, layout="constrained"
 )

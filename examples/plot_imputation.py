@@ -3,7 +3,7 @@ Filling holes, with intervals
 =============================
 
 :class:`~skewlearn.SkewImputer` fits a density to the cells that were observed, and
-reads each missing one off its law given the rest of the row.
+fills each missing cell from its conditional law, given the rest of the row.
 """
 
 # %%
@@ -31,8 +31,8 @@ for imputer in (IterativeImputer(max_iter=100, tol=0.05), KNNImputer(), ours):
     print(f"{type(imputer).__name__:<17}mean absolute error {error:.3f}")
 
 # %%
-# How sure is each value?
-# -----------------------
+# How certain is each value?
+# --------------------------
 # The intervals follow the column's shape: malic acid has a floor, and a long tail.
 lower, upper = np.moveaxis(ours.predict_interval(X, coverage=0.9), -1, 0)
 is_covered = (lower <= truth) & (truth <= upper)

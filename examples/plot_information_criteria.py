@@ -2,8 +2,8 @@
 Choose a family by AIC or BIC
 =============================
 
-An information criterion charges a fit for its parameters, so it needs one fit for each
-candidate and no folds. The data are the fractal dimensions of cell nuclei.
+An information criterion penalises a fit for its number of parameters, so it needs one
+fit for each candidate and no folds. The data are the fractal dimensions of cell nuclei.
 """
 
 # %%
@@ -30,7 +30,7 @@ print(ranking)
 
 # %%
 # The heavy-tailed laws are close to one another, and all are far ahead of the normal.
-# Here, to allow for skewness and tails matters more than how you do it.
+# Here, allowing for skewness and heavy tails matters more than the choice of family.
 names = [row["model"] for row in ranking]
 bic = np.array([row["bic"] for row in ranking])
 values = np.linspace(0.03, X.max().item(), 300)
@@ -53,8 +53,8 @@ plt.show()
 # %%
 # Your own grid
 # -------------
-# The criteria are scorers too. They belong on the rows of the fit, which is what
-# :class:`~skewlearn.model_selection.InSample` gives them.
+# AIC and BIC are also available as scorers. They must be computed on the training rows,
+# so use :class:`~skewlearn.model_selection.InSample` as the splitter.
 search = GridSearchCV(
     SNIDensity(),
     {"family": ["t", "slash", "contaminated"]},

@@ -2,14 +2,14 @@
 Outliers, or only a long tail?
 ==============================
 
-A Gaussian takes the long tail of skewed data for a crowd of outliers. A law that
+A Gaussian mistakes the long tail of skewed data for many outliers. A law that
 expects the tail raises fewer false alarms, and still finds a row that does not belong.
 """
 
 # %%
 # One wrong record
 # ----------------
-# We take two measurements of cell nuclei, and slip the decimal point in one row.
+# We take two measurements of cell nuclei, and misplace the decimal point in one row.
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy import stats
@@ -26,8 +26,8 @@ X.loc[slipped, "mean fractal dimension"] /= 10
 # %%
 # A p-value for each row
 # ----------------------
-# :func:`~skewlearn.inference.outlier_scores` refers each Mahalanobis distance to its
-# law under the fit. For a Gaussian that law is χ².
+# :func:`~skewlearn.inference.outlier_scores` compares each Mahalanobis distance with
+# the distribution that distances have under the fit. For a Gaussian that is χ².
 scores = outlier_scores(SNIDensity(family="t").fit(X), X)
 distances = EmpiricalCovariance().fit(X).mahalanobis(X)
 pvalues = {"Gaussian": stats.chi2.sf(distances, X.shape[1]), "skew-t": scores.pvalues}
@@ -53,10 +53,10 @@ plt.show()
 # %%
 # The fit protects itself
 # -----------------------
-# A heavy-tailed fit gives remote rows less say, so there is no need to drop them first.
+# A heavy-tailed fit gives remote rows less weight, so you need not drop them first.
 print(f"median weight:           {np.median(scores.weights):.2f}")
 print(f"weight of the wrong row: {scores.weights[slipped]:.2f}")
 
 # %%
-# The distance is measured from the location and ignores the slant. To catch a row that
-# is only a little way out on the short side, pass ``by="density"`` instead.
+# The distance is measured from the location, and ignores skewness. To catch a row that
+# is only a little way out on the side of the short tail, pass ``by="density"``.

@@ -3,9 +3,9 @@ A whole law for each row
 ========================
 
 How large will a tumour's largest nuclei be, given the size and the texture of an
-average one? In the Wisconsin data of Wolberg, Street and Mangasarian, the answer is a
-curve, and the errors about it are skewed and grow with the size. Three regressions
-allow for more and more of that.
+average one? In the Wisconsin data of Wolberg, Street and Mangasarian, the relation is
+curved, and the errors are skewed and grow with the size. We compare three regressions:
+a line with one spread, a line with a varying spread, and ``SkewRegressorCV``.
 """
 
 # %%
@@ -35,8 +35,8 @@ models = {
 }
 
 # %%
-# Score the others
-# ----------------
+# Score the other half
+# --------------------
 # With one spread, the intervals are too wide for small tumours, and too narrow for
 # large ones.
 is_small, scores = X_new["mean radius"] < 15, {}
@@ -54,8 +54,9 @@ print(pd.DataFrame(scores).T.round(2))
 # %%
 # Look at the laws
 # ----------------
-# The fans show the predicted quantiles over the held-out rows. Below each is the
-# histogram of where those rows fell in their laws, which should keep to its band.
+# The top plots show the predicted quantiles, with the held-out rows. Below each is a
+# histogram of the predicted cdf at each observed value. If the predicted laws are
+# right, the histogram is flat and stays within its band.
 fig, axes = plt.subplots(2, 3, figsize=(11, 6), sharey="row", layout="constrained")
 for (top, bottom), (name, model) in zip(axes.T, models.items(), strict=True):
     QuantileFanDisplay.from_estimator(model, X_new, y_new, ax=top)

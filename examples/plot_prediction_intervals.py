@@ -12,7 +12,7 @@ well.
 # Two intervals
 # -------------
 # By default all rows have one spread, so we take logs, which makes the errors
-# relative. Each interval that is counted here is for a row held out of the fit.
+# relative. Coverage is measured on held-out rows.
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy import stats

@@ -2,14 +2,14 @@
 How bad is the worst 1%?
 ========================
 
-A quantile says where a tail begins; its mean, the expected shortfall, says how far out
-the values beyond it lie. A Gaussian understates both on the long side of skewed data.
+A quantile says where a tail begins. The tail's mean, or expected shortfall, says how
+far out the values in the tail lie. A Gaussian understates both for a long tail.
 """
 
 # %%
 # The highest cholesterol ratios
 # ------------------------------
-# Total over HDL cholesterol is a marker of risk, and its long side is the bad one.
+# A high ratio of total to HDL cholesterol marks risk, and high values have a long tail.
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.datasets import load_diabetes
@@ -46,7 +46,8 @@ for name, law in laws.items():
 # %%
 # Beyond the data
 # ---------------
-# A law also reaches shares that the sample cannot show, if its tail can be trusted.
+# A fitted law extrapolates to events rarer than any in the sample. The result is only
+# as reliable as the fitted tail.
 fig, ax = plt.subplots(figsize=(7, 4), layout="constrained")
 ax.plot(shares, observed, ".", c="0.4", label="observed")
 grid = np.geomspace(1e-4, shares[-1], 50)

@@ -38,15 +38,15 @@ print(pd.DataFrame({"dtype": frame.dtypes, "holes": frame.isna().sum()}))
 # %%
 # Fill its holes
 # --------------
-# The frame comes back with its own dtypes. The date takes no part in the model.
+# The result has the dtypes of the input. The imputer does not model the date.
 imputer = SkewImputer().set_output(transform="pandas")
 filled = imputer.fit_transform(frame)
 print(dict(zip(frame.columns, imputer.column_kinds_, strict=True)))
 
 fig, ax = plt.subplots(figsize=(6, 4), layout="constrained")
-for colour, (sex, own) in zip(["C0", "C1"], filled.groupby("sex"), strict=True):
-    ax.plot(own.bill, own.mass, ".", c=colour, alpha=0.3, label=sex.lower())
-    guessed = own[frame.sex[own.index].isna()]
+for colour, (sex, birds) in zip(["C0", "C1"], filled.groupby("sex"), strict=True):
+    ax.plot(birds.bill, birds.mass, ".", c=colour, alpha=0.3, label=sex.lower())
+    guessed = birds[frame.sex[birds.index].isna()]
     ax.plot(guessed.bill, guessed.mass, "o", c=colour, mec="black", label="imputed")
 ax.set(xlabel="bill (mm)", ylabel="mass (g)", title="Penguins of unrecorded sex")
 ax.legend()
@@ -54,7 +54,7 @@ ax.legend()
 # %%
 # Classify
 # --------
-# The classifier needs no fills: it integrates the holes out.
+# The classifier needs no imputation: it uses the observed cells of each row.
 X = frame.drop(columns=["laid", "species"])
 predicted = cross_val_predict(SkewDiscriminantCV(), X, frame.species)
 display = ConfusionMatrixDisplay.from_predictions(
@@ -65,8 +65,9 @@ display.ax_.set_title("Held-out predictions")
 # %%
 # Flag odd rows
 # -------------
-# Three slips in copying one row: a wrong island, a lost digit, and a misspelt level.
-# ``explain`` points to each; the first is too mild to make the whole row rare.
+# We copy one row with three errors in turn: a wrong island, a lost digit, and a
+# misspelt category. ``explain`` points to the wrong cell each time, although the wrong
+# island is not unusual enough to give the row a small p-value.
 rows = frame.drop(columns="laid")
 detector = SkewOutlierDetector().fit(rows)
 row = rows[rows.species == "Gentoo"].dropna().head(1)

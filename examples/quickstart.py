@@ -48,4 +48,4 @@ grid = {"nu": [3, 10, 30, np.inf]}  # a small nu is a heavy tail
 search = GridSearchCV(density, grid, cv=3).fit(train)
 print(f"\nAs a density of the wines, a grid search chooses {search.best_params_}")
 for name, fit in {"Gaussian": GaussianMixture().fit(train), "skew-t": search}.items():
-    print(f"  {name:<20}{fit.score(test):.2f} held-out nats a row")
+    print(f"  {name:<20}{fit.score(test):.2f} held-out nats per row")
