@@ -1,59 +1,70 @@
-"""Draw readme.png, beside this file, from the results of two benchmarks.
+"""Run the README's example, and draw its results into readme.png, beside this file."""
 
-Its arguments are the files that ``--save`` wrote in ``benchmarks.classifiers`` and in
-``benchmarks.densities``.
-"""
-
-import sys
+import doctest
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from PIL import Image
 
-TARGET = Path(__file__).with_name("readme.png")
+TARGET = Path(__file__).resolve().with_name("readme.png")
+README = TARGET.parents[2] / "README.md"
 COLOURS = "#d95f02", "#1f6fb4"
+# Each class's contours enclose these shares of its probability.
+SHARES = np.array([0.9, 0.7, 0.4])
 
 
-def compare(ax, table, ours, peers, title, better):
-    """Plot our score on each table against that of each peer."""
-    for (peer, label), colour in zip(peers.items(), COLOURS, strict=True):
-        ax.scatter(table[peer], table[ours], s=20, color=colour, alpha=0.8, label=label)
-    ax.axline((1, 1), (2, 2), color="0.5", linewidth=1)
-    ax.set_title(title, fontweight="bold", loc="left")
-    ax.set_xlabel(f"scikit-learn's (ours is better {better} the line)")
-    ax.legend(frameon=False, loc="upper left" if better == "below" else "lower right")
+def run_example():
+    """Return the variables that the README's example defines."""
+    examples = doctest.DocTestParser().get_examples(README.read_text(encoding="utf-8"))
+    variables = {}
+    exec("".join(example.source for example in examples), variables)
+    return variables
+
+
+def draw_search(ax, search):
+    """Plot the held-out score of each ν, and mark the best."""
+    scores, grid = search.cv_results_["mean_test_score"], search.param_grid["nu"]
+    ax.plot(scores, "o-", color="0.3")
+    ax.plot(search.best_index_, search.best_score_, "*", color="k", markersize=18)
+    ax.set_xticks(range(len(grid)), map(str, grid))
+    ax.set(xlabel="ν", ylabel="held-out log-likelihood per row")
+    ax.set_title(f"The search chooses ν = {search.best_params_['nu']}", loc="left")
+
+
+def draw_classes(ax, classifier, X, y, names):
+    """Plot the rows, the contours of each class's density, and the boundary."""
+    mesh = np.meshgrid(*(np.linspace(0, 1.05 * top, 300) for top in X.max()))
+    points, shape = np.column_stack([axis.ravel() for axis in mesh]), mesh[0].shape
+    for label, law in enumerate(classifier.distributions_):
+        colour = COLOURS[label]
+        ax.scatter(*X[y == label].to_numpy().T, s=12, color=colour, label=names[label])
+        heights = np.quantile(law.logpdf(law.rvs(20_000, random_state=0)), 1 - SHARES)
+        logs = law.logpdf(points).reshape(shape)
+        ax.contour(*mesh, logs, heights, colors=colour, linestyles="-", linewidths=0.7)
+    odds = classifier.decision_function(pd.DataFrame(points, columns=X.columns))
+    ax.contour(*mesh, odds.reshape(shape), [0], colors="k", linestyles="--")
+    ax.plot([], [], "k--", label="decision boundary")
+    ax.set(xlabel=X.columns[0], ylabel=X.columns[1])
+    ax.set_title("A skew-t for each class, and the held-out rows", loc="left")
+    ax.legend(loc="upper left", framealpha=1)
+
+
+example = run_example()
+figure, axes = plt.subplots(
+    1, 2, figsize=(10, 3.5), width_ratios=(1, 2), layout="constrained"
+)
+draw_search(axes[0], example["search"])
+draw_classes(
+    axes[1],
+    example["classifier"],
+    example["X_new"],
+    example["y_new"],
+    example["cancer"].target_names,
+)
+for ax in axes:
     ax.spines[["top", "right"]].set_visible(False)
-
-
-losses, gains = (pd.read_csv(path, index_col=0) for path in sys.argv[1:])
-figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
-compare(
-    left,
-    losses,
-    "SkewDiscriminantCV",
-    {"logistic": "logistic regression", "forest": "random forest"},
-    f"Held-out log-loss on {len(losses)} tables",
-    "below",
-)
-left.set(ylabel="SkewDiscriminantCV", xlim=(0, 1.3), ylim=(0, 1.3))
-compare(
-    right,
-    gains,
-    "warped mixture",
-    {"Yeo-Johnson": "PowerTransformer", "mixture": "GaussianMixture"},
-    f"Nats a row above a Gaussian, {len(gains)} tables",
-    "above",
-)
-right.set_ylabel("SkewMixture of warped skew-t laws")
-ticks = [-3, -1, 0, 1, 3, 10, 30, 100]
-for scale, mark in (
-    (right.set_xscale, right.set_xticks),
-    (right.set_yscale, right.set_yticks),
-):
-    scale("asinh")
-    mark(ticks, map(str, ticks))
-right.minorticks_off()
 figure.savefig(TARGET, dpi=130)
 
 # A palette keeps the file small.
