@@ -9,6 +9,7 @@ from scipy import integrate
 
 from skewlearn.distributions import FiniteMixture, SkewNormal, SkewT, Warp, WarpedLaw
 
+from ..sweeps import by_default
 from .laws import CLOSED, NINE, assert_sample_mean, example, line_rule, over
 
 
@@ -17,6 +18,7 @@ def mixed(case, dim):
     return FiniteMixture([0.3, 0.7], [law, law.affine(-0.5 * np.eye(dim), -2.0)])
 
 
+@by_default(one_in=3)
 @over(NINE)
 def test_quantiles_invert_both_tails(case):
     law, levels = mixed(case, 1), np.array([1e-30, 0.01, 0.5, 0.8, 1 - 1e-9])
@@ -27,6 +29,7 @@ def test_quantiles_invert_both_tails(case):
     assert_array_equal(law.ppf([0, 1, 2]), [-np.inf, np.inf, np.nan])
 
 
+@by_default(one_in=3)
 @over(NINE)
 def test_moments_and_tail_means_match_quadrature(case):
     law, (x, weights) = mixed(case, 1), line_rule(40_001, 8.0)
@@ -50,6 +53,7 @@ def test_one_heavy_component_takes_the_moments_away():
     assert law.tail_mean(0.1) == -np.inf
 
 
+@by_default("False-*", "True-sni-t-*")
 @over(CLOSED)
 @pytest.mark.parametrize("is_warped", [False, True])
 def test_conditionals_match_quadrature(case, is_warped):

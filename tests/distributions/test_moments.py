@@ -7,6 +7,7 @@ from scipy import integrate, optimize, stats
 
 from skewlearn.distributions import SSMN, SkewNormal, SkewT
 
+from ..sweeps import by_default
 from .laws import CLOSED, EXTREME, NINE, assert_sample_mean, build, example, over
 
 LIGHT = [case for case in NINE if not case[0].endswith(("-t", "-slash"))]
@@ -60,6 +61,7 @@ def test_univariate_moments_match_quadrature(case, alpha):
     assert_allclose(found, expected, atol=1e-9)
 
 
+@by_default(one_in=3)
 @over(NINE)
 def test_trivariate_moments_match_a_sample(case):
     law = example(case, 3)

@@ -12,6 +12,7 @@ from skewlearn._families.normal import NormalRadial
 from skewlearn.distributions import MarginalLaw, SkewNormal, SkewT
 from skewlearn.distributions._skew_law import SkewLaw
 
+from ..sweeps import by_default
 from .laws import (
     ALPHA,
     CLOSED,
@@ -27,6 +28,7 @@ from .laws import (
 )
 
 
+@by_default("2-*", "3-sn", "3-msn", "3-ssmn-slash-*")
 @over(NINE)
 @pytest.mark.parametrize("dim", [2, 3])
 def test_cdf_matches_a_sample(case, dim):
@@ -46,6 +48,7 @@ def test_a_row_has_the_same_density_alone_and_in_a_batch(case, dim):
     assert_allclose(law.logpdf(x)[:30], alone, rtol=1e-11, atol=1e-11)
 
 
+@by_default("sn", "sni-*", "ssmn-contaminated-*")
 @over(NINE)
 def test_cdf_with_a_remote_limit_is_the_marginal_one(case):
     law = example(case, 2)
@@ -101,6 +104,7 @@ def test_marginal_densities_match_quadrature(case):
         assert_allclose(law.marginal(0).pdf(x), joint @ weights, rtol=1e-9)
 
 
+@by_default("sn", "sni-*", "ssmn-t-*")
 @over(NINE)
 def test_marginal_of_a_column_matches_a_sample(case):
     law = example(case, 3)
@@ -122,6 +126,7 @@ def test_marginal_of_two_columns_matches_a_sample(case):
     assert_sample_mean((z * z).sum(axis=1) ** 2 - 8, pair.mardia_kurtosis())
 
 
+@by_default("sn", "sni-*", "msn")
 @over(NINE)
 def test_boundary_law_in_wild_units(case):
     scales = np.array([1e-8, 1.0, 1e8])
@@ -145,6 +150,7 @@ def test_invertible_map_keeps_the_family(case):
     assert_allclose(law.marginal([2, 0, 1]).logpdf(x[:, [2, 0, 1]]), law.logpdf(x))
 
 
+@by_default("sn", "sni-*", "ssmn-contaminated-*")
 @over(NINE)
 def test_linear_combination_matches_a_sample(case):
     law = example(case, 3)
@@ -230,6 +236,7 @@ def test_marginal_density_far_on_the_short_side(case):
         assert_allclose(law.marginal(0).logpdf(x), expected, rtol=1e-12, atol=1e-10)
 
 
+@by_default("ssmn-power_exponential-*")
 @over(UNCLOSED)
 def test_marginal_of_many_columns(case):
     law = build(case, np.zeros(60), np.eye(60) + 0.1, np.linspace(-1, 2, 60))

@@ -15,6 +15,7 @@ from skewlearn.distributions import (
 )
 
 from ..laws import every_law, make_law
+from ..sweeps import by_default
 
 SIZE = 150
 BENT = Warp(0, 0.2, centres=0, widths=1, heights=1)
@@ -51,11 +52,13 @@ def assert_rows_agree(laws, tolerance):
             assert_allclose(found[row], expected, tolerance, err_msg=method)
 
 
+@by_default("sni-t")
 @every_law
 def test_each_row_is_its_frozen_law(name):
     assert_rows_agree(rows_of(make_law(name, 1)), 1e-8)
 
 
+@by_default("warp1")
 @pytest.mark.parametrize("warp", [BENT, POSITIVE])
 def test_each_warped_row_is_its_frozen_law(warp):
     rows = rows_of(SkewT(0, 1, 0, nu=4))

@@ -10,6 +10,7 @@ from scipy import integrate, stats
 
 from skewlearn.distributions import SNI, SSMN, SkewNormal, SkewT, Warp, WarpedLaw
 
+from ..sweeps import by_default
 from .laws import EXTREME, NINE, build, example, line_rule, over, tail_arguments
 
 TAIL_MEANS = json.loads(Path(__file__).with_name("tail_means.json").read_text())
@@ -103,6 +104,7 @@ def test_a_skew_t_is_recovered_from_four_quantiles(alpha, nu):
     assert_allclose(found, [3, 4, alpha, nu], rtol=1e-6, atol=1e-6)
 
 
+@by_default(one_in=3)
 @over(NINE)
 def test_every_law_meets_as_many_quantiles_as_it_has_parameters(case):
     law = build(case, 5e-8, 4e-16, -2.0)

@@ -11,6 +11,7 @@ from scipy import integrate, stats
 
 from skewlearn.distributions import SkewNormal, SkewT
 
+from ..sweeps import by_default
 from .laws import EXTREME, NINE, build, example, over
 
 GRID = json.loads(Path(__file__).with_name("tail_grid.json").read_text())
@@ -68,6 +69,7 @@ def test_wide_grid_matches_mpmath(case):
         assert_allclose(mirror.isf(np.exp(logs)), -x, rtol=1e-10, atol=1e-14)
 
 
+@by_default(one_in=3)
 @over([*NINE, *EXTREME, ("sni-t", 1e-3)])
 @pytest.mark.parametrize("alpha", [0, 1.5, -500, 1e6])
 def test_monotone_and_inverse(case, alpha):
@@ -151,6 +153,7 @@ def test_bridge_has_no_finite_moment_where_none_exists():
     assert not np.isfinite([frozen.moment(order) for order in (3, 4, 5, 6)]).any()
 
 
+@by_default(one_in=4)
 @over(NINE)
 @pytest.mark.parametrize(("location", "scale"), [(170, 7), (0, 1e-8), (-1e9, 1e8)])
 def test_bridge_is_free_of_units_and_pickles(case, location, scale):

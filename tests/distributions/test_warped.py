@@ -9,6 +9,7 @@ from scipy import integrate, stats
 from skewlearn.distributions import FiniteMixture, SkewT, Warp, WarpedLaw
 
 from ..laws import SNI_NAMES, every_law, make_law
+from ..sweeps import by_default
 
 TERMS = [[0.0, 3.0], [-1.0, 2.0]], [[0.3, 2.0], [1.0, 0.1]], [[0.8, 0.5], [1.5, 0.0]]
 WARP = Warp([0.5, -2.0], [0.2, 0.3], *TERMS)
@@ -47,6 +48,7 @@ def test_the_inverse_holds_on_the_whole_line(slope):
     assert np.isnan(warp.inverse(np.nan))
 
 
+@by_default("sn", "sni-*", "ssmn-power_exponential")
 @every_law
 def test_the_density_integrates_to_1_and_is_the_slope_of_the_cdf(name):
     law = warped(name)
@@ -64,6 +66,7 @@ def test_the_density_integrates_to_1_and_is_the_slope_of_the_cdf(name):
     assert first.pdf(np.sinh(t[310])) == pytest.approx(inner, rel=1e-5)
 
 
+@by_default("sn", "sni-*", "ssmn-t")
 @every_law
 def test_samples_quantiles_and_moments_agree(name):
     law = warped(name)
@@ -84,6 +87,7 @@ def test_samples_quantiles_and_moments_agree(name):
     )
 
 
+@by_default("sni-contaminated")
 @pytest.mark.parametrize("name", SNI_NAMES)
 def test_conditionals_are_the_joint_over_the_marginal(name):
     law, known, x = warped(name), np.array([-0.3, 4.0]), np.array([1.0, -5.0])

@@ -2,8 +2,8 @@
 
 import pytest
 
-from ..sweeps import sampled
-from .awkward import WRAPPERS, check_case, draw_cases
+from ..sweeps import by_default
+from .awkward import check_case, draw_cases
 from .crossed import Case, check_crossed, draw_crossed
 
 CASES = list(draw_cases(180, seed=0))
@@ -15,11 +15,23 @@ def test_no_setting_dominates():
     assert len({(case[1], str(case[2]), *case[4:7]) for case in CASES}) > 280
 
 
-@pytest.mark.parametrize(
-    "case",
-    sampled(zip(CASES), lambda case: case[0] in ("mixture", "measurement", *WRAPPERS)),
-    ids=lambda case: "-".join(map(str, case[::3])),
+# Every model and every table is among these.
+@by_default(
+    "density-cauchy-*",
+    "pooled-ties-*",
+    "unpooled-rounded-*",
+    "regressor-outlier-*",
+    "measurement-scales-3*",
+    "mixture-clusters-3*",
+    "partly pooled-counts-*",
+    "cross-validated-*",
+    "automatic mixture-exponential-*",
+    "imputer-collinear-*",
+    "detector-half-normal-*",
+    "default imputer-outlier-*",
+    "default detector-ties-*",
 )
+@pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case[::3])))
 def test_awkward_case(case):
     model, name, options, table, weighting, *rest = case
     result = check_case(*case)
@@ -34,11 +46,16 @@ def test_awkward_case(case):
     assert result in ["fitted"] + ["collapsed", "stalled"] * is_unbounded
 
 
+@by_default(
+    "*-sn-*-holes",
+    "*-sn-*-none",
+    "density-ssmn-*",
+    "regressor-sni-t-*",
+    "default imputer-*",
+)
 @pytest.mark.parametrize(
     "case",
-    sampled(
-        zip(draw_crossed(42, seed=0)), lambda case: case.model in ("mixture", *WRAPPERS)
-    ),
+    list(draw_crossed(42, seed=0)),
     ids=lambda case: "-".join(map(str, case[:4])),
 )
 def test_crossed_options(case):

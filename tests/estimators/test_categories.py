@@ -1,6 +1,7 @@
 """Categorical columns in the four estimators that take them."""
 
 import tracemalloc
+from functools import cache
 
 import dask.dataframe as dd
 import numpy as np
@@ -23,6 +24,8 @@ from skewlearn import (
 )
 from skewlearn.exceptions import DegenerateDataWarning
 from skewlearn.inference import outlier_scores, summary
+
+from ..sweeps import by_default
 
 
 def simulate(size, seed):
@@ -58,22 +61,31 @@ def outputs(name, X, y=CLUSTERS, new=None, weights=None, **options):
     return np.asarray(getattr(fit, method)(X if new is None else new))
 
 
+@cache
+def holed_outputs(name):
+    return outputs(name, HOLED)
+
+
+CELLS = HOLED.astype(object).where(HOLED.notna(), None)
+CONTAINERS = {
+    "category": HOLED.astype({"town": "category"}),
+    "polars": pl.from_pandas(HOLED).cast({"town": pl.Categorical}),
+    "dask": dd.from_pandas(HOLED, npartitions=3),
+    "objects": CELLS,
+    "array": CELLS.to_numpy(),
+}
+
+
+@by_default("*-mixture", "dask-imputer", "polars-classifier", "array-detector")
 @every_model
-def test_every_container_gives_the_same_fit(name):
-    expected = outputs(name, HOLED)
-    cells = HOLED.astype(object).where(HOLED.notna(), None)
-    tables = [
-        HOLED.astype({"town": "category"}),
-        pl.from_pandas(HOLED).cast({"town": pl.Categorical}),
-        dd.from_pandas(HOLED, npartitions=3),
-        cells,
-    ]
-    for table in tables:
-        assert_allclose(outputs(name, table), expected, atol=1e-6)
-    found = outputs(name, cells.to_numpy(), categorical_features=[1, -1])
-    assert_allclose(found, expected, atol=1e-6)
+@pytest.mark.parametrize("container", CONTAINERS)
+def test_every_container_gives_the_same_fit(name, container):
+    options = {"categorical_features": [1, -1]} if container == "array" else {}
+    found = outputs(name, CONTAINERS[container], **options)
+    assert_allclose(found, holed_outputs(name), atol=1e-6)
 
 
+@by_default("classifier", "mixture")
 @every_model
 def test_weights_repeat_rows_in_any_order(name):
     counts = np.arange(300) % 3
@@ -82,6 +94,7 @@ def test_weights_repeat_rows_in_any_order(name):
     assert_allclose(outputs(name, HOLED, weights=counts), repeated, atol=1e-5)
 
 
+@by_default("detector", "imputer")
 @every_model
 def test_a_new_level_is_missing_but_to_the_detector(name):
     new = pd.concat([FRAME[:20].assign(town=own) for own in ("Kyiv", None)])
@@ -92,6 +105,7 @@ def test_a_new_level_is_missing_but_to_the_detector(name):
         assert_allclose(*np.split(outputs(name, FRAME, new=new.assign(x=np.nan)), 2))
 
 
+@by_default("imputer", "mixture")
 @every_model
 def test_a_column_with_no_level_is_ignored(name):
     frame = FRAME.assign(gone=pd.Categorical([None] * 300))
@@ -142,6 +156,7 @@ def test_levels_alone_will_do():
     assert SkewOutlierDetector().fit(frame).pvalues(odd) < 0.05
 
 
+@by_default("classifier", "mixture", "imputer")
 @every_model
 def test_thousands_of_levels_need_no_dense_table(name):
     rng = np.random.default_rng(0)
@@ -177,6 +192,7 @@ def test_the_detector_is_calibrated_and_names_the_cell():
     assert_allclose(by_density, detector.pvalues(NEW[:50]))
 
 
+@by_default("False")
 @pytest.mark.parametrize("as_dummies", [False, True])
 def test_rare_levels_do_not_hide_a_remote_number(as_dummies):
     rng = np.random.default_rng(0)

@@ -9,8 +9,10 @@ from sklearn.exceptions import ConvergenceWarning
 from skewlearn import SkewNormalDensity, SNIDensity, SSMNDensity
 
 from ..laws import TAILS, every_law, make_density, make_law
+from ..sweeps import by_default
 
 
+@by_default(one_in=3)
 @every_law
 def test_fitted_density_integrates_to_one(name):
     model = make_density(name).fit(make_law(name, 1).rvs(200, 0))
@@ -32,6 +34,7 @@ def test_samples_follow_the_density(name):
     assert stats.kstest(draws[:, 0], lambda x: np.interp(x, grid, cdf)).pvalue > 1e-3
 
 
+@by_default(one_in=3)
 @every_law
 def test_large_sample_recovers_the_parameters(name):
     law = make_law(name, 3)
@@ -72,6 +75,7 @@ def test_units_and_origin_do_not_matter(name):
     assert_allclose(scores + np.log(1e-8), expected, atol=1e-3)
 
 
+@by_default(one_in=2)
 @every_law
 @pytest.mark.parametrize("n_rows", [40, 400])
 def test_integer_weights_repeat_rows(name, n_rows):
@@ -105,6 +109,7 @@ def test_criteria_and_distances(name):
     assert_allclose(model.mahalanobis(X), expected)
 
 
+@by_default(one_in=4)
 @every_law
 @pytest.mark.parametrize("penalty", [0, 3])
 def test_no_nearby_point_is_better(name, penalty):
@@ -135,6 +140,7 @@ def test_warm_start_resumes(name):
     assert model.fit(X[:, :1]).location_.shape == (1,)
 
 
+@by_default(one_in=4)
 @every_law
 @pytest.mark.parametrize("factor", [-1.0, 1e-6])
 def test_warm_start_recovers_on_other_data(name, factor):
@@ -153,6 +159,7 @@ def test_unfinished_fit_warns(name):
     assert not model.converged_
 
 
+@by_default(one_in=3)
 @every_law
 def test_more_starts_find_nothing_better(name):
     X = make_law(name).rvs(200, 8)
@@ -162,6 +169,7 @@ def test_more_starts_find_nothing_better(name):
     assert thorough.log_likelihood_ == pytest.approx(default.log_likelihood_, abs=1e-4)
 
 
+@by_default(one_in=3)
 @pytest.mark.parametrize(
     "name", ["sni-t", "sni-slash", "sni-contaminated", "ssmn-t", "ssmn-contaminated"]
 )

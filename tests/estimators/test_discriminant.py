@@ -8,6 +8,7 @@ from skewlearn import SkewDiscriminant, SkewMixture, SkewNormalDensity, SNIDensi
 from skewlearn.exceptions import DegenerateDataWarning, UndefinedMomentWarning
 
 from ..laws import every_law, make_density, make_law
+from ..sweeps import by_default
 
 IRIS, SPECIES = load_iris(return_X_y=True)
 SHIFTS = np.array([[0.0, 0.0], [2.0, 1.0], [-1.0, 3.0]])
@@ -19,6 +20,7 @@ def classes(name, n_rows):
     return make_law(name).rvs(n_rows, 0) + SHIFTS[y], y
 
 
+@by_default(one_in=3)
 @every_law
 def test_pooled_fit_recovers_the_model(name):
     X, y = classes(name, 15_000)
@@ -30,6 +32,7 @@ def test_pooled_fit_recovers_the_model(name):
     assert model.aic(X, y) == pytest.approx(2 * (model.n_parameters_ - own))
 
 
+@by_default(one_in=4)
 @every_law
 @pooled_or_not
 def test_probabilities_are_bayes_rule_and_finite_far_away(name, pooled):

@@ -25,6 +25,7 @@ from skewlearn._fitting.em.units import Units
 from skewlearn.distributions import SkewNormal
 
 from ..laws import every_law, make_density, make_law
+from ..sweeps import by_default
 
 WINE, CULTIVARS = load_wine(return_X_y=True)
 
@@ -39,6 +40,7 @@ def two_classes(n_rows, shape=np.asarray, seed=0):
     return shape(np.random.default_rng(seed).normal(size=(n_rows, 3)) + y[:, None]), y
 
 
+@by_default(one_in=3)
 @every_law
 def test_it_is_the_tempered_likelihood_rule_on_laws_of_the_family(name):
     law, y = make_law(name), np.arange(3000) % 3 == 0
@@ -235,6 +237,7 @@ def subjects(n_columns=3, width=0.05, count=20, n_classes=2):
     return X, groups % n_classes, rng.normal(size=(1000, n_columns))
 
 
+@by_default(one_in=2)
 @pytest.mark.parametrize(
     ("options", "most"),
     [
@@ -310,6 +313,7 @@ def test_priors_move_the_probabilities():
     assert fit.predict_proba([[0.5, 0.5, 0.5]])[0, 1] == pytest.approx(0.1, abs=0.03)
 
 
+@by_default("roc_auc_ovr")
 @pytest.mark.parametrize("scoring", ["accuracy", "roc_auc_ovr", "neg_brier_score"])
 def test_another_score_decides(scoring):
     X, y = two_classes(1500, np.exp)

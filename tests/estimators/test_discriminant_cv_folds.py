@@ -29,6 +29,7 @@ from skewlearn import SkewDiscriminantCV, SkewMixture, SNIDensity
 from skewlearn.model_selection import log_likelihood_scorer
 
 from ..laws import every_law, make_density
+from ..sweeps import by_default
 
 IRIS, SPECIES = load_iris(return_X_y=True)
 X, Y = make_classification(300, 4, weights=[0.8], flip_y=0.1, random_state=0)
@@ -96,12 +97,14 @@ def assert_log_loss_is_the_scorers(density, rows, weights, **options):
     assert_allclose(results["mean_test_score"], -results["log_loss"], rtol=1e-6)
 
 
+@by_default(one_in=3)
 @every_law
 def test_the_log_loss_is_the_scorers_in_every_family(name):
     density = SkewMixture(make_density(name, shrinkage=0.1, warp=True), 2)
     assert_log_loss_is_the_scorers(density, np.exp(X), None)
 
 
+@by_default(one_in=2)
 @pytest.mark.parametrize("name", ["sn", "sni-t", "sni-slash", "sni-contaminated"])
 def test_it_is_so_with_holes_weights_and_priors(name):
     holed = np.where(np.random.default_rng(0).random(X.shape) < 0.2, np.nan, X)
@@ -198,6 +201,7 @@ def test_a_label_of_no_weight_keeps_its_column():
     assert_allclose(spy.calls[0][0].priors_, [0.5, 0, 0.5])
 
 
+@by_default("2")
 @pytest.mark.parametrize("size", [1, 2, 4])
 def test_the_default_folds_suit_a_scorer_that_needs_every_class(size):
     fit = model(scoring="roc_auc_ovr").fit(IRIS[: 100 + size], SPECIES[: 100 + size])
@@ -228,6 +232,7 @@ def test_equal_rows_stay_in_one_fold_for_a_scorer_too():
     assert first.isdisjoint(second)
 
 
+@by_default("4-10")
 @pytest.mark.parametrize(("cv", "repeats"), [(None, 10), (4, 10), (2, 350)])
 def test_the_default_folds_keep_groups_whole(cv, repeats):
     rng, groups = np.random.default_rng(11), np.arange(20 * repeats) // repeats
@@ -269,6 +274,7 @@ def test_groups_that_cv_cannot_use_are_not_ignored_in_silence(cv):
         model(cv=cv).fit(X, Y, groups=GROUPS)
 
 
+@by_default("cv1")
 @pytest.mark.usefixtures("routing")
 @pytest.mark.parametrize("cv", [None, GroupKFold(2), KFold(2)])
 def test_groups_and_weights_are_routed_from_a_search(cv):

@@ -24,7 +24,7 @@ from skewlearn import (
 )
 
 from ..laws import NAMES, make_density
-from ..sweeps import sampled
+from ..sweeps import by_default
 
 # The checks fit rank-deficient tables, two instruments and pure noise; saying so is
 # the right answer. Any other warning, a ConvergenceWarning included, is an error.
@@ -52,8 +52,6 @@ ESTIMATORS = [
     SkewOutlierDetector(),
     SkewRegressor(scale_features=[0], skewness_features=[0]),
     SkewRegressorCV(cv=2),
-]
-DEAR = [
     MeasurementErrorModel(SNIDensity()),
     SkewDiscriminant(SNIDensity(shrinkage="auto", warp=True), pooled=0.3),
     SkewMixture(SkewNormalDensity(shrinkage="auto", warp=True), "auto"),
@@ -63,14 +61,24 @@ DEAR = [
 
 
 # scikit-learn 1.6 passes a generator, which pytest deprecates.
-CHECKS = parametrize_with_checks(ESTIMATORS + DEAR)
+CHECKS = parametrize_with_checks(ESTIMATORS)
 
 
-@pytest.mark.parametrize(
-    CHECKS.args[0],
-    sampled(CHECKS.args[1], lambda estimator, _: estimator in DEAR),
-    **CHECKS.kwargs,
+# Every check runs on one configuration of each class. The other configurations get a
+# rotating sample of the checks.
+@by_default(
+    "*Density()-*",
+    "SkewDiscriminant()-*",
+    "SkewDiscriminantCV()-*",
+    "SkewRegressor()-*",
+    "SkewRegressorCV(estimator=*",
+    "MeasurementErrorModel()-*",
+    "SkewMixture()-*",
+    "SkewImputer()-*",
+    "SkewOutlierDetector()-*",
+    one_in=17,
 )
+@pytest.mark.parametrize(CHECKS.args[0], list(CHECKS.args[1]), **CHECKS.kwargs)
 def test_estimator_checks(estimator, check):
     check(estimator)
 
@@ -90,6 +98,7 @@ def test_column_names_are_checked(model):
     check_dataframe_column_names_consistency(model.__name__, model())
 
 
+@by_default("model0-check_*names_out*", "model1-*")
 @pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
 @pytest.mark.parametrize(
     "check",

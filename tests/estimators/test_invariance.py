@@ -1,5 +1,7 @@
 """Counts equal copies, and row order, units and origin do not matter."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -12,6 +14,7 @@ from skewlearn.exceptions import DegenerateDataWarning
 from skewlearn.model_selection import compare_families
 
 from ..laws import NAMES, SNI_NAMES, make_density, make_law
+from ..sweeps import by_default
 from .awkward import MODELS
 
 WINE, CULTIVAR = load_wine(return_X_y=True)
@@ -36,6 +39,14 @@ def fit(model, name, X, labels, weights=None):
     return estimator.penalty_, len(estimator.notes_), estimator.log_likelihood_
 
 
+@by_default(
+    "density-sn*",
+    "mixture-sn",
+    "measurement-sn",
+    "pooled-ssmn-slash",
+    "unpooled-ssmn-t",
+    "regressor-msn",
+)
 # Real columns have ties, and need not be instruments. Other tests hold those warnings.
 @pytest.mark.filterwarnings("ignore::skewlearn.exceptions.DegenerateDataWarning")
 @pytest.mark.filterwarnings("ignore::skewlearn.exceptions.BoundaryWarning")
@@ -103,18 +114,21 @@ def test_criteria_do_not_take_shares_for_one_row():
         plain.best_estimator.bic(X, sample_weight=shares)
 
 
+@cache
+def inferred(name, unit=1.0, origin=0.0):
+    X = make_law(name).rvs(300, 0) * unit + origin
+    fit = make_density(name).fit(X)
+    profile = inference.profile_likelihood(fit, X, parameter="alpha", grid=2)
+    return (
+        *profile.confidence_intervals["alpha"],
+        *inference.bootstrap(fit, X, n_resamples=5).standard_errors["alpha"],
+        *inference.outlier_scores(fit, X[:3], by="density").pvalues,
+        *inference.outlier_scores(fit, X[:3]).weights,
+    )
+
+
+@by_default("*-sn")
 @pytest.mark.parametrize("name", ["sn", "sni-t", "ssmn-contaminated"])
 @pytest.mark.parametrize(("unit", "origin"), [(1e-9, 0.0), (1e60, 0.0), (1.0, 1e7)])
 def test_inference_is_free_of_units(name, unit, origin):
-    def results(X):
-        fit = make_density(name).fit(X)
-        profile = inference.profile_likelihood(fit, X, parameter="alpha", grid=2)
-        return [
-            *profile.confidence_intervals["alpha"],
-            *inference.bootstrap(fit, X, n_resamples=5).standard_errors["alpha"],
-            *inference.outlier_scores(fit, X[:3], by="density").pvalues,
-            *inference.outlier_scores(fit, X[:3]).weights,
-        ]
-
-    X = make_law(name).rvs(300, 0)
-    assert_allclose(results(X * unit + origin), results(X), rtol=3e-3)
+    assert_allclose(inferred(name, unit, origin), inferred(name), rtol=3e-3)

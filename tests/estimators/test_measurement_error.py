@@ -9,6 +9,7 @@ from skewlearn import MeasurementErrorModel, MSNDensity, SSMNDensity
 from skewlearn.exceptions import BoundaryWarning, DegenerateDataWarning
 
 from ..laws import SNI_NAMES, TAILS, make_density, make_law
+from ..sweeps import by_default
 
 INTERCEPTS, SLOPES = np.array([0.0, 1.0, -2.0, 0.5]), np.array([1.0, 0.8, -1.3, 1.1])
 NOISE = np.array([0.2, 0.1, 0.4, 0.3])
@@ -20,6 +21,7 @@ def simulate(name, n_rows, noise=NOISE, alpha=None):
     return latent.add_noise(np.diag(noise), INTERCEPTS, SLOPES[:, None]).rvs(n_rows, 0)
 
 
+@by_default("sn", "sni-t")
 @every_sni_law
 def test_recovers_the_parameters(name):
     X = simulate(name, 20_000)
@@ -34,6 +36,7 @@ def test_recovers_the_parameters(name):
     )
 
 
+@by_default(one_in=3)
 @every_sni_law
 @pytest.mark.parametrize("penalty", ["auto", 2])
 def test_em_agrees(name, penalty):

@@ -36,6 +36,7 @@ from skewlearn.model_selection import (
 )
 
 from ..laws import make_law
+from ..sweeps import by_default
 
 RNG = np.random.default_rng(0)
 LABELS = np.arange(300) % 3
@@ -113,6 +114,7 @@ CASES = [
 ]
 
 
+@by_default("routed-weighted-*-Voting", one_in=7)
 @pytest.mark.parametrize(("estimator", "meta"), CASES, ids=str)
 @pytest.mark.parametrize("weighted", [False, True], ids=["plain", "weighted"])
 @pytest.mark.parametrize("routed", [False, True], ids=["unrouted", "routed"])
@@ -189,6 +191,7 @@ def test_parameters_of_the_default_density_can_be_set(composite):
     assert model.density is None
 
 
+@by_default("likelihood-True", "fisher-False")
 @pytest.mark.parametrize("pooled", [True, False])
 @pytest.mark.parametrize("rule", ["likelihood", "fisher"])
 def test_a_class_of_no_weight_keeps_its_label(pooled, rule):

@@ -10,6 +10,7 @@ from skewlearn.distributions import FiniteMixture, SkewNormal, SkewT
 from skewlearn.exceptions import BoundaryWarning, DegenerateDataWarning
 
 from ..laws import every_law, make_density, make_law
+from ..sweeps import by_default
 
 
 def two_clusters(name):
@@ -17,6 +18,7 @@ def two_clusters(name):
     return FiniteMixture([0.35, 0.65], [make_law(name), second])
 
 
+@by_default(one_in=3)
 @every_law
 def test_recovers_two_clusters(name):
     truth = two_clusters(name)
@@ -63,6 +65,7 @@ def test_tails_shared_or_separate():
     assert separate.n_parameters_ == shared.n_parameters_ + 1 == 9
 
 
+@by_default("sn", "msn")
 @pytest.mark.parametrize("name", ["sn", "msn", "ssmn-t"])
 def test_em_agrees(name):
     X = two_clusters(name).rvs(500, 2)
@@ -120,6 +123,7 @@ def test_mixture_law_agrees_with_its_samples():
         FiniteMixture([0.5, 0.6], law.components)
 
 
+@by_default("2")
 @pytest.mark.parametrize("count", [1, 2, 3])
 def test_auto_takes_the_number_of_components_of_least_bic(count):
     X = make_law("sn").rvs(300, 0) + 9 * (np.arange(300) % count)[:, None]
@@ -162,6 +166,7 @@ def test_the_moments_are_those_of_labelled_draws(warp):
     assert not hasattr(SkewMixture(), "means_")
 
 
+@by_default("False-2", "True-3")
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("warp", [False, True])
 def test_a_given_start_decides_the_clusters_and_their_order(dim, warp):

@@ -9,6 +9,7 @@ from skewlearn import SkewNormalDensity, SkewRegressor, censored
 
 from ..input.test_censored import ENDS, X, Z, normal
 from ..laws import every_law, make_density
+from ..sweeps import by_default
 
 NEW = np.array([[-3.0], [0.0], [2.0]])
 
@@ -81,6 +82,7 @@ def test_a_fixed_scale_is_not_uncertain():
     assert width == pytest.approx(2 * stats.norm.ppf(0.95) * np.sqrt(1 + 1 / 5))
 
 
+@by_default(one_in=3)
 @every_law
 def test_quantiles_from_censored_rows_rise_and_widen(name):
     density = make_density(name, limits=(1, None), fixed={"alpha": 2})

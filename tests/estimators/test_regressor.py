@@ -9,6 +9,7 @@ from skewlearn.distributions import SkewT
 from skewlearn.exceptions import DegenerateDataWarning, UndefinedMomentWarning
 
 from ..laws import every_law, make_density, make_law
+from ..sweeps import by_default
 
 SLOPES = np.array([[1.0, -2.0, 0.0], [0.5, 0.0, 3.0]])
 
@@ -19,6 +20,7 @@ def simulate(name, n_rows, n_targets=1, seed=0):
     return X, y[:, 0] if n_targets == 1 else y
 
 
+@by_default(one_in=3)
 @every_law
 def test_recovers_slopes_and_errors(name):
     X, y = simulate(name, 12_000, 2)

@@ -8,6 +8,7 @@ from skewlearn import SkewNormalDensity, SkewRegressor, SNIDensity
 from skewlearn.exceptions import DegenerateDataWarning
 
 from ..laws import every_law, make_density
+from ..sweeps import by_default
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(1500, 2))
@@ -15,6 +16,7 @@ COUNTS = RNG.poisson(np.exp(-0.7 + 0.6 * X[:, 0]))
 CLAIMS = RNG.gamma(2 * COUNTS + 1e-300, 500) * (COUNTS > 0)
 
 
+@by_default(one_in=3)
 @every_law
 @pytest.mark.filterwarnings("ignore:.*the estimate of nu ended on its lower bound")
 def test_zeros_are_named(name):

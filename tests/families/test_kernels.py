@@ -14,6 +14,8 @@ from skewlearn._families import (
 )
 from skewlearn._families.special import normal_link, student_logcdf
 
+from ..sweeps import by_default
+
 FAMILIES = {"sn": SKEW_NORMAL, "msn": MODIFIED_SKEW_NORMAL} | {
     f"{kind}-{name}": resolve(kind, name, None, None)[0]
     for kind, names in TAILED.items()
@@ -68,6 +70,7 @@ def test_tables_match_direct_evaluation(family, dim):
         assert_allclose(member.log_kernel(d, a, dim), direct, rtol=1e-12, atol=1e-11)
 
 
+@by_default("1-0.25", "6-1.7", "6-40.0")
 @pytest.mark.parametrize("nu", [0.25, 1.7, 40.0])
 @pytest.mark.parametrize("dim", [1, 6])
 def test_skew_slash_matches_mpmath(nu, dim):

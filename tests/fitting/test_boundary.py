@@ -1,7 +1,5 @@
 """The boundary policy."""
 
-from itertools import product
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -11,17 +9,13 @@ from benchmarks.generalisation import held_out_gains
 from skewlearn import SkewNormalDensity
 from skewlearn.exceptions import BoundaryWarning
 
-from ..laws import NAMES, every_law, make_density, make_law
-from ..sweeps import sampled
+from ..laws import every_law, make_density, make_law
+from ..sweeps import by_default
 
 
-@pytest.mark.parametrize(
-    ("name", "solver"),
-    sampled(
-        product(NAMES, ["auto", "em"]),
-        lambda name, solver: solver == "em" and "ssmn" in name,
-    ),
-)
+@by_default("*-auto", "sn-em", "sni-t-em")
+@pytest.mark.parametrize("solver", ["auto", "em"])
+@every_law
 def test_auto_refits_with_a_penalty_and_does_not_warn(name, solver):
     X = make_law(name, 2, alpha=[1e4, 0]).rvs(60, 0)
     model = make_density(name, solver=solver).fit(X)
@@ -33,6 +27,7 @@ def test_auto_refits_with_a_penalty_and_does_not_warn(name, solver):
     )
 
 
+@by_default(one_in=3)
 @every_law
 def test_auto_leaves_an_interior_fit_alone(name):
     X = make_law(name).rvs(500, 0)
@@ -41,6 +36,7 @@ def test_auto_leaves_an_interior_fit_alone(name):
     assert model.log_likelihood_ == make_density(name, penalty=0).fit(X).log_likelihood_
 
 
+@by_default(one_in=3)
 @every_law
 def test_plain_likelihood_warns_on_the_boundary(name):
     X = make_law(name, 2, alpha=[1e4, 0]).rvs(60, 0)
@@ -80,6 +76,7 @@ def test_far_origin():
     assert model.log_likelihood_ == pytest.approx(-32.0105, abs=1e-3)
 
 
+@by_default("sn")
 @pytest.mark.parametrize("name", ["sn", "sni-t"])
 def test_held_out_scores_are_safe(name):
     tables = [load_wine().data, load_breast_cancer().data]

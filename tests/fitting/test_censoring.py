@@ -41,6 +41,7 @@ from skewlearn.model_selection import compare_families
 from ..distributions.laws import EXTREME, NINE, build, over
 from ..inference.checks import assert_inverts_hessian, law_like, regression_data
 from ..laws import NAMES, every_law, make_density, make_law
+from ..sweeps import by_default
 from .test_solvers import ROWS, check_derivatives, family_and_tail, point
 
 X = make_law("sni-t", 1).rvs(600, 0)
@@ -127,6 +128,7 @@ def assert_recovers(law, fit, x, weights=None):
 TWO_PEAKS = "ssmn-power_exponential", "left"
 
 
+@by_default(one_in=4)
 @pytest.mark.parametrize(
     ("name", "side"),
     [case for case in product(NAMES, ["left", "right", "bands"]) if case != TWO_PEAKS],
@@ -230,6 +232,7 @@ def test_the_symmetric_regression_is_survregs(key):
     assert fit.score(features, y) == pytest.approx(fit.log_likelihood_ / 442)
 
 
+@by_default("sn", "sni-t", "ssmn-slash")
 @every_law
 def test_a_tobit_fit_is_a_maximum_with_the_right_errors(name):
     features, y = regression_data(name, size=1000)
@@ -260,6 +263,7 @@ def with_limits(model, limits):
     return clone(model).set_params(**{key: limits})
 
 
+@by_default("density", "em", "mixture")
 @pytest.mark.parametrize("key", MODELS)
 def test_limits_and_censored_data_are_the_same_likelihood(key):
     x = {
@@ -320,6 +324,7 @@ def test_a_pile_up_points_to_limits():
     assert 2 < fit.alpha_[0] < 4.5 and not fit.notes_
 
 
+@by_default("censored")
 @pytest.mark.parametrize("kind", ["limits", "censored", "bands"])
 def test_profiles_bootstraps_and_tests(kind):
     data, weights = {

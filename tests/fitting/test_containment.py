@@ -9,6 +9,7 @@ from scipy import stats
 from skewlearn import SkewNormalDensity, SkewRegressor, SNIDensity
 
 from ..laws import NAMES, SNI_NAMES, TAILS, make_density
+from ..sweeps import by_default
 
 
 def prices(size, errors="normal"):
@@ -34,6 +35,7 @@ def fitted(name, gaps, warp, held=None):
     return SkewRegressor(make_density(name, limits=limits, **options)).fit(x, y)
 
 
+@by_default("sn-*", "msn-none", "sni-t-none", "ssmn-slash-none", "ssmn-t-limits")
 @pytest.mark.parametrize(
     ("name", "gaps"),
     [(name, gaps) for gaps in ("none", "limits") for name in NAMES]

@@ -30,6 +30,7 @@ from skewlearn.plotting import MahalanobisQQDisplay
 
 from ..inference.checks import assert_inverts_hessian, law_like
 from ..laws import every_law, make_density, make_law
+from ..sweeps import by_default
 
 CENTRE = np.array([10, 0])
 BOTH = {"scale_features": [0], "skewness_features": [1]}
@@ -64,6 +65,7 @@ def test_the_maximum_is_that_of_an_independent_likelihood():
     assert fit.aic(X, y) == pytest.approx(2 * (8 + best.fun))
 
 
+@by_default(one_in=3)
 @every_law
 def test_every_family_reaches_a_maximum_whose_hessian_summary_inverts(name):
     X, y = simulate(name)
@@ -87,6 +89,7 @@ def test_every_family_reaches_a_maximum_whose_hessian_summary_inverts(name):
         assert_inverts_hessian(result, log_likelihood, ignore=("intercept",))
 
 
+@by_default(one_in=3)
 @every_law
 def test_expected_information_without_slopes_is_that_of_one_law(name):
     X, y = simulate(name, 300, alpha=(2.0, 0.0))
@@ -147,6 +150,7 @@ def test_names_weights_units_and_chunks_give_one_fit():
         assert_allclose(lazy, expected, atol=1e-4)
 
 
+@by_default(one_in=2)
 @pytest.mark.parametrize(
     "options", [{}, {"scale_features": [0]}, BOTH], ids=["constant", "scale", "both"]
 )
@@ -212,10 +216,12 @@ def test_collinear_features_share_a_slope_that_has_no_error():
     assert np.isnan(errors["scale_coef"][::2]).all() and errors["skewness_coef"][1] > 0
 
 
-def test_likelihood_ratio_tests_and_the_bootstrap():
-    X, y = simulate()
+@by_default("sn")
+@pytest.mark.parametrize("name", ["sn", "sni-t"])
+def test_likelihood_ratio_tests_and_the_bootstrap(name):
+    X, y = simulate(name)
     constant, scale, both, other = (
-        SkewRegressor(SNIDensity(), **own).fit(X, y)
+        SkewRegressor(make_density(name), **own).fit(X, y)
         for own in ({}, {"scale_features": [0]}, BOTH, {"scale_features": [1]})
     )
     test = likelihood_ratio_test(constant, both, X, y)

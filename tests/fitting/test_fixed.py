@@ -28,6 +28,7 @@ from ..inference.checks import (
     regression_data,
 )
 from ..laws import every_law, make_density, make_law
+from ..sweeps import by_default
 from .test_missing import hide
 
 NAMES = "location", "scale_matrix", "alpha"
@@ -50,6 +51,7 @@ def check_fit(fit, fixed, X, y=None):
     return result
 
 
+@by_default(one_in=4)
 @every_law
 @pytest.mark.parametrize("names", CHOICES[:3], ids="-".join)
 def test_the_fit_is_a_maximum_with_the_right_errors(name, names):
@@ -63,6 +65,7 @@ def test_the_fit_is_a_maximum_with_the_right_errors(name, names):
     assert count == fit.n_parameters_
 
 
+@by_default(one_in=3)
 @pytest.mark.parametrize("dim", [1, 3])
 @pytest.mark.parametrize("names", CHOICES, ids="-".join)
 def test_every_combination(names, dim):

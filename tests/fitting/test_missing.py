@@ -30,6 +30,7 @@ from skewlearn.exceptions import DegenerateDataWarning
 from skewlearn.inference import bootstrap, outlier_scores, summary
 
 from ..laws import NAMES, SNI_NAMES, make_density, make_law
+from ..sweeps import by_default
 from .test_solvers import ROWS, check_derivatives, linear, measurement, mixture
 
 closed_laws = pytest.mark.parametrize("name", SNI_NAMES)
@@ -61,6 +62,7 @@ def by_marginals(law, rows):
     )
 
 
+@by_default("False-*", "True-sni-t")
 @closed_laws
 @pytest.mark.parametrize("warp", [False, True])
 def test_a_rows_marginal_matches_quadrature(name, warp):
@@ -93,6 +95,7 @@ def test_derivatives(name):
     check_derivatives(measurement(name, 1.0, 1.0, rows=holed_rows(3)))
 
 
+@by_default("sn", "sni-t")
 @closed_laws
 def test_the_fit_reports_the_likelihood_of_the_observed_cells(name):
     fit = make_density(name).fit(X)
@@ -112,6 +115,7 @@ def test_the_normal_fit_is_andersons_for_a_monotone_pattern():
     assert_allclose(fit.scale_matrix_[0], [variance, line.slope * variance], 1e-6)
 
 
+@by_default("sn", "sni-contaminated")
 @closed_laws
 def test_cells_missing_at_random_leave_no_bias_where_dropping_rows_does(name):
     law = make_law(name, 3)
@@ -144,6 +148,7 @@ every_model = pytest.mark.parametrize(
 )
 
 
+@by_default("density", "regularised", "pooled", "regressor", "measurement")
 @every_model
 def test_weights_count_rows_and_input_is_left_alone(model, rows, y):
     counts, before = np.arange(400) % 3, rows.copy()
@@ -157,6 +162,7 @@ def test_weights_count_rows_and_input_is_left_alone(model, rows, y):
     assert_array_equal(rows, before)
 
 
+@by_default("density", "pooled", "regressor", "measurement")
 @every_model
 def test_inference_runs_on_the_observed_cells(model, rows, y):
     fit = clone(model).fit(rows, y)
@@ -200,6 +206,7 @@ def test_standard_errors_are_those_of_the_numerical_hessian():
     assert loss(x) - optimize.minimize(loss, x).fun < 1e-5
 
 
+@by_default("density", "pooled")
 @pytest.mark.parametrize("key", ["density", "regularised", "pooled", "mixture"])
 def test_dask_chunks_give_the_fit_in_memory(key):
     model, rows, y = MODELS[key]
@@ -227,6 +234,7 @@ def test_nulls_and_masks_are_holes(container):
     assert_allclose(fit.score_samples(table), expected.score_samples(X), atol=1e-8)
 
 
+@by_default("holed-model1", "holed-model2", "whole-model0")
 @pytest.mark.parametrize(
     "model",
     [
@@ -251,6 +259,7 @@ def test_posteriors_use_each_rows_marginals():
     assert fit.score_samples(rows)[-1] == 0
 
 
+@by_default("load_iris*")
 @pytest.mark.parametrize(("load", "least"), [(load_iris, 0.9), (load_wine, 0.93)])
 def test_real_tables_with_holes_are_classified_well(load, least):
     rows, y = load(return_X_y=True)

@@ -22,12 +22,14 @@ from skewlearn.exceptions import BoundaryWarning, DegenerateDataWarning
 from skewlearn.inference import bootstrap, summary
 
 from ..laws import NAMES, every_law, make_density, make_law
+from ..sweeps import by_default
 
 R = np.random.default_rng
 HEAVY_NAMES = [name for name in NAMES if name.endswith(("-t", "slash", "contaminated"))]
 every_heavy_law = pytest.mark.parametrize("name", HEAVY_NAMES)
 
 
+@by_default(one_in=4)
 @every_law
 @pytest.mark.parametrize("features", ["normal", "dummies"])
 def test_covariates_count_towards_the_penalty(name, features):
@@ -61,6 +63,7 @@ def test_an_interior_fit_that_is_all_but_on_the_boundary_is_penalised():
     assert default.log_density(X, y).mean() > plain.log_density(X, y).mean()
 
 
+@by_default("mixture-sn", "mixture-sni-t", "unpooled-ssmn-*")
 @every_law
 @pytest.mark.parametrize("model", ["mixture", "unpooled"])
 def test_values_piled_up_at_a_cap(name, model):
@@ -78,6 +81,7 @@ def test_values_piled_up_at_a_cap(name, model):
     assert "pile up" in " ".join(estimator.notes_)
 
 
+@by_default(one_in=5)
 @every_heavy_law
 @pytest.mark.parametrize("n_zeros", [500, 600, 800])
 def test_days_without_trade(name, n_zeros):
@@ -129,6 +133,7 @@ def test_a_laplace_law_is_noted_but_needs_no_warning():
     assert "lower bound, 0.5" in SSMNDensity("power_exponential").fit(X).notes_[0]
 
 
+@by_default(one_in=3)
 @pytest.mark.parametrize("name", ["sni-t", "sni-slash", "ssmn-t", "ssmn-slash"])
 @pytest.mark.parametrize("nu", [None, 1.5])
 def test_a_remedy_keeps_the_regression_robust(name, nu):
@@ -156,6 +161,7 @@ def test_a_remedy_keeps_every_model_robust(make):
     assert model.converged_
 
 
+@by_default("100000.0")
 @pytest.mark.parametrize("origin", [0, 100, 1e5])
 def test_a_component_on_a_plane_is_a_spike_at_any_origin(origin):
     r = R(0)
@@ -239,6 +245,7 @@ def test_intervals_with_normal_errors_are_those_of_student():
     assert_allclose(found.T, expected, rtol=1e-7)
 
 
+@by_default("1-sni-t", "2-sn")
 @pytest.mark.parametrize("name", ["sn", "sni-t"])
 @pytest.mark.parametrize("n_targets", [1, 2])
 def test_intervals_on_few_rows_cover(name, n_targets):

@@ -11,8 +11,10 @@ from skewlearn._fitting.data.threads import n_threads
 from skewlearn._fitting.likelihoods import linear
 
 from ..laws import every_law, make_density, make_law
+from ..sweeps import by_default
 
 
+@by_default(one_in=3)
 @every_law
 def test_row_order_does_not_matter(name):
     X = make_law(name).rvs(12_000, 0)
@@ -22,6 +24,7 @@ def test_row_order_does_not_matter(name):
     )
 
 
+@by_default("sn")
 @pytest.mark.parametrize("name", ["sn", "sni-t", "msn"])
 def test_faint_skewness_in_many_rows(name):
     X = make_law(name, 3, alpha=[0.5, 0.0, 0.3]).rvs(30_000, 0)

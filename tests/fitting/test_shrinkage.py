@@ -19,6 +19,7 @@ from skewlearn._fitting.data.shrinkage import Shrinkage
 from skewlearn._fitting.solve.penalty import Penalty
 
 from ..laws import every_law, make_density, make_law
+from ..sweeps import by_default
 
 NORMAL = {"alpha": 0}
 
@@ -51,6 +52,7 @@ def test_the_skew_normal_shrinks_the_scatter_about_its_location():
     assert_allclose(fit.scale_matrix_, shrunk(offsets.T @ offsets / 2000, 0.3), 1e-5)
 
 
+@by_default(one_in=3)
 @every_law
 def test_from_none_to_a_diagonal_matrix(name):
     X = make_law(name, 3).rvs(300, 1)
@@ -63,6 +65,7 @@ def test_from_none_to_a_diagonal_matrix(name):
     assert whole.log_likelihood_ == pytest.approx(whole.score_samples(X).sum())
 
 
+@by_default(one_in=3)
 @every_law
 def test_free_of_units(name):
     X = make_law(name, 3).rvs(150, 2)
@@ -119,6 +122,7 @@ def test_a_column_on_a_grid_gets_the_variance_that_rounding_hides():
     assert_allclose(fit.scale_matrix_.diagonal(), X.var(0) + np.array([1, 25, 0]) / 12)
 
 
+@by_default(one_in=3)
 @every_law
 def test_rounded_columns_do_not_collapse_within_a_class(name):
     rng = np.random.default_rng(0)
@@ -131,6 +135,7 @@ def test_rounded_columns_do_not_collapse_within_a_class(name):
     assert fit.predict_proba([[1, 0, 0.0]]).min() > 1e-6
 
 
+@by_default(one_in=4)
 @every_law
 @pytest.mark.parametrize("model", ["classes", "mixture"])
 @pytest.mark.parametrize("is_shrunk", [True, False])
@@ -191,6 +196,7 @@ def test_partial_pooling_of_normal_classes_is_friedmans(share, amount):
     assert_allclose(fit.scale_matrix_, expected, rtol=1e-7)
 
 
+@by_default(one_in=3)
 @every_law
 def test_partial_pooling_lies_between_its_ends(name):
     y = np.arange(400) % 2
@@ -233,6 +239,7 @@ def test_the_measurement_model_refuses(option):
         MeasurementErrorModel(SNIDensity(**option)).fit(correlated(30, 3))
 
 
+@by_default(one_in=3)
 @every_law
 def test_the_least_count_seen_is_no_sharp_edge(name):
     rng = np.random.default_rng(0)

@@ -18,6 +18,7 @@ from skewlearn._fitting.solve.penalty import Penalty
 from skewlearn._fitting.solve.reparametrised import Reparametrised
 
 from ..laws import NAMES, SNI_NAMES, every_law, make_density, make_law
+from ..sweeps import by_default
 
 RNG = np.random.default_rng(0)
 WEIGHTS = RNG.uniform(0.5, 1.5, 50)
@@ -123,6 +124,7 @@ def test_groups_of_rows_add_up(name):
         assert_allclose(getattr(found, field), getattr(expected, field), atol=1e-9)
 
 
+@by_default(one_in=5)
 @pytest.mark.parametrize(
     ("build", "name"),
     [(build, name) for build in (linear, mixture) for name in NAMES]
@@ -143,6 +145,7 @@ def test_each_em_update_gains(build, name, alpha_star, penalty):
         x = stepped
 
 
+@by_default("0-sn", "0-sni-t", "2-msn", "2-sni-slash", "0-ssmn-power_exponential")
 @every_law
 @pytest.mark.parametrize("penalty", [0, 2])
 def test_em_reaches_the_optimum(name, penalty):

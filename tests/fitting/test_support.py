@@ -21,6 +21,7 @@ from skewlearn import (
 from skewlearn.distributions import Warp
 
 from ..laws import NAMES, make_density
+from ..sweeps import by_default
 
 RNG = np.random.default_rng(0)
 PAY, SHARE = RNG.lognormal(8, 1, 300), RNG.beta(0.8, 2, 300)
@@ -48,6 +49,7 @@ def test_the_link_has_its_derivative_and_its_inverse(ends):
     assert warp.inverse([-np.inf, np.inf]).tolist() == list(ends)
 
 
+@by_default(one_in=3)
 @pytest.mark.parametrize("name", NAMES)
 def test_the_density_integrates_to_one_on_the_support(name):
     fit = make_density(name, warp=True, support=(0, 1)).fit(SHARE[:100, None])
@@ -86,14 +88,15 @@ def test_weights_repeat_rows_and_dask_agrees():
     assert_allclose(fit.score_samples(X), expected, atol=1e-2)
 
 
-@pytest.mark.parametrize("strategy", ["median", "mean", "sample"])
-def test_fills_stay_inside(strategy):
+def test_fills_stay_inside():
     holed = FRAME.mask(np.random.default_rng(1).random(FRAME.shape) < 0.2)
     holed.insert(0, "id", np.arange(300))
     density = bounded({1: (0, None), 2: (0, 1), "bonus": (0, None)})
-    imputer = SkewImputer(density, strategy=strategy, random_state=0).fit(holed)
+    imputer = SkewImputer(density, random_state=0).fit(holed)
     assert imputer.density_.warp_.support[:, 1].tolist() == [np.inf, 1, np.inf]
-    assert is_inside(imputer.transform(holed)[:, 1:])
+    for strategy in ("median", "mean", "sample"):
+        filled = imputer.set_params(strategy=strategy).transform(holed)
+        assert is_inside(filled[:, 1:]), strategy
     assert is_inside(imputer.predict_interval(holed, 0.9999)[:, 1:].swapaxes(1, 2))
 
 

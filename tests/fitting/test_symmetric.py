@@ -14,10 +14,12 @@ from skewlearn.plotting import DensityDisplay
 from ..estimators.awkward import MODELS
 from ..inference.checks import assert_inverts_hessian, instrument_data, law_like
 from ..laws import every_law, make_density, make_law
+from ..sweeps import by_default
 
 SYMMETRIC = {"alpha": 0}
 
 
+@by_default(one_in=3)
 @every_law
 def test_the_fit_is_a_maximum_with_the_right_errors(name):
     X = make_law(name, alpha=[0.0, 0.0]).rvs(800, 0)
@@ -45,6 +47,7 @@ def test_the_symmetric_t_is_that_of_scipy():
     assert_allclose(found, [nu, location, scale], rtol=1e-3)
 
 
+@by_default("sn-*", "sni-t-density", "sni-t-pooled")
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("name", ["sn", "sni-t"])
 def test_every_model_holds_alpha(model, name):

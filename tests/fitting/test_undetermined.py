@@ -15,6 +15,7 @@ from skewlearn.exceptions import DegenerateDataWarning
 
 from ..input.test_censored import ENDS, X, Z, normal
 from ..laws import every_law, make_density
+from ..sweeps import by_default
 
 GROUP = np.arange(300) < 30
 PROBIT = SkewNormalDensity(fixed={"alpha": 0, "scale_matrix": 1})
@@ -52,6 +53,7 @@ def test_a_probit_regression():
         SkewRegressor(normal()).fit(X, sides(Z > 0))
 
 
+@by_default(one_in=3)
 @every_law
 def test_a_group_wholly_beyond_a_limit_is_named(name):
     features = pd.DataFrame({"x": X[:, 0], "site": GROUP})

@@ -24,6 +24,7 @@ from skewlearn._fitting.regularise.warp_likelihood import WarpLikelihood
 from skewlearn.model_selection import compare_families
 
 from ..laws import every_law, make_density, make_law
+from ..sweeps import by_default
 
 NORMAL = stats.multivariate_normal(cov=[[1.0, 0.8], [0.8, 1.0]])
 
@@ -39,6 +40,7 @@ def fitted(name):
     return make_density(name, warp=True).fit(opposed(600)[0])
 
 
+@by_default(one_in=3)
 @every_law
 def test_it_comes_close_to_the_truth_and_counts_the_jacobian(name):
     fit, (X, _), (new, truth) = fitted(name), opposed(600), opposed(20_000, 1)
@@ -49,6 +51,7 @@ def test_it_comes_close_to_the_truth_and_counts_the_jacobian(name):
     assert_allclose(np.median(fit.warp_(X), axis=0), np.median(X, axis=0), rtol=1e-3)
 
 
+@by_default("ssmn-contaminated")
 @every_law
 def test_a_fitted_density_integrates_to_1_and_its_samples_follow_it(name):
     fit, t = fitted(name), np.linspace(-14, 14, 1201)
@@ -65,6 +68,7 @@ def test_a_fitted_density_integrates_to_1_and_its_samples_follow_it(name):
     assert stats.kstest(draws, lambda each: np.interp(each, x, cdf)).pvalue > 1e-3
 
 
+@by_default(one_in=3)
 @every_law
 def test_free_of_each_columns_units_and_origin(name):
     X, units, origin = opposed(600)[0], np.array([1e-7, -2e5]), np.array([1e-3, 1e9])
@@ -73,6 +77,7 @@ def test_free_of_each_columns_units_and_origin(name):
     assert_allclose(scores, fitted(name).score_samples(X), atol=2e-3)
 
 
+@by_default(one_in=3)
 @every_law
 def test_it_falls_back_on_rows_of_the_family_itself(name):
     X = make_law(name, 3).rvs(1000, 0)
@@ -186,12 +191,17 @@ def test_the_mean_of_a_warped_regression_holds_under_heavy_tails():
     assert fit.predict([[0.5]]) == pytest.approx(mean, rel=1e-4)
 
 
-def test_weights_repeat_rows_and_dask_agrees():
+def test_weights_repeat_rows():
     X, counts = opposed(200)[0], np.arange(200) % 4
     density = SNIDensity(warp=True, shrinkage="auto")
     weighted = density.fit(X, sample_weight=counts).score_samples(X)
     assert_allclose(density.fit(X.repeat(counts, 0)).score_samples(X), weighted)
-    X = opposed(30_000)[0]
+
+
+@by_default("sn")
+@pytest.mark.parametrize("name", ["sn", "sni-t"])
+def test_dask_agrees(name):
+    X, density = opposed(30_000)[0], make_density(name, warp=True, shrinkage="auto")
     lazy = density.fit(da.from_array(X, chunks=(7000, 2))).log_likelihood_
     assert lazy == pytest.approx(density.score_samples(X).sum())
     assert lazy == pytest.approx(density.fit(X).log_likelihood_, abs=0.005 * len(X))

@@ -13,6 +13,7 @@ from skewlearn.exceptions import DegenerateDataWarning
 from skewlearn.model_selection import compare_families
 
 from ..laws import every_law, make_density
+from ..sweeps import by_default
 
 
 def sinks(X, nu, columns):
@@ -62,6 +63,7 @@ def test_a_fit_that_ties_make_degenerate_is_not_climbed(capsys):
     assert sum(climbs(capsys)) <= 2
 
 
+@by_default(one_in=3)
 @every_law
 @pytest.mark.filterwarnings("ignore:The estimate of nu ended")
 def test_one_climb_settles_the_boundary_and_the_fit_is_a_maximum(name, capsys):
@@ -76,6 +78,7 @@ def test_one_climb_settles_the_boundary_and_the_fit_is_a_maximum(name, capsys):
     )
 
 
+@by_default(one_in=3)
 @every_law
 def test_many_columns_cap_the_penalised_climbs(name, capsys):
     X = np.random.default_rng(0).normal(size=(500, 24))
@@ -85,6 +88,7 @@ def test_many_columns_cap_the_penalised_climbs(name, capsys):
     assert climbs(capsys) == [1, 2]
 
 
+@by_default(one_in=3)
 @every_law
 def test_a_partial_hessian_leads_to_the_maximum_that_the_whole_one_does(
     name, monkeypatch

@@ -20,11 +20,15 @@ from skewlearn.distributions import SkewNormal
 from skewlearn.inference import bootstrap, summary
 
 from ..laws import make_law
+from ..sweeps import by_default
 from .checks import class_data, instrument_data, regression_data
 
 ROWS = make_law("sn", 1).rvs(1000, 0)
 
 
+@by_default(
+    "SkewNormalDensity-*-False", "SkewRegressor-*-True", "SkewDiscriminant-*-False"
+)
 @pytest.mark.parametrize("parametric", [False, True])
 @pytest.mark.parametrize(
     ("estimator", "X", "y"),

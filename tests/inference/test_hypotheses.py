@@ -29,6 +29,7 @@ from skewlearn.inference import (
 )
 
 from ..laws import make_law
+from ..sweeps import by_default
 from .checks import class_data, instrument_data, regression_data
 
 METHODS = [
@@ -239,13 +240,15 @@ def test_simulated_instruments_have_the_holes_of_the_real_ones(monkeypatch):
     assert len(seen) == 3 and (seen == np.isnan(X)).all()
 
 
-def test_simulated_bias_pvalue_agrees_with_chi_square():
+@by_default("99")
+@pytest.mark.parametrize("n_resamples", [99, 299])
+def test_simulated_bias_pvalue_agrees_with_chi_square(n_resamples):
     # A slight bias puts the p-value near 0.1, where chance moves it least.
     X = instrument_data(size=400, biased=False) + np.array([0.0, 0.0, 0.033])
     fit = MeasurementErrorModel().fit(X)
     expected = bias_test(fit, X).pvalue
     assert 0.06 < expected < 0.2
-    assert bias_test(fit, X, n_resamples=299).pvalue == pytest.approx(
+    assert bias_test(fit, X, n_resamples=n_resamples).pvalue == pytest.approx(
         expected, abs=0.05
     )
 

@@ -16,6 +16,7 @@ from skewlearn.distributions import SkewNormal
 from skewlearn.inference import outlier_scores
 
 from ..laws import every_law, make_density, make_law
+from ..sweeps import by_default
 from .checks import class_data, instrument_data, regression_data
 
 
@@ -79,6 +80,7 @@ def test_an_unknown_class_is_refused():
         outlier_scores(SkewDiscriminant().fit(X, y), X[:2], ["a", "c"])
 
 
+@by_default("1-*", "2-ssmn-t", "3-sn")
 @every_law
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_pvalues_by_density_match_a_sample(name, dim):

@@ -16,12 +16,14 @@ from skewlearn.distributions import SkewNormal
 from skewlearn.inference import profile_likelihood, summary
 
 from ..laws import TAILS, every_law, make_density, make_law
+from ..sweeps import by_default
 from .checks import class_data, instrument_data, law_like, regression_data
 
 DROP = stats.chi2.ppf(0.95, 1) / 2
 ROWS = make_law("sni-t", 1).rvs(300, 0)
 
 
+@by_default(one_in=3)
 @every_law
 def test_slant_profile_against_a_general_optimiser(name):
     X = make_law(name, 1).rvs(150, 0)
@@ -60,6 +62,7 @@ def test_slant_profile_of_two_columns_is_over_its_size():
     assert profile.log_likelihood[0] - jacobian == pytest.approx(expected, abs=1e-3)
 
 
+@by_default("*-data0", "*-data1", "*-data2")
 @pytest.mark.parametrize(
     ("make", "data"),
     [

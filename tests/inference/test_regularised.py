@@ -17,6 +17,8 @@ from skewlearn import (
     plotting,
 )
 
+from ..sweeps import by_default
+
 Y = np.arange(300) % 2
 X = np.exp(np.random.default_rng(0).normal(size=(300, 2)) + 4 * Y[:, None] * [1, 0])
 WARPED = SkewNormalDensity(warp=True, penalty=3)
@@ -38,6 +40,7 @@ def fitted(name):
     return model.fit(*data), *data
 
 
+@by_default("a warp", "a warp, regressed", "partial pooling", "shrinkage")
 @pytest.mark.parametrize("name", BY_LIKELIHOOD)
 def test_the_bootstrap_gives_the_errors_that_summary_withholds(name):
     report = inference.summary(*fitted(name))
@@ -66,6 +69,7 @@ def test_the_cross_validated_classifier_has_no_estimates(question):
         question(*fitted("cross-validated"))
 
 
+@by_default(one_in=2)
 @pytest.mark.parametrize("name", MODELS)
 def test_outlier_scores_are_uniform_and_are_plotted(name):
     pvalues = inference.outlier_scores(*fitted(name)).pvalues

@@ -16,6 +16,7 @@ from skewlearn import (
 from skewlearn.inference import summary
 
 from ..laws import NAMES, SNI_NAMES, TAILS, every_law, make_density, make_law
+from ..sweeps import by_default
 from .checks import (
     assert_inverts_hessian,
     class_data,
@@ -87,6 +88,7 @@ def test_mixture_matches_a_numerical_hessian(shared):
     assert assert_inverts_hessian(summary(fit, X), log_likelihood) == fit.n_parameters_
 
 
+@by_default("sn", "sni-t")
 @pytest.mark.parametrize("name", SNI_NAMES)
 def test_measurement_model_matches_a_numerical_hessian(name):
     X = instrument_data(name)
@@ -134,6 +136,7 @@ def test_centred_errors_follow_from_the_direct_ones(name):
     assert_allclose(centred.covariance, expected, rtol=1e-3, atol=1e-7)
 
 
+@by_default(one_in=3)
 @every_law
 def test_expected_information_is_the_mean_outer_product_of_scores(name):
     X = make_law(name).rvs(500, 1)
@@ -185,9 +188,11 @@ def coverage_and_spread(name):
     return np.mean([hit.item() for hit in hits]), np.sqrt(np.mean(np.square(ratios)))
 
 
-def test_intervals_cover_and_errors_have_the_right_size():
+@by_default("three")
+@pytest.mark.parametrize("names", [["sn", "sni-t", "msn"], NAMES], ids=["three", "all"])
+def test_intervals_cover_and_errors_have_the_right_size(names):
     """A quick version of benchmarks/calibration.py."""
-    coverages, spreads = np.transpose([coverage_and_spread(name) for name in NAMES])
+    coverages, spreads = np.transpose([coverage_and_spread(name) for name in names])
     # Errors 10% too small would give 0.75 and 1.11; 20% too small, 0.69 and 1.25.
     assert_allclose(coverages, 0.8, atol=0.09)
     assert_allclose(spreads, 1, atol=0.17)

@@ -35,6 +35,7 @@ from skewlearn import (
 )
 
 from ..laws import every_law, make_density
+from ..sweeps import by_default
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(300, 1))
@@ -93,6 +94,7 @@ def test_bad_ends_are_named(lower, upper, cause):
         censored(lower, upper)
 
 
+@by_default(one_in=3)
 @every_law
 def test_a_row_with_no_finite_end_is_missing(name):
     values = np.append(ONE_LIMIT, censored([nan, -inf], [nan, inf]))

@@ -25,6 +25,7 @@ from skewlearn.inference import graphical_model, normality_test, summary
 from skewlearn.model_selection import compare_families
 
 from ..inference.checks import instrument_data
+from ..sweeps import by_default
 
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame({"x": RNG.normal(size=9000), "key": RNG.integers(0, 50, 9000)})
@@ -48,21 +49,26 @@ def default_scheduler():
         yield
 
 
-def assert_rows_stay_together(frame):
-    for model, target in ((SkewRegressor, "y"), (SkewDiscriminant, "label")):
-        lazy, local = (
-            (each[["x"]], each[target], each["w"]) for each in (frame, FRAME)
-        )
-        fit, expected = model().fit(*lazy), model().fit(*local)
-        assert fit.log_likelihood_ == pytest.approx(expected.log_likelihood_, abs=1e-3)
-        assert fit.score(*lazy) == pytest.approx(fit.score(*local))
-        assert fit.aic(*lazy) == pytest.approx(fit.aic(*local))
+def assert_rows_stay_together(frame, model):
+    target = "y" if model is SkewRegressor else "label"
+    lazy, local = ((each[["x"]], each[target], each["w"]) for each in (frame, FRAME))
+    fit, expected = model().fit(*lazy), model().fit(*local)
+    assert fit.log_likelihood_ == pytest.approx(expected.log_likelihood_, abs=1e-3)
+    assert fit.score(*lazy) == pytest.approx(fit.score(*local))
+    assert fit.aic(*lazy) == pytest.approx(fit.aic(*local))
 
 
+@by_default("set_index-SkewDiscriminant")
+@pytest.mark.parametrize("model", [SkewRegressor, SkewDiscriminant])
 @pytest.mark.parametrize("shuffle", SHUFFLES)
-def test_rows_stay_together_under_a_shuffle(shuffle):
+def test_rows_stay_together_under_a_shuffle(shuffle, model):
+    assert_rows_stay_together(SHUFFLES[shuffle](dd.from_pandas(FRAME, 5)), model)
+
+
+@by_default("merge")
+@pytest.mark.parametrize("shuffle", SHUFFLES)
+def test_weights_stay_with_their_rows_under_a_shuffle(shuffle):
     frame = SHUFFLES[shuffle](dd.from_pandas(FRAME, 5))
-    assert_rows_stay_together(frame)
     for use in (
         lambda X, w: SkewNormalDensity().fit(X, sample_weight=w).score(FRAME[["x"]]),
         lambda X, w: normality_test(X, sample_weight=w).statistic,

@@ -16,6 +16,7 @@ from sklearn.model_selection import GridSearchCV
 from skewlearn import SkewDiscriminant, SkewNormalDensity, SkewRegressor, SNIDensity
 
 from ..laws import every_law, make_density, make_law
+from ..sweeps import by_default
 from .test_containers import FRAME, SHUFFLES, assert_rows_stay_together
 
 CHUNKS = (9000, 0, 7, 12_993, 2000)
@@ -40,6 +41,7 @@ def client():
         yield client
 
 
+@by_default("ssmn-t")
 @every_law
 def test_densities_match_memory_on_sorted_uneven_chunks(name):
     rows = make_law(name).rvs(24_000, 0)
@@ -62,6 +64,7 @@ def test_weights_scores_and_lazy_results():
         assert_allclose(method(chunked(X)).compute(), method(X))
 
 
+@by_default("False")
 @pytest.mark.parametrize("pooled", [True, False])
 def test_discriminant_on_a_frame_sorted_by_class(pooled):
     frame = pd.DataFrame({"u": X[:, 0], "v": X[:, 1], "label": LABELS})
@@ -83,6 +86,7 @@ def test_discriminant_on_a_frame_sorted_by_class(pooled):
     )
 
 
+@by_default("two")
 @pytest.mark.parametrize("columns", [0, slice(None)], ids=["one", "two"])
 def test_regressor(columns):
     features = np.random.default_rng(0).normal(size=(24_000, 2))
@@ -100,10 +104,12 @@ def test_regressor(columns):
     )
 
 
+@by_default("sort_values-SkewRegressor")
+@pytest.mark.parametrize("model", [SkewRegressor, SkewDiscriminant])
 @pytest.mark.parametrize("shuffle", SHUFFLES)
-def test_rows_stay_together_under_a_shuffle_between_workers(shuffle):
+def test_rows_stay_together_under_a_shuffle_between_workers(shuffle, model):
     frame = SHUFFLES[shuffle](dd.from_pandas(FRAME, 3))
-    assert_rows_stay_together(frame)
+    assert_rows_stay_together(frame, model)
     with pytest.raises(ValueError, match="row for row"):
         SkewRegressor().fit(frame[["x"]], frame["y"].compute())
 

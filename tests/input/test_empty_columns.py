@@ -22,6 +22,7 @@ from skewlearn import (
 from skewlearn.exceptions import DegenerateDataWarning
 
 from ..laws import SNI_NAMES, make_density, make_law
+from ..sweeps import by_default
 
 LABELS = np.arange(200) % 2
 X = make_law("sni-t", 3).rvs(200, 0) + 3 * LABELS[:, None]
@@ -34,6 +35,9 @@ def fit_with_warning(estimator, *data, **options):
         return clone(estimator).fit(*data, **options)
 
 
+@by_default(
+    "SNIDensity()", "SkewDiscriminant(*e)", "SkewDiscriminant()", "Measurement*"
+)
 @pytest.mark.parametrize(
     "estimator",
     [
@@ -80,6 +84,7 @@ def test_an_empty_response_is_not_predicted_with_confidence():
     assert np.isfinite(ends).all(axis=1).tolist() == [True, False, True, True]
 
 
+@by_default("None")
 @pytest.mark.parametrize("scoring", [None, "accuracy"])
 def test_the_cross_validated_classifier_ignores_it(scoring):
     fit = fit_with_warning(SkewDiscriminantCV(scoring=scoring), EMPTY, LABELS)
@@ -111,6 +116,7 @@ def test_the_imputer_keeps_it_and_any_values_that_it_gets(density):
     assert fit.predict_interval(rows)[:, 1].tolist() == [[-np.inf, np.inf], [50, 50]]
 
 
+@by_default("model0")
 @pytest.mark.parametrize(
     "model",
     [

@@ -24,6 +24,7 @@ from skewlearn import (
 from skewlearn.exceptions import DegenerateDataWarning
 
 from ..laws import every_law, make_density, make_law
+from ..sweeps import by_default
 
 RNG = np.random.default_rng(0)
 X = (100 * (make_law("sn", 1).rvs(120, 0) + RNG.normal(0, 0.4, (120, 3)))).round()
@@ -225,6 +226,7 @@ def test_failed_fit_loses_nothing(model):
         model().aic(X, Y)
 
 
+@by_default(one_in=4)
 @every_law
 @pytest.mark.parametrize(
     ("extra", "message"),

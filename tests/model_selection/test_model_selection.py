@@ -39,6 +39,7 @@ from skewlearn.model_selection import (
 )
 
 from ..laws import make_law
+from ..sweeps import by_default
 
 X = make_law("sni-t", 1).add_noise(0.2 * np.eye(3), 0, np.ones((3, 1))).rvs(400, 0)
 NUS = [1.5, 5, np.inf]
@@ -95,6 +96,7 @@ def test_scorers_take_weights_and_other_estimators():
         neg_bic_scorer(LinearRegression().fit(X, X[:, 0]), X)
 
 
+@by_default("bic", "held_out")
 @pytest.mark.parametrize("criterion", ["bic", "aic", "held_out"])
 def test_compare_families(criterion):
     folds = KFold(2)
@@ -173,6 +175,7 @@ def test_groups_are_routed_or_else_named():
         compare_families(COLUMN, cv=list(KFold(2).split(COLUMN)), groups=GROUPS)
 
 
+@by_default("held_out")
 @pytest.mark.usefixtures("two_families")
 @pytest.mark.parametrize("criterion", ["bic", "aic", "held_out"])
 def test_censored_values_rank_as_with_limits(criterion):

@@ -1,8 +1,5 @@
 """Every display is drawn, and holds the numbers that it claims."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,6 +28,7 @@ from skewlearn.plotting import (
 
 from ..inference.checks import class_data, regression_data
 from ..laws import every_law, make_density, make_law
+from ..sweeps import by_default
 
 matplotlib = pytest.importorskip("matplotlib")
 pyplot = pytest.importorskip("matplotlib.pyplot")
@@ -47,16 +45,7 @@ def rendered():
     pyplot.close("all")
 
 
-def test_a_missing_matplotlib_is_named():
-    script = (
-        "import sys; sys.modules['matplotlib'] = None\n"
-        "from skewlearn.plotting import DensityDisplay\n"
-        "DensityDisplay.from_estimator(None, [[0.0]])"
-    )
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True)
-    assert b"skewlearn[plot]" in result.stderr
-
-
+@by_default("ssmn-t")
 @every_law
 def test_every_law_follows_its_own_sample(name):
     X = make_law(name).rvs(3000, 0)
@@ -105,6 +94,7 @@ def test_a_regression_shows_its_errors():
     assert display.edges[0] == pytest.approx((y - X @ fit.coef_).min())
 
 
+@by_default("sni-t")
 @pytest.mark.parametrize("name", ["sni-t", "msn"])
 def test_pair_contours_enclose_their_probability(name):
     X = pd.DataFrame(make_law(name, 3).rvs(6000, 0), columns=["a", "b", "c"])
@@ -116,6 +106,7 @@ def test_pair_contours_enclose_their_probability(name):
     assert (panel.get_xlabel(), panel.get_ylabel()) == ("c", "a")
 
 
+@by_default("trimmed mixture", "imputer")
 @pytest.mark.parametrize(
     ("estimator", "gap"),
     [

@@ -19,6 +19,7 @@ from skewlearn import (
 from skewlearn.exceptions import BoundaryWarning
 
 from ..laws import every_law, make_density
+from ..sweeps import by_default
 
 # The best interior optima that a brute-force search found.
 OPTIMA = json.loads((Path(__file__).with_name("optima.json")).read_text())
@@ -86,6 +87,7 @@ def test_glass_fibre(load_data, name, held, direct, log_likelihood):
     assert model.log_likelihood_ == pytest.approx(log_likelihood, abs=1e-4)
 
 
+@by_default(one_in=3)
 @every_law
 def test_em_on_glass_fibre(load_data, name):
     X = load_data("glass_fibre")
@@ -157,6 +159,7 @@ def test_martin_marietta(load_data):
     )
 
 
+@by_default("*-auto", "sn-*-em")
 @both_solvers
 @pytest.mark.parametrize(
     ("name", "held", "log_likelihood"),
