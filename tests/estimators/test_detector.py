@@ -15,6 +15,7 @@ from skewlearn.inference import outlier_scores
 
 from ..fitting.test_missing import hide
 from ..laws import SNI_NAMES, every_law, make_density, make_law
+from ..sweeps import by_default
 
 X = make_law("sni-t", 3).rvs(500, 0)
 
@@ -24,6 +25,7 @@ def assert_uniform(pvalues):
     assert 0.005 < np.mean(pvalues < 0.01) < 0.016
 
 
+@by_default("1-*", one_in=4)
 @every_law
 @pytest.mark.parametrize("dim", [1, 3])
 def test_pvalues_are_uniform_under_the_model(name, dim):
@@ -39,12 +41,26 @@ def bent(rows):
     return np.sinh(rows / 3 + 2 * (np.arange(len(rows)) % 2)[:, None])
 
 
+SOURCES = {
+    "skew-t": make_law("sni-t", 3).rvs,
+    "msn": make_law("msn", 3).rvs,
+    "bent": lambda size, seed: bent(make_law("sni-t", 3).rvs(size, seed)),
+    "lognormal": lambda size, seed: np.exp(make_law("sn", 3).rvs(size, seed)),
+    "cube": lambda size, seed: np.random.default_rng(seed).random((size, 3)),
+    "clusters": lambda size, seed: (
+        np.random.default_rng(seed).normal(size=(size, 3))
+        + 10 * np.eye(3)[np.arange(size) % 3]
+    ),
+}
+
+
 def assert_flags_a_twentieth(detector, rows):
     """The bounds are three standard errors, for a fit to 1,000 rows and 2,000 more."""
     assert 0.025 < np.mean(detector.predict(rows) < 0) < 0.075
     assert 0.025 < np.mean(detector.pvalues(rows) < 0.05) < 0.075
 
 
+@by_default("density2")
 @pytest.mark.parametrize(
     "density",
     [
@@ -65,6 +81,30 @@ def test_pvalues_are_uniform_under_any_density(density):
         assert_uniform(pvalues)
         by_density = outlier_scores(detector.density_, holed, by="density")
         assert_allclose(by_density.pvalues, pvalues)
+
+
+@pytest.mark.parametrize("source", ["skew-t", "clusters"])
+def test_the_defaults_pvalues_are_uniform_under_a_law_that_it_keeps(source):
+    detector = SkewOutlierDetector().fit(SOURCES[source](500, 0))
+    assert_uniform(detector.pvalues(detector.density_.sample(5000, 1)))
+
+
+@by_default("bent-0", "lognormal-1", "cube-2")
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("source", SOURCES)
+def test_the_defaults_pvalues_of_new_rows_are_nearly_uniform(source, seed):
+    """The bounds are the accuracy that 500 training rows give.
+
+    Where the training rows contradict its law, the default ranks a row among them. Its
+    p-values are then meant for new rows of their source, not for draws of the law.
+    """
+    detector = SkewOutlierDetector().fit(SOURCES[source](500, seed))
+    whole = SOURCES[source](5000, 100 + seed)
+    for rows in (whole, hide(whole)):
+        pvalues = detector.pvalues(rows[~np.isnan(rows).all(axis=1)])
+        assert stats.kstest(pvalues, "uniform").statistic < 0.11
+        assert 0.001 < np.mean(pvalues < 0.01) < 0.021
+        assert 0.03 < np.mean(pvalues < 0.05) < 0.08
 
 
 def test_each_row_may_have_a_pattern_of_its_own():
@@ -98,6 +138,7 @@ def test_columns_without_a_density_are_calibrated(kind, density):
     assert detector.pvalues(rows[:1] + 8 * np.eye(1, rows.shape[1])) < 1e-4
 
 
+@by_default("shares1")
 @pytest.mark.parametrize("shares", [[1.0], [0.85, 0.15], [0.5, 0.3, 0.2]])
 def test_the_default_is_calibrated_on_clean_clusters(shares):
     rng = np.random.default_rng(0)
@@ -124,6 +165,7 @@ def test_rows_on_the_threshold_are_inliers_however_they_are_rounded(density):
     )
 
 
+@by_default("0.1")
 @pytest.mark.parametrize("share", [0.0, 0.1])
 def test_the_trimmed_mixture_is_free_of_units_order_repeats_and_chunks(share):
     rows, weights = hide(bent(X), share)[:300], 1 + np.arange(300) // 2 % 3
