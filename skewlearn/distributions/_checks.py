@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from .._families import Family, LogDensity
 from .._typing import Array
 
-# Beyond this the tilt of a remote point overflows; the law is long since at its limit.
+# Beyond this α* a remote point's tilt overflows. The law reaches its limit far sooner.
 _LARGEST_ALPHA_STAR = 1e30
-# A column that the others explain to within this share of its scale is redundant.
+# A column is redundant if the others predict it to within this fraction of its scale.
 SMALLEST_PIVOT = 3e-8
 
 
 def real_array(values: Any, name: str) -> Array:
-    """Return an array of real numbers, without copying one that is already so."""
+    """Return an array of real numbers, without a copy if ``values`` already is one."""
     try:
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(float), np.nan)
@@ -65,7 +65,7 @@ def read_shift(values: ArrayLike, name: str, dim: int) -> Array:
 
 
 def read_symmetric(values: ArrayLike, name: str, dim: int | None = None) -> Array:
-    """Return a finite matrix that is symmetric up to rounding, made exactly so."""
+    """Check that a finite matrix is symmetric up to rounding, and symmetrise it."""
     matrix = finite_copy(values, name, 2)
     size = dim or len(matrix)
     if matrix.shape != (size, size) or size == 0:
@@ -115,7 +115,7 @@ def cholesky(matrix: Array, name: str) -> Array:
 def factorise(
     family: Family, location: Array, scale_matrix: Array, alpha: Array
 ) -> LogDensity:
-    """Return the log-density at direct parameters of the right shapes."""
+    """Return the log-density, given direct parameters whose shapes are checked."""
     variances = scale_matrix.diagonal()
     if min(variances.tolist()) <= 0:
         raise _not_positive_definite("scale_matrix")

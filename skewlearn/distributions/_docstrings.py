@@ -1,4 +1,4 @@
-"""One description of the arguments, for the methods that many laws have."""
+"""Share the docstring sections of a method that several laws define."""
 
 import inspect
 import re
@@ -10,7 +10,7 @@ _SECTIONS = re.compile(r"^(Parameters|Returns)\n-+\n.*?(?=\n\nNotes\n|\Z)", re.M
 
 
 def sections_of(source: Callable[..., Any]) -> Callable[[_Method], _Method]:
-    """Add the Parameters and Returns of ``source`` to a method's own docstring."""
+    """Add the Parameters and Returns of ``source`` to the decorated docstring."""
 
     def extend(method: _Method) -> _Method:
         # Under ``python -OO`` there are no docstrings.

@@ -26,7 +26,7 @@ def _show(value: Any) -> str:
 
 
 class Frozen(ABC):
-    """An object that is nothing more than the arguments of its constructor."""
+    """An immutable object that its constructor's arguments define completely."""
 
     @abstractmethod
     def _arguments(self) -> dict[str, Any]:

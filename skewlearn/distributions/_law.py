@@ -1,4 +1,4 @@
-"""What every law and every marginal can do, given its log-density."""
+"""The methods that every law and every marginal derives from its log-density."""
 
 import math
 import warnings
@@ -83,7 +83,7 @@ class KernelLaw(Density):
 
 
 def log_density_of(law: KernelLaw) -> LogDensity:
-    """Return a law's family and factorisation, for the layers that build on laws."""
+    """Return a law's family and factorised parameters, for use by other layers."""
     return law._log_density
 
 
@@ -152,7 +152,7 @@ class Law(KernelLaw, QuantileMixin):
 
     @sections_of(cdf)
     def logcdf(self, x: ArrayLike) -> Any:
-        """Return the log of :meth:`cdf`, also where that underflows.
+        """Return the log of :meth:`cdf`, also where the probability underflows.
 
         In three or more dimensions it warns if its error may exceed 0.01.
         """
@@ -175,7 +175,7 @@ class Law(KernelLaw, QuantileMixin):
 
     @sections_of(sf)
     def logsf(self, x: ArrayLike) -> Any:
-        """Return the log of :meth:`sf`, also where that underflows."""
+        """Return the log of :meth:`sf`, also where the probability underflows."""
         return self._log_tail(x, upper=True, deep=True)
 
     def ppf(self, q: ArrayLike) -> Any:
@@ -288,7 +288,7 @@ class Law(KernelLaw, QuantileMixin):
 
     @cached_property
     def _direction(self) -> Array:
-        """The visible part of the unit vector along the slant; 0 without a slant."""
+        """The unit slant of the whole law, in this law's coordinates; 0 if α = 0."""
         return self._log_density.slant / (self._moments.alpha_star or 1.0)
 
     @cached_property
@@ -366,7 +366,7 @@ class Law(KernelLaw, QuantileMixin):
         Returns
         -------
         ndarray of shape (dim,)
-            If it does not exist it is ``inf``, or NaN if the variance does not either.
+            ``inf`` if it does not exist, or NaN if the variance does not exist either.
         """
         if not self._moments.exist(4):
             return np.full(self.dim, self._moments.missing(4))
@@ -390,7 +390,7 @@ class Law(KernelLaw, QuantileMixin):
         Returns
         -------
         float
-            If it does not exist it is ``inf``, or NaN if the variance does not either.
+            ``inf`` if it does not exist, or NaN if the variance does not exist either.
         """
         if not self._moments.exist(4):
             return self._moments.missing(4)

@@ -19,7 +19,7 @@ from ._sni import SNILaw
 def named_family(
     kind: str, name: str, nu: float | None, gamma: float | None
 ) -> tuple[Family, dict[str, Any]]:
-    """Return a family with no tail parameter left open, and these as plain values."""
+    """Return a family and its tail arguments as plain values; all must be given."""
     family, _ = resolve(kind, name, nu, gamma)
     given = {"nu": nu, "gamma": gamma}
     for parameter in TAILED[kind][name][1].parameters:
@@ -192,7 +192,7 @@ class SNI(SNILaw):
     See Also
     --------
     skewlearn.SNIDensity : Fits these laws.
-    SkewT : The family "t", by its own name.
+    SkewT : The family "t", as a class of its own.
     SSMN : Other laws with the same family names, and a light short side.
 
     References

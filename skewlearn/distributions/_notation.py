@@ -42,7 +42,7 @@ def _polar_rotation(root: Array) -> Array:
 
 
 class Notations(ABC):
-    """The ``from_*`` constructors and ``to_*`` methods of a law, which are inverses."""
+    """A law's ``from_*`` constructors, and the ``to_*`` methods that invert them."""
 
     location: Array
     scale_matrix: Array

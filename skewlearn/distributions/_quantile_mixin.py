@@ -1,4 +1,4 @@
-"""What follows, for any law of one dimension, from its quantiles."""
+"""The median, intervals and tail means, which all follow from a law's quantiles."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -10,31 +10,8 @@ from .._typing import Array
 from ._checks import float_array
 
 
-def tails_outside(confidence: ArrayLike) -> Array:
-    """Return the probability on each side of an equal-tailed interval."""
-    confidence = float_array(confidence, "confidence")
-    if ((confidence < 0) | (confidence > 1)).any():
-        raise ValueError("confidence must lie in [0, 1]: give 0.95 for 95%.")
-    return (1 - confidence) / 2
-
-
-def read_shares(p: ArrayLike, side: str) -> Array:
-    """Check the arguments of a tail mean."""
-    if side not in ("lower", "upper"):
-        raise ValueError(f'side must be "lower" or "upper"; got {side!r}.')
-    shares = float_array(p, "p")
-    if not ((shares >= 0) & (shares <= 1)).all():
-        raise ValueError(f"p must lie in [0, 1]: give 0.05 for 5%. Got {p!r}.")
-    return shares
-
-
-class QuantileMixin(ABC):
-    """A law that has quantiles, if it has one dimension."""
-
-    @property
-    @abstractmethod
-    def dim(self) -> int:
-        """The number of coordinates."""
+class Quantiles(ABC):
+    """Anything with quantiles: a single law, or one law for each row."""
 
     @abstractmethod
     def ppf(self, q: ArrayLike) -> Any:
@@ -45,22 +22,15 @@ class QuantileMixin(ABC):
         """Invert the survival function."""
 
     @abstractmethod
-    def _tail_mean(self, shares: Array, upper: bool) -> Array:
-        """Return the tail means at a 1-D array of shares, above 0 and at most 1."""
+    def _checked_tail_mean(self, shares: Array, upper: bool) -> Any:
+        """Return `tail_mean`, at shares that are known to lie in [0, 1]."""
 
-    def _require_one_dimension(self) -> None:
-        if self.dim > 1:
-            raise ValueError(
-                f"This needs a one-dimensional law, but dim is {self.dim}. Take "
-                "marginal(column) first."
-            )
-
-    def median(self) -> float:
+    def median(self) -> Any:
         """Return the median, in one dimension.
 
         Returns
         -------
-        float
+        float or ndarray
             The same as ``ppf(0.5)``.
         """
         return self.ppf(0.5)
@@ -71,14 +41,17 @@ class QuantileMixin(ABC):
         Parameters
         ----------
         confidence : float or array-like
-            The probability inside it, from 0 to 1.
+            The probability inside the interval, from 0 to 1.
 
         Returns
         -------
         tuple of float or of ndarray
-            The lower and the upper end, each in the shape of ``confidence``.
+            The lower and the upper end, each in the shape of ``ppf(confidence)``.
         """
-        outside = tails_outside(confidence)
+        confidence = float_array(confidence, "confidence")
+        if ((confidence < 0) | (confidence > 1)).any():
+            raise ValueError("confidence must lie in [0, 1]: give 0.95 for 95%.")
+        outside = (1 - confidence) / 2
         return self.ppf(outside), self.isf(outside)
 
     def tail_mean(self, p: ArrayLike, side: str = "lower") -> Any:
@@ -94,12 +67,39 @@ class QuantileMixin(ABC):
         Returns
         -------
         float or ndarray
-            In the shape of ``p``; ``∓inf`` if that tail is too heavy to have a mean.
+            In the shape of ``ppf(p)``; ``∓inf`` if the tail is too heavy for a mean.
         """
+        if side not in ("lower", "upper"):
+            raise ValueError(f'side must be "lower" or "upper"; got {side!r}.')
+        shares = float_array(p, "p")
+        if not ((shares >= 0) & (shares <= 1)).all():
+            raise ValueError(f"p must lie in [0, 1]: give 0.05 for 5%. Got {p!r}.")
+        return self._checked_tail_mean(shares, side == "upper")
+
+
+class QuantileMixin(Quantiles):
+    """A single law, which has quantiles if it has one dimension."""
+
+    @property
+    @abstractmethod
+    def dim(self) -> int:
+        """The number of coordinates."""
+
+    @abstractmethod
+    def _tail_mean(self, shares: Array, upper: bool) -> Array:
+        """Return the tail means at a 1-D array of shares, above 0 and at most 1."""
+
+    def _require_one_dimension(self) -> None:
+        if self.dim > 1:
+            raise ValueError(
+                f"This needs a one-dimensional law, but dim is {self.dim}. Take "
+                "marginal(column) first."
+            )
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _checked_tail_mean(self, shares: Array, upper: bool) -> Any:
         self._require_one_dimension()
-        shares = read_shares(p, side)
-        result = np.full(shares.shape, np.inf if side == "upper" else -np.inf)
-        if (is_open := shares > 0).any():
-            with np.errstate(over="ignore", invalid="ignore"):
-                result[is_open] = self._tail_mean(shares[is_open], side == "upper")
+        result = np.full(shares.shape, np.inf if upper else -np.inf)
+        if (is_positive := shares > 0).any():
+            result[is_positive] = self._tail_mean(shares[is_positive], upper)
         return result[()]

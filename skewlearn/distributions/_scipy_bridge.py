@@ -1,4 +1,4 @@
-"""A univariate law dressed as a ``scipy.stats`` distribution."""
+"""A univariate law wrapped as a ``scipy.stats`` distribution."""
 
 import math
 from collections.abc import Callable
@@ -24,7 +24,7 @@ def _hook(name: str) -> Callable[..., Array]:
 class _SciPyBridge(stats.rv_continuous):
     """SciPy's subclassing hooks, for a law of location 0 and scale 1.
 
-    SciPy integrates over the standard law, which frees its results of the units.
+    SciPy integrates over the standard law, so the units cannot affect its accuracy.
     """
 
     law: Any
@@ -54,13 +54,13 @@ class _SciPyBridge(stats.rv_continuous):
         return tuple(moment.item() for moment in moments)
 
     def _munp(self, order: int) -> float:
-        # SciPy would integrate, and find a finite number for what diverges.
+        # SciPy would integrate, and return a finite number for a moment that diverges.
         if order >= self.tail_index:
             return math.nan if order % 2 else math.inf
         return self.expect(lambda x: x**order)
 
     def _entropy(self) -> float:
-        # SciPy's one integral can step over a sharp edge, or stop short in a long tail.
+        # SciPy's single integral can miss a sharp edge, or the end of a long tail.
         tails = [1e-14, 1e-8, 1e-3, 0.1]
         cuts = np.arcsinh(np.sort([0.0, *self.law.ppf(tails), *self.law.isf(tails)]))
 

@@ -1,4 +1,4 @@
-"""What the nine laws share: direct parameters, and what follows from them."""
+"""The base class of the nine laws, defined by the direct parameters ξ, Ω and α."""
 
 import math
 from typing import Any, ClassVar, Self
@@ -54,7 +54,7 @@ class SkewLaw(Law, Notations):
         )
 
     _tail: dict[str, Any]
-    _kind: ClassVar[str] = ""  # of its tailed families, if it has any
+    _kind: ClassVar[str] = ""  # "SNI" or "SSMN", if the class has tail parameters
 
     def _arguments(self) -> dict[str, Any]:
         direct = {
@@ -65,7 +65,7 @@ class SkewLaw(Law, Notations):
         }
 
     def _key(self) -> tuple[Any, ...]:
-        # One law may have two spellings, as SkewT and SNI(family="t").
+        # Two classes can describe the same law, as SkewT and SNI(family="t") do.
         direct = self.location, self.scale_matrix, self.alpha
         return self._log_density.family, *map(comparable, direct)
 
@@ -206,7 +206,7 @@ class SkewLaw(Law, Notations):
     def _select(self, columns: Array) -> Law:
         if not self._is_closed(len(columns)):
             return super()._select(columns)
-        # Copied rather than multiplied out, so that the entries stay exact.
+        # The entries are copied, not computed by a product, so that they stay exact.
         location = self.location[columns]
         block = self.scale_matrix[np.ix_(columns, columns)]
         if len(columns) == self.dim:
@@ -226,7 +226,7 @@ class SkewLaw(Law, Notations):
         slant: Array,
         scale_matrix: Array | None = None,
     ) -> Self:
-        """Return the law of ``location + loadings @ z``, if it is in the family."""
+        """Return the law of ``location + loadings @ z``, within the same family."""
         image = linear_image(loadings, slant)
         alpha = image.alpha / math.hypot(1.0, image.hidden_alpha_star)
         return self._at(

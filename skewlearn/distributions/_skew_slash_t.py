@@ -20,7 +20,7 @@ from ._nine_laws import SkewT
 
 @dataclass(frozen=True)
 class _Slashed(Family):
-    """An ``inner`` family divided by √V, for V ~ Beta(q, 1); values only."""
+    """An ``inner`` family divided by √V, for V ~ Beta(q, 1); it has no derivatives."""
 
     inner: Family
     q: float

@@ -1,4 +1,4 @@
-"""What the skew-normal and SNI laws can do by being closed under linear maps."""
+"""The methods that the skew-normal and SNI laws owe to closure under linear maps."""
 
 import math
 from itertools import combinations
@@ -25,7 +25,7 @@ from ._numerics.cumulants import cumulant_tensor
 from ._numerics.moments import mixture_odd_moments, skewness
 from ._skew_law import SkewLaw
 
-# Cosines below this count as right angles, and eigenvalues as zero.
+# A cosine or an eigenvalue smaller than this counts as zero.
 _ROUNDING = 1e-9
 _LARGEST_TENSOR = 10**8
 _HIGHEST_ORDER = 20
@@ -132,8 +132,8 @@ class SNILaw(SkewLaw):
     def linear_forms_independent(self, *matrices: ArrayLike) -> bool:
         """Tell whether the vectors ``A @ X``, one for each matrix A, are independent.
 
-        For the skew-normal they are if AΩB' = 0 for every pair, and AΩω⁻¹α is nonzero
-        for at most one. Under a random precision they never are, since all share it.
+        For the skew-normal they are independent if AΩB' = 0 for every pair, and AΩω⁻¹α
+        is nonzero for at most one. A random precision U makes them all dependent.
 
         Parameters
         ----------
@@ -153,9 +153,9 @@ class SNILaw(SkewLaw):
     def quadratic_forms_independent(self, *matrices: ArrayLike) -> bool:
         """Tell whether the forms (X − ξ)'B(X − ξ), one for each B, are independent.
 
-        For the skew-normal they are if AΩB = 0 for every pair. Azzalini and Capitanio
-        also ask that at most one involve α, but even functions of X − ξ do not depend
-        on α at all. Under a random precision they are never independent.
+        For the skew-normal they are independent if AΩB = 0 for every pair. Azzalini and
+        Capitanio also ask that at most one involve α, but even functions of X − ξ do
+        not depend on α at all. A random precision U makes them all dependent.
 
         Parameters
         ----------
@@ -176,7 +176,7 @@ class SNILaw(SkewLaw):
         )
 
     def _are_unrelated(self, forms: list[Array]) -> bool:
-        """Tell whether maps of the standard law share no direction and no precision."""
+        """Tell whether the maps are pairwise orthogonal, and the precision is fixed."""
         if len(forms) < 2:
             raise ValueError("Give two or more matrices, each as its own argument.")
         return all(
@@ -259,7 +259,7 @@ def _unit(values: Array, size: Any) -> Array:
 
 
 def _delta_of_skewness(radial: ScaleMixture, target: Array) -> Array:
-    """Invert the skewness of a column, which grows with its δ."""
+    """Return the δ that gives each column its skewness, which grows with δ."""
     moments = radial.precision_moment(-1), *mixture_odd_moments(radial, 1.0)
     largest, size = skewness(1.0, *moments), np.abs(target)
     if size.max() >= largest:

@@ -4,36 +4,94 @@ In whitened coordinates, with the known columns first, the remaining ones are
 
     z = δT + (I − δδ')^½ N / √U,
 
-where N is standard normal, and √U T is standard normal cut below at −√U τ. Here τ is
-the tilt of the known columns under their marginal, and U is the precision given them.
+where N is standard normal, and √U T is standard normal, truncated below at −√U τ.
+τ is the tilt of the known columns under their marginal law, and U is the precision
+given those columns.
 """
 
 import math
+from abc import abstractmethod
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._families import DISTANCE, TILT, ScaleMixture
+from ..._families import ScaleMixture
 from ..._families.special import normal_link
 from ..._persistence import public
 from ..._random import make_generator
 from ..._typing import Array, Seed
 from .._checks import finite_copy, read_columns, read_count, read_points
+from .._docstrings import sections_of
 from .._frozen import Density
 from .._notation import residual_root
 from .._numerics.latent_draws import draw_latent
+from .._row_laws.base import Facade, RowLaws
+from .._row_laws.cells import FARTHEST_DISTANCE, CellLaws, Cells, latent_moments
 from .._skew_law import SkewLaw
 
-_FARTHEST_DISTANCE = 1e100
+
+class Conditional(Density, Facade):
+    """The laws of the remaining columns of ``_law``, given rows of known values."""
+
+    _law: Any
+    _columns: Array
+    _values: Array
+
+    def __init__(self, law: Any, columns: ArrayLike, values: ArrayLike) -> None:
+        columns = read_columns(columns, law.dim)
+        if len(columns) == law.dim:
+            raise ValueError("columns must leave at least one column unknown.")
+        rows, _ = read_points(finite_copy(values, "values", 1), len(columns), "values")
+        self._store(_law=law, _columns=columns, _values=rows)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"law": self._law, "columns": self._columns, "values": self._values}
+
+    @property
+    def dim(self) -> int:
+        """The number of remaining columns."""
+        return self._law.dim - len(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def _take(self, rows: Array) -> Self:
+        return type(self)(self._law, self._columns, self._values[rows])
+
+    @abstractmethod
+    def _column(self, j: int) -> RowLaws:
+        """Return the laws of the j-th remaining column alone."""
+
+    @cached_property
+    def _laws(self) -> RowLaws:
+        if self.dim > 1:
+            raise ValueError(
+                f"This needs one remaining column, but there are {self.dim}. Take a "
+                "marginal first: keep the known columns and one more with the joint "
+                "law's marginal(columns), and call conditional on the result."
+            )
+        return self._column(0)
+
+    @sections_of(RowLaws.mean)
+    def mean(self) -> Array:
+        """Return the conditional mean of each remaining column; it always exists."""
+        return np.column_stack([self._column(j).mean() for j in range(self.dim)])
+
+    @sections_of(RowLaws.var)
+    def var(self) -> Array:
+        """Return the conditional variance of each remaining column."""
+        return np.column_stack([self._column(j).var() for j in range(self.dim)])
 
 
 @public("skewlearn.distributions")
-class ConditionalLaw(Density):
+class ConditionalLaw(Conditional):
     """The exact laws of some columns given the others, for n rows at once.
 
-    ``conditional`` returns it.
+    ``conditional`` returns it. ``len`` counts the rows, and indexing selects rows.
+    Probabilities, quantiles and tail means need a single remaining column; their
+    arguments broadcast against the rows, as those of a :class:`PredictiveLaw` do.
 
     Parameters
     ----------
@@ -54,20 +112,14 @@ class ConditionalLaw(Density):
            [ 0.97 ]])
     """
 
-    _law: SkewLaw
-    _columns: Array
-    _values: Array
     _ordered: SkewLaw  # with the known columns first
     _centre: Array
     _distance: Array
     _threshold: Array  # τ
 
     def __init__(self, law: SkewLaw, columns: ArrayLike, values: ArrayLike) -> None:
-        columns = read_columns(columns, law.dim)
-        known = len(columns)
-        if known == law.dim:
-            raise ValueError("columns must leave at least one column unknown.")
-        values, _ = read_points(finite_copy(values, "values", 1), known, "values")
+        super().__init__(law, columns, values)
+        columns, values, known = self._columns, self._values, len(self._columns)
         ordered = law._select(
             np.append(columns, np.delete(np.arange(law.dim), columns))
         )
@@ -77,12 +129,9 @@ class ConditionalLaw(Density):
                 :known, :known
             ].T
             distance = np.einsum("ij,ij->i", whitened, whitened)
-        if not (distance <= _FARTHEST_DISTANCE).all():
+        if not (distance <= FARTHEST_DISTANCE).all():
             raise ValueError("values must lie within 1e50 scales of the location.")
         self._store(
-            _law=law,
-            _columns=columns,
-            _values=values,
             _ordered=ordered,
             _centre=density.location[known:]
             + whitened @ ordered._root[known:, :known].T,
@@ -92,20 +141,21 @@ class ConditionalLaw(Density):
             / math.hypot(1.0, *density.slant[known:]),
         )
 
-    def _arguments(self) -> dict[str, Any]:
-        return {"law": self._law, "columns": self._columns, "values": self._values}
-
-    @property
-    def dim(self) -> int:
-        """The number of remaining columns."""
-        return self._centre.shape[1]
-
     @cached_property
     def _loadings(self) -> tuple[Array, Array]:
         """The vector that multiplies T, and the matrix that multiplies N / √U."""
         root = self._ordered._root[-self.dim :, -self.dim :]
         slant = self._ordered._log_density.slant[-self.dim :]
         return root @ slant / math.hypot(1.0, *slant), root @ residual_root(slant)
+
+    def _column(self, j: int) -> RowLaws:
+        along, across = self._loadings[0][j], math.hypot(*self._loadings[1][j])
+        scale, ones = math.hypot(along, across), np.ones(len(self))
+        tilts, slopes = self._threshold * (scale / across), ones * (along / across)
+        cells = Cells(self._centre[:, j], scale * ones, self._distance, tilts, slopes)
+        laws = CellLaws(self._law._log_density.family, cells, len(self._columns))
+        laws.latent = self._latent_moments  # the same for every column
+        return laws
 
     @cached_property
     def _log_known(self) -> Array:
@@ -120,7 +170,8 @@ class ConditionalLaw(Density):
         ----------
         x : array-like of shape (n, dim)
             One point for each row. A single point serves all rows, and a single row
-            takes any number of points.
+            takes any number of points. So if one column remains, shape (n, 1) still
+            means one point for each row, unlike in :meth:`cdf`.
 
         Returns
         -------
@@ -143,34 +194,10 @@ class ConditionalLaw(Density):
         return (density(joint) - self._log_known - log_det).reshape(shape or 1)
 
     @cached_property
-    def _latent_moments(self) -> tuple[Array, Array, Array]:
+    def _latent_moments(self) -> Array:
         """E[T], Var[T] and E[1/U] of each row; the last two may be infinite."""
-        d, tau, known = self._distance, self._threshold, len(self._columns)
-        family = self._law._log_density.family
-        if len(d) == 0 or family.radial.tail_index + known <= 2:
-            at_cut = family.radial.log_density(d + tau * tau, known - 1)
-            infinite = np.full(len(d), np.inf)
-            return np.exp(at_cut - self._log_known) / math.pi, infinite, infinite
-        # Two dimensions fewer weigh U by 1/U. Derivatives then give the moments with
-        # no difference of log-densities, which would lose digits at remote rows.
-        slopes = family.terms(d, tau, known - 2, order=1).first
-        spread = np.broadcast_to(-0.5 / slopes[DISTANCE], d.shape)
-        mean = spread * slopes[TILT]
-        variance = np.maximum(spread - mean * (mean + tau), 0.0)
-        # That cancels when the cut is far out, where T is all but exponential.
-        far = tau < -1e3 * np.sqrt(spread)
-        variance[far] = (spread[far] / tau[far]) ** 2
-        return mean, variance, spread
-
-    def mean(self) -> Array:
-        """Return the conditional means.
-
-        Returns
-        -------
-        ndarray of shape (n, dim)
-            One for each row. They always exist.
-        """
-        return self._centre + np.outer(self._latent_moments[0], self._loadings[0])
+        family, known = self._law._log_density.family, len(self._columns)
+        return latent_moments(family, self._distance, self._threshold, known)
 
     def cov(self) -> Array:
         """Return the conditional covariances.
@@ -253,7 +280,7 @@ class ConditionalLaw(Density):
 
 
 def _third_cumulant(x: Array) -> Array:
-    """Return (log Φ)‴(x), the third cumulant of a standard normal cut below at -x."""
+    """Return (log Φ)‴(x), the third cumulant of a standard normal truncated at -x."""
     _, first, second = normal_link(x, 2)
     exact = -second * (np.minimum(x, 9.0) + first) - first * (1 + second)
     depth = np.maximum(-x, 1.0)

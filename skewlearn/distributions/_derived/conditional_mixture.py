@@ -10,12 +10,13 @@ from ..._persistence import public
 from ..._random import make_generator
 from ..._typing import Array, Seed
 from .._docstrings import sections_of
-from .._frozen import Density
-from .conditional import ConditionalLaw
+from .._row_laws.base import RowLaws
+from .._row_laws.mixture import MixtureRows
+from .conditional import Conditional, ConditionalLaw
 
 
 @public("skewlearn.distributions")
-class ConditionalMixture(Density):
+class ConditionalMixture(Conditional):
     """The exact laws of some columns of a mixture given the others, for n rows at once.
 
     :meth:`FiniteMixture.conditional` returns it. It works as a :class:`ConditionalLaw`,
@@ -35,53 +36,43 @@ class ConditionalMixture(Density):
     weights : ndarray of shape (n, n_components)
         The probability of each component, given each row.
     components : tuple of ConditionalLaw
-        The components' own conditional laws.
+        The conditional law of each component.
     """
 
     weights: Array
     components: tuple[ConditionalLaw, ...]
-    _law: Any
     _log_weights: Array
 
     def __init__(self, law: Any, columns: ArrayLike, values: ArrayLike) -> None:
-        if not all(hasattr(own, "conditional") for own in law.components):
+        if not all(hasattr(part, "conditional") for part in law.components):
             raise ValueError(
                 "Only a mixture of skew-normal or SNI laws has conditional laws. Fit "
                 "it with SkewNormalDensity or SNIDensity."
             )
-        parts = tuple(own.conditional(columns, values) for own in law.components)
-        known, rows = parts[0]._columns, parts[0]._values
-        joint = [own.marginal(known).logpdf(rows) for own in law.components]
+        super().__init__(law, columns, values)
+        known, rows = self._columns, self._values
+        parts = tuple(part.conditional(known, rows) for part in law.components)
+        joint = [part.marginal(known).logpdf(rows) for part in law.components]
         logs = MixtureSum(joint, np.log(law.weights)).log_posteriors().T
-        self._store(_law=law, components=parts, weights=np.exp(logs), _log_weights=logs)
+        self._store(components=parts, weights=np.exp(logs), _log_weights=logs)
 
-    def _arguments(self) -> dict[str, Any]:
-        return self.components[0]._arguments() | {"law": self._law}
-
-    @property
-    def dim(self) -> int:
-        """The number of remaining columns."""
-        return self.components[0].dim
+    def _column(self, j: int) -> RowLaws:
+        laws = [part._column(j) for part in self.components]
+        return MixtureRows.of(laws, self._log_weights.T)
 
     @sections_of(ConditionalLaw.logpdf)
     def logpdf(self, x: ArrayLike) -> Array:
         """Return the conditional log-density."""
-        parts = np.stack([own.logpdf(x) for own in self.components], axis=-1)
+        parts = np.stack([part.logpdf(x) for part in self.components], axis=-1)
         return MixtureSum(np.moveaxis(parts + self._log_weights, -1, 0)).log_density()
-
-    @sections_of(ConditionalLaw.mean)
-    def mean(self) -> Array:
-        """Return the conditional means."""
-        means = [own.mean() for own in self.components]
-        return np.einsum("nk,knd->nd", self.weights, means)
 
     @sections_of(ConditionalLaw.cov)
     def cov(self) -> Array:
         """Return the conditional covariances, which exist if the components' do."""
-        within = np.array([own.cov() for own in self.components])
+        within = np.array([part.cov() for part in self.components])
         if not np.isfinite(within).all():
             return within.sum(axis=0)
-        offsets = np.array([own.mean() for own in self.components]) - self.mean()
+        offsets = np.array([part.mean() for part in self.components]) - self.mean()
         spreads = within + offsets[..., None] * offsets[..., None, :]
         return np.einsum("nk,knij->nij", self.weights, spreads)
 
@@ -91,8 +82,8 @@ class ConditionalMixture(Density):
         rng = make_generator(random_state)
         draws = self.components[0].rvs(size, rng)
         chances = rng.random(draws.shape[:2])[..., None]
-        for below, own in zip(
+        for below, part in zip(
             self.weights.cumsum(axis=1).T, self.components[1:], strict=False
         ):
-            draws = np.where(chances > below[:, None], own.rvs(size, rng), draws)
+            draws = np.where(chances > below[:, None], part.rvs(size, rng), draws)
         return draws

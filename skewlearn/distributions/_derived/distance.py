@@ -135,7 +135,7 @@ class DistanceLaw(Frozen):
 
     def _quantile(self, below: Array, above: Array) -> Any:
         result = np.select([below == 0, above == 0], [0.0, np.inf], np.nan)
-        # Each half is solved in the probability that is small, and so exact.
+        # Each quantile is sought in its smaller tail, whose probability is exact.
         low, high = (below > 0) & (below <= 0.5), (above > 0) & (below > 0.5)
         below, above = below[low], above[high]
         if below.size:

@@ -16,9 +16,9 @@ from .._checks import float_array, read_count, read_vector
 from .._docstrings import sections_of
 from .._frozen import Density
 from .._law import Law
-from .._numerics.bisection import first_reached
-from .._numerics.expectations import partial_means
 from .._quantile_mixin import QuantileMixin
+from .._row_laws.mixture import MixtureRows
+from .._row_laws.slanted import SlantedRows
 from .conditional_mixture import ConditionalMixture
 
 
@@ -100,7 +100,7 @@ class FiniteMixture(Density, QuantileMixin):
 
     @sections_of(Law.logcdf)
     def logcdf(self, x: ArrayLike) -> Any:
-        """Return the log of :meth:`cdf`, also where that underflows."""
+        """Return the log of :meth:`cdf`, also where the probability underflows."""
         return np.minimum(self._log_mean("logcdf", x), 0.0)
 
     @sections_of(Law.sf)
@@ -110,7 +110,7 @@ class FiniteMixture(Density, QuantileMixin):
 
     @sections_of(Law.logsf)
     def logsf(self, x: ArrayLike) -> Any:
-        """Return the log of :meth:`sf`, also where that underflows."""
+        """Return the log of :meth:`sf`, also where the probability underflows."""
         return np.minimum(self._log_mean("logsf", x), 0.0)
 
     @sections_of(Law.ppf)
@@ -123,40 +123,18 @@ class FiniteMixture(Density, QuantileMixin):
         """Invert :meth:`sf` in one dimension."""
         return self._quantile(q, upper=True)
 
-    def _quantile(self, q: ArrayLike, upper: bool) -> Any:
+    def _as_row(self) -> MixtureRows:
+        """Return a mixture of one dimension as a single row."""
         self._require_one_dimension()
-        q = float_array(q, "q")
-        result = np.full(q.shape, np.nan)
-        # Each is sought in its smaller tail, where probabilities keep their digits.
-        for shares, is_upper in ((q, upper), (1.0 - q, not upper)):
-            own = (shares >= 0) & (shares <= 0.5)
-            if own.any():
-                result[own] = self._bisect(shares[own], is_upper)
-        return result[()]
+        laws = [SlantedRows.of(law) for law in self.components]
+        return MixtureRows.of(laws, np.log(self.weights)[:, None])
 
-    def _bisect(self, shares: Array, upper: bool) -> Array:
-        beyond, outward = (self.sf, 1.0) if upper else (self.cdf, -1.0)
-        turns = np.where(beyond(0.0) >= shares, 1.0, -1.0)
-        signs = outward * turns
-        sizes = first_reached(
-            lambda size: turns * (beyond(signs * size) - shares) <= 0,
-            len(shares),
-            np.inf,
-        )
-        return np.where(shares > 0, signs * sizes, outward * np.inf)
+    def _quantile(self, q: ArrayLike, upper: bool) -> Any:
+        row, q = self._as_row(), float_array(q, "q")
+        return row._quantile(q, upper).reshape(q.shape)[()]
 
     def _tail_mean(self, shares: Array, upper: bool) -> Array:
-        cuts = self._quantile(shares, upper)
-        locations = np.array([law._log_density.location[0] for law in self.components])
-        # About a centre at the cut, an error in the cut has no first-order effect.
-        centres = cuts.clip(locations.min(), locations.max())
-        masses = self._each("sf" if upper else "cdf", cuts) / shares[:, None]
-        offsets = (locations - centres[:, None]) * masses
-        for k, law in enumerate(self.components):
-            z, density = law._standardise(cuts), law._log_density
-            own = partial_means(density.family, density.slant, z, upper, np.log(shares))
-            offsets[:, k] += law._scales * own
-        return centres + offsets @ self.weights
+        return self._as_row()._tail_mean(shares, upper)
 
     @sections_of(Law.rvs)
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
@@ -195,25 +173,27 @@ class FiniteMixture(Density, QuantileMixin):
         return np.sqrt(self.var())
 
     def _standardised(self) -> tuple[Array, Array]:
-        """Return each component's mean and spread, in each column's standard units."""
+        """Return the components' means and standard deviations, standardised."""
         spreads, means = self.std()[:, None], self._each("mean")
         return (means - self.mean()[:, None]) / spreads, self._each("std") / spreads
 
     @sections_of(Law.skewness)
     def skewness(self) -> Array:
         """Return each column's skewness, which exists if every component's does."""
-        if np.isnan(own := self._each("skewness")).any():
+        if np.isnan(skewness := self._each("skewness")).any():
             return np.full(self.dim, np.nan)
         m, s = self._standardised()
-        return (own * s**3 + 3 * m * s**2 + m**3) @ self.weights
+        return (skewness * s**3 + 3 * m * s**2 + m**3) @ self.weights
 
     @sections_of(Law.kurtosis)
     def kurtosis(self) -> Array:
         """Return the excess kurtosis of each column, which is 0 for a normal law."""
-        if not np.isfinite(own := self._each("kurtosis")).all():
-            return own.sum(axis=1)
+        if not np.isfinite(kurtosis := self._each("kurtosis")).all():
+            return kurtosis.sum(axis=1)
         (m, s), skewness = self._standardised(), self._each("skewness")
-        fourth = (own + 3) * s**4 + 4 * m * skewness * s**3 + 6 * (m * s) ** 2 + m**4
+        fourth = (
+            (kurtosis + 3) * s**4 + 4 * m * skewness * s**3 + 6 * (m * s) ** 2 + m**4
+        )
         return fourth @ self.weights - 3
 
     @sections_of(Law.mgf)

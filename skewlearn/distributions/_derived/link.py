@@ -8,10 +8,11 @@ from ..._typing import Array
 
 
 class Link(NamedTuple):
-    """It is the identity, but for a logarithm within about a ``width`` of each end.
+    """A map that is the identity, except within about ``width`` of each end.
 
-    A value on an end, or beyond it, is taken for one that is a ``margin`` inside. The
-    methods take values x of the columns j; the caller ignores their overflows.
+    There it behaves like a logarithm. A value on an end, or beyond it, is replaced by
+    the value that lies ``margin`` inside. The methods take values x of the columns j,
+    and the caller must silence their overflow warnings.
     """
 
     lower: Array
@@ -20,8 +21,8 @@ class Link(NamedTuple):
     margin: Array
 
     def _gaps(self, j: Array, x: Array) -> tuple[Array, Array]:
-        """Return values inside the support, and their widths from each end."""
-        lower, upper, width, margin = (own[j] for own in self)
+        """Return values inside the support, and their gaps to the ends, in widths."""
+        lower, upper, width, margin = (field[j] for field in self)
         inside = np.where(x >= upper, upper - margin, x)
         inside = np.where(x <= lower, lower + margin, inside)
         gaps = np.array([inside - lower, upper - inside]) / width
@@ -39,8 +40,8 @@ class Link(NamedTuple):
         return np.where((x < self.lower[j]) | (x > self.upper[j]), 0.0, slopes)
 
     def inverse(self, j: Array, y: Array) -> Array:
-        """Clip the values, softly."""
-        lower, upper, width, _ = (own[j] for own in self)
+        """Invert `value`. The inverse is a smooth clip to the support."""
+        lower, upper, width, _ = (field[j] for field in self)
         gaps = np.where(np.isinf(y), np.inf, np.abs([y - lower, upper - y]) / width)
         below, above = np.log1p(np.exp(-gaps))
         return (y.clip(lower, upper) + width * (below - above)).clip(lower, upper)

@@ -1,4 +1,4 @@
-"""Marginals of the laws that are not closed under taking them."""
+"""Marginals and linear images that fall outside the family of their law."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from .._numerics.projection import Projection, linear_image
 
 @public("skewlearn.distributions")
 class MarginalLaw(Law):
-    """The law of ``matrix @ X + shift``, where that is outside the family of X.
+    """The law of ``matrix @ X + shift``, where the result is outside the family of X.
 
     ``marginal`` and ``affine`` return it for SSMN and modified skew-normal laws. Its
     density is exact, by a one-dimensional integral at each point.

@@ -16,8 +16,8 @@ from .._docstrings import sections_of
 from .._frozen import Frozen
 from .link import Link
 
-# Where the inverse is tabulated, in widths from each centre: the slope changes by a
-# quarter at most from one node to the next, until the linear term has taken over.
+# The nodes of the inverse's table, in widths from each centre. The slope changes by at
+# most a quarter from one node to the next, out to where the linear term dominates.
 _NEAR = np.sinh(np.linspace(-45.0, 45.0, 451))
 _FAR = np.geomspace(1e19, 1e290, 300)
 _NEWTON_STEPS = 12
@@ -30,14 +30,14 @@ def _checked_link(dim: int, support: Any, widths: Any, margins: Any) -> Link | N
     ends = float_array(support, "support").reshape(-1, 2).copy()
     sizes = finite_copy(widths, "end_widths", 1), finite_copy(margins, "end_margins", 1)
     link = Link(ends[:, 0], ends[:, 1], *sizes)
-    is_sized = all(own.shape == (dim,) for own in link)
+    is_sized = all(field.shape == (dim,) for field in link)
     if not (is_sized and np.min(sizes) > 0 and (link.lower < link.upper).all()):
         raise ValueError(
             "support must have a rising pair for each column, and end_widths and "
             "end_margins a positive number for each."
         )
-    for own in link:
-        own.setflags(write=False)
+    for field in link:
+        field.setflags(write=False)
     return link
 
 
@@ -47,7 +47,7 @@ class Warp(Frozen):
 
     It is w(x) = shift + slope · x + Σ height · asinh((x − centre) / width).
     Each term stretches the line near its centre, and compresses it like a logarithm far
-    away. The linear term prevails in the end, so a warped law keeps its moments.
+    away. The linear term dominates far out, so a warped law keeps its moments.
 
     On a support (a, b), x is first replaced by
     x + s log(1 − exp((a − x) / s)) − s log(1 − exp((x − b) / s)).
@@ -62,8 +62,8 @@ class Warp(Frozen):
         The ends a and b of each column; they may be infinite. Beyond them the
         derivative is 0.
     end_widths, end_margins : array-like of shape (dim,), optional
-        With a support: s, and how far inside an end lies the value that is warped in
-        place of one on that end, or beyond it.
+        Needed with a support. The end width is s. A value on an end, or beyond it, is
+        warped as if it lay the end margin inside that end.
 
     Examples
     --------
@@ -145,7 +145,8 @@ class Warp(Frozen):
         return np.column_stack(self._link[:2])
 
     def _select(self, columns: Array) -> "Warp":
-        return Warp(**{name: own[columns] for name, own in self._arguments().items()})
+        arguments = self._arguments().items()
+        return Warp(**{name: array[columns] for name, array in arguments})
 
     def _scaled(self, j: Array, x: Array) -> Array:
         """Return each term's argument along a new first axis; x is in the columns j."""
@@ -153,7 +154,7 @@ class Warp(Frozen):
         return (x - self.centres.T[terms, j]) / self.widths.T[terms, j]
 
     def _curve(self, j: Array, x: Array) -> Array:
-        # Where the argument overflows, the linear term is all that counts.
+        # Where the argument overflows, only the linear term matters.
         bends = np.arcsinh(self._scaled(j, x).clip(-1e308, 1e308))
         line = self.shift[j] + self.slope[j] * x
         heights = self.heights.T[: len(bends), j]
@@ -166,6 +167,13 @@ class Warp(Frozen):
 
     def _value(self, j: Array, x: Array) -> Array:
         return self._curve(j, x if self._link is None else self._link.value(j, x))
+
+    def _cut(self, j: Array, x: Array) -> Array:
+        """Warp the argument of a cdf; the ends of the support map to ∓inf."""
+        if (link := self._link) is None:
+            return self._curve(j, x)
+        is_beyond = [x <= link.lower[j], x >= link.upper[j]]
+        return np.select(is_beyond, [-np.inf, np.inf], self._value(j, x))
 
     def _derivative(self, j: Array, x: Array) -> Array:
         if (link := self._link) is None:
@@ -187,13 +195,14 @@ class Warp(Frozen):
         return tables
 
     def _root(self, j: Array, y: Array) -> Array:
-        """Solve by Newton's method, from a table; beyond it the map is a line."""
-        x, is_open = (y - self.shift[j]) / self.slope[j], np.zeros(y.shape, bool)
+        """Invert by Newton's method from a table, beyond which the map is linear."""
+        guesses = np.full(y.shape, np.nan)
         for column in self._tables.keys() & set(j.ravel().tolist()):
-            (nodes, images), rows = self._tables[column], j[:, 0] == column
-            own = y[rows]
-            is_open[rows] = inside = (images[0] < own) & (own < images[-1])
-            x[rows] = np.where(inside, np.interp(own, images, nodes), x[rows])
+            nodes, images = self._tables[column]
+            (rows,) = (j[:, 0] == column).nonzero()
+            guesses[rows] = np.interp(y[rows], images, nodes, np.nan, np.nan)
+        is_open = ~np.isnan(guesses)
+        x = np.where(is_open, guesses, (y - self.shift[j]) / self.slope[j])
         least = self.widths.min(axis=1, initial=np.inf)[j]
         for _ in range(_NEWTON_STEPS):
             if not is_open.any():
@@ -206,7 +215,7 @@ class Warp(Frozen):
         return x if self._link is None else self._link.inverse(j, x)
 
     def _of_rows(self, method: _Map, j: Array, x: Array) -> Array:
-        """Apply a method to rows of values, each of its own column j, in cache."""
+        """Apply a method to a 2-D x, in blocks; row i holds values of column j[i]."""
         result = np.empty(x.shape)
         width = min(max(x.shape[1], 1), BLOCK_ROWS // 4)
         height = BLOCK_ROWS // 4 // width
@@ -224,13 +233,8 @@ class Warp(Frozen):
         return np.ascontiguousarray(result.T).reshape(values.shape)[()]
 
     def _of_cuts(self, x: ArrayLike) -> Array:
-        """Warp the arguments of a cdf, for which the ends are infinitely far."""
-        if self._link is None:
-            return self(x)
-        x, (lower, upper) = float_array(x, "x"), self.support.T
-        warped = self(x)
-        cuts = np.select([x <= lower, x >= upper], [-np.inf, np.inf], warped)
-        return cuts.reshape(np.shape(warped))
+        """Apply `_cut` to points."""
+        return self._by_column(self._cut, x)
 
     def __call__(self, x: ArrayLike) -> Array:
         """Warp points.
@@ -289,17 +293,17 @@ class Warp(Frozen):
 
 
 def after_link(warp: Warp, link: Warp) -> Warp:
-    """Return a warp of the values of one that is a link and no more."""
+    """Return the composition of ``link``, a warp with only a support, and ``warp``."""
     return Warp(**warp._arguments(), **link._link_arguments())
 
 
 def warped_bounds(warp: Warp, bounds: Array) -> Array:
-    """Warp rows of (lower, upper), of one column; equal ones are an exact value."""
+    """Warp one column's rows of (lower, upper); equal ends mean an exact value."""
     warped, ((lower, upper),) = warp(bounds), warp.support
     if warp._link is not None:
         is_wide = bounds[:, 0] < bounds[:, 1]
         warped[is_wide & (bounds[:, 0] <= lower), 0] = -np.inf
         warped[is_wide & (bounds[:, 1] >= upper), 1] = np.inf
-        # An interval that misses the support becomes a point of no density.
+        # An interval that misses the support becomes a point of zero density.
         warped[is_wide & ((bounds[:, 1] < lower) | (bounds[:, 0] > upper))] = np.inf
     return warped

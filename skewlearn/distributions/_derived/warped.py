@@ -9,27 +9,20 @@ from scipy import special
 
 from ..._persistence import public
 from ..._typing import Array, Seed
-from .._checks import finite_copy, read_columns, read_points
+from .._checks import read_columns, read_points
 from .._docstrings import sections_of
 from .._frozen import Density
 from .._law import Law
 from .._quantile_mixin import QuantileMixin
-from .conditional import ConditionalLaw
+from .._row_laws.base import RowLaws
+from .._row_laws.slanted import SlantedRows
+from .._row_laws.warped import WarpedRows
+from .conditional import Conditional, ConditionalLaw
 from .conditional_mixture import ConditionalMixture
 from .finite_mixture import FiniteMixture
 from .warp import Warp
 
 _DRAWS = 100_000
-
-
-def quantile_rule(law: Law, step: float, reach: float) -> tuple[Array, Array]:
-    """Return nodes and weights for expectations under a one-dimensional law.
-
-    It is the trapezoid rule in the normal score of the quantile, up to ``reach``.
-    """
-    scores = np.arange(step / 2, reach, step)
-    tails, weights = special.ndtr(-scores), np.tile(np.exp(-0.5 * scores**2), 2)
-    return np.append(law.ppf(tails), law.isf(tails)), weights / weights.sum()
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -40,12 +33,13 @@ def mean_before_warp(
     shares: Array,
     upper: bool,
 ) -> Array:
-    """Return the tail means of y, given those and the ``quantiles`` of ``warp(y)``.
+    """Return the tail means of y, given the ``quantiles`` of ``warp(y)``.
 
-    It is the trapezoid rule in the normal score, within the share.
+    ``plain`` holds the tail means of ``warp(y)``. The integral over each share is a
+    trapezoid rule in the normal score of the quantile.
     """
-    # What the nodes miss of a heavy tail lies where the warp is a straight line.
-    # An end of the support bends that line, so then the nodes go farther.
+    # Beyond the last node the warp is almost linear, so ``plain`` supplies the rest of
+    # a heavy tail. That fails if the support has an end, so the nodes then go farther.
     is_open = np.isinf(warp.support[0])
     reach = 6.0 if is_open.all() else 12.0
     half = np.arange(0.05, reach, 0.1).reshape(-1, *[1] * plain.ndim)
@@ -67,7 +61,7 @@ def mean_before_warp(
 
 
 def unwarped(law: Any) -> Any:
-    """Return the law of the warped columns, if there is a warp; else the law itself."""
+    """Return the law inside a `WarpedLaw`, and any other law unchanged."""
     return law.law if isinstance(law, WarpedLaw) else law
 
 
@@ -75,7 +69,7 @@ def unwarped(law: Any) -> Any:
 class WarpedLaw(Density, QuantileMixin):
     """The law of X, where ``warp(X)`` follows ``law``.
 
-    All its methods work in the units of X, and take the arguments of those of ``law``.
+    Its methods work in the units of X, and take the same arguments as in ``law``.
 
     Parameters
     ----------
@@ -152,15 +146,14 @@ class WarpedLaw(Density, QuantileMixin):
         """Invert :meth:`sf` in one dimension."""
         return self.warp.inverse(self.law.isf(q))
 
+    def _column(self, j: int) -> RowLaws:
+        """Return the law of one column as a single row."""
+        law = self.law.marginal(j) if self.dim > 1 else self.law
+        row = law._as_row() if isinstance(law, FiniteMixture) else SlantedRows.of(law)
+        return WarpedRows(row, self.warp, j)
+
     def _tail_mean(self, shares: Array, upper: bool) -> Array:
-        is_open = np.isinf(self.warp.support[0, int(upper)])
-        plain = self.law._tail_mean(shares, upper)
-        if is_open and not np.isfinite(plain).all():
-            return plain
-        scores = np.arange(-20.0, 8.0, 0.05)
-        levels = np.maximum(np.outer(shares, special.ndtr(scores)), 1e-300)
-        values = (self.isf if upper else self.ppf)(levels.ravel()).reshape(levels.shape)
-        return np.average(values, axis=1, weights=np.exp(-0.5 * scores**2))
+        return self._column(0)._tail_mean(shares, upper)
 
     @sections_of(Law.cdf)
     def mahalanobis(self, x: ArrayLike) -> Any:
@@ -213,39 +206,22 @@ class WarpedLaw(Density, QuantileMixin):
         """
         return WarpedConditional(self, columns, values)
 
-    def _rule(self) -> tuple[Array, Array]:
-        """Return nodes and weights for expectations, in one dimension."""
-        parts = getattr(self.law, "components", [self.law])
-        rules = np.array([quantile_rule(part, 0.01, 20.0) for part in parts])
-        weights = (rules[:, 1].T * getattr(self.law, "weights", 1.0)).T.ravel()
-        return self.warp.inverse(rules[:, 0].ravel()), weights
-
     @sections_of(Law.entropy)
     def entropy(self) -> float:
         """Return the differential entropy, by quadrature; ``law`` is not a mixture."""
         total = self._one_law("entropy").entropy()
-        for own in map(self.marginal, range(self.dim)):
-            x, weights = own._rule()
-            total -= weights @ own.warp.log_jacobian(x)
+        # The trapezoid rule, in the normal score of each column's quantile.
+        scores = np.arange(0.005, 20.0, 0.01)
+        tails, weights = special.ndtr(-scores), np.tile(np.exp(-0.5 * scores**2), 2)
+        for column in map(self.marginal, range(self.dim)):
+            x = np.append(column.ppf(tails), column.isf(tails))
+            total -= np.average(column.warp.log_jacobian(x), weights=weights)
         return float(total)
-
-    def _moments(self) -> Array:
-        """Return the mean and the variance of each column."""
-        moments = np.empty((2, self.dim))
-        for j in range(self.dim):
-            own = self.marginal(j)
-            x, weights = own._rule()
-            with np.errstate(over="ignore", invalid="ignore"):
-                moments[0, j] = mean = weights @ x
-                moments[1, j] = np.square(np.sqrt(weights) * (x - mean)).sum()
-        plain = np.array([self.law.mean(), self.law.cov().diagonal()])
-        is_bounded = np.isfinite(self.warp.support).all(axis=1)
-        return np.where(np.isfinite(plain) | is_bounded, moments, plain)
 
     @sections_of(Law.mean)
     def mean(self) -> Array:
         """Return the mean, by quadrature; it exists if that of ``law`` does."""
-        return self._moments()[0]
+        return np.concatenate([self._column(j).mean() for j in range(self.dim)])
 
     def var(self) -> Array:
         """Return the variance of each column, by quadrature.
@@ -253,15 +229,15 @@ class WarpedLaw(Density, QuantileMixin):
         Returns
         -------
         ndarray of shape (dim,)
-            Not finite if that of ``law`` is not.
+            ``inf`` where a tail is too heavy, and NaN where there is no mean either.
         """
-        return self._moments()[1]
+        return np.concatenate([self._column(j).var() for j in range(self.dim)])
 
     @sections_of(Law.cov)
     def cov(self) -> Array:
         """Return the covariance, which exists if that of ``law`` does.
 
-        Its correlations are those of 100,000 seeded draws, and so good to about 0.01
+        The correlations come from 100,000 seeded draws, so their error is about 0.01
         unless the tails are very heavy.
         """
         if not np.isfinite(plain := self.law.cov()).all():
@@ -277,7 +253,7 @@ class WarpedLaw(Density, QuantileMixin):
 
 
 @public("skewlearn.distributions")
-class WarpedConditional(Density):
+class WarpedConditional(Conditional):
     """The laws of some columns of a :class:`WarpedLaw` given the others, for n rows.
 
     ``conditional`` returns it. It works as a :class:`ConditionalLaw`, without ``cov``
@@ -293,11 +269,7 @@ class WarpedConditional(Density):
         Their values.
     """
 
-    _law: WarpedLaw
-    _columns: Array
-    _values: Array
-    _others: Array
-    _warp: Warp  # of the other columns
+    _warp: Warp  # of the remaining columns
     _warped: ConditionalLaw | ConditionalMixture
 
     def __init__(self, law: WarpedLaw, columns: ArrayLike, values: ArrayLike) -> None:
@@ -306,27 +278,15 @@ class WarpedConditional(Density):
                 f"A warped {type(law.law).__name__} has no conditional laws. Use the "
                 "skew-normal or an SNI law."
             )
-        columns = read_columns(columns, law.dim)
-        values, _ = read_points(
-            finite_copy(values, "values", 1), len(columns), "values"
-        )
-        others = np.delete(np.arange(law.dim), columns)
+        super().__init__(law, columns, values)
+        known = law.warp._select(self._columns)(self._values)
         self._store(
-            _law=law,
-            _columns=columns,
-            _values=values,
-            _others=others,
-            _warped=law.law.conditional(columns, law.warp._select(columns)(values)),
-            _warp=law.warp._select(others),
+            _warped=law.law.conditional(self._columns, known),
+            _warp=law.warp._select(np.delete(np.arange(law.dim), self._columns)),
         )
 
-    def _arguments(self) -> dict[str, Any]:
-        return {"law": self._law, "columns": self._columns, "values": self._values}
-
-    @property
-    def dim(self) -> int:
-        """The number of remaining columns."""
-        return len(self._others)
+    def _column(self, j: int) -> RowLaws:
+        return WarpedRows(self._warped._column(j), self._warp, j)
 
     @sections_of(ConditionalLaw.logpdf)
     def logpdf(self, x: ArrayLike) -> Array:
@@ -340,30 +300,3 @@ class WarpedConditional(Density):
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
         """Draw from the law of every row."""
         return self._warp.inverse(self._warped.rvs(size, random_state))
-
-    @sections_of(ConditionalLaw.mean)
-    def mean(self) -> Array:
-        """Return the conditional means, by quadrature."""
-        if isinstance(self._warped, ConditionalMixture):
-            laws = (WarpedLaw(own, self._law.warp) for own in self._law.law.components)
-            parts = [
-                own.conditional(self._columns, self._values).mean() for own in laws
-            ]
-            return np.einsum("nk,knd->nd", self._warped.weights, parts)
-        means = [self._mean_of(column) for column in self._others]
-        return np.transpose(means).reshape(len(self._values), self.dim)
-
-    def _mean_of(self, column: int) -> Array:
-        known = np.arange(len(self._columns))
-        own = self._law.marginal([*self._columns, column]).conditional(
-            known, self._values
-        )
-        centres, spreads = own._warped.mean()[:, 0], np.sqrt(own._warped.cov()[:, 0, 0])
-        widest = np.sqrt(self._law.law.scale_matrix[column, column])
-        spreads = np.where(np.isfinite(spreads), spreads, widest)
-        mass = total = np.zeros(len(centres))
-        for t in np.arange(-16.0, 16.0, 0.04):
-            y = centres + spreads * np.sinh(t)
-            weights = spreads * np.cosh(t) * own._warped.pdf(y)
-            mass, total = mass + weights, total + weights * own._warp.inverse(y)
-        return total / mass

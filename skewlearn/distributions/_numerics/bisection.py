@@ -8,10 +8,10 @@ from ..._typing import Array
 
 
 def first_reached(reached: Callable[[Array], Array], size: int, upper: float) -> Array:
-    """Return, for each of ``size`` tests, the least x in [0, upper] that passes it.
+    """Return the least x in [0, upper] at which each of ``size`` conditions holds.
 
     Positive doubles are ordered like their bit patterns, so 63 halvings find any root
-    to the last bit, whatever its magnitude. ``upper`` is returned if none passes.
+    to the last bit, whatever its magnitude. If no x does, the result is ``upper``.
     """
     below = np.full(size, -1, dtype=np.int64)
     above = np.full(size, upper, dtype=float).view(np.int64)

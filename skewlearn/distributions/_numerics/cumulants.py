@@ -25,8 +25,8 @@ def cumulant_tensor(radial: ScaleMixture, psi: Array, eta: Array, order: int) ->
 
     @cache
     def cumulant(pairs: int, singles: int) -> float:
-        """Return the cumulant of V, ``pairs`` times, and T, ``singles`` times."""
-        # One factor is set aside; the moment sums over the block that it belongs to.
+        """Return the joint cumulant of order ``pairs`` in V and ``singles`` in T."""
+        # The usual recursion: fix one factor, and sum over the blocks that contain it.
         i, j = (1, 0) if pairs else (0, 1)
         return moment(pairs, singles) - sum(
             math.comb(pairs - i, k - i)
@@ -39,7 +39,7 @@ def cumulant_tensor(radial: ScaleMixture, psi: Array, eta: Array, order: int) ->
 
     @cache
     def pattern(pairs: int, singles: int) -> Array:
-        """Sum the products of Ψ and η over all ways to share the axes among them."""
+        """Sum the products of Ψ and η over all ways to assign the axes to them."""
         axes = 2 * pairs + singles
         total = np.zeros((len(eta),) * axes) if axes else np.ones(())
         if singles:

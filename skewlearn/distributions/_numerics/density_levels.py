@@ -14,23 +14,23 @@ from ..._families import BLOCK_ROWS, Family, LogDensity
 from ..._families.holes import Marginals
 from ..._typing import Array
 
-# Cells that are this many nats below the heaviest underflow anyway.
+# A grid cell with a log-mass this far below the largest underflows, and is dropped.
 _DEEPEST = 760.0
 _LEAST_RANK = 20
-# Rows with holes each have an α* of their own. They share tables that are so many times
-# coarser, and so far apart in asinh α*.
+# Each row with holes has a different α*, so these rows interpolate between tables. The
+# tables are _THINNING times coarser than usual, and _SPACING apart in asinh α*.
 _THINNING, _SPACING = 12, 0.2
 
 
 def rounding_of(log_densities: Any) -> Any:
-    """Return more than a row's log-density can change with the rows beside it."""
+    """Bound the rounding by which a log-density can differ between batches of rows."""
     return 1e-7 + 1e-10 * np.abs(log_densities)
 
 
 class Levels(NamedTuple):
-    """Rising log-densities, and the log-probability of a lower one than each.
+    """Rising log-densities, and for each the log-probability of a lower density.
 
-    Below the table, one is a straight line in the other, as it is for any tail here.
+    Below the table the relation is extended linearly, which suits every family's tail.
     """
 
     log_densities: Array
@@ -38,22 +38,22 @@ class Levels(NamedTuple):
 
     @classmethod
     def of_sample(cls, log_densities: Array, weights: Array) -> "Levels":
-        """Tabulate a sample, but for the lowest few, whose ranks are mostly noise."""
+        """Tabulate a sample, except its lowest few values, whose ranks are noisy."""
         order, least = np.argsort(log_densities), min(len(weights) // 50, _LEAST_RANK)
         levels = np.maximum(log_densities[order], -1e300)[least:]
         through = np.log(np.cumsum(weights[order])[least:] / weights.sum())
-        # Tied rows count together, or rounding would choose among their ranks.
+        # Tied rows share one rank; otherwise rounding would decide their order.
         is_last = np.append(np.diff(levels) > rounding_of(levels[1:]), True)
         if is_last.sum() == 1:
             return cls(levels[-1] - np.array([1.0, 0.0]), np.array([-1.0, 0.0]))
         return cls(levels[is_last], np.minimum(through[is_last], 0.0))
 
     def log_probability(self, log_density: Array) -> Array:
-        """Read the table."""
+        """Return the log-probability of a lower density than each one given."""
         return _continued(log_density, *self)
 
     def log_density(self, log_probability: Array) -> Array:
-        """Read the table backwards."""
+        """Invert `log_probability`."""
         return _continued(log_probability, self.log_probabilities, self.log_densities)
 
 
@@ -77,9 +77,9 @@ def _arc(family: Family, dim: int) -> tuple[Array, Array]:
 
 
 def _radii(family: Family, dim: int, count: int, n_rays: int) -> tuple[Array, Array]:
-    """Return each ray's log radii, closest where the mass changes, and log widths."""
+    """Return each ray's log radii and log steps; steps are short where mass varies."""
     fine, arc = _arc(family, dim)
-    # Staggered by the golden ratio, the rays fill in each other's steps.
+    # The rays' grids are offset by the golden ratio, so they fill each other's gaps.
     stagger = np.arange(n_rays)[:, None] * 0.6180339887 % 1.0
     edges = np.interp((np.arange(count) + stagger) * (arc[-1] / count), arc, fine)
     return (edges[:, 1:] + edges[:, :-1]) / 2, np.log(np.diff(edges))
@@ -89,7 +89,7 @@ def _cosines(dim: int, alpha_star: float) -> tuple[Array, Array]:
     """Return cosines to the slant and the logs of their shares of the sphere."""
     if dim == 1:
         return np.array([1.0, -1.0]), np.zeros(2)
-    # Even in the log of the cotangent, which resolves an edge however sharp.
+    # The grid is even in the log of the cotangent, which resolves even a sharp edge.
     lowest = -math.log((1.0 + alpha_star) * dim) - 7.0
     log_ratio = np.linspace(lowest, 10.0 / (dim - 1) ** 0.75, 200)
     log_sine = -0.5 * np.logaddexp(0.0, 2 * log_ratio)
@@ -135,9 +135,9 @@ def marginal_log_probabilities(marginals: Marginals, kernels: Array) -> Array:
     keys, result = np.column_stack([marginals.dims, nodes]), np.zeros(len(kernels))
     for dim, node in np.unique(keys[marginals.dims > 0], axis=0).astype(int).tolist():
         rows = np.flatnonzero((keys == (dim, node)).all(axis=1))
-        own = np.maximum(kernels[rows], -1e300)
+        finite = np.maximum(kernels[rows], -1e300)
         lower, upper = (
-            _coarse_levels(family, dim, alpha_star).log_probability(own)
+            _coarse_levels(family, dim, alpha_star).log_probability(finite)
             for alpha_star in np.sinh(_SPACING * np.array([node, node + 1])).tolist()
         )
         result[rows] = lower + shares[rows] * (upper - lower)

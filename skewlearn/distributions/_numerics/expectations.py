@@ -1,4 +1,4 @@
-"""Tail means and entropies of the standard laws, and so free of units."""
+"""Tail means and entropies of the standard laws (location 0 and scale 1)."""
 
 import math
 from functools import lru_cache
@@ -10,9 +10,10 @@ from ..._families.quadrature import log_line_integral
 from ..._typing import Array
 from .univariate_cdf import POWER_LAW_FROM
 
-# No power law has a lower log-density at its start; no lighter tail has a higher one.
-_LIGHT = -1e20
-# The trapezoid rule is exact to rounding at this step in a logarithm, over this depth.
+# At POWER_LAW_FROM a power tail's log-density is above this, and a light tail's below.
+LIGHT_TAIL_BELOW = -1e20
+# The trapezoid rule in a logarithm is exact to rounding with this step, if it covers
+# the integrand down to this many nats below its peak.
 _STEP, _DEPTH = 0.12, 36.0
 
 
@@ -27,7 +28,7 @@ def _log_moments(family: Family, alphas: Array, lower: Array, upper: Array) -> A
     inside = log_line_integral(integrand, len(lower), start, stop, layer, tol=1e-12)
     if math.isinf(index := family.radial.tail_index):
         return inside
-    # Beyond that the density is a power, whose integral is known.
+    # Beyond POWER_LAW_FROM the density is a power, whose integral is known.
     far = np.array([POWER_LAW_FROM])
     level = integrand(np.arange(len(lower)), far) + math.log(POWER_LAW_FROM)
     near, reach = np.log(np.maximum([lower, upper], POWER_LAW_FROM) / POWER_LAW_FROM)
@@ -36,14 +37,16 @@ def _log_moments(family: Family, alphas: Array, lower: Array, upper: Array) -> A
     else:
         growth = np.expm1((1.0 - index) * (reach - near)) / (1.0 - index)
         rest = (1.0 - index) * near + np.log(growth)
-    return np.where(level < _LIGHT, inside, np.logaddexp(inside, level + rest))
+    return np.where(
+        level < LIGHT_TAIL_BELOW, inside, np.logaddexp(inside, level + rest)
+    )
 
 
 @np.errstate(divide="ignore")
 def partial_means(
     family: Family, alpha: Array, cuts: Array, upper: bool, log_shares: Array
 ) -> Array:
-    """Return E[Z; Z > cut], or E[Z; Z < cut], over the shares, for standard Z."""
+    """Return E[Z; Z > cut] or E[Z; Z < cut], divided by the shares, for standard Z."""
     sign = 1.0 if upper else -1.0
     alphas = np.broadcast_to(sign * alpha, cuts.shape)
     cuts = np.minimum(sign * cuts, np.finfo(float).max)
@@ -57,7 +60,7 @@ def _directions(dim: int, alpha_star: float) -> tuple[Array, Array]:
     """Return cosines to the slant, and the logs of their shares of the sphere."""
     if dim == 1 or alpha_star == 0:
         return np.array([1.0, -1.0]), np.zeros(2)
-    # Even in the log of the cotangent, which resolves an edge however sharp.
+    # The grid is even in the log of the cotangent, which resolves even a sharp edge.
     lowest = -_DEPTH * 0.8 - math.log(dim) / 2
     ratios = np.arange(lowest, _DEPTH / (dim - 1) ** 0.75, 1.5 * _STEP)
     log_sines = -0.5 * np.logaddexp(0.0, 2.0 * ratios)
@@ -82,7 +85,7 @@ def mean_kernel(family: Family, dim: int, alpha_star: float) -> float:
         kernels = family.log_kernel(radii * radii, tilts, dim)
         masses = np.exp(kernels + dim * log_radii - top + shares[rays, None])
         if is_cut:
-            # The outermost node stands for the geometric series of all beyond it too.
+            # The outermost node also carries the geometric series of all later nodes.
             index = family.radial.tail_index
             masses[:, 0] /= -math.expm1(-index * step)
             kernels[:, 0] -= (index + dim) * step / math.expm1(index * step)

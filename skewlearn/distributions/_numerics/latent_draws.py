@@ -1,6 +1,6 @@
 """Draw the latent variables of an SNI law, given some of its columns.
 
-Those have the distance d and the tilt τ under their marginal, in ``known`` dimensions.
+Under their marginal law, those ``known`` columns have the distance d and the tilt τ.
 """
 
 import math
@@ -16,7 +16,7 @@ from ..._typing import Array
 def draw_latent(
     radial: ScaleMixture, rng: np.random.Generator, d: Array, tau: Array, known: int
 ) -> tuple[Array, Array]:
-    """Return √U, and √U T: a standard normal that is cut below at −√U τ."""
+    """Return √U, and √U T: a standard normal, truncated below at −√U τ."""
     root = np.sqrt(_draw_precision(radial, rng, d, tau, known))
     log_mass = special.log_ndtr(root * tau) - rng.standard_exponential(len(tau))
     return root, np.maximum(-special.ndtri_exp(log_mass), -root * tau)

@@ -1,7 +1,7 @@
 """Moments of a standard law z, in which d = z'z and a = slant'z.
 
 Skewing leaves the even moments as those of the radial law. By symmetry about the unit
-vector e along the slant, the odd ones rest on three numbers:
+vector e along the slant, the odd moments depend on three numbers:
 
     E[z] = first e,    E[(u'z)³] = 3 cross (u'e) + axial (u'e)³    for a unit vector u.
 """
@@ -42,7 +42,7 @@ def skewness(
 
 @dataclass(frozen=True)
 class Moments:
-    """The moments of a family in ``dim`` dimensions; read only those that exist."""
+    """The moments of a family in ``dim`` dimensions. Check `exist` before using one."""
 
     family: Family
     dim: int
@@ -130,13 +130,13 @@ class Moments:
         return cumulant / (self.second - mean**2) ** 2
 
     def mardia_skewness(self, cosine: float, dim: int) -> float:
-        """Return β₁ of ``dim`` coordinates that hold the share ``cosine`` of e."""
+        """Return β₁ of ``dim`` coordinates, in which e has the length ``cosine``."""
         variance = self.second - (self.first * cosine) ** 2
         mixed = (self.third[0] / self.second - self.first) * cosine
         return self.skewness(cosine) ** 2 + 3 * (dim - 1) * mixed**2 / variance
 
     def mardia_kurtosis(self, cosine: float, dim: int) -> float:
-        """Return β₂ − dim (dim + 2) of the same."""
+        """Return β₂ − dim (dim + 2), for the arguments of `mardia_skewness`."""
         mean = self.first * cosine
         radial = self.fourth / self.second**2 - 1
         mixed = self.third[0] * cosine / self.second - mean
@@ -146,9 +146,9 @@ class Moments:
     def log_mgf(self, along: Array, across: Array) -> Array:
         """Return log E[exp(t'z)], given the parts of t along and across e."""
         length = np.hypot(along, across)
-        # A t that is opposite to e but for rounding must count as opposite.
+        # A t that is opposite to e up to rounding must count as exactly opposite.
         across = np.where(across < 1e-13 * length, 0.0, across)
-        # The fastest growth of t'z in the directions where the radial tail survives.
+        # The fastest growth of t'z in the directions that keep the radial law's tail.
         shielded = self.family.has_short_side and self.alpha_star > 0
         growth = np.where(shielded & (along < 0), across, length)
         finite = (growth < self.family.radial.mgf_radius) | (growth == 0)

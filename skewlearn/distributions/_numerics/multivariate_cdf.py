@@ -14,7 +14,7 @@ from ..._typing import Array
 
 _TARGET_ERROR = 1e-5
 _REPLICATES = 8
-_FIRST_POWER, _LAST_POWER = 10, 16  # of 2: the points in each replicate
+_FIRST_POWER, _LAST_POWER = 10, 16  # each replicate has 2**power points
 
 
 def suits_plane_quadrature(family: Family) -> bool:
@@ -90,7 +90,7 @@ def _triangulate(root: Array, slant: Array) -> tuple[Array, Array]:
 
 
 def _walk(triangle: Array, limits: Array, uniform: Array) -> tuple[Array, Array]:
-    """Draw normals in turn, each within its limit; return them and the mass allowed."""
+    """Draw normals in turn, each below its limit; also return the limits' mass."""
     normals, mass = np.empty_like(uniform), np.ones(uniform.shape[1])
     with np.errstate(over="ignore"):
         for i, row in enumerate(triangle):
@@ -110,7 +110,7 @@ def _root_precision(radial: ScaleMixture, uniform: Array) -> Array:
 def _lifted(
     radial: ScaleMixture, slant: Array, root: Array, limits: Array
 ) -> Callable[[Array], Array]:
-    """Use that an SNI law is a symmetric one in one more dimension, cut in half."""
+    """Return Genz's integrand, with the SNI law as half of a larger symmetric law."""
     cut = np.append(-slant, 1.0) / math.hypot(1.0, *slant)
     lifted = np.vstack([np.column_stack([root, np.zeros(len(root))]), cut])
     limits = np.append(limits, 0.0)
@@ -136,7 +136,7 @@ def _proposal(radial: Radial, dim: int) -> tuple[ScaleMixture, float]:
 def _weighted(
     family: Family, slant: Array, root: Array, limits: Array
 ) -> Callable[[Array], Array]:
-    """Draw from a symmetric law within the limits, and weigh by the density ratio."""
+    """Draw from a symmetric law within the limits, and weight by the density ratio."""
     dim = len(slant)
     radial, scale = _proposal(family.radial, dim)
     triangle, slant = _triangulate(root, slant)

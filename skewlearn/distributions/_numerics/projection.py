@@ -1,4 +1,4 @@
-"""Linear maps of a standard law, and the family of what they leave visible."""
+"""Linear maps of a standard law, and the family of the coordinates that they keep."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,9 +13,10 @@ from .._checks import SMALLEST_PIVOT
 
 @dataclass(frozen=True)
 class Projection(Family):
-    """The first coordinates of a ``whole`` family that has ``hidden`` more.
+    """The marginal of a ``whole`` family without its last ``hidden`` coordinates.
 
-    It has values but no derivatives, which only fitting needs.
+    The other coordinates are called visible. Its kernel has no derivatives, since it is
+    never fitted.
     """
 
     whole: Family
@@ -46,12 +47,12 @@ class Image(NamedTuple):
     """The parameters of ``loadings @ z``, for a standard z with a given slant."""
 
     scale_matrix: Array
-    alpha: Array  # of the slant that stays visible
+    alpha: Array  # the slant in the visible coordinates
     hidden_alpha_star: float
 
 
 def linear_image(loadings: Array, slant: Array) -> Image:
-    """Rotate z so that the map sees only its first coordinates."""
+    """Rotate z so that the map depends only on the first coordinates of z."""
     visible = len(loadings)
     scales = np.hypot.reduce(np.abs(loadings), axis=1)
     if visible <= len(slant) and scales.all():

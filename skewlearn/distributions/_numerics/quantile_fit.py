@@ -19,9 +19,12 @@ from .._checks import finite_copy
 from .univariate_cdf import standard_tails
 
 _LARGEST_ALPHA, _ALPHAS = 1e4, (1.5, 6.0, 0.3)
-# Misses, as shares of the values' range: as good as none; and far, with and without
-# quantiles to spare. The last is a miss in probability.
-_EXACT, _FAR, _INEXACT, _FAR_PROBABILITY = 1e-10, 0.02, 1e-4, 0.05
+# Errors in a quantile, relative to the values' range. The search stops below _EXACT.
+# A warning is given above _FAR if there are more quantiles than parameters, and above
+# _INEXACT if there are equally many.
+_EXACT, _FAR, _INEXACT = 1e-10, 0.02, 1e-4
+# A warning is also given for an error in a probability above this.
+_FAR_PROBABILITY = 0.05
 
 
 def _read(
@@ -56,7 +59,10 @@ def _read(
 
 
 class _Misses:
-    """Those of the best line, at x = (asinh α, the coordinates of the free tail)."""
+    """The errors in the quantiles, at the location and scale that minimise them.
+
+    The argument x is asinh α, followed by the coordinates of the free tail parameters.
+    """
 
     def __init__(
         self, family: Family, free: Sequence[bool], levels: Array, targets: Array
@@ -69,7 +75,7 @@ class _Misses:
         self.bounds = np.transpose([(-reach, reach), *ranges])
 
     def starts(self) -> Iterator[Array]:
-        """Yield each tail with several α, first on the values' longer side."""
+        """Yield each starting tail with several α, the better sign of α first."""
         tails = self.family.radial.starts if self.free else [()]
         starts = [
             [
@@ -88,14 +94,14 @@ class _Misses:
 
     def shape(self, x: Array) -> tuple[Family, float]:
         tail = list(self.family.radial.tail)
-        for j, parameter, own in zip(
+        for j, parameter, coordinate in zip(
             self.free, self.parameters, x[1:].tolist(), strict=True
         ):
-            tail[j] = parameter.from_coordinate(own)
+            tail[j] = parameter.from_coordinate(coordinate)
         return self.family.with_tail(tail), math.sinh(x[0])
 
     def line(self, x: Array) -> tuple[Array, float, float]:
-        """Return the standard quantiles, and the location and scale that suit them."""
+        """Return the standard quantiles, and the least-squares location and scale."""
         z = standard_tails(*self.shape(x)).quantile(self.levels, False)
         centred = z - z.mean()
         scale = float(centred @ self.targets / (centred @ centred))
@@ -106,7 +112,7 @@ class _Misses:
         return location + scale * z - self.targets
 
     def jacobian(self, x: Array) -> Array:
-        """A quantile moves by minus the change of its probability, over the density."""
+        """Differentiate the errors, using dz = −dF / f for each quantile z."""
         (family, alpha), (z, location, scale) = self.shape(x), self.line(x)
         signs = np.where(self.levels < 0.5, -1.0, 1.0)
         law = Intervals(family, alpha, np.sort([z, signs * np.inf], axis=0), 1, True)
@@ -120,7 +126,7 @@ class _Misses:
         return (scale * moves - np.outer(stretches, centred)).T
 
     def best(self) -> Array:
-        """Descend from each start, until one leaves no miss."""
+        """Minimise from each start in turn, and stop early at an exact fit."""
         ends = []
         for start in self.starts():
             ends.append(

@@ -17,13 +17,13 @@ from ..._families import Family, LogDensity
 from ..._families.quadrature import TO_CHEBYSHEV, log_integral, panel_points, subdivide
 from ..._typing import Array
 
-# From here on a heavy tail is a pure power, and any other is nothing but its exponent.
+# Beyond this z a heavy tail is a pure power, and a light tail has negligible mass.
 POWER_LAW_FROM = 1e99
-# Panels cover log-densities above the floor, and so log-probabilities above the next,
-# which lies below every positive double.
+# Panels cover the log-densities above _FLOOR. So log-probabilities are accurate above
+# _TRUSTED, which is below the log of every positive double.
 _FLOOR, _TRUSTED = -790.0, -750.0
 _PANEL_NATS = 6.0
-_NARROWEST = 1e-7  # a cusp in so short a panel moves no mass that counts
+_NARROWEST = 1e-7  # a cusp in a panel this short has a negligible effect
 _MOST_PANELS = 20_000
 _BLOCK = 4096
 
@@ -70,7 +70,7 @@ def _expand(density: _Stretched) -> tuple[Array, Array, Array, Array]:
         again = alive & ~done
         pieces = np.clip(1.2 * spread[again] / _PANEL_NATS + 1, 2, 32).astype(int)
         _, lower, upper = subdivide(lower[again], upper[again], pieces)
-        # What survives many splits is noise in the density, which no split removes.
+        # An error that outlasts many splits is rounding noise, so the tolerance grows.
         tol = min(2 * tol, 1e-10)
     if len(lower):
         raise _too_extreme()
@@ -124,7 +124,7 @@ class _LowerTail:
         return result
 
     def _integrate(self, v: Array) -> Array:
-        """Integrate up to each point, from first panels that suit the local decay."""
+        """Integrate up to each point; the first panels match the density's decay."""
         with np.errstate(invalid="ignore"):
             rate = np.fmax((self.density(v) - self.density(v - 1e-6)) / 1e-6, 1.0)
         back = np.array([np.inf, 60.0, 24.0, 8.0, 0.0]) / rate.clip(max=1e12)[:, None]
@@ -158,9 +158,10 @@ class _LowerTail:
 
 
 class Tails:
-    """Probabilities and quantiles of a law whose finest detail is ``unit``, near 0.
+    """Probabilities and quantiles of a law whose narrowest feature is ``unit`` wide.
 
-    The methods take 1-D arrays. With ``upper`` they speak of P(Z > z), else P(Z <= z).
+    That feature must lie near 0. The methods take 1-D arrays, and ``upper`` selects
+    P(Z > z) in place of P(Z <= z).
     """
 
     def __init__(
@@ -179,7 +180,7 @@ class Tails:
         self._mass_below = math.exp(self._left.at_edges[middle])
 
     def log_probability(self, z: Array, upper: bool, deep: bool) -> Array:
-        """Return log-probabilities; only if ``deep`` are those below -750 computed."""
+        """Return log-probabilities. Those below -750 are ``-inf`` unless ``deep``."""
         result = np.full(len(z), np.nan)
         for tail, sign, rows in (
             (self._left, 1.0, z <= self._middle),
@@ -206,7 +207,7 @@ class Tails:
 
 @lru_cache(maxsize=128)
 def standard_tails(family: Family, alpha: float) -> Tails:
-    """Return the tails at location 0 and scale 1, which serve every other as well."""
+    """Return the tails at location 0 and scale 1; other laws rescale them."""
     density = LogDensity(family, np.zeros(1), np.eye(1), np.array([alpha]), 0.0)
     unit = 1.0 / max(1.0, abs(alpha))
     return Tails(lambda z: density(z[:, None]), unit, family.radial.tail_index)

@@ -1,7 +1,7 @@
 """Functions of a standard law of one column, for many values of α at once.
 
-Each is exact at a few α, and a Chebyshev series in asinh α between them. The panels are
-fixed, so that the tables of one call serve the next.
+Each function is computed exactly at a few α, and interpolated between them by a
+Chebyshev series in asinh α. The nodes are fixed, so later calls reuse their tables.
 """
 
 import math
@@ -30,7 +30,7 @@ def _of_rows(values: Array, rows: Array) -> Array:
 
 
 def _tabulated(function: _Exact, alphas: Array, values: Array) -> tuple[Array, Array]:
-    """Return the function at each α and distinct argument, and where each one is."""
+    """Return a table by α and distinct argument, and each argument's column in it."""
     distinct, places = np.unique(values.ravel(), return_inverse=True)
     table = np.array([function(alpha, distinct) for alpha in alphas.tolist()])
     return table, places.reshape(values.shape)
@@ -39,19 +39,19 @@ def _tabulated(function: _Exact, alphas: Array, values: Array) -> tuple[Array, A
 def _interpolated(
     function: _Exact, alphas: Array, values: Array, width: float, tol: float
 ) -> Array:
-    """Interpolate on panels of this width, and on halves of them where that fails."""
+    """Interpolate on panels of this width, and halve those that are too coarse."""
     result = np.empty((len(values), len(alphas)))
     panels, offsets = np.divmod(np.arcsinh(alphas) / width, 1.0)
     for panel in np.unique(panels):
         rows = np.flatnonzero(panels == panel)
-        own = _of_rows(values, rows)
+        arguments = _of_rows(values, rows)
         distinct, which = np.unique(alphas[rows], return_inverse=True)
         if len(distinct) <= len(NODES):
-            table, places = _tabulated(function, distinct, own)
+            table, places = _tabulated(function, distinct, arguments)
             result[:, rows] = table[which, places]
             continue
         nodes = np.sinh(width * (panel + 0.5 + 0.5 * NODES))
-        table, places = _tabulated(function, nodes, own)
+        table, places = _tabulated(function, nodes, arguments)
         series = TO_CHEBYSHEV.T @ table
         errors = np.abs(series[-2:]).sum(axis=0) / (1.0 + np.abs(table).min(axis=0))
         is_same = (table == table[0]).all(axis=0) | np.isnan(table).all(axis=0)
@@ -61,7 +61,7 @@ def _interpolated(
         fails = np.broadcast_to(~(is_same | (errors < tol))[places], found.shape)
         if fails.any():
             levels, rows = fails.any(axis=1), rows[fails.any(axis=0)]
-            # What survives many splits is noise in the tables, which no split removes.
+            # An error that outlasts many splits is noise, so the tolerance grows.
             again = alphas[rows], _of_rows(values[levels], rows), width / 2, 1.5 * tol
             result[np.ix_(levels, rows)] = _interpolated(function, *again)
     return result
@@ -130,5 +130,5 @@ def tail_means(family: Family, alpha: Array, shares: Array, upper: bool) -> Arra
     alphas, spread = np.broadcast_arrays(alpha, shares)
     if len(np.unique(shares)) * len(NODES) < spread.size:
         return _at_slants(exact, alpha, shares)
-    # With a share for each row, one integral each is less work than one for each node.
+    # With a share for each row, integrating each row is cheaper than interpolating.
     return exact(alphas.ravel(), spread.ravel()).reshape(spread.shape)

@@ -1,8 +1,7 @@
 """The hidden cells of a table, given the others: means, quantiles and draws."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -10,64 +9,18 @@ from ..._families import ScaleMixture
 from ..._families.holes import Marginals
 from ..._families.mixing import MixtureSum
 from ..._typing import Array
-from .._numerics.cell_laws import CellLaws, Cells, StudentCellLaws
 from .._numerics.latent_draws import draw_latent
+from .._row_laws.base import RowLaws
+from .._row_laws.cells import Cells
+from .._row_laws.mixture import Components, MixtureRows
+from .._row_laws.quick_cells import StudentCellLaws, TabulatedCellLaws
+from .._row_laws.warped import WarpedRows
 from .table_law import ComponentMarginals, TableLaw
 
-# A component with less of a row's posterior moves none of its quantiles.
+# A component with a smaller share of a row's posterior is left out of the row's laws.
 _NEGLIGIBLE = 1e-8
-_CELLS_AT_ONCE, _MOST_STEPS = 200, 100
-
-
-class _CellMixtures:
-    """Some cells' laws under a mixture.
-
-    Each part has laws of one family, and for each of them its cell and its share in it.
-    """
-
-    def __init__(self, parts: list[tuple[Array, Array, Any]], size: int) -> None:
-        self.parts, self.size = parts, size
-
-    def mean(self, transform: Callable[[Array, Array], Array]) -> Array:
-        """Return the means of ``transform(cells, values)``."""
-        result = np.zeros(self.size)
-        for cells, shares, laws in self.parts:
-            values, masses = laws.points()
-            means = (transform(cells, values) * masses).sum(axis=1)
-            result += np.bincount(cells, shares * means, self.size)
-        return result
-
-    def quantile(self, level: float) -> Array:
-        """Use Newton's method, within the range of the components' quantiles."""
-        lower, upper = np.full(self.size, np.inf), np.full(self.size, -np.inf)
-        y, open_cells = np.zeros(self.size), np.ones(self.size, bool)
-        for cells, shares, laws in self.parts:
-            below, above, guess = laws.bracket(level)
-            np.minimum.at(lower, cells, below)
-            np.maximum.at(upper, cells, above)
-            y += np.bincount(cells, shares * guess, self.size)
-        for _ in range(_MOST_STEPS):
-            excess, density = np.full(self.size, -level), np.full(self.size, 1e-300)
-            for cells, shares, laws in self.parts:
-                if len(own := np.flatnonzero(open_cells[cells])):
-                    cdf, pdf = laws.cdf_and_pdf(own, y[cells[own]])
-                    excess += np.bincount(cells[own], shares[own] * cdf, self.size)
-                    density += np.bincount(cells[own], shares[own] * pdf, self.size)
-            lower, upper = np.where(excess < 0, (y, upper), (lower, y))
-            with np.errstate(over="ignore"):
-                trial = y - excess / density
-            is_inside = (lower <= trial) & (trial <= upper)
-            is_close = np.abs(excess) < 1e-7 * min(level, 1.0 - level)
-            trial = np.where(
-                is_inside, trial, np.where(is_close, y, (lower + upper) / 2)
-            )
-            y, open_cells = (
-                np.where(open_cells, trial, y),
-                open_cells & ~is_close & (trial != y),
-            )
-            if not open_cells.any():
-                break
-        return y
+# The number of laws whose tables are built together, few enough to stay in the cache.
+_TABLES_AT_ONCE = 200
 
 
 class _Posterior:
@@ -76,32 +29,36 @@ class _Posterior:
     def __init__(self, block: ComponentMarginals) -> None:
         self.parts, self.holes = block.parts, block.parts[0].holes
         self.shares = MixtureSum(block.weighted_log_densities()).posteriors()
-        self.firsts = np.cumsum([0, *(len(own.distances) for own in self.parts[:-1])])
+        self.firsts = np.cumsum([0, *(len(part.distances) for part in self.parts[:-1])])
 
-    def cell_mixtures(self) -> Iterator[tuple[Array, Array, _CellMixtures]]:
-        """Yield a few hidden cells at a time: their rows, columns and laws."""
+    def cell_mixtures(self) -> Iterator[tuple[Array, Array, MixtureRows]]:
+        """Yield groups of hidden cells: their rows, their columns and their laws."""
         rows, columns = self.holes.mask.nonzero()
-        described, dims = list(map(Cells.of, self.parts)), self.holes.dims[rows]
-        large = self.shares * (self.shares > _NEGLIGIBLE)
+        described = [Cells.of(part, rows, columns) for part in self.parts]
+        large, known = self.shares * (self.shares > _NEGLIGIBLE), self.holes.dims[rows]
         shares = np.split((large / large.sum(axis=0))[:, rows], self.firsts[1:])
-        kind: Any = StudentCellLaws
-        groups = [np.arange(len(rows))]
-        if not all(map(StudentCellLaws.suits, self.parts)):
-            alike = (np.flatnonzero(dims == known) for known in np.unique(dims))
-            size = 1 + _CELLS_AT_ONCE // len(self.shares)
-            groups = [
-                own[i : i + size] for own in alike for i in range(0, len(own), size)
-            ]
-            kind = CellLaws
-        for cells in groups:
+        is_student = all(map(StudentCellLaws.suits, self.parts))
+        for group in [np.arange(len(rows))] if is_student else self._groups(known):
             parts = []
-            for part, own, share in zip(self.parts, described, shares, strict=True):
-                laws, kept = share[:, cells].nonzero()
-                if len(kept):
-                    pairs = laws, cells[kept]
-                    found = kind(part.density.family, own.take(pairs), dims[pairs[1]])
-                    parts.append((kept, share[pairs], found))
-            yield rows[cells], columns[cells], _CellMixtures(parts, len(cells))
+            for part, cells, share in zip(self.parts, described, shares, strict=True):
+                places, members = share.T[group].nonzero()
+                family, pairs = part.density.family, (members, group[places])
+                laws = (
+                    StudentCellLaws.of(family, cells.take(pairs), known[pairs[1]])
+                    if is_student
+                    else TabulatedCellLaws(
+                        family, cells.take(pairs), known[group[0]].item()
+                    )
+                )
+                parts.append(Components(laws, places, np.log(share[pairs])))
+            yield rows[group], columns[group], MixtureRows(parts, len(group))
+
+    def _groups(self, known: Array) -> Iterator[Array]:
+        """Yield small groups of cells whose rows have equally many observed cells."""
+        size = 1 + _TABLES_AT_ONCE // len(self.shares)
+        for count in np.unique(known):
+            cells = np.flatnonzero(known == count)
+            yield from np.split(cells, range(size, len(cells), size))
 
     def labels(self, rng: np.random.Generator) -> Array:
         """Draw each row's component."""
@@ -109,35 +66,35 @@ class _Posterior:
         return (self.shares.cumsum(axis=0)[:-1] < chances).sum(axis=0)
 
     def draw(self, labels: Array, rng: np.random.Generator) -> Array:
-        """Return the rows, with their hidden cells drawn jointly from those."""
+        """Return the rows, with their hidden cells drawn from the given components."""
         draws = np.empty(self.holes.mask.shape)
         for part, first in zip(self.parts, self.firsts, strict=True):
-            own = (labels - first).clip(0, len(part.distances) - 1)
-            np.copyto(draws, _draw(part, own, rng), where=labels[:, None] >= first)
+            members = (labels - first).clip(0, len(part.distances) - 1)
+            np.copyto(draws, _draw(part, members, rng), where=labels[:, None] >= first)
         return draws
 
 
-def _draw(own: Marginals, labels: Array, rng: np.random.Generator) -> Array:
-    """Draw each row from one law of a stack, as `ConditionalLaw` does, with scale C."""
-    radial = cast(ScaleMixture, own.density.family.radial)
+def _draw(stack: Marginals, labels: Array, rng: np.random.Generator) -> Array:
+    """Draw each row from one law of a stack, in the way that `ConditionalLaw` does."""
+    radial = cast(ScaleMixture, stack.density.family.radial)
     roots, latent = np.empty((2, len(labels)))
     chosen = labels, np.arange(len(labels))
-    distances, tilts = own.distances[chosen], own.tilts[chosen]
-    for rows, _ in own.holes.batches:
-        given = distances[rows], tilts[rows], int(own.dims[rows[0]])
+    distances, tilts = stack.distances[chosen], stack.tilts[chosen]
+    for rows, _ in stack.holes.batches:
+        given = distances[rows], tilts[rows], int(stack.dims[rows[0]])
         roots[rows], latent[rows] = draw_latent(radial, rng, *given)
-    noise = own.hidden.coloured(rng.standard_normal(own.holes.mask.shape))[chosen]
-    rho = 1.0 / np.sqrt(1.0 + own.hidden_slants[chosen])
-    along = rho * (latent - rho / (1.0 + rho) * (noise * own.eta[labels]).sum(axis=1))
-    moves = (noise + along[:, None] * own.pulls[chosen]) / roots[:, None]
-    return own.density.location[labels] + own.offsets[chosen] + moves
+    noise = stack.hidden.coloured(rng.standard_normal(stack.holes.mask.shape))[chosen]
+    rho = 1.0 / np.sqrt(1.0 + stack.hidden_slants[chosen])
+    along = rho * (latent - rho / (1.0 + rho) * (noise * stack.eta[labels]).sum(axis=1))
+    moves = (noise + along[:, None] * stack.pulls[chosen]) / roots[:, None]
+    return stack.density.location[labels] + stack.offsets[chosen] + moves
 
 
 class Imputation:
     """A table with NaN, under a skew-normal or SNI law: warped, mixed or with levels.
 
-    Values beyond a column's lower and upper ``bounds`` move onto them. A column whose
-    bounds are equal tells nothing of the others.
+    Fills are clipped to each column's lower and upper ``bounds``. A column whose bounds
+    are equal is constant, and is not used to predict the other columns.
     """
 
     def __init__(self, law: TableLaw, X: Array, bounds: Array | None = None) -> None:
@@ -155,42 +112,41 @@ class Imputation:
         for block in self.law.marginals(self.known[incomplete], stacked=True):
             yield incomplete[block.rows], _Posterior(block)
 
-    def _unwarped(self, columns: Array, cells: Any, values: Array) -> Array:
-        """Return, in the caller's units, rows of values, each of one numeric column."""
-        columns = columns[cells]
-        if self.warp is not None:
-            values = self.warp._of_rows(self.warp._root, columns, values)
+    def _clipped(self, columns: Array, values: Array) -> Array:
+        """Clip each row of ``values`` to the bounds of its numeric column."""
         return values.clip(self.lower[columns], self.upper[columns])
 
-    def _filled(
-        self, fill: Callable[[Array, _CellMixtures], Array], count: int
-    ) -> Array:
-        """Return ``count`` tables, along a last axis. Levels are the likeliest ones."""
+    def _filled(self, fill: Callable[[Array, RowLaws], Array], count: int) -> Array:
+        """Return ``count`` filled tables along a last axis; each level is the mode."""
         tables = np.empty((*self.X.shape, count))
         for block, posterior in self._posteriors():
             if len(self.categorical):
                 modes = self.law.likeliest_levels(posterior.shares)
                 tables[block[:, None], self.categorical] = modes[..., None]
             if posterior.holes and len(self.numeric):
-                for rows, columns, laws in posterior.cell_mixtures():
-                    tables[block[rows], self.numeric[columns]] = fill(columns, laws)
+                for rows, columns, mixtures in posterior.cell_mixtures():
+                    laws: RowLaws = mixtures
+                    if self.warp is not None:
+                        laws = WarpedRows(mixtures, self.warp, columns)
+                    values = self._clipped(columns, fill(columns, laws))
+                    tables[block[rows], self.numeric[columns]] = values
         return np.where(self.is_hidden[..., None], tables, self.X[..., None])
 
     def quantiles(self, levels: list[float]) -> Array:
-        """Return the table for each level, along a last axis."""
+        """Return the table filled with each quantile, along a last axis."""
 
-        def fill(columns: Array, laws: _CellMixtures) -> Array:
-            warped = np.transpose([laws.quantile(level) for level in levels])
-            return self._unwarped(columns, slice(None), warped)
+        def fill(columns: Array, laws: RowLaws) -> Array:
+            return np.transpose([laws.ppf(level) for level in levels])
 
         return self._filled(fill, len(levels))
 
     def means(self) -> Array:
-        """Return the table with conditional means; the caller sees that they exist."""
+        """Return the table with conditional means; the caller checks they exist."""
 
-        def fill(columns: Array, laws: _CellMixtures) -> Array:
-            means = laws.mean(partial(self._unwarped, columns))
-            return means[:, None].clip(self.lower[columns], self.upper[columns])
+        def fill(columns: Array, laws: RowLaws) -> Array:
+            return laws._mean_of(lambda rows, y: self._clipped(columns[rows], y))[
+                :, None
+            ]
 
         return self._filled(fill, 1)[..., 0]
 
@@ -201,8 +157,10 @@ class Imputation:
             labels = posterior.labels(rng)
             if len(self.numeric):
                 rows, columns = cells = posterior.holes.mask.nonzero()
-                warped = posterior.draw(labels, rng)[cells][:, None]
-                values = self._unwarped(columns, slice(None), warped)
+                values = posterior.draw(labels, rng)[cells][:, None]
+                if self.warp is not None:
+                    values = self.warp._of_rows(self.warp._root, columns, values)
+                values = self._clipped(columns, values)
                 table[block[rows], self.numeric[columns]] = values[:, 0]
             if len(self.categorical):
                 table[block[:, None], self.categorical] = self.law.draw_levels(

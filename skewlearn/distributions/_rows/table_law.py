@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._families import BLOCK_ROWS, LogDensity
+from ..._families import BLOCK_ROWS, LogDensity, SNIFamily
 from ..._families.holes import Holes, Marginals, blocks_of, has_nan
 from ..._families.intervals import Intervals
 from ..._families.mixing import MixtureSum
@@ -17,6 +17,9 @@ from .._derived.warp import Warp, warped_bounds
 from .._derived.warped import WarpedLaw, unwarped
 from .._frozen import Frozen
 from .._law import log_density_of
+from .._row_laws.base import RowLaws
+from .._row_laws.table_column import column_mixtures
+from .._row_laws.warped import WarpedRows
 from .levels import codes_of, numbers_of
 
 # A mixture's likeliest level is sought among this many of each component's likeliest.
@@ -221,6 +224,23 @@ class TableLaw(Frozen):
             with np.errstate(over="ignore"):
                 result[rows] = part.distances / part.nearness / part.nearness
         return result
+
+    def conditional(self, rows: Array, column: int) -> RowLaws:
+        """Return a numeric column's law in each row, given the other observed cells.
+
+        The values that ``rows`` has in that column are ignored.
+        """
+        families = [density.family for density in self.densities]
+        if not all(isinstance(family, SNIFamily) for family in families):
+            raise ValueError("Only the skew-normal and SNI laws have conditional laws.")
+        if not self.is_numeric[column]:
+            raise ValueError(f"column must be numeric, but {column} is categorical.")
+        X, place = np.array(rows, float), int(self.is_numeric[:column].sum())
+        if np.isinf(np.delete(X, column, axis=1)).any():
+            raise ValueError("rows must be finite, or NaN where a cell is missing.")
+        X[:, column] = np.nan
+        laws = column_mixtures(families, self.marginals(X, stacked=True), place)
+        return laws if self.warp is None else WarpedRows(laws, self.warp, place)
 
     # Levels and draws
 

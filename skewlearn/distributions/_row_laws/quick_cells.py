@@ -1,0 +1,162 @@
+"""Laws of hidden cells for the imputer, which needs speed more than the last digits.
+
+Their quantiles and transformed means come from fixed rules, not adaptive quadrature.
+"""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import special
+
+from ..._families import Family
+from ..._families.holes import Marginals
+from ..._families.student import StudentRadial
+from ..._typing import Array
+from .base import Transform
+from .cells import CellLaws, Cells
+from .integrated import IntegratedRows
+
+_NODES, _WEIGHTS = legendre.leggauss(8)
+_STEPS = np.array([0.6, 1.2, 1.7, 2.2, 2.8, 3.6, 5.0, 8.0, 14.0, 26.0, 50.0, 100.0])
+_EDGES = np.concatenate([-_STEPS[::-1], [0.0], _STEPS])
+# Further ends of panels, as distances from the soft edge in units of its width.
+_ABOUT_EDGE = np.array([-60.0, -16.0, -6.0, -2.5, 0.0, 2.5, 6.0, 16.0, 60.0])
+# Student laws share one even grid in asinh t. From this ν on, the probability beyond
+# the grid is under 1e-8, and so is the error of Hill's expansion of the cdf.
+_STUDENT_NODES, _LEAST_NU = np.linspace(-3.0, 3.0, 21), 20.0
+
+
+class StudentCellLaws(IntegratedRows):
+    """Student laws with ν + ``known`` degrees of freedom; ``known`` varies by row."""
+
+    _tolerance = 1e-7
+
+    def __init__(self, nu: float, known: Array, centres: Array, scales: Array) -> None:
+        self.nu, self.known, self.centres, self.scales = nu, known, centres, scales
+        self.tail_index, self.dofs = (
+            nu + known,
+            nu + np.arange(known.max(initial=0) + 1),
+        )
+        self.log_peaks = -special.betaln(self.dofs / 2, 0.5) - np.log(self.dofs) / 2
+
+    @staticmethod
+    def suits(marginals: Marginals) -> bool:
+        """Say whether laws are symmetric Student laws with a large enough ν."""
+        radial = marginals.density.family.radial
+        is_light = isinstance(radial, StudentRadial) and radial.tail_index >= _LEAST_NU
+        return is_light and not marginals.is_skewed
+
+    @classmethod
+    def of(cls, family: Family, cells: Cells, known: Array) -> Self:
+        """Return the laws of cells under a symmetric Student law."""
+        nu = family.radial.tail_index
+        scales = cells.scales * np.sqrt((nu + cells.distances) / (nu + known))
+        return cls(nu, known, cells.centres, scales)
+
+    def _take(self, rows: Array) -> Self:
+        parts = self.known[rows], self.centres[rows], self.scales[rows]
+        return type(self)(self.nu, *parts)
+
+    def _log_near(self, rows: Any, w: Array) -> Array:
+        dofs, log_peaks = self.tail_index[rows], self.log_peaks[self.known[rows]]
+        return log_peaks - (dofs + 1.0) / 2 * np.log1p(w * w / dofs)
+
+    def _tail_and_pdf(self, x: Array, upper: bool) -> tuple[Array, Array]:
+        # Hill's expansion (1970, Comm. ACM 13, 617) is many times as fast as stdtr.
+        t, half = self._standard(x).clip(-1e90, 1e90), self.tail_index - 0.5
+        logs = np.log1p(t * t / self.tail_index)
+        y, b = half * logs, 48.0 * half * half
+        last = (((0.4 * y + 3.3) * y + 24.0) * y + 85.5) / (0.8 * y * y + 100.0 + b)
+        z = np.copysign(np.sqrt(y) * (1.0 + (y + 3.0 - last) / b), -t if upper else t)
+        densities = np.exp(self.log_peaks[self.known] - y / 2 - 0.75 * logs)
+        return special.ndtr(z), densities / self.scales
+
+    def _bracket(self, levels: Array, upper: bool) -> Array:
+        if levels.min() == levels.max():
+            t = special.stdtrit(self.dofs, levels[0])[self.known]
+        else:
+            t = special.stdtrit(self.tail_index, levels)
+        y = self.centres + self.scales * (-t if upper else t)
+        return np.broadcast_to(y, (3, len(y)))
+
+    def _mean_of(self, transform: Transform) -> Array:
+        t, dofs = np.sinh(_STUDENT_NODES), self.dofs[:, None]
+        logs = -(dofs + 1.0) / 2 * np.log1p(t * t / dofs)
+        masses = np.exp(logs) * np.cosh(_STUDENT_NODES)
+        masses /= masses.sum(axis=1, keepdims=True)
+        y = self.centres[:, None] + self.scales[:, None] * t
+        return np.vecdot(transform(np.arange(len(self)), y), masses[self.known])
+
+
+class TabulatedCellLaws(CellLaws):
+    """Cells of any skew-normal or SNI law, by a Gauss rule on fixed panels.
+
+    The panels are in v = asinh((w − middle) / width), and are narrow near the middle of
+    the law and near its soft edge.
+    """
+
+    _tolerance = 1e-7
+
+    def _stretched(self, w: Array) -> Array:
+        middles, widths, _ = self._layout
+        offsets = (w - middles[:, None]) / widths[:, None]
+        return np.arcsinh(offsets).clip(_EDGES[0], _EDGES[-1])
+
+    def _panels(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Return w and the log-mass at the nodes, as (n_cells, n_panels, n_nodes)."""
+        middles, widths, _ = self._layout
+        half, rows = (upper - lower)[..., None] / 2, np.s_[:, None, None]
+        v = lower[..., None] + half * (1.0 + _NODES)
+        w = middles[rows] + widths[rows] * np.sinh(v)
+        lengths = np.maximum(half * _WEIGHTS * np.cosh(v), 1e-300)
+        return w, self._log_kernel(rows, w) + np.log(lengths)
+
+    def _rule(self) -> tuple[Array, Array, Array, Array]:
+        """Return the ends of the panels, the nodes, their masses, and the log-total."""
+        marks = self._stretched(self._about_edge(_ABOUT_EDGE))
+        edges = np.sort(np.hstack([np.tile(_EDGES, (len(self), 1)), marks]), axis=1)
+        nodes, logs = self._panels(edges[:, :-1], edges[:, 1:])
+        top = logs.max(axis=(1, 2))
+        masses = np.exp(np.maximum(logs - top[:, None, None], -600.0))
+        total = masses.sum(axis=(1, 2))
+        return edges, nodes, masses / total[:, None, None], top + np.log(total)
+
+    @cached_property
+    def _table(self) -> tuple[Array, ...]:
+        """The ends of the panels, the probability below each end, and the log-total."""
+        edges, _, masses, log_totals = self._rule()
+        below = np.pad(masses.sum(axis=2).cumsum(axis=1), ((0, 0), (1, 0)))
+        return edges, below, log_totals
+
+    def _take(self, rows: Array) -> Self:
+        laws = super()._take(rows)
+        for name in "_layout", "_table":
+            setattr(laws, name, tuple(part[rows] for part in getattr(self, name)))
+        return laws
+
+    def _bracket(self, levels: Array, upper: bool) -> Array:
+        (edges, below, _), (middles, widths, _) = self._table, self._layout
+        rows, levels = np.arange(len(self)), 1.0 - levels if upper else levels
+        panel = (below[:, 1:-1] < levels[:, None]).sum(axis=1)
+        start, stop = below[rows, panel], below[rows, panel + 1]
+        share = ((levels - start) / np.maximum(stop - start, 1e-300)).clip(0.0, 1.0)
+        low, high = edges[rows, panel], edges[rows, panel + 1]
+        v = np.array([low, high, low + share * (high - low)])
+        return self.centres + self.scales * (middles + widths * np.sinh(v))
+
+    def _tail_and_pdf(self, x: Array, upper: bool) -> tuple[Array, Array]:
+        (edges, below, log_totals), w = self._table, self._standard(x)
+        rows, v = np.arange(len(self)), self._stretched(w[:, None])
+        panel = (edges[:, 1:-1] < v).sum(axis=1)
+        _, logs = self._panels(edges[rows, panel, None], v)
+        cdf = below[rows, panel] + np.exp(logs[:, 0] - log_totals[:, None]).sum(axis=1)
+        logs = self._log_kernel(slice(None), w.clip(-1e90, 1e90)) - log_totals
+        densities = np.exp(logs) / (self.scales * self._layout[1])
+        return np.maximum(1.0 - cdf, 0.0) if upper else cdf, densities
+
+    def _mean_of(self, transform: Transform) -> Array:
+        _, nodes, masses, _ = self._rule()
+        y = self.centres[:, None] + self.scales[:, None] * nodes.reshape(len(self), -1)
+        return np.vecdot(transform(np.arange(len(self)), y), masses.reshape(y.shape))

@@ -1,0 +1,62 @@
+"""Quantiles of a law for each row, by Newton's method within a bracket."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array
+
+# Newton's method has this many steps. Then 64 bisections reach any double exactly.
+_NEWTON_STEPS, _BISECTIONS = 30, 64
+
+
+def solve_quantiles(laws: Any, q: Array, upper: bool) -> Array:
+    """Return one quantile of each of the `RowLaws`; NaN where q is no probability."""
+    result = np.full(len(q), np.nan)
+    # A quantile is sought in its smaller tail, where probabilities keep their digits.
+    for levels, is_upper, is_smaller in (
+        (q, upper, q <= 0.5),
+        (1 - q, not upper, q > 0.5),
+    ):
+        result[is_smaller & (levels == 0)] = np.inf if is_upper else -np.inf
+        if len(rows := np.flatnonzero(is_smaller & (levels > 0))):
+            chosen = laws if len(rows) == len(q) else laws._take(rows)
+            result[rows] = _search(chosen, levels[rows], is_upper)
+    return result
+
+
+def _middle_double(low: Array, high: Array) -> Array:
+    """Return the double that has equally many doubles between itself and each end."""
+    first, last = (np.sign(x).astype(int) * abs(x).view(np.int64) for x in (low, high))
+    rank = (first >> 1) + (last >> 1) + (first & last & 1)
+    return np.sign(rank) * abs(rank).view(float)
+
+
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
+def _search(laws: Any, levels: Array, upper: bool) -> Array:
+    """Solve log(tail) = log(level), and drop each row from the work once it is done."""
+    low, high, y = laws._bracket(levels, upper)
+    result, rows = np.empty(len(y)), np.arange(len(y))
+    for step in range(_NEWTON_STEPS + _BISECTIONS):
+        tail, density = laws._tail_and_pdf(y, upper)
+        excess = np.log(tail / levels) * (-1.0 if upper else 1.0)
+        low, high = np.where(excess < 0, y, low), np.where(excess < 0, high, y)
+        is_close = np.abs(excess) < laws._tolerance
+        trial = y - excess * tail / density
+        is_newton = (low <= trial) & (trial <= high) & np.isfinite(trial + density)
+        is_newton &= is_close | (step < _NEWTON_STEPS)
+        if not is_newton.all():
+            middle = low / 2 + high / 2
+            if step >= _NEWTON_STEPS // 2 or not np.isfinite(middle).all():
+                middle = _middle_double(low, high)
+            trial = np.where(is_newton, trial, np.where(is_close, y, middle))
+        result[rows], is_open = trial, ~is_close & (trial != y)
+        if not is_open.any():
+            break
+        if not is_open.all():
+            laws = laws._take(np.flatnonzero(is_open))
+        rows, levels, low, high, y = (
+            each[is_open] for each in (rows, levels, low, high, trial)
+        )
+    # A quantile beyond the largest double is infinite.
+    return np.where(np.abs(result) > 1.79e308, result * np.inf, result)
