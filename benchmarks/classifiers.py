@@ -17,6 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skewlearn import SkewDiscriminantCV, SkewNormalDensity
+from skewlearn._estimators.discriminant_cv.specification import CVSpecification
 
 from .keel_tables import OTHERS, SUITE, keel_tables
 
@@ -40,18 +41,24 @@ INGREDIENTS = {
 }
 
 
+class Reduced(CVSpecification):
+    """The grid without some ingredients, and with no background."""
+
+    def grid(self):
+        grid = replace(super().grid(), discounts=[1e-300])
+        for name in self.options.lacking:
+            grid = replace(grid, **INGREDIENTS[name])
+        return grid
+
+
 class Without(SkewDiscriminantCV):
-    """The classifier without some ingredients, and with no background."""
+    """The classifier that searches a `Reduced` grid."""
+
+    _specification = Reduced
 
     def __init__(self, lacking=()):
         super().__init__(SkewNormalDensity() if "tails" in lacking else None)
         self.lacking = lacking
-
-    def _grid(self, settings, densities):
-        grid = replace(super()._grid(settings, densities), discounts=[1e-300])
-        for name in self.lacking:
-            grid = replace(grid, **INGREDIENTS[name])
-        return grid
 
 
 def measure(models: dict, tables: list, n_jobs: int | None = None) -> pd.DataFrame:

@@ -3,15 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-# 2: a fitted estimator keeps the options of its fit.
-# 3: densities have a shrinkage and a warp, and a mixture has n_components_.
-# 4: densities have limits.
-# 5: fits know their empty columns; the CV classifier has a background law, a detector
-#    may have reference rows, and a regression's leverage allows for gaps in y.
-# 6: fits have categories, densities and warps a support, and an imputer knows the kinds
-#    of its columns and the bounds of its fills.
-# 7: a regression's scale and skewness may vary by row.
-FORMAT = 7
+# `_migrate` says what each format added.
+FORMAT = 8
 _KEY = "_skewlearn_format"
 _Definition = TypeVar("_Definition")
 
@@ -32,7 +25,7 @@ def stamp(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def unstamp(state: dict[str, Any], owner: type) -> dict[str, Any]:
-    """Return a stored state without its stamp; its owner completes an older one."""
+    """Return a stored state without its format number, if this release reads it."""
     state = dict(state)
     stored = state.pop(_KEY, FORMAT)
     if stored > FORMAT:

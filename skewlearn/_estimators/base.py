@@ -1,375 +1,154 @@
-"""What the estimators share: validate, fit a model, store; and the criteria."""
+"""What the estimators share: they read a table, and publish a fit as attributes."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
-from .._fitting.data.design import Design
-from .._fitting.data.memory import check_memory
-from .._fitting.data.rows import Block, Rows
-from .._fitting.likelihoods.linear import check_information_size
-from .._fitting.models.base import Model
 from .._fitting.models.parameters import Direct, Parameters
-from .._fitting.search.report import Report
-from .._fitting.search.warping import fit_rows
-from .._fitting.settings import Limits, Settings
-from .._fitting.solve.outcome import Status
-from .._input.categories import Categories, count_levels
-from .._input.censoring import check_limits, check_one_response, log_likelihoods
-from .._input.dask_arrays import (
-    computed_together,
-    dask_array,
-    is_dask,
-    row_for_row,
-)
-from .._input.missing import NO_MARGINALS
-from .._input.names import fixed_by_name
-from .._input.records import is_reordered, reordering
-from .._input.support import check_inside, support_by_name
-from .._input.table import Table, most_directions, unlabelled_block
-from .._input.validation import check_features
+from .._fitting.search.report import FitResult
+from .._input.dask_arrays import computed_together, is_dask, row_for_row
+from .._input.names import check_names
+from .._input.schema.numbers import lazy_numbers
+from .._input.schema.schema import Column, Schema
 from .._input.weights import check_weights
+from .._migrate import migrate
 from .._persistence import stamp, unstamp
 from .._typing import Array
-from ..distributions import Warp, WarpedLaw
 from ..distributions._derived.warped import unwarped
 from ..distributions._rows.table_law import TableLaw
 from ..exceptions import DegenerateDataWarning
-from .censoring_warnings import at_limits, in_scale
-from .fit_warnings import (
-    Finding,
-    as_warnings,
-    merged,
-    notes_about,
-    warn,
-    warnings_about,
-)
-from .posterior import assignments
-from .quantities import Form, Quantities
-from .structure import Assignment, DesignRoles, Structure
+from .fit import Fit, fit_of
+from .fit_warnings import warn
+from .specification import Specification, specification_of
 
-_NAMES = {"n_features_in_", "feature_names_in_", "target_names_", "_empty_columns_"}
-_NAMES |= {"_categories_"}
+# The fields of a `FitResult` that become attributes of the same name.
+_FIELDS = [
+    "log_likelihood",
+    "n_parameters",
+    "converged",
+    "n_iter",
+    "boundary",
+    "penalty",
+    "shrinkage",
+]
+LAW_PARAMETERS = "location", "scale_matrix", "alpha", "nu", "gamma"
 
 
-class SkewEstimator(BaseEstimator):
-    """An estimator fitted by maximum likelihood.
-
-    A subclass gives its `_settings` and its `_model`. The other hooks serve a model
-    that is one law of the rows of X.
-    """
+class TableEstimator(BaseEstimator):
+    """An estimator that learns a `Schema`, and whose pickles open in later releases."""
 
     n_features_in_: int
+    _schema_: Schema
+
+    def _publish_schema(self, schema: Schema) -> None:
+        """Keep the schema, and show what scikit-learn expects to see of it."""
+        self._schema_, self.n_features_in_ = schema, len(schema)
+        if schema.names is not None:
+            self.feature_names_in_ = np.array(schema.names, object)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickle names no private class: it has plain columns, and no `Fit`.
+        state = {name: value for name, value in vars(self).items() if name != "_fit_"}
+        if "_schema_" in state:
+            state["_schema_"] = list(map(tuple, self._schema_.columns))
+        return stamp(state)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state := migrate(unstamp(state, type(self)), type(self)))
+        if "_schema_" in state:
+            self._schema_ = Schema(tuple(map(Column._make, state["_schema_"])))
+
+
+class CategoriesMixin:
+    """It shows the levels of an estimator's schema."""
+
+    @property
+    def categories_(self: Any) -> list[Array | None]:
+        """The sorted levels of each column; None for one that is not categorical."""
+        check_is_fitted(self, "_schema_")
+        found = (column.levels for column in self._schema_.columns)
+        return [
+            None if levels is None or not len(levels) else levels for levels in found
+        ]
+
+
+class SkewEstimator(TableEstimator):
+    """An estimator that has a likelihood. A subclass has three hooks.
+
+    ``_specification``
+        The `Specification` class that checks its options and calls an engine.
+    `_publish`
+        Sets its fitted attributes from a `Fit`.
+    `_restore`
+        Builds the `Fit` from those attributes, when it is unpickled.
+
+    The last two are written here for one law of the rows of X.
+    """
+
     distribution_: Any
-    scale_matrix_: Array
-    shrinkage_: Any
-    warp_: Warp | None
-    _empty_columns_: Sequence[int] = ()  # of the law, in which the fit saw no value
-    _categories_: Categories = ()  # of every column of X, if any is categorical
-    _takes_y: ClassVar[bool] = False
-    _censors: ClassVar[str] = ""  # which of "X" and "y" may be censored
-    _subject: ClassVar[str] = ""  # how a warning says what the law describes
-    # The options that an older format lacks, at the values that give its fits.
-    _later_options: ClassVar[dict[str, Any]] = {}
-
-    def _settings(self) -> Settings:
-        """Check every option, and gather those of the fitting layer."""
-        raise NotImplementedError
-
-    def _by_name(self, settings: Settings) -> Settings:
-        """Put labelled options in the order of the columns, once those are known."""
-        fixed = fixed_by_name(settings.fixed, self._column_names())
-        support = support_by_name(settings.support, self._column_names())
-        return replace(settings, fixed=fixed, support=support, n_levels=self._n_levels)
-
-    def _model(self, rows: Rows, settings: Settings) -> Model:
-        """Return this estimator's model on some rows."""
-        raise NotImplementedError
-
-    def _law(self, direct: Direct) -> Any:
-        """Return the frozen law with the given parameters."""
-        raise NotImplementedError
-
-    def _set_density_options(self, **options: Any) -> None:
-        """Change options of the density that says how this estimator is fitted."""
-        self.set_params(**options)
-
-    @property
-    def _n_levels(self) -> Array | None:
-        """The levels of each column of X, if any is categorical."""
-        return count_levels(self._categories_)
-
-    @property
-    def _takes_holes(self) -> bool:
-        """Whether its law has marginals of its own kind."""
-        return False
-
-    @property
-    def _on_nan(self) -> str | None:
-        """The advice with which NaN in X is refused; None if it is taken."""
-        return None if self._takes_holes else NO_MARGINALS
-
-    @property
-    def _ignored_features(self) -> Sequence[int]:
-        """The columns of X that count as missing in any new row."""
-        return () if self._censors == "y" else self._empty_columns_
+    n_parameters_: int
+    _fit_: Fit
+    _specification: ClassVar[type[Specification]]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        # A tag describes the next fit, whatever options the last one had.
-        unfitted = object.__new__(type(self))
-        unfitted.__dict__.update(vars(self), _fitted_options_={})
-        tags.input_tags.allow_nan = unfitted._on_nan is None
+        tags.input_tags.allow_nan = specification_of(self).on_nan is None
         return tags
 
-    # Fitting
-
-    def _fit(self, X: Any, y: Any, sample_weight: Any, **private: Any) -> Self:
-        """Validate, fit and warn; if any of that fails, put the last fit back.
-
-        ``private`` settings are those that no option can give.
-        """
-        earlier = self._as_fitted() if "n_parameters_" in vars(self) else None
+    def _fit(self, X: Any, y: Any, sample_weight: Any, **arguments: Any) -> Self:
+        """Fit, publish and warn; if any of that fails, put the last fit back."""
+        earlier = vars(self).get("_fit_")
         with restored_on_failure(self):
-            settings = replace(self._settings(), **private)
-            X, y, weights = self._checked(X, y, sample_weight, reset=True)
-            settings = self._by_name(settings)
-            check_memory(X.shape[1] + 1, f"A fit with {X.shape[1]} columns")
-            check_one_response(self._responses(X, y), settings.limits)
-            self._check_size(X, y, settings)
-            table = Table.of(X, y, weights, self._column_names())
-            responses = self._responses(table.X, table.y)
-            check_inside(replace(table, X=responses, y=None), settings)
-            earlier = earlier if settings.warm_start else None
-            for warning in self._fit_table(table, settings, earlier):
+            check_names(self, X, reset=True)
+            fit = specification_of(self).fit(X, y, sample_weight, earlier, **arguments)
+            self._adopt(replace(fit, specification=fit.specification.detached()))
+            for warning in fit.warnings:
                 warn(warning)
         return self
 
-    def _checked(self, X: Any, y: Any, weights: Any, *, reset: bool) -> tuple[Any, ...]:
-        """Check X and y, with no pass over a Dask collection."""
-        X, y, weights = row_for_row(X, y if self._takes_y else None, weights)
-        if self._censors == "X" and is_reordered(X) and weights is not None:
-            warn(reordering("X", "sample_weight"))
-        X = check_features(self, X, reset=reset, may_be_censored=self._censors == "X")
-        return X, self._check_y(y, reset), weights
+    def _adopt(self, fit: Fit) -> None:
+        """Become the estimator of a fit."""
+        self._fit_, self._fitted_options_ = fit, vars(fit.specification.options)
+        self._empty_columns_ = fit.empty
+        self._publish_schema(fit.specification.schema)
+        self._publish(fit)
 
-    def _responses(self, X: Any, y: Any) -> Any:
-        """Return the one of X and y that the law describes."""
-        return y if self._censors == "y" else X
-
-    def _table(self, X: Any, y: Any, sample_weight: Any) -> Table:
-        """Check data against those of the fit."""
-        return Table.of(*self._checked(X, y, sample_weight, reset=False))
-
-    def _check_size(self, X: Any, y: Any, settings: Settings) -> None:
-        """Refuse, before any work, a request that would not fit in memory."""
-        self._check_laws(most_directions(X, settings), 1, settings)
-
-    def _check_laws(self, dim: int, n_design: int, settings: Settings) -> None:
-        if settings.em or not settings.is_profiled:
-            check_information_size(dim, n_design, settings.em)
-
-    def _check_y(self, y: Any, reset: bool) -> Any:
-        return None
-
-    def _to_block(self) -> Callable[[Table], Block]:
-        """Return what picks the response and the covariates from a table."""
-        return unlabelled_block
-
-    def _fit_table(
-        self, table: Table, settings: Settings, earlier: Any
-    ) -> list[Warning]:
-        """Fit checked data, from an ``earlier`` fit if given; return the warnings."""
-        with table.rows(self._to_block(), settings) as rows:
-            report = self._fit_rows(rows, settings, earlier)
-            findings = list(at_limits(rows, settings))
-            if rows.is_censored:
-                findings += in_scale(rows, settings, self.scale_matrix_)
-                findings += self._left_open(rows, settings)
-            ties = [] if findings else list(self._in_ties(rows, settings))
-        self.notes_ += [finding.note for finding in findings + ties]
-        return as_warnings(findings) + merged(as_warnings(ties), self._warnings(report))
-
-    def _in_ties(self, rows: Rows, settings: Settings) -> Iterable[Finding]:
-        """Say what ties do to this model, beside what the search has found."""
-        return ()
-
-    def _left_open(self, rows: Rows, settings: Settings) -> Iterable[Finding]:
-        """Say what censored rows have not determined of the fit."""
-        return ()
-
-    def _solve(
-        self, rows: Rows, settings: Settings, warm: Parameters | None
-    ) -> tuple[Parameters, Report]:
-        return fit_rows(self._model, rows, settings, warm)
-
-    def _fit_rows(self, rows: Rows, settings: Settings, earlier: Any) -> Report:
-        warm = None if earlier is None else earlier._parameters()
-        parameters, report = self._solve(rows, settings, warm)
-        if parameters.warp is not None:
-            self.warp_ = parameters.warp
-        self._store(parameters)
-        self._empty_columns_ = rows.coverage.empty if rows.coverage else []
-        self.log_likelihood_ = report.log_likelihood
-        self.n_parameters_ = report.n_parameters
-        self.converged_ = report.status in (Status.CONVERGED, Status.BOUNDARY)
-        self.n_iter_ = report.n_iter
-        self.boundary_ = report.boundary
-        self.penalty_ = report.penalty
-        self.shrinkage_ = report.shrinkage
-        self.notes_ = notes_about(report, self._column_names())
-        if len(report.trace):
-            self.log_likelihood_trace_ = report.trace
-        self._store_options()
-        return report
-
-    def _warnings(self, report: Report) -> list[Warning]:
-        return warnings_about(report, self._column_names(), self._subject)
-
-    # What was fitted
-
-    def _store(self, parameters: Parameters) -> None:
-        """Keep what the model exported, as fitted attributes."""
-        self.distribution_ = self._warped(self._law(parameters.laws[0]))
-        self._store_parameters(self.distribution_)
-
-    @property
-    def _row_law(self) -> Any:
-        """The law of a checked row, in which levels are codes."""
-        return TableLaw(self.distribution_)
-
-    @property
-    def _fitted_warp(self) -> Warp | None:
-        return vars(self).get("warp_")
-
-    def _warped(self, law: Any) -> Any:
-        """Return a law of the warped columns as one of the caller's."""
-        return law if self._fitted_warp is None else WarpedLaw(law, self._fitted_warp)
-
-    def _warp(self, values: Array) -> Array:
-        """Return rows of the law's columns, through the warp if there is one."""
-        return values if self._fitted_warp is None else self._fitted_warp(values)
-
-    def _parameters(self) -> Parameters:
-        """Invert `_store`."""
-        return Parameters([Direct.of(self.distribution_)])
-
-    def _store_options(self) -> None:
-        """Keep the options of this fit, which the caller may change later."""
-        self._fitted_options_ = {
-            name: _copied(value)
-            for name, value in vars(self).items()
-            if not (name.startswith("_") or name.endswith("_"))
-        }
-
-    def _as_fitted(self) -> Self:
-        """Return a shallow copy that has the options of the fit."""
-        twin = object.__new__(type(self))
-        twin.__dict__.update(vars(self) | self._fitted_options_)
-        return twin
-
-    def _store_parameters(
-        self,
-        *laws: Any,
-        names: Sequence[str] = ("location", "scale_matrix", "alpha", "nu", "gamma"),
-        stack: bool = False,
-    ) -> None:
-        """Copy the named parameters of a law, or stack those of several."""
-        for name in names:
-            values = [getattr(unwarped(law), name, None) for law in laws]
-            if values[0] is not None:
-                value = np.array(values if stack else values[0])
-                setattr(self, name + "_", value if value.ndim else float(value))
-
-    def _see_columns_of(self, other: "SkewEstimator") -> None:
-        """Take what another fit has seen of its columns, as a fit on arrays cannot."""
+    def _publish(self, fit: Any) -> None:
+        """Set the fitted attributes."""
+        self.distribution_ = fit.laws[0].numeric
         self.__dict__.update(
-            {key: vars(other)[key] for key in _NAMES & vars(other).keys()}
+            result_attributes(fit), **law_attributes(self.distribution_)
         )
 
-    def _feature_names(self) -> Sequence[str] | None:
-        return getattr(self, "feature_names_in_", None)
-
-    def _column_names(self) -> Sequence[str] | None:
-        """Return the names of the columns that the law describes, if they have any."""
-        return self._feature_names()
-
-    # What inference asks, through `Fit`
-
-    def _feature_labels(self) -> list[str]:
-        names = self._feature_names()
-        return (
-            [f"x{j}" for j in range(self.n_features_in_)] if names is None else [*names]
+    def _restore(self, specification: Any) -> Fit:
+        """Return the fit that `_publish` was given, less what only `fit` needs."""
+        result = stored_result(self, [self.distribution_])
+        return Fit(
+            specification=specification,
+            result=result,
+            laws=[TableLaw(self.distribution_)],
         )
 
-    def _column_labels(self) -> list[str]:
-        """Return the names of the law's columns, or x0, x1, ...."""
-        return self._feature_labels()
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_schema_" in vars(self):
+            options = SimpleNamespace(**self._fitted_options_)
+            fit = self._restore(self._specification(options, self._schema_))
+            notes = getattr(self, "notes_", ())
+            self._fit_ = replace(fit, empty=self._empty_columns_, notes=notes)
 
-    def _structure(self) -> Structure:
-        return Structure()
-
-    def _members(self) -> list[tuple[Any, Any, Callable[[Table], Block]]]:
-        """Return the label, estimator and rows of each separately fitted part."""
-        return []
-
-    def _quantities(self, parameters: Parameters, form: Form) -> Quantities:
-        """Label any parameters of the model, with each law in the given form."""
-        return form(parameters.laws[0], self._column_labels())
-
-    def _design_roles(self, design: Design | None) -> DesignRoles:
-        return DesignRoles({}, {})
-
-    def _class_rows(self, table: Table) -> list[Array]:
-        return [np.arange(len(table.X))]
-
-    def _assign(self, table: Table) -> list[Assignment]:
-        return assignments(self._row_law, np.arange(len(table.X)), table.X)
-
-    def _simulate(self, table: Table, rng: np.random.Generator) -> Table:
-        return Table(self.distribution_.rvs(len(table.X), rng))
-
-    # Scores and criteria
-
-    @property
-    def _limits(self) -> Limits | None:
-        """Those of the last fit, or of the one that is under way."""
-        options = vars(self).get("_fitted_options_", vars(self))
-        return check_limits(
-            getattr(options.get("density"), "limits", options.get("limits"))
-        )
-
-    def _beside_predictions(self, X: Any, y: Any, weights: Any) -> tuple[Any, ...]:
-        """Return y, the predictions for X and the weights: in memory, row for row."""
-        X, y, weights = row_for_row(X, y, weights)
-        predicted = self.predict(X)
-        if is_dask(weights):
-            weights = dask_array(weights, "sample_weight")
-        y, predicted, weights = computed_together(
-            self._check_y(y, False), predicted, weights
-        )
-        return y, predicted, check_weights(weights, len(predicted))
-
-    def _row_log_likelihoods(self, X: Array, *y: Array) -> Array:
-        """Return what each row of a checked table adds to the log-likelihood."""
-        return log_likelihoods(self._row_law, self._limits, X)
-
-    def _criterion_totals(self, X: Any, y: Any, weights: Any) -> tuple[float, float]:
-        total, weight = total_log_likelihood(self, X, y, weights)
-        if weights is not None and weight < 2:
-            message = (
-                f"The weights add up to {weight:.3g}, so AIC and BIC are those of so "
-                "many rows. Weights count rows: rescale them to the size of the sample."
-            )
-            warn(DegenerateDataWarning(message))
-        return total, weight
+    def _rows(self, X: Any, censored: bool = False) -> Any:
+        """Check new rows against those of the fit, and encode them."""
+        return fit_of(self).encode(X, self, censored)
 
     def aic(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
         """Return Akaike's information criterion, 2k − 2 log L; lower is better.
@@ -388,7 +167,7 @@ class SkewEstimator(BaseEstimator):
         float
             The criterion.
         """
-        total, _ = self._criterion_totals(X, y, sample_weight)
+        total, _ = _criterion_totals(self, X, y, sample_weight)
         return 2.0 * (self.n_parameters_ - total)
 
     def bic(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
@@ -408,43 +187,72 @@ class SkewEstimator(BaseEstimator):
         float
             The criterion.
         """
-        total, weight = self._criterion_totals(X, y, sample_weight)
+        total, weight = _criterion_totals(self, X, y, sample_weight)
         return self.n_parameters_ * math.log(weight) - 2.0 * total
 
-    def __getstate__(self) -> dict[str, Any]:
-        return stamp(self.__dict__)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(self._later_options | unstamp(state, type(self)))
-        if "_fitted_options_" in state:
-            self._fitted_options_ = self._later_options | self._fitted_options_
-        elif "n_parameters_" in state:
-            self._recover_options()
-        if "n_parameters_" in state:
-            self.__dict__.setdefault("shrinkage_", 0.0)
+def result_attributes(fit: Fit) -> dict[str, Any]:
+    """Return the attributes that say how a fit went."""
+    result = fit.result
+    attributes = {f"{name}_": getattr(result, name) for name in _FIELDS}
+    if result.parameters.warp is not None:
+        attributes["warp_"] = result.parameters.warp
+    if len(result.trace):
+        attributes["log_likelihood_trace_"] = result.trace
+    return attributes | {"notes_": list(fit.notes)}
 
-    def _recover_options(self) -> None:
-        """Complete a fit of format 1, which kept no notes, and the current options."""
-        self.notes_ = []
-        self._store_options()
+
+def law_attributes(laws: Any, names: Sequence[str] = LAW_PARAMETERS) -> dict[str, Any]:
+    """Return the named parameters of a law as attributes; of a list, stacked."""
+    attributes, is_list = {}, isinstance(laws, list)
+    for name in names:
+        values = [
+            getattr(unwarped(law), name, None) for law in (laws if is_list else [laws])
+        ]
+        if values[0] is not None:
+            value = np.array(values if is_list else values[0])
+            attributes[f"{name}_"] = value if value.ndim else float(value)
+    return attributes
+
+
+def stored_result(estimator: Any, laws: Sequence[Any], **arrays: Array) -> FitResult:
+    """Invert `result_attributes`, given the frozen laws and any other arrays."""
+    state = {"log_likelihood_": math.nan} | vars(estimator)
+    fields = {name: state[f"{name}_"] for name in _FIELDS if f"{name}_" in state}
+    parameters = Parameters(list(map(Direct.of, laws)), arrays, state.get("warp_"))
+    return FitResult(parameters, **fields)
 
 
 def total_log_likelihood(
     estimator: SkewEstimator, X: Any, y: Any, sample_weight: Any
 ) -> tuple[float, float]:
     """Return the log-likelihood of the data, and their total weight."""
-    table = estimator._table(X, y, sample_weight)
-    return table.weighted_total(estimator._as_fitted()._row_log_likelihoods)
+    fit = fit_of(estimator)
+    return fit.totals(fit.table(X, y, sample_weight))
 
 
-def _copied(option: Any) -> Any:
-    """Return a copy of an option that is an estimator or a container."""
-    if isinstance(option, Mapping):
-        option = dict(option)
-    is_container = isinstance(option, (BaseEstimator, dict, list, tuple))
-    if is_container or hasattr(option, "__array__"):
-        return clone(option, safe=False)
-    return option
+def _criterion_totals(
+    estimator: SkewEstimator, X: Any, y: Any, weights: Any
+) -> tuple[float, float]:
+    total, weight = total_log_likelihood(estimator, X, y, weights)
+    if weights is not None and weight < 2:
+        message = (
+            f"The weights add up to {weight:.3g}, so AIC and BIC are those of so "
+            "many rows. Weights count rows: rescale them to the size of the sample."
+        )
+        warn(DegenerateDataWarning(message))
+    return total, weight
+
+
+def with_predictions(estimator: Any, X: Any, y: Any, weights: Any) -> tuple[Any, ...]:
+    """Return y, the predictions for X and the weights: in memory, row for row."""
+    X, y, weights = row_for_row(X, y, weights)
+    predicted = estimator.predict(X)
+    if is_dask(weights):
+        weights = lazy_numbers(weights, "sample_weight")
+    y = fit_of(estimator).encode_y(y)
+    y, predicted, weights = computed_together(y, predicted, weights)
+    return y, predicted, check_weights(weights, len(predicted))
 
 
 @contextmanager

@@ -11,8 +11,7 @@ from .._fitting.data.rows import SMALL, Block, Rows, Totals
 from .._fitting.data.separation import find_separation
 from .._fitting.data.ties import piles_inside
 from .._fitting.settings import Settings
-from .._input.arrays import column_labels
-from .._typing import Array
+from .._input.containers import column_labels
 from ..distributions._rows.table_law import TableLaw
 from ..exceptions import DegenerateDataWarning
 from .fit_warnings import Finding
@@ -35,14 +34,14 @@ def at_limits(rows: Rows, settings: Settings) -> Iterator[Finding]:
         )
 
 
-def in_scale(rows: Rows, settings: Settings, variances: Array) -> Iterator[Finding]:
-    """Say if rows that are only below or above a cut have let the scale run away."""
+def in_scale(rows: Rows, settings: Settings, variances: Any) -> Iterator[Finding]:
+    """Say if rows that are only below or above a cut let the scale diverge."""
     bounds, fixed = rows.sample(SMALL).bounds, settings.fixed
     assert bounds is not None
     if fixed.scale_matrix is not None or np.isfinite(bounds).all(axis=1).any():
         return
     cuts = np.append(bounds[np.isfinite(bounds)], fixed.values.get("location", []))
-    if np.sqrt(variances.min()) > _FLAT * np.ptp(cuts):
+    if np.sqrt(np.min(variances)) > _FLAT * np.ptp(cuts):
         yield Finding(
             DegenerateDataWarning,
             "values are no more often below a high limit than a low one, so the "
@@ -85,18 +84,18 @@ def in_design(
         )
 
 
-def _masses(laws: Sequence[Any], priors: Array, block: Block) -> Totals:
-    """Sum each law's share of the left-censored, the right-censored and all rows."""
+def _masses(law: TableLaw, block: Block) -> Totals:
+    """Sum each component's share of the left-censored, right-censored and all rows."""
     assert block.bounds is not None
-    logs = np.array([TableLaw(law).censored_logpdf(block.bounds) for law in laws])
-    shares = np.exp(MixtureSum(logs.clip(-1e300), np.log(priors)).log_posteriors())
+    logs = np.array([part.censored_logpdf(block.bounds) for part in law.by_component])
+    shares = np.exp(MixtureSum(logs.clip(-1e300), np.log(law.weights)).log_posteriors())
     kinds = np.column_stack([np.isinf(block.bounds), np.ones(len(block))])
     return Totals((shares * block.counts @ kinds,))
 
 
-def in_components(rows: Rows, laws: Sequence[Any], priors: Array) -> Iterator[Finding]:
+def in_components(rows: Rows, law: TableLaw) -> Iterator[Finding]:
     """Name the components of a mixture that no exact value places."""
-    masses = rows.total(partial(_masses, laws, priors)).sums[0]
+    masses = rows.total(partial(_masses, law)).sums[0]
     for number, (left, right, whole) in enumerate(masses * rows.count / rows.size):
         if whole - max(left, right) < min(_FEWEST_ROWS, _VISIBLE_SHARE * whole):
             side = "left" if left > right else "right"

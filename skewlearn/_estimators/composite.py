@@ -1,37 +1,35 @@
 """What the estimators share that take a ``density``."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 from sklearn.base import BaseEstimator, clone
 
 from .._fitting.models.parameters import Direct
-from .._fitting.settings import Settings
-from .._input.arrays import NOT_CENSORED
+from .._fitting.settings import Limits, Settings
+from .._input.containers import NOT_CENSORED
 from .base import SkewEstimator
 from .density.base import SkewDensity
 from .density.estimators import SkewNormalDensity
+from .specification import Specification, specification_of
+
+
+def check_density(density: Any, kinds: Any) -> Any:
+    """Return a ``density`` that is an instance of one of the allowed ``kinds``."""
+    if not isinstance(density, kinds):
+        raise ValueError(
+            "density must be None or a skewlearn density estimator, such as "
+            f'SNIDensity(family="t"); got {density!r}.'
+        )
+    return density
 
 
 class HasDensity(BaseEstimator):
     """An estimator whose ``density`` may be None, for a default one."""
 
     density: Any
-    _default_density: ClassVar[Callable[[], Any]]
-
-    def _density(self) -> Any:
-        """Return the density, or the default one; it must not be changed."""
-        if self.density is None:
-            return type(self)._default_density()
-        if not self._accepts(self.density):
-            raise ValueError(
-                "density must be None or a skewlearn density estimator, such as "
-                f'SNIDensity(family="t"); got {self.density!r}.'
-            )
-        return self.density
-
-    def _accepts(self, density: Any) -> bool:
-        return isinstance(density, SkewDensity)
+    _default_density: Any  # builds the density that takes nested parameters
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; those of a ``density`` that is None go to the default one.
@@ -52,31 +50,59 @@ class HasDensity(BaseEstimator):
             if name.startswith("density__")
         }
         if nested and params.get("density", self.density) is None:
-            params["density"] = type(self)._default_density().set_params(**nested)
+            params["density"] = self._default_density().set_params(**nested)
         return super().set_params(**params)
 
 
-class CompositeEstimator(SkewEstimator, HasDensity):
-    """An estimator whose ``density`` gives the family, and the options of the fit."""
+@dataclass(frozen=True, eq=False)
+class CompositeSpecification(Specification):
+    """A model whose ``density`` gives the family, and the options of the fit."""
 
-    _default_density: ClassVar[type[SkewDensity]] = SkewNormalDensity
+    default_density: ClassVar[type[SkewDensity]] = SkewNormalDensity
+    density_kinds: ClassVar[Any] = SkewDensity
 
-    @property
-    def _takes_holes(self) -> bool:
-        density = vars(self).get("_fitted_options_", {}).get("density", self.density)
-        return getattr(density, "_takes_holes", True)
+    @cached_property
+    def density(self) -> Any:
+        """The density estimator, or the default one; it must not be changed."""
+        if self.options.density is None:
+            return self.default_density()
+        return check_density(self.options.density, self.density_kinds)
 
-    def _settings(self) -> Settings:
-        settings = self._density()._settings()
-        if settings.limits and not self._censors:
-            raise ValueError(f"{type(self).__name__} takes no limits. {NOT_CENSORED}")
+    @cached_property
+    def inner(self) -> Specification:
+        """The specification of the density."""
+        return specification_of(self.density)
+
+    def check_options(self) -> Settings:
+        settings = self.inner.check_options()
+        if settings.limits and not self.takes_censored:
+            raise ValueError(f"This estimator takes no limits. {NOT_CENSORED}")
         return settings
 
-    def _law(self, direct: Direct) -> Any:
-        return self._density()._law(direct)
+    def freeze(self, direct: Direct) -> Any:
+        return self.inner.freeze(direct)
 
-    def _set_density_options(self, **options: Any) -> None:
-        if "verbose" in options and hasattr(self, "verbose"):
-            self.verbose = options["verbose"]
-        self.density = clone(self._density())
-        self.density._set_density_options(**options)
+    def with_density(self, **options: Any) -> Self:
+        inner = vars(self.inner.with_density(**options).options)
+        density = clone(self.density)
+        density.set_params(**{name: inner[name] for name in density.get_params(False)})
+        return self.with_options(density=density, verbose=options.get("verbose", 0))
+
+    @property
+    def limits(self) -> Limits | None:
+        return self.inner.limits
+
+    @property
+    def on_nan(self) -> str | None:
+        # The tags ask too, and they must not fail on a density that is invalid.
+        is_valid = isinstance(self.options.density, self.density_kinds)
+        return self.inner.on_nan if is_valid else None
+
+
+class CompositeEstimator(SkewEstimator, HasDensity):
+    """An estimator of a `CompositeSpecification`."""
+
+    _specification: ClassVar[type[CompositeSpecification]]
+
+    def _default_density(self) -> SkewDensity:
+        return self._specification.default_density()

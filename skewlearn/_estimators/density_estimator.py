@@ -1,26 +1,19 @@
 """What the estimators share whose fit is a law for the rows of X: scores and draws."""
 
-from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 from numpy.typing import ArrayLike
 from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._input.censoring import log_likelihoods
-from .._input.dask_arrays import (
-    map_rows,
-)
+from .._input.dask_arrays import map_rows
 from .._input.options import check_number
-from .._input.validation import check_features
 from .._typing import Array, Seed
 from .base import SkewEstimator, total_log_likelihood
 
 
 class DensityEstimator(DensityMixin, SkewEstimator):
     """An estimator whose fit is a law for the rows of X."""
-
-    _censors: ClassVar[str] = "X"
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the log-density of each row; of its observed cells, if it has holes.
@@ -37,8 +30,8 @@ class DensityEstimator(DensityMixin, SkewEstimator):
         ndarray of shape (n_samples,)
             The log-densities.
         """
-        X = check_features(self, X, reset=False, may_be_censored=bool(self._censors))
-        return map_rows(partial(log_likelihoods, self._row_law, self._limits), X)
+        rows = self._rows(X, censored=True)
+        return map_rows(self._fit_.log_likelihoods, rows)
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
         """Return the mean of :meth:`score_samples`.

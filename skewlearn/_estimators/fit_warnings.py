@@ -9,9 +9,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._fitting.data.coverage import Coverage
 from .._fitting.models.base import SHRUNK
-from .._fitting.search.report import Report
+from .._fitting.search.report import FitResult
 from .._fitting.solve.outcome import Status
-from .._input.arrays import column_labels
+from .._input.containers import column_labels
 from ..exceptions import BoundaryWarning, DegenerateDataWarning
 
 
@@ -34,10 +34,12 @@ class Finding(NamedTuple):
 
 
 def warnings_about(
-    report: Report, names: Sequence[Any] | None, subject: str = ""
+    result: FitResult, names: Sequence[Any] | None, max_iter: int, subject: str = ""
 ) -> list[Warning]:
     """Say whatever makes a fit unsound; ``subject`` may name a class."""
-    return as_warnings((*_in_data(report, names), *_in_search(report)), subject)
+    return as_warnings(
+        (*_in_data(result, names), *_in_search(result, max_iter)), subject
+    )
 
 
 def as_warnings(findings: Iterable[Finding], subject: str = "") -> list[Warning]:
@@ -59,19 +61,17 @@ def merged(causes: list[Warning], effects: list[Warning]) -> list[Warning]:
     return causes + effects
 
 
-def notes_about(report: Report, names: Sequence[Any] | None) -> list[str]:
+def notes_about(result: FitResult, names: Sequence[Any] | None) -> list[str]:
     """Say, without any number that a resample would change, what was done."""
-    return [finding.note for finding in _in_data(report, names)]
+    return [finding.note for finding in _in_data(result, names)]
 
 
-def _in_data(report: Report, names: Sequence[Any] | None) -> Iterator[Finding]:
-    columns = report.columns
+def _in_data(result: FitResult, names: Sequence[Any] | None) -> Iterator[Finding]:
+    report, columns = result.report, result.report.columns
     empty = report.coverage.empty if report.coverage else []
     constant = [j for j in columns.constant if j not in empty]
     kinds = {"constant": constant, "collinear": columns.collinear}
-    faults = [
-        f"{kind} {column_labels(own, names)}" for kind, own in kinds.items() if own
-    ]
+    faults = [f"{kind} {column_labels(js, names)}" for kind, js in kinds.items() if js]
     if faults:
         yield Finding(
             DegenerateDataWarning,
@@ -89,7 +89,7 @@ def _in_data(report: Report, names: Sequence[Any] | None) -> Iterator[Finding]:
             "add finer intervals.",
         )
     # The ties of a spike need no second warning as a pile-up.
-    piles = list(_pile_ups(report, names))
+    piles = list(_pile_ups(result, names))
     if report.remedies:
         causes = "".join(f" Also, {pile.note}." for pile in piles if pile.category)
         if SHRUNK in report.remedies:
@@ -154,10 +154,10 @@ def in_coverage(
         )
 
 
-def _pile_ups(report: Report, names: Sequence[Any] | None) -> Iterator[Finding]:
-    done = ", so the penalty on the skewness was raised" * bool(report.penalty)
+def _pile_ups(result: FitResult, names: Sequence[Any] | None) -> Iterator[Finding]:
+    done = ", so the penalty on the skewness was raised" * bool(result.penalty)
     for side in ("lower", "upper"):
-        if piles := [pile for pile in report.piles if pile.side == side]:
+        if piles := [pile for pile in result.report.piles if pile.side == side]:
             columns = column_labels([pile.column for pile in piles], names)
             yield Finding(
                 DegenerateDataWarning if any(p.suggests_cap for p in piles) else None,
@@ -168,7 +168,8 @@ def _pile_ups(report: Report, names: Sequence[Any] | None) -> Iterator[Finding]:
             )
 
 
-def _in_search(report: Report) -> Iterator[Finding]:
+def _in_search(result: FitResult, max_iter: int) -> Iterator[Finding]:
+    report = result.report
     if report.status is Status.COLLAPSED:
         yield Finding(
             ConvergenceWarning,
@@ -178,19 +179,19 @@ def _in_search(report: Report) -> Iterator[Finding]:
         )
     elif report.status is Status.UNFINISHED:
         advice = "Raise max_iter or tol"
-        if report.n_iter < report.settings.max_iter:
+        if result.n_iter < max_iter:
             advice = "Rounding error stopped it: raise tol"
         yield Finding(
             ConvergenceWarning,
             "",
-            f"the fit did not converge in {report.n_iter} iterations. {advice}, or "
+            f"the fit did not converge in {result.n_iter} iterations. {advice}, or "
             "look for extreme values in the data.",
         )
     elif report.status is Status.BOUNDARY:
         advice = 'Use penalty="auto" for a fit that generalises.'
-        if report.penalty:
+        if result.penalty:
             advice = (
-                f"A penalty of {report.penalty:g} is too faint beside "
+                f"A penalty of {result.penalty:g} is too faint beside "
                 f"{report.n_rows:.3g} rows: set a larger one, or, as weights count "
                 "rows, rescale them to the size of the sample."
             )

@@ -8,12 +8,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.arrays import column_names
+from .._input.containers import column_names
 from .._input.dask_arrays import is_dask
-from .._input.validation import check_features
 from .._optional import require
 
-# Only by a trial does the public API tell which output was asked for.
+# The public API tells which output was asked for only by a trial call of transform.
 _TRIAL = object()
 
 
@@ -28,7 +27,7 @@ def _with_trial(plain: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _partition(copies: list[Any], meta: Any, frame: Any, number: Any) -> Any:
-    return copies[number.iloc[0]]._frame(frame, meta) if len(frame) else meta
+    return copies[number.iloc[0]].transform(frame) if len(frame) else meta
 
 
 def _with_frames(wrapped: Callable[..., Any]) -> Callable[..., Any]:
@@ -47,7 +46,9 @@ def _with_frames(wrapped: Callable[..., Any]) -> Callable[..., Any]:
         meta = self._empty_frame(dataframe.utils.make_meta(X), like)
         # Dask's own partition_info would count anew in a selection of the partitions.
         numbers = dataframe.from_array(np.arange(X.npartitions), chunksize=1)
-        function = partial(_partition, self._copies(X.npartitions), meta)
+        # A worker does not see a global configuration of the output.
+        copies = [c.set_output(transform="pandas") for c in self._copies(X.npartitions)]
+        function = partial(_partition, copies, meta)
         return X.map_partitions(function, numbers, meta=meta, align_dataframes=False)
 
     return transform
@@ -57,6 +58,7 @@ class FrameOutputMixin:
     """It goes before ``TransformerMixin``, whose ``set_output`` would compute Dask."""
 
     transform: Any
+    _rows: Any
     _array: Any  # ``transform``, as it was written
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -65,10 +67,6 @@ class FrameOutputMixin:
         super().__init_subclass__(**options)
         if plain is not None:
             cls.transform = _with_frames(vars(cls)["transform"])
-
-    def _rows(self: Any, X: Any) -> Any:
-        """Check new rows against those of the fit."""
-        return check_features(self, X, reset=False)
 
     def _frame(self, X: Any, like: Any) -> Any:
         """Transform a frame into one of the library and the columns of ``like``."""

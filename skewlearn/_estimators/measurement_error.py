@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,20 +14,22 @@ from .._fitting.data.rows import Rows
 from .._fitting.likelihoods.linear import check_information_size
 from .._fitting.models.base import Model
 from .._fitting.models.measurement_error import FactorModel
-from .._fitting.models.parameters import Direct, Parameters
-from .._fitting.search.report import Report
+from .._fitting.models.parameters import Parameters
+from .._fitting.search.report import FitResult
 from .._fitting.settings import Settings
-from .._input.arrays import column_labels
+from .._input.containers import column_labels
 from .._input.dask_arrays import map_rows
-from .._input.validation import check_features
+from .._input.table import Table
 from .._persistence import public
 from .._typing import Array
 from ..distributions._rows.imputation import Imputation
 from ..distributions._rows.table_law import TableLaw
 from ..exceptions import DegenerateDataWarning
-from .composite import CompositeEstimator
+from .base import law_attributes, result_attributes, stored_result
+from .composite import CompositeEstimator, CompositeSpecification
 from .density.base import SkewDensity
 from .density_estimator import DensityEstimator
+from .fit import Fit
 from .frame_output import FrameOutputMixin
 from .quantities import Form, Quantities, Quantity
 from .structure import Structure
@@ -44,6 +46,104 @@ def _latent_means(joint: Any, X: Array) -> Array:
     means[~is_whole] = Imputation(TableLaw(joint), padded).means()[:, -1:]
     means[np.isnan(X).all(axis=1)] = joint.mean()[-1]
     return means
+
+
+class MeasurementSpecification(CompositeSpecification):
+    """Instruments that are linear in one latent quantity, each with its error."""
+
+    takes_censored = False
+
+    @property
+    def reference(self) -> int:
+        """The position of the instrument that has no bias."""
+        reference, count = self.options.reference, len(self.schema)
+        names = self.schema.names or []
+        if isinstance(reference, str) and reference in names:
+            return names.index(reference)
+        is_index = isinstance(reference, Integral) and not isinstance(reference, bool)
+        if is_index and -count <= int(reference) < count:
+            return int(reference) % count
+        options = (
+            f", or one of the names {names}" if names else "; X has no column names"
+        )
+        raise ValueError(
+            f"reference={reference!r} is not a column. Use an index below "
+            f"{count}{options}."
+        )
+
+    def check_options(self) -> Settings:
+        settings = super().check_options()
+        if not isinstance(settings.family, SNIFamily):
+            raise ValueError(
+                f"The measurement error model is not defined for {self.density!r}, "
+                "whose laws are not closed under added noise. Use SkewNormalDensity "
+                "or SNIDensity."
+            )
+        if settings.warp or settings.shrinkage != 0:
+            raise ValueError(
+                "The measurement error model takes no warp and no shrinkage: it needs "
+                "instruments that are linear in the quantity, and their correlations. "
+                "Use a density with warp=False and shrinkage=0."
+            )
+        if settings.fixed.pins_shape or settings.fixed.location is not None:
+            raise ValueError(
+                "The law of a measurement error model follows from its instruments, so "
+                """only fixed={"alpha": 0} applies. Leave out the rest."""
+            )
+        return replace(settings, warm_start=False)
+
+    def check_size(self, table: Table) -> None:
+        if len(self.schema) < 2:
+            raise ValueError(
+                "The model is not identified from 1 feature(s): one instrument cannot "
+                "tell the quantity from its error. Pass at least two, better three."
+            )
+        check_information_size(len(self.schema), 1, whole=True)
+
+    def model(self, rows: Rows, settings: Settings, n_laws: int = 1) -> Model:
+        return FactorModel(rows, settings, self.reference)
+
+    def warnings(self, fit: Fit) -> list[Warning]:
+        warnings, reference = super().warnings(fit), self.reference
+        (latent,), arrays = fit.parameters.laws, fit.parameters.arrays
+        signal = (arrays["coef"] * latent.scale_matrix.item() ** 0.5) ** 2
+        # For an unrelated column, n times the reliability is about χ²(1).
+        reliability = signal / (signal + arrays["noise_variance"])
+        measuring = reliability > min(10.0 / fit.result.report.n_rows, 0.2)
+        if measuring.sum() >= 3 and measuring[reference]:
+            return warnings
+        cause = "fewer than three instruments follow the latent quantity"
+        if not measuring[reference]:
+            label = column_labels([reference], self.schema.names)
+            cause = f"the reference, {label}, hardly follows the latent quantity"
+        message = (
+            f"The model is not identified by the covariances, as {cause}. Do not trust "
+            "coef_ and noise_variance_; add an instrument, or change the reference."
+        )
+        return [DegenerateDataWarning(message), *warnings]
+
+    def fitted(self, result: FitResult) -> Fit:
+        intercept, coef, noise = (result.parameters.arrays[name] for name in _ARRAYS)
+        latent = self.freeze(result.parameters.laws[0])
+        law = latent.add_noise(np.diag(noise), intercept, coef[:, None])
+        return Fit(specification=self, result=result, laws=[TableLaw(law)])
+
+    def structure(self, parameters: Parameters) -> Structure:
+        return Structure(constraint=FactorModel.name)
+
+    def quantities(self, parameters: Parameters, form: Form) -> Quantities:
+        names, reference = self.features, self.reference
+        intercept, coef, noise = (parameters.arrays[name] for name in _ARRAYS)
+        fixed = np.arange(len(names)) == reference
+        latent = form(parameters.laws[0], [names[reference]])
+        return {
+            "intercept": Quantity(intercept, (names,), fixed=fixed),
+            "coef": Quantity(coef, (names,), fixed=fixed),
+            "noise_variance": Quantity(noise, (names,), domain="variance"),
+        } | {
+            f"latent_{name}" if value.axes else name: value
+            for name, value in latent.items()
+        }
 
 
 @public("skewlearn")
@@ -115,7 +215,7 @@ class MeasurementErrorModel(
     array([1. , 1.2, 0.8])
     """
 
-    _censors: ClassVar[str] = ""
+    _specification = MeasurementSpecification
 
     def __init__(
         self, density: SkewDensity | None = None, reference: int | str = 0
@@ -126,22 +226,6 @@ class MeasurementErrorModel(
     @property
     def _n_features_out(self) -> int:
         return self.latent_distribution_.dim
-
-    def _reference_index(self) -> int:
-        reference, count = self.reference, self.n_features_in_
-        names = list(getattr(self, "feature_names_in_", ()))
-        if isinstance(reference, str) and reference in names:
-            return names.index(reference)
-        is_index = isinstance(reference, Integral) and not isinstance(reference, bool)
-        if is_index and -count <= int(reference) < count:
-            return int(reference) % count
-        options = (
-            f", or one of the names {names}" if names else "; X has no column names"
-        )
-        raise ValueError(
-            f"reference={reference!r} is not a column. Use an index below "
-            f"{count}{options}."
-        )
 
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the model by maximum likelihood.
@@ -162,93 +246,18 @@ class MeasurementErrorModel(
         """
         return self._fit(X, y, sample_weight)
 
-    def _settings(self) -> Settings:
-        settings = super()._settings()
-        if not isinstance(settings.family, SNIFamily):
-            raise ValueError(
-                f"The measurement error model is not defined for {self.density!r}, "
-                "whose laws are not closed under added noise. Use SkewNormalDensity "
-                "or SNIDensity."
-            )
-        if settings.warp or settings.shrinkage != 0:
-            raise ValueError(
-                "The measurement error model takes no warp and no shrinkage: it needs "
-                "instruments that are linear in the quantity, and their correlations. "
-                "Use a density with warp=False and shrinkage=0."
-            )
-        if settings.fixed.pins_shape or settings.fixed.location is not None:
-            raise ValueError(
-                "The law of a measurement error model follows from its instruments, so "
-                """only fixed={"alpha": 0} applies. Leave out the rest."""
-            )
-        return replace(settings, warm_start=False)
-
-    def _check_size(self, X: Any, y: Any, settings: Settings) -> None:
-        if X.shape[1] < 2:
-            raise ValueError(
-                "The model is not identified from 1 feature(s): one instrument cannot "
-                "tell the quantity from its error. Pass at least two, better three."
-            )
-        check_information_size(X.shape[1], 1, whole=True)
-
-    def _model(self, rows: Rows, settings: Settings) -> Model:
-        return FactorModel(rows, settings, self._reference_index())
-
-    def _warnings(self, report: Report) -> list[Warning]:
-        warnings, reference = super()._warnings(report), self._reference_index()
-        signal = (
-            self.coef_ * self.latent_distribution_.scale_matrix.item() ** 0.5
-        ) ** 2
-        # For an unrelated column, n times the reliability is about χ²(1).
-        reliability = signal / (signal + self.noise_variance_)
-        measuring = reliability > min(10.0 / report.n_rows, 0.2)
-        if measuring.sum() >= 3 and measuring[reference]:
-            return warnings
-        cause = "fewer than three instruments follow the latent quantity"
-        if not measuring[reference]:
-            label = column_labels([reference], self._feature_names())
-            cause = f"the reference, {label}, hardly follows the latent quantity"
-        message = (
-            f"The model is not identified by the covariances, as {cause}. Do not trust "
-            "coef_ and noise_variance_; add an instrument, or change the reference."
-        )
-        return [DegenerateDataWarning(message), *warnings]
-
-    def _store(self, parameters: Parameters) -> None:
-        arrays = (parameters.arrays[name] for name in _ARRAYS)
+    def _publish(self, fit: Fit) -> None:
+        arrays = (fit.parameters.arrays[name] for name in _ARRAYS)
         self.intercept_, self.coef_, self.noise_variance_ = arrays
-        self.latent_distribution_ = self._law(parameters.laws[0])
-        self.distribution_ = self.latent_distribution_.add_noise(
-            np.diag(self.noise_variance_), self.intercept_, self.coef_[:, None]
-        )
-        self._store_parameters(self.distribution_, names=["nu", "gamma"])
+        self.latent_distribution_ = fit.specification.freeze(fit.parameters.laws[0])
+        self.distribution_ = fit.laws[0].numeric
+        tail = law_attributes(self.distribution_, ["nu", "gamma"])
+        self.__dict__.update(result_attributes(fit), **tail)
 
-    def _parameters(self) -> Parameters:
-        arrays = {name: getattr(self, name + "_") for name in _ARRAYS}
-        return Parameters([Direct.of(self.latent_distribution_)], arrays)
-
-    def _recover_options(self) -> None:
-        super()._recover_options()
-        unbiased = np.flatnonzero((self.coef_ == 1) & (self.intercept_ == 0)).tolist()
-        known = [*unbiased, *(self._feature_labels()[j] for j in unbiased)]
-        if self.reference not in known:
-            self._fitted_options_["reference"] = unbiased[0]
-
-    def _structure(self) -> Structure:
-        return Structure(constraint=FactorModel.name)
-
-    def _quantities(self, parameters: Parameters, form: Form) -> Quantities:
-        names, reference = self._feature_labels(), self._reference_index()
-        intercept, coef, noise = (parameters.arrays[name] for name in _ARRAYS)
-        fixed = np.arange(len(names)) == reference
-        latent = form(parameters.laws[0], [names[reference]])
-        return {
-            "intercept": Quantity(intercept, (names,), fixed=fixed),
-            "coef": Quantity(coef, (names,), fixed=fixed),
-            "noise_variance": Quantity(noise, (names,), domain="variance"),
-        } | {
-            f"latent_{name}" if own.axes else name: own for name, own in latent.items()
-        }
+    def _restore(self, specification: Any) -> Fit:
+        arrays = {name: getattr(self, f"{name}_") for name in _ARRAYS}
+        result = stored_result(self, [self.latent_distribution_], **arrays)
+        return replace(super()._restore(specification), result=result)
 
     def transform(self, X: ArrayLike) -> Array:
         """Return the empirical Bayes estimate E[x | row] of the latent quantity.
@@ -263,7 +272,7 @@ class MeasurementErrorModel(
         ndarray of shape (n_samples, 1)
             The estimates, in the units of the reference; a frame after ``set_output``.
         """
-        X = check_features(self, X, reset=False)
+        X = self._rows(X)
         joint = self.latent_distribution_.add_noise(
             np.diag(np.append(self.noise_variance_, 0.0)),
             np.append(self.intercept_, 0.0),

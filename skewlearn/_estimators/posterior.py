@@ -88,13 +88,12 @@ def log_posteriors(
     return np.ascontiguousarray(result.T)
 
 
-def censored_posteriors(
-    laws: Sequence[TableLaw], priors: Array, limits: Limits | None, X: Array
-) -> Array:
-    """Return log P(law | row), for a column of values that may be censored."""
+def component_posteriors(law: TableLaw, limits: Limits | None, X: Array) -> Array:
+    """Return log P(component | row); X may be a column of censored values."""
+    laws, priors = law.by_component, law.weights
     result = log_posteriors(laws, priors, nearest_values(limits, X))
     if (rows := censored_rows(X, limits)).size:
-        logs = np.array([log_likelihoods(law, limits, X[rows]) for law in laws])
+        logs = np.array([log_likelihoods(part, limits, X[rows]) for part in laws])
         result[rows] = MixtureSum(logs.clip(-1e300), np.log(priors)).log_posteriors().T
     return result
 
@@ -104,7 +103,7 @@ def assignments(law: TableLaw, rows: Array, X: Array) -> list[Assignment]:
     values = X if law.warp is None else law.warp(X)
     if len(law.components) == 1 or not len(rows):
         return [Assignment(law.components[0], rows, values)]
-    labels = log_posteriors(law.by_component, law.weights, X).argmax(axis=1)
+    labels = component_posteriors(law, None, X).argmax(axis=1)
     return [
         Assignment(part, rows[labels == k], values[labels == k])
         for k, part in enumerate(law.components)

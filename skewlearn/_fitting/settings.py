@@ -39,7 +39,6 @@ class Settings:
     lightest_index: float = math.inf  # an estimated tail has at most this index
     clusters: Block | None = None  # labelled rows from which a mixture starts
     n_levels: Array | None = None  # of each column, if any is categorical
-    averaged: bool = False  # whether a mixture is the average of short EM runs
     # The covariates in which the log-scale is linear, and those in which α is.
     varying: tuple[tuple[int, ...], ...] = (), ()
     # What a class that is fitted separately takes from the whole table:

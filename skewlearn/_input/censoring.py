@@ -12,7 +12,7 @@ from .._fitting.likelihoods.fixed import Fixed
 from .._fitting.settings import Limits
 from .._typing import Array
 from ..distributions._rows.table_law import TableLaw
-from .arrays import has_records
+from .containers import has_records
 
 
 def check_limits(limits: Any) -> Limits | None:

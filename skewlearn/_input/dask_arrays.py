@@ -5,18 +5,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.utils import indexable
 
 from .._optional import require
 from .._typing import Array
-from .arrays import as_numbers, refuse_censored
+from .containers import is_dask, select_rows
 
 # The steps of Dask's shuffles that give rows in another order each time they run.
 _UNORDERED = "diskshuffle", "shuffle-transfer", "hash-join-transfer"
-
-
-def is_dask(table: Any) -> bool:
-    """Say whether a table is a Dask array, frame or series."""
-    return type(table).__module__.startswith("dask") and hasattr(table, "compute")
 
 
 def computed(values: Any) -> Any:
@@ -34,50 +30,21 @@ def computed_together(*values: Any) -> tuple[Any, ...]:
     return values
 
 
-def dask_array(table: Any, name: str, *, numeric: bool = True) -> Any:
-    """Return a Dask array with known chunks that are whole rows."""
-    refuse_censored(table, name)
+def row_chunks(table: Any) -> Any:
+    """Return a Dask collection as an array whose chunks are whole rows."""
     if hasattr(table, "to_dask_array"):
-        if numeric:
-            frame = table if table.ndim == 2 else table.to_frame()
-            dtype = _precision(list(frame.dtypes))
-            meta = dict.fromkeys(frame.columns, dtype)
-            frame = frame.map_partitions(_numeric_partition, name, dtype, meta=meta)
-            table = frame if table.ndim == 2 else frame.iloc[:, 0]
         table = table.map_partitions(np.asarray)
-    if numeric and table.dtype.kind == "O":
-        table = lazily(partial(_floats, name), table, float)
-    if numeric and table.dtype.kind not in "biuf":
-        raise ValueError(f"{name} has dtype {table.dtype}. Convert it to numbers.")
-    return (
-        table.rechunk({1: -1}) if table.ndim == 2 and table.numblocks[1] > 1 else table
-    )
-
-
-def _precision(dtypes: list[Any]) -> Any:
-    """Return that of one column of floats, in which it meets a limit; else float64."""
-    dtype = getattr(dtypes[0], "numpy_dtype", dtypes[0])
-    return dtype if len(dtypes) == 1 and dtype in (np.float16, np.float32) else float
-
-
-def _floats(name: str, chunk: Any) -> Array:
-    """Convert a chunk; which of its values may be NaN or infinite is checked later."""
-    return (
-        as_numbers(chunk, name, True).astype(float)
-        if len(chunk)
-        else np.empty(chunk.shape)
-    )
-
-
-def _numeric_partition(frame: Any, name: str, dtype: Any) -> Any:
-    return type(frame)(_floats(name, frame).astype(dtype), frame.index, frame.columns)
+    is_split = table.ndim == 2 and table.numblocks[1] > 1
+    return table.rechunk({1: -1}) if is_split else table
 
 
 def sized(array: Any) -> Any:
+    """Return a Dask array that knows the lengths of its chunks."""
     return array.copy().compute_chunk_sizes() if np.isnan(array.shape[0]) else array
 
 
 def lazily(function: Callable[..., Array], array: Any, dtype: Any = None) -> Any:
+    """Apply a function that keeps the shape to each chunk of a Dask array."""
     dtype = array.dtype if dtype is None else dtype
     return array.map_blocks(function, meta=np.empty((0,) * array.ndim, dtype))
 
@@ -132,6 +99,26 @@ def aligned(column: Any, X: Any, name: str) -> Any:
     return require("dask.array", "dask").from_array(column, chunks)
 
 
+def take_rows(table: Any, parts: list[Array], lengths: Any = None) -> list[Any]:
+    """Return each of several selections of rows, in the table's kind of container.
+
+    A Dask table is read once; ``lengths`` are those of a frame's partitions.
+    """
+    if is_dask(table):
+        wanted = np.unique(np.concatenate(parts))
+        parts = [np.searchsorted(wanted, rows) for rows in parts]
+        if hasattr(table, "to_dask_array"):
+            dask, starts = require("dask", "dask"), np.cumsum([0, *lengths[:-1]])
+            places = np.split(wanted, np.searchsorted(wanted, starts[1:]))
+            local = (rows - start for rows, start in zip(places, starts, strict=True))
+            pieces = map(dask.delayed(select_rows), table.to_delayed(), local)
+            table = require("pandas", "pandas").concat(dask.compute(*pieces))
+        else:
+            table = table[wanted].compute()
+    (table,) = indexable(table)
+    return [select_rows(table, rows) for rows in parts]
+
+
 def _is_frame(table: Any) -> bool:
     return is_dask(table) and hasattr(table, "to_dask_array")
 
@@ -171,7 +158,7 @@ def _from_one_shuffle(frames: list[Any]) -> list[Any]:
 
 
 def _by_index(tables: tuple[Any, ...], given: list[Any]) -> tuple[Any, ...]:
-    """Follow the first table's index, where pandas and Dask order its labels apart.
+    """Put pandas and Dask tables that share index labels in the order of the first.
 
     ``dask.dataframe.from_pandas`` sorts the rows by their index.
     """
@@ -208,19 +195,19 @@ def _by_index(tables: tuple[Any, ...], given: list[Any]) -> tuple[Any, ...]:
 
 
 def row_for_row(*tables: Any) -> tuple[Any, ...]:
-    """Return X, y and weights such that Dask's order cannot part a row from its own."""
+    """Return X, y and weights with their rows paired, however Dask orders them."""
     given = [table for table in tables if not (table is None or np.isscalar(table))]
     shuffles = [unordered_shuffles(table) for table in given] if len(given) > 1 else []
     if not any(shuffles):
         return _by_index(tables, given)
-    counts = {len(own) for own in shuffles}
+    counts = {len(names) for names in shuffles}
     if all(map(_is_frame, given)) and len({frame.npartitions for frame in given}) == 1:
         joined = _from_one_shuffle(given)
         by_identity = dict(zip(map(id, given), joined, strict=True))
         tables = tuple(by_identity.get(id(table), table) for table in tables)
         shuffles = [unordered_shuffles(frame) for frame in joined]
     # A bundle of frames that were shuffled apart has more shuffles than any of them.
-    if all(own == shuffles[0] for own in shuffles) and counts == {len(shuffles[0])}:
+    if all(names == shuffles[0] for names in shuffles) and counts == {len(shuffles[0])}:
         return tables
     raise ValueError(
         "X, y and sample_weight cannot be kept row for row: they do not come from one "

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._fitting.data.rows import Rows
-from .arrays import column_labels
+from .containers import column_labels
 from .dask_arrays import is_dask, lazily
 
 NO_MARGINALS = (

@@ -1,4 +1,4 @@
-"""Options whose values carry labels, as a pandas Series does, are read by those."""
+"""Column names: check those of new rows, and resolve the options that use them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,9 +6,33 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import validate_data
 
 from .._fitting.likelihoods.fixed import Fixed
 from .._typing import Array
+from .containers import column_names, is_dask
+
+
+def check_names(estimator: Any, X: Any, reset: bool = False) -> None:
+    """Compare a frame's names with the fit's; in a fit, refuse unusable names."""
+    if (names := column_names(X)) is None:
+        return
+    if hasattr(X, "iloc") and not is_dask(X):
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+    # Older scikit-learn reads only the names of pandas.
+    elif names != (fitted := list(getattr(estimator, "feature_names_in_", names))):
+        raise ValueError(
+            "The feature names should match those that were passed during fit, "
+            f"{fitted}, but are {names}. Select those columns, in that order."
+        )
+
+
+def check_width(estimator: Any, width: int, is_named: bool) -> None:
+    """Refuse another number of columns than the fit's, and warn if names are lost."""
+    is_unnamed = not is_named and hasattr(estimator, "feature_names_in_")
+    # Calling validate_data every time would take longer than a small prediction.
+    if is_unnamed or width != estimator.n_features_in_:
+        validate_data(estimator, np.zeros((1, width)), reset=False)
 
 
 def index_labels(values: Any) -> list[Any] | None:
@@ -45,7 +69,7 @@ def column_positions(
                 f"{option} has {label!r}, which is no column. Give {choices}a position "
                 f"below {width}."
             )
-    return [known.index(own) if isinstance(own, str) else own % width for own in labels]
+    return [known.index(x) if isinstance(x, str) else x % width for x in labels]
 
 
 def chosen_columns(
@@ -53,7 +77,7 @@ def chosen_columns(
 ) -> list[int]:
     """Return, in order, the columns given by names, positions or a flag for each."""
     given = list(given)
-    if not (given and all(isinstance(own, (bool, np.bool_)) for own in given)):
+    if not (given and all(isinstance(flag, (bool, np.bool_)) for flag in given)):
         return sorted({*map(int, column_positions(given, names, width, option))})
     if len(given) != width:
         raise ValueError(
@@ -67,6 +91,6 @@ def fixed_by_name(fixed: Fixed, names: Sequence[Any] | None) -> Fixed:
     """Put the labelled values in the order of the law's columns."""
     values: dict[str, Any] = fixed.values
     for name, labels in fixed.labels.items():
-        order, own = positions(labels, names, f"fixed[{name!r}]"), values[name]
-        values[name] = own[order] if own.ndim == 1 else own[order][:, order]
+        order, given = positions(labels, names, f"fixed[{name!r}]"), values[name]
+        values[name] = given[order] if given.ndim == 1 else given[order][:, order]
     return replace(fixed, **values, labels={})

@@ -11,8 +11,9 @@ from scipy import stats
 
 from .._persistence import public
 from .._typing import Array
-from .arrays import has_records, numeric_column, unmasked
+from .containers import has_records, unmasked
 from .dask_arrays import computed_together, is_dask, lazily, row_for_row
+from .schema.numbers import numeric_column
 
 _RECORD = np.dtype([("lower", float), ("upper", float)])
 

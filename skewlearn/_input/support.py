@@ -8,8 +8,8 @@ import numpy as np
 
 from .._fitting.regularise.support import ends_of
 from .._fitting.settings import Limits, Settings
-from .arrays import column_labels
 from .censoring import check_limits
+from .containers import column_labels
 from .names import column_positions
 from .table import Table
 

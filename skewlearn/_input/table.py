@@ -16,8 +16,9 @@ from .._fitting.settings import Limits, Settings
 from .._optional import require
 from .._typing import Array
 from .censoring import bounded, bounds_of, check_censoring
-from .dask_arrays import aligned, computed, dask_array, is_dask, lazily, sized
+from .dask_arrays import aligned, computed, is_dask, lazily, sized
 from .missing import check_observed
+from .schema.numbers import lazy_numbers
 from .weights import check_weight_values, check_weights, refuse_zero_weights
 
 
@@ -38,7 +39,7 @@ class Table:
         else:
             sample_weight = computed(sample_weight)
         if is_dask(sample_weight):
-            weights = dask_array(sample_weight, "sample_weight")
+            weights = lazy_numbers(sample_weight, "sample_weight")
             if weights.ndim != 1:
                 raise ValueError(
                     "sample_weight must be one-dimensional: one weight a row."

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .arrays import unmasked
+from .containers import unmasked
 
 
 def check_weight_values(weights: Array) -> Array:

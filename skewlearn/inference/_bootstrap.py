@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from .._estimators.fitted import Fit
+from .._estimators.fit import Fit
+from .._estimators.fitted import checked_fit
 from .._estimators.resampling import Resampler, count_rows, expanded
 from .._input.bands import UNKNOWN_CENSORING
 from .._input.options import check_flag, check_number, check_probability
@@ -58,8 +59,8 @@ def _replicate(
     fit = layout.fit
     table = fit.simulate(table, rng) if parametric else _resampled(fit, table, rng)
     refit = fit.refit(table)
-    own = refit.estimator
-    return _aligned_estimates(layout, refit), own.boundary_, own.converged_, own.notes_
+    estimates, result = _aligned_estimates(layout, refit), refit.result
+    return estimates, result.boundary, result.converged, list(refit.notes)
 
 
 @public(MODULE)
@@ -128,7 +129,7 @@ def bootstrap(
     confidence = check_probability(confidence)
     count = check_number(n_resamples, "n_resamples", 2, integer=True)
     resampler = Resampler(count, random_state, n_jobs, verbose)
-    fit = Fit(estimator)
+    fit = checked_fit(estimator)
     layout = Layout(fit, chosen_form(centred))
     table = fit.table(X, y, sample_weight).in_memory()
     totals = fit.totals(table)

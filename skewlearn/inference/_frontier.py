@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._estimators.fitted import Fit
+from .._estimators.fitted import checked_fit
 from .._families.special import FLAT_FROM, normal_link
 from .._persistence import public
 from .._typing import Array
@@ -82,8 +82,10 @@ def stochastic_frontier(
     >>> parts.kind, round(parts.noise_variance), round(parts.inefficiency_variance)
     ('production', 1, 9)
     """
-    fit = Fit(estimator)
-    is_regression = fit.structure.target == "responses" and len(fit.columns) == 1
+    fit = checked_fit(estimator)
+    is_regression = (
+        fit.structure.target == "responses" and len(fit.specification.columns) == 1
+    )
     is_plain = fit.structure.is_linear and not fit.settings.warp
     if not (is_regression and is_plain and fit.settings.family.is_light_limit):
         raise ValueError(

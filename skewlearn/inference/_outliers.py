@@ -5,19 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._estimators.density_estimator import DensityEstimator
-from .._estimators.fitted import Fit
-from .._families import BLOCK_ROWS
-from .._families.holes import Holes, Marginals
+from .._estimators.detector.calibration import scoring_law
+from .._estimators.distances import row_scores
+from .._estimators.fitted import checked_density_fit
 from .._input.options import check_choice
 from .._persistence import public
 from .._typing import Array
-from ..distributions._law import log_density_of
 from ..distributions._rows.density_pvalues import DensityPValues
-from ..distributions._rows.table_law import TableLaw
 from ._results.printing import MODULE
-
-_FARTHEST = 1e200
 
 
 @public(MODULE)
@@ -37,28 +32,6 @@ class OutlierScores(NamedTuple):
     mahalanobis: Array
     pvalues: Array
     weights: Array
-
-
-def _by_distance(law: Any, points: Array) -> tuple[Array, Array, Array]:
-    """Return the scores of rows under a law, or under its marginals."""
-    density, holes = log_density_of(law), Holes(np.isnan(points))
-    distances, family = TableLaw(law).mahalanobis(points), density.family
-    tilts = (
-        Marginals(density, points, holes).tilts
-        if holes.counts.any()
-        else density.distance_and_tilt(points)[1]
-    )
-    tilts, near = (
-        np.where(distances < _FARTHEST, tilts, 0.0),
-        np.minimum(distances, _FARTHEST),
-    )
-    pvalues, weights = np.ones((2, len(points)))
-    for rows, hidden in holes.batches:
-        if dim := law.dim - hidden.shape[1]:
-            seen = law.marginal(np.arange(dim)) if hidden.size else law
-            pvalues[rows] = seen.distance_law().sf(distances[rows])
-        weights[rows] = family.posterior_precision(near[rows], tilts[rows], dim)
-    return distances, pvalues, weights
 
 
 @public(MODULE)
@@ -116,24 +89,16 @@ def outlier_scores(
     95
     """
     by_density = check_choice(by, "by", ("distance", "density")) == "density"
-    fit = Fit.of_density(estimator)
+    fit = checked_density_fit(estimator)
     table = fit.table(X, y, None).in_memory()
     fit.require_exact(table, "outlier_scores")
-    size = len(table.X)
-    # A law of whole rows has p-values of its own, whatever its components and its warp.
-    is_whole = by_density and isinstance(fit.estimator, DensityEstimator)
-    scores = OutlierScores(np.empty(size), np.empty(size), np.empty(size))
-    for start in range(0, size, BLOCK_ROWS):
-        block = np.arange(start, min(start + BLOCK_ROWS, size))
-        for law, rows, points in fit.assign(table.take(block)):
-            if len(rows):
-                distances, pvalues, weights = _by_distance(law, points)
-                if by_density and not is_whole:
-                    pvalues = np.exp(DensityPValues(TableLaw(law)).log_pvalues(points))
-                for array, own in zip(
-                    scores, (distances, pvalues, weights), strict=True
-                ):
-                    array[block[rows]] = own
-    if is_whole:
-        scores.pvalues[:] = getattr(estimator, "pvalues", fit.density_pvalues)(X)
+    # A law of whole rows has its own p-values, whatever its components and its warp.
+    is_whole = by_density and fit.structure.target == "rows"
+    scores = OutlierScores(*row_scores(fit, table, by_density and not is_whole))
+    if is_whole and hasattr(estimator, "pvalues"):
+        scores.pvalues[:] = estimator.pvalues(X)
+    elif is_whole:
+        whole = getattr(fit, "whole", fit)  # with any categorical columns
+        pvalues = DensityPValues(scoring_law(whole))
+        scores.pvalues[:] = np.exp(pvalues.log_pvalues(whole.table(X, None, None).X))
     return scores

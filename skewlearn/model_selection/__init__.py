@@ -1,7 +1,7 @@
 """Choose a tail parameter or a family, by held-out scores, AIC or BIC."""
 
+from .._estimators.density.estimators import SkewNormalDensity as _SkewNormalDensity
 from ._compare import FamilyComparison, compare_families
-from ._normal import _NormalDensity as _NormalDensity  # pickles name it here
 from ._scorers import (
     InSample,
     log_likelihood_scorer,
@@ -9,6 +9,8 @@ from ._scorers import (
     neg_bic_scorer,
     neg_crps_scorer,
 )
+
+_NormalDensity = _SkewNormalDensity  # the name that format 1 stored
 
 __all__ = [
     "FamilyComparison",

@@ -24,12 +24,13 @@ from .._families import TAILED
 from .._families.holes import has_nan
 from .._fitting.data.rows import Block, WeightSummary
 from .._fitting.likelihoods.linear import check_information_size
-from .._input.arrays import check_table, is_censored
 from .._input.censoring import check_limits
+from .._input.containers import is_censored
 from .._input.dask_arrays import computed_together, is_dask, row_for_row
+from .._input.folds import check_folds
 from .._input.options import check_choice, check_flag, check_verbose
 from .._input.records import is_reordered, read_censored, reordering
-from .._input.splitting import check_folds
+from .._input.schema.numbers import checked_numbers
 from .._input.table import most_directions
 from .._input.weights import check_weights
 from .._optional import require
@@ -234,12 +235,12 @@ def compare_families(
             warn(reordering("X", "groups" if given else "sample_weight"))
         X = values = read_censored(X, "X")
     else:
-        values = check_table(X, on_nan=None, limits=check_limits(limits))
+        values = checked_numbers(X, "X", on_nan=None, limits=check_limits(limits))
     if has_nan(values["lower"] if is_censored(X) else values):
         models = {
-            name: own
-            for name, own in models.items()
-            if get_tags(own).input_tags.allow_nan
+            name: model
+            for name, model in models.items()
+            if get_tags(model).input_tags.allow_nan
         }
     check_information_size(most_directions(values), 1, whole=False)
     weights = check_weights(
@@ -252,7 +253,7 @@ def compare_families(
         given = dict(zip(given, metadata, strict=True))
         splits = held_out_splits(cv, X, weights, given)
     tasks = [
-        delayed(_assess)(own, X, values, weights, splits) for own in models.values()
+        delayed(_assess)(model, X, values, weights, splits) for model in models.values()
     ]
     # Not every backend returns results as they come, so progress needs batches.
     batch = effective_n_jobs(n_jobs) if verbose else len(tasks)

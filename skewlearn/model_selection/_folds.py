@@ -3,17 +3,14 @@
 from typing import Any
 
 from sklearn import get_config
-from sklearn.model_selection import GroupKFold, KFold
 from sklearn.utils.metadata_routing import (
     MetadataRouter,
     MethodMapping,
     process_routing,
 )
 
-from .._input.splitting import group_codes, lists_no_rows, split_rows
+from .._input.folds import Folds
 from .._typing import Array
-
-_FOLDS = 5
 
 
 def _routed(cv: Any, metadata: dict[str, Any]) -> dict[str, Any]:
@@ -35,14 +32,7 @@ def held_out_splits(
     cv: Any, X: Any, weights: Array, metadata: dict[str, Any]
 ) -> list[tuple[Array, Array]]:
     """Return the splits that have weighted rows on both sides."""
-    if lists_no_rows(cv) and "groups" in metadata:
-        codes = group_codes(metadata["groups"], len(weights))
-        metadata = metadata | {"groups": codes}
-        count = int(cv or min(_FOLDS, codes.max() + 1))
-        cv = GroupKFold(count, shuffle=True, random_state=0)
-    elif lists_no_rows(cv):
-        cv = KFold(int(cv or _FOLDS), shuffle=True, random_state=0)
-    pairs = split_rows(cv, X, None, len(weights), _routed(cv, metadata))
+    pairs = Folds(cv, 0).of_rows(X, None, _routed(cv, metadata), len(weights))
     splits = [pair for pair in pairs if all(weights[rows].any() for rows in pair)]
     if not splits:
         raise ValueError(

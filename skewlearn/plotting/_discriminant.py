@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._estimators.classes import ClassesFit
 from .._persistence import public
 from .._typing import Array
 from ._canvas import MODULE, Display, contours, literal, scatter
@@ -139,26 +140,29 @@ class DiscriminantDisplay(Display):
         """
         enclosed = check_probabilities(probabilities)
         fit, table = read(estimator, X, y, sample_weight)
-        if fit.structure.target != "classes" or len(fit.features) != 2:
+        if not isinstance(fit, ClassesFit) or len(fit.specification.features) != 2:
             raise ValueError(
                 "The boundaries can be drawn only for a SkewDiscriminant of 2 "
                 "features. Fit one on the two columns that you want to see."
             )
         values, weights = np.asarray(table.X, float), table.weights
         grids = [axis(column, weights, 200) for column in values.T]
+        priors = fit.specification.priors
         scores = {
-            rule: fit.log_posteriors(rule, plane(grids)).reshape(200, 200, -1)
+            rule: fit.rule(rule, priors)(plane(grids)).reshape(200, 200, -1)
             for rule in _STYLES
         }
         display = cls(
-            classes=fit.estimator.classes_.tolist(),
+            classes=fit.specification.classes.tolist(),
             points=[
                 (values[rows], None if weights is None else weights[rows])
                 for rows in fit.class_rows(table)
             ],
-            names=fit.features,
+            names=fit.specification.features,
             grids=grids,
-            surfaces=[density_surface(law, grids, enclosed) for law in fit.laws],
+            surfaces=[
+                density_surface(law.numeric, grids, enclosed) for law in fit.laws
+            ],
             scores=scores,
         )
         return display.plot(ax)

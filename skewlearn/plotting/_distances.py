@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from .._estimators.distances import row_scores
+from .._estimators.fit import Fit
 from .._estimators.fit_warnings import warn
-from .._estimators.fitted import Fit
 from .._estimators.resampling import Resampler, expanded
 from .._input.options import check_flag, check_number, check_probability
 from .._input.table import Table
 from .._persistence import public
 from .._typing import Array, Seed
 from ..exceptions import DegenerateDataWarning
-from ..inference import OutlierScores, outlier_scores
+from ..inference import OutlierScores
 from ._canvas import DATA_COLOUR, MODULE, Display
 from ._sampling import read
 
@@ -38,7 +39,7 @@ def _ranks(values: Array, weights: Array | None) -> tuple[Array, Array]:
 
 
 def _scores(fit: Fit, table: Table) -> OutlierScores:
-    return outlier_scores(fit.on_arrays(), table.X, table.y)
+    return OutlierScores(*row_scores(fit, table))
 
 
 def _common_law(fit: Fit) -> Any:
@@ -188,7 +189,10 @@ class MahalanobisQQDisplay(Display):
         scores, law = _scores(fit, table), _common_law(fit)
         distances, name = scores.mahalanobis, "squared Mahalanobis distance"
         if law is None:
-            law, name = stats.chi2(len(fit.columns)), f"{name}, on the χ² scale"
+            law, name = (
+                stats.chi2(len(fit.specification.columns)),
+                f"{name}, on the χ² scale",
+            )
             distances = law.isf(np.maximum(scores.pvalues, 1e-300))
         rows, positions = _ranks(distances, table.weights)
         refit = check_flag(refit, "refit")

@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from .._estimators.regressor.forecasts import Forecasts, predicted_laws
-from .._input.arrays import column_labels, column_names, column_of, numeric_column
-from .._input.dask_arrays import computed_together, row_for_row
+from .._input.containers import column_labels, column_names, column_of
+from .._input.dask_arrays import computed_together, row_for_row, take_rows
 from .._input.names import column_positions
 from .._input.options import check_number, check_probability
-from .._input.splitting import take_rows
+from .._input.schema.frames import with_column
+from .._input.schema.numbers import numeric_column
 from .._persistence import public
 from .._typing import Array
 from ..model_selection._scorers import final_step
@@ -120,20 +121,6 @@ class PITDisplay(Display):
         size = round(max(weights.sum(), weights.sum() ** 2 / (weights @ weights)))
         counts = np.array(stats.binom.interval(confidence, size, 1.0 / n_bins))
         return cls(heights=heights, band=counts * n_bins / size).plot(ax, **kwargs)
-
-
-def _with_column(table: Any, place: int, values: Array) -> Any:
-    """Return a copy of a table in memory, with other values in one column."""
-    if (names := column_names(table)) is None:
-        table = table.astype(object if table.dtype.kind in "OUS" else float)
-        table[:, place] = values
-        return table
-    if hasattr(table, "iloc"):
-        (table := table.copy()).isetitem(place, values)
-        return table
-    if hasattr(table, "set_column"):
-        return table.set_column(place, names[place], [values])
-    return table.with_columns(**{names[place]: values})
 
 
 @public(MODULE)
@@ -272,7 +259,7 @@ class QuantileFanDisplay(Display):
         grid = np.linspace(values[is_seen].min(), values[is_seen].max(), n_points)
         chosen = np.random.default_rng(0).permutation(len(values))[:_FAN_ROWS]
         (rows,) = take_rows(table, [np.repeat(chosen, n_points)])
-        rows = _with_column(rows, place, np.tile(grid, len(chosen)))
+        rows = with_column(rows, place, np.tile(grid, len(chosen)))
         levels = np.concatenate([[0.5], (1 - given) / 2, (1 + given) / 2])
         quantiles = predicted_laws(*final_step(estimator, rows)).ppf(levels[:, None])
         median, *ends = np.median(quantiles.reshape(len(levels), -1, n_points), axis=1)

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.fitted import Fit
+from .._estimators.fit import Fit
+from .._estimators.fitted import checked_density_fit
 from .._families.holes import has_nan
 from .._input.table import Table
 from .._typing import Array
@@ -43,7 +44,11 @@ class LawAndPoints:
             )
         points = np.asarray(points, float)
         return cls(
-            fit.estimator.distribution_, points, table.weights, fit.columns, suffix
+            fit.laws[0].numeric,
+            points,
+            table.weights,
+            fit.specification.columns,
+            suffix,
         )
 
     def label(self, column: int) -> str:
@@ -54,7 +59,7 @@ class LawAndPoints:
 def read(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Fit, Table]:
     """Check a plot's arguments, after checking that it can be drawn at all."""
     pyplot()
-    fit = Fit.of_density(estimator)
+    fit = checked_density_fit(estimator)
     table = fit.table(X, y, sample_weight).in_memory()
     fit.require_exact(table, "A plot")
     if any(has_nan(part) for part in (table.X, table.y) if part is not None):

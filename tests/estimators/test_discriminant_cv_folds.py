@@ -154,7 +154,7 @@ def test_the_scorer_gets_the_callers_rows_and_the_folds_estimator(container):
 @pytest.mark.parametrize("lazy", [False, True])
 def test_long_tables_are_split_in_order_and_scored_whole(lazy, monkeypatch):
     monkeypatch.setattr(
-        "skewlearn._estimators.discriminant_cv.row_folds._SCORED_ROWS", 9000
+        "skewlearn._estimators.discriminant_cv.row_splits._SCORED_ROWS", 9000
     )
     y, spy = np.arange(18_000) % 10 == 0, Spy()
     frame = pd.DataFrame({"a": np.random.default_rng(0).normal(size=18_000) + y})

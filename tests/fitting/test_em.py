@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skewlearn import SkewImputer, SkewMixture, SNIDensity
+from skewlearn._estimators.fit import fit_of
 from skewlearn._fitting.data.rows import Block, LocalRows
 from skewlearn._fitting.em import numeric
 from skewlearn._fitting.em.class_mixtures import ClassMixtures
@@ -28,13 +29,13 @@ def test_unregularised_steps_reach_the_maximum(name, share, monkeypatch):
     values, weights = hide(PAIR[0].rvs(300, 0), share), 1.0 + np.arange(300) % 2
     exact = make_density(name, penalty=0).fit(values, sample_weight=weights)
     rows = LocalRows(Block(values, weights=weights).informative())
-    table = WarpedTable(rows, exact._settings())
+    table = WarpedTable(rows, fit_of(exact).settings)
     start = SubsampleFit.single(table.subsample, student(8.0)).skewed()
-    family = exact._parameters().laws[0].family
+    family = fit_of(exact).parameters.laws[0].family
     end = start.changed(family=family).refined(0.0, 1000, 1e-8).mixture
-    parameters, report = table.exported([end], 1)
-    assert report.log_likelihood == pytest.approx(exact.log_likelihood_, abs=0.01)
-    assert_allclose(parameters.laws[0].alpha, exact.alpha_, atol=0.2)
+    result = table.exported([end], 1)
+    assert result.log_likelihood == pytest.approx(exact.log_likelihood_, abs=0.01)
+    assert_allclose(result.parameters.laws[0].alpha, exact.alpha_, atol=0.2)
 
 
 def test_a_class_keeps_its_own_rows():

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from skewlearn._estimators.composite import CompositeEstimator
+from skewlearn._estimators.composite import CompositeEstimator, CompositeSpecification
 from skewlearn._estimators.density_estimator import DensityEstimator
 from skewlearn._estimators.quantities import Quantity
 from skewlearn._estimators.structure import Structure
@@ -54,22 +54,26 @@ class KnownScaleModel(Model):
         return to_canonical(self.frame, parameters.laws[0])
 
 
+class KnownScaleSpecification(CompositeSpecification):
+    def model(self, rows, settings, n_laws=1):
+        return KnownScaleModel(rows, settings, self.options.scale)
+
+    def structure(self, parameters):
+        return Structure(constraint="a law of known scale")
+
+    def quantities(self, parameters, form):
+        known = Quantity(parameters.laws[0].scale_matrix, (["x"], ["x"]), fixed=True)
+        return super().quantities(parameters, form) | {"scale_matrix": known}
+
+
 class KnownScale(DensityEstimator, CompositeEstimator):
+    _specification = KnownScaleSpecification
+
     def __init__(self, density=None, scale=2**0.5):
         self.density, self.scale = density, scale
 
     def fit(self, X, y=None, sample_weight=None):
         return self._fit(X, y, sample_weight)
-
-    def _model(self, rows, settings):
-        return KnownScaleModel(rows, settings, self.scale)
-
-    def _structure(self):
-        return Structure(constraint="a law of known scale")
-
-    def _quantities(self, parameters, form):
-        known = Quantity(parameters.laws[0].scale_matrix, (["x"], ["x"]), fixed=True)
-        return super()._quantities(parameters, form) | {"scale_matrix": known}
 
 
 @every_law

@@ -5,13 +5,15 @@ import pytest
 from scipy import stats
 
 from skewlearn import SkewNormalDensity
+from skewlearn._estimators.specification import specification_of
 from skewlearn._fitting.data.rows import Block, LocalRows
 
 
 def takes_short_cut(x, weights=None):
     density = SkewNormalDensity()
     rows = LocalRows(Block(x[:, None], weights=weights))
-    return density._model(rows, density._settings()).short_cut() is not None
+    specification = specification_of(density)
+    return specification.model(rows, specification.settings).short_cut() is not None
 
 
 def test_it_ends_where_the_search_does_or_leaves_the_fit_to_it():

@@ -14,7 +14,7 @@ from skewlearn import (
     SkewRegressor,
     SNIDensity,
 )
-from skewlearn._estimators.fitted import Fit
+from skewlearn._estimators.fit import fit_of
 from skewlearn._fitting.data.shrinkage import Shrinkage
 from skewlearn._fitting.solve.penalty import Penalty
 
@@ -146,7 +146,7 @@ def test_derivatives_match_numerical_ones(name, model, is_shrunk):
     estimator = (
         SkewDiscriminant(density) if model == "classes" else SkewMixture(density, 2)
     )
-    fit = Fit(estimator.fit(X, y))
+    fit = fit_of(estimator.fit(X, y))
     with fit.model(fit.table(X, y, None)) as own:
         if not is_shrunk:  # as when rounding is the remedy for a spike
             own.shrinkage = own.frame.locate(Shrinkage(0.0, np.full(2, 0.1)))

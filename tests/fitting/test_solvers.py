@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skewlearn import SkewRegressor
+from skewlearn._estimators.specification import specification_of
 from skewlearn._fitting.data.views import Sample
 from skewlearn._fitting.likelihoods.canonical import Canonical
 from skewlearn._fitting.likelihoods.groups import PseudoObservation, RealRows
@@ -28,7 +29,7 @@ ROWS = Sample(
 
 
 def family_and_tail(name):
-    family, free = make_density(name)._resolve()
+    family, free = specification_of(make_density(name)).family
     return family, FreeTail.of(family, free, 1.0)
 
 

@@ -17,7 +17,7 @@ from skewlearn import (
     SkewRegressor,
     SNIDensity,
 )
-from skewlearn._estimators.fitted import Fit
+from skewlearn._estimators.fit import Fit
 from skewlearn.distributions import SkewNormal
 from skewlearn.exceptions import BoundaryWarning
 from skewlearn.inference import (

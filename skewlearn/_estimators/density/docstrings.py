@@ -12,7 +12,7 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
         Newton's method, or the slower EM algorithm of the family's paper. EM does not
         apply to missing or censored values, nor with a fixed scale or a fixed α ≠ 0.
     n_init : "auto" or int, default="auto"
-        The least number of starts to climb from. "auto" takes all that a screening
+        The least number of starts to optimise from. "auto" takes all that a screening
         finds promising, or on a wide table the best few. A larger number adds the next
         best, and then random ones.
     reg_covar : float, default=1e-9
@@ -83,7 +83,7 @@ _ATTRIBUTES = """location_ : ndarray of shape (n_features,)
     converged_ : bool
         Whether the stopping rule was met.
     n_iter_ : int
-        The iterations of the longest climb that led to the fit.
+        The iterations of the longest Newton or EM run that led to the fit.
     boundary_ : bool
         Whether plain maximum likelihood ran to infinite skewness or, with "auto", to
         more than the rows determine. It is not tried, and this is False, when

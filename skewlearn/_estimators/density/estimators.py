@@ -1,16 +1,17 @@
 """The four density estimators."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
-from ..._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, Family, resolve
-from ..._fitting.models.parameters import Direct
 from ..._persistence import public
 from ..._typing import Seed
-from ...distributions import SNI, SSMN, ModifiedSkewNormal, SkewNormal
 from .base import SkewDensity
-from .docstrings import (
-    documented,
+from .docstrings import documented
+from .specification import (
+    DensitySpecification,
+    MSNSpecification,
+    SNISpecification,
+    SSMNSpecification,
 )
 
 
@@ -53,11 +54,7 @@ class SkewNormalDensity(SkewDensity):
     array([4.])
     """
 
-    _law_class = SkewNormal
-    _takes_holes = True
-
-    def _resolve(self) -> tuple[Family, tuple[bool, ...]]:
-        return SKEW_NORMAL, ()
+    _specification = DensitySpecification
 
 
 @documented
@@ -98,16 +95,11 @@ class MSNDensity(SkewDensity):
     array([3.])
     """
 
-    _law_class = ModifiedSkewNormal
-
-    def _resolve(self) -> tuple[Family, tuple[bool, ...]]:
-        return MODIFIED_SKEW_NORMAL, ()
+    _specification = MSNSpecification
 
 
 class _TailedDensity(SkewDensity):
     """A density with a choice of tails."""
-
-    _kind: ClassVar[str]
 
     def __init__(
         self,
@@ -152,21 +144,6 @@ class _TailedDensity(SkewDensity):
         self.nu = nu
         self.gamma = gamma
 
-    def _resolve(self) -> tuple[Family, tuple[bool, ...]]:
-        return resolve(self._kind, self.family, self.nu, self.gamma)
-
-    def _law(self, direct: Direct) -> Any:
-        radial = direct.family.radial
-        names = [parameter.name for parameter in radial.parameters]
-        tail = {"nu": self.nu} | dict(zip(names, radial.tail, strict=True))
-        return type(self)._law_class(
-            direct.location,
-            direct.scale_matrix,
-            direct.alpha,
-            family=self.family,
-            **tail,
-        )
-
 
 @documented
 @public("skewlearn")
@@ -209,9 +186,7 @@ class SNIDensity(_TailedDensity):
     5
     """
 
-    _kind = "SNI"
-    _law_class = SNI
-    _takes_holes = True
+    _specification = SNISpecification
 
 
 @documented
@@ -256,5 +231,4 @@ class SSMNDensity(_TailedDensity):
     4
     """
 
-    _kind = "SSMN"
-    _law_class = SSMN
+    _specification = SSMNSpecification

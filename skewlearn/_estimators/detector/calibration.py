@@ -2,16 +2,30 @@
 
 import numpy as np
 
+from ..._fitting.models.parameters import by_column
 from ..._input.table import Table
 from ..._typing import Array
 from ...distributions._rows.density_pvalues import DensityPValues, thinned
 from ...distributions._rows.imputation import Imputation
+from ...distributions._rows.rare_levels import RareLevelLaw
 from ...distributions._rows.table_law import TableLaw
+from ..fit import Fit
 
-# The share of the p-values below each level may miss it by so many standard errors.
+# The share of the p-values below each level may miss it by this many standard errors.
 _LEVELS, _STANDARD_ERRORS = np.array([0.02, 0.05, 0.2, 0.5, 0.8]), 3.0
 # The correlations of collinear columns have an eigenvalue below this.
 _COLLINEAR = 1e-5
+
+
+def scoring_law(fit: Fit) -> TableLaw:
+    """Return a density's law of a row, under which a new level is rare, not missing."""
+    (law,), n_parameters = fit.laws, fit.result.n_parameters
+    if law.n_levels is None:
+        return law
+    counts = by_column(fit.parameters.arrays["level_counts"].sum(axis=0), law.n_levels)
+    # As in AIC, for all components but one, for which the counts already allow.
+    extra = n_parameters * (1.0 - 1.0 / len(law.components))
+    return RareLevelLaw(law, counts, extra / max(1.0, *(c.sum() for c in counts)))
 
 
 def _completed(law: TableLaw, sample: Table) -> Array:
@@ -45,7 +59,7 @@ def is_collinear(law: TableLaw, sample: Table) -> bool:
 def has_no_density(law: TableLaw, sample: Table) -> bool:
     """Say whether columns are binary or collinear, so that no law can be true."""
     columns = law.numbers(sample.X).T
-    counts = (len(np.unique(own[~np.isnan(own)])) for own in columns)
+    counts = (len(np.unique(x[~np.isnan(x)])) for x in columns)
     return any(0 < count <= 2 for count in counts) or is_collinear(law, sample)
 
 

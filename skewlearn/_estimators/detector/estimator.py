@@ -9,21 +9,23 @@ from numpy.typing import ArrayLike
 from sklearn.base import OutlierMixin
 
 from ..._fitting.data.rows import Block, WeightSummary
-from ..._fitting.search.em_fits import WarpedTable
-from ..._input.categories import binary_columns, categorical_columns, is_from_dtype
+from ..._fitting.em.subsample import sample_for_em
+from ..._input.containers import refuse_censored
 from ..._input.dask_arrays import map_rows
+from ..._input.schema.kinds import column_kinds
 from ..._input.table import Table, unlabelled_block
 from ..._persistence import public
 from ..._typing import Array
 from ...distributions._numerics.density_levels import rounding_of
 from ...distributions._rows.column_tails import fit_tails
 from ...distributions._rows.density_pvalues import DensityPValues
-from ..categories import scoring_law
+from ..base import restored_on_failure
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
 from ..density_wrapper import DensityWrapper
+from ..fit import fit_of
 from ..mixture.estimator import SkewMixture
-from .calibration import has_no_density, is_calibrated, training_reference
+from .calibration import has_no_density, is_calibrated, scoring_law, training_reference
 from .default_density import default_density
 from .explanation import cell_gains
 
@@ -64,7 +66,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     density : density estimator or SkewMixture, optional
         The law of a row. It is cloned. The default is
         ``SNIDensity(shrinkage="auto")``, or a mixture of two or three such laws, if the
-        rows bear it out. Otherwise it is a mixture fitted to the central rows, so that
+        rows support it. Otherwise it is a mixture fitted to the central rows, so that
         outliers get no component of their own; see :doc:`/outliers`.
     contamination : float, default=0.05
         The share of the training rows to flag, above 0 and at most 0.5.
@@ -110,8 +112,8 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
 
     offset_: float
     # Training rows and their weights, where they give the p-values in the law's place.
-    _reference_: tuple[Array, Array] | None = None
-    _tails_: Array | None = None
+    _reference_: tuple[Array, Array] | None
+    _tails_: Array | None  # of each numeric column, if they bound the p-values
 
     def __init__(
         self,
@@ -127,16 +129,6 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     @staticmethod
     def _default_density() -> SkewDensity:
         return SNIDensity(shrinkage="auto")
-
-    def _categorical(self, X: Any) -> list[int]:
-        """By default add binary columns, which would thicken the others' tails."""
-        given = categorical_columns(X, self.categorical_features)
-        if self.density is not None or not is_from_dtype(self.categorical_features):
-            return given
-        binary = binary_columns(X, given)
-        if not binary or len(given) + len(binary) == np.shape(X)[1]:
-            return given
-        return sorted([*given, *binary])
 
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the density, and set the threshold.
@@ -160,38 +152,45 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             raise ValueError(
                 f"contamination must be above 0 and at most 0.5; got {share!r}."
             )
-        is_default, categorical = self.density is None, self._categorical(X)
-        density = self._unfitted(X, categorical)
-        if is_default and categorical:
-            density.set_params(n_components=1)
-        density.fit(X, sample_weight=sample_weight)
-        table = density._table(X, None, sample_weight)
-        settings = density._by_name(density._settings())
-        with table.rows(unlabelled_block, settings) as rows:
-            units = WarpedTable(rows, settings)
-            block = units.sample
-            sample = Table(block.response.astype(float), None, block.counts)
-            if is_default:
-                density = default_density(density, units, sample, table)
-        law, reference = density._row_law, None
-        if has_no_density(law, sample) or (
-            is_default and not is_calibrated(law, sample)
-        ):
-            reference = training_reference(law, sample)
-        tails = None
-        if is_default and categorical:
-            tails = fit_tails(law.numbers(sample.X), sample.weights)
-        score = partial(_scored, DensityPValues(scoring_law(density), reference, tails))
-        scores, weights = np.hstack(table.map_chunks(score))
-        self.offset_ = _threshold(scores, weights, float(share))
-        self._reference_, self._tails_ = reference, tails
-        self._adopt(density)
+        refuse_censored(X, "X")
+        with restored_on_failure(self):
+            self.density_, table, sample = self._fit_density(X, sample_weight)
+            fit, is_default = self._density_fit, self.density is None
+            self._publish_schema(fit.specification.schema)
+            (law,), self._reference_, self._tails_ = fit.laws, None, None
+            if has_no_density(law, sample) or (
+                is_default and not is_calibrated(law, sample)
+            ):
+                self._reference_ = training_reference(law, sample)
+            if is_default and law.has_levels:
+                self._tails_ = fit_tails(law.numbers(sample.X), sample.weights)
+            pvalues = DensityPValues(scoring_law(fit), self._reference_, self._tails_)
+            scores, weights = np.hstack(table.map_chunks(partial(_scored, pvalues)))
+            self.offset_ = _threshold(scores, weights, float(share))
         return self
 
+    def _fit_density(self, X: Any, sample_weight: Any) -> tuple[Any, Table, Table]:
+        """Return the fitted density, the encoded table, and a sample of its rows."""
+        # As numbers, binary columns would thicken the tails of the others.
+        is_default = self.density is None
+        kinds = column_kinds(X, self.categorical_features, binary=is_default)
+        density = self._unfitted(self._default_density(), X, kinds)
+        if is_default and isinstance(density, SkewMixture):
+            density.set_params(n_components=1)
+        density.fit(X, sample_weight=sample_weight)
+        fit = fit_of(density)
+        table = fit.table(X, None, sample_weight)
+        with table.rows(unlabelled_block, fit.settings) as rows:
+            block = sample_for_em(rows)
+        sample = Table(block.response.astype(float), None, block.counts)
+        if is_default:
+            density = default_density(density, sample, X, sample_weight)
+        return density, table, sample
+
     def _map(self, function: Any, X: ArrayLike) -> Array:
-        X, law = self._rows(X), scoring_law(self.density_)
-        pvalues = DensityPValues(law, self._reference_, self._tails_)
-        return map_rows(partial(function, pvalues), X)
+        fit = self._density_fit
+        pvalues = DensityPValues(scoring_law(fit), self._reference_, self._tails_)
+        return map_rows(partial(function, pvalues), fit.encode(X, self))
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the log-density of each row; the lower, the odder.
@@ -277,5 +276,5 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             units. With a warp it describes the warped row, and with a mixture the
             component that would fit best.
         """
-        X = self._rows(X)
-        return map_rows(partial(cell_gains, scoring_law(self.density_)), X)
+        fit = self._density_fit
+        return map_rows(partial(cell_gains, scoring_law(fit)), fit.encode(X, self))

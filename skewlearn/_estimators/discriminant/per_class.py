@@ -1,137 +1,135 @@
 """Classes that are fitted one by one, and what they take from the whole table."""
 
 import math
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 
 from ..._fitting.data.rows import Rows
 from ..._fitting.data.shrinkage import count_entries
 from ..._fitting.data.standardise import column_spreads
 from ..._fitting.data.ties import rounding_variances
-from ..._fitting.models.skew_normal import linear_model
-from ..._fitting.search.warping import best_warp, fit_rows, warped_rows, warps_to_try
+from ..._fitting.models.parameters import Parameters
+from ..._fitting.search.report import FitResult
+from ..._fitting.search.warping import best_warp, warped_rows, warps_to_try
 from ..._fitting.settings import Settings
-from ..._input.labels import class_block, pooled_block
 from ..._input.table import Table, unlabelled_block
-from ..._typing import Array
 from ...distributions import Warp
+from ..classes import ClassesFit
+from ..density.base import SkewDensity
+from ..fit import fit_of
 from ..fit_warnings import notes_about, warnings_about
-
-
-@dataclass
-class ClassFits:
-    """The fitted density of each class."""
-
-    warp: Warp | None
-    n_parameters: int  # those that the classes share, and then their own
-    members: list[Any] = field(default_factory=list)
-    warnings: list[Warning] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def log_likelihood(self) -> float:
-        return math.fsum(member.log_likelihood_ for member in self.members)
+from ..mixture.estimator import SkewMixture
+from ..specification import ClassRows
 
 
 @dataclass(frozen=True)
-class _Classes:
-    """The classes to fit, and any earlier fits to start from."""
+class PerClass:
+    """A discriminant's specification, its table, and any earlier fit to start from."""
 
-    density: Any
+    specification: Any
     table: Table
-    labels: Array
-    names: Any
-    starts: list[Any] | None
+    earlier: ClassesFit | None
 
-    def fit(self, settings: Settings, class_fits: ClassFits) -> ClassFits:
-        """Add each class's density to ``class_fits``, which holds what they share."""
+    def fit(self) -> ClassesFit:
+        """Fit a clone of the density to each class."""
+        specification, settings = self.specification, self.specification.settings
+        if not (specification.pooling or settings.warp):
+            return self._fit_each(settings, None, 0)
+        with self.table.rows(specification.block, settings) as rows:
+            if specification.pooling:
+                return self._fit_toward_pooled(rows, settings, specification.pooling)
+            # Use the warp that suits pooled classes, if it helps separate ones too.
+            warps = warps_to_try(rows, settings, prune=False)
+            fits = [self._fit_each(settings, w.warp, w.n_parameters) for w in warps]
+            totals = [fit.result.log_likelihood for fit in fits]
+            return fits[best_warp(warps, totals, rows)]
+
+    def _fit_class(self, label: Any, settings: Settings) -> Any:
+        density = clone(self.specification.density)
+        start = self.earlier and self.earlier.members[label]
+        rows = ClassRows(self.table, self.specification.schema, label, settings, start)
+        # A subclass's fit may expect the caller's table, and the rows are already read.
+        base: Any = SkewMixture if isinstance(density, SkewMixture) else SkewDensity
+        try:
+            return base.fit(density, rows)
+        except ValueError as error:
+            raise ValueError(f"In class {label!r}: {error}") from error
+
+    def _fit_each(
+        self, settings: Settings, warp: Warp | None, n_shared: int
+    ) -> ClassesFit:
+        """Fit the classes under one warp; they share ``n_shared`` parameters."""
         with self.table.rows(unlabelled_block, settings) as rows:
-            rows = warped_rows(rows, class_fits.warp)
+            rows = warped_rows(rows, warp)
             settings = replace(
                 settings,
-                shared_warp=class_fits.warp,
+                shared_warp=warp,
                 flat_scales=column_spreads(rows),
                 rounding=None if settings.shrinkage == 0 else rounding_variances(rows),
             )
-        for k, label in enumerate(self.labels.tolist()):
-            settings.log(1, f"Class {label!r}: {k + 1} of {len(self.labels)}")
-            member = clone(self.density)
-            member.n_features_in_ = self.table.X.shape[1]
-            if self.names is not None:
-                member.feature_names_in_ = self.names
-            try:
-                with self.table.rows(partial(class_block, label), settings) as rows:
-                    report = member._fit_rows(
-                        rows, settings, self.starts and self.starts[k]
-                    )
-            except ValueError as error:
-                raise ValueError(f"In class {label!r}: {error}") from error
-            class_fits.members.append(member)
-            class_fits.n_parameters += member.n_parameters_
-            class_fits.warnings += warnings_about(
-                report, self.names, f"In class {label!r}, "
-            )
-            class_fits.notes += [
-                f"in class {label!r}, {note}" for note in member.notes_
-            ]
-        return class_fits
+        labels, names = (
+            self.specification.classes.tolist(),
+            self.specification.schema.names,
+        )
+        densities, notes, warnings = [], [], []
+        for k, label in enumerate(labels):
+            settings.log(1, f"Class {label!r}: {k + 1} of {len(labels)}")
+            densities.append(self._fit_class(label, settings))
+            fit, subject = fit_of(densities[-1]), f"In class {label!r}, "
+            notes += [f"in class {label!r}, {note}" for note in fit.notes]
+            warnings += warnings_about(fit.result, names, settings.max_iter, subject)
+        fits = list(map(fit_of, densities))
+        results = [fit.result for fit in fits]
+        result = FitResult(
+            Parameters([], warp=warp),
+            math.fsum(result.log_likelihood for result in results),
+            n_shared + sum(result.n_parameters for result in results),
+            max(result.n_iter for result in results),
+            all(result.converged for result in results),
+            any(result.boundary for result in results),
+            max(result.penalty for result in results),
+            np.array([result.shrinkage for result in results]),
+        )
+        return ClassesFit(
+            specification=self.specification,
+            result=result,
+            laws=[fit.laws[0] for fit in fits],
+            # Densities are comparable only in the columns that every class has.
+            empty=sorted({j for fit in fits for j in fit.empty}),
+            notes=notes,
+            warnings=warnings,
+            densities=tuple(densities),
+        )
 
-    def fit_warped(self, rows: Rows, settings: Settings) -> ClassFits:
-        """Fit them under the warp that suits pooled classes, if that helps them too."""
-        warps = warps_to_try(rows, settings, prune=False)
-        fits = [
-            self.fit(settings, ClassFits(own.warp, own.n_parameters)) for own in warps
-        ]
-        return fits[best_warp(warps, [fit.log_likelihood for fit in fits], rows)]
-
-    def fit_toward_pooled(
+    def _fit_toward_pooled(
         self, rows: Rows, settings: Settings, share: float
-    ) -> ClassFits:
+    ) -> ClassesFit:
         """Pull each scale matrix toward that of a pooled fit.
 
         That fit also gives the warp, the shrinkage and the tail. Under different tails
         the scale matrices would not be comparable.
         """
-        parameters, report = fit_rows(linear_model, rows, settings)
-        (pooled,), count = parameters.laws, len(self.labels)
-        dim = len(pooled.location) - (len(rows.coverage.empty) if rows.coverage else 0)
+        specification, names = self.specification, self.specification.schema.names
+        pooled = specification.solve(rows, settings, None)
+        (law,), count = pooled.parameters.laws, len(specification.classes)
+        dim = len(law.location) - (len(rows.coverage.empty) if rows.coverage else 0)
         # The classes estimate all again but the warp, the tail and a share of Ω.
-        own: float = dim * (count + (not settings.symmetric))
-        own += count_entries(1.0 - share, dim, report.shrinkage)
-        class_fits = ClassFits(
-            parameters.warp, max(round(report.n_parameters - own), 0)
-        )
-        class_fits.warnings += warnings_about(
-            report, self.names, "Within the classes, "
-        )
-        class_fits.notes += notes_about(report, self.names)
-        held = replace(
+        n_again: float = dim * (count + (not settings.symmetric))
+        n_again += count_entries(1.0 - share, dim, pooled.shrinkage)
+        fixed = replace(
             settings,
-            family=pooled.family,
+            family=law.family,
             free=(False,) * len(settings.free),
-            shrinkage=report.shrinkage,
-            pooling=(share, pooled.scale_matrix),
+            shrinkage=pooled.shrinkage,
+            pooling=(share, law.scale_matrix),
         )
-        return self.fit(held, class_fits)
-
-
-def fit_per_class(
-    density: Any,
-    settings: Settings,
-    table: Table,
-    labels: Array,
-    names: Any,
-    pooling: float,
-    starts: list[Any] | None,
-) -> ClassFits:
-    """Fit a clone of ``density`` to each class, its scale pooled by a share below 1."""
-    classes = _Classes(density, table, labels, names, starts)
-    if not (pooling or settings.warp):
-        return classes.fit(settings, ClassFits(None, 0))
-    with table.rows(partial(pooled_block, labels), settings) as rows:
-        if pooling:
-            return classes.fit_toward_pooled(rows, settings, pooling)
-        return classes.fit_warped(rows, settings)
+        n_shared = max(round(pooled.n_parameters - n_again), 0)
+        fit = self._fit_each(fixed, pooled.parameters.warp, n_shared)
+        warnings = warnings_about(
+            pooled, names, settings.max_iter, specification.subject
+        )
+        notes = [*notes_about(pooled, names), *fit.notes]
+        return replace(fit, notes=notes, warnings=[*warnings, *fit.warnings])

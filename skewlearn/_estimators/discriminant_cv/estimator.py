@@ -1,71 +1,26 @@
 """The discriminant that chooses its own options."""
 
-from collections.abc import Callable
-from copy import deepcopy
-from dataclasses import replace
-from functools import partial
+from copy import copy, deepcopy
+from itertools import compress
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 from sklearn.metrics import check_scoring
 from sklearn.utils.metadata_routing import MetadataRequest, MetadataRouter
+from sklearn.utils.validation import check_is_fitted
 
-from ..._fitting.data.memory import check_memory
-from ..._fitting.data.rows import Block
-from ..._fitting.data.shrinkage import count_entries
-from ..._fitting.data.threads import thread_pool
-from ..._fitting.em.categorical import tables_of
-from ..._fitting.em.class_laws import BACKGROUND_NU
-from ..._fitting.models.parameters import Direct, Parameters
-from ..._fitting.settings import Settings
-from ..._input.options import check_jobs, check_verbose
-from ..._input.splitting import check_folds, lists_no_rows
-from ..._input.table import Table
+from ..._input.folds import is_count
 from ..._persistence import public
-from ..._random import check_seed
 from ..._typing import Array, Seed
-from ...distributions import FiniteMixture, SkewT
-from ...distributions._rows.levels import Ties, with_tie_codes, with_tie_levels
-from ...distributions._rows.table_law import TableLaw
-from ..categories import CategoriesMixin
-from ..classifier import Classifier
+from ..base import CategoriesMixin, law_attributes
+from ..classifier import Classifier, by_label
 from ..density.base import SkewDensity
-from ..density.estimators import SNIDensity
-from ..fit_warnings import as_warnings, in_coverage
 from ..mixture.estimator import SkewMixture
-from ..posterior import log_posteriors
-from ..structure import Structure
-from .density_options import component_of, grid_of, open_tails, unused_option_warnings
-from .folds import SAMPLE_ROWS, Split, choice_sample, sample_splits
-from .grid_search import Choice, Grid, Trial
-from .log_loss import Calibration, HeldOutLoss
+from .fit import TemperedFit, class_laws
 from .routing import Arguments, in_fixed_order, route, router
-from .row_folds import RowFolds
-from .scoring import FoldScorer, missing_class_warnings
-from .selection import ClassFit, Selection, select
-
-# On fewer rows, threads would only queue for the GIL.
-_THREADED_ROWS = 1000
-# A component of so few rows is one that the others have emptied.
-_EMPTY = 1e-3
-
-
-def _params(
-    tails: list[dict[str, float]], choice: Choice, calibration: Calibration
-) -> dict[str, Any]:
-    options = choice.by_name()
-    options["temperature"], options["discount"] = calibration
-    return tails[options.pop("tail")] | options
-
-
-def _log(
-    settings: Settings, tails: list[dict[str, float]], level: int, trial: Trial
-) -> None:
-    params = _params(tails, trial.choice, trial.calibration)
-    options = (f"{name}={value:.3g}" for name, value in params.items())
-    settings.log(level, f"{', '.join(options)}: score {trial.score:.4f}")
+from .scoring import FoldScorer
+from .specification import CVSpecification
 
 
 @public("skewlearn")
@@ -84,9 +39,9 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     Parameters
     ----------
     density : density estimator, optional
-        The family; the default is ``SNIDensity(family="t")``. What it sets is held: a
+        The family; the default is ``SNIDensity(family="t")``. What it sets is fixed: a
         ``nu``, ``gamma`` or ``shrinkage`` that is a positive number, ``warp=True`` and
-        ``fixed={"alpha": 0}``. A :class:`SkewMixture` holds ``n_components`` too, or
+        ``fixed={"alpha": 0}``. A :class:`SkewMixture` fixes ``n_components`` too, or
         lists the numbers to try. Its ``random_state``, ``n_jobs`` and ``verbose`` serve
         where those below are not set. Any other option of it gets a warning.
     cv : int, splitter or iterable of (train, test), optional
@@ -145,7 +100,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     cv_results_ : dict
         For each point of the grid that was tried: its "params", each of them as
         "param_<name>", its "mean_test_score" and its "log_loss". By default a more
-        complex point wins only if it gains a few nats over all the rows.
+        complex point is chosen only if it gains a few nats over all the rows.
     log_likelihood_ : float
         The total log-density of the rows given their classes.
     n_parameters_ : int
@@ -176,8 +131,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     array([0, 1, 2])
     """
 
-    _default_density: ClassVar = SNIDensity
-    _later_options: ClassVar = {"categorical_features": None}
+    _specification: ClassVar = CVSpecification
     # As a group splitter does, so that routed groups reach the default folds.
     __metadata_request__fit: ClassVar = {"groups": True}
 
@@ -231,19 +185,13 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         """
         given = {"sample_weight": sample_weight, "groups": groups}
         given = {name: value for name, value in given.items() if value is not None}
-        if (
-            self._scorer() is not None
-            or not lists_no_rows(self.cv)
-            or groups is not None
-        ):
+        scorer = self._scorer()
+        if scorer or groups is not None or not is_count(self.cv):
             X, y, *values = in_fixed_order(X, y, *given.values())
             given = dict(zip(given, values, strict=True))
-        weights, split, score = route(self, given)
-        self._arguments = Arguments(X, y, split, score)
-        try:
-            return self._fit(X, y, weights)
-        finally:
-            self.__dict__.pop("_arguments", None)
+        weights, split, score = route(self, self._fit_request, given)
+        arguments = Arguments(X, y, split, score)
+        return self._fit(X, y, weights, arguments=arguments, scorer=scorer)
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return how ``fit`` routes metadata to itself, the splitter and the scorer.
@@ -253,213 +201,72 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         MetadataRouter
             The routes.
         """
-        return router(self, self._own_request())
+        return router(self, self._fit_request())
 
-    def _own_request(self) -> MetadataRequest:
+    def _fit_request(self) -> MetadataRequest:
         return deepcopy(super().get_metadata_routing())
 
-    def _settings(self) -> Settings:
-        check_folds(self.cv)
-        seed = check_seed(self.random_state)
-        settings = super()._settings()
-        if settings.fixed.pins_shape or settings.fixed.location is not None:
-            raise ValueError(
-                "SkewDiscriminantCV fits its classes by EM, so only "
-                'fixed={"alpha": 0} applies. Use SkewDiscriminant for the rest.'
-            )
-        return replace(
-            settings,
-            warm_start=False,
-            seed=settings.seed if seed is None else seed,
-            n_jobs=check_jobs(self.n_jobs) or settings.n_jobs,
-            verbose=check_verbose(self.verbose) or settings.verbose,
-        )
-
-    def _scorer(self) -> Any:
-        """Return scikit-learn's scorer; None for the log-loss, which needs none."""
+    def _scorer(self) -> FoldScorer | None:
+        """Return the scorer of the folds; None for the log-loss, which needs none."""
         if self.scoring is None or self.scoring == "neg_log_loss":
             return None
         if not (isinstance(self.scoring, str) or callable(self.scoring)):
             raise ValueError(
                 f"scoring must be None, a name or one callable; got {self.scoring!r}."
             )
-        return check_scoring(self, self.scoring)
+        return FoldScorer(check_scoring(self, self.scoring), self._snapshot)
 
-    def _check_size(self, X: Any, y: Any, settings: Settings) -> None:
-        """The classes are counted later, which may take a pass."""
+    def _snapshot(self, fit: TemperedFit) -> Self:
+        """Publish a fold's fit, and return a copy of the estimator in that state."""
+        self._adopt(fit)
+        return copy(self)
 
-    def _grid(self, settings: Settings, densities: list[SkewDensity]) -> Grid:
-        return grid_of(self._density(), settings, densities)
-
-    def _fit_classes(
-        self, table: Table, settings: Settings, weights: Array, earlier: Any
-    ) -> list[Warning]:
-        n_levels = self._n_levels
-        dim = self.n_features_in_ if n_levels is None else int(np.sum(n_levels == 0))
-        count = len(weights)
-        check_memory(
-            int(dim * count**0.5), f"A fit of {count} classes in {dim} columns"
+    def _publish(self, fit: Any) -> None:
+        super()._publish(fit)
+        self.best_params_ = params = fit.params
+        for name in ("pooled", "shrinkage", "skewness", "temperature", "discount"):
+            setattr(self, f"{name}_", params[name])
+        self.__dict__.update(law_attributes(fit.plain_laws[0], ["nu", "gamma"]))
+        self.warp_, self.n_parameters_ = fit.laws[0].warp, fit.result.n_parameters
+        self.n_components_ = max(len(law.components) for law in fit.laws)
+        self.background_, self.background_weight_ = (
+            fit.background,
+            fit.background_weight,
         )
-        component = component_of(self._density())
-        tails = open_tails(component)
-        densities = [clone(component).set_params(**tail) for tail in tails]
-        self._store_options()
-        with table.rows(self._to_block(), settings) as rows:
-            self._empty_columns_ = rows.coverage.empty if rows.coverage else []
-            sample = choice_sample(table, rows, self.classes_, weights, settings)
-            selection, warnings = self._select(
-                table, sample, weights, settings, tails, densities
-            )
-            fit = selection.fit(sample, rows if rows.n_stored > SAMPLE_ROWS else None)
-        self._store_fit(fit, tails, densities)
-        self.n_parameters_ += selection.n_warp_parameters
-        self._store_trials(selection, tails)
-        self.log_likelihood_ = table.weighted_total(self._row_log_likelihoods)[0]
-        warnings += unused_option_warnings(self._density())
-        return warnings + as_warnings(in_coverage(rows.coverage, self._feature_names()))
-
-    def _select(
-        self,
-        table: Table,
-        sample: Block,
-        weights: Array,
-        settings: Settings,
-        tails: list[dict[str, float]],
-        densities: list[SkewDensity],
-    ) -> tuple[Selection, list[Warning]]:
-        """Split the rows, and search the grid."""
-        # A refit for a plot has only the checked table, which names no columns.
-        weighted = {} if table.weights is None else {"sample_weight": table.weights}
-        own = Arguments(table.X, table.y, {}, weighted)
-        arguments, scorer = self.__dict__.pop("_arguments", own), self._scorer()
-        scorer = None if scorer is None else FoldScorer(scorer)
-        priors = None if self.priors is None else self.priors_
-        if is_quick := lists_no_rows(self.cv) and not (scorer or arguments.split):
-            splits = sample_splits(self.cv, sample, weights, self.priors_, settings)
-        else:
-            needed = arguments if scorer else arguments._replace(score=None)
-            folds = RowFolds(table, needed, self.classes_)
-            splits = folds.splits(self.cv, sample, priors, settings)
-
-        def score(split: Split, fit: ClassFit) -> float:
-            assert scorer and split.held_out
-            twin, labels = self._as_fitted(), split.held_out.labels
-            twin.classes_, twin.priors_ = self.classes_[split.classes], split.priors
-            twin._store_fit(fit, tails, densities)
-            twin._add_labels(labels, np.isin(labels, twin.classes_))
-            if arguments is own:
-                twin.__dict__.pop("feature_names_in_", None)
-            return scorer(twin, split.held_out)
-
-        loss = HeldOutLoss(splits, len(weights), priors, sample.counts.sum())
-        grid, log = self._grid(settings, densities), partial(_log, settings, tails)
-        n_rows, dim = sample.response.shape
-        with thread_pool(settings.n_jobs, n_rows, dim, _THREADED_ROWS) as pool:
-            each, metric = pool.map if pool else map, score if scorer else None
-            selection = select(
-                grid, sample, settings, splits, loss, metric, each, log, is_quick
-            )
-        if scorer:
-            return selection, list(scorer.warnings(selection.trials))
-        return selection, list(missing_class_warnings(splits))
-
-    def _store_trials(
-        self, selection: Selection, tails: list[dict[str, float]]
-    ) -> None:
-        self.best_score_, trials = selection.best.score, selection.trials
-        params = [_params(tails, trial.choice, trial.calibration) for trial in trials]
+        self._tables_, self._ties_ = by_label(fit, fit.tables), fit.ties
+        self._background_levels_ = fit.background_tables
+        if not (trials := fit.trials):
+            return
+        self.log_likelihood_, self.best_score_ = (
+            fit.result.log_likelihood,
+            fit.best_score,
+        )
+        tried = [fit.specification.params(t.choice, t.calibration) for t in trials]
         self.cv_results_ = {
-            "params": params,
-            **{
-                f"param_{name}": np.array([own[name] for own in params])
-                for name in self.best_params_
-            },
+            "params": tried,
+            **{f"param_{name}": np.array([t[name] for t in tried]) for name in params},
             "mean_test_score": np.array([trial.score for trial in trials]),
             "log_loss": np.array([trial.log_loss for trial in trials]),
         }
 
-    def _store_fit(
-        self, fit: ClassFit, tails: list[dict[str, float]], densities: list[SkewDensity]
-    ) -> None:
-        choice, calibration, units, laws, background = fit
-        self.temperature_, self.discount_ = calibration
-        self.best_params_ = _params(tails, choice, calibration)
-        self.warp_, self.skewness_ = units.warp, choice.skewness
-        self.pooled_, self.shrinkage_ = choice.pooled, choice.shrinkage
-        density = densities[choice.tail]
-        self._store_parameters(density, names=["nu", "gamma"])
-        counts, matrices = laws.clusters.counts, laws.scale_matrices
-        alphas, sizes = laws.alphas, []
-        self.distributions_, self._tables_, self._ties_ = [], [], units.ties
-        levels = laws.clusters.blocks[1:]
-        for part in laws.clusters.parts:
-            least = min(_EMPTY, counts[part].max())
-            kept = part.start + np.flatnonzero(counts[part] >= least)
-            own = [
-                density._law(
-                    Direct(laws.family, laws.locations[k], matrices[k], alphas[k])
-                )
-                for k in kept
-            ]
-            shares = counts[kept] / counts[kept].sum()
-            law = FiniteMixture(shares, own) if len(own) > 1 else own[0]
-            self.distributions_.append(self._warped(law))
-            self._tables_.append(tables_of(levels, kept))
-            sizes.append(len(own))
-        location, scale_matrix, self.background_weight_, pooled = background
-        self._background_levels_ = tables_of(pooled, slice(None))
-        broad = SkewT(location, scale_matrix, 0 * location, BACKGROUND_NU)
-        self.background_, self.n_components_ = self._warped(broad), max(sizes)
-        dim, n_laws = len(location), sum(sizes)
-        n_scales = self.pooled_ + (1.0 - self.pooled_) * n_laws
-        by_scales = count_entries(n_scales, dim, self.shrinkage_)
-        each = 1 + dim * (1 + (self.skewness_ > 0))
-        n_shared = len(tails[0]) + round(sum(own.n_parameters for own in levels))
-        self.n_parameters_ = round(by_scales) + n_laws * each - len(sizes) + n_shared
-
-    def _by_class(self) -> list[str]:
-        return [*super()._by_class(), "_tables_"]
+    def _restore(self, specification: Any) -> TemperedFit:
+        fit = super()._restore(specification)
+        tables = list(compress(self._tables_, self._present_))
+        numeric = [law.numeric for law in fit.laws]
+        return TemperedFit(
+            specification=fit.specification,
+            result=fit.result,
+            laws=class_laws(specification, numeric, tables, self._ties_),
+            params={"temperature": self.temperature_, "discount": self.discount_},
+            tables=tables,
+            ties=self._ties_,
+            background=self.background_,
+            background_tables=self._background_levels_,
+            background_weight=self.background_weight_,
+        )
 
     @property
     def level_probabilities_(self) -> list[list[Array]]:
         """For each class, a table (components, levels) for each categorical column."""
-        return [own[: len(own) - len(self._ties_)] for own in self._tables_]
-
-    def _with_levels(self, law: Any, tables: list[Array], ties: Ties = ()) -> Any:
-        n_levels = self._n_levels
-        return TableLaw(
-            law, None if n_levels is None else with_tie_levels(n_levels, ties), tables
-        )
-
-    @property
-    def _class_laws(self) -> list[Any]:
-        laws, tables = self.distributions_, self.level_probabilities_
-        return list(map(self._with_levels, laws, tables))
-
-    def _rule(self, name: str | None = None) -> Callable[[Array], Array]:
-        if name == "fisher":
-            return super()._rule(name)
-        scored = partial(self._with_levels, ties=self._ties_)
-        laws, background = list(map(scored, self.distributions_, self._tables_)), None
-        if self.background_ is not None:
-            broad = scored(self.background_, self._background_levels_)
-            background = broad, self.background_weight_, self.discount_
-        rule = partial(log_posteriors, laws, self.priors_, background=background)
-        temperature, ties = self.temperature_, self._ties_
-        return lambda X: rule(with_tie_codes(X, ties), temperature=temperature)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "temperature_" in state:
-            none = {"background_": None, "background_weight_": 0.0, "discount_": 0.0}
-            state = {"_tables_": [[] for _ in state["classes_"]], "_ties_": ()} | state
-            state = none | {"_background_levels_": []} | state
-        super().__setstate__(state)
-
-    def _structure(self) -> Structure:
-        return Structure("classes", pooled=False, regulariser="cross-validated options")
-
-    def _parameters(self) -> Parameters:
-        raise ValueError(
-            "SkewDiscriminantCV fits its laws by EM, so there are no likelihood "
-            "estimates to report. Read distributions_, or fit a SkewDiscriminant."
-        )
+        check_is_fitted(self, "classes_")
+        return by_label(self._fit_, [law.tables for law in self._fit_.laws])

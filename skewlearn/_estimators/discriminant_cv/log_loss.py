@@ -9,7 +9,7 @@ import numpy as np
 from ..._families.mixing import MixtureSum
 from ..._typing import Array
 from ..posterior import log_moves
-from .folds import Split
+from .sample_splits import Split
 from .temperature import calibrate
 
 # How far the posterior of a remote row may go toward the priors. Going all the way

@@ -1,5 +1,6 @@
 """What ``fit`` passes on to its splitter and its scorer."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sklearn import get_config
@@ -10,12 +11,12 @@ from sklearn.utils.metadata_routing import (
 )
 
 from ..._input.dask_arrays import computed_together, row_for_row, unordered_shuffles
-from ..._input.splitting import lists_no_rows
+from ..._input.folds import is_count
 from ..._optional import require
 
 
 class Arguments(NamedTuple):
-    """The caller's own X and y, and the metadata of the splitter and the scorer."""
+    """The caller's X and y, and the metadata of the splitter and the scorer."""
 
     X: Any
     y: Any
@@ -37,8 +38,8 @@ class Arguments(NamedTuple):
 
 
 def router(estimator: Any, request: Any) -> MetadataRouter:
-    """Return the routes of an estimator that has this ``request`` of its own."""
-    if not lists_no_rows(estimator.cv):
+    """Return the routes of an estimator that makes this ``request`` for itself."""
+    if not is_count(estimator.cv):
         # It is then for the splitter to ask.
         request.fit.add_request(param="groups", alias=False)
     routes = MetadataRouter(owner=type(estimator).__name__).add_self_request(request)
@@ -60,11 +61,12 @@ def in_fixed_order(*tables: Any) -> tuple[Any, ...]:
 
 
 def route(
-    estimator: Any, metadata: dict[str, Any]
+    estimator: Any, request: Callable[[], Any], metadata: dict[str, Any]
 ) -> tuple[Any, dict[str, Any], dict[str, Any]]:
     """Return the weights of the fit, and the metadata of the splitter and the scorer.
 
-    A scorer's name can make no request, so it gets the weights as without routing.
+    ``request`` gives the estimator's request for itself. A scorer's name can
+    make no request, so it gets the weights as without routing.
     """
     weights, groups = metadata.get("sample_weight"), metadata.get("groups")
     split = {} if groups is None else {"groups": groups}
@@ -72,10 +74,10 @@ def route(
     if not get_config()["enable_metadata_routing"]:
         return weights, split, score
     routed = process_routing(estimator, "fit", **metadata)
-    if not lists_no_rows(estimator.cv):
+    if not is_count(estimator.cv):
         split = dict(routed["splitter"]["split"])
     if callable(estimator.scoring):
         score = dict(routed["scorer"]["score"])
-    if estimator._own_request().fit.requests.get("sample_weight") is False:
+    if request().fit.requests.get("sample_weight") is False:
         weights = None  # they came for the scorer alone
     return weights, split, score

@@ -1,18 +1,21 @@
 """Call a scorer on each fold, as ``cross_val_score`` does."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from .folds import HeldOut, Split
 from .grid_search import Trial
+from .sample_splits import HeldOut, Split
 
 
 class FoldScorer:
-    """A scikit-learn scorer; where it fails, the score is NaN."""
+    """A scikit-learn scorer; where it fails, the score is NaN.
 
-    def __init__(self, scorer: Any) -> None:
-        self.scorer, self.takes_weights = scorer, True
+    ``estimator_of`` gives the fitted estimator that the scorer sees, for a fold's fit.
+    """
+
+    def __init__(self, scorer: Any, estimator_of: Callable[[Any], Any]) -> None:
+        self.scorer, self.estimator_of, self.takes_weights = scorer, estimator_of, True
         self.error: Exception | None = None
 
     def _score(self, estimator: Any, held_out: HeldOut) -> Any:
@@ -25,10 +28,13 @@ class FoldScorer:
                 if "argument 'sample_weight'" not in str(error):
                     raise
                 self.takes_weights = False
-        others = {name: own for name, own in params.items() if name != "sample_weight"}
+        others = {
+            name: value for name, value in params.items() if name != "sample_weight"
+        }
         return self.scorer(estimator, X, y, **others)
 
-    def __call__(self, estimator: Any, held_out: HeldOut) -> float:
+    def __call__(self, fit: Any, held_out: HeldOut) -> float:
+        estimator = self.estimator_of(fit)
         try:
             return float(self._score(estimator, held_out))
         except Exception as error:

@@ -15,9 +15,9 @@ from ..._fitting.regularise.warp import DETAIL, FittedWarp
 from ..._fitting.search.warping import warps_for
 from ..._fitting.settings import Settings
 from ...distributions import Warp
-from .folds import Split
 from .grid_search import Choice, Fold, Grid, GridSearch, Trial
 from .log_loss import Calibration, HeldOutLoss
+from .sample_splits import Split
 
 # A density gains from each bump of a column, but a boundary between classes does not.
 _WARP_DETAIL = DETAIL / 2

@@ -1,40 +1,35 @@
 """Fill holes from the conditional law of each cell."""
 
-from collections.abc import Iterable, Sequence
 from copy import copy
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import get_tags
+from sklearn.utils.validation import check_is_fitted
 
-from ..._fitting.search.averaging import AVERAGED_NU
-from ..._input.arrays import column_names, refuse_censored
-from ..._input.categories import encoded
-from ..._input.dask_arrays import computed, dask_array, is_dask, lazily, map_rows
+from ..._input.containers import column_names, is_dask, refuse_censored, select_columns
+from ..._input.dask_arrays import computed, lazily, map_rows, row_chunks
 from ..._input.missing import NO_MARGINALS
 from ..._input.options import check_choice, check_probability, check_verbose
+from ..._input.schema.kinds import SET_ASIDE, column_kinds
+from ..._input.schema.schema import Cells
+from ..._input.table import Table
 from ..._optional import require
 from ..._persistence import public
 from ..._random import check_seed, make_generator
 from ..._typing import Array, Seed
-from ..categories import drop_from_support
+from ..base import restored_on_failure
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
-from ..density_wrapper import DensityWrapper
+from ..density_wrapper import DensityWrapper, drop_from_support
+from ..fit import fit_of
 from ..frame_output import FrameOutputMixin
 from ..mixture.estimator import SkewMixture
-from .columns import MODELLED, bounds_of_fills, kinds_to_fit, without_columns
-from .fills import Filler
-from .output import array_dtype, filled_array, filled_frame
-
-
-def _filled_chunk(
-    filler: Filler, categories: Any, dtype: Any, X: Any, block_id: Any = (0,)
-) -> Array:
-    checked = encoded(X, categories)
-    return filled_array(X, checked, filler.filled(checked, block_id), categories, dtype)
+from .default_density import default_density
+from .fills import Filler, bounds_of_fills
 
 
 @public("skewlearn")
@@ -103,8 +98,6 @@ class SkewImputer(
     array([[6., 3., 5., 2.]])
     """
 
-    _later_options: ClassVar = {"verbose": 0, "categorical_features": None}
-
     def __init__(
         self,
         density: SkewDensity | SkewMixture | None = None,
@@ -122,36 +115,47 @@ class SkewImputer(
 
     @staticmethod
     def _default_density() -> SkewMixture:
-        """Return the density that takes nested options; an average has none."""
+        """Return the density that takes nested options, which the average ignores."""
         return SkewMixture(SNIDensity(shrinkage="auto", warp=True, tol=0.1), (1, 3, 6))
 
     def _strategy(self) -> str:
         check_seed(self.random_state)
         return check_choice(self.strategy, "strategy", ("median", "mean", "sample"))
 
-    @property
-    def _ignored_features(self) -> Sequence[int]:
-        """None, as observed cells come back. `Imputation` leaves out flat columns."""
-        return ()
+    def _rows(self, X: Any) -> Any:
+        """Check new rows against those of the fit, and encode them."""
+        check_is_fitted(self, "density_")
+        return self._schema_.encode(X, self, Cells(on_nan=None))
 
     def _filler(self) -> Filler:
-        law, strategy, seed = self.density_._row_law, self._strategy(), 0
+        (law,), strategy, seed = self._density_fit.laws, self._strategy(), 0
         if strategy == "sample":
             seed = int(make_generator(self.random_state).integers(2**63))
-        return Filler(law, self._bounds_, self.column_kinds_, strategy, seed)
+        return Filler(law, self._bounds_, self._schema_, strategy, seed)
 
-    def _fitted_density(self, density: Any, X: Any, sample_weight: Any) -> Any:
-        """Fit columns that are all modelled."""
-        if not density._takes_holes:
+    def _fit_density(
+        self, X: Any, kinds: dict[int, str], sample_weight: Any
+    ) -> tuple[Any, Table]:
+        """Fit the density to the columns that are modelled; return those too."""
+        if aside := [j for j, kind in kinds.items() if kind in SET_ASIDE]:
+            names = column_names(X) or []
+            if not (kept := [j for j in range(len(names)) if j not in aside]):
+                raise ValueError(
+                    f"X has only IDs, dates or free text, {names}, so there is nothing "
+                    "to fit. Give a column the dtype float or category."
+                )
+            X = select_columns(X, kept)
+            kinds = {k: kinds[j] for k, j in enumerate(kept) if j in kinds}
+        density = self._unfitted(default_density(), X, kinds)
+        if not get_tags(density).input_tags.allow_nan:
             raise ValueError(NO_MARGINALS)
+        if aside:
+            drop_from_support(density, aside, len(names))
         density.set_params(verbose=max(check_verbose(self.verbose), density.verbose))
-        if self.density is not None:
-            return density.fit(X, sample_weight=sample_weight)
-        law = SNIDensity(nu=AVERAGED_NU, fixed={"alpha": 0}, shrinkage="auto")
-        density.set_params(density=law.set_params(warp=True), n_components=1)
-        density._fit(X, None, sample_weight, averaged=True)
-        density.set_params(n_components=density.n_components_)._store_options()
-        return density
+        density.fit(X, sample_weight=sample_weight)
+        if self.density is None:
+            density.set_params(n_components=density.n_components_)
+        return density, fit_of(density).table(X, None, sample_weight)
 
     def _copies(self, count: int) -> list[Self]:
         if self._strategy() != "sample":
@@ -178,47 +182,26 @@ class SkewImputer(
         """
         self._strategy()
         refuse_censored(X, "X")
-        kinds = kinds_to_fit(X, self.categorical_features)
-        others = {j: kind for j, kind in kinds.items() if kind not in MODELLED}
-        own = without_columns(X, others)
-        is_listed = [
-            kind == "categorical" for kind in kinds.values() if kind in MODELLED
-        ]
-        density = self._unfitted(own, np.flatnonzero(is_listed).tolist())
-        if others:
-            drop_from_support(density, list(others), len(kinds))
-        density = self._fitted_density(density, own, sample_weight)
-        self._bounds_ = bounds_of_fills(density._table(own, None, sample_weight))
-        self._adopt(density)
-        if others:
-            self._add_columns(others, column_names(X))
-        self.column_kinds_ = np.full(self.n_features_in_, "numeric", object)
-        for j, levels in enumerate(self._categories_ or self.categories_):
-            # The density has the last word on what it reads as levels.
-            number = "integer" if kinds.get(j) == "integer" else "numeric"
-            kind = number if levels is None else "categorical"
-            self.column_kinds_[j] = others.get(j, kind)
+        with restored_on_failure(self):
+            kinds = column_kinds(X, self.categorical_features, aside=SET_ASIDE)
+            self.density_, table = self._fit_density(X, kinds, sample_weight)
+            self._bounds_ = bounds_of_fills(table)
+            # The density has the last word on which of its columns hold levels.
+            modelled = self._density_fit.specification.schema
+            self._publish_schema(modelled.within(kinds, column_names(X)))
+            self.column_kinds_ = self._schema_.kinds.copy()
         return self
-
-    def _add_columns(self, others: Iterable[int], names: Any) -> None:
-        """Add the columns that the density has not seen, as if they had no levels."""
-        categories = list(self._categories_ or self.categories_)
-        for j in others:
-            categories.insert(j, np.empty(0, object))
-        self.n_features_in_, self._categories_ = len(names), categories
-        if hasattr(self, "feature_names_in_"):
-            self.feature_names_in_ = np.array(names, object)
 
     def _frame(self, X: Any, like: Any) -> Any:
         is_pandas = hasattr(like, "iloc")
         if type(X) is not type(like):
-            if not self._categories_:
+            if self._schema_.is_numeric:
                 return super()._frame(X, like)
             X = computed(X)
             X = X.to_pandas() if is_pandas else require("polars", "polars").DataFrame(X)
-        checked = self._rows(X)
-        frame = filled_frame(
-            X, checked, self._filler().filled(checked), self._categories_
+        rows = self._rows(X)
+        frame = self._schema_.decode_frame(
+            self._filler().filled(rows), X, np.isnan(rows)
         )
         frame.columns = like.columns
         return frame
@@ -241,15 +224,12 @@ class SkewImputer(
             ``set_output`` it is a frame, with the index and the dtypes of X. With
             "pandas", a Dask frame stays lazy; any other frame is computed.
         """
-        checked, filler, categories = self._rows(X), self._filler(), self._categories_
-        if not categories:
-            plain = filler.filled
-            return lazily(plain, checked, float) if is_dask(X) else plain(checked)
-        dtype = array_dtype(categories, self.column_kinds_)
+        rows, filler, schema = self._rows(X), self._filler(), self._schema_
         if not is_dask(X):
-            return filled_array(X, checked, filler.filled(checked), categories, dtype)
-        fill = partial(_filled_chunk, filler, categories, dtype)
-        return lazily(fill, dask_array(X, "X", numeric=False), dtype)
+            return schema.decode(filler.filled(rows), X, np.isnan(rows))
+        if schema.is_numeric:
+            return lazily(filler.filled, rows, float)
+        return lazily(filler.decoded, row_chunks(X), schema.array_type)
 
     def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> Array:
         """Return an equal-tailed interval for each cell, given the rest of its row.
@@ -269,13 +249,6 @@ class SkewImputer(
             those of a column that is not numeric are NaN.
         """
         X, coverage = self._rows(X), check_probability(coverage, "coverage")
-        filler = Filler(self.density_._row_law, self._bounds_, self.column_kinds_, "")
-        empty = self.density_._ignored_features
-        return map_rows(partial(filler.intervals, empty, coverage), X)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "density_" in state and "_bounds_" not in state:
-            self.column_kinds_ = np.full(self.n_features_in_, "numeric", object)
-            self._bounds_ = np.outer([-np.inf, np.inf], np.ones(self.n_features_in_))
-            self._bounds_[:, list(self.density_._ignored_features)] = 0.0
+        fit = self._density_fit
+        filler = Filler(fit.laws[0], self._bounds_, self._schema_)
+        return map_rows(partial(filler.intervals, fit.empty, coverage), X)

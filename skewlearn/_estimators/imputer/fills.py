@@ -6,25 +6,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._input.schema.schema import Schema
+from ..._input.table import Table
 from ..._typing import Array
 from ...distributions._rows.imputation import Imputation
+from ...distributions._rows.table_law import TableLaw
 from ...exceptions import UndefinedMomentWarning
 from ..fit_warnings import warn
-from .columns import MODELLED
+
+
+def bounds_of_fills(table: Table) -> Array:
+    """Keep a column on its side of 0, a constant one at its value, an empty at 0."""
+    least, greatest = table.ranges()
+    signs = np.where([least >= 0, greatest <= 0], 0.0, [[-np.inf], [np.inf]])
+    return np.where(least == greatest, least, signs)
 
 
 class Filler(NamedTuple):
-    """A ``law`` and ``bounds`` for those columns whose ``kinds`` are modelled."""
+    """A ``law`` and ``bounds`` for the modelled columns of a schema."""
 
-    law: Any
+    law: TableLaw
     bounds: Array
-    kinds: Array
-    strategy: str
+    schema: Schema
+    strategy: str = "median"
     seed: int = 0
-
-    @property
-    def _modelled(self) -> list[int]:
-        return [j for j, kind in enumerate(self.kinds) if kind in MODELLED]
 
     def _medians(self, X: Array) -> Array:
         return Imputation(self.law, X, self.bounds).quantiles([0.5])[..., 0]
@@ -33,7 +38,7 @@ class Filler(NamedTuple):
         """Each seen number lightens the tail, so only a row of none can lack a mean."""
         imputation = Imputation(self.law, X, self.bounds)
         table, numbers = imputation.means(), imputation.known[:, imputation.numeric]
-        index = min(own.family.radial.tail_index for own in self.law.densities)
+        index = min(part.family.radial.tail_index for part in self.law.densities)
         if index <= 1 and (is_empty := np.isnan(numbers).all(axis=1)).any():
             message = (
                 "The fitted law has no mean, so rows with nothing observed get the "
@@ -51,21 +56,31 @@ class Filler(NamedTuple):
 
     def filled(self, X: Array, block_id: tuple[int, ...] = (0,)) -> Array:
         """Return a copy with the fills; Dask gives the ``block_id``."""
-        table, columns = X.astype(float), self._modelled
+        table, columns = X.astype(float), self.schema.modelled
         if len(X) and self.strategy == "sample":
             table[:, columns] = self._draws(table[:, columns], block_id[0])
         elif len(X):
             fill = self._medians if self.strategy == "median" else self._means
             table[:, columns] = fill(table[:, columns])
-        return np.where(np.isnan(X) & (self.kinds == "integer"), table.round(), table)
+        return np.where(
+            np.isnan(X) & (self.schema.kinds == "integer"), table.round(), table
+        )
+
+    def decoded(self, X: Any, block_id: tuple[int, ...] = (0,)) -> Array:
+        """Fill a chunk of the caller's table, and return it as an array."""
+        rows = self.schema.encode_chunk(X)
+        return self.schema.decode(self.filled(rows, block_id), X, np.isnan(rows))
 
     def intervals(self, empty: Sequence[int], coverage: float, X: Array) -> Array:
         """Return both ends for each number, and NaN for any other cell."""
-        levels, values = [(1 - coverage) / 2, (1 + coverage) / 2], X[:, self._modelled]
-        own = Imputation(self.law, values, self.bounds).quantiles(levels)
+        levels, values = (
+            [(1 - coverage) / 2, (1 + coverage) / 2],
+            X[:, self.schema.modelled],
+        )
+        found = Imputation(self.law, values, self.bounds).quantiles(levels)
         is_empty = np.isin(np.arange(values.shape[1]), empty)
-        own[np.isnan(values) & is_empty] = -np.inf, np.inf
+        found[np.isnan(values) & is_empty] = -np.inf, np.inf
         ends = np.full((*X.shape, 2), np.nan)
-        ends[:, self._modelled] = own
-        ends[:, self.kinds == "categorical"] = np.nan
+        ends[:, self.schema.modelled] = found
+        ends[:, self.schema.kinds == "categorical"] = np.nan
         return ends

@@ -1,7 +1,6 @@
 """Finite mixtures of skewed, heavy-tailed components."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -9,55 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ..._fitting.data.rows import Block, Rows
-from ..._fitting.likelihoods.linear import check_information_size
-from ..._fitting.models.base import Model
-from ..._fitting.models.mixture import MixtureModel
-from ..._fitting.models.parameters import Direct, Parameters
-from ..._fitting.models.skew_normal import linear_model
-from ..._fitting.search.averaging import fit_averaged
-from ..._fitting.search.components import best_by_bic, chosen_by_em, suits_em
-from ..._fitting.search.report import Report
-from ..._fitting.search.warping import fit_rows
-from ..._fitting.settings import Settings
-from ..._input.categories import decoded
-from ..._input.censoring import has_records, nearest_values
-from ..._input.dask_arrays import aligned, is_dask, map_rows, row_for_row, sized
-from ..._input.options import check_flag, check_number, check_verbose
-from ..._input.records import is_reordered, reordering
-from ..._input.table import Table
-from ..._input.validation import check_features, check_labels
+from ..._fitting.models.parameters import by_column
+from ..._input.dask_arrays import map_rows
+from ..._input.options import check_flag, check_number
 from ..._persistence import public
-from ..._random import check_seed
 from ..._typing import Array, Seed
-from ...distributions import FiniteMixture
 from ...distributions._rows.table_law import TableLaw
-from ..categories import CategoriesMixin
-from ..censoring_warnings import in_components
+from ..base import CategoriesMixin, law_attributes, result_attributes, stored_result
 from ..composite import CompositeEstimator
 from ..density.base import SkewDensity
 from ..density_estimator import DensityEstimator
-from ..fit_warnings import Finding, warn
-from ..posterior import censored_posteriors, log_posteriors
-from ..quantities import Form, Quantities, Quantity, stacked
-from ..structure import Structure
-from .given_starts import clusters_of_labels, clusters_of_means
-
-# Clusterings depend on the order of the rows, and sorting so many costs little beside
-# a mixture's fit.
-_SORTED_UP_TO = 200_000
-
-
-def _weights(parameters: Parameters) -> Array:
-    """Return the mixing weights; the model of one component has none."""
-    return parameters.arrays.get("weights", np.ones(1))
-
-
-def _ordered(parameters: Parameters) -> Parameters:
-    """Sort the components by the location of their first column."""
-    order = np.argsort([law.location[0] for law in parameters.laws], kind="stable")
-    arrays = {name: own[order] for name, own in parameters.arrays.items()}
-    return replace(parameters, laws=[parameters.laws[k] for k in order], arrays=arrays)
+from ..fit import Fit
+from ..posterior import component_posteriors
+from .specification import MixtureSpecification
 
 
 @public("skewlearn")
@@ -81,7 +44,7 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         Whether the components share the tail parameters that are estimated.
     n_init : "auto" or int, default="auto"
         The least number of starts. "auto" takes 6 clusterings; of a mixture with more
-        than 8 columns times components, it climbs only the most promising.
+        than 8 columns times components, it optimises only the most promising.
     random_state : int, Generator or RandomState, optional
         Seeds the clusterings. The default is that of ``density``, and without either a
         fixed seed, so that every run gives the same fit.
@@ -147,8 +110,7 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
     array([0.33, 0.67])
     """
 
-    _later_options: ClassVar = {"means_init": None, "warm_start": False, "verbose": 0}
-    _later_options |= {"categorical_features": None}
+    _specification: ClassVar = MixtureSpecification
 
     def __init__(
         self,
@@ -173,143 +135,26 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         self.verbose = verbose
         self.categorical_features = categorical_features
 
-    @property
-    def _refusal_of_levels(self) -> str | None:
-        settings = self._settings()
-        faults = {
-            "an SSMN or MSN law": not self._takes_holes,
-            "limits": settings.limits,
-            "fixed parameters": settings.fixed.pins_shape
-            or settings.fixed.location is not None,
-            "shared_tail=False": not self.shared_tail,
-            "means_init": self.means_init is not None,
-        }
-        return next((name for name, is_given in faults.items() if is_given), None)
-
-    def _choices(self) -> list[int]:
-        """Return the numbers of components to choose from, if they were listed."""
-        if not isinstance(given := self.n_components, (list, tuple, range)):
-            return []
-        counts = [
-            check_number(k, "Each of n_components", 1, integer=True) for k in given
-        ]
-        if counts != sorted(set(counts)):
-            raise ValueError(f"A list of n_components must rise; got {given!r}.")
-        return counts
-
-    def _count(self) -> int | None:
-        """Return the number of components that was asked for; None to choose it."""
-        if self._choices():
-            return None
-        return check_number(
-            self.n_components, "n_components", 1, integer=True, auto=True
+    def _publish(self, fit: Fit) -> None:
+        (law,), arrays = fit.laws, fit.parameters.arrays
+        self.distribution_, self.weights_ = law.numeric, arrays["weights"]
+        self.distributions_ = [component.numeric for component in law.by_component]
+        self.n_components_, self.level_probabilities_ = len(law.weights), law.tables
+        self.__dict__.update(
+            result_attributes(fit), **law_attributes(self.distributions_)
         )
+        self._level_counts_ = []
+        if law.n_levels is not None:
+            counts = arrays["level_counts"].sum(axis=0)
+            self._level_counts_ = by_column(counts, law.n_levels)
 
-    def _settings(self) -> Settings:
-        self._count()
-        check_flag(self.shared_tail, "shared_tail")
-        settings, seed = super()._settings(), check_seed(self.random_state)
-        return replace(
-            settings,
-            n_init=check_number(self.n_init, "n_init", 1, integer=True, auto=True),
-            warm_start=check_flag(self.warm_start, "warm_start"),
-            verbose=max(check_verbose(self.verbose), settings.verbose),
-            sorted_up_to=_SORTED_UP_TO,
-            seed=settings.seed if seed is None else seed,
-        )
-
-    def _check_laws(self, dim: int, n_design: int, settings: Settings) -> None:
-        if (count := self._count() or 2) == 1:
-            super()._check_laws(dim, n_design, settings)
-        else:
-            check_information_size(dim, n_design, settings.em, count)
-
-    def _fit_table(
-        self, table: Table, settings: Settings, earlier: Any
-    ) -> list[Warning]:
-        weights = table.weights
-        is_counted = weights is not None and not is_dask(weights)
-        fewest = self._count() or min(self._choices(), default=1)
-        if max(len(table.X), weights.sum() if is_counted else 0) < fewest:
-            raise ValueError(
-                f"n_components={self.n_components} is more than the n_samples="
-                f"{len(table.X)} rows of X. Use fewer components."
-            )
-        clusters = self._clusters(table, settings)
-        unlabelled = replace(table, y=None)
-        return super()._fit_table(
-            unlabelled, replace(settings, clusters=clusters), earlier
-        )
-
-    def _clusters(self, table: Table, settings: Settings) -> Block | None:
-        """Return the labelled rows to start from; the table's y is ``labels_init``."""
-        count = self._count()
-        if table.y is None and self.means_init is None:
-            return None
-        if settings.limits or has_records(table.X):
-            values = map_rows(partial(nearest_values, settings.limits), table.X)
-            table, settings = replace(table, X=values), replace(settings, limits=None)
-        if count is None or not (table.y is None or self.means_init is None):
-            raise ValueError(
-                "Give either means_init or labels_init, and with it a number for "
-                'n_components, not "auto".'
-            )
-        if table.y is None:
-            names = self._feature_names()
-            return clusters_of_means(table, self.means_init, names, count, settings)
-        return clusters_of_labels(table, count, settings) if count > 1 else None
-
-    def _model(self, rows: Rows, settings: Settings) -> Model:
-        return self._model_of(self.n_components_, rows, settings)
-
-    def _model_of(self, count: int, rows: Rows, settings: Settings) -> Model:
-        if count == 1:
-            return linear_model(rows, settings)
-        return MixtureModel(rows, settings, count, self.shared_tail)
-
-    def _solve(
-        self, rows: Rows, settings: Settings, warm: Parameters | None
-    ) -> tuple[Parameters, Report]:
-        if settings.averaged:
-            return fit_averaged(rows, settings)
-
-        def fit(count: int) -> tuple[Parameters, Report]:
-            start = warm if warm and len(warm.laws) == count else None
-            return fit_rows(
-                partial(self._model_of, count), rows, settings, start, count
-            )
-
-        counts = [count] if (count := self._count()) else self._choices()
-        if suits_em(rows, settings, counts):
-            parameters, report = chosen_by_em(self._model_of, rows, settings, counts)
-        elif count:
-            parameters, report = fit(count)
-        else:
-            parameters, report = best_by_bic(fit, rows, settings, counts)
-        kept = 1, len(warm.laws) if warm else 1
-        is_given = settings.clusters is not None or len(parameters.laws) in kept
-        return parameters if is_given else _ordered(parameters), report
-
-    def _left_open(self, rows: Rows, settings: Settings) -> Iterable[Finding]:
-        if self.n_components_ == 1:
-            return ()
-        return in_components(rows, self.distributions_, self.weights_)
-
-    def _store(self, parameters: Parameters) -> None:
-        laws = list(map(self._law, parameters.laws))
-        self.weights_, self.n_components_ = _weights(parameters), len(laws)
-        self.distributions_ = list(map(self._warped, laws))
-        self.distribution_ = self._warped(FiniteMixture(self.weights_, laws))
-        self._store_parameters(*laws, stack=True)
-        self.level_probabilities_, self._level_counts_ = [], []
-        if (n_levels := self._n_levels) is not None:
-            ends, arrays = np.cumsum(n_levels[n_levels > 0])[:-1], parameters.arrays
-            self.level_probabilities_ = np.split(arrays["levels"], ends, axis=1)
-            self._level_counts_ = np.split(arrays["level_counts"].sum(axis=0), ends)
-
-    @property
-    def _row_law(self) -> Any:
-        return TableLaw(self.distribution_, self._n_levels, self.level_probabilities_)
+    def _restore(self, specification: Any) -> Fit:
+        arrays, tables = {"weights": self.weights_}, self.level_probabilities_
+        if tables:
+            arrays["level_counts"] = np.hstack(self._level_counts_)[None]
+        law = TableLaw(self.distribution_, self._schema_.n_levels, tables)
+        result = stored_result(self, self.distributions_, **arrays)
+        return Fit(specification=specification, result=result, laws=[law])
 
     @property
     def means_(self) -> Array:
@@ -322,33 +167,6 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         """The covariance of each component; not finite where it does not exist."""
         check_is_fitted(self, "weights_")
         return np.array([law.cov() for law in self.distributions_])
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "weights_" in state:
-            state = {"n_components_": len(state["weights_"])} | state
-            state = {"level_probabilities_": [], "_level_counts_": []} | state
-        super().__setstate__(state)
-
-    def _parameters(self) -> Parameters:
-        laws = list(map(Direct.of, self.distributions_))
-        return Parameters(laws, {"weights": self.weights_})
-
-    def _recover_options(self) -> None:
-        super()._recover_options()
-        self._fitted_options_["n_components"] = len(self.weights_)
-
-    def _structure(self) -> Structure:
-        count = len(self.weights_)
-        return Structure(n_components=count, shared_tail=self.shared_tail or count == 1)
-
-    def _quantities(self, parameters: Parameters, form: Form) -> Quantities:
-        parts = [form(law, self._column_labels()) for law in parameters.laws]
-        labels = [str(k) for k in range(len(parts))]
-        shared = ("nu", "gamma") if self._structure().shared_tail else ()
-        weights = Quantity(
-            _weights(parameters), (labels,), fixed=len(labels) == 1, domain="share"
-        )
-        return {"weights": weights} | stacked(parts, labels, shared)
 
     def fit(
         self,
@@ -376,21 +194,7 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         self
             The fitted estimator.
         """
-        return self._fit(X, labels_init, sample_weight)
-
-    def _checked(self, X: Any, y: Any, weights: Any, *, reset: bool) -> tuple[Any, ...]:
-        """In a fit, y is ``labels_init``; anywhere else it is ignored."""
-        if y is None or not reset:
-            return super()._checked(X, None, weights, reset=reset)
-        X, y, weights = row_for_row(X, y, weights)
-        if is_reordered(X):
-            warn(reordering("X", "labels_init"))
-        X = check_features(self, X, reset=True, may_be_censored=True)
-        X = sized(X) if is_dask(X) else X
-        try:
-            return X, aligned(check_labels(self, y), X, "label"), weights
-        except ValueError as error:
-            raise ValueError(f"In labels_init: {error}") from error
+        return self._fit(X, y, sample_weight, labels_init=labels_init)
 
     def sample(
         self,
@@ -420,8 +224,8 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         is_labelled = check_flag(return_labels, "return_labels")
         check_is_fitted(self)
         count = check_number(n_samples, "n_samples", 1, integer=True)
-        X, labels = self._row_law.draw_labelled(count, random_state)
-        X = decoded(X, self._categories_) if self._categories_ else X
+        rows, labels = self._fit_.laws[0].draw_labelled(count, random_state)
+        X = self._schema_.decode(rows)
         return (X, labels) if is_labelled else X
 
     def predict_proba(self, X: ArrayLike) -> Array:
@@ -437,14 +241,9 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         ndarray of shape (n_samples, n_components)
             The probabilities.
         """
-        X = check_features(self, X, reset=False, may_be_censored=True)
-        return np.exp(map_rows(self._as_fitted()._log_posteriors, X))
-
-    def _log_posteriors(self, X: Array) -> Array:
-        laws = self._row_law.by_component
-        if self._limits or has_records(X):
-            return censored_posteriors(laws, self.weights_, self._limits, X)
-        return log_posteriors(laws, self.weights_, X)
+        rows, fit = self._rows(X, censored=True), self._fit_
+        logs = partial(component_posteriors, fit.laws[0], fit.specification.limits)
+        return np.exp(map_rows(logs, rows))
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the most probable component of each row.

@@ -4,14 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._input.arrays import DROP_OR_IMPUTE
 from ..._input.censoring import censored_rows
 from ..._input.dask_arrays import computed_together, row_for_row
 from ..._input.records import plain_if_exact
-from ..._input.validation import check_responses
+from ..._input.schema.numbers import DROP_OR_IMPUTE
+from ..._input.targets import check_responses
 from ..._input.weights import check_weights
 from ..._typing import Array
 from ...distributions import PredictiveLaw
+from ..base import SkewEstimator
+from ..fit import fit_of
 
 
 def predicted_laws(regressor: Any, X: Any) -> PredictiveLaw:
@@ -35,8 +37,10 @@ class Forecasts(NamedTuple):
     def of(cls, regressor: Any, X: Any, y: Any, sample_weight: Any) -> "Forecasts":
         """Predict the rows, and check their responses and weights."""
         X, y, given = computed_together(*row_for_row(X, y, sample_weight))
-        laws, limits = predicted_laws(regressor, X), getattr(regressor, "_limits", None)
-        y = plain_if_exact(check_responses(regressor, y, DROP_OR_IMPUTE, limits))
+        laws, limits = predicted_laws(regressor, X), None
+        if isinstance(regressor, SkewEstimator):
+            limits = fit_of(regressor).specification.limits
+        y = plain_if_exact(check_responses(y, DROP_OR_IMPUTE, limits))
         if y.shape not in ((len(laws),), (len(laws), 1)):
             raise ValueError(
                 f"y has shape {y.shape}, but X has {len(laws)} rows. Pass one response "

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from ..._input.dask_arrays import map_rows
 from ..._input.options import check_flag, check_number
-from ..._input.validation import check_features
 from ..._typing import Array, Seed
 from ...distributions import PredictiveLaw
 from ..base import SkewEstimator
+from .fit import RegressionFit
 from .prediction import (
     check_quantiles,
     interval_levels,
@@ -22,50 +22,24 @@ from .prediction import (
 )
 from .uncertainty import Uncertainty
 
-# Farther from the features' means than this, a row's law could not be stored.
-_WIDEST_LOG_RATIO, _STEEPEST = 300.0, 1e30
-
 
 class QuantilePredictor(SkewEstimator):
-    """Its responses, once warped, are ``X @ coef_.T`` plus errors of one family."""
+    """An estimator of a `RegressionFit`."""
 
     coef_: Array
     intercept_: Any
-    scale_coef_: Array
-    skewness_coef_: Array
-    feature_means_: Array
+    _fit_: RegressionFit
     _leverage_: dict[str, Array]  # the fields of `Uncertainty` that the rows give
 
     def _map(self, function: Callable[[Array], Array], X: Any) -> Any:
         """Apply a function that predicts in warped units, and undo the warp."""
-        warp = self._fitted_warp
+        warp = self._fit_.warp
         return map_rows(lambda rows: unwarp(warp, function(rows)), X)
 
-    @property
-    def _varies(self) -> bool:
-        """Whether the fitted scale or skewness depends on the row."""
-        return hasattr(self, "feature_means_")
-
-    def _row_laws(self, X: Array) -> PredictiveLaw:
-        """Return the laws of the one response, for checked rows in memory."""
-        law = self.distribution_
-        scale, alpha = np.sqrt(law.scale_matrix[0]), law.alpha
-        if self._varies:
-            centred = X - self.feature_means_
-            logs = np.clip(
-                centred @ self.scale_coef_, -_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO
-            )
-            scale = scale * np.exp(logs)
-            alpha = np.clip(
-                alpha + centred @ self.skewness_coef_, -_STEEPEST, _STEEPEST
-            )
-        location = X @ self.coef_.ravel() + law.location
-        return PredictiveLaw(law, location, scale, alpha, self._fitted_warp)
-
     def _map_laws(self, function: Callable[[PredictiveLaw], Array], X: Any) -> Any:
-        """Apply a function of the rows' laws; a lazy result keeps to this fit."""
-        fitted = self._as_fitted()
-        return map_rows(lambda rows: function(fitted._row_laws(rows)), X)
+        """Apply a function of the rows' laws."""
+        fit = self._fit_
+        return map_rows(lambda rows: function(fit.row_laws(rows)), X)
 
     def predict_distribution(self, X: ArrayLike) -> PredictiveLaw:
         """Return the law of the one response, for each row.
@@ -80,14 +54,14 @@ class QuantilePredictor(SkewEstimator):
         PredictiveLaw
             The laws, in the units of y. They take the parameters as known.
         """
-        X = check_features(self, X, reset=False)
+        X = self._rows(X)
         if self.distribution_.dim > 1:
             raise ValueError(
                 "predict_distribution needs one response, but y had "
                 f"{self.distribution_.dim}. Use distribution_, the joint law of the "
                 "errors, or fit each column of y alone."
             )
-        return self._row_laws(np.asarray(X))
+        return self._fit_.row_laws(np.asarray(X))
 
     def predict_quantiles(
         self, X: ArrayLike, quantiles: ArrayLike, *, parameter_uncertainty: bool = False
@@ -108,11 +82,11 @@ class QuantilePredictor(SkewEstimator):
         ndarray
             The shape of ``predict``, with a last axis of quantiles if they are a list.
         """
-        X = check_features(self, X, reset=False)
+        X = self._rows(X)
         levels = check_quantiles(quantiles)
         shape = np.shape(self.intercept_) + levels.shape
         widens = check_flag(parameter_uncertainty, "parameter_uncertainty")
-        if self._varies:
+        if self._fit_.varies:
             if widens:
                 raise ValueError(
                     "parameter_uncertainty cannot be combined with scale_features or "
@@ -128,7 +102,7 @@ class QuantilePredictor(SkewEstimator):
                 "This regressor was stored by an earlier release, which did not keep "
                 "what parameter_uncertainty needs. Fit it again."
             )
-        free_scale = self._as_fitted()._settings().fixed.scale_matrix is None
+        free_scale = self._fit_.settings.fixed.scale_matrix is None
         uncertainty = Uncertainty(
             self.distribution_, self.n_parameters_, free_scale, **self._leverage_
         )
@@ -185,14 +159,6 @@ class QuantilePredictor(SkewEstimator):
         ndarray
             The shape of ``predict``, with a last axis of ``n_samples`` draws.
         """
-        X = np.asarray(check_features(self, X, reset=False))
+        X = np.asarray(self._rows(X))
         n_samples = check_number(n_samples, "n_samples", 1, integer=True)
-        return self._draws(X, n_samples, random_state)
-
-    def _draws(self, X: Array, n_samples: int, random_state: Seed) -> Array:
-        if self._varies:
-            return self._row_laws(X).rvs((n_samples, len(X)), random_state).T
-        linear = X @ self.coef_.T
-        errors = self.distribution_.rvs(n_samples * len(linear), random_state)
-        draws = linear + errors.reshape(n_samples, *linear.shape)
-        return unwarp(self._fitted_warp, np.moveaxis(draws, 0, -1))
+        return self._fit_.sample(X, n_samples, random_state)

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..._fitting.data.rows import Rows
 from ..._fitting.data.ties import point_masses
-from ..._input.arrays import column_labels
+from ..._input.containers import column_labels
 from ...exceptions import DegenerateDataWarning
 from ..fit_warnings import Finding
 

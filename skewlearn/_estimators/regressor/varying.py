@@ -13,7 +13,7 @@ from ..._fitting.models.parameters import Parameters
 from ..._fitting.models.skew_normal import linear_model
 from ..._fitting.search.policy import fit_model
 from ..._fitting.settings import Settings
-from ..._input.arrays import is_censored
+from ..._input.containers import is_censored
 from ..._input.names import chosen_columns
 
 OPTIONS = "scale_features", "skewness_features"
@@ -57,7 +57,7 @@ def check_compatible(settings: Settings, y: Any) -> None:
 
 
 def _fitted(model: Model) -> Parameters:
-    return fit_model(model)[0]
+    return fit_model(model).parameters
 
 
 def regression_model(rows: Rows, settings: Settings) -> Model:

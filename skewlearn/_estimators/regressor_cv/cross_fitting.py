@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn import config_context
 from sklearn.base import clone
-from sklearn.model_selection import GroupKFold, KFold
 from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 
-from ..._input.splitting import group_codes, lists_no_rows, split_rows, take_rows
+from ..._input.dask_arrays import take_rows
+from ..._input.folds import Folds, group_codes
 from ..._typing import Array
 from .features import Features
 from .stack import fit_stack, stack_outputs
@@ -38,7 +38,7 @@ class Centre(NamedTuple):
     def given(cls, estimator: Any, X: Any, is_weighted: bool) -> "Centre":
         """Return the caller's estimator, which sees X as it came."""
         name = _weight_parameter(estimator) if is_weighted else None
-        return cls(partial(_take, X), partial(_fit, estimator, name), own_outputs)
+        return cls(partial(_take, X), partial(_fit, estimator, name), given_outputs)
 
 
 def ratios(weights: Array) -> Array:
@@ -72,7 +72,7 @@ def _fit(estimator: Any, name: str | None, X: Any, y: Array, weights: Array) -> 
     return fitted
 
 
-def own_outputs(estimator: Any, X: Any) -> Array:
+def given_outputs(estimator: Any, X: Any) -> Array:
     """Return the predictions of the caller's estimator, as a column."""
     predictions = np.asarray(estimator.predict(X), float)
     if predictions.size != len(predictions) or not np.isfinite(predictions).all():
@@ -88,19 +88,12 @@ def splits(
 ) -> list[Split]:
     """Return the rows of each split, among those ``counted``.
 
-    Shuffled folds are dealt from their order, so that of the table does not matter.
+    Shuffling starts from their order, so the order of the table does not matter.
     """
-    codes = None if groups is None else group_codes(groups, len(y))
-    if not lists_no_rows(cv):
-        given = split_rows(cv, X, y, len(y), {"groups": groups})
-        found = [(a[np.isin(a, counted)], b[np.isin(b, counted)]) for a, b in given]
-    else:
-        codes = None if codes is None else group_codes(codes[counted], len(counted))
-        count = cv or min(5, len(counted) if codes is None else codes.max() + 1)
-        kind = KFold if codes is None else GroupKFold
-        dealt = kind(count, shuffle=True, random_state=seed).split(counted, None, codes)
-        found = [(counted[train], counted[test]) for train, test in dealt]
-    found = [(train, test) for train, test in found if len(train) and len(test)]
+    if groups is not None:
+        group_codes(groups, len(y))  # a splitter may ignore groups that are invalid
+    pairs = Folds(cv, seed).of_rows(X, y, {"groups": groups}, len(y), counted)
+    found = [(train, test) for train, test in pairs if len(train) and len(test)]
     if any(np.isin(test, train).any() for train, test in found):
         raise ValueError(
             "cv holds out rows that it also trains on, whose residuals would be too "
@@ -121,12 +114,12 @@ def _fold(centre: Centre, y: Array, weights: Array, train: Array, test: Any) -> 
 
 def as_counts(weights: Array, rows: Array) -> Array:
     """Return how many rows each held-out one stands for; its repeats share that."""
-    own, repeats = weights[rows], np.bincount(rows)[rows]
-    if own.max() <= _LARGEST_COUNT and (own == own.round()).all():
-        return own / repeats
+    counts, repeats = weights[rows], np.bincount(rows)[rows]
+    if counts.max() <= _LARGEST_COUNT and (counts == counts.round()).all():
+        return counts / repeats
     # Sampling weights, however large, are worth Kish's number of rows.
-    own = own / own.max()
-    return own / repeats * ((own / repeats).sum() / (own**2 / repeats).sum())
+    counts = counts / counts.max()
+    return counts / repeats * ((counts / repeats).sum() / (counts**2 / repeats).sum())
 
 
 def cross_fit(

@@ -21,35 +21,37 @@ from ..._fitting.data.standardise import check_magnitude
 from ..._fitting.models.parameters import Direct
 from ..._fitting.settings import Settings
 from ..._fitting.solve.outcome import Status
-from ..._input.arrays import refuse_censored
-from ..._input.categories import Categories, find_categories
+from ..._input.containers import refuse_censored
 from ..._input.dask_arrays import computed, computed_together, row_for_row
+from ..._input.folds import check_folds
+from ..._input.names import check_names
 from ..._input.options import check_jobs, check_number, check_verbose
-from ..._input.splitting import check_folds
+from ..._input.schema.schema import Cells, Schema
 from ..._input.support import check_inside
 from ..._input.table import Table
-from ..._input.validation import check_features, check_responses
+from ..._input.targets import check_responses
 from ..._input.weights import check_weights
-from ..._persistence import public, stamp, unstamp
+from ..._persistence import public
 from ..._random import check_seed, make_generator
 from ..._typing import Array, Seed
 from ...distributions import PredictiveLaw
-from ..base import restored_on_failure
-from ..composite import HasDensity
+from ..base import TableEstimator, restored_on_failure
+from ..composite import HasDensity, check_density
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
 from ..fit_warnings import warn
 from ..regressor.prediction import centres, check_quantiles, interval_levels, no_mean
+from ..specification import Specification, specification_of
 from .cross_fitting import (
     FEWEST_ROWS,
     Centre,
     as_counts,
     cross_fit,
-    own_outputs,
+    given_outputs,
     ratios,
     splits,
 )
-from .features import Encoder, readable_columns, readable_values
+from .features import Encoder
 from .residual_law import ResidualLaw
 from .selection import HeldOut, select, summarise
 from .stack import MEMBERS, stack_outputs
@@ -58,7 +60,7 @@ _NO_TARGET = "Drop the rows whose y is missing."
 
 
 def _refused_options(settings: Settings) -> Iterator[str]:
-    yield from (f"fixed[{own!r}]" for own in settings.fixed.values if own != "alpha")
+    yield from (f"fixed[{name!r}]" for name in settings.fixed.values if name != "alpha")
     options = {
         "limits": settings.limits,
         "shrinkage": settings.shrinkage != 0,
@@ -75,7 +77,7 @@ def _is_regressor(estimator: Any) -> bool:
 
 
 @public("skewlearn")
-class SkewRegressorCV(RegressorMixin, HasDensity):
+class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
     """Predict a skewed, heavy-tailed law for each row, about any regressor's centre.
 
     The centre is cross-fitted, and a penalised law is fitted to its out-of-fold
@@ -141,8 +143,6 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
     """
 
     _default_density = staticmethod(partial(SNIDensity, warp=True))
-    _on_nan = None
-    _categories_: Categories = ()
 
     def __init__(
         self,
@@ -168,10 +168,11 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
             tags.input_tags = get_tags(self.estimator).input_tags
         return tags
 
-    def _checked_density(self) -> SkewDensity:
-        """Check the options, and return the density."""
-        density = self._density()
-        for option in _refused_options(density._settings()):
+    def _checked_density(self) -> Specification:
+        """Check the options, and return the density's specification."""
+        given = self._default_density() if self.density is None else self.density
+        density = specification_of(check_density(given, SkewDensity))
+        for option in _refused_options(density.check_options()):
             raise ValueError(
                 f"SkewRegressorCV takes no density with {option}. Leave that option "
                 "out, or use SkewRegressor."
@@ -186,7 +187,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
 
     def _target(self, y: Any) -> Array:
         refuse_censored(y, "y")
-        y = check_responses(self, computed(y), _NO_TARGET, None)
+        y = check_responses(computed(y), _NO_TARGET, None)
         if y.ndim == 2 and y.shape[1] > 1:
             raise ValueError(
                 f"y should be a 1d array, but has {y.shape[1]} columns. Fit one "
@@ -194,19 +195,25 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
             )
         return column_or_1d(np.asarray(y, float), warn=True)
 
-    def _values(self, X: Any, is_own: bool, reset: bool) -> Array:
-        """Return X as floats; if the centre ``is_own``, as far as it can be read."""
-        if is_own:
-            if self._categories_ and np.ndim(X) == 1:
-                check_array(X)  # which says how to reshape it
-            validate_data(self, X, reset=reset, skip_check_array=True)
-            if reset:
-                self._categories_ = readable_columns(X)
-            n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
-            return readable_values(X, self._categories_, n_rows)
-        if reset and (found := find_categories(X, "from_dtype")):
-            self._categories_ = [found.get(j) for j in range(X.shape[1])]
-        return np.asarray(check_features(self, X, reset=reset), float)
+    def _learn_columns(self, X: Any, is_given: bool) -> Array:
+        """Return X as floats; if the centre ``is_given``, as far as it can be read."""
+        if is_given:
+            validate_data(self, X, skip_check_array=True)
+            self._schema_ = Schema.of_readable(X)
+            return self._schema_.encode_readable(X)
+        check_names(self, X, reset=True)
+        schema, rows = Schema.learn(X, "from_dtype", Cells(on_nan=None))
+        self._publish_schema(schema)
+        return np.asarray(rows, float)
+
+    def _rows(self, X: Any, is_given: bool) -> Array:
+        """Read new rows as `_learn_columns` read the old."""
+        if not is_given:
+            return np.asarray(self._schema_.encode(X, self, Cells(on_nan=None)), float)
+        if len(self._schema_) and np.ndim(X) == 1:
+            check_array(X)  # which says how to reshape it
+        validate_data(self, X, reset=False, skip_check_array=True)
+        return self._schema_.encode_readable(X)
 
     def fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None, groups: Any = None
@@ -235,7 +242,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
         with restored_on_failure(self):
             density = self._checked_density()
             X, *rest = computed_together(*row_for_row(X, y, sample_weight, groups))
-            held = self._cross_fit(density._settings(), *indexable(X), *rest)
+            held = self._cross_fit(density.check_options(), *indexable(X), *rest)
             self._fit_law(held, density)
         return self
 
@@ -243,10 +250,10 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
         self, settings: Settings, X: Any, y: Any, sample_weight: Any, groups: Any
     ) -> HeldOut:
         """Check the rows, keep the centre of all, and return those held out."""
-        is_own, is_weighted = self.estimator is not None, sample_weight is not None
+        is_given, is_weighted = self.estimator is not None, sample_weight is not None
         jobs, verbose = check_jobs(self.n_jobs), 10 * check_verbose(self.verbose)
         seed = int(make_generator(check_seed(self.random_state) or 0).integers(2**31))
-        y, values = self._target(y), self._values(X, is_own, reset=True)
+        y, values = self._target(y), self._learn_columns(X, is_given)
         check_consistent_length(values, y)
         weights = check_weights(sample_weight if is_weighted else 1.0, len(y))
         assert weights is not None
@@ -261,21 +268,21 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
         check_inside(Table(y, None, weights), settings)
 
         folds, relative = splits(self.cv, X, y, groups, counted, seed), ratios(weights)
-        encoder = Encoder.of(values[counted], relative[counted], self._categories_)
+        encoder = Encoder.of(values[counted], relative[counted], self._schema_.n_levels)
         self._encoder_, features = encoder._asdict(), encoder(values)
         run = partial(cross_fit, folds=folds, n_jobs=jobs, verbose=verbose)
-        if is_own:
+        if is_given:
             centre = Centre.given(self.estimator, X, is_weighted)
             self.estimator_, rows, outputs = run(centre, y, weights)
         else:
             centre = Centre.default(features, seed)
             self._stack_, rows, outputs = run(centre, y, relative)
-        predictions, spreads = np.hsplit(outputs, [1 if is_own else len(MEMBERS)])
+        predictions, spreads = np.hsplit(outputs, [1 if is_given else len(MEMBERS)])
         counts = as_counts(weights, rows)
         return HeldOut(predictions, spreads, features.take(rows), y[rows], counts)
 
-    def _fit_law(self, held: HeldOut, density: SkewDensity) -> None:
-        best, warnings = select(held, density._settings(), density._law)
+    def _fit_law(self, held: HeldOut, density: Specification) -> None:
+        best, warnings = select(held, density.check_options(), density.freeze)
         if self.estimator is None:
             self.stack_weights_ = dict(zip(MEMBERS, best.shares.tolist(), strict=True))
         self._residual_law_ = best.law._asdict()
@@ -304,10 +311,10 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
             The laws, in the units of y.
         """
         check_is_fitted(self, "distribution_")
-        (X,), is_own = indexable(computed(X)), hasattr(self, "estimator_")
-        features = Encoder(**self._encoder_)(self._values(X, is_own, reset=False))
-        if is_own:
-            outputs, shares = own_outputs(self.estimator_, X), np.ones(1)
+        (X,), is_given = indexable(computed(X)), hasattr(self, "estimator_")
+        features = Encoder(**self._encoder_)(self._rows(X, is_given))
+        if is_given:
+            outputs, shares = given_outputs(self.estimator_, X), np.ones(1)
         else:
             outputs = stack_outputs(self._stack_, features)
             shares = np.array([self.stack_weights_[name] for name in MEMBERS])
@@ -431,9 +438,3 @@ class SkewRegressorCV(RegressorMixin, HasDensity):
         n_samples = check_number(n_samples, "n_samples", 1, integer=True)
         laws = self.predict_distribution(X)
         return laws.rvs((n_samples, len(laws)), random_state).T
-
-    def __getstate__(self) -> dict[str, Any]:
-        return stamp(self.__dict__)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(unstamp(state, type(self)))

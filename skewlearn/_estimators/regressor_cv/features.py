@@ -1,11 +1,9 @@
 """From a table with levels and holes to columns of moderate numbers."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._input.arrays import column_names
-from ..._input.categories import Categories, encoded, find_categories, kinds_of
 from ..._typing import Array
 
 _LEVELS = (np.arange(100) + 0.5) / 100
@@ -55,7 +53,7 @@ class Encoder(NamedTuple):
     coded: Array  # the positions of the columns with more levels than flags
 
     @classmethod
-    def of(cls, values: Array, weights: Array, categories: Categories) -> "Encoder":
+    def of(cls, values: Array, weights: Array, n_levels: Array | None) -> "Encoder":
         """Describe rows in which levels are codes."""
         numeric, knots, spreads, ends, flags, coded = [], [], [], [], [], []
         for j, column in enumerate(values.T):
@@ -63,7 +61,7 @@ class Encoder(NamedTuple):
             distinct, counts = np.unique(column[is_seen], return_counts=True)
             if is_seen.any() and not is_seen.all():
                 flags.append((j, np.nan))
-            if categories and categories[j] is not None:
+            if n_levels is not None and n_levels[j]:
                 commonest = np.argsort(-counts, kind="stable")[:_MOST_LEVELS]
                 flags += [(j, distinct[k]) for k in commonest if counts[k] > 1]
                 coded += [j] * int(np.count_nonzero(counts > 1) > _MOST_LEVELS)
@@ -95,23 +93,3 @@ class Encoder(NamedTuple):
         standard = ((numbers - medians) / self.spreads).clip(-_FARTHEST, _FARTHEST)
         codes = np.nan_to_num(values[:, self.coded], nan=-1.0)
         return Features(standard, (shares - 0.5) * np.sqrt(12.0), 1.0 * flags, codes)
-
-
-def readable_columns(X: Any) -> Categories:
-    """Return the levels of the columns of any X; a column of no use has none.
-
-    A caller's own estimator may take dates, documents or a sparse matrix.
-    """
-    if column_names(X) is not None:
-        found, none = find_categories(X, "from_dtype"), np.empty(0, object)
-        kinds = enumerate(kinds_of(X))
-        return [none if kind == "other" else found.get(j) for j, kind in kinds]
-    table = np.asarray(X) if isinstance(X, (list, tuple)) and np.ndim(X[0]) else X
-    is_table = isinstance(table, np.ndarray) and table.ndim == 2
-    return [None] * table.shape[1] if is_table and table.dtype.kind in "biuf" else []
-
-
-def readable_values(X: Any, categories: Categories, n_rows: int) -> Array:
-    """Return those columns as floats, with holes for what is not finite."""
-    values = encoded(X, categories) if categories else np.empty((n_rows, 0))
-    return np.where(np.isfinite(values), values, np.nan)

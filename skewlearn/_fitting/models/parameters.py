@@ -1,6 +1,6 @@
 """Parameters in the caller's units, and the way to and from a frame's."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +9,11 @@ from scipy.linalg import lapack
 
 from ..._families import Family, LogDensity
 from ..._typing import Array
-from ...distributions import Warp
+from ...distributions import FiniteMixture, Warp, WarpedLaw
 from ...distributions._derived.warped import unwarped
 from ...distributions._law import log_density_of
+from ...distributions._rows.table_law import TableLaw
+from ...distributions._skew_law import SkewLaw
 from ..data.standardise import ROUNDING, CoordinateFrame
 from ..likelihoods.canonical import Canonical
 
@@ -33,6 +35,10 @@ class Direct:
             log_density_of(law).family, law.location, law.scale_matrix, law.alpha
         )
 
+    def frozen(self) -> SkewLaw:
+        """Return the law as a frozen object, though of no public class."""
+        return SkewLaw(self.family, self.location, self.scale_matrix, self.alpha)
+
     def factorised(self) -> LogDensity:
         """Return the law, ready to evaluate."""
         return LogDensity.from_direct(
@@ -47,6 +53,23 @@ class Parameters:
     laws: list[Direct]
     arrays: Mapping[str, Array] = field(default_factory=dict)
     warp: Warp | None = None
+
+    def table_law(
+        self, freeze: Callable[[Direct], Any], n_levels: Array | None = None
+    ) -> TableLaw:
+        """Return the law of a row: a mixture if there are weights, else the one law."""
+        laws, tables = list(map(freeze, self.laws)), []
+        is_mixture = "weights" in self.arrays
+        law = FiniteMixture(self.arrays["weights"], laws) if is_mixture else laws[0]
+        if n_levels is not None:
+            tables = by_column(self.arrays["levels"], n_levels)
+        warped = law if self.warp is None else WarpedLaw(law, self.warp)
+        return TableLaw(warped, n_levels, tables)
+
+
+def by_column(values: Array, n_levels: Array) -> list[Array]:
+    """Split a last axis that runs over all levels, one categorical column at a time."""
+    return np.split(values, np.cumsum(n_levels[n_levels > 0])[:-1], axis=-1)
 
 
 def to_direct(frame: CoordinateFrame, point: Canonical) -> tuple[Direct, Array]:

@@ -12,7 +12,8 @@ from ..em.subsample_fit import SubsampleFit
 from ..regularise.shrinkage import best_amount
 from ..regularise.warp import fit_warp
 from ..settings import Settings
-from .em_fits import Fit, WarpedTable
+from .em_fits import WarpedTable
+from .report import FitResult
 from .warping import numeric_rows
 
 AVERAGED_NU = 20.0
@@ -45,7 +46,7 @@ def _start_of_runs(one: SubsampleFit) -> SubsampleFit:
     return SubsampleFit(one.subsample, replace(one.mixture, blocks=blocks))
 
 
-def fit_averaged(rows: Rows, settings: Settings) -> Fit:
+def fit_averaged(rows: Rows, settings: Settings) -> FitResult:
     """Fit symmetric mixtures of ever more components inside one warp, and pool them."""
     numbers = Subsample.of(numeric_rows(rows, settings), _SUBSAMPLE)
     warp = fit_warp(numbers, SKEW_NORMAL, _DETAIL)

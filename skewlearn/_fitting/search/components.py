@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 from ..._families import SNIFamily
@@ -10,9 +11,9 @@ from ..em.subsample_fit import approximating
 from ..models.base import Model
 from ..settings import Settings
 from ..solve.outcome import Status
-from .em_fits import Fit, WarpedTable
+from .em_fits import WarpedTable
 from .policy import fit_model
-from .report import Report
+from .report import FitResult
 from .warping import fit_under, warps_for
 
 # The search ends after so many counts in a row that are no better, or at the last.
@@ -20,26 +21,30 @@ _PATIENCE, _MOST = 2, 20
 
 
 def best_by_bic(
-    fit: Callable[[int], Fit], rows: Rows, settings: Settings, counts: Sequence[int]
-) -> Fit:
+    fit: Callable[[int], FitResult],
+    rows: Rows,
+    settings: Settings,
+    counts: Sequence[int],
+) -> FitResult:
     """Fit ``counts``, or 1, 2, ... components, while BIC falls; return the best fit."""
 
-    def bic(report: Report) -> float:
+    def bic(result: FitResult) -> float:
         # In the rows' own weights, which stand for counts even if the caller's do not.
-        total = report.log_likelihood / min(rows.unit, 1.0)
-        value = report.n_parameters * math.log(rows.count) - 2.0 * total
+        total = result.log_likelihood / min(rows.unit, 1.0)
+        value = result.n_parameters * math.log(rows.count) - 2.0 * total
         settings.log(1, f"BIC is {value:.2f} with {count} component(s)")
-        return math.inf if count > 1 and report.status is Status.COLLAPSED else value
+        has_collapsed = count > 1 and result.report.status is Status.COLLAPSED
+        return math.inf if has_collapsed else value
 
     patience = 1 if counts else _PATIENCE
     count, *later = counts or range(1, _MOST + 1)
     best = fit(count)
-    least, failures = bic(best[1]), 0
+    least, failures = bic(best), 0
     for count in later:
         if failures >= patience or count > rows.n_stored // 2:
             break
         candidate, failures = fit(count), failures + 1
-        if (value := bic(candidate[1])) < least:
+        if (value := bic(candidate)) < least:
             best, least, failures = candidate, value, 0
     return best
 
@@ -62,33 +67,33 @@ def _tables(rows: Rows, settings: Settings, count: int) -> list[WarpedTable]:
 
 
 def chosen_by_em(
-    build: Callable[[int, Rows, Settings], Model],
+    build: Callable[..., Model],
     rows: Rows,
     settings: Settings,
     counts: Sequence[int],
-) -> Fit:
+) -> FitResult:
     """Let quick EM fits choose the count and the warp, and climb from the winner.
 
     Newton's method takes no categorical columns, so with those the winner is the fit.
     """
 
-    def aic(fit: Fit) -> float:
-        return fit[1].n_parameters - fit[1].log_likelihood / rows.unit
+    def aic(fit: FitResult) -> float:
+        return fit.n_parameters - fit.log_likelihood / rows.unit
 
-    def fit(count: int) -> Fit:
+    def fit(count: int) -> FitResult:
         return min((table.fitted(count) for table in tables), key=aic)
 
     tables = _tables(rows, settings, 1)
     best = best_by_bic(fit, rows, settings, counts)
-    if (count := max([len(best[0].laws), *counts[:1]])) > 1 and settings.warp:
+    if (count := max([len(best.parameters.laws), *counts[:1]])) > 1 and settings.warp:
         # One law's warp closes the gaps between clusters.
         tables += (later := _tables(rows, settings, count)[1:])
         best = min([best, *(table.fitted(count) for table in later)], key=aic)
-    start, model = best[0], partial(build, count)
+    start, model = best.parameters, partial(build, n_laws=count)
     if settings.n_levels is not None:
         return best
     if start.warp is None:
         return fit_model(model(rows, settings), start)
-    parameters, report = fit_under(start.warp, model, rows, settings, start, count)
+    result = fit_under(start.warp, model, rows, settings, start, count)
     extra = next(own.n_warp_parameters for own in tables if own.warp is start.warp)
-    return parameters, report._replace(n_parameters=report.n_parameters + extra)
+    return replace(result, n_parameters=result.n_parameters + extra)

@@ -1,4 +1,4 @@
-"""Mixtures that EM alone has fitted, as the parameters and the report of a fit."""
+"""Mixtures that EM alone has fitted, as the result of a fit."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -18,10 +18,9 @@ from ..models.parameters import Direct, Parameters
 from ..regularise.shrinkage import safe_amount
 from ..regularise.warp import FittedWarp
 from ..settings import Settings
-from .report import Report
+from .report import FitResult, Report
 from .warping import lightest_index, log_jacobian, numeric_rows
 
-Fit = tuple[Parameters, Report]
 _STEPS = 20
 # The squared distance of the farthest row that a contaminated tail must account for.
 _REACH = 1e3
@@ -75,7 +74,7 @@ class WarpedTable:
         each += 1 + dim * (1 + (numeric.shifts is not None))
         return len(run.counts) * each + sum(own.n_parameters for own in others)
 
-    def exported(self, runs: Sequence[Mixture], n_iter: int) -> Fit:
+    def exported(self, runs: Sequence[Mixture], n_iter: int) -> FitResult:
         """Return the mean of some mixtures, which is itself one."""
         rows, settings = self.rows, self.settings
         weights = np.exp(np.hstack([run.log_shares for run in runs])) / len(runs)
@@ -87,8 +86,9 @@ class WarpedTable:
         count = round(sum(map(self._n_parameters, runs))) - 1
         count += sum(settings.free) + self.n_warp_parameters
         amount = runs[0].blocks[0].shrinkage.amount
-        return parameters, Report(
-            settings, total, rows.count, count, n_iter, amount, rows.coverage
+        report = Report(rows.count, rows.coverage)
+        return FitResult(
+            parameters, total, count, n_iter, shrinkage=amount, report=report
         )
 
     def _clusters(self, count: int) -> SubsampleFit:
@@ -99,7 +99,7 @@ class WarpedTable:
         start = SubsampleFit.single(rows, family).divided(np.asarray(given.covariates))
         return SubsampleFit(self.subsample, start.mixture)
 
-    def fitted(self, count: int) -> Fit:
+    def fitted(self, count: int) -> FitResult:
         """Fit at most ``count`` SNI laws: clusters, then their tail, then skewness."""
         settings, lightest = self.settings, self.settings.lightest_index
         if self.warp is not None and self.warp.bent.any():

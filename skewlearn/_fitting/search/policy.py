@@ -16,7 +16,7 @@ from ..solve.objective import P
 from ..solve.outcome import Outcome, Status
 from ..solve.penalty import Penalty
 from .driver import Search
-from .report import BoundTail, Report, bound_tails
+from .report import BoundTail, FitResult, Report, bound_tails
 
 
 @dataclass
@@ -85,9 +85,7 @@ class _Decision(Generic[P]):
 
 # Trial points may overflow; the solvers reject whatever is not finite.
 @np.errstate(all="ignore")
-def fit_model(
-    model: Model[P], earlier: Parameters | None = None
-) -> tuple[Parameters, Report]:
+def fit_model(model: Model[P], earlier: Parameters | None = None) -> FitResult:
     """Maximise the likelihood, from an ``earlier`` fit if that suits the model."""
     solution = model.solution()
     if solution is not None:
@@ -98,8 +96,7 @@ def fit_model(
     else:
         warm = None if earlier is None else model.restore(earlier)
         decision = _avoid_spikes(model, warm)
-    report = _report(model, decision)
-    return decision.parameters, report
+    return _result(model, decision)
 
 
 def _avoid_spikes(model: Model[P], warm: P | None) -> _Decision[P]:
@@ -153,7 +150,7 @@ def _spread_factor(model: Model[P]) -> int:
     return max(int(model.family.radial.typical_square(dim)), 1)
 
 
-def _report(model: Model[P], decision: _Decision[P]) -> Report:
+def _result(model: Model[P], decision: _Decision[P]) -> FitResult:
     rows, outcome = model.rows, decision.outcome
     offset = rows.size * model.log_det()
     log_likelihood = float((decision.log_likelihood() + offset) * rows.unit)
@@ -162,23 +159,27 @@ def _report(model: Model[P], decision: _Decision[P]) -> Report:
             "The likelihood overflows on these data: some rows are too remote for "
             "this family. Remove them, or transform the columns."
         )
-    return Report(
-        settings=model.settings,
-        log_likelihood=log_likelihood,
+    report = Report(
         n_rows=rows.count,
-        n_parameters=model.n_parameters,
+        coverage=model.as_given.coverage,
         status=outcome.status,
-        n_iter=outcome.n_iter,
-        boundary=decision.boundary,
-        penalty=decision.penalty.skewness,
-        shrinkage=decision.model.shrinkage_amount,
-        trace=(np.array(outcome.trace) + offset) * rows.unit,
         columns=model.degenerate_columns(decision.point),
         remedies=decision.model.remedies_taken,
         piles=decision.piles,
         bound_tails=decision.bound_tails,
-        coverage=model.as_given.coverage,
         is_coarse=rows.is_censored
         and model.frame.n_design <= model.intercept
         and rows.n_cuts < model.n_parameters,
+    )
+    return FitResult(
+        decision.parameters,
+        log_likelihood,
+        model.n_parameters,
+        outcome.n_iter,
+        converged=outcome.status in (Status.CONVERGED, Status.BOUNDARY),
+        boundary=decision.boundary,
+        penalty=decision.penalty.skewness,
+        shrinkage=decision.model.shrinkage_amount,
+        trace=(np.array(outcome.trace) + offset) * rows.unit,
+        report=report,
     )

@@ -1,7 +1,8 @@
-"""What the search tells of a fit, beside its parameters."""
+"""What an engine returns: the fitted parameters, and how the fit went."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,6 @@ from ..data.coverage import Coverage
 from ..data.ties import PileUp
 from ..models.base import DegenerateColumns, Model
 from ..models.parameters import Parameters
-from ..settings import Settings
 from ..solve.objective import P
 from ..solve.outcome import Status
 from ..solve.penalty import Penalty
@@ -27,24 +27,32 @@ class BoundTail(NamedTuple):
 
 
 class Report(NamedTuple):
-    """How a fit went, in the caller's units."""
+    """What the engine found in the data and in its search; the warnings word it."""
 
-    settings: Settings
-    log_likelihood: float
-    n_rows: float
-    n_parameters: int
-    n_iter: int
-    shrinkage: float
-    coverage: Coverage | None
+    n_rows: float = 0.0
+    coverage: Coverage | None = None
     status: Status = Status.CONVERGED
-    boundary: bool = False
-    penalty: float = 0.0
-    trace: Array = np.zeros(0)
     columns: DegenerateColumns = DegenerateColumns([], [], [])
     remedies: Sequence[str] = ()  # what was done about a spike, in words
     piles: Sequence[PileUp] = ()
     bound_tails: Sequence[BoundTail] = ()
     is_coarse: bool = False  # its intervals are too few to determine the parameters
+
+
+@dataclass(frozen=True, eq=False)
+class FitResult:
+    """A fit in the caller's units. An estimator publishes these fields."""
+
+    parameters: Parameters
+    log_likelihood: float
+    n_parameters: int
+    n_iter: int = 0
+    converged: bool = True
+    boundary: bool = False
+    penalty: float = 0.0
+    shrinkage: float | Array = 0.0  # an array, for classes that were fitted apart
+    trace: Array = field(default_factory=lambda: np.zeros(0))  # of solver="em"
+    report: Report = field(default_factory=Report)
 
 
 def bound_tails(model: Model[P], point: P, parameters: Parameters) -> list[BoundTail]:

@@ -24,7 +24,7 @@ from ..regularise.support import ends_of, fit_link
 from ..regularise.warp import FittedWarp, candidate_warps, fit_warp
 from ..settings import Settings
 from .policy import fit_model
-from .report import Report
+from .report import FitResult
 
 Builder = Callable[[Rows, Settings], Model]
 # A warp makes a few rows look more normal than new ones will be. With under so many for
@@ -160,15 +160,17 @@ def fit_under(
     settings: Settings,
     earlier: Parameters | None,
     n_laws: int,
-) -> tuple[Parameters, Report]:
+) -> FitResult:
     """Fit a model to the warped rows; its log-likelihood is that of the rows."""
     offset = log_jacobian(rows, warp)
     if warp.bent.any():
         settings = _warped_settings(warp, rows, settings, n_laws)
-    parameters, report = fit_model(build(warped_rows(rows, warp), settings), earlier)
-    return replace(parameters, warp=warp), report._replace(
-        log_likelihood=report.log_likelihood + offset,
-        trace=report.trace + offset,
+    result = fit_model(build(warped_rows(rows, warp), settings), earlier)
+    return replace(
+        result,
+        parameters=replace(result.parameters, warp=warp),
+        log_likelihood=result.log_likelihood + offset,
+        trace=result.trace + offset,
     )
 
 
@@ -178,7 +180,7 @@ def fit_rows(
     settings: Settings,
     earlier: Parameters | None = None,
     n_laws: int = 1,
-) -> tuple[Parameters, Report]:
+) -> FitResult:
     """Fit the model of ``n_laws`` laws that ``build`` makes, with any warp."""
     if not settings.warp:
         return fit_model(build(rows, settings), earlier)
@@ -189,7 +191,6 @@ def fit_rows(
     fits = [
         fit_under(own.warp, build, rows, settings, earlier, n_laws) for own in warps
     ]
-    best = best_warp(warps, [report.log_likelihood for _, report in fits], rows)
-    parameters, report = fits[best]
-    count = report.n_parameters + warps[best].n_parameters
-    return parameters, report._replace(n_parameters=count)
+    best = best_warp(warps, [fit.log_likelihood for fit in fits], rows)
+    count = fits[best].n_parameters + warps[best].n_parameters
+    return replace(fits[best], n_parameters=count)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._estimators.fitted import Fit
+from ..._estimators.fit import Fit
+from ..._estimators.fitted import checked_fit
 from ..._estimators.resampling import Resampler, expanded
 from ..._fitting.models.measurement_error import FactorModel, UnbiasedModel
 from ..._fitting.models.parameters import Parameters
 from ..._fitting.search.policy import fit_model
-from ..._fitting.solve.outcome import Status
 from ..._input.table import Table
 from ..._persistence import public
 from ..._typing import Seed
@@ -30,16 +30,16 @@ def _compare(
             biased = fitted_point(free, model)
         except NoStandardErrors as reason:
             raise ValueError(f"The bias cannot be tested: {reason}") from None
-        null, report = fit_model(UnbiasedModel(model.rows, model.settings, biased))
+        null = fit_model(UnbiasedModel(model.rows, model.settings, biased))
     faults = []
-    if report.status not in (Status.CONVERGED, Status.BOUNDARY):
+    if not null.converged:
         faults.append(
             "The fit without bias did not converge; the statistic may be lower."
         )
-    if free.estimator.boundary_:
+    if free.result.boundary:
         faults.append("The latent skewness runs to infinity, so chi-square is rough.")
-    gain = free.estimator.log_likelihood_ - report.log_likelihood
-    return max(2.0 * gain, 0.0), null, faults
+    gain = free.result.log_likelihood - null.log_likelihood
+    return max(2.0 * gain, 0.0), null.parameters, faults
 
 
 def _simulate(fit: Fit, null: Fit, table: Table, rng: np.random.Generator) -> float:
@@ -96,14 +96,17 @@ def bias_test(
     >>> bias_test(MeasurementErrorModel().fit(X), X).pvalue < 0.001
     True
     """
-    fit = Fit(estimator)
+    fit = checked_fit(estimator)
     if fit.structure.constraint != FactorModel.name:
         raise ValueError(
             f"bias_test needs a MeasurementErrorModel; got {type(estimator).__name__}."
         )
     count = choose_resamples(check_resamples(n_resamples), "", [])
     resampler = Resampler(count, random_state, n_jobs, verbose)
-    table, dim = fit.table(X, None, sample_weight).in_memory(), len(fit.features)
+    table, dim = (
+        fit.table(X, None, sample_weight).in_memory(),
+        len(fit.specification.features),
+    )
     statistic, null, notes = _compare(fit, table, True)
     simulate = None
     if count:

@@ -7,7 +7,8 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._estimators.fitted import Fit
+from ..._estimators.fit import Fit
+from ..._estimators.fitted import checked_fit
 from ..._estimators.resampling import Resampler, expanded
 from ..._estimators.structure import Structure
 from ..._fitting.settings import Settings
@@ -73,12 +74,20 @@ def _structure_is_on_edge(null: Structure, alternative: Structure, tails: bool) 
 
 def _null_columns(null: Fit, alternative: Fit, given: Any) -> Array:
     """Return the positions, among the alternative's features, of the null's."""
-    few, many = len(null.features), len(alternative.features)
-    named = (hasattr(fit.estimator, "feature_names_in_") for fit in (null, alternative))
+    few, many = (
+        len(null.specification.features),
+        len(alternative.specification.features),
+    )
+    named = (fit.specification.schema.names is not None for fit in (null, alternative))
     if given is None and all(named):
-        if not set(null.features) <= set(alternative.features):
+        if not set(null.specification.features) <= set(
+            alternative.specification.features
+        ):
             _refuse("the null has features that the alternative lacks")
-        given = [alternative.features.index(name) for name in null.features]
+        given = [
+            alternative.specification.features.index(name)
+            for name in null.specification.features
+        ]
     columns = np.arange(many) if given is None else np.asarray(given)
     is_valid = columns.shape == (few,) and columns.dtype.kind in "iu"
     if not (is_valid and ((columns >= -many) & (columns < many)).all()):
@@ -109,7 +118,7 @@ class _Pair:
     def fit(self, table: Table, warns: bool = False) -> tuple[Fit, Fit, float]:
         null = self.null.refit(self.narrow(table), warns=warns, penalty=0)
         alternative = self.alternative.refit(table, warns=warns, penalty=0)
-        gain = alternative.estimator.log_likelihood_ - null.estimator.log_likelihood_
+        gain = alternative.result.log_likelihood - null.result.log_likelihood
         return null, alternative, 2.0 * gain
 
     def simulate(self, null: Fit, table: Table, rng: np.random.Generator) -> float:
@@ -187,7 +196,7 @@ def likelihood_ratio_test(
     (1, True)
     """
     wanted = check_resamples(n_resamples)
-    inner, outer = Fit(null), Fit(alternative)
+    inner, outer = checked_fit(null), checked_fit(alternative)
     for fit in (inner, outer):
         fit.require_likelihood("A likelihood-ratio test")
     on_edge = _structure_is_on_edge(inner.structure, outer.structure, bool(inner.tails))
@@ -195,7 +204,7 @@ def likelihood_ratio_test(
     pair = _Pair(inner, outer, _null_columns(inner, outer, null_columns))
     table = outer.table(X, y, sample_weight).in_memory()
     smaller, larger, statistic = pair.fit(table, warns=True)
-    df = larger.estimator.n_parameters_ - smaller.estimator.n_parameters_
+    df = larger.result.n_parameters - smaller.result.n_parameters
     if df <= 0:
         _refuse("it has at least as many parameters")
     notes = []
@@ -207,7 +216,7 @@ def likelihood_ratio_test(
     fault = _EDGE if on_edge else ""
     if inner.settings.symmetric > outer.settings.symmetric:
         fault = fault or "near alpha = 0 the likelihood is far from quadratic"
-    if smaller.estimator.boundary_ or larger.estimator.boundary_:
+    if smaller.result.boundary or larger.result.boundary:
         fault = fault or "a fit runs to infinite skewness"
     if not outer.can_simulate(table):
         if wanted:

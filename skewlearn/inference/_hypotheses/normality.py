@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
 
 from ..._estimators.resampling import Resampler, count_rows
 from ..._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, Family
@@ -20,17 +19,16 @@ from ..._fitting.likelihoods.fixed import Fixed
 from ..._fitting.likelihoods.linear import Likelihood
 from ..._fitting.likelihoods.tail import FreeTail
 from ..._fitting.models.base import Model
-from ..._fitting.models.parameters import Parameters
 from ..._fitting.models.skew_normal import linear_model
 from ..._fitting.search.policy import fit_model
-from ..._fitting.search.report import Report
+from ..._fitting.search.report import FitResult
 from ..._fitting.settings import Settings
 from ..._fitting.solve.penalty import Penalty
-from ..._input.arrays import column_labels, refuse_censored
+from ..._input.containers import column_labels, refuse_censored
 from ..._input.dask_arrays import row_for_row
 from ..._input.options import check_choice
+from ..._input.schema.schema import Cells, Schema
 from ..._input.table import Table, unlabelled_block
-from ..._input.validation import check_features
 from ..._persistence import public
 from ..._typing import Array, Seed
 from .._results.printing import MODULE
@@ -75,18 +73,18 @@ def _mardia(null: Model) -> float:
     return _mardia_skewness(null) + _mardia_kurtosis(null)
 
 
-def _plain_fit(family: Family, null: Model) -> tuple[Parameters, Report]:
+def _plain_fit(family: Family, null: Model) -> FitResult:
     return fit_model(linear_model(null.rows, Settings(family, penalty=0.0)))
 
 
 def _likelihood_ratio(family: Family, null: Model) -> float:
-    skewed, normal = _plain_fit(family, null)[1], fit_model(null)[1]
+    skewed, normal = _plain_fit(family, null), fit_model(null)
     return 2.0 * max(skewed.log_likelihood - normal.log_likelihood, 0.0)
 
 
 def _wald(null: Model) -> float:
     """Return Mondal's η'V⁻¹η, in canonical form: there η is δ along the last axis."""
-    law, dim = _plain_fit(MODIFIED_SKEW_NORMAL, null)[0].laws[0], null.frame.dim
+    (law,), dim = _plain_fit(MODIFIED_SKEW_NORMAL, null).parameters.laws, null.frame.dim
     alpha_star = math.hypot(*law.factorised().slant)
     point = Canonical(law.family, np.eye(dim, dim + 1, 1), alpha_star)
     no_rows = Sample(np.empty((dim + 1, 0)), None, 0)
@@ -232,10 +230,10 @@ def normality_test(
     True
     """
     test = _METHODS[check_choice(method, "method", tuple(_METHODS))]
-    wanted, reader = check_resamples(n_resamples), BaseEstimator()
+    wanted = check_resamples(n_resamples)
     X, weights = row_for_row(_as_columns(X), sample_weight)
-    table = Table.of(check_features(reader, X, reset=True), None, weights)
-    dim = reader.n_features_in_
+    schema, X = Schema.learn(X, None, Cells())
+    table, dim = Table.of(X, None, weights), len(schema)
     check_memory(test.order(dim), f"{test.name} of {dim:,} columns")
     notes: list[str] = []
     fails = test.fails_from is not None and dim >= test.fails_from
@@ -249,7 +247,7 @@ def normality_test(
     resampler = Resampler(count, random_state, n_jobs, verbose)
     with table.rows(unlabelled_block, _NORMAL) as rows:
         null = _normal(rows)
-        _check_rows(null, getattr(reader, "feature_names_in_", None))
+        _check_rows(null, schema.names)
         n_rows = count_rows(rows.weight, dim) if count else 0
         statistic = test.statistic(null)
     simulate = partial(_simulate, method, (n_rows, dim))

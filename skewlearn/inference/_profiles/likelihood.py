@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from ..._estimators.fitted import Fit
+from ..._estimators.fit import Fit
+from ..._estimators.fitted import checked_density_fit
 from ..._input.options import check_number, check_probability
 from ..._input.table import Table
 from ..._persistence import public
@@ -82,9 +83,9 @@ class _TailProfile:
     n_unsound: int = 0
 
     def __call__(self, held: Mapping[str, Any]) -> float:
-        refitted = self.best.refit(self.table, **held).estimator
-        self.n_unsound += not refitted.converged_
-        return refitted.log_likelihood_
+        refitted = self.best.refit(self.table, **held).result
+        self.n_unsound += not refitted.converged
+        return refitted.log_likelihood
 
     def curve(self, name: str) -> Curve:
         radial = self.best.parameters.laws[0].family.radial
@@ -134,7 +135,7 @@ def _check_grid(fit: Fit, names: list[str], grid: Any) -> list[Array]:
         each.name: (each.admits, each.domain)
         for each in fit.settings.family.radial.parameters
     }
-    lowest = -1e6 if len(fit.columns) == 1 else 0.0
+    lowest = -1e6 if len(fit.specification.columns) == 1 else 0.0
     rules["alpha"] = (lambda value: lowest <= value <= 1e6, f"in [{lowest:g}, 1e6]")
     axes = [grid] if len(names) == 1 else list(grid)
     axes = [np.array(axis, float) for axis in axes]
@@ -206,7 +207,7 @@ def profile_likelihood(
     >>> [round(end) for end in profile.confidence_intervals["alpha"]]
     [3, 7]
     """
-    confidence, fit = check_probability(confidence), Fit.of_density(estimator)
+    confidence, fit = check_probability(confidence), checked_density_fit(estimator)
     fit.require_likelihood("A profile")
     names = _check_names(fit, parameter)
     is_count = not hasattr(grid, "__len__")
@@ -217,7 +218,7 @@ def profile_likelihood(
     freed = {name: None for name in names if name != "alpha"}
     options: dict[str, Any] = {"fixed": replace(fit.settings.fixed, alpha=None).values}
     best = fit.refit(table, warns=True, penalty=0, **freed or options)
-    top, on_boundary = best.estimator.log_likelihood_, best.estimator.boundary_
+    top, on_boundary = best.result.log_likelihood, best.result.boundary
     drop = stats.chi2.ppf(confidence, 1) / 2
     floor = top - _OVERSHOOT * max(drop, 2.0)
     with ExitStack() as stack:

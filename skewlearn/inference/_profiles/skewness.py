@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._estimators.fitted import Fit
+from ..._estimators.fit import Fit
 from ..._fitting.likelihoods.canonical import Canonical
 from ..._fitting.models.base import Model
 from ..._fitting.search.climber import Climber

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._estimators.fitted import Fit
+from ..._estimators.fit import Fit
 from ..._estimators.quantities import Form, Quantity
 from ..._fitting.data.memory import check_memory
 from ..._typing import Array
@@ -30,9 +30,11 @@ class Layout:
     """Gives each distinct estimated number a slot; a fixed one has the slot −1."""
 
     def __init__(self, fit: Fit, form: Form) -> None:
-        count = fit.estimator.n_parameters_
+        count = fit.result.n_parameters
         if fit.regulariser:  # then not every estimate counts as a parameter
-            count = max(count, len(fit.columns) ** 2 // 2 * len(fit.parts))
+            count = max(
+                count, len(fit.specification.columns) ** 2 // 2 * len(fit.parts)
+            )
         check_memory(count, f"The covariance matrix of {count:,} parameters")
         self.fit, self.form, self.quantities = fit, form, fit.quantities(form)
         self.entries: list[Entry] = []

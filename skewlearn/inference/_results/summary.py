@@ -1,6 +1,7 @@
 """Estimates with standard errors and confidence intervals."""
 
 import math
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -137,7 +138,12 @@ def assemble(
 ) -> Summary:
     """Gather a summary; ``totals`` are the log-likelihood and the total weight."""
     lower, upper = map(layout.unflatten, intervals.T)
-    (log_likelihood, weight), estimator = totals, layout.fit.estimator
+    (log_likelihood, weight), fit = totals, layout.fit
+    # The heading shows the options of the fit, which the caller may since have changed.
+    options, names = vars(fit.specification.options), fit.estimator.get_params(False)
+    estimator = copy(fit.estimator).set_params(
+        **{name: options[name] for name in names}
+    )
     return Summary(
         estimates=layout.unflatten(layout.estimates),
         standard_errors=layout.unflatten(covariance.errors, 0.0),
@@ -148,10 +154,10 @@ def assemble(
         covariance=covariance.matrix,
         confidence=confidence,
         log_likelihood=log_likelihood,
-        aic=2.0 * (estimator.n_parameters_ - log_likelihood),
-        bic=estimator.n_parameters_ * math.log(weight) - 2.0 * log_likelihood,
+        aic=2.0 * (fit.result.n_parameters - log_likelihood),
+        bic=fit.result.n_parameters * math.log(weight) - 2.0 * log_likelihood,
         n_samples=weight,
-        notes=covariance.notes + [f"In the fit, {note}." for note in estimator.notes_],
+        notes=covariance.notes + [f"In the fit, {note}." for note in fit.notes],
         _heading=f"{' '.join(repr(estimator).split())}, {source}",
         _rows=np.column_stack([layout.estimates, covariance.errors, intervals]),
     )

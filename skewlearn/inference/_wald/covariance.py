@@ -57,7 +57,7 @@ def _model_covariance(
         return layout.flatten(values_of(fit.quantities(layout.form, parameters)))
 
     jacobian = differences(estimates, information.objective)
-    roles = fit.design_roles(model)
+    roles = fit.specification.design_roles(model.design)
     result = Covariance.from_root(jacobian @ (root / math.sqrt(model.rows.unit)))
     if information.on_cusp:
         result.notes.append(f"The expected information is used, as {CUSP}.")
@@ -142,19 +142,19 @@ def _joint_covariance(
     allow_refit: bool,
     sandwich: Sandwich | None,
 ) -> Covariance:
-    fit = layout.fit.estimator
+    fit = layout.fit.result
     try:
-        if fit.boundary_ and not (allow_refit and fit.penalty_):
+        if fit.boundary and not (allow_refit and fit.penalty):
             raise NoStandardErrors(_BOUNDARY)
-        if not fit.converged_:
+        if not fit.converged:
             raise NoStandardErrors("the fit did not converge. See the warnings of fit.")
         with layout.fit.model(table) as model:
             result = _model_covariance(layout, model, expected, same_data, sandwich)
     except NoStandardErrors as reason:
         return _withheld(layout, str(reason))
-    if fit.penalty_:
+    if fit.penalty:
         result.notes.append(
-            f"The fit is penalised (penalty={fit.penalty_:g}), which shrinks alpha "
+            f"The fit is penalised (penalty={fit.penalty:g}), which shrinks alpha "
             "towards 0. Standard errors do not allow for that bias."
         )
     return result
@@ -184,7 +184,7 @@ def estimate_covariance(
         )
         return _withheld(layout, reason)
     same_data = math.isclose(
-        log_likelihood, fit.estimator.log_likelihood_, rel_tol=1e-6, abs_tol=1e-3
+        log_likelihood, fit.result.log_likelihood, rel_tol=1e-6, abs_tol=1e-3
     )
     given = table, expected, same_data, allow_refit, sandwich
     if not fit.members:

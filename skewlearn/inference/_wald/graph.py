@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..._estimators.fitted import Fit
+from ..._estimators.fitted import checked_fit
 from ..._estimators.quantities import Quantities, Quantity, centred_form, direct_form
 from ..._fitting.models.parameters import Direct
 from ..._input.options import check_probability
@@ -145,9 +145,9 @@ def graphical_model(
     [('x0', 'x1')]
     """
     critical = -special.ndtri(check_probability(significance, "significance") / 2)
-    fit = Fit(estimator)
+    fit = checked_fit(estimator)
     fit.require_likelihood("A graphical model")
-    names = fit.columns
+    names = fit.specification.columns
     if fit.settings.fixed.pins_shape:
         raise ValueError(
             "A graphical model is read off the estimates of scale_matrix and alpha, "

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..._estimators.fitted import Fit
+from ..._estimators.fit import Fit
 from ..._families import DISTANCE, TILT, Family
 from ..._fitting.likelihoods.distributional import DistributionalLikelihood
 from ..._fitting.likelihoods.linear import Likelihood
@@ -117,7 +117,7 @@ class Information:
 
     def __init__(self, fit: Fit, model: Model, expected: bool) -> None:
         point, data = fitted_point(fit, model), model.view()
-        penalty = Penalty(fit.estimator.penalty_).in_weights_of(model.rows)
+        penalty = Penalty(fit.result.penalty).in_weights_of(model.rows)
         at = partial(
             model.objective, data=data, penalty=penalty, held=model.held, regular=True
         )

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..._estimators.fit_warnings import warn
-from ..._estimators.fitted import Fit
+from ..._estimators.fitted import checked_fit
 from ..._families import TailParameter
 from ..._input.options import check_choice, check_probability
 from ..._persistence import public
@@ -123,7 +123,7 @@ def summary(
     if groups is not None and information == "expected":
         raise ValueError('groups needs information="sandwich", not "expected".')
     confidence = check_probability(confidence)
-    fit = Fit(estimator)
+    fit = checked_fit(estimator)
     layout, table = Layout(fit, chosen_form(centred)), fit.table(X, y, sample_weight)
     totals = fit.totals(table)
     is_robust = information == "sandwich" or groups is not None
@@ -139,7 +139,7 @@ def summary(
         if sandwich.few_groups:
             covariance.notes.append(sandwich.few_groups)
             warn(DegenerateDataWarning(sandwich.few_groups))
-    if totals[1] < fit.estimator.n_parameters_ and table.weights is not None:
+    if totals[1] < fit.result.n_parameters and table.weights is not None:
         covariance.notes.append(
             f"The weights add up to {totals[1]:.3g}, and the errors are those of so "
             "many rows. Weights count rows: rescale them to the size of the sample."

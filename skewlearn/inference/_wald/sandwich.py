@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._estimators.fitted import Fit
+from ..._estimators.fit import Fit
 from ..._families import BLOCK_ROWS
 from ..._fitting.models.base import Model
 from ..._fitting.solve.objective import Objective
 from ..._input.dask_arrays import computed
-from ..._input.splitting import group_codes
+from ..._input.folds import group_codes
 from ..._input.table import Table
 from ..._typing import Array
 from .information import NoStandardErrors, neighbours
@@ -31,9 +31,9 @@ def _scores(fit: Fit, pairs: list[_Pair], table: Table) -> Iterator[tuple[Array,
     weights = np.ones(len(table.X)) if table.weights is None else table.weights
     for start in range(0, len(counted), BLOCK_ROWS):
         rows = counted[start : start + BLOCK_ROWS]
-        own = table.take(rows)
+        X, y = table.X[rows], None if table.y is None else table.y[rows]
         scores = [
-            (up.row_log_likelihoods(own) - down.row_log_likelihoods(own)) / width
+            (up.log_likelihoods(X, y) - down.log_likelihoods(X, y)) / width
             for up, down, width in pairs
         ]
         if not np.isfinite(scores).all():

@@ -1,6 +1,5 @@
 """The sample on which a classifier is chosen, and its default folds."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,14 +7,14 @@ import numpy as np
 
 from ..._fitting.data.rows import Block, Rows
 from ..._fitting.settings import Settings
+from ..._input.folds import Folds, Strata
 from ..._input.labels import pooled_block
 from ..._input.table import Table
-from ..._random import make_generator
-from ..._typing import Array, Seed
+from ..._typing import Array
 
-# So many rows settle the choices, and no class is thinned to fewer than the second.
+# The rows on which the choices are made, and the fewest that a thinned class keeps.
 SAMPLE_ROWS, _LEAST_CLASS = 6000, 20
-# Below so many rows the folds are noisy but cheap, so there are more, and two rounds.
+# Below this many rows the folds are noisy but cheap, so there are more, and two rounds.
 _FEW_ROWS = 1000
 # No further fold is scored once the held-out rows times the classes reach this.
 _MOST_CELLS = 10**6
@@ -83,49 +82,29 @@ def is_coarse(sample: Block, n_levels: Array | None) -> bool:
     return is_grid and log_cells < np.log(weights.sum())
 
 
-def folds_and_rounds(cv: int | None, sample: Block) -> tuple[int, int]:
-    """Return how many folds to deal, and how many times over."""
-    if cv is not None:
-        return cv, 1
+def default_folds(sample: Block) -> tuple[int, int]:
+    """Return how many folds to make by default, and how many times over."""
     return (5, 2) if sample.counts.sum() < _FEW_ROWS else (3, 1)
 
 
-def deal(
-    strata: Array, copies: Array, n_folds: int, n_rounds: int, seed: Seed
-) -> Iterator[Array]:
-    """Shuffle each stratum, and deal it to the folds in turn.
-
-    Yield the share of each item's ``copies`` that a fold holds out.
-    """
-    rng = make_generator(seed)
-    for _ in range(n_rounds):
-        order = np.lexsort([rng.random(len(strata)), strata])
-        ends = np.empty(len(strata), int)
-        ends[order] = np.cumsum(copies[order])
-        for fold in range(n_folds):
-            dealt = (ends + fold) // n_folds - (ends - copies + fold) // n_folds
-            yield dealt / copies
-
-
 def sample_splits(
-    cv: int | None,
+    folds: Folds,
     sample: Block,
     class_weights: Array,
     priors: Array,
     settings: Settings,
 ) -> list[Split]:
-    """Deal a sample into folds; this needs no further pass over the table."""
+    """Split a sample into stratified folds, with no further pass over the table."""
     weights, codes = sample.counts, np.asarray(sample.covariates)
     is_split = is_coarse(sample, settings.n_levels)
     copies = np.maximum(np.round(weights * is_split), 1).astype(int)
-    # The only row of a class cannot be predicted from the others.
-    is_scored = np.bincount(codes, copies)[codes] > 1
+    strata = Strata.of(codes, np.arange(len(codes)), copies)
     # These undo any thinning of the large classes.
     factors = (class_weights / class_weights.sum())[codes]
     factors /= np.bincount(codes, weights)[codes]
     classes, splits, n_held = np.arange(len(priors)), [], 0
-    for shares in deal(codes, copies, *folds_and_rounds(cv, sample), settings.seed):
-        held = weights * (is_scored * shares)
+    for shares in folds.stratified(strata, *default_folds(sample)):
+        held = weights * shares
         train = sample.reweighted(weights - held).with_weight()
         test = sample.reweighted(held * factors).with_weight()
         if len(train) and len(test):

@@ -1,4 +1,4 @@
-"""Folds of the caller's own rows, as a splitter, a scorer or groups need them."""
+"""Folds of the caller's rows, as a splitter, a scorer or groups need them."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -7,27 +7,32 @@ import numpy as np
 
 from ..._fitting.data.rows import Block, LocalRows, strata
 from ..._fitting.settings import Settings
-from ..._input.dask_arrays import computed, computed_together, is_dask, map_rows
-from ..._input.splitting import (
+from ..._input.dask_arrays import (
+    computed,
+    computed_together,
+    is_dask,
+    map_rows,
+    take_rows,
+)
+from ..._input.folds import (
+    Folds,
+    Strata,
     group_codes,
     has_rows,
-    lists_no_rows,
-    split_rows,
-    take_rows,
+    is_count,
 )
 from ..._input.table import Table
 from ..._input.weights import check_weights
 from ..._typing import Array
-from .folds import (
+from .routing import Arguments
+from .sample_splits import (
     SAMPLE_ROWS,
     HeldOut,
     Split,
     class_quotas,
-    deal,
-    folds_and_rounds,
+    default_folds,
     is_coarse,
 )
-from .routing import Arguments
 
 # The most held-out rows of one fold that the log-loss takes, and that a scorer does.
 _LOSS_ROWS, _SCORED_ROWS = 20_000, 50_000
@@ -59,21 +64,21 @@ def _row_hashes(X: Array) -> Array:
 
 
 def _sampled(codes: Array, weights: Array, quotas: Array) -> tuple[Array, Array]:
-    """Return the places of about so many rows of each class, and weights near 1."""
+    """Return the places of about ``quotas`` rows of each class, and weights near 1."""
     places, counts = [], []
     for code, quota in enumerate(np.ceil(quotas).astype(int)):
-        own = np.flatnonzero(codes == code)
-        if quota < len(own):
-            ends = np.cumsum(weights[own])
-            places.append(own[np.searchsorted(ends, strata(quota) * ends[-1])])
+        members = np.flatnonzero(codes == code)
+        if quota < len(members):
+            ends = np.cumsum(weights[members])
+            places.append(members[np.searchsorted(ends, strata(quota) * ends[-1])])
             counts.append(np.ones(quota))
         else:
-            places.append(own)
-            counts.append(weights[own] / weights.mean())
+            places.append(members)
+            counts.append(weights[members] / weights.mean())
     return np.concatenate(places), np.concatenate(counts)
 
 
-class RowFolds:
+class RowSplits:
     """The labels and weights of a table, which are all that splitting it takes."""
 
     def __init__(self, table: Table, arguments: Arguments, classes: Array) -> None:
@@ -87,11 +92,13 @@ class RowFolds:
         self.arguments = arguments.computed(self.n_rows <= _SCORED_ROWS)
 
     def splits(
-        self, cv: Any, sample: Block, priors: Array | None, settings: Settings
+        self, folds: Folds, sample: Block, priors: Array | None, settings: Settings
     ) -> list[Split]:
-        """Return the splits of ``cv``; without ``priors``, each has its own."""
+        """Return the splits of the ``folds``; without ``priors``, each has its own."""
         sides = (
-            self._dealt(cv, sample, settings) if lists_no_rows(cv) else self._given(cv)
+            self._stratified(folds, sample, settings)
+            if is_count(folds.cv)
+            else self._given(folds)
         )
         score = self.arguments.score
         needs_weight = score is None or "sample_weight" in score
@@ -113,20 +120,20 @@ class RowFolds:
         if score is None:
             return splits
         pairs = zip(splits, self._held_out(scored, score), strict=True)
-        return [split._replace(held_out=own) for split, own in pairs]
+        return [split._replace(held_out=rows) for split, rows in pairs]
 
-    def _given(self, cv: Any) -> Iterator[tuple[_Side, _Side]]:
+    def _given(self, folds: Folds) -> Iterator[tuple[_Side, _Side]]:
         X, y, params, _ = self.arguments
         # A Dask frame does not know its length, but the table does.
         X = self.table.X if is_dask(X) else X
-        for pair in split_rows(cv, X, y, self.n_rows, params):
+        for pair in folds.of_rows(X, y, params, self.n_rows):
             train, test = (_Side(rows, np.ones(len(rows))) for rows in pair)
             yield train, test
 
     def _groups(
         self, rows: Array, sample: Block, settings: Settings
     ) -> tuple[Array, Array]:
-        """Return each row's group, and how many times each group may be dealt."""
+        """Return each row's group, and how many folds may share each group."""
         if (given := self.arguments.split.get("groups")) is not None:
             keys = group_codes(given, self.n_rows)[rows]
         elif is_coarse(sample, settings.n_levels):
@@ -138,30 +145,24 @@ class RowFolds:
         names, groups = np.unique(keys, return_inverse=True)
         return groups, np.ones(len(names), int)
 
-    def _dealt(
-        self, cv: int | None, sample: Block, settings: Settings
+    def _stratified(
+        self, folds: Folds, sample: Block, settings: Settings
     ) -> Iterator[tuple[_Side, _Side]]:
-        """Deal whole groups to the folds, each in the stratum of its rarest class."""
-        rows, n_classes = np.flatnonzero(self.weights), len(self.classes)
-        codes, (groups, copies) = self.codes[rows], self._groups(rows, sample, settings)
-        owners, members = np.divmod(np.unique(groups * n_classes + codes), n_classes)
-        counts = np.bincount(members, copies[owners]).astype(int)
-        order = np.lexsort([counts[members], owners])
-        rarest = members[order][np.unique(owners, return_index=True)[1]]
-        # The only group of a class cannot be predicted from the others.
-        is_scored, is_fitted = counts[rarest] > 1, np.ones(len(rows), bool)
-        n_folds, n_rounds = folds_and_rounds(cv, sample)
-        if not is_scored.any() and "groups" not in self.arguments.split:
+        """Yield stratified folds that keep each group whole."""
+        rows = np.flatnonzero(self.weights)
+        codes = self.codes[rows]
+        strata = Strata.of(codes, *self._groups(rows, sample, settings))
+        counts, is_fitted = strata.counts, np.ones(len(rows), bool)
+        if (counts[strata.classes] <= 1).all() and "groups" not in self.arguments.split:
+            # With one row to a class, nothing can be held out.
             yield _Side.of(np.sign(self.weights)), _Side.of(np.sign(self.weights))
-        most = counts.max()
+        (n_folds, n_rounds), most = default_folds(sample), counts.max()
         if self.arguments.score is not None and (counts > 1).sum() > 1:
             # Many scorers need each class of the estimator among the held-out rows.
             is_fitted, most = counts[codes] > 1, counts[counts > 1].min()
-        n_folds = cv or min(n_folds, most)
         train, test = np.zeros((2, self.n_rows))
-        for shares in deal(rarest, copies, n_folds, n_rounds, settings.seed):
-            test[rows] = (shares * is_scored)[groups]
-            train[rows] = is_fitted * (1.0 - test[rows])
+        for shares in folds.stratified(strata, min(n_folds, most), n_rounds):
+            test[rows], train[rows] = shares, is_fitted * (1.0 - shares)
             yield _Side.of(train), _Side.of(test)
 
     def _block(self, side: _Side, classes: Array, size: int) -> tuple[Block, Array]:
@@ -198,8 +199,8 @@ class RowFolds:
         blocks = [block for split in splits for block in split[:2]]
         values = take_rows(self.table.X, [block.response for block in blocks])
         blocks = [
-            Block(own, block.covariates, block.weights, block.n_classes)
-            for own, block in zip(values, blocks, strict=True)
+            Block(rows, block.covariates, block.weights, block.n_classes)
+            for rows, block in zip(values, blocks, strict=True)
         ]
         return [
             split._replace(train=LocalRows(train.informative()).block, test=test)
@@ -219,7 +220,7 @@ class RowFolds:
     def _held_out(
         self, scored: list[tuple[_Side, Array]], params: dict[str, Any]
     ) -> Iterator[HeldOut]:
-        """Yield the caller's own rows of X, y and whatever else the scorer takes."""
+        """Yield the caller's rows of X, y and whatever else the scorer takes."""
         X, y, _, _ = self.arguments
         rows = [side.rows for side, _ in scored]
         Xs = take_rows(X, rows, self.table.X.chunks[0] if is_dask(X) else None)
@@ -230,7 +231,9 @@ class RowFolds:
         }
         if "sample_weight" in params:
             weights = np.asarray(check_weights(params["sample_weight"], self.n_rows))
-            parts["sample_weight"] = [weights[own] * part for (own, part), _ in scored]
+            parts["sample_weight"] = [
+                weights[side.rows] * side.shares for side, _ in scored
+            ]
         for k, targets in enumerate(take_rows(y, rows)):
-            own = params | {name: values[k] for name, values in parts.items()}
-            yield HeldOut(Xs[k], targets, own, scored[k][1])
+            metadata = params | {name: values[k] for name, values in parts.items()}
+            yield HeldOut(Xs[k], targets, metadata, scored[k][1])

@@ -1,17 +1,27 @@
-"""From lists, arrays and data frames in memory to checked numeric arrays."""
+"""From a table of numbers in any container to a checked array, in memory or lazy."""
 
 import math
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse
 from sklearn.utils import check_array
 
-from .._fitting.settings import Limits
-from .._typing import Array
+from ..._fitting.settings import Limits
+from ..._typing import Array
+from ..containers import (
+    column_labels,
+    column_names,
+    column_of,
+    is_dask,
+    refuse_censored,
+    unmasked,
+)
+from ..dask_arrays import lazily, row_chunks
 
 _SCAN_ROWS = 65536
 DROP_OR_IMPUTE = (
@@ -22,42 +32,6 @@ TAKE_CATEGORIES = (
     "SkewOutlierDetector and SkewMixture (see their categorical_features), and in a "
     "frame given to SkewRegressorCV."
 )
-NOT_CENSORED = (
-    "Censored values are taken only as the response of a density, a SkewMixture or a "
-    "SkewRegressor, to fit and to score."
-)
-
-
-def column_labels(columns: Sequence[int], names: Sequence[Any] | None) -> str:
-    """Name columns in a message: "column 2", or "columns 'age', 'bmi'"."""
-    labels = [str(j) if names is None else repr(names[j]) for j in columns[:10]]
-    more = f" and {len(columns) - 10} more" if len(columns) > 10 else ""
-    return f"column{'s' * (len(columns) > 1)} {', '.join(labels)}{more}"
-
-
-def column_names(table: Any) -> list[Any] | None:
-    """Return the column names of a data frame, or None for any other table."""
-    if hasattr(table, "column_names") and hasattr(table, "schema"):  # PyArrow
-        return list(table.column_names)
-    is_frame = hasattr(table, "columns") and hasattr(table, "dtypes")
-    return list(table.columns) if is_frame else None
-
-
-def has_records(values: Any) -> bool:
-    """Say whether values are the (lower, upper) records that `censored` makes."""
-    return getattr(getattr(values, "dtype", None), "names", None) == ("lower", "upper")
-
-
-def is_censored(values: Any) -> bool:
-    """Say whether values come from `censored`, or are SciPy's ``CensoredData``."""
-    return has_records(values) or isinstance(values, stats.CensoredData)
-
-
-def refuse_censored(values: Any, name: str) -> None:
-    """Refuse censored values, where only exact ones can be used."""
-    if is_censored(values):
-        kind = "censored" if has_records(values) else "CensoredData"
-        raise ValueError(f"{name} is {kind}. {NOT_CENSORED}")
 
 
 def _is_missing(value: Any) -> bool:
@@ -103,23 +77,6 @@ def numeric_column(column: Any, label: str, name: str) -> Array:
     return np.array(
         [math.nan if _is_missing(value) else value for value in values], float
     )
-
-
-def column_of(frame: Any, place: int) -> Any:
-    """Return a column of an array, or of a pandas, PyArrow or polars table."""
-    if isinstance(frame, np.ndarray):
-        return unmasked(frame[:, place])
-    if hasattr(frame, "iloc"):
-        return frame.iloc[:, place]
-    is_arrow = hasattr(frame, "column_names")
-    return frame.column(place) if is_arrow else frame[frame.columns[place]]
-
-
-def unmasked(values: Any) -> Any:
-    """Put NaN in the masked cells of a masked array, so that they are never read."""
-    if np.ma.is_masked(values):
-        return np.ma.filled(values.astype(float), np.nan)
-    return values.data if isinstance(values, np.ma.MaskedArray) else values
 
 
 def _frame_values(frame: Any, names: list[Any], name: str) -> Any:
@@ -218,15 +175,57 @@ def as_numbers(table: Any, name: str, allow_1d: bool) -> Array:
     return table.astype(float) if table.dtype.itemsize > 8 else table
 
 
-def check_table(
+def _precision(dtypes: list[Any]) -> Any:
+    """Return float64, but leave one column of floats in its precision, for limits."""
+    dtype = getattr(dtypes[0], "numpy_dtype", dtypes[0])
+    return dtype if len(dtypes) == 1 and dtype in (np.float16, np.float32) else float
+
+
+def _chunk_floats(name: str, chunk: Any) -> Array:
+    if not len(chunk):
+        return np.empty(chunk.shape)
+    return as_numbers(chunk, name, True).astype(float)
+
+
+def _numeric_partition(frame: Any, name: str, dtype: Any) -> Any:
+    values = _chunk_floats(name, frame).astype(dtype)
+    return type(frame)(values, frame.index, frame.columns)
+
+
+def lazy_numbers(table: Any, name: str) -> Any:
+    """Return a Dask collection as a numeric array whose chunks are whole rows."""
+    refuse_censored(table, name)
+    if hasattr(table, "to_dask_array"):
+        frame = table if table.ndim == 2 else table.to_frame()
+        dtype = _precision(list(frame.dtypes))
+        meta = dict.fromkeys(frame.columns, dtype)
+        frame = frame.map_partitions(_numeric_partition, name, dtype, meta=meta)
+        table = frame if table.ndim == 2 else frame.iloc[:, 0]
+    table = row_chunks(table)
+    if table.dtype.kind == "O":
+        return lazily(partial(_chunk_floats, name), table, float)
+    if table.dtype.kind not in "biuf":
+        raise ValueError(f"{name} has dtype {table.dtype}. Convert it to numbers.")
+    return table
+
+
+def _checked_chunk(
+    name: str, names: Any, on_nan: str | None, limits: Limits | None, chunk: Array
+) -> Array:
+    chunk = unmasked(chunk)
+    check_finite(chunk, name, names, on_nan, limits)
+    return chunk
+
+
+def checked_numbers(
     table: Any,
-    name: str = "X",
-    *,
-    allow_1d: bool = False,
+    name: str,
+    names: Sequence[Any] | None = None,
     on_nan: str | None = DROP_OR_IMPUTE,
     limits: Limits | None = None,
-) -> Array:
-    """Return `as_numbers`, checked by `check_finite`."""
-    values = as_numbers(table, name, allow_1d)
-    check_finite(values, name, column_names(table), on_nan, limits)
-    return values
+) -> Any:
+    """Return an array that passes `check_finite`; only y may be a vector."""
+    check = partial(_checked_chunk, name, names or column_names(table), on_nan, limits)
+    if is_dask(table):
+        return lazily(check, lazy_numbers(table, name))
+    return check(as_numbers(table, name, allow_1d=name == "y"))

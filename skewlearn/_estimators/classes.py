@@ -1,0 +1,126 @@
+"""A law for each class: what the discriminants' specifications and fits share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._fitting.data.rows import Block
+from .._input.labels import check_priors, class_block, count_classes, pooled_block
+from .._input.table import Table
+from .._input.targets import check_labels
+from .._typing import Array
+from ..distributions import FiniteMixture, SkewNormal
+from ..exceptions import UndefinedMomentWarning
+from .composite import CompositeSpecification
+from .density.base import SkewDensity
+from .fit import Fit, fit_of
+from .fit_warnings import warn
+from .mixture.estimator import SkewMixture
+from .posterior import fisher_scores, log_posteriors
+from .structure import Structure
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ClassesFit(Fit):
+    """A fit that has a law for each of its specification's classes."""
+
+    densities: tuple[Any, ...] = ()  # the estimators of classes that were fitted apart
+
+    @property
+    def members(self) -> dict[Any, Fit]:
+        pairs = zip(self.specification.classes.tolist(), self.densities, strict=False)
+        return {
+            label: replace(fit_of(density), block=partial(class_block, label))
+            for label, density in pairs
+        }
+
+    @property
+    def structure(self) -> Structure:
+        if not self.densities:
+            return super().structure
+        pooling = "partial pooling" if self.specification.pooling else ""
+        member = fit_of(self.densities[0]).structure
+        return replace(member, target="classes", pooled=False, regulariser=pooling)
+
+    def class_rows(self, table: Table) -> list[Array]:
+        classes = self.specification.classes
+        if len(unknown := table.y[~np.isin(table.y, classes)]):
+            raise ValueError(
+                f"y has the label {unknown.tolist()[0]!r}, which was not seen in fit. "
+                "Pass rows of the fitted classes only."
+            )
+        return [np.flatnonzero(table.y == label) for label in classes]
+
+    def log_likelihoods(self, X: Array, y: Any = None) -> Array:
+        result = np.empty(len(X))
+        for law, rows in zip(self.laws, self.class_rows(Table(X, y)), strict=True):
+            result[rows] = law.logpdf(X[rows])
+        return result
+
+    def _fisher_moments(self, priors: Array) -> tuple[Array, Array]:
+        """Return the class means and their common covariance, inside any warp."""
+        laws = [law.unwarped.numeric for law in self.laws]
+        if not all(np.isfinite(law.cov()).all() for law in laws):
+            if any(isinstance(law, FiniteMixture) for law in laws):
+                raise ValueError(
+                    "A class has no finite covariance. Hold nu at a larger value, or "
+                    'use rule="likelihood".'
+                )
+            message = (
+                "The fitted tails have no finite covariance, so Fisher's rule uses the "
+                "moments of skew-normals with the same direct parameters. Use "
+                'rule="likelihood", or hold nu at a larger value.'
+            )
+            warn(UndefinedMomentWarning(message))
+            laws = [
+                SkewNormal(law.location, law.scale_matrix, law.alpha) for law in laws
+            ]
+        covariances = np.array([law.cov() for law in laws])
+        means = np.array([law.mean() for law in laws])
+        return means, np.tensordot(priors, covariances, 1)
+
+    def rule(self, name: str, priors: Array) -> Callable[[Array], Array]:
+        """Return the function that gives checked rows' log-posteriors, by a rule."""
+        by_laws = partial(log_posteriors, self.laws, priors)
+        if name != "fisher":
+            return by_laws
+        return partial(
+            by_laws, scores=partial(fisher_scores, *self._fisher_moments(priors))
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ClassesSpecification(CompositeSpecification):
+    """A law for each class; a subclass fits them, in `fit_classes`."""
+
+    labels: Any = None  # all that y had, sorted
+    classes: Any = None  # those of them that had weight, and so are fitted
+    priors: Any = None  # of the classes
+
+    target = "classes"
+    takes_censored = False
+    subject = "Within the classes, "
+    density_kinds = SkewDensity, SkewMixture
+
+    def check_y(self, y: Any) -> Any:
+        return check_labels(y)
+
+    @property
+    def block(self) -> Callable[[Table], Block]:
+        return partial(pooled_block, self.classes)
+
+    def fit_table(self, table: Table, earlier: Any = None, **arguments: Any) -> Fit:
+        labels, weights = count_classes(table)
+        given, present = self.options.priors, weights > 0
+        if given is not None and self.priors is not None:
+            given = self.priors  # the table of a refit may lack the labels of no weight
+        priors = check_priors(given, labels, weights)
+        counted = replace(self, labels=labels, classes=labels[present], priors=priors)
+        return counted.fit_classes(table, weights[present], earlier, **arguments)
+
+    def fit_classes(self, table: Table, weights: Array, earlier: Any) -> Fit:
+        """Fit the laws of the classes, whose rows have these total ``weights``."""
+        raise NotImplementedError

@@ -1,0 +1,133 @@
+"""The fit of SkewDiscriminantCV: tempered class laws, and a background law."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._fitting.data.shrinkage import count_entries
+from ..._fitting.em.categorical import tables_of
+from ..._fitting.em.class_laws import BACKGROUND_NU
+from ..._fitting.models.parameters import Direct, Parameters
+from ..._fitting.search.report import FitResult
+from ..._typing import Array
+from ...distributions import FiniteMixture, SkewT, WarpedLaw
+from ...distributions._rows.levels import Ties, with_tie_codes, with_tie_levels
+from ...distributions._rows.table_law import TableLaw
+from ..classes import ClassesFit
+from ..posterior import log_posteriors
+from ..structure import Structure
+from .grid_search import Trial
+from .selection import ClassFit
+
+# A component with fewer rows than this is one that the others have emptied.
+_EMPTY = 1e-3
+
+
+def _with_ties(rule: Callable[[Array], Array], ties: Ties, X: Array) -> Array:
+    return rule(with_tie_codes(X, ties))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TemperedFit(ClassesFit):
+    """Class laws, and what else turns their densities into posteriors.
+
+    Each list of tables has those of the categorical columns, then those of the
+    ``ties``, which serve the posteriors alone.
+    """
+
+    params: dict[str, Any]  # the chosen options, as ``best_params_`` has them
+    tables: Sequence[list[Array]]  # of each class
+    ties: Ties
+    background: Any
+    background_tables: list[Array]
+    background_weight: float
+    trials: Sequence[Trial] = ()  # of the search; a fold's fit has none
+    best_score: float = np.nan
+
+    @classmethod
+    def of(cls, specification: Any, fit: ClassFit) -> "TemperedFit":
+        """Freeze the laws that EM has fitted."""
+        choice, calibration, units, laws, background = fit
+        freeze = specification.tail_specifications[choice.tail].freeze
+        counts, matrices, alphas = (
+            laws.clusters.counts,
+            laws.scale_matrices,
+            laws.alphas,
+        )
+        levels, numeric, tables, n_laws = laws.clusters.blocks[1:], [], [], 0
+
+        def warped(law: Any) -> Any:
+            return law if units.warp is None else WarpedLaw(law, units.warp)
+
+        for part in laws.clusters.parts:
+            least = min(_EMPTY, counts[part].max())
+            kept = part.start + np.flatnonzero(counts[part] >= least)
+            parts = [
+                freeze(Direct(laws.family, laws.locations[k], matrices[k], alphas[k]))
+                for k in kept
+            ]
+            shares = counts[kept] / counts[kept].sum()
+            numeric.append(
+                warped(FiniteMixture(shares, parts) if len(kept) > 1 else parts[0])
+            )
+            tables.append(tables_of(levels, kept))
+            n_laws += len(kept)
+        location, scale_matrix, weight, pooled_levels = background
+        dim, n_scales = len(location), choice.pooled + (1.0 - choice.pooled) * n_laws
+        count = round(count_entries(n_scales, dim, choice.shrinkage))
+        count += n_laws * (1 + dim * (1 + (choice.skewness > 0))) - len(numeric)
+        count += len(specification.tails[0]) + round(
+            sum(b.n_parameters for b in levels)
+        )
+        return cls(
+            specification=specification,
+            result=FitResult(Parameters([], warp=units.warp), np.nan, count),
+            laws=class_laws(specification, numeric, tables, units.ties),
+            params=specification.params(choice, calibration),
+            tables=tables,
+            ties=units.ties,
+            background=warped(
+                SkewT(location, scale_matrix, 0 * location, BACKGROUND_NU)
+            ),
+            background_tables=tables_of(pooled_levels, slice(None)),
+            background_weight=weight,
+        )
+
+    @property
+    def parameters(self) -> Parameters:
+        raise ValueError(
+            "SkewDiscriminantCV fits its laws by EM, so there are no likelihood "
+            "estimates to report. Read distributions_, or fit a SkewDiscriminant."
+        )
+
+    @property
+    def structure(self) -> Structure:
+        return Structure("classes", pooled=False, regulariser="cross-validated options")
+
+    def rule(self, name: str, priors: Array) -> Callable[[Array], Array]:
+        if name == "fisher":
+            return super().rule(name, priors)
+        laws, n_levels, background = self.laws, self.specification.schema.n_levels, None
+        if self.ties:
+            n_levels = with_tie_levels(n_levels, self.ties)
+            pairs = zip(laws, self.tables, strict=True)
+            laws = [TableLaw(law.numeric, n_levels, tables) for law, tables in pairs]
+        if self.background is not None:
+            broad = TableLaw(self.background, n_levels, self.background_tables)
+            background = broad, self.background_weight, self.params["discount"]
+        options = {"temperature": self.params["temperature"], "background": background}
+        rule = partial(log_posteriors, laws, priors, **options)
+        return partial(_with_ties, rule, self.ties)
+
+
+def class_laws(
+    specification: Any, numeric: Any, tables: Any, ties: Ties
+) -> list[TableLaw]:
+    """Join each class's law of the numbers to its tables, less those of the ties."""
+    return [
+        TableLaw(law, specification.schema.n_levels, levels[: len(levels) - len(ties)])
+        for law, levels in zip(numeric, tables, strict=True)
+    ]

@@ -1,0 +1,234 @@
+"""A fit, as a frozen value: estimators predict from it, and inference studies it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from .._fitting.data.rows import Block
+from .._fitting.models.base import Model
+from .._fitting.models.parameters import Direct, Parameters
+from .._fitting.search.report import FitResult
+from .._fitting.settings import Settings
+from .._input.bands import recorder
+from .._input.censoring import censored_rows, log_likelihoods
+from .._input.containers import has_records
+from .._input.missing import hide_columns
+from .._input.records import plain_if_exact
+from .._input.table import Table
+from .._typing import Array
+from ..distributions._rows.table_law import TableLaw
+from ..exceptions import DegenerateDataWarning
+from .fit_warnings import warn
+from .posterior import assignments
+from .quantities import Form, Quantities, Quantity, direct_form, stacked
+from .structure import Assignment, Structure
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit:
+    """A `Specification`, the engine's result for it, and the fitted laws.
+
+    This class has one law, of the rows of X. Regressions and classifiers subclass it.
+    """
+
+    specification: Any
+    result: FitResult
+    laws: Sequence[TableLaw]  # one, or one for each class
+    empty: Sequence[int] = ()  # the columns of the law in which the fit saw no value
+    notes: Sequence[str] = ()
+    warnings: Sequence[Warning] = ()
+    estimator: Any = None  # set by `fit_of`, for scikit-learn's check of column names
+    block: Callable[[Table], Block] | None = None  # picks its class from a whole table
+
+    @property
+    def settings(self) -> Settings:
+        """The checked options with which it was fitted."""
+        return self.specification.settings
+
+    @property
+    def parameters(self) -> Parameters:
+        """What the model exported, if the fit is one joint maximum."""
+        return self.result.parameters
+
+    @property
+    def structure(self) -> Structure:
+        """What the model says of the rows, apart from its family."""
+        return self.specification.structure(self.result.parameters)
+
+    @property
+    def regulariser(self) -> str:
+        """What keeps the fit from being a maximum of the likelihood, if anything."""
+        options = {
+            "a warp": self.settings.warp,
+            "shrinkage": self.settings.shrinkage != 0,
+        }
+        chosen = " and ".join(name for name, is_on in options.items() if is_on)
+        return self.structure.regulariser or chosen
+
+    @property
+    def tails(self) -> dict[str, int]:
+        """The tail parameters that were estimated, and their places in the tail."""
+        parameters = enumerate(self.settings.family.radial.parameters)
+        return {p.name: j for j, p in parameters if self.settings.free[j]}
+
+    @property
+    def members(self) -> dict[Any, "Fit"]:
+        """The classes that were fitted separately, by label; none for a joint fit."""
+        return {}
+
+    @property
+    def parts(self) -> list[tuple[Any, "Fit"]]:
+        """The joint fits that make this one, each with its index in the arrays."""
+        return list(enumerate(self.members.values())) or [(..., self)]
+
+    @property
+    def plain_laws(self) -> list[Any]:
+        """The components of all the `laws`, inside any warp."""
+        return [component for law in self.laws for component in law.components]
+
+    # Data
+
+    def encode(self, X: Any, estimator: Any, censored: bool = False) -> Any:
+        """Check new rows against those of the fit, and hide its empty columns."""
+        specification = self.specification
+        rows = specification.schema.encode(X, estimator, specification.cells(censored))
+        return hide_columns(self.empty, rows)
+
+    def encode_y(self, y: Any) -> Any:
+        """Check new targets against those of the fit."""
+        return self.specification.check_y(y)
+
+    def table(self, X: Any, y: Any, sample_weight: Any) -> Table:
+        """Check data as the estimator's methods do."""
+        X, y, weights = self.specification.paired(X, y, sample_weight)
+        table = Table.of(
+            self.encode(X, self.estimator, True), self.encode_y(y), weights
+        )
+        return replace(table, X=plain_if_exact(table.X), y=plain_if_exact(table.y))
+
+    def counted_rows(self, table: Table) -> Array:
+        """Return the rows of a table in memory that a joint fit describes."""
+        rows = np.arange(len(table.X))
+        if self.block:
+            rows = self.block(replace(table, X=rows[:, None])).response[:, 0]
+        return rows if table.weights is None else rows[table.weights[rows] > 0]
+
+    def class_rows(self, table: Table) -> list[Array]:
+        """Return the rows of each class of a table in memory, or all rows as one."""
+        return [np.arange(len(table.X))]
+
+    def require_exact(self, table: Table, question: str) -> None:
+        """Refuse a table in memory that has censored values."""
+        if censored_rows(
+            self.specification.responses(table), self.settings.limits
+        ).size:
+            raise ValueError(
+                f"{question} needs exact values, but some are censored. Pass only the "
+                "uncensored rows."
+            )
+
+    # What the laws say of rows
+
+    def log_likelihoods(self, X: Array, y: Any = None) -> Array:
+        """Return what each checked row in memory adds to the log-likelihood."""
+        return log_likelihoods(self.laws[0], self.specification.limits, X)
+
+    def totals(self, table: Table) -> tuple[float, float]:
+        """Return the log-likelihood of a table, and its total weight."""
+        return table.weighted_total(replace(self, estimator=None).log_likelihoods)
+
+    def assign(self, table: Table) -> list[Assignment]:
+        """Assign each row of a table in memory to one of the nine laws."""
+        return [
+            assignment
+            for law, rows in zip(self.laws, self.class_rows(table), strict=True)
+            for assignment in assignments(law, rows, table.X[rows])
+        ]
+
+    def draw(self, table: Table, rng: np.random.Generator) -> Array:
+        """Draw a new value of what the laws describe, for each row of a table."""
+        X = np.empty((len(table.X), len(self.specification.schema)))
+        for law, rows in zip(self.laws, self.class_rows(table), strict=True):
+            X[rows] = law.rvs(len(rows), rng)
+        return X
+
+    def can_simulate(self, table: Table) -> bool:
+        """Say whether a table in memory shows how new values would be censored."""
+        values = self.specification.responses(table)
+        return not has_records(values) or recorder(values) is not None
+
+    def simulate(self, table: Table, rng: np.random.Generator) -> Table:
+        """`draw` for unweighted rows in memory, with the same holes and censoring."""
+        given, values = self.specification.responses(table), self.draw(table, rng)
+        if not has_records(given):
+            values[np.isnan(given)] = np.nan
+        elif record := recorder(given):
+            values = record(values).reshape(given.shape)
+            values[np.isnan(given["lower"])] = np.nan, np.nan
+        is_regression = self.specification.target == "responses"
+        return Table(table.X, values) if is_regression else Table(values, table.y)
+
+    # The likelihood around the fit
+
+    def require_likelihood(self, question: str) -> None:
+        """Refuse a regularised fit, for a question that compares maxima."""
+        if self.regulariser:
+            raise ValueError(
+                f"{question} needs a plain maximum of the likelihood, but this fit has "
+                f"{self.regulariser}. Fit without that, or use bootstrap or held-out "
+                "scores."
+            )
+
+    @contextmanager
+    def model(self, table: Table) -> Iterator[Model]:
+        """Provide the model of a joint fit, on the rows of a table."""
+        specification, n_laws = self.specification, len(self.parameters.laws)
+        with table.rows(self.block or specification.block, self.settings) as rows:
+            yield specification.model(rows, self.settings, n_laws)
+
+    def quantities(
+        self, form: Form = direct_form, parameters: Parameters | None = None
+    ) -> Quantities:
+        """Report the fit, or other ``parameters`` of a joint fit's model."""
+        if members := self.members:
+            parts = [member.quantities(form) for member in members.values()]
+            return stacked(parts, list(map(str, members)))
+        fixed = {*self.settings.fixed.values, *["skewness"] * self.settings.symmetric}
+
+        def with_tail(law: Direct, columns: Sequence[str]) -> Quantities:
+            radial, quantities = law.family.radial, form(law, columns)
+            for name in quantities.keys() & fixed:
+                quantities[name] = replace(quantities[name], fixed=True)
+            return quantities | {
+                name: Quantity(np.array(radial.tail[j]), domain=radial.parameters[j])
+                for name, j in self.tails.items()
+            }
+
+        return self.specification.quantities(parameters or self.parameters, with_tail)
+
+    def at(self, parameters: Parameters) -> Self:
+        """Return a joint fit as it would be at other parameters of its model."""
+        return self.specification.fitted(replace(self.result, parameters=parameters))
+
+    def refit(self, table: Table, *, warns: bool = False, **options: Any) -> Self:
+        """Fit another table silently, with other ``options`` of the density.
+
+        With ``warns``, for the caller's rows, an unsound fit still warns.
+        """
+        fit = self.specification.with_density(verbose=0, **options).fit_table(table)
+        for warning in fit.warnings if warns else ():
+            if isinstance(warning, (ConvergenceWarning, DegenerateDataWarning)):
+                warn(warning)
+        return fit
+
+
+def fit_of(estimator: Any) -> Any:
+    """Return the `Fit` that a fitted estimator has published."""
+    if "_fit_" not in vars(estimator):
+        check_is_fitted(estimator, "_fit_")
+    return replace(estimator._fit_, estimator=estimator)

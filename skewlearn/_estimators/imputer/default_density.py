@@ -1,0 +1,34 @@
+"""The imputer's default density: the average of several short EM runs."""
+
+from typing import Any
+
+from ..._fitting.data.rows import Rows
+from ..._fitting.search.averaging import AVERAGED_NU, fit_averaged
+from ..._fitting.search.report import FitResult
+from ..._fitting.settings import Settings
+from ..._persistence import public
+from ..density.estimators import SNIDensity
+from ..mixture.estimator import SkewMixture
+from ..mixture.specification import MixtureSpecification
+
+
+class _AveragedSpecification(MixtureSpecification):
+    @property
+    def counts(self) -> list[int]:
+        return [1]
+
+    def solve(self, rows: Rows, settings: Settings, start: Any) -> FitResult:
+        return fit_averaged(rows, settings)
+
+
+@public("skewlearn")
+class _AveragedMixture(SkewMixture):
+    """A mixture that pools EM runs of ever more components, so sets their number."""
+
+    _specification = _AveragedSpecification
+
+
+def default_density() -> SkewMixture:
+    """Return it unfitted."""
+    law = SNIDensity(nu=AVERAGED_NU, fixed={"alpha": 0}, shrinkage="auto", warp=True)
+    return _AveragedMixture(law)

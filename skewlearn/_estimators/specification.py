@@ -1,0 +1,278 @@
+"""What an estimator's options ask for, and how that is fitted to a table."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from types import SimpleNamespace
+from typing import Any, ClassVar, NamedTuple, Self
+
+from sklearn.base import BaseEstimator, clone
+
+from .._fitting.data.design import Design
+from .._fitting.data.memory import check_memory
+from .._fitting.data.rows import Block, Rows
+from .._fitting.likelihoods.linear import check_information_size
+from .._fitting.models.base import Model
+from .._fitting.models.parameters import Direct, Parameters
+from .._fitting.models.skew_normal import linear_model
+from .._fitting.search.report import FitResult
+from .._fitting.search.warping import fit_rows
+from .._fitting.settings import Limits, Settings
+from .._input.censoring import check_one_response
+from .._input.dask_arrays import row_for_row
+from .._input.labels import class_block
+from .._input.names import fixed_by_name
+from .._input.records import is_reordered, reordering
+from .._input.schema.schema import Cells, Schema
+from .._input.support import check_inside, support_by_name
+from .._input.table import Table, most_directions, unlabelled_block
+from .censoring_warnings import at_limits, in_scale
+from .fit import Fit
+from .fit_warnings import (
+    Finding,
+    as_warnings,
+    merged,
+    notes_about,
+    warn,
+    warnings_about,
+)
+from .quantities import Form, Quantities
+from .structure import DesignRoles, Structure
+
+
+class ClassRows(NamedTuple):
+    """One class of a checked table, which a density's ``fit`` takes in place of X.
+
+    The ``settings`` carry what the classes share, such as a warp. That fit does not
+    warn, as its classifier words the warnings.
+    """
+
+    table: Table
+    schema: Schema
+    label: Any
+    settings: Settings
+    earlier: Fit | None
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """An estimator's options and its columns. It holds nothing that was estimated.
+
+    A subclass gives `check_options`, `freeze`, `with_density`, `limits` and `on_nan`.
+    The other methods fit and describe one law of the rows of X.
+    """
+
+    options: SimpleNamespace
+    schema: Schema = field(default_factory=Schema)
+
+    target: ClassVar[str] = "rows"  # that the law describes; or "responses", "classes"
+    takes_censored: ClassVar[bool] = True
+    subject: ClassVar[str] = ""  # how a warning names what the law describes
+
+    # Options
+
+    def check_options(self) -> Settings:
+        """Check every option, and gather those that the engines take."""
+        raise NotImplementedError
+
+    def freeze(self, direct: Direct) -> Any:
+        """Return the public frozen law that has the given parameters."""
+        raise NotImplementedError
+
+    def with_density(self, **options: Any) -> Self:
+        """Return the specification with other options of its innermost density."""
+        raise NotImplementedError
+
+    @property
+    def limits(self) -> Limits | None:
+        """The limits at which the law's one column is censored."""
+        raise NotImplementedError
+
+    @property
+    def on_nan(self) -> str | None:
+        """The advice with which NaN in X is refused; None if it is taken."""
+        raise NotImplementedError
+
+    @cached_property
+    def settings(self) -> Settings:
+        """The checked options, with the names of columns replaced by positions."""
+        settings, names = self.check_options(), self.law_columns.names
+        return replace(
+            settings,
+            fixed=fixed_by_name(settings.fixed, names),
+            support=support_by_name(settings.support, names),
+            n_levels=self.schema.n_levels,
+        )
+
+    def with_options(self, **options: Any) -> Self:
+        """Return the specification with other options of the estimator."""
+        return replace(self, options=SimpleNamespace(**vars(self.options) | options))
+
+    def detached(self) -> Self:
+        """Return it with copies of the options, which the caller may change later."""
+        options = vars(self.options)
+        return self.with_options(**{name: _copied(options[name]) for name in options})
+
+    # Data
+
+    @property
+    def law_columns(self) -> Schema:
+        """The columns that the law describes."""
+        return self.schema
+
+    @property
+    def features(self) -> list[str]:
+        """The names of the columns of X, or x0, x1, ...."""
+        return [c.name or f"x{j}" for j, c in enumerate(self.schema.columns)]
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the law's columns, or default ones."""
+        return self.features
+
+    def cells(self, censored: bool) -> Cells:
+        """Say what X may hold, in a method that takes ``censored`` values or not."""
+        if censored and self.takes_censored and self.target == "rows":
+            return Cells(self.on_nan, True, self.limits)
+        return Cells(self.on_nan)
+
+    def paired(self, X: Any, y: Any, weights: Any) -> tuple[Any, ...]:
+        """Return X, any y that the model takes, and the weights, row for row."""
+        if self.cells(True).censored and is_reordered(X) and weights is not None:
+            warn(reordering("X", "sample_weight"))
+        return row_for_row(X, None if self.target == "rows" else y, weights)
+
+    def check_y(self, y: Any) -> Any:
+        """Return the checked y, if the model has one."""
+        return None
+
+    def learn(self, X: Any, y: Any, on_levels: str = "") -> tuple[Self, Any, Any]:
+        """Return the specification for these columns, and X and y as checked arrays."""
+        option = getattr(self.options, "categorical_features", None)
+        schema, rows = Schema.learn(X, option, self.cells(True), on_levels)
+        return replace(self, schema=schema), rows, self.check_y(y)
+
+    def responses(self, table: Table) -> Any:
+        """Return the one of X and y that the law describes."""
+        return table.y if self.target == "responses" else table.X
+
+    def check_size(self, table: Table) -> None:
+        """Refuse, before any work, a request that would not fit in memory."""
+        self.check_laws(most_directions(table.X, self.settings), 1, self.settings)
+
+    def check_laws(self, dim: int, n_design: int, settings: Settings) -> None:
+        """Refuse a law of ``dim`` columns whose Hessian would not fit in memory."""
+        if settings.em or not settings.is_profiled:
+            check_information_size(dim, n_design, settings.em)
+
+    def checked_table(self, X: Any, y: Any, weights: Any) -> Table:
+        """Return what `learn` gave as a table, if the options allow its fit."""
+        unaligned, settings = Table(X, y), self.settings
+        check_memory(X.shape[1] + 1, f"A fit with {X.shape[1]} columns")
+        check_one_response(self.responses(unaligned), settings.limits)
+        self.check_size(unaligned)
+        table = Table.of(X, y, weights, self.law_columns.names)
+        check_inside(replace(table, X=self.responses(table), y=None), settings)
+        return table
+
+    @property
+    def block(self) -> Callable[[Table], Block]:
+        """The function that picks the responses and the covariates from a table."""
+        return unlabelled_block
+
+    # Fitting
+
+    def fit(self, X: Any, y: Any, weights: Any, earlier: Any, **arguments: Any) -> Fit:
+        """Fit the caller's data, from an ``earlier`` fit if the options say so."""
+        if isinstance(X, ClassRows):
+            specification = replace(self, schema=X.schema)
+            with X.table.rows(partial(class_block, X.label), X.settings) as rows:
+                fit = specification.fit_rows(rows, X.settings, X.earlier)
+            return replace(fit, warnings=())
+        earlier = earlier if self.check_options().warm_start else None
+        X, y, weights = self.paired(X, y, weights)
+        specification, X, y = self.learn(X, y)
+        table = specification.checked_table(X, y, weights)
+        return specification.fit_table(table, earlier, **arguments)
+
+    def fit_table(self, table: Table, earlier: Any = None) -> Fit:
+        """Fit checked data."""
+        with table.rows(self.block, self.settings) as rows:
+            return self.fit_rows(rows, self.settings, earlier)
+
+    def fit_rows(self, rows: Rows, settings: Settings, earlier: Any) -> Fit:
+        """Call the engine, and say what the caller should know of its result."""
+        fit = self.fitted(self.solve(rows, settings, earlier and earlier.parameters))
+        found = list(at_limits(rows, settings))
+        if rows.is_censored:
+            variances = [law.scale_matrix for law in fit.parameters.laws]
+            found += [
+                *in_scale(rows, settings, variances),
+                *self.in_censored(rows, fit),
+            ]
+        ties = [] if found else list(self.in_ties(rows))
+        notes = notes_about(fit.result, self.law_columns.names)
+        return replace(
+            fit,
+            empty=rows.coverage.empty if rows.coverage else [],
+            notes=notes + [finding.note for finding in found + ties],
+            warnings=as_warnings(found) + merged(as_warnings(ties), self.warnings(fit)),
+        )
+
+    def model(self, rows: Rows, settings: Settings, n_laws: int = 1) -> Model:
+        """Return the model that Newton's method maximises, on some rows."""
+        return linear_model(rows, settings)
+
+    def solve(
+        self, rows: Rows, settings: Settings, start: Parameters | None
+    ) -> FitResult:
+        """Run the engine."""
+        return fit_rows(self.model, rows, settings, start)
+
+    def fitted(self, result: FitResult) -> Fit:
+        """Return the fit that has the laws of an engine's result."""
+        law = result.parameters.table_law(self.freeze, self.schema.n_levels)
+        return Fit(specification=self, result=result, laws=[law])
+
+    def warnings(self, fit: Fit) -> list[Warning]:
+        """Say whatever makes the engine's result unsound."""
+        names, max_iter = self.law_columns.names, self.settings.max_iter
+        return warnings_about(fit.result, names, max_iter, self.subject)
+
+    def in_censored(self, rows: Rows, fit: Fit) -> Iterable[Finding]:
+        """Say what censored rows leave undetermined in this model."""
+        return ()
+
+    def in_ties(self, rows: Rows) -> Iterable[Finding]:
+        """Say what ties do to this model, beside what the search has found."""
+        return ()
+
+    # What inference reports
+
+    def structure(self, parameters: Parameters) -> Structure:
+        """Say what distinguishes this model from one that it is nested in."""
+        return Structure(self.target)
+
+    def quantities(self, parameters: Parameters, form: Form) -> Quantities:
+        """Label any parameters of the model, with each law in the given form."""
+        return form(parameters.laws[0], self.columns)
+
+    def design_roles(self, design: Design | None) -> DesignRoles:
+        """Say what the covariates leave open, and what stands for the location."""
+        return DesignRoles({}, {})
+
+
+def _copied(option: Any) -> Any:
+    """Return a copy of an option that is an estimator or a container."""
+    if isinstance(option, Mapping):
+        option = dict(option)
+    is_container = isinstance(option, (BaseEstimator, dict, list, tuple))
+    if is_container or hasattr(option, "__array__"):
+        return clone(option, safe=False)
+    return option
+
+
+def specification_of(estimator: Any) -> Any:
+    """Return the `Specification` of an estimator's current options, unchecked."""
+    options = {k: v for k, v in vars(estimator).items() if k[0] != "_" and k[-1] != "_"}
+    return estimator._specification(SimpleNamespace(**options))

@@ -1,0 +1,205 @@
+"""What each column is: numbers, levels, or something that no law describes."""
+
+import re
+from collections.abc import Callable, Collection, Iterable
+from decimal import Decimal
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..._optional import require
+from ..._typing import Array
+from ..containers import as_table, cells_of, column_names, column_of, is_null
+from ..dask_arrays import is_dask
+from ..names import chosen_columns
+from .numbers import numeric_column
+
+# The kinds are "numeric", "integer", "categorical" and these, which are not modelled.
+SET_ASIDE = "id", "text", "other"
+_KINDS_OF_DTYPES = {
+    "categorical": ("categor", "enum", "dictionary", "bool"),
+    "text": ("str", "large_string", "utf8"),
+    "integer": ("int8", "int16", "int32", "int64", "int128", "uint"),
+    "numeric": ("float", "double", "halffloat", "decimal"),
+    "other": ("date", "time", "duration", "period", "interval", "list", "struct"),
+}
+# IDs and free text are recognised in the first rows, if there are enough to tell.
+_MOST_ROWS, _FEWEST_ROWS = 100_000, 20
+# Text with a greater share of distinct cells has no levels to learn.
+_DISTINCT_SHARE = 0.8
+_ID_NAME = re.compile(r"(^|[\W_])(?i:id|key)([\W_]|$)|[a-z](Id|ID)$")
+_LARGEST_EXACT = 2**53
+
+
+def _in_chunk(function: Callable[[Any], Any], columns: list[int], X: Any) -> list[Any]:
+    return [function(column_of(X, j)) for j in columns]
+
+
+def _over_chunks(function: Callable[[Any], set[Any]], X: Any, columns: Any) -> Any:
+    """Gather what a function finds in each of some columns, in one pass."""
+    in_chunk = partial(_in_chunk, function, list(columns))
+    if not (is_dask(X) and len(columns)):
+        return in_chunk(X)
+    dask = require("dask", "dask")
+    chunks = (X if column_names(X) else X.rechunk({1: -1})).to_delayed()
+    chunks = chunks if isinstance(chunks, list) else chunks.ravel()
+    found = dask.compute(*map(dask.delayed(in_chunk), chunks))
+    return [set().union(*sets) for sets in zip(*found, strict=True)]
+
+
+def _kinds_of_cells(column: Any) -> set[str]:
+    """Name the kinds of cell in a column of objects."""
+    kinds = {"categorical": (bool, np.bool_), "text": str, "numeric": (Real, Decimal)}
+    types = {type(cell) for cell in cells_of(column) if not is_null(cell)}
+    return {
+        next((kind for kind, base in kinds.items() if issubclass(each, base)), "other")  # type: ignore[arg-type]
+        for each in types
+    }
+
+
+def _kinds_of_dtypes(frame: Any) -> list[str]:
+    """Return each column's kind by its dtype; of a column of objects, by its cells."""
+    dtypes = frame.dtypes if hasattr(frame, "dtypes") else frame.schema.types
+    kinds = [
+        next(
+            (k for k, starts in _KINDS_OF_DTYPES.items() if name.startswith(starts)), ""
+        )
+        for name in (str(dtype).lower() for dtype in dtypes)
+    ]
+    unknown = [j for j, kind in enumerate(kinds) if not kind]
+    ranked = "text", "other", "numeric", "categorical"
+    for j, found in zip(
+        unknown, _over_chunks(_kinds_of_cells, frame, unknown), strict=True
+    ):
+        kinds[j] = next((kind for kind in ranked if kind in found), "numeric")
+    return kinds
+
+
+def _is_identifier(name: Any, cells: list[Any]) -> bool:
+    """Say whether integers overflow a float, or are distinct and plainly labels."""
+    seen = [cell for cell in cells if not is_null(cell)]
+    if max(map(abs, seen), default=0) > _LARGEST_EXACT:
+        return True
+    if len(set(seen)) < len(seen) or not seen:
+        return False
+    is_run = max(seen) - min(seen) + 1 == len(seen) == len(cells) >= _FEWEST_ROWS
+    return is_run or bool(_ID_NAME.search(str(name)))
+
+
+def _is_free_text(name: Any, cells: list[Any]) -> bool:
+    seen = [str(cell) for cell in cells if not is_null(cell)]
+    is_telling = len(seen) >= _FEWEST_ROWS or _ID_NAME.search(str(name))
+    return bool(is_telling) and len(set(seen)) > _DISTINCT_SHARE * len(seen)
+
+
+def _head(frame: Any, size: int) -> Any:
+    return frame.iloc[:size] if hasattr(frame, "iloc") else frame[:size]
+
+
+def _kinds_in_frame(X: Any, names: list[Any], aside: Collection[str]) -> list[str]:
+    """Tell IDs from other integers, and free text from levels, if they go ``aside``."""
+    kinds = _kinds_of_dtypes(X)
+    if "id" in aside and is_dask(X) and {"integer", "text"} & {*kinds}:
+        X = X.map_partitions(_head, 1 + _MOST_ROWS // X.npartitions).compute()
+
+    def first_cells(j: int) -> list[Any]:
+        return cells_of(column_of(_head(X, _MOST_ROWS), j))
+
+    for j, kind in enumerate(kinds):
+        if kind == "integer" and "id" in aside:
+            kinds[j] = "id" if _is_identifier(names[j], first_cells(j)) else kind
+        elif kind == "text":
+            is_free = kind in aside and _is_free_text(names[j], first_cells(j))
+            kinds[j] = kind if is_free else "categorical"
+        elif kind == "other" and kind not in aside:
+            kinds[j] = "numeric"  # and so is refused by name, when it is encoded
+    return kinds
+
+
+def _listed_columns(X: Any, option: Any) -> list[int]:
+    if isinstance(option, (str, dict)) or not np.iterable(option):
+        raise ValueError(
+            'categorical_features must be "from_dtype", None, or a list of names, of '
+            f"positions, or of a flag for each column; got {option!r}."
+        )
+    names, width = column_names(X), as_table(X).shape[1]
+    return chosen_columns(cells_of(option), names, width, "categorical_features")
+
+
+def _first_numbers(column: Any) -> set[Any]:
+    """Return up to three distinct values of a column."""
+    values = np.asarray(numeric_column(column, "a column", "X"), float)
+    values = values[~np.isnan(values)]
+    ends = values.min(initial=np.inf), values.max(initial=-np.inf)
+    return {*ends, *values[~np.isin(values, ends)][:1]} if len(values) else set()
+
+
+def _binary_columns(X: Any, categorical: list[int]) -> list[int]:
+    """Return the other columns that hold just two numbers, unless all of them do."""
+    try:
+        others = np.setdiff1d(range((X := as_table(X)).shape[1]), categorical).tolist()
+        found = zip(others, _over_chunks(_first_numbers, X, others), strict=True)
+    except (TypeError, ValueError):
+        return []  # encoding the table will say what is wrong
+    binary = [j for j, seen in found if len(seen) == 2 and np.isfinite([*seen]).all()]
+    return binary if len(binary) < len(others) else []
+
+
+def is_from_dtype(option: Any) -> bool:
+    """Say whether ``categorical_features`` has its default."""
+    return isinstance(option, str) and option == "from_dtype"
+
+
+def column_kinds(
+    X: Any, option: Any, aside: Collection[str] = (), binary: bool = False
+) -> dict[int, str]:
+    """Return the kinds of the columns by position; any that it omits is "numeric".
+
+    ``option`` is ``categorical_features``, and ``aside`` has those of `SET_ASIDE` to
+    look for. With ``binary``, a column of two numbers is categorical.
+    """
+    names, kinds = column_names(X), {}
+    if names is not None and (aside or is_from_dtype(option)):
+        kinds = dict(enumerate(_kinds_in_frame(X, names, aside)))
+    if not is_from_dtype(option):
+        # Levels that the caller has not listed are read as numbers, or refused.
+        kinds = {j: kind for j, kind in kinds.items() if kind != "categorical"}
+        levels = [] if option is None else _listed_columns(X, option)
+    else:
+        levels = [j for j, kind in kinds.items() if kind == "categorical"]
+        levels = _binary_columns(X, levels) if binary else []
+    return dict(sorted((kinds | dict.fromkeys(levels, "categorical")).items()))
+
+
+def _distinct(column: Any) -> set[Any]:
+    try:
+        return {cell for cell in set(cells_of(column)) if not is_null(cell)}
+    except TypeError as error:
+        name = getattr(column, "name", None)
+        raise ValueError(
+            f"The cells of {'a column' if name is None else repr(name)} cannot be "
+            f"levels ({error}). Convert them to strings, or drop the column."
+        ) from error
+
+
+def _sorted(levels: set[Any]) -> Array:
+    try:
+        ordered = sorted(levels)
+    except TypeError:
+        ordered = sorted(levels, key=repr)
+    return np.fromiter(ordered, object, len(ordered))
+
+
+def find_levels(X: Any, kinds: dict[int, str]) -> dict[int, Array]:
+    """Return the sorted levels of each categorical column, by its position."""
+    if not (columns := [j for j, kind in kinds.items() if kind == "categorical"]):
+        return {}
+    found = _over_chunks(_distinct, as_table(X), columns)
+    return dict(zip(columns, map(_sorted, found), strict=True))
+
+
+def are_numbers(levels: Iterable[Array]) -> bool:
+    """Say whether a table of floats could hold all these columns' levels."""
+    return all(isinstance(x, (Real, np.bool_)) for column in levels for x in column)

@@ -1,0 +1,265 @@
+"""The columns that a fit has seen: from the caller's table to floats, and back."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._fitting.settings import Limits
+from ..._typing import Array
+from ..containers import (
+    as_table,
+    cells_of,
+    column_labels,
+    column_names,
+    column_of,
+    is_censored,
+    is_null,
+)
+from ..dask_arrays import is_dask, lazily, row_chunks
+from ..names import check_names, check_width
+from ..records import read_censored
+from .frames import with_fills
+from .kinds import SET_ASIDE, are_numbers, column_kinds, find_levels, is_from_dtype
+from .numbers import DROP_OR_IMPUTE, as_numbers, checked_numbers, numeric_column
+
+
+class Column(NamedTuple):
+    """One column: its name if it is a string, one of the `kinds`, and any levels."""
+
+    name: str | None
+    kind: str
+    levels: Array | None = None
+
+
+class Cells(NamedTuple):
+    """What an estimator takes in a cell, beside a finite number or a level."""
+
+    on_nan: str | None = DROP_OR_IMPUTE  # the advice that refuses NaN; None takes it
+    censored: bool = False  # whether the table may be one column of censored values
+    limits: Limits | None = None  # an infinity beyond them is a censored value
+
+
+def _codes(column: Any, levels: Array) -> list[float]:
+    codes, new = {level: code for code, level in enumerate(levels)}, len(levels)
+    return [
+        codes[cell] if cell in codes else np.nan if is_null(cell) else new
+        for cell in cells_of(column)
+    ]
+
+
+def _floats(X: Any, cells: Cells, names: Any) -> Any:
+    """Return a table of numbers as a checked array, in memory or lazy."""
+    if cells.censored and is_censored(X):
+        return read_censored(X, "X")[:, None]
+    if is_dask(X) and not (is_censored(X) or (X.ndim == 2 and X.shape[1])):
+        raise ValueError(
+            f"Expected a 2D table with columns, got shape {X.shape}. Reshape a single "
+            "column with X[:, None], or X.to_frame()."
+        )
+    return checked_numbers(X, "X", names, cells.on_nan, cells.limits)
+
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    """The columns of X, learnt once in ``fit``.
+
+    Encoded rows are floats. A level is its place among the column's sorted levels, or
+    their number if it is new; a hole, and any cell of a column set aside, is NaN.
+    """
+
+    columns: tuple[Column, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        width: int,
+        names: Any = None,
+        kinds: dict[int, str] | None = None,
+        levels: dict[int, Array] | None = None,
+    ) -> "Schema":
+        """Return the schema of columns that are numeric, unless ``kinds`` says not."""
+        is_named = names is not None and all(type(name) is str for name in names)
+        kinds, levels = kinds or {}, levels or {}
+        return cls(
+            tuple(
+                Column(name, kinds.get(j, "numeric"), levels.get(j))
+                for j, name in enumerate(names if is_named else [None] * width)
+            )
+        )
+
+    @classmethod
+    def learn(
+        cls, X: Any, categorical_features: Any, cells: Cells, on_levels: str = ""
+    ) -> tuple["Schema", Any]:
+        """Return the schema of a table, and its encoded rows.
+
+        ``on_levels`` is the message that refuses categorical columns, named at "{}".
+        """
+        names, kinds = column_names(X), column_kinds(X, categorical_features)
+        levels = find_levels(X, kinds)
+        if levels and on_levels:
+            # Flags and codes can still be fitted as numbers, unless they were listed.
+            if not (
+                is_from_dtype(categorical_features) and are_numbers(levels.values())
+            ):
+                raise ValueError(on_levels.format(column_labels([*levels], names)))
+            kinds, levels = {}, {}
+        if levels:
+            schema = cls.of(as_table(X).shape[1], names, kinds, levels)
+            return schema, _floats(schema._with_codes(X), cells, names)
+        rows = _floats(X, cells, names)
+        return cls.of(rows.shape[1], names, kinds), rows
+
+    @classmethod
+    def of_readable(cls, X: Any) -> "Schema":
+        """Return the schema of what can be read of any X: maybe nothing.
+
+        A caller's estimator may take dates, documents or a sparse matrix.
+        """
+        if (names := column_names(X)) is not None:
+            kinds = column_kinds(X, "from_dtype", aside=["other"])
+            return cls.of(len(names), names, kinds, find_levels(X, kinds))
+        table = np.asarray(X) if isinstance(X, (list, tuple)) and np.ndim(X[0]) else X
+        is_table = isinstance(table, np.ndarray) and table.ndim == 2
+        return cls.of(table.shape[1] if is_table and table.dtype.kind in "biuf" else 0)
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    @cached_property
+    def names(self) -> list[Any] | None:
+        """The names of the columns, if they are all strings."""
+        names = [column.name for column in self.columns]
+        return names if names and names[0] is not None else None
+
+    @cached_property
+    def kinds(self) -> Array:
+        """The kind of each column."""
+        return np.array([column.kind for column in self.columns], object)
+
+    @cached_property
+    def modelled(self) -> list[int]:
+        """The positions of the columns that are not set aside."""
+        return [j for j, kind in enumerate(self.kinds) if kind not in SET_ASIDE]
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        """Whether every column holds numbers."""
+        return {*self.kinds} <= {"numeric", "integer"}
+
+    @cached_property
+    def n_levels(self) -> Array | None:
+        """The number of levels of each column, 0 if it is numeric; None if all are."""
+        counts = [
+            0 if c.levels is None else max(len(c.levels), 1) for c in self.columns
+        ]
+        return np.array(counts) if any(counts) else None
+
+    def select(self, positions: Any) -> "Schema":
+        """Return the schema of some of the columns."""
+        return Schema(tuple(self.columns[j] for j in positions))
+
+    def within(self, kinds: dict[int, str], names: Any) -> "Schema":
+        """Return the schema of a frame of these columns, and others set aside."""
+        columns = list(self.columns)
+        for j, kind in kinds.items():
+            if kind in SET_ASIDE:
+                columns.insert(j, Column(None, kind))
+            elif kind == "integer" and columns[j].levels is None:
+                columns[j] = Column(None, kind)
+        _, found, levels = (
+            dict(enumerate(part)) for part in zip(*columns, strict=True)
+        )
+        return Schema.of(len(columns), names, found, levels)
+
+    # From the caller's table to floats
+
+    def encode(self, X: Any, estimator: Any, cells: Cells) -> Any:
+        """Return new rows as a checked array, in memory or lazy.
+
+        scikit-learn compares their names and their number with the ``estimator``'s.
+        """
+        # A wrong name explains more than the NaN that it may have caused.
+        check_names(estimator, X)
+        names = column_names(X)
+        is_plain = self.is_numeric or (cells.censored and is_censored(X))
+        rows = _floats(X if is_plain else self._with_codes(X), cells, names)
+        check_width(estimator, rows.shape[1], is_named=names is not None)
+        return rows
+
+    def encode_readable(self, X: Any) -> Array:
+        """Return the columns that `of_readable` found; what is not finite is NaN."""
+        n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
+        rows = self._with_codes(X) if self.columns else np.empty((n_rows, 0))
+        return np.where(np.isfinite(rows), rows, np.nan)
+
+    def _with_codes(self, X: Any) -> Any:
+        if (X := as_table(X)).shape[1] != len(self):
+            return np.zeros((1, X.shape[1]))  # its width is refused next
+        if not is_dask(X):
+            return self.encode_chunk(X)
+        if column_names(X) is None:
+            return lazily(self.encode_chunk, row_chunks(X), float)
+        meta = dict.fromkeys(X.columns, float)
+        return X.map_partitions(partial(_encoded_partition, self), meta=meta)
+
+    def encode_chunk(self, X: Any) -> Array:
+        """Encode a table in memory whose columns are known to match."""
+        rows, names = np.full(X.shape, np.nan, order="F"), column_names(X)
+        for j in self.modelled:
+            column, levels = column_of(X, j), self.columns[j].levels
+            if levels is None:
+                rows[:, j] = numeric_column(column, column_labels([j], names), "X")
+            elif len(levels):  # a column of which no level was seen tells nothing
+                rows[:, j] = _codes(column, levels)
+        return rows
+
+    # From floats to the caller's table
+
+    @cached_property
+    def array_type(self) -> type:
+        """The dtype of decoded rows: float if that can hold them, else object."""
+        levels = (c.levels for c in self.columns if c.levels is not None)
+        has_objects = {"text", "other"} & {*self.kinds} or not are_numbers(levels)
+        return object if has_objects else float
+
+    def _fills(self, rows: Array, holes: Array) -> Iterator[tuple[int, Array, Array]]:
+        """Yield each column that has fills, a mask of their rows, and their values."""
+        is_filled = holes & ~np.isnan(rows)
+        for j in np.flatnonzero(is_filled.any(axis=0)).tolist():
+            fills, levels = rows[is_filled[:, j], j], self.columns[j].levels
+            if levels is None:
+                yield j, is_filled[:, j], fills
+            elif len(levels):
+                yield j, is_filled[:, j], levels[fills.astype(np.intp)]
+
+    def decode(self, rows: Array, like: Any = None, holes: Any = True) -> Array:
+        """Return rows as an array with their levels.
+
+        Given the table ``like`` that they encode, only its ``holes`` come from them.
+        """
+        if self.is_numeric:
+            return rows
+        table = rows.astype(object)
+        like = None if like is None else as_table(like)
+        for j in np.flatnonzero(~np.isin(self.kinds, ["numeric", "integer"])).tolist():
+            cells = (
+                [np.nan] * len(rows) if like is None else cells_of(column_of(like, j))
+            )
+            table[:, j] = np.fromiter(cells, object, len(cells))
+        for j, is_filled, fills in self._fills(rows, holes):
+            table[is_filled, j] = fills
+        if self.array_type is object:
+            return table
+        return as_numbers(table, "X", False).astype(float)
+
+    def decode_frame(self, rows: Array, like: Any, holes: Array) -> Any:
+        """Return the pandas or polars frame ``like``, with its ``holes`` from rows."""
+        return with_fills(like, self._fills(rows, holes))
+
+
+def _encoded_partition(schema: Schema, frame: Any) -> Any:
+    return type(frame)(schema.encode_chunk(frame), frame.index, frame.columns)
