@@ -265,6 +265,11 @@ class Rows(ABC):
         return Coverage(*self.total(_coverage).sums) if self.has_holes else None
 
     @property
+    def empty_columns(self) -> list[int]:
+        """The response columns in which every cell is missing."""
+        return self.coverage.empty if self.coverage else []
+
+    @property
     def has_holes(self) -> bool:
         """Whether some cells are missing."""
         return self.has_gaps and not self.is_censored

@@ -168,8 +168,7 @@ class Model(ABC, Generic[P]):
     @property
     def n_columns(self) -> int:
         """The responses that have parameters: all but those with nothing observed."""
-        coverage = self.as_given.coverage
-        return self.frame.n_responses - (len(coverage.empty) if coverage else 0)
+        return self.frame.n_responses - len(self.as_given.empty_columns)
 
     def view(self, size: int | None = None) -> View:
         """View all rows, or about ``size`` of them."""
