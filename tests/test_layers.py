@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import skewlearn
+from skewlearn._estimators.base import SkewEstimator
 
 ROOT = Path(skewlearn.__file__).parent
 # Each may import from those before it. The modules beside them serve all.
@@ -32,6 +33,8 @@ LAYERS = [
     "inference",
     "plotting",
 ]
+NOT_OURS = {"_replace", "_make", "_asdict"}  # public methods of a named tuple
+NOT_OURS |= {"_uncensored", "_left", "_right", "_interval"}  # of SciPy's CensoredData
 
 
 def read_modules():
@@ -109,17 +112,90 @@ def test_imports_form_no_circle():
 
 @pytest.mark.parametrize("layer", [layer for layer in LAYERS if "." not in layer])
 def test_no_layer_reads_the_private_attributes_of_another(layer):
-    own = {"_replace", "_make", "_asdict"}  # public methods of a named tuple
-    own |= {"_uncensored", "_left", "_right", "_interval"}  # of SciPy's CensoredData
+    defined = set(NOT_OURS)
     for _, node in nodes_of(layer):
         if isinstance(node, ast.FunctionDef):
-            own.add(node.name)
+            defined.add(node.name)
         elif isinstance(getattr(node, "ctx", None), ast.Store):
-            own.add(getattr(node, "attr", getattr(node, "id", "")))
+            defined.add(getattr(node, "attr", getattr(node, "id", "")))
     for name, node in nodes_of(layer):
         if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
             on_itself = getattr(node.value, "id", "") in ("self", "cls")
-            assert on_itself or node.attr in own, (name, node.attr)
+            assert on_itself or node.attr in defined, (name, node.attr)
+
+
+ESTIMATOR_LAYERS = ["_input", "_estimators", "model_selection", "inference", "plotting"]
+# The two functions that fetch an estimator's specification and its fit, as data.
+ACCESSORS = {
+    ("skewlearn._estimators.specification", "_specification"),
+    ("skewlearn._estimators.fit", "_fit_"),
+    ("skewlearn.model_selection._routing", "_request"),  # of a scorer, no estimator
+}
+SETS_ANOTHER = re.compile(
+    r"(setattr|delattr)\((?!self,)|vars\((?!self\))\w+\)\.(update|pop|setdefault)"
+)
+
+
+def is_self(node):
+    return ast.unparse(node) in ("self", "cls", "super()", "type(self)")
+
+
+def trespasses(module, tree):
+    """Yield the code that sets, or calls, what only an estimator itself may."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute) and not is_self(node.value):
+            is_private = re.match("_[a-z]", node.attr) and node.attr not in NOT_OURS
+            is_set = node.attr.endswith("_") and not isinstance(node.ctx, ast.Load)
+            if (
+                (is_private and (module, node.attr) not in ACCESSORS)
+                # A display sets the artists that it has drawn, and is no estimator.
+                or (is_set and "plotting" not in module)
+                or node.attr in ("__new__", "__dict__", "__setstate__")
+            ):
+                yield ast.unparse(node)
+        elif isinstance(node, ast.Call) and SETS_ANOTHER.match(ast.unparse(node)):
+            yield ast.unparse(node)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "density._settings()",
+        "twin.classes_, self.priors_ = classes, priors",
+        "object.__new__(type(self))",
+        "twin.__dict__.update(state)",
+        "vars(twin).pop('feature_names_in_')",
+        "setattr(member, name, value)",
+    ],
+)
+def test_every_form_of_trespass_is_seen(statement):
+    assert len(list(trespasses("", ast.parse(statement)))) == 1
+
+
+def test_no_code_forges_an_estimator_or_calls_its_private_methods():
+    for name, (_, tree) in MODULES.items():
+        if name.startswith(tuple(f"skewlearn.{x}." for x in ESTIMATOR_LAYERS)):
+            assert not list(trespasses(name, tree)), name
+
+
+def test_only_the_schema_looks_at_the_dtypes_of_a_table():
+    # Elsewhere, _input and inference ask only for that of y, or of encoded rows.
+    for layer in ESTIMATOR_LAYERS:
+        for name, node in nodes_of(layer):
+            if isinstance(node, ast.Attribute) and "_input.schema" not in name:
+                assert node.attr != "dtypes", name
+                assert node.attr != "dtype" or layer in ("_input", "inference"), name
+
+
+def test_estimators_override_only_the_documented_hooks():
+    hooks, shared = {"_specification", "_publish", "_restore"}, set(vars(SkewEstimator))
+    assert all(hook in SkewEstimator.__doc__ for hook in hooks)
+    for estimator in vars(skewlearn).values():
+        if isinstance(estimator, type) and issubclass(estimator, SkewEstimator):
+            below = estimator.__mro__[: estimator.__mro__.index(SkewEstimator)]
+            ours = [cls for cls in below if cls.__module__.startswith("skewlearn")]
+            names = {name for cls in ours for name in vars(cls) if name in shared}
+            assert {name for name in names if re.match("_[a-z]", name)} <= hooks
 
 
 def test_inference_knows_no_estimator_class():

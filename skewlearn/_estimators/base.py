@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, ClassVar, Self
 
@@ -89,14 +90,13 @@ class SkewEstimator(TableEstimator):
     `_publish`
         Sets its fitted attributes from a `Fit`.
     `_restore`
-        Builds the `Fit` from those attributes, when it is unpickled.
+        Builds the `Fit` from those attributes, which are all that a pickle stores.
 
     The last two are written here for one law of the rows of X.
     """
 
     distribution_: Any
     n_parameters_: int
-    _fit_: Fit
     _specification: ClassVar[type[Specification]]
 
     def __sklearn_tags__(self) -> Tags:
@@ -106,7 +106,7 @@ class SkewEstimator(TableEstimator):
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, **arguments: Any) -> Self:
         """Fit, publish and warn; if any of that fails, put the last fit back."""
-        earlier = vars(self).get("_fit_")
+        earlier = getattr(self, "_fit_", None)
         with restored_on_failure(self):
             check_names(self, X, reset=True)
             fit = specification_of(self).fit(X, y, sample_weight, earlier, **arguments)
@@ -117,10 +117,11 @@ class SkewEstimator(TableEstimator):
 
     def _adopt(self, fit: Fit) -> None:
         """Become the estimator of a fit."""
-        self._fit_, self._fitted_options_ = fit, vars(fit.specification.options)
+        self._fitted_options_ = vars(fit.specification.options)
         self._empty_columns_ = fit.empty
         self._publish_schema(fit.specification.schema)
         self._publish(fit)
+        self._fit_ = fit
 
     def _publish(self, fit: Any) -> None:
         """Set the fitted attributes."""
@@ -138,17 +139,26 @@ class SkewEstimator(TableEstimator):
             laws=[TableLaw(self.distribution_)],
         )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "_schema_" in vars(self):
-            options = SimpleNamespace(**self._fitted_options_)
-            fit = self._restore(self._specification(options, self._schema_))
-            notes = getattr(self, "notes_", ())
-            self._fit_ = replace(fit, empty=self._empty_columns_, notes=notes)
+    @cached_property
+    def _fit_(self) -> Any:
+        """The `Fit`; rebuilt after unpickling, or a change to a fitted attribute."""
+        options = SimpleNamespace(**self._fitted_options_)
+        fit = self._restore(self._specification(options, self._schema_))
+        return replace(
+            fit, empty=self._empty_columns_, notes=getattr(self, "notes_", ())
+        )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # As in scikit-learn, predictions follow an attribute that the caller sets.
+        if name.endswith("_"):
+            self.__dict__.pop("_fit_", None)
+        super().__setattr__(name, value)
 
     def _rows(self, X: Any, censored: bool = False) -> Any:
         """Check new rows against those of the fit, and encode them."""
-        return fit_of(self).encode(X, self, censored)
+        if "_schema_" not in vars(self):
+            check_is_fitted(self, "_schema_")
+        return self._fit_.encode(X, self, censored)
 
     def aic(self, X: ArrayLike, y: Any = None, sample_weight: Any = None) -> float:
         """Return Akaike's information criterion, 2k − 2 log L; lower is better.

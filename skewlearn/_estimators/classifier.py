@@ -33,8 +33,6 @@ def by_label(fit: ClassesFit, values: Any) -> list[Any]:
 class Classifier(ClassifierMixin, CompositeEstimator):
     """An estimator of a `ClassesSpecification`."""
 
-    _fit_: ClassesFit
-
     def _publish(self, fit: ClassesFit) -> None:
         specification = fit.specification
         self.classes_ = specification.labels

@@ -44,6 +44,7 @@ class Fit:
     warnings: Sequence[Warning] = ()
     estimator: Any = None  # set by `fit_of`, for scikit-learn's check of column names
     block: Callable[[Table], Block] | None = None  # picks its class from a whole table
+    whole: "Fit | None" = None  # the fit with levels, if this is its numeric part
 
     @property
     def settings(self) -> Settings:
@@ -63,6 +64,8 @@ class Fit:
     @property
     def regulariser(self) -> str:
         """What keeps the fit from being a maximum of the likelihood, if anything."""
+        if self.whole:
+            return "categorical columns"
         options = {
             "a warp": self.settings.warp,
             "shrinkage": self.settings.shrinkage != 0,
@@ -105,6 +108,9 @@ class Fit:
 
     def table(self, X: Any, y: Any, sample_weight: Any) -> Table:
         """Check data as the estimator's methods do."""
+        if self.whole:
+            table = self.whole.table(X, y, sample_weight)
+            return replace(table, X=table.X[:, self.whole.laws[0].is_numeric])
         X, y, weights = self.specification.paired(X, y, sample_weight)
         table = Table.of(
             self.encode(X, self.estimator, True), self.encode_y(y), weights
@@ -229,6 +235,6 @@ class Fit:
 
 def fit_of(estimator: Any) -> Any:
     """Return the `Fit` that a fitted estimator has published."""
-    if "_fit_" not in vars(estimator):
-        check_is_fitted(estimator, "_fit_")
+    if "_schema_" not in vars(estimator):
+        check_is_fitted(estimator, "_schema_")
     return replace(estimator._fit_, estimator=estimator)

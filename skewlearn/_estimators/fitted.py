@@ -1,49 +1,31 @@
 """The fit of an estimator that was passed to inference or to a plot."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._input.table import Table
 from ..distributions._rows.table_law import TableLaw
 from .base import SkewEstimator
 from .density_wrapper import DensityWrapper, drop_from_support
 from .fit import Fit, fit_of
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class NumericFit(Fit):
-    """The numeric columns of a ``whole`` fit that has categorical ones too."""
-
-    whole: Fit
-
-    @classmethod
-    def of(cls, whole: Fit) -> "NumericFit":
-        """Leave the categorical columns out of the law, the schema and the options."""
-        specification, (law,) = whole.specification, whole.laws
-        if not law.is_numeric.any():
-            raise ValueError("This describes numeric columns, but the fit has none.")
-        density = clone(specification.density)
-        drop_from_support(density, np.flatnonzero(~law.is_numeric), len(law.is_numeric))
-        numeric = replace(
-            specification.with_options(density=density, categorical_features=None),
-            schema=specification.schema.select(np.flatnonzero(law.is_numeric)),
-        )
-        laws = [TableLaw(law.numeric)]
-        return cls(specification=numeric, result=whole.result, laws=laws, whole=whole)
-
-    @property
-    def regulariser(self) -> str:
-        """What keeps the fit from being a maximum of the likelihood."""
-        return "categorical columns"
-
-    def table(self, X: Any, y: Any, sample_weight: Any) -> Table:
-        """Check all the columns, and keep the numeric ones."""
-        table = self.whole.table(X, y, sample_weight)
-        return replace(table, X=table.X[:, self.whole.laws[0].is_numeric])
+def _numeric_part(whole: Fit) -> Fit:
+    """Leave a fit's categorical columns out of its laws, its schema and its options."""
+    specification, is_numeric = whole.specification, whole.laws[0].is_numeric
+    if not is_numeric.any():
+        raise ValueError("This describes numeric columns, but the fit has none.")
+    density = clone(specification.density)
+    drop_from_support(density, np.flatnonzero(~is_numeric), len(is_numeric))
+    numeric = replace(
+        specification.with_options(density=density, categorical_features=None),
+        schema=specification.schema.select(np.flatnonzero(is_numeric)),
+    )
+    laws = [TableLaw(law.numeric) for law in whole.laws]
+    return replace(whole, specification=numeric, laws=laws, whole=whole)
 
 
 def _check_family(fit: Fit) -> None:
@@ -93,5 +75,5 @@ def checked_density_fit(estimator: Any) -> Fit:
         check_is_fitted(estimator, "density_")
         estimator = estimator.density_
     if isinstance(estimator, SkewEstimator) and fit_of(estimator).laws[0].has_levels:
-        return NumericFit.of(fit_of(estimator))
+        return _numeric_part(fit_of(estimator))
     return checked_fit(estimator)

@@ -20,7 +20,7 @@ _HORIZON = 1e6
 
 
 def _within_horizon(laws: Sequence[TableLaw], X: Array) -> Array:
-    """Pull each remote row in along its ray, to where the laws can be compared."""
+    """Move very remote rows straight toward the laws, until those can be compared."""
     parts = [part for law in laws for part in law.components]
     locations = np.array([part.location for part in parts])
     centre = locations.mean(axis=0)

@@ -22,7 +22,7 @@ class Quantity:
     shared: bool = False  # along the last axis
     fixed: Any = False  # a mask of the entries that are not estimated
     domain: Literal["line", "share", "variance"] | TailParameter = "line"
-    # What spoils its standard error near α = 0: the singular information, or only that
+    # Why its standard error fails near α = 0: the information is singular there, or
     # the slant has no direction.
     spoilt_by: Literal["", "singularity", "direction"] = ""
 

@@ -214,7 +214,7 @@ class Specification:
         notes = notes_about(fit.result, self.law_columns.names)
         return replace(
             fit,
-            empty=rows.coverage.empty if rows.coverage else [],
+            empty=rows.empty_columns,
             notes=notes + [finding.note for finding in found + ties],
             warnings=as_warnings(found) + merged(as_warnings(ties), self.warnings(fit)),
         )

@@ -1,6 +1,7 @@
 """Censor simulated values as the given ones were, if their intervals show how."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -14,9 +15,9 @@ UNKNOWN_CENSORING = (
 
 
 def recorder(values: Array) -> Callable[[Array], Array] | None:
-    """Return what censors new values as these records were, if they show how.
+    """Return a function that censors new values as these were; None if unclear.
 
-    They do if their intervals are bands, which overlap no other and no exact value.
+    It is clear if the intervals are bands: none overlaps another or an exact value.
     """
     values = values[~np.isnan(values["lower"])]
     lower, upper = np.unique(values).view(float).reshape(-1, 2).T
@@ -24,18 +25,11 @@ def recorder(values: Array) -> Callable[[Array], Array] | None:
         return None
     has_exact, is_band = (lower == upper).any(), lower < upper
     cuts = np.unique([-np.inf, *lower[is_band], *upper[is_band], np.inf])
-    return _Bands(cuts, np.isin(cuts[:-1], lower[is_band]) | ~has_exact)
+    return partial(_banded, cuts, np.isin(cuts[:-1], lower[is_band]) | ~has_exact)
 
 
-class _Bands:
-    """It records a value as its cell between two ``cuts``, if that ``is_band``."""
-
-    def __init__(self, cuts: Array, is_band: Array) -> None:
-        self.cuts, self.is_band = cuts, is_band
-
-    def __call__(self, values: Array) -> Array:
-        cells = np.searchsorted(self.cuts[1:-1], values.ravel())
-        bands = np.column_stack([self.cuts[cells], self.cuts[cells + 1]])
-        return as_records(
-            np.where(self.is_band[cells, None], bands, values.reshape(-1, 1))
-        )
+def _banded(cuts: Array, is_band: Array, values: Array) -> Array:
+    """Record each value as its interval between two ``cuts``, if that ``is_band``."""
+    places = np.searchsorted(cuts[1:-1], values.ravel())
+    bands = np.column_stack([cuts[places], cuts[places + 1]])
+    return as_records(np.where(is_band[places, None], bands, values.reshape(-1, 1)))

@@ -48,7 +48,7 @@ def check_one_response(values: Any, limits: Limits | None) -> None:
 
 
 def _rounds_to(values: Array, limit: float) -> Array | bool:
-    """Say which values equal a limit, but that they or it have been through float32."""
+    """Say which values equal a limit, once rounding to float32 is allowed for."""
     single = float(np.float32(limit))
     if single == round(single, 4):
         return False  # so short a number may be a value in its own right
@@ -56,7 +56,7 @@ def _rounds_to(values: Array, limit: float) -> Array | bool:
 
 
 def bounds_of(values: Array, limits: Limits | None) -> Array | None:
-    """Return each row's (lower, upper), alike if it is exact; None if all must be."""
+    """Return each row's (lower, upper), equal if exact; None without censoring."""
     if has_records(values):
         bounds = np.column_stack([values["lower"], values["upper"]])
     elif limits:
@@ -81,7 +81,7 @@ def censored_rows(values: Array, limits: Limits | None) -> Array:
 
 
 def log_likelihoods(law: TableLaw, limits: Limits | None, values: Array) -> Array:
-    """Return that of each row of a checked table, by what was observed of it."""
+    """Return the log-likelihood of each checked row, which may be censored."""
     if (bounds := bounds_of(values, limits)) is None:
         return law.logpdf(values)
     return law.censored_logpdf(bounds)

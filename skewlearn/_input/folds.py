@@ -146,5 +146,5 @@ class Folds(NamedTuple):
             ends = np.empty(len(classes), int)
             ends[order] = np.cumsum(copies[order])
             for fold in range(n_folds):
-                held = (ends + fold) // n_folds - (ends - copies + fold) // n_folds
-                yield (held / copies * is_held_out)[groups]
+                count = (ends + fold) // n_folds - (ends - copies + fold) // n_folds
+                yield (count / copies * is_held_out)[groups]

@@ -81,7 +81,7 @@ class Table:
         return float(total), float(weight)
 
     def ranges(self, limits: Limits | None = None) -> Array:
-        """Return the least and the greatest value that each column of X must reach."""
+        """Return each column's least and greatest value; if censored, the narrowest."""
         extremes = self.map_chunks(partial(_extremes, limits))
         return np.min(extremes, axis=0) * [[1], [-1]]
 
@@ -98,16 +98,16 @@ class Table:
             if rows.n_stored == 0:
                 self.weighted_total(_zeros)  # refuses weights that are all 0
             is_small = 0 < rows.n_stored <= SORTED_UP_TO
-            own = rows.collect(settings.sorted_up_to) if is_small else rows
-            yield self._fit_for_use(own, to_block(self._blank()), settings)
+            rows_used = rows.collect(settings.sorted_up_to) if is_small else rows
+            yield self._ready(rows_used, to_block(self._blank()), settings)
         else:
             block = prepare(self)
             with thread_pool(settings.n_jobs, len(block), block.width) as pool:
-                own = LocalRows(block, pool, sorted_up_to=settings.sorted_up_to)
-                yield self._fit_for_use(own, block, settings)
+                local = LocalRows(block, pool, sorted_up_to=settings.sorted_up_to)
+                yield self._ready(local, block, settings)
 
-    def _fit_for_use(self, rows: Rows, like: Block, settings: Settings) -> Rows:
-        """Refuse rows that show too little; impute censored ones, to start from."""
+    def _ready(self, rows: Rows, like: Block, settings: Settings) -> Rows:
+        """Refuse rows that cannot be fitted, and give censored ones starting values."""
         check_observed(rows, self.names, like.response.shape[1])
         if not rows.is_censored:
             return rows
@@ -151,13 +151,13 @@ def _prepared(
 
 
 def _extremes(limits: Limits | None, table: Table) -> Array:
-    """Return each column's least upper bound, and less its greatest lower one."""
+    """Return each column's least upper bound, and minus its greatest lower one."""
     values = table.with_weight().X
     values = values[:, None] if values.ndim == 1 else values
     bounds = bounds_of(values, limits)
     lower, upper = (values, values) if bounds is None else bounds.T[..., None]
     sides = np.asarray(upper, float), -np.asarray(lower, float)
-    return np.array([np.fmin.reduce(own, initial=np.inf) for own in sides])
+    return np.array([np.fmin.reduce(side, initial=np.inf) for side in sides])
 
 
 def _zeros(X: Array, *y: Array) -> Array:
@@ -181,7 +181,7 @@ def _weighted_total(
 
 
 def most_directions(X: Any, settings: Settings | None = None) -> int:
-    """Return in how many directions a law can vary; a lazy length counts as long."""
+    """Return the largest rank that a scale matrix can have, given the rows."""
     if X.ndim == 1:
         return 1
     is_shrunk = settings is not None and settings.shrinkage != 0

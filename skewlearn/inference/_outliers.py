@@ -98,7 +98,7 @@ def outlier_scores(
     if is_whole and hasattr(estimator, "pvalues"):
         scores.pvalues[:] = estimator.pvalues(X)
     elif is_whole:
-        whole = getattr(fit, "whole", fit)  # with any categorical columns
+        whole = fit.whole or fit  # with any categorical columns
         pvalues = DensityPValues(scoring_law(whole))
         scores.pvalues[:] = np.exp(pvalues.log_pvalues(whole.table(X, None, None).X))
     return scores

@@ -32,11 +32,11 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
     verbose : int, default=0
         1 prints each start; 2 prints each iteration too.
     fixed : dict, optional
-        Values at which to hold any of "location", "scale_matrix" and "alpha", in the
+        Values at which to fix any of "location", "scale_matrix" and "alpha", in the
         units of X; one number stands for a whole vector, and a Series or a frame is
         read by name if X has names. ``{"alpha": 0}`` gives the family's symmetric law.
-        In a mixture they hold for every component. With ``warp`` the location passes
-        through it, and the scale matrix cannot be held.
+        In a mixture they apply to every component. With ``warp`` the location passes
+        through it, and the scale matrix cannot be fixed.
     shrinkage : "auto" or float, default=0
         The share, from 0 to 1, by which the scale matrix is pulled toward its diagonal.
         "auto" takes the share under which each row is likeliest, given the others.
@@ -87,7 +87,7 @@ _ATTRIBUTES = """location_ : ndarray of shape (n_features,)
     boundary_ : bool
         Whether plain maximum likelihood ran to infinite skewness or, with "auto", to
         more than the rows determine. It is not tried, and this is False, when
-        ``penalty`` is a positive number, unless that is too faint to hold α.
+        ``penalty`` is a positive number, unless that is too small to keep α finite.
     penalty_ : float
         The weight of the penalty that was used.
     shrinkage_ : float

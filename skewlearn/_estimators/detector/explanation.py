@@ -7,7 +7,7 @@ from ..._families.holes import Marginals
 from ..._typing import Array
 from ...distributions._rows.table_law import TableLaw
 
-# A cell's best value is sought from so many conditional scales beyond the nearest.
+# The bisection's lower end, in conditional scales, and its number of steps.
 _LEAST_MOVE, _HALVINGS = 1e-9, 36
 
 
@@ -30,19 +30,22 @@ def cell_gains(law: TableLaw, X: Array) -> Array:
     return np.where(np.isnan(X), 0.0, result)
 
 
-def _gains(own: Marginals) -> Array:
-    """At w conditional scales from its nearest value, a cell has k(d + w², a + bw)."""
-    whitening, family = own.density.whitening, own.density.family
-    precisions = own.hidden.precisions()
+def _gains(part: Marginals) -> Array:
+    """Return each cell's gain under one law, by bisection on the slope of the kernel.
+
+    At w conditional scales from its nearest value, a cell has k(d + w², a + bw).
+    """
+    whitening, family = part.density.whitening, part.density.family
+    precisions = part.hidden.precisions()
     scales = 1.0 / np.sqrt(np.where(precisions > 0, precisions, np.inf))
-    places = own.z @ whitening * scales
-    slopes = (own.eta - own.pulls @ whitening.T @ whitening) * scales
-    slopes /= np.sqrt(1.0 + own.hidden_slants)[:, None]
-    distances = np.maximum(own.distances[:, None] - places * places, 0.0)
-    tilts, best = own.tilts[:, None] - slopes * places, np.empty(places.shape)
-    for rows, _ in own.holes.batches:
+    places = part.z @ whitening * scales
+    slopes = (part.eta - part.pulls @ whitening.T @ whitening) * scales
+    slopes /= np.sqrt(1.0 + part.hidden_slants)[:, None]
+    distances = np.maximum(part.distances[:, None] - places * places, 0.0)
+    tilts, best = part.tilts[:, None] - slopes * places, np.empty(places.shape)
+    for rows, _ in part.holes.batches:
         d, a, b = (part[rows].ravel() for part in (distances, tilts, np.abs(slopes)))
-        dim = int(own.dims[rows[0]])
+        dim = int(part.dims[rows[0]])
         lower = np.full(len(d), _LEAST_MOVE)
         upper = 10.0 * (1.0 + np.sqrt(d) + np.abs(a) / np.maximum(b, _LEAST_MOVE))
         for _ in range(_HALVINGS):
@@ -51,4 +54,4 @@ def _gains(own: Marginals) -> Array:
             rises = 2.0 * w * first[DISTANCE] + b * first[TILT] > 0
             lower, upper = np.where(rises, (w, upper), (lower, w))
         best[rows] = family.log_kernel(d + w * w, a + b * w, dim).reshape(len(rows), -1)
-    return np.maximum(best - own.kernels.clip(-1e300)[:, None], 0.0)
+    return np.maximum(best - part.kernels.clip(-1e300)[:, None], 0.0)

@@ -115,7 +115,7 @@ class PerClass:
         specification, names = self.specification, self.specification.schema.names
         pooled = specification.solve(rows, settings, None)
         (law,), count = pooled.parameters.laws, len(specification.classes)
-        dim = len(law.location) - (len(rows.coverage.empty) if rows.coverage else 0)
+        dim = len(law.location) - len(rows.empty_columns)
         # The classes estimate all again but the warp, the tail and a share of Ω.
         n_again: float = dim * (count + (not settings.symmetric))
         n_again += count_entries(1.0 - share, dim, pooled.shrinkage)

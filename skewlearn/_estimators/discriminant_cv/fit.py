@@ -111,8 +111,9 @@ class TemperedFit(ClassesFit):
         if name == "fisher":
             return super().rule(name, priors)
         laws, n_levels, background = self.laws, self.specification.schema.n_levels, None
-        if self.ties:
-            n_levels = with_tie_levels(n_levels, self.ties)
+        ties = () if n_levels is None else self.ties
+        if ties:
+            n_levels = with_tie_levels(n_levels, ties)
             pairs = zip(laws, self.tables, strict=True)
             laws = [TableLaw(law.numeric, n_levels, tables) for law, tables in pairs]
         if self.background is not None:
@@ -120,7 +121,7 @@ class TemperedFit(ClassesFit):
             background = broad, self.background_weight, self.params["discount"]
         options = {"temperature": self.params["temperature"], "background": background}
         rule = partial(log_posteriors, laws, priors, **options)
-        return partial(_with_ties, rule, self.ties)
+        return partial(_with_ties, rule, ties)
 
 
 def class_laws(

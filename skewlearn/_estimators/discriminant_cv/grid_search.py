@@ -1,4 +1,4 @@
-"""Walk a classifier's grid by cross-validation, sharing the work between its points."""
+"""Search a classifier's grid one option at a time, sharing work between points."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -16,14 +16,14 @@ from ..._fitting.em.subsample import Subsample
 from ..._typing import Array
 from .log_loss import DISCOUNTS, Calibration, HeldOutLoss
 
-# Among many near-equal choices, the best is mostly luck. So these nats, over all rows,
-# are asked for each doubling of the components, for unpooled scales, and for skewness.
-_DOUBLING_COST, _OWN_SCALE_COST, _SKEWNESS_COST = 2.0, 1.0, 1.0
+# Among many near-equal choices, the best is mostly luck. So a choice must gain these
+# nats, over all rows, to double the components, to unpool the scales or to be skewed.
+_DOUBLING_COST, _UNPOOLED_COST, _SKEWNESS_COST = 2.0, 1.0, 1.0
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The values that each option may take, in the order in which they are walked."""
+    """The values that each option may take, in the order in which they are tried."""
 
     tails: Sequence[Family]
     warps: Sequence[bool] = (False, True)
@@ -47,10 +47,6 @@ class Choice(NamedTuple):
     shrinkage: float = 0.0
     skewness: float = 0.0
 
-    def by_name(self) -> dict[str, Any]:
-        """Return its values as a dict."""
-        return self._asdict()
-
     def laws(self, clusters: Mixture, grid: Grid) -> ClusterLaws:
         """Return the laws that it gives to some clusters."""
         family = grid.tails[self.tail]
@@ -62,7 +58,7 @@ class Choice(NamedTuple):
     def cost(self) -> float:
         """The nats that it must gain over the simplest choice."""
         cost = _DOUBLING_COST * math.log2(self.n_components)
-        cost += _OWN_SCALE_COST * (1.0 - self.pooled)
+        cost += _UNPOOLED_COST * (1.0 - self.pooled)
         return cost + _SKEWNESS_COST * (self.skewness > 0)
 
 
@@ -100,7 +96,7 @@ def _walk(values: Sequence[Any], start: Any, rank: Callable[[Any], Any]) -> Any:
     return start
 
 
-class _Level:
+class _SharedClusters:
     """The choices of one warp and one count of components, which share clusters."""
 
     def __init__(self, search: "GridSearch", warp: bool, count: int) -> None:
@@ -112,22 +108,22 @@ class _Level:
             for clusters, fold in zip(self.clusters, folds, strict=True)
             if len(fold.test.values)
         ]
-        backgrounds = [(Background.of(own), rows) for own, rows in self.scored]
+        backgrounds = [(Background.of(fit), rows) for fit, rows in self.scored]
         self.backgrounds = [
-            (own.log_densities(rows), own.weight) for own, rows in backgrounds
+            (law.log_densities(rows), law.weight) for law, rows in backgrounds
         ]
         self.has_holes = any(rows.holes for _, rows in self.scored)
         self.distances: dict[tuple[float, ...], list[Any]] = {}
 
     @property
-    def walks_amounts(self) -> bool:
-        """Whether each amount of shrinkage costs too much for all to be tried."""
+    def steps_shrinkage(self) -> bool:
+        """Whether shrinkages are tried one at a time, as all at once is expensive."""
         return self.has_holes or self.search.metric is not None
 
     def _distances(self, pooling: float, amounts: Sequence[float]) -> list[Any]:
         if (key := (pooling, *amounts)) not in self.distances:
-            # A walk ends one step beyond its best value, so two are worth keeping.
-            kept = len(self.search.grid.amounts) if self.walks_amounts else 1
+            # A search ends one step beyond its best value, so two are worth keeping.
+            kept = len(self.search.grid.amounts) if self.steps_shrinkage else 1
             self.distances = dict(list(self.distances.items())[-kept:])
             measure = partial(Distances.of, pooling=pooling, amounts=np.array(amounts))
             self.distances[key] = list(
@@ -136,14 +132,14 @@ class _Level:
         return self.distances[key]
 
     def symmetric(self, at: Choice) -> Trial:
-        """Return the best trial over the amounts of shrinkage, or that at one."""
+        """Return the trial at this shrinkage, or the best of all if they are cheap."""
         search = self.search
-        amounts = [at.shrinkage] if self.walks_amounts else search.grid.amounts
+        amounts = [at.shrinkage] if self.steps_shrinkage else search.grid.amounts
         choices = [at._replace(shrinkage=amount) for amount in amounts]
         if choices[0] not in search.trials:
             family = search.grid.tails[at.tail]
             distances = self._distances(at.pooled, amounts)
-            parts = search.map(lambda own: own.log_densities(family), distances)
+            parts = search.map(lambda fold: fold.log_densities(family), distances)
             search.record(choices, parts, self)
         return max((search.trials[choice] for choice in choices), key=search.rank)
 
@@ -159,7 +155,7 @@ class _Level:
 
 
 class GridSearch:
-    """``folds`` holds the folds without the warp, with it, or both."""
+    """A greedy search of the grid. ``folds`` is keyed by whether they are warped."""
 
     def __init__(
         self,
@@ -185,21 +181,21 @@ class GridSearch:
         return -math.inf if math.isnan(trial.score) else trial.score, criterion
 
     def record(
-        self, choices: list[Choice], parts: Iterable[Array], level: _Level
+        self, choices: list[Choice], parts: Iterable[Array], shared: _SharedClusters
     ) -> None:
         """Score choices by each fold's log-densities: (classes, choices, rows)."""
         results = [(Calibration(), math.nan)] * len(choices)
-        if level.scored:
+        if shared.scored:
             results = self.loss.calibrated(
                 list(parts),
-                level.backgrounds,
+                shared.backgrounds,
                 self.temperature,
                 self.grid.temperatures,
                 self.grid.discounts,
             )
         for choice, (calibration, loss) in zip(choices, results, strict=True):
             metric = self.metric
-            score = metric(choice, calibration, level.clusters) if metric else -loss
+            score = metric(choice, calibration, shared.clusters) if metric else -loss
             self.trials[choice] = Trial(choice, calibration, loss, score)
         best = max((self.trials[choice] for choice in choices), key=self.rank)
         self.temperature = best.calibration.temperature
@@ -217,18 +213,20 @@ class GridSearch:
 
         return trial(_walk(values, getattr(at, name), lambda v: self.rank(trial(v))))
 
-    def _settled(self, at: Choice) -> tuple[Trial, _Level]:
-        """Walk the tails and the pooling in turn, until neither moves."""
-        level, grid = _Level(self, at.warp, at.n_components), self.grid
+    def _settled(self, at: Choice) -> tuple[Trial, _SharedClusters]:
+        """Improve the tail and the pooling in turn, until neither changes."""
+        shared, grid = _SharedClusters(self, at.warp, at.n_components), self.grid
         while True:
-            at = self._along(at, "tail", range(len(grid.tails)), level.symmetric).choice
-            if level.walks_amounts:
-                at = self._along(at, "shrinkage", grid.amounts, level.symmetric).choice
-            best = self._along(at, "pooled", grid.poolings, level.symmetric)
+            at = self._along(
+                at, "tail", range(len(grid.tails)), shared.symmetric
+            ).choice
+            if shared.steps_shrinkage:
+                at = self._along(at, "shrinkage", grid.amounts, shared.symmetric).choice
+            best = self._along(at, "pooled", grid.poolings, shared.symmetric)
             if best.choice.pooled == at.pooled:
-                level.distances.clear()
+                shared.distances.clear()
                 self.log(1, best)
-                return best, level
+                return best, shared
             at = best.choice
 
     def best(self) -> Trial:
@@ -237,7 +235,7 @@ class GridSearch:
         pooling, tail = grid.poolings[len(grid.poolings) * 2 // 3], len(grid.tails) // 2
         amount = grid.amounts[len(grid.amounts) // 2]
         starts = [Choice(warp, 1, pooling, tail, amount) for warp in self.folds]
-        leaders: list[tuple[Trial, _Level]] = []
+        leaders: list[tuple[Trial, _SharedClusters]] = []
         for count in grid.counts:
             ends = [self._settled(at._replace(n_components=count)) for at in starts]
             leader = max(ends, key=rank)
@@ -245,8 +243,8 @@ class GridSearch:
                 if grid.tries_every_count:
                     continue
                 break
-            # Two components can do part of a warp's work, so both ways go that far.
+            # Two components can stand in for a warp, so two are tried both ways.
             starts = [trial.choice for trial, _ in ([leader] if leaders else ends)]
             leaders = [leader]
-        ((trial, level),) = leaders
-        return self._along(trial.choice, "skewness", grid.skewnesses, level.skewed)
+        ((trial, shared),) = leaders
+        return self._along(trial.choice, "skewness", grid.skewnesses, shared.skewed)

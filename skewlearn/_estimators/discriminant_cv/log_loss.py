@@ -28,7 +28,7 @@ class Calibration(NamedTuple):
 
     @property
     def cost(self) -> float:
-        """The nats that it must gain: few held-out rows are far from every class."""
+        """The nats that a smaller discount must gain, as few remote rows test it."""
         return math.log(DISCOUNTS[0] / self.discount)
 
 
@@ -39,20 +39,20 @@ class HeldOutLoss:
         self, splits: list[Split], n_classes: int, priors: Array | None, n_rows: float
     ) -> None:
         self.splits = [split for split in splits if len(split.test)]
-        self.n_rows, self.sizes = n_rows, [len(own.test) for own in self.splits]
+        self.n_rows, self.sizes = n_rows, [len(split.test) for split in self.splits]
         self.ends = np.cumsum([0, *self.sizes])
         self.codes, self.weights = np.empty(self.ends[-1], int), np.empty(self.ends[-1])
         fold_priors = np.zeros((n_classes, self.ends[-1]))
-        for (_, test, classes, own, *_), part in self._each():
+        for (_, test, classes, shares, *_), part in self._each():
             order = np.argsort(np.asarray(test.covariates), kind="stable")
             self.codes[part] = classes[np.asarray(test.covariates)[order]]
             self.weights[part] = test.counts[order]
-            fold_priors[classes, part] = own[:, None]
+            fold_priors[classes, part] = shares[:, None]
         self.log_priors = np.log(np.maximum(fold_priors, _LEAST_PRIOR))[:, None]
         self.weights /= self.weights.sum()
         self.calibration_weights = self.weights
         if priors is not None:
-            # Or the temperature would be bent to undo priors that the rows do not have.
+            # Weigh the rows to match the priors, or T would be fitted to undo those.
             shares = np.bincount(self.codes, self.weights)[self.codes]
             factors = np.maximum(priors, _LEAST_PRIOR)[self.codes] / shares
             self.calibration_weights = self.weights * factors
@@ -70,15 +70,15 @@ class HeldOutLoss:
         ends: tuple[float, float],
         discounts: Sequence[float],
     ) -> list[tuple[Calibration, float]]:
-        """Return each choice's calibration, from ``near`` a T, and its log-loss.
+        """Return each choice's calibration and log-loss; T is sought from ``near``.
 
         Each fold gives its log-densities as (classes, choices, rows), and those of its
         background, with that law's weight.
         """
         log_priors, codes, rows = self.log_priors, self.codes, np.arange(self.ends[-1])
         logs = np.full((len(log_priors), parts[0].shape[1], len(rows)), -np.inf)
-        for (split, part), own in zip(self._each(), parts, strict=True):
-            logs[split.classes, :, part] = own
+        for (split, part), densities in zip(self._each(), parts, strict=True):
+            logs[split.classes, :, part] = densities
         _, temperatures = calibrate(
             logs, log_priors, codes, self.calibration_weights, near, ends
         )
@@ -91,9 +91,9 @@ class HeldOutLoss:
         moves *= np.exp(log_priors[codes, 0, rows]) - right
         right = right + np.multiply.outer(discounts, moves)
         losses = -np.log(np.maximum(right, _LEAST_PROBABILITY)) @ self.weights
-        costs = np.array([[Calibration(discount=own).cost] for own in discounts])
+        costs = np.array([[Calibration(discount=share).cost] for share in discounts])
         best = (losses + costs / self.n_rows).argmin(axis=0)
         return [
-            (Calibration(float(temperature), discounts[k]), float(own[k]))
-            for temperature, k, own in zip(temperatures, best, losses.T, strict=True)
+            (Calibration(float(temperature), discounts[k]), float(loss[k]))
+            for temperature, k, loss in zip(temperatures, best, losses.T, strict=True)
         ]

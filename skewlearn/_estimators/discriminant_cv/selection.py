@@ -23,7 +23,7 @@ from .sample_splits import Split
 _WARP_DETAIL = DETAIL / 2
 # More components are tried only while their eigendecompositions take about a second.
 _MOST_OPERATIONS = 2e9
-# From a sample's clusters to those of all rows.
+# The EM steps on all rows that follow the fit of a sample.
 _PASSES = 2
 
 
@@ -99,7 +99,7 @@ def select(
     log: Callable[[int, Trial], None],
     shares_units: bool,
 ) -> Selection:
-    """Walk the grid, by the log-loss or by the mean of each fold's ``score``.
+    """Search the grid, by the log-loss or by the mean of each fold's ``score``.
 
     With ``shares_units`` the folds take the sample's warp, which saves time: it has few
     parameters, chosen for the columns' shapes, not for telling the classes apart.
@@ -114,7 +114,7 @@ def select(
     def units_for(rows: Block, warp: Warp | None) -> Units:
         return Units.of(rows, n_levels, warp).with_ties(rows)
 
-    units = {own: units_for(sample, fitted.warp if own else None) for own in warps}
+    units = {warp: units_for(sample, fitted.warp if warp else None) for warp in warps}
 
     def units_of(is_warped: bool, split: Split) -> Units:
         if shares_units:
@@ -126,10 +126,10 @@ def select(
     folds = {
         warp: [
             Fold(
-                ClassMixtures(own(split.train), own.rounding),
-                replace(own(split.test), sizes=()),
+                ClassMixtures(scaled(split.train), scaled.rounding),
+                replace(scaled(split.test), sizes=()),
             )
-            for own, split in zip(fold_units[warp], splits, strict=True)
+            for scaled, split in zip(fold_units[warp], splits, strict=True)
         ]
         for warp in warps
     }

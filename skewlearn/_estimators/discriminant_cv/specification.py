@@ -69,11 +69,11 @@ class CVSpecification(ClassesSpecification):
         """The values to try for the tail parameters that the density leaves open."""
         radial, free = self.settings.family.radial, self.settings.free
         names = [parameter.name for parameter in radial.parameters]
-        rungs = (
+        tried = (
             tuple(compress(zip(names, tail, strict=True), free))
             for tail in radial.ladder or radial.starts
         )
-        return [dict(rung) for rung in dict.fromkeys(rungs)]
+        return [dict(tail) for tail in dict.fromkeys(tried)]
 
     @cached_property
     def tail_specifications(self) -> list[Any]:
@@ -95,7 +95,7 @@ class CVSpecification(ClassesSpecification):
 
     def params(self, choice: Choice, calibration: Calibration) -> dict[str, Any]:
         """Name the options at a point of the grid."""
-        options = choice.by_name()
+        options = choice._asdict()
         options["temperature"], options["discount"] = calibration
         return self.tails[options.pop("tail")] | options
 
@@ -139,7 +139,7 @@ class CVSpecification(ClassesSpecification):
         )
         arguments = arguments or Arguments(table.X, table.y, {}, None)
         with table.rows(self.block, settings) as rows:
-            empty = rows.coverage.empty if rows.coverage else []
+            empty = rows.empty_columns
             sample = choice_sample(table, rows, self.classes, weights, settings)
             selection, warnings = self._select(
                 table, sample, weights, empty, arguments, scorer

@@ -23,8 +23,8 @@ def calibrate(
     """
     gaps = np.maximum(log_densities - log_densities.max(axis=0), -1e30)
     weights, log_priors = weights / weights.sum(), log_priors.reshape(len(gaps), 1, -1)
-    own = gaps[codes, :, np.arange(len(codes))].T @ weights
-    own_prior = np.take_along_axis(log_priors[:, 0], codes[None], 0)[0] @ weights
+    true_gaps = gaps[codes, :, np.arange(len(codes))].T @ weights
+    true_prior = np.take_along_axis(log_priors[:, 0], codes[None], 0)[0] @ weights
     inverse = np.full(gaps.shape[1], 1.0 / np.clip(start, *ends))
     losses, active = np.empty(len(inverse)), np.arange(len(inverse))
     for remaining in reversed(range(_STEPS)):
@@ -35,8 +35,9 @@ def calibrate(
         terms *= scaled
         mean = terms.sum(axis=0) / total
         variance = np.einsum("kcn,kcn->cn", terms, scaled) / total - mean**2
-        losses[active] = np.log(total) @ weights - now * own[active] - own_prior
-        step = (now * own[active] - mean @ weights) / (variance @ weights + 1e-300)
+        true_scaled = now * true_gaps[active]
+        losses[active] = np.log(total) @ weights - true_scaled - true_prior
+        step = (true_scaled - mean @ weights) / (variance @ weights + 1e-300)
         after = now * np.exp(np.clip(step, -1.5, 1.0))
         after = np.clip(after, 1 / ends[1], 1 / ends[0])
         moves = (np.abs(np.log(after / now)) > _TOL) & (remaining > 0)

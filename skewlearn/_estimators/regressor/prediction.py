@@ -78,8 +78,11 @@ def _quantiles(law: Any, linear: Array, levels: Array, upper: bool) -> Array:
 def warped_means(errors: Any, warp: Warp, coef: Array, X: Array) -> Array:
     """Return the means of responses that are linear, with given errors, once warped."""
     linear, means = X @ coef.T, []
-    for j, own in enumerate(linear.reshape(len(X), warp.dim).T):
+    for j, part in enumerate(linear.reshape(len(X), warp.dim).T):
         column = WarpedLaw(errors, warp).marginal(j)
-        quantiles, plain = partial(_quantiles, column.law, own), column.law.mean() + own
+        quantiles, plain = (
+            partial(_quantiles, column.law, part),
+            column.law.mean() + part,
+        )
         means.append(mean_before_warp(column.warp, quantiles, plain, np.ones(1), False))
     return np.transpose(means).reshape(linear.shape)

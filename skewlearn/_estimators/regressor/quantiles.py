@@ -12,7 +12,6 @@ from ..._input.options import check_flag, check_number
 from ..._typing import Array, Seed
 from ...distributions import PredictiveLaw
 from ..base import SkewEstimator
-from .fit import RegressionFit
 from .prediction import (
     check_quantiles,
     interval_levels,
@@ -28,7 +27,6 @@ class QuantilePredictor(SkewEstimator):
 
     coef_: Array
     intercept_: Any
-    _fit_: RegressionFit
     _leverage_: dict[str, Array]  # the fields of `Uncertainty` that the rows give
 
     def _map(self, function: Callable[[Array], Array], X: Any) -> Any:

@@ -17,7 +17,7 @@ from .prediction import marginal_quantiles
 # The normal scores at which the errors' quantiles are tabulated.
 _SCORES = np.linspace(-4.0, 4.0, 17)
 _NONCENTRALITIES = np.sinh(np.linspace(-4.0, 4.0, 41))
-_NARROW = 1e-3  # in such scores; an interval so short tells as much as a value
+_NARROW = 1e-3  # in such scores; an interval this short tells as much as a value
 _NO_INFORMATION = 1e-12  # in rows
 
 
@@ -30,13 +30,13 @@ def _observed_scatters(origin: Array, basis: Array, block: Block) -> Totals:
     assert block.covariates is not None
     design = _design(origin, basis, block.covariates)
     weights = ~np.isnan(block.response.T) * block.counts
-    return Totals((np.array([gram(design, own) for own in weights]), weights.sum(1)))
+    return Totals((np.array([gram(design, seen) for seen in weights]), weights.sum(1)))
 
 
 def _censored_information(
     origin: Array, basis: Array, coef: Array, quantiles: Array, block: Block
 ) -> Totals:
-    """Sum that of a normal model, in its coefficients and its inverse scale.
+    """Sum the information of a normal model, in its coefficients and its inverse scale.
 
     The model is of the residuals' normal scores, so it serves for errors of any law.
     """
@@ -49,7 +49,7 @@ def _censored_information(
     below, above = special.ndtr(np.where(is_closed, scores, ends))
     densities = is_closed * np.exp(-0.5 * scores**2) / math.sqrt(2.0 * math.pi)
     at_lower, at_upper = densities / np.where(is_point, np.inf, above - below)
-    first, second = (np.vstack([-design, own]) for own in scores)
+    first, second = (np.vstack([-design, end]) for end in scores)
     weights = block.counts
     crossed = (first * at_lower * at_upper * weights) @ second.T
     information = (
@@ -87,7 +87,7 @@ def for_censored(
     (quantiles,) = marginal_quantiles(errors, special.ndtr(_SCORES))
     total = partial(_censored_information, origin, basis, coef, quantiles)
     information, count = (
-        own * rows.count / rows.size for own in rows.total(total).sums
+        sums * rows.count / rows.size for sums in rows.total(total).sums
     )
     root = _inverse_root(information[:-1, :-1])
     fields = {"basis": math.sqrt(count) * root @ basis, "n_rows": np.array(count)}
@@ -157,7 +157,7 @@ class Uncertainty:
 
     def quantiles(self, coef: Array, levels: Array) -> Callable[[Array], Array]:
         """Return what gives rows' quantiles, as (n_rows, n_targets, n_levels)."""
-        freedom, bias = (own[:, None] for own in self._freedom())
+        freedom, bias = (values[:, None] for values in self._freedom())
         tails = np.clip(np.minimum(levels, 1 - levels), 1e-30, 0.4999)
         scores, signs = special.ndtri(tails), np.sign(levels - 0.5)
         stretch = special.stdtrit(freedom, tails) / scores

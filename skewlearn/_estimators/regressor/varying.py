@@ -41,15 +41,15 @@ def check_compatible(settings: Settings, y: Any) -> None:
 
     fixed = settings.fixed.values
     pairs = zip(OPTIONS, settings.varying, ("scale_matrix", "alpha"), strict=True)
-    for option, columns, held in pairs:
+    for option, columns, name in pairs:
         if not columns:
             continue
         if y.ndim == 2 and y.shape[1] > 1:
             refuse(option, "several responses", "Fit each column of y alone")
         if settings.limits or is_censored(y):
             refuse(option, "limits or a censored y", "Pass exact values")
-        if held in fixed:
-            refuse(option, f"fixed[{held!r}]", "Leave that free")
+        if name in fixed:
+            refuse(option, f"fixed[{name!r}]", "Leave that free")
         if settings.em:
             refuse(option, 'solver="em"', 'Use solver="auto"')
         if settings.shrinkage != 0:

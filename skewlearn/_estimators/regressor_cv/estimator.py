@@ -91,7 +91,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         The centre. It is cloned, and is given X as it comes. The default is a stack of
         ridge regressions, extra trees and boosting, which takes categories and holes.
     density : density estimator, optional
-        It gives the family, any tail or α to hold, and any warp or support of y. The
+        It gives the family, any fixed tail or α, and any warp or support of y. The
         default is ``SNIDensity(warp=True)``: the skew-t, warped if that gains.
     cv : int, splitter or list of (train, test) indices, optional
         The default is 5 shuffled folds, which keep any ``groups`` whole; an int is
@@ -325,7 +325,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         return PredictiveLaw(self.distribution_, *parameters, self.warp_)
 
     def predict(self, X: ArrayLike) -> Array:
-        """Return the mean of each row's law; if ν is held too low for one, the median.
+        """Return the mean of each row's law; if ν is fixed too low for one, the median.
 
         Parameters
         ----------

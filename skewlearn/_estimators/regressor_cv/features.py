@@ -24,7 +24,7 @@ def ranks(knots: Array, values: Array) -> Array:
 
 
 def spread_of(knots: Array, values: Array) -> float:
-    """Return a positive spread, in which the outermost values have no say if it can."""
+    """Return a positive spread, ignoring the outermost values if the rest differ."""
     size = np.ptp(knots)
     return float(size * np.std(knots / size) if size else np.ptp(values) or 1.0)
 
@@ -42,14 +42,14 @@ class Features(NamedTuple):
 
 
 class Encoder(NamedTuple):
-    """What the training rows say of each column, as plain arrays."""
+    """How to turn each column into features, learnt as plain arrays."""
 
     numeric: Array  # the positions of the columns of three values or more
     knots: Array  # the percentiles of each
     spreads: Array
     ends: Array  # values beyond them count as at them
     flagged: Array  # the column of each flag
-    marks: Array  # and the value that raises it, which is NaN for a hole
+    marks: Array  # and the value that sets it, which is NaN for a hole
     coded: Array  # the positions of the columns with more levels than flags
 
     @classmethod

@@ -1,7 +1,7 @@
 """The law of the out-of-fold residuals, whose median, scale and slant vary by row.
 
-It is one climb on `DistributionalLikelihood`. Normal priors keep that off any boundary,
-and make the law safe on new rows.
+One Newton run maximises `DistributionalLikelihood`. Normal priors keep it off any
+boundary, and make the law safe on new rows.
 """
 
 import math
@@ -36,7 +36,7 @@ from .stack import residual_scale
 _SLOPE, _ALPHA, _ALPHA_SLOPE = 30.0, 0.5, 5.0
 _FEATURE, _FEATURE_PER_COLUMN = 100.0, 8.0
 _MEDIAN_FACTOR = 2.0  # the median only corrects the centre, so its prior is tighter
-# With more columns that prior leaves them no say, and their Hessian is dear.
+# With more columns that prior leaves them no effect, and the Hessian is slow.
 _MOST_COLUMNS = 400
 _FLOOR = 1e-6  # of the residuals' typical variance
 # The tail index stays above 2, or the mean would be erratic; and below the root of the
@@ -45,7 +45,7 @@ _HEAVIEST_INDEX, _LEAST_LIGHTEST_INDEX = 2.1, 10.0
 
 
 class Summaries(NamedTuple):
-    """What a centre says of some rows."""
+    """The centre's predictions for some rows, and the rows' features."""
 
     centre: Array
     spreads: Array  # among its trees: one column, or none
@@ -67,8 +67,8 @@ class ResidualLaw(NamedTuple):
 
     def columns(self, rows: Summaries) -> Array:
         """Return the prediction, its squared rank, the log-spreads and the features."""
-        own = rows.features.ranks
-        features = np.hstack([own, 0.5 * own**2, rows.features.flags])
+        ranked = rows.features.ranks
+        features = np.hstack([ranked, 0.5 * ranked**2, rows.features.flags])
         return np.column_stack(
             [
                 (rows.centre - self.knots[len(self.knots) // 2]) / self.unit,
@@ -79,13 +79,13 @@ class ResidualLaw(NamedTuple):
         )
 
     def design(self, rows: Summaries) -> Array:
-        """Return that of the median and the log-scale; α uses its first two rows."""
+        """Return the design of the median and log-scale; α uses its first two rows."""
         standard = (self.columns(rows).clip(*self.ends) - self.averages) / self.sizes
         return np.vstack([np.ones(len(standard)), standard.T])
 
     def _residuals(self, design: Array, family: Family) -> tuple[Array, Array, Array]:
         scale = np.exp((self.log_scale @ design).clip(*self.scale_ends))
-        median, alpha = (own @ design[: len(own)] for own in (self.median, self.slant))
+        median, alpha = (b @ design[: len(b)] for b in (self.median, self.slant))
         is_median = len(self.median) or family.radial.tail_index <= 1
         centre = centre_of(alpha)[0] if is_median else means(family, alpha)
         return self.unit * (median - scale * centre), self.unit * scale, alpha
@@ -108,7 +108,7 @@ def _free_tail(settings: Settings, n_rows: float, reach: float) -> FreeTail:
     if math.isinf(radial.tail_index):
         return tail
     lowest = _HEAVIEST_INDEX * radial.tail[0] / radial.tail_index
-    return replace(tail, ranges=tuple((lowest, own[1]) for own in tail.ranges))
+    return replace(tail, ranges=tuple((lowest, top) for _, top in tail.ranges))
 
 
 # Trial points may overflow; the solver rejects whatever is not finite.
@@ -116,9 +116,9 @@ def _free_tail(settings: Settings, n_rows: float, reach: float) -> FreeTail:
 def fit_residual_law(
     rows: Summaries, y: Array, weights: Array, settings: Settings, keeps_mean: bool
 ) -> tuple[ResidualLaw, Family, Outcome[Array]]:
-    """Fit it to rows that the ``weights`` count.
+    """Fit the law to held-out rows, each of which counts as ``weights`` rows.
 
-    With ``keeps_mean`` its mean is the centre, and its tail is held.
+    With ``keeps_mean`` its mean is the centre, and its tail is fixed.
     """
     residuals, n_rows = y - rows.centre, float(weights.sum())
     unit = max(residual_scale(residuals, weights), 1e-12 * np.abs(y).max())
@@ -157,8 +157,8 @@ def fit_residual_law(
         Penalty(settings.penalty or 0.0),
         Regularisation(_FLOOR, ridge, size),
     )
-    held = whole.slant_variables[0][: 0 if alpha is None else None]
-    objective = Reparametrised(whole, np.delete(np.arange(len(whole.start)), held))
+    fixed = whole.slant_variables[0][: 0 if alpha is None else None]
+    objective = Reparametrised(whole, np.delete(np.arange(len(whole.start)), fixed))
     end = maximize(objective, settings.tol, settings.max_iter)
     point = objective.point(end.point).with_radial(settings.family.radial)
     log_scales = point.log_scale @ design

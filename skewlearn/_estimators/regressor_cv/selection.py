@@ -24,7 +24,7 @@ from .features import Features, percentiles, ranks
 from .residual_law import ResidualLaw, Summaries, fit_residual_law
 from .stack import blend
 
-# Means are biased if they miss by so many standard errors, and this share of a spread.
+# Means are biased if they miss by this many standard errors and this share of a spread.
 _BIAS_RATIO, _BIAS_SHARE = 4.0, 0.05
 
 
@@ -52,7 +52,7 @@ class Candidate(NamedTuple):
 
 
 class HeldOut(NamedTuple):
-    """The rows that were held out, what the centre said of them, and their counts."""
+    """The rows that were held out, the centre's predictions, and their counts."""
 
     predictions: Array  # of each member
     spreads: Array
@@ -68,7 +68,7 @@ class HeldOut(NamedTuple):
         curve = np.column_stack([centre, np.vander(place, 5)[:, :-1]])
         rows = LocalRows(Block(self.y[:, None], curve, self.counts))
         first, *others = warps_to_try(rows, settings, prune=False)
-        return [first, *sorted(others, key=lambda own: own.score)[-1:]]
+        return [first, *sorted(others, key=lambda warp: warp.score)[-1:]]
 
     def fit(
         self,
@@ -79,11 +79,11 @@ class HeldOut(NamedTuple):
     ) -> Candidate:
         """Blend the members and fit the law, under one warp."""
         warp = fitted.warp if fitted.warp.bent.any() else None
-        y, own = (
+        y, members = (
             values if warp is None else warp(values)
             for values in (self.y, self.predictions)
         )
-        shares = blend(own, y, self.counts, robust=not keeps_mean)
+        shares = blend(members, y, self.counts, robust=not keeps_mean)
         rows = summarise(self.predictions, self.spreads, self.features, shares, warp)
         law, family, end = fit_residual_law(rows, y, self.counts, settings, keeps_mean)
         distribution = frozen(law.at_average(family))
@@ -100,7 +100,7 @@ class HeldOut(NamedTuple):
         errors = candidate.predicted[rows].mean() - y
         bias = float(np.average(errors, weights=counts))
         noise, spread = (
-            math.sqrt(np.cov(own, aweights=counts, bias=True)) for own in (errors, y)
+            math.sqrt(np.cov(x, aweights=counts, bias=True)) for x in (errors, y)
         )
         least = _BIAS_RATIO * noise / math.sqrt(counts.sum()), _BIAS_SHARE * spread
         return bias if abs(bias) > max(least) else 0.0
@@ -135,7 +135,7 @@ def select(
     warps = held.warps(settings) if settings.warp and np.ptp(held.y) else [identity]
     candidates = [held.fit(warp, settings, frozen, False) for warp in warps]
     candidates.sort(
-        key=lambda own: (own.end.status is not Status.CONVERGED, -own.score)
+        key=lambda fit: (fit.end.status is not Status.CONVERGED, -fit.score)
     )
     biases = []
     for candidate in candidates:

@@ -35,7 +35,7 @@ def _level_means(codes: Array, y: Array, weights: Array) -> Array:
     """
     places, size = codes.astype(np.intp) + 1, int(codes.max(initial=0)) + 2
     sums, masses = (
-        np.bincount(places, own, size)[1:] for own in (weights * y, weights)
+        np.bincount(places, terms, size)[1:] for terms in (weights * y, weights)
     )
     return np.append(sums / (masses + _LEVEL_ROWS), 0.0)
 
@@ -67,8 +67,8 @@ def _designs(stack: dict[str, Any], rows: Features) -> list[Array]:
     """Return the columns of each of the `_RIDGES`."""
     plain = _plain(rows)
     curved = [
-        np.hstack([stack[name].transform(own), plain]) if own.size else plain
-        for name, own in (("by_value", rows.numbers), ("by_rank", rows.ranks))
+        np.hstack([stack[name].transform(block), plain]) if block.size else plain
+        for name, block in (("by_value", rows.numbers), ("by_rank", rows.ranks))
     ]
     kernel = stack["landmarks"].transform(plain), plain / stack["radius"]
     return [plain, curved[0], np.hstack(kernel), curved[1]]
@@ -78,7 +78,7 @@ def fit_stack(rows: Features, y: Array, weights: Array, seed: int) -> dict[str, 
     """Fit every member; weighted and repeated rows, in any order, give the same."""
     block = Block(y[:, None], np.hstack(rows), weights).canonical()
     assert block.covariates is not None
-    ends, y = np.cumsum([own.shape[1] for own in rows]), block.response[:, 0]
+    ends, y = np.cumsum([part.shape[1] for part in rows]), block.response[:, 0]
     rows = Features(*np.hsplit(block.covariates, ends[:-1]))
     knots, weights = percentiles(y, block.counts), block.counts / block.counts.mean()
     if len(y) == 1:  # leave-one-out needs another
@@ -96,15 +96,17 @@ def fit_stack(rows: Features, y: Array, weights: Array, seed: int) -> dict[str, 
     stack |= {"level_means": tables, "landmarks": landmarks.fit(plain)}
     if rows.numbers.size:
         # The margins keep the knots apart where a fold's column is constant.
-        for name, own, count in (
+        for name, values, count in (
             ("by_value", rows.numbers, 5),
             ("by_rank", rows.ranks, 4),
         ):
-            reach = own.min(axis=0) - 1e-6, own.max(axis=0) + 1e-6
+            reach = values.min(axis=0) - 1e-6, values.max(axis=0) + 1e-6
             stack[name] = SplineTransformer(count).fit(np.array(reach))
     targets = standard, standard, standard, special.ndtri(ranks(knots, y))
-    for name, design, own in zip(_RIDGES, _designs(stack, rows), targets, strict=True):
-        stack[name] = RidgeCV(_ALPHAS).fit(design, own, weights)
+    for name, design, target in zip(
+        _RIDGES, _designs(stack, rows), targets, strict=True
+    ):
+        stack[name] = RidgeCV(_ALPHAS).fit(design, target, weights)
     line = stack["linear"].predict(plain)
     stack["trees"] = ExtraTreesRegressor(_N_TREES, random_state=seed).fit(
         plain, standard, weights
@@ -138,7 +140,7 @@ def stack_outputs(stack: dict[str, Any], rows: Features) -> Array:
         stack["knots"],
     )
     *ridges, scores = (
-        stack[name].predict(own) for name, own in zip(_RIDGES, designs, strict=True)
+        stack[name].predict(X) for name, X in zip(_RIDGES, designs, strict=True)
     )
     unscored = np.interp(special.ndtr(scores), ranks(knots, knots), knots)
     plain, line = designs[0], ridges[0]
@@ -151,9 +153,9 @@ def stack_outputs(stack: dict[str, Any], rows: Features) -> Array:
     origin, spread = stack["origin"], stack["spread"]
     return np.column_stack(
         [
-            *(origin + spread * own for own in ridges),
+            *(origin + spread * z for z in ridges),
             unscored,
-            *(origin + spread * own for own in others),
+            *(origin + spread * z for z in others),
             spread * residuals.std(axis=0),
         ]
     )

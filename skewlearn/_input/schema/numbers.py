@@ -18,6 +18,7 @@ from ..containers import (
     column_names,
     column_of,
     is_dask,
+    is_null,
     refuse_censored,
     unmasked,
 )
@@ -34,10 +35,6 @@ TAKE_CATEGORIES = (
 )
 
 
-def _is_missing(value: Any) -> bool:
-    return value is None or type(value).__name__ == "NAType"
-
-
 def _without_nulls(table: Any) -> Any:
     """Put NaN for each None and ``pandas.NA`` in a list or an array of objects."""
     if not isinstance(table, (list, tuple, np.ndarray)):
@@ -45,7 +42,7 @@ def _without_nulls(table: Any) -> Any:
     values = np.asanyarray(table)
     if values.dtype.kind != "O":
         return values
-    return np.where(np.vectorize(_is_missing, [bool])(values), np.nan, values)
+    return np.where(np.vectorize(is_null, [bool])(values), np.nan, values)
 
 
 def numeric_column(column: Any, label: str, name: str) -> Array:
@@ -58,7 +55,7 @@ def numeric_column(column: Any, label: str, name: str) -> Array:
     number = (Real, Decimal, np.bool_)
     is_object = values.dtype.kind == "O"
     for value in values:
-        if is_object and (isinstance(value, number) or _is_missing(value)):
+        if is_object and (isinstance(value, number) or is_null(value)):
             continue
         remedy = "Convert it to numbers, or drop it."
         if isinstance(value, str):
@@ -74,9 +71,7 @@ def numeric_column(column: Any, label: str, name: str) -> Array:
             f"In {name}, {label} is not numeric: it holds {value!r} "
             f"({type(value).__name__}). {remedy}"
         )
-    return np.array(
-        [math.nan if _is_missing(value) else value for value in values], float
-    )
+    return np.array([math.nan if is_null(value) else value for value in values], float)
 
 
 def _frame_values(frame: Any, names: list[Any], name: str) -> Any:

@@ -109,7 +109,7 @@ class Schema:
             kinds, levels = {}, {}
         if levels:
             schema = cls.of(as_table(X).shape[1], names, kinds, levels)
-            return schema, _floats(schema._with_codes(X), cells, names)
+            return schema, _floats(schema.with_codes(X), cells, names)
         rows = _floats(X, cells, names)
         return cls.of(rows.shape[1], names, kinds), rows
 
@@ -186,17 +186,18 @@ class Schema:
         check_names(estimator, X)
         names = column_names(X)
         is_plain = self.is_numeric or (cells.censored and is_censored(X))
-        rows = _floats(X if is_plain else self._with_codes(X), cells, names)
+        rows = _floats(X if is_plain else self.with_codes(X), cells, names)
         check_width(estimator, rows.shape[1], is_named=names is not None)
         return rows
 
     def encode_readable(self, X: Any) -> Array:
         """Return the columns that `of_readable` found; what is not finite is NaN."""
         n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
-        rows = self._with_codes(X) if self.columns else np.empty((n_rows, 0))
+        rows = self.with_codes(X) if self.columns else np.empty((n_rows, 0))
         return np.where(np.isfinite(rows), rows, np.nan)
 
-    def _with_codes(self, X: Any) -> Any:
+    def with_codes(self, X: Any) -> Any:
+        """Return a table of floats that is still to be checked; lazily, for Dask."""
         if (X := as_table(X)).shape[1] != len(self):
             return np.zeros((1, X.shape[1]))  # its width is refused next
         if not is_dask(X):
