@@ -89,13 +89,11 @@ def overall(results: pd.DataFrame) -> pd.DataFrame:
     return results.groupby(level=0, sort=False).agg(ways)
 
 
-def against_peers(tables: list, path: str | None) -> None:
+def against_peers(tables: list) -> None:
     results = measure(MODELS, tables)
     for score in ("accuracy", "log-loss"):
         print(score, results[score].unstack(0)[list(MODELS)].round(3).to_string(), "\n")
     totals, losses = overall(results), results["log-loss"].unstack(0)
-    if path:
-        losses.to_csv(path)
     excess = losses[OURS] - np.minimum(losses[LOGISTIC], losses[LDA])
     print(totals.round(4).to_string())
     print(
@@ -120,7 +118,6 @@ def main() -> None:
     parser.add_argument("--other", action="store_true")
     parser.add_argument("--ingredients", action="store_true")
     parser.add_argument("--jobs", type=int, help="for --ingredients")
-    parser.add_argument("--save", help="a CSV file for the log-losses")
     arguments = parser.parse_args()
     tables = list(keel_tables(OTHERS if arguments.other else SUITE))
     warnings.filterwarnings(
@@ -129,7 +126,7 @@ def main() -> None:
     if arguments.ingredients:
         ingredients(tables, arguments.jobs)
     else:
-        against_peers(tables, arguments.save)
+        against_peers(tables)
 
 
 if __name__ == "__main__":

@@ -68,7 +68,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=list(OURS), choices=OURS)
     parser.add_argument("--jobs", type=int)
-    parser.add_argument("--save", help="a CSV file for the gains over the Gaussian")
     arguments = parser.parse_args()
     names, tables = zip(*real_tables(), strict=True)
     rows = Parallel(arguments.jobs)(
@@ -77,8 +76,6 @@ def main() -> None:
     results = pd.DataFrame(rows, names, pd.MultiIndex.from_tuples(rows[0]))
     gains = results["score"].sub(results["score", "Gaussian"], axis=0)
     print("Nats a row above the Gaussian\n", gains.round(2).to_string(), "\n")
-    if arguments.save:
-        gains.to_csv(arguments.save)
     bars = gains[list(PEERS)].assign(both=gains[list(PEERS)[1:]].max(axis=1))
     table = {
         name: bars.lt(gains[name], axis=0).sum().add_prefix("beats ").to_dict()

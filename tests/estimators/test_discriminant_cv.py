@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skewlearn import SkewDiscriminantCV, SkewMixture, SNIDensity
-from skewlearn._estimators.discriminant_cv.temperature import calibrate
+from skewlearn._estimators.discriminant_cv.log_loss import calibrate
 from skewlearn._families import resolve
 from skewlearn._fitting.data.rows import Block
 from skewlearn._fitting.em.class_laws import ClusterLaws, Distances

@@ -1,4 +1,4 @@
-"""The options of a mixture, and the choice of its engine."""
+"""The options of a mixture, any start that they give, and the choice of its engine."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._fitting.data.rows import Block, Rows
+from ..._fitting.data.rows import SMALL, Block, Rows
+from ..._fitting.data.standardise import column_spreads
 from ..._fitting.likelihoods.linear import check_information_size
 from ..._fitting.models.base import Model
 from ..._fitting.models.mixture import MixtureModel
@@ -17,20 +18,23 @@ from ..._fitting.search.report import FitResult
 from ..._fitting.search.warping import fit_rows
 from ..._fitting.settings import Settings
 from ..._input.censoring import nearest_values
-from ..._input.containers import has_records, is_dask
+from ..._input.containers import column_names, has_records, is_dask
 from ..._input.dask_arrays import aligned, map_rows, row_for_row
+from ..._input.labels import label_weights, pooled_block
+from ..._input.names import positions
 from ..._input.options import check_flag, check_number, check_verbose
 from ..._input.records import is_reordered, reordering
-from ..._input.table import Table
+from ..._input.schema.numbers import checked_numbers
+from ..._input.table import Table, unlabelled_block
 from ..._input.targets import check_labels
 from ..._random import check_seed
+from ..._typing import Array
 from ..censoring_warnings import in_components
 from ..composite import CompositeSpecification
 from ..fit import Fit
 from ..fit_warnings import Finding, warn
 from ..quantities import Form, Quantities, Quantity, stacked
 from ..structure import Structure
-from .given_starts import clusters_of_labels, clusters_of_means
 
 # Clusterings depend on the order of the rows, and sorting this many costs little beside
 # a mixture's fit.
@@ -47,6 +51,45 @@ def _ordered(parameters: Parameters) -> Parameters:
 def _with_weights(parameters: Parameters) -> Parameters:
     """Give one component its weight, which the model of a single law does not have."""
     return replace(parameters, arrays={"weights": np.ones(1), **parameters.arrays})
+
+
+def clusters_of_labels(
+    table: Table, given: Any, count: int, settings: Settings
+) -> Block:
+    """Return a sample whose rows are labelled by the ranks of ``labels_init``."""
+    table = replace(table, y=given)
+    labels, weights = label_weights(table)
+    labels = labels[weights > 0]
+    if len(labels) != count:
+        raise ValueError(
+            f"labels_init has {len(labels)} distinct labels, but n_components={count}. "
+            "Give one label for each component."
+        )
+    with table.rows(partial(pooled_block, labels), settings) as rows:
+        return rows.sample(SMALL)
+
+
+def clusters_of_means(
+    table: Table, given: Any, names: Any, count: int, settings: Settings
+) -> Block:
+    """Return a sample whose rows are labelled by the nearest of ``means_init``."""
+    order = positions(column_names(given), names, "means_init")
+    means: Array = checked_numbers(given, "means_init")[:, order]
+    if means.shape != (count, table.X.shape[1]):
+        raise ValueError(
+            f"means_init must have shape {count, table.X.shape[1]}: a row for each "
+            f"component, and the columns of X. It has shape {means.shape}."
+        )
+    with table.rows(unlabelled_block, settings) as rows:
+        sample, spreads = rows.sample(SMALL), column_spreads(rows)
+    squares = (np.square((sample.response - mean) / spreads) for mean in means)
+    labels = np.argmin([np.nansum(square, axis=1) for square in squares], axis=0)
+    if len(unused := np.setdiff1d(np.arange(count), labels)):
+        raise ValueError(
+            f"No row of X is nearest to row {unused[0]} of means_init. Give means that "
+            "differ, and lie among the rows."
+        )
+    return Block(sample.response, labels, sample.weights, count)
 
 
 class MixtureSpecification(CompositeSpecification):
