@@ -1,5 +1,6 @@
 """Standard errors, intervals, tests and outlier scores for fitted estimators."""
 
+from .._persistence import public as _public
 from ._bootstrap import bootstrap
 from ._frontier import StochasticFrontier, stochastic_frontier
 from ._hypotheses.bias import bias_test
@@ -29,3 +30,7 @@ __all__ = [
     "stochastic_frontier",
     "summary",
 ]
+
+# Pickles must name this module, not the private one that holds the definition.
+for _name in __all__:
+    _public(__name__)(globals()[_name])

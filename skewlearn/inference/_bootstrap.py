@@ -16,10 +16,8 @@ from .._estimators.resampling import Resampler, count_rows, expanded
 from .._input.bands import UNKNOWN_CENSORING
 from .._input.options import check_flag, check_number, check_probability
 from .._input.table import Table
-from .._persistence import public
 from .._typing import Array, Seed
 from ._results.layout import Layout, values_of
-from ._results.printing import MODULE
 from ._results.summary import Covariance, Summary, assemble, chosen_form
 
 _MOST_NOTES = 10
@@ -38,16 +36,16 @@ def _resampled(fit: Fit, table: Table, rng: np.random.Generator) -> Table:
 def _aligned_estimates(layout: Layout, replicate: Fit) -> Array:
     """Return a replicate's estimates, with any components in the order of the fit."""
     estimates = values_of(replicate.quantities(layout.form))
-    for (index, own), (_, other) in zip(layout.fit.parts, replicate.parts, strict=True):
-        if other.structure.n_components != own.structure.n_components:
+    for (index, fit), (_, refit) in zip(layout.fit.parts, replicate.parts, strict=True):
+        if refit.structure.n_components != fit.structure.n_components:
             raise ValueError(
                 "BIC chose another number of components. Hold n_components at that of "
                 "the fit."
             )
-        if own.structure.n_components > 1:
-            modes = np.array([law.mode() for law in other.plain_laws])
-            fits = np.maximum([law.logpdf(modes) for law in own.plain_laws], -1e6)
-            order = optimize.linear_sum_assignment(fits, maximize=True)[1]
+        if fit.structure.n_components > 1:
+            modes = np.array([law.mode() for law in refit.plain_laws])
+            scores = np.maximum([law.logpdf(modes) for law in fit.plain_laws], -1e6)
+            order = optimize.linear_sum_assignment(scores, maximize=True)[1]
             for values in estimates.values():
                 values[index] = values[index][order]
     return layout.flatten(estimates)
@@ -63,7 +61,6 @@ def _replicate(
     return estimates, result.boundary, result.converged, list(refit.notes)
 
 
-@public(MODULE)
 def bootstrap(
     estimator: Any,
     X: ArrayLike,
@@ -157,8 +154,7 @@ def bootstrap(
     missing = ~np.isfinite(values).all(axis=0)
     values[:, missing] = 0.0
     deviations = (values - values.mean(axis=0)) / math.sqrt(len(values) - 1)
-    covariance = Covariance.from_root(deviations.T)
-    covariance.notes += notes
+    covariance = Covariance(deviations.T, notes)
     covariance.withdraw(
         missing,
         f"In some resamples the tail is too heavy for {layout.describe(missing)} "

@@ -8,12 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._estimators.fitted import checked_fit
 from .._families.special import FLAT_FROM, normal_link
-from .._persistence import public
 from .._typing import Array
-from ._results.printing import MODULE
 
 
-@public(MODULE)
 class StochasticFrontier(NamedTuple):
     """What :func:`stochastic_frontier` returns, as a named tuple.
 
@@ -41,7 +38,6 @@ def _mean_above_zero(t: Array) -> Array:
     return np.where(t < FLAT_FROM, -curvature / ratio, t)
 
 
-@public(MODULE)
 def stochastic_frontier(
     estimator: Any, X: ArrayLike, y: ArrayLike
 ) -> StochasticFrontier:
@@ -83,9 +79,8 @@ def stochastic_frontier(
     ('production', 1, 9)
     """
     fit = checked_fit(estimator)
-    is_regression = (
-        fit.structure.target == "responses" and len(fit.specification.columns) == 1
-    )
+    n_responses = len(fit.specification.columns)
+    is_regression = fit.structure.target == "responses" and n_responses == 1
     is_plain = fit.structure.is_linear and not fit.settings.warp
     if not (is_regression and is_plain and fit.settings.family.is_light_limit):
         raise ValueError(

@@ -9,13 +9,10 @@ from .._estimators.detector.calibration import scoring_law
 from .._estimators.distances import row_scores
 from .._estimators.fitted import checked_density_fit
 from .._input.options import check_choice
-from .._persistence import public
 from .._typing import Array
 from ..distributions._rows.density_pvalues import DensityPValues
-from ._results.printing import MODULE
 
 
-@public(MODULE)
 class OutlierScores(NamedTuple):
     """What :func:`outlier_scores` returns, as a named tuple.
 
@@ -34,7 +31,6 @@ class OutlierScores(NamedTuple):
     weights: Array
 
 
-@public(MODULE)
 def outlier_scores(
     estimator: Any, X: ArrayLike, y: Any = None, *, by: str = "distance"
 ) -> OutlierScores:

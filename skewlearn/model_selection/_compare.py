@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import clone
-from sklearn.utils import get_tags
+from sklearn.utils import get_tags, metadata_routing
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._estimators.density.estimators import (
@@ -27,22 +28,17 @@ from .._fitting.likelihoods.linear import check_information_size
 from .._input.censoring import check_limits
 from .._input.containers import is_censored
 from .._input.dask_arrays import computed_together, is_dask, row_for_row
-from .._input.folds import check_folds
+from .._input.folds import Folds, check_folds
 from .._input.options import check_choice, check_flag, check_verbose
 from .._input.records import is_reordered, read_censored, reordering
 from .._input.schema.numbers import checked_numbers
 from .._input.table import most_directions
 from .._input.weights import check_weights
 from .._optional import require
-from .._persistence import public
 from .._text import format_table, html_table
 from .._typing import Array
-from ._folds import held_out_splits
-
-_MODULE = "skewlearn.model_selection"
 
 
-@public(_MODULE)
 @dataclass(frozen=True, repr=False)
 class FamilyComparison:
     """The ranking that :func:`compare_families` returns, best first.
@@ -125,10 +121,40 @@ def _candidates(symmetric: bool, **options: Any) -> dict[str, DensityEstimator]:
     return models
 
 
+def _routed(cv: Any, metadata: dict[str, Any]) -> dict[str, Any]:
+    """Return the metadata under the names of the splitter's arguments."""
+    if metadata.keys() <= {"groups"}:
+        return metadata
+    if not get_config()["enable_metadata_routing"]:
+        raise ValueError(
+            f"params has {sorted(metadata)}, but without metadata routing a splitter "
+            "takes only groups. Use sklearn.set_config(enable_metadata_routing=True)."
+        )
+    mapping = metadata_routing.MethodMapping().add(caller="fit", callee="split")
+    router = metadata_routing.MetadataRouter(owner="compare_families")
+    router.add(splitter=cv, method_mapping=mapping)
+    routed = metadata_routing.process_routing(router, "fit", **metadata)
+    return dict(routed["splitter"]["split"])
+
+
+def _held_out_splits(
+    cv: Any, X: Any, weights: Array, metadata: dict[str, Any]
+) -> list[tuple[Array, Array]]:
+    """Return the splits whose training and held-out rows both have some weight."""
+    pairs = Folds(cv, 0).of_rows(X, None, _routed(cv, metadata), len(weights))
+    splits = [pair for pair in pairs if all(weights[rows].any() for rows in pair)]
+    if not splits:
+        raise ValueError(
+            "cv gave no split with weighted rows on both sides. Pass other splits, or "
+            "a number of folds."
+        )
+    return splits
+
+
 def _assess(
     model: Any, X: Any, values: Array, weights: Array, splits: list[tuple[Array, Array]]
 ) -> tuple[Any, dict[str, Any]]:
-    """Fit one model on all rows and on each training fold."""
+    """Return a model fitted to all rows, and its row of the ranking."""
     fitted = clone(model).fit(X, sample_weight=weights)
     row = {
         "log_likelihood": fitted.log_likelihood_,
@@ -148,7 +174,6 @@ def _assess(
     return fitted, row | {"boundary": fitted.boundary_}
 
 
-@public(_MODULE)
 def compare_families(
     X: ArrayLike,
     criterion: str = "bic",
@@ -251,7 +276,7 @@ def compare_families(
     splits = []
     if cv is not None or given or criterion == "held_out":
         given = dict(zip(given, metadata, strict=True))
-        splits = held_out_splits(cv, X, weights, given)
+        splits = _held_out_splits(cv, X, weights, given)
     tasks = [
         delayed(_assess)(model, X, values, weights, splits) for model in models.values()
     ]
@@ -264,13 +289,10 @@ def compare_families(
             if verbose:
                 done = ", ".join(list(models)[start : start + batch])
                 print(f"Fitted {len(results)} of {len(tasks)}: {done}", flush=True)
-    rows = [
-        {"model": name} | row for name, (_, row) in zip(models, results, strict=True)
-    ]
+    rows, fitted = [], {}
+    for name, (estimator, row) in zip(models, results, strict=True):
+        rows.append({"model": name} | row)
+        fitted[name] = estimator
     rows.sort(key=lambda row: row[criterion], reverse=criterion == "held_out")
-    fitted = {
-        name: estimator for name, (estimator, _) in zip(models, results, strict=True)
-    }
-    return FamilyComparison(
-        criterion, rows, {row["model"]: fitted[row["model"]] for row in rows}
-    )
+    ranked = {row["model"]: fitted[row["model"]] for row in rows}
+    return FamilyComparison(criterion, rows, ranked)

@@ -14,11 +14,9 @@ from .._estimators.base import SkewEstimator, total_log_likelihood
 from .._estimators.density_wrapper import DensityWrapper
 from .._estimators.regressor.forecasts import Forecasts
 from .._families import BLOCK_ROWS
-from .._persistence import public
 from .._typing import Array
 from ._routing import Scorer
 
-_MODULE = "skewlearn.model_selection"
 _SCORES = np.linspace(-6.0, 6.0, 301)
 
 
@@ -183,7 +181,6 @@ def neg_crps_scorer(
     return -2.0 * float(np.average(losses, weights=weights) / masses.sum())
 
 
-@public(_MODULE)
 class InSample(BaseCrossValidator):
     """A splitter with one split, which trains and scores on all rows.
 

@@ -1,5 +1,6 @@
 """Diagnostic plots, as scikit-learn's Display objects. They need matplotlib."""
 
+from .._persistence import public as _public
 from ._density import DensityDisplay
 from ._discriminant import DiscriminantDisplay
 from ._distances import MahalanobisPPDisplay, MahalanobisQQDisplay
@@ -17,3 +18,7 @@ __all__ = [
     "ProfileLikelihoodDisplay",
     "QuantileFanDisplay",
 ]
+
+# Pickles must name this module, not the private one that holds the definition.
+for _name in __all__:
+    _public(__name__)(globals()[_name])

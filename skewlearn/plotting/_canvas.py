@@ -9,7 +9,6 @@ import numpy as np
 from .._optional import require
 from .._typing import Array
 
-MODULE = "skewlearn.plotting"
 DATA_COLOUR = "0.45"
 _MOST_POINTS = 5000
 

@@ -1,14 +1,14 @@
 """A histogram with fitted densities."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._persistence import public
 from .._typing import Array
-from ._canvas import MODULE, Display, histogram, literal
+from ._canvas import Display, histogram, literal
 from ._sampling import LawAndPoints, axis, binned, column_index
 
 
@@ -23,7 +23,7 @@ def _labelled(estimators: Any) -> dict[str, Any]:
     return labelled
 
 
-@public(MODULE)
+@dataclass(kw_only=True, eq=False, repr=False)
 class DensityDisplay(Display):
     """A histogram of one column, with one or several fitted marginal densities.
 
@@ -52,17 +52,11 @@ class DensityDisplay(Display):
         Their figure.
     """
 
-    def __init__(
-        self,
-        *,
-        heights: Array,
-        edges: Array,
-        grid: Array,
-        densities: dict[str, Array],
-        name: str,
-    ) -> None:
-        self.heights, self.edges, self.name = heights, edges, name
-        self.grid, self.densities = grid, densities
+    heights: Array
+    edges: Array
+    grid: Array
+    densities: dict[str, Array]
+    name: str
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:
         """Draw the display.
@@ -134,29 +128,30 @@ class DensityDisplay(Display):
         DensityDisplay
             The display.
         """
-        laws, first = {}, None
-        for label, each in _labelled(estimator).items():
-            fit = LawAndPoints.of(each, X, y, sample_weight)
-            laws[label], first = fit.law, first or fit
-            if not np.array_equal(fit.points, first.points):
-                raise ValueError(
-                    "Regressions have different errors, so they cannot share a "
-                    "histogram. Draw each on axes of its own."
-                )
-        if first is None:
+        fits = {
+            label: LawAndPoints.of(each, X, y, sample_weight)
+            for label, each in _labelled(estimator).items()
+        }
+        if not fits:
             raise ValueError("There is no estimator to draw. Pass at least one.")
+        first, *others = fits.values()
+        if not all(np.array_equal(fit.points, first.points) for fit in others):
+            raise ValueError(
+                "Regressions have different errors, so they cannot share a "
+                "histogram. Draw each on axes of its own."
+            )
         column = column_index(feature, first.names)
         values = first.points[:, column]
         heights, edges = binned(values, first.weights, bins)
         grid = axis(values, first.weights, 400)
         densities = {
-            label: law.marginal([column]).pdf(grid) for label, law in laws.items()
+            label: fit.law.marginal([column]).pdf(grid) for label, fit in fits.items()
         }
         display = cls(
             heights=heights,
             edges=edges,
             grid=grid,
             densities=densities,
-            name=first.label(column),
+            name=first.labels[column],
         )
         return display.plot(ax, **kwargs)

@@ -1,14 +1,14 @@
 """The boundaries of both discriminant rules, over the contours of the classes."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._estimators.classes import ClassesFit
-from .._persistence import public
 from .._typing import Array
-from ._canvas import MODULE, Display, contours, literal, scatter
+from ._canvas import Display, contours, literal, scatter
 from ._sampling import axis, check_probabilities, density_surface, plane, read
 
 _STYLES = {"likelihood": "solid", "fisher": "dashed"}
@@ -25,7 +25,7 @@ def _lead(scores: Array, k: int) -> Array:
     return np.ma.masked_array(lead, scores.argmax(axis=-1) < k)
 
 
-@public(MODULE)
+@dataclass(kw_only=True, eq=False, repr=False)
 class DiscriminantDisplay(Display):
     """The likelihood rule and Fisher's linear rule, over the fitted classes.
 
@@ -58,18 +58,12 @@ class DiscriminantDisplay(Display):
         Their figure.
     """
 
-    def __init__(
-        self,
-        *,
-        classes: list[Any],
-        points: list[tuple[Array, Array | None]],
-        names: list[str],
-        grids: list[Array],
-        surfaces: list[tuple[Array, Array]],
-        scores: dict[str, Array],
-    ) -> None:
-        self.classes, self.points, self.names = classes, points, names
-        self.grids, self.surfaces, self.scores = grids, surfaces, scores
+    classes: list[Any]
+    points: list[tuple[Array, Array | None]]
+    names: list[str]
+    grids: list[Array]
+    surfaces: list[tuple[Array, Array]]
+    scores: dict[str, Array]
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the display.

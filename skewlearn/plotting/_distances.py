@@ -1,5 +1,6 @@
 """Q-Q and P-P plots of the Mahalanobis distances."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
@@ -13,11 +14,9 @@ from .._estimators.fit_warnings import warn
 from .._estimators.resampling import Resampler, expanded
 from .._input.options import check_flag, check_number, check_probability
 from .._input.table import Table
-from .._persistence import public
 from .._typing import Array, Seed
 from ..exceptions import DegenerateDataWarning
-from ..inference import OutlierScores
-from ._canvas import DATA_COLOUR, MODULE, Display
+from ._canvas import DATA_COLOUR, Display
 from ._sampling import read
 
 _MOST_POINTS, _TOP_POINTS = 2000, 200
@@ -38,22 +37,12 @@ def _ranks(values: Array, weights: Array | None) -> tuple[Array, Array]:
     return order[kept], positions[kept]
 
 
-def _scores(fit: Fit, table: Table) -> OutlierScores:
-    return OutlierScores(*row_scores(fit, table))
-
-
-def _common_law(fit: Fit) -> Any:
-    """Return the law of the distances; None if classes or components differ in it."""
-    laws = {law.distance_law() for law in fit.plain_laws}
-    return laws.pop() if len(laws) == 1 else None
-
-
 def _simulated_pvalues(
     fit: Fit, refit: bool, table: Table, positions: Array, rng: Any
 ) -> Array:
     """Return the p-values at given ranks of a sample drawn from the model."""
     table = fit.simulate(table, rng)
-    pvalues = _scores(fit.refit(table) if refit else fit, table).pvalues
+    _, pvalues, _ = row_scores(fit.refit(table) if refit else fit, table)
     return np.quantile(pvalues, 1.0 - positions, method="hazen")
 
 
@@ -63,7 +52,7 @@ def _draw_against_diagonal(ax: Any, x: Array, y: Array, style: dict[str, Any]) -
     return ax.plot(x, y, **(defaults | style))[0]
 
 
-@public(MODULE)
+@dataclass(kw_only=True, eq=False, repr=False)
 class MahalanobisQQDisplay(Display):
     """Sorted squared Mahalanobis distances against their law, with an envelope.
 
@@ -91,11 +80,10 @@ class MahalanobisQQDisplay(Display):
         Their figure.
     """
 
-    def __init__(
-        self, *, expected: Array, observed: Array, envelope: Array, name: str
-    ) -> None:
-        self.expected, self.observed = expected, observed
-        self.envelope, self.name = envelope, name
+    expected: Array
+    observed: Array
+    envelope: Array
+    name: str
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:
         """Draw the display; the axes turn logarithmic if a heavy tail needs it.
@@ -186,14 +174,13 @@ class MahalanobisQQDisplay(Display):
         count = check_number(n_resamples, "n_resamples", 2, integer=True)
         resampler = Resampler(count, random_state, n_jobs, verbose)
         fit, table = read(estimator, X, y, sample_weight)
-        scores, law = _scores(fit, table), _common_law(fit)
-        distances, name = scores.mahalanobis, "squared Mahalanobis distance"
-        if law is None:
-            law, name = (
-                stats.chi2(len(fit.specification.columns)),
-                f"{name}, on the χ² scale",
-            )
-            distances = law.isf(np.maximum(scores.pvalues, 1e-300))
+        distances, pvalues, _ = row_scores(fit, table)
+        name = "squared Mahalanobis distance"
+        law, *other_laws = {each.distance_law() for each in fit.plain_laws}
+        if other_laws:  # the classes or components have different tails
+            law = stats.chi2(len(fit.specification.columns))
+            distances = law.isf(np.maximum(pvalues, 1e-300))
+            name += ", on the χ² scale"
         rows, positions = _ranks(distances, table.weights)
         refit = check_flag(refit, "refit")
         task = partial(_simulated_pvalues, fit, refit, expanded(table), positions)
@@ -211,7 +198,7 @@ class MahalanobisQQDisplay(Display):
         return display.plot(ax, **kwargs)
 
 
-@public(MODULE)
+@dataclass(kw_only=True, eq=False, repr=False)
 class MahalanobisPPDisplay(Display):
     """Healy's plot: the probability of each Mahalanobis distance against its rank.
 
@@ -233,8 +220,8 @@ class MahalanobisPPDisplay(Display):
         Their figure.
     """
 
-    def __init__(self, *, expected: Array, observed: Array) -> None:
-        self.expected, self.observed = expected, observed
+    expected: Array
+    observed: Array
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:
         """Draw the display.
@@ -295,6 +282,7 @@ class MahalanobisPPDisplay(Display):
             The display.
         """
         fit, table = read(estimator, X, y, sample_weight)
-        probabilities = 1.0 - _scores(fit, table).pvalues
+        _, pvalues, _ = row_scores(fit, table)
+        probabilities = 1.0 - pvalues
         rows, positions = _ranks(probabilities, table.weights)
         return cls(expected=positions, observed=probabilities[rows]).plot(ax, **kwargs)

@@ -1,5 +1,6 @@
 """Plots of the laws that a regressor predicts."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -13,15 +14,14 @@ from .._input.names import column_positions
 from .._input.options import check_number, check_probability
 from .._input.schema.frames import with_column
 from .._input.schema.numbers import numeric_column
-from .._persistence import public
 from .._typing import Array
 from ..model_selection._scorers import final_step
-from ._canvas import MODULE, Display, literal, pyplot, scatter
+from ._canvas import Display, literal, pyplot, scatter
 
 _FAN_ROWS = 50
 
 
-@public(MODULE)
+@dataclass(kw_only=True, eq=False, repr=False)
 class PITDisplay(Display):
     """The histogram of held-out cdf values: the probability integral transform.
 
@@ -48,8 +48,8 @@ class PITDisplay(Display):
         Their figure.
     """
 
-    def __init__(self, *, heights: Array, band: Array) -> None:
-        self.heights, self.band = heights, band
+    heights: Array
+    band: Array
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:
         """Draw the display.
@@ -123,7 +123,7 @@ class PITDisplay(Display):
         return cls(heights=heights, band=counts * n_bins / size).plot(ax, **kwargs)
 
 
-@public(MODULE)
+@dataclass(kw_only=True, eq=False, repr=False)
 class QuantileFanDisplay(Display):
     """The predicted median and central intervals, along one feature.
 
@@ -152,17 +152,11 @@ class QuantileFanDisplay(Display):
         Their figure.
     """
 
-    def __init__(
-        self,
-        *,
-        grid: Array,
-        median: Array,
-        intervals: dict[float, Array],
-        points: Array | None = None,
-        names: tuple[str, str] = ("x", "y"),
-    ) -> None:
-        self.grid, self.median, self.intervals = grid, median, intervals
-        self.points, self.names = points, names
+    grid: Array
+    median: Array
+    intervals: dict[float, Array]
+    points: Array | None = None
+    names: tuple[str, str] = ("x", "y")
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:
         """Draw the display.
@@ -185,13 +179,12 @@ class QuantileFanDisplay(Display):
         )
         style = {"color": self.line_.get_color(), "linewidth": 0}
         bands = sorted(self.intervals.items(), key=lambda pair: -pair[0])
+        shades = np.linspace(0.12, 0.35, len(bands))
         self.bands_ = [
             ax.fill_between(
                 self.grid, *ends, alpha=shade, label=f"{100 * level:g}%", **style
             )
-            for (level, ends), shade in zip(
-                bands, np.linspace(0.12, 0.35, len(bands)), strict=True
-            )
+            for (level, ends), shade in zip(bands, shades, strict=True)
         ]
         if self.points is not None:
             scatter(ax, self.points, None)

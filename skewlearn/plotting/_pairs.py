@@ -1,15 +1,15 @@
 """A pair plot with the contours of the fitted marginals."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._persistence import public
 from .._typing import Array
-from ._canvas import MODULE, contours, histogram, literal, pyplot, scatter
+from ._canvas import contours, histogram, literal, pyplot, scatter
 from ._sampling import (
     LawAndPoints,
     axis,
@@ -22,7 +22,7 @@ from ._sampling import (
 _MOST_COLUMNS = 10
 
 
-@public(MODULE)
+@dataclass(kw_only=True, eq=False, repr=False)
 class PairDisplay:
     """Each column and each pair of columns, with its fitted marginal density.
 
@@ -52,18 +52,12 @@ class PairDisplay:
         The figure.
     """
 
-    def __init__(
-        self,
-        *,
-        points: Array,
-        weights: Array | None,
-        names: list[str],
-        grids: list[Array],
-        densities: list[Array],
-        surfaces: dict[tuple[int, int], tuple[Array, Array]],
-    ) -> None:
-        self.points, self.weights, self.names = points, weights, names
-        self.grids, self.densities, self.surfaces = grids, densities, surfaces
+    points: Array
+    weights: Array | None
+    names: list[str]
+    grids: list[Array]
+    densities: list[Array]
+    surfaces: dict[tuple[int, int], tuple[Array, Array]]
 
     def plot(self, ax: Any = None, *, color: Any = "C0") -> Self:
         """Draw the display.
@@ -166,22 +160,19 @@ class PairDisplay:
             )
         points = fit.points[:, columns]
         grids = [axis(values, fit.weights, 80) for values in points.T]
+        surfaces = {}
+        for i, j in combinations(range(len(columns)), 2):
+            marginal = fit.law.marginal([columns[i], columns[j]])
+            surfaces[i, j] = density_surface(marginal, (grids[i], grids[j]), enclosed)
         display = cls(
             points=points,
             weights=fit.weights,
-            names=[fit.label(j) for j in columns],
+            names=[fit.labels[j] for j in columns],
             grids=grids,
             densities=[
                 fit.law.marginal([j]).pdf(grid)
                 for j, grid in zip(columns, grids, strict=True)
             ],
-            surfaces={
-                (i, j): density_surface(
-                    fit.law.marginal([columns[i], columns[j]]),
-                    (grids[i], grids[j]),
-                    enclosed,
-                )
-                for i, j in combinations(range(len(columns)), 2)
-            },
+            surfaces=surfaces,
         )
         return display.plot(ax, color=color)

@@ -7,10 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._persistence import public
 from .._typing import Array
 from ..inference import ProfileLikelihood, profile_likelihood
-from ._canvas import DATA_COLOUR, MODULE, Display, contours, pyplot
+from ._canvas import DATA_COLOUR, Display, contours, pyplot
+
+
+def _finite_order(grid: Array) -> Array:
+    """Return the indices that sort a grid, leaving out repeated values and ν = ∞."""
+    values, indices = np.unique(grid, return_index=True)
+    return indices[np.isfinite(values)]
 
 
 def _scale(values: Array) -> dict[str, Any]:
@@ -22,7 +27,6 @@ def _scale(values: Array) -> dict[str, Any]:
     return {"value": "linear"}
 
 
-@public(MODULE)
 class ProfileLikelihoodDisplay(Display):
     """A profile log-likelihood with its confidence interval, or regions for two.
 
@@ -64,11 +68,7 @@ class ProfileLikelihoodDisplay(Display):
             The display.
         """
         names, grids = zip(*self.profile.grid.items(), strict=True)
-        # A grid may be in any order, and may hold ν = ∞.
-        orders = [
-            rows[np.isfinite(grid[rows])]
-            for grid, rows in ((g, np.unique(g, return_index=True)[1]) for g in grids)
-        ]
+        orders = [_finite_order(grid) for grid in grids]
         if min(map(len, orders)) < 2:
             raise ValueError(
                 "A profile needs at least 2 finite values of each parameter to be "

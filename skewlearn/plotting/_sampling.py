@@ -27,7 +27,7 @@ class LawAndPoints:
     points: Array
     weights: Array | None
     names: list[str]
-    suffix: str  # what was done to the columns
+    labels: list[str]  # for the axes: each name, and what was done to the column
 
     @classmethod
     def of(cls, estimator: Any, X: Any, y: Any, sample_weight: Any) -> "LawAndPoints":
@@ -42,18 +42,9 @@ class LawAndPoints:
                 "A discriminant has one density for each class. Use "
                 "DiscriminantDisplay, or fit a density to the rows of one class."
             )
-        points = np.asarray(points, float)
-        return cls(
-            fit.laws[0].numeric,
-            points,
-            table.weights,
-            fit.specification.columns,
-            suffix,
-        )
-
-    def label(self, column: int) -> str:
-        """Return the label of a column's axis."""
-        return self.names[column] + self.suffix
+        law, names = fit.laws[0].numeric, fit.specification.columns
+        labels = [name + suffix for name in names]
+        return cls(law, np.asarray(points, float), table.weights, names, labels)
 
 
 def read(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Fit, Table]:

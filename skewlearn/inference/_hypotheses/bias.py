@@ -13,11 +13,9 @@ from ..._fitting.models.measurement_error import FactorModel, UnbiasedModel
 from ..._fitting.models.parameters import Parameters
 from ..._fitting.search.policy import fit_model
 from ..._input.table import Table
-from ..._persistence import public
 from ..._typing import Seed
-from .._results.printing import MODULE
-from .._wald.information import NoStandardErrors, fitted_point
-from .result import HypothesisTest, check_resamples, choose_resamples, conclude
+from .._wald.information import SINGULAR_SCALE, fitted_point
+from .result import HypothesisTest, check_resamples, conclude
 
 
 def _compare(
@@ -26,10 +24,9 @@ def _compare(
     """Return the likelihood ratio, the fit without bias, and why χ² may fail."""
     free = fit.refit(table, warns=warns, penalty=0)
     with free.model(table) as model:
-        try:
-            biased = fitted_point(free, model)
-        except NoStandardErrors as reason:
-            raise ValueError(f"The bias cannot be tested: {reason}") from None
+        biased = fitted_point(free, model)
+        if biased is None:
+            raise ValueError(f"The bias cannot be tested: {SINGULAR_SCALE}")
         null = fit_model(UnbiasedModel(model.rows, model.settings, biased))
     faults = []
     if not null.converged:
@@ -46,7 +43,6 @@ def _simulate(fit: Fit, null: Fit, table: Table, rng: np.random.Generator) -> fl
     return _compare(fit, null.simulate(table, rng), False)[0]
 
 
-@public(MODULE)
 def bias_test(
     estimator: Any,
     X: ArrayLike,
@@ -101,15 +97,11 @@ def bias_test(
         raise ValueError(
             f"bias_test needs a MeasurementErrorModel; got {type(estimator).__name__}."
         )
-    count = choose_resamples(check_resamples(n_resamples), "", [])
+    count = check_resamples(n_resamples) or 0
     resampler = Resampler(count, random_state, n_jobs, verbose)
-    table, dim = (
-        fit.table(X, None, sample_weight).in_memory(),
-        len(fit.specification.features),
-    )
+    table = fit.table(X, None, sample_weight).in_memory()
     statistic, null, notes = _compare(fit, table, True)
-    simulate = None
-    if count:
-        simulate = partial(_simulate, fit, fit.at(null), expanded(table))
+    simulate = partial(_simulate, fit, fit.at(null), expanded(table)) if count else None
+    df = 2 * (len(fit.specification.features) - 1)
     name = "Likelihood-ratio test of no bias between instruments"
-    return conclude(name, statistic, 2 * (dim - 1), notes, resampler, simulate)
+    return conclude(name, statistic, df, notes, resampler, simulate)

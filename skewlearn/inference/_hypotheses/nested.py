@@ -15,12 +15,9 @@ from ..._fitting.settings import Settings
 from ..._input.bands import UNKNOWN_CENSORING
 from ..._input.censoring import has_records
 from ..._input.table import Table
-from ..._persistence import public
 from ..._typing import Array, Seed
-from .._results.printing import MODULE
 from .result import HypothesisTest, check_resamples, choose_resamples, conclude
 
-_EDGE = "the null hypothesis lies on the edge of the alternative"
 _SAID = {"location": "the location or intercept"}
 
 
@@ -36,8 +33,8 @@ def _law_is_on_edge(null: Settings, alternative: Settings) -> bool:
     inner, outer = null.family, alternative.family
     if alternative.symmetric > null.symmetric:
         _refuse("only the alternative is symmetric")
-    for name, held in alternative.fixed.values.items():
-        if not np.all(null.fixed.values.get(name, np.nan) == held):
+    for name, value in alternative.fixed.values.items():
+        if not np.all(null.fixed.values.get(name, np.nan) == value):
             _refuse(f"the alternative fixes {_SAID.get(name, name)}, unlike the null")
     if null.limits != alternative.limits:
         _refuse("their limits differ")
@@ -74,20 +71,13 @@ def _structure_is_on_edge(null: Structure, alternative: Structure, tails: bool) 
 
 def _null_columns(null: Fit, alternative: Fit, given: Any) -> Array:
     """Return the positions, among the alternative's features, of the null's."""
-    few, many = (
-        len(null.specification.features),
-        len(alternative.specification.features),
-    )
+    kept, features = null.specification.features, alternative.specification.features
+    few, many = len(kept), len(features)
     named = (fit.specification.schema.names is not None for fit in (null, alternative))
     if given is None and all(named):
-        if not set(null.specification.features) <= set(
-            alternative.specification.features
-        ):
+        if not set(kept) <= set(features):
             _refuse("the null has features that the alternative lacks")
-        given = [
-            alternative.specification.features.index(name)
-            for name in null.specification.features
-        ]
+        given = [features.index(name) for name in kept]
     columns = np.arange(many) if given is None else np.asarray(given)
     is_valid = columns.shape == (few,) and columns.dtype.kind in "iu"
     if not (is_valid and ((columns >= -many) & (columns < many)).all()):
@@ -128,7 +118,6 @@ class _Pair:
         return max(self.fit(Table(X, drawn.y))[2], 0.0)
 
 
-@public(MODULE)
 def likelihood_ratio_test(
     null: Any,
     alternative: Any,
@@ -213,7 +202,7 @@ def likelihood_ratio_test(
             f"The alternative fits worse, by {-statistic / 2:.3g}, so the statistic is "
             "taken as 0. Its search range may exclude the null; if not, raise n_init."
         )
-    fault = _EDGE if on_edge else ""
+    fault = "the null hypothesis lies on the edge of the alternative" if on_edge else ""
     if inner.settings.symmetric > outer.settings.symmetric:
         fault = fault or "near alpha = 0 the likelihood is far from quadratic"
     if smaller.result.boundary or larger.result.boundary:

@@ -29,9 +29,7 @@ from ..._input.dask_arrays import row_for_row
 from ..._input.options import check_choice
 from ..._input.schema.schema import Cells, Schema
 from ..._input.table import Table, unlabelled_block
-from ..._persistence import public
 from ..._typing import Array, Seed
-from .._results.printing import MODULE
 from .._wald.expected import expected_information
 from .result import HypothesisTest, check_resamples, choose_resamples, conclude
 
@@ -170,7 +168,6 @@ def _check_rows(null: Model, names: Any) -> None:
         )
 
 
-@public(MODULE)
 def normality_test(
     X: ArrayLike,
     method: str = "mardia",

@@ -9,15 +9,13 @@ from scipy import stats
 
 from ..._estimators.resampling import Resampler
 from ..._input.options import check_number
-from ..._persistence import public
-from .._results.printing import MODULE, Result, number
+from .._results.printing import Result, number
 
 _DEFAULT_RESAMPLES = 199
 # Statistics this close are equal but for the solver's tolerance.
 _TIE = 1e-4
 
 
-@public(MODULE)
 @dataclass(frozen=True, repr=False)
 class HypothesisTest(Result):
     """What the tests return; it prints as a table.
@@ -75,11 +73,11 @@ def conclude(
     statistic: float,
     df: int,
     notes: list[str],
-    resampler: Resampler | None = None,
-    simulate: Callable[[np.random.Generator], float] | None = None,
+    resampler: Resampler,
+    simulate: Callable[[np.random.Generator], float] | None,
 ) -> HypothesisTest:
     """Refer a statistic to χ², or to its simulations if the resampler asks for any."""
-    if not (resampler and resampler.count and simulate):
+    if not (resampler.count and simulate):
         pvalue = float(stats.chi2.sf(statistic, df))
         return HypothesisTest(name, statistic, pvalue, df, 0, notes)
     null = np.array(resampler.run(simulate, notes))

@@ -1,7 +1,7 @@
 """Profile likelihoods of the tail and of the skewness, and intervals from them."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import product
@@ -15,19 +15,15 @@ from ..._estimators.fit import Fit
 from ..._estimators.fitted import checked_density_fit
 from ..._input.options import check_number, check_probability
 from ..._input.table import Table
-from ..._persistence import public
 from ..._typing import Array
-from .._results.printing import MODULE, Result, number
+from .._results.printing import Result, number
 from .curve import Curve
 from .skewness import SkewnessProfile
 
-# An α* beyond this counts as infinite.
-_LARGEST_ALPHA = 1e4
 # A search goes on until the profile has fallen this many times as far as an interval.
 _OVERSHOOT = 2.5
 
 
-@public(MODULE)
 @dataclass(frozen=True, repr=False, eq=False)
 class ProfileLikelihood(Result):
     """What :func:`profile_likelihood` returns; it prints its intervals.
@@ -82,8 +78,8 @@ class _TailProfile:
     table: Table
     n_unsound: int = 0
 
-    def __call__(self, held: Mapping[str, Any]) -> float:
-        refitted = self.best.refit(self.table, **held).result
+    def __call__(self, **fixed: Any) -> float:
+        refitted = self.best.refit(self.table, **fixed).result
         self.n_unsound += not refitted.converged
         return refitted.log_likelihood
 
@@ -92,24 +88,13 @@ class _TailProfile:
         place = self.best.tails[name]
         parameter, estimate = radial.parameters[place], radial.tail[place]
         return Curve(
-            lambda value: self({name: value}),
+            lambda value: self(**{name: value}),
             np.log,
             np.exp,
             (min(parameter.search_range[0], estimate), parameter.search_range[1]),
             parameter.open_ends,
             estimate,
         )
-
-
-def _skewness_curve(profile: SkewnessProfile, on_boundary: bool) -> Curve:
-    return Curve(
-        profile,
-        np.arcsinh,
-        np.sinh,
-        (-_LARGEST_ALPHA if profile.is_signed else 0.0, _LARGEST_ALPHA),
-        (-math.inf if profile.is_signed else 0.0, math.inf),
-        math.copysign(math.inf, profile.estimate) if on_boundary else profile.estimate,
-    )
 
 
 def _check_names(fit: Fit, parameter: Any) -> list[str]:
@@ -153,7 +138,6 @@ def _check_grid(fit: Fit, names: list[str], grid: Any) -> list[Array]:
     return axes
 
 
-@public(MODULE)
 def profile_likelihood(
     estimator: Any,
     X: ArrayLike,
@@ -218,29 +202,25 @@ def profile_likelihood(
     freed = {name: None for name in names if name != "alpha"}
     options: dict[str, Any] = {"fixed": replace(fit.settings.fixed, alpha=None).values}
     best = fit.refit(table, warns=True, penalty=0, **freed or options)
-    top, on_boundary = best.result.log_likelihood, best.result.boundary
+    top = best.result.log_likelihood
     drop = stats.chi2.ppf(confidence, 1) / 2
     floor = top - _OVERSHOOT * max(drop, 2.0)
     with ExitStack() as stack:
         profile: SkewnessProfile | _TailProfile
         if freed:
             profile = _TailProfile(best, table)
-            curves = list(map(profile.curve, names))
         else:
             profile = SkewnessProfile(best, stack.enter_context(best.model(table)))
-            curves = [_skewness_curve(profile, on_boundary)]
+        curves = list(map(profile.curve, names))
         for curve in curves:
             curve.explore(floor, min(2.0 / math.sqrt(weight), 0.5))
         axes = axes or [curve.grid(floor, count) for curve in curves]
-        cells = list(product(*(axis.tolist() for axis in axes)))
-        if isinstance(profile, SkewnessProfile):
-            heights = [profile(value) for (value,) in cells]
-        else:
-            heights = [profile(dict(zip(names, cell, strict=True))) for cell in cells]
+        cells = product(*(axis.tolist() for axis in axes))
+        heights = [profile(**dict(zip(names, cell, strict=True))) for cell in cells]
         seen = max(max(curve.heights.values()) for curve in curves)
         intervals = [curve.interval(max(top, seen) - drop) for curve in curves]
     notes = []
-    if on_boundary:
+    if best.result.boundary:
         notes.append(
             "The supremum lies at infinite skewness, so the level is approximate."
         )

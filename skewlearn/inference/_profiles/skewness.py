@@ -11,12 +11,15 @@ from ..._fitting.models.base import Model
 from ..._fitting.search.climber import Climber
 from ..._fitting.solve.outcome import Outcome, Status, best_of
 from ..._fitting.solve.penalty import Penalty
-from .._wald.information import NoStandardErrors, fitted_point
+from .._wald.information import SINGULAR_SCALE, fitted_point
+from .curve import Curve
 
 # The longest move, in asinh α*, from one solution to the start of the next.
 _STRIDE = 0.7
 # The solver needs a slant with a direction.
 _LEAST_ALPHA_STAR = 1e-6
+# An α* beyond this counts as infinite.
+_LARGEST_ALPHA = 1e4
 
 
 class SkewnessProfile:
@@ -26,15 +29,21 @@ class SkewnessProfile:
     """
 
     def __init__(self, fit: Fit, model: Model[Canonical]) -> None:
-        try:
-            point = fitted_point(fit, model)
-        except NoStandardErrors as reason:
-            raise ValueError(f"The skewness has no profile: {reason}") from None
+        point = fitted_point(fit, model)
+        if point is None:
+            raise ValueError(f"The skewness has no profile: {SINGULAR_SCALE}")
         self.model, self.is_signed, self.n_unsound = model, model.frame.dim == 1, 0
         tol = model.rows.scaled_tolerance(model.settings.tol)
         self.climber = Climber(model, model.view(), Penalty(), tol)
-        self.estimate = self._sign(point) * point.alpha_star
-        self.solutions = {self.estimate: point}
+        alpha = self._sign(point) * point.alpha_star
+        self.solutions = {alpha: point}
+        self.estimate = math.copysign(math.inf, alpha) if fit.result.boundary else alpha
+
+    def curve(self, name: str) -> Curve:
+        """Return the profile as a curve; ``name`` is always "alpha"."""
+        limits = -_LARGEST_ALPHA if self.is_signed else 0.0, _LARGEST_ALPHA
+        open_ends = -math.inf if self.is_signed else 0.0, math.inf
+        return Curve(self, np.arcsinh, np.sinh, limits, open_ends, self.estimate)
 
     def _sign(self, point: Canonical) -> float:
         """Return the sign of α in one dimension, and 1 in more."""

@@ -1,7 +1,7 @@
 """Named arrays of parameters as one labelled vector, and back."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +11,6 @@ from ..._fitting.data.memory import check_memory
 from ..._typing import Array
 
 Named = dict[str, Array]
-
-
-class Entry(NamedTuple):
-    """One estimated number."""
-
-    label: str
-    quantity: Quantity
-    on_diagonal: bool
 
 
 def values_of(quantities: Mapping[str, Quantity]) -> Named:
@@ -37,10 +29,10 @@ class Layout:
             )
         check_memory(count, f"The covariance matrix of {count:,} parameters")
         self.fit, self.form, self.quantities = fit, form, fit.quantities(form)
-        self.entries: list[Entry] = []
-        self.slots = {
-            name: self._add(name, own) for name, own in self.quantities.items()
-        }
+        self.labels: list[str] = []
+        # A slot has its quantity's domain, or "diagonal" on that of a symmetric matrix.
+        self.domains: list[Any] = []
+        self.slots = {name: self._add(name, q) for name, q in self.quantities.items()}
         self.estimates = self.flatten(values_of(self.quantities))
 
     def _add(self, name: str, quantity: Quantity) -> Array:
@@ -54,18 +46,18 @@ class Layout:
             if quantity.symmetric:
                 key = (*index[:-2], *sorted(index[-2:]))
             if key not in seen:
-                seen[key] = len(self.entries)
+                seen[key] = len(self.labels)
                 inner = ", ".join(
                     a[i] for a, i in zip(quantity.axes, key, strict=False)
                 )
-                label = f"{name}[{inner}]" if key else name
+                self.labels.append(f"{name}[{inner}]" if key else name)
                 on_diagonal = quantity.symmetric and key[-1] == key[-2]
-                self.entries.append(Entry(label, quantity, on_diagonal))
+                self.domains.append("diagonal" if on_diagonal else quantity.domain)
             slots[index] = seen[key]
         return slots
 
     def __len__(self) -> int:
-        return len(self.entries)
+        return len(self.labels)
 
     def flatten(self, arrays: Mapping[str, Any]) -> Array:
         """Return the estimated numbers as a vector."""
@@ -95,6 +87,6 @@ class Layout:
 
     def describe(self, chosen: Array) -> str:
         """Name a few chosen slots in a message."""
-        labels = [self.entries[slot].label for slot in np.flatnonzero(chosen)]
+        labels = [self.labels[slot] for slot in np.flatnonzero(chosen)]
         more = f" and {len(labels) - 6} more" if len(labels) > 6 else ""
         return ", ".join(labels[:6]) + more

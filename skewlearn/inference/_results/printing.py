@@ -8,8 +8,6 @@ from typing import Any
 from ..._persistence import stamp, unstamp
 from ..._text import format_table, html_table, one_line
 
-MODULE = "skewlearn.inference"
-
 
 def number(value: float, digits: int = 5) -> str:
     """Format a number for a table; NaN is a dash."""

@@ -10,13 +10,11 @@ import numpy as np
 from ..._estimators.quantities import Form, centred_form, direct_form
 from ..._input.options import check_flag
 from ..._optional import require
-from ..._persistence import public
 from ..._typing import Array
 from .layout import Layout
-from .printing import MODULE, Result, number
+from .printing import Result, number
 
 
-@public(MODULE)
 @dataclass(frozen=True, repr=False, eq=False)
 class Summary(Result):
     """What :func:`summary` and :func:`bootstrap` return; it prints as a table.
@@ -100,26 +98,32 @@ class Summary(Result):
 
 @dataclass
 class Covariance:
-    """A covariance matrix in the order of a layout, and what to know about it.
+    """The covariance ``root @ root.T`` of the estimates, and notes on its validity.
 
-    The standard errors are kept apart, since in extreme units their squares overflow.
+    The root has a row for each slot of a `Layout`; the row is NaN if that estimate has
+    no valid standard error. A root is kept because in extreme units the variances
+    overflow, although the standard errors do not.
     """
 
-    matrix: Array
-    errors: Array
+    root: Array
     notes: list[str] = field(default_factory=list)
-    root: Any = None  # what it was built from, if from a root
 
-    @classmethod
-    def from_root(cls, root: Array) -> "Covariance":
-        """Build the covariance ``root @ root.T``."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            return cls(root @ root.T, np.hypot.reduce(np.abs(root), axis=1), root=root)
+    @np.errstate(all="ignore")
+    def errors(self) -> Array:
+        """Return the standard errors."""
+        return np.hypot.reduce(np.abs(self.root), axis=1)
+
+    @np.errstate(all="ignore")
+    def matrix(self) -> Array:
+        """Return the matrix, with NaN in the row and column of each NaN error."""
+        matrix, invalid = self.root @ self.root.T, np.isnan(self.errors())
+        matrix[invalid] = matrix[:, invalid] = np.nan
+        return matrix
 
     def withdraw(self, slots: Array, note: str) -> None:
-        """Put NaN in some rows and columns, and say why."""
+        """Mark the standard errors of some slots as not valid, and note the reason."""
         if slots.any():
-            self.matrix[slots] = self.matrix[:, slots] = self.errors[slots] = np.nan
+            self.root[slots] = np.nan
             self.notes.append(note)
 
 
@@ -138,6 +142,7 @@ def assemble(
 ) -> Summary:
     """Gather a summary; ``totals`` are the log-likelihood and the total weight."""
     lower, upper = map(layout.unflatten, intervals.T)
+    errors = covariance.errors()
     (log_likelihood, weight), fit = totals, layout.fit
     # The heading shows the options of the fit, which the caller may since have changed.
     options, names = vars(fit.specification.options), fit.estimator.get_params(False)
@@ -146,12 +151,12 @@ def assemble(
     )
     return Summary(
         estimates=layout.unflatten(layout.estimates),
-        standard_errors=layout.unflatten(covariance.errors, 0.0),
+        standard_errors=layout.unflatten(errors, 0.0),
         confidence_intervals={
             name: np.stack([lower[name], upper[name]], axis=-1) for name in lower
         },
-        parameter_names=[entry.label for entry in layout.entries],
-        covariance=covariance.matrix,
+        parameter_names=layout.labels,
+        covariance=covariance.matrix(),
         confidence=confidence,
         log_likelihood=log_likelihood,
         aic=2.0 * (fit.result.n_parameters - log_likelihood),
@@ -159,5 +164,5 @@ def assemble(
         n_samples=weight,
         notes=covariance.notes + [f"In the fit, {note}." for note in fit.notes],
         _heading=f"{' '.join(repr(estimator).split())}, {source}",
-        _rows=np.column_stack([layout.estimates, covariance.errors, intervals]),
+        _rows=np.column_stack([layout.estimates, errors, intervals]),
     )

@@ -40,8 +40,13 @@ _SINGULAR = (
 def _model_covariance(
     layout: Layout, model: Model, expected: bool, same_data: bool, rows: Sandwich | None
 ) -> Covariance:
+    """Return the covariance of one joint fit, or raise `NoStandardErrors`.
+
+    ``same_data`` says whether the model's rows seem to be those of the fit. With
+    ``rows``, the covariance is the sandwich of their scores.
+    """
     fit, information = layout.fit, Information(layout.fit, model, expected)
-    held, root = information.regular_root()
+    fixed, root = information.regular_root()
     if root is None:
         raise NoStandardErrors(_SINGULAR if same_data else _OTHER_DATA)
     # On a cusp the maximum has no gradient to vanish.
@@ -58,7 +63,7 @@ def _model_covariance(
 
     jacobian = differences(estimates, information.objective)
     roles = fit.specification.design_roles(model.design)
-    result = Covariance.from_root(jacobian @ (root / math.sqrt(model.rows.unit)))
+    result = Covariance(jacobian @ (root / math.sqrt(model.rows.unit)))
     if information.on_cusp:
         result.notes.append(f"The expected information is used, as {CUSP}.")
     slots: Any = ~np.isfinite(jacobian).all(axis=1)
@@ -72,35 +77,32 @@ def _model_covariance(
         "constant, so the data do not determine them.",
     )
     for law in information.singular:
-        held[law.variables] = False
-    slots = jacobian[:, held].any(axis=1) & ~jacobian[:, ~held].any(axis=1)
+        fixed[law.variables] = False
+    slots = jacobian[:, fixed].any(axis=1) & ~jacobian[:, ~fixed].any(axis=1)
     result.withdraw(
         slots,
         f"No standard errors for {layout.describe(slots)}: at a limit of the search "
         "range, or not determined by the data. The others take these values as known.",
     )
     for law in information.singular:
-        index = law.number if model.n_laws > 1 else ...
-        _withdraw_singular(
-            result, layout, law, law.evidence(root), index, roles.locating
+        _withdraw_singular(result, layout, law, root, roles.locating)
+    if penalty := fit.result.penalty:
+        result.notes.append(
+            f"The fit is penalised (penalty={penalty:g}), which shrinks alpha "
+            "towards 0. Standard errors do not allow for that bias."
         )
     return result
 
 
 def _withdraw_singular(
-    result: Covariance,
-    layout: Layout,
-    law: SingularLaw,
-    evidence: float,
-    index: Any,
-    locating: dict[str, Any],
+    result: Covariance, layout: Layout, law: SingularLaw, root: Array, locating: Any
 ) -> None:
     """Withdraw what is far from normal, if the data are consistent with α = 0.
 
     There the t-ratio of α is three times that of the skewness, so that half of all
     normal samples would show a significant α.
     """
-    dim = len(law.variables)
+    dim, evidence = len(law.variables), law.evidence(root)
     pvalue = stats.chi2.sf(evidence, dim)
     # In several dimensions the fit picks the skewest direction, which flatters it; and
     # the skewness of each column depends on that direction, which is then noise.
@@ -108,8 +110,8 @@ def _withdraw_singular(
     causes = {"singularity"}
     if evidence == 0 or (is_open and dim > 1):
         causes.add("direction")
-    names = [name for name, own in layout.quantities.items() if own.spoilt_by in causes]
-    slots = layout.select(dict.fromkeys(names, index) | locating)
+    names = [name for name, q in layout.quantities.items() if q.spoilt_by in causes]
+    slots = layout.select(dict.fromkeys(names, law.place) | locating)
     labels = layout.describe(slots)
     if is_open:
         result.withdraw(
@@ -127,37 +129,8 @@ def _withdraw_singular(
 
 
 def _withheld(layout: Layout, reason: str) -> Covariance:
-    result = Covariance.from_root(np.full((len(layout), 1), np.nan))
-    result.notes.append(f"No standard errors: {reason}")
-    return result
-
-
-# Remote rows may overflow, and moments may be infinite; what is not finite is refused.
-@np.errstate(all="ignore")
-def _joint_covariance(
-    layout: Layout,
-    table: Table,
-    expected: bool,
-    same_data: bool,
-    allow_refit: bool,
-    sandwich: Sandwich | None,
-) -> Covariance:
-    fit = layout.fit.result
-    try:
-        if fit.boundary and not (allow_refit and fit.penalty):
-            raise NoStandardErrors(_BOUNDARY)
-        if not fit.converged:
-            raise NoStandardErrors("the fit did not converge. See the warnings of fit.")
-        with layout.fit.model(table) as model:
-            result = _model_covariance(layout, model, expected, same_data, sandwich)
-    except NoStandardErrors as reason:
-        return _withheld(layout, str(reason))
-    if fit.penalty:
-        result.notes.append(
-            f"The fit is penalised (penalty={fit.penalty:g}), which shrinks alpha "
-            "towards 0. Standard errors do not allow for that bias."
-        )
-    return result
+    root = np.full((len(layout), 1), np.nan)
+    return Covariance(root, [f"No standard errors: {reason}"])
 
 
 def estimate_covariance(
@@ -176,7 +149,7 @@ def estimate_covariance(
     """
     fit = layout.fit
     if not len(layout):
-        return Covariance.from_root(np.empty((0, 1)))
+        return Covariance(np.empty((0, 1)))
     if fit.regulariser:
         reason = (
             f"the fit has {fit.regulariser}, so the curvature of the likelihood does "
@@ -186,23 +159,34 @@ def estimate_covariance(
     same_data = math.isclose(
         log_likelihood, fit.result.log_likelihood, rel_tol=1e-6, abs_tol=1e-3
     )
-    given = table, expected, same_data, allow_refit, sandwich
+
+    # Remote rows may overflow and moments may be infinite; such results are refused.
+    @np.errstate(all="ignore")
+    def of_joint_fit(part: Layout) -> Covariance:
+        result = part.fit.result
+        if result.boundary and not (allow_refit and result.penalty):
+            return _withheld(part, _BOUNDARY)
+        if not result.converged:
+            return _withheld(part, "the fit did not converge. See the warnings of fit.")
+        try:
+            with part.fit.model(table) as model:
+                return _model_covariance(part, model, expected, same_data, sandwich)
+        except NoStandardErrors as reason:
+            return _withheld(part, str(reason))
+
     if not fit.members:
-        return _joint_covariance(layout, *given)
-    roots, notes, invalid = [], [], np.zeros(len(layout), bool)
+        return of_joint_fit(layout)
+    roots, notes = [], []
     for index, (label, member) in enumerate(fit.members.items()):
-        own = Layout(member, layout.form)
-        part = _joint_covariance(own, *given)
+        part = Layout(member, layout.form)
+        covariance = of_joint_fit(part)
         places = {name: slots[index] for name, slots in layout.slots.items()}
-        slots = own.flatten(places).astype(int)
-        roots.append(np.zeros((len(layout), part.root.shape[1])))
-        roots[-1][slots], invalid[slots] = part.root, np.isnan(part.errors)
-        notes += [f"Class {label!r}: {note}" for note in part.notes]
+        root = np.zeros((len(layout), covariance.root.shape[1]))
+        root[part.flatten(places).astype(int)] = covariance.root
+        roots.append(root)
+        notes += [f"Class {label!r}: {note}" for note in covariance.notes]
     # Classes are independent, unless they share groups.
     is_clustered = sandwich is not None and sandwich.n_groups
-    result = Covariance.from_root(
-        reduce(np.add, roots) if is_clustered else np.hstack(roots)
+    return Covariance(
+        reduce(np.add, roots) if is_clustered else np.hstack(roots), notes
     )
-    result.withdraw(invalid, "")
-    result.notes = notes
-    return result

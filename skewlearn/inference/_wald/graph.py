@@ -13,14 +13,12 @@ from ..._estimators.fitted import checked_fit
 from ..._estimators.quantities import Quantities, Quantity, centred_form, direct_form
 from ..._fitting.models.parameters import Direct
 from ..._input.options import check_probability
-from ..._persistence import public
 from ..._typing import Array
 from .._results.layout import Layout, values_of
-from .._results.printing import MODULE, Result, number
+from .._results.printing import Result, number
 from .covariance import estimate_covariance
 
 
-@public(MODULE)
 @dataclass(frozen=True, repr=False, eq=False)
 class GraphicalModel(Result):
     """What :func:`graphical_model` returns; it prints as a table.
@@ -90,7 +88,6 @@ def _graph_form(law: Direct, columns: Sequence[str]) -> Quantities:
     }
 
 
-@public(MODULE)
 def graphical_model(
     estimator: Any,
     X: ArrayLike,
@@ -166,7 +163,7 @@ def graphical_model(
         layout, table, fit.totals(table)[0], allow_refit=True
     )
     estimates, notes = values_of(layout.quantities), covariance.notes
-    errors = layout.unflatten(covariance.errors, 0.0)
+    errors = layout.unflatten(covariance.errors(), 0.0)
     source = "partial_correlation"
     if np.isnan(errors["normal"]).any():
         notes.append("No edge can be ruled out, so the graph is complete.")

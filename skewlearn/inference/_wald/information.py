@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -23,21 +23,19 @@ from .expected import expected_information
 _STEP = 1e-4
 _LEAST_PIVOT = 1e-11
 CUSP = "rows lie on the cusp of the density, where the observed information fails"
+SINGULAR_SCALE = (
+    "columns are constant or collinear, or there are too few rows, so the "
+    "scale matrix is singular and was regularised. Drop redundant columns."
+)
 
 
 class NoStandardErrors(Exception):
     """The fit has no valid standard errors at all; the message says why."""
 
 
-def fitted_point(fit: Fit, model: Model[P]) -> P:
-    """Return a fit as a point of its model; refuse one that was regularised."""
-    point = None if len(model.frame.flat) else model.restore(fit.parameters)
-    if point is None:
-        raise NoStandardErrors(
-            "columns are constant or collinear, or there are too few rows, so the "
-            "scale matrix is singular and was regularised. Drop redundant columns."
-        )
-    return point
+def fitted_point(fit: Fit, model: Model[P]) -> P | None:
+    """Return a fit as a point of its model; None if its scale matrix is singular."""
+    return None if len(model.frame.flat) else model.restore(fit.parameters)
 
 
 def _room(objective: Objective) -> tuple[Array, Array]:
@@ -67,9 +65,9 @@ def differences(function: Callable[[Array], Array], objective: Objective) -> Arr
     return np.transpose([(function(a) - function(b)) / gap for a, b, gap in around])
 
 
-def _inverse_root(information: Array, held: Array) -> Array | None:
-    """Return R with RR' the covariance given the held variables; None if singular."""
-    block = information[np.ix_(~held, ~held)]
+def _inverse_root(information: Array, fixed: Array) -> Array | None:
+    """Return R with RR' the covariance given the fixed variables; None if singular."""
+    block = information[np.ix_(~fixed, ~fixed)]
     if not (np.isfinite(block).all() and block.diagonal().min() > 0):
         return None
     sizes = np.sqrt(block.diagonal())
@@ -78,8 +76,8 @@ def _inverse_root(information: Array, held: Array) -> Array | None:
     upper, failed = linalg.lapack.dpotrf(block)
     if failed or upper.diagonal().min() ** 2 < _LEAST_PIVOT:
         return None
-    root = np.zeros((len(held), len(block)))
-    root[~held] = linalg.lapack.dtrtri(upper)[0] / sizes[:, None]
+    root = np.zeros((len(fixed), len(block)))
+    root[~fixed] = linalg.lapack.dtrtri(upper)[0] / sizes[:, None]
     return root
 
 
@@ -98,7 +96,7 @@ def _is_nearly_skew_normal(family: Family, dim: int) -> bool:
 class SingularLaw(NamedTuple):
     """A law whose information is singular at α = 0."""
 
-    number: int
+    place: Any  # its index in the reported arrays; `...` if the model has one law
     variables: Array  # those of its slant
     delta: float  # α* / √(1 + α*²)
     by_variable: Array  # the gradient of δ
@@ -117,6 +115,8 @@ class Information:
 
     def __init__(self, fit: Fit, model: Model, expected: bool) -> None:
         point, data = fitted_point(fit, model), model.view()
+        if point is None:
+            raise NoStandardErrors(SINGULAR_SCALE)
         penalty = Penalty(fit.result.penalty).in_weights_of(model.rows)
         at = partial(
             model.objective, data=data, penalty=penalty, held=model.held, regular=True
@@ -136,8 +136,8 @@ class Information:
         self.singular = self._singular_laws(fit, model)
 
     def _expected(self, model: Model) -> Array:
-        own = self.objective
-        whole = own.whole if isinstance(own, Reparametrised) else own
+        objective = self.objective
+        whole = objective.whole if isinstance(objective, Reparametrised) else objective
         if model.design is not None and not model.rows.has_gaps:
             if isinstance(whole, Likelihood):
                 matrix = expected_information(whole, model.design.moments)
@@ -145,9 +145,9 @@ class Information:
             else:
                 assert isinstance(whole, DistributionalLikelihood)
                 matrix = whole.expected_information()
-            if not isinstance(own, Reparametrised):
+            if not isinstance(objective, Reparametrised):
                 return matrix
-            jacobian = own.jacobian(own.start)
+            jacobian = objective.jacobian(objective.start)
             return jacobian @ matrix @ jacobian.T
         if self.on_cusp:
             raise NoStandardErrors(f"{CUSP}. Use bootstrap.")
@@ -167,11 +167,11 @@ class Information:
             return alpha_stars / np.hypot(1.0, alpha_stars)
 
         at_fit, gradients = deltas(objective.start), differences(deltas, objective)
+        laws = fit.parameters.laws
         return [
-            SingularLaw(k, own, at_fit[k], gradients[k])
-            for k, own in enumerate(objective.slant_variables)
-            if len(own)
-            and _is_nearly_skew_normal(fit.parameters.laws[k].family, len(own))
+            SingularLaw(k if model.n_laws > 1 else ..., slant, at_fit[k], gradients[k])
+            for k, slant in enumerate(objective.slant_variables)
+            if len(slant) and _is_nearly_skew_normal(laws[k].family, len(slant))
         ]
 
     def regular_root(self) -> tuple[Array, Array | None]:
@@ -181,17 +181,17 @@ class Information:
         tails[objective.tail_part] = True
         # One tail parameter at its limit can leave another with no effect.
         effect = np.abs(matrix.diagonal()) * objective.scale(objective.start) ** 2
-        held = _at_limit(objective) | (tails & (effect < 0.01))
+        fixed = _at_limit(objective) | (tails & (effect < 0.01))
         faint_laws = [law for law in self.singular if law.delta < 0.5]
         for law in faint_laws:
             faint[law.variables] = True
         for more in (False, faint, tails, faint | tails):
-            if (root := _inverse_root(matrix, held | more)) is not None:
-                held = held | more
+            if (root := _inverse_root(matrix, fixed | more)) is not None:
+                fixed = fixed | more
                 break
         # So near α = 0, the solver's last error outweighs the curvature.
         for law in faint_laws:
             if root is not None and law.evidence(root) < 1e-4:
-                held[law.variables] = True
-                root = _inverse_root(matrix, held)
-        return held, root
+                fixed[law.variables] = True
+                root = _inverse_root(matrix, fixed)
+        return fixed, root

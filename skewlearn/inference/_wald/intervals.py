@@ -10,14 +10,15 @@ from ..._estimators.fit_warnings import warn
 from ..._estimators.fitted import checked_fit
 from ..._families import TailParameter
 from ..._input.options import check_choice, check_probability
-from ..._persistence import public
 from ..._typing import Array
 from ...exceptions import DegenerateDataWarning
 from .._results.layout import Layout
-from .._results.printing import MODULE
 from .._results.summary import Summary, assemble, chosen_form
 from .covariance import estimate_covariance
 from .sandwich import Sandwich
+
+# With fewer groups, clustered errors are too small, even with Student's t intervals.
+_FEW_GROUPS = 30
 
 
 def _tail_interval(parameter: TailParameter, value: float, reach: float) -> list[float]:
@@ -35,8 +36,7 @@ def _wald_intervals(layout: Layout, errors: Array, reach: float) -> Array:
     offsets = np.outer(errors, [-reach, reach])
     intervals = values[:, None] + offsets
     for slot in np.flatnonzero(errors > 0):
-        entry, value, offset = layout.entries[slot], values[slot], offsets[slot]
-        domain = entry.quantity.domain
+        domain, value, offset = layout.domains[slot], values[slot], offsets[slot]
         if isinstance(domain, TailParameter):
             intervals[slot] = _tail_interval(domain, value, offset[1])
         elif domain == "share":
@@ -45,13 +45,12 @@ def _wald_intervals(layout: Layout, errors: Array, reach: float) -> Array:
         elif domain == "variance" and offset[1] > value:
             # It may really be 0, which its log cannot express.
             intervals[slot, 0] = 0.0
-        elif domain == "variance" or entry.on_diagonal:
+        elif domain in ("variance", "diagonal"):
             with np.errstate(over="ignore"):
                 intervals[slot] = value * np.exp(offset / value)
     return intervals
 
 
-@public(MODULE)
 def summary(
     estimator: Any,
     X: ArrayLike,
@@ -136,13 +135,18 @@ def summary(
     if sandwich is not None and sandwich.n_groups:
         source += f" of {sandwich.n_groups} groups"
         reach = special.stdtrit(sandwich.n_groups - 1, (1 + confidence) / 2)
-        if sandwich.few_groups:
-            covariance.notes.append(sandwich.few_groups)
-            warn(DegenerateDataWarning(sandwich.few_groups))
+        if sandwich.n_groups < _FEW_GROUPS:
+            note = (
+                f"With only {sandwich.n_groups} groups, clustered standard errors are "
+                f"noisy, and tend to be too small. Use {_FEW_GROUPS} or more of like "
+                "size."
+            )
+            covariance.notes.append(note)
+            warn(DegenerateDataWarning(note))
     if totals[1] < fit.result.n_parameters and table.weights is not None:
         covariance.notes.append(
             f"The weights add up to {totals[1]:.3g}, and the errors are those of so "
             "many rows. Weights count rows: rescale them to the size of the sample."
         )
-    intervals = _wald_intervals(layout, covariance.errors, reach)
+    intervals = _wald_intervals(layout, covariance.errors(), reach)
     return assemble(layout, source, totals, covariance, intervals, confidence)

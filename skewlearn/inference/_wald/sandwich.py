@@ -19,8 +19,6 @@ from ..._input.table import Table
 from ..._typing import Array
 from .information import NoStandardErrors, neighbours
 
-# With fewer, clustered errors are too small, and Student's t does not make up for it.
-_FEW_GROUPS = 30
 # The fit a step above and a step below in one variable, and the width of both steps.
 _Pair = tuple[Fit, Fit, float]
 
@@ -64,16 +62,6 @@ class Sandwich:
         codes = codes if table.weights is None else codes[table.weights > 0]
         codes = group_codes(codes, len(codes))
         return cls(kept, codes, int(codes.max()) + 1)
-
-    @property
-    def few_groups(self) -> str:
-        """The warning that there are too few groups, if there are."""
-        if not 0 < self.n_groups < _FEW_GROUPS:
-            return ""
-        return (
-            f"With only {self.n_groups} groups, clustered standard errors are noisy, "
-            f"and tend to be too small. Use {_FEW_GROUPS} or more of like size."
-        )
 
     def root(self, fit: Fit, model: Model, objective: Objective, bread: Array) -> Array:
         """Return a root of the covariance, given one of the inverse information.
