@@ -5,12 +5,12 @@ from html import escape
 
 
 def one_line(text: str) -> str:
-    """Spell out the newlines, tabs and other unprintable characters of a name."""
+    """Replace newlines, tabs and other unprintable characters by their escapes."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def format_table(cells: Sequence[Sequence[str]]) -> str:
-    """Align the first column to the left and the others to the right."""
+    """Return a text table, with the first column aligned left and the rest right."""
     cells = [list(map(one_line, row)) for row in cells]
     first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     return "\n".join(

@@ -1,4 +1,4 @@
-"""Simulations: the rows that weights stand for, and seeded runs of a task."""
+"""Resampling: turn weights into repeated rows, and run a random task many times."""
 
 import time
 import warnings
@@ -20,7 +20,7 @@ _LARGEST_SIMULATION = 2**27  # numbers, which is 1 GiB
 
 
 def count_rows(weight: float, n_columns: int) -> int:
-    """Return how many rows a total weight stands for, if they can be simulated."""
+    """Round a total weight to a number of rows; refuse too few or too many."""
     if weight < n_columns + 2:
         raise ValueError(
             f"The rows, or their weights, add up to only {weight:.3g}, too few to "
@@ -36,7 +36,10 @@ def count_rows(weight: float, n_columns: int) -> int:
 
 
 def expanded(table: Table) -> Table:
-    """Repeat each row of a table in memory as often as its weight says, or nearly."""
+    """Return an unweighted table that repeats each row as often as its weight says.
+
+    The table must be in memory. Fractional weights are rounded so as to keep their sum.
+    """
     if table.weights is None:
         return table
     cumulative = np.cumsum(table.weights)
@@ -48,6 +51,7 @@ def expanded(table: Table) -> Table:
 def _attempt(
     task: Callable[[np.random.Generator], _Value], seed: int, number: int
 ) -> _Value | ValueError:
+    """Run the task on one resample; return a ValueError instead of raising it."""
     try:
         return task(np.random.default_rng([seed, number]))
     except ValueError as error:
@@ -56,7 +60,10 @@ def _attempt(
 
 @dataclass(frozen=True)
 class Resampler:
-    """Runs a task many times, each with a stream of its own, whatever ``n_jobs``."""
+    """Runs a random task ``count`` times.
+
+    Each run has a separately seeded generator, so ``n_jobs`` does not change a result.
+    """
 
     count: int
     random_state: Seed
@@ -70,16 +77,20 @@ class Resampler:
     def run(
         self, task: Callable[[np.random.Generator], _Value], notes: list[str]
     ) -> list[_Value]:
-        """Return the results; resamples that cannot be fitted go into ``notes``."""
+        """Return the results of the runs that did not raise a ValueError.
+
+        A line in ``notes`` reports the failed runs. If half or more fail, this raises.
+        """
         seed = int(make_generator(self.random_state).integers(2**63))
         outcomes: list[_Value | ValueError] = []
-        # Not every backend returns results as they come, so progress needs batches.
+        # Some joblib backends return all results at once, so progress needs batches.
         ends = [0, self.count]
         if self.verbose:
             first = min(2 * effective_n_jobs(self.n_jobs), self.count)
             ends += [first, *np.linspace(0, self.count, 11).astype(int)]
         began = time.perf_counter()
-        # scikit-learn's checks edit the warning filters, which threads could leave so.
+        # scikit-learn's input checks change the warning filters for a moment. Threads
+        # can leave such a change in place, so the filters are restored afterwards.
         with warnings.catch_warnings(), Parallel(n_jobs=self.n_jobs) as parallel:
             for start, stop in pairwise(np.unique(ends).tolist()):
                 numbers = range(start, stop)

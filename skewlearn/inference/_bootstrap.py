@@ -24,7 +24,7 @@ _MOST_NOTES = 10
 
 
 def _resampled(fit: Fit, table: Table, rng: np.random.Generator) -> Table:
-    """Draw rows with replacement, as counts; classes keep their sizes."""
+    """Resample the rows within each class; the weights count each row's draws."""
     weights = np.ones(len(table.X)) if table.weights is None else table.weights
     counts = np.zeros(len(weights))
     for rows in filter(len, fit.class_rows(table)):
@@ -34,7 +34,7 @@ def _resampled(fit: Fit, table: Table, rng: np.random.Generator) -> Table:
 
 
 def _aligned_estimates(layout: Layout, replicate: Fit) -> Array:
-    """Return a replicate's estimates, with any components in the order of the fit."""
+    """Return a refit's estimates, with its components matched to the original's."""
     estimates = values_of(replicate.quantities(layout.form))
     for (index, fit), (_, refit) in zip(layout.fit.parts, replicate.parts, strict=True):
         if refit.structure.n_components != fit.structure.n_components:
@@ -54,6 +54,7 @@ def _aligned_estimates(layout: Layout, replicate: Fit) -> Array:
 def _replicate(
     layout: Layout, table: Table, parametric: bool, rng: np.random.Generator
 ) -> tuple[Array, bool, bool, list[str]]:
+    """Fit one resample; return its estimates, boundary, convergence and notes."""
     fit = layout.fit
     table = fit.simulate(table, rng) if parametric else _resampled(fit, table, rng)
     refit = fit.refit(table)
@@ -77,21 +78,21 @@ def bootstrap(
 ) -> Summary:
     """Return a fit's estimates, with bootstrap errors and percentile intervals.
 
-    Every resample is fitted with the estimator's own options, its boundary policy
-    included. The components of a mixture are matched to those of the fit. It assumes
-    independent rows.
+    Every resample is fitted with the estimator's options, including its treatment of
+    infinite skewness. The components of a mixture are matched to those of the original
+    fit. The rows are assumed to be independent.
 
     Parameters
     ----------
     estimator : fitted estimator
-        Any of skewlearn's but :class:`~skewlearn.SkewDiscriminantCV`; of a detector or
-        an imputer, pass ``density_``. It is not changed.
+        Any of skewlearn's but :class:`~skewlearn.SkewDiscriminantCV`. For a detector or
+        an imputer, pass its ``density_``. The estimator is not changed.
     X : array-like of shape (n_samples, n_features)
         The rows on which it was fitted.
     y : array-like, optional
         Their classes or responses, for an estimator that has them.
     sample_weight : array-like of shape (n_samples,), optional
-        How many times each row counts; a resample has as many rows as they sum to.
+        How many times each row counts; their sum is the size of each resample.
     centred : bool, default=False
         Report ``mean``, ``cov`` and ``skewness``, as in :func:`summary`.
     parametric : bool, default=False
@@ -104,7 +105,7 @@ def bootstrap(
     random_state : int, Generator, RandomState or None, default=0
         Seeds the resamples.
     n_jobs : int, optional
-        How many to fit at once. It does not change the samples.
+        How many resamples to fit at once. It does not change the samples.
     verbose : int, default=0
         1 prints progress.
 
@@ -135,7 +136,7 @@ def bootstrap(
             raise ValueError(f"{UNKNOWN_CENSORING} Use parametric=False.")
         table = expanded(table)
     else:
-        # Counts take no more memory for a larger total, so only a small one is refused.
+        # A resample is stored as counts, so only too small a total weight is refused.
         count_rows(min(totals[1], 1e3), 1)
     notes: list[str] = []
     task = partial(_replicate, layout, table, parametric)

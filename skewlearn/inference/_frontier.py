@@ -17,7 +17,7 @@ class StochasticFrontier(NamedTuple):
     Parameters
     ----------
     kind : {"production", "cost"}
-        It is "production" if rows fall short of the frontier (α ≤ 0).
+        "production" if the rows lie below the frontier (α ≤ 0), otherwise "cost".
     noise_variance : float
         The variance σᵥ² of the noise.
     inefficiency_variance : float
@@ -50,11 +50,11 @@ def stochastic_frontier(
     Parameters
     ----------
     estimator : fitted SkewRegressor
-        Of one response, with skew-normal errors and no warp.
+        A regression of one response, with skew-normal errors and no warp.
     X : array-like of shape (n_samples, n_features)
         Any rows, new or seen in the fit.
     y : array-like of shape (n_samples,)
-        Their responses. A row without one gets the mean inefficiency.
+        Their responses. A row whose response is NaN gets the mean inefficiency.
 
     Returns
     -------

@@ -23,7 +23,7 @@ class OutlierScores(NamedTuple):
     pvalues : ndarray of shape (n_samples,)
         The probability of so large a distance, or so low a density, under the fit.
     weights : ndarray of shape (n_samples,)
-        The posterior mean E[U | x] of the precision: the row's say in the fit.
+        The posterior mean E[U | x] of the precision U: the row's weight in the fit.
     """
 
     mahalanobis: Array
@@ -39,26 +39,28 @@ def outlier_scores(
     A row is measured against the law of its class, of the regression's errors, or of
     its most probable component. The p-values take the fitted parameters as known, and
     are not corrected for the number of rows. The weight is 1 for the skew-normal and
-    the MSN, which do not discount remote rows. With a warp, all three describe the
-    warped row. A row with missing values is measured against its marginal law.
+    the MSN, which do not downweight outliers. With a warp, all three scores describe
+    the warped row. A row with missing values is measured against its marginal law.
 
-    The distance is blind to the short side of a skewed law: at α = 10, the point −1 has
-    a cdf of 1e-29, but the distance of the ordinary point 1. ``by="density"`` sees it.
+    The distance misses outliers on the short side of a skewed law. At α = 10, the point
+    −1 has a cdf of 1e-29, yet it has the same distance as the ordinary point 1.
+    ``by="density"`` detects such outliers.
 
     Parameters
     ----------
     estimator : fitted estimator
-        Any of skewlearn's. A :class:`~skewlearn.SkewOutlierDetector` or
-        :class:`~skewlearn.SkewImputer` stands for its ``density_``.
+        Any of skewlearn's. For a :class:`~skewlearn.SkewOutlierDetector` or
+        :class:`~skewlearn.SkewImputer`, its ``density_`` is used.
     X : array-like of shape (n_samples, n_features)
         Any rows, new or seen in the fit.
     y : array-like, optional
         Their classes or responses, for an estimator that has them.
     by : {"distance", "density"}, default="distance"
-        What the p-value is the probability of: a larger distance, as in the papers, or
-        a lower density. The second is by quadrature, to about 1%. For a density, a
-        mixture or a detector it is that of ``SkewOutlierDetector.pvalues``: under all
-        the components, and with any warp's Jacobian.
+        With "distance", the p-value is the probability of a larger distance, as in the
+        papers. With "density", it is the probability of a lower density, computed by
+        quadrature to about 1%. For a density, a mixture or a detector, "density" gives
+        the p-value of ``SkewOutlierDetector.pvalues``, which uses all the components
+        and the Jacobian of any warp.
 
     Returns
     -------
@@ -88,7 +90,8 @@ def outlier_scores(
     fit = checked_density_fit(estimator)
     table = fit.table(X, y, None).in_memory()
     fit.require_exact(table, "outlier_scores")
-    # A law of whole rows has its own p-values, whatever its components and its warp.
+    # For a density or a mixture, p-values by density come from the whole fitted law,
+    # not from the one component to which a row is assigned.
     is_whole = by_density and fit.structure.target == "rows"
     scores = OutlierScores(*row_scores(fit, table, by_density and not is_whole))
     if is_whole and hasattr(estimator, "pvalues"):

@@ -11,7 +11,7 @@ from ._scorers import (
     neg_crps_scorer,
 )
 
-_NormalDensity = _SkewNormalDensity  # the name that format 1 stored
+_NormalDensity = _SkewNormalDensity  # pickles of format 1 refer to this name
 
 __all__ = [
     "FamilyComparison",

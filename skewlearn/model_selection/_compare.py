@@ -108,6 +108,7 @@ class FamilyComparison:
 
 
 def _candidates(symmetric: bool, **options: Any) -> dict[str, DensityEstimator]:
+    """Return the unfitted models to compare, by their names in the ranking."""
     models: dict[str, DensityEstimator] = {
         "normal": SkewNormalDensity(fixed={"alpha": 0}, **options),
         "skew-normal": SkewNormalDensity(**options),
@@ -201,11 +202,11 @@ def compare_families(
         averaged over the folds, as in ``cross_val_score``.
     cv : int, splitter or iterable of (train, test), optional
         The folds for the held-out score, which is computed if it is the criterion, or
-        if this or ``groups`` is given. A number (5 by default) gives folds shuffled
+        if ``cv`` or ``groups`` is given. A number (5 by default) gives folds shuffled
         with a fixed seed.
     sample_weight : array-like of shape (n_samples,), optional
         How many times each row counts. Weights too small to be counts, such as those
-        that sum to 1, are first scaled up to (Σw)² / Σw² rows.
+        that sum to 1, are first rescaled so that their sum is (Σw)² / Σw².
     n_jobs : int, optional
         How many models to fit at once.
     warp : bool, default=False
@@ -213,18 +214,18 @@ def compare_families(
     shrinkage : "auto" or float, default=0
         The shrinkage of every model.
     verbose : int, default=0
-        1 prints each model as it is done.
+        1 prints the name of each model once it is fitted.
     symmetric : bool, default=False
         Also rank the four heavy-tailed laws with α = 0, under names such as "symmetric
-        t", to see whether skewness earns its place.
+        t", to see whether skewness improves the criterion.
     limits : (lower, upper), optional
         The limits at which one column is censored, for every model.
     groups : array-like of shape (n_samples,), optional
         The subject, site or batch of each row, for the splitter. If ``cv`` is None or a
         number, each group stays in one fold.
     params : dict, optional
-        Metadata for the splitter, by the names under which it asks for them, as in
-        ``cross_val_score``. It needs metadata routing.
+        Metadata for the splitter, by the names under which it requests them, as in
+        ``cross_val_score``. Metadata routing must be enabled.
 
     Returns
     -------
@@ -280,7 +281,7 @@ def compare_families(
     tasks = [
         delayed(_assess)(model, X, values, weights, splits) for model in models.values()
     ]
-    # Not every backend returns results as they come, so progress needs batches.
+    # Some joblib backends return all results at once, so progress needs batches.
     batch = effective_n_jobs(n_jobs) if verbose else len(tasks)
     results: list[tuple[Any, dict[str, Any]]] = []
     with Parallel(n_jobs=n_jobs) as parallel:

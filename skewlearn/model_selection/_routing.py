@@ -13,7 +13,7 @@ _MODULE = "skewlearn.model_selection"
 
 
 class Scorer:
-    """A function of (estimator, X, y, sample_weight) that can ask for the weights."""
+    """Wraps a scoring function, so that it can request ``sample_weight``."""
 
     __name__: str
 
@@ -29,18 +29,18 @@ class Scorer:
         return self._function(estimator, X, y, sample_weight)
 
     def set_score_request(self, *, sample_weight: bool | str | None) -> Self:
-        """Say whether to ask for the weights, under scikit-learn's metadata routing.
+        """Say whether the scorer requests weights under metadata routing.
 
         Parameters
         ----------
         sample_weight : bool, str or None
-            True asks for them, and a string asks under that name. False does without
-            them, and None makes passing them an error.
+            True requests the weights, and a string requests them under that name. False
+            ignores any weights, and None makes passing weights an error.
 
         Returns
         -------
         scorer
-            A copy; this one is not changed.
+            A copy with the request. The original scorer is not changed.
         """
         if not get_config()["enable_metadata_routing"]:
             raise RuntimeError(
@@ -48,7 +48,7 @@ class Scorer:
                 "sklearn.set_config(enable_metadata_routing=True)."
             )
         scorer = self._with_request(sample_weight)
-        scorer.get_metadata_routing()  # which checks the request
+        scorer.get_metadata_routing()  # raises if the request is not valid
         return scorer
 
     def _with_request(self, request: bool | str | None) -> Self:
@@ -62,20 +62,21 @@ class Scorer:
         Returns
         -------
         MetadataRequest
-            Until one is set, passing weights is an error.
+            The request. Until one is set, passing weights is an error.
         """
         request = MetadataRequest(owner=self.__name__)
         request.score.add_request(param="sample_weight", alias=self._request)
         return request
 
     def _accept_sample_weight(self) -> bool:
-        # Without routing, a multimetric search asks this, and has no public hook.
+        # Without metadata routing, a search with several scorers calls this method to
+        # learn whether a scorer takes weights. scikit-learn has no public hook for it.
         return True
 
     def __reduce__(self) -> Any:
         original = getattr(import_module(_MODULE), self.__name__)
         if self is original:
-            return self.__name__  # as for a function
+            return self.__name__  # pickled by name, as a function is
         return methodcaller("_with_request", self._request), (original,)
 
     def __repr__(self) -> str:

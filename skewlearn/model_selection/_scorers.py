@@ -1,4 +1,4 @@
-"""Scorers for searches, and the splitter that the in-sample ones need."""
+"""Scorers for searches, and the splitter to use with AIC and BIC."""
 
 import inspect
 from collections.abc import Iterator
@@ -17,11 +17,12 @@ from .._families import BLOCK_ROWS
 from .._typing import Array
 from ._routing import Scorer
 
+# The CRPS integrates over the quantile levels Φ(z), for these values of z.
 _SCORES = np.linspace(-6.0, 6.0, 301)
 
 
 def final_step(estimator: Any, X: Any) -> tuple[Any, Any]:
-    """Return the model inside any searches and pipelines, and the rows that it sees."""
+    """Unwrap searches and pipelines; return the last estimator and its input."""
     while True:
         if isinstance(estimator, Pipeline):
             if len(estimator) > 1:
@@ -36,6 +37,7 @@ def final_step(estimator: Any, X: Any) -> tuple[Any, Any]:
 
 
 def _refusal(estimator: Any) -> TypeError:
+    """Return the error for an estimator that has no likelihood."""
     remedy = (
         "Use a skewlearn estimator, a Pipeline that ends in one, or a search that was "
         "refitted."
@@ -48,11 +50,12 @@ def _refusal(estimator: Any) -> TypeError:
 
 
 def _criterion(name: str, estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:
+    """Call the method ``name``, "aic" or "bic", with the arguments that it takes."""
     estimator, X = final_step(estimator, X)
     if not hasattr(estimator, name):
         raise _refusal(estimator)
     criterion = getattr(estimator, name)
-    # GaussianMixture, a natural rival in a search, takes neither of these.
+    # GaussianMixture, which a search may also try, takes neither y nor weights.
     supervised = "y" in inspect.signature(criterion).parameters
     arguments = {"y": y} if supervised else {}
     if sample_weight is not None:
@@ -73,7 +76,7 @@ def neg_aic_scorer(
     X : array-like of shape (n_samples, n_features)
         The rows on which it was fitted.
     y : array-like, optional
-        Their targets, if it has any.
+        Their targets, if the estimator takes any.
     sample_weight : array-like of shape (n_samples,), optional
         How many times each row counts.
 
@@ -98,7 +101,7 @@ def neg_bic_scorer(
     X : array-like of shape (n_samples, n_features)
         The rows on which it was fitted.
     y : array-like, optional
-        Their targets, if it has any.
+        Their targets, if the estimator takes any.
     sample_weight : array-like of shape (n_samples,), optional
         How many times each row counts.
 
@@ -126,7 +129,7 @@ def log_likelihood_scorer(
     X : array-like of shape (n_samples, n_features)
         The rows, usually held out.
     y : array-like, optional
-        Their targets, if it has any.
+        Their targets, if the estimator takes any.
     sample_weight : array-like of shape (n_samples,), optional
         The weights of the mean.
 
@@ -151,8 +154,9 @@ def neg_crps_scorer(
 ) -> float:
     """Score a regressor by minus the mean continuous ranked probability score.
 
-    That is ∫ (F(t) − [y ≤ t])² dt, in the units of y, to about four digits. One remote
-    row sways it less than it does the log-likelihood.
+    The CRPS of a row is ∫ (F(t) − [y ≤ t])² dt, where F is the predicted cdf. It is in
+    the units of y, and is computed to about four digits. An outlier affects it less
+    than it affects the log-likelihood.
 
     Parameters
     ----------
@@ -171,7 +175,7 @@ def neg_crps_scorer(
         The score; higher is better.
     """
     laws, y, weights = Forecasts.of(*final_step(estimator, X), y, sample_weight)
-    # It is twice the pinball loss, integrated over the levels by their normal scores.
+    # The CRPS is twice the integral of the pinball loss over all quantile levels.
     levels, masses = special.ndtr(_SCORES)[:, None], np.exp(-0.5 * _SCORES**2)
     losses = np.empty(len(y))
     for start in range(0, len(y), BLOCK_ROWS):
@@ -184,7 +188,7 @@ def neg_crps_scorer(
 class InSample(BaseCrossValidator):
     """A splitter with one split, which trains and scores on all rows.
 
-    AIC and BIC already allow for the fit, so they belong on the training rows.
+    AIC and BIC already penalise overfitting, so they are computed on the training rows.
 
     Examples
     --------

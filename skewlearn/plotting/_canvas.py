@@ -1,4 +1,4 @@
-"""What the displays share: matplotlib on demand, and the marks that they draw."""
+"""What the displays share: the lazy import of matplotlib, and drawing helpers."""
 
 from collections.abc import Sequence
 from types import ModuleType
@@ -19,7 +19,10 @@ def pyplot() -> ModuleType:
 
 
 def literal(text: Any) -> str:
-    """Keep matplotlib from reading a name as a formula, or hiding it from a legend."""
+    """Escape a name so that matplotlib shows it as it is.
+
+    matplotlib reads "$" as a formula, and omits from a legend what starts with "_".
+    """
     text = str(text).replace("$", r"\$")
     return " " + text if text.startswith("_") else text
 
@@ -34,7 +37,10 @@ class Display:
 
 
 def scatter(ax: Any, points: Array, weights: Array | None, **style: Any) -> Any:
-    """Draw points with areas that follow their weights; of many, a fixed sample."""
+    """Draw points whose areas are proportional to their weights, up to a limit.
+
+    Beyond `_MOST_POINTS` points, only a seeded sample and the extremes are drawn.
+    """
     rows: Any = slice(None)
     if len(points) > _MOST_POINTS:
         rows = np.random.default_rng(0).choice(len(points), _MOST_POINTS, replace=False)
@@ -54,7 +60,10 @@ def histogram(ax: Any, heights: Array, edges: Array) -> Any:
 def contours(
     ax: Any, axes: Sequence[Array], surface: Array, levels: Any, **style: Any
 ) -> Any:
-    """Draw the levels that a surface reaches; its first index runs along x."""
+    """Draw the contours that lie within a surface's range; return None if none does.
+
+    The first index of ``surface`` runs along the x axis.
+    """
     levels = np.unique(levels)
     shown = np.ma.compressed(surface)
     levels = levels[

@@ -13,6 +13,7 @@ from ._sampling import LawAndPoints, axis, binned, column_index
 
 
 def _labelled(estimators: Any) -> dict[str, Any]:
+    """Return one estimator, or a list or dict of them, as a dict by legend label."""
     if isinstance(estimators, Mapping):
         return {str(label): estimator for label, estimator in estimators.items()}
     labelled: dict[str, Any] = {}
@@ -99,15 +100,15 @@ class DensityDisplay(Display):
         ax: Any = None,
         **kwargs: Any,
     ) -> Self:
-        """Draw fitted densities over a histogram; very remote rows stay out of view.
+        """Draw fitted densities over a histogram; the axis omits extreme outliers.
 
         Parameters
         ----------
         estimator : fitted estimator, or a list or dict of them
             Densities, mixtures or measurement error models; or one regressor, for which
             ``y − X @ coef_.T`` is shown. The keys of a dict label the curves.
-            A :class:`~skewlearn.SkewOutlierDetector` or :class:`~skewlearn.SkewImputer`
-            stands for its ``density_``.
+            For a :class:`~skewlearn.SkewOutlierDetector` or
+            :class:`~skewlearn.SkewImputer`, its ``density_`` is used.
         X : array-like of shape (n_samples, n_features)
             The rows.
         y : array-like, optional

@@ -16,9 +16,10 @@ _LABELS = {"likelihood": "likelihood rule", "fisher": "Fisher's rule"}
 
 
 def _lead(scores: Array, k: int) -> Array:
-    """Return by how much class k leads all later ones, masked where an earlier wins.
+    """Return the score of class k minus the highest score of the later classes.
 
-    Its zeros are the stretches of the boundary that no earlier class has a share in.
+    The result is masked where an earlier class scores highest. Its zero contour is
+    therefore the boundary between class k and the later classes.
     """
     bounded = np.maximum(scores, -1e300)
     lead = bounded[..., k] - bounded[..., k + 1 :].max(axis=-1)
@@ -110,14 +111,14 @@ class DiscriminantDisplay(Display):
         probabilities: ArrayLike = (0.5, 0.9),
         ax: Any = None,
     ) -> Self:
-        """Draw both rules of a discriminant, whichever of them it uses.
+        """Draw both rules of a discriminant, whichever it uses to predict.
 
         Parameters
         ----------
         estimator : fitted SkewDiscriminant or SkewDiscriminantCV
             A discriminant of two features.
         X : array-like of shape (n_samples, 2)
-            The rows. Of more than 5,000 in a class, a sample is drawn as points.
+            The rows. If a class has more than 5,000, only a sample of them is shown.
         y : array-like of shape (n_samples,)
             Their classes.
         sample_weight : array-like of shape (n_samples,), optional

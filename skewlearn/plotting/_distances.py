@@ -23,9 +23,10 @@ _MOST_POINTS, _TOP_POINTS = 2000, 200
 
 
 def _ranks(values: Array, weights: Array | None) -> tuple[Array, Array]:
-    """Return rows in rising order, and the share of the weight below each.
+    """Return the indices that sort the values, and the share of weight below each.
 
-    Of very many rows, the highest and an even selection of the others are kept.
+    Beyond `_MOST_POINTS` values, only the highest `_TOP_POINTS` and an evenly spaced
+    selection of the others are kept.
     """
     order = np.argsort(values, kind="stable")
     mass = np.ones(len(values)) if weights is None else weights[order]
@@ -40,7 +41,7 @@ def _ranks(values: Array, weights: Array | None) -> tuple[Array, Array]:
 def _simulated_pvalues(
     fit: Fit, refit: bool, table: Table, positions: Array, rng: Any
 ) -> Array:
-    """Return the p-values at given ranks of a sample drawn from the model."""
+    """Simulate a sample from the fit; return its p-values at the given positions."""
     table = fit.simulate(table, rng)
     _, pvalues, _ = row_scores(fit.refit(table) if refit else fit, table)
     return np.quantile(pvalues, 1.0 - positions, method="hazen")
@@ -105,7 +106,7 @@ class MahalanobisQQDisplay(Display):
         self.line_ = _draw_against_diagonal(ax, self.expected, self.observed, kwargs)
         middle = float(np.median(self.expected))
         if max(self.envelope.max(), self.observed.max()) > 60.0 * middle:
-            # Linear below the bulk, where logarithms would stretch a few tiny values.
+            # Stay linear below the median, where logarithms would spread tiny values.
             knee = 10.0 ** np.round(np.log10(middle))
             ax.set_xscale("symlog", linthresh=knee)
             ax.set_yscale("symlog", linthresh=knee)
@@ -133,13 +134,13 @@ class MahalanobisQQDisplay(Display):
         """Draw the distances of :func:`~skewlearn.inference.outlier_scores`.
 
         If classes or components have different tails, each distance is replaced by the
-        χ² value with the same p-value. Of many rows, 2,000 ranks are drawn.
+        χ² value with the same p-value. At most 2,000 points are drawn.
 
         Parameters
         ----------
         estimator : fitted estimator
-            Any of skewlearn's. A :class:`~skewlearn.SkewOutlierDetector` or
-            :class:`~skewlearn.SkewImputer` stands for its ``density_``.
+            Any of skewlearn's. For a :class:`~skewlearn.SkewOutlierDetector` or
+            :class:`~skewlearn.SkewImputer`, its ``density_`` is used.
         X : array-like of shape (n_samples, n_features)
             The rows.
         y : array-like, optional
@@ -151,9 +152,9 @@ class MahalanobisQQDisplay(Display):
         n_resamples : int, default=199
             How many samples to simulate from the fit.
         refit : bool, default=False
-            Fit each of them anew. That is slower, and gives the narrower envelope that
-            is right for the rows on which the estimator was fitted. A detector's
-            ``density_`` is refitted plainly, without the default detector's trimming.
+            Refit the model to each simulated sample. This is slower, and gives a
+            narrower envelope, which is the right one if X holds the training rows. A
+            detector's ``density_`` is refitted without the default detector's trimming.
         random_state : int, Generator, RandomState or None, default=0
             Seeds the simulation.
         n_jobs : int, optional
@@ -258,15 +259,15 @@ class MahalanobisPPDisplay(Display):
         ax: Any = None,
         **kwargs: Any,
     ) -> Self:
-        """Draw the complements of :func:`~skewlearn.inference.outlier_scores` p-values.
+        """Draw 1 − p for the p-values of :func:`~skewlearn.inference.outlier_scores`.
 
         Parameters
         ----------
         estimator : fitted estimator
-            Any of skewlearn's. A :class:`~skewlearn.SkewOutlierDetector` or
-            :class:`~skewlearn.SkewImputer` stands for its ``density_``.
+            Any of skewlearn's. For a :class:`~skewlearn.SkewOutlierDetector` or
+            :class:`~skewlearn.SkewImputer`, its ``density_`` is used.
         X : array-like of shape (n_samples, n_features)
-            The rows. Of many, 2,000 ranks are drawn.
+            The rows. At most 2,000 of them are drawn.
         y : array-like, optional
             Their classes or responses, for an estimator that has them.
         sample_weight : array-like of shape (n_samples,), optional

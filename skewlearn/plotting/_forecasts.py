@@ -25,16 +25,16 @@ _FAN_ROWS = 50
 class PITDisplay(Display):
     """The histogram of held-out cdf values: the probability integral transform.
 
-    It is flat if the predicted laws are right. A U means that they are too narrow, a
-    hump too wide, and a slope that they are off centre. Build it with
-    :meth:`from_estimator`.
+    The histogram is flat if the predicted laws are right. A U shape means that they are
+    too narrow, a hump that they are too wide, and a slope that they are biased. Build
+    the display with :meth:`from_estimator`.
 
     Parameters
     ----------
     heights : ndarray of shape (n_bins,)
         The density in equal bins from 0 to 1.
     band : ndarray of shape (2,)
-        The heights between which a bin of the right laws should lie.
+        The heights between which a bin should lie if the predicted laws are right.
 
     Attributes
     ----------
@@ -91,9 +91,9 @@ class PITDisplay(Display):
         Parameters
         ----------
         estimator : fitted regressor
-            Either of skewlearn's, or a pipeline or a search that ends in one.
+            A skewlearn regressor, or a pipeline or a search that ends in one.
         X : array-like of shape (n_samples, n_features)
-            Independent rows, on which it was not fitted.
+            Independent rows, on which the estimator was not fitted.
         y : array-like of shape (n_samples,)
             Their exact responses.
         sample_weight : array-like of shape (n_samples,), optional
@@ -101,7 +101,7 @@ class PITDisplay(Display):
         n_bins : int, default=10
             The number of bins.
         confidence : float, default=0.95
-            The binomial probability that one bin lies in the band.
+            The probability that a given bin lies in the band, if the laws are right.
         ax : matplotlib Axes, optional
             Where to draw; a new figure by default.
         **kwargs : dict
@@ -117,7 +117,7 @@ class PITDisplay(Display):
         confidence = check_probability(confidence)
         laws, y, weights = Forecasts.of(*final_step(estimator, X), y, sample_weight)
         heights, _ = np.histogram(laws.cdf(y), n_bins, (0, 1), True, weights)
-        # Weights too small to be counts stand for Kish's number of rows.
+        # If the weights are too small to be counts, use Kish's effective sample size.
         size = round(max(weights.sum(), weights.sum() ** 2 / (weights @ weights)))
         counts = np.array(stats.binom.interval(confidence, size, 1.0 / n_bins))
         return cls(heights=heights, band=counts * n_bins / size).plot(ax, **kwargs)
@@ -166,7 +166,7 @@ class QuantileFanDisplay(Display):
         ax : matplotlib Axes, optional
             Where to draw; a new figure by default.
         **kwargs : dict
-            Passed to ``ax.plot`` for the median, whose colour the intervals take.
+            Passed to ``ax.plot`` for the median, whose colour the intervals share.
 
         Returns
         -------
@@ -205,15 +205,16 @@ class QuantileFanDisplay(Display):
         ax: Any = None,
         **kwargs: Any,
     ) -> Self:
-        """Move one feature over its range in 50 rows, and draw their median quantiles.
+        """Draw the predicted quantiles of a typical row as one feature varies.
 
-        The other features stay as they are, so the fan is that of a typical row. Where
-        they matter much, the points spread more widely than it does.
+        The feature is moved over its range in 50 rows of X, whose other features stay
+        as they are. The fan shows the median of each quantile over those rows. If the
+        other features have a large effect, the points spread more widely than the fan.
 
         Parameters
         ----------
         estimator : fitted regressor
-            Either of skewlearn's, or a pipeline or a search that ends in one.
+            A skewlearn regressor, or a pipeline or a search that ends in one.
         X : array-like of shape (n_samples, n_features)
             The rows.
         y : array-like of shape (n_samples,), optional

@@ -120,16 +120,16 @@ class PairDisplay:
         ax: Any = None,
         color: Any = "C0",
     ) -> Self:
-        """Draw the data with the fitted marginals; very remote rows stay out of view.
+        """Draw the data with the fitted marginals; the axes omit extreme outliers.
 
         Parameters
         ----------
         estimator : fitted estimator
             A density, a mixture or a measurement error model; or a regressor, for which
-            ``y − X @ coef_.T`` is shown. A :class:`~skewlearn.SkewOutlierDetector` or
-            :class:`~skewlearn.SkewImputer` stands for its ``density_``.
+            ``y − X @ coef_.T`` is shown. For a :class:`~skewlearn.SkewOutlierDetector`
+            or :class:`~skewlearn.SkewImputer`, its ``density_`` is used.
         X : array-like of shape (n_samples, n_features)
-            The rows. Of more than 5,000, a sample is drawn as points.
+            The rows. If there are more than 5,000, only a sample of them is shown.
         y : array-like, optional
             Their responses, for a regressor.
         features : list of int or str, optional

@@ -19,7 +19,7 @@ def _finite_order(grid: Array) -> Array:
 
 
 def _scale(values: Array) -> dict[str, Any]:
-    """Choose the scale of an axis on which a grid is spread evenly enough."""
+    """Choose a linear, log or symlog axis, to spread a grid's values evenly."""
     if values.min() > 0 and values.max() > 50.0 * values.min():
         return {"value": "log"}
     if values.min() <= 0 and np.abs(values).max() > 100.0:
@@ -28,7 +28,10 @@ def _scale(values: Array) -> dict[str, Any]:
 
 
 class ProfileLikelihoodDisplay(Display):
-    """A profile log-likelihood with its confidence interval, or regions for two.
+    """A profile log-likelihood of one parameter or two.
+
+    One parameter is drawn as a curve with its confidence interval, and two as the
+    contours of their confidence regions.
 
     Build it with :meth:`from_estimator`, or from a profile already computed.
 
@@ -42,7 +45,7 @@ class ProfileLikelihoodDisplay(Display):
     line_ : matplotlib Line2D
         The curve, for one parameter.
     contours_ : matplotlib ContourSet or None
-        The edges of the confidence regions that the grid shows, for two.
+        For two parameters, the edges of the confidence regions within the grid.
     ax_ : matplotlib Axes
         The axes.
     figure_ : matplotlib Figure
@@ -131,9 +134,9 @@ class ProfileLikelihoodDisplay(Display):
         Parameters
         ----------
         estimator : fitted estimator
-            As for :func:`~skewlearn.inference.profile_likelihood`, where a
-            :class:`~skewlearn.SkewOutlierDetector` or :class:`~skewlearn.SkewImputer`
-            stands for its ``density_``.
+            As for :func:`~skewlearn.inference.profile_likelihood`. For a
+            :class:`~skewlearn.SkewOutlierDetector` or :class:`~skewlearn.SkewImputer`,
+            its ``density_`` is used.
         X : array-like of shape (n_samples, n_features)
             The rows.
         y : array-like, optional
@@ -141,7 +144,7 @@ class ProfileLikelihoodDisplay(Display):
         parameter : {"nu", "gamma", ("nu", "gamma"), "alpha"}
             What to profile. With several columns, "alpha" is α*.
         grid : int or array-like, default=31
-            How many values of each parameter, or which.
+            The number of values of each parameter, or the values themselves.
         sample_weight : array-like of shape (n_samples,), optional
             How many times each row counts.
         confidence : float, default=0.95

@@ -15,7 +15,8 @@ from .._input.table import Table
 from .._typing import Array
 from ._canvas import pyplot
 
-# A view leaves out what lies this many times the central 95% beyond that part.
+# An axis extends beyond the central 95% of the data by at most this multiple of the
+# width of that central part.
 _REACH = 1.5
 
 
@@ -48,7 +49,7 @@ class LawAndPoints:
 
 
 def read(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Fit, Table]:
-    """Check a plot's arguments, after checking that it can be drawn at all."""
+    """Check for matplotlib; return the fit and its complete, uncensored rows."""
     pyplot()
     fit = checked_density_fit(estimator)
     table = fit.table(X, y, sample_weight).in_memory()
@@ -74,12 +75,12 @@ def column_index(feature: Any, names: Sequence[str]) -> int:
 
 
 def quantiles(values: Array, weights: Array | None, levels: Any) -> Array:
-    """Return weighted quantiles that are values of the data."""
+    """Return weighted quantiles, without interpolating between the values."""
     return np.quantile(values, levels, weights=weights, method="inverted_cdf")
 
 
 def extent(values: Array, weights: Array | None) -> tuple[float, float]:
-    """Return the range of the values, short of any that would dwarf the rest."""
+    """Return the range of the values, cut short to exclude extreme outliers."""
     low, high = quantiles(values, weights, [0.025, 0.975])
     reach = _REACH * (high - low) or math.inf
     low, high = max(values.min(), low - reach), min(values.max(), high + reach)
@@ -94,7 +95,10 @@ def axis(values: Array, weights: Array | None, size: int) -> Array:
 
 
 def binned(values: Array, weights: Array | None, bins: Any) -> tuple[Array, Array]:
-    """Return the heights and edges of a histogram whose whole area would be 1."""
+    """Return the heights and edges of a histogram, on the scale of a density.
+
+    Values outside the bins count in the total, so the area shown can be less than 1.
+    """
     low, high = extent(values, weights)
     total = len(values) if weights is None else weights.sum()
     if bins is None:
@@ -112,7 +116,7 @@ def plane(axes: Sequence[Array]) -> Array:
 
 
 def check_probabilities(probabilities: Any) -> Array:
-    """Return the probabilities that contours enclose."""
+    """Check the probabilities that contours should enclose; return an array."""
     values = np.array(probabilities, float, ndmin=1)
     if values.ndim > 1 or not (values.size and ((values > 0) & (values < 1)).all()):
         raise ValueError(
@@ -124,8 +128,9 @@ def check_probabilities(probabilities: Any) -> Array:
 def density_surface(
     law: Any, axes: Sequence[Array], probabilities: Array
 ) -> tuple[Array, Array]:
-    """Return the log-density on a grid, and the levels that enclose probabilities."""
+    """Return the log-density on a grid, and a contour height for each probability."""
     levels = np.quantile(law.logpdf(law.rvs(4000, 0)), 1.0 - probabilities)
     surface = law.logpdf(plane(axes)).reshape(len(axes[0]), -1)
-    # Beyond a sharp edge the surface plunges, which would bend the interpolated lines.
+    # On the short side of a very skewed law the log-density falls so steeply that it
+    # would distort the interpolated contours, so it is clipped.
     return np.maximum(surface, levels.min() - 5.0), levels

@@ -21,7 +21,7 @@ from .result import HypothesisTest, check_resamples, conclude
 def _compare(
     fit: Fit, table: Table, warns: bool
 ) -> tuple[float, Parameters, list[str]]:
-    """Return the likelihood ratio, the fit without bias, and why χ² may fail."""
+    """Return the likelihood ratio, the fit without bias, and any notes on them."""
     free = fit.refit(table, warns=warns, penalty=0)
     with free.model(table) as model:
         biased = fitted_point(free, model)
@@ -40,6 +40,7 @@ def _compare(
 
 
 def _simulate(fit: Fit, null: Fit, table: Table, rng: np.random.Generator) -> float:
+    """Return the likelihood ratio of one sample drawn from the fit without bias."""
     return _compare(fit, null.simulate(table, rng), False)[0]
 
 
@@ -55,8 +56,9 @@ def bias_test(
 ) -> HypothesisTest:
     """Test that instruments agree: every intercept is 0 and every slope is 1.
 
-    It is the likelihood-ratio test between plain maximum likelihood fits, and does not
-    depend on the reference. :func:`summary` shows which instrument is biased, and how.
+    This is the likelihood-ratio test between unpenalised maximum likelihood fits. It
+    does not depend on which instrument is the reference. :func:`summary` shows which
+    instrument is biased, and how.
 
     Parameters
     ----------

@@ -18,7 +18,7 @@ from ..._input.table import Table
 from ..._typing import Array, Seed
 from .result import HypothesisTest, check_resamples, choose_resamples, conclude
 
-_SAID = {"location": "the location or intercept"}
+_WORDING = {"location": "the location or intercept"}
 
 
 def _refuse(reason: str) -> NoReturn:
@@ -29,13 +29,18 @@ def _refuse(reason: str) -> NoReturn:
 
 
 def _law_is_on_edge(null: Settings, alternative: Settings) -> bool:
-    """Check that one family of laws contains the other; say if only on its edge."""
+    """Refuse a null whose laws the alternative does not contain.
+
+    Return whether the null lies on the edge of the alternative's range, as ν = ∞ does.
+    """
     inner, outer = null.family, alternative.family
     if alternative.symmetric > null.symmetric:
         _refuse("only the alternative is symmetric")
-    for name, value in alternative.fixed.values.items():
-        if not np.all(null.fixed.values.get(name, np.nan) == value):
-            _refuse(f"the alternative fixes {_SAID.get(name, name)}, unlike the null")
+    for name, given in alternative.fixed.values.items():
+        if not np.all(null.fixed.values.get(name, np.nan) == given):
+            _refuse(
+                f"the alternative fixes {_WORDING.get(name, name)}, unlike the null"
+            )
     if null.limits != alternative.limits:
         _refuse("their limits differ")
     if inner.is_light_limit and any(alternative.free):
@@ -56,7 +61,11 @@ def _law_is_on_edge(null: Settings, alternative: Settings) -> bool:
 
 
 def _structure_is_on_edge(null: Structure, alternative: Structure, tails: bool) -> bool:
-    """Check that one structure contains the other; say if only on its edge."""
+    """Refuse a null whose structure the alternative does not contain.
+
+    Return whether the null has fewer components, and so lies on the alternative's edge.
+    ``tails`` says whether the null estimates a tail parameter.
+    """
     if null.target != alternative.target:
         _refuse("they model different things")
     if null.pooled < alternative.pooled:
@@ -70,7 +79,7 @@ def _structure_is_on_edge(null: Structure, alternative: Structure, tails: bool) 
 
 
 def _null_columns(null: Fit, alternative: Fit, given: Any) -> Array:
-    """Return the positions, among the alternative's features, of the null's."""
+    """Return the position of each of the null's features in the alternative's."""
     kept, features = null.specification.features, alternative.specification.features
     few, many = len(kept), len(features)
     named = (fit.specification.schema.names is not None for fit in (null, alternative))
@@ -103,15 +112,18 @@ class _Pair:
     columns: Array
 
     def narrow(self, table: Table) -> Table:
+        """Keep only the null's columns."""
         return replace(table, X=table.X[:, self.columns])
 
     def fit(self, table: Table, warns: bool = False) -> tuple[Fit, Fit, float]:
+        """Return both unpenalised fits, and twice their gap in log-likelihood."""
         null = self.null.refit(self.narrow(table), warns=warns, penalty=0)
         alternative = self.alternative.refit(table, warns=warns, penalty=0)
         gain = alternative.result.log_likelihood - null.result.log_likelihood
         return null, alternative, 2.0 * gain
 
     def simulate(self, null: Fit, table: Table, rng: np.random.Generator) -> float:
+        """Return the statistic of one sample drawn from the fitted ``null``."""
         drawn = null.simulate(self.narrow(table), rng)
         X = table.X.astype(drawn.X.dtype if has_records(drawn.X) else float)
         X[:, self.columns] = drawn.X
@@ -133,15 +145,15 @@ def likelihood_ratio_test(
 ) -> HypothesisTest:
     """Test a model against a larger one that contains it.
 
-    The null may hold any parameter fixed, be the skew-normal, pool its classes, have
+    The null may fix any parameter, be the skew-normal, pool its classes, have
     fewer components or features (of the location, the scale or the skewness), or be a
     measurement error model within a density. Copies of both are fitted to the data by
     plain maximum likelihood (``penalty=0``).
 
-    A simulated p-value fits both again to each of 199 samples. Where the fits run to
-    infinite skewness, as on very skewed columns, a pair takes about half a second on
-    200 rows, so expect minutes. ``verbose=1`` soon says how long; ``n_jobs`` shares the
-    work, and ``n_resamples=19`` is enough to test at the 5% level.
+    A simulated p-value refits both models to each of 199 samples. If α diverges in the
+    fits, as on very skewed columns, one sample of 200 rows takes about half a second,
+    so expect minutes. ``verbose=1`` prints the time left, ``n_jobs`` fits samples in
+    parallel, and ``n_resamples=19`` is enough to test at the 5% level.
 
     Parameters
     ----------
@@ -159,9 +171,9 @@ def likelihood_ratio_test(
         both were fitted on frames.
     n_resamples : "auto" or int, default="auto"
         How many samples to simulate from the fitted null for the p-value; 0 uses the χ²
-        law. "auto" is 199 where χ² fails, and otherwise 0. It fails if the null lies on
+        law. "auto" is 199 where χ² fails, and otherwise 0. χ² fails if the null lies on
         the edge of the alternative (ν = ∞, fewer components), if only the null is
-        symmetric, or if a fit runs to infinite skewness.
+        symmetric, or if α diverges in either fit.
     random_state : int, Generator, RandomState or None, default=0
         Seeds the simulation.
     n_jobs : int, optional

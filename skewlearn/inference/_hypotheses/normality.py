@@ -37,6 +37,7 @@ _NORMAL = Settings(SKEW_NORMAL, fixed=Fixed(alpha=np.zeros(1)))
 
 
 def _normal(rows: Rows) -> Model:
+    """Return the normal model of some rows, which is the null hypothesis."""
     return linear_model(rows, _NORMAL)
 
 
@@ -104,18 +105,21 @@ def _n_third_moments(dim: int) -> int:
 
 
 def _cube_order(dim: int) -> int:
-    """Return the order of a matrix as large as the third moments."""
+    """Return the side of a square matrix with dim³ entries, as the moments have."""
     return int(dim**1.5)
 
 
 @dataclass(frozen=True)
 class _Method:
+    """One test of normality: its statistic, and its degrees of freedom by dimension."""
+
     name: str
     statistic: Callable[[Model], float]
     df: Callable[[int], int]
-    # From this many columns on, χ² is far off. Below that it is a little liberal.
+    # With this many columns or more, the χ² p-value is not valid. With fewer, it is a
+    # little too small. None means that χ² is adequate in any dimension.
     fails_from: int | None = None
-    order: Callable[[int], int] = int  # of its largest matrix, given the columns
+    order: Callable[[int], int] = int  # the side of its largest matrix, by dimension
 
 
 _METHODS = {
@@ -140,6 +144,7 @@ _METHODS = {
 
 
 def _simulate(method: str, shape: tuple[int, int], rng: np.random.Generator) -> float:
+    """Return the statistic of one standard normal sample."""
     rows = LocalRows(Block(rng.standard_normal(shape)))
     return _METHODS[method].statistic(_normal(rows))
 
@@ -153,6 +158,7 @@ def _as_columns(X: Any) -> Any:
 
 
 def _check_rows(null: Model, names: Any) -> None:
+    """Refuse too few rows, and constant or collinear columns."""
     frame, weight = null.frame, null.rows.weight
     if weight < frame.n_responses + 3:
         raise ValueError(
@@ -180,7 +186,7 @@ def normality_test(
 ) -> HypothesisTest:
     """Test whether rows come from a normal law, in any dimension.
 
-    :doc:`/inference` gives the measured size of each method.
+    :doc:`/inference` gives the measured rate of false rejections of each method.
 
     Parameters
     ----------
@@ -190,8 +196,8 @@ def normality_test(
         "mardia_skewness" is n b₁ / 6, with the covariance divided by n.
         "mardia_kurtosis" is the square of b₂, standardised by its exact moments.
         "mardia" is their sum; in one dimension it is close to Jarque and Bera's test.
-        "skew_normal" and "msn" are likelihood ratios against those laws, at the plain
-        maximum or supremum. "msn_wald" is the Wald test of Mondal et al.
+        "skew_normal" and "msn" are likelihood ratios against those laws, fitted with no
+        penalty. "msn_wald" is the Wald test of Mondal et al.
     sample_weight : array-like of shape (n_samples,), optional
         How many times each row counts.
     n_resamples : "auto" or int, default="auto"

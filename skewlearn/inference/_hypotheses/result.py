@@ -12,7 +12,7 @@ from ..._input.options import check_number
 from .._results.printing import Result, number
 
 _DEFAULT_RESAMPLES = 199
-# Statistics this close are equal but for the solver's tolerance.
+# Statistics this close count as equal, since the solver is no more precise.
 _TIE = 1e-4
 
 
@@ -35,7 +35,7 @@ class HypothesisTest(Result):
     n_resamples : int
         The number of simulated samples behind the p-value; 0 if it is from χ².
     notes : list of str
-        What limits the result.
+        Any warnings about the result.
     """
 
     name: str
@@ -76,7 +76,7 @@ def conclude(
     resampler: Resampler,
     simulate: Callable[[np.random.Generator], float] | None,
 ) -> HypothesisTest:
-    """Refer a statistic to χ², or to its simulations if the resampler asks for any."""
+    """Return the test, with a p-value from χ² or, given resamples, from simulation."""
     if not (resampler.count and simulate):
         pvalue = float(stats.chi2.sf(statistic, df))
         return HypothesisTest(name, statistic, pvalue, df, 0, notes)

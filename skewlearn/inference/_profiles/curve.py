@@ -15,20 +15,26 @@ _FLAT = 0.1
 
 @dataclass
 class Curve:
-    """The profile of one parameter, explored in a coordinate with even steps."""
+    """The profile of one parameter, with a cache of its ``heights``.
+
+    The curve is explored in a coordinate, such as log ν, in which equal steps are
+    sensible. ``forward`` maps a value to that coordinate, and ``inverse`` maps it back.
+    """
 
     function: Callable[[float], float]
     forward: Callable[[Any], Any]
     inverse: Callable[[Any], Any]
-    limits: tuple[float, float]  # of the search
-    open_ends: tuple[float, float]  # what to report if an interval reaches them
+    limits: tuple[float, float]  # the lowest and highest values to try
+    open_ends: tuple[float, float]  # what to report if an interval reaches a limit
     estimate: float
     heights: dict[float, float] = field(default_factory=dict)
 
     def value(self, coordinate: float) -> float:
+        """Return the parameter's value at a coordinate, within the limits."""
         return float(np.clip(self.inverse(coordinate), *self.limits))
 
     def height(self, coordinate: float) -> float:
+        """Return the profile log-likelihood at a coordinate."""
         if coordinate not in self.heights:
             self.heights[coordinate] = self.function(self.value(coordinate))
         return self.heights[coordinate]
@@ -64,6 +70,7 @@ class Curve:
         return ends
 
     def interval(self, level: float) -> tuple[float, float]:
+        """Return the lowest and highest values whose profile reaches ``level``."""
         lower, upper = (
             open_end if end == self.forward(limit) else self.value(end)
             for end, limit, open_end in zip(
@@ -73,7 +80,7 @@ class Curve:
         return lower, upper
 
     def grid(self, floor: float, n_points: int) -> Array:
-        """Spread values over the profile above ``floor``, most closely at its peak."""
+        """Return values where the profile is above ``floor``, densest at its peak."""
         ends = self.span(floor, 0.1)
         nodes, heights = np.array(sorted(self.heights.items())).T
         # Leave out a plateau that runs on to a limit, as towards ν = ∞.

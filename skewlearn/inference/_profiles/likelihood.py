@@ -20,7 +20,8 @@ from .._results.printing import Result, number
 from .curve import Curve
 from .skewness import SkewnessProfile
 
-# A search goes on until the profile has fallen this many times as far as an interval.
+# The profile is explored until it has fallen by this multiple of the drop that defines
+# the confidence interval.
 _OVERSHOOT = 2.5
 
 
@@ -39,14 +40,14 @@ class ProfileLikelihood(Result):
     max_log_likelihood : float
         Its maximum or supremum, which need not lie on the grid.
     estimates : dict of float
-        Where that is reached; ``inf`` on the boundary.
+        The values at which the maximum is reached; ``inf`` on the boundary.
     confidence_intervals : dict of tuple
         For each parameter, the lowest and highest values that the likelihood-ratio
         test does not reject. They do not depend on the grid.
     confidence : float
         The level of the intervals.
     notes : list of str
-        What limits the result.
+        Any warnings about the result.
     """
 
     grid: dict[str, Array]
@@ -72,7 +73,7 @@ class ProfileLikelihood(Result):
 
 @dataclass
 class _TailProfile:
-    """Refits with some tail parameters held."""
+    """The profile of the tail parameters, from refits with their values fixed."""
 
     best: Fit
     table: Table
@@ -98,6 +99,7 @@ class _TailProfile:
 
 
 def _check_names(fit: Fit, parameter: Any) -> list[str]:
+    """Return the names of the parameters to profile, if the fit has that profile."""
     tails = [each.name for each in fit.settings.family.radial.parameters]
     choices: list[Any] = [*tails, tuple(tails)] if len(tails) > 1 else tails
     if not fit.structure.has_one_tail:
@@ -116,6 +118,7 @@ def _check_names(fit: Fit, parameter: Any) -> list[str]:
 
 
 def _check_grid(fit: Fit, names: list[str], grid: Any) -> list[Array]:
+    """Return the caller's grid as one checked array for each parameter."""
     rules: dict[str, tuple[Callable[[float], bool], str]] = {
         each.name: (each.admits, each.domain)
         for each in fit.settings.family.radial.parameters
@@ -150,17 +153,18 @@ def profile_likelihood(
 ) -> ProfileLikelihood:
     """Maximise the likelihood over all other parameters, at each value of one or two.
 
-    It is the plain likelihood, whatever the estimator's penalty, so it also gives an
-    interval on the boundary. A tail parameter that the estimator holds fixed stays
-    fixed, unless it is the one profiled.
+    The likelihood is not penalised, whatever the estimator's ``penalty``, so a fit on
+    the boundary of infinite skewness also gets an interval. A tail parameter that the
+    estimator fixes stays fixed, unless it is the one profiled.
 
     Parameters
     ----------
     estimator : fitted estimator
         A maximum likelihood fit, with no warp or shrinkage, whose tail is shared; for
         "alpha", a density, a regression or a pooled discriminant. It is not changed.
-        A :class:`~skewlearn.SkewOutlierDetector` or :class:`~skewlearn.SkewImputer`
-        stands for its ``density_``; the default ones are shrunk, and so refused.
+        For a :class:`~skewlearn.SkewOutlierDetector` or
+        :class:`~skewlearn.SkewImputer`, its ``density_`` is used. Their default
+        densities have shrinkage, and so are refused.
     X : array-like of shape (n_samples, n_features)
         The rows.
     y : array-like, optional

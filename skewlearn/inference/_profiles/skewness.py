@@ -16,16 +16,17 @@ from .curve import Curve
 
 # The longest move, in asinh α*, from one solution to the start of the next.
 _STRIDE = 0.7
-# The solver needs a slant with a direction.
+# α* is kept above 0, because the solver needs the slant to have a direction.
 _LEAST_ALPHA_STAR = 1e-6
 # An α* beyond this counts as infinite.
 _LARGEST_ALPHA = 1e4
 
 
 class SkewnessProfile:
-    """Follows the maximum away from a plain fit, always from the nearest solution.
+    """The profile of α*, from Newton runs with α* fixed.
 
-    In one dimension the slant has a sign, and the path goes through 0.
+    Each run starts from the solution already found at the nearest α*, beginning with
+    the unpenalised fit. In one dimension the profile is of α itself, which has a sign.
     """
 
     def __init__(self, fit: Fit, model: Model[Canonical]) -> None:
@@ -50,18 +51,22 @@ class SkewnessProfile:
         slope = point.matrix[-1] @ self.model.frame.matrix[:, -1]
         return math.copysign(1.0, slope) if self.is_signed else 1.0
 
-    def _climb(self, start: Canonical) -> Outcome[Canonical]:
+    def _maximise(self, start: Canonical) -> Outcome[Canonical]:
+        """Maximise the likelihood over all parameters but α*."""
         point = start
         for radial in start.family.radial.smoothed():
             outcome = self.climber.climb(point.with_radial(radial), held=[0])
             point = outcome.point
         if self._sign(point) != self._sign(start) and start.alpha_star > 1e-3:
-            # A long step led to the mirror image, which belongs to the other half.
+            # A long step flipped the sign of α, so this is a solution for −α.
             return replace(outcome, value=-math.inf, status=Status.UNFINISHED)
         return outcome
 
     def _starts(self, point: Canonical, alpha: float) -> list[Canonical]:
-        """Start from a solution, and with other tails, whose peak may now be higher."""
+        """Return starts at ``alpha``: a known solution, and copies with other tails.
+
+        At the new α, another tail may lead to a higher maximum.
+        """
         if self._sign(point) * alpha < 0:
             point = replace(point, matrix=-point.matrix)
         point = replace(point, alpha_star=max(abs(alpha), _LEAST_ALPHA_STAR))
@@ -81,7 +86,7 @@ class SkewnessProfile:
             stage = alpha if abs(gap) <= _STRIDE else stage
             starts = self._starts(self.solutions[nearest], stage)
             outcome = best_of(
-                map(self._climb, starts if stage == alpha else starts[:1])
+                map(self._maximise, starts if stage == alpha else starts[:1])
             )
             self.solutions[stage] = outcome.point
             if stage == alpha:

@@ -14,28 +14,34 @@ Named = dict[str, Array]
 
 
 def values_of(quantities: Mapping[str, Quantity]) -> Named:
-    """Drop the labels."""
+    """Return the array of each quantity, without its labels."""
     return {name: quantity.values for name, quantity in quantities.items()}
 
 
 class Layout:
-    """Gives each distinct estimated number a slot; a fixed one has the slot −1."""
+    """Maps a fit's named arrays of estimates to one vector, and back.
+
+    Each distinct estimated number has a *slot*, its position in the vector. Tied
+    entries, such as the two halves of a symmetric matrix, share a slot. An entry that
+    was fixed has the slot −1.
+    """
 
     def __init__(self, fit: Fit, form: Form) -> None:
         count = fit.result.n_parameters
-        if fit.regulariser:  # then not every estimate counts as a parameter
+        if fit.regulariser:  # n_parameters may then be less than the number of slots
             count = max(
                 count, len(fit.specification.columns) ** 2 // 2 * len(fit.parts)
             )
         check_memory(count, f"The covariance matrix of {count:,} parameters")
         self.fit, self.form, self.quantities = fit, form, fit.quantities(form)
         self.labels: list[str] = []
-        # A slot has its quantity's domain, or "diagonal" on that of a symmetric matrix.
+        # Each slot's `Quantity.domain`; "diagonal" for a symmetric matrix's diagonal.
         self.domains: list[Any] = []
         self.slots = {name: self._add(name, q) for name, q in self.quantities.items()}
         self.estimates = self.flatten(values_of(self.quantities))
 
     def _add(self, name: str, quantity: Quantity) -> Array:
+        """Create the slots of one quantity, and return them in its shape."""
         slots = np.full([len(axis) for axis in quantity.axes], -1)
         fixed = np.broadcast_to(quantity.fixed, slots.shape)
         seen: dict[tuple[int, ...], int] = {}
@@ -67,7 +73,10 @@ class Layout:
         return vector[:-1]
 
     def unflatten(self, vector: Array, fixed: float | None = None) -> Named:
-        """Return named arrays; fixed entries have the value ``fixed``, or their own."""
+        """Return a vector as named arrays.
+
+        Entries that were not estimated get ``fixed``, or by default their fixed values.
+        """
         return {
             name: np.where(
                 slots < 0,
@@ -78,7 +87,7 @@ class Layout:
         }
 
     def select(self, parts: Mapping[str, Any]) -> Array:
-        """Return a mask of the slots at an index or mask of each named array."""
+        """Return a mask of slots, given an index or a mask into each named array."""
         chosen = np.zeros(len(self) + 1, bool)
         for name, index in parts.items():
             if name in self.slots:
@@ -86,7 +95,7 @@ class Layout:
         return chosen[:-1]
 
     def describe(self, chosen: Array) -> str:
-        """Name a few chosen slots in a message."""
+        """List the labels of the first few slots of a mask, for a message."""
         labels = [self.labels[slot] for slot in np.flatnonzero(chosen)]
         more = f" and {len(labels) - 6} more" if len(labels) > 6 else ""
         return ", ".join(labels[:6]) + more

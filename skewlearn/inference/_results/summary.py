@@ -24,7 +24,7 @@ class Summary(Result):
     Parameters
     ----------
     estimates : dict of ndarray
-        Each fitted attribute that was estimated, by its name less the underscore.
+        Each fitted attribute that was estimated, by its name without the underscore.
     standard_errors : dict of ndarray
         Their standard errors, in the same shapes. NaN where one is not valid, and 0
         for an entry that the model fixes.
@@ -37,7 +37,7 @@ class Summary(Result):
     confidence : float
         The level of the intervals.
     log_likelihood, aic, bic : float
-        Those of the data, without any penalty.
+        Their values on the given data, without any penalty.
     n_samples : float
         The number of rows, or the sum of their weights.
     notes : list of str
@@ -140,7 +140,7 @@ def assemble(
     intervals: Array,
     confidence: float,
 ) -> Summary:
-    """Gather a summary; ``totals`` are the log-likelihood and the total weight."""
+    """Build a `Summary`; ``totals`` are the log-likelihood and the total weight."""
     lower, upper = map(layout.unflatten, intervals.T)
     errors = covariance.errors()
     (log_likelihood, weight), fit = totals, layout.fit

@@ -1,1 +1,1 @@
-"""Standard errors from the information matrix, and what rests on them."""
+"""Standard errors from the information matrix, and the results that use them."""

@@ -15,7 +15,8 @@ from .._results.summary import Covariance
 from .information import CUSP, Information, NoStandardErrors, SingularLaw, differences
 from .sandwich import Sandwich
 
-# A Newton step that gains more than this moves some estimate by 0.3 standard errors.
+# The estimates count as a maximum if one more Newton step would raise the
+# log-likelihood by less than this. Such a step is about 0.3 standard errors long.
 _LARGEST_GAIN = 0.05
 
 _BOUNDARY = (
@@ -49,7 +50,7 @@ def _model_covariance(
     fixed, root = information.regular_root()
     if root is None:
         raise NoStandardErrors(_SINGULAR if same_data else _OTHER_DATA)
-    # On a cusp the maximum has no gradient to vanish.
+    # If the density has a cusp, the gradient need not be 0 at the maximum.
     is_exempt = same_data and information.has_cusp and (information.on_cusp or expected)
     gain = np.square(information.gradient @ root).sum() / 2
     if not (gain < _LARGEST_GAIN or is_exempt):
@@ -97,23 +98,24 @@ def _model_covariance(
 def _withdraw_singular(
     result: Covariance, layout: Layout, law: SingularLaw, root: Array, locating: Any
 ) -> None:
-    """Withdraw what is far from normal, if the data are consistent with α = 0.
+    """Withdraw the errors that are not valid if the data are consistent with α = 0.
 
-    There the t-ratio of α is three times that of the skewness, so that half of all
-    normal samples would show a significant α.
+    Near α = 0 some estimates are far from normal. The t-ratio of α is three times that
+    of the skewness, so half of all normal samples would show a significant α.
     """
     dim, evidence = len(law.variables), law.evidence(root)
     pvalue = stats.chi2.sf(evidence, dim)
-    # In several dimensions the fit picks the skewest direction, which flatters it; and
-    # the skewness of each column depends on that direction, which is then noise.
-    is_open = pvalue > (0.15 if dim == 1 else 0.05)
+    # In several dimensions the fit picks the most skewed direction, which overstates
+    # the evidence. Each column's skewness depends on that direction, which is random
+    # if α = 0.
+    may_be_symmetric = pvalue > (0.15 if dim == 1 else 0.05)
     causes = {"singularity"}
-    if evidence == 0 or (is_open and dim > 1):
+    if evidence == 0 or (may_be_symmetric and dim > 1):
         causes.add("direction")
     names = [name for name, q in layout.quantities.items() if q.spoilt_by in causes]
     slots = layout.select(dict.fromkeys(names, law.place) | locating)
     labels = layout.describe(slots)
-    if is_open:
+    if may_be_symmetric:
         result.withdraw(
             slots,
             f"No standard errors for {labels}: the data are consistent with alpha = 0, "
@@ -129,6 +131,7 @@ def _withdraw_singular(
 
 
 def _withheld(layout: Layout, reason: str) -> Covariance:
+    """Return a covariance that is all NaN, with the reason as its note."""
     root = np.full((len(layout), 1), np.nan)
     return Covariance(root, [f"No standard errors: {reason}"])
 
@@ -144,8 +147,8 @@ def estimate_covariance(
 ) -> Covariance:
     """Return the covariance of a fit's estimates, given the table's log-likelihood.
 
-    With ``allow_refit``, a fit that met the boundary and was then penalised counts as
-    any other penalised fit.
+    With ``allow_refit``, a fit that met the boundary and was then penalised gets
+    standard errors, as any other penalised fit does.
     """
     fit = layout.fit
     if not len(layout):

@@ -13,7 +13,7 @@ from ..._families import BLOCK_ROWS, DISTANCE, TAIL, TILT, Family
 from ..._fitting.likelihoods.linear import Likelihood
 from ..._typing import Array
 
-# Nodes this many nats below the heaviest are left out.
+# A quadrature node is left out if its log-mass is this far below the largest.
 _NEGLIGIBLE = 32.0
 
 
@@ -40,10 +40,11 @@ def _nodes(family: Family, dim: int) -> tuple[Array, Array]:
 def _factor_moments(
     family: Family, dim: int, alpha_star: float, free: list[int]
 ) -> Array:
-    """Return the second moments of the factors in (r, t) of which scores are made.
+    """Return the second moments of the functions of (r, t) that occur in the scores.
 
-    They are, in order: the slope of k across, then along, the slant, each times
-    (1, r, t); its slope in a times (r, t); and its slope in each free tail coordinate.
+    With k the kernel and a the tilt, the functions are, in order: the derivative of k
+    in r, times 1, r and t; its derivative in t, times 1, r and t; its derivative in a,
+    times r and t; and its derivative in each free tail coordinate.
     """
     across, along = _nodes(family, dim)
     with np.errstate(over="ignore"):
@@ -52,7 +53,7 @@ def _factor_moments(
     if dim > 1:
         log_mass += (dim - 1) * np.log(across)
     mass = np.exp(log_mass - log_mass.max())
-    # A long slant puts much of the information in a thin layer of little mass.
+    # With a large α*, much of the information comes from nodes of little mass.
     kept = np.flatnonzero(mass > math.exp(-_NEGLIGIBLE) / (1.0 + alpha_star))
     moments = np.zeros((8 + len(free),) * 2)
     for nodes in np.array_split(kept, 1 + len(kept) // BLOCK_ROWS):
@@ -72,13 +73,18 @@ def _factor_moments(
 
 
 def _sphere_moments(first: Array, second: Array, size: int) -> Array:
-    """Return E[s_a s_b s_c s_d] for each two pairs (a, b); index −1 stands for 1."""
+    """Return E[s_a s_b s_c s_d] for s uniform on the sphere in ``size`` dimensions.
+
+    The rows (a, b) and the columns (c, d) both run over ``zip(first, second)``. An
+    index of −1 stands for the constant 1 in place of a coordinate of s.
+    """
     a, b, c, d = first[:, None], second[:, None], first, second
     pairings = ((a == b) & (c == d)).astype(np.int8)
     pairings += (a == c) & (b == d)
     pairings += (a == d) & (b == c)
     degree = (first >= 0).astype(np.int8) + (second >= 0)
-    # A normal's moments, divided by those of its length; four 1s pair in three ways.
+    # These are the moments of a normal vector, divided by the moments of its length.
+    # Four constants can be paired in three ways, so their divisor is 3.
     divisors = np.maximum([3.0, 1.0, size, 1.0, size * (size + 2.0)], 1.0)
     return pairings / divisors[degree[:, None] + degree]
 
@@ -86,7 +92,8 @@ def _sphere_moments(first: Array, second: Array, size: int) -> Array:
 def expected_information(likelihood: Likelihood, design_moments: Array) -> Array:
     """Return the information of one row, in the variables of a regular ``likelihood``.
 
-    ``design_moments`` are the mean products of the design columns and, last, of 1.
+    ``design_moments`` are the mean products of the design columns, with a column of
+    ones appended.
     """
     point, free = likelihood.anchor, list(likelihood.tail.indices)
     last, n_design = point.dim - 1, point.n_design

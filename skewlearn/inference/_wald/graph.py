@@ -30,7 +30,7 @@ class GraphicalModel(Result):
     names : list of str
         The variables.
     partial_correlations : ndarray of shape (n_variables, n_variables)
-        Ω⁻¹ scaled to a unit diagonal, with the other signs changed.
+        Ω⁻¹ scaled to a unit diagonal, with the signs of the other entries reversed.
     partial_t_ratios : ndarray of shape (n_variables, n_variables)
         The t-ratios of their Fisher transforms; NaN on the diagonal.
     alpha, alpha_t_ratios : ndarray of shape (n_variables,)
@@ -68,7 +68,7 @@ class GraphicalModel(Result):
 
 
 def _partial_correlations(matrix: Array) -> Array:
-    """Return them with 0 on the diagonal."""
+    """Return the partial correlations of a matrix, with 0 on the diagonal."""
     sizes = np.sqrt(matrix.diagonal())
     precision = np.linalg.inv(matrix / np.outer(sizes, sizes))
     sizes = np.sqrt(precision.diagonal())
@@ -76,6 +76,7 @@ def _partial_correlations(matrix: Array) -> Array:
 
 
 def _graph_form(law: Direct, columns: Sequence[str]) -> Quantities:
+    """Report α, and the partial correlations of Ω and of the covariance."""
     direct, cov = direct_form(law, columns), centred_form(law, columns)["cov"]
 
     def partial(matrix: Quantity) -> Quantity:
@@ -118,7 +119,7 @@ def graphical_model(
     sample_weight : array-like of shape (n_samples,), optional
         The weights of the fit: how many times each row counts.
     significance : float, default=0.05
-        The two-sided level of each test, with no correction for their number.
+        The two-sided level of each test, with no correction for multiple testing.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""The information of a fit, and the variables in which it is regular."""
+"""The information matrix of a fit, and which variables to fix if it is singular."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -19,8 +19,9 @@ from ..._fitting.solve.reparametrised import Reparametrised
 from ..._typing import Array
 from .expected import expected_information
 
-# Differences are taken over this fraction of a long step.
+# The step of a finite difference, as a fraction of the variable's `Objective.scale`.
 _STEP = 1e-4
+# A matrix with a unit diagonal counts as singular if a Cholesky pivot is below this.
 _LEAST_PIVOT = 1e-11
 CUSP = "rows lie on the cusp of the density, where the observed information fails"
 SINGULAR_SCALE = (
@@ -45,6 +46,7 @@ def _room(objective: Objective) -> tuple[Array, Array]:
 
 
 def _at_limit(objective: Objective) -> Array:
+    """Return a mask of the variables that lie on one of their bounds."""
     return np.minimum(*_room(objective)) < 1e-7 * objective.scale(objective.start)
 
 
@@ -60,13 +62,16 @@ def neighbours(objective: Objective) -> Iterator[tuple[Array, Array, float]]:
 
 
 def differences(function: Callable[[Array], Array], objective: Objective) -> Array:
-    """Differentiate at the start, within the bounds; one column for each variable."""
+    """Return the Jacobian of a function at ``objective.start``, by differences."""
     around = neighbours(objective)
     return np.transpose([(function(a) - function(b)) / gap for a, b, gap in around])
 
 
 def _inverse_root(information: Array, fixed: Array) -> Array | None:
-    """Return R with RR' the covariance given the fixed variables; None if singular."""
+    """Return R such that RR' is the covariance when the ``fixed`` variables are known.
+
+    Return None if the information of the other variables is singular.
+    """
     block = information[np.ix_(~fixed, ~fixed)]
     if not (np.isfinite(block).all() and block.diagonal().min() > 0):
         return None
@@ -84,8 +89,8 @@ def _inverse_root(information: Array, fixed: Array) -> Array | None:
 def _is_nearly_skew_normal(family: Family, dim: int) -> bool:
     """Say whether, at α = 0, the scores of location and slant are proportional.
 
-    They are for the skew-normal, whose information is singular there, and so nearly
-    for any family with a very light tail.
+    They are proportional for the skew-normal, whose information is therefore singular
+    at α = 0. They are nearly so for any family whose tail is close to the normal's.
     """
     d = np.array([dim, dim + 4.0 * math.sqrt(dim) + 1.0])
     first = family.terms(d, np.zeros(2), dim, 1).first
@@ -97,7 +102,7 @@ class SingularLaw(NamedTuple):
     """A law whose information is singular at α = 0."""
 
     place: Any  # its index in the reported arrays; `...` if the model has one law
-    variables: Array  # those of its slant
+    variables: Array  # the positions of its slant among the objective's variables
     delta: float  # α* / √(1 + α*²)
     by_variable: Array  # the gradient of δ
 
@@ -111,7 +116,7 @@ class SingularLaw(NamedTuple):
 
 
 class Information:
-    """The curvature of a model's objective at a fit."""
+    """The gradient and the information matrix of a model's objective at a fit."""
 
     def __init__(self, fit: Fit, model: Model, expected: bool) -> None:
         point, data = fitted_point(fit, model), model.view()
@@ -136,6 +141,7 @@ class Information:
         self.singular = self._singular_laws(fit, model)
 
     def _expected(self, model: Model) -> Array:
+        """Return the expected information, or raise if the model has none."""
         objective = self.objective
         whole = objective.whole if isinstance(objective, Reparametrised) else objective
         if model.design is not None and not model.rows.has_gaps:
@@ -157,6 +163,7 @@ class Information:
         )
 
     def _singular_laws(self, fit: Fit, model: Model) -> list[SingularLaw]:
+        """Return the laws of the fit whose information is singular at α = 0."""
         design = model.design
         if not (design.has_location if design else model.fixed.location is None):
             return []  # a fixed location leaves the information regular
@@ -175,7 +182,10 @@ class Information:
         ]
 
     def regular_root(self) -> tuple[Array, Array | None]:
-        """Hold as few variables as leave it regular; return them, and its root."""
+        """Fix as few variables as are needed to make the information invertible.
+
+        Return the mask of those variables, and the `_inverse_root` for that mask.
+        """
         objective, matrix = self.objective, self.matrix
         tails, faint = np.zeros((2, len(matrix)), bool)
         tails[objective.tail_part] = True
@@ -189,7 +199,7 @@ class Information:
             if (root := _inverse_root(matrix, fixed | more)) is not None:
                 fixed = fixed | more
                 break
-        # So near α = 0, the solver's last error outweighs the curvature.
+        # Very near α = 0 the solver's error exceeds the curvature, so fix the slant.
         for law in faint_laws:
             if root is not None and law.evidence(root) < 1e-4:
                 fixed[law.variables] = True

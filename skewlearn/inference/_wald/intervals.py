@@ -22,6 +22,7 @@ _FEW_GROUPS = 30
 
 
 def _tail_interval(parameter: TailParameter, value: float, reach: float) -> list[float]:
+    """Return value ± reach, made symmetric in the parameter's working coordinate."""
     centre, step = parameter.to_coordinate(value), reach / parameter.slope(value)
     ends = (min(max(end, -700.0), 700.0) for end in (centre - step, centre + step))
     return [
@@ -31,7 +32,7 @@ def _tail_interval(parameter: TailParameter, value: float, reach: float) -> list
 
 
 def _wald_intervals(layout: Layout, errors: Array, reach: float) -> Array:
-    """Return intervals that are symmetric on a scale where each parameter is free."""
+    """Return intervals that are symmetric on each parameter's unconstrained scale."""
     values = layout.estimates
     offsets = np.outer(errors, [-reach, reach])
     intervals = values[:, None] + offsets
@@ -43,7 +44,7 @@ def _wald_intervals(layout: Layout, errors: Array, reach: float) -> Array:
             logits = special.logit(value) + offset / (value * (1.0 - value))
             intervals[slot] = special.expit(logits)
         elif domain == "variance" and offset[1] > value:
-            # It may really be 0, which its log cannot express.
+            # The variance may be 0, which an interval for its log would exclude.
             intervals[slot, 0] = 0.0
         elif domain in ("variance", "diagonal"):
             with np.errstate(over="ignore"):
@@ -65,15 +66,15 @@ def summary(
     """Return a fit's estimates, with standard errors from the information matrix.
 
     Without ``groups`` it assumes independent rows. A standard error that is not valid
-    is NaN, and ``notes`` says why: see :doc:`/inference`. A parameter that was held
-    fixed is not listed.
+    is NaN, and ``notes`` says why: see :doc:`/inference`. A parameter that was fixed is
+    not listed.
 
     Parameters
     ----------
     estimator : fitted estimator
         Any of skewlearn's but :class:`~skewlearn.SkewDiscriminantCV` and
-        :class:`~skewlearn.SkewRegressorCV`; of a detector or an imputer, pass
-        ``density_``. It is not changed.
+        :class:`~skewlearn.SkewRegressorCV`. For a detector or an imputer, pass its
+        ``density_``. The estimator is not changed.
     X : array-like of shape (n_samples, n_features)
         The rows on which it was fitted.
     y : array-like, optional
@@ -84,14 +85,17 @@ def summary(
         Report ``mean``, ``cov`` and ``skewness`` in place of ``location``,
         ``scale_matrix`` and ``alpha``.
     information : {"observed", "expected", "sandwich"}, default="observed"
-        Minus the Hessian of the log-likelihood; its expectation, which mixtures, the
-        measurement error model, and missing or censored values lack; or the inverse of
-        the first on both sides of the products of the rows' scores, times n / (n − 1).
-        That holds where the family or the spread is wrong.
+        "observed" is minus the Hessian of the log-likelihood. "expected" is its
+        expectation, which is not available for mixtures, the measurement error model,
+        and missing or censored values. "sandwich" gives the covariance
+        H⁻¹ S H⁻¹ n / (n − 1), where H is the observed information and S is the sum of
+        the outer products of the rows' scores. The sandwich stays valid if the family
+        or the model of the spread is wrong.
     groups : array-like of shape (n_samples,), optional
         Labels of clusters, within which rows may be dependent. They imply the sandwich,
-        of the G groups' scores, times G / (G − 1); intervals then use Student's t with
-        G − 1 degrees of freedom. It warns of fewer than 30.
+        computed from the summed scores of the G groups with the factor G / (G − 1).
+        Intervals then use Student's t with G − 1 degrees of freedom. Fewer than 30
+        groups give a warning.
     confidence : float, default=0.95
         The level of the intervals. They are symmetric in the log of a variance, the
         logit of a share, and 1/ν for the t and the slash.

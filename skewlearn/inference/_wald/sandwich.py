@@ -19,12 +19,13 @@ from ..._input.table import Table
 from ..._typing import Array
 from .information import NoStandardErrors, neighbours
 
-# The fit a step above and a step below in one variable, and the width of both steps.
+# For a finite difference: the fit with one variable raised, the fit with that variable
+# lowered, and the distance between the two values.
 _Pair = tuple[Fit, Fit, float]
 
 
 def _scores(fit: Fit, pairs: list[_Pair], table: Table) -> Iterator[tuple[Array, ...]]:
-    """Yield blocks of the rows that count, with their weights and their scores."""
+    """Yield the indices, weights and scores of a fit's rows, block by block."""
     counted = fit.counted_rows(table)
     weights = np.ones(len(table.X)) if table.weights is None else table.weights
     for start in range(0, len(counted), BLOCK_ROWS):
@@ -40,13 +41,14 @@ def _scores(fit: Fit, pairs: list[_Pair], table: Table) -> Iterator[tuple[Array,
 
 
 def _outer_sum(fit: Fit, pairs: list[_Pair], table: Table) -> Any:
+    """Return the weighted sum of the outer products of the rows' scores."""
     blocks = _scores(fit, pairs, table)
     return sum((scores.T * weights) @ scores for _, weights, scores in blocks)
 
 
 @dataclass(frozen=True)
 class Sandwich:
-    """The rows of a fit, and the number of the group of each, if they are clustered."""
+    """The rows of a fit and, if they are clustered, the group code of each row."""
 
     table: Table
     codes: Array | None = None
@@ -64,15 +66,16 @@ class Sandwich:
         return cls(kept, codes, int(codes.max()) + 1)
 
     def root(self, fit: Fit, model: Model, objective: Objective, bread: Array) -> Array:
-        """Return a root of the covariance, given one of the inverse information.
+        """Return R such that RR' is the sandwich covariance.
 
-        With groups it has a column for each.
+        ``bread @ bread.T`` is the inverse information. With groups, R has a column for
+        each group.
         """
 
         def at(x: Array) -> Fit:
             return fit.at(model.export(objective.point(x)))
 
-        # Every estimator scores its rows, so differences of that serve them all.
+        # Differences of the rows' log-likelihoods give the scores of any model.
         pairs = [(at(up), at(down), width) for up, down, width in neighbours(objective)]
         if self.codes is None:
             count = max(model.rows.count, 2.0)
