@@ -60,11 +60,6 @@ class Holes:
     def __bool__(self) -> bool:
         return bool(self.reaches)
 
-    @classmethod
-    def of(cls, values: Array) -> "Holes | None":
-        """Return the NaN cells of a table, if it has any."""
-        return cls(np.isnan(values)) if has_nan(values) else None
-
     @cached_property
     def spans(self) -> dict[int, slice]:
         """For each number of hidden cells, the slice of `order` with those rows."""

@@ -28,8 +28,7 @@ from skewlearn import (
 )
 from skewlearn._families.holes import Holes
 from skewlearn._families.intervals import Intervals
-from skewlearn._fitting.data.gaps import Gaps
-from skewlearn._fitting.data.views import Sample
+from skewlearn._fitting.data.views import Gaps, Sample
 from skewlearn._fitting.likelihoods.linear import Likelihood
 from skewlearn._fitting.likelihoods.mixture import MixtureLikelihood, MixturePoint
 from skewlearn._fitting.solve.penalty import Penalty

@@ -23,8 +23,7 @@ from skewlearn import (
     SNIDensity,
 )
 from skewlearn._families.holes import Holes
-from skewlearn._fitting.data.gaps import Gaps
-from skewlearn._fitting.data.views import Sample
+from skewlearn._fitting.data.views import Gaps, Sample
 from skewlearn.distributions import SkewT
 from skewlearn.exceptions import DegenerateDataWarning
 from skewlearn.inference import bootstrap, outlier_scores, summary

@@ -7,17 +7,6 @@ import numpy as np
 from ..._typing import Array
 
 
-def coverage_sums(
-    is_seen: Array, codes: Array | None, n_classes: int
-) -> tuple[Array, Array, Array]:
-    """Return the counts of `Coverage` for one block of rows."""
-    seen = is_seen.astype(float)
-    by_class = np.zeros((n_classes, seen.shape[1]))
-    if codes is not None:
-        np.add.at(by_class, codes, seen)
-    return seen.T @ seen, by_class, (~is_seen).sum(axis=0)
-
-
 class Coverage(NamedTuple):
     """Counts of observed and missing cells, ignoring the rows' weights."""
 

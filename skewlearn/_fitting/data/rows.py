@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._families.holes import has_nan
 from ..._typing import Array
-from .coverage import Coverage, coverage_sums
+from .coverage import Coverage
 
 # Up to this many rows, a view caches their transformed values as one block.
 SMALL = 5000
@@ -103,14 +103,7 @@ class Block:
 
     def reweighted(self, weights: Array | None) -> "Block":
         """Replace the weights."""
-        return Block(
-            self.response,
-            self.covariates,
-            weights,
-            self.n_classes,
-            self.hidden,
-            self.bounds,
-        )
+        return replace(self, weights=weights)
 
     @property
     def is_censored(self) -> Array:
@@ -230,8 +223,12 @@ class WeightSummary(NamedTuple):
 
 
 def _coverage(block: Block) -> Totals:
-    codes = block.covariates if block.n_classes else None
-    return Totals(coverage_sums(~np.isnan(block.response), codes, block.n_classes))
+    """Return the counts of `Coverage` for one block of rows."""
+    is_hole = np.isnan(block.response)
+    seen, by_class = 1.0 - is_hole, np.zeros((block.n_classes, is_hole.shape[1]))
+    if block.n_classes:
+        np.add.at(by_class, np.asarray(block.covariates), seen)
+    return Totals((seen.T @ seen, by_class, is_hole.sum(axis=0)))
 
 
 class Rows(ABC):

@@ -128,11 +128,6 @@ def _scatter(
     return Totals((scatter,), greatest=distance.max())
 
 
-def _eigen(matrix: Array) -> tuple[Array, Array]:
-    values, vectors, _ = lapack.dsyevd(matrix)
-    return values, vectors
-
-
 def orthonormal_design(scatter: Array, intercept: bool) -> Array:
     """Return rows that map (1, covariates) to an orthonormal basis of the design."""
     constant = np.eye(1, len(scatter)) / math.sqrt(scatter[0, 0])
@@ -145,7 +140,7 @@ def orthonormal_design(scatter: Array, intercept: bool) -> Array:
     variances = covariance.diagonal()
     varies = variances > ROUNDING * scatter.diagonal()[1:]
     scaling = np.where(varies, 1.0 / np.sqrt(np.where(varies, variances, 1.0)), 0.0)
-    values, vectors = _eigen(covariance * scaling * scaling[:, None])
+    values, vectors, _ = lapack.dsyevd(covariance * scaling * scaling[:, None])
     kept = values > ROUNDING * max(values[-1], 1.0)
     basis = (vectors[:, kept] / np.sqrt(values[kept])).T * scaling @ centring
     return np.vstack([constant, basis]) if intercept else basis
@@ -238,7 +233,7 @@ def build_frame(
         assumed = 1.0 if flat_scales is None else flat_scales
         scales = np.where(scales > 0, scales, assumed / spread[split:])
     check_magnitude(scales * spread[split:])
-    values, vectors = _eigen(covariance / scales / scales[:, None])
+    values, vectors, _ = lapack.dsyevd(covariance / scales / scales[:, None])
     floor = max(reg_covar, ROUNDING * n_responses)
     n_flat = int(np.count_nonzero(values < floor))
     whitening = (vectors / np.sqrt(np.maximum(values, floor))).T / scales

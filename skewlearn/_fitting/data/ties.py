@@ -88,10 +88,16 @@ def rounding_steps(values: Array, weights: Array | None) -> Array:
     return np.array([_rounding_step(*observed(column, weights)) for column in values.T])
 
 
+def rounding_variance(steps: Array) -> Array:
+    """Return the variance of the error from rounding to grids with these steps."""
+    return steps**2 / 12
+
+
 def rounding_variances(rows: Rows) -> Array:
-    """Return the variance of each response's rounding error: step² / 12."""
+    """Return the variance of each response's rounding error."""
     sample = rows.sample(_SAMPLE)
-    return rounding_steps(sample.response.astype(float), sample.weights) ** 2 / 12
+    steps = rounding_steps(sample.response.astype(float), sample.weights)
+    return rounding_variance(steps)
 
 
 def pile_ups(rows: Rows) -> list[PileUp]:

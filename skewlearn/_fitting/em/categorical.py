@@ -70,10 +70,6 @@ class CategoricalBlock:
         # A level that no row has counts as missing.
         return np.log(np.where(self.probabilities > 0, self.probabilities, 1.0))
 
-    def by_column(self, values: Array) -> list[Array]:
-        """Cut the levels of all columns, along the last axis, into each column's."""
-        return np.split(values, np.cumsum(self.n_levels)[:-1], axis=-1)
-
     @property
     def n_parameters(self) -> float:
         """Count each probability by the share of it that is left to the rows."""
@@ -101,8 +97,8 @@ class CategoricalBlock:
 
 def tables_of(blocks: Sequence[CategoricalBlock], components: Any) -> list[Array]:
     """Return some components' probabilities, as a table for each column."""
-    return [
-        table
-        for own in blocks
-        for table in own.by_column(own.probabilities[components])
-    ]
+    tables = []
+    for block in blocks:
+        ends = np.cumsum(block.n_levels)[:-1]
+        tables += np.split(block.probabilities[components], ends, axis=-1)
+    return tables

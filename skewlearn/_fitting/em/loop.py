@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,30 +13,6 @@ from ..._typing import Array
 from ..data.rows import Totals
 from .k_means import indicators
 from .subsample import Subsample
-
-
-class Posterior(Protocol):
-    """What the components of a block make of some rows."""
-
-    @property
-    def log_densities(self) -> Array:
-        """Those of the observed cells, as (components, rows)."""
-
-    def sums(self, masses: Array) -> Array:
-        """Return the expected sufficient statistics under each row of weights."""
-
-
-class ColumnBlock(Protocol):
-    """The parameters of one kind of column, in every component."""
-
-    def posterior(self, rows: Subsample, components: slice) -> Posterior:
-        """Take the E-step."""
-
-    def maximised(self, counts: Array, sums: Array) -> Self:
-        """Take a regularised M-step."""
-
-    def take(self, components: Array) -> Self:
-        """Select components, or repeat them."""
 
 
 class EStep(NamedTuple):
@@ -50,9 +26,16 @@ class EStep(NamedTuple):
 
 @dataclass(frozen=True)
 class Mixture:
-    """Components sorted by class. Each class has at least one, and keeps its rows."""
+    """Components sorted by class. A class has at least one, fitted to its rows alone.
 
-    blocks: Sequence[Any]  # each a `ColumnBlock`, the numeric one first
+    Each of the ``blocks`` has the parameters of one kind of column, in all components.
+    A block's ``posterior`` takes the E-step, its ``maximised`` takes a regularised
+    M-step, and its ``take`` selects or repeats components. A posterior has the
+    ``log_densities`` of the observed cells, as (components, rows), and its ``sums``
+    returns the expected sufficient statistics under each component's row weights.
+    """
+
+    blocks: Sequence[Any]  # the `NumericBlock`, then any `CategoricalBlock`
     counts: Array  # the weight in each component
     classes: Array
     log_likelihood: float = -math.inf  # before the last M-step

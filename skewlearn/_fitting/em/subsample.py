@@ -14,7 +14,7 @@ from ..._typing import Array
 from ..data.rows import Block, Rows
 from ..data.shrinkage import Shrinkage
 from ..data.standardise import centre_and_spread
-from ..data.ties import rounding_steps
+from ..data.ties import rounding_steps, rounding_variance
 
 # So many rows place a warp or a shrinkage well, and EM on them is quick. A
 # wide table makes do with fewer.
@@ -156,4 +156,4 @@ class Subsample:
 
     def shrinkage(self, amount: float) -> Shrinkage:
         """Return a shrinkage that allows for these columns' rounding."""
-        return Shrinkage(amount, self.steps**2 / 12)
+        return Shrinkage(amount, rounding_variance(self.steps))

@@ -15,7 +15,7 @@ from ...distributions._rows.levels import (
 )
 from ..data.rows import Block
 from ..data.standardise import centre_and_spread, check_magnitude
-from ..data.ties import rounding_steps
+from ..data.ties import rounding_steps, rounding_variance
 from .subsample import Subsample, standardised
 
 # A column is tied if it has fewer distinct values than this share of the rows.
@@ -46,7 +46,7 @@ class Units:
         centre, spread = centre[1:], spread[1:]
         check_magnitude(spread)
         values = standardised(values, centre, spread)
-        rounding = rounding_steps(values, sample.weights) ** 2 / 12
+        rounding = rounding_variance(rounding_steps(values, sample.weights))
         # A constant column tells nothing; a narrow law there would only upset new rows.
         varies = (np.abs(values) > 0).any(axis=0)
         return cls(n_levels, warp, centre, spread, np.where(varies, rounding, 1.0))

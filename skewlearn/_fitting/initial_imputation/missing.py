@@ -4,7 +4,7 @@ Standardisation, the starts and the tests for ties treat the imputed values as o
 The likelihood ignores them, so they only decide where a search starts.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -21,20 +21,16 @@ _STEPS = 4
 _MARGIN = 0.005
 
 
-@dataclass(frozen=True)
 class InitialImputer:
     """Draws each missing cell from an EM fit, given the rest of its row."""
 
-    fit: SubsampleFit
-
-    @classmethod
-    def of(
-        cls, rows: Rows, settings: Settings, n_laws: int, amount: float
-    ) -> "InitialImputer":
+    def __init__(
+        self, rows: Rows, settings: Settings, n_laws: int, amount: float
+    ) -> None:
         """Fit a subsample by EM, with a shrinkage of at least ``amount``."""
         single = SubsampleFit.single(Subsample.of(rows), approximating(settings.family))
         fit = single.clustered(n_laws)
-        return cls(fit.refined(max(amount, fit.first_shrinkage), _STEPS))
+        self.fit = fit.refined(max(amount, fit.first_shrinkage), _STEPS)
 
     def __call__(self, block: Block) -> Block:
         hidden, response = np.isnan(block.response), block.response.astype(float)

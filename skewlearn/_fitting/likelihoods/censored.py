@@ -16,11 +16,9 @@ import numpy as np
 from ..._families import DISTANCE, TAIL, TILT, Terms
 from ..._families.intervals import Intervals, shape_slopes
 from ..._typing import Array
-from ..data.gaps import Gaps
-from ..data.views import Sample, gram
+from ..data.views import Gaps, Sample, gram
 from .canonical import Canonical
-from .evaluated import Evaluated, WholeRows
-from .sums import KernelSums
+from .sums import Evaluated, KernelSums, WholeRows
 
 _STEEPEST = 1e30
 

@@ -200,13 +200,6 @@ class DistributionalLikelihood(Objective[Coefficients]):
         steps[self.tail_part] = self.tail_steps
         return steps
 
-    @property
-    def slant_variables(self) -> list[Array]:
-        return [np.arange(len(self.start))[self.slant_part]]
-
-    def alpha_stars(self, x: Array) -> list[float]:
-        return [math.hypot(*x[self.slant_part])]
-
     def drifted(self, x: Array) -> bool:
         return self._narrowest[-1] > self._narrowest[0] + _DRIFT
 

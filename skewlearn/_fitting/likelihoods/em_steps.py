@@ -7,11 +7,11 @@ Ferreira and Mondal are the papers that doc/papers.rst lists.
 """
 
 import math
-from functools import partial, singledispatch
+from functools import partial
 
 import numpy as np
 
-from ..._families import DISTANCE, TILT, Family, SNIFamily, SSMNFamily
+from ..._families import DISTANCE, TILT, SNIFamily, SSMNFamily
 from ..._families.modified import ModifiedFamily
 from ..._families.special import normal_link
 from ..._typing import Array
@@ -23,7 +23,11 @@ from .canonical import Canonical
 
 def em_step(point: Canonical, data: View, penalty: Penalty) -> tuple[Array, Array]:
     """Update the parameters; ``data`` is in the coordinates of ``point``."""
-    return _step(point.family, point, data, penalty.ridge(point.alpha_star**2))
+    steps = {SNIFamily: _lachos, SSMNFamily: _ferreira, ModifiedFamily: _mondal}
+    for kind, step in steps.items():
+        if isinstance(point.family, kind):
+            return step(point, data, penalty.ridge(point.alpha_star**2))
+    raise ValueError('This family has no EM algorithm; use solver="auto".')
 
 
 def _expectations(point: Canonical, u: Array) -> tuple[Array, Array, Array]:
@@ -47,13 +51,6 @@ def _residuals(coefficients: Array) -> Array:
     return np.hstack([-coefficients, np.eye(len(coefficients))])
 
 
-@singledispatch
-def _step(
-    family: Family, point: Canonical, data: View, ridge: float
-) -> tuple[Array, Array]:
-    raise ValueError('This family has no EM algorithm; use solver="auto".')
-
-
 def latent_sums(point: Canonical, u: Array, weights: Array | None) -> Totals:
     """Sum E[U] uu', E[UT] u and E[UT²] given each row: Lachos's (4.4) and (4.5)."""
     a, precision, pull = _expectations(point, u)
@@ -65,10 +62,7 @@ def latent_sums(point: Canonical, u: Array, weights: Array | None) -> Totals:
     return Totals((scatter, u @ (weights * first), weights @ second))
 
 
-@_step.register
-def _lachos(
-    family: SNIFamily, point: Canonical, data: View, ridge: float
-) -> tuple[Array, Array]:
+def _lachos(point: Canonical, data: View, ridge: float) -> tuple[Array, Array]:
     """Lachos §4.1: given U and T, z is a normal regression on the design and T."""
     scatter, cross, square = data.total(partial(latent_sums, point)).sums
     q = point.n_design
@@ -91,10 +85,7 @@ def _ferreira_sums(point: Canonical, u: Array, weights: Array | None) -> Totals:
     return Totals((gram(u, weights * precision), gram(u, weights), latent))
 
 
-@_step.register
-def _ferreira(
-    family: SSMNFamily, point: Canonical, data: View, ridge: float
-) -> tuple[Array, Array]:
+def _ferreira(point: Canonical, data: View, ridge: float) -> tuple[Array, Array]:
     """Ferreira §4.1, where a latent T > 0 is normal about a: update ξ, η, then Ω."""
     scatter, plain, latent = data.total(partial(_ferreira_sums, point)).sums
     q, alpha_star = point.n_design, point.alpha_star
@@ -138,10 +129,7 @@ def _mondal_sums(point: Canonical, u: Array, weights: Array | None) -> Totals:
     return Totals(sums)
 
 
-@_step.register
-def _mondal(
-    family: ModifiedFamily, point: Canonical, data: View, ridge: float
-) -> tuple[Array, Array]:
+def _mondal(point: Canonical, data: View, ridge: float) -> tuple[Array, Array]:
     """Mondal §4.1, with ξ and Ω maximised in turn, each in closed form."""
     (
         plain,

@@ -60,16 +60,6 @@ class PseudoObservation:
         """Return one row with the given variance in each response direction."""
         return cls(np.diag(np.repeat([0.0, variance], [frame.n_design, frame.dim])))
 
-    @classmethod
-    def pooling(
-        cls, shrinkage: MappedShrinkage, n_design: int, size: float
-    ) -> "PseudoObservation":
-        """Return the prior that pools ``size`` real rows with a shrinkage's target."""
-        share, loadings = shrinkage.columns.pooling, shrinkage.loadings
-        weight = size * share / (1.0 - share)
-        target = loadings @ shrinkage.columns.target @ loadings.T
-        return cls(weight * np.pad(target, (n_design, 0)), weight)
-
     def on_share(self, share: float) -> "PseudoObservation":
         """Scale the prior for a subsample that has ``share`` of the rows."""
         return PseudoObservation(share * self.scatter, share * self.weight)
@@ -101,13 +91,6 @@ class RoundedEdge:
     rounding: Array
     size: float
 
-    @classmethod
-    def of(
-        cls, shrinkage: MappedShrinkage, n_design: int, size: float
-    ) -> "RoundedEdge":
-        """Return the penalty for the rounding variances of a shrinkage."""
-        return cls(np.pad(shrinkage.rounding, (n_design, 0)), size)
-
     def mapped(self, matrix: Array) -> "RoundedEdge":
         return RoundedEdge(matrix @ self.rounding @ matrix.T, self.size)
 
@@ -127,8 +110,14 @@ def shrinkage_groups(
 ) -> list[Group]:
     """Return what a shrinkage adds to the likelihood of one law's ``size`` rows."""
     groups: list[Group] = []
-    if shrinkage is not None and shrinkage.columns.pooling:
-        groups.append(PseudoObservation.pooling(shrinkage, n_design, size))
-    if shrinkage is not None and shrinkage.columns.rounding.any():
-        groups.append(RoundedEdge.of(shrinkage, n_design, size))
+    if shrinkage is None:
+        return groups
+    columns, loadings = shrinkage.columns, shrinkage.loadings
+    if columns.pooling:
+        # Pooling is a prior of extra rows whose covariance is the shrinkage's target.
+        weight = size * columns.pooling / (1.0 - columns.pooling)
+        target = np.pad(loadings @ columns.target @ loadings.T, (n_design, 0))
+        groups.append(PseudoObservation(weight * target, weight))
+    if columns.rounding.any():
+        groups.append(RoundedEdge(np.pad(shrinkage.rounding, (n_design, 0)), size))
     return groups

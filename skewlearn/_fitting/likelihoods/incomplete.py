@@ -15,12 +15,10 @@ import numpy as np
 from ..._families import DISTANCE, TAIL, TILT
 from ..._families.holes import Batch, HiddenCovariances, ObservedCells
 from ..._typing import Array
-from ..data.gaps import Gaps
-from ..data.views import gram
+from ..data.views import Gaps, gram
 from .canonical import Canonical
-from .evaluated import Evaluated
-from .shrunk_marginals import ShrunkMarginals
-from .sums import KernelSums
+from .shrunk import RoundedSums, ShrunkMarginals, ShrunkSums
+from .sums import Evaluated, KernelSums
 
 _FEATURES_AT_ONCE = 100_000
 _ROWS_PER_VARIABLE = 10
@@ -62,9 +60,9 @@ class IncompleteRows(Evaluated):
         pulls, hidden_slants = self.hidden.slant_parts(kernel.theta @ gaps.axes)
         self.c, self.rho = gaps.axes @ pulls.T, 1.0 / np.sqrt(1.0 + hidden_slants)
         self.t = self.rho * (kernel.theta @ self.u)
-        self.shrunk = ShrunkMarginals.of(kernel, u, gaps, self.hidden)
-        self.unshrunk_share = 1.0
-        if self.shrunk is not None:
+        self.shrunk, self.unshrunk_share = None, 1.0
+        if isinstance(kernel, ShrunkSums | RoundedSums):
+            self.shrunk = ShrunkMarginals(kernel, u, gaps, self.hidden)
             self.unshrunk_share -= self.shrunk.amount
             d = self.unshrunk_share * d + self.shrunk.added_distances
         self.terms = cells.terms(

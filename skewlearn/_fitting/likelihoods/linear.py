@@ -16,10 +16,9 @@ from ..solve.objective import Evaluation, Objective, hessian_range_for
 from ..solve.penalty import Penalty
 from .canonical import Canonical
 from .em_steps import em_step
-from .evaluated import Evaluated
 from .groups import Group, RealRows
 from .shrunk import RoundedSums, ShrunkSums
-from .sums import KernelSums, Sums
+from .sums import Evaluated, KernelSums, Sums
 from .tail import FreeTail
 
 # Above this many operations, a whole Hessian costs more than the iterations it saves.
@@ -117,10 +116,9 @@ class Likelihood(Objective[Canonical]):
         n_slant = 0 if held else 1 if polar else dim
         self.free_slant = slice(dim - n_slant, dim)
         n_covered = len(entries[0])
-        self.slant_part = slice(n_covered, n_covered + n_slant)
-        self.tail_part = slice(
-            self.slant_part.stop, self.slant_part.stop + len(tail.indices)
-        )
+        first_tail = n_covered + n_slant
+        self.slant_part = slice(n_covered, first_tail)
+        self.tail_part = slice(first_tail, first_tail + len(tail.indices))
         coordinates, lower, upper, steps = tail.coordinates(start.family)
         self.start = self.pack(self.matrix, self.slant, coordinates)
         self._last = self.start.tobytes(), self._unpack(self.start)
@@ -141,14 +139,8 @@ class Likelihood(Objective[Canonical]):
 
     def pack(self, matrix: Array, slant: Array, tail: Array) -> Array:
         """Gather the free entries of A, β and the tail, or of derivatives in them."""
-        return np.concatenate(
-            [
-                matrix[self.covered],
-                slant[self.free_slant],
-                tail,
-                matrix[self.uncovered],
-            ]
-        )
+        covered, uncovered = matrix[self.covered], matrix[self.uncovered]
+        return np.concatenate([covered, slant[self.free_slant], tail, uncovered])
 
     def _matrix_at(self, x: Array) -> Array:
         matrix = self.matrix.copy()
@@ -177,7 +169,7 @@ class Likelihood(Objective[Canonical]):
 
     def scale(self, x: Array) -> Array:
         steps = self.steps.copy()
-        steps[self.slant_part] = 1.0 / self.spread + self.alpha_star(x)
+        steps[self.slant_part] = 1.0 / self.spread + self.alpha_stars(x)[0]
         return steps
 
     def follow_valley(self, x: Array, trial: Array) -> Array:
@@ -200,18 +192,6 @@ class Likelihood(Objective[Canonical]):
         whole_slant[self.free_slant] = slant
         return self.pack(matrix, whole_slant, trial[self.tail_part])
 
-    @property
-    def slant_variables(self) -> list[Array]:
-        return [np.arange(self.slant_part.start, self.slant_part.stop)]
-
-    def alpha_star(self, x: Array) -> float:
-        """Return α* at ``x``, or 0 if it is fixed."""
-        slant = x[self.slant_part]
-        return math.sqrt(slant.dot(slant))
-
-    def alpha_stars(self, x: Array) -> list[float]:
-        return [self.alpha_star(x)]
-
     def tail_index(self, x: Array) -> float:
         return self.unpack(x)[2].radial.tail_index
 
@@ -219,7 +199,7 @@ class Likelihood(Objective[Canonical]):
         """Return the family, α*, and the slant of the response, at ``x``."""
         matrix, slant, family = self.unpack(x)
         eta = slant @ matrix @ self.to_standard[:, self.anchor.n_design :]
-        return family, self.alpha_star(x), eta
+        return family, self.alpha_stars(x)[0], eta
 
     def drifted(self, x: Array) -> bool:
         if self.regular:
@@ -231,7 +211,7 @@ class Likelihood(Objective[Canonical]):
             return True
         if self.anchor.dim == 1 or self.slant_part.start == self.slant_part.stop:
             return False
-        size = self.alpha_star(x)
+        size = self.alpha_stars(x)[0]
         return size < _POLAR_UNTIL if self.polar else size > _CARTESIAN_UNTIL
 
     def _distortion(self, x: Array) -> float:
@@ -253,7 +233,7 @@ class Likelihood(Objective[Canonical]):
         return self.pack(rotation @ matrix, rotation @ slant, x[self.tail_part])
 
     def kernel_sums(self, x: Array, order: int) -> KernelSums:
-        """Return the pass that evaluates the rows at ``x``."""
+        """Return the kernel with which to evaluate the rows at ``x``."""
         matrix, slant, family = self.unpack(x)
         free, is_partial = self.tail.indices, not self.is_whole
         given = family, matrix, slant @ matrix, free, order, self.covered, is_partial
@@ -326,9 +306,8 @@ class Likelihood(Objective[Canonical]):
         )
         crossed = by_log_det[rows][:, columns]
         hessian[:size, :size] -= weight * crossed * crossed.T
-        bilinear = (rows[:, None] == np.arange(dim)[self.free_slant]) * by_theta[
-            columns, None
-        ]
+        is_in_row = rows[:, None] == np.arange(dim)[self.free_slant]
+        bilinear = is_in_row * by_theta[columns, None]
         hessian[:size, part] += bilinear
         hessian[part, :size] += bilinear.T
         result.information = -hessian

@@ -155,14 +155,12 @@ class FactorLikelihood(Objective[Factor]):
         self.penalty, self.floor = penalty, floor
         self.dim = dim = len(start.location)
         coordinates, lower, upper, self.tail_steps = tail.coordinates(start.family)
+        self.slant_part = slice(3 * dim, 3 * dim + 1)
         self.tail_part = slice(3 * dim + 1, 3 * dim + 1 + len(coordinates))
         self.start = self.pack(start, coordinates)
-        free = np.full(dim, np.inf)
         self.bounds = (
-            np.concatenate(
-                [-free, -free, np.full(dim, floor), [-_LARGEST_DELTA], lower]
-            ),
-            np.concatenate([free, free, free, [_LARGEST_DELTA], upper]),
+            np.r_[np.full(2 * dim, -np.inf), [floor] * dim, -_LARGEST_DELTA, lower],
+            np.r_[np.full(3 * dim, np.inf), _LARGEST_DELTA, upper],
         )
         self.hessian_range = hessian_range_for(data.n_stored)
 
@@ -178,10 +176,6 @@ class FactorLikelihood(Objective[Factor]):
         location, loadings, noise = x[: 3 * self.dim].reshape(3, -1)
         family = self.tail.family_at(self.anchor.family, x[self.tail_part])
         return Factor(family, location, loadings, noise, float(x[3 * self.dim]))
-
-    @property
-    def slant_variables(self) -> list[Array]:
-        return [np.array([3 * self.dim])]
 
     def alpha_stars(self, x: Array) -> list[float]:
         return self.point(x).alpha_stars
@@ -215,8 +209,7 @@ class FactorLikelihood(Objective[Factor]):
         delta, squared = factor.delta, factor.latent_slant**2
         first = np.array([2.0 * delta * (1.0 + squared) ** 2])
         second = (2.0 + 6.0 * delta**2) * (1.0 + squared) ** 3
-        part = slice(3 * self.dim, 3 * self.dim + 1)
-        self.penalty.charge(here, squared, part, first, second)
+        self.penalty.charge(here, squared, self.slant_part, first, second)
         return here
 
     def _pull_back(self, here: Evaluation, shared: Likelihood, factor: Factor) -> None:
@@ -250,13 +243,8 @@ class FactorLikelihood(Objective[Factor]):
         gains = factor.loadings / factor.noise
         trust = 1.0 / (1.0 + prior_variance * (gains @ factor.loadings))
         variance = prior_variance * trust
-        mean = np.concatenate(
-            [
-                [-variance * gains @ factor.location],
-                variance * gains,
-                [trust * factor.delta],
-            ]
-        )
+        offset = -variance * gains @ factor.location
+        mean = np.hstack([offset, variance * gains, trust * factor.delta])
         extend = np.vstack([np.eye(dim + 2), mean])
         products = extend @ products @ extend.T
         products[-1, -1] += size * variance
@@ -266,11 +254,8 @@ class FactorLikelihood(Objective[Factor]):
             inputs = products[[0, regressor]]
             solution = np.linalg.solve(inputs[:, [0, regressor]], inputs[:, targets])
             explained = (solution * inputs[:, targets]).sum(axis=0)
-            return (
-                solution[0],
-                solution[1],
-                (products.diagonal()[targets] - explained) / size,
-            )
+            residual_variances = (products.diagonal()[targets] - explained) / size
+            return solution[0], solution[1], residual_variances
 
         intercepts, slopes, noise = regress(slice(1, dim + 1), -1)
         centre, shift, rest = regress(slice(-1, None), -2)

@@ -4,7 +4,7 @@ Its gradient and Hessian sum the components', weighted by responsibility. The He
 adds the covariance of the scores over the components (Louis's identity).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -15,19 +15,17 @@ from scipy import special
 from ..._families import Radial
 from ..._families.mixing import MixtureSum
 from ..._typing import Array
-from ..data.gaps import Gaps
 from ..data.memory import check_memory
 from ..data.rows import Totals
 from ..data.shrinkage import MappedShrinkage
-from ..data.views import Pass, View, gram, weighted_sum
+from ..data.views import Gaps, Pass, View, gram, weighted_sum
 from ..solve.objective import Evaluation, Objective, hessian_range_for
 from ..solve.penalty import Penalty
 from .canonical import Canonical
-from .evaluated import Evaluated
 from .groups import PseudoObservation, shrinkage_groups
 from .linear import Likelihood, affordable
 from .observed import evaluate
-from .sums import KernelSums, Sums
+from .sums import Evaluated, KernelSums, Sums
 from .tail import FreeTail
 
 # A row with a responsibility below this may be left out of a component's derivatives.
@@ -54,9 +52,12 @@ class MixturePoint:
             parts[k] = parts[k].steepened(alpha_star, [0], before)
         return replace(self, components=tuple(parts))
 
+    def mapped(self, function: Callable[[Canonical], Canonical]) -> Self:
+        """Apply a function to each component."""
+        return replace(self, components=tuple(map(function, self.components)))
+
     def with_radial(self, radial: Radial) -> Self:
-        parts = (part.with_radial(radial) for part in self.components)
-        return replace(self, components=tuple(parts))
+        return self.mapped(lambda part: part.with_radial(radial))
 
     def narrowing_since(self, start: Self) -> float:
         pairs = zip(self.components, start.components, strict=True)
@@ -212,7 +213,7 @@ class MixtureLikelihood(Objective[MixturePoint]):
         return [places[part.slant_part] for part, places in pairs]
 
     def alpha_stars(self, x: Array) -> list[float]:
-        return [part.alpha_star(x_k) for part, x_k in self.each(x)]
+        return [part.alpha_stars(x_k)[0] for part, x_k in self.each(x)]
 
     def drifted(self, x: Array) -> bool:
         return any(part.drifted(x_k) for part, x_k in self.each(x))
@@ -265,11 +266,8 @@ class MixtureLikelihood(Objective[MixturePoint]):
         totals = self.data.gapped_total(partial(self._pass, x, order, rowwise))
         value, masses, covariance, *rest = totals.sums
         weights, size, width = self.shares(x), self.n_covered, len(rest) // len(masses)
-        gradient, information = (
-            np.zeros(len(x)),
-            np.zeros((size, size) if order > 1 else 0),
-        )
-        diagonal = np.zeros(len(x))
+        gradient, diagonal = np.zeros((2, len(x)))
+        information = np.zeros((size, size) if order > 1 else 0)
         value += self.prior_rows * np.log(weights).sum()
         for k, (part, x_k) in enumerate(self.each(x)):
             # The log-density above already includes the rows' part of the value.
@@ -283,9 +281,8 @@ class MixtureLikelihood(Objective[MixturePoint]):
             if order > 0:
                 gradient[places] += here.gradient
             if order > 1:
-                information[np.ix_(places[:covered], places[:covered])] += (
-                    here.information
-                )
+                block = np.ix_(places[:covered], places[:covered])
+                information[block] += here.information
                 diagonal[places[covered:]] = here.diagonal
         masses = masses + self.prior_rows
         gradient[self.logit_part] = (masses - masses.sum() * weights)[1:]

@@ -1,16 +1,20 @@
-"""Choose the likelihood for a block of exact, incomplete or censored rows."""
+"""Evaluate the likelihood of any rows: exact, incomplete or censored."""
+
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
+from scipy import linalg
 
+from ..._families.mixing import MixtureSum
 from ..._typing import Array
-from ..data.gaps import Gaps
-from ..data.rows import Totals
-from ..data.views import Sample
+from ..data.rows import Rows, Totals
+from ..data.standardise import CoordinateFrame
+from ..data.views import Gaps, Sample, view, weighted_sum
 from .canonical import Canonical
 from .censored import CensoredRows, visible_share
-from .evaluated import Evaluated, WholeRows
 from .incomplete import IncompleteRows, sharp_share_with_holes
-from .sums import KernelSums
+from .sums import Evaluated, KernelSums, WholeRows
 
 
 def evaluate(kernel: KernelSums, u: Array, gaps: Gaps | None) -> Evaluated:
@@ -38,5 +42,33 @@ def observed_totals(
 ) -> Totals:
     """Sum a block. With gaps the least tilt is unknown, so it is reported as 0."""
     if gaps is None:
-        return kernel(u, weights)
+        rows = WholeRows(kernel, u)
+        return Totals(rows.sum(weights), least=float(rows.tilts.min()))
     return Totals(evaluate(kernel, u, gaps).sum(weights), least=0.0)
+
+
+def _total(
+    laws: Sequence[Canonical],
+    offsets: Array,
+    u: Array,
+    weights: Array | None,
+    gaps: Gaps | None,
+) -> Totals:
+    flat, parts = np.eye(len(u) - laws[0].matrix.shape[1]), []
+    for law in laws:
+        matrix = linalg.block_diag(flat, law.matrix)
+        kernel = KernelSums(law.family, matrix, law.alpha_star * matrix[-1])
+        parts.append(evaluate(kernel, u, gaps).values)
+    return Totals((weighted_sum(MixtureSum(parts, offsets).log_density(), weights),))
+
+
+def full_log_likelihood(
+    rows: Rows, frame: CoordinateFrame, laws: Sequence[Canonical], shares: Array
+) -> float:
+    """Return a mixture's log-likelihood, in the frame's units and the rows' weights.
+
+    It covers all directions, including those in which the rows are constant.
+    """
+    offsets = np.log(shares) + [law.log_det() for law in laws]
+    data = view(rows, frame.origin, np.concatenate([frame.flat, frame.matrix]))
+    return float(data.gapped_total(partial(_total, laws, offsets)).sums[0])

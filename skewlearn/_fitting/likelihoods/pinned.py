@@ -8,7 +8,6 @@ a fixed α* makes one entry of β a function of the others.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -20,16 +19,6 @@ from .fixed import Fixed
 from .linear import Likelihood
 
 _DRIFT = 4.0
-
-
-class _Tie(Protocol):
-    """A constraint that gives some variables as a function of others, x."""
-
-    def at(self, x: Array) -> tuple[Array, Array]:
-        """Return the tied variables, and their Jacobian with a row for each of x."""
-
-    def curvature(self, x: Array, weights: Array) -> Array:
-        """Return the Hessian in x of the tied variables' weighted sum."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +77,10 @@ class Pinned(Reparametrised[P]):
 
     ``laws`` pairs each regular `Likelihood` with the positions of its variables. The
     laws listed in ``held`` also have their α* fixed.
+
+    A tie gives some variables as a function of others, x. Its ``at`` returns the tied
+    variables and their Jacobian, with a row for each of x. Its ``curvature`` returns
+    the Hessian in x of the tied variables' weighted sum.
     """
 
     def __init__(
@@ -99,7 +92,7 @@ class Pinned(Reparametrised[P]):
         held: Sequence[int],
     ) -> None:
         is_free, self.has_slant = np.ones(len(whole.start), bool), fixed.alpha is None
-        self.ties: list[tuple[Array, Array, _Tie]] = []
+        self.ties: list[tuple[Array, Array, _Sphere | _DirectSlant]] = []
         self.entries = np.concatenate(
             [places[: law.slant_part.start] for law, places in laws]
         )
@@ -151,9 +144,6 @@ class Pinned(Reparametrised[P]):
 
     def alpha_stars(self, x: Array) -> list[float]:
         return [size * self.has_slant for size in super().alpha_stars(x)]
-
-    def tail_index(self, x: Array) -> float:
-        return self.whole.tail_index(self.expand(x))
 
     def drifted(self, x: Array) -> bool:
         whole = self.expand(x)

@@ -13,8 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from ..._families.holes import HiddenCovariances
 from ..._typing import Array
 from ..data.shrinkage import MappedShrinkage
+from ..data.views import Gaps
 from .sums import KernelSums
 
 
@@ -143,17 +145,15 @@ class RoundedSums(KernelSums):
         return rounding
 
     def distances(self, u: Array, z: Array) -> Array:
-        return (
-            super().distances(u, z) + (self.matrix @ self._rounding * self.matrix).sum()
-        )
+        added = (self.matrix @ self._rounding * self.matrix).sum()
+        return super().distances(u, z) + added
 
     def row_slopes(
         self, u: Array, z: Array, by_distance: Any, by_z: Array | None = None
     ) -> Array:
         slopes = super().row_slopes(u, z, by_distance, by_z)
-        slopes += (2.0 * self.matrix @ self._rounding)[self.entries][
-            :, None
-        ] * by_distance
+        by_entries = (2.0 * self.matrix @ self._rounding)[self.entries]
+        slopes += by_entries[:, None] * by_distance
         return slopes
 
     def gradient(self, stretch: Array, slope: Array) -> Array:
@@ -162,3 +162,56 @@ class RoundedSums(KernelSums):
     def add_curvature(self, hessian: Array, stretch: Array, slope: Array) -> Array:
         stretch = stretch + 2.0 * slope.sum() * self._rounding
         return super().add_curvature(hessian, stretch, slope)
+
+
+class ShrunkMarginals:
+    """What shrinkage adds to each row's distance, and its gradient, given holes.
+
+    Shrinkage acts on a row's observed columns alone. It adds Σ Kⱼⱼ (γ rⱼ² + roundingⱼ)
+    to the distance, where K = Q − QCQ is the inverse scale matrix of those columns.
+    K's differential is δK = (I − QC) δQ (I − CQ).
+    """
+
+    def __init__(
+        self,
+        kernel: ShrunkSums | RoundedSums,
+        u: Array,
+        gaps: Gaps,
+        hidden: HiddenCovariances,
+    ) -> None:
+        self.matrix, self.u = kernel.matrix, u
+        self.axes, self.hidden = gaps.axes, hidden
+        self.parts = column_parts(kernel.matrix, kernel.shrinkage)
+        self.amount = kernel.shrinkage.columns.amount
+        # The shrinkage acts on rescaled columns; ``units`` converts to the caller's.
+        rescaled, callers = (
+            np.hypot.reduce(np.abs(axes), axis=0)
+            for axes in (self.parts.loadings, gaps.axes)
+        )
+        self.units = rescaled / np.where(callers > 0, callers, np.inf)
+        self.residuals = (self.parts.residuals @ u).T * self.units
+        rounding = kernel.shrinkage.columns.rounding * self.units**2
+        spreads = self.amount * np.square(self.residuals) + rounding
+        self.spreads = np.where(gaps.holes.mask, 0.0, spreads)
+        self.precisions = hidden.precisions()
+        self.added_distances = np.einsum("ij,ij->i", self.precisions, self.spreads)
+
+    def gradient(self, slope: Array) -> Array:
+        """Return the gradient in A of the added distances, weighted by ``slope``."""
+        spreads, dim = self.spreads * slope[:, None], self.spreads.shape[1]
+        by_precision, crossed = np.diag(spreads.sum(axis=0)), np.zeros((dim, dim))
+        for (batch, root), explained in zip(
+            self.hidden.roots, self.hidden.explained, strict=True
+        ):
+            regression = root @ explained  # CQ
+            weighted = regression * spreads[batch.rows, None]
+            selection = batch.columns.ravel() == np.arange(dim)[:, None]
+            crossed += selection @ weighted.reshape(-1, dim)
+            by_precision += batch.total(weighted @ regression.mT, dim)
+        by_precision -= crossed + crossed.T
+        by_residuals = (self.amount * self.units) * self.precisions * self.residuals
+        products = (by_residuals.T * slope) @ self.u.T @ self.parts.location.T
+        return 2.0 * (
+            self.hidden.whitening @ by_precision @ self.axes.T
+            + self.parts.to_columns.T @ products
+        )

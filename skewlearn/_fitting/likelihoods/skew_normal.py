@@ -37,6 +37,8 @@ def _link_sums(theta: Array, order: int, u: Array, weights: Array | None) -> Tot
 class SkewNormalProfile(Objective[Canonical]):
     """The objective in θ. With ``held``, α* is fixed at its starting value."""
 
+    slant_part = slice(None)  # the norm of θ equals α* if there is no penalty
+
     def __init__(
         self, start: Canonical, data: View, penalty: Penalty, *, held: bool = False
     ) -> None:
@@ -52,9 +54,6 @@ class SkewNormalProfile(Objective[Canonical]):
     def scale(self, x: Array) -> Array:
         length = math.sqrt(x.dot(x))
         return self.ones * (0.5 * length + 0.1 * min(length, 1.0))
-
-    def alpha_stars(self, x: Array) -> list[float]:
-        return [math.sqrt(x.dot(x))]  # equal to α* if there is no penalty
 
     def heading(self, x: Array) -> tuple[Family, float, Array]:
         """Return the family, α*, and the slant of the response, at ``x``."""

@@ -6,6 +6,7 @@ The "chosen entries" of A are those that the Hessian covers.
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,7 +14,6 @@ import numpy as np
 
 from ..._families import DISTANCE, TAIL, TILT, Family, Terms
 from ..._typing import Array
-from ..data.rows import Totals
 from ..data.views import gram, weighted_sum
 
 _FEATURES_IN_CACHE = 100_000
@@ -38,7 +38,7 @@ class Sums(NamedTuple):
 
 @dataclass(frozen=True)
 class KernelSums:
-    """A pass that sums the kernel and its derivatives up to ``order``."""
+    """The parameters at which to sum the kernel, with derivatives up to ``order``."""
 
     family: Family
     matrix: Array
@@ -48,20 +48,10 @@ class KernelSums:
     entries: tuple[Array, ...] = ()  # the rows and columns of A that the Hessian covers
     diagonal: bool = False
 
-    def __call__(self, u: Array, weights: Array | None) -> Totals:
-        z, a, terms = self.evaluate(u)
-        return Totals(self.sum(u, weights, z, terms), least=float(a.min()))
-
-    def evaluate(self, u: Array) -> tuple[Array, Array, Terms]:
-        """Return z = Au, a and the kernel of each row."""
-        z, a = self.matrix @ u, self.theta @ u
-        d = self.distances(u, z)
-        return z, a, self.family.terms(d, a, len(z), self.order, bool(self.free))
-
     def sum(
         self, u: Array, weights: Array | None, z: Array, terms: Terms
     ) -> tuple[Any, ...]:
-        """Sum the results of `evaluate`, and return the first fields of `Sums`."""
+        """Return the first fields of `Sums`, given z = Au and each row's kernel."""
         value = float(weighted_sum(terms.value, weights))
         if self.order == 0:
             return (value,)
@@ -74,12 +64,9 @@ class KernelSums:
         slope = weighted(terms.first[DISTANCE])
         stretch = 2.0 * gram(u, slope)
         by_matrix = self.gradient(stretch, slope)
-        by_rest = np.concatenate(
-            [
-                weighted_sum(u, weighted(terms.first[TILT])),
-                [weighted(terms.first[j]).sum() for j in tails],
-            ]
-        )
+        by_theta = weighted_sum(u, weighted(terms.first[TILT]))
+        by_tail = [weighted(terms.first[j]).sum() for j in tails]
+        by_rest = np.concatenate([by_theta, by_tail])
         if self.order == 1:
             return value, by_matrix, by_rest
 
@@ -110,12 +97,10 @@ class KernelSums:
         for (i, j), curvature in curvatures.items():
             if i >= TAIL:
                 hessian[parts[i], parts[j]] = curvature.sum()
+            elif i == j == TILT:
+                hessian[parts[i], parts[j]] = gram(u, curvature)
             elif i == TILT:
-                hessian[parts[i], parts[j]] = (
-                    gram(u, curvature)
-                    if i == j
-                    else weighted_sum(u, curvature)[:, None]
-                )
+                hessian[parts[i], parts[j]] = weighted_sum(u, curvature)[:, None]
         # The gradient of d is as long as A, so it is formed for a few rows at a time.
         with_distance = [
             (j, curvature) for (i, j), curvature in curvatures.items() if i == DISTANCE
@@ -134,9 +119,8 @@ class KernelSums:
     def add_stretch(self, hessian: Array, stretch: Array) -> None:
         """Add the Hessian of ½ tr(A · stretch · A') in the chosen entries of A."""
         rows, columns = self.entries
-        hessian[: len(rows), : len(rows)] += (rows == rows[:, None]) * stretch[columns][
-            :, columns
-        ]
+        is_same_row = rows == rows[:, None]
+        hessian[: len(rows), : len(rows)] += is_same_row * stretch[columns][:, columns]
 
     # The distance and its derivatives in A. Below, ``slope`` is each row's weighted
     # ∂k/∂d, and ``stretch`` is 2 Σ slope · uu'.
@@ -167,3 +151,52 @@ class KernelSums:
     def squared_slopes(self, u: Array, z: Array, curvature: Array) -> Array:
         """Return Σ curvature · (∂d/∂A)², entry by entry."""
         return 4.0 * (z * z * curvature) @ (u * u).T
+
+
+class Evaluated(ABC):
+    """Evaluated rows; ``values`` are their log-likelihoods without A's log-Jacobian."""
+
+    kernel: KernelSums
+    values: Array
+
+    @abstractmethod
+    def sum(self, weights: Array | None, rows: Array | None = None) -> tuple[Any, ...]:
+        """Return the first fields of `Sums`; rows not in ``rows`` may be skipped."""
+
+    def slopes(self) -> Array:
+        """Return each row's gradient in (the chosen entries of A, θ, the free tail)."""
+        raise NotImplementedError
+
+    def scores(self, slant: Array) -> tuple[Array, Array, Any]:
+        """Return each row's gradient in A's chosen entries, in β and in the tail."""
+        (rows, columns), matrix = self.kernel.entries, self.kernel.matrix
+        ends = len(rows), len(rows) + matrix.shape[1]
+        by_entries, by_theta, by_tail = np.split(self.slopes(), ends)
+        by_entries += slant[rows, None] * by_theta[columns]
+        return by_entries, matrix @ by_theta, by_tail
+
+
+class WholeRows(Evaluated):
+    """Rows with no missing or censored cell."""
+
+    def __init__(self, kernel: KernelSums, u: Array) -> None:
+        self.kernel, self.u = kernel, u
+        self.z, self.tilts = kernel.matrix @ u, kernel.theta @ u
+        d, dim, has_tail = kernel.distances(u, self.z), len(self.z), bool(kernel.free)
+        self.terms = kernel.family.terms(d, self.tilts, dim, kernel.order, has_tail)
+        self.values = self.terms.value
+
+    def sum(self, weights: Array | None, rows: Array | None = None) -> tuple[Any, ...]:
+        if rows is None or weights is None:
+            return self.kernel.sum(self.u, weights, self.z, self.terms)
+        u, z = self.u.take(rows, 1), self.z.take(rows, 1)
+        return self.kernel.sum(u, weights[rows], z, self.terms.take(rows))
+
+    def scores(self, slant: Array) -> tuple[Array, Array, Any]:
+        first = self.terms.first
+        by_z = slant[:, None] * first[TILT]
+        return (
+            self.kernel.row_slopes(self.u, self.z, first[DISTANCE], by_z),
+            self.z * first[TILT],
+            [first[TAIL + j] for j in self.kernel.free],
+        )

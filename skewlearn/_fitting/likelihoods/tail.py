@@ -68,8 +68,3 @@ class FreeTail:
         for j, (lowest, highest) in zip(self.indices, self.ranges, strict=True):
             values[j] = min(max(tail[j], lowest), highest)
         return family.with_tail(values)
-
-    def resume(self, family: Family, earlier: Family) -> Family:
-        """Return ``family`` with an earlier fit's tail, if the radial types match."""
-        is_alike = type(earlier.radial) is type(family.radial)
-        return self.adopt(family, earlier.radial.tail) if is_alike else family

@@ -75,9 +75,8 @@ class Model(ABC, Generic[P]):
         self.held = range(self.n_laws if settings.symmetric else 0)  # at α = 0
         if rows.is_censored or self.fixed.scale_matrix is not None:
             self.takes_shrinkage = False
-        is_shrunk = self.takes_shrinkage
         self._standardise(
-            shrinkage_for(rows, settings, self.n_laws) if is_shrunk else None
+            shrinkage_for(rows, settings, self.n_laws) if self.takes_shrinkage else None
         )
         if self.takes_shrinkage and self._has_holes_in_flat_directions():
             self.remedies_taken = (SHRUNK,)
@@ -96,9 +95,7 @@ class Model(ABC, Generic[P]):
         settings, self.rows = self.settings, self.as_given
         self.shrinkage_amount = amount = 0.0 if shrinkage is None else shrinkage.amount
         if self.as_given.has_holes:
-            self.impute = InitialImputer.of(
-                self.as_given, settings, self.n_laws, amount
-            )
+            self.impute = InitialImputer(self.as_given, settings, self.n_laws, amount)
             self.rows = self.as_given.mapped(self.impute)
         self.frame = build_frame(
             self.rows,
@@ -253,7 +250,10 @@ class Model(ABC, Generic[P]):
 
     def resumed(self, law: Direct) -> Direct:
         """Return an earlier fit's law in this family, keeping any tail that is free."""
-        return replace(law, family=self.tail.resume(self.family, law.family))
+        family, earlier = self.family, law.family.radial
+        if type(earlier) is type(family.radial):
+            family = self.tail.adopt(family, earlier.tail)
+        return replace(law, family=family)
 
     def random_start(self, near: P, sample: Sample, rng: np.random.Generator) -> P:
         """Return a start that is up to a long step from another, in each variable."""
@@ -365,11 +365,8 @@ class Model(ABC, Generic[P]):
 
     def rounded(self) -> Self | None:
         """Return this model with an allowance for rounding, if that is new to it."""
-        if (
-            self.settings.shrinkage != 0
-            or self.shrinkage_amount
-            or not self.takes_shrinkage
-        ):
+        is_shrunk = self.settings.shrinkage != 0 or self.shrinkage_amount
+        if is_shrunk or not self.takes_shrinkage:
             return None
         rounding = self.settings.rounding
         rounding = rounding_variances(self.as_given) if rounding is None else rounding

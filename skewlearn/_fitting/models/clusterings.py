@@ -101,14 +101,12 @@ class Clusterings:
             self.labellings.append(seeded_k_means(points, self.weights, count, seed))
         if screens:
             affordable = math.ceil(tuning.MIXTURE_BUDGET / (count * self.frame.dim))
-            best = _screened(self._subsample(), self.labellings, count)[:affordable]
+            # Rounding restores the ties that the change of coordinates has broken.
+            values, design = self.columns.round(9), np.ones((len(self.columns), 1))
+            subsample = Subsample(values, design, self.weights)
+            best = _screened(subsample, self.labellings, count)[:affordable]
             self.labellings = best + self.labellings[: max(wanted - len(best), 0)]
         return self
-
-    def _subsample(self) -> Subsample:
-        # Rounding restores the ties that the way through the frame has broken.
-        values, design = self.columns.round(9), np.ones((len(self.columns), 1))
-        return Subsample(values, design, self.weights)
 
     def tied_share(self, columns: Array) -> float:
         """Return a share of some cluster that, in every labelling, ties in a column."""

@@ -120,10 +120,8 @@ class DistributionalModel(Model[Coefficients]):
 
     def _skewed(self, constant: Coefficients, sample: Sample) -> list[Coefficients]:
         """Skew a symmetric fit both ways along the axes, and its residuals' cubes."""
-        extras = Regularisation(tuning.SPIKE_VARIANCE)
-        symmetric = self._objective(
-            constant.steepened(0.0, [0]), sample, Penalty(), extras, held=True
-        )
+        start = constant.steepened(0.0, [0])
+        symmetric = self.widened().objective(start, sample, Penalty(), held=[0])
         end = maximize(symmetric, tuning.SAMPLE_TOL, tuning.START_STEPS)
         point, u = symmetric.point(end.point), sample.values
         (location, log_scale, _), (design, _, by_slant) = point.at(u), point.designs(u)
@@ -161,17 +159,7 @@ class DistributionalModel(Model[Coefficients]):
         held: Sequence[int] = (),
         regular: bool = False,
     ) -> Objective[Coefficients]:
-        return self._objective(point, data, penalty, self.extras, bool(held))
-
-    def _objective(
-        self,
-        point: Coefficients,
-        data: View,
-        penalty: Penalty,
-        extras: Regularisation,
-        held: bool,
-    ) -> Objective[Coefficients]:
-        whole = DistributionalLikelihood(point, data, self.tail, penalty, extras)
+        whole = DistributionalLikelihood(point, data, self.tail, penalty, self.extras)
         is_free = np.ones(len(whole.start), bool)
         is_free[whole.parts[1]] = self.fixed.scale_matrix is None
         is_free[whole.slant_part] = self.has_free_slant and not held
@@ -184,7 +172,10 @@ class DistributionalModel(Model[Coefficients]):
         return Reparametrised(whole, np.flatnonzero(is_free), directions)
 
     def log_likelihood(self, point: Coefficients) -> float:
-        plain = self._objective(point, self.view(), Penalty(), Regularisation(), False)
+        extras = Regularisation()
+        plain = DistributionalLikelihood(
+            point, self.view(), self.tail, Penalty(), extras
+        )
         return plain(plain.start, 0).value
 
     def has_collapsed(self, point: Coefficients, start: Coefficients) -> bool:

@@ -16,18 +16,16 @@ from ..data.rows import SMALL, Rows
 from ..data.ties import critical_tail_index, fatal_plane_index, fatal_tail_index
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
-from ..likelihoods.full_dimension import full_log_likelihood
 from ..likelihoods.groups import PseudoObservation, shrinkage_groups
 from ..likelihoods.linear import Likelihood
-from ..likelihoods.observed import sharp_share
+from ..likelihoods.observed import full_log_likelihood, sharp_share
 from ..likelihoods.pinned import Pinned
 from ..settings import Settings
 from ..solve.objective import Objective
 from ..solve.penalty import Penalty
 from .base import WIDENED, Model, Starts
 from .censored_starts import mirrored, sided_starts
-from .fixed_starts import nearest_allowed
-from .parameters import Parameters, to_canonical, to_direct
+from .parameters import Parameters, nearest_allowed, to_canonical, to_direct
 from .screening import Screening
 
 
@@ -153,18 +151,11 @@ class LinearModel(Model[Canonical]):
     @property
     def _can_foresee_spikes(self) -> bool:
         """Whether the tail index alone decides them, and a climb is dearer."""
-        is_held_wide = (
-            self.is_widened
-            or self.settings.pooling[0]
-            or self.shrinkage_amount
-            or self.is_pinned
-        )
+        is_shrunk = self.settings.pooling[0] or self.shrinkage_amount
+        if is_shrunk or self.is_widened or self.is_pinned:
+            return False
         is_polynomial = math.isfinite(self.family.radial.tail_index)
-        return (
-            is_polynomial
-            and self.frame.dim >= tuning.LARGE_COLUMNS
-            and not is_held_wide
-        )
+        return is_polynomial and self.frame.dim >= tuning.LARGE_COLUMNS
 
     def _fatal_index(self) -> float:
         by_ties = fatal_tail_index(self.rows.sample(SMALL), self.unrounded)

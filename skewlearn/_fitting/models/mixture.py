@@ -15,18 +15,16 @@ from ..data.rows import Rows
 from ..data.shrinkage import MappedShrinkage, Shrinkage
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
-from ..likelihoods.full_dimension import full_log_likelihood
 from ..likelihoods.groups import PseudoObservation
 from ..likelihoods.mixture import MixtureLikelihood, MixturePoint
-from ..likelihoods.observed import sharp_share
+from ..likelihoods.observed import full_log_likelihood, sharp_share
 from ..likelihoods.pinned import Pinned
 from ..settings import Settings
 from ..solve.objective import Objective
 from ..solve.penalty import Penalty
 from .base import WIDENED, Model, Starts
 from .clusterings import Clusterings, fingerprint
-from .fixed_starts import nearest_allowed
-from .parameters import Parameters, to_canonical, to_direct
+from .parameters import Parameters, nearest_allowed, to_canonical, to_direct
 from .screening import Screening, whitening
 
 # Under the prior, each component has one more row, of this variance in the frame.
@@ -83,10 +81,7 @@ class MixtureModel(Model[MixturePoint]):
     def allowed(self, start: MixturePoint) -> MixturePoint:
         if not self.is_pinned:
             return super().allowed(start)
-        parts = (
-            nearest_allowed(own, self.frame, self.fixed) for own in start.components
-        )
-        return replace(start, components=tuple(parts))
+        return start.mapped(lambda part: nearest_allowed(part, self.frame, self.fixed))
 
     @property
     def is_large(self) -> bool:
@@ -186,8 +181,7 @@ class MixtureModel(Model[MixturePoint]):
         )
 
     def finished(self, point: MixturePoint) -> MixturePoint:
-        parts = (part.uncorrelated(self.shrinkage) for part in point.components)
-        return replace(point, components=tuple(parts))
+        return point.mapped(lambda part: part.uncorrelated(self.shrinkage))
 
     def has_collapsed(self, point: MixturePoint, start: MixturePoint) -> bool:
         """Also if a component is all but singular, which a thin start could hide."""

@@ -153,7 +153,7 @@ class Screening:
     ) -> Array:
         """Return the log-likelihood, up to a constant, by direction and level."""
         sample = self.sample
-        widths = self._widths(scale)
+        widths = scale * np.sqrt(1.0 + self.shifts**2)
         level = self.constant @ sample.values
         last = (along[:, None] + self.shifts[..., None] * level) / widths[..., None]
         across = np.maximum(distance - along * along, 0.0) / scale**2
@@ -162,9 +162,6 @@ class Screening:
         kernel = kernel.reshape(last.shape)
         log_det = np.log(widths) + (self.dim - 1) * math.log(scale)
         return np.fmax(sample.size * (sample.mean(kernel) - log_det), -1e300)
-
-    def _widths(self, scale: float) -> Array:
-        return scale * np.sqrt(1.0 + self.shifts**2)
 
     def _point(
         self, tail: int, direction: Array, shift: float, alpha_star: float

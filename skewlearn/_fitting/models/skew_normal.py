@@ -37,19 +37,13 @@ class ProfiledModel(LinearModel):
         """Nor does it need an allowance for rounding."""
 
     def short_cut(self) -> Outcome[Canonical] | None:
-        settings, rows = self.settings, self.rows
-        is_one_column = (
-            self.frame.matrix.shape == (2, 2) and self.frame.n_responses == 1
-        )
-        asks_more = (
-            settings.penalty or settings.em or settings.n_init or settings.verbose
-        )
-        if (
-            asks_more
-            or not (is_one_column and self.intercept)
-            or rows.n_stored > SMALL
-            or settings.max_iter < MOST_STEPS
-        ):
+        settings, rows, frame = self.settings, self.rows, self.frame
+        is_one_column = frame.matrix.shape == (2, 2) and frame.n_responses == 1
+        if not (is_one_column and self.intercept) or rows.n_stored > SMALL:
+            return None
+        if settings.penalty or settings.em or settings.n_init or settings.verbose:
+            return None
+        if settings.max_iter < MOST_STEPS:
             return None
         tol = rows.scaled_tolerance(settings.tol)
         return plain_fit(self.sample(rows.n_stored), tol, self.least_layer)

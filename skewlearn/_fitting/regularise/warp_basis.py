@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...distributions import Warp
-from ..data.ties import observed
+from ..data.ties import observed, rounding_variance
 from ..em.numeric import FLOOR
 from ..em.subsample import Subsample
 from ..em.subsample_fit import BORROWED_ROWS, SubsampleFit
@@ -88,9 +88,8 @@ class Basis:
         values, slopes = self.values[columns], self.slopes[columns]
         dim, size, _ = values.shape
         if subsample.holes:
-            values = np.where(
-                np.isnan(values), fit.expected.values.T[columns, None], values
-            )
+            fills = fit.expected.values.T[columns, None]
+            values = np.where(np.isnan(values), fills, values)
         moments = fit.moments(values.reshape(dim * size, -1).T)
         if subsample.holes:
             hidden = fit.expected.hidden_scatters[:, columns][..., columns]
@@ -99,14 +98,9 @@ class Basis:
         scatters = scatters.reshape(-1, dim, size, dim, size)
         blocks = np.einsum("kiaib->kiab", scatters)
         # The variance of the rounding error grows with the square of the warp's slope.
-        squares = (
-            (slopes * subsample.weights) @ slopes.transpose(0, 2, 1) / subsample.size
-        )
-        unshrunk = (
-            blocks
-            + (subsample.steps[columns] ** 2 / 12)[:, None, None] * squares
-            + FLOOR
-        )
+        squares = (slopes * subsample.weights) @ slopes.mT / subsample.size
+        rounding = rounding_variance(subsample.steps[columns])[:, None, None]
+        unshrunk = blocks + rounding * squares + FLOOR
         scatters *= 1.0 - amount
         blocks[...] = unshrunk
         return scatters

@@ -58,9 +58,6 @@ class WarpLikelihood(Objective):
     def scale(self, x: Array) -> Array:
         return np.full(len(x), 1.5)
 
-    def alpha_stars(self, x: Array) -> list[float]:
-        return []
-
     def _contract(self, shares: Array) -> tuple[Array, Array]:
         """Return GC and C'GC."""
         half = np.einsum("kiajb,jb->kiaj", self.scatters, shares)

@@ -26,7 +26,9 @@ class Search(Generic[P]):
         is_whole = self.rows.n_stored <= min(self.sample.n_stored, SMALL)
         self.data = self.sample if is_whole else model.view()
         self.runaways: list[P] = []  # good starts for a search with a penalty
-        self.spiking_index = model.spiking_index()
+        self.optimiser = Climber(
+            model, self.data, Penalty(), self.tol, spiking_index=model.spiking_index()
+        )
 
     def __call__(self, penalty: Penalty, finish: bool) -> Outcome[P]:
         """Maximise; without ``finish``, stop once the boundary is known to win."""
@@ -52,9 +54,7 @@ class Search(Generic[P]):
         elif not is_whole:
             points, n_iter, proxy = self._survivors(points + edges, penalty)
         edges = edges if is_whole else []
-        climber = replace(
-            self._climber(self.data, penalty, self.tol, proxy), em=settings.em
-        )
+        climber = replace(self.optimiser, penalty=penalty, em=settings.em, proxy=proxy)
         if stops_early and not finish:
             # A penalty must follow a runaway, so the rest of its climb would be wasted.
             early = replace(
@@ -92,18 +92,6 @@ class Search(Generic[P]):
         for edge in [] if is_penalised else edges:
             outcomes.append(Outcome(edge, -math.inf, Status.BOUNDARY, 1, runaways=(0,)))
         return choose(climber, outcomes, finish)
-
-    def _climber(
-        self, data: View, penalty: Penalty, tol: float, proxy: View | None = None
-    ) -> Climber[P]:
-        return Climber(
-            self.model,
-            data,
-            penalty,
-            tol,
-            proxy=proxy,
-            spiking_index=self.spiking_index,
-        )
 
     def _sample(self, size: int) -> Sample:
         if 2 * size < self.rows.n_stored:
@@ -144,10 +132,10 @@ class Search(Generic[P]):
     ) -> tuple[list[P], int, View | None]:
         """Return the starts for all rows, the most iterations spent, and a proxy."""
         data: View = self.sample
-        n_iter, proxy = 0, None
+        rough, n_iter, proxy = replace(self.optimiser, tol=tuning.SAMPLE_TOL), 0, None
         while True:
             share = penalty.on_share(data.size / self.rows.size, tuning.SAMPLE_PENALTY)
-            climber = self._climber(data, share, tuning.SAMPLE_TOL, proxy)
+            climber = replace(rough, data=data, penalty=share, proxy=proxy)
             outcomes = climber.climb_all(points)
             n_iter = max(n_iter, best_of(outcomes).n_iter)
             points = _leaders(outcomes, data.size) or points

@@ -10,8 +10,7 @@ import numpy as np
 from .. import tuning
 from ..data.ties import PileUp, critical_tail_index, pile_ups
 from ..models.base import Model
-from ..models.fixed_starts import imposed
-from ..models.parameters import Parameters
+from ..models.parameters import Parameters, imposed
 from ..solve.objective import P
 from ..solve.outcome import Outcome, Status
 from ..solve.penalty import Penalty
@@ -70,13 +69,8 @@ class _Decision(Generic[P]):
         """Return the plain log-likelihood, in working coordinates and weights."""
         model, value = self.model, self.outcome.value
         is_smoothed = len(model.family.radial.smoothed()) > 1
-        if (
-            is_smoothed
-            or model.is_widened
-            or model.shrinkage is not None
-            or len(model.frame.flat)
-            or math.isnan(value)
-        ):
+        is_regularised = model.is_widened or model.shrinkage is not None
+        if is_smoothed or is_regularised or len(model.frame.flat) or math.isnan(value):
             return model.log_likelihood(self.point)
         # The climb has summed all but the penalty, which saves a pass.
         penalty = self.penalty.in_weights_of(model.rows)

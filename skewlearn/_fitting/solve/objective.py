@@ -79,6 +79,7 @@ class Objective(ABC, Generic[P]):
     bounds: tuple[Array, Array] | None = None
     exact: bool = True  # the information is the whole Hessian
     hessian_range: float = 0.0  # how far x may move before the Hessian is renewed
+    slant_part: slice = slice(0)  # the positions of one law's slant in x
     tail_part: slice = slice(0)  # the positions of the tail's coordinates in x
     spread: float = 1.0  # the typical size of a coordinate of z, if far from 1
     has_bounded_slant: bool = False  # infinite skewness is a bound on one variable of x
@@ -95,14 +96,15 @@ class Objective(ABC, Generic[P]):
     def point(self, x: Array) -> P:
         """Return the parameters at ``x``."""
 
-    @abstractmethod
     def alpha_stars(self, x: Array) -> list[float]:
         """Return the α* of each law; it may be reported as 0 if the slant is fixed."""
+        slant = x[self.slant_part]
+        return [math.sqrt(slant.dot(slant))]
 
     @property
     def slant_variables(self) -> list[Array]:
         """For each law, the positions in x of its slant's variables, if any."""
-        return []
+        return [np.arange(len(self.start))[self.slant_part]]
 
     def shares(self, x: Array) -> Sequence[float] | Array:
         """Return each law's mixing weight."""
