@@ -35,7 +35,7 @@ STARTS = {
             "PROFILED_DIRECTION_SHARE": 0.0,
             "UNPROFILED_SLACK": 0.0,
             "UNPROFILED_SLACK_PER_ROW": 0.0,
-            "RIVAL_TAIL_SLACKS": 0.0,
+            "OTHER_TAIL_SLACKS": 0.0,
         },
         "auto",
     ),
@@ -57,7 +57,7 @@ SAMPLES = {
         },
         "auto",
     ),
-    "one survivor": ({"SURVIVORS": 1}, "auto"),
+    "one survivor": ({"KEPT_OPTIMA": 1}, "auto"),
     "no sample": ({"SAMPLE_ROWS": 10**9}, "auto"),
 }
 CLUSTERINGS = {

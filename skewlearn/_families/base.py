@@ -204,7 +204,7 @@ class Family(ABC):
 
     # Whether skewness and tail weight can mimic each other, which gives local optima
     # that differ only in those two. A search must then try every starting tail.
-    rival_tails: ClassVar[bool] = True
+    tail_mimics_skew: ClassVar[bool] = True
 
     # Whether the density has a normal tail where a < 0, whatever the radial law.
     has_short_side: ClassVar[bool] = False

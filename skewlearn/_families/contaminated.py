@@ -63,9 +63,8 @@ class ContaminatedRadial(ScaleMixture):
         bulk = NormalRadial().terms(d, dim, order)
         wide = NormalRadial().terms(gamma * d, dim)
         bulk.value += math.log1p(-nu) if nu < 1 else -math.inf
-        wide.value += (math.log(nu) if nu > 0 else -math.inf) + dim / 2 * math.log(
-            gamma
-        )
+        log_share = math.log(nu) if nu > 0 else -math.inf
+        wide.value += log_share + dim / 2 * math.log(gamma)
         if order > 0:
             wide.first[DISTANCE] = -0.5 * gamma
             if tail:

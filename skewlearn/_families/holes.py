@@ -50,9 +50,8 @@ class Holes:
         # `order` lists the incomplete rows, emptiest first. Its first `reaches[j]` rows
         # have more than j hidden cells.
         self.reaches = (len(mask) - np.bincount(self.counts).cumsum()[:-1]).tolist()
-        self.order = np.argsort(self.dims, kind="stable")[
-            : max(self.reaches, default=0)
-        ]
+        n_incomplete = max(self.reaches, default=0)
+        self.order = np.argsort(self.dims, kind="stable")[:n_incomplete]
         # Each row's hidden columns, padded with observed ones to a common length.
         places = np.argsort(~mask[self.order], axis=1, kind="stable")
         self.columns = np.ascontiguousarray(places.T[: len(self.reaches)])
@@ -217,9 +216,8 @@ class HiddenCovariances:
         # Row j of C needs only the columns of F from j on, so go through F backwards.
         for pairs, factor in zip(holes.pairs[::-1], self.factors[::-1], strict=True):
             count, size = pairs.shape
-            blocks = (factor * weights[..., :size])[..., None, :] * factor[
-                ..., None, :, :
-            ]
+            weighted = factor * weights[..., :size]
+            blocks = weighted[..., None, :] * factor[..., None, :, :]
             if later.size:
                 blocks[..., : later.shape[-1]] += later[..., :count, :count, :]
             places, later = (starts + pairs).ravel(), blocks
@@ -287,9 +285,8 @@ class Marginals(ObservedCells):
         self.density, whitening = density, density.whitening
         halves = np.divide(X.mT, 2, order="C") - density.location[..., None] / 2
         if holes:
-            halves.reshape(*halves.shape[:-2], -1)[
-                ..., np.flatnonzero(holes.mask.T)
-            ] = 0
+            cells = halves.reshape(*halves.shape[:-2], -1)
+            cells[..., np.flatnonzero(holes.mask.T)] = 0
         reach = (_FARTHEST / np.abs(whitening).max(axis=-2))[..., None]
         self.nearness: Any = 1.0
         if max(halves.max(initial=0), -halves.min(initial=0)) > reach.min():

@@ -44,7 +44,7 @@ class NormalRadial(ScaleMixture):
 class SkewNormalFamily(SNIFamily):
     """exp(k) = 2 φ_p(d) Φ(a)."""
 
-    rival_tails = False
+    tail_mimics_skew = False
     has_profile = has_graph = is_light_limit = True
 
     def terms(

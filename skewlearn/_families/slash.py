@@ -207,7 +207,7 @@ def _short_side(shapes: Array, d: Array, depth: Array, order: int) -> Array:
 class SkewSlashFamily(SNIFamily):
     """exp(k) = 2ν ∫ u^(ν + p/2 - 1) φ_p(ud) Φ(a√u) du over 0 < u < 1."""
 
-    rival_tails = False
+    tail_mimics_skew = False
 
     def terms(
         self, d: Array, a: Array, dim: float, order: int = 0, tail: bool = False

@@ -124,7 +124,7 @@ def _link_table(nu: float, dim: float, tail_order: int) -> Interpolant:
 class SkewStudentFamily(SNIFamily):
     """exp(k) = 2 t_p(d; ν) T(a √((ν + p) / (ν + d)); ν + p)."""
 
-    rival_tails = False
+    tail_mimics_skew = False
 
     def terms(
         self, d: Array, a: Array, dim: float, order: int = 0, tail: bool = False

@@ -19,9 +19,9 @@ class Settings:
     """The options that every model shares; None stands for "auto"."""
 
     family: Family
-    free: tuple[bool, ...] = ()  # which of its tail parameters to estimate
+    free: tuple[bool, ...] = ()  # which of the family's tail parameters to estimate
     fixed: Fixed = field(default_factory=Fixed)
-    limits: Limits | None = None  # values at or past them are censored
+    limits: Limits | None = None  # values at or beyond these limits are censored
     penalty: float | None = None
     em: bool = False
     n_init: int | None = None
@@ -32,24 +32,24 @@ class Settings:
     seed: Seed = 0  # of the random starts
     n_jobs: int | None = None
     verbose: int = 0
-    sorted_up_to: int = SORTED_UP_TO  # so many rows are put in a canonical order
+    sorted_up_to: int = SORTED_UP_TO  # up to this many rows are sorted before a fit
     shrinkage: float | None = 0.0
     warp: bool = False
     support: Mapping[Any, Limits] = field(default_factory=dict)  # see `ends_of`
     lightest_index: float = math.inf  # an estimated tail has at most this index
     clusters: Block | None = None  # labelled rows from which a mixture starts
-    n_levels: Array | None = None  # of each column, if any is categorical
-    # The covariates in which the log-scale is linear, and those in which α is.
+    n_levels: Array | None = None  # the levels of each column, if any is categorical
+    # The covariates on which the log-scale depends, and those on which α depends.
     varying: tuple[tuple[int, ...], ...] = (), ()
-    # What a class that is fitted separately takes from the whole table:
+    # A class that is fitted separately takes these fields from the whole table.
     flat_scales: Array | None = None  # the spreads to assume for constant columns
     shared_warp: Warp | None = None
-    rounding: Array | None = None  # the variances that rounding hides
+    rounding: Array | None = None  # the variance of each column's rounding error
     pooling: tuple[float, Array | None] = 0.0, None  # a share, and the pooled matrix
 
     @property
     def symmetric(self) -> bool:
-        """Whether α is held at 0."""
+        """Whether α is fixed at 0."""
         return self.fixed.alpha is not None and not self.fixed.alpha.any()
 
     @property
@@ -59,6 +59,6 @@ class Settings:
         return self.family.has_profile and is_plain and not self.fixed.pins_shape
 
     def log(self, level: int, message: str) -> None:
-        """Print progress, if asked to."""
+        """Print a message if ``verbose`` is at least ``level``."""
         if self.verbose >= level:
             print("  " * (level - 1) + message, flush=True)

@@ -1,4 +1,4 @@
-"""The block of categorical columns: in each component, independent tables of levels."""
+"""The categorical columns, which are independent within each component."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,32 +12,37 @@ from .subsample import Subsample
 
 
 class CategoricalPosterior(NamedTuple):
-    """The ``indicators`` are sparse: a row for each row, a column for each level."""
+    """The E-step of categorical columns; ``indicators`` is a sparse (rows, levels)."""
 
     log_densities: Array
     indicators: Any
 
     def sums(self, masses: Array) -> Array:
-        """Return the weight at each level."""
+        """Return the total weight of each level in each component."""
         return masses @ self.indicators
 
 
 @dataclass(frozen=True)
 class CategoricalBlock:
-    """Each table is pulled toward that of its class, and that toward all rows'."""
+    """Each component's table of the probabilities of each column's levels.
+
+    A component's table is shrunk towards its class's table, which is shrunk towards the
+    table of all rows.
+    """
 
     counts: Array  # (components, levels), with the columns' levels side by side
     n_levels: Array
     classes: Array
-    # A table has a pseudo-observation for each level; in an average of runs, just one.
+    # Shrinkage adds one pseudo-observation for each level. If the run is one of several
+    # to be averaged, it adds only one for each column.
     is_averaged: bool = False
 
     @classmethod
     def starts(cls, rows: Subsample) -> list["CategoricalBlock"]:
-        """Return a block of one component for each class, if there are such columns."""
+        """Return a block with one component a class; none without such columns."""
         if not len(rows.n_levels):
             return []
-        counts = [rows.weights[own] @ rows.indicators[own] for own in rows.classes]
+        counts = [rows.weights[part] @ rows.indicators[part] for part in rows.classes]
         return [cls(np.array(counts), rows.n_levels, np.arange(len(counts)))]
 
     def _by_column(self, values: Array) -> Array:
@@ -56,7 +61,7 @@ class CategoricalBlock:
 
     @cached_property
     def probabilities(self) -> Array:
-        """Those of the levels; 0 for one that no row has."""
+        """Each component's probability of each level; 0 for a level in no row."""
         firsts = np.flatnonzero(np.diff(self.classes, prepend=-1))
         by_class = np.add.reduceat(self.counts, firsts)
         whole = self._toward(by_class.sum(axis=0), 0.0, 0.0)
@@ -72,14 +77,14 @@ class CategoricalBlock:
 
     @property
     def n_parameters(self) -> float:
-        """Count each probability by the share of it that is left to the rows."""
+        """The number of free probabilities, each discounted for its shrinkage."""
         is_seen = np.sign(self.counts.sum(axis=0))
         sizes, n_seen = self._by_column(self.counts), self._by_column(is_seen)
         shares = sizes / (sizes + self._pseudo_counts + 1e-300)
         return float((shares * is_seen * (1.0 - 1.0 / np.maximum(n_seen, 1))).sum())
 
     def pooled(self) -> "CategoricalBlock":
-        """Return the one component of all rows."""
+        """Return a block with a single component, fitted to all rows."""
         counts = self.counts.sum(axis=0, keepdims=True)
         return CategoricalBlock(counts, self.n_levels, np.zeros(1, int))
 

@@ -1,4 +1,4 @@
-"""The laws of the clusters of classes, in any family, from their moments."""
+"""Build the laws of each class's clusters from their moments, in any family."""
 
 import math
 from typing import NamedTuple
@@ -15,19 +15,20 @@ from .numeric import floored
 from .subsample import Subsample
 from .subsample_fit import student
 
-# Its tail is heavier than any that a class is given by default, so it outlasts them.
+# The background's tail is heavier than any class's default tail, so the background
+# dominates far from the data.
 BACKGROUND_NU = 2.0
 _BACKGROUND_SHRINKAGE = 0.8
 
 
 def _tail_scale(family: Family, dim: int) -> float:
     """Return the scale at which a family's typical distance is the normal law's."""
-    normal, own = (each.radial.mean_log_distance(dim) for each in (SKEW_NORMAL, family))
-    return math.exp(normal - own)
+    normal = SKEW_NORMAL.radial.mean_log_distance(dim)
+    return math.exp(normal - family.radial.mean_log_distance(dim))
 
 
 def _scatters(clusters: Mixture, pooling: float, amount: float) -> Array:
-    """Pool the scatters by a share, more so for a small cluster; then shrink them."""
+    """Pool the clusters' scatter matrices, small clusters most; then shrink them."""
     moments = clusters.blocks[0].moments
     rounding = clusters.blocks[0].shrinkage.rounding
     borrowed = pooling / max(1.0 - pooling, 1e-12) * moments.counts.mean()
@@ -36,11 +37,10 @@ def _scatters(clusters: Mixture, pooling: float, amount: float) -> Array:
 
 
 def _log_densities(laws: LogDensity, rows: Subsample) -> Array:
-    """Return those of the rows' observed cells, as (laws, rows)."""
+    """Return the log-densities of the rows' observed cells, as (laws, rows)."""
     pieces = rows.pieces(len(laws.location))
-    return np.hstack(
-        [Marginals(laws, own.values, own.holes).log_densities() for *_, own in pieces]
-    )
+    marginals = (Marginals(laws, piece.values, piece.holes) for *_, piece in pieces)
+    return np.hstack([cells.log_densities() for cells in marginals])
 
 
 class Distances(NamedTuple):
@@ -56,7 +56,7 @@ class Distances(NamedTuple):
     def of(
         cls, clusters: Mixture, rows: Subsample, pooling: float, amounts: Array
     ) -> "Distances":
-        """Measure each row in the cells that it has."""
+        """Compute each row's distances, using only its observed cells."""
         scales = _scatters(clusters, pooling, 0.0)[: 1 if pooling == 1 else None]
         measure = _marginal_distances if rows.holes else _whole_distances
         means = clusters.blocks[0].moments.means
@@ -68,7 +68,7 @@ class Distances(NamedTuple):
         )
 
     def log_densities(self, family: Family) -> Array:
-        """Return each class's, as (classes, amounts, rows)."""
+        """Return each class's log-densities, as (classes, amounts, rows)."""
         scale = _tail_scale(family, self.holes.mask.shape[1])
         joint = self.holes.radial_terms(family.radial, self.squares / scale).value
         joint += self.log_dets + self.log_priors[:, None]
@@ -78,7 +78,10 @@ class Distances(NamedTuple):
 def _whole_distances(
     means: Array, scales: Array, rows: Subsample, amounts: Array
 ) -> tuple[Array, Array]:
-    """One eigendecomposition of a cluster's correlations serves every amount."""
+    """Return the squared distances and log-determinants of complete rows.
+
+    One eigendecomposition of a cluster's correlations serves every amount of shrinkage.
+    """
     spreads = np.sqrt(np.einsum("kii->ki", scales))[:, None]
     eigenvalues, vectors = np.linalg.eigh(scales / spreads / spreads.mT)
     eigenvalues = np.maximum(eigenvalues, 1e-12)[:, None]
@@ -94,15 +97,18 @@ def _whole_distances(
 def _marginal_distances(
     means: Array, scales: Array, rows: Subsample, amounts: Array
 ) -> tuple[Array, Array]:
-    """With holes, amounts can share no work, so there is only one."""
+    """Return the squared distances and log-determinants of rows with holes.
+
+    No work can be shared between amounts of shrinkage, so ``amounts`` has only one.
+    """
     scales = Shrinkage(amounts.item(), np.zeros(1))(scales)
     laws = LogDensity.stack(SKEW_NORMAL, means, scales, np.zeros(scales.shape[:2]))
     precisions = laws.whitening.mT @ laws.whitening
     squares, log_dets = np.empty((2, len(means), 1, len(rows.values)))
-    for _, places, own in rows.pieces(len(means)):
-        offsets = np.nan_to_num(own.values.T, copy=True) - means[..., None]
-        offsets *= ~own.holes.mask.T
-        hidden = HiddenCovariances(laws.whitening, own.holes)
+    for _, places, piece in rows.pieces(len(means)):
+        offsets = np.nan_to_num(piece.values.T, copy=True) - means[..., None]
+        offsets *= ~piece.holes.mask.T
+        hidden = HiddenCovariances(laws.whitening, piece.holes)
         pulls = precisions @ offsets
         whole = np.einsum("kin,kin->kn", pulls, offsets)
         squares[:, 0, places] = np.maximum(whole - hidden.squares(pulls.mT), 0.0)
@@ -111,7 +117,7 @@ def _marginal_distances(
 
 
 class ClusterLaws(NamedTuple):
-    """The direct parameters of every cluster, with η = ω⁻¹α for α."""
+    """The direct parameters of every cluster, with η = ω⁻¹α in place of α."""
 
     clusters: Mixture
     family: Family
@@ -128,7 +134,7 @@ class ClusterLaws(NamedTuple):
         amount: float,
         skewness: float,
     ) -> "ClusterLaws":
-        """Match the regularised moments, and ``skewness`` times the third ones."""
+        """Match the regularised covariances, and ``skewness`` × the third moments."""
         means = clusters.blocks[0].moments.means
         dim = means.shape[1]
         covariances = _scatters(clusters, pooling, amount)
@@ -139,18 +145,19 @@ class ClusterLaws(NamedTuple):
         scale_matrices = covariances + offsets[:, None] * offsets[..., None]
         pulls = np.linalg.solve(scale_matrices, offsets[..., None])[..., 0]
         slants = pulls / np.sqrt(1 - math.pi / 2 * (offsets * pulls).sum(1))[:, None]
-        # That is the skew-normal. Any other family gets the same slope at its centre.
+        # These are the skew-normal's slants. For another family, rescale them so that
+        # the log-density has the same slope in the tilt at its centre.
         centre = family.terms(np.array([dim / scale]), np.zeros(1), dim, 1)
         etas = slants / centre.first[TILT]
         return cls(clusters, family, means - offsets, scale * scale_matrices, etas)
 
     @property
     def alphas(self) -> Array:
-        """The slants in the direct parameters."""
+        """The α of each cluster."""
         return self.etas * np.sqrt(np.einsum("kii->ki", self.scale_matrices))
 
     def log_densities(self, rows: Subsample) -> Array:
-        """Return each class's, as (classes, rows)."""
+        """Return each class's log-densities, as (classes, rows)."""
         logs = _log_densities(LogDensity.stack(*self[1:]), rows)
         return self.clusters.by_class(logs + self.clusters.log_priors(rows))
 
@@ -165,7 +172,7 @@ class Background(NamedTuple):
 
     @classmethod
     def of(cls, clusters: Mixture) -> "Background":
-        """Match the moments of all clusters together, with the weight of one row."""
+        """Match the moments of all clusters together; the law weighs as one row."""
         numeric, total = clusters.blocks[0], clusters.counts.sum()
         counts, means = clusters.counts, numeric.moments.means
         location = counts @ means / total
@@ -176,8 +183,9 @@ class Background(NamedTuple):
         return cls(location, scale_matrix, float(1.0 / (total + 1.0)), levels)
 
     def log_densities(self, rows: Subsample) -> Array:
-        """Return that of each row's observed cells."""
+        """Return the log-density of each row's observed cells."""
         parts = self.location[None], self.scale_matrix[None], 0 * self.location[None]
         logs = _log_densities(LogDensity.stack(student(BACKGROUND_NU), *parts), rows)
-        levels = (own.posterior(rows, slice(1)).log_densities for own in self.levels)
-        return sum(levels, logs)[0]
+        for block in self.levels:
+            logs = logs + block.posterior(rows, slice(1)).log_densities
+        return logs[0]

@@ -1,4 +1,4 @@
-"""Classes as mixtures of clusters, by a few EM steps that serve a whole grid."""
+"""Fit each class as a mixture, by a few EM steps that a grid of options shares."""
 
 from functools import cached_property
 
@@ -15,23 +15,23 @@ from .subsample import LEVEL_SCALE, Subsample
 from .subsample_fit import expectations, student
 
 _STEPS, _STEPS_WITH_HOLES = 3, 5
-# The pooling and the shrinkage under which rows are weighed, before either is chosen.
+# The pooling and the shrinkage of the EM steps, before either is chosen.
 _WEIGHING_POOLING, _WEIGHING_SHRINKAGE = 0.1, 0.02
 _LEAST_CLUSTER = 10
 
 
 class ClassMixtures:
-    """The fits of rows sorted by class; ``rounding`` holds the rounding variances."""
+    """Fits mixtures to rows sorted by class, given the columns' rounding variances."""
 
     def __init__(self, rows: Subsample, rounding: Array) -> None:
         self.rows, self.rounding = rows, rounding
 
     def _centred(self, values: Array) -> tuple[Array, Array, Array]:
-        """Return each class's medians, the rows' offsets, and the spread of those."""
+        """Return each class's medians, the rows' offsets, and the offsets' spreads."""
         centres = np.zeros((len(self.rows.classes), values.shape[1]))
-        for centre, own in zip(centres, self.rows.classes, strict=True):
-            if own.stop > own.start:
-                centre[:] = medians(values[own].T, self.rows.weights[own])
+        for centre, part in zip(centres, self.rows.classes, strict=True):
+            if part.stop > part.start:
+                centre[:] = medians(values[part].T, self.rows.weights[part])
         offsets = np.nan_to_num(values - centres.repeat(self.rows.sizes, axis=0))
         squares = np.minimum(np.square(offsets), 1e4).mean(axis=0)
         return centres, offsets, np.sqrt(squares + self.rounding + FLOOR)
@@ -45,7 +45,7 @@ class ClassMixtures:
     def _single(self) -> Mixture:
         centres, _, spreads = self._centred(self.rows.values)
         counts = np.array(
-            [self.rows.weights[own].sum() + 1e-12 for own in self.rows.classes]
+            [self.rows.weights[part].sum() + 1e-12 for part in self.rows.classes]
         )
         scatters = np.tile(np.diag(spreads**2), (len(counts), 1, 1))
         moments = Moments(counts, centres[:, None], scatters)
@@ -62,12 +62,13 @@ class ClassMixtures:
         return rows.with_levels(offsets / spreads, LEVEL_SCALE)
 
     def fitted(self, count: int) -> Mixture:
-        """Split each class into at most ``count`` clusters, and settle them."""
+        """Split each class into at most ``count`` clusters, and refine them by EM."""
         if count == 1:
             return self._single
         labels, weights = np.zeros(len(self._points), int), self.rows.weights
-        for own in self.rows.classes:
-            if (wanted := min(int(weights[own].sum()) // _LEAST_CLUSTER, count)) > 1:
-                labels[own] = bisecting_k_means(self._points[own], weights[own], wanted)
-        sizes = [labels[own].max(initial=0) + 1 for own in self.rows.classes]
+        for part in self.rows.classes:
+            if (wanted := min(int(weights[part].sum()) // _LEAST_CLUSTER, count)) > 1:
+                points = self._points[part]
+                labels[part] = bisecting_k_means(points, weights[part], wanted)
+        sizes = [labels[part].max(initial=0) + 1 for part in self.rows.classes]
         return self._settled(self._single.divided(self.rows, labels, sizes), 0)

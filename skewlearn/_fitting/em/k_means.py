@@ -1,7 +1,7 @@
-"""Weighted k-means, from the two kinds of start that mixtures take.
+"""Weighted k-means, started either by k-means++ or by bisection.
 
 scikit-learn's ``KMeans`` takes longer to set up than these few rounds take to run, and
-a classifier asks for them once for each class, fold and number of components.
+a classifier runs k-means for each class, fold and number of components.
 """
 
 import numpy as np
@@ -10,12 +10,12 @@ from sklearn.cluster import kmeans_plusplus
 from ..._typing import Array
 
 _SEEDED_ROUNDS, _BISECTING_ROUNDS = 8, 5
-# So many spreads out, a row should no longer decide how the rest are split.
+# Standardised cells are clipped here, so that outliers do not decide the clusters.
 _REMOTE = 4.0
 
 
 def clipped(points: Array) -> Array:
-    """Pull in the remote cells of standardised rows."""
+    """Clip the extreme cells of standardised rows."""
     return np.clip(points, -_REMOTE, _REMOTE)
 
 
@@ -32,7 +32,10 @@ def _means(points: Array, masses: Array) -> Array:
 def _lloyd(
     points: Array, weights: Array, centres: Array, n_rounds: int, keep_empty: bool
 ) -> Array:
-    """Label the rows. An empty cluster is dropped, or restarts at their mean."""
+    """Label the rows by Lloyd's algorithm.
+
+    An empty cluster is dropped or, with ``keep_empty``, restarts at the rows' mean.
+    """
     count, least = (len(centres), 1e-12) if keep_empty else (None, 0.0)
     for _ in range(n_rounds):
         labels = (np.square(centres).sum(axis=1) - 2.0 * points @ centres.T).argmin(1)
@@ -52,16 +55,17 @@ def seeded_k_means(points: Array, weights: Array, count: int, seed: int) -> Arra
 def bisecting_k_means(points: Array, weights: Array, count: int) -> Array:
     """Label the rows by at most ``count`` clusters, with no random numbers.
 
-    For a start, the widest cluster is halved across its longest axis, again and again.
+    The start is found by repeatedly splitting the widest cluster across its longest
+    axis.
     """
     points, labels = clipped(points), np.zeros(len(points), int)
     for new in range(1, count):
         members = indicators(labels)
         offsets = points - _means(points, members * weights)[labels]
         widest = (members @ (weights * np.square(offsets).sum(axis=1))).argmax()
-        own = offsets[labels == widest]
-        axis = np.linalg.eigh(own.T * weights[labels == widest] @ own)[1][:, -1]
-        beyond = own @ axis > 1e-9
+        inside = offsets[labels == widest]
+        axis = np.linalg.eigh(inside.T * weights[labels == widest] @ inside)[1][:, -1]
+        beyond = inside @ axis > 1e-9
         if beyond.all() or not beyond.any():
             break
         labels[np.flatnonzero(labels == widest)[beyond]] = new

@@ -1,4 +1,4 @@
-"""The one EM loop: a mixture whose components are products of blocks of columns."""
+"""The EM loop, for a mixture whose components are products of blocks of columns."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,7 +16,7 @@ from .subsample import Subsample
 
 
 class EStep(NamedTuple):
-    """Some rows of one class, under that class's components."""
+    """The E-step of some rows of one class, under that class's components."""
 
     rows: Subsample
     posteriors: list[Any]  # of each block
@@ -53,7 +53,7 @@ class Mixture:
         return np.log(self.counts / totals[self.classes])
 
     def by_class(self, joint: Array) -> Array:
-        """Sum the components' densities in each class; logs, along the first axis."""
+        """Sum each class's component densities, given as logs along the first axis."""
         if len(self.parts) == len(self.classes):
             return joint
         return np.array([MixtureSum(joint[part]).log_density() for part in self.parts])
@@ -64,36 +64,37 @@ class Mixture:
         return replace(self, blocks=[replace(numeric, **changes), *others])
 
     def log_priors(self, rows: Subsample) -> Array:
-        """Return all but the numeric block's part of each component's log-density."""
-        logs = (block.posterior(rows, slice(None)) for block in self.blocks[1:])
-        return sum((own.log_densities for own in logs), self.log_shares[:, None])
+        """Return each component's log-share plus its categorical log-probabilities."""
+        logs = self.log_shares[:, None]
+        for block in self.blocks[1:]:
+            logs = logs + block.posterior(rows, slice(None)).log_densities
+        return logs
 
     def e_steps(self, rows: Subsample) -> Iterator[tuple[int, slice, EStep]]:
-        """Yield a few rows at a time: their class, their places, and their E-step."""
-        for code, places, own in rows.pieces(len(self.counts) // len(self.parts)):
+        """Yield (class, positions, E-step) for a few rows at a time."""
+        for code, places, piece in rows.pieces(len(self.counts) // len(self.parts)):
             part = self.parts[code]
-            posteriors = [block.posterior(own, part) for block in self.blocks]
+            posteriors = [block.posterior(piece, part) for block in self.blocks]
             logs = sum(posterior.log_densities for posterior in posteriors)
             mixed = MixtureSum(logs, self.log_shares[part])
-            step = EStep(own, posteriors, mixed.log_density(), mixed.posteriors())
+            step = EStep(piece, posteriors, mixed.log_density(), mixed.posteriors())
             yield code, places, step
 
     def log_densities(self, rows: Subsample) -> Array:
-        """Return that of each row's observed cells, in its own class."""
+        """Return the log-density of each row's observed cells, under its class."""
         return np.hstack([step.log_densities for *_, step in self.e_steps(rows)])
 
     def totals(self, rows: Subsample) -> Totals:
-        """Sum what `maximised` needs, so that rows may come in any number of parts."""
+        """Return the sums that `maximised` needs; they add up over blocks of rows."""
         return self._totals(self.e_steps(rows))
 
     def _totals(self, steps: Iterable[tuple[int, slice, EStep]]) -> Totals:
-        total, sums = 0.0, list[Array]()
+        total, sums, count = 0.0, list[Array](), len(self.counts)
         for code, _, (rows, posteriors, logs, shares) in steps:
             masses, total = shares * rows.weights, total + logs @ rows.weights
-            terms = [masses.sum(axis=1), *(own.sums(masses) for own in posteriors)]
-            sums = sums or [
-                np.zeros((len(self.counts), *own.shape[1:])) for own in terms
-            ]
+            terms = [masses.sum(axis=1)]
+            terms += [posterior.sums(masses) for posterior in posteriors]
+            sums = sums or [np.zeros((count, *term.shape[1:])) for term in terms]
             for whole, term in zip(sums, terms, strict=True):
                 whole[self.parts[code]] += term
         return Totals((total, *sums))
@@ -102,7 +103,7 @@ class Mixture:
         """Take the M-step."""
         total, counts, *sums = totals.sums
         counts, pairs = np.maximum(counts, 1e-12), zip(self.blocks, sums, strict=True)
-        blocks = [block.maximised(counts, own) for block, own in pairs]
+        blocks = [block.maximised(counts, block_sums) for block, block_sums in pairs]
         return Mixture(blocks, counts, self.classes, float(total))
 
     def refined(self, rows: Subsample, n_steps: int, tol: float = 0.0) -> "Mixture":
@@ -118,12 +119,14 @@ class Mixture:
     def divided(
         self, rows: Subsample, labels: Array, sizes: Sequence[int]
     ) -> "Mixture":
-        """Divide each class's one component into ``sizes``, by its rows' labels."""
+        """Split each class's one component into ``sizes`` components, by ``labels``."""
         classes = self.classes.repeat(sizes)
         blocks = [block.take(classes) for block in self.blocks]
         copies = Mixture(blocks, self.counts[classes], classes)
-        steps = (
-            (code, own, step._replace(shares=indicators(labels[own], sizes[code])))
-            for code, own, step in self.e_steps(rows)
-        )
-        return copies.maximised(copies._totals(steps))
+
+        def steps() -> Iterator[tuple[int, slice, EStep]]:
+            for code, places, step in self.e_steps(rows):
+                shares = indicators(labels[places], sizes[code])
+                yield code, places, step._replace(shares=shares)
+
+        return copies.maximised(copies._totals(steps()))

@@ -18,15 +18,17 @@ from ..._typing import Array
 from ..data.shrinkage import Shrinkage
 from .subsample import Subsample
 
-# Variances this small, beside 1 or a column's own, are rounding error.
+# A variance this small, relative to 1 or to its column's variance, is rounding error.
 FLOOR = 1e-10
-# Classes are weighed as by Student's law with this ν, and third moments by its root.
+# The rows of a class are weighted as under Student's law with this ν. Third moments use
+# the square roots of those weights.
 WEIGHING_NU = 20.0
 # A skew-normal's third cumulant, over the cube of its mean's offset from the location.
 _THIRD_CUMULANT = (4.0 - math.pi) / 2
-# That offset is at most 1.32 standard deviations. This is α* = 4, with no sharp edge.
+# That offset is at most 1.32 standard deviations. This cap gives α* = 4, so the law has
+# no sharp edge.
 _LARGEST_OFFSET = 1.22
-# So many pseudo-observations pull the coefficient of T toward 0.
+# The number of pseudo-observations that pull the coefficient of T towards 0.
 _SKEWNESS_RIDGE = 1.0
 
 
@@ -38,17 +40,17 @@ def floored(scales: Array) -> Array:
 
 
 def _gram(columns: list[Array], weights: Array) -> Array:
-    """Return the weighted products of some (..., columns, rows), in each component."""
-    sizes = np.cumsum([0, *(own.shape[-2] for own in columns)])
+    """Return each component's weighted Gram matrix of arrays (..., columns, rows)."""
+    sizes = np.cumsum([0, *(part.shape[-2] for part in columns)])
     rooted = np.empty((len(weights), sizes[-1], weights.shape[1]))
     roots = np.sqrt(weights)
-    for own, start, stop in zip(columns, sizes, sizes[1:], strict=False):
-        np.multiply(own, roots[:, None], out=rooted[:, start:stop])
+    for part, start, stop in zip(columns, sizes, sizes[1:], strict=False):
+        np.multiply(part, roots[:, None], out=rooted[:, start:stop])
     return rooted @ rooted.mT
 
 
 class Moments(NamedTuple):
-    """In each component: the weight, the regression on the design, and its scatter."""
+    """Each component's weight, regression coefficients and residual scatter matrix."""
 
     counts: Array
     coefficients: Array
@@ -62,7 +64,7 @@ class Moments(NamedTuple):
         the same fixed point, and keeps the scale steady under shrinkage.
         """
         gram, q = gram / np.maximum(gram[:, :1, :1], 1e-300), n_regressors
-        # Collinear regressors, and rounding, must leave the scatter positive.
+        # A tiny ridge keeps the scatter positive despite collinearity and rounding.
         diagonal = np.einsum("kii->ki", gram)
         diagonal += 1e-13 * diagonal + 1e-300
         coefficients = np.linalg.solve(gram[:, :q, :q], gram[:, :q, q:])
@@ -73,7 +75,7 @@ class Moments(NamedTuple):
     def of(
         cls, values: Array, design: Array, masses: Array, precisions: Array
     ) -> "Moments":
-        """Take those of complete rows."""
+        """Compute the moments of complete rows."""
         gram = _gram([design.T, values.T], masses * precisions)
         return cls.from_gram(masses.sum(axis=1) + 1e-12, gram, design.shape[1])
 
@@ -94,9 +96,11 @@ class Moments(NamedTuple):
 
 @dataclass(frozen=True)
 class NumericBlock:
-    """Each scale matrix borrows rows from the pooled one, and is then shrunk.
+    """Each component's law of the numeric columns.
 
-    With ``shifts``, the coefficients of T, the moments are those of the other noise.
+    Each scale matrix is pulled towards the pooled one, as by ``borrowed_rows`` extra
+    rows, and is then shrunk. A skewed block has ``shifts``, the coefficients of T. Its
+    ``moments`` then describe the noise that remains given T.
     """
 
     family: Family
@@ -104,7 +108,7 @@ class NumericBlock:
     shrinkage: Shrinkage
     borrowed_rows: float
     shifts: Array | None = None
-    mean_shifts: Any = 0.0  # how far each mean moves when remote rows count for more
+    mean_shifts: Any = 0.0  # how each mean moves if remote rows get more weight
 
     @cached_property
     def scale_matrices(self) -> tuple[Array, Array]:
@@ -140,7 +144,8 @@ class NumericBlock:
         scatters *= (pulls / sizes)[:, None, None]
         moments = Moments(counts, self.moments.coefficients + steps[:, :q], scatters)
         if is_skewed:
-            # Estimating the scale of T too, and then absorbing it, speeds EM up.
+            # Parameter expansion speeds EM up: estimate the scale of T too, and then
+            # absorb it in the shifts.
             shifts = steps[:, q] * np.sqrt(latent)[:, None]
             return replace(self, moments=moments, shifts=shifts)
         means = milder[:, q:] / np.maximum(milder[:, :1], 1e-300)
@@ -152,9 +157,9 @@ class NumericBlock:
         return replace(self, moments=moments, shifts=shifts)
 
     def skew_normals(self, covariances: Array, skewness: float) -> tuple[Array, Array]:
-        """Match ``skewness`` times the third moments, as the last M-step saw them.
+        """Match ``skewness`` times the third moments from the last M-step.
 
-        Return the means of skew-normals, and their offsets from the locations.
+        Return the skew-normals' means, and the offsets of the means from the locations.
         """
         counts, means = self.moments.counts, self.moments.means
         dim = means.shape[1]
@@ -187,15 +192,17 @@ class NumericPosterior:
         self.precisions = np.full(cells.tilts.shape, -2.0) * self.terms.first[DISTANCE]
 
     def sums(self, masses: Array) -> Array:
-        """Return E[U vv'] for v = (design, any T, offsets), and a further row.
+        """Return Σ E[U vv'] for v = (design, any T, offsets), and one further row.
 
-        That is the sum of v with more weight on remote rows, which shows the skewness.
+        The further row sums v with more weight on remote rows, which reveals the
+        skewness.
         """
         cells, precisions = self.cells, self.precisions
         columns, dim = [self.design.T, cells.offsets.mT], cells.offsets.shape[-1]
         gram: Any = 0.0
         if self.is_skewed:
-            # T is a scaled normal about the tilt, cut at 0. Hidden cells follow it.
+            # Given the row, T is a scaled normal about the tilt, truncated at 0. The
+            # means of the hidden cells are linear in T.
             pull, root = self.terms.first[TILT], np.sqrt(1.0 + cells.hidden_slants)
             slant, move = cells.density.slant, pull / precisions
             scale = root / np.sqrt(1.0 + (slant * slant).sum(axis=1, keepdims=True))
@@ -210,4 +217,4 @@ class NumericPosterior:
             gram[:, -dim:, -dim:] += cells.hidden.total(masses)
         extra = np.sqrt((WEIGHING_NU + cells.distances) / (WEIGHING_NU + cells.dims))
         milder = (masses * precisions * extra)[..., None]
-        return np.hstack([gram, np.hstack([own @ milder for own in columns]).mT])
+        return np.hstack([gram, np.hstack([part @ milder for part in columns]).mT])

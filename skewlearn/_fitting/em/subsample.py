@@ -16,31 +16,32 @@ from ..data.shrinkage import Shrinkage
 from ..data.standardise import centre_and_spread
 from ..data.ties import rounding_steps, rounding_variance
 
-# So many rows place a warp or a shrinkage well, and EM on them is quick. A
-# wide table makes do with fewer.
+# _MOST_ROWS are enough to choose a warp or a shrinkage, and EM on them is quick. A wide
+# table gets fewer rows, to stay within _MOST_CELLS.
 _MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS = 5000, 1000, 10**6
 _CELLS_AT_ONCE, _FEWEST_AT_ONCE = 100_000, 100
-# Clustering sees so many levels. For prediction, each counts as so many spreads.
+# Clustering uses only the _CLUSTERED_LEVELS commonest levels. In a model for
+# prediction, a level's indicator is multiplied by LEVEL_SCALE.
 _CLUSTERED_LEVELS, LEVEL_SCALE = 100, 2.5
 # Values are clipped here, so that their squares can be summed.
 _FARTHEST = 1e60
 
 
 def standardised(values: Array, centre: Array, spread: Array) -> Array:
-    """Return columns in given units."""
+    """Return (values − centre) / spread, clipped to a safe range."""
     with np.errstate(over="ignore"):
         return np.clip((values - centre) / spread, -_FARTHEST, _FARTHEST)
 
 
 def sample_for_em(rows: Rows, most: int = _MOST_ROWS) -> Block:
-    """Return as many rows as EM can afford."""
+    """Return a sample of at most ``most`` rows; fewer if the table is wide."""
     affordable = max(_MOST_CELLS // rows.sample(1).width, _FEWEST_ROWS)
     return rows.sample(min(affordable, most))
 
 
 @dataclass(frozen=True)
 class Subsample:
-    """Its ``values`` are (response − ``centre``) / ``spread``, and NaN if hidden."""
+    """Rows whose ``values`` are (response − ``centre``) / ``spread``; NaN in holes."""
 
     values: Array
     design: Array  # 1 and any covariates
@@ -49,26 +50,31 @@ class Subsample:
     spread: Any = 1.0
     design_units: tuple[Array, ...] = ()  # a centre, a spread, and a further divisor
     sizes: Sequence[int] = ()  # the rows of each class, if they are sorted by class
-    codes: Any = None  # of the categorical columns, which have these levels:
+    codes: Any = None  # the codes of the categorical columns
     n_levels: Any = ()
 
     @classmethod
     def of(cls, rows: Rows, most: int = _MOST_ROWS) -> "Subsample":
-        """Sample some rows."""
+        """Draw a sample of the rows, and standardise it."""
         block = sample_for_em(rows, most)
         centre, spread = centre_and_spread(block, True)
         stack = standardised(block.stacked(np.zeros(block.width)).T, centre, spread)
-        own = slice(1 + block.n_covariates, None)
-        design = stack[:, : own.start]
+        responses = slice(1 + block.n_covariates, None)
+        design = stack[:, : responses.start]
         largest = np.maximum(np.abs(design).max(axis=0), 1.0)
-        units = centre[: own.start], spread[: own.start], largest
-        values = stack[:, own]
+        units = centre[: responses.start], spread[: responses.start], largest
+        values = stack[:, responses]
         return cls(
-            values, design / largest, block.counts, centre[own], spread[own], units
+            values,
+            design / largest,
+            block.counts,
+            centre[responses],
+            spread[responses],
+            units,
         )
 
     def on_rows(self, block: Block) -> "Subsample":
-        """Return other rows in these units."""
+        """Standardise other rows in the same way as these."""
         centre, spread, largest = self.design_units
         design = block.stacked(np.zeros(block.width))[: len(centre)].T
         return replace(
@@ -95,15 +101,15 @@ class Subsample:
         return {}
 
     def pieces(self, n_components: int) -> list[tuple[int, slice, "Subsample"]]:
-        """Cut each class into rows whose work stays in cache: (class, places, rows)."""
+        """Split each class into pieces that fit the cache: (class, positions, rows)."""
         cells = n_components * self.values.shape[1]
         step = min(max(_CELLS_AT_ONCE // cells, _FEWEST_AT_ONCE), len(self.values) + 1)
         if step not in self._pieces:
             self._pieces[step] = [
-                (code, own, self.take(own))
+                (code, places, self.take(places))
                 for code, rows in enumerate(self.classes)
                 for start in range(rows.start, rows.stop, step)
-                for own in [slice(start, min(start + step, rows.stop))]
+                for places in [slice(start, min(start + step, rows.stop))]
             ]
         return self._pieces[step]
 
@@ -131,14 +137,15 @@ class Subsample:
 
     @cached_property
     def paired_share(self) -> float:
-        """About the share of the rows in which two columns are seen together."""
+        """The approximate share of the rows in which two columns are both observed."""
         hidden = self.weights @ self.holes.mask.mean(axis=1) / self.size
         return max(float(1.0 - hidden) ** 2, 1e-12)
 
     def uniforms(self, count: int) -> Array:
-        """Return numbers for each row that pass for random, but depend on it alone.
+        """Return pseudo-random numbers in [0, 1) that depend only on each row's cells.
 
-        So neither the order of the rows nor their chunks can change a fit.
+        So neither the order of the rows nor their division into chunks can change a
+        fit.
         """
         cells = np.nan_to_num(np.arctan(np.hstack([self.values, self.design])), nan=2.0)
         rng = np.random.default_rng(0)
@@ -146,7 +153,7 @@ class Subsample:
 
     @cached_property
     def size(self) -> float:
-        """The number of rows that the weights count."""
+        """The total weight of the rows."""
         return float(self.weights.sum())
 
     @cached_property

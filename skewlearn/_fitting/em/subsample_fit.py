@@ -1,4 +1,4 @@
-"""A mixture on a subsample without classes: its starts, and its E-step on all rows."""
+"""Start and refine a mixture on a subsample that has no classes."""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,11 +19,12 @@ from .loop import Mixture
 from .numeric import Moments, NumericBlock
 from .subsample import Subsample
 
-# It serves for any heavy tail: it discounts gross outliers, and little else.
+# This ν stands in for any heavy tail. It downweights gross outliers, and little else.
 ROBUST_NU = 8.0
-# Each component borrows so many rows from the others, so that it cannot collapse.
+# Each scale matrix is pulled towards the pooled one as by this many extra rows, so that
+# it cannot collapse.
 BORROWED_ROWS = 1.0
-# The shrinkage of a fit until a better one is known, for each column a row.
+# Until a shrinkage is chosen, it is this factor times the number of means per row.
 _FIRST_SHRINKAGE = 0.1
 _STEPS, _CLUSTERING_STEPS = 4, 20
 # A step that changes the log-likelihood by fewer nats a row than this is the last.
@@ -54,7 +55,7 @@ class Expectations(NamedTuple):
     shares: Array  # (components, rows), as are the precisions
     precisions: Array
     values: Array  # with the hidden cells at their means
-    hidden_scatters: Any  # what those leave out of each component's scatter
+    hidden_scatters: Any  # the hidden cells' variance in each component's scatter
 
 
 def expectations(mixture: Mixture, rows: Subsample) -> Expectations:
@@ -63,15 +64,15 @@ def expectations(mixture: Mixture, rows: Subsample) -> Expectations:
     count = len(mixture.counts) // len(mixture.parts)
     shares, precisions = np.empty((2, count, len(logs)))
     hidden: Any = 0.0
-    for code, places, (own, (numeric, *_), *found) in mixture.e_steps(rows):
+    for code, places, (piece, (numeric, *_), *found) in mixture.e_steps(rows):
         logs[places], shares[:, places] = found
         precisions[:, places] = numeric.precisions
-        if own.holes:
+        if piece.holes:
             coefficients = mixture.blocks[0].moments.coefficients[mixture.parts[code]]
-            fills = own.design @ coefficients + numeric.cells.offsets
+            fills = piece.design @ coefficients + numeric.cells.offsets
             means = np.einsum("kn,kni->ni", shares[:, places], fills)
-            np.copyto(values[places], means, where=own.holes.mask)
-            hidden += numeric.cells.hidden.total(shares[:, places] * own.weights)
+            np.copyto(values[places], means, where=piece.holes.mask)
+            hidden += numeric.cells.hidden.total(shares[:, places] * piece.weights)
     pulls = np.maximum((shares * precisions) @ rows.weights, 1e-300)
     return Expectations(logs, shares, precisions, values, hidden / pulls[:, None, None])
 
@@ -103,7 +104,7 @@ class SubsampleFit:
 
     @cached_property
     def expected(self) -> Expectations:
-        """What it makes of each row."""
+        """The E-step on all rows of the subsample."""
         return expectations(self.mixture, self.subsample)
 
     @property
@@ -113,7 +114,7 @@ class SubsampleFit:
 
     @property
     def log_likelihood(self) -> float:
-        """That of the standardised rows."""
+        """The log-likelihood of the standardised rows."""
         return float(self.expected.log_densities @ self.subsample.weights)
 
     @property
@@ -123,10 +124,9 @@ class SubsampleFit:
 
     @property
     def is_closed(self) -> bool:
-        """Whether it is one normal law, whose rows need no reweighting."""
-        is_normal = (
-            not self.numeric.family.radial.parameters and self.numeric.shifts is None
-        )
+        """Whether the fit has a closed form: one normal law of complete rows."""
+        numeric = self.numeric
+        is_normal = not numeric.family.radial.parameters and numeric.shifts is None
         return is_normal and len(self.mixture.counts) == 1 and not self.subsample.holes
 
     def changed(self, **changes: Any) -> "SubsampleFit":
@@ -140,17 +140,18 @@ class SubsampleFit:
         return SubsampleFit(rows, mixture.refined(rows, n_steps, tol))
 
     def divided(self, labels: Array, count: int = 0) -> "SubsampleFit":
-        """Divide the rows of one law among components, keeping their precisions."""
+        """Split one law into components by ``labels``, keeping the rows' precisions."""
         rows, sizes = self.subsample, [count or labels.max() + 1]
         return SubsampleFit(rows, self.mixture.divided(rows, labels, sizes))
 
     def clustered(self, count: int) -> "SubsampleFit":
-        """Turn the fit of one law into that of at most ``count``."""
+        """Turn the fit of one law into a fit of at most ``count`` components."""
         if count == 1:
             return self
         offsets, fits = self.residuals(0), []
         spreads = np.sqrt(self.numeric.scale_matrices[0][0].diagonal())
-        # Whitening shrinks the direction that parts the clusters, so try both metrics.
+        # Whitening shrinks the direction that separates the clusters, so cluster both
+        # the standardised and the whitened rows.
         for points in (offsets / spreads, offsets @ self.numeric.laws.whitening[0].T):
             rows = self.subsample
             labels = bisecting_k_means(rows.with_levels(points), rows.weights, count)
@@ -169,8 +170,9 @@ class SubsampleFit:
 
         def loss(x: Array) -> float:
             radial = tail.family_at(numeric.family, x[1:]).radial
-            own = rows.holes.radial_terms(radial, cells.distances / math.exp(x[0]))
-            logs = MixtureSum(own.value + others).log_density() - cells.dims / 2 * x[0]
+            terms = rows.holes.radial_terms(radial, cells.distances / math.exp(x[0]))
+            mixed = MixtureSum(terms.value + others)
+            logs = mixed.log_density() - cells.dims / 2 * x[0]
             return -float(logs @ rows.weights) / rows.size
 
         start, lower, upper, _ = tail.coordinates(numeric.family)
@@ -188,18 +190,18 @@ class SubsampleFit:
         return self.changed(moments=skewed.moments, shifts=skewed.shifts)
 
     def residuals(self, component: int) -> Array:
-        """Return the completed rows, less what the design explains in a component."""
+        """Return the imputed rows minus one component's regression on the design."""
         coefficients = self.numeric.moments.coefficients[component]
         return self.expected.values - self.subsample.design @ coefficients
 
     def moments(self, values: Array) -> Moments:
-        """Return those of other, complete values, under these shares and precisions."""
+        """Return the moments of other complete values, with this E-step's weights."""
         return Moments.of(
             values, self.subsample.design, self.masses, self.expected.precisions
         )
 
     def on(self, values: Array, hidden_scatters: Any) -> "SubsampleFit":
-        """Start a fit of other values of the same rows, whose holes are filled."""
+        """Start a fit of the same rows with other ``values``, imputed in any holes."""
         moments = self.moments(values)
         moments.scatters[...] += hidden_scatters
         seen = np.where(self.subsample.holes.mask, math.nan, values)

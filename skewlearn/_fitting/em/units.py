@@ -1,4 +1,4 @@
-"""From the caller's columns to those of a subsample."""
+"""Convert the caller's columns to the standardised columns of a `Subsample`."""
 
 from dataclasses import dataclass, replace
 
@@ -29,13 +29,13 @@ def numeric_block(n_levels: Array | None, block: Block) -> Block:
 
 @dataclass(frozen=True)
 class Units:
-    """It sets the categorical columns apart, and warps and standardises the others."""
+    """Separates the categorical columns, and warps and standardises the others."""
 
     n_levels: Array | None
     warp: Warp | None
     centre: Array
     spread: Array
-    rounding: Array  # what rounding hides, in these units
+    rounding: Array  # the variance of each column's rounding error, in these units
     ties: Ties = ()
 
     @classmethod
@@ -47,14 +47,16 @@ class Units:
         check_magnitude(spread)
         values = standardised(values, centre, spread)
         rounding = rounding_variance(rounding_steps(values, sample.weights))
-        # A constant column tells nothing; a narrow law there would only upset new rows.
+        # A constant column carries no information. It gets a variance of 1, since a
+        # narrow law would penalise every new row that differs.
         varies = (np.abs(values) > 0).any(axis=0)
         return cls(n_levels, warp, centre, spread, np.where(varies, rounding, 1.0))
 
     def with_ties(self, sample: Block) -> "Units":
-        """Beside categorical columns, read those of few values as levels too.
+        """Also treat numeric columns of few values as levels, if any are categorical.
 
-        A value that recurs may mark a subject or a rule, which no smooth law can show.
+        A repeated value may identify a subject or a rule, which no smooth law can
+        express.
         """
         if self.n_levels is None:
             return self

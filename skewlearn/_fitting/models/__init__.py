@@ -1,1 +1,1 @@
-"""What each model has of its own: starts, an objective, remedies and units."""
+"""The parts that differ between models: starts, an objective, remedies and units."""

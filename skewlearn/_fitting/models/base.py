@@ -1,4 +1,4 @@
-"""What a model supplies, so that the one search and all of inference can serve it."""
+"""The interface between a model and the search and inference that all models share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -33,15 +33,15 @@ SHRUNK = "the scale matrix was shrunk toward its diagonal"
 
 
 class Starts(NamedTuple, Generic[P]):
-    """Points to climb from, the most promising first."""
+    """Starting points for the optimiser, the most promising first."""
 
     interior: list[P]
-    edges: list[P]  # of one law, whose plane a = 0 touches the outermost row
+    edges: list[P]  # starts for one law, whose plane a = 0 touches the outermost row
     tentative: bool = False  # a larger sample might give other starts
 
 
 class DegenerateColumns(NamedTuple):
-    """The columns whose variance a fit held above 0, by cause."""
+    """The columns whose variance a fit had to keep above 0, by cause."""
 
     constant: list[int]
     collinear: list[int]
@@ -49,30 +49,35 @@ class DegenerateColumns(NamedTuple):
 
 
 class Model(ABC, Generic[P]):
-    """A likelihood on given rows. Only the abstract members must be supplied.
+    """A likelihood on given rows. A subclass must supply only the abstract members.
 
-    Its points are in working coordinates, u = ``coordinates @ (row − frame.origin)``.
-    Where the rows ``as_given`` have gaps, ``rows`` has an initial imputation.
+    A point is a set of parameters in the working coordinates u = ``coordinates @ (row −
+    frame.origin)``. ``as_given`` has the caller's rows, and ``rows`` has the same rows
+    with an initial imputation of any missing cells.
+
+    A remedy is a change to the model that prevents a spike: a fit whose scale collapses
+    onto tied rows.
     """
 
     n_laws = 1
-    fewest_rows = 0.0  # a law that is left with fewer has collapsed
+    fewest_rows = 0.0  # a component with fewer rows than this has collapsed
     has_cheap_passes = False
     takes_shrinkage = True
     is_widened = False
-    remedies_taken: tuple[str, ...] = ()  # how it departs from the model asked for
+    remedies_taken: tuple[str, ...] = ()  # a description of each remedy applied
 
     def __init__(self, rows: Rows, settings: Settings) -> None:
         self.as_given, self.settings, self.family = rows, settings, settings.family
         self.fixed = settings.fixed
         if self.fixed.values:
             self.fixed = self.fixed.sized(rows.sample(1).response.shape[1])
-        # One law holds its location by doing without an intercept.
+        # A single law with a fixed location is fitted without an intercept.
         self.intercept = self.fixed.location is None or self.n_laws > 1
         self.is_pinned = self.fixed.pins_shape or (
             self.intercept and self.fixed.location is not None
         )
-        self.held = range(self.n_laws if settings.symmetric else 0)  # at α = 0
+        # The laws whose α is fixed at 0.
+        self.held = range(self.n_laws if settings.symmetric else 0)
         if rows.is_censored or self.fixed.scale_matrix is not None:
             self.takes_shrinkage = False
         self._standardise(
@@ -108,13 +113,16 @@ class Model(ABC, Generic[P]):
         self.shrinkage = None if shrinkage is None else self.frame.locate(shrinkage)
 
     def _toward_fixed_scale(self) -> Shrinkage | None:
-        """Keep every direction of a fixed scale matrix, even if no row varies in it."""
+        """Return a shrinkage towards any fixed scale matrix.
+
+        It makes the frame keep every direction, even one in which no row varies.
+        """
         if (target := self.fixed.scale_matrix) is None:
             return None
         return Shrinkage(0.0, np.zeros(len(target)), 0.5, target)
 
     def _has_holes_in_flat_directions(self) -> bool:
-        """Say whether collinear columns have holes, which the frame would pin down."""
+        """Say whether collinear columns have holes, which the frame cannot model."""
         columns = self.frame.collinear_columns
         coverage = self.as_given.coverage
         return coverage is not None and bool(coverage.is_holed[columns].any())
@@ -130,7 +138,7 @@ class Model(ABC, Generic[P]):
 
     @abstractmethod
     def starts(self, sample: Sample, penalty: Penalty) -> Starts[P]:
-        """Return the points from which a climb could win."""
+        """Return the starts from which a run could reach the highest optimum."""
 
     @abstractmethod
     def objective(
@@ -142,18 +150,19 @@ class Model(ABC, Generic[P]):
         held: Sequence[int] = (),
         regular: bool = False,
     ) -> Objective[P]:
-        """Return the objective that starts at a point.
+        """Return the objective, with ``point`` as its start.
 
-        The laws ``held`` keep their α*. With ``regular``, the variables are smooth at
-        α = 0 too, and the Hessian is whole: EM and standard errors need that.
+        The laws listed in ``held`` have their α* fixed. With ``regular``, the variables
+        are smooth at α = 0 too, and the Hessian covers all of them, as EM and standard
+        errors require.
         """
 
     @abstractmethod
     def export(self, point: P, centred: bool = False) -> Parameters:
         """Express a point in the caller's units.
 
-        With ``centred`` they may be off by a constant, such as a remote origin, that
-        would drown their differences in rounding.
+        With ``centred``, locations may be shifted by a constant. That keeps small
+        differences between points from being lost in rounding if the origin is remote.
         """
 
     @abstractmethod
@@ -164,7 +173,7 @@ class Model(ABC, Generic[P]):
 
     @property
     def n_columns(self) -> int:
-        """The responses that have parameters: all but those with nothing observed."""
+        """The number of responses that have at least one observed cell."""
         return self.frame.n_responses - len(self.as_given.empty_columns)
 
     def view(self, size: int | None = None) -> View:
@@ -172,7 +181,7 @@ class Model(ABC, Generic[P]):
         return view(self.rows, self.frame.origin, self.coordinates, size)
 
     def sample(self, size: int) -> Sample:
-        """Keep the coordinates of about ``size`` rows."""
+        """Return about ``size`` rows in working coordinates, kept in memory."""
         return sample_view(self.rows, self.frame.origin, self.coordinates, size)
 
     def first_sample(self) -> Sample:
@@ -182,13 +191,12 @@ class Model(ABC, Generic[P]):
             tuning.SAMPLE_ROWS_PER_COLUMN * self.frame.dim * max(self.n_laws, 3),
             tuning.SAMPLE_ROWS_PER_COVARIATE * self.frame.n_design,
         )
-        return self.sample(
-            size if 2 * size < self.rows.n_stored else self.rows.n_stored
-        )
+        is_sampled = 2 * size < self.rows.n_stored
+        return self.sample(size if is_sampled else self.rows.n_stored)
 
     @cached_property
     def gapped_sample(self) -> Sample | None:
-        """A sample, if the rows have gaps."""
+        """A sample of the rows if some cells are missing or censored; else None."""
         return self.sample(tuning.SAMPLE_ROWS) if self.rows.has_gaps else None
 
     def log_det(self) -> float:
@@ -196,51 +204,51 @@ class Model(ABC, Generic[P]):
         return self.frame.log_det()
 
     def log_likelihood(self, point: P) -> float:
-        """Return the plain log-likelihood, in working coordinates and weights."""
+        """Return the unpenalised log-likelihood, in working coordinates and weights."""
         objective = self.objective(point, self.view(), Penalty())
         return objective(objective.start, 0).value
 
     @property
     def design(self) -> Design | None:
-        """Describe the covariates of a model of one law."""
+        """The covariates' moments, for a model of one law that has a design."""
         return None
 
     # What is fixed
 
     @property
     def has_free_slant(self) -> bool:
-        """Whether the skewness is estimated, and so could run away."""
+        """Whether α is estimated, and so could diverge."""
         return not self.held and self.fixed.alpha is None
 
     def allowed(self, start: P) -> P:
-        """Move a start to the parameters that are held."""
+        """Return a start that has been given the values of the fixed parameters."""
         return start.steepened(0.0, self.held) if self.held else start
 
     # Shrinkage
 
     @property
     def n_scale_parameters(self) -> int:
-        """The entries of a scale matrix, each counted by the share left to rows."""
+        """A scale matrix's number of parameters, reduced by shrinkage and pooling."""
         if self.fixed.scale_matrix is not None:
             return 0
-        dim, own = self.n_columns, 1.0 - self.settings.pooling[0]
-        return round(count_entries(own, dim, self.shrinkage_amount))
+        dim, unpooled = self.n_columns, 1.0 - self.settings.pooling[0]
+        return round(count_entries(unpooled, dim, self.shrinkage_amount))
 
     @property
     def unrounded(self) -> Array:
-        """A mask of the columns that no allowance for rounding keeps from a spike."""
+        """A mask of the columns whose rounding variance cannot prevent a spike."""
         if self.shrinkage is None:
             return np.ones(self.frame.n_responses, bool)
         return self.shrinkage.columns.rounding < tuning.SAFE_ROUNDING
 
     def finished(self, point: P) -> P:
-        """Return the best point of the search as the fit."""
+        """Make any final adjustment to the best point of the search."""
         return point
 
     # Further starts, and short cuts
 
     def starting_families(self) -> list[Family]:
-        """Return the smoothed family, at each distinct starting value of its tail."""
+        """Return the family at each distinct starting tail, with any cusp smoothed."""
         radial = self.family.radial
         family = self.family.with_radial(radial.smoothed()[0])
         if not self.tail.indices:
@@ -249,29 +257,29 @@ class Model(ABC, Generic[P]):
         return list(dict.fromkeys(self.tail.adopt(family, tail) for tail in tails))
 
     def resumed(self, law: Direct) -> Direct:
-        """Return an earlier fit's law in this family, keeping any tail that is free."""
+        """Return an earlier fit's law in this family, with its free tail parameters."""
         family, earlier = self.family, law.family.radial
         if type(earlier) is type(family.radial):
             family = self.tail.adopt(family, earlier.tail)
         return replace(law, family=family)
 
     def random_start(self, near: P, sample: Sample, rng: np.random.Generator) -> P:
-        """Return a start that is up to a long step from another, in each variable."""
+        """Move each variable of ``near`` at random, by up to one trust-region unit."""
         objective = self.objective(near, sample, Penalty())
         x = objective.start
         x = x + rng.uniform(-1.0, 1.0, len(x)) * objective.scale(x)
         return objective.point(np.clip(x, *objective.bounds or (-np.inf, np.inf)))
 
     def warm_starts(self, warm: P, fresh: list[P]) -> list[P]:
-        """Return an earlier fit, with any ``fresh`` starts that it cannot replace."""
+        """Return the earlier fit ``warm``, and any ``fresh`` starts still needed."""
         return [warm]
 
     def unseen_starts(self, points: list[P]) -> list[P]:
-        """Return starts that only remote rows, which a sample misses, would suggest."""
+        """Return extra starts that suit remote rows, which a sample may have missed."""
         return []
 
     def highest_edges(self, sample: Sample) -> list[P]:
-        """Return the edges that a dearer search finds, for the supremum itself."""
+        """Return further starts on the boundary, from a more expensive search."""
         return []
 
     def solution(self) -> P | None:
@@ -279,30 +287,31 @@ class Model(ABC, Generic[P]):
         return None
 
     def short_cut(self) -> Outcome[P] | None:
-        """Return the end of the search, if a quicker way finds it for certain."""
+        """Return the search's outcome, if a quicker method is certain to find it."""
         return None
 
     def suits_em(self, point: P) -> bool:
-        """Say whether there is an EM step that makes headway from a point."""
+        """Say whether the model has an EM step that makes progress from ``point``."""
         return False
 
     def in_basin(self, objective: Objective[P], x: Array, optimum: P) -> bool:
-        """Say whether a climb that has come to ``x`` is sure to end at an optimum."""
+        """Say whether a run that has reached ``x`` is sure to end at ``optimum``."""
         return False
 
     # Where there is no maximum
 
     @property
     def plane_freedom(self) -> int:
-        """How many things help to find a plane with all of a law's rows on one side.
+        """The degrees of freedom with which a plane can put all rows on one side.
 
-        They are the columns, the covariates or classes, and the other components.
+        There is one for each column, each covariate or further class, and each further
+        component.
         """
         return self.n_columns + max(self.frame.n_design - 1, 0) + self.n_laws - 1
 
     @property
     def is_large(self) -> bool:
-        """Whether climbs are dear, and a penalty or a remedy is the rule."""
+        """Whether runs are expensive, and usually end in a penalty or a remedy."""
         each = min(tuning.LARGE_ROWS, tuning.LARGE_GROWTH * self.plane_freedom)
         gaps = None if self.gapped_sample is None else self.gapped_sample.gaps
         whole = 1.0 if gaps is None else np.mean(gaps.holes.counts == 0)
@@ -312,15 +321,21 @@ class Model(ABC, Generic[P]):
 
     @property
     def least_layer(self) -> float:
-        """The `layer_rows` below which a fit is all but on the boundary."""
+        """The value of `layer_rows` below which a fit counts as on the boundary."""
         return tuning.LAYER_ROWS * self.plane_freedom
 
     def sharp_shares(self, point: P) -> list[float]:
-        """Return, for each law, the share of its rows that can show an edge."""
+        """Return, for each law, the share of its rows that constrain its edge.
+
+        The edge is the plane a = 0. Missing and censored cells make the share below 1.
+        """
         return [1.0] * self.n_laws
 
     def layer_rows(self, point: P) -> float:
-        """Return the least n/α* of any law: the rows where its density falls to 0."""
+        """Return the smallest n/α* of any law.
+
+        About that many rows lie in the layer at the edge, where the density falls to 0.
+        """
         n_rows = self.rows.size * min(self.sharp_shares(point))
         return n_rows / max(*point.alpha_stars, 1e-300)
 
@@ -329,15 +344,15 @@ class Model(ABC, Generic[P]):
         return not (self.is_widened or point.narrowing_since(start) < tuning.COLLAPSE)
 
     def spiking_index(self) -> float:
-        """Return a tail index below which a climb is bound for a spike."""
+        """Return a tail index below which a run is sure to end in a spike."""
         return 0.0
 
     def is_degenerate(self) -> bool:
-        """Say whether ties are sure to make this model a spike, before any climb."""
+        """Say, before any run, whether ties are sure to make the fit a spike."""
         return False
 
     def remedies(self) -> Iterator[Self]:
-        """Yield what to try against a spike, in turn; each keeps the fit robust."""
+        """Yield the models to try in turn against a spike; each of them is robust."""
         model = self
         if shrunk := self.shrunk():
             yield (model := shrunk)
@@ -349,9 +364,9 @@ class Model(ABC, Generic[P]):
             yield wider
 
     def shrunk(self) -> Self | None:
-        """Return this model with shrinkage, if it has none, and has holes.
+        """Return this model with shrinkage, if it has holes and no shrinkage yet.
 
-        They leave so few rows to some sets of columns that a plane holds them all.
+        Holes can leave so few rows to a set of columns that all of them lie in a plane.
         """
         is_open = self.takes_shrinkage and not self.shrinkage_amount
         if not (is_open and self.rows.has_gaps and self.frame.dim > 1):
@@ -364,7 +379,7 @@ class Model(ABC, Generic[P]):
         )
 
     def rounded(self) -> Self | None:
-        """Return this model with an allowance for rounding, if that is new to it."""
+        """Return this model with the variance of rounding added, if that can help."""
         is_shrunk = self.settings.shrinkage != 0 or self.shrinkage_amount
         if is_shrunk or not self.takes_shrinkage:
             return None
@@ -376,7 +391,7 @@ class Model(ABC, Generic[P]):
         return self.remedied(ROUNDED, shrinkage=shrinkage)
 
     def lightened(self) -> Self | None:
-        """Return this model with a moderate tail held, if it estimates the tail."""
+        """Return this model with its tail fixed at a moderate value, if it was free."""
         radial = self.family.radial
         if not (self.tail.indices and radial.moderate_tail):
             return None
@@ -388,16 +403,16 @@ class Model(ABC, Generic[P]):
         )
 
     def widened(self) -> Self | None:
-        """Return this model with a scale that cannot collapse, if it offers that."""
+        """Return this model with a scale that cannot collapse; None if it has none."""
         return None
 
     def remedied(self, remedy: str, **attributes: Any) -> Self:
-        """Return a copy with other attributes, which says what was done."""
+        """Return a copy with the given attributes, and record the ``remedy``."""
         model = copy(self)
         vars(model).update(attributes, remedies_taken=(*self.remedies_taken, remedy))
         return model
 
     def degenerate_columns(self, point: P) -> DegenerateColumns:
-        """Name the columns that were regularised."""
+        """Return the columns whose variance had to be kept above 0."""
         frame = self.frame
         return DegenerateColumns(frame.constant_columns, frame.collinear_columns, [])

@@ -1,8 +1,8 @@
-"""Which way a censored response is skewed.
+"""Choose the direction in which a censored response is skewed.
 
-Imputed values are skewed as the law that they were drawn from, so a screening of them
-can choose the wrong side, whose climb would stall at α = 0. Here the true likelihood
-decides.
+Imputed values have the skewness of the law that they were drawn from. So a screening of
+them can choose the wrong direction, and a run from there would stall at α = 0. Here the
+likelihood of the censored rows decides.
 """
 
 import numpy as np
@@ -27,19 +27,19 @@ def _centred(point: Canonical, constant: Array) -> Canonical:
 
 
 def _skewed(symmetric: Canonical, constant: Array, alpha: float) -> Canonical:
-    """Invert `_centred`; a negative ``alpha`` gives the other side."""
+    """Invert `_centred`; a negative ``alpha`` skews the law the other way."""
     (shift,) = mean_offsets(np.array([alpha]))
     matrix = np.sign(alpha) * symmetric.matrix + shift * constant
     return Canonical(symmetric.family, matrix / np.hypot(1.0, shift), abs(alpha))
 
 
 def _constant(sample: Sample) -> Array:
-    """Return the row of A that adds 1 to z."""
+    """Return the coefficients that add 1 to z, when added to a point's matrix."""
     return np.append(sample.mean(sample.values[:-1]), 0.0)
 
 
 def mirrored(point: Canonical, sample: Sample) -> Canonical:
-    """Return a start with slight skewness, on the other side."""
+    """Return a start that is slightly skewed in the direction opposite to a point."""
     constant = _constant(sample)
     return _skewed(_centred(point, constant), constant, -_ALPHAS[0])
 
@@ -50,22 +50,23 @@ def sided_starts(
     sample: Sample,
     penalty: Penalty,
 ) -> Starts[Canonical]:
-    """Lead with the symmetric fit, skewed as the likelihood prefers."""
+    """Fit a symmetric law, skew it as the likelihood prefers, and make it a start."""
     constant = _constant(sample)
     start = model.allowed(_centred(screened.interior[0], constant))
     objective = model.objective(start, sample, Penalty(), held=[0])
     end = maximize(objective, tuning.SAMPLE_TOL, _STEPS)
 
-    def height(point: Canonical) -> float:
-        own = model.objective(point, sample, penalty)
-        return np.nan_to_num(own(own.start, 0).value, nan=-np.inf)
+    def value_at(point: Canonical) -> float:
+        penalised = model.objective(point, sample, penalty)
+        return np.nan_to_num(penalised(penalised.start, 0).value, nan=-np.inf)
 
     symmetric = objective.point(end.point)
-    points = [model.allowed(_skewed(symmetric, constant, own)) for own in _ALPHAS]
-    heights = list(map(height, points))
-    best = points[np.argmax(heights)]
-    # Without a tail to trade against the skewness, so many rows leave one optimum.
+    points = [model.allowed(_skewed(symmetric, constant, alpha)) for alpha in _ALPHAS]
+    values = list(map(value_at, points))
+    best = points[np.argmax(values)]
+    # With no tail parameter to trade against the skewness, a large sample has only one
+    # optimum.
     is_alone = model.family.has_profile and sample.size >= tuning.SAMPLE_ROWS
     others = [] if is_alone else screened.interior
-    is_clear = max(heights) - end.value > tuning.CLEAR_SKEWNESS
+    is_clear = max(values) - end.value > tuning.CLEAR_SKEWNESS
     return Starts([best, *others], screened.edges, not is_clear)

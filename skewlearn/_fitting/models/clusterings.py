@@ -18,7 +18,7 @@ from ..settings import Settings
 
 
 def fingerprint(labels: Array) -> bytes:
-    """Return what two labellings share if they differ only in their numbers."""
+    """Return a key that is equal for labellings that differ only in their numbering."""
     _, firsts, codes = np.unique(labels, return_index=True, return_inverse=True)
     return firsts[codes].tobytes()
 
@@ -30,16 +30,16 @@ def _is_near(one: Array, other: Array, count: int) -> bool:
 
 
 def _inertia(points: Array, weights: Array, labels: Array) -> float:
-    """Return what k-means minimises, but for a constant."""
+    """Return the k-means objective, up to a constant."""
     members = indicators(labels) * weights
     return -float(np.square(members @ points).sum(axis=1) @ (1 / members.sum(axis=1)))
 
 
 def _screened(subsample: Subsample, labellings: list[Array], count: int) -> list[Array]:
-    """Settle clusterings by EM; return the distinct ones that could win, best first.
+    """Refine clusterings by EM, and return the promising distinct ones, best first.
 
-    The likelihood itself favours thin clusters, on a few rows or on ties. So the
-    EM fit is robust and well shrunk, and the most compact clustering gets a lead.
+    The plain likelihood favours narrow clusters on a few rows or on ties. So the EM fit
+    is robust and strongly shrunk, and the most compact clustering gets a bonus.
     """
     points = clipped(subsample.values)
     distinct = {fingerprint(each): each for each in labellings}.values()
@@ -69,7 +69,7 @@ def _screened(subsample: Subsample, labellings: list[Array], count: int) -> list
 
 
 class Clusterings:
-    """A sample in a frame, its standardised ``columns``, and ways to label its rows."""
+    """A sample, its standardised ``columns``, and ``labellings`` of its rows."""
 
     def __init__(self, sample: Sample, frame: CoordinateFrame) -> None:
         self.sample, self.frame = sample, frame
@@ -82,18 +82,18 @@ class Clusterings:
 
     @classmethod
     def given(cls, labelled: Block, frame: CoordinateFrame) -> "Clusterings":
-        """Take rows whose covariates are their clusters' numbers."""
+        """Use the caller's clusters: the covariates of ``labelled`` are the labels."""
         values = frame.matrix @ Block(labelled.response).stacked(frame.origin)
-        own = cls(
-            Sample(values, labelled.weights, WeightSummary.of(labelled).total), frame
-        )
-        # A labelling that comes again is started with another skewness.
-        own.labellings = [np.asarray(labelled.covariates)] * 2
-        return own
+        size = WeightSummary.of(labelled).total
+        clusterings = cls(Sample(values, labelled.weights, size), frame)
+        # A repeated labelling is started a second time, with another skewness.
+        clusterings.labellings = [np.asarray(labelled.covariates)] * 2
+        return clusterings
 
     def found(self, count: int, settings: Settings, screens: bool) -> "Clusterings":
         """Label the rows by k-means; with ``screens``, keep only the most promising."""
-        # Whitening shrinks the direction that parts the clusters, so try both metrics.
+        # Whitening shrinks the direction that separates the clusters, so cluster both
+        # the standardised and the whitened rows.
         metrics = self.columns, self.sample.values[1:].T
         wanted, rng = settings.n_init or 0, make_generator(settings.seed)
         for number in range(max(wanted, tuning.CLUSTERINGS)):
@@ -109,14 +109,17 @@ class Clusterings:
         return self
 
     def tied_share(self, columns: Array) -> float:
-        """Return a share of some cluster that, in every labelling, ties in a column."""
+        """Return the largest share of a cluster's rows that are tied in one column.
+
+        Only the mask ``columns`` is tested. The result is the least over all
+        labellings.
+        """
         values = self.columns[:, columns & (np.ptp(self.columns, axis=0) > 1e-9)]
 
-        def tied(own: Array) -> float:
-            is_tied = np.abs(values[own] - np.median(values[own], axis=0)) < 1e-9
-            return (
-                np.max(self.weights[own] @ is_tied, initial=0) / self.weights[own].sum()
-            )
+        def tied(members: Array) -> float:
+            cells, weights = values[members], self.weights[members]
+            is_tied = np.abs(cells - np.median(cells, axis=0)) < 1e-9
+            return np.max(weights @ is_tied, initial=0) / weights.sum()
 
         return min(
             max(tied(labels == k) for k in np.unique(labels))

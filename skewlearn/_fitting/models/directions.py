@@ -1,4 +1,7 @@
-"""Directions in which whitened rows, one to a column, have a short lower tail."""
+"""Find directions in which whitened rows have a short lower tail.
+
+The rows are stored as the columns of z.
+"""
 
 import numpy as np
 
@@ -7,14 +10,15 @@ from .. import tuning
 
 
 def unit_rows(vectors: Array) -> Array:
+    """Scale each row of a matrix to unit length."""
     return vectors / np.sqrt(np.vecdot(vectors, vectors) + 1e-300)[:, None]
 
 
 def skewed_directions(z: Array, weights: Array | None) -> Array:
     """Return distinct unit vectors along which whitened rows have a short lower tail.
 
-    The third moments and the most remote rows give seeds. Each then descends the mean
-    square of the part of the projection that lies below a threshold.
+    The third moments and the most remote rows give the starting directions. Gradient
+    descent then minimises the mean square of the projections below a threshold.
     """
     dim, size = z.shape
     if dim == 1:
@@ -22,16 +26,18 @@ def skewed_directions(z: Array, weights: Array | None) -> Array:
     mass = np.full(size, 1.0 / size) if weights is None else weights / weights.sum()
     weighted = np.ascontiguousarray((z * mass).T)
     distance = (z * z).sum(axis=0)
-    # Many rows leave fewer spurious directions to try.
+    # With many rows there are fewer spurious directions, so fewer starts are needed.
     remote = z[:, np.argsort(-distance)[: min(3 + dim, 10) if size < 1000 else 4]].T
     seeds = unit_rows(np.concatenate([[distance @ weighted + 1e-12], remote, -remote]))
     skewest = seeds[: 1 + len(remote)]
     for _ in range(3):
         skewest = unit_rows(np.square(skewest.dot(z)).dot(weighted) + 0.2 * skewest)
     directions = previous = np.concatenate([skewest, seeds[1:]])
-    # A low threshold finds a hard edge; a high one, skewness in the body.
+    # A threshold far below the mean finds a sharp edge; a nearer one finds skewness in
+    # the bulk of the rows.
     thresholds = np.where(np.arange(len(directions)) % 2, 1.3, 0.9)[:, None]
-    # Spelt out for every row, as broadcasting would take longer than the sums.
+    # These are expanded to full arrays, as broadcasting would take longer than the
+    # sums.
     ceilings, rates = (
         np.repeat(-thresholds, size, 1),
         np.repeat(6.0 * thresholds, dim, 1),
@@ -55,10 +61,11 @@ def skewed_directions(z: Array, weights: Array | None) -> Array:
 
 
 def nearest_planes(z: Array) -> list[tuple[Array, float]]:
-    """Return the normals and distances of the faces of the rows' hull nearest to 0.
+    """Return the normals and distances of the convex hull's faces nearest to 0.
 
-    At infinite skewness, the nearer the plane, the higher the likelihood. Many seeds
-    descend a soft maximum of the rows' depth, which hardens as they go.
+    At infinite skewness, a plane nearer to the centre has a higher likelihood. From
+    many directions, gradient descent minimises a soft maximum of how far the rows lie
+    below the centre. The soft maximum gets closer to the true one at each step.
     """
     seeds = z.T[np.linspace(0, z.shape[1] - 1, tuning.PLANE_SEEDS // 2).astype(int)]
     normals = previous = unit_rows(np.vstack([seeds, -seeds]) + 1e-12)

@@ -33,19 +33,20 @@ from .parameters import Parameters, to_canonical, to_direct
 
 @dataclass(frozen=True)
 class _Basis:
-    """An orthonormal basis, 1 first, for some of (1, covariates − their means)."""
+    """An orthonormal basis of the constant 1 and some centred covariates, 1 first."""
 
     matrix: Array
-    dual: Array  # it takes the coefficients of those columns to this basis
+    dual: Array  # maps the coefficients of those columns to this basis
     unidentified: Array  # a mask of the covariates that are constant or collinear
 
     @classmethod
     def of(cls, scatter: Array, spreads: Array, columns: Sequence[int]) -> "_Basis":
-        """Build it from the mean products of those columns over their ``spreads``."""
-        own, matrix = [0, *(j + 1 for j in columns)], np.eye(len(scatter))
-        matrix = orthonormal_design(scatter[np.ix_(own, own)], True) @ matrix[own]
+        """Build the basis of ``columns``, from the moments of covariates / spreads."""
+        chosen = [0, *(j + 1 for j in columns)]
+        selection = np.eye(len(scatter))[chosen]
+        matrix = orthonormal_design(scatter[np.ix_(chosen, chosen)], True) @ selection
         dual = matrix @ scatter
-        is_open = np.isin(range(len(scatter)), own) & ((matrix * dual).sum(0) < 0.9999)
+        is_open = selection.any(axis=0) & ((matrix * dual).sum(0) < 0.9999)
         return cls(matrix / spreads, dual * spreads, is_open[1:])
 
 
@@ -54,10 +55,11 @@ def _narrowest(point: Coefficients, u: Array, weights: Array | None) -> Totals:
 
 
 class DistributionalModel(Model[Coefficients]):
-    """It exports the law at the covariates' "means", and three arrays of slopes.
+    """A regression of the location, the log-scale and α.
 
-    ``constant`` fits the model in which only the location varies. That is a start, so
-    this one never ends below it.
+    It exports the law at the covariates' "means", and three arrays of slopes. The
+    function ``constant`` fits the model in which only the location varies. That fit is
+    one of the starts, so this model never ends with a lower likelihood.
     """
 
     extras = Regularisation()
@@ -73,7 +75,9 @@ class DistributionalModel(Model[Coefficients]):
         self.means = origin[1:-1] + scatter[0, 1:] * spreads[1:-1]
         scatter[1:] -= np.outer(scatter[0, 1:], scatter[0])
         scatter[0, 1:] = 0.0
-        self.bases = [_Basis.of(scatter, spreads[:-1], own) for own in settings.varying]
+        self.bases = [
+            _Basis.of(scatter, spreads[:-1], columns) for columns in settings.varying
+        ]
         centring = np.eye(len(scatter), len(origin))
         centring[1:, 0] = frame.origin[1:-1] - self.means
         designs = (basis.matrix @ centring for basis in self.bases)
@@ -107,19 +111,25 @@ class DistributionalModel(Model[Coefficients]):
     def starts(self, sample: Sample, penalty: Penalty) -> Starts[Coefficients]:
         constant, (alpha_star,) = self._constant, self._constant.alpha_stars
         inside = constant.steepened(min(alpha_star, self.rows.size), [0])
-        families = self.starting_families()[: None if self.family.rival_tails else 1]
+        families = self.starting_families()
+        families = families if self.family.tail_mimics_skew else families[:1]
         if not self.has_free_slant:
-            others = [replace(inside, family=own) for own in families]
+            others = [replace(inside, family=family) for family in families]
             return Starts([inside, *others] if self.tail.indices else [inside], [])
-        # Where the spread varies, the constant model's skewness may be only that.
+        # If the scale varies, the constant model's skewness may be an artefact of that.
         skewed = self._skewed(replace(constant, family=families[0]), sample)
-        others = [replace(own, family=families[0]) for own in skewed]
-        others += [replace(own, family=f) for f in families[1:] for own in skewed[:2]]
+        others = [replace(start, family=families[0]) for start in skewed]
+        for family in families[1:]:
+            others += [replace(start, family=family) for start in skewed[:2]]
         edge = constant.steepened(max(alpha_star, tuning.FIRST_STAGE), [0])
         return Starts([inside, *others], [edge])
 
     def _skewed(self, constant: Coefficients, sample: Sample) -> list[Coefficients]:
-        """Skew a symmetric fit both ways along the axes, and its residuals' cubes."""
+        """Fit a symmetric law, and skew it both ways along several directions.
+
+        The directions are the first axes of α's design, and the regression of the
+        residuals' bounded cubes on that design.
+        """
         start = constant.steepened(0.0, [0])
         symmetric = self.widened().objective(start, sample, Penalty(), held=[0])
         end = maximize(symmetric, tuning.SAMPLE_TOL, tuning.START_STEPS)
@@ -165,21 +175,19 @@ class DistributionalModel(Model[Coefficients]):
         is_free[whole.slant_part] = self.has_free_slant and not held
         if is_free.all():
             return whole
-        # While its size is held, the slant may still turn.
+        # With α* fixed, the direction of α's coefficients may still change.
         can_turn = held and point.slant.any()
         turns = linalg.null_space(point.slant[None]).T[: None if can_turn else 0]
         directions = turns @ np.eye(len(is_free))[whole.slant_part]
         return Reparametrised(whole, np.flatnonzero(is_free), directions)
 
     def log_likelihood(self, point: Coefficients) -> float:
-        extras = Regularisation()
-        plain = DistributionalLikelihood(
-            point, self.view(), self.tail, Penalty(), extras
-        )
+        data, extras = self.view(), Regularisation()
+        plain = DistributionalLikelihood(point, data, self.tail, Penalty(), extras)
         return plain(plain.start, 0).value
 
     def has_collapsed(self, point: Coefficients, start: Coefficients) -> bool:
-        """One row's scale may collapse while that of the others stays."""
+        """Test the smallest scale of any row, which may collapse on its own."""
         if self.is_widened:
             return False
         least = self.view().total(partial(_narrowest, point)).least
@@ -195,7 +203,7 @@ class DistributionalModel(Model[Coefficients]):
         frame = self.frame.centred() if centred else self.frame
         law, slopes = to_direct(frame, at_means)
         pairs = zip((point.log_scale, point.slant), self.bases, strict=True)
-        scale, skewness = (own[1:] @ basis.matrix[1:, 1:] for own, basis in pairs)
+        scale, skewness = (part[1:] @ basis.matrix[1:, 1:] for part, basis in pairs)
         arrays = {"means": self.means, "scale": scale, "skewness": skewness}
         return Parameters([law], arrays | {"slopes": slopes})
 

@@ -30,10 +30,10 @@ from .screening import Screening
 
 
 class LinearModel(Model[Canonical]):
-    """A density, a regression or pooled classes.
+    """The model of a density, of a regression, or of classes with a pooled scale.
 
-    It exports its "slopes", and the "basis" that makes (1, covariates) − "origin"
-    orthonormal over its "n_rows" rows.
+    Beside the law, it exports the "slopes", and the "basis" that makes (1, covariates)
+    − "origin" orthonormal over the "n_rows" rows.
     """
 
     prior: tuple[PseudoObservation, ...] = ()
@@ -41,7 +41,8 @@ class LinearModel(Model[Canonical]):
 
     def __init__(self, rows: Rows, settings: Settings) -> None:
         super().__init__(rows, settings)
-        self._fatal_planes = [0.0]  # what climbs have found; remedies share the list
+        # The results of `fatal_plane_index` so far; the remedies share this list.
+        self._fatal_planes = [0.0]
 
     @property
     def n_parameters(self) -> int:
@@ -53,13 +54,15 @@ class LinearModel(Model[Canonical]):
 
     def _screen(self, sample: Sample) -> Screening:
         """Screen a sample, once for all penalties."""
-        # A remedy is a copy with another tail, but it draws its sample anew.
+        # A remedy is a copy of this model with another tail. It draws a new sample, so
+        # it is screened again.
         if self._screening is None or self._screening.sample is not sample:
             robust, n_design = bool(self.family.radial.parameters), self.frame.n_design
             families, least_nu = self.starting_families(), 4.0
             is_light = robust and math.isinf(self.family.radial.tail_index)
             if is_light and self.frame.dim >= tuning.LARGE_COLUMNS:
-                # Ties that would collapse a t leave it no start for a lighter tail.
+                # The robust whitening fits a t, whose ν must be too large for these
+                # ties to collapse it.
                 least_nu = max(least_nu, 2.0 * self._fatal_index())
             self._screening = Screening(
                 sample, n_design, families, robust, self.shrinkage, least_nu
@@ -82,7 +85,7 @@ class LinearModel(Model[Canonical]):
         return self._screen(sample).random_start(rng)
 
     def warm_starts(self, warm: Canonical, fresh: list[Canonical]) -> list[Canonical]:
-        """Start afresh too if the skewness has turned."""
+        """Add a fresh start if it is skewed in the opposite direction to ``warm``."""
         old, new = (point.matrix[-1, warm.n_design :] for point in (warm, fresh[0]))
         return [warm, fresh[0]] if old @ new < 0 else [warm]
 
@@ -95,7 +98,7 @@ class LinearModel(Model[Canonical]):
             and self.rows.n_stored > tuning.LARGEST_SCREENING
             and best.alpha_star < tuning.FAINT_ALPHA_STAR
         ):
-            # All rows may be skewed the other way than a sample does.
+            # The whole table may be skewed in the opposite direction to the sample.
             starts.append(mirrored(best, self.sample(tuning.SAMPLE_ROWS)))
         return starts
 
@@ -103,7 +106,11 @@ class LinearModel(Model[Canonical]):
         return self._screen(sample).nearest_edges() if self.frame.n_design == 1 else []
 
     def solution(self) -> Canonical | None:
-        """Return the frame, if it is flat, the law is normal, or nothing is free."""
+        """Return the least-squares fit where no search is needed.
+
+        That is so if no column varies, if the law is normal, or if no parameter is
+        free.
+        """
         frame, is_plain = self.frame, not (self.rows.has_gaps or self.is_pinned)
         is_normal = self.held and self.family.has_profile and is_plain
         if frame.dim and self.n_parameters and not is_normal:
@@ -150,7 +157,7 @@ class LinearModel(Model[Canonical]):
 
     @property
     def _can_foresee_spikes(self) -> bool:
-        """Whether the tail index alone decides them, and a climb is dearer."""
+        """Whether the tail index can predict a spike, and so save an expensive run."""
         is_shrunk = self.settings.pooling[0] or self.shrinkage_amount
         if is_shrunk or self.is_widened or self.is_pinned:
             return False
@@ -167,7 +174,8 @@ class LinearModel(Model[Canonical]):
         fatal = self._fatal_index()
         if not (self.tail.indices and self.is_large):
             return fatal
-        # Well below this the policy would call it a spike, even at a maximum.
+        # The policy calls a fit a spike if its index is well below this one, even at a
+        # maximum.
         critical = critical_tail_index(
             self.rows, self.frame.origin, None, self.unrounded
         )
@@ -183,7 +191,7 @@ class LinearModel(Model[Canonical]):
         return self._fatal_index() >= margin * lightest
 
     def has_collapsed(self, point: Canonical, start: Canonical) -> bool:
-        """Also as soon as the law is seen to be closing in on a plane of rows."""
+        """Also report a collapse once the law narrows towards a plane of rows."""
         is_open = self._can_foresee_spikes and self.shrinkage is None
         if (
             is_open
@@ -204,7 +212,8 @@ class LinearModel(Model[Canonical]):
         is_open = self.has_free_slant and self.settings.penalty is None
         if self.frame.dim > 1 or not is_open:
             return model
-        # The ties leave nothing to tell the skewness from, which would move the mean.
+        # The tied rows say nothing about the skewness, and a wrong α would move the
+        # mean.
         return model.remedied("alpha was held at 0", held=range(1))
 
     def suits_em(self, point: Canonical) -> bool:
@@ -219,10 +228,11 @@ class LinearModel(Model[Canonical]):
         least, most = tuning.BASIN_ALPHA_STARS
         if alpha_star >= most * optimum.alpha_star:
             return False
-        its = optimum.matrix[-1, optimum.n_design :]
-        if eta.dot(its) <= tuning.BASIN_COSINE * math.sqrt(eta.dot(eta) * its.dot(its)):
+        known = optimum.matrix[-1, optimum.n_design :]
+        norms = math.sqrt(eta.dot(eta) * known.dot(known))
+        if eta.dot(known) <= tuning.BASIN_COSINE * norms:
             return False
-        return not family.rival_tails or (
+        return not family.tail_mimics_skew or (
             alpha_star > least * optimum.alpha_star
             and _tail_gap(family, optimum.family) < tuning.BASIN_TAIL
         )
@@ -251,7 +261,7 @@ class LinearModel(Model[Canonical]):
 
 
 def _tail_gap(one: Family, other: Family) -> float:
-    """Return how many long steps two tails are apart."""
+    """Return the largest difference of two tails, in units of a parameter's step."""
     tails = zip(one.radial.parameters, one.radial.tail, other.radial.tail, strict=True)
     gaps = (abs(p.to_coordinate(a) - p.to_coordinate(b)) / p.step for p, a, b in tails)
     return max(gaps, default=0.0)

@@ -1,4 +1,4 @@
-"""The measurement error model: starts from a factor analysis, and its reference."""
+"""The measurement error model, which starts from a factor analysis."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -34,7 +34,7 @@ def _factor_analysis(matrix: Array) -> tuple[Array, Array, Array]:
 
 
 class FactorModel(Model[Factor]):
-    """It works on columns of unit spread.
+    """The model of several instruments, fitted to columns of unit spread.
 
     It exports the latent law in the units of the column ``reference``, and each
     column's "intercept", "coef" and "noise_variance".
@@ -54,11 +54,11 @@ class FactorModel(Model[Factor]):
 
     @property
     def is_large(self) -> bool:
-        """Its skewness lies along one latent direction, however many the columns."""
+        """Never, as the skewness has one latent direction however many the columns."""
         return False
 
     def layer_rows(self, point: Factor) -> float:
-        """The errors round off the latent law's edge, so no row falls behind it."""
+        """Return infinity, as the errors smooth the latent law's edge."""
         return math.inf
 
     def widened(self) -> Self:
@@ -104,12 +104,12 @@ class FactorModel(Model[Factor]):
         return Reparametrised(whole, others)
 
     def suits_em(self, point: Factor) -> bool:
-        """EM only creeps towards an error variance of 0."""
+        """Say no near an error variance of 0, where EM is very slow, and with gaps."""
         is_noisy = np.all(point.noise >= 1e-3 * point.loadings**2)
         return bool(is_noisy) and not self.rows.has_gaps
 
     def degenerate_columns(self, point: Factor) -> DegenerateColumns:
-        """Collinear instruments show as errors that go to 0."""
+        """Report collinear instruments as columns whose error variance is 0."""
         constant = self.frame.constant_columns
         floored = np.flatnonzero(point.noise <= self.floor).tolist()
         return DegenerateColumns(
@@ -117,18 +117,21 @@ class FactorModel(Model[Factor]):
         )
 
     def export(self, point: Factor, centred: bool = False) -> Parameters:
-        origin, own = self.frame.origin[1:], [self.reference]
+        origin, reference = self.frame.origin[1:], [self.reference]
         factor = point.rescaled(0.0 * origin if centred else origin, self.frame.scales)
-        # A reference that ignores the latent quantity would make the slopes infinite.
-        least, loadings = 1e-6 * np.sqrt(factor.noise[own]), factor.loadings.copy()
-        scale = np.copysign(np.maximum(np.abs(loadings[own]), least), loadings[own])
-        loadings[own] = scale
-        location, alpha = factor.location[own], np.sign(scale) * factor.latent_slant
-        coef, shift = loadings / scale, origin[own] if centred else 0.0
+        # A reference column with a loading of 0 would make the slopes infinite.
+        least = 1e-6 * np.sqrt(factor.noise[reference])
+        loadings, loading = factor.loadings.copy(), factor.loadings[reference]
+        scale = np.copysign(np.maximum(np.abs(loading), least), loading)
+        loadings[reference] = scale
+        location = factor.location[reference]
+        alpha = np.sign(scale) * factor.latent_slant
+        coef, shift = loadings / scale, origin[reference] if centred else 0.0
         arrays = {
             "intercept": factor.location - coef * (location + shift),
             "coef": coef,
-            # A remote row can stretch x until smaller errors are lost in rounding.
+            # A remote row can inflate the latent variance so much that a smaller error
+            # variance would be lost in rounding.
             "noise_variance": np.maximum(factor.noise, 1e-12 * loadings**2),
         }
         latent = Direct(factor.family, location, np.diag(scale**2), alpha)
@@ -148,7 +151,7 @@ class FactorModel(Model[Factor]):
 
 
 class UnbiasedModel(FactorModel):
-    """The null of a ``biased`` fit: all columns share one location and one loading."""
+    """The null model for a ``biased`` fit: one location and loading for all columns."""
 
     def __init__(self, rows: Rows, settings: Settings, biased: Factor) -> None:
         super().__init__(rows, settings, 0)
@@ -159,7 +162,10 @@ class UnbiasedModel(FactorModel):
         return super().n_parameters - 2 * (self.n_columns - 1)
 
     def starts(self, sample: Sample, penalty: Penalty) -> Starts[Factor]:
-        """Trust each of the three best instruments in turn; others' bias is noise."""
+        """Start from each of the three most precise instruments in turn.
+
+        The other instruments' biases relative to it are added to their error variances.
+        """
         origin, scales = self.frame.origin[1:], self.frame.scales
         free, delta = self.biased, float(np.clip(self.biased.delta, -0.95, 0.95))
         starts = []
@@ -190,5 +196,5 @@ class UnbiasedModel(FactorModel):
         return False
 
     def remedies(self) -> Iterator[Self]:
-        """Yield none: with another tail it would not be the null of that fit."""
+        """Yield none: with another tail, this would not be the biased fit's null."""
         return iter(())

@@ -27,9 +27,10 @@ from .clusterings import Clusterings, fingerprint
 from .parameters import Parameters, nearest_allowed, to_canonical, to_direct
 from .screening import Screening, whitening
 
-# Under the prior, each component has one more row, of this variance in the frame.
+# The prior gives each component one extra row, with this variance in the frame.
 _PRIOR_VARIANCE = 0.01
-# A column's spread over its spread given the others, beyond which it is rounding.
+# A component is singular up to rounding error if a column's spread is this many times
+# its spread given the other columns.
 _THINNEST = 1e7
 # The penalties under which a cluster's start has marked, or only slight, skewness.
 _MARKED, _SLIGHT = Penalty(1.0), Penalty(1e3)
@@ -44,7 +45,7 @@ def _rank(columns: Array) -> int:
 
 
 class MixtureModel(Model[MixturePoint]):
-    """It exports a law for each component, and their "weights"."""
+    """A finite mixture. It exports a law for each component, and their "weights"."""
 
     prior: PseudoObservation | None = None
     _starts: list[MixturePoint] | None = None
@@ -55,7 +56,7 @@ class MixtureModel(Model[MixturePoint]):
         self.n_laws, self.shared_tail = n_components, shared_tail
         super().__init__(rows, settings)
         self._found: list[Clusterings] = []  # a list, so that remedies share it
-        # Shrinkage lends a thin component the directions that its rows lack.
+        # With shrinkage, a component can have fewer rows than columns.
         lacking = 2.0 / max(self.shrinkage_amount, 1e-9)
         self.fewest_rows = min(self.frame.dim, lacking) + 1.5
         self._is_trivial = self.frame.dim == 0 or rows.n_stored < n_components
@@ -92,10 +93,11 @@ class MixtureModel(Model[MixturePoint]):
         if not self._found:
             if (given := self.settings.clusters) is not None:
                 given = self.impute(given) if has_nan(given.response) else given
-                self._found.append(Clusterings.given(given, self.frame))
+                found = Clusterings.given(given, self.frame)
             else:
-                own = Clusterings(self.first_sample(), self.frame)
-                self._found.append(own.found(self.n_laws, self.settings, self.is_large))
+                unlabelled = Clusterings(self.first_sample(), self.frame)
+                found = unlabelled.found(self.n_laws, self.settings, self.is_large)
+            self._found.append(found)
         return self._found[0]
 
     def starts(self, sample: Sample, penalty: Penalty) -> Starts[MixturePoint]:
@@ -111,18 +113,18 @@ class MixtureModel(Model[MixturePoint]):
             untried = unused.setdefault(fingerprint(labels), iter(variants))
             if variant := next(untried, None):
                 clusters = [labels == k for k in range(self.n_laws)]
-                masses = np.array([found.weights[own].sum() + 1.0 for own in clusters])
-                parts = (self._component(found, own, *variant) for own in clusters)
+                masses = np.array([found.weights[rows].sum() + 1 for rows in clusters])
+                parts = (self._component(found, rows, *variant) for rows in clusters)
                 yield MixturePoint(masses / masses.sum(), tuple(parts))
 
     def _component(
-        self, found: Clusterings, own: Array, family: Family, penalty: Penalty
+        self, found: Clusterings, rows: Array, family: Family, penalty: Penalty
     ) -> Canonical:
-        """Start a component on the rows ``own``."""
-        values, weights = found.sample.values[:, own], found.weights[own]
+        """Return the start of one component, from the mask ``rows`` of its cluster."""
+        values, weights = found.sample.values[:, rows], found.weights[rows]
         dim, size, shrinkage = self.frame.dim, weights.sum(), self.shrinkage
-        is_thin = size < 2 * dim + 4 or _rank(found.columns[own]) < dim
-        # A start as thin as its tied rows would hide the collapse onto them.
+        is_thin = size < 2 * dim + 4 or _rank(found.columns[rows]) < dim
+        # A start as narrow as its tied rows would hide a later collapse onto them.
         if is_thin and not (self.is_large and size >= 2):
             centre = values[1:] @ weights / max(size, 1e-300)
             return Canonical(family, 3.0 * np.column_stack([-centre, np.eye(dim)]), 0.5)
@@ -136,7 +138,10 @@ class MixtureModel(Model[MixturePoint]):
         return replace(point, matrix=point.matrix @ matrix)
 
     def _widening(self, size: float) -> MappedShrinkage:
-        """Return what widens a thin cluster by a row of the table, or of the prior."""
+        """Return a shrinkage that adds one row to a cluster of ``size`` rows.
+
+        That row has the covariance of the whole table, or of the prior if there is one.
+        """
         none = Shrinkage(0.0, np.zeros(self.frame.n_responses))
         located = self.shrinkage or self.frame.locate(none)
         variance = _PRIOR_VARIANCE if self.is_widened else 1.0
@@ -145,7 +150,7 @@ class MixtureModel(Model[MixturePoint]):
         return replace(located, columns=columns)
 
     def is_degenerate(self) -> bool:
-        """So it is if nearly all rows of one of a large mixture's clusters are tied."""
+        """Say whether a large mixture has a cluster whose rows are nearly all tied."""
         if self.is_widened or not self.is_large:
             return False
         return self._clusterings().tied_share(self.unrounded) >= tuning.DEGENERATE_SHARE
@@ -184,7 +189,7 @@ class MixtureModel(Model[MixturePoint]):
         return point.mapped(lambda part: part.uncorrelated(self.shrinkage))
 
     def has_collapsed(self, point: MixturePoint, start: MixturePoint) -> bool:
-        """Also if a component is all but singular, which a thin start could hide."""
+        """Also report a nearly singular component, which may have started narrow."""
         to_frame = self.frame.matrix[1:, 1:] * self.frame.scales
         for part in () if self.is_widened else point.components:
             whitening = part.matrix[:, 1:] @ to_frame
@@ -203,7 +208,7 @@ class MixtureModel(Model[MixturePoint]):
         return self.rows.size / steepest
 
     def remedies(self) -> Iterator[Self]:
-        """Widen first: a lighter tail would not keep a component off a few rows."""
+        """Add the prior first: a lighter tail cannot stop a collapse on a few rows."""
         yield (wider := self.widened())
         if lighter := wider.lightened():
             yield lighter

@@ -1,8 +1,9 @@
-"""The skew-normal of one clearly skewed column, with no search.
+"""Fit the skew-normal to one clearly skewed column, with no search.
 
-Its profile has two unknowns, and the moments put them a few steps from the maximum. So
-small a fit is all overhead, which Python's own floats avoid. Wherever another optimum
-or the boundary could win, it gives up, and the search takes over.
+The profile likelihood has two unknowns, and the method of moments starts a few Newton
+steps from the maximum. The time of so small a fit is mostly NumPy's overhead, so the
+steps use Python floats. If another optimum or the boundary could be higher, this method
+gives up, and the general search takes over.
 """
 
 import math
@@ -19,12 +20,12 @@ from ..likelihoods.canonical import Canonical
 from ..solve.outcome import Outcome, Status
 
 MOST_STEPS = 8
-# Beyond this tilt, φ/Φ needs the care that `normal_link` takes.
+# Below this tilt, the ratio φ/Φ is inaccurate unless `normal_link` computes it.
 _LEAST_TILT = -20.0
 
 
 def _by_moments(skewness: float) -> tuple[float, float]:
-    """Return θ for standardised rows of a positive skewness."""
+    """Return θ = (level, slope) for standardised rows of a given positive skewness."""
     offset = math.cbrt(2.0 * skewness / (4.0 - math.pi))
     square = offset * offset
     slope = offset / math.sqrt((1 + square) * (2 / math.pi * (1 + square) - square))
@@ -65,7 +66,7 @@ def _newton(
 def plain_fit(
     sample: Sample, tol: float, least_layer: float
 ) -> Outcome[Canonical] | None:
-    """Return the maximum for exactly whitened rows (1, z), if it is plain to see."""
+    """Return the maximum for exactly whitened rows (1, z); None if it is in doubt."""
     z, size = sample.values[1], sample.size
     powers = np.ones((3, len(z)))
     if sample.weights is not None:
@@ -75,7 +76,8 @@ def plain_fit(
     skewness = float(powers[2].dot(z)) / size
     sign = math.copysign(1.0, skewness)
     lowest, highest = tuning.PLAIN_SKEWNESS
-    # The median must agree with the third moment, or a remote row alone may cause it.
+    # The median must show the same skewness as the third moment, which one remote row
+    # can dominate.
     if not (lowest < abs(skewness) and sign * powers[0].dot(np.sign(z)) < 0):
         return None
     z, powers[1] = sign * z, sign * powers[1]
@@ -83,7 +85,8 @@ def plain_fit(
         return None
     level, slope, value, n_steps = found
     alpha_star, nearest = math.hypot(level, slope), min(-z[z.argmin()], z[z.argmax()])
-    # On the boundary the law is a half-normal, from the row at one end.
+    # On the boundary the law is a half-normal that starts at the least or the greatest
+    # row.
     on_edge = -0.5 * size * math.log1p(nearest * nearest)
     if on_edge > value - tuning.PLAIN_MARGIN or size < least_layer * alpha_star:
         return None

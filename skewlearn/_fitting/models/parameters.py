@@ -1,4 +1,4 @@
-"""Parameters in the caller's units, and the way to and from a frame's."""
+"""Parameters in the caller's units, and their conversion to and from a frame's."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -34,14 +34,14 @@ class Direct:
 
     @classmethod
     def of(cls, law: Any) -> "Direct":
-        """Take those of a frozen law; of a warped one, those inside the warp."""
+        """Return the parameters of a frozen law; if it is warped, of the inner law."""
         law = unwarped(law)
         return cls(
             log_density_of(law).family, law.location, law.scale_matrix, law.alpha
         )
 
     def frozen(self) -> SkewLaw:
-        """Return the law as a frozen object, though of no public class."""
+        """Return the law as a frozen object of the private base class."""
         return SkewLaw(self.family, self.location, self.scale_matrix, self.alpha)
 
     def factorised(self) -> LogDensity:
@@ -73,7 +73,7 @@ class Parameters:
 
 
 def by_column(values: Array, n_levels: Array) -> list[Array]:
-    """Split a last axis that runs over all levels, one categorical column at a time."""
+    """Split a last axis that lists all levels into one array for each column."""
     return np.split(values, np.cumsum(n_levels[n_levels > 0])[:-1], axis=-1)
 
 
@@ -88,7 +88,7 @@ def to_direct(frame: CoordinateFrame, point: Canonical) -> tuple[Direct, Array]:
     scale_matrix = root @ root.T
     variances = scale_matrix.diagonal()
     if (variances * np.square(matrix[:, split:]).sum(axis=0)).max() > 1 / ROUNDING:
-        # So thin a law would not survive rounding as a positive definite matrix.
+        # After rounding, so nearly singular a matrix might not be positive definite.
         scale_matrix = scale_matrix + 10 * ROUNDING * np.diag(variances)
     alpha = point.alpha_star * matrix[-1, split:] * np.sqrt(variances)
     location = frame.origin[split:] + shift
@@ -142,7 +142,10 @@ def imposed(law: Direct, fixed: Fixed) -> Direct:
 def nearest_allowed(
     point: Canonical, frame: CoordinateFrame, fixed: Fixed
 ) -> Canonical:
-    """Return a start that has the fixed values; a free slant keeps its α*."""
+    """Give a start the fixed values, and keep its moments as far as possible.
+
+    A free slant keeps its α*.
+    """
     law, slopes = to_direct(frame, point)
     if fixed.alpha is not None:
         law = _with_alpha(law, fixed.alpha)

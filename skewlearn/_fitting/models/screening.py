@@ -1,6 +1,6 @@
 """Starting points: promising directions of skewness, screened by their likelihood.
 
-Every step is affine equivariant and repeatable, so the fits are too.
+Every step is deterministic and affine equivariant, so the fits are too.
 """
 
 import math
@@ -21,7 +21,7 @@ from ..solve.penalty import Penalty
 from .base import Starts
 from .directions import nearest_planes, skewed_directions, unit_rows
 
-# The levels of α* that are screened, before the edge.
+# The values of α* that are screened. One more level, the edge, stands for α* = ∞.
 _LEVELS = np.array([0.7, 2.0, 4.5, 12.0])
 _SLIGHT, _EDGE = 0, len(_LEVELS)
 _SCORED_LEVELS = np.append(_LEVELS, LARGEST_ALPHA_STAR)[:, None]
@@ -36,7 +36,7 @@ _OFFSETS = mean_offsets(_LEVELS)
 
 
 class _Cell(NamedTuple):
-    """A place in the grid of a screening."""
+    """The indices of one point in a screening's grid."""
 
     tail: int
     direction: int
@@ -68,9 +68,10 @@ def robust_whitening(
     shrinkage: MappedShrinkage | None = None,
     least_nu: float = 4.0,
 ) -> Array:
-    """Return the matrix that standardises a roughly standard response as a t would.
+    """Return the matrix that whitens a roughly standard response, by a Student fit.
 
-    That t has ``least_nu``, unless every family is held at a lighter polynomial tail.
+    The fit has ν = ``least_nu``, or the families' smallest tail index if that is finite
+    and larger.
     """
     index = min(family.radial.tail_index for family in families)
     nu = index if least_nu < index < math.inf else least_nu
@@ -116,12 +117,12 @@ class Screening:
         if shrinkage is not None:
             shrinkage = shrinkage.mapped(self.matrix)
             distance = distance + shrinkage.added_distances(z)
-        # Locations move along the part of a constant that the design can express.
+        # A location is shifted along the projection of the constant 1 onto the design.
         self.constant = np.zeros(width)
         self.constant[:n_design] = sample.mean(sample.values[:n_design])
         self.scales = np.ones(len(families))
         if robust:
-            # Pull remote rows in, or they alone would choose the directions.
+            # Shrink the remote rows, which would otherwise determine the directions.
             tamed = z / np.sqrt(np.maximum(distance / (2.0 * dim + 4.0), 1.0))
             tamed = tamed - sample.mean(tamed)[:, None]
             back = whitening(
@@ -179,28 +180,29 @@ class Screening:
         return self._point(tail, along, shift, self.alpha_stars[level])
 
     def _edge(self, tail: int, direction: Array, shift: float) -> Canonical:
-        """Return a start whose plane lies just outside the one at ``shift``."""
+        """Return a start whose plane a = 0 lies just beyond the distance ``shift``."""
         alpha_star = self.alpha_stars[_EDGE]
         shift += 2.0 * self.scales[tail] * math.hypot(1.0, shift) / alpha_star
         return self._point(tail, direction, shift, alpha_star)
 
     def nearest_edges(self) -> list[Canonical]:
-        """Return starts on the planes nearest the centre that have all rows above."""
+        """Return starts on the planes nearest the centre with all rows on one side."""
         if self.dim == 1:
-            return []  # the screening has tried both
+            return []  # the screening has tried both directions
         tail = int(self.scores[..., _EDGE].max(axis=1).argmax())
         planes = nearest_planes(self.z)
         return [self._edge(tail, normal, max(gap, 0.0)) for normal, gap in planes]
 
     def starts(self, penalty: Penalty, count: int = 0) -> Starts[Canonical]:
-        """Return the starts that could win, and the next best up to ``count``."""
+        """Return the promising starts, and the next best until there are ``count``."""
         scores = self.scores
         if penalty:
             scores = scores - [penalty.cost(size * size) for size in self.alpha_stars]
-        cells = list(_leaders(scores, self._margins(scores, bool(penalty))))
+        cells = list(_best_cells(scores, self._margins(scores, bool(penalty))))
         if len(cells) < count:
             unlimited = dict.fromkeys(["edge", "direction", "tail", "slight"], math.inf)
-            cells = list(dict.fromkeys([*cells, *_leaders(scores, unlimited)]))[:count]
+            cells += _best_cells(scores, unlimited)
+            cells = list(dict.fromkeys(cells))[:count]
         marked, slight = self.scores[..., 1:_EDGE], self.scores[..., _SLIGHT]
         return Starts(
             [self._start(cell) for cell in cells if cell.level != _EDGE],
@@ -209,7 +211,7 @@ class Screening:
         )
 
     def _margins(self, scores: Array, is_penalised: bool) -> dict[str, float]:
-        """Return how far each kind of start may trail the best one, and still win."""
+        """Return by how much each kind of start may trail the best one."""
         family = self.families[0]
         slack = (self.dim - 1.0) * self.n_design + tuning.LEAST_SLACK
         share = tuning.PROFILED_DIRECTION_SHARE
@@ -222,8 +224,8 @@ class Screening:
         )
         direction = tuning.DIRECTION_MARGIN + share * by_skewness
         margins = {"edge": slack, "direction": direction}
-        if family.rival_tails:
-            wide = tuning.SLIGHT_MARGIN + tuning.RIVAL_TAIL_SLACKS * slack
+        if family.tail_mimics_skew:
+            wide = tuning.SLIGHT_MARGIN + tuning.OTHER_TAIL_SLACKS * slack
             margins["tail"] = margins["slight"] = wide
         elif is_penalised:
             margins["slight"] = tuning.SLIGHT_MARGIN
@@ -237,25 +239,28 @@ class Screening:
 
 
 def _ranked(scores: Array, margin: float) -> list[tuple[float, tuple[int, ...]]]:
-    """Return the cells within a margin of the best interior one, and their deficits."""
+    """Return (deficit, cell) for each cell within a margin of the best finite α*."""
     deficits = scores[..., :_EDGE].max() - scores
     near = deficits <= margin
     cells = zip(*(axis.tolist() for axis in near.nonzero()), strict=True)
     return sorted(zip(deficits[near].tolist(), cells, strict=True))
 
 
-def _leaders(scores: Array, margins: dict[str, float]) -> Iterator[_Cell]:
-    """Yield each cell that is the best of some group, within that group's margin."""
-    led: set[tuple[str, int]] = set()
+def _best_cells(scores: Array, margins: dict[str, float]) -> Iterator[_Cell]:
+    """Yield the best cell of each group, if it is within that group's margin.
+
+    Each direction, tail and edge is a group, and so are the cells of slight skewness.
+    """
+    represented: set[tuple[str, int]] = set()
     n_interior = 0
     for deficit, (tail, direction, level) in _ranked(scores, max(margins.values())):
         groups = {"direction": direction, "tail": tail, "slight": level == _SLIGHT}
         if level == _EDGE:
             groups = {"edge": direction}
         elif level == _SLIGHT and n_interior > 1:
-            del groups["direction"]  # it shows no skewness of its own
+            del groups["direction"]  # this direction shows no clear skewness
         within = {g for g in groups.items() if deficit <= margins.get(g[0], -math.inf)}
-        if within - led:
-            led |= within
+        if within - represented:
+            represented |= within
             n_interior += level != _EDGE
             yield _Cell(tail, direction, level)

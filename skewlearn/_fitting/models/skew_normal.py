@@ -1,4 +1,4 @@
-"""The linear model's short cut, for a family whose location and scale profile out."""
+"""A quicker linear model, for a family whose location and scale have closed forms."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -26,15 +26,15 @@ def _third_moments(n_design: int, u: Array, weights: Array | None) -> Totals:
 
 
 class ProfiledModel(LinearModel):
-    """It climbs with one unknown for each column, on exactly whitened rows."""
+    """A linear model optimised in one unknown a column, on exactly whitened rows."""
 
     has_cheap_passes = True
 
     def widened(self) -> None:  # type: ignore[override]
-        """Its scale is a closed form, which cannot collapse."""
+        """Return None, as the scale has a closed form and cannot collapse."""
 
     def rounded(self) -> None:
-        """Nor does it need an allowance for rounding."""
+        """Return None, as a scale that cannot collapse needs no rounding variance."""
 
     def short_cut(self) -> Outcome[Canonical] | None:
         settings, rows, frame = self.settings, self.rows, self.frame
@@ -85,6 +85,6 @@ class ProfiledModel(LinearModel):
 
 
 def linear_model(rows: Rows, settings: Settings) -> LinearModel:
-    """Return the linear model, with the short cut if the family offers it."""
+    """Return a `ProfiledModel` if the settings allow it, else a `LinearModel`."""
     kind = ProfiledModel if settings.is_profiled and not rows.has_gaps else LinearModel
     return kind(rows, settings)

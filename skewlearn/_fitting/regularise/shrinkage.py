@@ -91,9 +91,8 @@ def _cross_validated(fit: SubsampleFit) -> tuple[float, float]:
 
 def _automatic(rows: Rows, settings: Settings, n_laws: int) -> float:
     subsample = Subsample.of(rows)
-    fit = SubsampleFit.single(subsample, approximating(settings.family)).clustered(
-        n_laws
-    )
+    single = SubsampleFit.single(subsample, approximating(settings.family))
+    fit = single.clustered(n_laws)
     if subsample.holes and subsample.values.shape[1] > 1:
         amount, size = _cross_validated(fit)
     else:

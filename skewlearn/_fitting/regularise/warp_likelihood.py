@@ -120,9 +120,8 @@ class WarpLikelihood(Objective):
             explained = right.reshape(-1, dim) @ left.reshape(-1, dim).T
             unexplained = scatter - explained.reshape(scatter.shape)
             information += unexplained * (count * inverse)[:, None, :, None]
-            information -= (count * right)[..., None] * right.transpose(2, 0, 1)[
-                :, None
-            ]
+            crossed = right.transpose(2, 0, 1)[:, None]
+            information -= (count * right)[..., None] * crossed
         blocks = np.einsum("iaib->iab", information)
         blocks += (ratios * self.weights) @ ratios.transpose(0, 2, 1)
         blocks -= self.pulls.sum()

@@ -1,1 +1,1 @@
-"""The one search that fits every model."""
+"""The search for the maximum of the likelihood, which all models share."""

@@ -17,16 +17,19 @@ from .report import FitResult
 from .warping import numeric_rows
 
 AVERAGED_NU = 20.0
-# The components of the runs beside that of one law, and the fewest rows for each. Only
-# components can relate levels to other columns, so tables that have those get more.
+# (The number of components in each run after the first, the fewest rows for a
+# component.) Only the components can relate levels to other columns, so a table with
+# categorical columns gets more of them.
 _RUNS, _RUNS_WITH_LEVELS = ((3, 6, 12, 24), 20), ((4, 8, 16, 32, 48), 10)
 _STEPS = 7
-# One law gets more steps, as holes beyond the observed range are slow to settle.
+# The first run, of one law, gets more steps: the imputations of holes beyond the
+# observed range converge slowly.
 _FIRST_STEPS = 40
-# Each component borrows rows from the others: so many, and so many for each column.
+# Each scale matrix is pulled towards the pooled one, as by _BORROWED extra rows plus
+# _BORROWED_PER_COLUMN for each column.
 _BORROWED, _BORROWED_PER_COLUMN = 2.0, 0.7
 _SUBSAMPLE, _MOST_SHRINKAGE = 2000, 0.7
-# A finer warp would bend columns that lie on a line, and so spoil its extrapolation.
+# A warp with more knots would bend linearly related columns, and so extrapolate badly.
 _DETAIL = 0.5
 
 
@@ -40,14 +43,15 @@ def _amount(one: SubsampleFit) -> float:
 
 
 def _start_of_runs(one: SubsampleFit) -> SubsampleFit:
+    """Give the fit of one law the regularisation that the later runs use."""
     borrowed = _BORROWED + _BORROWED_PER_COLUMN * one.subsample.values.shape[1]
     numeric, *others = one.changed(borrowed_rows=borrowed).mixture.blocks
-    blocks = [numeric, *(replace(own, is_averaged=True) for own in others)]
+    blocks = [numeric, *(replace(block, is_averaged=True) for block in others)]
     return SubsampleFit(one.subsample, replace(one.mixture, blocks=blocks))
 
 
 def fit_averaged(rows: Rows, settings: Settings) -> FitResult:
-    """Fit symmetric mixtures of ever more components inside one warp, and pool them."""
+    """Fit symmetric mixtures of growing size under one warp, and average them."""
     numbers = Subsample.of(numeric_rows(rows, settings), _SUBSAMPLE)
     warp = fit_warp(numbers, SKEW_NORMAL, _DETAIL)
     settings.log(1, f"A warp bends {warp.warp.bent.sum()} of {warp.warp.dim} columns")
@@ -60,14 +64,15 @@ def fit_averaged(rows: Rows, settings: Settings) -> FitResult:
     most = min(int(subsample.size) // fewest, len(subsample.values))
     points = subsample.with_levels(one.expected.values, LEVEL_SCALE)
     start = _start_of_runs(one)
-    for seed, count in enumerate(min(own, most) for own in counts if most > 1):
+    for seed, count in enumerate(min(asked, most) for asked in counts if most > 1):
         settings.log(1, f"Fitting {count} components")
         labels = seeded_k_means(points, subsample.weights, count, seed)
         fit = start.divided(np.unique(labels, return_inverse=True)[1])
         run = fit.refined(min(amount * count, _MOST_SHRINKAGE), _STEPS, 0.0).mixture
         if table.is_sampled:
             run = table.stepped(run)
-            # The other rows show that it has only fitted noise, as larger ones would.
+            # On all rows this run is worse than one law, so it has fitted only noise.
+            # Runs with more components would do the same.
             if run.log_likelihood < runs[0].log_likelihood:
                 break
         runs.append(run)

@@ -1,4 +1,4 @@
-"""Weigh the climbs that ran towards infinite skewness against those that did not."""
+"""Compare the runs in which α diverges with the runs that reach a finite optimum."""
 
 import math
 from collections.abc import Iterator
@@ -7,16 +7,21 @@ from dataclasses import replace
 from .. import tuning
 from ..solve.objective import LARGEST_ALPHA_STAR, P
 from ..solve.outcome import Outcome, Status, best_of
-from .climber import Climber
+from .optimiser import Optimiser
 
 
-def choose(climber: Climber[P], outcomes: list[Outcome[P]], finish: bool) -> Outcome[P]:
-    """Return the best outcome; without ``finish``, once a boundary is known to win."""
-    runaways = [end for end in outcomes if end.status is Status.BOUNDARY]
+def choose(
+    optimiser: Optimiser[P], outcomes: list[Outcome[P]], finish: bool
+) -> Outcome[P]:
+    """Return the best outcome, after continuing the diverging runs as far as needed.
+
+    Without ``finish``, return a diverging run as soon as it is known to be the best.
+    """
+    diverged = [end for end in outcomes if end.status is Status.BOUNDARY]
     settled = [end for end in outcomes if end.status is not Status.BOUNDARY]
-    for runaway in sorted(runaways, key=lambda end: -end.value):
-        rivals = [end.value for end in settled if end.status is not Status.COLLAPSED]
-        outcome = _pursue(climber, runaway, max(rivals, default=-math.inf), finish)
+    for run in sorted(diverged, key=lambda end: -end.value):
+        values = [end.value for end in settled if end.status is not Status.COLLAPSED]
+        outcome = _continued(optimiser, run, max(values, default=-math.inf), finish)
         if outcome is not None:
             if outcome.status is Status.BOUNDARY and not finish:
                 return outcome
@@ -24,49 +29,49 @@ def choose(climber: Climber[P], outcomes: list[Outcome[P]], finish: bool) -> Out
     return best_of(settled)
 
 
-def _pursue(
-    climber: Climber[P], runaway: Outcome[P], rival: float, finish: bool
+def _continued(
+    optimiser: Optimiser[P], run: Outcome[P], to_exceed: float, finish: bool
 ) -> Outcome[P] | None:
-    """Return where a runaway ends; None if the value ``rival`` stays ahead."""
-    leads = runaway.value > rival
+    """Continue a diverging run to its end; None if it stays below ``to_exceed``."""
+    leads = run.value > to_exceed
     if leads and not finish:
-        return runaway
+        return run
     best = None
-    for stage in _stages(climber, runaway):
+    for stage in _stages(optimiser, run):
         if stage.status is Status.COLLAPSED:
             return stage
         gain = math.inf if best is None else stage.value - best.value
-        if gain < -climber.tol:
+        if gain < -optimiser.tol:
             break
-        # The gains shrink like 1/α*, so all the later ones add up to less than this.
-        if stage.value + gain < rival:
+        # The gains shrink like 1/α*, so all later gains add up to less than the last.
+        if stage.value + gain < to_exceed:
             return None
-        if stage.value > rival and not leads:
-            # The stage may lie on the slope of an interior optimum.
-            released = climber.by_newton().climb(stage.point)
+        if stage.value > to_exceed and not leads:
+            # With α* free again, the run may reach an optimum at a finite α.
+            released = optimiser.by_newton().run(stage.point)
             if released.status is not Status.BOUNDARY or not finish:
                 return released
             leads = True
         best = stage
     if best is None or not leads:
         return None
-    n_iter = max(best.n_iter, runaway.n_iter)
-    return replace(best, status=Status.BOUNDARY, n_iter=n_iter, trace=runaway.trace)
+    n_iter = max(best.n_iter, run.n_iter)
+    return replace(best, status=Status.BOUNDARY, n_iter=n_iter, trace=run.trace)
 
 
-def _stages(climber: Climber[P], runaway: Outcome[P]) -> Iterator[Outcome[P]]:
-    """Climb with the runaway laws held at ever larger α*, as a barrier method would."""
-    point, held, earlier = runaway.point, runaway.runaways, None
+def _stages(optimiser: Optimiser[P], run: Outcome[P]) -> Iterator[Outcome[P]]:
+    """Maximise with the diverging laws fixed at ever larger α*, as a barrier method."""
+    point, held, earlier = run.point, run.diverging, None
     reached = max(point.alpha_stars[k] for k in held)
     alpha_star = min(max(reached, tuning.FIRST_STAGE), LARGEST_ALPHA_STAR)
     start = point.steepened(alpha_star, held)
     while True:
-        stage = climber.climb(start, held=held)
-        if stage.status is Status.BOUNDARY:  # a further law has run away
-            held, earlier = held + stage.runaways, None
+        stage = optimiser.run(start, held=held)
+        if stage.status is Status.BOUNDARY:  # another law's α has diverged
+            held, earlier = held + stage.diverging, None
             start = stage.point.steepened(alpha_star, held)
             continue
-        yield replace(stage, runaways=held)
+        yield replace(stage, diverging=held)
         if alpha_star >= LARGEST_ALPHA_STAR:
             return
         alpha_star = min(tuning.STAGE_GROWTH * alpha_star, LARGEST_ALPHA_STAR)

@@ -16,7 +16,7 @@ from .policy import fit_model
 from .report import FitResult
 from .warping import fit_under, warps_for
 
-# The search ends after so many counts in a row that are no better, or at the last.
+# The search ends after _PATIENCE consecutive counts that are no better, or at _MOST.
 _PATIENCE, _MOST = 2, 20
 
 
@@ -29,7 +29,7 @@ def best_by_bic(
     """Fit ``counts``, or 1, 2, ... components, while BIC falls; return the best fit."""
 
     def bic(result: FitResult) -> float:
-        # In the rows' own weights, which stand for counts even if the caller's do not.
+        # Weights too small to be counts are rescaled, so that they stand for rows.
         total = result.log_likelihood / min(rows.unit, 1.0)
         value = result.n_parameters * math.log(rows.count) - 2.0 * total
         settings.log(1, f"BIC is {value:.2f} with {count} component(s)")
@@ -50,7 +50,11 @@ def best_by_bic(
 
 
 def suits_em(rows: Rows, settings: Settings, counts: Sequence[int]) -> bool:
-    """Say whether EM must fit a mixture, or should choose a regularised one's count."""
+    """Say whether to use `chosen_by_em`.
+
+    EM is needed for categorical columns, and is preferred for choosing the number of
+    components of a mixture with shrinkage.
+    """
     is_plain = not (rows.is_censored or settings.fixed.values or settings.em)
     is_open = len(counts) != 1 and settings.shrinkage != 0
     has_steps = isinstance(settings.family, SNIFamily)
@@ -58,7 +62,7 @@ def suits_em(rows: Rows, settings: Settings, counts: Sequence[int]) -> bool:
 
 
 def _tables(rows: Rows, settings: Settings, count: int) -> list[WarpedTable]:
-    """Return the rows as they are, and then inside any warp that suits so many laws."""
+    """Return the rows without a warp, then under each warp fitted to ``count`` laws."""
     if not settings.warp:
         return [WarpedTable(rows, settings)]
     families, least = [approximating(settings.family)], settings.shrinkage or 0.0
@@ -72,9 +76,10 @@ def chosen_by_em(
     settings: Settings,
     counts: Sequence[int],
 ) -> FitResult:
-    """Let quick EM fits choose the count and the warp, and climb from the winner.
+    """Choose the count and the warp by EM, and start Newton's method from that fit.
 
-    Newton's method takes no categorical columns, so with those the winner is the fit.
+    Newton's method cannot fit categorical columns, so with those the EM fit is
+    returned.
     """
 
     def aic(fit: FitResult) -> float:
@@ -86,7 +91,7 @@ def chosen_by_em(
     tables = _tables(rows, settings, 1)
     best = best_by_bic(fit, rows, settings, counts)
     if (count := max([len(best.parameters.laws), *counts[:1]])) > 1 and settings.warp:
-        # One law's warp closes the gaps between clusters.
+        # A warp fitted to one law merges the clusters, so fit warps for this count too.
         tables += (later := _tables(rows, settings, count)[1:])
         best = min([best, *(table.fitted(count) for table in later)], key=aic)
     start, model = best.parameters, partial(build, n_laws=count)
@@ -95,5 +100,5 @@ def chosen_by_em(
     if start.warp is None:
         return fit_model(model(rows, settings), start)
     result = fit_under(start.warp, model, rows, settings, start, count)
-    extra = next(own.n_warp_parameters for own in tables if own.warp is start.warp)
-    return replace(result, n_parameters=result.n_parameters + extra)
+    table = next(table for table in tables if table.warp is start.warp)
+    return replace(result, n_parameters=result.n_parameters + table.n_warp_parameters)

@@ -1,4 +1,4 @@
-"""Mixtures that EM alone has fitted, as the result of a fit."""
+"""Fit mixtures by EM alone, and convert them to a `FitResult`."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -65,17 +65,17 @@ class WarpedTable:
         scales, etas = numeric.scale_matrices
         alphas = etas * np.sqrt(np.einsum("kii->ki", scales))
         parts = zip(locations, spread * scales * spread[:, None], alphas, strict=True)
-        return [Direct(numeric.family, *own) for own in parts]
+        return [Direct(numeric.family, *part) for part in parts]
 
     def _n_parameters(self, run: Mixture) -> float:
         numeric, *others = run.blocks
         dim = int((~self.subsample.holes.mask).any(axis=0).sum())
         each = count_entries(1, dim, numeric.shrinkage.amount)
         each += 1 + dim * (1 + (numeric.shifts is not None))
-        return len(run.counts) * each + sum(own.n_parameters for own in others)
+        return len(run.counts) * each + sum(block.n_parameters for block in others)
 
     def exported(self, runs: Sequence[Mixture], n_iter: int) -> FitResult:
-        """Return the mean of some mixtures, which is itself one."""
+        """Return the average of some mixtures, as one mixture in the caller's units."""
         rows, settings = self.rows, self.settings
         weights = np.exp(np.hstack([run.log_shares for run in runs])) / len(runs)
         laws = [law for run in runs for law in self._laws(run)]
@@ -115,7 +115,7 @@ class WarpedTable:
 
 
 def level_arrays(runs: Sequence[Mixture]) -> dict[str, Array]:
-    """Return each component's probabilities of any levels, and its weight at each."""
+    """Return each component's probability and count of each level, if there are any."""
     if not (blocks := [block for run in runs for block in run.blocks[1:]]):
         return {}
     return {

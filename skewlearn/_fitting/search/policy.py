@@ -20,7 +20,7 @@ from .report import BoundTail, FitResult, Report, bound_tails
 
 @dataclass
 class _Decision(Generic[P]):
-    """The outcome that the policy chose, and how it came to it."""
+    """The chosen outcome, with the model and the penalty that gave it."""
 
     model: Model[P]
     outcome: Outcome[P]
@@ -38,7 +38,7 @@ class _Decision(Generic[P]):
         parameters, fixed = self.model.export(self.point), self.model.fixed
         if self.model.intercept and not self.model.is_pinned:
             return parameters
-        # The way through the frame has rounded what was held.
+        # Converting to and from the frame has added rounding error to the fixed values.
         return replace(
             parameters, laws=[imposed(law, fixed) for law in parameters.laws]
         )
@@ -48,7 +48,7 @@ class _Decision(Generic[P]):
         return bound_tails(self.model, self.point, self.parameters)
 
     def is_spike(self) -> bool:
-        """Say whether the scale collapsed, or ties drew the tail towards that."""
+        """Say whether the scale collapsed, or ties made the tail suspiciously heavy."""
         model = self.model
         if self.outcome.status is Status.COLLAPSED:
             return True
@@ -66,13 +66,13 @@ class _Decision(Generic[P]):
         return index < tuning.SPIKE_MARGIN * critical
 
     def log_likelihood(self) -> float:
-        """Return the plain log-likelihood, in working coordinates and weights."""
+        """Return the unpenalised log-likelihood, in working coordinates and weights."""
         model, value = self.model, self.outcome.value
         is_smoothed = len(model.family.radial.smoothed()) > 1
         is_regularised = model.is_widened or model.shrinkage is not None
         if is_smoothed or is_regularised or len(model.frame.flat) or math.isnan(value):
             return model.log_likelihood(self.point)
-        # The climb has summed all but the penalty, which saves a pass.
+        # Adding the penalty back to the run's value saves a pass over the rows.
         penalty = self.penalty.in_weights_of(model.rows)
         return value + sum(penalty.cost(size * size) for size in self.point.alpha_stars)
 
@@ -105,17 +105,16 @@ def _avoid_spikes(model: Model[P], warm: P | None) -> _Decision[P]:
 
 
 def _avoid_boundary(model: Model[P], warm: P | None) -> _Decision[P]:
-    """Maximise; under penalty="auto", again with a penalty if that was unsafe."""
+    """Maximise; under penalty="auto", refit with a penalty if on the boundary."""
     search, settings = Search(model, warm), model.settings
     if model.remedies_taken:
         settings.log(1, f"Against a spike, {' and '.join(model.remedies_taken)}")
     penalty, is_auto = Penalty(settings.penalty or 0.0), settings.penalty is None
     if model.fixed.alpha is not None:
         penalty, is_auto = Penalty(), False
-    # With so few rows for so many columns, some plane has all of them on one side.
-    is_wide = (
-        model.is_large or model.shrinkage
-    ) and model.rows.size < model.least_layer
+    # If the rows are few for the columns, some plane has all rows on one side.
+    is_short = model.rows.size < model.least_layer
+    is_wide = is_short and (model.is_large or model.shrinkage)
     if not (on_boundary := bool(is_auto and is_wide and not model.held)):
         outcome = search(penalty, finish=not is_auto)
         on_boundary = outcome.status is Status.BOUNDARY
@@ -123,22 +122,24 @@ def _avoid_boundary(model: Model[P], warm: P | None) -> _Decision[P]:
             on_boundary = bool(model.layer_rows(outcome.point) < model.least_layer)
     piles = tuple(pile_ups(model.as_given)) if on_boundary else ()
     if on_boundary and is_auto:
-        # A penalty w leaves an α* of about n/w. A pile hides values beyond the plane.
+        # A penalty w leaves an α* of about n/w. A pile-up suggests hidden values beyond
+        # the edge, so it raises the penalty.
         piled = max((pile.n_rows for pile in piles), default=0.0)
         weight = model.plane_freedom * (_spread_factor(model) if is_wide else 1)
         penalty = Penalty(weight + math.sqrt(piled))
         settings.log(1, f"On the boundary: refitting with penalty {penalty.skewness:g}")
         outcome = search(penalty, finish=True)
     if settings.em and outcome.value > max(outcome.trace, default=-math.inf):
-        # Newton's method finished the climb.
+        # Newton's method finished the run, so add its value to EM's trace.
         outcome = replace(outcome, trace=(*outcome.trace, outcome.value))
     return _Decision(model, outcome, penalty, on_boundary, piles)
 
 
 def _spread_factor(model: Model[P]) -> int:
-    """Return by how many whole times a standard row outgrows the normal law's.
+    """Return a standard coordinate's typical square, as an integer of at least 1.
 
-    A wide power exponential is so spread out that a small α* is a sharp edge.
+    A power exponential law of many columns is so spread out that even a small α* makes
+    a sharp edge.
     """
     dim = max(model.frame.dim, 1)
     return max(int(model.family.radial.typical_square(dim)), 1)

@@ -23,11 +23,11 @@ class BoundTail(NamedTuple):
 
     name: str
     value: float
-    is_sound: bool  # the family itself ends there, and the data hardly ask for more
+    is_sound: bool  # the bound is the family's limit, and the data hardly ask for more
 
 
 class Report(NamedTuple):
-    """What the engine found in the data and in its search; the warnings word it."""
+    """What the engine found in the data and in its search, for the warnings."""
 
     n_rows: float = 0.0
     coverage: Coverage | None = None
@@ -36,7 +36,8 @@ class Report(NamedTuple):
     remedies: Sequence[str] = ()  # what was done about a spike, in words
     piles: Sequence[PileUp] = ()
     bound_tails: Sequence[BoundTail] = ()
-    is_coarse: bool = False  # its intervals are too few to determine the parameters
+    # The censoring intervals are too few to determine the parameters.
+    is_coarse: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,17 +51,16 @@ class FitResult:
     converged: bool = True
     boundary: bool = False
     penalty: float = 0.0
-    shrinkage: float | Array = 0.0  # an array, for classes that were fitted apart
-    trace: Array = field(default_factory=lambda: np.zeros(0))  # of solver="em"
+    shrinkage: float | Array = 0.0  # an array if the classes were fitted separately
+    trace: Array = field(default_factory=lambda: np.zeros(0))  # for solver="em"
     report: Report = field(default_factory=Report)
 
 
 def bound_tails(model: Model[P], point: P, parameters: Parameters) -> list[BoundTail]:
-    """Return the tail parameters that the likelihood presses against a lower bound."""
+    """Return the tail parameters that would fall below their lower bound if allowed."""
     tail, found = model.tail, []
-    for place, (j, (lowest, _)) in enumerate(
-        zip(tail.indices, tail.ranges, strict=True)
-    ):
+    for place, j in enumerate(tail.indices):
+        lowest = tail.ranges[place][0]
         parameter = model.family.radial.parameters[j]
         values = [law.family.radial.tail[j] for law in parameters.laws]
         if parameter.heavier_below and min(values) <= lowest and model.frame.dim:
@@ -69,8 +69,9 @@ def bound_tails(model: Model[P], point: P, parameters: Parameters) -> list[Bound
             # A row's score in a tail coordinate has a spread of about 1.
             pull = np.abs(slopes[place :: len(tail.indices)]).max()
             is_mild = pull < tuning.MILD_PULL * math.sqrt(model.rows.size)
-            is_own_end = not parameter.admits(0.99 * lowest)
-            # Without outliers, their precision has no effect, wherever it is.
+            is_sound = is_mild and not parameter.admits(0.99 * lowest)
+            # A parameter with no slope is not reported. For example, the outliers'
+            # precision has no effect if there are no outliers.
             if pull > tuning.LEAST_PULL:
-                found.append(BoundTail(parameter.name, lowest, is_own_end and is_mild))
+                found.append(BoundTail(parameter.name, lowest, is_sound))
     return found

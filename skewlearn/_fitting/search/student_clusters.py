@@ -27,16 +27,17 @@ from .report import FitResult, Report
 
 # The ν of the EM steps, and how far each scale matrix moves to the pooled one.
 _NU, _POOLING = 4.0, 0.01
-# The share of the rows that each of two distances trims, and the EM steps on the rest.
+# The share of the rows trimmed by each of two distances, and the number of EM steps.
 _TRIMMED, _STEPS = 0.2, 6
-# In the logs of the scale matrices' common factor, and of ν.
+# The start and the bounds, in the logs of the scale matrices' common factor and of ν.
 _START, _BOUNDS = [0.0, math.log(4.0)], [(-3.0, 3.0), (math.log(0.5), math.log(1e3))]
 
 
 def _trimmed_clusters(one: SubsampleFit, count: int, shrinkage: float) -> SubsampleFit:
-    """Cluster the rows that are near one law, both with its correlations and without.
+    """Trim the rows that are far from the single law ``one``, and cluster the rest.
 
-    A group of outliers can make a correlation of its own, and hide behind it.
+    Distance is measured both with the law's correlations and without. A group of
+    outliers can create a correlation, under which it no longer looks remote.
     """
     one = one.refined(shrinkage, _STEPS)
     subsample, weights = one.subsample, one.subsample.weights
@@ -46,7 +47,8 @@ def _trimmed_clusters(one: SubsampleFit, count: int, shrinkage: float) -> Subsam
         cut = np.quantile(
             distances, 1.0 - _TRIMMED, weights=subsample.weights, method="inverted_cdf"
         )
-        # Ties stay together. A trace of weight serves a column that no other row has.
+        # Tied rows are kept or trimmed together. A trimmed row keeps a tiny weight, in
+        # case it has a column that no other row has.
         weights = np.where(distances > cut * (1.0 + 1e-9), 1e-9, weights)
     kept = replace(one, subsample=replace(subsample, weights=weights))
     start = kept.divided(
@@ -66,7 +68,7 @@ def _with_tail(table: WarpedTable, fit: SubsampleFit, shrinkage: float) -> FitRe
     (count, dim), spread = narrow.locations.shape, fit.subsample.spread
     locations = fit.subsample.centre + spread * narrow.locations
     matrices = spread * narrow.scale_matrices * spread[:, None]
-    # Trimmed rows, and those beyond the sample, have levels too.
+    # Count the levels in all rows, including those trimmed or not sampled.
     levels = [table.stepped(fit.mixture)] if len(fit.mixture.blocks) > 1 else []
     arrays = {"weights": np.exp(narrow.clusters.log_shares)} | level_arrays(levels)
 
@@ -79,7 +81,7 @@ def _with_tail(table: WarpedTable, fit: SubsampleFit, shrinkage: float) -> FitRe
         law = parameters(x).table_law(Direct.frozen, table.settings.n_levels)
         return float(_log_likelihood(law, sample).sums[0])
 
-    # Measured from its start, the loss is free of units, and so is the search.
+    # Relative to its starting value, the loss does not depend on the columns' units.
     size, origin = sample.counts.sum(), total(np.array(_START))
     end = optimize.minimize(
         lambda x: origin / size - total(x) / size,
@@ -104,9 +106,10 @@ def _with_tail(table: WarpedTable, fit: SubsampleFit, shrinkage: float) -> FitRe
 def fit_student_clusters(
     rows: Rows, settings: Settings, counts: Sequence[int], is_trimmed: bool
 ) -> FitResult:
-    """Fit each of ``counts`` clusters, and return the fit that AIC prefers.
+    """Fit each number of clusters in ``counts``, and return the best fit by AIC.
 
-    The clusters of all rows get more than the ``settings``' shrinkage if they need it.
+    Without trimming, the shrinkage is raised above that of ``settings`` if the clusters
+    need it.
     """
     table, least = WarpedTable(rows, settings), settings.shrinkage or 0.0
     one, results = SubsampleFit.single(table.subsample, student(_NU)), []

@@ -1,4 +1,4 @@
-"""Fit any model to warped rows, unless it does as well on the rows themselves."""
+"""Fit any model under a warp, and keep the warp only if it improves the fit."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -27,8 +27,9 @@ from .policy import fit_model
 from .report import FitResult
 
 Builder = Callable[[Rows, Settings], Model]
-# A warp makes a few rows look more normal than new ones will be. With under so many for
-# each column of each law, a tail index stays below this many times their root.
+# A warp fitted to few rows makes them look more normal than new rows will be. So with
+# fewer than _FEW_ROWS for each column of each law, the tail index is at most
+# _LIGHTEST_PER_ROOT · √n.
 _FEW_ROWS, _LIGHTEST_PER_ROOT = 50, 2.0
 _IMPUTATIONS = 8
 
@@ -72,19 +73,19 @@ def log_jacobian(rows: Rows, warp: Warp | None) -> float:
 def _subsample(rows: Rows) -> Subsample:
     """Return the rows on which to choose a warp.
 
-    Censored values were imputed about a straight line, and a warp would keep to that.
-    So they are imputed again inside each warp in turn, as EM would.
+    Censored values were imputed by a linear model, which would bias the warp towards
+    the identity. So the warp and the imputations are updated in turn, as in EM.
     """
     if not rows.is_censored:
         return Subsample.of(rows)
-    own: Rows = LocalRows(rows.sample(SMALL), sorted_up_to=0)
+    sample: Rows = LocalRows(rows.sample(SMALL), sorted_up_to=0)
     for _ in range(_IMPUTATIONS):
-        warp = fit_warp(Subsample.of(own), SKEW_NORMAL).warp
+        warp = fit_warp(Subsample.of(sample), SKEW_NORMAL).warp
         if not warp.bent.any():
             break
-        own = warped_rows(own, warp).mapped(imputed_again)
-        own = own.mapped(partial(_unwarped_block, warp))
-    return Subsample.of(own)
+        sample = warped_rows(sample, warp).mapped(imputed_again)
+        sample = sample.mapped(partial(_unwarped_block, warp))
+    return Subsample.of(sample)
 
 
 def warps_for(
@@ -103,7 +104,7 @@ def warps_for(
     if rows.is_censored:
         linked = LocalRows(imputed_again(linked.sample(SMALL)), sorted_up_to=0)
     warps = candidate_warps(_subsample(linked), families, **options)
-    return [own._replace(warp=after_link(own.warp, link)) for own in warps]
+    return [fitted._replace(warp=after_link(fitted.warp, link)) for fitted in warps]
 
 
 def warps_to_try(
@@ -111,24 +112,25 @@ def warps_to_try(
 ) -> list[FittedWarp]:
     """Return the warps under which the model could fit best, any identity first.
 
-    A family with a tail gets the skew-normal's warp too, or it could end below that.
+    A family with a tail parameter also gets the skew-normal's warp, so that it cannot
+    fit worse than the skew-normal. ``prune`` drops warps whose EM fit is far behind.
     """
     families = list(dict.fromkeys([approximating(settings.family), SKEW_NORMAL]))
     least = settings.shrinkage or 0.0
     warps = warps_for(rows, settings, families, n_laws=n_laws, least_amount=least)
-    for own in warps[1:]:
-        bent = own.warp.bent
+    for fitted in warps[1:]:
+        bent = fitted.warp.bent
         settings.log(1, f"A warp bends {bent.sum()} of {len(bent)} columns")
-    # An EM fit takes imputed values for real, so it cannot rank for censored rows.
+    # An EM fit treats imputed values as observed, so it cannot rank censored fits.
     if rows.is_censored or not prune:
         return warps
-    # It lacks only the skewness, which at most doubles a density.
-    least = max(own.score for own in warps) - math.log(2.0)
-    return [own for own in warps if not own.score < least]
+    # The EM fit lacks only the skewness, which at most doubles a density.
+    least = max(fitted.score for fitted in warps) - math.log(2.0)
+    return [fitted for fitted in warps if not fitted.score < least]
 
 
 def best_warp(warps: list[FittedWarp], log_likelihoods: list[float], rows: Rows) -> int:
-    """Return the place of the likeliest; of the identity, if AIC prefers it to that."""
+    """Return the index of the likeliest warp, or of the identity if AIC prefers it."""
     best = int(np.argmax(log_likelihoods))
     gain = (log_likelihoods[best] - log_likelihoods[0]) / rows.unit
     return best if warps[0].warp.heights.any() or gain > warps[best].n_parameters else 0
@@ -144,7 +146,7 @@ def lightest_index(warp: Warp, rows: Rows, settings: Settings, n_laws: int) -> f
 def _warped_settings(
     warp: Warp, rows: Rows, settings: Settings, n_laws: int
 ) -> Settings:
-    """Carry what the options say of the caller's columns over to the warped ones."""
+    """Convert the options that refer to the caller's columns to the warped columns."""
     fixed = settings.fixed.sized(warp.dim)
     lightest = lightest_index(warp, rows, settings, n_laws)
     if fixed.location is not None:
@@ -161,7 +163,7 @@ def fit_under(
     earlier: Parameters | None,
     n_laws: int,
 ) -> FitResult:
-    """Fit a model to the warped rows; its log-likelihood is that of the rows."""
+    """Fit a model to the warped rows, and report the original rows' log-likelihood."""
     offset = log_jacobian(rows, warp)
     if warp.bent.any():
         settings = _warped_settings(warp, rows, settings, n_laws)
@@ -186,10 +188,10 @@ def fit_rows(
         return fit_model(build(rows, settings), earlier)
     if settings.shared_warp is not None:
         return fit_under(settings.shared_warp, build, rows, settings, earlier, n_laws)
-    # The EM fits that rank the warps have one scale for all rows.
+    # The EM fits have one scale for all rows, so they cannot rank a varying regression.
     warps = warps_to_try(rows, settings, n_laws, prune=not any(settings.varying))
     fits = [
-        fit_under(own.warp, build, rows, settings, earlier, n_laws) for own in warps
+        fit_under(warp, build, rows, settings, earlier, n_laws) for warp, *_ in warps
     ]
     best = best_warp(warps, [fit.log_likelihood for fit in fits], rows)
     count = fits[best].n_parameters + warps[best].n_parameters

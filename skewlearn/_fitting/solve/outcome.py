@@ -17,7 +17,7 @@ class Status(Enum):
     COLLAPSED = "collapsed onto tied rows"
     DRIFTED = "left the region that its coordinates suit"
     REPEATED = "met an optimum already found"
-    OUTDONE = "fell far short of an optimum already found"
+    INFERIOR = "fell far short of an optimum already found"
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Outcome(Generic[End]):
     status: Status
     n_iter: int
     trace: tuple[float, ...] = ()
-    runaways: tuple[int, ...] = ()  # for Status.BOUNDARY, the laws whose α diverges
+    diverging: tuple[int, ...] = ()  # for Status.BOUNDARY, the laws whose α diverges
 
     def after(self, earlier: "Outcome[End]") -> "Outcome[End]":
         """Add the iterations and trace of the earlier run that this one continues."""
