@@ -25,12 +25,21 @@ def _show(value: Any) -> str:
     return " ".join(text.split())
 
 
-class Frozen(ABC):
-    """An immutable object that its constructor's arguments define completely."""
+class Frozen:
+    """An immutable object that its constructor's arguments define completely.
 
-    @abstractmethod
+    A subclass passes its checked arguments to this constructor, which stores them as
+    attributes. An argument with a leading underscore is stored as a private attribute.
+    """
+
+    _names: tuple[str, ...]
+
+    def __init__(self, **arguments: Any) -> None:
+        self._store(_names=tuple(arguments), **arguments)
+
     def _arguments(self) -> dict[str, Any]:
         """Return keyword arguments that build an equal object."""
+        return {name.lstrip("_"): getattr(self, name) for name in self._names}
 
     def _key(self) -> tuple[Any, ...]:
         return type(self), *map(comparable, self._arguments().values())
@@ -69,7 +78,7 @@ class Frozen(ABC):
         type(self).__init__(self, **unstamp(state, type(self)))
 
 
-class Density(Frozen):
+class Density(Frozen, ABC):
     """A frozen law that has a density."""
 
     @abstractmethod

@@ -13,10 +13,9 @@ from scipy import linalg
 from .._families import LogDensity
 from .._random import make_generator
 from .._typing import Array, Seed
-from ._checks import float_array, read_columns, read_count, read_points
-from ._docstrings import sections_of
+from ._checks import read_columns, read_count, read_points
 from ._frozen import Density
-from ._numerics.expectations import mean_kernel, partial_means
+from ._numerics.expectations import mean_kernel
 from ._numerics.moments import Moments
 from ._numerics.multivariate_cdf import (
     log_plane_probability,
@@ -25,8 +24,9 @@ from ._numerics.multivariate_cdf import (
 )
 from ._numerics.projection import Projection
 from ._numerics.univariate_cdf import Tails, standard_tails
-from ._quantile_mixin import QuantileMixin
+from ._row_laws.slanted import SlantedRows
 from ._scipy_bridge import freeze
+from ._single_law import SingleLaw
 
 
 class KernelLaw(Density):
@@ -87,7 +87,7 @@ def log_density_of(law: KernelLaw) -> LogDensity:
     return law._log_density
 
 
-class Law(KernelLaw, QuantileMixin):
+class Law(KernelLaw, SingleLaw):
     """A kernel law with probabilities, quantiles, moments and linear images."""
 
     @abstractmethod
@@ -129,79 +129,12 @@ class Law(KernelLaw, QuantileMixin):
 
     # Probabilities and quantiles
 
-    def cdf(self, x: ArrayLike) -> Any:
-        """Return the probability that every coordinate is at most that of ``x``.
-
-        Parameters
-        ----------
-        x : array-like of shape (n, dim)
-            Points, as for :meth:`logpdf`.
-
-        Returns
-        -------
-        ndarray of shape (n,)
-            One value for each point.
-
-        Notes
-        -----
-        The relative error is below 1e-9 in one dimension and 1e-7 in two. In more, a
-        quasi-Monte Carlo rule aims at an absolute error of 1e-5, and warns if it may
-        exceed 1e-3. No random numbers go into the result.
-        """
-        return np.exp(self._log_cdf(x, deep=False))
-
-    @sections_of(cdf)
-    def logcdf(self, x: ArrayLike) -> Any:
-        """Return the log of :meth:`cdf`, also where the probability underflows.
-
-        In three or more dimensions it warns if its error may exceed 0.01.
-        """
-        return self._log_cdf(x, deep=True)
-
-    def sf(self, x: ArrayLike) -> Any:
-        """Return P(X > x) in one dimension, accurate far into the upper tail.
-
-        Parameters
-        ----------
-        x : float or array-like
-            The values.
-
-        Returns
-        -------
-        float or ndarray
-            In the shape of ``x``; a column of shape (n, 1) gives (n,).
-        """
-        return np.exp(self._log_tail(x, upper=True, deep=False))
-
-    @sections_of(sf)
-    def logsf(self, x: ArrayLike) -> Any:
-        """Return the log of :meth:`sf`, also where the probability underflows."""
-        return self._log_tail(x, upper=True, deep=True)
-
-    def ppf(self, q: ArrayLike) -> Any:
-        """Invert :meth:`cdf` in one dimension.
-
-        Parameters
-        ----------
-        q : float or array-like
-            Probabilities. One outside [0, 1] gives NaN.
-
-        Returns
-        -------
-        float or ndarray
-            The quantiles, in the shape of ``q``.
-        """
-        return self._quantile(q, upper=False)
-
-    @sections_of(ppf)
-    def isf(self, q: ArrayLike) -> Any:
-        """Invert :meth:`sf` in one dimension."""
-        return self._quantile(q, upper=True)
-
-    def _tail_mean(self, shares: Array, upper: bool) -> Array:
-        z, density = self._tails.quantile(shares, upper), self._log_density
-        offsets = partial_means(density.family, density.slant, z, upper, np.log(shares))
-        return density.location + self._scales * offsets
+    def _as_row(self) -> SlantedRows:
+        self._require_one_dimension()
+        density = self._log_density
+        return SlantedRows(
+            density.family, density.location, self._scales, density.slant
+        )
 
     def as_scipy(self) -> Any:
         """Return a one-dimensional law as a frozen ``scipy.stats`` distribution.
@@ -227,22 +160,18 @@ class Law(KernelLaw, QuantileMixin):
         with np.errstate(over="ignore"):
             return (points - self._log_density.location) / self._scales
 
-    def _log_tail(self, x: ArrayLike, upper: bool, deep: bool) -> Any:
-        tails = self._tails
-        points, shape = read_points(x, 1)
-        z = self._standardise(points)[:, 0]
-        return tails.log_probability(z, upper, deep).reshape(shape)[()]
-
-    def _quantile(self, q: ArrayLike, upper: bool) -> Any:
-        q = float_array(q, "q")
+    def _quantile(self, q: Array, upper: bool) -> Any:
         z = self._tails.quantile(q.ravel(), upper).reshape(q.shape)
         with np.errstate(over="ignore"):
             return self._log_density.location[0] + self._scales[0] * z
 
-    def _log_cdf(self, x: ArrayLike, deep: bool) -> Any:
-        if self.dim == 1:
-            return self._log_tail(x, upper=False, deep=deep)
+    def _log_probability(self, x: ArrayLike, upper: bool, deep: bool) -> Any:
+        if upper:
+            self._require_one_dimension()
         points, shape = read_points(x, self.dim)
+        if self.dim == 1:
+            z = self._standardise(points)[:, 0]
+            return self._tails.log_probability(z, upper, deep).reshape(shape)[()]
         result = np.where(np.isnan(points).any(axis=1), np.nan, -np.inf)
         open_rows = np.flatnonzero((points > -np.inf).all(axis=1))
         # An infinite limit leaves a marginal, which has fewer dimensions to integrate.
@@ -254,8 +183,10 @@ class Law(KernelLaw, QuantileMixin):
             if bounded.all():
                 result[rows] = self._log_orthant(self._standardise(points[rows]), deep)
             elif bounded.any():
-                marginal = self._select(np.flatnonzero(bounded))
-                result[rows] = marginal._log_cdf(points[rows][:, bounded], deep)
+                law = self._select(np.flatnonzero(bounded))
+                result[rows] = law._log_probability(
+                    points[rows][:, bounded], False, deep
+                )
             else:
                 result[rows] = 0.0
         return result.reshape(shape)
@@ -327,26 +258,6 @@ class Law(KernelLaw, QuantileMixin):
         return self._moments.second * (self._root @ self._root.T) - np.outer(
             offset, offset
         )
-
-    def var(self) -> Array:
-        """Return the variance of each column.
-
-        Returns
-        -------
-        ndarray of shape (dim,)
-            The diagonal of :meth:`cov`.
-        """
-        return self.cov().diagonal().copy()
-
-    def std(self) -> Array:
-        """Return the standard deviation of each column.
-
-        Returns
-        -------
-        ndarray of shape (dim,)
-            The square root of :meth:`var`.
-        """
-        return np.sqrt(self.var())
 
     def skewness(self) -> Array:
         """Return the skewness of each column.

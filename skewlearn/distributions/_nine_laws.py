@@ -28,10 +28,28 @@ def named_family(
                 f"The {name!r} family needs {parameter.name}, a number "
                 f"{parameter.domain}."
             )
-    plain = {
-        key: None if value is None else float(value) for key, value in given.items()
-    }
+    plain = {key: float(value) for key, value in given.items() if value is not None}
     return family, {"family": str(name), **plain}
+
+
+class _NamedTailLaw(SkewLaw):
+    """A law whose constructor takes the name of the tail's family."""
+
+    family: str
+    nu: float
+    gamma: float | None = None
+
+    def __init__(
+        self,
+        location: ArrayLike,
+        scale_matrix: ArrayLike,
+        alpha: ArrayLike,
+        family: str = "t",
+        nu: float | None = None,
+        gamma: float | None = None,
+    ) -> None:
+        kernel, tail = named_family(self._kind, family, nu, gamma)
+        super().__init__(kernel, location, scale_matrix, alpha, tail)
 
 
 @public("skewlearn.distributions")
@@ -170,7 +188,7 @@ class ModifiedSkewNormal(SkewLaw):
 
 
 @public("skewlearn.distributions")
-class SNI(SNILaw):
+class SNI(_NamedTailLaw, SNILaw):
     """A skew-normal/independent law: that of ξ + Z / √U, with Z skew-normal.
 
     Parameters
@@ -209,21 +227,6 @@ class SNI(SNILaw):
     """
 
     _kind = "SNI"
-    family: str
-    nu: float
-    gamma: float | None
-
-    def __init__(
-        self,
-        location: ArrayLike,
-        scale_matrix: ArrayLike,
-        alpha: ArrayLike,
-        family: str = "t",
-        nu: float | None = None,
-        gamma: float | None = None,
-    ) -> None:
-        kernel, tail = named_family(self._kind, family, nu, gamma)
-        super().__init__(kernel, location, scale_matrix, alpha, tail)
 
 
 @public("skewlearn.distributions")
@@ -272,7 +275,7 @@ class SkewT(SNILaw):
 
 
 @public("skewlearn.distributions")
-class SSMN(SkewLaw):
+class SSMN(_NamedTailLaw):
     """A skew scale mixture of normals, with density 2 g(x − ξ; Ω) Φ(α'ω⁻¹(x − ξ)).
 
     The symmetric density g may be heavy-tailed, but unlike in :class:`SNI` the factor
@@ -315,18 +318,3 @@ class SSMN(SkewLaw):
     """
 
     _kind = "SSMN"
-    family: str
-    nu: float
-    gamma: float | None
-
-    def __init__(
-        self,
-        location: ArrayLike,
-        scale_matrix: ArrayLike,
-        alpha: ArrayLike,
-        family: str = "t",
-        nu: float | None = None,
-        gamma: float | None = None,
-    ) -> None:
-        kernel, tail = named_family(self._kind, family, nu, gamma)
-        super().__init__(kernel, location, scale_matrix, alpha, tail)

@@ -1,16 +1,15 @@
 """Conversions between the direct parameters and those of the papers."""
 
 import math
-from abc import ABC, abstractmethod
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .._families import LogDensity
 from .._typing import Array
 from ._checks import cholesky, read_symmetric, read_vector
+from ._law import KernelLaw
 
 
 def alpha_from_delta(scale_matrix: Array, delta: Array) -> Array | None:
@@ -41,29 +40,18 @@ def _polar_rotation(root: Array) -> Array:
     return right @ left.T
 
 
-class Notations(ABC):
+class Notations(KernelLaw):
     """A law's ``from_*`` constructors, and the ``to_*`` methods that invert them."""
 
     location: Array
     scale_matrix: Array
     alpha: Array
-    _log_density: LogDensity
-
-    @property
-    @abstractmethod
-    def _root(self) -> Array:
-        """The lower triangular root of Ω."""
 
     @classmethod
-    def _build(
-        cls,
-        location: ArrayLike,
-        scale_matrix: Array,
-        alpha: Array,
-        tail: dict[str, Any],
-    ) -> Self:
+    def _build(cls, *direct: ArrayLike, **tail: Any) -> Self:
+        """Call the constructor of a public law, with ξ, Ω, α and any tail arguments."""
         constructor: Any = cls
-        return constructor(location, scale_matrix, alpha, **tail)
+        return constructor(*direct, **tail)
 
     @classmethod
     def from_delta(
@@ -96,7 +84,7 @@ class Notations(ABC):
                 "delta is infeasible: delta' inv(R) delta must be below 1, where R is "
                 "the correlation matrix of scale_matrix. Shrink delta towards 0."
             )
-        return cls._build(location, scale_matrix, alpha, tail)
+        return cls._build(location, scale_matrix, alpha, **tail)
 
     def to_delta(self) -> tuple[Array, Array, Array]:
         """Return the parameters with δ in place of α.
@@ -149,7 +137,7 @@ class Notations(ABC):
             raise ValueError(f"scale must be above 0; got {scale}.")
         spread = scale / np.hypot(1.0, lambda_)
         direct = _from_psi_eta(psi * np.outer(spread, spread), spread * lambda_)
-        return cls._build(location, *direct, tail)
+        return cls._build(location, *direct, **tail)
 
     def to_dalla_valle(self) -> tuple[Array, Array, Array, Array]:
         """Return the parameters of Azzalini and Dalla Valle.
@@ -196,7 +184,7 @@ class Notations(ABC):
         root = cholesky(sigma, "sigma")
         slant = read_vector(lambda_, "lambda_", len(sigma)) @ _polar_rotation(root)
         alpha = linalg.solve_triangular(root.T / np.sqrt(sigma.diagonal()), slant)
-        return cls._build(location, sigma, alpha, tail)
+        return cls._build(location, sigma, alpha, **tail)
 
     def to_lachos(self) -> tuple[Array, Array, Array]:
         """Return the parameters of Lachos and of Ferreira.
@@ -232,9 +220,8 @@ class Notations(ABC):
             An instance of this class.
         """
         psi = read_symmetric(psi, "psi")
-        return cls._build(
-            location, *_from_psi_eta(psi, read_vector(eta, "eta", len(psi))), tail
-        )
+        direct = _from_psi_eta(psi, read_vector(eta, "eta", len(psi)))
+        return cls._build(location, *direct, **tail)
 
     def to_mondal(self) -> tuple[Array, Array, Array]:
         """Return the parameters of Mondal, Arellano-Valle and Genton.

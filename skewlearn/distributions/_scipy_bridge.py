@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import integrate, special, stats
+from scipy import stats
 
 from .._persistence import public
 from .._typing import Array, Seed
@@ -61,13 +60,7 @@ class _SciPyBridge(stats.rv_continuous):
 
     def _entropy(self) -> float:
         # SciPy's single integral can miss a sharp edge, or the end of a long tail.
-        tails = [1e-14, 1e-8, 1e-3, 0.1]
-        cuts = np.arcsinh(np.sort([0.0, *self.law.ppf(tails), *self.law.isf(tails)]))
-
-        def integrand(v: float) -> float:
-            return special.entr(self.law.pdf(np.sinh(v))) * np.cosh(v)
-
-        return sum(integrate.quad(integrand, *ends)[0] for ends in pairwise(cuts))
+        return self.law.entropy()
 
 
 def freeze(standard: Any, tail_index: float, location: float, scale: float) -> Any:

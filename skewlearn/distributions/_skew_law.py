@@ -33,6 +33,9 @@ class SkewLaw(Law, Notations):
     ``tail`` holds the further arguments of a subclass, which become attributes.
     """
 
+    _kind: ClassVar[str] = ""  # "SNI" or "SSMN", if the class has tail parameters
+    _tail: dict[str, Any]
+
     def __init__(
         self,
         family: Family,
@@ -44,25 +47,11 @@ class SkewLaw(Law, Notations):
         scale_matrix = read_symmetric(scale_matrix, "scale_matrix")
         location = read_vector(location, "location", len(scale_matrix))
         alpha = read_vector(alpha, "alpha", len(scale_matrix))
-        self._store(
-            location=location,
-            scale_matrix=scale_matrix,
-            alpha=alpha,
-            _log_density=factorise(family, location, scale_matrix, alpha),
-            _tail=tail or {},
-            **(tail or {}),
+        density = factorise(family, location, scale_matrix, alpha)
+        self._store(_log_density=density, _tail=tail or {})
+        super().__init__(
+            location=location, scale_matrix=scale_matrix, alpha=alpha, **self._tail
         )
-
-    _tail: dict[str, Any]
-    _kind: ClassVar[str] = ""  # "SNI" or "SSMN", if the class has tail parameters
-
-    def _arguments(self) -> dict[str, Any]:
-        direct = {
-            name: getattr(self, name) for name in ("location", "scale_matrix", "alpha")
-        }
-        return direct | {
-            name: value for name, value in self._tail.items() if value is not None
-        }
 
     def _key(self) -> tuple[Any, ...]:
         # Two classes can describe the same law, as SkewT and SNI(family="t") do.
@@ -71,7 +60,7 @@ class SkewLaw(Law, Notations):
 
     def _at(self, location: Array, scale_matrix: Array, alpha: Array) -> Self:
         """Return the same family at other direct parameters."""
-        return self._build(location, scale_matrix, alpha, self._tail)
+        return self._build(location, scale_matrix, alpha, **self._tail)
 
     @property
     def alpha_star(self) -> float:
@@ -115,18 +104,14 @@ class SkewLaw(Law, Notations):
             family, free, probabilities, values
         )
         names = [parameter.name for parameter in family.radial.parameters]
-        return cls._build(
-            location,
-            scale_matrix,
-            alpha,
-            tail | dict(zip(names, family.radial.tail, strict=True)),
-        )
+        fitted = dict(zip(names, family.radial.tail, strict=True))
+        return cls._build(location, scale_matrix, alpha, **(tail | fitted))
 
     @classmethod
     def _open_family(cls, tail: dict[str, Any]) -> tuple[Family, tuple[bool, ...]]:
         """Return the family, and which of its tail parameters were left out."""
         if not cls._kind:
-            return cls._build(0.0, np.eye(1), np.zeros(1), tail)._log_density.family, ()
+            return cls._build(0.0, 1.0, 0.0, **tail)._log_density.family, ()
         name = tail.get("family", "t")
         return resolve(cls._kind, name, tail.get("nu"), tail.get("gamma"))
 
@@ -229,11 +214,9 @@ class SkewLaw(Law, Notations):
         """Return the law of ``location + loadings @ z``, within the same family."""
         image = linear_image(loadings, slant)
         alpha = image.alpha / math.hypot(1.0, image.hidden_alpha_star)
-        return self._at(
-            location,
-            image.scale_matrix if scale_matrix is None else scale_matrix,
-            alpha,
-        )
+        if scale_matrix is None:
+            scale_matrix = image.scale_matrix
+        return self._at(location, scale_matrix, alpha)
 
     def canonical(self) -> tuple[Self, Array]:
         """Return the canonical form, whose first coordinate has all the skewness.
@@ -247,12 +230,6 @@ class SkewLaw(Law, Notations):
             The map under which ``matrix @ (X - location)`` has that law.
         """
         rotation, triangle = linalg.qr(self._log_density.slant[:, None])
-        matrix = (
-            math.copysign(1.0, triangle[0, 0])
-            * rotation.T
-            @ self._log_density.whitening
-        )
-        identity = np.eye(self.dim)
-        return self._at(
-            np.zeros(self.dim), identity, self.alpha_star * identity[0]
-        ), matrix
+        sign, identity = math.copysign(1.0, triangle[0, 0]), np.eye(self.dim)
+        law = self._at(np.zeros(self.dim), identity, self.alpha_star * identity[0])
+        return law, sign * rotation.T @ self._log_density.whitening

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -96,8 +95,5 @@ class SkewSlashT(KernelLaw):
         if q < math.inf:
             family = _Slashed(family.radial, family, float(q))
         density = factorise(family, inner.location, inner.scale_matrix, inner.alpha)
-        self._store(**inner._arguments(), q=float(q), _log_density=density)
-
-    def _arguments(self) -> dict[str, Any]:
-        names = "location", "scale_matrix", "alpha", "nu", "q"
-        return {name: getattr(self, name) for name in names}
+        super().__init__(**inner._arguments(), q=float(q))
+        self._store(_log_density=density)

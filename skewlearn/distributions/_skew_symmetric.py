@@ -19,6 +19,10 @@ from ._law import Law
 _N_PROBES = 32
 
 
+def _draw(base: Any, rng: np.random.Generator, size: int) -> Array:
+    return np.reshape(base.rvs(size=size, random_state=rng), (size, -1))
+
+
 @public("skewlearn.distributions")
 class SkewSymmetric(Density):
     """The law with density 2 f(z) G(w(z)), where z = x − ξ.
@@ -73,14 +77,12 @@ class SkewSymmetric(Density):
             raise ValueError("odd_function must be a function of an (n, dim) array.")
         if link is not None and not hasattr(link, "logcdf"):
             raise ValueError("link must have logcdf, like scipy.stats.logistic().")
-        self._store(base=base, odd_function=odd_function, link=link)
-        probes = self._draw_base(np.random.default_rng(0), _N_PROBES)
-        self._store(location=read_shift(location, "location", probes.shape[1]))
+        probes = _draw(base, np.random.default_rng(0), _N_PROBES)
+        centre = read_shift(location, "location", probes.shape[1])
+        super().__init__(
+            base=base, odd_function=odd_function, link=link, location=centre
+        )
         self._check_symmetries(probes)
-
-    def _arguments(self) -> dict[str, Any]:
-        names = "base", "odd_function", "link", "location"
-        return {name: getattr(self, name) for name in names}
 
     @property
     def dim(self) -> int:
@@ -106,12 +108,9 @@ class SkewSymmetric(Density):
         size, rng = read_count(size, "size"), make_generator(random_state)
         if size == 0:
             return np.empty((0, self.dim))
-        z = self._draw_base(rng, size)
+        z = _draw(self.base, rng, size)
         keep = rng.random(size) < np.exp(self._log_link(self._argument(z)))
         return self.location + np.where(keep[:, None], z, -z)
-
-    def _draw_base(self, rng: np.random.Generator, size: int) -> Array:
-        return np.reshape(self.base.rvs(size=size, random_state=rng), (size, -1))
 
     def _log_base(self, z: Array) -> Array:
         return np.reshape(self.base.logpdf(z), len(z))

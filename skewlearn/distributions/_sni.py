@@ -214,7 +214,7 @@ class SNILaw(SkewLaw):
         cov = read_symmetric(cov, "cov")
         cholesky(cov, "cov")
         mean = read_vector(mean, "mean", len(cov))
-        standard = cls._build(0.0, np.eye(1), np.zeros(1), tail)
+        standard = cls._build(0.0, 1.0, 0.0, **tail)
         standard._require_skewness()
         radial = standard._radial
         delta = _delta_of_skewness(radial, read_vector(skewness, "skewness", len(cov)))
@@ -228,7 +228,7 @@ class SNILaw(SkewLaw):
                 "Each skewness is feasible, but not all together with this covariance. "
                 "Shrink them towards 0, or make those of correlated columns more alike."
             )
-        return cls._build(mean - offset, scale_matrix, alpha, tail)
+        return cls._build(mean - offset, scale_matrix, alpha, **tail)
 
     def to_centred(self) -> tuple[Array, Array, Array]:
         """Return the centred parameters.

@@ -37,6 +37,7 @@ class Conditional(Density, Facade):
 
     _law: Any
     _columns: Array
+    _remaining: Array
     _values: Array
 
     def __init__(self, law: Any, columns: ArrayLike, values: ArrayLike) -> None:
@@ -44,15 +45,13 @@ class Conditional(Density, Facade):
         if len(columns) == law.dim:
             raise ValueError("columns must leave at least one column unknown.")
         rows, _ = read_points(finite_copy(values, "values", 1), len(columns), "values")
-        self._store(_law=law, _columns=columns, _values=rows)
-
-    def _arguments(self) -> dict[str, Any]:
-        return {"law": self._law, "columns": self._columns, "values": self._values}
+        super().__init__(_law=law, _columns=columns, _values=rows)
+        self._store(_remaining=np.delete(np.arange(law.dim), columns))
 
     @property
     def dim(self) -> int:
         """The number of remaining columns."""
-        return self._law.dim - len(self._columns)
+        return len(self._remaining)
 
     def __len__(self) -> int:
         return len(self._values)
@@ -119,26 +118,19 @@ class ConditionalLaw(Conditional):
 
     def __init__(self, law: SkewLaw, columns: ArrayLike, values: ArrayLike) -> None:
         super().__init__(law, columns, values)
-        columns, values, known = self._columns, self._values, len(self._columns)
-        ordered = law._select(
-            np.append(columns, np.delete(np.arange(law.dim), columns))
-        )
+        values, known = self._values, len(self._columns)
+        ordered = law._select(np.append(self._columns, self._remaining))
         density = ordered._log_density
+        location, slant = density.location, density.slant
         with np.errstate(over="ignore", invalid="ignore"):
-            whitened = (values - density.location[:known]) @ density.whitening[
-                :known, :known
-            ].T
+            whitened = (values - location[:known]) @ density.whitening[:known, :known].T
             distance = np.einsum("ij,ij->i", whitened, whitened)
         if not (distance <= FARTHEST_DISTANCE).all():
             raise ValueError("values must lie within 1e50 scales of the location.")
+        centre = location[known:] + whitened @ ordered._root[known:, :known].T
+        tau = whitened @ slant[:known] / math.hypot(1.0, *slant[known:])
         self._store(
-            _ordered=ordered,
-            _centre=density.location[known:]
-            + whitened @ ordered._root[known:, :known].T,
-            _distance=distance,
-            _threshold=whitened
-            @ density.slant[:known]
-            / math.hypot(1.0, *density.slant[known:]),
+            _ordered=ordered, _centre=centre, _distance=distance, _threshold=tau
         )
 
     @cached_property

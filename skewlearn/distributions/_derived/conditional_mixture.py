@@ -41,7 +41,7 @@ class ConditionalMixture(Conditional):
 
     weights: Array
     components: tuple[ConditionalLaw, ...]
-    _log_weights: Array
+    _log_weights: Array  # (n_components, n)
 
     def __init__(self, law: Any, columns: ArrayLike, values: ArrayLike) -> None:
         if not all(hasattr(part, "conditional") for part in law.components):
@@ -53,18 +53,18 @@ class ConditionalMixture(Conditional):
         known, rows = self._columns, self._values
         parts = tuple(part.conditional(known, rows) for part in law.components)
         joint = [part.marginal(known).logpdf(rows) for part in law.components]
-        logs = MixtureSum(joint, np.log(law.weights)).log_posteriors().T
-        self._store(components=parts, weights=np.exp(logs), _log_weights=logs)
+        logs = MixtureSum(joint, np.log(law.weights)).log_posteriors()
+        self._store(components=parts, weights=np.exp(logs).T, _log_weights=logs)
 
     def _column(self, j: int) -> RowLaws:
         laws = [part._column(j) for part in self.components]
-        return MixtureRows.of(laws, self._log_weights.T)
+        return MixtureRows.of(laws, self._log_weights)
 
     @sections_of(ConditionalLaw.logpdf)
     def logpdf(self, x: ArrayLike) -> Array:
         """Return the conditional log-density."""
-        parts = np.stack([part.logpdf(x) for part in self.components], axis=-1)
-        return MixtureSum(np.moveaxis(parts + self._log_weights, -1, 0)).log_density()
+        parts = [part.logpdf(x) for part in self.components]
+        return MixtureSum(parts, self._log_weights).log_density()
 
     @sections_of(ConditionalLaw.cov)
     def cov(self) -> Array:

@@ -42,10 +42,8 @@ class DistanceLaw(Frozen):
     _radial: Radial
 
     def __init__(self, law: Law) -> None:
-        self._store(_law=law, _radial=law._log_density.family.radial)
-
-    def _arguments(self) -> dict[str, Any]:
-        return {"law": self._law}
+        super().__init__(_law=law)
+        self._store(_radial=law._log_density.family.radial)
 
     def _key(self) -> tuple[Any, ...]:
         return self._radial, self._law.dim

@@ -1,24 +1,20 @@
 """Finite mixtures of laws."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._families import LogDensity
 from ..._families.mixing import MixtureSum
 from ..._persistence import public
 from ..._random import make_generator
 from ..._typing import Array, Seed
-from .._checks import float_array, read_count, read_vector
+from .._checks import read_count, read_vector
 from .._docstrings import sections_of
-from .._frozen import Density
 from .._law import Law
-from .._quantile_mixin import QuantileMixin
 from .._row_laws.mixture import MixtureRows
-from .._row_laws.slanted import SlantedRows
+from .._single_law import SingleLaw
 from .conditional_mixture import ConditionalMixture
 
 
@@ -35,7 +31,7 @@ def draw_labelled(
 
 
 @public("skewlearn.distributions")
-class FiniteMixture(Density, QuantileMixin):
+class FiniteMixture(SingleLaw):
     """A finite mixture of laws, as :class:`~skewlearn.SkewMixture` fits it.
 
     Parameters
@@ -65,27 +61,20 @@ class FiniteMixture(Density, QuantileMixin):
         shares = read_vector(weights, "weights", len(components))
         if shares.min() <= 0 or abs(shares.sum() - 1.0) > 1e-9:
             raise ValueError(f"weights must be positive and sum to 1; got {weights!r}.")
-        self._store(weights=shares, components=components)
-
-    def _arguments(self) -> dict[str, Any]:
-        return {"weights": self.weights, "components": self.components}
+        super().__init__(weights=shares, components=components)
 
     @property
     def dim(self) -> int:
         """The number of coordinates."""
         return self.components[0].dim
 
-    @cached_property
-    def _stacks(self) -> list[LogDensity]:
-        return LogDensity.runs(law._log_density for law in self.components)
-
     def _each(self, method: str, *arguments: Any) -> Array:
         """Call a method of every component, and stack the results along a last axis."""
         parts = [getattr(law, method)(*arguments) for law in self.components]
         return np.stack(parts, axis=-1)
 
-    def _log_mean(self, method: str, x: ArrayLike) -> Any:
-        parts = [getattr(law, method)(x) for law in self.components]
+    def _log_mean(self, method: str, *arguments: Any) -> Any:
+        parts = [getattr(law, method)(*arguments) for law in self.components]
         return MixtureSum(parts, np.log(self.weights)).log_density()
 
     @sections_of(Law.logpdf)
@@ -93,48 +82,12 @@ class FiniteMixture(Density, QuantileMixin):
         """Return the log-density."""
         return self._log_mean("logpdf", x)
 
-    @sections_of(Law.cdf)
-    def cdf(self, x: ArrayLike) -> Any:
-        """Return the probability that every coordinate is at most that of ``x``."""
-        return np.minimum(self._each("cdf", x) @ self.weights, 1.0)
-
-    @sections_of(Law.logcdf)
-    def logcdf(self, x: ArrayLike) -> Any:
-        """Return the log of :meth:`cdf`, also where the probability underflows."""
-        return np.minimum(self._log_mean("logcdf", x), 0.0)
-
-    @sections_of(Law.sf)
-    def sf(self, x: ArrayLike) -> Any:
-        """Return P(X > x) in one dimension, accurate far into the upper tail."""
-        return np.minimum(self._each("sf", x) @ self.weights, 1.0)
-
-    @sections_of(Law.logsf)
-    def logsf(self, x: ArrayLike) -> Any:
-        """Return the log of :meth:`sf`, also where the probability underflows."""
-        return np.minimum(self._log_mean("logsf", x), 0.0)
-
-    @sections_of(Law.ppf)
-    def ppf(self, q: ArrayLike) -> Any:
-        """Invert :meth:`cdf` in one dimension."""
-        return self._quantile(q, upper=False)
-
-    @sections_of(Law.isf)
-    def isf(self, q: ArrayLike) -> Any:
-        """Invert :meth:`sf` in one dimension."""
-        return self._quantile(q, upper=True)
+    def _log_probability(self, x: ArrayLike, upper: bool, deep: bool) -> Any:
+        return np.minimum(self._log_mean("_log_probability", x, upper, deep), 0.0)
 
     def _as_row(self) -> MixtureRows:
-        """Return a mixture of one dimension as a single row."""
-        self._require_one_dimension()
-        laws = [SlantedRows.of(law) for law in self.components]
+        laws = [law._as_row() for law in self.components]
         return MixtureRows.of(laws, np.log(self.weights)[:, None])
-
-    def _quantile(self, q: ArrayLike, upper: bool) -> Any:
-        row, q = self._as_row(), float_array(q, "q")
-        return row._quantile(q, upper).reshape(q.shape)[()]
-
-    def _tail_mean(self, shares: Array, upper: bool) -> Array:
-        return self._as_row()._tail_mean(shares, upper)
 
     @sections_of(Law.rvs)
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
@@ -161,16 +114,6 @@ class FiniteMixture(Density, QuantileMixin):
             offsets = np.array([law.mean() for law in self.components]) - self.mean()
             between = (offsets.T * self.weights) @ offsets
             return np.tensordot(self.weights, within, 1) + between
-
-    @sections_of(Law.var)
-    def var(self) -> Array:
-        """Return the variance of each column."""
-        return self.cov().diagonal().copy()
-
-    @sections_of(Law.std)
-    def std(self) -> Array:
-        """Return the standard deviation of each column."""
-        return np.sqrt(self.var())
 
     def _standardised(self) -> tuple[Array, Array]:
         """Return the components' means and standard deviations, standardised."""

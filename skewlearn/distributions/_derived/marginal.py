@@ -1,7 +1,5 @@
 """Marginals and linear images that fall outside the family of their law."""
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
 from ..._persistence import public
@@ -51,10 +49,8 @@ class MarginalLaw(Law):
         )
         location = matrix @ whole.location + shift
         density = factorise(family, location, image.scale_matrix, image.alpha)
-        self._store(_law=law, _matrix=matrix, _shift=shift, _log_density=density)
-
-    def _arguments(self) -> dict[str, Any]:
-        return {"law": self._law, "matrix": self._matrix, "shift": self._shift}
+        super().__init__(_law=law, _matrix=matrix, _shift=shift)
+        self._store(_log_density=density)
 
     def affine(self, matrix: ArrayLike, shift: ArrayLike = 0.0) -> Law:
         """Return the law of ``matrix @ Y + shift``, for Y with this law.

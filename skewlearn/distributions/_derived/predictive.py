@@ -1,7 +1,7 @@
 """A law of one column for each of many rows."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -100,11 +100,7 @@ class PredictiveLaw(Facade, Density):
         if (arrays["scale"] <= 0).any() or (np.abs(arrays["alpha"]) > _STEEPEST).any():
             raise ValueError(f"scale must be above 0, and alpha within ±{_STEEPEST:g}.")
         rows = {name: np.full(shape, array) for name, array in arrays.items()}
-        self._store(law=law, warp=warp, **rows)
-
-    def _arguments(self) -> dict[str, Any]:
-        names = "law", "location", "scale", "alpha", "warp"
-        return {name: getattr(self, name) for name in names}
+        super().__init__(law=law, **rows, warp=warp)
 
     def __len__(self) -> int:
         return len(self.location)

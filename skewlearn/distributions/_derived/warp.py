@@ -115,7 +115,8 @@ class Warp(Frozen):
                 "0 or more."
             )
         link = _checked_link(len(shift), support, end_widths, end_margins)
-        self._store(shift=shift, slope=slope, _link=link, **terms)
+        super().__init__(shift=shift, slope=slope, **terms)
+        self._store(_link=link)
 
     def _link_arguments(self) -> dict[str, Any]:
         if self._link is None:
@@ -124,8 +125,7 @@ class Warp(Frozen):
         return {"support": self.support} | sizes
 
     def _arguments(self) -> dict[str, Any]:
-        names = "shift", "slope", "centres", "widths", "heights"
-        return {name: getattr(self, name) for name in names} | self._link_arguments()
+        return super()._arguments() | self._link_arguments()
 
     @property
     def dim(self) -> int:
@@ -144,7 +144,9 @@ class Warp(Frozen):
             return np.tile([-np.inf, np.inf], (self.dim, 1))
         return np.column_stack(self._link[:2])
 
-    def _select(self, columns: Array) -> "Warp":
+    def _select(self, columns: Array | list[int]) -> "Warp":
+        if list(columns) == list(range(self.dim)):
+            return self  # which keeps the table of its inverse
         arguments = self._arguments().items()
         return Warp(**{name: array[columns] for name, array in arguments})
 

@@ -11,12 +11,10 @@ from ..._persistence import public
 from ..._typing import Array, Seed
 from .._checks import read_columns, read_points
 from .._docstrings import sections_of
-from .._frozen import Density
 from .._law import Law
-from .._quantile_mixin import QuantileMixin
 from .._row_laws.base import RowLaws
-from .._row_laws.slanted import SlantedRows
 from .._row_laws.warped import WarpedRows
+from .._single_law import SingleLaw
 from .conditional import Conditional, ConditionalLaw
 from .conditional_mixture import ConditionalMixture
 from .finite_mixture import FiniteMixture
@@ -66,7 +64,7 @@ def unwarped(law: Any) -> Any:
 
 
 @public("skewlearn.distributions")
-class WarpedLaw(Density, QuantileMixin):
+class WarpedLaw(SingleLaw):
     """The law of X, where ``warp(X)`` follows ``law``.
 
     Its methods work in the units of X, and take the same arguments as in ``law``.
@@ -96,10 +94,7 @@ class WarpedLaw(Density, QuantileMixin):
                 "law must be a skewlearn law that is not warped itself, and warp a "
                 "Warp with as many columns."
             )
-        self._store(law=law, warp=warp)
-
-    def _arguments(self) -> dict[str, Any]:
-        return {"law": self.law, "warp": self.warp}
+        super().__init__(law=law, warp=warp)
 
     @property
     def dim(self) -> int:
@@ -116,44 +111,18 @@ class WarpedLaw(Density, QuantileMixin):
         """Draw points."""
         return self.warp.inverse(self.law.rvs(size, random_state))
 
-    @sections_of(Law.cdf)
-    def cdf(self, x: ArrayLike) -> Any:
-        """Return the probability that every coordinate is at most that of ``x``."""
-        return self.law.cdf(self.warp._of_cuts(x))
+    def _log_probability(self, x: ArrayLike, upper: bool, deep: bool) -> Any:
+        return self.law._log_probability(self.warp._of_cuts(x), upper, deep)
 
-    @sections_of(Law.logcdf)
-    def logcdf(self, x: ArrayLike) -> Any:
-        """Return the log of :meth:`cdf`."""
-        return self.law.logcdf(self.warp._of_cuts(x))
+    def _quantile(self, q: Array, upper: bool) -> Any:
+        return self.warp.inverse(self.law._quantile(q, upper))
 
-    @sections_of(Law.sf)
-    def sf(self, x: ArrayLike) -> Any:
-        """Return P(X > x) in one dimension."""
-        return self.law.sf(self.warp._of_cuts(x))
+    def _as_row(self) -> RowLaws:
+        return WarpedRows(self.law._as_row(), self.warp)
 
-    @sections_of(Law.logsf)
-    def logsf(self, x: ArrayLike) -> Any:
-        """Return the log of :meth:`sf`."""
-        return self.law.logsf(self.warp._of_cuts(x))
-
-    @sections_of(Law.ppf)
-    def ppf(self, q: ArrayLike) -> Any:
-        """Invert :meth:`cdf` in one dimension."""
-        return self.warp.inverse(self.law.ppf(q))
-
-    @sections_of(Law.isf)
-    def isf(self, q: ArrayLike) -> Any:
-        """Invert :meth:`sf` in one dimension."""
-        return self.warp.inverse(self.law.isf(q))
-
-    def _column(self, j: int) -> RowLaws:
-        """Return the law of one column as a single row."""
-        law = self.law.marginal(j) if self.dim > 1 else self.law
-        row = law._as_row() if isinstance(law, FiniteMixture) else SlantedRows.of(law)
-        return WarpedRows(row, self.warp, j)
-
-    def _tail_mean(self, shares: Array, upper: bool) -> Array:
-        return self._column(0)._tail_mean(shares, upper)
+    def _margins(self) -> list["WarpedLaw"]:
+        """Return the law of each column."""
+        return [self] if self.dim == 1 else list(map(self.marginal, range(self.dim)))
 
     @sections_of(Law.cdf)
     def mahalanobis(self, x: ArrayLike) -> Any:
@@ -213,7 +182,7 @@ class WarpedLaw(Density, QuantileMixin):
         # The trapezoid rule, in the normal score of each column's quantile.
         scores = np.arange(0.005, 20.0, 0.01)
         tails, weights = special.ndtr(-scores), np.tile(np.exp(-0.5 * scores**2), 2)
-        for column in map(self.marginal, range(self.dim)):
+        for column in self._margins():
             x = np.append(column.ppf(tails), column.isf(tails))
             total -= np.average(column.warp.log_jacobian(x), weights=weights)
         return float(total)
@@ -221,7 +190,7 @@ class WarpedLaw(Density, QuantileMixin):
     @sections_of(Law.mean)
     def mean(self) -> Array:
         """Return the mean, by quadrature; it exists if that of ``law`` does."""
-        return np.concatenate([self._column(j).mean() for j in range(self.dim)])
+        return np.concatenate([law._as_row().mean() for law in self._margins()])
 
     def var(self) -> Array:
         """Return the variance of each column, by quadrature.
@@ -231,7 +200,7 @@ class WarpedLaw(Density, QuantileMixin):
         ndarray of shape (dim,)
             ``inf`` where a tail is too heavy, and NaN where there is no mean either.
         """
-        return np.concatenate([self._column(j).var() for j in range(self.dim)])
+        return np.concatenate([law._as_row().var() for law in self._margins()])
 
     @sections_of(Law.cov)
     def cov(self) -> Array:
@@ -245,11 +214,6 @@ class WarpedLaw(Density, QuantileMixin):
         spreads = self.std()
         draws = self.rvs(_DRAWS, 0) / spreads
         return np.corrcoef(draws.T) * np.outer(spreads, spreads)
-
-    @sections_of(Law.std)
-    def std(self) -> Array:
-        """Return the standard deviation of each column."""
-        return np.sqrt(self.var())
 
 
 @public("skewlearn.distributions")
@@ -280,13 +244,11 @@ class WarpedConditional(Conditional):
             )
         super().__init__(law, columns, values)
         known = law.warp._select(self._columns)(self._values)
-        self._store(
-            _warped=law.law.conditional(self._columns, known),
-            _warp=law.warp._select(np.delete(np.arange(law.dim), self._columns)),
-        )
+        warped = law.law.conditional(self._columns, known)
+        self._store(_warped=warped, _warp=law.warp._select(self._remaining))
 
     def _column(self, j: int) -> RowLaws:
-        return WarpedRows(self._warped._column(j), self._warp, j)
+        return WarpedRows(self._warped._column(j), self._warp._select([j]))
 
     @sections_of(ConditionalLaw.logpdf)
     def logpdf(self, x: ArrayLike) -> Array:

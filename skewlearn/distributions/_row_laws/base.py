@@ -14,7 +14,7 @@ from ..._random import make_generator
 from ..._typing import Array, Seed
 from .._checks import float_array
 from .._docstrings import sections_of
-from .._quantile_mixin import Quantiles
+from .._quantiles import Quantiles
 from .solver import solve_quantiles
 
 # An increasing function of y. It takes m row numbers, and values of shape (m, k).
@@ -159,8 +159,8 @@ class RowLaws(Quantiles):
         return self._quantile(rng.random(shape), False)
 
     def _read(self, values: ArrayLike, name: str) -> Array:
-        values = float_array(values, name)
-        if values.shape[-1:] not in ((), (1,), (len(self),)) and len(self) != 1:
+        values = np.atleast_1d(float_array(values, name))
+        if values.shape[-1] not in (1, len(self)) and len(self) != 1:
             raise ValueError(
                 f"{name} has shape {values.shape}, which does not broadcast against "
                 f"{len(self)} rows. Give one value for each row, or a column such as "

@@ -1,6 +1,6 @@
 """A mixture of any laws by row, with weights that vary by row."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -27,13 +27,10 @@ class Components(NamedTuple):
         kept = np.arange(len(numbers)) + (starts + counts - counts.cumsum())[numbers]
         return Components(self.laws._take(kept), numbers, self.log_weights[kept])
 
-    def firsts(self) -> Array:
-        """Return the position of each row's first component."""
-        return np.concatenate([[True], self.rows[1:] != self.rows[:-1]]).nonzero()[0]
 
-    def renumbered(self, transform: Transform) -> Transform:
-        """Adapt a transform of the mixture's rows to the rows of ``laws``."""
-        return lambda rows, y: transform(self.rows[rows], y)
+def _of_rows(transform: Transform, rows: Array) -> Transform:
+    """Adapt a transform of a mixture's rows to components that lie in ``rows``."""
+    return lambda places, y: transform(rows[places], y)
 
 
 class MixtureRows(RowLaws):
@@ -42,7 +39,6 @@ class MixtureRows(RowLaws):
     def __init__(self, parts: Sequence[Components], size: int) -> None:
         self.parts, self.size = [part for part in parts if len(part.rows)], size
         self.weights = [np.exp(part.log_weights) for part in self.parts]
-        self.firsts = [part.firsts() for part in self.parts]
         self._tolerance = max((part.laws._tolerance for part in parts), default=0.0)
 
     @classmethod
@@ -61,28 +57,34 @@ class MixtureRows(RowLaws):
     def _reduce(self, ufunc: np.ufunc, start: float, values: Iterable[Array]) -> Array:
         """Combine the values of each row's components, given an array for each part."""
         total = np.full(self.size, start)
-        for part, firsts, each in zip(self.parts, self.firsts, values, strict=True):
+        for part, each in zip(self.parts, values, strict=True):
+            firsts = np.flatnonzero(np.append(True, part.rows[1:] != part.rows[:-1]))
             rows = part.rows[firsts]
             total[rows] = ufunc(total[rows], ufunc.reduceat(each, firsts))
         return total
 
     def _average(self, values: Iterable[Array]) -> Array:
-        return self._reduce(np.add, 0.0, map(np.multiply, self.weights, values))
+        total = np.zeros(self.size)
+        for part, weights, each in zip(self.parts, self.weights, values, strict=True):
+            total += np.bincount(part.rows, weights * each, self.size)
+        return total
 
     @np.errstate(invalid="ignore")
-    def _log_average(self, logs: Callable[[RowLaws, Components], Array]) -> Array:
+    def _log_average(self, logs: Iterable[Array]) -> Array:
         """Return the log of each row's weighted sum, given the logs of the terms."""
-        terms = (part.log_weights + logs(part.laws, part) for part in self.parts)
+        pairs = zip(self.parts, logs, strict=True)
+        terms = (part.log_weights + each for part, each in pairs)
         return self._reduce(np.logaddexp, -np.inf, terms)
 
     @elementwise
     def _logpdf(self, x: Array) -> Array:
-        return self._log_average(lambda laws, part: laws._logpdf(x[part.rows]))
+        return self._log_average(laws._logpdf(x[rows]) for laws, rows, _ in self.parts)
 
     @elementwise
     def _log_tail(self, x: Array, upper: bool) -> Array:
-        logs = self._log_average(lambda laws, part: laws._log_tail(x[part.rows], upper))
-        return np.where(x == (-np.inf if upper else np.inf), 0.0, np.minimum(logs, 0.0))
+        tails = (laws._log_tail(x[rows], upper) for laws, rows, _ in self.parts)
+        logs = np.minimum(self._log_average(tails), 0.0)
+        return np.where(x == (-np.inf if upper else np.inf), 0.0, logs)
 
     def _tail_and_pdf(self, x: Array, upper: bool) -> tuple[Array, Array]:
         pairs = [part.laws._tail_and_pdf(x[part.rows], upper) for part in self.parts]
@@ -98,8 +100,9 @@ class MixtureRows(RowLaws):
         return np.array([low, high, np.nan_to_num(self._average(guesses))])
 
     def _mean_of(self, transform: Transform) -> Array:
-        means = [part.laws._mean_of(part.renumbered(transform)) for part in self.parts]
-        return self._average(means)
+        return self._average(
+            laws._mean_of(_of_rows(transform, rows)) for laws, rows, _ in self.parts
+        )
 
     def _mean(self) -> Array:
         return self._average([part.laws._mean() for part in self.parts])
@@ -107,23 +110,21 @@ class MixtureRows(RowLaws):
     @np.errstate(divide="ignore", over="ignore")
     def _var(self) -> Array:
         means = self._mean()
-
-        def log_squares(laws: RowLaws, part: Components) -> Array:
-            return np.log(laws._var() + (laws._mean() - means[part.rows]) ** 2)
-
+        squares = (
+            laws._var() + (laws._mean() - means[rows]) ** 2
+            for laws, rows, _ in self.parts
+        )
         # In logs, an infinite variance counts even if its weight underflows.
-        return np.exp(self._log_average(log_squares))
+        return np.exp(self._log_average(map(np.log, squares)))
 
     def _log_moment(
         self, limits: Array, centres: Array, order: int, transform: Transform
     ) -> Array:
         return self._log_average(
-            lambda laws, part: laws._log_moment(
-                limits[:, part.rows],
-                centres[part.rows],
-                order,
-                part.renumbered(transform),
+            laws._log_moment(
+                limits[:, rows], centres[rows], order, _of_rows(transform, rows)
             )
+            for laws, rows, _ in self.parts
         )
 
     def _draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:

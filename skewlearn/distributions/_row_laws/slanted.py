@@ -8,7 +8,6 @@ import numpy as np
 from ..._families import Family
 from ..._families.quadrature import step_breaks
 from ..._typing import Array
-from .._law import Law
 from .._numerics import varying_slant
 from .base import elementwise
 from .integrated import IntegratedRows
@@ -22,12 +21,6 @@ class SlantedRows(IntegratedRows):
     ) -> None:
         self.family, self.tail_index = family, family.radial.tail_index
         self.centres, self.scales, self.alpha = centres, scales, alpha
-
-    @classmethod
-    def of(cls, law: Law) -> Self:
-        """Return a frozen law of one dimension as a single row."""
-        density = law._log_density
-        return cls(density.family, density.location, law._scales, density.slant)
 
     def _take(self, rows: Array) -> Self:
         parts = self.centres[rows], self.scales[rows], self.alpha[rows]

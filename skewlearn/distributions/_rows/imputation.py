@@ -14,7 +14,7 @@ from .._row_laws.base import RowLaws
 from .._row_laws.cells import Cells
 from .._row_laws.mixture import Components, MixtureRows
 from .._row_laws.quick_cells import StudentCellLaws, TabulatedCellLaws
-from .._row_laws.warped import WarpedRows
+from .._row_laws.solver import solve_quantiles
 from .table_law import ComponentMarginals, TableLaw
 
 # A component with a smaller share of a row's posterior is left out of the row's laws.
@@ -112,41 +112,45 @@ class Imputation:
         for block in self.law.marginals(self.known[incomplete], stacked=True):
             yield incomplete[block.rows], _Posterior(block)
 
-    def _clipped(self, columns: Array, values: Array) -> Array:
-        """Clip each row of ``values`` to the bounds of its numeric column."""
-        return values.clip(self.lower[columns], self.upper[columns])
+    def _fills(self, columns: Array, warped: Array) -> Array:
+        """Undo any warp, and clip. ``columns`` has the numeric column of each row."""
+        if self.warp is not None:
+            warped = self.warp._of_rows(self.warp._root, columns, warped)
+        return warped.clip(self.lower[columns], self.upper[columns])
 
     def _filled(self, fill: Callable[[Array, RowLaws], Array], count: int) -> Array:
-        """Return ``count`` filled tables along a last axis; each level is the mode."""
+        """Return ``count`` filled tables, along a last axis.
+
+        ``fill`` takes the columns of some hidden numbers and their laws, and returns
+        ``count`` values for each. A hidden level gets the most probable level.
+        """
         tables = np.empty((*self.X.shape, count))
         for block, posterior in self._posteriors():
             if len(self.categorical):
                 modes = self.law.likeliest_levels(posterior.shares)
                 tables[block[:, None], self.categorical] = modes[..., None]
             if posterior.holes and len(self.numeric):
-                for rows, columns, mixtures in posterior.cell_mixtures():
-                    laws: RowLaws = mixtures
-                    if self.warp is not None:
-                        laws = WarpedRows(mixtures, self.warp, columns)
-                    values = self._clipped(columns, fill(columns, laws))
-                    tables[block[rows], self.numeric[columns]] = values
+                for rows, columns, laws in posterior.cell_mixtures():
+                    tables[block[rows], self.numeric[columns]] = fill(columns, laws)
         return np.where(self.is_hidden[..., None], tables, self.X[..., None])
 
     def quantiles(self, levels: list[float]) -> Array:
-        """Return the table filled with each quantile, along a last axis."""
+        """Return a filled table for each probability in ``levels``, on a last axis."""
 
         def fill(columns: Array, laws: RowLaws) -> Array:
-            return np.transpose([laws.ppf(level) for level in levels])
+            found = [
+                solve_quantiles(laws, np.full(len(laws), q), False) for q in levels
+            ]
+            return self._fills(columns, np.transpose(found))
 
         return self._filled(fill, len(levels))
 
     def means(self) -> Array:
-        """Return the table with conditional means; the caller checks they exist."""
+        """Return the table filled with conditional means, which must exist."""
 
         def fill(columns: Array, laws: RowLaws) -> Array:
-            return laws._mean_of(lambda rows, y: self._clipped(columns[rows], y))[
-                :, None
-            ]
+            means = laws._mean_of(lambda rows, y: self._fills(columns[rows], y))
+            return means[:, None].clip(self.lower[columns], self.upper[columns])
 
         return self._filled(fill, 1)[..., 0]
 
@@ -157,13 +161,11 @@ class Imputation:
             labels = posterior.labels(rng)
             if len(self.numeric):
                 rows, columns = cells = posterior.holes.mask.nonzero()
-                values = posterior.draw(labels, rng)[cells][:, None]
-                if self.warp is not None:
-                    values = self.warp._of_rows(self.warp._root, columns, values)
-                values = self._clipped(columns, values)
+                values = self._fills(
+                    columns, posterior.draw(labels, rng)[cells][:, None]
+                )
                 table[block[rows], self.numeric[columns]] = values[:, 0]
             if len(self.categorical):
-                table[block[:, None], self.categorical] = self.law.draw_levels(
-                    labels, rng
-                )
+                codes = self.law.draw_levels(labels, rng)
+                table[block[:, None], self.categorical] = codes
         return np.where(self.is_hidden, table, self.X)

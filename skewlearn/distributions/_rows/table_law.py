@@ -78,11 +78,9 @@ class TableLaw(Frozen):
         tables: Sequence[Array] = (),
         unseen: Sequence[float] = (),
     ) -> None:
-        self._store(numeric=numeric, n_levels=n_levels, tables=tables, unseen=unseen)
-
-    def _arguments(self) -> dict[str, Any]:
-        names = "numeric", "n_levels", "tables", "unseen"
-        return {name: getattr(self, name) for name in names}
+        super().__init__(
+            numeric=numeric, n_levels=n_levels, tables=tables, unseen=unseen
+        )
 
     def _key(self) -> tuple[Any, ...]:
         arrays = self.is_numeric, *self.tables
@@ -240,7 +238,9 @@ class TableLaw(Frozen):
             raise ValueError("rows must be finite, or NaN where a cell is missing.")
         X[:, column] = np.nan
         laws = column_mixtures(families, self.marginals(X, stacked=True), place)
-        return laws if self.warp is None else WarpedRows(laws, self.warp, place)
+        if self.warp is None:
+            return laws
+        return WarpedRows(laws, self.warp._select([place]))
 
     # Levels and draws
 

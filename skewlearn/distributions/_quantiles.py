@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._typing import Array
@@ -75,31 +74,3 @@ class Quantiles(ABC):
         if not ((shares >= 0) & (shares <= 1)).all():
             raise ValueError(f"p must lie in [0, 1]: give 0.05 for 5%. Got {p!r}.")
         return self._checked_tail_mean(shares, side == "upper")
-
-
-class QuantileMixin(Quantiles):
-    """A single law, which has quantiles if it has one dimension."""
-
-    @property
-    @abstractmethod
-    def dim(self) -> int:
-        """The number of coordinates."""
-
-    @abstractmethod
-    def _tail_mean(self, shares: Array, upper: bool) -> Array:
-        """Return the tail means at a 1-D array of shares, above 0 and at most 1."""
-
-    def _require_one_dimension(self) -> None:
-        if self.dim > 1:
-            raise ValueError(
-                f"This needs a one-dimensional law, but dim is {self.dim}. Take "
-                "marginal(column) first."
-            )
-
-    @np.errstate(over="ignore", invalid="ignore")
-    def _checked_tail_mean(self, shares: Array, upper: bool) -> Any:
-        self._require_one_dimension()
-        result = np.full(shares.shape, np.inf if upper else -np.inf)
-        if (is_positive := shares > 0).any():
-            result[is_positive] = self._tail_mean(shares[is_positive], upper)
-        return result[()]
