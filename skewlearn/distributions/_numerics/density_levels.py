@@ -20,6 +20,9 @@ _LEAST_RANK = 20
 # Each row with holes has a different α*, so these rows interpolate between tables. The
 # tables are _THINNING times coarser than usual, and _SPACING apart in asinh α*.
 _THINNING, _SPACING = 12, 0.2
+# In one dimension the probability is too steep near the mode for that spacing. Each
+# column has a single α* there, so a fine spacing costs only two tables a column.
+_SPACING_ON_LINE = 1e-6
 
 
 def rounding_of(log_densities: Any) -> Any:
@@ -131,14 +134,15 @@ def levels_of(density: LogDensity) -> Levels:
 def marginal_log_probabilities(marginals: Marginals, kernels: Array) -> Array:
     """Return the log-probability that each row's marginal has a lower kernel."""
     family, places = marginals.density.family, np.arcsinh(marginals.alpha_stars())
-    nodes, shares = np.divmod(places / _SPACING, 1.0)
+    spacings = np.where(marginals.dims == 1, _SPACING_ON_LINE, _SPACING)
+    nodes, shares = np.divmod(places / spacings, 1.0)
     keys, result = np.column_stack([marginals.dims, nodes]), np.zeros(len(kernels))
     for dim, node in np.unique(keys[marginals.dims > 0], axis=0).astype(int).tolist():
         rows = np.flatnonzero((keys == (dim, node)).all(axis=1))
         finite = np.maximum(kernels[rows], -1e300)
+        ends = np.sinh(spacings[rows[0]] * np.array([node, node + 1])).tolist()
         lower, upper = (
-            _coarse_levels(family, dim, alpha_star).log_probability(finite)
-            for alpha_star in np.sinh(_SPACING * np.array([node, node + 1])).tolist()
+            _coarse_levels(family, dim, end).log_probability(finite) for end in ends
         )
         result[rows] = lower + shares[rows] * (upper - lower)
     return result
