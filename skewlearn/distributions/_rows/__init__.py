@@ -1,1 +1,1 @@
-"""Any fitted law, applied to rows whose cells may be missing or censored."""
+"""A fitted law, applied to rows whose cells may be levels, missing or censored."""

@@ -1,7 +1,8 @@
-"""The probability, under a fitted law, of a lower density than each row's.
+"""The p-value of a row: the probability that a random row has a lower density.
 
-One of the nine laws has a table by quadrature. Under a mixture or a bent warp, a row is
-ranked among draws that are given its own holes.
+For one of the nine laws, the p-values are tabulated by quadrature. For a mixture, a
+nonlinear warp or a law with levels, a row is ranked among draws from the law, with the
+same cells hidden as in the row.
 """
 
 from functools import cached_property, lru_cache
@@ -17,16 +18,23 @@ from .rare_levels import RareLevelLaw, left_out_logs
 from .table_law import TableLaw
 
 _DRAWS = 100_000
-# Each pattern of holes scores so many of them: most where there can be few patterns.
+# Each pattern of holes needs the densities of a sample of rows. The sample's size is
+# _ROWS_IN_ALL_PATTERNS divided by the number of possible patterns, within these bounds.
 _FEWEST_ROWS, _MOST_ROWS, _ROWS_IN_ALL_PATTERNS = 1000, 20_000, 2**19
+# The number of densities (patterns times rows) that are computed in one batch.
 _SCORES_AT_ONCE = 16_000
-# Many usual cells could hide an odd one. So a row with levels has at most this many
-# times the p-value of its numbers, of the rarest among them, or of a new level.
+# Many usual cells could hide one odd cell. So the p-value of a row with levels is
+# capped at this multiple of three p-values: those of its numbers taken together, of its
+# most extreme number, and of any level that the fit did not see.
 _MOST_DILUTION = 10.0
 
 
 def thinned(X: Array, weights: Array, log_densities: Array) -> tuple[Array, Array]:
-    """Return a weighted sample of rows, in strata that are finest in the tail."""
+    """Return fewer rows, with weights, that represent the distribution of densities.
+
+    The rows are sorted by density and split into strata, and one row stands for each
+    stratum. The strata are smallest at low densities, where p-values need precision.
+    """
     count = min(max(_ROWS_IN_ALL_PATTERNS >> X.shape[1], _FEWEST_ROWS), _MOST_ROWS)
     if len(X) <= count:
         return X, weights
@@ -38,22 +46,24 @@ def thinned(X: Array, weights: Array, log_densities: Array) -> tuple[Array, Arra
 
 
 def as_if_new(law: TableLaw, X: Array) -> Array:
-    """Return the log-densities of whole rows that stand for new ones."""
+    """Return the log-densities of complete rows, as if the fit had not seen them."""
     return law.logpdf(X) + left_out_logs(law, X).sum(axis=1)
 
 
 @lru_cache(maxsize=8)
 def _drawn(law: TableLaw) -> tuple[Levels, tuple[Array, Array]]:
+    """Return the p-value table of seeded draws, and a `thinned` sample of them."""
     X, weights = law.rvs(_DRAWS, 0), np.ones(_DRAWS)
     log_densities = as_if_new(law, X)
     return Levels.of_sample(log_densities, weights), thinned(X, weights, log_densities)
 
 
 class DensityPValues:
-    """It takes any of the nine laws, warped or mixed, and NaN where they allow it.
+    """P-values and scores of rows under a law. Rows may have holes if the law is SNI.
 
-    A ``reference`` of whole rows and their weights takes the place of the law's draws.
-    Beside levels, the ``tails`` of the numeric columns may bound the p-values too.
+    ``reference`` holds complete rows and their weights. If it is given, rows are ranked
+    among those rows, not among draws. ``tails`` is the result of `fit_tails`. If it is
+    given and the law has levels, one extreme number caps the p-value of its row.
     """
 
     def __init__(
@@ -68,7 +78,7 @@ class DensityPValues:
 
     @cached_property
     def _levels(self) -> Levels:
-        """Those of whole rows."""
+        """The table of p-values by log-density, for complete rows."""
         if self.has_table:
             kernels, below = levels_of(self.law.densities[0])
             shift = 0.0 if self.law.warp is None else np.log(self.law.warp.slope).sum()
@@ -79,7 +89,7 @@ class DensityPValues:
         return Levels.of_sample(as_if_new(self.law, X), weights)
 
     def _incomplete(self, X: Array) -> Array:
-        """Return the log p-values of rows with holes; 0 for an empty one."""
+        """Return the log p-values of rows with holes; 0 if no cell is observed."""
         result = np.zeros(len(X))
         if self.has_table:
             for rows, (part,), _ in self.law.marginals(X):
@@ -89,6 +99,7 @@ class DensityPValues:
         return np.minimum(result, 0.0)
 
     def _ranked(self, X: Array) -> Array:
+        """Return log p-values from each row's rank in a sample with its holes."""
         sample, weights = self.reference or _drawn(self.law)[1]
         marginals = PatternDensities(self.law, sample)
         masks, patterns = np.unique(np.isnan(X), axis=0, return_inverse=True)
@@ -105,6 +116,7 @@ class DensityPValues:
 
     @cached_property
     def _of_numbers(self) -> "DensityPValues":
+        """The p-values of the numeric columns alone."""
         numeric = TableLaw(self.law.numeric)
         if self.reference is None:
             return DensityPValues(numeric)
@@ -112,7 +124,7 @@ class DensityPValues:
         return DensityPValues(numeric, (self.law.numbers(X), weights))
 
     def _ceilings(self, X: Array) -> Array:
-        """Return the largest log p-value that the parts of each row allow."""
+        """Return the cap on each row's log p-value; see `_MOST_DILUTION`."""
         if not (law := self.law).has_levels:
             return np.full(len(X), np.inf)
         logs, numbers = [np.zeros(len(X))], law.numbers(X)
@@ -125,7 +137,11 @@ class DensityPValues:
         return np.min(logs, axis=0) + np.log(_MOST_DILUTION)
 
     def _evaluated(self, X: Array) -> tuple[Array, Array]:
-        """Return the log p-values, and the log-densities where those give them."""
+        """Return the rows' log p-values and log-densities.
+
+        The log-density is NaN if it does not determine the p-value: that is, if the row
+        has holes, or if its p-value is capped.
+        """
         (logs, densities), is_holed = np.full((2, len(X)), np.nan), np.isnan(X).any(1)
         densities[~is_holed] = self.law.logpdf(X[~is_holed])
         logs[~is_holed] = self._levels.log_probability(densities[~is_holed])
@@ -138,7 +154,11 @@ class DensityPValues:
         return self._evaluated(X)[0]
 
     def scores(self, X: Array) -> Array:
-        """Return log-densities; where not comparable, those of whole rows as rare."""
+        """Return log-densities that order the rows as their p-values do.
+
+        A row with holes or a capped p-value gets the log-density of a complete row that
+        has the same p-value.
+        """
         if not (has_nan(X) or self.law.has_levels):
             return self.law.logpdf(X)
         logs, densities = self._evaluated(X)

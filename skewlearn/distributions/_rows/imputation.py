@@ -1,4 +1,4 @@
-"""The hidden cells of a table, given the others: means, quantiles and draws."""
+"""Fill the holes of a table with conditional means, quantiles or draws."""
 
 from collections.abc import Callable, Iterator
 from typing import cast
@@ -17,14 +17,19 @@ from .._row_laws.quick_cells import StudentCellLaws, TabulatedCellLaws
 from .._row_laws.solver import solve_quantiles
 from .table_law import ComponentMarginals, TableLaw
 
-# A component with a smaller share of a row's posterior is left out of the row's laws.
+# A row's laws leave out any component whose posterior probability is below this.
 _NEGLIGIBLE = 1e-8
-# The number of laws whose tables are built together, few enough to stay in the cache.
+# `TabulatedCellLaws` are built in batches of this size, which fit in the CPU's cache.
 _TABLES_AT_ONCE = 200
 
 
 class _Posterior:
-    """Stacks of a law's components, and their shares in each row of one block."""
+    """The components of a law, given the observed cells of one block of rows.
+
+    Each of the ``parts`` is a stack of consecutive components of one family, and
+    ``firsts`` has the number of each part's first component. ``shares`` has the
+    posterior probability of each component, as (components, rows).
+    """
 
     def __init__(self, block: ComponentMarginals) -> None:
         self.parts, self.holes = block.parts, block.parts[0].holes
@@ -32,7 +37,7 @@ class _Posterior:
         self.firsts = np.cumsum([0, *(len(part.distances) for part in self.parts[:-1])])
 
     def cell_mixtures(self) -> Iterator[tuple[Array, Array, MixtureRows]]:
-        """Yield groups of hidden cells: their rows, their columns and their laws."""
+        """Yield the rows, columns and laws (inside any warp) of groups of holes."""
         rows, columns = self.holes.mask.nonzero()
         described = [Cells.of(part, rows, columns) for part in self.parts]
         large, known = self.shares * (self.shares > _NEGLIGIBLE), self.holes.dims[rows]
@@ -75,7 +80,10 @@ class _Posterior:
 
 
 def _draw(stack: Marginals, labels: Array, rng: np.random.Generator) -> Array:
-    """Draw each row from one law of a stack, in the way that `ConditionalLaw` does."""
+    """Draw each row's holes from the component of the stack that ``labels`` selects.
+
+    The draws use the latent variables that `ConditionalLaw` describes.
+    """
     radial = cast(ScaleMixture, stack.density.family.radial)
     roots, latent = np.empty((2, len(labels)))
     chosen = labels, np.arange(len(labels))
@@ -91,7 +99,7 @@ def _draw(stack: Marginals, labels: Array, rng: np.random.Generator) -> Array:
 
 
 class Imputation:
-    """A table with NaN, under a skew-normal or SNI law: warped, mixed or with levels.
+    """Fills for the NaN cells of ``X``, under a law of skew-normal or SNI components.
 
     Fills are clipped to each column's lower and upper ``bounds``. A column whose bounds
     are equal is constant, and is not used to predict the other columns.
@@ -108,6 +116,7 @@ class Imputation:
         self.lower, self.upper = lower[self.numeric, None], upper[self.numeric, None]
 
     def _posteriors(self) -> Iterator[tuple[Array, _Posterior]]:
+        """Yield the numbers of each block of incomplete rows, and its posterior."""
         incomplete = np.flatnonzero(self.is_hidden.any(axis=1))
         for block in self.law.marginals(self.known[incomplete], stacked=True):
             yield incomplete[block.rows], _Posterior(block)
@@ -155,7 +164,7 @@ class Imputation:
         return self._filled(fill, 1)[..., 0]
 
     def draws(self, rng: np.random.Generator) -> Array:
-        """Return the table with one joint draw in each row."""
+        """Return the table with the holes of each row filled by one joint draw."""
         table = np.empty(self.X.shape)
         for block, posterior in self._posteriors():
             labels = posterior.labels(rng)

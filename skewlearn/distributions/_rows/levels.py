@@ -1,8 +1,8 @@
 """Rows of floats in which some columns hold the codes of levels.
 
-``n_levels`` has an entry for each column, which is 0 for a numeric one; it is None if
-all are numeric. A column of L levels holds 0 to L − 1, NaN where it is missing, and L
-for a level that the fit did not see.
+``n_levels`` gives the number of levels of each column, and 0 for a numeric column. It
+is None if every column is numeric. A column of L levels holds the codes 0 to L − 1, NaN
+for a missing cell, and L for a level that the fit did not see.
 """
 
 from collections.abc import Sequence
@@ -11,12 +11,13 @@ import numpy as np
 
 from ..._typing import Array
 
-# Numeric columns that count as categorical too: their positions and sorted values.
+# The numeric columns that are also modelled as categorical, because their values are
+# tied. Each entry holds a column's position and its sorted tied values.
 Ties = Sequence[tuple[int, Array]]
 
 
 def numbers_of(X: Array, n_levels: Array | None) -> Array:
-    """Return the numeric columns; if there are none, one that is never observed."""
+    """Return the numeric columns, or one column of NaN if there are none."""
     if n_levels is None:
         return X
     return np.full((len(X), 1), np.nan) if n_levels.all() else X[:, n_levels == 0]
@@ -28,7 +29,11 @@ def codes_of(X: Array, n_levels: Array) -> Array:
 
 
 def with_tie_codes(X: Array, ties: Ties) -> Array:
-    """Append each tied column again, as codes; any other value counts as missing."""
+    """Append a categorical copy of each tied column.
+
+    A cell's code is its position among the column's tied values, or NaN if it is not
+    one of those values.
+    """
     codes = []
     for j, values in ties:
         places = np.searchsorted(values[:-1], X[:, j])

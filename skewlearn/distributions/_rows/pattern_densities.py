@@ -10,10 +10,11 @@ from .table_law import TableLaw
 
 
 class PatternDensities:
-    """The marginal log-densities of the same whole rows, under many patterns of holes.
+    """The marginal log-densities of the complete rows ``X``, with some cells hidden.
 
-    A pattern's matrices serve all the rows, and hiding cells only takes a term from
-    each row's distance and tilt.
+    A pattern is a set of hidden columns. Hiding them subtracts a term from each row's
+    distance and tilt, and the matrices in that term depend only on the pattern. So they
+    are computed once for all rows, which is much faster than `TableLaw.logpdf`.
     """
 
     def __init__(self, law: TableLaw, X: Array) -> None:
@@ -27,7 +28,11 @@ class PatternDensities:
         self.log_slopes = np.nan_to_num(logs.T)
 
     def __call__(self, masks: Array) -> Array:
-        """Return the log-densities as (patterns, rows); no mask hides all cells."""
+        """Return the log-densities, as (patterns, rows).
+
+        Each row of ``masks`` marks the hidden columns of one pattern, and must leave at
+        least one column observed.
+        """
         is_seen, masks = ~masks, self.law.numbers(masks).astype(bool)
         holes = Holes(masks)
         logs = np.empty((len(self.parts), len(masks), self.log_slopes.shape[1]))

@@ -9,15 +9,16 @@ from ..._typing import Array
 from .levels import codes_of
 from .table_law import TableLaw
 
-# A level that the fit did not see is as rare as a level with this count.
+# A level that the fit did not see is scored as if it had this many training rows.
 _NEW_LEVEL_ROWS = 0.5
 
 
 class RareLevelLaw(TableLaw):
-    """A law with levels, under which a new level is rare rather than missing.
+    """A `TableLaw` that scores a level unseen in the fit as rare, not as missing.
 
-    ``counts`` has the training rows' weight at each level of each categorical column.
-    ``optimism`` is what else a training row's log-density has over a new row's.
+    ``counts`` has, for each categorical column, the total weight of the training rows
+    at each level. A fitted law gives its training rows higher log-densities than new
+    rows. The counts explain part of that gap, and ``optimism`` is the rest, in nats.
     """
 
     n_levels: Array
@@ -38,9 +39,11 @@ class RareLevelLaw(TableLaw):
         return *super()._key(), self.optimism, *counts
 
     def left_out_logs(self, X: Array) -> Array:
-        """Return the change in each cell's log-probability, were its row left out.
+        """Return how each cell's log-probability changes if the fit leaves its row out.
 
-        That makes training rows, or draws, as rare as new rows are (Good and Turing).
+        A level is scored as if it had been seen once less (Good and Turing), and the
+        optimism is divided equally among the cells. Adding these changes makes the
+        log-densities of training rows, or of draws, comparable with those of new rows.
         """
         result = np.zeros(X.shape)
         for j, counts in zip(np.flatnonzero(self.n_levels), self.counts, strict=True):
@@ -49,9 +52,11 @@ class RareLevelLaw(TableLaw):
         return result - self.optimism / X.shape[1]
 
     def new_level_log_pvalues(self, X: Array) -> Array:
-        """Return the log-probability of a new level as unlikely as a row's; else 0.
+        """Return the log p-value of each row's unseen levels, or 0 if it has none.
 
-        A column's chance of a new level is its share of levels seen once (Turing).
+        A column's chance of a new level is the share of training rows whose level
+        occurs only once (Turing). The p-value of a new level sums that chance over its
+        column and all columns with no greater chance. A row gets its smallest p-value.
         """
         result, columns = np.zeros(len(X)), codes_of(X, self.n_levels).T
         singles = np.array([counts[counts < 1.5].sum() for counts in self.counts])
@@ -64,5 +69,5 @@ class RareLevelLaw(TableLaw):
 
 
 def left_out_logs(law: TableLaw, X: Array) -> Array:
-    """Return `RareLevelLaw.left_out_logs`; under any other law, zeros."""
+    """Return `RareLevelLaw.left_out_logs`, or zeros for any other law."""
     return law.left_out_logs(X) if isinstance(law, RareLevelLaw) else np.zeros(X.shape)

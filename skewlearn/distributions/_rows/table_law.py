@@ -22,7 +22,7 @@ from .._row_laws.table_column import column_mixtures
 from .._row_laws.warped import WarpedRows
 from .levels import codes_of, numbers_of
 
-# A mixture's likeliest level is sought among this many of each component's likeliest.
+# To find a row's most probable level, each component proposes this many levels.
 _CANDIDATES = 20
 
 
@@ -32,38 +32,52 @@ def observed_log_jacobian(warp: Warp, X: Array) -> Array:
 
 
 def exact_log_jacobian(warp: Warp, bounds: Array) -> Array:
-    """Return what a warp adds to the log-likelihood: nothing, for an interval."""
+    """Return what a warp adds to the log-likelihood of each (lower, upper).
+
+    An exact value, whose ends are equal, gets the log-slope, and an interval gets 0.
+    """
     points = np.where(bounds[:, :1] < bounds[:, 1:], np.nan, bounds[:, :1])
     return observed_log_jacobian(warp, points)
 
 
 def _interval_logs(density: LogDensity, bounds: Array) -> Array:
+    """Return the log-probability of each (lower, upper) under one component."""
     with np.errstate(over="ignore"):
         ends = (bounds.T - density.location) * density.whitening.item()
     return Intervals(density.family, density.slant.item(), ends).log_probabilities
 
 
 class ComponentMarginals(NamedTuple):
-    """A block of ``rows``, under each component's marginals, inside any warp."""
+    """The components' marginal laws in the observed cells of a block of ``rows``.
+
+    The ``parts`` describe the numeric cells, inside any warp. ``log_weights`` adds the
+    log-probability of any observed levels to the log of each component's weight.
+    """
 
     rows: slice
     parts: list[Marginals]
-    log_weights: Array  # with any categorical cells' part: (components, 1 or rows)
+    log_weights: Array  # (components, rows), or (components, 1) without levels
 
     def weighted_log_densities(self) -> Array:
-        """Return them as (components, rows), kept finite so that they compare."""
+        """Return each component's log-weight plus log-density, as (components, rows).
+
+        The values are kept finite, so that even a remote row has a posterior.
+        """
         logs = np.vstack([part.log_densities() for part in self.parts]).clip(-1e300)
         return logs + self.log_weights
 
 
 class TableLaw(Frozen):
-    """A mixture in which each component is a skew law times a table for each level.
+    """The joint law of a row: a mixture whose components may have numbers and levels.
+
+    Within a component, the numbers follow a skew law, and each categorical column is
+    independent of all other columns.
 
     ``numeric`` is the law of the numeric columns: one of the nine laws or a mixture of
-    them, warped or not. ``n_levels`` marks any categorical columns, as in `levels`, and
-    each of those has a table of probabilities, of shape (components, levels). A level
-    that a table lacks has that column's ``unseen`` probability; by default it counts as
-    missing.
+    them, warped or not. ``n_levels`` marks any categorical columns, as the module
+    `levels` describes. ``tables`` has the probabilities of each categorical column, as
+    (components, levels). ``unseen`` has each such column's probability for a level that
+    the fit did not see. Without ``unseen``, such a level counts as a missing cell.
     """
 
     numeric: Any
@@ -145,7 +159,7 @@ class TableLaw(Frozen):
         return numbers_of(X, self.n_levels)
 
     def warped_numbers(self, X: Array) -> Array:
-        """Return those columns inside any warp, and still finite."""
+        """Return the numeric columns after any warp, clipped to finite values."""
         values = self.numbers(X)
         return values if self.warp is None else self.warp(values).clip(-1e308, 1e308)
 
@@ -153,7 +167,7 @@ class TableLaw(Frozen):
 
     @cached_property
     def _log_tables(self) -> list[Array]:
-        """The tables' logs, followed by those of a new level and of a missing one."""
+        """The log of each table, with two more columns: a new level, a missing cell."""
         result = []
         for j, table in enumerate(self.tables):
             padded = np.hstack([table, np.tile([0.0, 1.0], (len(table), 1))])
@@ -172,7 +186,8 @@ class TableLaw(Frozen):
     ) -> Iterator[ComponentMarginals]:
         """Yield the components' marginals in the observed cells, block by block.
 
-        If ``stacked``, each part holds consecutive components of one family, not one.
+        Each part of a block describes one component. If ``stacked``, a part instead
+        describes a run of consecutive components of one family, which is faster.
         """
         densities = self._stacks if stacked else self.densities
         for rows in blocks_of(X, len(self.densities)):
@@ -199,7 +214,7 @@ class TableLaw(Frozen):
     def censored_logpdf(self, bounds: Array) -> Array:
         """Return the log-probability of each (lower, upper), for a law of one column.
 
-        Equal ends get their log-density, and NaN gets 0.
+        A row with equal ends is exact, and gets its log-density. A row of NaN gets 0.
         """
         if self.warp is not None:
             logs = self.unwarped.censored_logpdf(warped_bounds(self.warp, bounds))
@@ -214,7 +229,7 @@ class TableLaw(Frozen):
         return result
 
     def mahalanobis(self, X: Array) -> Array:
-        """Return the squared distance of each row's observed cells, under one law."""
+        """Return the squared distance of the observed cells; not for mixtures."""
         if not has_nan(X):
             return self.numeric.mahalanobis(X)
         result = np.empty(len(X))
@@ -246,18 +261,22 @@ class TableLaw(Frozen):
 
     @cached_property
     def _candidates(self) -> list[Array]:
+        """For each categorical column, the levels that some component proposes."""
         orders = (np.argsort(-table, axis=1, kind="stable") for table in self.tables)
         return [np.unique(order[:, :_CANDIDATES]) for order in orders]
 
     def likeliest_levels(self, shares: Array) -> Array:
-        """Return each categorical column's mode, given (components, rows) weights."""
+        """Return the code of the most probable level, as (rows, categorical columns).
+
+        ``shares`` has the probability of each component, as (components, rows).
+        """
         modes = []
         for table, candidates in zip(self.tables, self._candidates, strict=True):
             modes.append(candidates[(shares.T @ table[:, candidates]).argmax(axis=1)])
         return np.transpose(modes)
 
     def draw_levels(self, labels: Array, rng: np.random.Generator) -> Array:
-        """Draw the codes of rows whose components are ``labels``."""
+        """Draw the categorical cells of rows, given each row's component."""
         codes = []
         for table in self.tables:
             ends = table.cumsum()
