@@ -89,6 +89,9 @@ def latent_moments(family: Family, d: Array, tau: Array, known: int) -> Array:
 class CellLaws(IntegratedRows):
     """The exact laws of cells whose rows each have ``known`` observed cells."""
 
+    # Panels of integration end at these distances from the edge, in its widths.
+    _edge_offsets = np.array([-8.0, 0.0, 8.0])
+
     def __init__(self, family: Family, cells: Cells, known: int) -> None:
         self.family, self.cells, self.known = family, cells, known
         self.centres, self.scales = cells.centres, cells.scales
@@ -105,13 +108,13 @@ class CellLaws(IntegratedRows):
         slopes = self.family.radial.terms(d, dim, 1).first[DISTANCE]
         return np.broadcast_to(np.sqrt(-0.5 / slopes), d.shape)
 
-    def _about_edge(self, multiples: Any) -> Array:
-        """Return the values of w that lie at multiples of the edge's width from it."""
+    def _about_edge(self) -> Array:
+        """Return the values of w at the `_edge_offsets`."""
         d, a, b = self.cells[2:]
         b = np.where(np.abs(b) < 1e-30, 1e-30, b)
         edges = (-a / b).clip(-1e40, 1e40)
         widths = self._spread(d + edges * edges, self.known + 1) / b
-        return edges[:, None] + np.outer(widths, multiples)
+        return edges[:, None] + np.outer(widths, self._edge_offsets)
 
     @cached_property
     def _layout(self) -> tuple[Array, Array, Array]:
@@ -120,7 +123,7 @@ class CellLaws(IntegratedRows):
         depth = np.maximum(-tau, 0.0)
         spread = self._spread(d + depth * depth, self.known)
         widths = spread * np.hypot(1.0, b * spread / (spread + depth)) / self.stretch
-        return depth * b / self.stretch, widths, self._about_edge([-8.0, 0.0, 8.0])
+        return depth * b / self.stretch, widths, self._about_edge()
 
     def _log_kernel(self, rows: Any, w: Array) -> Array:
         d, a, b = (part[rows] for part in self.cells[2:])

@@ -21,8 +21,6 @@ from .integrated import IntegratedRows
 _NODES, _WEIGHTS = legendre.leggauss(8)
 _STEPS = np.array([0.6, 1.2, 1.7, 2.2, 2.8, 3.6, 5.0, 8.0, 14.0, 26.0, 50.0, 100.0])
 _EDGES = np.concatenate([-_STEPS[::-1], [0.0], _STEPS])
-# Further ends of panels, as distances from the soft edge in units of its width.
-_ABOUT_EDGE = np.array([-60.0, -16.0, -6.0, -2.5, 0.0, 2.5, 6.0, 16.0, 60.0])
 # Student laws share one even grid in asinh t. From this ν on, the probability beyond
 # the grid is under 1e-8, and so is the error of Hill's expansion of the cdf.
 _STUDENT_NODES, _LEAST_NU = np.linspace(-3.0, 3.0, 21), 20.0
@@ -35,10 +33,8 @@ class StudentCellLaws(IntegratedRows):
 
     def __init__(self, nu: float, known: Array, centres: Array, scales: Array) -> None:
         self.nu, self.known, self.centres, self.scales = nu, known, centres, scales
-        self.tail_index, self.dofs = (
-            nu + known,
-            nu + np.arange(known.max(initial=0) + 1),
-        )
+        self.tail_index = nu + known
+        self.dofs = nu + np.arange(known.max(initial=0) + 1)
         self.log_peaks = -special.betaln(self.dofs / 2, 0.5) - np.log(self.dofs) / 2
 
     @staticmethod
@@ -98,6 +94,7 @@ class TabulatedCellLaws(CellLaws):
     """
 
     _tolerance = 1e-7
+    _edge_offsets = np.array([-60.0, -16.0, -6.0, -2.5, 0.0, 2.5, 6.0, 16.0, 60.0])
 
     def _stretched(self, w: Array) -> Array:
         middles, widths, _ = self._layout
@@ -105,19 +102,19 @@ class TabulatedCellLaws(CellLaws):
         return np.arcsinh(offsets).clip(_EDGES[0], _EDGES[-1])
 
     def _panels(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """Return w and the log-mass at the nodes, as (n_cells, n_panels, n_nodes)."""
+        """Return the nodes w and their log-weights, as (n_cells, n_panels, n_nodes)."""
         middles, widths, _ = self._layout
         half, rows = (upper - lower)[..., None] / 2, np.s_[:, None, None]
         v = lower[..., None] + half * (1.0 + _NODES)
         w = middles[rows] + widths[rows] * np.sinh(v)
-        lengths = np.maximum(half * _WEIGHTS * np.cosh(v), 1e-300)
-        return w, self._log_kernel(rows, w) + np.log(lengths)
+        return w, np.log(np.maximum(half * _WEIGHTS * np.cosh(v), 1e-300))
 
     def _rule(self) -> tuple[Array, Array, Array, Array]:
         """Return the ends of the panels, the nodes, their masses, and the log-total."""
-        marks = self._stretched(self._about_edge(_ABOUT_EDGE))
+        marks = self._stretched(self._layout[2])
         edges = np.sort(np.hstack([np.tile(_EDGES, (len(self), 1)), marks]), axis=1)
         nodes, logs = self._panels(edges[:, :-1], edges[:, 1:])
+        logs += self._log_kernel(np.s_[:, None, None], nodes)
         top = logs.max(axis=(1, 2))
         masses = np.exp(np.maximum(logs - top[:, None, None], -600.0))
         total = masses.sum(axis=(1, 2))
@@ -127,7 +124,8 @@ class TabulatedCellLaws(CellLaws):
     def _table(self) -> tuple[Array, ...]:
         """The ends of the panels, the probability below each end, and the log-total."""
         edges, _, masses, log_totals = self._rule()
-        below = np.pad(masses.sum(axis=2).cumsum(axis=1), ((0, 0), (1, 0)))
+        below = np.zeros(edges.shape)
+        below[:, 1:] = masses.sum(axis=2).cumsum(axis=1)
         return edges, below, log_totals
 
     def _take(self, rows: Array) -> Self:
@@ -150,10 +148,12 @@ class TabulatedCellLaws(CellLaws):
         (edges, below, log_totals), w = self._table, self._standard(x)
         rows, v = np.arange(len(self)), self._stretched(w[:, None])
         panel = (edges[:, 1:-1] < v).sum(axis=1)
-        _, logs = self._panels(edges[rows, panel, None], v)
-        cdf = below[rows, panel] + np.exp(logs[:, 0] - log_totals[:, None]).sum(axis=1)
-        logs = self._log_kernel(slice(None), w.clip(-1e90, 1e90)) - log_totals
-        densities = np.exp(logs) / (self.scales * self._layout[1])
+        nodes, log_weights = self._panels(edges[rows, panel, None], v)
+        # One call of the kernel serves both the partial panel and the density at w.
+        points = np.column_stack([nodes[:, 0], w.clip(-1e90, 1e90)])
+        logs = self._log_kernel(np.s_[:, None], points) - log_totals[:, None]
+        cdf = below[rows, panel] + np.exp(logs[:, :-1] + log_weights[:, 0]).sum(axis=1)
+        densities = np.exp(logs[:, -1]) / (self.scales * self._layout[1])
         return np.maximum(1.0 - cdf, 0.0) if upper else cdf, densities
 
     def _mean_of(self, transform: Transform) -> Array:

@@ -34,15 +34,20 @@ def _middle_double(low: Array, high: Array) -> Array:
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def _search(laws: Any, levels: Array, upper: bool) -> Array:
-    """Solve log(tail) = log(level), and drop each row from the work once it is done."""
+    """Solve logit(tail) = logit(level), and drop each row once it is done.
+
+    The logit is nearly straight both in a light tail and near the median.
+    """
     low, high, y = laws._bracket(levels, upper)
     result, rows = np.empty(len(y)), np.arange(len(y))
+    sign = -1.0 if upper else 1.0
     for step in range(_NEWTON_STEPS + _BISECTIONS):
         tail, density = laws._tail_and_pdf(y, upper)
-        excess = np.log(tail / levels) * (-1.0 if upper else 1.0)
+        rest = np.maximum(1.0 - tail, 0.0)
+        excess = np.log(tail * (1.0 - levels) / (levels * rest)) * sign
         low, high = np.where(excess < 0, y, low), np.where(excess < 0, high, y)
         is_close = np.abs(excess) < laws._tolerance
-        trial = y - excess * tail / density
+        trial = y - excess * tail * rest / density
         is_newton = (low <= trial) & (trial <= high) & np.isfinite(trial + density)
         is_newton &= is_close | (step < _NEWTON_STEPS)
         if not is_newton.all():
