@@ -43,7 +43,7 @@ def fit_in_r(function: str, tables: list[np.ndarray]) -> np.ndarray:
 
 def cause_of_loss(fit, n_rows: int, alpha_star: float, nu: float) -> str:
     if any("held" in note or "prior" in note for note in fit.notes_):
-        return f"ties: we refuse the spike that R climbs, with nu = {nu:.2g}"
+        return f"ties: we refuse the spike that R reaches, with nu = {nu:.2g}"
     if alpha_star > n_rows:
         return "R found a higher place on the boundary"
     return f"R found a higher interior optimum, at alpha* = {alpha_star:.3g}"

@@ -156,7 +156,7 @@ def check_case(model, name, options, table, weighting, n_rows, n_columns, seed):
         X[1:][rng.random(X[1:].shape) < 0.2] = np.nan
     build = (MODELS | REGULARISED_MODELS | WRAPPERS)[model]
     estimator = build(make_density(name, **options))
-    # It may choose an infinite nu, the skew-normal, and has no climb to converge.
+    # It may choose an infinite nu, the skew-normal, and has no run to converge.
     on_grid = model == "cross-validated"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")

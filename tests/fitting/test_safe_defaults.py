@@ -208,7 +208,7 @@ def test_a_number_of_starts_keeps_those_of_auto(n_init):
         lambda density: SkewMixture(density, 2, n_init=density.n_init),
     ],
 )
-def test_every_model_climbs_from_as_many_starts_as_asked(make, capsys):
+def test_every_model_runs_from_as_many_starts_as_asked(make, capsys):
     X = make_law("sn", 1).add_noise(0.2 * np.eye(3), 0, np.ones((3, 1))).rvs(200, 0)
     default = make(SkewNormalDensity(penalty=1)).fit(X)
     more = make(SkewNormalDensity(penalty=1, n_init=15, verbose=1)).fit(X)

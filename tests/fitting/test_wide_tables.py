@@ -1,4 +1,4 @@
-"""Wide and tied tables: what is foreseen, and the climbs that it saves."""
+"""Wide and tied tables: what is foreseen, and the runs that it saves."""
 
 import numpy as np
 import pytest
@@ -48,29 +48,29 @@ def test_the_fatal_index_is_where_the_likelihood_turns_unbounded():
     assert fatal_plane_index(u + np.random.default_rng(2).random(u.shape), None, 1) == 0
 
 
-def climbs(capsys):
+def runs(capsys):
     """Count those before the boundary was met, and any after."""
     parts = capsys.readouterr().out.split("On the boundary")
     return [part.count("Start ") for part in parts]
 
 
-def test_a_fit_that_ties_make_degenerate_is_not_climbed(capsys):
+def test_a_fit_that_ties_make_degenerate_is_not_optimised(capsys):
     X, y = load_digits(return_X_y=True)
     with pytest.warns(DegenerateDataWarning) as caught:
         fit = SkewDiscriminant(SNIDensity(verbose=1)).fit(X, y)
     assert any("rounding" in str(each.message) for each in caught)
     assert fit.converged_ and fit.score(X, y) > 0.95
-    assert sum(climbs(capsys)) <= 2
+    assert sum(runs(capsys)) <= 2
 
 
 @by_default(one_in=3)
 @every_law
 @pytest.mark.filterwarnings("ignore:The estimate of nu ended")
-def test_one_climb_settles_the_boundary_and_the_fit_is_a_maximum(name, capsys):
+def test_one_run_settles_the_boundary_and_the_fit_is_a_maximum(name, capsys):
     X = load_wine().data[:, :10]
     fit = make_density(name, verbose=1).fit(X)
-    # The manual allows the penalised fit n / 4w climbs: 178 / 40.
-    assert fit.boundary_ and fit.converged_ and climbs(capsys) == [1, 4]
+    # The manual allows the penalised fit n / 4w runs: 178 / 40.
+    assert fit.boundary_ and fit.converged_ and runs(capsys) == [1, 4]
     thorough = make_density(name, penalty=fit.penalty_, warm_start=True)
     vars(thorough).update({k: v for k, v in vars(fit).items() if k.endswith("_")})
     assert thorough.fit(X).log_likelihood_ == pytest.approx(
@@ -80,12 +80,12 @@ def test_one_climb_settles_the_boundary_and_the_fit_is_a_maximum(name, capsys):
 
 @by_default(one_in=3)
 @every_law
-def test_many_columns_cap_the_penalised_climbs(name, capsys):
+def test_many_columns_cap_the_penalised_runs(name, capsys):
     X = np.random.default_rng(0).normal(size=(500, 24))
     X[:, 0] = np.abs(X[:, 0])
     assert make_density(name, verbose=1).fit(X).boundary_
     # The rows would allow five, but the manual's 64 / p allows two.
-    assert climbs(capsys) == [1, 2]
+    assert runs(capsys) == [1, 2]
 
 
 @by_default(one_in=3)

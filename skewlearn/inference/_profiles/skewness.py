@@ -8,7 +8,7 @@ import numpy as np
 from ..._estimators.fit import Fit
 from ..._fitting.likelihoods.canonical import Canonical
 from ..._fitting.models.base import Model
-from ..._fitting.search.climber import Climber
+from ..._fitting.search.optimiser import Optimiser
 from ..._fitting.solve.outcome import Outcome, Status, best_of
 from ..._fitting.solve.penalty import Penalty
 from .._wald.information import SINGULAR_SCALE, fitted_point
@@ -35,7 +35,7 @@ class SkewnessProfile:
             raise ValueError(f"The skewness has no profile: {SINGULAR_SCALE}")
         self.model, self.is_signed, self.n_unsound = model, model.frame.dim == 1, 0
         tol = model.rows.scaled_tolerance(model.settings.tol)
-        self.climber = Climber(model, model.view(), Penalty(), tol)
+        self.optimiser = Optimiser(model, model.view(), Penalty(), tol)
         alpha = self._sign(point) * point.alpha_star
         self.solutions = {alpha: point}
         self.estimate = math.copysign(math.inf, alpha) if fit.result.boundary else alpha
@@ -55,7 +55,7 @@ class SkewnessProfile:
         """Maximise the likelihood over all parameters but α*."""
         point = start
         for radial in start.family.radial.smoothed():
-            outcome = self.climber.climb(point.with_radial(radial), held=[0])
+            outcome = self.optimiser.run(point.with_radial(radial), held=[0])
             point = outcome.point
         if self._sign(point) != self._sign(start) and start.alpha_star > 1e-3:
             # A long step flipped the sign of α, so this is a solution for −α.
