@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import integrate
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import r2_score
 
@@ -112,3 +113,20 @@ def test_gross_response_does_not_move_heavy_tailed_slopes():
     X, y = simulate("sni-t", 400)
     y[0] = -1e12
     assert_allclose(SkewRegressor(SNIDensity()).fit(X, y).coef_, SLOPES[0], atol=0.2)
+
+
+def test_a_positive_response_whose_mean_barely_exists_gets_all_of_it():
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(200, 1))
+    y = np.exp(features[:, 0] / 2 + rng.standard_t(4, 200) / 2)
+    density = make_density("sni-t", nu=1.05, warp=True, support=(0, None))
+    model = SkewRegressor(density).fit(features, y)
+    law = model.predict_distribution([[0.0]])
+
+    def integrand(log_y):
+        return np.exp(2 * log_y + law.logpdf(np.exp(log_y)).item())
+
+    # Beyond e¹⁰⁰ the density is a power of y, whose integral is known.
+    expected = integrate.quad(integrand, -40, 100, limit=500, points=[-3, 0, 3, 10])[0]
+    expected += integrand(100.0) / 0.05
+    assert model.predict([[0.0]]).item() == pytest.approx(expected, rel=1e-5)

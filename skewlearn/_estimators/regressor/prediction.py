@@ -1,6 +1,5 @@
 """A regression's means and quantiles, in the units of its responses."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from ..._fitting.models.parameters import Direct
 from ..._input.options import check_number
 from ..._typing import Array
 from ...distributions import PredictiveLaw, Warp, WarpedLaw
-from ...distributions._derived.warped import mean_before_warp
+from ...distributions._derived.predictive import shifted_means
 from ...exceptions import UndefinedMomentWarning
 
 
@@ -71,18 +70,9 @@ def unwarp(warp: Warp | None, values: Array) -> Array:
     return np.moveaxis(warp.inverse(np.moveaxis(values, 1, -1)), -1, 1)
 
 
-def _quantiles(law: Any, linear: Array, levels: Array, upper: bool) -> Array:
-    return linear + (law.isf if upper else law.ppf)(levels.ravel())[:, None]
-
-
 def warped_means(errors: Any, warp: Warp, coef: Array, X: Array) -> Array:
     """Return the means of responses that are linear, with given errors, once warped."""
-    linear, means = X @ coef.T, []
-    for j, part in enumerate(linear.reshape(len(X), warp.dim).T):
-        column = WarpedLaw(errors, warp).marginal(j)
-        quantiles, plain = (
-            partial(_quantiles, column.law, part),
-            column.law.mean() + part,
-        )
-        means.append(mean_before_warp(column.warp, quantiles, plain, np.ones(1), False))
+    linear, law = X @ coef.T, WarpedLaw(errors, warp)
+    columns = enumerate(linear.reshape(len(X), warp.dim).T)
+    means = [shifted_means(law.marginal(j), shifts) for j, shifts in columns]
     return np.transpose(means).reshape(linear.shape)

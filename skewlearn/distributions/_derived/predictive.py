@@ -15,7 +15,7 @@ from .._row_laws.slanted import SlantedRows
 from .._row_laws.warped import WarpedRows
 from .._skew_law import SkewLaw
 from .warp import Warp
-from .warped import mean_before_warp
+from .warped import WarpedLaw, mean_before_warp
 
 _STEEPEST = 1e30
 
@@ -33,6 +33,21 @@ class _WarpedSlantedRows(WarpedRows):
 
     def _tail_mean(self, shares: Array, upper: bool) -> Array:
         return self._unwarped_means(self.laws._tail_mean(shares, upper), shares, upper)
+
+
+def warped_rows(laws: SlantedRows, warp: Warp) -> RowLaws:
+    """Return the laws of y, where ``warp(y)`` follows the given ones."""
+    # On a half-line, `mean_before_warp` misses part of a tail this heavy.
+    if np.isinf(warp.support).sum() == 1 and 1 < laws.tail_index < 1.4:
+        return WarpedRows(laws, warp)
+    return _WarpedSlantedRows(laws, warp)
+
+
+def shifted_means(law: WarpedLaw, shifts: Array) -> Array:
+    """Return the means of a law of one column, moved inside its warp by each shift."""
+    density, ones = law.law._log_density, np.ones(len(shifts))
+    parts = density.location + shifts, law.law._scales * ones, density.slant * ones
+    return warped_rows(SlantedRows(density.family, *parts), law.warp).mean()
 
 
 @public("skewlearn.distributions")
@@ -113,9 +128,4 @@ class PredictiveLaw(Facade, Density):
     def _laws(self) -> RowLaws:
         family = self.law._log_density.family
         laws = SlantedRows(family, self.location, self.scale, self.alpha)
-        if self.warp is None:
-            return laws
-        # On a half-line, `mean_before_warp` misses part of a tail this heavy.
-        if np.isinf(self.warp.support).sum() == 1 and 1 < laws.tail_index < 1.4:
-            return WarpedRows(laws, self.warp)
-        return _WarpedSlantedRows(laws, self.warp)
+        return laws if self.warp is None else warped_rows(laws, self.warp)
