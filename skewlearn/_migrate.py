@@ -44,7 +44,7 @@ _LATER_OPTIONS: dict[str, State] = {
 
 
 def _options_of_fit(state: State, classes: set[str]) -> State:
-    """Take the current options for the fit's, but where the fit shows other ones."""
+    """Infer the options of a format 1 fit from its attributes and current options."""
     options = {k: v for k, v in state.items() if k[0] != "_" and k[-1] != "_"}
     if "SkewMixture" in classes:
         options["n_components"] = len(state["weights_"])
@@ -53,11 +53,8 @@ def _options_of_fit(state: State, classes: set[str]) -> State:
     if "MeasurementErrorModel" in classes:
         is_unbiased = (state["coef_"] == 1) & (state["intercept_"] == 0)
         places = np.flatnonzero(is_unbiased).tolist()
-        names = [
-            state["feature_names_in_"][j]
-            for j in places
-            if "feature_names_in_" in state
-        ]
+        known = state.get("feature_names_in_")
+        names = [] if known is None else [known[j] for j in places]
         if options["reference"] not in [*places, *names]:
             options["reference"] = places[0]
     return options
@@ -96,11 +93,10 @@ def _columns(state: State) -> list[tuple[Any, ...]]:
     levels = state.pop("_categories_", ()) or [None] * width
     names = state.get("feature_names_in_", [None] * len(levels))
     kinds = ["numeric" if found is None else "categorical" for found in levels]
+    kinds = state.get("column_kinds_", kinds)
     return [
         (name, kind, found if kind == "categorical" else None)
-        for name, kind, found in zip(
-            names, state.get("column_kinds_", kinds), levels, strict=True
-        )
+        for name, kind, found in zip(names, kinds, levels, strict=True)
     ]
 
 

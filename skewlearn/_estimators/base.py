@@ -51,13 +51,13 @@ class TableEstimator(BaseEstimator):
     _schema_: Schema
 
     def _publish_schema(self, schema: Schema) -> None:
-        """Keep the schema, and show what scikit-learn expects to see of it."""
+        """Store the schema, and set ``n_features_in_`` and ``feature_names_in_``."""
         self._schema_, self.n_features_in_ = schema, len(schema)
         if schema.names is not None:
             self.feature_names_in_ = np.array(schema.names, object)
 
     def __getstate__(self) -> dict[str, Any]:
-        # A pickle names no private class: it has plain columns, and no `Fit`.
+        # A pickle must name no private class, so it gets tuples and no `Fit`.
         state = {name: value for name, value in vars(self).items() if name != "_fit_"}
         if "_schema_" in state:
             state["_schema_"] = list(map(tuple, self._schema_.columns))
@@ -70,7 +70,7 @@ class TableEstimator(BaseEstimator):
 
 
 class CategoriesMixin:
-    """It shows the levels of an estimator's schema."""
+    """Adds the attribute ``categories_``, which is read from the schema."""
 
     @property
     def categories_(self: Any) -> list[Array | None]:
@@ -90,9 +90,9 @@ class SkewEstimator(TableEstimator):
     `_publish`
         Sets its fitted attributes from a `Fit`.
     `_restore`
-        Builds the `Fit` from those attributes, which are all that a pickle stores.
+        Builds the `Fit` from the fitted attributes, as a pickle stores no `Fit`.
 
-    The last two are written here for one law of the rows of X.
+    The defaults of the last two suit a model that is one law of the rows of X.
     """
 
     distribution_: Any
@@ -105,7 +105,7 @@ class SkewEstimator(TableEstimator):
         return tags
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, **arguments: Any) -> Self:
-        """Fit, publish and warn; if any of that fails, put the last fit back."""
+        """Fit, publish and warn; if a step fails, restore the previous attributes."""
         earlier = getattr(self, "_fit_", None)
         with restored_on_failure(self):
             check_names(self, X, reset=True)
@@ -116,7 +116,7 @@ class SkewEstimator(TableEstimator):
         return self
 
     def _adopt(self, fit: Fit) -> None:
-        """Become the estimator of a fit."""
+        """Store a `Fit`, and set all the fitted attributes from it."""
         self._fitted_options_ = vars(fit.specification.options)
         self._empty_columns_ = fit.empty
         self._publish_schema(fit.specification.schema)
@@ -126,30 +126,25 @@ class SkewEstimator(TableEstimator):
     def _publish(self, fit: Any) -> None:
         """Set the fitted attributes."""
         self.distribution_ = fit.laws[0].numeric
-        self.__dict__.update(
-            result_attributes(fit), **law_attributes(self.distribution_)
-        )
+        self.__dict__.update(result_attributes(fit))
+        self.__dict__.update(law_attributes(self.distribution_))
 
     def _restore(self, specification: Any) -> Fit:
-        """Return the fit that `_publish` was given, less what only `fit` needs."""
+        """Rebuild the `Fit` from the attributes, without its warnings or report."""
         result = stored_result(self, [self.distribution_])
-        return Fit(
-            specification=specification,
-            result=result,
-            laws=[TableLaw(self.distribution_)],
-        )
+        law = TableLaw(self.distribution_)
+        return Fit(specification=specification, result=result, laws=[law])
 
     @cached_property
     def _fit_(self) -> Any:
         """The `Fit`; rebuilt after unpickling, or a change to a fitted attribute."""
         options = SimpleNamespace(**self._fitted_options_)
         fit = self._restore(self._specification(options, self._schema_))
-        return replace(
-            fit, empty=self._empty_columns_, notes=getattr(self, "notes_", ())
-        )
+        notes = getattr(self, "notes_", ())
+        return replace(fit, empty=self._empty_columns_, notes=notes)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        # As in scikit-learn, predictions follow an attribute that the caller sets.
+        # Drop the cached `Fit`, so that it is rebuilt from the new attribute.
         if name.endswith("_"):
             self.__dict__.pop("_fit_", None)
         super().__setattr__(name, value)
@@ -202,7 +197,7 @@ class SkewEstimator(TableEstimator):
 
 
 def result_attributes(fit: Fit) -> dict[str, Any]:
-    """Return the attributes that say how a fit went."""
+    """Return the attributes that describe a fit's result, such as ``converged_``."""
     result = fit.result
     attributes = {f"{name}_": getattr(result, name) for name in _FIELDS}
     if result.parameters.warp is not None:
@@ -213,12 +208,11 @@ def result_attributes(fit: Fit) -> dict[str, Any]:
 
 
 def law_attributes(laws: Any, names: Sequence[str] = LAW_PARAMETERS) -> dict[str, Any]:
-    """Return the named parameters of a law as attributes; of a list, stacked."""
+    """Return a law's parameters as attributes; for a list of laws, stack them."""
     attributes, is_list = {}, isinstance(laws, list)
+    plain = [unwarped(law) for law in (laws if is_list else [laws])]
     for name in names:
-        values = [
-            getattr(unwarped(law), name, None) for law in (laws if is_list else [laws])
-        ]
+        values = [getattr(law, name, None) for law in plain]
         if values[0] is not None:
             value = np.array(values if is_list else values[0])
             attributes[f"{name}_"] = value if value.ndim else float(value)
@@ -226,7 +220,7 @@ def law_attributes(laws: Any, names: Sequence[str] = LAW_PARAMETERS) -> dict[str
 
 
 def stored_result(estimator: Any, laws: Sequence[Any], **arrays: Array) -> FitResult:
-    """Invert `result_attributes`, given the frozen laws and any other arrays."""
+    """Rebuild a `FitResult` from an estimator's attributes, its laws and its arrays."""
     state = {"log_likelihood_": math.nan} | vars(estimator)
     fields = {name: state[f"{name}_"] for name in _FIELDS if f"{name}_" in state}
     parameters = Parameters(list(map(Direct.of, laws)), arrays, state.get("warp_"))
@@ -255,7 +249,7 @@ def _criterion_totals(
 
 
 def with_predictions(estimator: Any, X: Any, y: Any, weights: Any) -> tuple[Any, ...]:
-    """Return y, the predictions for X and the weights: in memory, row for row."""
+    """Return y, the predictions for X and the weights, aligned and in memory."""
     X, y, weights = row_for_row(X, y, weights)
     predicted = estimator.predict(X)
     if is_dask(weights):
@@ -267,7 +261,7 @@ def with_predictions(estimator: Any, X: Any, y: Any, weights: Any) -> tuple[Any,
 
 @contextmanager
 def restored_on_failure(estimator: BaseEstimator) -> Iterator[None]:
-    """Forget the last fit, and put it back if the next one fails."""
+    """Delete the fitted attributes, and restore them if the ``with`` block raises."""
     state = vars(estimator)
     before = dict(state)
     try:

@@ -1,4 +1,4 @@
-"""What censoring leaves undetermined in a fit, and limits that miss their rows."""
+"""Warnings about censored data: undetermined parameters and misplaced limits."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -16,15 +16,15 @@ from ..distributions._rows.table_law import TableLaw
 from ..exceptions import DegenerateDataWarning
 from .fit_warnings import Finding
 
-# A component is out of sight if all but so few of its rows, and at most this share of
-# them, are censored on one side.
+# A component's location is undetermined if, apart from its rows that are censored on
+# one side, it has fewer than this number, and less than this share, of its rows.
 _FEWEST_ROWS, _VISIBLE_SHARE = 3.0, 0.2
-# A scale so many times the range of the cuts is on its way to infinity.
+# A scale above this multiple of the range of the censoring limits has diverged.
 _FLAT = 1e3
 
 
 def at_limits(rows: Rows, settings: Settings) -> Iterator[Finding]:
-    """Say where values look capped, but do not reach the limit that was given."""
+    """Report values that pile up just inside a limit, and so count as exact."""
     for side, limit, value in piles_inside(rows, settings.limits):
         yield Finding(
             DegenerateDataWarning,
@@ -35,7 +35,7 @@ def at_limits(rows: Rows, settings: Settings) -> Iterator[Finding]:
 
 
 def in_scale(rows: Rows, settings: Settings, variances: Any) -> Iterator[Finding]:
-    """Say if rows that are only below or above a cut let the scale diverge."""
+    """Report a scale that diverges because every row is censored on one side."""
     bounds, fixed = rows.sample(SMALL).bounds, settings.fixed
     assert bounds is not None
     if fixed.scale_matrix is not None or np.isfinite(bounds).all(axis=1).any():
@@ -54,7 +54,7 @@ def in_scale(rows: Rows, settings: Settings, variances: Any) -> Iterator[Finding
 def in_design(
     rows: Rows, settings: Settings, names: Sequence[Any] | None
 ) -> Iterator[Finding]:
-    """Say what the censored rows of a regression cannot determine."""
+    """Report the parameters of a regression that censoring leaves undetermined."""
     fixed = settings.fixed
     found = find_separation(rows, fixed.location, fixed.scale_matrix is None)
     if found.columns:
@@ -85,7 +85,7 @@ def in_design(
 
 
 def _masses(law: TableLaw, block: Block) -> Totals:
-    """Sum each component's share of the left-censored, right-censored and all rows."""
+    """Return each component's weight of left-censored, right-censored and all rows."""
     assert block.bounds is not None
     logs = np.array([part.censored_logpdf(block.bounds) for part in law.by_component])
     shares = np.exp(MixtureSum(logs.clip(-1e300), np.log(law.weights)).log_posteriors())
@@ -94,7 +94,7 @@ def _masses(law: TableLaw, block: Block) -> Totals:
 
 
 def in_components(rows: Rows, law: TableLaw) -> Iterator[Finding]:
-    """Name the components of a mixture that no exact value places."""
+    """Report the components of a mixture whose rows are nearly all censored."""
     masses = rows.total(partial(_masses, law)).sums[0]
     for number, (left, right, whole) in enumerate(masses * rows.count / rows.size):
         if whole - max(left, right) < min(_FEWEST_ROWS, _VISIBLE_SHARE * whole):

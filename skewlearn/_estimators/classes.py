@@ -1,4 +1,4 @@
-"""A law for each class: what the discriminants' specifications and fits share."""
+"""The base `Fit` and `Specification` of the discriminants, with a law per class."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -27,7 +27,7 @@ from .structure import Structure
 class ClassesFit(Fit):
     """A fit that has a law for each of its specification's classes."""
 
-    densities: tuple[Any, ...] = ()  # the estimators of classes that were fitted apart
+    densities: tuple[Any, ...] = ()  # one estimator per class, unless they are pooled
 
     @property
     def members(self) -> dict[Any, Fit]:
@@ -83,21 +83,20 @@ class ClassesFit(Fit):
         return means, np.tensordot(priors, covariances, 1)
 
     def rule(self, name: str, priors: Array) -> Callable[[Array], Array]:
-        """Return the function that gives checked rows' log-posteriors, by a rule."""
+        """Return a function from encoded rows to log-posteriors, by the named rule."""
         by_laws = partial(log_posteriors, self.laws, priors)
         if name != "fisher":
             return by_laws
-        return partial(
-            by_laws, scores=partial(fisher_scores, *self._fisher_moments(priors))
-        )
+        means, covariance = self._fisher_moments(priors)
+        return partial(by_laws, scores=partial(fisher_scores, means, covariance))
 
 
 @dataclass(frozen=True, eq=False)
 class ClassesSpecification(CompositeSpecification):
     """A law for each class; a subclass fits them, in `fit_classes`."""
 
-    labels: Any = None  # all that y had, sorted
-    classes: Any = None  # those of them that had weight, and so are fitted
+    labels: Any = None  # the distinct values of y, sorted
+    classes: Any = None  # the labels that had weight, and so are fitted
     priors: Any = None  # of the classes
 
     target = "classes"
@@ -116,11 +115,11 @@ class ClassesSpecification(CompositeSpecification):
         labels, weights = count_classes(table)
         given, present = self.options.priors, weights > 0
         if given is not None and self.priors is not None:
-            given = self.priors  # the table of a refit may lack the labels of no weight
+            given = self.priors  # a refit's table may lack the labels of weight 0
         priors = check_priors(given, labels, weights)
         counted = replace(self, labels=labels, classes=labels[present], priors=priors)
         return counted.fit_classes(table, weights[present], earlier, **arguments)
 
     def fit_classes(self, table: Table, weights: Array, earlier: Any) -> Fit:
-        """Fit the laws of the classes, whose rows have these total ``weights``."""
+        """Fit the law of each class; ``weights`` has the total weight of each."""
         raise NotImplementedError

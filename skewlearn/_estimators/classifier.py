@@ -22,16 +22,16 @@ from .posterior import log_odds
 
 
 def by_label(fit: ClassesFit, values: Any) -> list[Any]:
-    """Spread a value for each fitted class over all labels, as ensembles need.
+    """Expand one value per fitted class to one value per label in ``classes_``.
 
-    A label of no weight repeats the first class's value.
+    Ensembles can give a whole class the weight 0. It repeats the first class's value.
     """
     present = np.isin(fit.specification.labels, fit.specification.classes)
     return [values[k] for k in np.where(present, np.cumsum(present) - 1, 0)]
 
 
 class Classifier(ClassifierMixin, CompositeEstimator):
-    """An estimator of a `ClassesSpecification`."""
+    """The base of the discriminants, which predicts from a law for each class."""
 
     def _publish(self, fit: ClassesFit) -> None:
         specification = fit.specification
@@ -42,16 +42,11 @@ class Classifier(ClassifierMixin, CompositeEstimator):
 
     def _restore(self, specification: Any) -> ClassesFit:
         labels, present = self.classes_, self._present_
-        known = replace(
-            specification,
-            labels=labels,
-            classes=labels[present],
-            priors=self.priors_[present],
-        )
+        classes, priors = labels[present], self.priors_[present]
+        known = replace(specification, labels=labels, classes=classes, priors=priors)
         laws = list(map(TableLaw, compress(self.distributions_, present)))
-        return ClassesFit(
-            specification=known, result=stored_result(self, []), laws=laws
-        )
+        result = stored_result(self, [])
+        return ClassesFit(specification=known, result=result, laws=laws)
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> Self:
         """Fit the law of each class.

@@ -1,4 +1,4 @@
-"""What the estimators share that take a ``density``."""
+"""The base classes of the estimators that have the option ``density``."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,10 +29,10 @@ class HasDensity(BaseEstimator):
     """An estimator whose ``density`` may be None, for a default one."""
 
     density: Any
-    _default_density: Any  # builds the density that takes nested parameters
+    _default_density: Any  # builds the density that ``density__*`` options then change
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters; those of a ``density`` that is None go to the default one.
+        """Set parameters; if ``density`` is None, nested ones change the default.
 
         Parameters
         ----------
@@ -84,8 +84,8 @@ class CompositeSpecification(Specification):
 
     def with_density(self, **options: Any) -> Self:
         inner = vars(self.inner.with_density(**options).options)
-        density = clone(self.density)
-        density.set_params(**{name: inner[name] for name in density.get_params(False)})
+        changed = {k: v for k, v in inner.items() if v is not getattr(self.density, k)}
+        density = clone(self.density).set_params(**changed)
         return self.with_options(density=density, verbose=options.get("verbose", 0))
 
     @property
@@ -94,13 +94,13 @@ class CompositeSpecification(Specification):
 
     @property
     def on_nan(self) -> str | None:
-        # The tags ask too, and they must not fail on a density that is invalid.
+        # The estimator's tags read this, and must not fail on an invalid density.
         is_valid = isinstance(self.options.density, self.density_kinds)
         return self.inner.on_nan if is_valid else None
 
 
 class CompositeEstimator(SkewEstimator, HasDensity):
-    """An estimator of a `CompositeSpecification`."""
+    """An estimator whose ``density`` gives the family and the options of its fit."""
 
     _specification: ClassVar[type[CompositeSpecification]]
 

@@ -1,4 +1,4 @@
-"""What the estimators share whose fit is a law for the rows of X: scores and draws."""
+"""Scores and draws, for the estimators that fit one law to the rows of X."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ class DensityEstimator(DensityMixin, SkewEstimator):
     """An estimator whose fit is a law for the rows of X."""
 
     def score_samples(self, X: ArrayLike) -> Array:
-        """Return the log-density of each row; of its observed cells, if it has holes.
+        """Return the log-density of each row, with any missing cells integrated out.
 
         A censored value gets the log of its interval's probability.
 

@@ -1,4 +1,4 @@
-"""What the estimators share that fit a density, and then put it to one use."""
+"""The base of the imputer and the detector, which each fit and use a density."""
 
 from collections.abc import Collection
 from typing import Any
@@ -8,7 +8,7 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._input.containers import NOT_CENSORED
-from .._input.schema.kinds import column_kinds, is_from_dtype
+from .._input.schema.kinds import categorical_columns, column_kinds, is_from_dtype
 from .._input.support import support_without
 from .base import CategoriesMixin, TableEstimator
 from .composite import HasDensity
@@ -18,12 +18,8 @@ from .mixture.estimator import SkewMixture
 from .specification import specification_of
 
 
-def _categorical(kinds: dict[int, str]) -> list[int]:
-    return [j for j, kind in kinds.items() if kind == "categorical"]
-
-
 def drop_from_support(density: Any, dropped: Collection[int], width: int) -> None:
-    """Renumber the columns in the ``support`` of an unfitted density or mixture."""
+    """Renumber the columns in a density's ``support``, once others are dropped."""
     for name, support in density.get_params().items():
         if name.rpartition("__")[2] == "support":
             density.set_params(**{name: support_without(support, dropped, width)})
@@ -36,7 +32,7 @@ class DensityWrapper(CategoriesMixin, HasDensity, TableEstimator):
     categorical_features: Any
 
     def _unfitted(self, default: Any, X: Any, kinds: dict[int, str]) -> Any:
-        """Return a copy of the density, or a mixture of it, for these columns of X."""
+        """Return a clone of the density; inside a mixture, if X has levels."""
         density = default if self.density is None else self.density
         if not isinstance(density, (SkewDensity, SkewMixture)):
             raise ValueError(
@@ -45,16 +41,16 @@ class DensityWrapper(CategoriesMixin, HasDensity, TableEstimator):
             )
         if specification_of(density).limits:
             raise ValueError(f"{type(self).__name__} takes no limits. {NOT_CENSORED}")
-        density, categorical = clone(density), _categorical(kinds)
+        density, categorical = clone(density), categorical_columns(kinds)
         if not isinstance(density, SkewMixture):
             if not categorical:
                 return density
             density = SkewMixture(density, "auto")
         if is_from_dtype(self.categorical_features) and (
             not is_from_dtype(density.categorical_features)
-            or categorical == _categorical(column_kinds(X, "from_dtype"))
+            or categorical == categorical_columns(column_kinds(X, "from_dtype"))
         ):
-            return density  # its option stands, or already means these columns
+            return density  # its categorical_features is explicit, or already right
         return density.set_params(categorical_features=categorical or None)
 
     @property

@@ -17,18 +17,15 @@ _FARTHEST = 1e200
 
 
 def _by_distance(law: Any, points: Array) -> tuple[Array, Array, Array]:
-    """Return the scores of rows under a law, or under its marginals."""
+    """Return the distances, p-values and weights of rows, by their observed cells."""
     density, holes = log_density_of(law), Holes(np.isnan(points))
     distances, family = TableLaw(law).mahalanobis(points), density.family
-    tilts = (
-        Marginals(density, points, holes).tilts
-        if holes.counts.any()
-        else density.distance_and_tilt(points)[1]
-    )
-    tilts, near = (
-        np.where(distances < _FARTHEST, tilts, 0.0),
-        np.minimum(distances, _FARTHEST),
-    )
+    if holes.counts.any():
+        tilts = Marginals(density, points, holes).tilts
+    else:
+        tilts = density.distance_and_tilt(points)[1]
+    tilts = np.where(distances < _FARTHEST, tilts, 0.0)
+    near = np.minimum(distances, _FARTHEST)
     pvalues, weights = np.ones((2, len(points)))
     for rows, hidden in holes.batches:
         if dim := law.dim - hidden.shape[1]:

@@ -1,7 +1,8 @@
-"""A fit, as a frozen value: estimators predict from it, and inference studies it."""
+"""The frozen result of a fit, which predictions, inference and plots all read."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -43,27 +44,27 @@ class Fit:
     notes: Sequence[str] = ()
     warnings: Sequence[Warning] = ()
     estimator: Any = None  # set by `fit_of`, for scikit-learn's check of column names
-    block: Callable[[Table], Block] | None = None  # picks its class from a whole table
-    whole: "Fit | None" = None  # the fit with levels, if this is its numeric part
+    block: Callable[[Table], Block] | None = None  # selects the rows of one class
+    whole: "Fit | None" = None  # the fit of all columns, if levels were left out
 
     @property
     def settings(self) -> Settings:
-        """The checked options with which it was fitted."""
+        """The checked options of the fit."""
         return self.specification.settings
 
     @property
     def parameters(self) -> Parameters:
-        """What the model exported, if the fit is one joint maximum."""
+        """The estimates, unless the classes were fitted separately."""
         return self.result.parameters
 
     @property
     def structure(self) -> Structure:
-        """What the model says of the rows, apart from its family."""
+        """The form of the model, apart from its family of laws."""
         return self.specification.structure(self.result.parameters)
 
     @property
     def regulariser(self) -> str:
-        """What keeps the fit from being a maximum of the likelihood, if anything."""
+        """The reason why the fit is no plain maximum likelihood; empty if it is."""
         if self.whole:
             return "categorical columns"
         options = {
@@ -75,7 +76,7 @@ class Fit:
 
     @property
     def tails(self) -> dict[str, int]:
-        """The tail parameters that were estimated, and their places in the tail."""
+        """The name and position of each tail parameter that was estimated."""
         parameters = enumerate(self.settings.family.radial.parameters)
         return {p.name: j for j, p in parameters if self.settings.free[j]}
 
@@ -86,7 +87,7 @@ class Fit:
 
     @property
     def parts(self) -> list[tuple[Any, "Fit"]]:
-        """The joint fits that make this one, each with its index in the arrays."""
+        """Each of the `members` with its index in reported arrays; else this fit."""
         return list(enumerate(self.members.values())) or [(..., self)]
 
     @property
@@ -97,28 +98,28 @@ class Fit:
     # Data
 
     def encode(self, X: Any, estimator: Any, censored: bool = False) -> Any:
-        """Check new rows against those of the fit, and hide its empty columns."""
+        """Check and encode new rows, with NaN in the columns that were `empty`."""
         specification = self.specification
         rows = specification.schema.encode(X, estimator, specification.cells(censored))
-        return hide_columns(self.empty, rows)
+        is_regression = specification.target == "responses"  # its law is that of y
+        return rows if is_regression else hide_columns(self.empty, rows)
 
     def encode_y(self, y: Any) -> Any:
         """Check new targets against those of the fit."""
         return self.specification.check_y(y)
 
     def table(self, X: Any, y: Any, sample_weight: Any) -> Table:
-        """Check data as the estimator's methods do."""
+        """Check and encode X, y and the weights, as the estimator's methods do."""
         if self.whole:
             table = self.whole.table(X, y, sample_weight)
             return replace(table, X=table.X[:, self.whole.laws[0].is_numeric])
         X, y, weights = self.specification.paired(X, y, sample_weight)
-        table = Table.of(
-            self.encode(X, self.estimator, True), self.encode_y(y), weights
-        )
+        rows = self.encode(X, self.estimator, censored=True)
+        table = Table.of(rows, self.encode_y(y), weights)
         return replace(table, X=plain_if_exact(table.X), y=plain_if_exact(table.y))
 
     def counted_rows(self, table: Table) -> Array:
-        """Return the rows of a table in memory that a joint fit describes."""
+        """Return the positions of the weighted rows that belong to this fit."""
         rows = np.arange(len(table.X))
         if self.block:
             rows = self.block(replace(table, X=rows[:, None])).response[:, 0]
@@ -130,15 +131,14 @@ class Fit:
 
     def require_exact(self, table: Table, question: str) -> None:
         """Refuse a table in memory that has censored values."""
-        if censored_rows(
-            self.specification.responses(table), self.settings.limits
-        ).size:
+        values = self.specification.responses(table)
+        if censored_rows(values, self.settings.limits).size:
             raise ValueError(
                 f"{question} needs exact values, but some are censored. Pass only the "
                 "uncensored rows."
             )
 
-    # What the laws say of rows
+    # Scores and draws
 
     def log_likelihoods(self, X: Array, y: Any = None) -> Array:
         """Return what each checked row in memory adds to the log-likelihood."""
@@ -157,19 +157,19 @@ class Fit:
         ]
 
     def draw(self, table: Table, rng: np.random.Generator) -> Array:
-        """Draw a new value of what the laws describe, for each row of a table."""
+        """Draw a new row of X for each row of a table; for a regression, a new y."""
         X = np.empty((len(table.X), len(self.specification.schema)))
         for law, rows in zip(self.laws, self.class_rows(table), strict=True):
             X[rows] = law.rvs(len(rows), rng)
         return X
 
     def can_simulate(self, table: Table) -> bool:
-        """Say whether a table in memory shows how new values would be censored."""
+        """Say whether the censoring of a table can be repeated on simulated values."""
         values = self.specification.responses(table)
         return not has_records(values) or recorder(values) is not None
 
     def simulate(self, table: Table, rng: np.random.Generator) -> Table:
-        """`draw` for unweighted rows in memory, with the same holes and censoring."""
+        """Draw an unweighted table with the holes and the censoring of a given one."""
         given, values = self.specification.responses(table), self.draw(table, rng)
         if not has_records(given):
             values[np.isnan(given)] = np.nan
@@ -182,7 +182,7 @@ class Fit:
     # The likelihood around the fit
 
     def require_likelihood(self, question: str) -> None:
-        """Refuse a regularised fit, for a question that compares maxima."""
+        """Refuse a regularised fit; ``question`` names the caller in the error."""
         if self.regulariser:
             raise ValueError(
                 f"{question} needs a plain maximum of the likelihood, but this fit has "
@@ -192,7 +192,7 @@ class Fit:
 
     @contextmanager
     def model(self, table: Table) -> Iterator[Model]:
-        """Provide the model of a joint fit, on the rows of a table."""
+        """Yield the `Model` whose likelihood was maximised, on the rows of a table."""
         specification, n_laws = self.specification, len(self.parameters.laws)
         with table.rows(self.block or specification.block, self.settings) as rows:
             yield specification.model(rows, self.settings, n_laws)
@@ -200,7 +200,7 @@ class Fit:
     def quantities(
         self, form: Form = direct_form, parameters: Parameters | None = None
     ) -> Quantities:
-        """Report the fit, or other ``parameters`` of a joint fit's model."""
+        """Return the estimates, or other ``parameters``, as labelled arrays."""
         if members := self.members:
             parts = [member.quantities(form) for member in members.values()]
             return stacked(parts, list(map(str, members)))
@@ -218,15 +218,18 @@ class Fit:
         return self.specification.quantities(parameters or self.parameters, with_tail)
 
     def at(self, parameters: Parameters) -> Self:
-        """Return a joint fit as it would be at other parameters of its model."""
+        """Return the fit that other parameters of the same model would give."""
         return self.specification.fitted(replace(self.result, parameters=parameters))
 
     def refit(self, table: Table, *, warns: bool = False, **options: Any) -> Self:
-        """Fit another table silently, with other ``options`` of the density.
+        """Fit the same model to another table, with other ``options`` of the density.
 
-        With ``warns``, for the caller's rows, an unsound fit still warns.
+        It prints nothing. With ``warns``, it warns of degenerate data and of failure to
+        converge, which matters if the rows are the caller's and not simulated.
         """
-        fit = self.specification.with_density(verbose=0, **options).fit_table(table)
+        wanted = self.specification.with_density(verbose=0, **options)
+        # The copy keeps refits from advancing a random_state that is a generator.
+        fit = replace(wanted, options=deepcopy(wanted.options)).fit_table(table)
         for warning in fit.warnings if warns else ():
             if isinstance(warning, (ConvergenceWarning, DegenerateDataWarning)):
                 warn(warning)

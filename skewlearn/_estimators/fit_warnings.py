@@ -26,7 +26,7 @@ def warn(warning: Warning) -> None:
 
 
 class Finding(NamedTuple):
-    """Something to know about a fit."""
+    """A problem with a fit, which becomes a note, a warning or both."""
 
     category: type[Warning] | None  # None if it deserves no warning
     note: str  # what goes into ``notes_``, if anything
@@ -36,10 +36,9 @@ class Finding(NamedTuple):
 def warnings_about(
     result: FitResult, names: Sequence[Any] | None, max_iter: int, subject: str = ""
 ) -> list[Warning]:
-    """Say whatever makes a fit unsound; ``subject`` may name a class."""
-    return as_warnings(
-        (*_in_data(result, names), *_in_search(result, max_iter)), subject
-    )
+    """Return the warnings about a result; each starts with the words ``subject``."""
+    findings = [*_in_data(result, names), *_in_search(result, max_iter)]
+    return as_warnings(findings, subject)
 
 
 def as_warnings(findings: Iterable[Finding], subject: str = "") -> list[Warning]:
@@ -53,7 +52,7 @@ def as_warnings(findings: Iterable[Finding], subject: str = "") -> list[Warning]
 
 
 def merged(causes: list[Warning], effects: list[Warning]) -> list[Warning]:
-    """Join warnings about the data to the first that the search gave about them."""
+    """Return both lists, with ``causes`` joined to the first warning about the data."""
     for place, effect in enumerate(effects):
         if causes and isinstance(effect, DegenerateDataWarning):
             text = " ".join(map(str, [*causes, effect]))
@@ -62,7 +61,7 @@ def merged(causes: list[Warning], effects: list[Warning]) -> list[Warning]:
 
 
 def notes_about(result: FitResult, names: Sequence[Any] | None) -> list[str]:
-    """Say, without any number that a resample would change, what was done."""
+    """Return the ``notes_`` of a result; they have no number that varies by sample."""
     return [finding.note for finding in _in_data(result, names)]
 
 
@@ -88,7 +87,7 @@ def _in_data(result: FitResult, names: Sequence[Any] | None) -> Iterator[Finding
             "{}, so many laws fit them equally well. Hold some, by nu= or fixed=, or "
             "add finer intervals.",
         )
-    # The ties of a spike need no second warning as a pile-up.
+    # Ties that caused a spike are reported with it, and not again as a pile-up.
     piles = list(_pile_ups(result, names))
     if report.remedies:
         causes = "".join(f" Also, {pile.note}." for pile in piles if pile.category)
@@ -126,7 +125,7 @@ def _in_data(result: FitResult, names: Sequence[Any] | None) -> Iterator[Finding
 def in_coverage(
     coverage: Coverage | None, names: Sequence[Any] | None
 ) -> Iterator[Finding]:
-    """Say what holes leave wholly undetermined."""
+    """Report the parameters that missing values leave wholly undetermined."""
     if coverage is None:
         return
     if columns := coverage.empty:

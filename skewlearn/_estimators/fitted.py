@@ -29,7 +29,7 @@ def _numeric_part(whole: Fit) -> Fit:
 
 
 def _check_family(fit: Fit) -> None:
-    """Refuse a fit of format 1 whose options were changed before it was stored."""
+    """Refuse a pickle of format 1 whose family was changed after its fit."""
     wanted, fitted = fit.settings.family, fit.parts[0][1].parameters.laws[0].family
     tail = fitted.radial.tail
     if len(tail) == len(wanted.radial.tail):
@@ -42,7 +42,7 @@ def _check_family(fit: Fit) -> None:
 
 
 def checked_fit(estimator: Any) -> Fit:
-    """Return an estimator's fit of numeric columns, or say what to pass instead."""
+    """Return an estimator's `Fit`; refuse other objects, and fits with levels."""
     if isinstance(estimator, DensityWrapper):
         raise ValueError(
             f"A {type(estimator).__name__} has no estimates of its own. Pass its "
@@ -70,7 +70,7 @@ def checked_fit(estimator: Any) -> Fit:
 
 
 def checked_density_fit(estimator: Any) -> Fit:
-    """Also take a detector's or an imputer's density, and leave out any levels."""
+    """Return the `Fit` of the numeric columns; also of a detector or an imputer."""
     if isinstance(estimator, DensityWrapper):
         check_is_fitted(estimator, "density_")
         estimator = estimator.density_

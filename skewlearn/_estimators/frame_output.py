@@ -1,4 +1,4 @@
-"""Frames from a transformer that is asked for them: lazy ones, for a Dask frame."""
+"""Data frame output for transformers after ``set_output``; lazy for Dask frames."""
 
 from collections.abc import Callable
 from copy import copy
@@ -12,7 +12,8 @@ from .._input.containers import column_names
 from .._input.dask_arrays import is_dask
 from .._optional import require
 
-# The public API tells which output was asked for only by a trial call of transform.
+# scikit-learn has no public way to ask which output was set. So `transform` is called
+# with this marker, and the type of the result tells.
 _TRIAL = object()
 
 
@@ -31,20 +32,19 @@ def _partition(copies: list[Any], meta: Any, frame: Any, number: Any) -> Any:
 
 
 def _with_frames(wrapped: Callable[..., Any]) -> Callable[..., Any]:
-    """Extend a ``transform`` that scikit-learn has wrapped."""
+    """Wrap scikit-learn's wrapper of ``transform``, so as to build frames here."""
 
     @wraps(wrapped)
     def transform(self: Any, X: Any) -> Any:
-        if column_names(X) is None or isinstance(
-            like := wrapped(self, _TRIAL), np.ndarray
-        ):
+        like = None if column_names(X) is None else wrapped(self, _TRIAL)
+        if like is None or isinstance(like, np.ndarray):
             return wrapped(self, X)
         if not (is_dask(X) and hasattr(like, "iloc")):
             return self._frame(X, like)
         self._rows(X)  # a wrong name must not wait until the result is computed
         dataframe = require("dask.dataframe", "dask")
         meta = self._empty_frame(dataframe.utils.make_meta(X), like)
-        # Dask's own partition_info would count anew in a selection of the partitions.
+        # Dask's partition_info would renumber a selection of the partitions.
         numbers = dataframe.from_array(np.arange(X.npartitions), chunksize=1)
         # A worker does not see a global configuration of the output.
         copies = [c.set_output(transform="pandas") for c in self._copies(X.npartitions)]
@@ -55,11 +55,11 @@ def _with_frames(wrapped: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class FrameOutputMixin:
-    """It goes before ``TransformerMixin``, whose ``set_output`` would compute Dask."""
+    """Keeps a Dask frame lazy. It must precede ``TransformerMixin``, which does not."""
 
     transform: Any
     _rows: Any
-    _array: Any  # ``transform``, as it was written
+    _array: Any  # ``transform`` before any wrapping, which returns an array
 
     def __init_subclass__(cls, **options: Any) -> None:
         if (plain := vars(cls).get("transform")) is not None:
@@ -69,7 +69,7 @@ class FrameOutputMixin:
             cls.transform = _with_frames(vars(cls)["transform"])
 
     def _frame(self, X: Any, like: Any) -> Any:
-        """Transform a frame into one of the library and the columns of ``like``."""
+        """Transform X into a frame of the same type and columns as ``like``."""
         values = np.asarray(self._array(X))
         if not hasattr(like, "iloc"):
             return type(like)(values, like.columns, orient="row")
@@ -80,7 +80,7 @@ class FrameOutputMixin:
         return empty.iloc[:, :0].reindex(columns=like.columns).astype(float)
 
     def _copies(self, count: int) -> list[Self]:
-        """Return the estimator for each partition, safe from later changes."""
+        """Return the estimator for each partition, copied in case it is refitted."""
         return [copy(self)] * count
 
     def fit_transform(self: Any, X: ArrayLike, y: Any = None, **fit_params: Any) -> Any:

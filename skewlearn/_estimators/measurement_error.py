@@ -38,7 +38,7 @@ _ARRAYS = "intercept", "coef", "noise_variance"
 
 
 def _latent_means(joint: Any, X: Array) -> Array:
-    """Return the mean of the last column of a law, given what X has of the others."""
+    """Return the mean of a law's last column, given the observed cells of X."""
     is_whole, means = ~np.isnan(X).any(axis=1), np.empty((len(X), 1))
     if is_whole.any():
         means[is_whole] = joint.conditional(np.arange(X.shape[1]), X[is_whole]).mean()

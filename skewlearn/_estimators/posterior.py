@@ -15,12 +15,12 @@ from ..distributions import SkewNormal
 from ..distributions._rows.table_law import TableLaw
 from .structure import Assignment
 
-# Beyond this many spreads, rounding in the log-densities would hide their differences.
+# At this many scales from the laws, rounding hides how their log-densities differ.
 _HORIZON = 1e6
 
 
 def _within_horizon(laws: Sequence[TableLaw], X: Array) -> Array:
-    """Move very remote rows straight toward the laws, until those can be compared."""
+    """Move very remote rows straight toward the laws, to within `_HORIZON` scales."""
     parts = [part for law in laws for part in law.components]
     locations = np.array([part.location for part in parts])
     centre = locations.mean(axis=0)
@@ -36,10 +36,10 @@ def _within_horizon(laws: Sequence[TableLaw], X: Array) -> Array:
 def log_moves(
     logs: Array, log_priors: Array, posteriors: Array, background: Array, weight: Any
 ) -> Array:
-    """Return the log of the share by which rows' posteriors may move to the priors.
+    """Return the log of the share by which each row's posterior moves to the priors.
 
-    That is the probability that a row comes from a background of the given ``weight``,
-    and so says nothing of its class. The classes run along the first axes.
+    The share is the probability that the row comes from the background law, whose prior
+    is ``weight``, and so says nothing of its class. The first axis is that of classes.
     """
     evidence = MixtureSum(logs, log_priors).log_density()
     log_odds = background + special.logit(weight) - evidence
@@ -60,7 +60,7 @@ def log_posteriors(
 ) -> Array:
     """Return log P(law | row); ``scores`` may replace the log-densities.
 
-    ``background`` is a law, its weight, and how much of `log_moves` to apply.
+    ``background`` is a broad law, its prior, and the share of `log_moves` to apply.
     """
     first = laws[0]
     # The laws share the warp, so its Jacobian cancels.
@@ -76,7 +76,7 @@ def log_posteriors(
         logs = scores(X).T
     with np.errstate(divide="ignore"):
         log_priors = np.log(priors)
-    # Beside a remote row's log-densities, the priors would be lost in rounding.
+    # Subtract the maximum, or rounding would lose the priors in a remote row.
     tempered = (logs - logs.max(axis=0)) / temperature
     result = MixtureSum(tempered, log_priors).log_posteriors()
     if background is not None:
@@ -99,7 +99,7 @@ def component_posteriors(law: TableLaw, limits: Limits | None, X: Array) -> Arra
 
 
 def assignments(law: TableLaw, rows: Array, X: Array) -> list[Assignment]:
-    """Give each of some rows to the most probable component of a law of numbers."""
+    """Assign each row to the most probable component of a law without levels."""
     values = X if law.warp is None else law.warp(X)
     if len(law.components) == 1 or not len(rows):
         return [Assignment(law.components[0], rows, values)]
@@ -112,7 +112,7 @@ def assignments(law: TableLaw, rows: Array, X: Array) -> list[Assignment]:
 
 def log_odds(scores: Array) -> Array:
     """Return the log-odds of the second of two classes, or else the log-posteriors."""
-    # Calibration needs finite scores; this one's exponential is 0 too.
+    # Calibration needs finite scores, and exp(−750) is still exactly 0.
     scores = np.where(np.isneginf(scores), -750.0, scores)
     return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 
@@ -126,6 +126,5 @@ def fisher_scores(means: Array, covariance: Array, X: Array) -> Array:
     offsets = (means - centre) / spreads
     factor = linalg.cho_factor(covariance / spreads / spreads[:, None])
     directions = linalg.cho_solve(factor, offsets.T)
-    return (X - centre) / spreads @ directions - 0.5 * (offsets * directions.T).sum(
-        axis=1
-    )
+    intercepts = -0.5 * (offsets * directions.T).sum(axis=1)
+    return (X - centre) / spreads @ directions + intercepts

@@ -14,12 +14,12 @@ from ..distributions._skew_law import SkewLaw
 
 @dataclass(frozen=True)
 class Quantity:
-    """An array of estimates, and how its entries are labelled, tied and bounded."""
+    """An array of estimates, with its labels and its constraints."""
 
     values: Array
     axes: tuple[Sequence[str], ...] = ()
     symmetric: bool = False  # in the last two axes, with a positive diagonal
-    shared: bool = False  # along the last axis
+    shared: bool = False  # whether the entries along the last axis are one estimate
     fixed: Any = False  # a mask of the entries that are not estimated
     domain: Literal["line", "share", "variance"] | TailParameter = "line"
     # Why its standard error fails near α = 0: the information is singular there, or
@@ -28,7 +28,7 @@ class Quantity:
 
 
 Quantities = dict[str, Quantity]
-# What is reported of one law, given the names of its columns.
+# A function that reports one law, given the names of its columns.
 Form = Callable[[Direct, Sequence[str]], Quantities]
 
 
@@ -57,7 +57,7 @@ def centred_form(law: Direct, columns: Sequence[str]) -> Quantities:
 def stacked(
     parts: Sequence[Quantities], labels: Sequence[str], shared: Collection[str] = ()
 ) -> Quantities:
-    """Stack reports along a labelled axis; some names may be ``shared`` by all."""
+    """Stack reports along a new first axis; the ``shared`` names are equal in all."""
     return {
         name: replace(
             first,

@@ -1,8 +1,9 @@
 """What an estimator's options ask for, and how that is fitted to a table."""
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from types import SimpleNamespace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -41,10 +42,10 @@ from .structure import DesignRoles, Structure
 
 
 class ClassRows(NamedTuple):
-    """One class of a checked table, which a density's ``fit`` takes in place of X.
+    """The rows of one class, which a density's ``fit`` takes in place of X.
 
-    The ``settings`` carry what the classes share, such as a warp. That fit does not
-    warn, as its classifier words the warnings.
+    The ``settings`` carry what the classes share, such as a warp. The density gives no
+    warnings, because the classifier gives them with the name of the class.
     """
 
     table: Table
@@ -65,9 +66,9 @@ class Specification:
     options: SimpleNamespace
     schema: Schema = field(default_factory=Schema)
 
-    target: ClassVar[str] = "rows"  # that the law describes; or "responses", "classes"
+    target: ClassVar[str] = "rows"  # what is modelled; or "responses", or "classes"
     takes_censored: ClassVar[bool] = True
-    subject: ClassVar[str] = ""  # how a warning names what the law describes
+    subject: ClassVar[str] = ""  # the first words of each warning
 
     # Options
 
@@ -90,7 +91,7 @@ class Specification:
 
     @property
     def on_nan(self) -> str | None:
-        """The advice with which NaN in X is refused; None if it is taken."""
+        """The advice in the error that refuses NaN in X; None if NaN is allowed."""
         raise NotImplementedError
 
     @cached_property
@@ -109,7 +110,7 @@ class Specification:
         return replace(self, options=SimpleNamespace(**vars(self.options) | options))
 
     def detached(self) -> Self:
-        """Return it with copies of the options, which the caller may change later."""
+        """Return a copy that later changes to the caller's options cannot affect."""
         options = vars(self.options)
         return self.with_options(**{name: _copied(options[name]) for name in options})
 
@@ -122,7 +123,7 @@ class Specification:
 
     @property
     def features(self) -> list[str]:
-        """The names of the columns of X, or x0, x1, ...."""
+        """The names of the columns of X; without names, "x0", "x1" and so on."""
         return [c.name or f"x{j}" for j, c in enumerate(self.schema.columns)]
 
     @property
@@ -131,13 +132,13 @@ class Specification:
         return self.features
 
     def cells(self, censored: bool) -> Cells:
-        """Say what X may hold, in a method that takes ``censored`` values or not."""
+        """Return what X may hold; ``censored`` says if the method takes such values."""
         if censored and self.takes_censored and self.target == "rows":
             return Cells(self.on_nan, True, self.limits)
         return Cells(self.on_nan)
 
     def paired(self, X: Any, y: Any, weights: Any) -> tuple[Any, ...]:
-        """Return X, any y that the model takes, and the weights, row for row."""
+        """Return X, y and the weights with their rows aligned; y is None if unused."""
         if self.cells(True).censored and is_reordered(X) and weights is not None:
             warn(reordering("X", "sample_weight"))
         return row_for_row(X, None if self.target == "rows" else y, weights)
@@ -153,7 +154,7 @@ class Specification:
         return replace(self, schema=schema), rows, self.check_y(y)
 
     def responses(self, table: Table) -> Any:
-        """Return the one of X and y that the law describes."""
+        """Return the values that the law describes: y for a regression, else X."""
         return table.y if self.target == "responses" else table.X
 
     def check_size(self, table: Table) -> None:
@@ -166,7 +167,7 @@ class Specification:
             check_information_size(dim, n_design, settings.em)
 
     def checked_table(self, X: Any, y: Any, weights: Any) -> Table:
-        """Return what `learn` gave as a table, if the options allow its fit."""
+        """Check the arrays from `learn` against the options, and return their table."""
         unaligned, settings = Table(X, y), self.settings
         check_memory(X.shape[1] + 1, f"A fit with {X.shape[1]} columns")
         check_one_response(self.responses(unaligned), settings.limits)
@@ -183,7 +184,7 @@ class Specification:
     # Fitting
 
     def fit(self, X: Any, y: Any, weights: Any, earlier: Any, **arguments: Any) -> Fit:
-        """Fit the caller's data, from an ``earlier`` fit if the options say so."""
+        """Fit the caller's data; with ``warm_start``, from the ``earlier`` fit."""
         if isinstance(X, ClassRows):
             specification = replace(self, schema=X.schema)
             with X.table.rows(partial(class_block, X.label), X.settings) as rows:
@@ -201,15 +202,13 @@ class Specification:
             return self.fit_rows(rows, self.settings, earlier)
 
     def fit_rows(self, rows: Rows, settings: Settings, earlier: Any) -> Fit:
-        """Call the engine, and say what the caller should know of its result."""
+        """Run the engine, and return its fit with the notes and the warnings."""
         fit = self.fitted(self.solve(rows, settings, earlier and earlier.parameters))
         found = list(at_limits(rows, settings))
         if rows.is_censored:
             variances = [law.scale_matrix for law in fit.parameters.laws]
-            found += [
-                *in_scale(rows, settings, variances),
-                *self.in_censored(rows, fit),
-            ]
+            found += in_scale(rows, settings, variances)
+            found += self.in_censored(rows, fit)
         ties = [] if found else list(self.in_ties(rows))
         notes = notes_about(fit.result, self.law_columns.names)
         return replace(
@@ -235,30 +234,30 @@ class Specification:
         return Fit(specification=self, result=result, laws=[law])
 
     def warnings(self, fit: Fit) -> list[Warning]:
-        """Say whatever makes the engine's result unsound."""
+        """Return the warnings about the engine's result."""
         names, max_iter = self.law_columns.names, self.settings.max_iter
         return warnings_about(fit.result, names, max_iter, self.subject)
 
     def in_censored(self, rows: Rows, fit: Fit) -> Iterable[Finding]:
-        """Say what censored rows leave undetermined in this model."""
+        """Report the parameters of this model that censoring leaves undetermined."""
         return ()
 
     def in_ties(self, rows: Rows) -> Iterable[Finding]:
-        """Say what ties do to this model, beside what the search has found."""
+        """Report ties that harm this model, apart from those that the search finds."""
         return ()
 
     # What inference reports
 
     def structure(self, parameters: Parameters) -> Structure:
-        """Say what distinguishes this model from one that it is nested in."""
+        """Return the form of the model, by which tests tell if models are nested."""
         return Structure(self.target)
 
     def quantities(self, parameters: Parameters, form: Form) -> Quantities:
-        """Label any parameters of the model, with each law in the given form."""
+        """Return parameters of the model as labelled arrays, each law in a ``form``."""
         return form(parameters.laws[0], self.columns)
 
     def design_roles(self, design: Design | None) -> DesignRoles:
-        """Say what the covariates leave open, and what stands for the location."""
+        """Say which estimates are unidentified, and which act as the location."""
         return DesignRoles({}, {})
 
 
@@ -272,7 +271,16 @@ def _copied(option: Any) -> Any:
     return option
 
 
+@cache
+def _public_options(cls: type) -> list[str]:
+    """Name the options of the skewlearn estimators among a class and its bases."""
+    ours = (base for base in cls.__mro__ if base.__module__ == "skewlearn")
+    return [name for base in ours for name in inspect.signature(base).parameters]
+
+
 def specification_of(estimator: Any) -> Any:
     """Return the `Specification` of an estimator's current options, unchecked."""
     options = {k: v for k, v in vars(estimator).items() if k[0] != "_" and k[-1] != "_"}
+    # A subclass may give an option as a property, or as an attribute of the class.
+    options |= {k: getattr(estimator, k) for k in _public_options(estimator.__class__)}
     return estimator._specification(SimpleNamespace(**options))

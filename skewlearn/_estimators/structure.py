@@ -1,4 +1,4 @@
-"""What an estimator tells inference of its model, beside the parameters."""
+"""Descriptions of a fitted model that inference needs, beside its parameters."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,13 +8,13 @@ from .._typing import Array
 
 @dataclass(frozen=True)
 class Structure:
-    """What a model says of the rows, apart from its family of laws."""
+    """The form of a model, apart from its family of laws."""
 
     target: str = "rows"  # or "responses", or "classes"
     pooled: bool = True
     n_components: int = 1
-    shared_tail: bool = True  # by the components
-    constraint: str = ""  # the name of a model whose one law is not free
+    shared_tail: bool = True  # whether the components share their tail parameters
+    constraint: str = ""  # the name of a model that constrains its law's parameters
     regulariser: str = ""  # what, beside the density's options, restrains the fit
     # The features on which the scale depends, and those on which α does.
     varying: tuple[tuple[int, ...], ...] = (), ()
@@ -32,7 +32,7 @@ class Structure:
 
 
 class Assignment(NamedTuple):
-    """One of the nine laws, its rows, and their warped values less any linear part."""
+    """A component's law, its rows, and their values (warped, less any linear part)."""
 
     law: Any
     rows: Array
@@ -40,7 +40,7 @@ class Assignment(NamedTuple):
 
 
 class DesignRoles(NamedTuple):
-    """Entries of the reported arrays, as an index by name."""
+    """Two sets of estimates; each maps the name of an array to an index into it."""
 
     unidentified: dict[str, Any]  # the covariates cannot tell them apart
     locating: dict[str, Any]  # they play the part of the location

@@ -15,9 +15,9 @@ UNKNOWN_CENSORING = (
 
 
 def recorder(values: Array) -> Callable[[Array], Array] | None:
-    """Return a function that censors new values as these were; None if unclear.
+    """Return a function that censors new values like the given ones, or None.
 
-    It is clear if the intervals are bands: none overlaps another or an exact value.
+    That needs the intervals to be bands: none may overlap another, or an exact value.
     """
     values = values[~np.isnan(values["lower"])]
     lower, upper = np.unique(values).view(float).reshape(-1, 2).T
@@ -29,7 +29,7 @@ def recorder(values: Array) -> Callable[[Array], Array] | None:
 
 
 def _banded(cuts: Array, is_band: Array, values: Array) -> Array:
-    """Record each value as its interval between two ``cuts``, if that ``is_band``."""
+    """Replace each value by its interval between ``cuts``, if that is a band."""
     places = np.searchsorted(cuts[1:-1], values.ravel())
     bands = np.column_stack([cuts[places], cuts[places + 1]])
     return as_records(np.where(is_band[places, None], bands, values.reshape(-1, 1)))

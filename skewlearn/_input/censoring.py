@@ -16,7 +16,7 @@ from .containers import has_records
 
 
 def check_limits(limits: Any) -> Limits | None:
-    """Return the limits, with an infinity for one that is None; None for neither."""
+    """Return the limits, with an infinity for a missing one; None if both are."""
     if limits is None:
         return None
     is_pair = isinstance(limits, (tuple, list, np.ndarray)) and len(limits) == 2
@@ -51,7 +51,7 @@ def _rounds_to(values: Array, limit: float) -> Array | bool:
     """Say which values equal a limit, once rounding to float32 is allowed for."""
     single = float(np.float32(limit))
     if single == round(single, 4):
-        return False  # so short a number may be a value in its own right
+        return False  # a number with few decimals may be a true value
     return (values.astype(np.float32) if single == limit else values) == single
 
 
@@ -64,7 +64,7 @@ def bounds_of(values: Array, limits: Limits | None) -> Array | None:
     else:
         return None
     if limits:
-        # In the values' own precision, in which a capped one equals its limit.
+        # Compare in the values' precision, in which a capped value equals its limit.
         seen = bounds[:, 0] if has_records(values) else values.ravel()
         is_exact, (lower, upper) = bounds[:, 0] == bounds[:, 1], limits
         with np.errstate(over="ignore"):
@@ -94,7 +94,7 @@ def _middles(bounds: Array) -> Array:
 
 
 def nearest_values(limits: Limits | None, values: Array) -> Array:
-    """Return a table with one number for each value that may be censored."""
+    """Replace each censored value by its interval's middle, or its finite end."""
     bounds = bounds_of(values, limits)
     return values if bounds is None else _middles(bounds)
 
@@ -114,7 +114,7 @@ def _extent(block: Block) -> Totals:
 
 
 def _cuts(block: Block) -> Totals:
-    """Sum the cuts of the left- and of the right-censored rows, and their weights."""
+    """Sum the limits of the left- and of the right-censored rows, and their weights."""
     assert block.bounds is not None
     cuts, (is_left, is_right) = block.response[:, 0], np.isinf(block.bounds).T
     weights = np.array([is_left, is_right]) * block.counts
@@ -126,7 +126,7 @@ def _cuts(block: Block) -> Totals:
 
 
 def _is_flat(rows: Rows) -> bool:
-    """Say whether one-sided rows are no more often below a high cut than a low one."""
+    """Say whether the chance of lying below a limit fails to rise with the limit."""
     (sums, weights), least_right, greatest_left = rows.total(_cuts)
     left, right = sums / weights
     has_covariates = rows.sample(1).covariates is not None
@@ -144,9 +144,7 @@ def check_censoring(rows: Rows, fixed: Fixed) -> None:
     if fixed.scale_matrix is not None:
         return
     if fixed.location is not None:
-        is_untold = bool(
-            np.all((greatest <= fixed.location) & (fixed.location <= least))
-        )
+        is_untold = all((greatest <= fixed.location) & (fixed.location <= least))
     else:
         is_untold = greatest <= least or (n_left + n_right == count and _is_flat(rows))
     if is_untold:

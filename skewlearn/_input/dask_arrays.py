@@ -1,4 +1,4 @@
-"""Dask collections as arrays whose chunks are whole rows, and stay row for row."""
+"""Helpers for Dask collections, which keep the rows of X, y and weights aligned."""
 
 from collections.abc import Callable
 from functools import partial
@@ -21,7 +21,7 @@ def computed(values: Any) -> Any:
 
 
 def computed_together(*values: Any) -> tuple[Any, ...]:
-    """Compute any Dask collections among the values; those of a kind in one pass."""
+    """Compute the Dask values: all frames in one pass, and all arrays in another."""
     for is_of_kind in (_is_frame, is_dask):
         if places := [k for k, value in enumerate(values) if is_of_kind(value)]:
             results = require("dask", "dask").compute(*(values[k] for k in places))
@@ -56,9 +56,8 @@ def map_rows(function: Callable[..., Array], X: Any, *others: Any) -> Any:
     if others:
         X = sized(X)
     arrays = [X, *(aligned(other, X, "y") for other in others)]
-    probe = function(
-        *(np.zeros((1, *array.shape[1:]), array.dtype) for array in arrays)
-    )
+    one_row = [np.zeros((1, *array.shape[1:]), array.dtype) for array in arrays]
+    probe = function(*one_row)
     axes = tuple(range(probe.ndim))
     indexed = [
         part
@@ -83,7 +82,7 @@ def _apply_to_chunk(
 
 
 def aligned(column: Any, X: Any, name: str) -> Any:
-    """Return a per-row array, kept and chunked as X is."""
+    """Return a per-row array in memory if X is, and otherwise chunked like X."""
     if is_dask(column):
         column = sized(column) if is_dask(X) else computed(column)
     if len(column) != len(X):
@@ -141,9 +140,9 @@ def _unbundle(bundle: Any, place: int) -> Any:
 
 
 def _from_one_shuffle(frames: list[Any]) -> list[Any]:
-    """Return frames that are cut from one bundle, so that they share its shuffles.
+    """Return the same frames, computed together so that they share each shuffle.
 
-    Alone, each frame would be shuffled with only its own columns, in its own order.
+    Computed alone, each frame would be shuffled separately, into a different order.
     """
     dataframe = require("dask.dataframe", "dask")
     options = {"enforce_metadata": False, "transform_divisions": False}
@@ -158,9 +157,9 @@ def _from_one_shuffle(frames: list[Any]) -> list[Any]:
 
 
 def _by_index(tables: tuple[Any, ...], given: list[Any]) -> tuple[Any, ...]:
-    """Put pandas and Dask tables that share index labels in the order of the first.
+    """Reorder pandas and Dask tables with the same index labels to match the first.
 
-    ``dask.dataframe.from_pandas`` sorts the rows by their index.
+    They can differ because ``dask.dataframe.from_pandas`` sorts the rows by index.
     """
     frames = [table for table in given if _is_frame(table) or hasattr(table, "iloc")]
     if len(set(map(is_dask, frames))) < 2:

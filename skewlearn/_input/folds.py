@@ -30,7 +30,7 @@ def check_folds(cv: Any) -> None:
 
 
 def is_count(cv: Any) -> bool:
-    """Say whether ``cv`` is a number of folds or None, and so names no rows."""
+    """Say whether ``cv`` is a number of folds or None, and not a splitter or list."""
     return cv is None or isinstance(cv, Integral)
 
 
@@ -67,15 +67,15 @@ def has_rows(value: Any, n_rows: int) -> bool:
 
 
 class Strata(NamedTuple):
-    """Groups of rows that stay together, each in the stratum of its rarest class.
+    """Groups of rows that stay in one fold, stratified by their rarest class.
 
-    A group with several ``copies``, as a weighted row has, is shared between folds.
+    A weighted row is a group with several ``copies``, which may go to different folds.
     """
 
     groups: Array  # of each row
     copies: Array  # of each group
     classes: Array  # of each group
-    counts: Array  # the copies of the groups that each class has rows in
+    counts: Array  # for each class, the total copies of the groups with its rows
 
     @classmethod
     def of(cls, codes: Array, groups: Array, copies: Array) -> "Strata":
@@ -99,8 +99,8 @@ class Folds(NamedTuple):
     ) -> Iterator[tuple[Array, Array]]:
         """Yield the training and the held-out row numbers, among the ``used`` ones.
 
-        A number of folds shuffles those from their given order, and keeps any
-        ``params["groups"]`` whole. A splitter gets X, y and all ``params``.
+        If ``cv`` is a number, the rows are shuffled from the order of ``used``, and any
+        ``params["groups"]`` stay whole. A splitter gets X, y and all ``params``.
         """
         cv, groups, rows = self.cv, params.get("groups"), np.arange(n_rows)
         if is_count(cv):
@@ -109,9 +109,8 @@ class Folds(NamedTuple):
                 groups = group_codes(group_codes(groups, n_rows)[rows], len(rows))
                 kind = GroupKFold
             most = len(rows) if groups is None else groups.max() + 1
-            cv = kind(
-                int(cv or min(_FOLDS, most)), shuffle=True, random_state=self.seed
-            )
+            n_folds = int(cv or min(_FOLDS, most))
+            cv = kind(n_folds, shuffle=True, random_state=self.seed)
             X, y, params, used = rows, None, {"groups": groups}, None
         elif not hasattr(cv, "split"):
             if groups is not None:
@@ -133,7 +132,7 @@ class Folds(NamedTuple):
     ) -> Iterator[Array]:
         """Yield the share of each row's weight that each fold holds out.
 
-        A number in ``cv`` gives that many folds once, in place of the two defaults.
+        ``n_folds`` and ``n_rounds`` apply if ``cv`` is None; a number gives one round.
         """
         if self.cv is not None:
             n_folds, n_rounds = self.cv, 1

@@ -39,9 +39,8 @@ def count_classes(table: Table) -> tuple[Array, Array]:
 
 def pooled_block(classes: Array, table: Table) -> Block:
     """Take X as the response and the class as the covariate."""
-    return Block(
-        table.X, np.searchsorted(classes, table.y), table.weights, len(classes)
-    )
+    codes = np.searchsorted(classes, table.y)
+    return Block(table.X, codes, table.weights, len(classes))
 
 
 def class_block(label: Any, table: Table) -> Block:

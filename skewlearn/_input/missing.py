@@ -1,4 +1,4 @@
-"""Missing values that a fit cannot take, and columns of which it has seen nothing."""
+"""Checks of missing values, and the masking of columns that were empty in a fit."""
 
 from collections.abc import Sequence
 from functools import partial

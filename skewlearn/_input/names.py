@@ -41,7 +41,7 @@ def index_labels(values: Any) -> list[Any] | None:
 
 
 def positions(labels: list[Any] | None, wanted: Any, option: str) -> Array | slice:
-    """Return where each of ``wanted`` is among the labels, if there are both."""
+    """Return the index that orders ``labels`` as ``wanted``; without either, all."""
     if labels is None or wanted is None:
         return slice(None)
     wanted = wanted.tolist() if isinstance(wanted, np.ndarray) else list(wanted)
@@ -49,7 +49,7 @@ def positions(labels: list[Any] | None, wanted: Any, option: str) -> Array | sli
     if len(labels) == len(wanted) and places.keys() == set(wanted):
         return np.array([places[label] for label in wanted])
     if labels == list(range(len(labels))):
-        return slice(None)  # pandas numbers what was given no labels
+        return slice(None)  # pandas' default index, so go by position
     raise ValueError(
         f"{option} is labelled {labels}, but must have one entry for each of {wanted}. "
         "Relabel it, or pass an array, which is read by position."
@@ -88,7 +88,7 @@ def chosen_columns(
 
 
 def fixed_by_name(fixed: Fixed, names: Sequence[Any] | None) -> Fixed:
-    """Put the labelled values in the order of the law's columns."""
+    """Put fixed values that have pandas labels in the order of the law's columns."""
     values: dict[str, Any] = fixed.values
     for name, labels in fixed.labels.items():
         order, given = positions(labels, names, f"fixed[{name!r}]"), values[name]

@@ -1,6 +1,6 @@
 """Censored values as an array of (lower, upper) records, one for each row.
 
-So their rows can be split, selected, weighted and resampled as any others.
+In that form they can be split, selected, weighted and resampled like any array.
 """
 
 from typing import Any
@@ -85,9 +85,8 @@ def censored(lower: ArrayLike, upper: ArrayLike) -> Array:
     coarse = min(low.dtype, high.dtype, key=lambda dtype: dtype.itemsize)
     with np.errstate(over="ignore"):
         rounded = low.astype(coarse)
-        high = np.where(
-            (rounded == high.astype(coarse)) & np.isfinite(rounded), low, high
-        )
+        is_exact = (rounded == high.astype(coarse)) & np.isfinite(rounded)
+    high = np.where(is_exact, low, high)
     _refuse(
         (low > high) | np.isposinf(low) | np.isneginf(high),
         low,
@@ -124,14 +123,14 @@ def read_censored(data: Any, name: str) -> Any:
 
 
 def plain_if_exact(values: Any) -> Any:
-    """Return records in memory as numbers, if all are exact; else what was given."""
+    """Return records as plain numbers, if they are in memory and all exact."""
     if is_dask(values) or not has_records(values):
         return values
     return values["lower"] if (values["lower"] == values["upper"]).all() else values
 
 
 def is_reordered(data: Any) -> bool:
-    """Say whether SciPy has sorted these values, which are of several kinds."""
+    """Say whether this is ``CensoredData`` that SciPy has sorted by kind of value."""
     if not isinstance(data, stats.CensoredData):
         return False
     kinds = data._uncensored, data._left, data._right, data._interval
@@ -149,7 +148,7 @@ def reordering(name: str, others: str) -> Warning:
 
 
 def _from_scipy(data: stats.CensoredData) -> Array:
-    """Return its rows as records: exact, left-censored, right-censored, intervals."""
+    """Return SciPy's values as records: exact, left, right, then interval-censored."""
     # CensoredData has no public way to give its values back.
     exact, left, right = data._uncensored, data._left, data._right
     lower = np.concatenate([exact, np.full(len(left), -np.inf), right])

@@ -15,7 +15,7 @@ from .table import Table
 
 
 def check_support(support: Any) -> dict[Any, Limits]:
-    """Return the ends by column; those of all columns under None."""
+    """Return the ends by column; the key None stands for every column."""
     pairs = support if isinstance(support, Mapping) else {None: support}
     try:
         checked = {column: check_limits(pair) for column, pair in pairs.items()}

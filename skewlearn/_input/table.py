@@ -72,16 +72,15 @@ class Table:
         return [call(*chunk) for chunk in zip(*parts, strict=True)]
 
     def weighted_total(self, function: Callable[..., Array]) -> tuple[float, float]:
-        """Return the weighted sum of ``function(X[, y])``, and the total weight."""
-        total, weight = np.sum(
-            self.map_chunks(partial(_weighted_total, function)), axis=0
-        )
+        """Return the weighted sum of ``function(X, y)``, and the total weight."""
+        by_chunk = self.map_chunks(partial(_weighted_total, function))
+        total, weight = np.sum(by_chunk, axis=0)
         if weight == 0:
             raise refuse_zero_weights()
         return float(total), float(weight)
 
     def ranges(self, limits: Limits | None = None) -> Array:
-        """Return each column's least and greatest value; if censored, the narrowest."""
+        """Return each column's minimum and maximum; of intervals, the inner ends."""
         extremes = self.map_chunks(partial(_extremes, limits))
         return np.min(extremes, axis=0) * [[1], [-1]]
 
@@ -107,7 +106,7 @@ class Table:
                 yield self._ready(local, block, settings)
 
     def _ready(self, rows: Rows, like: Block, settings: Settings) -> Rows:
-        """Refuse rows that cannot be fitted, and give censored ones starting values."""
+        """Refuse rows that cannot be fitted, and impute starts for censored values."""
         check_observed(rows, self.names, like.response.shape[1])
         if not rows.is_censored:
             return rows
@@ -160,7 +159,7 @@ def _extremes(limits: Limits | None, table: Table) -> Array:
     return np.array([np.fmin.reduce(side, initial=np.inf) for side in sides])
 
 
-def _zeros(X: Array, *y: Array) -> Array:
+def _zeros(X: Array, y: Any) -> Array:
     return np.zeros(len(X))
 
 
@@ -174,14 +173,14 @@ def _weighted_total(
     table = table.with_weight()
     if not len(table.X):
         return 0.0, 0.0
-    values = function(table.X) if table.y is None else function(table.X, table.y)
+    values = function(table.X, table.y)
     if table.weights is None:
         return values.sum(), len(values)
     return values @ table.weights, table.weights.sum()
 
 
 def most_directions(X: Any, settings: Settings | None = None) -> int:
-    """Return the largest rank that a scale matrix can have, given the rows."""
+    """Return the largest rank that a scale matrix fitted to X can have."""
     if X.ndim == 1:
         return 1
     is_shrunk = settings is not None and settings.shrinkage != 0

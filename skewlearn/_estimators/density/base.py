@@ -11,7 +11,7 @@ from ..density_estimator import DensityEstimator
 
 
 class SkewDensity(DensityEstimator):
-    """One of the nine laws; other estimators take it as their ``density``."""
+    """The base of the four densities, which other estimators take as ``density``."""
 
     def __init__(
         self,

@@ -5,8 +5,8 @@ from typing import TypeVar
 
 _OPTIONS = """penalty : "auto" or float, default="auto"
         The weight w of the penalty w · 0.87591 · log(1 + 0.85625 α*²). With "auto" the
-        fit is plain maximum likelihood unless that runs to infinite skewness, or all
-        but does; then w counts the columns, and any covariates, classes or components.
+        fit is plain maximum likelihood unless the skewness is then infinite or nearly
+        so. In that case w counts the columns and any covariates, classes or components.
         0 never penalises, and warns on the boundary.
     solver : {"auto", "em"}, default="auto"
         Newton's method, or the slower EM algorithm of the family's paper. EM does not
@@ -58,12 +58,12 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
         0 afterwards. One on an end is scored as if just inside; see :doc:`/columns`."""
 
 _TAIL_OPTIONS = """nu : float, optional
-        The tail parameter ν, held fixed; None estimates it. For "t" and "slash",
+        A fixed tail parameter ν; None estimates it. For "t" and "slash",
         ``np.inf`` gives the skew-normal. For "contaminated" it is the share of
         outliers.
     gamma : float, optional
-        For "contaminated", the outliers' precision relative to the other rows, held
-        fixed; None estimates it."""
+        For "contaminated", a fixed value of the outliers' precision relative to the
+        other rows; None estimates it."""
 
 _ATTRIBUTES = """location_ : ndarray of shape (n_features,)
         The location ξ, which is not the mean.
@@ -78,16 +78,16 @@ _ATTRIBUTES = """location_ : ndarray of shape (n_features,)
     log_likelihood_trace_ : ndarray
         With ``solver="em"``, the log-likelihood less the penalty at each iteration.
     n_parameters_ : int
-        The number of free parameters. Shrunk ones count in part, and a warp's by how
-        many the rows determine.
+        The number of free parameters. Shrunk parameters count as fractions, and a warp
+        counts as many as the rows determine.
     converged_ : bool
         Whether the stopping rule was met.
     n_iter_ : int
         The iterations of the longest Newton or EM run that led to the fit.
     boundary_ : bool
-        Whether plain maximum likelihood ran to infinite skewness or, with "auto", to
-        more than the rows determine. It is not tried, and this is False, when
-        ``penalty`` is a positive number, unless that is too small to keep α finite.
+        Whether plain maximum likelihood gave an infinite skewness or, with "auto", one
+        too large for the rows to determine. With a positive ``penalty`` it is False,
+        unless the penalty is too small to keep α finite.
     penalty_ : float
         The weight of the penalty that was used.
     shrinkage_ : float

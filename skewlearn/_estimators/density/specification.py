@@ -29,7 +29,7 @@ from ..specification import Specification
 
 
 def _check_fixed(fixed: Any) -> Fixed:
-    """Check the option ``fixed``, but for the sizes of its values."""
+    """Check the option ``fixed``; the sizes of its values are checked later."""
     fixed = {} if fixed is None else fixed
     if not (isinstance(fixed, Mapping) and set(fixed) <= set(NAMES)):
         raise ValueError(
@@ -60,7 +60,7 @@ def _check_shrinkage(shrinkage: Any) -> float | None:
 
 
 class DensitySpecification(Specification):
-    """One of the nine laws; this class is for the skew-normal."""
+    """The options of the skew-normal density; subclasses give the other laws."""
 
     law_class: ClassVar[Callable[..., Any]] = SkewNormal
 
@@ -125,7 +125,7 @@ class MSNSpecification(DensitySpecification):
 
 
 class SNISpecification(DensitySpecification):
-    """A law with a choice of tails."""
+    """The skew-normal/independent laws, which have a choice of tails."""
 
     law_class: ClassVar[Callable[..., Any]] = SNI
 
@@ -145,6 +145,6 @@ class SNISpecification(DensitySpecification):
 
 
 class SSMNSpecification(SNISpecification):
-    """The same choice, for the skew scale mixtures."""
+    """The skew scale mixtures of normals, which have the same options for the tail."""
 
     law_class = SSMN

@@ -1,4 +1,4 @@
-"""Whether a law's p-values hold on the training rows, and what replaces them if not."""
+"""Check a law's p-values on the training rows, and rank by those rows if they fail."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ...distributions._rows.rare_levels import RareLevelLaw
 from ...distributions._rows.table_law import TableLaw
 from ..fit import Fit
 
-# The share of the p-values below each level may miss it by this many standard errors.
+# The share of p-values below each level must be within 3 standard errors of it.
 _LEVELS, _STANDARD_ERRORS = np.array([0.02, 0.05, 0.2, 0.5, 0.8]), 3.0
 # The correlations of collinear columns have an eigenvalue below this.
 _COLLINEAR = 1e-5
@@ -23,7 +23,7 @@ def scoring_law(fit: Fit) -> TableLaw:
     if law.n_levels is None:
         return law
     counts = by_column(fit.parameters.arrays["level_counts"].sum(axis=0), law.n_levels)
-    # As in AIC, for all components but one, for which the counts already allow.
+    # Penalise as AIC does, except for one component, whose optimism the counts cover.
     extra = n_parameters * (1.0 - 1.0 / len(law.components))
     return RareLevelLaw(law, counts, extra / max(1.0, *(c.sum() for c in counts)))
 
@@ -57,13 +57,13 @@ def is_collinear(law: TableLaw, sample: Table) -> bool:
 
 
 def has_no_density(law: TableLaw, sample: Table) -> bool:
-    """Say whether columns are binary or collinear, so that no law can be true."""
+    """Say whether some columns are binary or collinear, and so have no density."""
     columns = law.numbers(sample.X).T
     counts = (len(np.unique(x[~np.isnan(x)])) for x in columns)
     return any(0 < count <= 2 for count in counts) or is_collinear(law, sample)
 
 
 def training_reference(law: TableLaw, sample: Table) -> tuple[Array, Array]:
-    """Return whole rows and their weights, among which to rank new rows."""
+    """Return training rows, with holes filled, and their weights, to rank new rows."""
     X = _completed(law, sample)
     return thinned(X, sample.weights, law.logpdf(X))

@@ -1,4 +1,4 @@
-"""The detector's default law: that of all rows if it passes checks, else trimmed."""
+"""The detector's default density: fitted to all rows, or else to the central ones."""
 
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -23,8 +23,8 @@ from .calibration import is_calibrated, is_collinear
 _COMPONENTS, _ROWS_PER_COMPONENT = 3, 10
 # Only components can relate levels to other columns, so tables with levels get more.
 _COUNTS_WITH_LEVELS = 2, 3, 5, 8
-# A mixture may be describing outliers if it has a smaller component, or heavier tails
-# and components that overlap.
+# A mixture may have fitted the outliers if a component's weight is below this share, or
+# if ν is below this value and the components overlap by more than this.
 _LEAST_SHARE, _LEAST_NU, _MOST_OVERLAP = 0.1, 10.0, 0.002
 _LEAST_TRIMMED_SHRINKAGE = 0.04
 
@@ -34,12 +34,10 @@ class _ClusteredSpecification(MixtureSpecification):
 
     def check_options(self) -> Settings:
         settings = super().check_options()
-        # Take the same sample of a long table as the one law that it is compared with.
-        return (
-            settings
-            if self.schema.n_levels is not None
-            else replace(settings, sorted_up_to=SORTED_UP_TO)
-        )
+        if self.schema.n_levels is not None:
+            return settings
+        # Sample a long table as the single skew-t does, so that the two are comparable.
+        return replace(settings, sorted_up_to=SORTED_UP_TO)
 
     def check_size(self, table: Table) -> None:
         """Take any width, as EM needs no Hessian."""
@@ -48,7 +46,7 @@ class _ClusteredSpecification(MixtureSpecification):
         return fit_student_clusters(rows, settings, self.counts, self.is_trimmed)
 
     def warnings(self, fit: Fit) -> list[Warning]:
-        """Give none, as the one law has already warned about the same rows."""
+        """Return none, as the single skew-t has already warned about these rows."""
         return []
 
     def structure(self, parameters: Parameters) -> Structure:
@@ -62,14 +60,14 @@ class _TrimmedSpecification(_ClusteredSpecification):
 
 @public("skewlearn")
 class _ClusteredMixture(SkewMixture):
-    """Skew-t clusters by a few EM steps; of several ``n_components``, AIC's choice."""
+    """A skew-t mixture by a few EM steps; AIC chooses among the ``n_components``."""
 
     _specification = _ClusteredSpecification
 
 
 @public("skewlearn")
 class _TrimmedMixture(SkewMixture):
-    """The same, but of the central rows alone, so that outliers get no cluster."""
+    """A skew-t mixture of the central rows alone, so outliers get no component."""
 
     _specification = _TrimmedSpecification
 
@@ -78,7 +76,7 @@ def _passes_checks(fit: Fit, sample: Table) -> bool:
     """Say whether a fit describes the rows, with no component for the outliers."""
     (law,) = fit.laws
     if len(law.components) == 1:
-        # No law has the right p-values for collinear rows, so those tell nothing.
+        # Collinear rows fail the check of p-values under any law, so they skip it.
         return is_collinear(law, sample) or is_calibrated(law, sample)
     logs = component_posteriors(law, None, sample.X).max(axis=1)
     overlap = 1.0 - np.average(np.exp(logs), weights=sample.weights)
@@ -88,9 +86,9 @@ def _passes_checks(fit: Fit, sample: Table) -> bool:
 
 
 def default_density(single: Any, sample: Table, X: Any, sample_weight: Any) -> Any:
-    """Return ``single``, one skew-t that was fitted to X, or a mixture of such laws.
+    """Return the skew-t ``single``, which is fitted to X, or a better mixture.
 
-    They are compared on a ``sample`` of the encoded rows.
+    The candidates are compared on a ``sample`` of the encoded rows.
     """
 
     def mixture(kind: type[SkewMixture], n_components: Any, shrinkage: float) -> Any:
@@ -99,11 +97,9 @@ def default_density(single: Any, sample: Table, X: Any, sample_weight: Any) -> A
             SNIDensity(shrinkage=shrinkage), n_components, categorical_features=option
         )
         density.fit(X, sample_weight=sample_weight)
-        chosen = {
-            "n_components": density.n_components_,
-            "density__shrinkage": density.shrinkage_,
-        }
-        return density.set_params(**chosen)
+        return density.set_params(
+            n_components=density.n_components_, density__shrinkage=density.shrinkage_
+        )
 
     def score(density: Any) -> float:
         return fit_of(density).totals(sample)[0] - density.n_parameters_
@@ -112,9 +108,8 @@ def default_density(single: Any, sample: Table, X: Any, sample_weight: Any) -> A
     has_levels, best = fit_of(single).laws[0].has_levels, single
     counts = _COUNTS_WITH_LEVELS if has_levels else range(2, _COMPONENTS + 1)
     if affordable := [count for count in counts if count <= most]:
-        best = max(
-            single, mixture(_ClusteredMixture, affordable, single.shrinkage_), key=score
-        )
+        clustered = mixture(_ClusteredMixture, affordable, single.shrinkage_)
+        best = max(single, clustered, key=score)
     if _passes_checks(fit_of(best), sample):
         return best
     shrinkage = max(single.shrinkage_, _LEAST_TRIMMED_SHRINKAGE)

@@ -31,24 +31,22 @@ from .explanation import cell_gains
 
 
 def _scored(pvalues: DensityPValues, table: Table) -> Array:
-    """Return the scores of a chunk's rows, above their weights."""
+    """Return an array of two rows: the scores of a chunk, and their weights."""
     table = table.with_weight()
     scores = pvalues.scores(table.X) if len(table.X) else np.empty(0)
     return np.array([scores, Block(table.X, weights=table.weights).counts])
 
 
 def _threshold(scores: Array, weights: Array, share: float) -> float:
-    """Interpolate as `numpy.quantile` would among the rows that the weights count."""
-    order, unit = (
-        np.argsort(scores),
-        WeightSummary.of(Block(scores, None, weights)).unit,
-    )
+    """Return the quantile that `numpy.quantile` gives if weights repeat the scores."""
+    order = np.argsort(scores)
+    unit = WeightSummary.of(Block(scores, None, weights)).unit
     ends = np.cumsum(weights[order]) / unit
     rank, fraction = divmod(share * max(ends[-1] - 1.0, 0.0), 1.0)
     places = np.searchsorted(ends[:-1], [rank + 0.5, rank + 1.5])
     lower, upper = np.maximum(scores[order[places]], -1e300)
     quantile = lower + fraction * (upper - lower)
-    # Rows that lie on it are inliers, whichever way their scores are rounded.
+    # Rows on the threshold must be inliers, however their scores are rounded.
     margin = rounding_of(quantile)
     if min(quantile - lower, upper - quantile) < margin:
         quantile -= 2.0 * margin
@@ -73,7 +71,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     categorical_features : "from_dtype", list or None, default="from_dtype"
         The columns that hold levels, by name, position or mask. By default, those of a
         frame whose dtype is category, string, object or boolean; see :doc:`/columns`.
-        The default density then adds the columns of two values, if others have more.
+        The default density adds the binary columns, unless all numeric ones are binary.
 
     Attributes
     ----------
@@ -111,9 +109,9 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     """
 
     offset_: float
-    # Training rows and their weights, where they give the p-values in the law's place.
+    # The training rows and their weights, if p-values are ranks among those rows.
     _reference_: tuple[Array, Array] | None
-    _tails_: Array | None  # of each numeric column, if they bound the p-values
+    _tails_: Array | None  # each numeric column's tails, if they bound the p-values
 
     def __init__(
         self,
@@ -197,7 +195,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
 
         Densities of fewer cells are not comparable, so a row with missing values gets
         the log-density of a complete row that has its p-value. So does a row with
-        levels, if a part of it is far odder than the whole.
+        levels, if some of its cells are far more unusual than the row as a whole.
 
         Parameters
         ----------
@@ -244,8 +242,8 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     def pvalues(self, X: ArrayLike) -> Array:
         """Return the probability, under the fit, of a lower density than each row's.
 
-        Where the training rows show the law to be untrue, as with collinear columns, it
-        is the share of them that has a lower density.
+        If the law does not fit the training rows, as with collinear columns, the
+        p-value is the share of those rows that has a lower density.
 
         Parameters
         ----------

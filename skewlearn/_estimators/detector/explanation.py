@@ -33,7 +33,8 @@ def cell_gains(law: TableLaw, X: Array) -> Array:
 def _gains(part: Marginals) -> Array:
     """Return each cell's gain under one law, by bisection on the slope of the kernel.
 
-    At w conditional scales from its nearest value, a cell has k(d + w², a + bw).
+    If a cell is w conditional scales from the value that minimises the row's distance,
+    the log-kernel is k(d + w², a + bw).
     """
     whitening, family = part.density.whitening, part.density.family
     precisions = part.hidden.precisions()

@@ -111,18 +111,15 @@ class SkewDiscriminant(Classifier):
             self.shrinkage_ = np.array(by_label(fit, fit.result.shrinkage))
             self.__dict__.update(law_attributes(laws))
         else:
-            self.__dict__.update(
-                law_attributes(laws[0]) | law_attributes(laws, ["location"])
-            )
+            self.__dict__.update(law_attributes(laws[0]))
+            self.__dict__.update(law_attributes(laws, ["location"]))
 
     def _restore(self, specification: Any) -> ClassesFit:
         fit = super()._restore(specification)
         if hasattr(self, "densities_"):
-            return replace(
-                fit, densities=tuple(compress(self.densities_, self._present_))
-            )
+            densities = tuple(compress(self.densities_, self._present_))
+            return replace(fit, densities=densities)
         first, *others = fit.plain_laws
-        slopes = np.reshape(
-            [law.location - first.location for law in others], (-1, first.dim)
-        )
+        shifts = [law.location - first.location for law in others]
+        slopes = np.reshape(shifts, (-1, first.dim))
         return replace(fit, result=stored_result(self, [first], slopes=slopes))

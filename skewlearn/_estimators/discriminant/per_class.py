@@ -1,4 +1,4 @@
-"""Classes that are fitted one by one, and what they take from the whole table."""
+"""Fit each class separately, given what the classes share, such as a warp."""
 
 import math
 from dataclasses import dataclass, replace
@@ -41,7 +41,7 @@ class PerClass:
         with self.table.rows(specification.block, settings) as rows:
             if specification.pooling:
                 return self._fit_toward_pooled(rows, settings, specification.pooling)
-            # Use the warp that suits pooled classes, if it helps separate ones too.
+            # Try the warps that suit pooled classes, and keep the best for these.
             warps = warps_to_try(rows, settings, prune=False)
             fits = [self._fit_each(settings, w.warp, w.n_parameters) for w in warps]
             totals = [fit.result.log_likelihood for fit in fits]
@@ -51,7 +51,7 @@ class PerClass:
         density = clone(self.specification.density)
         start = self.earlier and self.earlier.members[label]
         rows = ClassRows(self.table, self.specification.schema, label, settings, start)
-        # A subclass's fit may expect the caller's table, and the rows are already read.
+        # Bypass a subclass's fit, which would expect the caller's X, not `ClassRows`.
         base: Any = SkewMixture if isinstance(density, SkewMixture) else SkewDensity
         try:
             return base.fit(density, rows)
@@ -70,10 +70,8 @@ class PerClass:
                 flat_scales=column_spreads(rows),
                 rounding=None if settings.shrinkage == 0 else rounding_variances(rows),
             )
-        labels, names = (
-            self.specification.classes.tolist(),
-            self.specification.schema.names,
-        )
+        labels = self.specification.classes.tolist()
+        names = self.specification.schema.names
         densities, notes, warnings = [], [], []
         for k, label in enumerate(labels):
             settings.log(1, f"Class {label!r}: {k + 1} of {len(labels)}")
@@ -116,7 +114,8 @@ class PerClass:
         pooled = specification.solve(rows, settings, None)
         (law,), count = pooled.parameters.laws, len(specification.classes)
         dim = len(law.location) - len(rows.empty_columns)
-        # The classes estimate all again but the warp, the tail and a share of Ω.
+        # Count what the classes estimate again: all but the warp, the tail and the
+        # pooled share of Ω.
         n_again: float = dim * (count + (not settings.symmetric))
         n_again += count_entries(1.0 - share, dim, pooled.shrinkage)
         fixed = replace(
@@ -128,8 +127,6 @@ class PerClass:
         )
         n_shared = max(round(pooled.n_parameters - n_again), 0)
         fit = self._fit_each(fixed, pooled.parameters.warp, n_shared)
-        warnings = warnings_about(
-            pooled, names, settings.max_iter, specification.subject
-        )
+        warnings = specification.warnings(specification.fitted(pooled))
         notes = [*notes_about(pooled, names), *fit.notes]
         return replace(fit, notes=notes, warnings=[*warnings, *fit.warnings])

@@ -39,17 +39,17 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     Parameters
     ----------
     density : density estimator, optional
-        The family; the default is ``SNIDensity(family="t")``. What it sets is fixed: a
-        ``nu``, ``gamma`` or ``shrinkage`` that is a positive number, ``warp=True`` and
-        ``fixed={"alpha": 0}``. A :class:`SkewMixture` fixes ``n_components`` too, or
-        lists the numbers to try. Its ``random_state``, ``n_jobs`` and ``verbose`` serve
-        where those below are not set. Any other option of it gets a warning.
+        The family; the default is ``SNIDensity(family="t")``. The search keeps its
+        ``nu``, ``gamma`` or ``shrinkage`` if that is a positive number, and also
+        ``warp=True`` and ``fixed={"alpha": 0}``. A :class:`SkewMixture` gives the
+        ``n_components`` to try. The density's ``random_state``, ``n_jobs`` and
+        ``verbose`` are defaults for those below. Its other options get a warning.
     cv : int, splitter or iterable of (train, test), optional
         A number gives stratified, shuffled folds, which keep any ``groups`` whole. The
-        default is 3, or 5 twice over for fewer than 1,000 rows.
+        default is 3 folds; for fewer than 1,000 rows, 5 folds repeated twice.
     scoring : str or callable, optional
-        What to choose by: its mean over the folds, as in ``cross_val_score``. The
-        default is the log-loss, which also breaks the ties of any other score.
+        The score whose mean over the folds decides, as in ``cross_val_score``.
+        The default is the log-loss, which also breaks the ties of any other score.
     priors : array-like of shape (n_classes,), optional
         The probability of each class, in sorted order; a Series is read by its labels.
         The default is each class's share of the weight.
@@ -77,9 +77,9 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         A broad Student law of all rows. The likelier a row is to come from it and not
         from a class, the nearer its posterior is to the priors.
     background_weight_ : float
-        The prior probability of that law, which is that of one more row.
+        The prior probability of the background law, which is the share of one more row.
     discount_ : float
-        The share of the way to the priors that the posterior of a remote row goes:
+        How far, as a share, the posterior of a remote row moves toward the priors:
         0.99, unless the held-out rows show that remote ones are classified well.
     best_params_ : dict
         The choices. Its "n_components" is a cap: a class gets at most one component
@@ -96,7 +96,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     warp_ : Warp or None
         The warp that the classes share, if one was chosen.
     best_score_ : float
-        The held-out score of the choices. As they were chosen by it, it flatters them.
+        The held-out score of the choices. It is optimistic, as it also chose them.
     cv_results_ : dict
         For each point of the grid that was tried: its "params", each of them as
         "param_<name>", its "mean_test_score" and its "log_loss". By default a more
@@ -132,7 +132,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     """
 
     _specification: ClassVar = CVSpecification
-    # As a group splitter does, so that routed groups reach the default folds.
+    # Request groups, as a group splitter does, so that routing passes them to fit.
     __metadata_request__fit: ClassVar = {"groups": True}
 
     def __init__(
@@ -157,11 +157,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         self.categorical_features = categorical_features
 
     def fit(
-        self,
-        X: ArrayLike,
-        y: ArrayLike,
-        sample_weight: Any = None,
-        groups: Any = None,
+        self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None, groups: Any = None
     ) -> Self:
         """Choose the options by cross-validation, and fit the law of each class.
 
@@ -229,18 +225,14 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         self.__dict__.update(law_attributes(fit.plain_laws[0], ["nu", "gamma"]))
         self.warp_, self.n_parameters_ = fit.laws[0].warp, fit.result.n_parameters
         self.n_components_ = max(len(law.components) for law in fit.laws)
-        self.background_, self.background_weight_ = (
-            fit.background,
-            fit.background_weight,
-        )
+        self.background_ = fit.background
+        self.background_weight_ = fit.background_weight
         self._tables_, self._ties_ = by_label(fit, fit.tables), fit.ties
         self._background_levels_ = fit.background_tables
         if not (trials := fit.trials):
             return
-        self.log_likelihood_, self.best_score_ = (
-            fit.result.log_likelihood,
-            fit.best_score,
-        )
+        self.log_likelihood_ = fit.result.log_likelihood
+        self.best_score_ = fit.best_score
         tried = [fit.specification.params(t.choice, t.calibration) for t in trials]
         self.cv_results_ = {
             "params": tried,

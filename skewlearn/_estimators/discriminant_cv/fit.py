@@ -22,7 +22,7 @@ from ..structure import Structure
 from .grid_search import Trial
 from .selection import ClassFit
 
-# A component with fewer rows than this is one that the others have emptied.
+# A component with a total weight below this has lost all its rows, and is dropped.
 _EMPTY = 1e-3
 
 
@@ -32,10 +32,10 @@ def _with_ties(rule: Callable[[Array], Array], ties: Ties, X: Array) -> Array:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TemperedFit(ClassesFit):
-    """Class laws, and what else turns their densities into posteriors.
+    """The class laws, with the temperature and the background of the posteriors.
 
-    Each list of tables has those of the categorical columns, then those of the
-    ``ties``, which serve the posteriors alone.
+    A list of tables has the level probabilities of each categorical column, and then
+    those of the ``ties``. Only the posteriors use the tables of the ties.
     """
 
     params: dict[str, Any]  # the chosen options, as ``best_params_`` has them
@@ -49,15 +49,12 @@ class TemperedFit(ClassesFit):
 
     @classmethod
     def of(cls, specification: Any, fit: ClassFit) -> "TemperedFit":
-        """Freeze the laws that EM has fitted."""
+        """Turn the arrays that EM has fitted into frozen laws, and count parameters."""
         choice, calibration, units, laws, background = fit
         freeze = specification.tail_specifications[choice.tail].freeze
-        counts, matrices, alphas = (
-            laws.clusters.counts,
-            laws.scale_matrices,
-            laws.alphas,
-        )
-        levels, numeric, tables, n_laws = laws.clusters.blocks[1:], [], [], 0
+        counts, levels = laws.clusters.counts, laws.clusters.blocks[1:]
+        matrices, alphas = laws.scale_matrices, laws.alphas
+        numeric, tables, n_laws = [], [], 0
 
         def warped(law: Any) -> Any:
             return law if units.warp is None else WarpedLaw(law, units.warp)
@@ -70,18 +67,17 @@ class TemperedFit(ClassesFit):
                 for k in kept
             ]
             shares = counts[kept] / counts[kept].sum()
-            numeric.append(
-                warped(FiniteMixture(shares, parts) if len(kept) > 1 else parts[0])
-            )
+            law = FiniteMixture(shares, parts) if len(kept) > 1 else parts[0]
+            numeric.append(warped(law))
             tables.append(tables_of(levels, kept))
             n_laws += len(kept)
         location, scale_matrix, weight, pooled_levels = background
         dim, n_scales = len(location), choice.pooled + (1.0 - choice.pooled) * n_laws
         count = round(count_entries(n_scales, dim, choice.shrinkage))
         count += n_laws * (1 + dim * (1 + (choice.skewness > 0))) - len(numeric)
-        count += len(specification.tails[0]) + round(
-            sum(b.n_parameters for b in levels)
-        )
+        count += len(specification.tails[0])
+        count += round(sum(block.n_parameters for block in levels))
+        broad = SkewT(location, scale_matrix, 0 * location, BACKGROUND_NU)
         return cls(
             specification=specification,
             result=FitResult(Parameters([], warp=units.warp), np.nan, count),
@@ -89,9 +85,7 @@ class TemperedFit(ClassesFit):
             params=specification.params(choice, calibration),
             tables=tables,
             ties=units.ties,
-            background=warped(
-                SkewT(location, scale_matrix, 0 * location, BACKGROUND_NU)
-            ),
+            background=warped(broad),
             background_tables=tables_of(pooled_levels, slice(None)),
             background_weight=weight,
         )
@@ -127,7 +121,7 @@ class TemperedFit(ClassesFit):
 def class_laws(
     specification: Any, numeric: Any, tables: Any, ties: Ties
 ) -> list[TableLaw]:
-    """Join each class's law of the numbers to its tables, less those of the ties."""
+    """Return each class's `TableLaw`, without the tables of the ties."""
     return [
         TableLaw(law, specification.schema.n_levels, levels[: len(levels) - len(ties)])
         for law, levels in zip(numeric, tables, strict=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -28,11 +28,11 @@ class Grid:
     tails: Sequence[Family]
     warps: Sequence[bool] = (False, True)
     counts: Sequence[int] = (1, 2, 4, 8, 16)
-    tries_every_count: bool = False  # or stops at the first that gains nothing
+    tries_every_count: bool = False  # if False, stop at the first that gains nothing
     poolings: Sequence[float] = (0.01, 0.03, 0.1, 0.3, 0.6, 0.85, 1.0)
     amounts: Sequence[float] = (1e-5, 0.001, 0.01, 0.05, 0.2, 0.5, 0.8)
     skewnesses: Sequence[float] = (0.0, 0.5, 1.0, 2.0)
-    # Where held-out rows are all classified right, only this bounds the confidence.
+    # If all held-out rows are classified correctly, only this limits the confidence.
     temperatures: tuple[float, float] = (2 / 3, 1e4)
     discounts: Sequence[float] = DISCOUNTS
 
@@ -48,7 +48,7 @@ class Choice(NamedTuple):
     skewness: float = 0.0
 
     def laws(self, clusters: Mixture, grid: Grid) -> ClusterLaws:
-        """Return the laws that it gives to some clusters."""
+        """Return the laws that these options give to some fitted clusters."""
         family = grid.tails[self.tail]
         return ClusterLaws.of(
             clusters, family, self.pooled, self.shrinkage, self.skewness
@@ -56,7 +56,7 @@ class Choice(NamedTuple):
 
     @property
     def cost(self) -> float:
-        """The nats that it must gain over the simplest choice."""
+        """The nats that this choice must gain over the simplest one."""
         cost = _DOUBLING_COST * math.log2(self.n_components)
         cost += _UNPOOLED_COST * (1.0 - self.pooled)
         return cost + _SKEWNESS_COST * (self.skewness > 0)
@@ -122,17 +122,16 @@ class _SharedClusters:
 
     def _distances(self, pooling: float, amounts: Sequence[float]) -> list[Any]:
         if (key := (pooling, *amounts)) not in self.distances:
-            # A search ends one step beyond its best value, so two are worth keeping.
+            # A walk ends one step past its best value, so keep the last results too.
             kept = len(self.search.grid.amounts) if self.steps_shrinkage else 1
             self.distances = dict(list(self.distances.items())[-kept:])
             measure = partial(Distances.of, pooling=pooling, amounts=np.array(amounts))
-            self.distances[key] = list(
-                self.search.map(lambda pair: measure(*pair), self.scored)
-            )
+            found = self.search.map(lambda pair: measure(*pair), self.scored)
+            self.distances[key] = list(found)
         return self.distances[key]
 
     def symmetric(self, at: Choice) -> Trial:
-        """Return the trial at this shrinkage, or the best of all if they are cheap."""
+        """Return the trial without skewness; the best of all shrinkages, if cheap."""
         search = self.search
         amounts = [at.shrinkage] if self.steps_shrinkage else search.grid.amounts
         choices = [at._replace(shrinkage=amount) for amount in amounts]
@@ -144,7 +143,7 @@ class _SharedClusters:
         return max((search.trials[choice] for choice in choices), key=search.rank)
 
     def skewed(self, at: Choice) -> Trial:
-        """Return the trial of one choice."""
+        """Return the trial of one choice, which may have skewness."""
 
         def evaluate(pair: tuple[Mixture, Subsample]) -> Array:
             return at.laws(pair[0], self.search.grid).log_densities(pair[1])[:, None]
@@ -154,25 +153,21 @@ class _SharedClusters:
         return self.search.trials[at]
 
 
+@dataclass
 class GridSearch:
     """A greedy search of the grid. ``folds`` is keyed by whether they are warped."""
 
-    def __init__(
-        self,
-        grid: Grid,
-        folds: dict[bool, list[Fold]],
-        loss: HeldOutLoss,
-        metric: Metric | None,
-        map: Callable[..., Iterable[Any]],
-        log: Callable[[int, Trial], None],
-    ) -> None:
-        self.grid, self.folds, self.loss, self.metric = grid, folds, loss, metric
-        self.map, self.log = map, log
-        self.trials: dict[Choice, Trial] = {}
-        self.temperature = 2.0
+    grid: Grid
+    folds: dict[bool, list[Fold]]
+    loss: HeldOutLoss
+    metric: Metric | None
+    map: Callable[..., Iterable[Any]]
+    log: Callable[[int, Trial], None]
+    trials: dict[Choice, Trial] = field(default_factory=dict)
+    temperature: float = 2.0  # the last one found, from which the next is sought
 
     def rank(self, trial: Trial) -> tuple[float, ...]:
-        """Return what orders trials; the log-loss breaks another score's ties."""
+        """Return the key by which trials are sorted; the log-loss breaks ties."""
         loss = 0.0 if math.isnan(trial.log_loss) else trial.log_loss
         cost = trial.choice.cost + trial.calibration.cost
         criterion = -loss - cost / self.loss.n_rows
@@ -183,7 +178,7 @@ class GridSearch:
     def record(
         self, choices: list[Choice], parts: Iterable[Array], shared: _SharedClusters
     ) -> None:
-        """Score choices by each fold's log-densities: (classes, choices, rows)."""
+        """Store the trials of choices, from log-densities (classes, choices, rows)."""
         results = [(Calibration(), math.nan)] * len(choices)
         if shared.scored:
             results = self.loss.calibrated(
@@ -216,10 +211,9 @@ class GridSearch:
     def _settled(self, at: Choice) -> tuple[Trial, _SharedClusters]:
         """Improve the tail and the pooling in turn, until neither changes."""
         shared, grid = _SharedClusters(self, at.warp, at.n_components), self.grid
+        tails = range(len(grid.tails))
         while True:
-            at = self._along(
-                at, "tail", range(len(grid.tails)), shared.symmetric
-            ).choice
+            at = self._along(at, "tail", tails, shared.symmetric).choice
             if shared.steps_shrinkage:
                 at = self._along(at, "shrinkage", grid.amounts, shared.symmetric).choice
             best = self._along(at, "pooled", grid.poolings, shared.symmetric)
@@ -230,7 +224,7 @@ class GridSearch:
             at = best.choice
 
     def best(self) -> Trial:
-        """Double the components for as long as that gains; then try the skewness."""
+        """Double the components while the score improves, and then try skewness."""
         grid, rank = self.grid, lambda end: self.rank(end[0])
         pooling, tail = grid.poolings[len(grid.poolings) * 2 // 3], len(grid.tails) // 2
         amount = grid.amounts[len(grid.amounts) // 2]
@@ -243,7 +237,7 @@ class GridSearch:
                 if grid.tries_every_count:
                     continue
                 break
-            # Two components can stand in for a warp, so two are tried both ways.
+            # Two components can imitate a warp, so try two with and without one.
             starts = [trial.choice for trial, _ in ([leader] if leaders else ends)]
             leaders = [leader]
         ((trial, shared),) = leaders

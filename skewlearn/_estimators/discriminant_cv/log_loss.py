@@ -11,23 +11,23 @@ from ..._typing import Array
 from ..posterior import log_moves
 from .sample_splits import Split
 
-# How far the posterior of a remote row may go toward the priors. Going all the way
-# would lose its most probable class.
+# The shares by which the posterior of a remote row may move toward the priors. A share
+# of 1 would lose the row's most probable class.
 DISCOUNTS = (0.99, 0.3, 0.1, 0.03)
 _LEAST_PRIOR = 1e-30
-# scikit-learn's log-loss takes no probability to be smaller.
+# scikit-learn's log-loss clips probabilities at this value.
 _LEAST_PROBABILITY = np.finfo(float).eps
 
 
 class Calibration(NamedTuple):
-    """What turns a choice's log-densities into posteriors."""
+    """The two numbers that turn log-densities into calibrated posteriors."""
 
     temperature: float = 1.0
     discount: float = DISCOUNTS[0]
 
     @property
     def cost(self) -> float:
-        """The nats that a smaller discount must gain, as few remote rows test it."""
+        """The nats that a small discount must gain, as few rows are remote."""
         return math.log(DISCOUNTS[0] / self.discount)
 
 
@@ -95,15 +95,14 @@ class HeldOutLoss:
         self.weights /= self.weights.sum()
         self.calibration_weights = self.weights
         if priors is not None:
-            # Weigh the rows to match the priors, or T would be fitted to undo those.
+            # Reweight the rows to match the priors, or T would counteract the priors.
             shares = np.bincount(self.codes, self.weights)[self.codes]
             factors = np.maximum(priors, _LEAST_PRIOR)[self.codes] / shares
             self.calibration_weights = self.weights * factors
 
     def _each(self) -> list[tuple[Split, slice]]:
-        return list(
-            zip(self.splits, map(slice, self.ends, self.ends[1:]), strict=False)
-        )
+        parts = map(slice, self.ends, self.ends[1:])
+        return list(zip(self.splits, parts, strict=True))
 
     def calibrated(
         self,

@@ -38,9 +38,9 @@ class Arguments(NamedTuple):
 
 
 def router(estimator: Any, request: Any) -> MetadataRouter:
-    """Return the routes of an estimator that makes this ``request`` for itself."""
+    """Return an estimator's metadata router, given its ``request`` for itself."""
     if not is_count(estimator.cv):
-        # It is then for the splitter to ask.
+        # A splitter requests the groups itself, if it needs them.
         request.fit.add_request(param="groups", alias=False)
     routes = MetadataRouter(owner=type(estimator).__name__).add_self_request(request)
     children = {"splitter": (estimator.cv, "split")}
@@ -53,7 +53,7 @@ def router(estimator: Any, request: Any) -> MetadataRouter:
 
 
 def in_fixed_order(*tables: Any) -> tuple[Any, ...]:
-    """Return tables whose rows keep their numbers from one pass to the next."""
+    """Return tables whose rows have the same order each time Dask computes them."""
     tables = row_for_row(*tables)
     if any(map(unordered_shuffles, tables)):
         return require("dask", "dask").persist(*tables, traverse=False)
@@ -65,8 +65,8 @@ def route(
 ) -> tuple[Any, dict[str, Any], dict[str, Any]]:
     """Return the weights of the fit, and the metadata of the splitter and the scorer.
 
-    ``request`` gives the estimator's request for itself. A scorer's name can
-    make no request, so it gets the weights as without routing.
+    ``request`` returns the estimator's request for itself. A scorer that is given by
+    name cannot request metadata, so it gets the weights as it would without routing.
     """
     weights, groups = metadata.get("sample_weight"), metadata.get("groups")
     split = {} if groups is None else {"groups": groups}
@@ -79,5 +79,5 @@ def route(
     if callable(estimator.scoring):
         score = dict(routed["scorer"]["score"])
     if request().fit.requests.get("sample_weight") is False:
-        weights = None  # they came for the scorer alone
+        weights = None  # the weights were routed to the scorer alone
     return weights, split, score

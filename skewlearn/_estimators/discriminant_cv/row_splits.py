@@ -1,4 +1,4 @@
-"""Folds of the caller's rows, as a splitter, a scorer or groups need them."""
+"""Split the caller's rows by number, as a splitter, a scorer or groups require."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -14,13 +14,7 @@ from ..._input.dask_arrays import (
     map_rows,
     take_rows,
 )
-from ..._input.folds import (
-    Folds,
-    Strata,
-    group_codes,
-    has_rows,
-    is_count,
-)
+from ..._input.folds import Folds, Strata, group_codes, has_rows, is_count
 from ..._input.table import Table
 from ..._input.weights import check_weights
 from ..._typing import Array
@@ -34,12 +28,12 @@ from .sample_splits import (
     is_coarse,
 )
 
-# The most held-out rows of one fold that the log-loss takes, and that a scorer does.
+# The most held-out rows in one fold, for the log-loss and for a scorer.
 _LOSS_ROWS, _SCORED_ROWS = 20_000, 50_000
 
 
 class _Side(NamedTuple):
-    """The rows on one side of a split, and how much of each row's weight."""
+    """The training or the held-out rows of a split, and the share of their weight."""
 
     rows: Array
     shares: Array
@@ -54,7 +48,7 @@ class _Side(NamedTuple):
 
 
 def _row_hashes(X: Array) -> Array:
-    """Return numbers that equal rows share, in whichever chunk they lie."""
+    """Return a hash of each row, which does not depend on the row's chunk."""
     hashes = np.zeros(len(X), np.uint64)
     for column in X.T:
         values = np.where(np.isnan(column), np.inf, column.astype(float) + 0.0)
@@ -64,7 +58,7 @@ def _row_hashes(X: Array) -> Array:
 
 
 def _sampled(codes: Array, weights: Array, quotas: Array) -> tuple[Array, Array]:
-    """Return the places of about ``quotas`` rows of each class, and weights near 1."""
+    """Sample about ``quotas`` rows of each class; return positions and new weights."""
     places, counts = [], []
     for code, quota in enumerate(np.ceil(quotas).astype(int)):
         members = np.flatnonzero(codes == code)
@@ -79,14 +73,14 @@ def _sampled(codes: Array, weights: Array, quotas: Array) -> tuple[Array, Array]
 
 
 class RowSplits:
-    """The labels and weights of a table, which are all that splitting it takes."""
+    """Splits a table by its labels and weights, and only then reads the rows of X."""
 
     def __init__(self, table: Table, arguments: Arguments, classes: Array) -> None:
         self.table, self.classes, self.n_rows = table, classes, len(table.X)
         y, weights = computed_together(table.y, table.weights)
         self.weights = np.ones(self.n_rows) if weights is None else weights
         self.labels, self.label_codes = np.unique(y, return_inverse=True)
-        # A label of no weight is no class, but then none of its rows is fitted.
+        # A label of weight 0 gets a wrong code, but none of its rows is fitted.
         places = np.searchsorted(classes, self.labels).clip(max=len(classes) - 1)
         self.codes = places[self.label_codes]
         self.arguments = arguments.computed(self.n_rows <= _SCORED_ROWS)
@@ -94,12 +88,11 @@ class RowSplits:
     def splits(
         self, folds: Folds, sample: Block, priors: Array | None, settings: Settings
     ) -> list[Split]:
-        """Return the splits of the ``folds``; without ``priors``, each has its own."""
-        sides = (
-            self._stratified(folds, sample, settings)
-            if is_count(folds.cv)
-            else self._given(folds)
-        )
+        """Return the splits; without ``priors``, each uses its training shares."""
+        if is_count(folds.cv):
+            sides = self._stratified(folds, sample, settings)
+        else:
+            sides = self._given(folds)
         score = self.arguments.score
         needs_weight = score is None or "sample_weight" in score
         splits, scored = [], []
@@ -166,9 +159,9 @@ class RowSplits:
             yield _Side.of(train), _Side.of(test)
 
     def _block(self, side: _Side, classes: Array, size: int) -> tuple[Block, Array]:
-        """Return the row numbers of some classes as a block, and the classes' weights.
+        """Return a block of row numbers, and the total weight of each class.
 
-        Of more than ``size`` rows, it thins the large classes.
+        If there are more than ``size`` rows, the large classes are subsampled.
         """
         weights = self.weights[side.rows] * side.shares
         kept = (weights > 0) & np.isin(self.codes[side.rows], classes)
@@ -188,7 +181,7 @@ class RowSplits:
             shares = priors[classes]
         held, totals = self._block(test, classes, _LOSS_ROWS)
         codes, weights = np.asarray(held.covariates), held.counts
-        # Each class gets its weight back, and every fold counts alike.
+        # Undo the subsampling of each class, and give every fold the same total.
         weights = weights / np.bincount(codes, weights)[codes]
         held = held.reweighted(weights * totals[codes] / totals.sum())
         is_whole = np.isin(self.codes[test.rows[self.weights[test.rows] > 0]], classes)
@@ -196,7 +189,7 @@ class RowSplits:
 
     def _with_values(self, splits: list[Split]) -> list[Split]:
         """Replace the blocks' row numbers by the rows, which takes one pass."""
-        blocks = [block for split in splits for block in split[:2]]
+        blocks = [block for split in splits for block in (split.train, split.test)]
         values = take_rows(self.table.X, [block.response for block in blocks])
         blocks = [
             Block(rows, block.covariates, block.weights, block.n_classes)
@@ -210,7 +203,7 @@ class RowSplits:
         ]
 
     def _scored(self, test: _Side) -> _Side:
-        """Return all held-out rows, or of very many, the same share of each class."""
+        """Return the held-out rows to score: all, or a stratified sample of many."""
         if (size := len(test.rows)) <= _SCORED_ROWS:
             return test
         codes = self.label_codes[test.rows]

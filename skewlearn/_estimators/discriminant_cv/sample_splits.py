@@ -12,7 +12,7 @@ from ..._input.labels import pooled_block
 from ..._input.table import Table
 from ..._typing import Array
 
-# The rows on which the choices are made, and the fewest that a thinned class keeps.
+# The size of the sample for the search, and the fewest rows that a class is cut to.
 SAMPLE_ROWS, _LEAST_CLASS = 6000, 20
 # Below this many rows the folds are noisy but cheap, so there are more, and two rounds.
 _FEW_ROWS = 1000
@@ -21,7 +21,7 @@ _MOST_CELLS = 10**6
 
 
 class HeldOut(NamedTuple):
-    """What a scorer is given of a fold, and every label among its training rows."""
+    """A scorer's arguments for one fold, and the labels of the fold's training rows."""
 
     X: Any
     y: Any
@@ -30,18 +30,18 @@ class HeldOut(NamedTuple):
 
 
 class Split(NamedTuple):
-    """Rows to fit and to score; both are coded by the classes that the first have."""
+    """Training and held-out rows, whose class codes are positions in ``classes``."""
 
     train: Block
     test: Block  # its weights are its rows' shares of the mean log-loss, up to a factor
-    classes: Array  # their places among all classes
+    classes: Array  # the training rows' classes, as positions among all classes
     priors: Array
-    has_all_classes: bool = True  # of the rows that it holds out
+    has_all_classes: bool = True  # whether every held-out class has training rows
     held_out: HeldOut | None = None
 
 
 def class_quotas(sizes: Array, total: int) -> Array:
-    """Share out about ``total`` rows, so that only the large classes are thinned."""
+    """Divide about ``total`` rows among the classes, reducing only the large ones."""
     ordered = np.sort(sizes)
     left = total - (np.cumsum(ordered) - ordered)
     level = max((left / np.arange(len(sizes), 0, -1)).max(), _LEAST_CLASS)
@@ -61,17 +61,16 @@ def choice_sample(
         return rows.sample(SAMPLE_ROWS)
     sizes = weights * (rows.n_stored / weights.sum())
     kept = class_quotas(sizes, SAMPLE_ROWS)
-    with table.rows(
-        partial(_thinned_block, classes, kept / sizes), settings
-    ) as thinned:
+    to_block = partial(_thinned_block, classes, kept / sizes)
+    with table.rows(to_block, settings) as thinned:
         return thinned.sample(min(round(kept.sum()), thinned.n_stored - 1)).canonical()
 
 
 def is_coarse(sample: Block, n_levels: Array | None) -> bool:
-    """Say whether rows lie on a grid with fewer cells than rows.
+    """Say whether the rows lie on a grid that has fewer cells than there are rows.
 
-    Equal rows stay in one fold, or a weight would pass for a row seen twice. But on
-    such a grid, new rows do repeat the old ones.
+    Copies of a row normally stay in one fold, or the fit would be scored on a training
+    row. On such a grid new rows repeat old ones anyway, so copies may be split.
     """
     log_cells, weights = 0.0, sample.counts
     for column in sample.response.T:
@@ -83,16 +82,12 @@ def is_coarse(sample: Block, n_levels: Array | None) -> bool:
 
 
 def default_folds(sample: Block) -> tuple[int, int]:
-    """Return how many folds to make by default, and how many times over."""
+    """Return the default number of folds, and the number of repeats."""
     return (5, 2) if sample.counts.sum() < _FEW_ROWS else (3, 1)
 
 
 def sample_splits(
-    folds: Folds,
-    sample: Block,
-    class_weights: Array,
-    priors: Array,
-    settings: Settings,
+    folds: Folds, sample: Block, class_weights: Array, priors: Array, settings: Settings
 ) -> list[Split]:
     """Split a sample into stratified folds, with no further pass over the table."""
     weights, codes = sample.counts, np.asarray(sample.covariates)

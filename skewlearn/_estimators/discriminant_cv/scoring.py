@@ -28,9 +28,7 @@ class FoldScorer:
                 if "argument 'sample_weight'" not in str(error):
                     raise
                 self.takes_weights = False
-        others = {
-            name: value for name, value in params.items() if name != "sample_weight"
-        }
+        others = {name: params[name] for name in params if name != "sample_weight"}
         return self.scorer(estimator, X, y, **others)
 
     def __call__(self, fit: Any, held_out: HeldOut) -> float:
@@ -42,7 +40,7 @@ class FoldScorer:
             return math.nan
 
     def warnings(self, trials: list[Trial]) -> Iterator[Warning]:
-        """Say what went wrong in a search."""
+        """Yield a warning if the scorer refused weights, or gave non-finite scores."""
         if not self.takes_weights:
             yield UserWarning(
                 f"The scoring {self.scorer} does not support sample_weight, so the "

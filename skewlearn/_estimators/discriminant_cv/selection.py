@@ -19,7 +19,7 @@ from .grid_search import Choice, Fold, Grid, GridSearch, Trial
 from .log_loss import Calibration, HeldOutLoss
 from .sample_splits import Split
 
-# A density gains from each bump of a column, but a boundary between classes does not.
+# A classifier needs a smoother warp than a density, which gains from every bump.
 _WARP_DETAIL = DETAIL / 2
 # More components are tried only while their eigendecompositions take about a second.
 _MOST_OPERATIONS = 2e9
@@ -32,7 +32,7 @@ def _totals(units: Units, clusters: Mixture, block: Block) -> Totals:
 
 
 class ClassFit(NamedTuple):
-    """The laws that a choice gives to some rows, in the units of the warped X."""
+    """The laws of one choice, fitted to some rows, in the units of the warped X."""
 
     choice: Choice
     calibration: Calibration

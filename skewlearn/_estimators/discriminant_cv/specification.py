@@ -34,7 +34,7 @@ from .selection import ClassFit, Selection, select
 
 # On fewer rows, threads would only queue for the GIL.
 _THREADED_ROWS = 1000
-# The density's options that are fixed in the grid, or stand in for the classifier's.
+# The density's options that the classifier uses. Any other gets a warning if set.
 _USED = {"density", "n_components", "family", "nu", "gamma", "fixed", "shrinkage"}
 _USED |= {"warp", "support", "limits", "random_state", "n_jobs", "verbose"}
 
@@ -81,7 +81,7 @@ class CVSpecification(ClassesSpecification):
         return [self.inner.with_density(**tail) for tail in self.tails]
 
     def grid(self) -> Grid:
-        """Return the whole grid, less what the density fixes."""
+        """Return the grid, with one value for each option that the density fixes."""
         settings, counts = self.settings, getattr(self.inner, "counts", None)
         given: dict[str, Any] = {
             "counts": counts,
@@ -105,7 +105,7 @@ class CVSpecification(ClassesSpecification):
         self.settings.log(level, f"{', '.join(options)}: score {trial.score:.4f}")
 
     def _unused_options(self) -> Iterator[Warning]:
-        """Name the density's options that only steer a search of the likelihood."""
+        """Warn of the density's options that were set, but have no effect on EM."""
         densities = [self.density]
         if isinstance(self.density, SkewMixture) and self.density.density is not None:
             densities.append(self.density.density)
@@ -172,33 +172,24 @@ class CVSpecification(ClassesSpecification):
             splits = sample_splits(folds, sample, weights, self.priors, settings)
         else:
             needed = arguments if scorer else arguments._replace(score=None)
-            splits = RowSplits(table, needed, self.classes).splits(
-                folds, sample, priors, settings
-            )
+            row_splits = RowSplits(table, needed, self.classes)
+            splits = row_splits.splits(folds, sample, priors, settings)
 
         def score(split: Split, fit: ClassFit) -> float:
             assert scorer and split.held_out
             classes, labels = self.classes[split.classes], split.held_out.labels
             of_fold = replace(self, labels=labels, classes=classes, priors=split.priors)
-            fitted = replace(
-                TemperedFit.of(self, fit), specification=of_fold, empty=empty
-            )
+            fitted = TemperedFit.of(self, fit)
+            fitted = replace(fitted, specification=of_fold, empty=empty)
             return scorer(fitted, split.held_out)
 
         loss = HeldOutLoss(splits, len(weights), priors, sample.counts.sum())
         n_rows, dim = sample.response.shape
+        grid, metric = self.grid(), score if scorer else None
         with thread_pool(settings.n_jobs, n_rows, dim, _THREADED_ROWS) as pool:
-            each, metric = pool.map if pool else map, score if scorer else None
+            each = pool.map if pool else map
             selection = select(
-                self.grid(),
-                sample,
-                settings,
-                splits,
-                loss,
-                metric,
-                each,
-                self._log,
-                is_quick,
+                grid, sample, settings, splits, loss, metric, each, self._log, is_quick
             )
         if scorer:
             return selection, list(scorer.warnings(selection.trials))

@@ -23,12 +23,12 @@ class _AveragedSpecification(MixtureSpecification):
 
 @public("skewlearn")
 class _AveragedMixture(SkewMixture):
-    """A mixture that pools EM runs of ever more components, so sets their number."""
+    """The average of EM fits of growing size; it ignores ``n_components``."""
 
     _specification = _AveragedSpecification
 
 
 def default_density() -> SkewMixture:
-    """Return it unfitted."""
+    """Return the imputer's default density, unfitted."""
     law = SNIDensity(nu=AVERAGED_NU, fixed={"alpha": 0}, shrinkage="auto", warp=True)
     return _AveragedMixture(law)

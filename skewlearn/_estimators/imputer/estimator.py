@@ -41,8 +41,8 @@ class SkewImputer(
     The density is fitted to the observed cells. NaN, nulls and masked cells are taken
     as missing at random, and observed cells come back unchanged. A categorical column
     gets one of its levels, and an integer one a whole number; IDs, dates and free text
-    pass through. A numeric column that had no value in ``fit`` is filled with 0. One
-    that was never negative there, or never positive, stays so.
+    pass through. A numeric column that had no value in ``fit`` is filled with 0. A
+    column that was never negative there, or never positive, gets fills of its sign.
 
     Parameters
     ----------
@@ -115,7 +115,7 @@ class SkewImputer(
 
     @staticmethod
     def _default_density() -> SkewMixture:
-        """Return the density that takes nested options, which the average ignores."""
+        """Return the density for ``density__*`` options, which the default ignores."""
         return SkewMixture(SNIDensity(shrinkage="auto", warp=True, tol=0.1), (1, 3, 6))
 
     def _strategy(self) -> str:
@@ -136,7 +136,7 @@ class SkewImputer(
     def _fit_density(
         self, X: Any, kinds: dict[int, str], sample_weight: Any
     ) -> tuple[Any, Table]:
-        """Fit the density to the columns that are modelled; return those too."""
+        """Return the density of the modelled columns, and their encoded table."""
         if aside := [j for j, kind in kinds.items() if kind in SET_ASIDE]:
             names = column_names(X) or []
             if not (kept := [j for j in range(len(names)) if j not in aside]):
@@ -186,7 +186,7 @@ class SkewImputer(
             kinds = column_kinds(X, self.categorical_features, aside=SET_ASIDE)
             self.density_, table = self._fit_density(X, kinds, sample_weight)
             self._bounds_ = bounds_of_fills(table)
-            # The density has the last word on which of its columns hold levels.
+            # The density's categorical_features may differ from ours, and it decides.
             modelled = self._density_fit.specification.schema
             self._publish_schema(modelled.within(kinds, column_names(X)))
             self.column_kinds_ = self._schema_.kinds.copy()
@@ -200,9 +200,8 @@ class SkewImputer(
             X = computed(X)
             X = X.to_pandas() if is_pandas else require("polars", "polars").DataFrame(X)
         rows = self._rows(X)
-        frame = self._schema_.decode_frame(
-            self._filler().filled(rows), X, np.isnan(rows)
-        )
+        filled = self._filler().filled(rows)
+        frame = self._schema_.decode_frame(filled, X, np.isnan(rows))
         frame.columns = like.columns
         return frame
 

@@ -16,14 +16,17 @@ from ..fit_warnings import warn
 
 
 def bounds_of_fills(table: Table) -> Array:
-    """Keep a column on its side of 0, a constant one at its value, an empty at 0."""
+    """Return the lower and the upper bound of each column's fills.
+
+    A column of one sign keeps it, a constant one keeps its value, and an empty gets 0.
+    """
     least, greatest = table.ranges()
     signs = np.where([least >= 0, greatest <= 0], 0.0, [[-np.inf], [np.inf]])
     return np.where(least == greatest, least, signs)
 
 
 class Filler(NamedTuple):
-    """A ``law`` and ``bounds`` for the modelled columns of a schema."""
+    """Fills holes by a ``law`` of the schema's modelled columns, within ``bounds``."""
 
     law: TableLaw
     bounds: Array
@@ -35,7 +38,7 @@ class Filler(NamedTuple):
         return Imputation(self.law, X, self.bounds).quantiles([0.5])[..., 0]
 
     def _means(self, X: Array) -> Array:
-        """Each seen number lightens the tail, so only a row of none can lack a mean."""
+        """Return the mean fills; only a row with no observed number can lack a mean."""
         imputation = Imputation(self.law, X, self.bounds)
         table, numbers = imputation.means(), imputation.known[:, imputation.numeric]
         index = min(part.family.radial.tail_index for part in self.law.densities)
@@ -49,7 +52,7 @@ class Filler(NamedTuple):
         return table
 
     def _draws(self, X: Array, chunk: int) -> Array:
-        # The rows and the chunk join in the seed, or others would share its noise.
+        # Seed by the values and the chunk too, or other rows would get the same noise.
         values = np.nan_to_num(np.ascontiguousarray(X), nan=np.inf)
         rng = np.random.default_rng([self.seed, zlib.crc32(values.data), chunk])
         return Imputation(self.law, X, self.bounds).draws(rng)
@@ -62,9 +65,8 @@ class Filler(NamedTuple):
         elif len(X):
             fill = self._medians if self.strategy == "median" else self._means
             table[:, columns] = fill(table[:, columns])
-        return np.where(
-            np.isnan(X) & (self.schema.kinds == "integer"), table.round(), table
-        )
+        is_rounded = np.isnan(X) & (self.schema.kinds == "integer")
+        return np.where(is_rounded, table.round(), table)
 
     def decoded(self, X: Any, block_id: tuple[int, ...] = (0,)) -> Array:
         """Fill a chunk of the caller's table, and return it as an array."""
@@ -72,11 +74,9 @@ class Filler(NamedTuple):
         return self.schema.decode(self.filled(rows, block_id), X, np.isnan(rows))
 
     def intervals(self, empty: Sequence[int], coverage: float, X: Array) -> Array:
-        """Return both ends for each number, and NaN for any other cell."""
-        levels, values = (
-            [(1 - coverage) / 2, (1 + coverage) / 2],
-            X[:, self.schema.modelled],
-        )
+        """Return the interval of each numeric cell, and NaN for any other cell."""
+        levels = [(1 - coverage) / 2, (1 + coverage) / 2]
+        values = X[:, self.schema.modelled]
         found = Imputation(self.law, values, self.bounds).quantiles(levels)
         is_empty = np.isin(np.arange(values.shape[1]), empty)
         found[np.isnan(values) & is_empty] = -np.inf, np.inf

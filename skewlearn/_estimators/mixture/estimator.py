@@ -29,7 +29,7 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
 
     Components are ordered by the location of their first column, or as in a start that
     is given. A start in which a component collapses onto a few rows is discarded; if
-    all are, a weak prior keeps the components wide, with a warning.
+    all collapse, a weak prior keeps the components wide, with a warning.
 
     Parameters
     ----------
@@ -43,15 +43,15 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
     shared_tail : bool, default=True
         Whether the components share the tail parameters that are estimated.
     n_init : "auto" or int, default="auto"
-        The least number of starts. "auto" takes 6 clusterings; of a mixture with more
-        than 8 columns times components, it optimises only the most promising.
+        The least number of starts. "auto" takes 6 clusterings; if the columns times the
+        components are more than 8, it optimises only the most promising.
     random_state : int, Generator or RandomState, optional
         Seeds the clusterings. The default is that of ``density``, and without either a
         fixed seed, so that every run gives the same fit.
     means_init : array-like of shape (n_components, n_features), optional
-        Start each component on the rows nearest to its row of this, with the columns
-        scaled to unit spread. A frame is read by name, if X has names. ``fit`` also
-        takes starting labels.
+        Each component starts from the rows that are nearest to its given mean, with the
+        columns scaled to unit spread. A frame is read by name, if X has names. ``fit``
+        also takes starting labels.
     warm_start : bool, default=False
         Start from the last fit, if it has as many components and columns.
     verbose : int, default=0
@@ -140,9 +140,8 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         self.distribution_, self.weights_ = law.numeric, arrays["weights"]
         self.distributions_ = [component.numeric for component in law.by_component]
         self.n_components_, self.level_probabilities_ = len(law.weights), law.tables
-        self.__dict__.update(
-            result_attributes(fit), **law_attributes(self.distributions_)
-        )
+        self.__dict__.update(result_attributes(fit))
+        self.__dict__.update(law_attributes(self.distributions_))
         self._level_counts_ = []
         if law.n_levels is not None:
             counts = arrays["level_counts"].sum(axis=0)

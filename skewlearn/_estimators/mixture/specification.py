@@ -49,14 +49,14 @@ def _ordered(parameters: Parameters) -> Parameters:
 
 
 def _with_weights(parameters: Parameters) -> Parameters:
-    """Give one component its weight, which the model of a single law does not have."""
+    """Add the weight 1 to the parameters of a single law, which have no weights."""
     return replace(parameters, arrays={"weights": np.ones(1), **parameters.arrays})
 
 
 def clusters_of_labels(
     table: Table, given: Any, count: int, settings: Settings
 ) -> Block:
-    """Return a sample whose rows are labelled by the ranks of ``labels_init``."""
+    """Return a sample of the rows, labelled from 0 in the order of ``labels_init``."""
     table = replace(table, y=given)
     labels, weights = label_weights(table)
     labels = labels[weights > 0]
@@ -98,10 +98,8 @@ class MixtureSpecification(CompositeSpecification):
     @property
     def counts(self) -> list[int]:
         """The numbers of components to choose from; empty for "auto"."""
-        if (
-            not isinstance(given := self.options.n_components, (list, tuple, range))
-            or not given
-        ):
+        given = self.options.n_components
+        if not (isinstance(given, (list, tuple, range)) and given):
             count = check_number(given, "n_components", 1, integer=True, auto=True)
             return [count] if count else []
         counts = [
@@ -131,7 +129,7 @@ class MixtureSpecification(CompositeSpecification):
         )
 
     def learn(self, X: Any, y: Any, on_levels: str = "") -> tuple[Self, Any, Any]:
-        """Refuse levels under options that only Newton's method can follow."""
+        """Refuse categorical columns if an option rules out EM, which they need."""
         fixed = self.inner.check_options().fixed
         faults = {
             "an SSMN or MSN law": self.on_nan,
@@ -154,10 +152,10 @@ class MixtureSpecification(CompositeSpecification):
             check_information_size(dim, n_design, settings.em, count)
 
     def fit(self, X: Any, y: Any, weights: Any, earlier: Any, **arguments: Any) -> Fit:
-        """Keep any ``labels_init`` row for row with X."""
+        """Fit the caller's data, starting from any clusters in ``labels_init``."""
         if (labels := arguments["labels_init"]) is None:
             return super().fit(X, y, weights, earlier)
-        self.check_options()
+        earlier = earlier if self.check_options().warm_start else None
         X, labels, weights = row_for_row(X, labels, weights)
         if is_reordered(X):
             warn(reordering("X", "labels_init"))
@@ -167,9 +165,7 @@ class MixtureSpecification(CompositeSpecification):
             labels = aligned(check_labels(labels), table.X, "label")
         except ValueError as error:
             raise ValueError(f"In labels_init: {error}") from error
-        return specification.fit_table(
-            table, earlier if self.options.warm_start else None, labels
-        )
+        return specification.fit_table(table, earlier, labels)
 
     def fit_table(self, table: Table, earlier: Any = None, labels: Any = None) -> Fit:
         is_counted = table.weights is not None and not is_dask(table.weights)
@@ -210,9 +206,8 @@ class MixtureSpecification(CompositeSpecification):
     ) -> FitResult:
         def fit(count: int) -> FitResult:
             warm = start if start and len(start.laws) == count else None
-            return fit_rows(
-                partial(self.model, n_laws=count), rows, settings, warm, count
-            )
+            model = partial(self.model, n_laws=count)
+            return fit_rows(model, rows, settings, warm, count)
 
         if suits_em(rows, settings, self.counts):
             result = chosen_by_em(self.model, rows, settings, self.counts)
@@ -227,18 +222,16 @@ class MixtureSpecification(CompositeSpecification):
         return replace(result, parameters=_ordered(result.parameters))
 
     def fitted(self, result: FitResult) -> Fit:
-        return super().fitted(
-            replace(result, parameters=_with_weights(result.parameters))
-        )
+        parameters = _with_weights(result.parameters)
+        return super().fitted(replace(result, parameters=parameters))
 
     def in_censored(self, rows: Rows, fit: Fit) -> Iterable[Finding]:
         return in_components(rows, fit.laws[0]) if len(fit.plain_laws) > 1 else ()
 
     def structure(self, parameters: Parameters) -> Structure:
         count = len(parameters.laws)
-        return Structure(
-            n_components=count, shared_tail=self.options.shared_tail or count == 1
-        )
+        is_shared = self.options.shared_tail or count == 1
+        return Structure(n_components=count, shared_tail=is_shared)
 
     def quantities(self, parameters: Parameters, form: Form) -> Quantities:
         parts = [form(law, self.columns) for law in parameters.laws]

@@ -1,5 +1,6 @@
 """Linear regression with skewed, heavy-tailed errors."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -13,9 +14,11 @@ from sklearn.utils import Tags
 from ..._families.holes import has_nan
 from ..._input.containers import is_censored
 from ..._input.dask_arrays import map_rows
+from ..._input.options import check_flag, check_number
 from ..._input.schema.schema import Schema
 from ..._persistence import public
-from ..._typing import Array
+from ..._typing import Array, Seed
+from ...distributions import PredictiveLaw
 from ...distributions._rows.table_law import TableLaw
 from ..base import stored_result, total_log_likelihood, with_predictions
 from ..composite import CompositeEstimator
@@ -23,12 +26,23 @@ from ..density.base import SkewDensity
 from ..fit import fit_of
 from ..fit_warnings import warn
 from .fit import RegressionFit
-from .prediction import centres, has_mean, no_mean, shifted, warped_means
-from .quantiles import QuantilePredictor
+from .prediction import (
+    centres,
+    check_quantiles,
+    has_mean,
+    interval_levels,
+    marginal_quantiles,
+    no_mean,
+    shifted,
+    unwarp,
+    warped_means,
+)
 from .specification import RegressionSpecification
+from .uncertainty import Uncertainty
 
-# The arrays of a fit that `Uncertainty` takes, and the attributes of a varying law.
+# The arrays of a fit that `Uncertainty` takes.
 _LEVERAGE = "origin", "basis", "n_rows", "scale_rows", "pivot"
+# The arrays of a scale or skewness that varies, and the attributes that show them.
 _VARYING = {
     "scale": "scale_coef_",
     "skewness": "skewness_coef_",
@@ -37,7 +51,7 @@ _VARYING = {
 
 
 @public("skewlearn")
-class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
+class SkewRegressor(RegressorMixin, CompositeEstimator):
     """Linear regression of one or several responses, by maximum likelihood.
 
     ``y − X @ coef_.T`` follows one of the nine laws. Its spread and skewness are the
@@ -47,7 +61,7 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
 
     If the density has a warp, ``warp_(y)`` takes the place of y in that model and in
     the attributes. Predictions, intervals, draws and densities are in the units of y.
-    If it has ``limits`` this is a Tobit model, and they describe the uncensored y.
+    With ``limits`` this is a Tobit model, and predictions describe the uncensored y.
 
     Parameters
     ----------
@@ -169,13 +183,22 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
         arrays = {name: state[key] for name, key in _VARYING.items() if key in state}
         arrays |= state.get("_leverage_", {}) | {"slopes": np.atleast_2d(self.coef_).T}
         targets = Schema.of(errors.dim, state.get("target_names_"))
+        shape = self.coef_.shape[:-1]
+        known = replace(specification, targets=targets, target_shape=shape)
+        result = stored_result(self, [errors], **arrays)
         return RegressionFit(
-            specification=replace(
-                specification, targets=targets, target_shape=self.coef_.shape[:-1]
-            ),
-            result=stored_result(self, [errors], **arrays),
-            laws=[TableLaw(errors)],
+            specification=known, result=result, laws=[TableLaw(errors)]
         )
+
+    def _map(self, function: Callable[[Array], Array], X: Any) -> Any:
+        """Apply a function that predicts in warped units, and undo the warp."""
+        warp = self._fit_.warp
+        return map_rows(lambda rows: unwarp(warp, function(rows)), X)
+
+    def _map_laws(self, function: Callable[[PredictiveLaw], Array], X: Any) -> Any:
+        """Apply a function to the `PredictiveLaw` of the rows of X."""
+        fit = self._fit_
+        return map_rows(lambda rows: function(fit.row_laws(rows)), X)
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the conditional mean, ``X @ coef_.T + intercept_``.
@@ -260,3 +283,125 @@ class SkewRegressor(RegressorMixin, QuantilePredictor, CompositeEstimator):
         """
         table = fit_of(self).table(X, y, None)
         return map_rows(self._fit_.log_likelihoods, table.X, table.y)
+
+    def predict_distribution(self, X: ArrayLike) -> PredictiveLaw:
+        """Return the law of the one response, for each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        PredictiveLaw
+            The laws, in the units of y. They take the parameters as known.
+        """
+        X = self._rows(X)
+        if self.distribution_.dim > 1:
+            raise ValueError(
+                "predict_distribution needs one response, but y had "
+                f"{self.distribution_.dim}. Use distribution_, the joint law of the "
+                "errors, or fit each column of y alone."
+            )
+        return self._fit_.row_laws(np.asarray(X))
+
+    def predict_quantiles(
+        self, X: ArrayLike, quantiles: ArrayLike, *, parameter_uncertainty: bool = False
+    ) -> Array:
+        """Return quantiles of each response given X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The features.
+        quantiles : float or array-like of shape (n_quantiles,)
+            Probabilities between 0 and 1.
+        parameter_uncertainty : bool, default=False
+            Allow for the estimation of the parameters, as in :meth:`predict_interval`.
+
+        Returns
+        -------
+        ndarray
+            The shape of ``predict``, with a last axis of quantiles if they are a list.
+        """
+        X = self._rows(X)
+        levels = check_quantiles(quantiles)
+        shape = np.shape(self.intercept_) + levels.shape
+        widens = check_flag(parameter_uncertainty, "parameter_uncertainty")
+        if self._fit_.varies:
+            if widens:
+                raise ValueError(
+                    "parameter_uncertainty cannot be combined with scale_features or "
+                    "skewness_features. Leave it False, or use SkewRegressorCV, whose "
+                    "intervals allow for the error of the fit."
+                )
+            return self._map_laws(lambda laws: laws.ppf(levels[..., None]).T, X)
+        if not widens:
+            shifts = marginal_quantiles(self.distribution_, levels.ravel())
+            return self._map(partial(shifted, self.coef_, shifts.reshape(shape)), X)
+        if not hasattr(self, "_leverage_"):
+            raise ValueError(
+                "This regressor was stored by an earlier release, which did not keep "
+                "what parameter_uncertainty needs. Fit it again."
+            )
+        free_scale = self._fit_.settings.fixed.scale_matrix is None
+        uncertainty = Uncertainty(
+            self.distribution_, self.n_parameters_, free_scale, **self._leverage_
+        )
+        quantiles_at = uncertainty.quantiles(np.atleast_2d(self.coef_), levels.ravel())
+        return self._map(lambda rows: quantiles_at(rows).reshape(len(rows), *shape), X)
+
+    def predict_interval(
+        self,
+        X: ArrayLike,
+        coverage: float = 0.9,
+        *,
+        parameter_uncertainty: bool = False,
+    ) -> Array:
+        """Return equal-tailed prediction intervals for each response.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The features.
+        coverage : float, default=0.9
+            The probability that a new response falls in its interval.
+        parameter_uncertainty : bool, default=False
+            Allow for the estimation of the parameters, which widens the intervals most
+            for few rows, unusual features, and responses that were often missing or
+            censored. Without it they are taken as known, and the intervals cover too
+            little.
+
+        Returns
+        -------
+        ndarray
+            The shape of ``predict``, with a last axis of (lower, upper).
+        """
+        levels = interval_levels(coverage)
+        return self.predict_quantiles(
+            X, levels, parameter_uncertainty=parameter_uncertainty
+        )
+
+    def sample_y(
+        self, X: ArrayLike, n_samples: int = 1, random_state: Seed = None
+    ) -> Array:
+        """Draw responses given X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The features.
+        n_samples : int, default=1
+            How many responses to draw for each row.
+        random_state : int, Generator or RandomState, optional
+            The source of randomness.
+
+        Returns
+        -------
+        ndarray
+            The shape of ``predict``, with a last axis of ``n_samples`` draws.
+        """
+        X = np.asarray(self._rows(X))
+        n_samples = check_number(n_samples, "n_samples", 1, integer=True)
+        return self._fit_.sample(X, n_samples, random_state)

@@ -18,13 +18,13 @@ from ..structure import Assignment
 from .prediction import unwarp
 from .varying import check_compatible
 
-# Farther from the features' means than this, a row's law could not be stored.
+# A remote row's log-scale and α are clipped at these sizes, so that they stay finite.
 _WIDEST_LOG_RATIO, _STEEPEST = 300.0, 1e30
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RegressionFit(Fit):
-    """The responses, once warped, are linear in X plus errors that follow its law."""
+    """A fit in which the warped responses are linear in X, plus skewed errors."""
 
     @property
     def errors(self) -> Any:
@@ -40,11 +40,6 @@ class RegressionFit(Fit):
     def varies(self) -> bool:
         """Whether the fitted scale or skewness depends on the row."""
         return "means" in self.parameters.arrays
-
-    def encode(self, X: Any, estimator: Any, censored: bool = False) -> Any:
-        return self.specification.schema.encode(
-            X, estimator, self.specification.cells(False)
-        )
 
     def encode_y(self, y: Any) -> Any:
         names, y = column_names(y), super().encode_y(y)
@@ -76,10 +71,8 @@ class RegressionFit(Fit):
         scale, alpha = np.sqrt(law.scale_matrix[0]), law.alpha
         if self.varies:
             centred = X - arrays["means"]
-            logs = (centred @ arrays["scale"]).clip(
-                -_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO
-            )
-            scale = scale * np.exp(logs)
+            logs = centred @ arrays["scale"]
+            scale = scale * np.exp(logs.clip(-_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO))
             alpha = (alpha + centred @ arrays["skewness"]).clip(-_STEEPEST, _STEEPEST)
         location = X @ arrays["slopes"].ravel() + law.location
         return PredictiveLaw(law, location, scale, alpha, self.warp)

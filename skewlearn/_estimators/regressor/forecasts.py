@@ -1,4 +1,4 @@
-"""Exact responses in memory, beside the laws that either regressor predicts."""
+"""A regressor's predicted laws and the true responses, for scorers and plots."""
 
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ def predicted_laws(regressor: Any, X: Any) -> PredictiveLaw:
 
 
 class Forecasts(NamedTuple):
-    """The rows that have weight."""
+    """The predicted law, the response and the weight of each row that has weight."""
 
     laws: PredictiveLaw
     y: Array

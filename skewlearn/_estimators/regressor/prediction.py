@@ -29,12 +29,12 @@ def no_mean(errors: Any) -> list[Warning]:
 
 
 def centres(laws: PredictiveLaw) -> Array:
-    """Return the means, or else the medians."""
+    """Return the means of the laws; their medians, if they have no mean."""
     return laws.mean() if has_mean(laws.law) else laws.median()
 
 
 def shifted(coef: Array, shifts: Any, X: Array) -> Array:
-    """Add ``shifts``, whose last axis may be new, to the linear part."""
+    """Return ``X @ coef.T + shifts``; the shifts may have one more, last axis."""
     linear = X @ coef.T
     return linear[(..., *[None] * (np.ndim(shifts) + 1 - linear.ndim))] + shifts
 
@@ -62,7 +62,7 @@ def marginal_quantiles(law: Any, levels: Array) -> Array:
 
 
 def unwarp(warp: Warp | None, values: Array) -> Array:
-    """Return responses in the caller's units; any axis of targets is the second."""
+    """Undo the warp of the responses; if there are several, they are on axis 1."""
     if warp is None:
         return values
     if warp.dim == 1:
@@ -71,7 +71,7 @@ def unwarp(warp: Warp | None, values: Array) -> Array:
 
 
 def warped_means(errors: Any, warp: Warp, coef: Array, X: Array) -> Array:
-    """Return the means of responses that are linear, with given errors, once warped."""
+    """Return the means of y, if ``warp(y)`` is ``X @ coef.T`` plus the ``errors``."""
     linear, law = X @ coef.T, WarpedLaw(errors, warp)
     columns = enumerate(linear.reshape(len(X), warp.dim).T)
     means = [shifted_means(law.marginal(j), shifts) for j, shifts in columns]

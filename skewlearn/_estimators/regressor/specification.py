@@ -42,7 +42,7 @@ _VARYING = "scale", "skewness"
 
 @lru_cache(maxsize=4)
 def _centre(law: Any) -> Array:
-    """Return what the intercept holds: the mean, or else the medians."""
+    """Return the mean of a law; its marginal medians, if it has no mean."""
     if has_mean(law):
         return law.mean()
     return np.array([law.marginal([j]).median() for j in range(law.dim)])
@@ -50,9 +50,8 @@ def _centre(law: Any) -> Array:
 
 def _regression_block(table: Table) -> Block:
     """Take y as the response and X as the covariates."""
-    return Block(
-        table.y[:, None] if table.y.ndim == 1 else table.y, table.X, table.weights
-    )
+    responses = table.y[:, None] if table.y.ndim == 1 else table.y
+    return Block(responses, table.X, table.weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +133,7 @@ class RegressionSpecification(CompositeSpecification):
     def solve(
         self, rows: Rows, settings: Settings, start: Parameters | None
     ) -> FitResult:
-        """Also find what rows with missing or censored responses are worth."""
+        """Run the engine, and add what `Uncertainty` needs if some y are not exact."""
         result = super().solve(rows, settings, start)
         if not rows.has_gaps:
             return result
@@ -150,9 +149,8 @@ class RegressionSpecification(CompositeSpecification):
                 self.freeze(parameters.laws[0]),
                 settings.fixed.scale_matrix is None,
             )
-        return replace(
-            result, parameters=replace(parameters, arrays={**arrays, **leverage})
-        )
+        parameters = replace(parameters, arrays={**arrays, **leverage})
+        return replace(result, parameters=parameters)
 
     def fitted(self, result: FitResult) -> Fit:
         errors = TableLaw(self.freeze(result.parameters.laws[0]))
@@ -174,7 +172,7 @@ class RegressionSpecification(CompositeSpecification):
     def coefficients(self, parameters: Parameters) -> tuple[Array, Array]:
         """Return the intercept and slopes, with an axis of targets if y had one."""
         law: Direct = parameters.laws[0]
-        # At a location of 0 the law is the same for any slopes: its centre is cached.
+        # Move the law to 0, so that calls that differ only in location hit the cache.
         centre = _centre(self.freeze(replace(law, location=0.0 * law.location)))
         slopes = parameters.arrays["slopes"].T.reshape(*self.target_shape, -1)
         return (law.location + centre).reshape(self.target_shape), slopes

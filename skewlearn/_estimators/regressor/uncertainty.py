@@ -17,12 +17,12 @@ from .prediction import marginal_quantiles
 # The normal scores at which the errors' quantiles are tabulated.
 _SCORES = np.linspace(-4.0, 4.0, 17)
 _NONCENTRALITIES = np.sinh(np.linspace(-4.0, 4.0, 41))
-_NARROW = 1e-3  # in such scores; an interval this short tells as much as a value
+_NARROW = 1e-3  # an interval this short, in normal scores, counts as an exact value
 _NO_INFORMATION = 1e-12  # in rows
 
 
 def _design(origin: Array, basis: Array, X: Array) -> Array:
-    """Return (1, covariates) in a basis, one column a row."""
+    """Return (1, covariates) in a basis, with one column for each row of X."""
     return basis[..., 1:] @ (X - origin[1:]).T + basis[..., :1]
 
 
@@ -66,14 +66,14 @@ def _censored_information(
 
 
 def _inverse_root(information: Array) -> Array:
-    """Return R with R'R the inverse; it is vast where the rows tell nothing."""
+    """Return R such that R'R is the inverse; R is huge where information is lacking."""
     values, vectors = np.linalg.eigh(information)
     sizes = np.sqrt(np.maximum(values, _NO_INFORMATION))
     return np.swapaxes(vectors, -1, -2) / sizes[..., None]
 
 
 def for_missing(rows: Rows, origin: Array, basis: Array) -> dict[str, Array]:
-    """Return the fields of `Uncertainty` that each response's own rows give."""
+    """Return the fields of `Uncertainty`, from each response's observed rows."""
     scatters, counts = rows.total(partial(_observed_scatters, origin, basis)).sums
     counts = np.maximum(counts, _NO_INFORMATION)
     bases = _inverse_root(scatters / counts[:, None, None]) @ basis
@@ -103,15 +103,15 @@ def for_censored(
 def _noncentral(freedom: float, levels: Array) -> Callable[[Array], Array]:
     """Return, as a function of δ, how the noncentral t differs from Student's.
 
-    That is the excess of its median over δ, then its relative reach to each level.
+    Column 0 is its median less δ. The others are the distances from its median to its
+    quantiles at the ``levels``, as multiples of those of Student's t.
     """
     tails = np.clip(np.minimum(levels, 1 - levels), 1e-6, 0.49)
     grid, freedom = _NONCENTRALITIES[:, None], np.clip(freedom, 0.5, 1e6)
     medians = stats.nct.median(freedom, grid)
     below = stats.nct.ppf(tails, freedom, grid) - medians
-    ratios = np.where(levels < 0.5, below, below[::-1]) / special.stdtrit(
-        freedom, tails
-    )
+    reaches = np.where(levels < 0.5, below, below[::-1])
+    ratios = reaches / special.stdtrit(freedom, tails)
     table = np.hstack([medians - grid, ratios])
     return interpolate.make_interp_spline(_NONCENTRALITIES, table, k=1)
 
@@ -120,9 +120,9 @@ def _noncentral(freedom: float, levels: Array) -> Callable[[Array], Array]:
 class Uncertainty:
     """Least squares' prediction interval, carried over to errors of any law.
 
-    The fitted errors are too narrow by the parameters spent on them, their scale is
-    uncertain, and the line is off by a normal error that grows with the leverage. For
-    normal errors the result is Student's exact interval.
+    It allows for three things: fitted parameters make the residuals too small, their
+    scale is uncertain, and the line has a normal error that grows with the leverage.
+    For normal errors the result is Student's exact interval.
     """
 
     errors: Any  # their fitted law
@@ -130,19 +130,19 @@ class Uncertainty:
     free_scale: bool
     origin: Array
     basis: Array  # orthonormal over the rows; or a stack, with one for each response
-    n_rows: Array  # how many exact rows they are worth, likewise
+    n_rows: Array  # the equivalent number of exact rows; or one for each response
     # Censored rows tell less of the scale than of the line, and an error in the scale
     # stretches the law about the values that were seen, not about its median. Student's
     # t then becomes a noncentral one.
     scale_rows: Array | None = None
-    pivot: Array | None = None  # that point's normal score, from (1, covariates)
+    pivot: Array | None = None  # maps (1, covariates) to the normal score of that point
 
     def _freedom(self) -> tuple[Array, Array]:
         """Return each response's degrees of freedom, and the bias of its scale."""
         dim = self.errors.dim
         if not self.free_scale:
             return np.full(dim, 1e15), np.ones(dim)
-        # Each response's share of all but the scale matrix.
+        # The parameters per response, apart from the scale matrix.
         spent = (self.n_parameters - dim * (dim + 1) / 2) / dim
         left = np.broadcast_to(1.0 - spent / self.n_rows, dim)
         freedom = left * (self.n_rows if self.scale_rows is None else self.scale_rows)
@@ -156,7 +156,7 @@ class Uncertainty:
         return np.where(is_known, freedom, 1.0), bias
 
     def quantiles(self, coef: Array, levels: Array) -> Callable[[Array], Array]:
-        """Return what gives rows' quantiles, as (n_rows, n_targets, n_levels)."""
+        """Return a function from X to quantiles, as (n_rows, n_targets, n_levels)."""
         freedom, bias = (values[:, None] for values in self._freedom())
         tails = np.clip(np.minimum(levels, 1 - levels), 1e-30, 0.4999)
         scores, signs = special.ndtri(tails), np.sign(levels - 0.5)

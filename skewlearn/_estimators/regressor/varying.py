@@ -61,7 +61,7 @@ def _fitted(model: Model) -> Parameters:
 
 
 def regression_model(rows: Rows, settings: Settings) -> Model:
-    """Return the model that the options ask for; an exact fit has no scale to vary."""
+    """Return the regression's model; with no residuals, its scale cannot vary."""
     constant = linear_model(rows, settings)
     if not (any(settings.varying) and constant.frame.dim):
         return constant

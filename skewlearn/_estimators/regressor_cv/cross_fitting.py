@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 
-from ..._input.dask_arrays import take_rows
+from ..._input.containers import select_rows
 from ..._input.folds import Folds, group_codes
 from ..._typing import Array
 from .features import Features
@@ -31,24 +31,24 @@ class Centre(NamedTuple):
 
     @classmethod
     def default(cls, features: Features, seed: int) -> "Centre":
-        """Return the stack."""
+        """Return the default centre, which is the stack of seven models."""
         return cls(features.take, partial(fit_stack, seed=seed), stack_outputs)
 
     @classmethod
     def given(cls, estimator: Any, X: Any, is_weighted: bool) -> "Centre":
         """Return the caller's estimator, which sees X as it came."""
         name = _weight_parameter(estimator) if is_weighted else None
-        return cls(partial(_take, X), partial(_fit, estimator, name), given_outputs)
+        fit = partial(_fit, estimator, name)
+        return cls(partial(select_rows, X), fit, given_outputs)
 
 
 def ratios(weights: Array) -> Array:
-    """Return the same numbers for weights in any unit, as trees heed the last bit."""
+    """Return weights over their least one, rounded so that their unit has no effect.
+
+    Trees can change with the last bit of a weight.
+    """
     least = max(weights[weights > 0].min(), 1e-100 * weights.max())
     return np.maximum((weights / least).round(9), weights > 0)
-
-
-def _take(X: Any, rows: Array) -> Any:
-    return take_rows(X, [rows])[0]
 
 
 def _weight_parameter(estimator: Any) -> str:
@@ -86,9 +86,9 @@ def given_outputs(estimator: Any, X: Any) -> Array:
 def splits(
     cv: Any, X: Any, y: Array, groups: Any, counted: Array, seed: int
 ) -> list[Split]:
-    """Return the rows of each split, among those ``counted``.
+    """Return the training and held-out rows of each split, among the ``counted``.
 
-    Shuffling starts from their order, so the order of the table does not matter.
+    The shuffle starts from the order of ``counted``, not from that of the table.
     """
     if groups is not None:
         group_codes(groups, len(y))  # a splitter may ignore groups that are invalid
@@ -113,11 +113,11 @@ def _fold(centre: Centre, y: Array, weights: Array, train: Array, test: Any) -> 
 
 
 def as_counts(weights: Array, rows: Array) -> Array:
-    """Return how many rows each held-out one stands for; its repeats share that."""
+    """Return how many rows each held-out row counts as, divided among its repeats."""
     counts, repeats = weights[rows], np.bincount(rows)[rows]
     if counts.max() <= _LARGEST_COUNT and (counts == counts.round()).all():
         return counts / repeats
-    # Sampling weights, however large, are worth Kish's number of rows.
+    # Other weights are scaled to sum to Kish's effective sample size.
     counts = counts / counts.max()
     return counts / repeats * ((counts / repeats).sum() / (counts**2 / repeats).sum())
 

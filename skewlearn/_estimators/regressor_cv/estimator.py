@@ -70,7 +70,7 @@ def _refused_options(settings: Settings) -> Iterator[str]:
 
 
 def _is_regressor(estimator: Any) -> bool:
-    """Say whether it could be one; not all that predict have scikit-learn's tags."""
+    """Say whether an object could be a regressor; it may lack scikit-learn's tags."""
     if isinstance(estimator, type) or not hasattr(estimator, "predict"):
         return False
     return not (hasattr(estimator, "__sklearn_tags__") and is_classifier(estimator))
@@ -172,7 +172,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         """Check the options, and return the density's specification."""
         given = self._default_density() if self.density is None else self.density
         density = specification_of(check_density(given, SkewDensity))
-        for option in _refused_options(density.check_options()):
+        for option in _refused_options(density.settings):
             raise ValueError(
                 f"SkewRegressorCV takes no density with {option}. Leave that option "
                 "out, or use SkewRegressor."
@@ -196,7 +196,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         return column_or_1d(np.asarray(y, float), warn=True)
 
     def _learn_columns(self, X: Any, is_given: bool) -> Array:
-        """Return X as floats; if the centre ``is_given``, as far as it can be read."""
+        """Learn the schema, and encode X; for a given centre, only what is readable."""
         if is_given:
             validate_data(self, X, skip_check_array=True)
             self._schema_ = Schema.of_readable(X)
@@ -207,7 +207,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         return np.asarray(rows, float)
 
     def _rows(self, X: Any, is_given: bool) -> Array:
-        """Read new rows as `_learn_columns` read the old."""
+        """Encode new rows as `_learn_columns` encoded the training rows."""
         if not is_given:
             return np.asarray(self._schema_.encode(X, self, Cells(on_nan=None)), float)
         if len(self._schema_) and np.ndim(X) == 1:
@@ -242,14 +242,14 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         with restored_on_failure(self):
             density = self._checked_density()
             X, *rest = computed_together(*row_for_row(X, y, sample_weight, groups))
-            held = self._cross_fit(density.check_options(), *indexable(X), *rest)
+            held = self._cross_fit(density.settings, *indexable(X), *rest)
             self._fit_law(held, density)
         return self
 
     def _cross_fit(
         self, settings: Settings, X: Any, y: Any, sample_weight: Any, groups: Any
     ) -> HeldOut:
-        """Check the rows, keep the centre of all, and return those held out."""
+        """Check the data, fit the centre, and return its held-out predictions."""
         is_given, is_weighted = self.estimator is not None, sample_weight is not None
         jobs, verbose = check_jobs(self.n_jobs), 10 * check_verbose(self.verbose)
         seed = int(make_generator(check_seed(self.random_state) or 0).integers(2**31))
@@ -282,7 +282,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         return HeldOut(predictions, spreads, features.take(rows), y[rows], counts)
 
     def _fit_law(self, held: HeldOut, density: Specification) -> None:
-        best, warnings = select(held, density.check_options(), density.freeze)
+        best, warnings = select(held, density)
         if self.estimator is None:
             self.stack_weights_ = dict(zip(MEMBERS, best.shares.tolist(), strict=True))
         self._residual_law_ = best.law._asdict()
@@ -303,7 +303,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            The features. A level that ``fit`` did not see has no effect of its own.
+            The features. A level that ``fit`` did not see has no effect.
 
         Returns
         -------

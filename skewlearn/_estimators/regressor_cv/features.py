@@ -1,4 +1,4 @@
-"""From a table with levels and holes to columns of moderate numbers."""
+"""Turn a table with levels and holes into standardised numbers, ranks and flags."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ _FARTHEST = 1e6  # in spreads; trees work in single precision
 
 
 def percentiles(values: Array, weights: Array) -> Array:
-    """Return 100 values that occur, the same for weighted as for repeated rows."""
+    """Return 100 percentiles; a weight has the same effect as repeating a value."""
     return np.quantile(values, _LEVELS, weights=weights, method="inverted_cdf")
 
 
@@ -47,14 +47,14 @@ class Encoder(NamedTuple):
     numeric: Array  # the positions of the columns of three values or more
     knots: Array  # the percentiles of each
     spreads: Array
-    ends: Array  # values beyond them count as at them
+    ends: Array  # each column's values are clipped to these
     flagged: Array  # the column of each flag
     marks: Array  # and the value that sets it, which is NaN for a hole
     coded: Array  # the positions of the columns with more levels than flags
 
     @classmethod
     def of(cls, values: Array, weights: Array, n_levels: Array | None) -> "Encoder":
-        """Describe rows in which levels are codes."""
+        """Learn the features from encoded rows, in which levels are codes."""
         numeric, knots, spreads, ends, flags, coded = [], [], [], [], [], []
         for j, column in enumerate(values.T):
             is_seen = ~np.isnan(column)
@@ -71,7 +71,7 @@ class Encoder(NamedTuple):
                 numeric.append(j)
                 knots.append(percentiles(column[is_seen], weights[is_seen]))
                 spreads.append(spread_of(knots[-1], distinct))
-                # A straight line is trusted for as far again as the rows reach.
+                # Extrapolate by at most the range of the training values.
                 ends.append(distinct[[0, -1]] + np.ptp(distinct) * np.array([-1, 1]))
         flagged, marks = np.reshape(flags, (-1, 2)).T
         return cls(

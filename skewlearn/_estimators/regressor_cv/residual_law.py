@@ -36,11 +36,11 @@ from .stack import residual_scale
 _SLOPE, _ALPHA, _ALPHA_SLOPE = 30.0, 0.5, 5.0
 _FEATURE, _FEATURE_PER_COLUMN = 100.0, 8.0
 _MEDIAN_FACTOR = 2.0  # the median only corrects the centre, so its prior is tighter
-# With more columns that prior leaves them no effect, and the Hessian is slow.
+# With more columns the prior would leave them no effect, and the Hessian is slow.
 _MOST_COLUMNS = 400
 _FLOOR = 1e-6  # of the residuals' typical variance
-# The tail index stays above 2, or the mean would be erratic; and below the root of the
-# rows, as few of them cannot show that new ones will have a light tail.
+# The tail index stays above 2, or the mean would be erratic. It stays below the square
+# root of the number of rows, as a small sample cannot show that the tail is light.
 _HEAVIEST_INDEX, _LEAST_LIGHTEST_INDEX = 2.1, 10.0
 
 
@@ -53,14 +53,14 @@ class Summaries(NamedTuple):
 
 
 class ResidualLaw(NamedTuple):
-    """A fitted law, as plain arrays; its family is kept apart."""
+    """The coefficients of the residuals' law, as plain arrays, without its family."""
 
     unit: float
     knots: Array  # the percentiles of the prediction
     averages: Any = None  # of the columns of the scale's design
     sizes: Any = None
-    ends: Any = None  # their range, which a new row cannot leave
-    median: Any = None  # without coefficients, the centre is the mean instead
+    ends: Any = None  # the range of those columns, to which new rows are clipped
+    median: Any = None  # coefficients; if empty, the law's mean is the centre
     log_scale: Any = None
     slant: Any = None
     scale_ends: Any = None
@@ -144,7 +144,7 @@ def fit_residual_law(
     n_median, n_features = 0 if keeps_mean else len(design), len(sizes) - n_summaries
     start = Coefficients(family, np.zeros(n_median), np.zeros(len(design)), slant)
     feature = max(_FEATURE, _FEATURE_PER_COLUMN * n_features)
-    # Without slopes in the median, a skewed law would follow its edge by the scale.
+    # Without slopes in the median, the scale would be bent to track the law's edge.
     by_median = [0.0, _SLOPE] + [_MEDIAN_FACTOR * feature] * (len(design) - 2)
     by_scale = [0.0] + [_SLOPE] * n_summaries + [feature] * n_features
     by_slant = [_ALPHA, _ALPHA_SLOPE] if alpha is None else [0.0]

@@ -4,14 +4,12 @@ A warp acts on both y and its predictions, so the centre is cross-fitted only on
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._fitting.data.rows import SMALL, Block, LocalRows
 from ..._fitting.data.ties import PointMass, point_masses
-from ..._fitting.models.parameters import Direct
 from ..._fitting.regularise.warp import FittedWarp
 from ..._fitting.search.warping import warps_to_try
 from ..._fitting.settings import Settings
@@ -20,11 +18,13 @@ from ..._typing import Array
 from ...distributions import PredictiveLaw, Warp
 from ...exceptions import DegenerateDataWarning
 from ..regressor.prediction import has_mean
+from ..specification import Specification
 from .features import Features, percentiles, ranks
 from .residual_law import ResidualLaw, Summaries, fit_residual_law
 from .stack import blend
 
-# Means are biased if they miss by this many standard errors and this share of a spread.
+# Means are biased if their average error exceeds both this many standard errors and
+# this share of the standard deviation of y.
 _BIAS_RATIO, _BIAS_SHARE = 4.0, 0.05
 
 
@@ -61,21 +61,17 @@ class HeldOut(NamedTuple):
     counts: Array
 
     def warps(self, settings: Settings) -> list[FittedWarp]:
-        """Return the identity, after any link, and the best other warp."""
+        """Return the warp that only maps the support, and the best other warp."""
         centre = self.predictions @ blend(self.predictions, self.y, self.counts, True)
         place = ranks(percentiles(centre, self.counts), centre)
-        # With a flexible curve of the centre, a warp serves only the errors' shape.
+        # Regress on a flexible curve of the centre, so the warp only shapes the errors.
         curve = np.column_stack([centre, np.vander(place, 5)[:, :-1]])
         rows = LocalRows(Block(self.y[:, None], curve, self.counts))
         first, *others = warps_to_try(rows, settings, prune=False)
         return [first, *sorted(others, key=lambda warp: warp.score)[-1:]]
 
     def fit(
-        self,
-        fitted: FittedWarp,
-        settings: Settings,
-        frozen: Callable[[Direct], Any],
-        keeps_mean: bool,
+        self, fitted: FittedWarp, density: Specification, keeps_mean: bool
     ) -> Candidate:
         """Blend the members and fit the law, under one warp."""
         warp = fitted.warp if fitted.warp.bent.any() else None
@@ -85,14 +81,15 @@ class HeldOut(NamedTuple):
         )
         shares = blend(members, y, self.counts, robust=not keeps_mean)
         rows = summarise(self.predictions, self.spreads, self.features, shares, warp)
+        settings = density.settings
         law, family, end = fit_residual_law(rows, y, self.counts, settings, keeps_mean)
-        distribution = frozen(law.at_average(family))
+        distribution = density.freeze(law.at_average(family))
         predicted = PredictiveLaw(distribution, *law(rows, family), warp)
         score = float(self.counts @ predicted.logpdf(self.y)) - fitted.n_parameters
         return Candidate(warp, shares, law, distribution, end, score, predicted)
 
     def bias(self, candidate: Candidate) -> float:
-        """Return by how much its means exceed y on average, or 0 if that is slight."""
+        """Return the mean excess of the predicted means over y; 0 if it is slight."""
         if not (has_mean(candidate.distribution) and np.ptp(self.y)):
             return 0.0
         rows = np.argsort(self.y, kind="stable")[:: 1 + len(self.y) // SMALL]
@@ -125,15 +122,13 @@ def _biased(bias: float, settings: Settings) -> Warning:
     )
 
 
-def select(
-    held: HeldOut, settings: Settings, frozen: Callable[[Direct], Any]
-) -> tuple[Candidate, list[Warning]]:
-    """Return the likeliest law whose means are sound, and any warning."""
-    identity = FittedWarp.identity(1)
+def select(held: HeldOut, density: Specification) -> tuple[Candidate, list[Warning]]:
+    """Return the likeliest law whose means are unbiased, and any warning."""
+    settings, identity = density.settings, FittedWarp.identity(1)
     if masses := point_masses(LocalRows(Block(held.y[:, None], None, held.counts))):
-        return held.fit(identity, settings, frozen, True), [_point_mass(masses[0])]
+        return held.fit(identity, density, True), [_point_mass(masses[0])]
     warps = held.warps(settings) if settings.warp and np.ptp(held.y) else [identity]
-    candidates = [held.fit(warp, settings, frozen, False) for warp in warps]
+    candidates = [held.fit(warp, density, False) for warp in warps]
     candidates.sort(
         key=lambda fit: (fit.end.status is not Status.CONVERGED, -fit.score)
     )

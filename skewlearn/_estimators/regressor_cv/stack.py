@@ -25,7 +25,7 @@ _ALPHAS = np.logspace(-4, 4, 17)
 _N_TREES, _N_LANDMARKS = 30, 100
 # The pull of the weights toward equal ones, in rows.
 _PRIOR_ROWS = 15.0
-_LEVEL_ROWS = 2.0  # and that of a level's mean toward the mean of all
+_LEVEL_ROWS = 2.0  # the pull of a level's mean toward the overall mean, in rows
 
 
 def _level_means(codes: Array, y: Array, weights: Array) -> Array:
@@ -48,7 +48,7 @@ def _with_means(rows: Features, tables: list[Array]) -> Features:
 
 
 def _with_held_out_means(rows: Features, y: Array, weights: Array) -> Features:
-    """Give each fifth of the rows the others' means, or the members would overfit."""
+    """Add level means from the other four fifths of the rows, to avoid overfitting."""
     fifths, flags = np.random.default_rng(0).integers(5, size=len(y)), []
     for fifth in range(5):
         others = weights * (fifths != fifth)
@@ -75,13 +75,13 @@ def _designs(stack: dict[str, Any], rows: Features) -> list[Array]:
 
 
 def fit_stack(rows: Features, y: Array, weights: Array, seed: int) -> dict[str, Any]:
-    """Fit every member; weighted and repeated rows, in any order, give the same."""
+    """Fit the members; the order of rows, or weights for repeats, changes nothing."""
     block = Block(y[:, None], np.hstack(rows), weights).canonical()
     assert block.covariates is not None
     ends, y = np.cumsum([part.shape[1] for part in rows]), block.response[:, 0]
     rows = Features(*np.hsplit(block.covariates, ends[:-1]))
     knots, weights = percentiles(y, block.counts), block.counts / block.counts.mean()
-    if len(y) == 1:  # leave-one-out needs another
+    if len(y) == 1:  # RidgeCV's leave-one-out needs two rows
         rows, y, weights = rows.take(np.zeros(2, int)), y.repeat(2), np.ones(2)
     origin, spread = knots.mean(), spread_of(knots, y)
     standard = (y - origin) / spread
@@ -96,16 +96,13 @@ def fit_stack(rows: Features, y: Array, weights: Array, seed: int) -> dict[str, 
     stack |= {"level_means": tables, "landmarks": landmarks.fit(plain)}
     if rows.numbers.size:
         # The margins keep the knots apart where a fold's column is constant.
-        for name, values, count in (
-            ("by_value", rows.numbers, 5),
-            ("by_rank", rows.ranks, 4),
-        ):
+        splines = ("by_value", rows.numbers, 5), ("by_rank", rows.ranks, 4)
+        for name, values, count in splines:
             reach = values.min(axis=0) - 1e-6, values.max(axis=0) + 1e-6
             stack[name] = SplineTransformer(count).fit(np.array(reach))
     targets = standard, standard, standard, special.ndtri(ranks(knots, y))
-    for name, design, target in zip(
-        _RIDGES, _designs(stack, rows), targets, strict=True
-    ):
+    designs = _designs(stack, rows)
+    for name, design, target in zip(_RIDGES, designs, targets, strict=True):
         stack[name] = RidgeCV(_ALPHAS).fit(design, target, weights)
     line = stack["linear"].predict(plain)
     stack["trees"] = ExtraTreesRegressor(_N_TREES, random_state=seed).fit(
@@ -135,10 +132,8 @@ def stack_outputs(stack: dict[str, Any], rows: Features) -> Array:
 
     The other trees are grown in full, and so have no spread at a training row.
     """
-    designs, knots = (
-        _designs(stack, _with_means(rows, stack["level_means"])),
-        stack["knots"],
-    )
+    designs = _designs(stack, _with_means(rows, stack["level_means"]))
+    knots = stack["knots"]
     *ridges, scores = (
         stack[name].predict(X) for name, X in zip(_RIDGES, designs, strict=True)
     )
@@ -172,7 +167,7 @@ def residual_scale(residuals: Array, weights: Array) -> float:
 def blend(predictions: Array, y: Array, weights: Array, robust: bool) -> Array:
     """Return shares of the members, by non-negative least squares.
 
-    The ``weights`` count rows. With ``robust``, remote rows count less, as in a t.
+    The ``weights`` count rows. With ``robust``, large errors count less, as under a t.
     """
     errors, count, trust = predictions - y[:, None], predictions.shape[1], weights
     errors = errors / (np.abs(errors).max() or 1.0)

@@ -12,7 +12,7 @@ from ..containers import column_names, column_of
 
 
 def _whole(fills: Array, dtype: str) -> Array:
-    """Round numbers if the dtype of that name holds integers."""
+    """Round the fills, if ``dtype`` is the name of an integer type."""
     match = re.match(r"u?int(8|16|32|64)", dtype.lower())
     if not match or fills.dtype == object:
         return fills
@@ -41,7 +41,7 @@ def _polars_column(column: Any, is_hole: Array, fills: Array) -> Any:
     series = polars.Series(column.name, _whole(fills, str(column.dtype)).tolist())
     if column.dtype == polars.Null:
         return series
-    # Each row takes the last fill so far, which only the holes keep.
+    # Stretch the fills to the column's length; zip_with keeps only those at holes.
     others = series.cast(column.dtype).gather(np.maximum(is_hole.cumsum() - 1, 0))
     return others.zip_with(polars.Series(is_hole), column)
 

@@ -70,15 +70,14 @@ def _kinds_of_dtypes(frame: Any) -> list[str]:
     ]
     unknown = [j for j, kind in enumerate(kinds) if not kind]
     ranked = "text", "other", "numeric", "categorical"
-    for j, found in zip(
-        unknown, _over_chunks(_kinds_of_cells, frame, unknown), strict=True
-    ):
+    by_cells = _over_chunks(_kinds_of_cells, frame, unknown)
+    for j, found in zip(unknown, by_cells, strict=True):
         kinds[j] = next((kind for kind in ranked if kind in found), "numeric")
     return kinds
 
 
 def _is_identifier(name: Any, cells: list[Any]) -> bool:
-    """Say whether integers overflow a float, or are distinct and plainly labels."""
+    """Say whether integers are too large for floats, or are distinct IDs."""
     seen = [cell for cell in cells if not is_null(cell)]
     if max(map(abs, seen), default=0) > _LARGEST_EXACT:
         return True
@@ -99,7 +98,7 @@ def _head(frame: Any, size: int) -> Any:
 
 
 def _kinds_in_frame(X: Any, names: list[Any], aside: Collection[str]) -> list[str]:
-    """Tell IDs from other integers, and free text from levels, if they go ``aside``."""
+    """Return each column's kind; IDs and free text only if they are in ``aside``."""
     kinds = _kinds_of_dtypes(X)
     if "id" in aside and is_dask(X) and {"integer", "text"} & {*kinds}:
         X = X.map_partitions(_head, 1 + _MOST_ROWS // X.npartitions).compute()
@@ -137,7 +136,7 @@ def _first_numbers(column: Any) -> set[Any]:
 
 
 def _binary_columns(X: Any, categorical: list[int]) -> list[int]:
-    """Return the other columns that hold just two numbers, unless all of them do."""
+    """Return the numeric columns of just two values; none, if all are such."""
     try:
         others = np.setdiff1d(range((X := as_table(X)).shape[1]), categorical).tolist()
         found = zip(others, _over_chunks(_first_numbers, X, others), strict=True)
@@ -152,13 +151,18 @@ def is_from_dtype(option: Any) -> bool:
     return isinstance(option, str) and option == "from_dtype"
 
 
+def categorical_columns(kinds: dict[int, str]) -> list[int]:
+    """Return the positions of the categorical columns."""
+    return [j for j, kind in kinds.items() if kind == "categorical"]
+
+
 def column_kinds(
     X: Any, option: Any, aside: Collection[str] = (), binary: bool = False
 ) -> dict[int, str]:
-    """Return the kinds of the columns by position; any that it omits is "numeric".
+    """Return the kinds of the columns by position; an omitted column is "numeric".
 
-    ``option`` is ``categorical_features``, and ``aside`` has those of `SET_ASIDE` to
-    look for. With ``binary``, a column of two numbers is categorical.
+    ``option`` is ``categorical_features``, and ``aside`` lists the `SET_ASIDE` kinds to
+    look for. With ``binary``, a column of two distinct numbers is categorical.
     """
     names, kinds = column_names(X), {}
     if names is not None and (aside or is_from_dtype(option)):
@@ -168,8 +172,7 @@ def column_kinds(
         kinds = {j: kind for j, kind in kinds.items() if kind != "categorical"}
         levels = [] if option is None else _listed_columns(X, option)
     else:
-        levels = [j for j, kind in kinds.items() if kind == "categorical"]
-        levels = _binary_columns(X, levels) if binary else []
+        levels = _binary_columns(X, categorical_columns(kinds)) if binary else []
     return dict(sorted((kinds | dict.fromkeys(levels, "categorical")).items()))
 
 
@@ -194,7 +197,7 @@ def _sorted(levels: set[Any]) -> Array:
 
 def find_levels(X: Any, kinds: dict[int, str]) -> dict[int, Array]:
     """Return the sorted levels of each categorical column, by its position."""
-    if not (columns := [j for j, kind in kinds.items() if kind == "categorical"]):
+    if not (columns := categorical_columns(kinds)):
         return {}
     found = _over_chunks(_distinct, as_table(X), columns)
     return dict(zip(columns, map(_sorted, found), strict=True))

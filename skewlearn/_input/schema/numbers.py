@@ -61,11 +61,8 @@ def numeric_column(column: Any, label: str, name: str) -> Array:
         if isinstance(value, str):
             value = str(value)
             remedy = f"Convert it to numbers, or drop it. {TAKE_CATEGORIES}"
-            if any(
-                "," in text and text[-1].isdigit()
-                for text in values
-                if isinstance(text, str) and text
-            ):
+            texts = (text for text in values if isinstance(text, str))
+            if any("," in text and text[-1].isdigit() for text in texts):
                 remedy += ' If it has decimal commas, read the file with decimal=",".'
         raise ValueError(
             f"In {name}, {label} is not numeric: it holds {value!r} "
@@ -75,14 +72,13 @@ def numeric_column(column: Any, label: str, name: str) -> Array:
 
 
 def _frame_values(frame: Any, names: list[Any], name: str) -> Any:
-    """Return a frame that scikit-learn can convert, or its values if it might not."""
+    """Return a frame of NumPy numbers as it is, and convert any other to an array."""
     dtypes = getattr(frame, "dtypes", [None])
     if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in dtypes):
         return frame
     if len(names) == 1:  # in its own precision
-        return numeric_column(column_of(frame, 0), column_labels([0], names), name)[
-            :, None
-        ]
+        column = numeric_column(column_of(frame, 0), column_labels([0], names), name)
+        return column[:, None]
     values = np.empty(frame.shape, order="F")
     for j in range(len(names)):
         column = column_of(frame, j)
@@ -112,9 +108,8 @@ def check_finite(
             continue
         where = ""
         if bad.ndim == 2 and (name == "X" or bad.shape[1] > 1):
-            where = " in " + column_labels(
-                np.flatnonzero(bad.any(axis=0)).tolist(), names
-            )
+            columns = np.flatnonzero(bad.any(axis=0)).tolist()
+            where = f" in {column_labels(columns, names)}"
         if missing:
             raise ValueError(f"Input {name} contains NaN{where}. {on_nan}")
         raise ValueError(
@@ -171,7 +166,7 @@ def as_numbers(table: Any, name: str, allow_1d: bool) -> Array:
 
 
 def _precision(dtypes: list[Any]) -> Any:
-    """Return float64, but leave one column of floats in its precision, for limits."""
+    """Return float64, or a lone column's smaller float dtype, which limits need."""
     dtype = getattr(dtypes[0], "numpy_dtype", dtypes[0])
     return dtype if len(dtypes) == 1 and dtype in (np.float16, np.float32) else float
 

@@ -27,7 +27,7 @@ from .numbers import DROP_OR_IMPUTE, as_numbers, checked_numbers, numeric_column
 
 
 class Column(NamedTuple):
-    """One column: its name if it is a string, one of the `kinds`, and any levels."""
+    """One column: its name if that is a string, its kind, and any levels."""
 
     name: str | None
     kind: str
@@ -37,7 +37,7 @@ class Column(NamedTuple):
 class Cells(NamedTuple):
     """What an estimator takes in a cell, beside a finite number or a level."""
 
-    on_nan: str | None = DROP_OR_IMPUTE  # the advice that refuses NaN; None takes it
+    on_nan: str | None = DROP_OR_IMPUTE  # the advice in the error; None allows NaN
     censored: bool = False  # whether the table may be one column of censored values
     limits: Limits | None = None  # an infinity beyond them is a censored value
 
@@ -66,8 +66,8 @@ def _floats(X: Any, cells: Cells, names: Any) -> Any:
 class Schema:
     """The columns of X, learnt once in ``fit``.
 
-    Encoded rows are floats. A level is its place among the column's sorted levels, or
-    their number if it is new; a hole, and any cell of a column set aside, is NaN.
+    Encoded rows are floats. A level becomes its position among the sorted levels, and a
+    new level the next position. A hole, and any cell of a column set aside, is NaN.
     """
 
     columns: tuple[Column, ...] = ()
@@ -83,12 +83,11 @@ class Schema:
         """Return the schema of columns that are numeric, unless ``kinds`` says not."""
         is_named = names is not None and all(type(name) is str for name in names)
         kinds, levels = kinds or {}, levels or {}
-        return cls(
-            tuple(
-                Column(name, kinds.get(j, "numeric"), levels.get(j))
-                for j, name in enumerate(names if is_named else [None] * width)
-            )
+        columns = (
+            Column(name, kinds.get(j, "numeric"), levels.get(j))
+            for j, name in enumerate(names if is_named else [None] * width)
         )
+        return cls(tuple(columns))
 
     @classmethod
     def learn(
@@ -96,15 +95,14 @@ class Schema:
     ) -> tuple["Schema", Any]:
         """Return the schema of a table, and its encoded rows.
 
-        ``on_levels`` is the message that refuses categorical columns, named at "{}".
+        If categorical columns are refused, ``on_levels`` is the error; "{}" names them.
         """
         names, kinds = column_names(X), column_kinds(X, categorical_features)
         levels = find_levels(X, kinds)
         if levels and on_levels:
             # Flags and codes can still be fitted as numbers, unless they were listed.
-            if not (
-                is_from_dtype(categorical_features) and are_numbers(levels.values())
-            ):
+            is_listed = not is_from_dtype(categorical_features)
+            if is_listed or not are_numbers(levels.values()):
                 raise ValueError(on_levels.format(column_labels([*levels], names)))
             kinds, levels = {}, {}
         if levels:
@@ -115,9 +113,9 @@ class Schema:
 
     @classmethod
     def of_readable(cls, X: Any) -> "Schema":
-        """Return the schema of what can be read of any X: maybe nothing.
+        """Return the schema of the columns that can be read, which may be none.
 
-        A caller's estimator may take dates, documents or a sparse matrix.
+        A caller's estimator may take dates, documents or a sparse matrix as its X.
         """
         if (names := column_names(X)) is not None:
             kinds = column_kinds(X, "from_dtype", aside=["other"])
@@ -163,16 +161,15 @@ class Schema:
         return Schema(tuple(self.columns[j] for j in positions))
 
     def within(self, kinds: dict[int, str], names: Any) -> "Schema":
-        """Return the schema of a frame of these columns, and others set aside."""
+        """Return the schema of a wider frame, which adds the columns set aside."""
         columns = list(self.columns)
         for j, kind in kinds.items():
             if kind in SET_ASIDE:
                 columns.insert(j, Column(None, kind))
             elif kind == "integer" and columns[j].levels is None:
                 columns[j] = Column(None, kind)
-        _, found, levels = (
-            dict(enumerate(part)) for part in zip(*columns, strict=True)
-        )
+        found = {j: column.kind for j, column in enumerate(columns)}
+        levels = {j: c.levels for j, c in enumerate(columns) if c.levels is not None}
         return Schema.of(len(columns), names, found, levels)
 
     # From the caller's table to floats
@@ -197,7 +194,7 @@ class Schema:
         return np.where(np.isfinite(rows), rows, np.nan)
 
     def with_codes(self, X: Any) -> Any:
-        """Return a table of floats that is still to be checked; lazily, for Dask."""
+        """Replace levels by codes, lazily for Dask; the numbers are not yet checked."""
         if (X := as_table(X)).shape[1] != len(self):
             return np.zeros((1, X.shape[1]))  # its width is refused next
         if not is_dask(X):
@@ -238,9 +235,9 @@ class Schema:
                 yield j, is_filled[:, j], levels[fills.astype(np.intp)]
 
     def decode(self, rows: Array, like: Any = None, holes: Any = True) -> Array:
-        """Return rows as an array with their levels.
+        """Return encoded rows as an array, with levels in place of their codes.
 
-        Given the table ``like`` that they encode, only its ``holes`` come from them.
+        Given the original table ``like``, only its ``holes`` are taken from the rows.
         """
         if self.is_numeric:
             return rows
@@ -258,7 +255,7 @@ class Schema:
         return as_numbers(table, "X", False).astype(float)
 
     def decode_frame(self, rows: Array, like: Any, holes: Array) -> Any:
-        """Return the pandas or polars frame ``like``, with its ``holes`` from rows."""
+        """Return a copy of the frame ``like``, with its ``holes`` filled from rows."""
         return with_fills(like, self._fills(rows, holes))
 
 
