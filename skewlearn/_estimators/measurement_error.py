@@ -20,7 +20,6 @@ from .._fitting.settings import Settings
 from .._input.containers import column_labels
 from .._input.dask_arrays import map_rows
 from .._input.table import Table
-from .._persistence import public
 from .._typing import Array
 from ..distributions._rows.imputation import Imputation
 from ..distributions._rows.table_law import TableLaw
@@ -146,7 +145,6 @@ class MeasurementSpecification(CompositeSpecification):
         }
 
 
-@public("skewlearn")
 class MeasurementErrorModel(
     FrameOutputMixin,
     ClassNamePrefixFeaturesOutMixin,

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._persistence import public
 from .._typing import Array
 from .containers import has_records, unmasked
 from .dask_arrays import computed_together, is_dask, lazily, row_for_row
@@ -43,7 +42,6 @@ def _refuse(is_bad: Array, lower: Array, upper: Array, advice: str) -> None:
         )
 
 
-@public("skewlearn")
 def censored(lower: ArrayLike, upper: ArrayLike) -> Array:
     """Return one value for each row, known only to lie between two ends.
 

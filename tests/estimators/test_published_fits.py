@@ -16,6 +16,8 @@ from skewlearn import (
     SkewRegressor,
     SNIDensity,
 )
+from skewlearn._estimators.fitted import checked_fit
+from skewlearn._input.table import Table
 from skewlearn.distributions import SkewT
 from skewlearn.inference import outlier_scores
 
@@ -88,3 +90,25 @@ def test_outlier_scores_of_a_classifier_leave_out_its_levels():
     distances = outlier_scores(model, frame, Y).mahalanobis
     for label, law in enumerate(model.distributions_):
         assert_allclose(distances[label == Y], law.mahalanobis(numbers[label == Y]))
+
+
+def test_a_clone_of_the_detectors_mixture_takes_another_family():
+    mixture = clone(SkewOutlierDetector().fit(APART).density_)
+    found = mixture.set_params(density=SkewNormalDensity()).fit(APART)
+    expected = SkewMixture(None, mixture.n_components).fit(APART)
+    assert found.log_likelihood_ == pytest.approx(expected.log_likelihood_)
+
+
+def test_the_refits_of_a_plot_choose_by_the_classifiers_scorer():
+    sizes = []
+
+    def scorer(estimator, rows, labels):
+        sizes.append(len(rows))
+        return estimator.score(rows, labels)
+
+    density = SNIDensity(nu=8, shrinkage=0.1, warp=True, support={"a": (-50, None)})
+    frame = pd.DataFrame(APART, columns=["a", "b"])
+    model = SkewDiscriminantCV(SkewMixture(density), cv=2, scoring=scorer).fit(frame, Y)
+    sizes.clear()
+    checked_fit(model).refit(Table(APART[:100], Y[:100]))
+    assert set(sizes) == {50}

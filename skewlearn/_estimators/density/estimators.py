@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..._persistence import public
 from ..._typing import Seed
 from .base import SkewDensity
 from .docstrings import documented
@@ -16,7 +15,6 @@ from .specification import (
 
 
 @documented
-@public("skewlearn")
 class SkewNormalDensity(SkewDensity):
     """The skew-normal density 2 φ(x − ξ; Ω) Φ(α'ω⁻¹(x − ξ)), where ω = diag(Ω)^½.
 
@@ -58,7 +56,6 @@ class SkewNormalDensity(SkewDensity):
 
 
 @documented
-@public("skewlearn")
 class MSNDensity(SkewDensity):
     """The modified skew-normal density 2 φ(x − ξ; Ω) Φ(α'ω⁻¹(x − ξ) / √(1 + d)).
 
@@ -146,7 +143,6 @@ class _TailedDensity(SkewDensity):
 
 
 @documented
-@public("skewlearn")
 class SNIDensity(_TailedDensity):
     """A skew-normal/independent density: that of ξ + Z / √U, for a skew-normal Z.
 
@@ -190,7 +186,6 @@ class SNIDensity(_TailedDensity):
 
 
 @documented
-@public("skewlearn")
 class SSMNDensity(_TailedDensity):
     """A skew scale mixture of normals: 2 g(x) Φ(α'ω⁻¹(x − ξ)), for a symmetric g.
 

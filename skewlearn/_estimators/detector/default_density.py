@@ -5,13 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..._families.student import SkewStudentFamily
 from ..._fitting.data.rows import SORTED_UP_TO, Rows
 from ..._fitting.models.parameters import Parameters
 from ..._fitting.search.report import FitResult
 from ..._fitting.search.student_clusters import fit_student_clusters
 from ..._fitting.settings import Settings
 from ..._input.table import Table
-from ..._persistence import public
 from ..density.estimators import SNIDensity
 from ..fit import Fit, fit_of
 from ..mixture.estimator import SkewMixture
@@ -43,6 +43,8 @@ class _ClusteredSpecification(MixtureSpecification):
         """Take any width, as EM needs no Hessian."""
 
     def solve(self, rows: Rows, settings: Settings, start: Any) -> FitResult:
+        if not (self.counts and isinstance(settings.family, SkewStudentFamily)):
+            return super().solve(rows, settings, start)  # a clone with other options
         return fit_student_clusters(rows, settings, self.counts, self.is_trimmed)
 
     def warnings(self, fit: Fit) -> list[Warning]:
@@ -58,14 +60,12 @@ class _TrimmedSpecification(_ClusteredSpecification):
     is_trimmed = True
 
 
-@public("skewlearn")
 class _ClusteredMixture(SkewMixture):
     """A skew-t mixture by a few EM steps; AIC chooses among the ``n_components``."""
 
     _specification = _ClusteredSpecification
 
 
-@public("skewlearn")
 class _TrimmedMixture(SkewMixture):
     """A skew-t mixture of the central rows alone, so outliers get no component."""
 

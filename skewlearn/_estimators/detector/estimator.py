@@ -14,7 +14,6 @@ from ..._input.containers import refuse_censored
 from ..._input.dask_arrays import map_rows
 from ..._input.schema.kinds import column_kinds
 from ..._input.table import Table, unlabelled_block
-from ..._persistence import public
 from ..._typing import Array
 from ...distributions._numerics.density_levels import rounding_of
 from ...distributions._rows.column_tails import fit_tails
@@ -53,7 +52,6 @@ def _threshold(scores: Array, weights: Array, share: float) -> float:
     return float(quantile)
 
 
-@public("skewlearn")
 class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     """Flag the rows of lowest density, as ``EllipticEnvelope`` flags the most distant.
 

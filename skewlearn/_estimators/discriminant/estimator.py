@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._persistence import public
 from ..base import law_attributes, result_attributes, stored_result
 from ..classes import ClassesFit
 from ..classifier import Classifier, by_label
@@ -16,7 +15,6 @@ from ..mixture.estimator import SkewMixture
 from .specification import DiscriminantSpecification
 
 
-@public("skewlearn")
 class SkewDiscriminant(Classifier):
     """Discriminant analysis with skewed, heavy-tailed classes.
 

@@ -11,7 +11,6 @@ from sklearn.utils.metadata_routing import MetadataRequest, MetadataRouter
 from sklearn.utils.validation import check_is_fitted
 
 from ..._input.folds import is_count
-from ..._persistence import public
 from ..._typing import Array, Seed
 from ..base import CategoriesMixin, law_attributes
 from ..classifier import Classifier, by_label
@@ -23,7 +22,6 @@ from .scoring import FoldScorer
 from .specification import CVSpecification
 
 
-@public("skewlearn")
 class SkewDiscriminantCV(CategoriesMixin, Classifier):
     """The discriminant to use by default: it chooses its options by cross-validation.
 

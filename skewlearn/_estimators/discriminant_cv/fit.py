@@ -3,20 +3,24 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
+from warnings import catch_warnings
 
 import numpy as np
+from sklearn.base import clone
 
 from ..._fitting.data.shrinkage import count_entries
 from ..._fitting.em.categorical import tables_of
 from ..._fitting.em.class_laws import BACKGROUND_NU
 from ..._fitting.models.parameters import Direct, Parameters
 from ..._fitting.search.report import FitResult
+from ..._input.table import Table
 from ..._typing import Array
 from ...distributions import FiniteMixture, SkewT, WarpedLaw
 from ...distributions._rows.levels import Ties, with_tie_codes, with_tie_levels
 from ...distributions._rows.table_law import TableLaw
 from ..classes import ClassesFit
+from ..fit import fit_of
 from ..posterior import log_posteriors
 from ..structure import Structure
 from .grid_search import Trial
@@ -100,6 +104,21 @@ class TemperedFit(ClassesFit):
     @property
     def structure(self) -> Structure:
         return Structure("classes", pooled=False, regulariser="cross-validated options")
+
+    def refit(self, table: Table, *, warns: bool = False, **options: Any) -> Self:
+        if self.specification.options.scoring is None:
+            return super().refit(table, warns=warns, **options)
+        # A scorer needs an estimator. The table has no names for a support to use.
+        support = self.settings.support or None
+        given = vars(
+            self.specification.with_density(verbose=0, support=support).options
+        )
+        estimator = clone(self.estimator)
+        estimator.set_params(
+            **{name: given[name] for name in estimator.get_params(False)}
+        )
+        with catch_warnings(action="ignore"):
+            return fit_of(estimator.fit(table.X, table.y, table.weights))
 
     def rule(self, name: str, priors: Array) -> Callable[[Array], Array]:
         if name == "fisher":

@@ -6,7 +6,6 @@ from ..._fitting.data.rows import Rows
 from ..._fitting.search.averaging import AVERAGED_NU, fit_averaged
 from ..._fitting.search.report import FitResult
 from ..._fitting.settings import Settings
-from ..._persistence import public
 from ..density.estimators import SNIDensity
 from ..mixture.estimator import SkewMixture
 from ..mixture.specification import MixtureSpecification
@@ -21,7 +20,6 @@ class _AveragedSpecification(MixtureSpecification):
         return fit_averaged(rows, settings)
 
 
-@public("skewlearn")
 class _AveragedMixture(SkewMixture):
     """The average of EM fits of growing size; it ignores ``n_components``."""
 

@@ -18,7 +18,6 @@ from ..._input.schema.kinds import SET_ASIDE, column_kinds
 from ..._input.schema.schema import Cells
 from ..._input.table import Table
 from ..._optional import require
-from ..._persistence import public
 from ..._random import check_seed, make_generator
 from ..._typing import Array, Seed
 from ..base import restored_on_failure
@@ -32,7 +31,6 @@ from .default_density import default_density
 from .fills import Filler, bounds_of_fills
 
 
-@public("skewlearn")
 class SkewImputer(
     FrameOutputMixin, OneToOneFeatureMixin, TransformerMixin, DensityWrapper
 ):
@@ -65,7 +63,8 @@ class SkewImputer(
     Attributes
     ----------
     density_ : estimator
-        The fitted density, of the columns that are modelled.
+        The fitted density, of the columns that are modelled. A clone of the default
+        one fits by the same method, and so ignores its ``n_components``.
     column_kinds_ : ndarray of shape (n_features,)
         How each column was read: "numeric", "integer" or "categorical"; or, if it only
         passes through, "id", "text" or "other".

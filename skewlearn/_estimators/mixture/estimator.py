@@ -11,7 +11,6 @@ from sklearn.utils.validation import check_is_fitted
 from ..._fitting.models.parameters import by_column
 from ..._input.dask_arrays import map_rows
 from ..._input.options import check_flag, check_number
-from ..._persistence import public
 from ..._typing import Array, Seed
 from ...distributions._rows.table_law import TableLaw
 from ..base import CategoriesMixin, law_attributes, result_attributes, stored_result
@@ -23,7 +22,6 @@ from ..posterior import component_posteriors
 from .specification import MixtureSpecification
 
 
-@public("skewlearn")
 class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
     """A finite mixture of one of the nine laws, for clustering or as a density.
 

@@ -16,7 +16,6 @@ from ..._input.containers import is_censored
 from ..._input.dask_arrays import map_rows
 from ..._input.options import check_flag, check_number
 from ..._input.schema.schema import Schema
-from ..._persistence import public
 from ..._typing import Array, Seed
 from ...distributions import PredictiveLaw
 from ...distributions._rows.table_law import TableLaw
@@ -50,7 +49,6 @@ _VARYING = {
 }
 
 
-@public("skewlearn")
 class SkewRegressor(RegressorMixin, CompositeEstimator):
     """Linear regression of one or several responses, by maximum likelihood.
 

@@ -31,7 +31,6 @@ from ..._input.support import check_inside
 from ..._input.table import Table
 from ..._input.targets import check_responses
 from ..._input.weights import check_weights
-from ..._persistence import public
 from ..._random import check_seed, make_generator
 from ..._typing import Array, Seed
 from ...distributions import PredictiveLaw
@@ -76,7 +75,6 @@ def _is_regressor(estimator: Any) -> bool:
     return not (hasattr(estimator, "__sklearn_tags__") and is_classifier(estimator))
 
 
-@public("skewlearn")
 class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
     """Predict a skewed, heavy-tailed law for each row, about any regressor's centre.
 
