@@ -23,9 +23,8 @@ def html_table(cells: Sequence[Sequence[str]]) -> str:
     """Return an HTML table, with every cell escaped."""
 
     def line(tag: str, row: Sequence[str]) -> str:
-        return (
-            "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
-        )
+        content = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+        return f"<tr>{content}</tr>"
 
     body = "".join(line("td", row) for row in cells[1:])
     return f"<table><thead>{line('th', cells[0])}</thead><tbody>{body}</tbody></table>"

@@ -85,8 +85,9 @@ def bootstrap(
     Parameters
     ----------
     estimator : fitted estimator
-        Any of skewlearn's but :class:`~skewlearn.SkewDiscriminantCV`. For a detector or
-        an imputer, pass its ``density_``. The estimator is not changed.
+        Any of skewlearn's but :class:`~skewlearn.SkewDiscriminantCV` and
+        :class:`~skewlearn.SkewRegressorCV`. For a detector or an imputer, pass its
+        ``density_``. The estimator is not changed.
     X : array-like of shape (n_samples, n_features)
         The rows on which it was fitted.
     y : array-like, optional
@@ -155,14 +156,11 @@ def bootstrap(
     missing = ~np.isfinite(values).all(axis=0)
     values[:, missing] = 0.0
     deviations = (values - values.mean(axis=0)) / math.sqrt(len(values) - 1)
-    covariance = Covariance(deviations.T, notes)
-    covariance.withdraw(
-        missing,
-        f"In some resamples the tail is too heavy for {layout.describe(missing)} "
-        "to exist.",
-    )
+    covariance = Covariance(layout, deviations.T, notes)
+    reason = "In some resamples the tail is too heavy for {} to exist."
+    covariance.withdraw(missing, reason)
     levels = [(1 - confidence) / 2, (1 + confidence) / 2]
     intervals = np.quantile(values, levels, axis=0, method="weibull").T
     intervals[missing] = np.nan
     source = f"{'parametric ' * parametric}bootstrap of {len(values)} resamples"
-    return assemble(layout, source, totals, covariance, intervals, confidence)
+    return assemble(covariance, source, totals, intervals, confidence)

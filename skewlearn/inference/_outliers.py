@@ -49,8 +49,8 @@ def outlier_scores(
     Parameters
     ----------
     estimator : fitted estimator
-        Any of skewlearn's. For a :class:`~skewlearn.SkewOutlierDetector` or
-        :class:`~skewlearn.SkewImputer`, its ``density_`` is used.
+        Any of skewlearn's but :class:`~skewlearn.SkewRegressorCV`. For a detector or an
+        imputer, its ``density_`` is used.
     X : array-like of shape (n_samples, n_features)
         Any rows, new or seen in the fit.
     y : array-like, optional

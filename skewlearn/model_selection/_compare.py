@@ -38,6 +38,20 @@ from .._optional import require
 from .._text import format_table, html_table
 from .._typing import Array
 
+_FORMATS = {
+    "log_likelihood": ".2f",
+    "aic": ".2f",
+    "bic": ".2f",
+    "held_out": ".4f",
+    "nu": ".3g",
+    "gamma": ".3g",
+}
+
+
+def _cell(column: str, value: Any) -> str:
+    """Format a value of the ranking; NaN is left blank."""
+    return "" if value != value else format(value, _FORMATS.get(column, ""))
+
 
 @dataclass(frozen=True, repr=False)
 class FamilyComparison:
@@ -84,21 +98,8 @@ class FamilyComparison:
         return require("pandas", "pandas").DataFrame(self.rows).set_index("model")
 
     def _cells(self) -> list[list[str]]:
-        formats = {
-            "log_likelihood": ".2f",
-            "aic": ".2f",
-            "bic": ".2f",
-            "held_out": ".4f",
-            "nu": ".3g",
-            "gamma": ".3g",
-        }
-        return [list(self.rows[0])] + [
-            [
-                "" if value != value else format(value, formats.get(key, ""))
-                for key, value in row.items()
-            ]
-            for row in self.rows
-        ]
+        body = [[_cell(*item) for item in row.items()] for row in self.rows]
+        return [list(self.rows[0]), *body]
 
     def __repr__(self) -> str:
         return format_table(self._cells())
@@ -269,18 +270,16 @@ def compare_families(
             if get_tags(model).input_tags.allow_nan
         }
     check_information_size(most_directions(values), 1, whole=False)
-    weights = check_weights(
-        1.0 if sample_weight is None else sample_weight, len(values)
-    )
+    sample_weight = 1.0 if sample_weight is None else sample_weight
+    weights = check_weights(sample_weight, len(values))
     assert weights is not None
     weights = weights / min(WeightSummary.of(Block(values, weights=weights)).unit, 1.0)
     splits = []
     if cv is not None or given or criterion == "held_out":
         given = dict(zip(given, metadata, strict=True))
         splits = _held_out_splits(cv, X, weights, given)
-    tasks = [
-        delayed(_assess)(model, X, values, weights, splits) for model in models.values()
-    ]
+    assess = delayed(_assess)
+    tasks = [assess(model, X, values, weights, splits) for model in models.values()]
     # Some joblib backends return all results at once, so progress needs batches.
     batch = effective_n_jobs(n_jobs) if verbose else len(tasks)
     results: list[tuple[Any, dict[str, Any]]] = []
@@ -290,10 +289,9 @@ def compare_families(
             if verbose:
                 done = ", ".join(list(models)[start : start + batch])
                 print(f"Fitted {len(results)} of {len(tasks)}: {done}", flush=True)
-    rows, fitted = [], {}
-    for name, (estimator, row) in zip(models, results, strict=True):
-        rows.append({"model": name} | row)
-        fitted[name] = estimator
+    estimators, scores = zip(*results, strict=True)
+    fitted = dict(zip(models, estimators, strict=True))
+    rows = [{"model": name} | row for name, row in zip(models, scores, strict=True)]
     rows.sort(key=lambda row: row[criterion], reverse=criterion == "held_out")
     ranked = {row["model"]: fitted[row["model"]] for row in rows}
     return FamilyComparison(criterion, rows, ranked)

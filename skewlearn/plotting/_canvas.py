@@ -66,9 +66,8 @@ def contours(
     """
     levels = np.unique(levels)
     shown = np.ma.compressed(surface)
-    levels = levels[
-        (levels > shown.min(initial=np.inf)) & (levels < shown.max(initial=-np.inf))
-    ]
+    lowest, highest = shown.min(initial=np.inf), shown.max(initial=-np.inf)
+    levels = levels[(levels > lowest) & (levels < highest)]
     if not levels.size:
         return None
     return ax.contour(*axes, surface.T, levels, **({"linestyles": "solid"} | style))

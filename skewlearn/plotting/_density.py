@@ -142,17 +142,13 @@ class DensityDisplay(Display):
                 "histogram. Draw each on axes of its own."
             )
         column = column_index(feature, first.names)
-        values = first.points[:, column]
+        values, name = first.points[:, column], first.labels[column]
         heights, edges = binned(values, first.weights, bins)
         grid = axis(values, first.weights, 400)
         densities = {
             label: fit.law.marginal([column]).pdf(grid) for label, fit in fits.items()
         }
         display = cls(
-            heights=heights,
-            edges=edges,
-            grid=grid,
-            densities=densities,
-            name=first.labels[column],
+            heights=heights, edges=edges, grid=grid, densities=densities, name=name
         )
         return display.plot(ax, **kwargs)

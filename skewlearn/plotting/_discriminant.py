@@ -84,9 +84,8 @@ class DiscriminantDisplay(Display):
         for k, label in enumerate(self.classes):
             colour = f"C{k}"
             scatter(ax, *self.points[k], color=colour, label=literal(label))
-            self.contours_.append(
-                contours(ax, grids, *self.surfaces[k], colors=colour, linewidths=0.8)
-            )
+            style: dict[str, Any] = {"colors": colour, "linewidths": 0.8}
+            self.contours_.append(contours(ax, grids, *self.surfaces[k], **style))
         for rule, scores in self.scores.items():
             style = {"colors": "black", "linestyles": _STYLES[rule]}
             lines = (
@@ -147,6 +146,7 @@ class DiscriminantDisplay(Display):
             rule: fit.rule(rule, priors)(plane(grids)).reshape(200, 200, -1)
             for rule in _STYLES
         }
+        surfaces = [density_surface(law.numeric, grids, enclosed) for law in fit.laws]
         display = cls(
             classes=fit.specification.classes.tolist(),
             points=[
@@ -155,9 +155,7 @@ class DiscriminantDisplay(Display):
             ],
             names=fit.specification.features,
             grids=grids,
-            surfaces=[
-                density_surface(law.numeric, grids, enclosed) for law in fit.laws
-            ],
+            surfaces=surfaces,
             scores=scores,
         )
         return display.plot(ax)

@@ -139,8 +139,8 @@ class MahalanobisQQDisplay(Display):
         Parameters
         ----------
         estimator : fitted estimator
-            Any of skewlearn's. For a :class:`~skewlearn.SkewOutlierDetector` or
-            :class:`~skewlearn.SkewImputer`, its ``density_`` is used.
+            Any of skewlearn's but :class:`~skewlearn.SkewRegressorCV`. For a detector
+            or an imputer, its ``density_`` is used.
         X : array-like of shape (n_samples, n_features)
             The rows.
         y : array-like, optional
@@ -154,7 +154,7 @@ class MahalanobisQQDisplay(Display):
         refit : bool, default=False
             Refit the model to each simulated sample. This is slower, and gives a
             narrower envelope, which is the right one if X holds the training rows. A
-            detector's ``density_`` is refitted without the default detector's trimming.
+            detector's ``density_`` is refitted by the method that first fitted it.
         random_state : int, Generator, RandomState or None, default=0
             Seeds the simulation.
         n_jobs : int, optional
@@ -264,8 +264,8 @@ class MahalanobisPPDisplay(Display):
         Parameters
         ----------
         estimator : fitted estimator
-            Any of skewlearn's. For a :class:`~skewlearn.SkewOutlierDetector` or
-            :class:`~skewlearn.SkewImputer`, its ``density_`` is used.
+            Any of skewlearn's but :class:`~skewlearn.SkewRegressorCV`. For a detector
+            or an imputer, its ``density_`` is used.
         X : array-like of shape (n_samples, n_features)
             The rows. At most 2,000 of them are drawn.
         y : array-like, optional

@@ -174,18 +174,15 @@ class QuantileFanDisplay(Display):
             The display.
         """
         ax = self._axes(ax)
-        (self.line_,) = ax.plot(
-            self.grid, self.median, **({"label": "median"} | kwargs)
-        )
-        style = {"color": self.line_.get_color(), "linewidth": 0}
+        line_style = {"label": "median"} | kwargs
+        (self.line_,) = ax.plot(self.grid, self.median, **line_style)
         bands = sorted(self.intervals.items(), key=lambda pair: -pair[0])
         shades = np.linspace(0.12, 0.35, len(bands))
-        self.bands_ = [
-            ax.fill_between(
-                self.grid, *ends, alpha=shade, label=f"{100 * level:g}%", **style
-            )
-            for (level, ends), shade in zip(bands, shades, strict=True)
-        ]
+        shared = {"color": self.line_.get_color(), "linewidth": 0}
+        self.bands_ = []
+        for (level, ends), shade in zip(bands, shades, strict=True):
+            style = shared | {"alpha": shade, "label": f"{100 * level:g}%"}
+            self.bands_.append(ax.fill_between(self.grid, *ends, **style))
         if self.points is not None:
             scatter(ax, self.points, None)
         ax.set(xlabel=literal(self.names[0]), ylabel=literal(self.names[1]))
@@ -259,14 +256,12 @@ class QuantileFanDisplay(Display):
         median, *ends = np.median(quantiles.reshape(len(levels), -1, n_points), axis=1)
         pairs = np.reshape(ends, (2, len(given), n_points)).swapaxes(0, 1)
         points = None if y is None else np.column_stack([values, np.asarray(y, float)])
+        x_name = f"x{place}" if names is None else names[place]
         display = cls(
             grid=grid,
             median=median,
             intervals=dict(zip(given.tolist(), pairs, strict=True)),
             points=None if points is None else points[np.isfinite(points).all(axis=1)],
-            names=(
-                f"x{place}" if names is None else names[place],
-                getattr(y, "name", None) or "y",
-            ),
+            names=(x_name, getattr(y, "name", None) or "y"),
         )
         return display.plot(ax, **kwargs)

@@ -76,10 +76,8 @@ class PairDisplay:
         """
         count = len(self.names)
         if ax is None:
-            side = 1.2 + 1.8 * max(count, 2)
-            _, ax = pyplot().subplots(
-                count, count, figsize=(side, side), layout="constrained"
-            )
+            size = np.full(2, 1.2 + 1.8 * max(count, 2))
+            _, ax = pyplot().subplots(count, count, figsize=size, layout="constrained")
         if np.size(ax) != count**2:
             raise ValueError(
                 f"ax must be a {count} by {count} array of axes, as from "
@@ -94,9 +92,8 @@ class PairDisplay:
         for (i, j), (surface, levels) in self.surfaces.items():
             panel, grids = self.axes_[j, i], (self.grids[i], self.grids[j])
             scatter(panel, self.points[:, [i, j]], self.weights)
-            self.contours_[i, j] = contours(
-                panel, grids, surface, levels, colors=[color], linewidths=1.2
-            )
+            style = {"colors": [color], "linewidths": 1.2}
+            self.contours_[i, j] = contours(panel, grids, surface, levels, **style)
             panel.set(xlim=grids[0][[0, -1]], ylim=grids[1][[0, -1]])
             panel.tick_params(labelleft=i == 0)
             self.axes_[i, j].set_visible(False)
@@ -160,6 +157,7 @@ class PairDisplay:
             )
         points = fit.points[:, columns]
         grids = [axis(values, fit.weights, 80) for values in points.T]
+        laws = [fit.law.marginal([j]) for j in columns]
         surfaces = {}
         for i, j in combinations(range(len(columns)), 2):
             marginal = fit.law.marginal([columns[i], columns[j]])
@@ -169,10 +167,7 @@ class PairDisplay:
             weights=fit.weights,
             names=[fit.labels[j] for j in columns],
             grids=grids,
-            densities=[
-                fit.law.marginal([j]).pdf(grid)
-                for j, grid in zip(columns, grids, strict=True)
-            ],
+            densities=[law.pdf(grid) for law, grid in zip(laws, grids, strict=True)],
             surfaces=surfaces,
         )
         return display.plot(ax, color=color)

@@ -104,11 +104,10 @@ class ProfileLikelihoodDisplay(Display):
         self, axes: list[Array], heights: Array, style: dict[str, Any]
     ) -> None:
         ax, profile = self.ax_, self.profile
-        labels = {
-            profile.max_log_likelihood
-            - stats.chi2.ppf(level, 2) / 2: f"{100 * level:.4g}%"
-            for level in (0.5, 0.75, 0.9, 0.99, profile.confidence)
-        }
+        labels = {}
+        for level in (0.5, 0.75, 0.9, 0.99, profile.confidence):
+            height = profile.max_log_likelihood - stats.chi2.ppf(level, 2) / 2
+            labels[height] = f"{100 * level:.4g}%"
         style = ({} if "cmap" in style else {"colors": "C0"}) | style
         self.contours_ = contours(ax, axes, heights, list(labels), **style)
         if self.contours_ is not None:

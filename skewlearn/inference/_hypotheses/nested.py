@@ -18,8 +18,6 @@ from ..._input.table import Table
 from ..._typing import Array, Seed
 from .result import HypothesisTest, check_resamples, choose_resamples, conclude
 
-_WORDING = {"location": "the location or intercept"}
-
 
 def _refuse(reason: str) -> NoReturn:
     raise ValueError(
@@ -38,9 +36,8 @@ def _law_is_on_edge(null: Settings, alternative: Settings) -> bool:
         _refuse("only the alternative is symmetric")
     for name, given in alternative.fixed.values.items():
         if not np.all(null.fixed.values.get(name, np.nan) == given):
-            _refuse(
-                f"the alternative fixes {_WORDING.get(name, name)}, unlike the null"
-            )
+            label = "the location or intercept" if name == "location" else name
+            _refuse(f"the alternative fixes {label}, unlike the null")
     if null.limits != alternative.limits:
         _refuse("their limits differ")
     if inner.is_light_limit and any(alternative.free):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..._estimators.resampling import Resampler, count_rows
 from ..._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, Family
 from ..._fitting.data.memory import check_memory
-from ..._fitting.data.rows import Block, LocalRows, Rows, Totals
+from ..._fitting.data.rows import Block, LocalRows, Totals
 from ..._fitting.data.views import Sample, gram, weighted_sum
 from ..._fitting.likelihoods.canonical import Canonical
 from ..._fitting.likelihoods.fixed import Fixed
@@ -33,12 +33,7 @@ from ..._typing import Array, Seed
 from .._wald.expected import expected_information
 from .result import HypothesisTest, check_resamples, choose_resamples, conclude
 
-_NORMAL = Settings(SKEW_NORMAL, fixed=Fixed(alpha=np.zeros(1)))
-
-
-def _normal(rows: Rows) -> Model:
-    """Return the normal model of some rows, which is the null hypothesis."""
-    return linear_model(rows, _NORMAL)
+_NORMAL = Settings(SKEW_NORMAL, fixed=Fixed(alpha=np.zeros(1)))  # the null hypothesis
 
 
 def _third_moments(u: Array, weights: Array | None) -> Totals:
@@ -94,9 +89,8 @@ def _wald(null: Model) -> float:
     information = expected_information(likelihood, np.ones((2, 2)))
     sizes = np.sqrt(information.diagonal())
     gradient /= sizes
-    variance = gradient @ np.linalg.solve(
-        information / np.outer(sizes, sizes), gradient
-    )
+    information /= np.outer(sizes, sizes)
+    variance = gradient @ np.linalg.solve(information, gradient)
     return null.rows.weight * (alpha_star / stretch) ** 2 / float(variance)
 
 
@@ -146,7 +140,7 @@ _METHODS = {
 def _simulate(method: str, shape: tuple[int, int], rng: np.random.Generator) -> float:
     """Return the statistic of one standard normal sample."""
     rows = LocalRows(Block(rng.standard_normal(shape)))
-    return _METHODS[method].statistic(_normal(rows))
+    return _METHODS[method].statistic(linear_model(rows, _NORMAL))
 
 
 def _as_columns(X: Any) -> Any:
@@ -249,7 +243,7 @@ def normality_test(
         )
     resampler = Resampler(count, random_state, n_jobs, verbose)
     with table.rows(unlabelled_block, _NORMAL) as rows:
-        null = _normal(rows)
+        null = linear_model(rows, _NORMAL)
         _check_rows(null, schema.names)
         n_rows = count_rows(rows.weight, dim) if count else 0
         statistic = test.statistic(null)

@@ -53,6 +53,10 @@ class Curve:
 
     def span(self, level: float, precision: float) -> list[float]:
         """Return the outermost coordinates at which the profile is at ``level``."""
+
+        def excess(coordinate: float) -> float:
+            return self.height(coordinate) - level
+
         nodes = sorted(self.heights)
         inside = [i for i, node in enumerate(nodes) if self.heights[node] >= level]
         inside = inside or [int(np.argmax([self.heights[node] for node in nodes]))]
@@ -60,24 +64,18 @@ class Curve:
         for last, beyond in ((inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1)):
             end = nodes[last]
             if 0 <= beyond < len(nodes) and self.heights[end] >= level:
-                end = optimize.brentq(
-                    lambda coordinate: self.height(coordinate) - level,
-                    end,
-                    nodes[beyond],
-                    xtol=precision * abs(end - nodes[beyond]),
-                )
+                xtol = precision * abs(end - nodes[beyond])
+                end = optimize.brentq(excess, end, nodes[beyond], xtol=xtol)
             ends.append(end)
         return ends
 
     def interval(self, level: float) -> tuple[float, float]:
         """Return the lowest and highest values whose profile reaches ``level``."""
-        lower, upper = (
-            open_end if end == self.forward(limit) else self.value(end)
-            for end, limit, open_end in zip(
-                self.span(level, 1e-4), self.limits, self.open_ends, strict=True
-            )
-        )
-        return lower, upper
+        values = list(self.open_ends)
+        for side, end in enumerate(self.span(level, 1e-4)):
+            if end != self.forward(self.limits[side]):
+                values[side] = self.value(end)
+        return values[0], values[1]
 
     def grid(self, floor: float, n_points: int) -> Array:
         """Return values where the profile is above ``floor``, densest at its peak."""

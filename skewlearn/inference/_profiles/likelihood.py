@@ -88,14 +88,12 @@ class _TailProfile:
         radial = self.best.parameters.laws[0].family.radial
         place = self.best.tails[name]
         parameter, estimate = radial.parameters[place], radial.tail[place]
-        return Curve(
-            lambda value: self(**{name: value}),
-            np.log,
-            np.exp,
-            (min(parameter.search_range[0], estimate), parameter.search_range[1]),
-            parameter.open_ends,
-            estimate,
-        )
+        limits = min(parameter.search_range[0], estimate), parameter.search_range[1]
+
+        def profile(value: float) -> float:
+            return self(**{name: value})
+
+        return Curve(profile, np.log, np.exp, limits, parameter.open_ends, estimate)
 
 
 def _check_names(fit: Fit, parameter: Any) -> list[str]:

@@ -85,9 +85,8 @@ class SkewnessProfile:
             stage = math.sinh(math.asinh(nearest) + math.copysign(_STRIDE, gap))
             stage = alpha if abs(gap) <= _STRIDE else stage
             starts = self._starts(self.solutions[nearest], stage)
-            outcome = best_of(
-                map(self._maximise, starts if stage == alpha else starts[:1])
-            )
+            tried = starts if stage == alpha else starts[:1]
+            outcome = best_of(map(self._maximise, tried))
             self.solutions[stage] = outcome.point
             if stage == alpha:
                 break

@@ -10,10 +10,8 @@ from ..._estimators.quantities import Form, Quantity
 from ..._fitting.data.memory import check_memory
 from ..._typing import Array
 
-Named = dict[str, Array]
 
-
-def values_of(quantities: Mapping[str, Quantity]) -> Named:
+def values_of(quantities: Mapping[str, Quantity]) -> dict[str, Array]:
     """Return the array of each quantity, without its labels."""
     return {name: quantity.values for name, quantity in quantities.items()}
 
@@ -29,9 +27,8 @@ class Layout:
     def __init__(self, fit: Fit, form: Form) -> None:
         count = fit.result.n_parameters
         if fit.regulariser:  # n_parameters may then be less than the number of slots
-            count = max(
-                count, len(fit.specification.columns) ** 2 // 2 * len(fit.parts)
-            )
+            per_matrix = len(fit.specification.columns) ** 2 // 2
+            count = max(count, per_matrix * len(fit.parts))
         check_memory(count, f"The covariance matrix of {count:,} parameters")
         self.fit, self.form, self.quantities = fit, form, fit.quantities(form)
         self.labels: list[str] = []
@@ -53,10 +50,8 @@ class Layout:
                 key = (*index[:-2], *sorted(index[-2:]))
             if key not in seen:
                 seen[key] = len(self.labels)
-                inner = ", ".join(
-                    a[i] for a, i in zip(quantity.axes, key, strict=False)
-                )
-                self.labels.append(f"{name}[{inner}]" if key else name)
+                where = [axis[i] for axis, i in zip(quantity.axes, key, strict=False)]
+                self.labels.append(f"{name}[{', '.join(where)}]" if key else name)
                 on_diagonal = quantity.symmetric and key[-1] == key[-2]
                 self.domains.append("diagonal" if on_diagonal else quantity.domain)
             slots[index] = seen[key]
@@ -72,19 +67,16 @@ class Layout:
             vector[slots] = arrays[name]
         return vector[:-1]
 
-    def unflatten(self, vector: Array, fixed: float | None = None) -> Named:
+    def unflatten(self, vector: Array, fixed: float | None = None) -> dict[str, Array]:
         """Return a vector as named arrays.
 
         Entries that were not estimated get ``fixed``, or by default their fixed values.
         """
-        return {
-            name: np.where(
-                slots < 0,
-                self.quantities[name].values if fixed is None else fixed,
-                np.append(vector, 0.0)[slots],
-            )
-            for name, slots in self.slots.items()
-        }
+        padded, arrays = np.append(vector, 0.0), {}
+        for name, slots in self.slots.items():
+            known = self.quantities[name].values if fixed is None else fixed
+            arrays[name] = np.where(slots < 0, known, padded[slots])
+        return arrays
 
     def select(self, parts: Mapping[str, Any]) -> Array:
         """Return a mask of slots, given an index or a mask into each named array."""

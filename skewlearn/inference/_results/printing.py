@@ -29,9 +29,8 @@ class Result(ABC):
 
     def __repr__(self) -> str:
         notes = [fill(f"Note: {note}", 80) for note in self.notes]
-        return "\n".join(
-            [*map(one_line, self._title()), format_table(self._cells()), *notes]
-        )
+        title = map(one_line, self._title())
+        return "\n".join([*title, format_table(self._cells()), *notes])
 
     def _repr_html_(self) -> str:
         title = "<br>".join(map(escape, self._title()))

@@ -69,11 +69,9 @@ class Summary(Result):
             Indexed by parameter, with the columns ``estimate``, ``standard_error``,
             ``lower`` and ``upper``.
         """
-        frame = require("pandas", "pandas").DataFrame(
-            self._rows.copy(),
-            self.parameter_names,
-            ["estimate", "standard_error", "lower", "upper"],
-        )
+        pandas = require("pandas", "pandas")
+        columns = ["estimate", "standard_error", "lower", "upper"]
+        frame = pandas.DataFrame(self._rows.copy(), self.parameter_names, columns)
         return frame.rename_axis("parameter")
 
     def _title(self) -> list[str]:
@@ -100,11 +98,12 @@ class Summary(Result):
 class Covariance:
     """The covariance ``root @ root.T`` of the estimates, and notes on its validity.
 
-    The root has a row for each slot of a `Layout`; the row is NaN if that estimate has
+    The root has a row for each slot of the layout; the row is NaN if that estimate has
     no valid standard error. A root is kept because in extreme units the variances
     overflow, although the standard errors do not.
     """
 
+    layout: Layout
     root: Array
     notes: list[str] = field(default_factory=list)
 
@@ -121,10 +120,10 @@ class Covariance:
         return matrix
 
     def withdraw(self, slots: Array, note: str) -> None:
-        """Mark the standard errors of some slots as not valid, and note the reason."""
+        """Set some slots' errors to NaN; add the note, with their labels for its {}."""
         if slots.any():
             self.root[slots] = np.nan
-            self.notes.append(note)
+            self.notes.append(note.format(self.layout.describe(slots)))
 
 
 def chosen_form(centred: Any) -> Form:
@@ -133,28 +132,25 @@ def chosen_form(centred: Any) -> Form:
 
 
 def assemble(
-    layout: Layout,
+    covariance: Covariance,
     source: str,
     totals: tuple[float, float],
-    covariance: Covariance,
     intervals: Array,
     confidence: float,
 ) -> Summary:
     """Build a `Summary`; ``totals`` are the log-likelihood and the total weight."""
+    layout, errors = covariance.layout, covariance.errors()
     lower, upper = map(layout.unflatten, intervals.T)
-    errors = covariance.errors()
+    ends = {name: np.stack([lower[name], upper[name]], axis=-1) for name in lower}
     (log_likelihood, weight), fit = totals, layout.fit
     # The heading shows the options of the fit, which the caller may since have changed.
     options, names = vars(fit.specification.options), fit.estimator.get_params(False)
-    estimator = copy(fit.estimator).set_params(
-        **{name: options[name] for name in names}
-    )
+    chosen = {name: options[name] for name in names}
+    estimator = copy(fit.estimator).set_params(**chosen)
     return Summary(
         estimates=layout.unflatten(layout.estimates),
         standard_errors=layout.unflatten(errors, 0.0),
-        confidence_intervals={
-            name: np.stack([lower[name], upper[name]], axis=-1) for name in lower
-        },
+        confidence_intervals=ends,
         parameter_names=layout.labels,
         covariance=covariance.matrix(),
         confidence=confidence,

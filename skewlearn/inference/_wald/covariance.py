@@ -64,29 +64,26 @@ def _model_covariance(
 
     jacobian = differences(estimates, information.objective)
     roles = fit.specification.design_roles(model.design)
-    result = Covariance(jacobian @ (root / math.sqrt(model.rows.unit)))
+    result = Covariance(layout, jacobian @ (root / math.sqrt(model.rows.unit)))
     if information.on_cusp:
         result.notes.append(f"The expected information is used, as {CUSP}.")
     slots: Any = ~np.isfinite(jacobian).all(axis=1)
+    result.withdraw(slots, "The fitted tail is too heavy for {} to exist.")
     result.withdraw(
-        slots, f"The fitted tail is too heavy for {layout.describe(slots)} to exist."
-    )
-    slots = layout.select(roles.unidentified)
-    result.withdraw(
-        slots,
-        f"No standard errors for {layout.describe(slots)}: features are collinear or "
-        "constant, so the data do not determine them.",
+        layout.select(roles.unidentified),
+        "No standard errors for {}: features are collinear or constant, so the data do "
+        "not determine them.",
     )
     for law in information.singular:
         fixed[law.variables] = False
     slots = jacobian[:, fixed].any(axis=1) & ~jacobian[:, ~fixed].any(axis=1)
     result.withdraw(
         slots,
-        f"No standard errors for {layout.describe(slots)}: at a limit of the search "
-        "range, or not determined by the data. The others take these values as known.",
+        "No standard errors for {}: at a limit of the search range, or not determined "
+        "by the data. The others take these values as known.",
     )
     for law in information.singular:
-        _withdraw_singular(result, layout, law, root, roles.locating)
+        _withdraw_singular(result, law, root, roles.locating)
     if penalty := fit.result.penalty:
         result.notes.append(
             f"The fit is penalised (penalty={penalty:g}), which shrinks alpha "
@@ -96,14 +93,14 @@ def _model_covariance(
 
 
 def _withdraw_singular(
-    result: Covariance, layout: Layout, law: SingularLaw, root: Array, locating: Any
+    result: Covariance, law: SingularLaw, root: Array, locating: Any
 ) -> None:
     """Withdraw the errors that are not valid if the data are consistent with α = 0.
 
     Near α = 0 some estimates are far from normal. The t-ratio of α is three times that
     of the skewness, so half of all normal samples would show a significant α.
     """
-    dim, evidence = len(law.variables), law.evidence(root)
+    layout, dim, evidence = result.layout, len(law.variables), law.evidence(root)
     pvalue = stats.chi2.sf(evidence, dim)
     # In several dimensions the fit picks the most skewed direction, which overstates
     # the evidence. Each column's skewness depends on that direction, which is random
@@ -114,26 +111,25 @@ def _withdraw_singular(
         causes.add("direction")
     names = [name for name, q in layout.quantities.items() if q.spoilt_by in causes]
     slots = layout.select(dict.fromkeys(names, law.place) | locating)
-    labels = layout.describe(slots)
     if may_be_symmetric:
         result.withdraw(
             slots,
-            f"No standard errors for {labels}: the data are consistent with alpha = 0, "
+            "No standard errors for {}: the data are consistent with alpha = 0, "
             "where the information is singular. Those of the centred mean and "
             "covariance (centred=True) stay valid.",
         )
     elif pvalue > 0.02 and slots.any():
         result.notes.append(
             "The evidence of skewness is weak, and at alpha = 0 the information is "
-            f"singular, so the intervals of {labels} are too narrow. Prefer "
-            "centred=True, or profile_likelihood."
+            f"singular, so the intervals of {layout.describe(slots)} are too narrow. "
+            "Prefer centred=True, or profile_likelihood."
         )
 
 
 def _withheld(layout: Layout, reason: str) -> Covariance:
     """Return a covariance that is all NaN, with the reason as its note."""
     root = np.full((len(layout), 1), np.nan)
-    return Covariance(root, [f"No standard errors: {reason}"])
+    return Covariance(layout, root, [f"No standard errors: {reason}"])
 
 
 def estimate_covariance(
@@ -152,7 +148,7 @@ def estimate_covariance(
     """
     fit = layout.fit
     if not len(layout):
-        return Covariance(np.empty((0, 1)))
+        return Covariance(layout, np.empty((0, 1)))
     if fit.regulariser:
         reason = (
             f"the fit has {fit.regulariser}, so the curvature of the likelihood does "
@@ -190,6 +186,5 @@ def estimate_covariance(
         notes += [f"Class {label!r}: {note}" for note in covariance.notes]
     # Classes are independent, unless they share groups.
     is_clustered = sandwich is not None and sandwich.n_groups
-    return Covariance(
-        reduce(np.add, roots) if is_clustered else np.hstack(roots), notes
-    )
+    root = reduce(np.add, roots) if is_clustered else np.hstack(roots)
+    return Covariance(layout, root, notes)

@@ -31,10 +31,8 @@ def _nodes(family: Family, dim: int) -> tuple[Array, Array]:
         ratio = np.exp(np.arange(-_NEGLIGIBLE, _NEGLIGIBLE / (dim - 1), 0.2))
         across = 1.0 / np.hypot(1.0, ratio)
         along = ratio * across
-    return (
-        np.outer(radius, np.append(across, across)).ravel(),
-        np.outer(radius, np.append(along, -along)).ravel(),
-    )
+    across, along = np.append(across, across), np.append(along, -along)
+    return np.outer(radius, across).ravel(), np.outer(radius, along).ravel()
 
 
 def _factor_moments(
@@ -61,13 +59,9 @@ def _factor_moments(
         first = family.terms(r * r + t * t, alpha_star * t, dim, 1, bool(free)).first
         by_r = 2.0 * r * first[DISTANCE]
         by_t = 2.0 * t * first[DISTANCE] + alpha_star * first[TILT]
-        factors = np.array(
-            [
-                *(slope * size for slope in (by_r, by_t) for size in (1.0, r, t)),
-                *(first[TILT] * size for size in (r, t)),
-                *(first[TAIL + j] for j in free),
-            ]
-        )
+        of_point = [slope * size for slope in (by_r, by_t) for size in (1.0, r, t)]
+        of_slant = [first[TILT] * r, first[TILT] * t]
+        factors = np.array(of_point + of_slant + [first[TAIL + j] for j in free])
         moments += (factors * mass[nodes]) @ factors.T
     return moments / mass.sum()
 

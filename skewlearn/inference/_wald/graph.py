@@ -54,17 +54,12 @@ class GraphicalModel(Result):
         return [f"Edges: {edges or 'none'}", "Partial correlations, and the slant:"]
 
     def _cells(self) -> list[list[str]]:
-        rows = zip(
-            self.names,
-            self.partial_correlations,
-            self.alpha,
-            self.alpha_t_ratios,
-            strict=True,
-        )
-        return [["", *self.names, "alpha", "t-ratio"]] + [
-            [name, *(f"{x:.2f}" for x in row), number(alpha, 3), number(ratio, 3)]
-            for name, row, alpha, ratio in rows
-        ]
+        cells = [["", *self.names, "alpha", "t-ratio"]]
+        for j, name in enumerate(self.names):
+            correlations = [f"{x:.2f}" for x in self.partial_correlations[j]]
+            slant = [number(self.alpha[j], 3), number(self.alpha_t_ratios[j], 3)]
+            cells.append([name, *correlations, *slant])
+        return cells
 
 
 def _partial_correlations(matrix: Array) -> Array:
@@ -151,18 +146,16 @@ def graphical_model(
             "A graphical model is read off the estimates of scale_matrix and alpha, "
             "but this fit holds one of them. Fit without fixed."
         )
-    if not (
-        fit.structure.is_linear and fit.settings.family.has_graph and len(names) > 1
-    ):
+    has_graph = fit.structure.is_linear and fit.settings.family.has_graph
+    if not has_graph or len(names) < 2:
         raise ValueError(
             "A graphical model needs a skew-normal density, regression or pooled "
             "discriminant, of at least two variables: other laws have no conditional "
             "independence to read off. Fit with SkewNormalDensity."
         )
     layout, table = Layout(fit, _graph_form), fit.table(X, y, sample_weight)
-    covariance = estimate_covariance(
-        layout, table, fit.totals(table)[0], allow_refit=True
-    )
+    log_likelihood, _ = fit.totals(table)
+    covariance = estimate_covariance(layout, table, log_likelihood, allow_refit=True)
     estimates, notes = values_of(layout.quantities), covariance.notes
     errors = layout.unflatten(covariance.errors(), 0.0)
     source = "partial_correlation"

@@ -153,4 +153,4 @@ def summary(
             "many rows. Weights count rows: rescale them to the size of the sample."
         )
     intervals = _wald_intervals(layout, covariance.errors(), reach)
-    return assemble(layout, source, totals, covariance, intervals, confidence)
+    return assemble(covariance, source, totals, intervals, confidence)
