@@ -8,7 +8,7 @@ from scipy import special
 from .._typing import Array
 from .base import ScaleMixture, SNIFamily, TailParameter, normal_skewing
 from .normal import NormalRadial
-from .special import LOG_2, normal_link
+from .special import normal_link
 from .terms import DISTANCE, TAIL, Terms, blend, rescaled_tilt
 
 _NU, _GAMMA = TAIL, TAIL + 1
@@ -133,5 +133,4 @@ class SkewContaminatedFamily(SNIFamily):
         factor = Terms(np.sqrt(self.radial.tail[1]), {_GAMMA: 0.5} if tail else {})
         argument = a * factor.value
         skewing = rescaled_tilt(normal_link(argument, order), argument, factor)
-        skewing.value += LOG_2
         return _mix(bulk + normal_skewing(a, order), wide + skewing)

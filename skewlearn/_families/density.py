@@ -51,9 +51,8 @@ class LogDensity:
         roots = np.linalg.cholesky(scale_matrices)
         whitenings = np.array([linalg.lapack.dtrtri(root, True)[0] for root in roots])
         log_dets = -np.log(np.einsum("kii->ki", roots)).sum(axis=1)
-        return cls(
-            family, locations, whitenings, (etas[:, None] @ roots)[:, 0], log_dets
-        )
+        slants = (etas[:, None] @ roots)[:, 0]
+        return cls(family, locations, whitenings, slants, log_dets)
 
     @classmethod
     def runs(cls, laws: Iterable[Self]) -> list[Self]:

@@ -172,9 +172,8 @@ class HiddenCovariances:
         """Yield each entry of F'v."""
         cells = self._gathered(vectors)
         for j, factor in enumerate(self.factors):
-            yield np.einsum(
-                "...in,...in->...n", factor, cells[..., : j + 1, : factor.shape[-1]]
-            )
+            reached = cells[..., : j + 1, : factor.shape[-1]]
+            yield np.einsum("...in,...in->...n", factor, reached)
 
     def times(self, vectors: Array) -> Array:
         """Return Cv for each row v of a table; a single v is used for every row."""

@@ -33,14 +33,11 @@ class Interpolant:
     min_size: int
 
     @cached_property
-    def _n_cells(self) -> int:
-        return int((self.upper - self.lower) / self.step) + 2
-
-    @cached_property
     def _coefficients(self) -> list[Array]:
+        n_cells = int((self.upper - self.lower) / self.step) + 2
         margin = max(self.degrees) // 2
-        grid = self.lower + self.step * np.arange(-margin, self._n_cells + margin + 1)
-        cells = np.arange(self._n_cells) + margin
+        grid = self.lower + self.step * np.arange(-margin, n_cells + margin + 1)
+        cells = np.arange(n_cells) + margin
         coefficients = []
         for values, degree in zip(self.function(grid), self.degrees, strict=True):
             around = values[cells + (np.arange(degree + 1) - degree // 2)[:, None]]

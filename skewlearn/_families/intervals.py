@@ -6,7 +6,6 @@ probability keeps its relative accuracy however far out its interval lies.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -26,18 +25,13 @@ _MOST_PIECES, _MOST_ROUNDS = 16, 16
 _CUSP_UNIT = 1e-5
 
 
-@dataclass(frozen=True)
 class _Line:
     """The standard law with the given α, as a density of v."""
 
-    family: Family
-    alpha: float
-    unit: float
-
-    @classmethod
-    def of(cls, family: Family, alpha: float) -> "_Line":
-        unit, has_cusp = 1.0 / max(1.0, abs(alpha)), len(family.radial.smoothed()) > 1
-        return cls(family, alpha, min(unit, _CUSP_UNIT) if has_cusp else unit)
+    def __init__(self, family: Family, alpha: float) -> None:
+        self.family, self.alpha = family, alpha
+        has_cusp = len(family.radial.smoothed()) > 1
+        self.unit = min(1.0 / max(1.0, abs(alpha)), _CUSP_UNIT if has_cusp else 1.0)
 
     def stretched(self, z: Array) -> Array:
         return np.arcsinh(np.clip(z, -_FARTHEST, _FARTHEST) / self.unit)
@@ -109,8 +103,6 @@ class Intervals:
     ``terms`` is the kernel at the quadrature nodes ``z``, with the wanted derivatives.
     """
 
-    terms: Terms
-
     @np.errstate(divide="ignore", invalid="ignore")
     def __init__(
         self,
@@ -120,13 +112,13 @@ class Intervals:
         order: int = 0,
         tail: bool = False,
     ) -> None:
-        line = _Line.of(family, alpha)
+        line = _Line(family, alpha)
         knots = line.stretched(ends)
         lower, upper, top = _panels(line, knots[np.isfinite(ends)])
         half = (upper - lower) / 2
         v = lower + half * (1.0 + _NODES[:, None])
         self.z = z = line.unit * np.sinh(v).ravel()
-        self.terms = family.terms(z * z, alpha * z, 1, order, tail)
+        self.terms: Terms = family.terms(z * z, alpha * z, 1, order, tail)
         logs = self.terms.value.reshape(v.shape)
         highest = logs.max(axis=0)
         masses = np.exp(logs - highest) * np.cosh(v) * _WEIGHTS[:, None]

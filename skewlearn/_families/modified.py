@@ -5,7 +5,7 @@ import numpy as np
 from .._typing import Array
 from .base import Family, normal_skewing, reflect
 from .quadrature import log_line_integral
-from .special import LOG_2, noncentral_chi_logpdf, normal_link
+from .special import noncentral_chi_logpdf, normal_link
 from .terms import DISTANCE, Terms, rescaled_tilt
 
 
@@ -23,7 +23,6 @@ class ModifiedFamily(Family):
             factor.second[DISTANCE, DISTANCE] = 0.5 * shrink**2
         argument = a * factor.value
         skewing = rescaled_tilt(normal_link(argument, order), argument, factor)
-        skewing.value += LOG_2
         return self.radial.terms(d, dim, order) + skewing
 
     def draw(self, rng: np.random.Generator, size: int, slant: Array) -> Array:

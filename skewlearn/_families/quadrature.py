@@ -113,9 +113,8 @@ def _survey(integrand: Integrand, rows: Array, lower: Array, upper: Array) -> Ar
     scaled = np.exp(values - peak[:, None])
     half = 0.5 * (upper - lower)
     error = half * np.abs(scaled @ TO_CHEBYSHEV[:, -2:]).sum(axis=1)
-    return np.array(
-        [peak, peak - values.min(axis=1), half * (scaled * _WEIGHTS).sum(axis=1), error]
-    )
+    mass = half * (scaled * _WEIGHTS).sum(axis=1)
+    return np.array([peak, peak - values.min(axis=1), mass, error])
 
 
 def _refine(integrand: Integrand, rows: Array, edges: Array, tol: float) -> Array:

@@ -116,9 +116,8 @@ class SlashRadial(ScaleMixture):
         x = np.minimum(0.5 * d, np.finfo(float).max)
         shape = self.tail[0] + dim / 2
         log_mass = special.xlogy(dim / 2, x) + log_beta_laplace(shape, x)
-        return np.where(
-            d == np.inf, 0.0, np.exp(log_mass - math.lgamma(dim / 2)) / shape
-        )
+        excess = np.exp(log_mass - math.lgamma(dim / 2)) / shape
+        return np.where(d == np.inf, 0.0, excess)
 
     def distance_cdf(self, d: Array, dim: int) -> Array:
         return special.chdtr(dim, d) - self._moved_out(d, dim)
@@ -152,9 +151,8 @@ def _by_recurrence(shapes: Array, d: Array, depth: Array) -> list[Array]:
     kept = []
     steps = np.arange(_n_terms(shapes.min(), x.max()), -1, -1)
     orders = shapes + steps[:, None, None]
-    for step, g_scale, k_scale in zip(
-        steps, 1 / (orders + 0.5), 1 / orders, strict=True
-    ):
+    g_scales, k_scales = 1 / (orders + 0.5), 1 / orders
+    for step, g_scale, k_scale in zip(steps, g_scales, k_scales, strict=True):
         g *= x
         g += 1.0
         g *= g_scale
@@ -176,9 +174,7 @@ def _by_student_limit(shapes: Array, d: Array, depth: Array, order: int) -> list
     log_k = []
     for shape in shapes + np.arange(order + 1)[:, None, None]:
         t = -depth * np.sqrt(shape / half_d)
-        log_cdf = [
-            student_logcdf(*pair) for pair in zip(t, 2 * shape[:, 0], strict=True)
-        ]
+        log_cdf = list(map(student_logcdf, t, 2 * shape[:, 0]))
         log_k.append(special.gammaln(shape) - shape * log_half_d + log_cdf)
     ratios = [np.exp(higher - log_k[0]) for higher in log_k[1:]]
     ratios += [np.zeros_like(log_k[0])] * (2 - order)

@@ -100,9 +100,8 @@ def log_beta_laplace(shape: Any, x: Any) -> Array:
     s, y = shape[near], x[near]
     result[near] = np.log(special.hyp1f1(1.0, s + 1.0, y)) - y
     s, y = shape[~near], x[~near]
-    result[~near] = (
-        special.gammaln(s + 1.0) - s * np.log(y) + np.log(special.gammainc(s, y))
-    )
+    log_untruncated = special.gammaln(s + 1.0) - s * np.log(y)
+    result[~near] = log_untruncated + np.log(special.gammainc(s, y))
     return result
 
 

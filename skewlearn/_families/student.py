@@ -10,7 +10,7 @@ from scipy import special
 from .._typing import Array
 from .base import ScaleMixture, SNIFamily, inverse_nu
 from .interpolant import Interpolant
-from .special import LOG_2, LOG_2PI, log_gamma_ratio, student_logcdf, student_logpdf
+from .special import LOG_2PI, log_gamma_ratio, student_logcdf, student_logpdf
 from .terms import DISTANCE, TAIL, TILT, Terms, rescaled_tilt, stencil
 
 
@@ -57,9 +57,8 @@ class StudentRadial(ScaleMixture):
             result.first[TAIL] = constants[0] + nu / 2 * gap - dim / 2 * bounded
             if order > 1:
                 result.second[DISTANCE, TAIL] = 0.5 * (bounded - dim * shrink) * shrink
-                result.second[TAIL, TAIL] = (
-                    constants[1] + power * bounded**2 - nu * nu * gap
-                )
+                curvature = constants[1] + power * bounded**2 - nu * nu * gap
+                result.second[TAIL, TAIL] = curvature
         return result
 
     def draw_precision(self, rng: np.random.Generator, size: int) -> Array:
@@ -150,7 +149,6 @@ class SkewStudentFamily(SNIFamily):
                 factor.second[DISTANCE, TAIL] = -0.5 * shrink**2
                 factor.second[TAIL, TAIL] = 0.5 * (bounded**2 - central**2)
         skewing = rescaled_tilt(link, t, factor)
-        skewing.value += LOG_2
         # ν also enters through the degrees of freedom of T.
         if in_tail:
             skewing.first[TAIL] += in_tail[0]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
+from .special import LOG_2
 
 # The variables of a kernel. Tail coordinate j is variable TAIL + j.
 DISTANCE, TILT, TAIL = 0, 1, 2
@@ -55,9 +56,8 @@ class Terms:
 
 
 def _merge(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
-    return left | {
-        key: left[key] + term if key in left else term for key, term in right.items()
-    }
+    shared = {key: left[key] + term for key, term in right.items() if key in left}
+    return left | right | shared
 
 
 def blend(value: Array, base: Terms, other: Terms, share: Array) -> Terms:
@@ -85,12 +85,12 @@ def blend(value: Array, base: Terms, other: Terms, share: Array) -> Terms:
 
 
 def rescaled_tilt(link: list[Array], argument: Array, factor: Terms) -> Terms:
-    """Differentiate L(t) for t = ρa, by the chain rule.
+    """Return the skewing term log 2 + L(t) for t = ρa, with its derivatives.
 
-    ``link`` holds L and as many of its derivatives at t = ``argument`` as are wanted.
+    ``link`` holds the log-cdf L and any wanted derivatives of it, at t = ``argument``.
     ``factor`` has the value ρ and the derivatives of log ρ; ρ must not depend on a.
     """
-    result = Terms(link[0])
+    result = Terms(link[0] + LOG_2)
     if len(link) == 1:
         return result
     elasticity = link[1] * argument

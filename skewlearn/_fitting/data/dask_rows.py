@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -18,8 +19,7 @@ _FAN_IN = 32
 def _chunk_total(
     function: Callable[[Block], Totals], block: Block, unit: float
 ) -> Totals:
-    if block.weights is not None:
-        block = block.reweighted(block.weights / unit)
+    block = block.in_weight_unit(unit)
     return accumulate(map(function, block.pieces(block.block_size())))
 
 
@@ -33,17 +33,12 @@ def _chunk_rows(block: Block, positions: Array | None) -> Block:
 
 
 def _concatenate(blocks: list[Block]) -> Block:
-    def join(parts: list[Any]) -> Any:
-        return None if parts[0] is None else np.concatenate(parts)
-
-    return Block(
-        join([block.response for block in blocks]),
-        join([block.covariates for block in blocks]),
-        join([block.weights for block in blocks]),
-        blocks[0].n_classes,
-        join([block.hidden for block in blocks]),
-        join([block.bounds for block in blocks]),
-    )
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(block, name) for block in blocks])
+        for name, part in vars(blocks[0]).items()
+        if isinstance(part, np.ndarray)
+    }
+    return replace(blocks[0], **joined)
 
 
 class DaskRows(Rows):
@@ -58,17 +53,15 @@ class DaskRows(Rows):
         counts, self.masses, typical, gaps, censored = surveys[occupied].T
         self.has_gaps, self.is_censored = bool(gaps.any()), bool(censored.any())
         total = float(self.masses.sum())
-        summary = WeightSummary(
-            int(counts.sum()), total, float(typical @ (self.masses / (total or 1.0)))
-        )
+        mean_typical = float(typical @ (self.masses / (total or 1.0)))
+        summary = WeightSummary(int(counts.sum()), total, mean_typical)
         self.n_stored, self.unit = summary.n_stored, summary.unit
         self.size = total / self.unit if total else 0.0
 
     def total(self, function: Callable[[Block], Totals]) -> Totals:
         shared = self.delay(function, traverse=False)
-        parts = [
-            self.delay(_chunk_total)(shared, chunk, self.unit) for chunk in self.chunks
-        ]
+        chunk_total = self.delay(_chunk_total)
+        parts = [chunk_total(shared, chunk, self.unit) for chunk in self.chunks]
         while len(parts) > 1:
             groups = [parts[i : i + _FAN_IN] for i in range(0, len(parts), _FAN_IN)]
             parts = [self.delay(accumulate)(group) for group in groups]
@@ -76,7 +69,7 @@ class DaskRows(Rows):
 
     def sample(self, size: int) -> Block:
         if min(size, self.n_stored - 1) >= _RESERVOIR:
-            return self._fetch(size)
+            return self._gather(size).in_weight_unit(self.unit)
         return self._reservoir.sample(size)
 
     def mapped(self, function: Callable[[Block], Block]) -> "DaskRows":
@@ -88,13 +81,8 @@ class DaskRows(Rows):
     @cached_property
     def _reservoir(self) -> LocalRows:
         """A cached sample from which all small samples are drawn, to save passes."""
-        return LocalRows(self._fetch(_RESERVOIR), sorted_up_to=0)
-
-    def _fetch(self, size: int) -> Block:
-        block = self._gather(size)
-        if block.weights is None:
-            return block
-        return block.reweighted(block.weights / self.unit)
+        block = self._gather(_RESERVOIR).in_weight_unit(self.unit)
+        return LocalRows(block, sorted_up_to=0)
 
     def _gather(self, size: int) -> Block:
         """Compute an unweighted sample, or all rows with their weights."""

@@ -34,9 +34,8 @@ class Design:
         basis = frame.matrix[:n_design]
         both = np.vstack([basis, np.eye(split, len(frame.origin))])
         means = view(rows, frame.origin, both).total(products).sums[0] / rows.size
-        fitted = np.linalg.solve(
-            means[:n_design, :n_design], means[:n_design, n_design:]
-        )
+        with_basis = means[:n_design]
+        fitted = np.linalg.solve(with_basis[:, :n_design], with_basis[:, n_design:])
         sizes = np.sqrt(means.diagonal()[n_design:])
         sizes[sizes == 0] = 1.0
         # A contrast is estimable if it is a linear combination of the design's rows.
@@ -52,6 +51,5 @@ class Design:
         shares = np.abs(fitted[:, 0] @ basis[:, :split] * sizes)[1:]
         constant = (shares > 1e-6) & is_spanned & (not intercept)
         moments = means[: n_design + 1, : n_design + 1]
-        return cls(
-            moments, missed > 1e-6 * whole, constant, intercept or constant.any()
-        )
+        unidentified = missed > 1e-6 * whole
+        return cls(moments, unidentified, constant, intercept or constant.any())

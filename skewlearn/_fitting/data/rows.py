@@ -17,7 +17,7 @@ from .coverage import Coverage
 
 # Up to this many rows, a view caches their transformed values as one block.
 SMALL = 5000
-# Up to this many rows are sorted (`Block.canonical`); a search subsamples any more.
+# Up to this many rows are sorted (`Block.canonical`); more are subsampled instead.
 SORTED_UP_TO = 8000
 # A total weight above both this and the row count is scaled down, for accuracy.
 _LARGEST_COUNT = 1e6
@@ -105,6 +105,12 @@ class Block:
         """Replace the weights."""
         return replace(self, weights=weights)
 
+    def in_weight_unit(self, unit: float) -> "Block":
+        """Divide any weights by ``unit``."""
+        if self.weights is None or unit == 1.0:
+            return self
+        return self.reweighted(self.weights / unit)
+
     @property
     def is_censored(self) -> Array:
         """A mask of the rows whose response is known only to lie in an interval."""
@@ -148,13 +154,8 @@ class Block:
 
     def block_size(self) -> int:
         """Return a block size whose work arrays stay small beside the rows."""
-        return max(
-            min(
-                max(len(self) // 20, 30_000 // self.width, 5000),
-                _BLOCK_ELEMENTS // self.width,
-            ),
-            1000,
-        )
+        wanted = max(len(self) // 20, 30_000 // self.width, 5000)
+        return max(min(wanted, _BLOCK_ELEMENTS // self.width), 1000)
 
     def with_weight(self) -> "Block":
         """Drop the rows of zero weight."""
@@ -217,9 +218,8 @@ class WeightSummary(NamedTuple):
         It is 1 for counts, unless their total is huge. Weights too small to be counts,
         as when they sum to 1, stand for Kish's effective number of rows, (Σw)² / Σw².
         """
-        return max(
-            min(self.typical, 1.0), self.total / max(self.n_stored, _LARGEST_COUNT)
-        )
+        least = self.total / max(self.n_stored, _LARGEST_COUNT)
+        return max(min(self.typical, 1.0), least)
 
 
 def _coverage(block: Block) -> Totals:
@@ -308,12 +308,11 @@ class LocalRows(Rows):
         summary = WeightSummary.of(block)
         self.unit, self.n_stored = summary.unit or 1.0, summary.n_stored
         if sorted_up_to and block.bounds is not None and block.covariates is None:
-            sorted_up_to = len(block)  # so many rows are equal that merging always pays
+            sorted_up_to = len(block)  # many such rows are equal, so always merge them
         if self.n_stored <= sorted_up_to:
             block = block.with_weight().canonical()
             self.n_stored = len(block)
-        if block.weights is not None and self.unit != 1.0:
-            block = block.reweighted(block.weights / self.unit)
+        block = block.in_weight_unit(self.unit)
         self.block, self.size, self.pool = block, summary.total / self.unit, pool
         self.block_size = block_size or block.block_size()
         self.has_gaps = block.has_gaps and block.with_weight().has_gaps

@@ -68,10 +68,9 @@ class MappedShrinkage:
         design, cross = scatter[:split, :split], scatter[:split, split:]
         explained = cross.T @ np.linalg.lstsq(design, cross)[0] if split else 0.0
         residual = self.inverse @ (scatter[split:, split:] - explained) @ self.inverse.T
+        shrunk = self.loadings @ self.columns(residual) @ self.loadings.T
         result = scatter.copy()
-        result[split:, split:] = (
-            self.loadings @ self.columns(residual) @ self.loadings.T + explained
-        )
+        result[split:, split:] = shrunk + explained
         return result
 
     def added_distances(self, z: Array) -> Array:

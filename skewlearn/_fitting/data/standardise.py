@@ -64,9 +64,8 @@ class CoordinateFrame:
         """Express a shrinkage of the caller's columns in this frame."""
         whitening, kept = self._whitening() * self.scales, slice(len(self.flat), None)
         inverse = np.linalg.inv(whitening)[:, kept]
-        return MappedShrinkage(
-            shrinkage.in_units(self.scales), whitening[kept], inverse
-        )
+        columns = shrinkage.in_units(self.scales)
+        return MappedShrinkage(columns, whitening[kept], inverse)
 
     def centred(self) -> "CoordinateFrame":
         """Return the frame for responses that are least-squares residuals already."""
@@ -96,16 +95,13 @@ def medians(values: Array, weights: Array | None) -> Array:
 def centre_and_spread(subsample: Block, intercept: bool) -> tuple[Array, Array]:
     """Return a robust centre and spread of each stacked column."""
     stack = subsample.stacked(np.zeros(subsample.width))
-    centre = (
-        medians(stack, subsample.weights) if intercept else np.zeros(subsample.width)
-    )
+    centre = medians(stack, subsample.weights) if intercept else np.zeros(len(stack))
     centre[0] = 0.0
     deviations = np.abs(stack - centre[:, None])
     spread = medians(deviations, subsample.weights)
-    if not spread.all():
-        for column in np.flatnonzero(spread == 0):
-            untied = deviations[column][deviations[column] > 0]
-            spread[column] = np.median(untied) if untied.size else 1.0
+    for column in np.flatnonzero(spread == 0):
+        untied = deviations[column][deviations[column] > 0]
+        spread[column] = np.median(untied) if untied.size else 1.0
     return centre, spread
 
 
@@ -187,14 +183,13 @@ def build_frame(
     subsample = rows.sample(_SUBSAMPLE_ROWS)
     check_memory(subsample.width, f"A fit with {subsample.width - 1} columns")
     split, n_responses = 1 + subsample.n_covariates, subsample.response.shape[1]
-    intercept, shift = location is None, 0.0 if location is None else location
-    about = (
-        subsample
-        if intercept
-        else replace(subsample, response=subsample.response - shift)
-    )
-    origin, spread = centre_and_spread(about, intercept)
-    origin[split:] += shift
+    intercept = location is None
+    if location is None:
+        origin, spread = centre_and_spread(subsample, True)
+    else:
+        shifted = replace(subsample, response=subsample.response - location)
+        origin, spread = centre_and_spread(shifted, False)
+        origin[split:] += location
     matrix = np.diag(1.0 / spread)
     guard = np.ones(n_responses) if robust else None
     totals = view(rows, origin, matrix).total(partial(_scatter, guard, split))
@@ -226,9 +221,8 @@ def build_frame(
         covariance = shrinkage.in_units(spread[split:])(covariance)
     varies = covariance.diagonal() > _EXACT_FIT**2 * total_variances
     scales = np.sqrt(np.where(varies, covariance.diagonal(), total_variances))
-    constant_columns: list[int] = []
-    if not varies.all():
-        constant_columns = np.flatnonzero(~varies).tolist()
+    constant_columns = np.flatnonzero(~varies).tolist()
+    if constant_columns:
         covariance = covariance * varies * varies[:, None]
         assumed = 1.0 if flat_scales is None else flat_scales
         scales = np.where(scales > 0, scales, assumed / spread[split:])
@@ -239,10 +233,8 @@ def build_frame(
     whitening = (vectors / np.sqrt(np.maximum(values, floor))).T / scales
     whitening[n_flat:, ~varies] = 0.0  # exactly 0, without rounding error
     whitened = whitening @ matrix[n_design:]
-    collinear_columns: list[int] = []
-    if n_flat:
-        involved = (vectors[:, :n_flat] ** 2).sum(axis=1) > 1e-6
-        collinear_columns = np.flatnonzero(involved & varies).tolist()
+    involved = (vectors[:, :n_flat] ** 2).sum(axis=1) > 1e-6
+    collinear_columns = np.flatnonzero(involved & varies).tolist()
     if n_flat and not reg_covar:
         raise ValueError(
             "The scale matrix is singular: the columns at positions "

@@ -188,9 +188,8 @@ def fatal_tail_index(sample: Block, columns: Array) -> float:
     agrees = (values == ordered[len(ordered) // 2])[:, varies & columns]
     weights = sample.counts
     order = np.argsort(-(weights @ agrees), kind="stable")
-    shares = (
-        weights @ np.logical_and.accumulate(agrees[:, order], axis=1) / weights.sum()
-    )
+    agrees_so_far = np.logical_and.accumulate(agrees[:, order], axis=1)
+    shares = weights @ agrees_so_far / weights.sum()
     bounds = np.arange(1, len(order) + 1) / np.maximum(1.0 - shares, 1e-9)
     return float(np.max(bounds[shares > 0.5], initial=0.0) - varies.sum())
 

@@ -48,9 +48,8 @@ class _Line:
         design = block.take(rows).stacked(self.origin)[:-1]
         centres = self.origin[-1] + self.coefficients @ design
         bounds = block.bounds[rows].T
-        lower, upper = special.expit(
-            ((bounds - centres) / self.scale).clip(-_REACH, _REACH)
-        )
+        ends = (bounds - centres) / self.scale
+        lower, upper = special.expit(ends.clip(-_REACH, _REACH))
         chances = _chances(len(rows))
         draws = centres + self.scale * special.logit(lower + chances * (upper - lower))
         response = block.response.astype(float)

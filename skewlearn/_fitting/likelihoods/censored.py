@@ -49,9 +49,8 @@ class _IntervalRows(Evaluated):
         self.is_closed = np.isfinite(spans)
         self.u, self.moves = u, np.where(self.is_closed, spans, 0.0)
         self.ends = row @ u + self.slope * spans
-        self.law = Intervals(
-            kernel.family, self.alpha, self.ends, kernel.order, bool(kernel.free)
-        )
+        order, has_tail = kernel.order, bool(kernel.free)
+        self.law = Intervals(kernel.family, self.alpha, self.ends, order, has_tail)
         # The caller adds a log-Jacobian to each row, which a probability must not have.
         self.values = self.law.log_probabilities - math.log(abs(self.slope))
 
@@ -64,9 +63,8 @@ class _IntervalRows(Evaluated):
         kernel, (sides, rows) = self.kernel, self.is_closed.nonzero()
         z, u = self.ends[sides, rows], self.u[:, rows]
         u = u + self.axis[:, None] * self.moves[sides, rows]
-        terms = kernel.family.terms(
-            z * z, self.alpha * z, 1, kernel.order - 1, bool(kernel.free)
-        )
+        order, has_tail = kernel.order - 1, bool(kernel.free)
+        terms = kernel.family.terms(z * z, self.alpha * z, 1, order, has_tail)
         ratios = np.exp(terms.value - self.law.log_probabilities[rows])
         return rows, u, (2 * sides - 1) * ratios, terms
 
@@ -115,10 +113,8 @@ class _IntervalRows(Evaluated):
             return value, by_matrix[None], by_rest
         hessian = self._chain @ self._hessian(weights) @ self._chain.T
         by_alpha, along = self._gradients[width] @ weights, self.axis / self.slope
-        bends = [
-            [2.0 * self.alpha * by_alpha + weights.sum(), -by_alpha],
-            [-by_alpha, 0],
-        ]
+        in_matrix = 2.0 * self.alpha * by_alpha + weights.sum()
+        bends = [[in_matrix, -by_alpha], [-by_alpha, 0]]
         hessian[: 2 * width, : 2 * width] += np.kron(bends, np.outer(along, along))
         return value, by_matrix[None], by_rest, hessian, np.zeros((1, width))
 

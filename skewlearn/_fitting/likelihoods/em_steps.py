@@ -91,9 +91,8 @@ def _ferreira(point: Canonical, data: View, ridge: float) -> tuple[Array, Array]
     q, alpha_star = point.n_design, point.alpha_star
     coefficients = np.linalg.solve(scatter[:q, :q], scatter[:q, q:]).T
     both = scatter + alpha_star**2 * plain
-    coefficients[-1] = np.linalg.solve(
-        both[:q, :q], both[:q, -1] - alpha_star * latent[:q]
-    )
+    target = both[:q, -1] - alpha_star * latent[:q]
+    coefficients[-1] = np.linalg.solve(both[:q, :q], target)
     residuals = _residuals(coefficients)
     squares = residuals @ plain @ residuals.T + ridge * np.eye(point.dim)
     eta = np.linalg.solve(squares, residuals @ latent)
@@ -131,15 +130,8 @@ def _mondal_sums(point: Canonical, u: Array, weights: Array | None) -> Totals:
 
 def _mondal(point: Canonical, data: View, ridge: float) -> tuple[Array, Array]:
     """Mondal §4.1, with ξ and Ω maximised in turn, each in closed form."""
-    (
-        plain,
-        mean_shift,
-        shrunk,
-        shrunk_products,
-        pulled_pairs,
-        along_z,
-        along_slant,
-    ) = data.total(partial(_mondal_sums, point)).sums
+    sums = data.total(partial(_mondal_sums, point)).sums
+    plain, shift, shrunk, shrunk_products, pulled_pairs, along_z, along_slant = sums
     q, dim, size = point.n_design, point.dim, data.size
     slant = point.alpha_star * np.eye(dim)[-1]
     # The curvature of Q in the location: Σ xx' ⊗ (I + E[YY']).
@@ -149,7 +141,7 @@ def _mondal(point: Canonical, data: View, ridge: float) -> tuple[Array, Array]:
     curvature += cross + cross.T - shrunk_products
     gradient = along_z - np.outer(along_slant, slant)
     coefficients = np.linalg.solve(curvature, gradient.ravel()).reshape(q, dim).T
-    mean_shift = mean_shift / size
+    mean_shift = shift / size
     mean = slant + mean_shift
     eta = mean * size / (size + ridge)
     spread = np.eye(dim) - shrunk / size - np.outer(mean_shift, mean_shift)

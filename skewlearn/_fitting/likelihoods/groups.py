@@ -54,9 +54,7 @@ class PseudoObservation:
     weight: float = 1.0
 
     @classmethod
-    def of_variance(
-        cls, variance: float, frame: CoordinateFrame
-    ) -> "PseudoObservation":
+    def of_variance(cls, variance: float, frame: CoordinateFrame) -> Self:
         """Return one row with the given variance in each response direction."""
         return cls(np.diag(np.repeat([0.0, variance], [frame.n_design, frame.dim])))
 

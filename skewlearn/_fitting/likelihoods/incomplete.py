@@ -65,9 +65,8 @@ class IncompleteRows(Evaluated):
             self.shrunk = ShrunkMarginals(kernel, u, gaps, self.hidden)
             self.unshrunk_share -= self.shrunk.amount
             d = self.unshrunk_share * d + self.shrunk.added_distances
-        self.terms = cells.terms(
-            kernel.family, d, self.t, kernel.order, bool(kernel.free)
-        )
+        has_tail = bool(kernel.free)
+        self.terms = cells.terms(kernel.family, d, self.t, kernel.order, has_tail)
         self.values = self.terms.value + self.hidden.log_dets
 
     def _stretches(self, weights: Array) -> tuple[Array, Array, Array]:
@@ -93,9 +92,8 @@ class IncompleteRows(Evaluated):
             by_matrix += self.shrunk.gradient(first[DISTANCE] * weights)
         by_tail = [first[TAIL + j] @ weights for j in kernel.free]
         pull = first[TILT] * weights * self.rho
-        by_rest = np.append(
-            self.u @ pull - self.c @ (pull * self.rho * self.t), by_tail
-        )
+        by_theta = self.u @ pull - self.c @ (pull * self.rho * self.t)
+        by_rest = np.append(by_theta, by_tail)
         if kernel.order == 1:
             return value, by_matrix, by_rest
         if kernel.diagonal:
@@ -109,9 +107,8 @@ class IncompleteRows(Evaluated):
         """Return the Hessian, and the diagonal from `KernelSums.add_curvature`."""
         hessian, slope = self._through_moves(weights, rows), self.terms.first[DISTANCE]
         self.kernel.add_stretch(hessian, stretches[1] + stretches[2])
-        return hessian, self.kernel.add_curvature(
-            hessian, stretches[0], slope * weights
-        )
+        diagonal = self.kernel.add_curvature(hessian, stretches[0], slope * weights)
+        return hessian, diagonal
 
     def _partial_hessian(self, weights: Array) -> tuple[Array, Array]:
         """Approximate the Hessian from a sample and C's mean; it only guides steps."""
@@ -140,11 +137,10 @@ class IncompleteRows(Evaluated):
         near = self.rho[rows] * self.u[:, rows]
         back = self.rho[rows] ** 2 * self.t[rows] * self.c[:, rows]
         by_distance = self.kernel.row_slopes(self.u[:, rows], self.z[:, rows], 1.0)
+        by_tilt = self._form(self.c[:, rows], back / 2 - near)
         return {
             DISTANCE: np.vstack([by_distance, np.zeros(near.shape)]),
-            TILT: np.vstack(
-                [self._form(self.c[:, rows], back / 2 - near), near - back]
-            ),
+            TILT: np.vstack([by_tilt, near - back]),
         }
 
     def _roots(self, batch: Batch, root: Array) -> Array:
@@ -222,6 +218,5 @@ class IncompleteRows(Evaluated):
     def _add_log_det(self, hessian: Array, roots: Array, weights: Array) -> None:
         """Add ½ tr(C δS C δS)."""
         forms = self._form(roots[..., None], roots[:, :, None])
-        hessian[: len(forms), : len(forms)] += _products(
-            forms, forms, weights[:, None, None] / 2
-        )
+        block = _products(forms, forms, weights[:, None, None] / 2)
+        hessian[: len(forms), : len(forms)] += block

@@ -35,9 +35,8 @@ _POLAR_UNTIL, _POLAR_FROM, _CARTESIAN_UNTIL = 0.5, 2.0, 8.0
 
 def affordable(n_variables: int, n_rows: int) -> bool:
     """Say whether the whole Hessian is worth its cost."""
-    return (
-        n_variables <= 50 or n_variables**2 * (n_rows + n_variables) <= _HESSIAN_BUDGET
-    )
+    operations = n_variables**2 * (n_rows + n_variables)
+    return n_variables <= 50 or operations <= _HESSIAN_BUDGET
 
 
 def _n_variables(dim: int, n_design: int) -> int:
@@ -100,9 +99,8 @@ class Likelihood(Objective[Canonical]):
         if shrinkage is not None and shrinkage.columns.alters_distances:
             self.shrinkage = shrinkage.mapped(self.to_standard)
         self.log_det, self.regular = start.log_det(), regular
-        self.is_whole = regular or affordable(
-            _n_variables(dim, n_design), data.n_stored
-        )
+        n_variables = _n_variables(dim, n_design)
+        self.is_whole = regular or affordable(n_variables, data.n_stored)
         self.is_rough = self.shrinkage is not None and data.has_gaps
         self.exact = self.is_whole and not self.is_rough
         self.hessian_range = hessian_range_for(data.n_stored, self.exact)
@@ -205,7 +203,9 @@ class Likelihood(Objective[Canonical]):
         if self.regular:
             return np.abs(x).max() > _REGULAR_DRIFT
         if not self.is_whole:
-            if self._distortion(x) > _PARTIAL_DRIFT:
+            # The largest distance of a column of A from its starting value.
+            change = (self.unpack(x)[0] - self.matrix) / self.units
+            if math.sqrt(np.einsum("ij,ij->j", change, change).max()) > _PARTIAL_DRIFT:
                 return True
         elif np.abs(x[: self.slant_part.start]).max() > _DRIFT:
             return True
@@ -213,11 +213,6 @@ class Likelihood(Objective[Canonical]):
             return False
         size = self.alpha_stars(x)[0]
         return size < _POLAR_UNTIL if self.polar else size > _CARTESIAN_UNTIL
-
-    def _distortion(self, x: Array) -> float:
-        """Return the largest distance of a column of A from its starting value."""
-        change = (self.unpack(x)[0] - self.matrix) / self.units
-        return math.sqrt(np.einsum("ij,ij->j", change, change).max())
 
     def em_update(self, x: Array, data: View | None = None) -> Array:
         """Take one EM step; ``data`` may be these rows under other weights."""
@@ -301,9 +296,8 @@ class Likelihood(Objective[Canonical]):
         through_theta = np.zeros((width, self.tail_part.stop))
         through_theta[columns, np.arange(size)] = slant[rows]
         through_theta[:, part] = matrix[self.free_slant].T
-        hessian = self._pull_back(
-            self._pull_back(sums.hessian, through_theta).T, through_theta
-        )
+        on_one_side = self._pull_back(sums.hessian, through_theta)
+        hessian = self._pull_back(on_one_side.T, through_theta)
         crossed = by_log_det[rows][:, columns]
         hessian[:size, :size] -= weight * crossed * crossed.T
         is_in_row = rows[:, None] == np.arange(dim)[self.free_slant]

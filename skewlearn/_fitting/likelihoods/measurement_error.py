@@ -82,12 +82,9 @@ class Factor:
 
     def rescaled(self, origin: Array, scales: Array) -> "Factor":
         """Return the parameters of ``origin + scales * row``."""
-        return replace(
-            self,
-            location=origin + scales * self.location,
-            loadings=scales * self.loadings,
-            noise=scales**2 * self.noise,
-        )
+        location, loadings = origin + scales * self.location, scales * self.loadings
+        noise = scales**2 * self.noise
+        return Factor(self.family, location, loadings, noise, self.delta)
 
 
 class _Expansion:
@@ -131,12 +128,9 @@ class _Expansion:
         form -= by_shift @ roots @ self.by_raw_shift.T
         form[3 * self.dim] += self.by_loadings @ by_shift
         along, pull = self.by_shift @ self.shift, by_slant @ self.shift
-        form += self.gain**3 * (
-            np.outer(
-                along, self.by_shift @ by_slant + 1.5 * self.gain**2 * pull * along
-            )
-            + 0.5 * pull * self.by_shift @ self.by_shift.T
-        )
+        other = self.by_shift @ by_slant + 1.5 * self.gain**2 * pull * along
+        squares = 0.5 * pull * self.by_shift @ self.by_shift.T
+        form += self.gain**3 * (np.outer(along, other) + squares)
         return form + form.T
 
 
@@ -168,9 +162,8 @@ class FactorLikelihood(Objective[Factor]):
         """Return the variables of ``factor``, with the given tail coordinates."""
         noise = np.maximum(factor.noise, self.floor)
         delta = np.clip(factor.delta, -_LARGEST_DELTA, _LARGEST_DELTA)
-        return np.concatenate(
-            [factor.location, factor.loadings, noise, [delta], coordinates]
-        )
+        parts = factor.location, factor.loadings, noise, [delta], coordinates
+        return np.concatenate(parts)
 
     def point(self, x: Array) -> Factor:
         location, loadings, noise = x[: 3 * self.dim].reshape(3, -1)
@@ -191,9 +184,8 @@ class FactorLikelihood(Objective[Factor]):
         spreads = 0.5 * np.sqrt(factor.noise + factor.loadings**2)
         slack = factor.latent_slant**-2 if self.penalty and factor.delta else 1.0
         delta_step = min(0.3, 3.0 / (1.0 + point.alpha_star**2), slack)
-        return np.concatenate(
-            [spreads, spreads, variances, [delta_step], self.tail_steps]
-        )
+        steps = spreads, spreads, variances, [delta_step], self.tail_steps
+        return np.concatenate(steps)
 
     def __call__(self, x: Array, order: int) -> Evaluation:
         factor = self.point(x)
@@ -217,9 +209,8 @@ class FactorLikelihood(Objective[Factor]):
         point, size = shared.anchor, len(self.start)
         expansion = _Expansion(factor, point, size)
         by_tail = np.eye(size)[:, self.tail_part]
-        jacobian = np.array(
-            list(map(shared.pack, expansion.by_matrix, expansion.by_slant, by_tail))
-        )
+        rows = map(shared.pack, expansion.by_matrix, expansion.by_slant, by_tail)
+        jacobian = np.array(list(rows))
         if here.information.size:
             by_matrix = np.zeros_like(point.matrix)
             by_matrix[shared.covered] = here.gradient[: shared.slant_part.start]
@@ -234,10 +225,8 @@ class FactorLikelihood(Objective[Factor]):
         standard = self.data.mapped(point.to_standard())
         scatter, cross, square = standard.total(partial(latent_sums, point)).sums
         back = np.linalg.inv(point.to_standard())
-        cross = back @ cross
-        products = np.block(
-            [[back @ scatter @ back.T, cross[:, None]], [cross, square]]
-        )
+        scatter, cross = back @ scatter @ back.T, back @ cross
+        products = np.block([[scatter, cross[:, None]], [cross, square]])
         # Given the row and T, x is normal with a mean that is linear in (1, row, T).
         prior_variance = (1.0 - factor.delta) * (1.0 + factor.delta)
         gains = factor.loadings / factor.noise
@@ -260,11 +249,6 @@ class FactorLikelihood(Objective[Factor]):
         intercepts, slopes, noise = regress(slice(1, dim + 1), -1)
         centre, shift, rest = regress(slice(-1, None), -2)
         spread = np.sqrt(shift**2 + rest)
-        updated = Factor(
-            factor.family,
-            intercepts + slopes * centre,
-            slopes * spread,
-            noise,
-            (shift / spread).item(),
-        )
+        location, delta = intercepts + slopes * centre, (shift / spread).item()
+        updated = Factor(factor.family, location, slopes * spread, noise, delta)
         return self.pack(updated, x[self.tail_part])

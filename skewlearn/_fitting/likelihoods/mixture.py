@@ -25,7 +25,7 @@ from .canonical import Canonical
 from .groups import PseudoObservation, shrinkage_groups
 from .linear import Likelihood, affordable
 from .observed import evaluate
-from .sums import Evaluated, KernelSums, Sums
+from .sums import Evaluated, Sums
 from .tail import FreeTail
 
 # A row with a responsibility below this may be left out of a component's derivatives.
@@ -64,14 +64,16 @@ class MixturePoint:
         return np.max([now.narrowing_since(then) for now, then in pairs])
 
 
-@dataclass(frozen=True)
 class _Rowwise:
-    """The components at one point, ready to evaluate rows."""
+    """The components at the point ``x``, ready to evaluate rows."""
 
-    to_standard: list[Array]
-    kernels: list[KernelSums]
-    log_weights: Array
-    log_dets: Array
+    def __init__(self, mixture: "MixtureLikelihood", x: Array, order: int) -> None:
+        self.x, self.order = x, order
+        pairs = mixture.each(x)
+        self.to_standard = [part.to_standard for part in mixture.parts]
+        self.kernels = [part.kernel_sums(x_k, order) for part, x_k in pairs]
+        self.log_dets = np.array([part.jacobian(x_k)[0] for part, x_k in pairs])
+        self.offsets = np.log(mixture.shares(x)) + self.log_dets
 
     def responsibilities(
         self, u: Array, gaps: Gaps | None = None
@@ -81,8 +83,7 @@ class _Rowwise:
             evaluate(kernel, matrix @ u, gaps and gaps.mapped(matrix))
             for matrix, kernel in zip(self.to_standard, self.kernels, strict=True)
         ]
-        offsets = self.log_weights + self.log_dets
-        mixed = MixtureSum([part.values for part in work], offsets)
+        mixed = MixtureSum([part.values for part in work], self.offsets)
         return mixed.log_density(), mixed.posteriors(), work
 
 
@@ -106,9 +107,8 @@ class _Responsible(View):
     def total(self, function: Pass) -> Totals:
         def reweighted(u: Array, weights: Array | None) -> Totals:
             shares = self.rowwise.responsibilities(u)[1][self.index]
-            return function(
-                self.matrix @ u, shares if weights is None else shares * weights
-            )
+            masses = shares if weights is None else shares * weights
+            return function(self.matrix @ u, masses)
 
         return self.data.total(reweighted)
 
@@ -154,9 +154,8 @@ class MixtureLikelihood(Objective[MixturePoint]):
         ]
         count, n_tails = len(self.parts), len(tail.indices)
         self.logit_part = slice(0, count - 1)
-        self.tail_part = slice(
-            count - 1, count - 1 + n_tails * (1 if shared_tail else count)
-        )
+        all_tails = n_tails if shared_tail else n_tails * count
+        self.tail_part = slice(count - 1, count - 1 + all_tails)
         # The positions of each component's variables; those in the Hessian come first.
         self.places = [np.empty(len(part.start), int) for part in self.parts]
         size = self.tail_part.stop
@@ -171,9 +170,8 @@ class MixtureLikelihood(Objective[MixturePoint]):
             rest = places[part.tail_part.stop :]
             rest[:] = size + np.arange(len(rest))
             size += len(rest)
-        self.is_whole = size == self.n_covered and (
-            regular or affordable(size, data.n_stored)
-        )
+        is_affordable = regular or affordable(size, data.n_stored)
+        self.is_whole = size == self.n_covered and is_affordable
         self.exact = self.is_whole and not self.parts[0].is_rough
         self.hessian_range = hessian_range_for(data.n_stored, self.exact)
         self.start = self._gather([part.start for part in self.parts], 0.0)
@@ -191,18 +189,15 @@ class MixtureLikelihood(Objective[MixturePoint]):
 
     def each(self, x: Array) -> list[tuple[Likelihood, Array]]:
         """Pair each component's likelihood with its variables."""
-        return [
-            (part, x[places])
-            for part, places in zip(self.parts, self.places, strict=True)
-        ]
+        pairs = zip(self.parts, self.places, strict=True)
+        return [(part, x[places]) for part, places in pairs]
 
     def shares(self, x: Array) -> Array:
         return special.softmax(np.append(0.0, x[self.logit_part]))
 
     def point(self, x: Array) -> MixturePoint:
-        return MixturePoint(
-            self.shares(x), tuple(part.point(x_k) for part, x_k in self.each(x))
-        )
+        components = tuple(part.point(x_k) for part, x_k in self.each(x))
+        return MixturePoint(self.shares(x), components)
 
     def scale(self, x: Array) -> Array:
         return self._gather([part.scale(x_k) for part, x_k in self.each(x)], 1.0)
@@ -224,23 +219,8 @@ class MixtureLikelihood(Objective[MixturePoint]):
             moved[places] = part.follow_valley(x[places], trial[places])
         return moved
 
-    def _rowwise(self, x: Array, order: int) -> _Rowwise:
-        log_dets = [part.jacobian(x_k)[0] for part, x_k in self.each(x)]
-        return _Rowwise(
-            [part.to_standard for part in self.parts],
-            [part.kernel_sums(x_k, order) for part, x_k in self.each(x)],
-            np.log(self.shares(x)),
-            np.array(log_dets),
-        )
-
     def _pass(
-        self,
-        x: Array,
-        order: int,
-        rowwise: _Rowwise,
-        u: Array,
-        weights: Array | None,
-        gaps: Gaps | None,
+        self, rowwise: _Rowwise, u: Array, weights: Array | None, gaps: Gaps | None
     ) -> Totals:
         log_density, shares, work = rowwise.responsibilities(u, gaps)
         masses = shares if weights is None else shares * weights
@@ -248,7 +228,8 @@ class MixtureLikelihood(Objective[MixturePoint]):
         totals = [weighted_sum(log_density, weights), masses.sum(axis=1), 0.0]
         for mass, rows in zip(masses, work, strict=True):
             totals += _component_sums(rows, mass, least)
-        if order == 2 and self.is_whole:
+        if rowwise.order == 2 and self.is_whole:
+            x = rowwise.x
             covariance = np.zeros((len(x), len(x)))
             mean = np.zeros((len(x), u.shape[1]))
             by_logit = np.eye(len(masses))[:, 1:] - self.shares(x)[1:]
@@ -262,8 +243,8 @@ class MixtureLikelihood(Objective[MixturePoint]):
         return Totals(tuple(totals))
 
     def __call__(self, x: Array, order: int) -> Evaluation:
-        rowwise = self._rowwise(x, order)
-        totals = self.data.gapped_total(partial(self._pass, x, order, rowwise))
+        rowwise = _Rowwise(self, x, order)
+        totals = self.data.gapped_total(partial(self._pass, rowwise))
         value, masses, covariance, *rest = totals.sums
         weights, size, width = self.shares(x), self.n_covered, len(rest) // len(masses)
         gradient, diagonal = np.zeros((2, len(x)))
@@ -290,13 +271,12 @@ class MixtureLikelihood(Objective[MixturePoint]):
             return Evaluation(float(value), gradient)
         spread = np.diag(weights) - np.outer(weights, weights)
         information[self.logit_part, self.logit_part] = masses.sum() * spread[1:, 1:]
-        return Evaluation(
-            float(value), gradient, information - covariance, diagonal[size:]
-        )
+        information -= covariance
+        return Evaluation(float(value), gradient, information, diagonal[size:])
 
     def em_update(self, x: Array) -> Array:
-        rowwise = self._rowwise(x, 0)
-        masses = self.data.gapped_total(partial(self._pass, x, 0, rowwise)).sums[1]
+        rowwise = _Rowwise(self, x, 0)
+        masses = self.data.gapped_total(partial(self._pass, rowwise)).sums[1]
         updated = [
             part.em_update(
                 x_k, _Responsible(self.data, rowwise, k, part.to_standard, masses[k])

@@ -93,12 +93,11 @@ class Pinned(Reparametrised[P]):
     ) -> None:
         is_free, self.has_slant = np.ones(len(whole.start), bool), fixed.alpha is None
         self.ties: list[tuple[Array, Array, _Sphere | _DirectSlant]] = []
-        self.entries = np.concatenate(
-            [places[: law.slant_part.start] for law, places in laws]
-        )
+        of_laws = [places[: law.slant_part.start] for law, places in laws]
+        self.entries = np.concatenate(of_laws)
         for k, (law, places) in enumerate(laws):
             n_design, slant = law.anchor.n_design, places[law.slant_part]
-            entries = places[: law.slant_part.start]
+            entries = of_laws[k]
             is_shift = law.covered[1] < n_design
             is_free[entries[is_shift]] = fixed.location is None or len(laws) == 1
             is_free[entries[~is_shift]] = fixed.scale_matrix is None
@@ -110,9 +109,8 @@ class Pinned(Reparametrised[P]):
                     self.ties.append((entries[~is_shift], slant, tie))
             elif k in held and len(slant):
                 is_free[slant[-1]] = False
-                self.ties.append(
-                    (slant[:-1], slant[-1:], _Sphere(law.anchor.alpha_star))
-                )
+                sphere = _Sphere(law.anchor.alpha_star)
+                self.ties.append((slant[:-1], slant[-1:], sphere))
         super().__init__(whole, np.flatnonzero(is_free))
         self.exact = whole.exact
 

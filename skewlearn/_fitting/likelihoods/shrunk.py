@@ -8,7 +8,7 @@ distorted, as it would be by a prior on Ω.
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -20,36 +20,23 @@ from ..data.views import Gaps
 from .sums import KernelSums
 
 
-class ColumnParts(NamedTuple):
+class _ColumnParts:
     """The matrices, derived from A, that give the shrunk distance of a row u."""
 
-    loadings: Array  # W, from a column's residual to u
-    whitened: Array  # V = AW, from a column's residual to z
-    precisions: Array  # the diagonal of Ω⁻¹
-    inverse: Array  # from z to a residual in u
-    to_columns: Array  # T, from z to the columns' residuals
-    residuals: Array  # R = TA, from u to the columns' residuals
-    location: Array  # N, from u to (design, location)
-
-
-def column_parts(matrix: Array, shrinkage: MappedShrinkage) -> ColumnParts:
-    """Relate A to the columns that a shrinkage acts on."""
-    dim, width = matrix.shape
-    loadings = np.zeros((width, shrinkage.loadings.shape[1]))
-    loadings[-dim:] = shrinkage.loadings
-    inverse = np.zeros((width, dim))
-    inverse[-dim:] = lapack.dgetri(*lapack.dgetrf(matrix[:, -dim:])[:2])[0]
-    whitened = matrix @ loadings
-    to_columns = shrinkage.inverse @ inverse[-dim:]
-    return ColumnParts(
-        loadings,
-        whitened,
-        np.square(whitened).sum(axis=0),
-        inverse,
-        to_columns,
-        to_columns @ matrix,
-        np.eye(width) - inverse @ matrix,
-    )
+    def __init__(self, matrix: Array, shrinkage: MappedShrinkage) -> None:
+        dim, width = matrix.shape
+        # W maps a column's residual to u, and V = AW maps that residual to z.
+        self.loadings = np.zeros((width, shrinkage.loadings.shape[1]))
+        self.loadings[-dim:] = shrinkage.loadings
+        self.whitened = matrix @ self.loadings
+        self.precisions = np.square(self.whitened).sum(axis=0)  # the diagonal of Ω⁻¹
+        self.inverse = np.zeros((width, dim))  # from z to a residual in u
+        self.inverse[-dim:] = lapack.dgetri(*lapack.dgetrf(matrix[:, -dim:])[:2])[0]
+        # T maps z to the columns' residuals, and R = TA maps u to them.
+        self.to_columns = shrinkage.inverse @ self.inverse[-dim:]
+        self.residuals = self.to_columns @ matrix
+        # N maps u to (design, location).
+        self.location = np.eye(width) - self.inverse @ matrix
 
 
 @dataclass(frozen=True)
@@ -63,8 +50,8 @@ class ShrunkSums(KernelSums):
         return self.shrinkage.columns.amount
 
     @cached_property
-    def _parts(self) -> ColumnParts:
-        return column_parts(self.matrix, self.shrinkage)
+    def _parts(self) -> _ColumnParts:
+        return _ColumnParts(self.matrix, self.shrinkage)
 
     def _spreads(self, squares: Array, weight: float = 1.0) -> Array:
         """Return γ r² + rounding; for sums of r², ``weight`` is the total weight."""
@@ -82,9 +69,8 @@ class ShrunkSums(KernelSums):
         residuals, twice = parts.residuals @ u, 2.0 * by_distance
         pull = (self.amount * parts.to_columns.T * parts.precisions) @ residuals
         slopes = super().row_slopes(u, z, (1.0 - self.amount) * by_distance, by_z)
-        slopes += (parts.whitened[rows] * parts.loadings[columns]) @ (
-            self._spreads(np.square(residuals.T)).T * twice
-        )
+        spreads = self._spreads(np.square(residuals.T)).T * twice
+        slopes += (parts.whitened[rows] * parts.loadings[columns]) @ spreads
         slopes += (pull * twice)[rows] * (parts.location @ u)[columns]
         return slopes
 
@@ -116,14 +102,10 @@ class ShrunkSums(KernelSums):
         crossed = (parts.whitened[rows] * parts.loadings[columns]) @ (
             2.0 * self.amount * parts.to_columns[:, rows] * products[:, columns]
         )
-        crossed -= (weighted @ products)[rows][:, columns] * (
-            parts.inverse[columns][:, rows]
-        )
-        hessian[: len(rows), : len(rows)] += (
-            by_rows[rows][:, rows] * by_columns[columns][:, columns]
-            + crossed
-            + crossed.T
-        )
+        inverse = parts.inverse[columns][:, rows]
+        crossed -= (weighted @ products)[rows][:, columns] * inverse
+        squares = by_rows[rows][:, rows] * by_columns[columns][:, columns]
+        hessian[: len(rows), : len(rows)] += squares + crossed + crossed.T
         return plain.diagonal() + np.outer(by_rows.diagonal(), by_columns.diagonal())
 
     def squared_slopes(self, u: Array, z: Array, curvature: Array) -> Array:
@@ -181,7 +163,7 @@ class ShrunkMarginals:
     ) -> None:
         self.matrix, self.u = kernel.matrix, u
         self.axes, self.hidden = gaps.axes, hidden
-        self.parts = column_parts(kernel.matrix, kernel.shrinkage)
+        self.parts = _ColumnParts(kernel.matrix, kernel.shrinkage)
         self.amount = kernel.shrinkage.columns.amount
         # The shrinkage acts on rescaled columns; ``units`` converts to the caller's.
         rescaled, callers = (
@@ -200,9 +182,8 @@ class ShrunkMarginals:
         """Return the gradient in A of the added distances, weighted by ``slope``."""
         spreads, dim = self.spreads * slope[:, None], self.spreads.shape[1]
         by_precision, crossed = np.diag(spreads.sum(axis=0)), np.zeros((dim, dim))
-        for (batch, root), explained in zip(
-            self.hidden.roots, self.hidden.explained, strict=True
-        ):
+        roots = self.hidden.roots
+        for (batch, root), explained in zip(roots, self.hidden.explained, strict=True):
             regression = root @ explained  # CQ
             weighted = regression * spreads[batch.rows, None]
             selection = batch.columns.ravel() == np.arange(dim)[:, None]

@@ -69,11 +69,10 @@ class SkewNormalProfile(Objective[Canonical]):
         quadratic = RATE * (1.0 + 2.0 * HEIGHT * self.penalty.skewness / self.data.size)
         linear = 1.0 - RATE * norm
         root = math.sqrt(linear * linear + 4.0 * quadratic * norm)
-        best = (
-            2 * norm / (root + linear)
-            if linear > 0
-            else (root - linear) / (2 * quadratic)
-        )
+        if linear > 0:
+            best = 2 * norm / (root + linear)
+        else:
+            best = (root - linear) / (2 * quadratic)
         return best, (1.0 + RATE * best) / root
 
     def __call__(self, x: Array, order: int) -> Evaluation:
@@ -87,9 +86,8 @@ class SkewNormalProfile(Objective[Canonical]):
         gaussian = self.constant + 0.5 * (math.log(eta_norm / squared) - norm / squared)
         value += size * gaussian - self.penalty.cost(squared)
         diagonal = (size / eta_norm) * self.in_eta - size / squared
-        here = Evaluation(
-            float(value), gradient + diagonal * x, least_tilt=totals.least
-        )
+        gradient = gradient + diagonal * x
+        here = Evaluation(float(value), gradient, least_tilt=totals.least)
         if order > 1:
             information = (2.0 * size / eta_norm**2 * eta) * eta[:, None] - hessian
             information -= (2.0 * size * slope / squared**2 * x) * x[:, None]

@@ -41,9 +41,8 @@ class FreeTail:
         for column, (j, ends) in enumerate(zip(self.indices, self.ranges, strict=True)):
             parameter = family.radial.parameters[j]
             lower, upper = sorted(map(parameter.to_coordinate, ends))
-            value = min(
-                max(parameter.to_coordinate(family.radial.tail[j]), lower), upper
-            )
+            value = parameter.to_coordinate(family.radial.tail[j])
+            value = min(max(value, lower), upper)
             table[:, column] = value, lower, upper, parameter.step
         return table[0], table[1], table[2], table[3]
 
@@ -52,14 +51,10 @@ class FreeTail:
         if not self.indices:
             return family
         tail = list(family.radial.tail)
-        for j, ends, coordinate in zip(
-            self.indices, self.ranges, coordinates, strict=True
-        ):
+        for j, ends, x in zip(self.indices, self.ranges, coordinates, strict=True):
             parameter = family.radial.parameters[j]
-            at_end = [end for end in ends if parameter.to_coordinate(end) == coordinate]
-            tail[j] = (
-                at_end[0] if at_end else parameter.from_coordinate(float(coordinate))
-            )
+            at_end = [end for end in ends if parameter.to_coordinate(end) == x]
+            tail[j] = at_end[0] if at_end else parameter.from_coordinate(float(x))
         return family.with_tail(tail)
 
     def adopt(self, family: Family, tail: Sequence[float]) -> Family:

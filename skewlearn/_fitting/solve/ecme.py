@@ -59,9 +59,8 @@ def iterate(
         best, best_value = twice, value(twice)
         if stride > 1.0:
             leap = x + 2.0 * stride * change + stride**2 * turn
-            leap = (
-                leap if objective.bounds is None else np.clip(leap, *objective.bounds)
-            )
+            if objective.bounds is not None:
+                leap = np.clip(leap, *objective.bounds)
             leap = step(leap) if np.isfinite(value(leap)) else twice
             if (leap_value := value(leap)) > best_value:
                 best, best_value = leap, leap_value

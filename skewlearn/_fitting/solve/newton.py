@@ -87,9 +87,8 @@ def maximize(
         if n_iter >= max_iter:
             return end(Status.UNFINISHED)
         # Every step uses up some range, so that short steps also renew the Hessian.
-        drift += max(
-            length * fraction, objective.hessian_range / (7 if objective.exact else 30)
-        )
+        least_drift = objective.hessian_range / (7 if objective.exact else 30)
+        drift += max(length * fraction, least_drift)
         refresh = drift >= objective.hessian_range
         trial = objective.follow_valley(x, trial)
         there = objective(trial, 2 if refresh else 1)

@@ -52,6 +52,5 @@ class Penalty:
             here.gradient[part] -= slope * first
         if here.information.size:
             outer = RATE / (1.0 + RATE * squared) * first * first[:, None]
-            here.information[part, part] += slope * (
-                second * np.eye(len(first)) - outer
-            )
+            curvature = second * np.eye(len(first)) - outer
+            here.information[part, part] += slope * curvature

@@ -32,8 +32,8 @@ class _Factor:
         information = curvature.information * leading * leading[:, None]
         self.n_moving = np.count_nonzero(scale)
         if self.n_moving < len(scale):
-            held = np.flatnonzero(leading == 0)
-            information[held, held] = 1.0
+            fixed = np.flatnonzero(leading == 0)
+            information[fixed, fixed] = 1.0
         self.damping, self.pull = 0.0, largest(gradient)
         matrix = information
         while True:
@@ -99,13 +99,13 @@ class Stepper:
         at_lower, at_upper = x <= self.bounds[0], x >= self.bounds[1]
         if not (at_lower | at_upper).any():
             return self._unbounded(gradient, scale, radius)
-        held = (at_lower & (gradient <= 0)) | (at_upper & (gradient >= 0))
+        fixed = (at_lower & (gradient <= 0)) | (at_upper & (gradient >= 0))
         while True:
-            step, damped = self._unbounded(gradient, scale * ~held, radius)
+            step, damped = self._unbounded(gradient, scale * ~fixed, radius)
             outward = (at_lower & (step < 0)) | (at_upper & (step > 0))
             if not outward.any():
                 return step, damped
-            held |= outward
+            fixed |= outward
 
     def _unbounded(
         self, gradient: Array, scale: Array, radius: float
