@@ -58,9 +58,7 @@ class MixtureRows(RowLaws):
         """Combine the values of each row's components, given an array for each part."""
         total = np.full(self.size, start)
         for part, each in zip(self.parts, values, strict=True):
-            firsts = np.flatnonzero(np.append(True, part.rows[1:] != part.rows[:-1]))
-            rows = part.rows[firsts]
-            total[rows] = ufunc(total[rows], ufunc.reduceat(each, firsts))
+            ufunc.at(total, part.rows, each)
         return total
 
     def _average(self, values: Iterable[Array]) -> Array:

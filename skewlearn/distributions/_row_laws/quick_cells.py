@@ -75,7 +75,7 @@ class StudentCellLaws(IntegratedRows):
         else:
             t = special.stdtrit(self.tail_index, levels)
         y = self.centres + self.scales * (-t if upper else t)
-        return np.broadcast_to(y, (3, len(y)))
+        return np.array([y, y, y])
 
     def _mean_of(self, transform: Transform) -> Array:
         t, dofs = np.sinh(_STUDENT_NODES), self.dofs[:, None]

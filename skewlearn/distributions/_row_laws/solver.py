@@ -14,10 +14,8 @@ def solve_quantiles(laws: Any, q: Array, upper: bool) -> Array:
     """Return one quantile of each of the `RowLaws`; NaN where q is no probability."""
     result = np.full(len(q), np.nan)
     # A quantile is sought in its smaller tail, where probabilities keep their digits.
-    for levels, is_upper, is_smaller in (
-        (q, upper, q <= 0.5),
-        (1 - q, not upper, q > 0.5),
-    ):
+    sides = (q, upper, q <= 0.5), (1 - q, not upper, q > 0.5)
+    for levels, is_upper, is_smaller in sides:
         result[is_smaller & (levels == 0)] = np.inf if is_upper else -np.inf
         if len(rows := np.flatnonzero(is_smaller & (levels > 0))):
             chosen = laws if len(rows) == len(q) else laws._take(rows)
@@ -55,13 +53,13 @@ def _search(laws: Any, levels: Array, upper: bool) -> Array:
             if step >= _NEWTON_STEPS // 2 or not np.isfinite(middle).all():
                 middle = _middle_double(low, high)
             trial = np.where(is_newton, trial, np.where(is_close, y, middle))
-        result[rows], is_open = trial, ~is_close & (trial != y)
+        is_open = ~is_close & (trial != y)
+        result[rows] = y = trial
         if not is_open.any():
             break
         if not is_open.all():
             laws = laws._take(np.flatnonzero(is_open))
-        rows, levels, low, high, y = (
-            each[is_open] for each in (rows, levels, low, high, trial)
-        )
+            rows, levels = rows[is_open], levels[is_open]
+            low, high, y = low[is_open], high[is_open], y[is_open]
     # A quantile beyond the largest double is infinite.
     return np.where(np.abs(result) > 1.79e308, result * np.inf, result)
