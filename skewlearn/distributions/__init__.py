@@ -1,5 +1,6 @@
 """Skewed and heavy-tailed laws with given parameters."""
 
+from .._persistence import public as _public
 from ._derived.conditional import ConditionalLaw
 from ._derived.conditional_mixture import ConditionalMixture
 from ._derived.distance import DistanceLaw
@@ -31,3 +32,7 @@ __all__ = [
     "WarpedConditional",
     "WarpedLaw",
 ]
+
+# Pickles must name this module, not the private one that holds the definition.
+for _name in [*__all__, "_SciPyBridge"]:
+    _public(__name__)(globals()[_name])

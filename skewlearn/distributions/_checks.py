@@ -59,9 +59,8 @@ def read_vector(values: ArrayLike, name: str, dim: int) -> Array:
 
 def read_shift(values: ArrayLike, name: str, dim: int) -> Array:
     """Return a finite vector, repeating a scalar."""
-    return read_vector(
-        np.full(dim, values) if np.ndim(values) == 0 else values, name, dim
-    )
+    repeated = np.full(dim, values) if np.ndim(values) == 0 else values
+    return read_vector(repeated, name, dim)
 
 
 def read_symmetric(values: ArrayLike, name: str, dim: int | None = None) -> Array:
@@ -69,9 +68,7 @@ def read_symmetric(values: ArrayLike, name: str, dim: int | None = None) -> Arra
     matrix = finite_copy(values, name, 2)
     size = dim or len(matrix)
     if matrix.shape != (size, size) or size == 0:
-        wanted = (
-            f"of shape ({dim}, {dim})" if dim else "(or a number, in one dimension)"
-        )
+        wanted = f"of shape {(dim, dim)}" if dim else "(or a number, in one dimension)"
         raise ValueError(
             f"{name} must be a square matrix {wanted}; got shape {np.shape(values)}."
         )
@@ -170,11 +167,8 @@ def read_columns(columns: ArrayLike, dim: int) -> Array:
 
 def read_count(value: Any, name: str, lowest: int = 0) -> int:
     """Return an integer of at least ``lowest``."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or int(value) < lowest
-    ):
+    is_integer = isinstance(value, Integral) and not isinstance(value, bool)
+    if not is_integer or value < lowest:
         raise ValueError(
             f"{name} must be an integer of {lowest} or more; got {value!r}."
         )

@@ -17,11 +17,7 @@ from ._checks import read_columns, read_count, read_points
 from ._frozen import Density
 from ._numerics.expectations import mean_kernel
 from ._numerics.moments import Moments
-from ._numerics.multivariate_cdf import (
-    log_plane_probability,
-    sampled_probability,
-    suits_plane_quadrature,
-)
+from ._numerics.multivariate_cdf import log_plane_probability, sampled_probability
 from ._numerics.projection import Projection
 from ._numerics.univariate_cdf import Tails, standard_tails
 from ._row_laws.slanted import SlantedRows
@@ -116,11 +112,9 @@ class Law(KernelLaw, SingleLaw):
     @cached_property
     def _projection(self) -> Projection:
         family = self._log_density.family
-        return (
-            family
-            if isinstance(family, Projection)
-            else Projection(family.radial, family)
-        )
+        if isinstance(family, Projection):
+            return family
+        return Projection(family.radial, family)
 
     @cached_property
     def _scales(self) -> Array:
@@ -131,10 +125,8 @@ class Law(KernelLaw, SingleLaw):
 
     def _as_row(self) -> SlantedRows:
         self._require_one_dimension()
-        density = self._log_density
-        return SlantedRows(
-            density.family, density.location, self._scales, density.slant
-        )
+        density, scales = self._log_density, self._scales
+        return SlantedRows(density.family, density.location, scales, density.slant)
 
     def as_scipy(self) -> Any:
         """Return a one-dimensional law as a frozen ``scipy.stats`` distribution.
@@ -184,9 +176,8 @@ class Law(KernelLaw, SingleLaw):
                 result[rows] = self._log_orthant(self._standardise(points[rows]), deep)
             elif bounded.any():
                 law = self._select(np.flatnonzero(bounded))
-                result[rows] = law._log_probability(
-                    points[rows][:, bounded], False, deep
-                )
+                limits = points[rows][:, bounded]
+                result[rows] = law._log_probability(limits, False, deep)
             else:
                 result[rows] = 0.0
         return result.reshape(shape)
@@ -195,7 +186,8 @@ class Law(KernelLaw, SingleLaw):
         family = self._projection.whole
         slant = self._projection.whole_slant(self._log_density.slant)
         root = self._root / self._scales[:, None]
-        if len(slant) == 2 and suits_plane_quadrature(family):
+        # A heavier tail has too much mass beyond the reach of quadrature.
+        if len(slant) == 2 and family.radial.tail_index > 0.1:
             return log_plane_probability(family, slant, root, limits)
         root = np.pad(root, ((0, 0), (0, self._projection.hidden)))
         estimates = [sampled_probability(family, slant, root, row) for row in limits]
@@ -251,13 +243,11 @@ class Law(KernelLaw, SingleLaw):
             NaN if it does not exist, with ``inf`` on the diagonal if the mean does.
         """
         if not self._moments.exist(2):
-            return np.where(
-                np.eye(self.dim, dtype=bool), self._moments.missing(2), np.nan
-            )
+            diagonal = np.eye(self.dim, dtype=bool)
+            return np.where(diagonal, self._moments.missing(2), np.nan)
         offset = self._mean_offset()
-        return self._moments.second * (self._root @ self._root.T) - np.outer(
-            offset, offset
-        )
+        about_location = self._moments.second * (self._root @ self._root.T)
+        return about_location - np.outer(offset, offset)
 
     def skewness(self) -> Array:
         """Return the skewness of each column.

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._families import MODIFIED_SKEW_NORMAL, SKEW_NORMAL, TAILED, Family, resolve
-from .._persistence import public
 from .._typing import Array
 from ._checks import read_vector
 from ._notation import residual_root
@@ -52,7 +51,6 @@ class _NamedTailLaw(SkewLaw):
         super().__init__(kernel, location, scale_matrix, alpha, tail)
 
 
-@public("skewlearn.distributions")
 class SkewNormal(SNILaw):
     """The skew-normal law, with density 2 φ(x − ξ; Ω) Φ(α'ω⁻¹(x − ξ)).
 
@@ -131,11 +129,8 @@ class SkewNormal(SNILaw):
             ``(a, loc, scale)``, which are α, ξ and ω.
         """
         self._require_one_dimension()
-        return (
-            self.alpha.item(),
-            self.location.item(),
-            math.sqrt(self.scale_matrix.item()),
-        )
+        scale = math.sqrt(self.scale_matrix.item())
+        return self.alpha.item(), self.location.item(), scale
 
     def _standard_log_mgf(self, t: Array) -> Array:
         slant = self._log_density.slant
@@ -147,7 +142,6 @@ class SkewNormal(SNILaw):
         return rest + np.where(x < 0, np.log(short), x * x + np.log(long))
 
 
-@public("skewlearn.distributions")
 class ModifiedSkewNormal(SkewLaw):
     """The modified skew-normal law, with density 2 φ(x − ξ; Ω) Φ(a / √(1 + d)).
 
@@ -187,7 +181,6 @@ class ModifiedSkewNormal(SkewLaw):
         super().__init__(MODIFIED_SKEW_NORMAL, location, scale_matrix, alpha)
 
 
-@public("skewlearn.distributions")
 class SNI(_NamedTailLaw, SNILaw):
     """A skew-normal/independent law: that of ξ + Z / √U, with Z skew-normal.
 
@@ -229,7 +222,6 @@ class SNI(_NamedTailLaw, SNILaw):
     _kind = "SNI"
 
 
-@public("skewlearn.distributions")
 class SkewT(SNILaw):
     """The skew-t law of Azzalini and Capitanio, equal to ``SNI(family="t")``.
 
@@ -274,7 +266,6 @@ class SkewT(SNILaw):
         super().__init__(kernel, location, scale_matrix, alpha, {"nu": tail["nu"]})
 
 
-@public("skewlearn.distributions")
 class SSMN(_NamedTailLaw):
     """A skew scale mixture of normals, with density 2 g(x − ξ; Ω) Φ(α'ω⁻¹(x − ξ)).
 

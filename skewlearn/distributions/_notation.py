@@ -76,9 +76,8 @@ class Notations(KernelLaw):
             An instance of this class.
         """
         scale_matrix = read_symmetric(scale_matrix, "scale_matrix")
-        alpha = alpha_from_delta(
-            scale_matrix, read_vector(delta, "delta", len(scale_matrix))
-        )
+        delta = read_vector(delta, "delta", len(scale_matrix))
+        alpha = alpha_from_delta(scale_matrix, delta)
         if alpha is None:
             raise ValueError(
                 "delta is infeasible: delta' inv(R) delta must be below 1, where R is "
@@ -151,12 +150,8 @@ class Notations(KernelLaw):
         spread = np.sqrt(psi.diagonal())
         psi /= np.outer(spread, spread)
         np.fill_diagonal(psi, 1.0)
-        return (
-            self.location.copy(),
-            np.sqrt(self.scale_matrix.diagonal()),
-            psi,
-            eta / spread,
-        )
+        scale = np.sqrt(self.scale_matrix.diagonal())
+        return self.location.copy(), scale, psi, eta / spread
 
     @classmethod
     def from_lachos(

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._persistence import public
 from .._typing import Array, Seed
 
 
@@ -19,7 +18,6 @@ def _hook(name: str) -> Callable[..., Array]:
     return method
 
 
-@public("skewlearn.distributions")
 class _SciPyBridge(stats.rv_continuous):
     """SciPy's subclassing hooks, for a law of location 0 and scale 1.
 

@@ -49,10 +49,8 @@ class SingleLaw(Density, Quantiles):
 
     @np.errstate(over="ignore", invalid="ignore")
     def _checked_tail_mean(self, shares: Array, upper: bool) -> Any:
-        row, result = (
-            self._as_row(),
-            np.full(shares.shape, np.inf if upper else -np.inf),
-        )
+        row = self._as_row()
+        result = np.full(shares.shape, np.inf if upper else -np.inf)
         if (is_positive := shares > 0).any():
             result[is_positive] = row._tail_mean(shares[is_positive], upper)
         return result[()]

@@ -100,12 +100,8 @@ class SkewLaw(Law, Notations):
         array([-1. ,  1.6,  6.5])
         """
         family, free = cls._open_family(tail)
-        family, location, scale_matrix, alpha = fit_quantiles(
-            family, free, probabilities, values
-        )
-        names = [parameter.name for parameter in family.radial.parameters]
-        fitted = dict(zip(names, family.radial.tail, strict=True))
-        return cls._build(location, scale_matrix, alpha, **(tail | fitted))
+        direct, fitted = fit_quantiles(family, free, probabilities, values)
+        return cls._build(*direct, **(tail | fitted))
 
     @classmethod
     def _open_family(cls, tail: dict[str, Any]) -> tuple[Family, tuple[bool, ...]]:
@@ -196,9 +192,8 @@ class SkewLaw(Law, Notations):
         block = self.scale_matrix[np.ix_(columns, columns)]
         if len(columns) == self.dim:
             return self._at(location, block, self.alpha[columns])
-        return self._image(
-            location, self._root[columns], self._log_density.slant, block
-        )
+        loadings = self._root[columns]
+        return self._image(location, loadings, self._log_density.slant, block)
 
     def _is_closed(self, kept: int) -> bool:
         """Tell whether a map onto ``kept`` coordinates stays within the family."""

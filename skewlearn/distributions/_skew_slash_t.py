@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from .._families import Family, Terms
 from .._families.quadrature import log_line_integral
 from .._families.slash import SlashRadial
-from .._persistence import public
 from .._typing import Array
 from ._checks import factorise
 from ._law import KernelLaw
@@ -43,7 +42,6 @@ class _Slashed(Family):
         return self.inner.draw(rng, size, slant) / root[:, None]
 
 
-@public("skewlearn.distributions")
 class SkewSlashT(KernelLaw):
     """The skew-slash-t law: that of ξ + T / √V, with T skew-t and V ~ Beta(q, 1).
 

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._families.special import LOG_2
-from .._persistence import public
 from .._random import make_generator
 from .._typing import Array, Seed
 from ._checks import float_array, read_count, read_points, read_shift
@@ -23,7 +22,6 @@ def _draw(base: Any, rng: np.random.Generator, size: int) -> Array:
     return np.reshape(base.rvs(size=size, random_state=rng), (size, -1))
 
 
-@public("skewlearn.distributions")
 class SkewSymmetric(Density):
     """The law with density 2 f(z) G(w(z)), where z = x − ξ.
 
@@ -97,9 +95,8 @@ class SkewSymmetric(Density):
         finite = np.isfinite(points).all(axis=1)
         if finite.any():
             z = points[finite] - self.location
-            result[finite] = (
-                LOG_2 + self._log_base(z) + self._log_link(self._argument(z))
-            )
+            log_link = self._log_link(self._argument(z))
+            result[finite] = LOG_2 + self._log_base(z) + log_link
         return result.reshape(shape)[()]
 
     @sections_of(Law.rvs)

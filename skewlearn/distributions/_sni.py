@@ -113,9 +113,7 @@ class SNILaw(SkewLaw):
         """
         matrix = np.eye(self.dim) if matrix is None else read_map(matrix, self.dim)
         noise = read_symmetric(scale_matrix, "scale_matrix", len(matrix))
-        location = matrix @ self.location + read_shift(
-            location, "location", len(matrix)
-        )
+        shift = read_shift(location, "location", len(matrix))
         scales = np.sqrt(np.abs(noise.diagonal()))
         scales[scales == 0] = 1.0
         variances, axes = linalg.eigh(noise / np.outer(scales, scales))
@@ -125,9 +123,8 @@ class SNILaw(SkewLaw):
             )
         noise_root = scales[:, None] * axes * np.sqrt(variances.clip(min=0))
         slant = np.pad(self._log_density.slant, (0, len(matrix)))
-        return self._image(
-            location, np.hstack([matrix @ self._root, noise_root]), slant
-        )
+        loadings = np.hstack([matrix @ self._root, noise_root])
+        return self._image(matrix @ self.location + shift, loadings, slant)
 
     def linear_forms_independent(self, *matrices: ArrayLike) -> bool:
         """Tell whether the vectors ``A @ X``, one for each matrix A, are independent.
@@ -145,8 +142,8 @@ class SNILaw(SkewLaw):
         bool
             Whether the conditions hold, up to rounding.
         """
-        forms = [read_map(matrix, self.dim) @ self._root for matrix in matrices]
-        forms = [_unit(form, np.linalg.norm(form, axis=1)[:, None]) for form in forms]
+        maps = [read_map(matrix, self.dim) for matrix in matrices]
+        forms = [_unit(matrix @ self._root, axis=1) for matrix in maps]
         skewed = sum(np.abs(form @ self._direction).max() > _ROUNDING for form in forms)
         return self._are_unrelated(forms) and bool(skewed <= 1)
 
@@ -167,13 +164,9 @@ class SNILaw(SkewLaw):
         bool
             Whether the condition holds, up to rounding.
         """
-        forms = [
-            self._root.T @ read_symmetric(matrix, "matrix", self.dim) @ self._root
-            for matrix in matrices
-        ]
-        return self._are_unrelated(
-            [_unit(form, np.linalg.norm(form)) for form in forms]
-        )
+        squares = [read_symmetric(matrix, "matrix", self.dim) for matrix in matrices]
+        forms = [_unit(self._root.T @ matrix @ self._root) for matrix in squares]
+        return self._are_unrelated(forms)
 
     def _are_unrelated(self, forms: list[Array]) -> bool:
         """Tell whether the maps are pairwise orthogonal, and the precision is fixed."""
@@ -254,7 +247,8 @@ class SNILaw(SkewLaw):
             )
 
 
-def _unit(values: Array, size: Any) -> Array:
+def _unit(values: Array, axis: int | None = None) -> Array:
+    size = np.linalg.norm(values, axis=axis, keepdims=True)
     return values / np.where(size > 0, size, 1.0)
 
 
@@ -267,7 +261,5 @@ def _delta_of_skewness(radial: ScaleMixture, target: Array) -> Array:
             f"skewness must lie strictly between -{largest:.6g} and {largest:.6g} for "
             f"this family; got {target}. Heavier tails allow more."
         )
-    delta = first_reached(
-        lambda delta: skewness(delta, *moments) >= size, len(size), 1.0
-    )
+    delta = first_reached(lambda delta: skewness(delta, *moments), size, 1.0)
     return np.copysign(delta, target)

@@ -19,7 +19,6 @@ from numpy.typing import ArrayLike
 
 from ..._families import ScaleMixture
 from ..._families.special import normal_link
-from ..._persistence import public
 from ..._random import make_generator
 from ..._typing import Array, Seed
 from .._checks import finite_copy, read_columns, read_count, read_points
@@ -84,7 +83,6 @@ class Conditional(Density, Facade):
         return np.column_stack([self._column(j).var() for j in range(self.dim)])
 
 
-@public("skewlearn.distributions")
 class ConditionalLaw(Conditional):
     """The exact laws of some columns given the others, for n rows at once.
 
@@ -204,9 +202,8 @@ class ConditionalLaw(Conditional):
             missing = np.where(np.eye(self.dim, dtype=bool), np.inf, np.nan)
             return np.tile(missing, (len(spread), 1, 1))
         along, across = self._loadings
-        return np.multiply.outer(variance, np.outer(along, along)) + np.multiply.outer(
-            spread, across @ across.T
-        )
+        skewed = np.multiply.outer(variance, np.outer(along, along))
+        return skewed + np.multiply.outer(spread, across @ across.T)
 
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
         """Draw from the law of every row.
@@ -229,10 +226,8 @@ class ConditionalLaw(Conditional):
         d, known = np.tile(self._distance, size), len(self._columns)
         root, latent = draw_latent(radial, rng, d, tau, known)
         along, across = self._loadings
-        draws = (
-            np.outer(latent, along)
-            + rng.standard_normal((len(tau), self.dim)) @ across.T
-        )
+        normals = rng.standard_normal((len(tau), self.dim))
+        draws = np.outer(latent, along) + normals @ across.T
         return self._centre + (draws / root[:, None]).reshape(size, *self._centre.shape)
 
     def approximation(self) -> list[SkewLaw]:

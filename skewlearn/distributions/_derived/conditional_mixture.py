@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._families.mixing import MixtureSum
-from ..._persistence import public
 from ..._random import make_generator
 from ..._typing import Array, Seed
 from .._docstrings import sections_of
@@ -15,7 +14,6 @@ from .._row_laws.mixture import MixtureRows
 from .conditional import Conditional, ConditionalLaw
 
 
-@public("skewlearn.distributions")
 class ConditionalMixture(Conditional):
     """The exact laws of some columns of a mixture given the others, for n rows at once.
 
@@ -82,8 +80,7 @@ class ConditionalMixture(Conditional):
         rng = make_generator(random_state)
         draws = self.components[0].rvs(size, rng)
         chances = rng.random(draws.shape[:2])[..., None]
-        for below, part in zip(
-            self.weights.cumsum(axis=1).T, self.components[1:], strict=False
-        ):
+        cumulative = self.weights.cumsum(axis=1).T
+        for below, part in zip(cumulative[:-1], self.components[1:], strict=True):
             draws = np.where(chances > below[:, None], part.rvs(size, rng), draws)
         return draws

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._families import Radial
-from ..._persistence import public
 from ..._typing import Array
 from .._checks import float_array
 from .._docstrings import sections_of
@@ -18,7 +17,6 @@ from .._law import Law
 from .._numerics.bisection import first_reached
 
 
-@public("skewlearn.distributions")
 class DistanceLaw(Frozen):
     """The law of the squared Mahalanobis distance D = (X − ξ)'Ω⁻¹(X − ξ).
 
@@ -135,13 +133,8 @@ class DistanceLaw(Frozen):
         result = np.select([below == 0, above == 0], [0.0, np.inf], np.nan)
         # Each quantile is sought in its smaller tail, whose probability is exact.
         low, high = (below > 0) & (below <= 0.5), (above > 0) & (below > 0.5)
-        below, above = below[low], above[high]
-        if below.size:
-            result[low] = first_reached(
-                lambda d: self.cdf(d) >= below, below.size, np.inf
-            )
-        if above.size:
-            result[high] = first_reached(
-                lambda d: self.sf(d) <= above, above.size, np.inf
-            )
+        if low.any():
+            result[low] = first_reached(self.cdf, below[low], np.inf)
+        if high.any():
+            result[high] = first_reached(lambda d: -self.sf(d), -above[high], np.inf)
         return result[()]

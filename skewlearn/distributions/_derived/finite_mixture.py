@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._families.mixing import MixtureSum
-from ..._persistence import public
 from ..._random import make_generator
 from ..._typing import Array, Seed
 from .._checks import read_count, read_vector
@@ -30,7 +29,6 @@ def draw_labelled(
     return points, labels
 
 
-@public("skewlearn.distributions")
 class FiniteMixture(SingleLaw):
     """A finite mixture of laws, as :class:`~skewlearn.SkewMixture` fits it.
 
@@ -157,9 +155,8 @@ class FiniteMixture(SingleLaw):
         FiniteMixture
             The components' marginals, with the same weights.
         """
-        return FiniteMixture(
-            self.weights, [law.marginal(columns) for law in self.components]
-        )
+        laws = [law.marginal(columns) for law in self.components]
+        return FiniteMixture(self.weights, laws)
 
     def affine(self, matrix: ArrayLike, shift: ArrayLike = 0.0) -> "FiniteMixture":
         """Return the mixture that ``matrix @ X + shift`` follows.

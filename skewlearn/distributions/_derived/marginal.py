@@ -2,14 +2,12 @@
 
 from numpy.typing import ArrayLike
 
-from ..._persistence import public
 from ..._typing import Array
 from .._checks import factorise, read_map, read_shift
 from .._law import Law
 from .._numerics.projection import Projection, linear_image
 
 
-@public("skewlearn.distributions")
 class MarginalLaw(Law):
     """The law of ``matrix @ X + shift``, where the result is outside the family of X.
 
@@ -44,9 +42,8 @@ class MarginalLaw(Law):
         whole = law._log_density
         image = linear_image(matrix @ law._root, whole.slant)
         hidden = law.dim - len(matrix)
-        family = Projection(
-            whole.family.radial, whole.family, hidden, image.hidden_alpha_star
-        )
+        radial = whole.family.radial
+        family = Projection(radial, whole.family, hidden, image.hidden_alpha_star)
         location = matrix @ whole.location + shift
         density = factorise(family, location, image.scale_matrix, image.alpha)
         super().__init__(_law=law, _matrix=matrix, _shift=shift)

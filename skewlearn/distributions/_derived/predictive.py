@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
-from ..._persistence import public
 from ..._typing import Array
 from .._checks import finite_copy
 from .._frozen import Density
@@ -15,7 +15,7 @@ from .._row_laws.slanted import SlantedRows
 from .._row_laws.warped import WarpedRows
 from .._skew_law import SkewLaw
 from .warp import Warp
-from .warped import WarpedLaw, mean_before_warp
+from .warped import WarpedLaw
 
 _STEEPEST = 1e30
 
@@ -23,10 +23,34 @@ _STEEPEST = 1e30
 class _WarpedSlantedRows(WarpedRows):
     """Warped laws that take their means from their quantiles, which is fastest."""
 
-    def _unwarped_means(self, means: Array, shares: Array, upper: bool) -> Array:
+    @np.errstate(over="ignore", invalid="ignore")
+    def _unwarped_means(self, plain: Array, shares: Array, upper: bool) -> Array:
+        """Return the tail means of y, given the ``plain`` tail means of ``warp(y)``.
+
+        Each share is integrated by a trapezoid rule in the quantile's normal score.
+        """
         if not self.warp.bent.any():
-            return self.warp.inverse(means)
-        return mean_before_warp(self.warp, self.laws._quantile, means, shares, upper)
+            return self.warp.inverse(plain)
+        # Beyond the last node the warp is almost linear, so ``plain`` gives the rest of
+        # a heavy tail. That fails if the support has an end, so the nodes go farther.
+        is_open = np.isinf(self.warp.support[0])
+        reach = 6.0 if is_open.all() else 12.0
+        half = np.arange(0.05, reach, 0.1).reshape(-1, *[1] * plain.ndim)
+        mass = 2.0 * np.exp(-0.5 * half**2).sum()
+        total = missed = np.zeros(plain.shape)
+        for scores in np.array_split(half, min(1 + plain.size // 40_000, len(half))):
+            outer, weights = special.ndtr(-scores), np.exp(-0.5 * scores**2) / mass
+            inner = shares * (1.0 - outer), upper
+            if shares.min(initial=1.0) > 0.5:
+                inner = 1.0 - shares + shares * outer, not upper
+            for levels, side in ((shares * outer, upper), inner):
+                nodes = self.laws._quantile(levels.clip(1e-300, 1.0 - 1e-16), side)
+                total = total + (weights * self.warp.inverse(nodes)).sum(axis=0)
+                missed = missed - (weights * nodes).sum(axis=0)
+        if is_open.all():
+            return total + (plain + missed) / self.warp.slope
+        is_endless = np.where(np.isnan(plain), is_open.any(), is_open[(plain > 0) * 1])
+        return np.where(~np.isfinite(plain) & is_endless, plain, total)
 
     def _mean(self) -> Array:
         return self._unwarped_means(self.laws._mean(), np.ones(1), False)
@@ -37,7 +61,7 @@ class _WarpedSlantedRows(WarpedRows):
 
 def warped_rows(laws: SlantedRows, warp: Warp) -> RowLaws:
     """Return the laws of y, where ``warp(y)`` follows the given ones."""
-    # On a half-line, `mean_before_warp` misses part of a tail this heavy.
+    # On a half-line, `_WarpedSlantedRows` misses part of a tail this heavy.
     if np.isinf(warp.support).sum() == 1 and 1 < laws.tail_index < 1.4:
         return WarpedRows(laws, warp)
     return _WarpedSlantedRows(laws, warp)
@@ -50,7 +74,6 @@ def shifted_means(law: WarpedLaw, shifts: Array) -> Array:
     return warped_rows(SlantedRows(density.family, *parts), law.warp).mean()
 
 
-@public("skewlearn.distributions")
 class PredictiveLaw(Facade, Density):
     """Laws of one column and one family, with a location, scale and α for each row.
 

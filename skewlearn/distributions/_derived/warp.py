@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._families import BLOCK_ROWS
-from ..._persistence import public
 from ..._typing import Array
 from .._checks import finite_copy, float_array, read_points
 from .._docstrings import sections_of
@@ -41,7 +40,6 @@ def _checked_link(dim: int, support: Any, widths: Any, margins: Any) -> Link | N
     return link
 
 
-@public("skewlearn.distributions")
 class Warp(Frozen):
     """An increasing map of each column's support onto the line.
 
@@ -97,19 +95,14 @@ class Warp(Frozen):
         given = {"centres": centres, "widths": widths, "heights": heights}
         terms = {name: finite_copy(each, name, 2) for name, each in given.items()}
         shift, slope = finite_copy(shift, "shift", 1), finite_copy(slope, "slope", 1)
-        shapes = {(*shift.shape, *slope.shape)} | {
-            (len(each), *each.shape[:-1]) for each in terms.values()
-        }
-        if len(shapes) > 1 or len({each.shape for each in terms.values()}) > 1:
+        centres, widths, heights = terms.values()
+        is_table = centres.ndim == 2 and centres.shape == widths.shape == heights.shape
+        if not (is_table and shift.shape == slope.shape == centres.shape[:1]):
             raise ValueError(
                 "shift and slope must have shape (dim,), and centres, widths and "
                 "heights the same shape (dim, n_terms)."
             )
-        if (
-            (slope <= 0).any()
-            or (terms["widths"] <= 0).any()
-            or (terms["heights"] < 0).any()
-        ):
+        if (slope <= 0).any() or (widths <= 0).any() or (heights < 0).any():
             raise ValueError(
                 "A warp must increase: give slopes and widths above 0, and heights of "
                 "0 or more."

@@ -1,13 +1,11 @@
 """Laws whose columns follow another law once they are warped."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..._persistence import public
 from ..._typing import Array, Seed
 from .._checks import read_columns, read_points
 from .._docstrings import sections_of
@@ -23,47 +21,11 @@ from .warp import Warp
 _DRAWS = 100_000
 
 
-@np.errstate(over="ignore", invalid="ignore")
-def mean_before_warp(
-    warp: Warp,
-    quantiles: Callable[[Array, bool], Array],
-    plain: Array,
-    shares: Array,
-    upper: bool,
-) -> Array:
-    """Return the tail means of y, given the ``quantiles`` of ``warp(y)``.
-
-    ``plain`` holds the tail means of ``warp(y)``. The integral over each share is a
-    trapezoid rule in the normal score of the quantile.
-    """
-    # Beyond the last node the warp is almost linear, so ``plain`` supplies the rest of
-    # a heavy tail. That fails if the support has an end, so the nodes then go farther.
-    is_open = np.isinf(warp.support[0])
-    reach = 6.0 if is_open.all() else 12.0
-    half = np.arange(0.05, reach, 0.1).reshape(-1, *[1] * plain.ndim)
-    mass = 2.0 * np.exp(-0.5 * half**2).sum()
-    total = missed = np.zeros(plain.shape)
-    for scores in np.array_split(half, min(1 + plain.size // 40_000, len(half))):
-        outer, weights = special.ndtr(-scores), np.exp(-0.5 * scores**2) / mass
-        inner = shares * (1.0 - outer), upper
-        if shares.min(initial=1.0) > 0.5:
-            inner = 1.0 - shares + shares * outer, not upper
-        for levels, side in ((shares * outer, upper), inner):
-            nodes = quantiles(levels.clip(1e-300, 1.0 - 1e-16), side)
-            total = total + (weights * warp.inverse(nodes)).sum(axis=0)
-            missed = missed - (weights * nodes).sum(axis=0)
-    if is_open.all():
-        return total + (plain + missed) / warp.slope
-    is_endless = np.where(np.isnan(plain), is_open.any(), is_open[(plain > 0) * 1])
-    return np.where(~np.isfinite(plain) & is_endless, plain, total)
-
-
 def unwarped(law: Any) -> Any:
     """Return the law inside a `WarpedLaw`, and any other law unchanged."""
     return law.law if isinstance(law, WarpedLaw) else law
 
 
-@public("skewlearn.distributions")
 class WarpedLaw(SingleLaw):
     """The law of X, where ``warp(X)`` follows ``law``.
 
@@ -216,7 +178,6 @@ class WarpedLaw(SingleLaw):
         return np.corrcoef(draws.T) * np.outer(spreads, spreads)
 
 
-@public("skewlearn.distributions")
 class WarpedConditional(Conditional):
     """The laws of some columns of a :class:`WarpedLaw` given the others, for n rows.
 

@@ -37,9 +37,8 @@ def _log_moments(family: Family, alphas: Array, lower: Array, upper: Array) -> A
     else:
         growth = np.expm1((1.0 - index) * (reach - near)) / (1.0 - index)
         rest = (1.0 - index) * near + np.log(growth)
-    return np.where(
-        level < LIGHT_TAIL_BELOW, inside, np.logaddexp(inside, level + rest)
-    )
+    is_light = level < LIGHT_TAIL_BELOW
+    return np.where(is_light, inside, np.logaddexp(inside, level + rest))
 
 
 @np.errstate(divide="ignore")
@@ -78,9 +77,8 @@ def mean_kernel(family: Family, dim: int, alpha_star: float) -> float:
     log_radii = log_radii[levels > top - _DEPTH]
     (cosines, shares), radii = _directions(dim, alpha_star), np.exp(log_radii)
     mass = total = 0.0
-    for rays in np.array_split(
-        np.arange(len(shares)), 1 + len(shares) * len(radii) // BLOCK_ROWS
-    ):
+    n_blocks = 1 + len(shares) * len(radii) // BLOCK_ROWS
+    for rays in np.array_split(np.arange(len(shares)), n_blocks):
         tilts = np.outer(alpha_star * cosines[rays], radii)
         kernels = family.log_kernel(radii * radii, tilts, dim)
         masses = np.exp(kernels + dim * log_radii - top + shares[rays, None])

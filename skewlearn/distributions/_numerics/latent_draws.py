@@ -37,9 +37,8 @@ def _draw_precision(
     def propose(rows: Array) -> tuple[Array, Array]:
         precision, tight = np.empty(len(rows)), far[rows]
         for chosen, dim in ((~tight, known), (tight, max(known - 1, 0))):
-            precision[chosen] = radial.draw_posterior_precision(
-                rng, d[rows[chosen]], dim
-            )
+            distances = d[rows[chosen]]
+            precision[chosen] = radial.draw_posterior_precision(rng, distances, dim)
         precision = np.maximum(precision, np.finfo(float).tiny)
         x = np.sqrt(precision / 2) * np.abs(tau[rows])
         below = special.erfcx(x) * np.where(tight, math.sqrt(math.pi) * x, 1.0)

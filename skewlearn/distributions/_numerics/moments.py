@@ -34,9 +34,8 @@ def skewness(
     cosine: Any, second: float, first: float, cross: float, axial: float
 ) -> Any:
     """Return the skewness of u'z, given u'e."""
-    cumulant = (
-        3 * (cross - first * second) * cosine + (axial + 2 * first**3) * cosine**3
-    )
+    linear, cubic = 3 * (cross - first * second), axial + 2 * first**3
+    cumulant = linear * cosine + cubic * cosine**3
     return cumulant / (second - (first * cosine) ** 2) ** 1.5
 
 
@@ -63,9 +62,8 @@ class Moments:
     @cached_property
     def fourth(self) -> float:
         """E[z₁² z₂²], a third of E[z₁⁴]."""
-        return self.family.radial.distance_moment(2, self.dim) / (
-            self.dim * (self.dim + 2)
-        )
+        mean_square = self.family.radial.distance_moment(2, self.dim)
+        return mean_square / (self.dim * (self.dim + 2))
 
     @cached_property
     def first(self) -> float:
@@ -95,9 +93,8 @@ class Moments:
         )
         if self.dim == 1:
             return self.family.log_kernel(d, a, 1).reshape(x.shape)
-        return self.family.log_marginal_kernel(d, a, 1, self.dim - 1, across).reshape(
-            x.shape
-        )
+        logs = self.family.log_marginal_kernel(d, a, 1, self.dim - 1, across)
+        return logs.reshape(x.shape)
 
     def _integrate(self, order: int, cosine: float) -> float:
         """Return an odd moment of u'z, as the difference of its two halves."""

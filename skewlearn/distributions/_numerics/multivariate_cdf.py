@@ -17,11 +17,6 @@ _REPLICATES = 8
 _FIRST_POWER, _LAST_POWER = 10, 16  # each replicate has 2**power points
 
 
-def suits_plane_quadrature(family: Family) -> bool:
-    """Tell whether the mass beyond the reach of quadrature is negligible."""
-    return family.radial.tail_index > 0.1
-
-
 def log_plane_probability(
     family: Family, slant: Array, root: Array, limits: Array
 ) -> Array:
@@ -44,12 +39,9 @@ def log_plane_probability(
 
     # The strips change fast where their end passes the centre, or the plane a = 0.
     ends, slope = limits[:, 1] / residual, -correlation / residual
-    breaks = np.hstack(
-        [
-            step_breaks(ends, slope),
-            step_breaks(slant[1] * ends, slant[0] + slant[1] * slope),
-        ]
-    )
+    at_centre = step_breaks(ends, slope)
+    at_plane = step_breaks(slant[1] * ends, slant[0] + slant[1] * slope)
+    breaks = np.hstack([at_centre, at_plane])
     values = log_line_integral(strip, len(limits), -np.inf, limits[:, 0], breaks, 1e-8)
     return np.minimum(values, 0.0)
 

@@ -29,18 +29,16 @@ class Projection(Family):
         if self.hidden == 0:
             return self.whole.terms(d, a, dim)
         lengths = np.full(len(d), self.hidden_alpha_star)
-        return Terms(
-            self.whole.log_marginal_kernel(d, a, int(dim), self.hidden, lengths)
-        )
+        logs = self.whole.log_marginal_kernel(d, a, int(dim), self.hidden, lengths)
+        return Terms(logs)
 
     def draw(self, rng: np.random.Generator, size: int, slant: Array) -> Array:
         return self.whole.draw(rng, size, self.whole_slant(slant))[:, : len(slant)]
 
     def whole_slant(self, slant: Array) -> Array:
         """Extend the visible slant by the hidden coordinates."""
-        return np.concatenate(
-            [slant, self.hidden_alpha_star * (np.arange(self.hidden) == 0)]
-        )
+        is_first = np.arange(self.hidden) == 0
+        return np.concatenate([slant, self.hidden_alpha_star * is_first])
 
 
 class Image(NamedTuple):

@@ -6,6 +6,7 @@ Location and scale enter linearly, so the search is over α and the tail alone.
 import math
 import warnings
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -77,16 +78,9 @@ class _Misses:
     def starts(self) -> Iterator[Array]:
         """Yield each starting tail with several α, the better sign of α first."""
         tails = self.family.radial.starts if self.free else [()]
-        starts = [
-            [
-                p.to_coordinate(tail[j])
-                for j, p in zip(self.free, self.parameters, strict=True)
-            ]
-            for tail in tails
-        ]
-        first = np.array(
-            [[math.asinh(sign * _ALPHAS[0]), *starts[0]] for sign in (1, -1)]
-        )
+        free = list(zip(self.free, self.parameters, strict=True))
+        starts = [[p.to_coordinate(tail[j]) for j, p in free] for tail in tails]
+        first = np.array([[math.asinh(s * _ALPHAS[0]), *starts[0]] for s in (1, -1)])
         sign = np.sign(min(first, key=lambda x: np.square(self(x)).sum())[0])
         for tail, size in product(starts, _ALPHAS):
             yield np.array([math.asinh(sign * size), *tail])
@@ -94,10 +88,8 @@ class _Misses:
 
     def shape(self, x: Array) -> tuple[Family, float]:
         tail = list(self.family.radial.tail)
-        for j, parameter, coordinate in zip(
-            self.free, self.parameters, x[1:].tolist(), strict=True
-        ):
-            tail[j] = parameter.from_coordinate(coordinate)
+        for j, p, value in zip(self.free, self.parameters, x[1:].tolist(), strict=True):
+            tail[j] = p.from_coordinate(value)
         return self.family.with_tail(tail), math.sinh(x[0])
 
     def line(self, x: Array) -> tuple[Array, float, float]:
@@ -127,19 +119,10 @@ class _Misses:
 
     def best(self) -> Array:
         """Minimise from each start in turn, and stop early at an exact fit."""
+        minimise = partial(optimize.least_squares, xtol=1e-12, gtol=1e-15, max_nfev=60)
         ends = []
         for start in self.starts():
-            ends.append(
-                optimize.least_squares(
-                    self,
-                    start,
-                    self.jacobian,
-                    self.bounds,
-                    xtol=1e-12,
-                    gtol=1e-15,
-                    max_nfev=60,
-                )
-            )
+            ends.append(minimise(self, start, self.jacobian, self.bounds))
             if np.abs(ends[-1].fun).max() < _EXACT:
                 break
         return min(ends, key=lambda end: end.cost).x
@@ -147,8 +130,8 @@ class _Misses:
 
 def fit_quantiles(
     family: Family, free: Sequence[bool], probabilities: ArrayLike, values: ArrayLike
-) -> tuple[Family, float, Array, Array]:
-    """Return the family at its best tail, and the location, scale matrix and α."""
+) -> tuple[tuple[float, float, float], dict[str, float]]:
+    """Return the direct parameters ξ, Ω and α, and the tail parameters by name."""
     levels, points = _read(probabilities, values, 3 + sum(free))
     middle, width = points[len(points) // 2], points[-1] - points[0]
     misses = _Misses(family, free, levels, (points - middle) / width)
@@ -165,9 +148,6 @@ def fit_quantiles(
             "such as the skew-t, or transform the values.",
             stacklevel=3,
         )
-    return (
-        family,
-        middle + width * location,
-        np.square([[width * scale]]),
-        np.array([alpha]),
-    )
+    names = [parameter.name for parameter in family.radial.parameters]
+    direct = middle + width * location, np.square(width * scale), alpha
+    return direct, dict(zip(names, family.radial.tail, strict=True))

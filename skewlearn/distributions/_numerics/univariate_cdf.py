@@ -1,4 +1,4 @@
-"""The distribution function and quantiles of any univariate density.
+"""The distribution function and quantiles of a law of one column.
 
 The density is expanded once, in Chebyshev series on panels of v = asinh(z / unit). It
 changes by only a few nats across a panel, and masses are summed inwards from each end,
@@ -158,17 +158,17 @@ class _LowerTail:
 
 
 class Tails:
-    """Probabilities and quantiles of a law whose narrowest feature is ``unit`` wide.
+    """Probabilities and quantiles of a law of location 0 and scale 1.
 
-    That feature must lie near 0. The methods take 1-D arrays, and ``upper`` selects
-    P(Z > z) in place of P(Z <= z).
+    The methods take 1-D arrays, and ``upper`` selects P(Z > z) in place of P(Z <= z).
     """
 
-    def __init__(
-        self, log_density: Callable[[Array], Array], unit: float, tail_index: float
-    ) -> None:
-        density = _Stretched(log_density, unit, tail_index)
-        mirrored = _Stretched(lambda z: log_density(-z), unit, tail_index)
+    def __init__(self, family: Family, alpha: float) -> None:
+        law = LogDensity(family, np.zeros(1), np.eye(1), np.array([alpha]), 0.0)
+        # The unit is the width of the density's narrowest feature, which is near 0.
+        unit, tail_index = 1.0 / max(1.0, abs(alpha)), family.radial.tail_index
+        density = _Stretched(lambda z: law(z[:, None]), unit, tail_index)
+        mirrored = _Stretched(lambda z: law(-z[:, None]), unit, tail_index)
         lower, upper, top, series = _expand(density)
         signs = (-1.0) ** np.arange(len(series))[:, None]
         self._left = _LowerTail(density, lower, upper, top, series)
@@ -182,10 +182,9 @@ class Tails:
     def log_probability(self, z: Array, upper: bool, deep: bool) -> Array:
         """Return log-probabilities. Those below -750 are ``-inf`` unless ``deep``."""
         result = np.full(len(z), np.nan)
-        for tail, sign, rows in (
-            (self._left, 1.0, z <= self._middle),
-            (self._right, -1.0, z > self._middle),
-        ):
+        left = self._left, 1.0, z <= self._middle
+        right = self._right, -1.0, z > self._middle
+        for tail, sign, rows in left, right:
             wanted = upper == (sign < 0)
             for block in _blocks(rows):
                 log_mass = tail.log_mass(sign * z[block], deep and wanted)
@@ -205,12 +204,7 @@ class Tails:
         return -result if upper else result
 
 
-@lru_cache(maxsize=128)
-def standard_tails(family: Family, alpha: float) -> Tails:
-    """Return the tails at location 0 and scale 1; other laws rescale them."""
-    density = LogDensity(family, np.zeros(1), np.eye(1), np.array([alpha]), 0.0)
-    unit = 1.0 / max(1.0, abs(alpha))
-    return Tails(lambda z: density(z[:, None]), unit, family.radial.tail_index)
+standard_tails = lru_cache(maxsize=128)(Tails)
 
 
 def _blocks(chosen: Array) -> list[Array]:

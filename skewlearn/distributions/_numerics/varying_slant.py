@@ -6,7 +6,6 @@ Chebyshev series in asinh α. The nodes are fixed, so later calls reuse their ta
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -117,16 +116,15 @@ def means(family: Family, alpha: Array) -> Array:
     return np.sign(alpha) * _at_slants(exact, np.abs(alpha), 0.0)
 
 
-def _exact_tail_means(family: Family, upper: bool, alpha: Any, shares: Array) -> Array:
-    alphas = np.broadcast_to(alpha, shares.shape)
-    cuts = quantiles(family, alphas, shares, upper)
-    return partial_means(family, alphas, cuts, upper, np.log(shares))
-
-
 @np.errstate(over="ignore", invalid="ignore")
 def tail_means(family: Family, alpha: Array, shares: Array, upper: bool) -> Array:
     """Return the means of the highest or the lowest shares, which are above 0."""
-    exact = partial(_exact_tail_means, family, upper)
+
+    def exact(alpha: Any, shares: Array) -> Array:
+        alphas = np.broadcast_to(alpha, shares.shape)
+        cuts = quantiles(family, alphas, shares, upper)
+        return partial_means(family, alphas, cuts, upper, np.log(shares))
+
     alphas, spread = np.broadcast_arrays(alpha, shares)
     if len(np.unique(shares)) * len(NODES) < spread.size:
         return _at_slants(exact, alpha, shares)

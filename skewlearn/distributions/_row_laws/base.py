@@ -121,12 +121,10 @@ class RowLaws(Quantiles):
     def _mean(self) -> Array:
         return self._mean_of(identity)
 
-    def _var(self) -> Array:
-        return self._mean_square(self._mean())
-
     @elementwise
     @np.errstate(over="ignore")
-    def _mean_square(self, means: Array) -> Array:
+    def _var(self) -> Array:
+        means = self._mean()
         line = np.outer([-np.inf, np.inf], np.ones(len(self)))
         logs = self._log_moment(line, np.nan_to_num(means), 2, identity)
         return np.where(np.isnan(means), np.nan, np.exp(logs))

@@ -14,7 +14,7 @@ from ..._typing import Array
 from .._numerics.density_levels import Levels, levels_of, marginal_log_probabilities
 from .column_tails import tail_log_pvalues
 from .pattern_densities import PatternDensities
-from .rare_levels import RareLevelLaw, left_out_logs
+from .rare_levels import RareLevelLaw
 from .table_law import TableLaw
 
 _DRAWS = 100_000
@@ -47,7 +47,7 @@ def thinned(X: Array, weights: Array, log_densities: Array) -> tuple[Array, Arra
 
 def as_if_new(law: TableLaw, X: Array) -> Array:
     """Return the log-densities of complete rows, as if the fit had not seen them."""
-    return law.logpdf(X) + left_out_logs(law, X).sum(axis=1)
+    return law.logpdf(X) + law.left_out_logs(X).sum(axis=1)
 
 
 @lru_cache(maxsize=8)

@@ -48,13 +48,11 @@ class _Posterior:
             for part, cells, share in zip(self.parts, described, shares, strict=True):
                 places, members = share.T[group].nonzero()
                 family, pairs = part.density.family, (members, group[places])
-                laws = (
-                    StudentCellLaws.of(family, cells.take(pairs), known[pairs[1]])
-                    if is_student
-                    else TabulatedCellLaws(
-                        family, cells.take(pairs), known[group[0]].item()
-                    )
-                )
+                chosen = cells.take(pairs)
+                if is_student:
+                    laws: RowLaws = StudentCellLaws.of(family, chosen, known[pairs[1]])
+                else:
+                    laws = TabulatedCellLaws(family, chosen, known[group[0]].item())
                 parts.append(Components(laws, places, np.log(share[pairs])))
             yield rows[group], columns[group], MixtureRows(parts, len(group))
 
@@ -147,9 +145,8 @@ class Imputation:
         """Return a filled table for each probability in ``levels``, on a last axis."""
 
         def fill(columns: Array, laws: RowLaws) -> Array:
-            found = [
-                solve_quantiles(laws, np.full(len(laws), q), False) for q in levels
-            ]
+            by_cell = np.full((len(laws), len(levels)), levels)
+            found = [solve_quantiles(laws, q, False) for q in by_cell.T]
             return self._fills(columns, np.transpose(found))
 
         return self._filled(fill, len(levels))
@@ -170,9 +167,8 @@ class Imputation:
             labels = posterior.labels(rng)
             if len(self.numeric):
                 rows, columns = cells = posterior.holes.mask.nonzero()
-                values = self._fills(
-                    columns, posterior.draw(labels, rng)[cells][:, None]
-                )
+                warped = posterior.draw(labels, rng)[cells]
+                values = self._fills(columns, warped[:, None])
                 table[block[rows], self.numeric[columns]] = values[:, 0]
             if len(self.categorical):
                 codes = self.law.draw_levels(labels, rng)

@@ -5,7 +5,6 @@ import numpy as np
 from ..._families.holes import HiddenCovariances, Holes, Marginals
 from ..._families.mixing import MixtureSum
 from ..._typing import Array
-from .rare_levels import left_out_logs
 from .table_law import TableLaw
 
 
@@ -18,7 +17,7 @@ class PatternDensities:
     """
 
     def __init__(self, law: TableLaw, X: Array) -> None:
-        self.law, self.left_out = law, left_out_logs(law, X).T
+        self.law, self.left_out = law, law.left_out_logs(X).T
         self.levels = np.array(list(law.level_logs(X)))
         values, X = np.nan_to_num(law.warped_numbers(X)), law.numbers(X)
         none = Holes(np.zeros(X.shape, bool))

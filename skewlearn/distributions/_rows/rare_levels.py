@@ -66,8 +66,3 @@ class RareLevelLaw(TableLaw):
             total = chances[chances <= chance * (1.0 + 1e-9)].sum()
             result = np.minimum(result, np.log(total) * is_new)
         return result
-
-
-def left_out_logs(law: TableLaw, X: Array) -> Array:
-    """Return `RareLevelLaw.left_out_logs`, or zeros for any other law."""
-    return law.left_out_logs(X) if isinstance(law, RareLevelLaw) else np.zeros(X.shape)

@@ -211,6 +211,10 @@ class TableLaw(Frozen):
         result[np.isnan(X).all(axis=1)] = 0.0
         return result
 
+    def left_out_logs(self, X: Array) -> Array:
+        """Return 0 for each cell; `RareLevelLaw` overrides this with a correction."""
+        return np.zeros(X.shape)
+
     def censored_logpdf(self, bounds: Array) -> Array:
         """Return the log-probability of each (lower, upper), for a law of one column.
 
