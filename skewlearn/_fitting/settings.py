@@ -8,7 +8,8 @@ from typing import Any
 from .._families import Family
 from .._typing import Array, Seed
 from ..distributions import Warp
-from .data.rows import SORTED_UP_TO, Block
+from .data.rows import SORTED_UP_TO, Block, Rows
+from .data.ties import rounding_variances
 from .likelihoods.fixed import Fixed
 
 Limits = tuple[float, float]
@@ -57,6 +58,10 @@ class Settings:
         """Whether location and scale have closed forms, given the skewness."""
         is_plain = self.shrinkage == 0 and not self.pooling[0]
         return self.family.has_profile and is_plain and not self.fixed.pins_shape
+
+    def rounding_of(self, rows: Rows) -> Array:
+        """Return the whole table's rounding variances, if given, else the rows'."""
+        return rounding_variances(rows) if self.rounding is None else self.rounding
 
     def log(self, level: int, message: str) -> None:
         """Print a message if ``verbose`` is at least ``level``."""

@@ -60,12 +60,8 @@ class Distances(NamedTuple):
         scales = _scatters(clusters, pooling, 0.0)[: 1 if pooling == 1 else None]
         measure = _marginal_distances if rows.holes else _whole_distances
         means = clusters.blocks[0].moments.means
-        return cls(
-            clusters,
-            rows.holes,
-            clusters.log_priors(rows),
-            *measure(means, scales, rows, amounts),
-        )
+        squares, log_dets = measure(means, scales, rows, amounts)
+        return cls(clusters, rows.holes, clusters.log_priors(rows), squares, log_dets)
 
     def log_densities(self, family: Family) -> Array:
         """Return each class's log-densities, as (classes, amounts, rows)."""

@@ -44,9 +44,8 @@ class ClassMixtures:
     @cached_property
     def _single(self) -> Mixture:
         centres, _, spreads = self._centred(self.rows.values)
-        counts = np.array(
-            [self.rows.weights[part].sum() + 1e-12 for part in self.rows.classes]
-        )
+        weights = self.rows.weights
+        counts = np.array([weights[part].sum() + 1e-12 for part in self.rows.classes])
         scatters = np.tile(np.diag(spreads**2), (len(counts), 1, 1))
         moments = Moments(counts, centres[:, None], scatters)
         shrinkage = Shrinkage(_WEIGHING_SHRINKAGE, self.rounding)

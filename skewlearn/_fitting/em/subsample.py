@@ -1,7 +1,7 @@
 """A standardised subsample of the rows, small enough for many quick fits."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
@@ -52,6 +52,7 @@ class Subsample:
     sizes: Sequence[int] = ()  # the rows of each class, if they are sorted by class
     codes: Any = None  # the codes of the categorical columns
     n_levels: Any = ()
+    _pieces: dict[int, list] = field(default_factory=dict, init=False)  # by their size
 
     @classmethod
     def of(cls, rows: Rows, most: int = _MOST_ROWS) -> "Subsample":
@@ -59,30 +60,20 @@ class Subsample:
         block = sample_for_em(rows, most)
         centre, spread = centre_and_spread(block, True)
         stack = standardised(block.stacked(np.zeros(block.width)).T, centre, spread)
-        responses = slice(1 + block.n_covariates, None)
-        design = stack[:, : responses.start]
+        split = 1 + block.n_covariates
+        design, values = stack[:, :split], stack[:, split:]
         largest = np.maximum(np.abs(design).max(axis=0), 1.0)
-        units = centre[: responses.start], spread[: responses.start], largest
-        values = stack[:, responses]
-        return cls(
-            values,
-            design / largest,
-            block.counts,
-            centre[responses],
-            spread[responses],
-            units,
-        )
+        units = centre[:split], spread[:split], largest
+        centre, spread = centre[split:], spread[split:]
+        return cls(values, design / largest, block.counts, centre, spread, units)
 
     def on_rows(self, block: Block) -> "Subsample":
         """Standardise other rows in the same way as these."""
         centre, spread, largest = self.design_units
         design = block.stacked(np.zeros(block.width))[: len(centre)].T
-        return replace(
-            self,
-            values=standardised(block.response, self.centre, self.spread),
-            design=standardised(design, centre, spread) / largest,
-            weights=block.counts,
-        )
+        design = standardised(design, centre, spread) / largest
+        values = standardised(block.response, self.centre, self.spread)
+        return replace(self, values=values, design=design, weights=block.counts)
 
     def take(self, rows: slice | Array) -> "Subsample":
         """Select rows, without their classes or units."""
@@ -95,10 +86,6 @@ class Subsample:
         """The rows of each class."""
         ends = list(accumulate(self.sizes or [len(self.values)]))
         return list(map(slice, [0, *ends], ends))
-
-    @cached_property
-    def _pieces(self) -> dict[int, list[tuple[int, slice, "Subsample"]]]:
-        return {}
 
     def pieces(self, n_components: int) -> list[tuple[int, slice, "Subsample"]]:
         """Split each class into pieces that fit the cache: (class, positions, rows)."""

@@ -148,12 +148,11 @@ class SubsampleFit:
         """Turn the fit of one law into a fit of at most ``count`` components."""
         if count == 1:
             return self
-        offsets, fits = self.residuals(0), []
+        rows, offsets, fits = self.subsample, self.residuals(0), []
         spreads = np.sqrt(self.numeric.scale_matrices[0][0].diagonal())
         # Whitening shrinks the direction that separates the clusters, so cluster both
         # the standardised and the whitened rows.
         for points in (offsets / spreads, offsets @ self.numeric.laws.whitening[0].T):
-            rows = self.subsample
             labels = bisecting_k_means(rows.with_levels(points), rows.weights, count)
             start = self.divided(labels)
             fits.append(start.refined(start.first_shrinkage, _CLUSTERING_STEPS))
@@ -180,9 +179,8 @@ class SubsampleFit:
         x = optimize.minimize(loss, [0.0, *start], bounds=bounds, tol=1e-5).x
         scatters = numeric.moments.scatters * math.exp(x[0])
         moments = numeric.moments._replace(scatters=scatters)
-        return self.changed(
-            family=tail.family_at(numeric.family, x[1:]), moments=moments
-        )
+        family = tail.family_at(numeric.family, x[1:])
+        return self.changed(family=family, moments=moments)
 
     def skewed(self) -> "SubsampleFit":
         """Let the components be skewed from now on."""
@@ -196,9 +194,8 @@ class SubsampleFit:
 
     def moments(self, values: Array) -> Moments:
         """Return the moments of other complete values, with this E-step's weights."""
-        return Moments.of(
-            values, self.subsample.design, self.masses, self.expected.precisions
-        )
+        precisions = self.expected.precisions
+        return Moments.of(values, self.subsample.design, self.masses, precisions)
 
     def on(self, values: Array, hidden_scatters: Any) -> "SubsampleFit":
         """Start a fit of the same rows with other ``values``, imputed in any holes."""

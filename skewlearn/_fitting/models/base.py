@@ -16,7 +16,6 @@ from ..data.design import Design
 from ..data.rows import Rows
 from ..data.shrinkage import Shrinkage, count_entries
 from ..data.standardise import build_frame
-from ..data.ties import rounding_variances
 from ..data.views import Sample, View, sample_view, view
 from ..initial_imputation.missing import InitialImputer
 from ..likelihoods.tail import FreeTail
@@ -72,10 +71,9 @@ class Model(ABC, Generic[P]):
         if self.fixed.values:
             self.fixed = self.fixed.sized(rows.sample(1).response.shape[1])
         # A single law with a fixed location is fitted without an intercept.
-        self.intercept = self.fixed.location is None or self.n_laws > 1
-        self.is_pinned = self.fixed.pins_shape or (
-            self.intercept and self.fixed.location is not None
-        )
+        has_location = self.fixed.location is not None
+        self.intercept = not has_location or self.n_laws > 1
+        self.is_pinned = self.fixed.pins_shape or (has_location and self.n_laws > 1)
         # The laws whose α is fixed at 0.
         self.held = range(self.n_laws if settings.symmetric else 0)
         if rows.is_censored or self.fixed.scale_matrix is not None:
@@ -92,9 +90,8 @@ class Model(ABC, Generic[P]):
                 "collinear, nor outnumber the rows. Drop columns, or use shrinkage."
             )
         self.coordinates = self.frame.matrix
-        self.tail = FreeTail.of(
-            self.family, settings.free, self.frame.reach, settings.lightest_index
-        )
+        lightest = settings.lightest_index
+        self.tail = FreeTail.of(self.family, settings.free, self.frame.reach, lightest)
 
     def _standardise(self, shrinkage: Shrinkage | None) -> None:
         settings, self.rows = self.settings, self.as_given
@@ -235,6 +232,11 @@ class Model(ABC, Generic[P]):
         return round(count_entries(unpooled, dim, self.shrinkage_amount))
 
     @property
+    def is_regularised(self) -> bool:
+        """Whether a prior or a shrinkage changes the objective."""
+        return self.is_widened or self.shrinkage is not None
+
+    @property
     def unrounded(self) -> Array:
         """A mask of the columns whose rounding variance cannot prevent a spike."""
         if self.shrinkage is None:
@@ -373,18 +375,15 @@ class Model(ABC, Generic[P]):
             return None
         shrinkage = self._automatic_shrinkage()
         assert shrinkage is not None
-        located = self.frame.locate(shrinkage)
-        return self.remedied(
-            SHRUNK, shrinkage=located, shrinkage_amount=shrinkage.amount
-        )
+        located, amount = self.frame.locate(shrinkage), shrinkage.amount
+        return self.remedied(SHRUNK, shrinkage=located, shrinkage_amount=amount)
 
     def rounded(self) -> Self | None:
         """Return this model with the variance of rounding added, if that can help."""
         is_shrunk = self.settings.shrinkage != 0 or self.shrinkage_amount
         if is_shrunk or not self.takes_shrinkage:
             return None
-        rounding = self.settings.rounding
-        rounding = rounding_variances(self.as_given) if rounding is None else rounding
+        rounding = self.settings.rounding_of(self.as_given)
         if not (rounding / self.frame.scales**2 >= tuning.SAFE_ROUNDING).any():
             return None
         shrinkage = self.frame.locate(Shrinkage(0.0, rounding, *self.settings.pooling))
@@ -398,9 +397,8 @@ class Model(ABC, Generic[P]):
         family = self.tail.adopt(self.family, radial.moderate_tail)
         values = zip(radial.parameters, family.radial.tail, strict=True)
         where = ", ".join(f"{each.name}={value:g}" for each, value in values)
-        return self.remedied(
-            f"the tail was held at {where}", family=family, tail=FreeTail()
-        )
+        remedy = f"the tail was held at {where}"
+        return self.remedied(remedy, family=family, tail=FreeTail())
 
     def widened(self) -> Self | None:
         """Return this model with a scale that cannot collapse; None if it has none."""

@@ -44,26 +44,23 @@ def _screened(subsample: Subsample, labellings: list[Array], count: int) -> list
     points = clipped(subsample.values)
     distinct = {fingerprint(each): each for each in labellings}.values()
     single = SubsampleFit.single(subsample, student(tuning.CLUSTERING_NU))
-    candidates: list[tuple[SubsampleFit, float]] = []
-    for labels in sorted(distinct, key=partial(_inertia, points, subsample.weights)):
-        lead = 0.0 if candidates else tuning.COMPACT_LEAD_PER_ROW * subsample.size
-        candidates.append((single.divided(labels, count), lead))
+    ranked = sorted(distinct, key=partial(_inertia, points, subsample.weights))
+    fits = {k: single.divided(labels, count) for k, labels in enumerate(ranked)}
+    bonus = tuning.COMPACT_LEAD_PER_ROW * subsample.size
 
-    def criterion(candidate: tuple[SubsampleFit, float]) -> float:
-        return candidate[0].mixture.log_likelihood + candidate[1]
+    def criterion(k: int) -> float:
+        return fits[k].mixture.log_likelihood + (bonus if k == 0 else 0.0)
 
+    best = list(fits)
     for n_steps, n_kept in tuning.CLUSTERING_ROUNDS:
-        candidates = [
-            (fit.refined(tuning.CLUSTERING_SHRINKAGE, n_steps), lead)
-            for fit, lead in candidates
-        ]
-        candidates = sorted(candidates, key=criterion, reverse=True)[:n_kept]
-    floor = criterion(candidates[0]) - tuning.CLUSTERING_MARGIN_PER_ROW * subsample.size
+        fits = {k: fits[k].refined(tuning.CLUSTERING_SHRINKAGE, n_steps) for k in best}
+        best = sorted(best, key=criterion, reverse=True)[:n_kept]
+    floor = criterion(best[0]) - tuning.CLUSTERING_MARGIN_PER_ROW * subsample.size
     kept: list[Array] = []
-    for candidate in candidates:
-        labels = candidate[0].expected.shares.argmax(axis=0)
+    for k in best:
+        labels = fits[k].expected.shares.argmax(axis=0)
         is_new = not any(_is_near(labels, other, count) for other in kept)
-        if is_new and criterion(candidate) >= floor:
+        if is_new and criterion(k) >= floor:
             kept.append(labels)
     return kept or labellings[:1]
 
@@ -73,9 +70,8 @@ class Clusterings:
 
     def __init__(self, sample: Sample, frame: CoordinateFrame) -> None:
         self.sample, self.frame = sample, frame
-        self.weights = (
-            np.ones(sample.n_stored) if sample.weights is None else sample.weights
-        )
+        weights = sample.weights
+        self.weights = np.ones(sample.n_stored) if weights is None else weights
         to_columns = np.linalg.pinv(frame.matrix[1:, 1:] * frame.scales)
         self.columns = sample.values[1:].T @ to_columns.T
         self.labellings: list[Array] = []

@@ -38,10 +38,8 @@ def skewed_directions(z: Array, weights: Array | None) -> Array:
     thresholds = np.where(np.arange(len(directions)) % 2, 1.3, 0.9)[:, None]
     # These are expanded to full arrays, as broadcasting would take longer than the
     # sums.
-    ceilings, rates = (
-        np.repeat(-thresholds, size, 1),
-        np.repeat(6.0 * thresholds, dim, 1),
-    )
+    ceilings = np.repeat(-thresholds, size, 1)
+    rates = np.repeat(6.0 * thresholds, dim, 1)
     offsets = thresholds * weighted.sum(axis=0)
     for _ in range(10):
         pull = np.minimum(directions.dot(z), ceilings).dot(weighted) + offsets

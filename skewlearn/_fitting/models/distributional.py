@@ -75,9 +75,8 @@ class DistributionalModel(Model[Coefficients]):
         self.means = origin[1:-1] + scatter[0, 1:] * spreads[1:-1]
         scatter[1:] -= np.outer(scatter[0, 1:], scatter[0])
         scatter[0, 1:] = 0.0
-        self.bases = [
-            _Basis.of(scatter, spreads[:-1], columns) for columns in settings.varying
-        ]
+        basis_of = partial(_Basis.of, scatter, spreads[:-1])
+        self.bases = [basis_of(columns) for columns in settings.varying]
         centring = np.eye(len(scatter), len(origin))
         centring[1:, 0] = frame.origin[1:-1] - self.means
         designs = (basis.matrix @ centring for basis in self.bases)

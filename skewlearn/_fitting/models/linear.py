@@ -12,7 +12,7 @@ from ..._families import Family
 from ..._typing import Array
 from .. import tuning
 from ..data.design import Design
-from ..data.rows import SMALL, Rows
+from ..data.rows import SMALL
 from ..data.ties import critical_tail_index, fatal_plane_index, fatal_tail_index
 from ..data.views import Sample, View
 from ..likelihoods.canonical import Canonical
@@ -20,7 +20,6 @@ from ..likelihoods.groups import PseudoObservation, shrinkage_groups
 from ..likelihoods.linear import Likelihood
 from ..likelihoods.observed import full_log_likelihood, sharp_share
 from ..likelihoods.pinned import Pinned
-from ..settings import Settings
 from ..solve.objective import Objective
 from ..solve.penalty import Penalty
 from .base import WIDENED, Model, Starts
@@ -38,19 +37,13 @@ class LinearModel(Model[Canonical]):
 
     prior: tuple[PseudoObservation, ...] = ()
     _screening: Screening | None = None
-
-    def __init__(self, rows: Rows, settings: Settings) -> None:
-        super().__init__(rows, settings)
-        # The results of `fatal_plane_index` so far; the remedies share this list.
-        self._fatal_planes = [0.0]
+    _fatal_plane = 0.0  # the largest `fatal_plane_index` so far; a remedy inherits it
 
     @property
     def n_parameters(self) -> int:
-        dim, n_design = self.n_columns, self.frame.n_design
-        n_slants = dim * self.has_free_slant
-        return (
-            dim * n_design + self.n_scale_parameters + n_slants + len(self.tail.indices)
-        )
+        n_vectors = self.frame.n_design + self.has_free_slant
+        n_others = self.n_scale_parameters + len(self.tail.indices)
+        return n_vectors * self.n_columns + n_others
 
     def _screen(self, sample: Sample) -> Screening:
         """Screen a sample, once for all penalties."""
@@ -93,11 +86,9 @@ class LinearModel(Model[Canonical]):
         best, radial = points[0], self.family.radial
         tails = radial.outlier_starts(self.frame.reach) if self.tail.indices else []
         starts = [replace(best, family=self.tail.adopt(best.family, t)) for t in tails]
-        if (
-            self._has_hidden_side
-            and self.rows.n_stored > tuning.LARGEST_SCREENING
-            and best.alpha_star < tuning.FAINT_ALPHA_STAR
-        ):
+        is_sampled = self.rows.n_stored > tuning.LARGEST_SCREENING
+        is_faint = best.alpha_star < tuning.FAINT_ALPHA_STAR
+        if self._has_hidden_side and is_sampled and is_faint:
             # The whole table may be skewed in the opposite direction to the sample.
             starts.append(mirrored(best, self.sample(tuning.SAMPLE_ROWS)))
         return starts
@@ -166,7 +157,7 @@ class LinearModel(Model[Canonical]):
 
     def _fatal_index(self) -> float:
         by_ties = fatal_tail_index(self.rows.sample(SMALL), self.unrounded)
-        return max(by_ties, *self._fatal_planes) if self.shrinkage is None else by_ties
+        return max(by_ties, self._fatal_plane) if self.shrinkage is None else by_ties
 
     def spiking_index(self) -> float:
         if not self._can_foresee_spikes:
@@ -174,14 +165,12 @@ class LinearModel(Model[Canonical]):
         fatal = self._fatal_index()
         if not (self.tail.indices and self.is_large):
             return fatal
-        # The policy calls a fit a spike if its index is well below this one, even at a
-        # maximum.
-        critical = critical_tail_index(
-            self.rows, self.frame.origin, None, self.unrounded
-        )
-        return max(
-            fatal, min(tuning.LIGHTEST_SPIKE, tuning.SPIKE_MARGIN * critical) / 2
-        )
+        # The policy calls a fit a spike if its index is below `suspicious`, even at a
+        # maximum. A run is stopped only well below that index.
+        origin = self.frame.origin
+        critical = critical_tail_index(self.rows, origin, None, self.unrounded)
+        suspicious = min(tuning.LIGHTEST_SPIKE, tuning.SPIKE_MARGIN * critical)
+        return max(fatal, suspicious / 2)
 
     def is_degenerate(self) -> bool:
         if not self._can_foresee_spikes:
@@ -193,21 +182,18 @@ class LinearModel(Model[Canonical]):
     def has_collapsed(self, point: Canonical, start: Canonical) -> bool:
         """Also report a collapse once the law narrows towards a plane of rows."""
         is_open = self._can_foresee_spikes and self.shrinkage is None
-        if (
-            is_open
-            and tuning.CLOSING_IN < point.narrowing_since(start) < tuning.COLLAPSE
-        ):
+        narrowing = point.narrowing_since(start) if is_open else 1.0
+        if tuning.CLOSING_IN < narrowing < tuning.COLLAPSE:
             near = self.sample(SMALL).mapped(point.to_standard())
             fatal = fatal_plane_index(near.values, near.weights, point.n_design)
             if fatal >= tuning.NEARLY * point.family.radial.tail_index:
-                self._fatal_planes.append(fatal)
+                self._fatal_plane = max(self._fatal_plane, fatal)
                 return True
         return super().has_collapsed(point, start)
 
     def widened(self) -> Self:
-        prior = PseudoObservation.of_variance(
-            tuning.SPIKE_VARIANCE * self.rows.size, self.frame
-        )
+        variance = tuning.SPIKE_VARIANCE * self.rows.size
+        prior = PseudoObservation.of_variance(variance, self.frame)
         model = self.remedied(WIDENED, prior=(prior,), is_widened=True)
         is_open = self.has_free_slant and self.settings.penalty is None
         if self.frame.dim > 1 or not is_open:
@@ -217,9 +203,7 @@ class LinearModel(Model[Canonical]):
         return model.remedied("alpha was held at 0", held=range(1))
 
     def suits_em(self, point: Canonical) -> bool:
-        return not (
-            self.prior or self.shrinkage or self.rows.has_gaps or self.is_pinned
-        )
+        return not (self.is_regularised or self.rows.has_gaps or self.is_pinned)
 
     def in_basin(self, objective: Any, x: Array, optimum: Canonical) -> bool:
         if self.is_pinned:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -83,9 +83,8 @@ class FactorModel(Model[Factor]):
             for delta in (size, -size):
                 mean = delta * math.sqrt(2.0 / math.pi)
                 wider = loadings / math.sqrt(1.0 - mean**2)
-                starts.append(
-                    Factor(family, centre - mean * wider, wider, noise, delta)
-                )
+                location = centre - mean * wider
+                starts.append(Factor(family, location, wider, noise, delta))
         return Starts(starts, [])
 
     def objective(
@@ -112,9 +111,8 @@ class FactorModel(Model[Factor]):
         """Report collinear instruments as columns whose error variance is 0."""
         constant = self.frame.constant_columns
         floored = np.flatnonzero(point.noise <= self.floor).tolist()
-        return DegenerateColumns(
-            constant, [], [j for j in floored if j not in constant]
-        )
+        noiseless = [j for j in floored if j not in constant]
+        return DegenerateColumns(constant, [], noiseless)
 
     def export(self, point: Factor, centred: bool = False) -> Parameters:
         origin, reference = self.frame.origin[1:], [self.reference]
@@ -178,15 +176,9 @@ class UnbiasedModel(FactorModel):
         return Starts(starts, [])
 
     def objective(
-        self,
-        point: Factor,
-        data: View,
-        penalty: Penalty,
-        *,
-        held: Sequence[int] = (),
-        regular: bool = False,
+        self, point: Factor, data: View, penalty: Penalty, **options: Any
     ) -> Objective[Factor]:
-        whole = super().objective(point, data, penalty, held=held)
+        whole = super().objective(point, data, penalty, **options)
         scales, size = self.frame.scales, len(whole.start)
         shared = np.zeros((2, size))
         shared[:, : 2 * len(scales)] = np.kron(np.eye(2), scales.min() / scales)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
 from typing import Any, Self
 
@@ -55,7 +56,6 @@ class MixtureModel(Model[MixturePoint]):
     ) -> None:
         self.n_laws, self.shared_tail = n_components, shared_tail
         super().__init__(rows, settings)
-        self._found: list[Clusterings] = []  # a list, so that remedies share it
         # With shrinkage, a component can have fewer rows than columns.
         lacking = 2.0 / max(self.shrinkage_amount, 1e-9)
         self.fewest_rows = min(self.frame.dim, lacking) + 1.5
@@ -88,21 +88,18 @@ class MixtureModel(Model[MixturePoint]):
     def is_large(self) -> bool:
         return self.n_laws * self.frame.dim > tuning.SMALL_MIXTURE
 
+    @cached_property
     def _clusterings(self) -> Clusterings:
-        """Cluster the first sample, once for all penalties and remedies."""
-        if not self._found:
-            if (given := self.settings.clusters) is not None:
-                given = self.impute(given) if has_nan(given.response) else given
-                found = Clusterings.given(given, self.frame)
-            else:
-                unlabelled = Clusterings(self.first_sample(), self.frame)
-                found = unlabelled.found(self.n_laws, self.settings, self.is_large)
-            self._found.append(found)
-        return self._found[0]
+        """The clusterings of the first sample; a remedy inherits them."""
+        if (given := self.settings.clusters) is None:
+            unlabelled = Clusterings(self.first_sample(), self.frame)
+            return unlabelled.found(self.n_laws, self.settings, self.is_large)
+        given = self.impute(given) if has_nan(given.response) else given
+        return Clusterings.given(given, self.frame)
 
     def starts(self, sample: Sample, penalty: Penalty) -> Starts[MixturePoint]:
         if self._starts is None:
-            self._starts = list(self._clustered(self._clusterings()))
+            self._starts = list(self._clustered(self._clusterings))
         return Starts(self._starts, [])
 
     def _clustered(self, found: Clusterings) -> Iterator[MixturePoint]:
@@ -114,13 +111,12 @@ class MixtureModel(Model[MixturePoint]):
             if variant := next(untried, None):
                 clusters = [labels == k for k in range(self.n_laws)]
                 masses = np.array([found.weights[rows].sum() + 1 for rows in clusters])
-                parts = (self._component(found, rows, *variant) for rows in clusters)
+                parts = (self._component(rows, *variant) for rows in clusters)
                 yield MixturePoint(masses / masses.sum(), tuple(parts))
 
-    def _component(
-        self, found: Clusterings, rows: Array, family: Family, penalty: Penalty
-    ) -> Canonical:
+    def _component(self, rows: Array, family: Family, penalty: Penalty) -> Canonical:
         """Return the start of one component, from the mask ``rows`` of its cluster."""
+        found = self._clusterings
         values, weights = found.sample.values[:, rows], found.weights[rows]
         dim, size, shrinkage = self.frame.dim, weights.sum(), self.shrinkage
         is_thin = size < 2 * dim + 4 or _rank(found.columns[rows]) < dim
@@ -153,7 +149,7 @@ class MixtureModel(Model[MixturePoint]):
         """Say whether a large mixture has a cluster whose rows are nearly all tied."""
         if self.is_widened or not self.is_large:
             return False
-        return self._clusterings().tied_share(self.unrounded) >= tuning.DEGENERATE_SHARE
+        return self._clusterings.tied_share(self.unrounded) >= tuning.DEGENERATE_SHARE
 
     def objective(
         self,
@@ -181,9 +177,7 @@ class MixtureModel(Model[MixturePoint]):
         return Pinned(whole, laws, self.fixed, self.frame, held)
 
     def suits_em(self, point: MixturePoint) -> bool:
-        return not (
-            self.prior or self.shrinkage or self.rows.has_gaps or self.is_pinned
-        )
+        return not (self.is_regularised or self.rows.has_gaps or self.is_pinned)
 
     def finished(self, point: MixturePoint) -> MixturePoint:
         return point.mapped(lambda part: part.uncorrelated(self.shrinkage))
@@ -231,9 +225,8 @@ class MixtureModel(Model[MixturePoint]):
         return Parameters(laws, {"weights": point.weights})
 
     def restore(self, parameters: Parameters) -> MixturePoint | None:
-        points = [
-            to_canonical(self.frame, self.resumed(law)) for law in parameters.laws
-        ]
+        laws = map(self.resumed, parameters.laws)
+        points = [to_canonical(self.frame, law) for law in laws]
         components = tuple(filter(None, points))
         if len(components) != self.n_laws:
             return None

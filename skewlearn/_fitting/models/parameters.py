@@ -36,9 +36,8 @@ class Direct:
     def of(cls, law: Any) -> "Direct":
         """Return the parameters of a frozen law; if it is warped, of the inner law."""
         law = unwarped(law)
-        return cls(
-            log_density_of(law).family, law.location, law.scale_matrix, law.alpha
-        )
+        family = log_density_of(law).family
+        return cls(family, law.location, law.scale_matrix, law.alpha)
 
     def frozen(self) -> SkewLaw:
         """Return the law as a frozen object of the private base class."""
@@ -46,9 +45,8 @@ class Direct:
 
     def factorised(self) -> LogDensity:
         """Return the law, ready to evaluate."""
-        return LogDensity.from_direct(
-            self.family, self.location, self.scale_matrix, self.alpha
-        )
+        parameters = self.location, self.scale_matrix, self.alpha
+        return LogDensity.from_direct(self.family, *parameters)
 
 
 @dataclass(frozen=True)
@@ -125,11 +123,10 @@ def _offset(scale_matrix: Array, alpha: Array) -> Array:
 def _with_alpha(law: Direct, alpha: Array) -> Direct:
     """Give a law another α, and about the mean and the covariance that it had."""
     before, scale_matrix = _offset(law.scale_matrix, law.alpha), law.scale_matrix
+    covariance = law.scale_matrix - np.outer(before, before)
     for _ in range(_ROUNDS):
         after = _offset(scale_matrix, alpha)
-        scale_matrix = (
-            law.scale_matrix - np.outer(before, before) + np.outer(after, after)
-        )
+        scale_matrix = covariance + np.outer(after, after)
     return Direct(law.family, law.location + before - after, scale_matrix, alpha)
 
 

@@ -100,10 +100,8 @@ class Screening:
         least_nu: float = 4.0,
     ) -> None:
         self.sample, self.families, self.n_design = sample, families, n_design
-        self.alpha_stars = [
-            *_LEVELS.tolist(),
-            max(tuning.FIRST_STAGE, sample.n_stored / 3),
-        ]
+        steepest = max(tuning.FIRST_STAGE, sample.n_stored / 3)
+        self.alpha_stars = [*_LEVELS.tolist(), steepest]
         width = len(sample.values)
         self.dim = dim = width - n_design
         self.matrix = np.eye(dim, width, n_design)
@@ -125,9 +123,8 @@ class Screening:
             # Shrink the remote rows, which would otherwise determine the directions.
             tamed = z / np.sqrt(np.maximum(distance / (2.0 * dim + 4.0), 1.0))
             tamed = tamed - sample.mean(tamed)[:, None]
-            back = whitening(
-                Sample(tamed, sample.weights, sample.size), None, shrinkage
-            )
+            tamed_rows = Sample(tamed, sample.weights, sample.size)
+            back = whitening(tamed_rows, None, shrinkage)
             tamed = back @ tamed
             typical = sample.mean(np.log(distance + 0.002))
             expected = [family.radial.mean_log_distance(dim) for family in families]
@@ -142,18 +139,12 @@ class Screening:
             variances = sample.mean(np.minimum(along * along, 9.0))
             self.shifts[:, :-1] *= np.sqrt(variances)[:, None]
         self.shifts[:, -1] = np.maximum(-along.min(axis=1), 0.0) * (1.0 + 1e-5) + 1e-5
-        self.scores = np.array(
-            [
-                self._score(family, scale, along, distance)
-                for family, scale in zip(families, self.scales, strict=True)
-            ]
-        )
+        tails = range(len(families))
+        self.scores = np.array([self._score(tail, along, distance) for tail in tails])
 
-    def _score(
-        self, family: Family, scale: float, along: Array, distance: Array
-    ) -> Array:
+    def _score(self, tail: int, along: Array, distance: Array) -> Array:
         """Return the log-likelihood, up to a constant, by direction and level."""
-        sample = self.sample
+        sample, family, scale = self.sample, self.families[tail], self.scales[tail]
         widths = scale * np.sqrt(1.0 + self.shifts**2)
         level = self.constant @ sample.values
         last = (along[:, None] + self.shifts[..., None] * level) / widths[..., None]
@@ -219,9 +210,8 @@ class Screening:
             share = tuning.DIRECTION_SHARE
             rows = min(self.sample.size, tuning.SLACK_ROWS)
             slack += tuning.UNPROFILED_SLACK + tuning.UNPROFILED_SLACK_PER_ROW * rows
-        by_skewness = scores[..., :_EDGE].max() - min(
-            scores[..., _SLIGHT].max(0).tolist()
-        )
+        worst_slight = min(scores[..., _SLIGHT].max(0).tolist())
+        by_skewness = scores[..., :_EDGE].max() - worst_slight
         direction = tuning.DIRECTION_MARGIN + share * by_skewness
         margins = {"edge": slack, "direction": direction}
         if family.tail_mimics_skew:

@@ -12,7 +12,6 @@ import numpy as np
 from ..._typing import Array
 from ..data.rows import SMALL, Rows
 from ..data.shrinkage import Shrinkage
-from ..data.ties import rounding_variances
 from ..em.numeric import FLOOR, floored
 from ..em.subsample import Subsample
 from ..em.subsample_fit import SubsampleFit, approximating
@@ -25,23 +24,20 @@ _LADDER = 0.9, 0.6, 0.35, 0.2, 0.1, 0.04, 0.015, 5e-3, 1.5e-3, 4e-4, 1e-4, 1e-5,
 _FOLDS, _STEPS = 4, 3
 
 
-def _left_out_scores(
-    fit: SubsampleFit, k: int, scatter: Array, amounts: Array
-) -> Array:
-    """Return a cluster's leave-one-out log-likelihood at each amount."""
+def _left_out_scores(fit: SubsampleFit, k: int, scatter: Array) -> Array:
+    """Return a cluster's leave-one-out log-likelihood at each of ``_AMOUNTS``."""
     masses, precisions = fit.masses[k], fit.expected.precisions[k]
     count, pulls = masses.sum(), masses @ precisions
     spreads = np.sqrt(scatter.diagonal())
     values, vectors = np.linalg.eigh(scatter / spreads / spreads[:, None])
-    variances = np.outer(1.0 - amounts, np.maximum(values, FLOOR)) + amounts[:, None]
+    variances = np.outer(1.0 - _AMOUNTS, np.maximum(values, FLOOR)) + _AMOUNTS[:, None]
     distances = (1.0 / variances) @ np.square(fit.residuals(k) / spreads @ vectors).T
     # Leaving a row out moves the mean away from it, and takes a term off the scatter.
     stretch = count / max(count - fit.subsample.design.shape[1], 0.5)
     leverage = np.minimum(masses, 1.0) * precisions * (stretch / pulls)
-    kept = np.maximum(1.0 - np.outer(1.0 - amounts, leverage) * distances, FLOOR)
-    kernel = fit.numeric.family.radial.log_density(
-        stretch**2 * distances / kept, len(scatter)
-    )
+    kept = np.maximum(1.0 - np.outer(1.0 - _AMOUNTS, leverage) * distances, FLOOR)
+    left_out = stretch**2 * distances / kept
+    kernel = fit.numeric.family.radial.log_density(left_out, len(scatter))
     log_dets = np.log(kept) @ masses + count * np.log(variances).sum(axis=1)
     return kernel @ masses - log_dets / 2
 
@@ -52,10 +48,8 @@ def best_amount(fit: SubsampleFit) -> float:
         return 0.0
     moments = fit.numeric.moments
     scatters = floored(fit.subsample.shrinkage(0.0)(moments.scatters))
-    scores = sum(
-        _left_out_scores(fit, k, scatters[k], _AMOUNTS)
-        for k in np.flatnonzero(moments.counts > 1e-6).tolist()
-    )
+    occupied = np.flatnonzero(moments.counts > 1e-6).tolist()
+    scores = sum(_left_out_scores(fit, k, scatters[k]) for k in occupied)
     return float(_AMOUNTS[np.argmax(scores)])
 
 
@@ -112,9 +106,7 @@ def shrinkage_for(rows: Rows, settings: Settings, n_laws: int) -> Shrinkage | No
             return None
         return Shrinkage(0.0, np.zeros(len(target)), pooling, target)
     amount = _automatic(rows, settings, n_laws) if amount is None else amount
-    rounding = (
-        rounding_variances(rows) if settings.rounding is None else settings.rounding
-    )
+    rounding = settings.rounding_of(rows)
     if settings.flat_scales is not None:
         # A column that is constant in this class borrows the whole table's spread.
         sample = rows.sample(SMALL).response

@@ -95,15 +95,10 @@ class _Alternation:
         amount = self.amount_for(fit)
         masses, parts = fit.masses.sum(axis=1), []
         for columns in np.array_split(np.arange(dim), math.ceil(dim / _JOINT_COLUMNS)):
-            free = self.free[columns]
-            objective = WarpLikelihood(
-                self.logits[columns],
-                free,
-                basis.scatters(fit, amount, columns),
-                masses,
-                basis.slopes[columns],
-                basis.subsample.weights,
-            )
+            logits, free = self.logits[columns], self.free[columns]
+            scatters = basis.scatters(fit, amount, columns)
+            slopes, weights = basis.slopes[columns], basis.subsample.weights
+            objective = WarpLikelihood(logits, free, scatters, masses, slopes, weights)
             x = objective.start
             if free.any():
                 x = maximize(objective, _TOL, _MAX_ITER).point
@@ -112,9 +107,8 @@ class _Alternation:
             parts.append((shares, objective.freedoms(x), objective.gains(shares)))
         self.shares, self.counts, gains = map(np.concatenate, zip(*parts, strict=True))
         values, log_jacobian = basis.combined(self.shares, fit.expected.values)
-        self.fit = fit.on(values, fit.expected.hidden_scatters).refined(
-            amount, _EM_STEPS
-        )
+        start = fit.on(values, fit.expected.hidden_scatters)
+        self.fit = start.refined(amount, _EM_STEPS)
         self.criterion = self.fit.log_likelihood + log_jacobian
         self.criterion -= PARAMETER_COST * self.counts.sum()
         return gains

@@ -8,6 +8,8 @@ with weights c > 0. If G is the functions' scatter, the warped columns' is C'GC,
 The warps are fitted jointly, so none can gain by spoiling a relation between columns.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
@@ -25,6 +27,7 @@ def shares_of(x: Array, n_functions: int) -> Array:
     return special.softmax(logits, axis=1)
 
 
+@dataclass(eq=False)
 class WarpLikelihood(Objective):
     """The objective in log (c / c₀), for the columns in the mask ``free``.
 
@@ -32,21 +35,18 @@ class WarpLikelihood(Objective):
     is (columns, functions, rows). A column that is not free stays linear.
     """
 
-    def __init__(
-        self,
-        start: Array,
-        free: Array,
-        scatters: Array,
-        counts: Array,
-        slopes: Array,
-        weights: Array,
-    ) -> None:
-        self.start, self.free = start[free].ravel(), free
-        self.scatters, self.counts = scatters, counts
-        self.slopes, self.weights = slopes, weights
-        self.shape = dim, size = slopes.shape[:2]
+    logits: Array  # the starting log (c / c₀) of every column
+    free: Array
+    scatters: Array
+    counts: Array
+    slopes: Array
+    weights: Array
+
+    def __post_init__(self) -> None:
+        self.start = self.logits[self.free].ravel()
+        self.shape = dim, size = self.slopes.shape[:2]
         self.pulls = np.append(_LINEAR_PULL, np.full(size - 1, _OTHER_PULL))
-        self.places = np.arange(dim * size).reshape(dim, size)[free, 1:].ravel()
+        self.places = np.arange(dim * size).reshape(dim, size)[self.free, 1:].ravel()
 
     def point(self, x: Array) -> Array:
         """Return c."""
@@ -106,9 +106,8 @@ class WarpLikelihood(Objective):
         solved = half @ inverses[:, None]
         ratios = self.slopes / (shares[:, None] @ self.slopes)
         # L does not depend on a column's scale, so c can be treated as unnormalised.
-        by_logs = shares * (
-            ratios @ self.weights - np.einsum("k,kiai->ia", self.counts, solved)
-        )
+        by_scatters = np.einsum("k,kiai->ia", self.counts, solved)
+        by_logs = shares * (ratios @ self.weights - by_scatters)
         by_prior = self.pulls - self.pulls.sum() * shares
         here.gradient = (by_logs + by_prior).ravel()[self.places]
         if order == 1:

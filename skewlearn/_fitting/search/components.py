@@ -94,9 +94,9 @@ def chosen_by_em(
         # A warp fitted to one law merges the clusters, so fit warps for this count too.
         tables += (later := _tables(rows, settings, count)[1:])
         best = min([best, *(table.fitted(count) for table in later)], key=aic)
-    start, model = best.parameters, partial(build, n_laws=count)
     if settings.n_levels is not None:
         return best
+    start, model = best.parameters, partial(build, n_laws=count)
     if start.warp is None:
         return fit_model(model(rows, settings), start)
     result = fit_under(start.warp, model, rows, settings, start, count)

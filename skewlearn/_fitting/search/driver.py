@@ -21,14 +21,13 @@ class Search(Generic[P]):
 
     def __init__(self, model: Model[P], warm: P | None = None) -> None:
         self.model, self.warm, self.rows = model, warm, model.rows
-        self.tol = model.rows.scaled_tolerance(model.settings.tol)
         self.sample = model.first_sample()
         is_whole = self.rows.n_stored <= min(self.sample.n_stored, SMALL)
-        self.data = self.sample if is_whole else model.view()
+        data = self.sample if is_whole else model.view()
         self.diverged_points: list[P] = []  # good starts for a search with a penalty
-        self.optimiser = Optimiser(
-            model, self.data, Penalty(), self.tol, spiking_index=model.spiking_index()
-        )
+        tol = self.rows.scaled_tolerance(model.settings.tol)
+        index = model.spiking_index()
+        self.optimiser = Optimiser(model, data, Penalty(), tol, spiking_index=index)
 
     def __call__(self, penalty: Penalty, finish: bool) -> Outcome[P]:
         """Maximise; without ``finish``, stop once the boundary is known to be best."""
@@ -60,10 +59,8 @@ class Search(Generic[P]):
         )
         if stops_early and not finish:
             # If α diverges a penalised fit follows, so the run can stop early.
-            early = replace(
-                optimiser, least_layer=model.least_layer / tuning.EARLY_STOP_MARGIN
-            )
-            outcome = best_of(early.run_all(points))
+            least = model.least_layer / tuning.EARLY_STOP_MARGIN
+            outcome = best_of(replace(optimiser, least_layer=least).run_all(points))
         else:
             outcome = self._best(optimiser, points, edges, finish)
         if outcome.status is Status.BOUNDARY and not finish:
@@ -80,10 +77,9 @@ class Search(Generic[P]):
         if model.n_laws > 1 or not (penalty or model.remedies_taken):
             return points
         # The larger the penalty is relative to the rows, the less the optima differ.
-        count = min(
-            self.rows.size // (tuning.ROWS_PER_RUN * model.plane_freedom),
-            0 if model.remedies_taken else tuning.PENALISED_BUDGET // model.frame.dim,
-        )
+        affordable = tuning.PENALISED_BUDGET // model.frame.dim
+        useful = self.rows.size // (tuning.ROWS_PER_RUN * model.plane_freedom)
+        count = 0 if model.remedies_taken else min(useful, affordable)
         ranked = points[:2] + self.diverged_points + edges[:1] + points[2:] + edges[1:]
         return ranked[: max(int(count), model.settings.n_init or 1)]
 
@@ -105,8 +101,8 @@ class Search(Generic[P]):
     def _sample(self, size: int) -> Sample:
         if 2 * size < self.rows.n_stored:
             return self.model.sample(size)
-        if isinstance(self.data, Sample):
-            return self.data
+        if isinstance(self.optimiser.data, Sample):
+            return self.optimiser.data
         return self.model.sample(self.rows.n_stored)
 
     def _starts(self, penalty: Penalty) -> Starts[P]:
@@ -174,7 +170,7 @@ class Search(Generic[P]):
             closer = optimiser.by_newton().run(start, held=held)
             if closer.status is Status.COLLAPSED:
                 break
-            settled = abs(closer.value - outcome.value) < self.tol
+            settled = abs(closer.value - outcome.value) < optimiser.tol
             outcome = replace(outcome, point=closer.point, value=closer.value)
             if settled:
                 break
@@ -187,11 +183,8 @@ def _best_points(outcomes: list[Outcome[P]], n_rows: float) -> list[P]:
     if best.status is Status.COLLAPSED:
         return []
     noise = tuning.KEPT_MARGIN + tuning.KEPT_MARGIN_PER_ROOT * math.sqrt(n_rows)
-    others = [
-        end
-        for end in sorted(outcomes, key=lambda end: -end.value)
-        if end is not best
-        and end.status is not Status.COLLAPSED
-        and end.value > best.value - noise
-    ]
+    floor = best.value - noise
+    ranked = sorted(outcomes, key=lambda end: -end.value)
+    sound = [end for end in ranked if end.status is not Status.COLLAPSED]
+    others = [end for end in sound if end is not best and end.value > floor]
     return [end.point for end in [best, *others][: tuning.KEPT_OPTIMA]]

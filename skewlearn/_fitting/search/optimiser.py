@@ -48,11 +48,8 @@ class Optimiser(Generic[P]):
 
     def takes_em(self, point: P) -> bool:
         """Say whether EM was asked for, and would make progress from a point."""
-        return (
-            self.em
-            and max(point.alpha_stars) < tuning.LARGEST_EM_ALPHA_STAR
-            and self.model.suits_em(point)
-        )
+        is_mild = max(point.alpha_stars) < tuning.LARGEST_EM_ALPHA_STAR
+        return self.em and is_mild and self.model.suits_em(point)
 
     def run_all(self, starts: Iterable[P]) -> list[Outcome[P]]:
         """Maximise from each start, and return the distinct outcomes."""
@@ -77,9 +74,8 @@ class Optimiser(Generic[P]):
     def _is_settled(self, outcomes: list[Outcome[P]]) -> bool:
         """Say whether the first runs show that a penalty or a remedy must follow."""
         model, first = self.model, outcomes[0]
-        if model.n_laws == 1 and all(
-            end.status is Status.COLLAPSED for end in outcomes
-        ):
+        all_collapsed = all(end.status is Status.COLLAPSED for end in outcomes)
+        if model.n_laws == 1 and all_collapsed:
             # The tail is too heavy for these ties, whatever the direction of skewness.
             return len(outcomes) >= (1 if self.least_layer else 2)
         if not self.least_layer or first.status is Status.COLLAPSED:

@@ -39,9 +39,8 @@ class _Decision(Generic[P]):
         if self.model.intercept and not self.model.is_pinned:
             return parameters
         # Converting to and from the frame has added rounding error to the fixed values.
-        return replace(
-            parameters, laws=[imposed(law, fixed) for law in parameters.laws]
-        )
+        laws = [imposed(law, fixed) for law in parameters.laws]
+        return replace(parameters, laws=laws)
 
     @cached_property
     def bound_tails(self) -> list[BoundTail]:
@@ -69,8 +68,8 @@ class _Decision(Generic[P]):
         """Return the unpenalised log-likelihood, in working coordinates and weights."""
         model, value = self.model, self.outcome.value
         is_smoothed = len(model.family.radial.smoothed()) > 1
-        is_regularised = model.is_widened or model.shrinkage is not None
-        if is_smoothed or is_regularised or len(model.frame.flat) or math.isnan(value):
+        is_altered = is_smoothed or model.is_regularised
+        if is_altered or len(model.frame.flat) or math.isnan(value):
             return model.log_likelihood(self.point)
         # Adding the penalty back to the run's value saves a pass over the rows.
         penalty = self.penalty.in_weights_of(model.rows)
@@ -154,6 +153,7 @@ def _result(model: Model[P], decision: _Decision[P]) -> FitResult:
             "The likelihood overflows on these data: some rows are too remote for "
             "this family. Remove them, or transform the columns."
         )
+    is_censored_density = rows.is_censored and model.frame.n_design <= model.intercept
     report = Report(
         n_rows=rows.count,
         coverage=model.as_given.coverage,
@@ -162,9 +162,7 @@ def _result(model: Model[P], decision: _Decision[P]) -> FitResult:
         remedies=decision.model.remedies_taken,
         piles=decision.piles,
         bound_tails=decision.bound_tails,
-        is_coarse=rows.is_censored
-        and model.frame.n_design <= model.intercept
-        and rows.n_cuts < model.n_parameters,
+        is_coarse=is_censored_density and rows.n_cuts < model.n_parameters,
     )
     return FitResult(
         decision.parameters,

@@ -51,10 +51,8 @@ def _trimmed_clusters(one: SubsampleFit, count: int, shrinkage: float) -> Subsam
         # case it has a column that no other row has.
         weights = np.where(distances > cut * (1.0 + 1e-9), 1e-9, weights)
     kept = replace(one, subsample=replace(subsample, weights=weights))
-    start = kept.divided(
-        bisecting_k_means(subsample.with_levels(points), weights, count)
-    )
-    return start.refined(shrinkage, _STEPS)
+    labels = bisecting_k_means(subsample.with_levels(points), weights, count)
+    return kept.divided(labels).refined(shrinkage, _STEPS)
 
 
 def _log_likelihood(law: TableLaw, block: Block) -> Totals:
@@ -81,15 +79,14 @@ def _with_tail(table: WarpedTable, fit: SubsampleFit, shrinkage: float) -> FitRe
         law = parameters(x).table_law(Direct.frozen, table.settings.n_levels)
         return float(_log_likelihood(law, sample).sums[0])
 
-    # Relative to its starting value, the loss does not depend on the columns' units.
     size, origin = sample.counts.sum(), total(np.array(_START))
-    end = optimize.minimize(
-        lambda x: origin / size - total(x) / size,
-        _START,
-        bounds=_BOUNDS,
-        tol=1e-6,
-        options={"eps": 1e-5},
-    )
+
+    def loss(x: Array) -> float:
+        # Subtracting the starting value removes the effect of the columns' units.
+        return origin / size - total(x) / size
+
+    options = {"eps": 1e-5}
+    end = optimize.minimize(loss, _START, bounds=_BOUNDS, tol=1e-6, options=options)
     n_parameters = count * (2 * dim + 1) + count_entries(count, dim, shrinkage)
     n_parameters += sum(run.blocks[1].n_parameters for run in levels)
     return FitResult(

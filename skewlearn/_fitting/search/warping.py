@@ -92,15 +92,15 @@ def warps_for(
     rows: Rows, settings: Settings, families: Sequence[Family], **options: Any
 ) -> list[FittedWarp]:
     """Return the `candidate_warps` of the numeric columns, each after any link."""
+    numbers = numeric_rows(rows, settings)
     if not settings.support or np.all(settings.n_levels):
-        subsample = _subsample(numeric_rows(rows, settings))
-        return candidate_warps(subsample, families, **options)
+        return candidate_warps(_subsample(numbers), families, **options)
     sample, n_levels = sample_for_em(rows), settings.n_levels
     ends = ends_of(settings.support, sample.response.shape[1], n_levels)
     if n_levels is not None:
         ends = ends[n_levels == 0]
     link = fit_link(numeric_block(n_levels, sample), ends)
-    linked = warped_rows(numeric_rows(rows, settings), link)
+    linked = warped_rows(numbers, link)
     if rows.is_censored:
         linked = LocalRows(imputed_again(linked.sample(SMALL)), sorted_up_to=0)
     warps = candidate_warps(_subsample(linked), families, **options)
@@ -143,18 +143,6 @@ def lightest_index(warp: Warp, rows: Rows, settings: Settings, n_laws: int) -> f
     return settings.lightest_index
 
 
-def _warped_settings(
-    warp: Warp, rows: Rows, settings: Settings, n_laws: int
-) -> Settings:
-    """Convert the options that refer to the caller's columns to the warped columns."""
-    fixed = settings.fixed.sized(warp.dim)
-    lightest = lightest_index(warp, rows, settings, n_laws)
-    if fixed.location is not None:
-        fixed = replace(fixed, location=warp(fixed.location))
-    clusters = _warped_block(warp, settings.clusters) if settings.clusters else None
-    return replace(settings, fixed=fixed, lightest_index=lightest, clusters=clusters)
-
-
 def fit_under(
     warp: Warp,
     build: Builder,
@@ -166,7 +154,15 @@ def fit_under(
     """Fit a model to the warped rows, and report the original rows' log-likelihood."""
     offset = log_jacobian(rows, warp)
     if warp.bent.any():
-        settings = _warped_settings(warp, rows, settings, n_laws)
+        # Convert the options that refer to the caller's columns.
+        fixed, clusters = settings.fixed.sized(warp.dim), settings.clusters
+        if fixed.location is not None:
+            fixed = replace(fixed, location=warp(fixed.location))
+        clusters = _warped_block(warp, clusters) if clusters else None
+        index = lightest_index(warp, rows, settings, n_laws)
+        settings = replace(
+            settings, fixed=fixed, lightest_index=index, clusters=clusters
+        )
     result = fit_model(build(warped_rows(rows, warp), settings), earlier)
     return replace(
         result,
