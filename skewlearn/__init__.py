@@ -7,7 +7,11 @@ from ._estimators.density.estimators import (
     SNIDensity,
     SSMNDensity,
 )
-from ._estimators.detector.default_density import _ClusteredMixture, _TrimmedMixture
+from ._estimators.detector.default_density import (
+    _BinaryMixture,
+    _ClusteredMixture,
+    _TrimmedMixture,
+)
 from ._estimators.detector.estimator import SkewOutlierDetector
 from ._estimators.discriminant.estimator import SkewDiscriminant
 from ._estimators.discriminant_cv.estimator import SkewDiscriminantCV
@@ -44,7 +48,12 @@ __all__ = [
 ]
 
 # Pickles must name this module, not the private one that holds the definition.
-_DEFAULT_DENSITIES = _AveragedMixture, _ClusteredMixture, _TrimmedMixture
+_DEFAULT_DENSITIES = (
+    _AveragedMixture,
+    _BinaryMixture,
+    _ClusteredMixture,
+    _TrimmedMixture,
+)
 for _definition in (*map(globals().get, __all__), *_DEFAULT_DENSITIES):
     if callable(_definition):
         _public(__name__)(_definition)

@@ -41,8 +41,11 @@ def _check_family(fit: Fit) -> None:
         )
 
 
-def checked_fit(estimator: Any) -> Fit:
-    """Return an estimator's `Fit`; refuse other objects, and fits with levels."""
+def checked_fit(estimator: Any, takes_flags: bool = False) -> Fit:
+    """Return an estimator's `Fit`; refuse other objects, and fits with levels.
+
+    With ``takes_flags``, levels are allowed if the fit reports them as numbers.
+    """
     if isinstance(estimator, DensityWrapper):
         raise ValueError(
             f"A {type(estimator).__name__} has no estimates of its own. Pass its "
@@ -59,7 +62,10 @@ def checked_fit(estimator: Any) -> Fit:
             f"{type(estimator).__name__}. From a search pass best_estimator_; from a "
             "pipeline pass pipeline[-1], with pipeline[:-1].transform(X) as the rows."
         )
-    if (fit := fit_of(estimator)).laws[0].has_levels:
+    fit = fit_of(estimator)
+    if takes_flags and fit.specification.has_flags:
+        return fit
+    if fit.laws[0].has_levels:
         raise ValueError(
             "This needs a fit of numbers alone, but some columns were categorical. "
             "Fit without them, or with categorical_features=None."

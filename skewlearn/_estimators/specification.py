@@ -24,6 +24,7 @@ from .._input.dask_arrays import row_for_row
 from .._input.labels import class_block
 from .._input.names import fixed_by_name
 from .._input.records import is_reordered, reordering
+from .._input.schema.kinds import categorical_columns, column_kinds, is_from_dtype
 from .._input.schema.schema import Cells, Schema
 from .._input.support import check_inside, support_by_name
 from .._input.table import Table, most_directions, unlabelled_block
@@ -69,6 +70,7 @@ class Specification:
     target: ClassVar[str] = "rows"  # what is modelled; or "responses", or "classes"
     takes_censored: ClassVar[bool] = True
     subject: ClassVar[str] = ""  # the first words of each warning
+    finds_binary: ClassVar[bool] = False  # whether columns of two numbers are levels
 
     # Options
 
@@ -131,6 +133,11 @@ class Specification:
         """The names of the law's columns, or default ones."""
         return self.features
 
+    @property
+    def has_flags(self) -> bool:
+        """Whether the categorical columns are reported as numbers."""
+        return False
+
     def cells(self, censored: bool) -> Cells:
         """Return what X may hold; ``censored`` says if the method takes such values."""
         if censored and self.takes_censored and self.target == "rows":
@@ -150,6 +157,9 @@ class Specification:
     def learn(self, X: Any, y: Any, on_levels: str = "") -> tuple[Self, Any, Any]:
         """Return the specification for these columns, and X and y as checked arrays."""
         option = getattr(self.options, "categorical_features", None)
+        if self.finds_binary and is_from_dtype(option):
+            kinds = column_kinds(X, option, binary=True)
+            option = categorical_columns(kinds) or option
         schema, rows = Schema.learn(X, option, self.cells(True), on_levels)
         return replace(self, schema=schema), rows, self.check_y(y)
 

@@ -243,7 +243,7 @@ def test_holes_explain_nothing_and_an_empty_row_is_ordinary():
     assert detector.pvalues(rows)[1] == 1
 
 
-@pytest.mark.parametrize("contamination", [0, 0.6, "auto", np.nan])
+@pytest.mark.parametrize("contamination", [0, 0.6, "some", np.nan])
 def test_bad_contamination_is_named(contamination):
     with pytest.raises(ValueError, match="contamination must be"):
         SkewOutlierDetector(contamination=contamination).fit(X)
@@ -264,3 +264,22 @@ def test_the_default_is_one_law_where_that_is_right():
     detector = SkewOutlierDetector().fit(make_law("sni-t", 3).rvs(3000, 0))
     assert isinstance(detector.density_, SNIDensity)
     assert_uniform(detector.pvalues(make_law("sni-t", 3).rvs(3000, 1)))
+
+
+@pytest.mark.parametrize("width", [1, 4])
+@pytest.mark.parametrize("n_outliers", [0, 4, 20])
+def test_auto_flags_as_many_rows_as_are_odd(width, n_outliers):
+    rng = np.random.default_rng(width)
+    X = rng.normal(size=(600, width))
+    X[:n_outliers] += rng.choice([-15, 15], (n_outliers, width))
+    is_flagged = SkewOutlierDetector(contamination="auto").fit_predict(X) == -1
+    assert is_flagged[:n_outliers].all()
+    assert is_flagged[n_outliers:].mean() < 0.02
+
+
+def test_auto_is_the_documented_fence_of_the_repeated_rows():
+    rng = np.random.default_rng(0)
+    X, weights = rng.gamma(3, size=(200, 3)), rng.integers(0, 4, 200)
+    detector = SkewOutlierDetector(contamination="auto").fit(X, sample_weight=weights)
+    lower, upper = np.quantile(detector.score_samples(X).repeat(weights), [0.25, 0.75])
+    assert detector.offset_ == pytest.approx(lower - 3 * (upper - lower), abs=1e-4)

@@ -11,6 +11,7 @@ from ..._fitting.models.parameters import Parameters
 from ..._fitting.search.report import FitResult
 from ..._fitting.search.student_clusters import fit_student_clusters
 from ..._fitting.settings import Settings
+from ..._input.schema.kinds import categorical_columns, column_kinds
 from ..._input.table import Table
 from ..density.estimators import SNIDensity
 from ..fit import Fit, fit_of
@@ -29,7 +30,12 @@ _LEAST_SHARE, _LEAST_NU, _MOST_OVERLAP = 0.1, 10.0, 0.002
 _LEAST_TRIMMED_SHRINKAGE = 0.04
 
 
-class _ClusteredSpecification(MixtureSpecification):
+class _BinarySpecification(MixtureSpecification):
+    # As numbers, binary columns would thicken the tails of the others.
+    finds_binary = True
+
+
+class _ClusteredSpecification(_BinarySpecification):
     is_trimmed: ClassVar[bool] = False
 
     def check_options(self) -> Settings:
@@ -60,6 +66,12 @@ class _TrimmedSpecification(_ClusteredSpecification):
     is_trimmed = True
 
 
+class _BinaryMixture(SkewMixture):
+    """A mixture that by default also reads a column of two numbers as categorical."""
+
+    _specification = _BinarySpecification
+
+
 class _ClusteredMixture(SkewMixture):
     """A skew-t mixture by a few EM steps; AIC chooses among the ``n_components``."""
 
@@ -83,6 +95,14 @@ def _passes_checks(fit: Fit, sample: Table) -> bool:
     least = _LEAST_SHARE * min(_COMPONENTS / len(law.weights), 1.0)
     is_apart = law.components[0].nu > _LEAST_NU or overlap < _MOST_OVERLAP
     return law.weights.min() > least and is_apart and is_calibrated(law, sample)
+
+
+def single_density(X: Any, categorical_features: Any) -> Any:
+    """Return one skew-t, unfitted; if X has levels, as a mixture of one component."""
+    law = SNIDensity(shrinkage="auto")
+    if not categorical_columns(column_kinds(X, categorical_features, binary=True)):
+        return law
+    return _BinaryMixture(law, categorical_features=categorical_features)
 
 
 def default_density(single: Any, sample: Table, X: Any, sample_weight: Any) -> Any:

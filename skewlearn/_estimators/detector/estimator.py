@@ -24,8 +24,9 @@ from ..density.estimators import SNIDensity
 from ..density_wrapper import DensityWrapper
 from ..fit import fit_of
 from ..mixture.estimator import SkewMixture
+from .binary import encode
 from .calibration import has_no_density, is_calibrated, scoring_law, training_reference
-from .default_density import default_density
+from .default_density import default_density, single_density
 from .explanation import cell_gains
 
 
@@ -52,6 +53,13 @@ def _threshold(scores: Array, weights: Array, share: float) -> float:
     return float(quantile)
 
 
+def _fence(scores: Array, weights: Array) -> float:
+    """Return Tukey's outer fence below the scores."""
+    lower, upper = (_threshold(scores, weights, share) for share in (0.25, 0.75))
+    # Scores barely vary in one column, or among tied rows, so the range has a floor.
+    return lower - 3.0 * max(upper - lower, 1.0)
+
+
 class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     """Flag the rows of lowest density, as ``EllipticEnvelope`` flags the most distant.
 
@@ -64,8 +72,10 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
         ``SNIDensity(shrinkage="auto")``, or a mixture of two or three such laws, if the
         rows support it. Otherwise it is a mixture fitted to the central rows, so that
         outliers get no component of their own; see :doc:`/outliers`.
-    contamination : float, default=0.05
-        The share of the training rows to flag, above 0 and at most 0.5.
+    contamination : float or "auto", default=0.05
+        The share of the training rows to flag, above 0 and at most 0.5. "auto" instead
+        flags a score that lies more than 3 interquartile ranges, and more than 3 nats,
+        below the lower quartile of the training scores. It may flag no row.
     categorical_features : "from_dtype", list or None, default="from_dtype"
         The columns that hold levels, by name, position or mask. By default, those of a
         frame whose dtype is category, string, object or boolean; see :doc:`/columns`.
@@ -115,7 +125,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
         self,
         density: SkewDensity | SkewMixture | None = None,
         *,
-        contamination: float = 0.05,
+        contamination: float | str = 0.05,
         categorical_features: Any = "from_dtype",
     ) -> None:
         self.density = density
@@ -144,9 +154,11 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             The fitted estimator.
         """
         share = self.contamination
-        if not (isinstance(share, Real) and 0 < share <= 0.5):
+        is_auto = isinstance(share, str) and share == "auto"
+        if not (is_auto or (isinstance(share, Real) and 0 < share <= 0.5)):
             raise ValueError(
-                f"contamination must be above 0 and at most 0.5; got {share!r}."
+                'contamination must be above 0 and at most 0.5, or "auto"; got '
+                f"{share!r}."
             )
         refuse_censored(X, "X")
         with restored_on_failure(self):
@@ -162,17 +174,21 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
                 self._tails_ = fit_tails(law.numbers(sample.X), sample.weights)
             pvalues = DensityPValues(scoring_law(fit), self._reference_, self._tails_)
             scores, weights = np.hstack(table.map_chunks(partial(_scored, pvalues)))
-            self.offset_ = _threshold(scores, weights, float(share))
+            self.offset_ = (
+                _fence(scores, weights)
+                if is_auto
+                else _threshold(scores, weights, float(share))
+            )
         return self
 
     def _fit_density(self, X: Any, sample_weight: Any) -> tuple[Any, Table, Table]:
         """Return the fitted density, the encoded table, and a sample of its rows."""
-        # As numbers, binary columns would thicken the tails of the others.
-        is_default = self.density is None
-        kinds = column_kinds(X, self.categorical_features, binary=is_default)
-        density = self._unfitted(self._default_density(), X, kinds)
-        if is_default and isinstance(density, SkewMixture):
-            density.set_params(n_components=1)
+        if is_default := self.density is None:
+            density = single_density(X, self.categorical_features)
+        else:
+            density = self._unfitted(
+                None, X, column_kinds(X, self.categorical_features)
+            )
         density.fit(X, sample_weight=sample_weight)
         fit = fit_of(density)
         table = fit.table(X, None, sample_weight)
@@ -186,7 +202,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
     def _map(self, function: Any, X: ArrayLike) -> Array:
         fit = self._density_fit
         pvalues = DensityPValues(scoring_law(fit), self._reference_, self._tails_)
-        return map_rows(partial(function, pvalues), fit.encode(X, self))
+        return map_rows(partial(function, pvalues), encode(fit, X, self))
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the log-density of each row; the lower, the odder.
@@ -273,4 +289,4 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             component that would fit best.
         """
         fit = self._density_fit
-        return map_rows(partial(cell_gains, scoring_law(fit)), fit.encode(X, self))
+        return map_rows(partial(cell_gains, scoring_law(fit)), encode(fit, X, self))

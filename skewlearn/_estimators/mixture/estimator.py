@@ -1,6 +1,7 @@
 """Finite mixtures of skewed, heavy-tailed components."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -19,6 +20,7 @@ from ..density.base import SkewDensity
 from ..density_estimator import DensityEstimator
 from ..fit import Fit
 from ..posterior import component_posteriors
+from .flags import with_flags, without_flags
 from .specification import MixtureSpecification
 
 
@@ -68,7 +70,9 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
     means_, covariances_ : ndarray
         The components' moments, in the units of X, stacked along a first axis.
     distributions_ : list of laws
-        The components, in the numeric columns.
+        The components, in the numeric columns. If the only categorical columns are
+        booleans, found by their dtype, these laws and the other attributes cover them
+        too, as numbers; see :doc:`/mixtures`.
     categories_ : list of ndarray or None
         The sorted levels of each column; None for one that is not categorical.
     level_probabilities_ : list of ndarray
@@ -135,10 +139,16 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
 
     def _publish(self, fit: Fit) -> None:
         (law,), arrays = fit.laws, fit.parameters.arrays
-        self.distribution_, self.weights_ = law.numeric, arrays["weights"]
-        self.distributions_ = [component.numeric for component in law.by_component]
+        reported, result = law, fit.result
+        if fit.specification.has_flags:
+            result = replace(
+                result, parameters=with_flags(fit.parameters, self._schema_)
+            )
+            reported = result.parameters.table_law(fit.specification.freeze)
+        self.distribution_, self.weights_ = reported.numeric, arrays["weights"]
+        self.distributions_ = [part.numeric for part in reported.by_component]
         self.n_components_, self.level_probabilities_ = len(law.weights), law.tables
-        self.__dict__.update(result_attributes(fit))
+        self.__dict__.update(result_attributes(replace(fit, result=result)))
         self.__dict__.update(law_attributes(self.distributions_))
         self._level_counts_ = []
         if law.n_levels is not None:
@@ -148,9 +158,19 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
     def _restore(self, specification: Any) -> Fit:
         arrays, tables = {"weights": self.weights_}, self.level_probabilities_
         if tables:
+            arrays["levels"] = np.hstack(tables)
             arrays["level_counts"] = np.hstack(self._level_counts_)[None]
-        law = TableLaw(self.distribution_, self._schema_.n_levels, tables)
-        result = stored_result(self, self.distributions_, **arrays)
+        schema, result = (
+            self._schema_,
+            stored_result(self, self.distributions_, **arrays),
+        )
+        law = TableLaw(self.distribution_, schema.n_levels, tables)
+        # The laws in a pickle of format 6 or 7 have no columns for the flags.
+        if tables and self.distribution_.dim == len(schema):
+            result = replace(
+                result, parameters=without_flags(result.parameters, schema)
+            )
+            law = result.parameters.table_law(specification.freeze, schema.n_levels)
         return Fit(specification=specification, result=result, laws=[law])
 
     @property

@@ -24,6 +24,7 @@ from ..._input.labels import label_weights, pooled_block
 from ..._input.names import positions
 from ..._input.options import check_flag, check_number, check_verbose
 from ..._input.records import is_reordered, reordering
+from ..._input.schema.kinds import is_from_dtype
 from ..._input.schema.numbers import checked_numbers
 from ..._input.table import Table, unlabelled_block
 from ..._input.targets import check_labels
@@ -35,6 +36,7 @@ from ..fit import Fit
 from ..fit_warnings import Finding, warn
 from ..quantities import Form, Quantities, Quantity, stacked
 from ..structure import Structure
+from .flags import are_flags, with_flags, with_flags_fixed
 
 # Clusterings depend on the order of the rows, and sorting this many costs little beside
 # a mixture's fit.
@@ -114,6 +116,15 @@ class MixtureSpecification(CompositeSpecification):
         """The number of components, if the caller gave just a number."""
         counts, given = self.counts, self.options.n_components
         return None if isinstance(given, (list, tuple, range, str)) else counts[0]
+
+    @property
+    def has_flags(self) -> bool:
+        """Whether the categorical columns are all flags that the caller did not list.
+
+        Those are fitted as levels, but reported as numbers.
+        """
+        option = self.options.categorical_features
+        return is_from_dtype(option) and are_flags(self.schema)
 
     def check_options(self) -> Settings:
         options, _ = self.options, self.counts
@@ -234,7 +245,11 @@ class MixtureSpecification(CompositeSpecification):
         return Structure(n_components=count, shared_tail=is_shared)
 
     def quantities(self, parameters: Parameters, form: Form) -> Quantities:
+        if self.has_flags:
+            parameters = with_flags(parameters, self.schema)
         parts = [form(law, self.columns) for law in parameters.laws]
+        if self.has_flags:
+            parts = [with_flags_fixed(part, self.schema) for part in parts]
         labels = [str(k) for k in range(len(parts))]
         shared = ("nu", "gamma") if self.structure(parameters).shared_tail else ()
         shares = _with_weights(parameters).arrays["weights"]

@@ -12,6 +12,7 @@ from ..._families import TailParameter
 from ..._input.options import check_choice, check_probability
 from ..._typing import Array
 from ...exceptions import DegenerateDataWarning
+from .._bootstrap import bootstrap
 from .._results.layout import Layout
 from .._results.summary import Summary, assemble, chosen_form
 from .covariance import estimate_covariance
@@ -19,6 +20,7 @@ from .sandwich import Sandwich
 
 # With fewer groups, clustered errors are too small, even with Student's t intervals.
 _FEW_GROUPS = 30
+_RESAMPLES = 199
 
 
 def _tail_interval(parameter: TailParameter, value: float, reach: float) -> list[float]:
@@ -67,7 +69,8 @@ def summary(
 
     Without ``groups`` it assumes independent rows. A standard error that is not valid
     is NaN, and ``notes`` says why: see :doc:`/inference`. A parameter that was fixed is
-    not listed.
+    not listed. A mixture with boolean columns has no information matrix, so it gets
+    the :func:`bootstrap` of 199 resamples.
 
     Parameters
     ----------
@@ -126,7 +129,17 @@ def summary(
     if groups is not None and information == "expected":
         raise ValueError('groups needs information="sandwich", not "expected".')
     confidence = check_probability(confidence)
-    fit = checked_fit(estimator)
+    fit = checked_fit(estimator, takes_flags=groups is None)
+    if fit.specification.has_flags:
+        # EM's fit of the flags is no maximum, so it has no information matrix.
+        return bootstrap(
+            estimator,
+            X,
+            sample_weight=sample_weight,
+            centred=centred,
+            confidence=confidence,
+            n_resamples=_RESAMPLES,
+        )
     layout, table = Layout(fit, chosen_form(centred)), fit.table(X, y, sample_weight)
     totals = fit.totals(table)
     is_robust = information == "sandwich" or groups is not None
