@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.containers import column_names
+from .._input.containers import collected, column_names
 from .._input.dask_arrays import is_dask
 from .._optional import require
 
@@ -36,6 +36,7 @@ def _with_frames(wrapped: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(wrapped)
     def transform(self: Any, X: Any) -> Any:
+        X = collected(X)
         like = None if column_names(X) is None else wrapped(self, _TRIAL)
         if like is None or isinstance(like, np.ndarray):
             return wrapped(self, X)

@@ -19,10 +19,21 @@ def column_labels(columns: Sequence[int], names: Sequence[Any] | None) -> str:
     return f"column{'s' * (len(columns) > 1)} {', '.join(labels)}{more}"
 
 
+def _is_lazy_frame(table: Any) -> bool:
+    return hasattr(type(table), "collect") and hasattr(type(table), "collect_schema")
+
+
+def collected(table: Any) -> Any:
+    """Collect a polars ``LazyFrame``; return anything else as it is."""
+    return table.collect() if _is_lazy_frame(table) else table
+
+
 def column_names(table: Any) -> list[Any] | None:
     """Return the column names of a data frame, or None for any other table."""
     if hasattr(table, "column_names") and hasattr(table, "schema"):  # PyArrow
         return list(table.column_names)
+    if _is_lazy_frame(table):
+        return table.collect_schema().names()
     is_frame = hasattr(table, "columns") and hasattr(table, "dtypes")
     return list(table.columns) if is_frame else None
 
@@ -52,7 +63,7 @@ def is_dask(table: Any) -> bool:
 def as_table(X: Any) -> Any:
     """Return a frame, or an array of two dimensions whose cells may be objects."""
     if column_names(X) is not None:
-        return X
+        return collected(X)
     if sparse.issparse(X) or is_censored(X):
         raise TypeError(
             "A table with categorical columns must be a frame or a dense array, not "

@@ -9,15 +9,15 @@ from sklearn.utils import indexable
 
 from .._optional import require
 from .._typing import Array
-from .containers import is_dask, select_rows
+from .containers import collected, is_dask, select_rows
 
 # The steps of Dask's shuffles that give rows in another order each time they run.
 _UNORDERED = "diskshuffle", "shuffle-transfer", "hash-join-transfer"
 
 
 def computed(values: Any) -> Any:
-    """Compute a Dask collection; return anything else as it is."""
-    return values.compute() if is_dask(values) else values
+    """Compute a Dask collection or a polars ``LazyFrame``; leave anything else."""
+    return values.compute() if is_dask(values) else collected(values)
 
 
 def computed_together(*values: Any) -> tuple[Any, ...]:
@@ -30,10 +30,15 @@ def computed_together(*values: Any) -> tuple[Any, ...]:
     return values
 
 
-def row_chunks(table: Any) -> Any:
+def _as_array(dtype: Any, frame: Any) -> Array:
+    # Converting the frame first keeps its integers from passing through floats.
+    return np.asarray(frame if dtype is None else frame.astype(dtype))
+
+
+def row_chunks(table: Any, dtype: Any = None) -> Any:
     """Return a Dask collection as an array whose chunks are whole rows."""
     if hasattr(table, "to_dask_array"):
-        table = table.map_partitions(np.asarray)
+        table = table.map_partitions(partial(_as_array, dtype))
     is_split = table.ndim == 2 and table.numblocks[1] > 1
     return table.rechunk({1: -1}) if is_split else table
 
@@ -195,6 +200,7 @@ def _by_index(tables: tuple[Any, ...], given: list[Any]) -> tuple[Any, ...]:
 
 def row_for_row(*tables: Any) -> tuple[Any, ...]:
     """Return X, y and weights with their rows paired, however Dask orders them."""
+    tables = tuple(map(collected, tables))
     given = [table for table in tables if not (table is None or np.isscalar(table))]
     shuffles = [unordered_shuffles(table) for table in given] if len(given) > 1 else []
     if not any(shuffles):

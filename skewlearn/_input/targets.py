@@ -1,5 +1,6 @@
 """Check an estimator's y, in memory or in Dask: responses, or class labels."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._typing import Array
 from .containers import is_censored, is_dask, refuse_censored
 from .dask_arrays import lazily, row_chunks
 from .records import read_censored
+from .schema.levels import Matcher
 from .schema.numbers import check_finite, checked_numbers
 
 
@@ -42,6 +44,25 @@ def _checked_labels(labels: Any) -> Array:
     if len(labels):
         check_classification_targets(labels)
     return labels
+
+
+def _respelt(labels: Array, y: Any) -> Any:
+    values = np.asarray(y)
+    is_plain = values.dtype.kind in "biu" and labels.dtype.kind in "biuf"
+    if is_plain or np.ma.is_masked(y):
+        return y
+    codes = Matcher(labels.tolist()).codes(values.ravel())
+    is_known = (codes < len(labels)).all()
+    return labels[codes.astype(np.intp)].reshape(values.shape) if is_known else y
+
+
+def as_fitted_labels(y: Any, labels: Array) -> Any:
+    """Return y in the type of the fitted ``labels``, if every cell matches one."""
+    if y is None or is_censored(y):
+        return y  # `check_labels` refuses it
+    if is_dask(y):
+        return lazily(partial(_respelt, labels), row_chunks(y), labels.dtype)
+    return _respelt(labels, y)
 
 
 def check_labels(y: Any) -> Any:

@@ -4,6 +4,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -83,3 +84,93 @@ def test_a_new_level_comes_back_as_it_is():
 def test_a_frame_with_nothing_to_fit_is_refused():
     with pytest.raises(ValueError, match="only IDs, dates or free text"):
         SkewImputer().fit(HOLED[PASSED])
+
+
+@pytest.mark.parametrize("source", [pd.DataFrame, pl.from_pandas, pa.Table.from_pandas])
+@pytest.mark.parametrize("output", ["pandas", "polars"])
+def test_a_change_of_library_keeps_dtypes_and_large_integers(source, output):
+    whole = pd.DataFrame(
+        {
+            "ref": pd.array(2**63 + np.arange(200, dtype="uint64"), "UInt64"),
+            "stamp": pd.array(2**60 + 1 + 10**12 * np.arange(200), "Int64"),
+            "count": WHOLE["count"].array,
+            "weight": WHOLE.weight.array,
+            "big": WHOLE.big.array,
+        }
+    )
+    holed = whole.mask(HIDDEN[:, 1:6])
+    filled = imputer(output).fit_transform(source(holed))
+    assert isinstance(filled, pd.DataFrame if output == "pandas" else pl.DataFrame)
+    for name, column in holed.items():
+        assert str(column.dtype).lower().startswith(str(filled[name].dtype).lower())
+        cells = np.array(filled[name].to_list(), object)
+        assert cells[column.notna()].tolist() == column.dropna().tolist()
+        assert pd.isna(cells).any() == (name == "ref")
+
+
+@pytest.mark.parametrize("lazily", [False, True])
+def test_an_array_of_objects_keeps_large_integers(lazily):
+    frame = HOLED[["weight", "shade"]].assign(stamp=2**60 + 1 + 10**12 * np.arange(200))
+    filled = SkewImputer().fit_transform(dd.from_pandas(frame, 2) if lazily else frame)
+    assert np.asarray(filled)[:, 2].tolist() == frame.stamp.tolist()
+
+
+@pytest.mark.parametrize(
+    ("cells", "dtype", "fill"),
+    [
+        ([0, None], "Int8", 1),
+        (["False", None], "string", "True"),
+        (["true", None], "category", "true"),
+        ([0.0, None], "float32", 1.0),
+        ([None, None], "Int64", 1),
+    ],
+)
+def test_a_fill_is_spelt_as_its_column_spells_levels(cells, dtype, fill):
+    model = imputer().fit(HOLED[["weight", "big"]])
+    new = pd.DataFrame({"weight": [0.0, 10.0], "big": pd.Series(cells, dtype=dtype)})
+    filled = model.transform(new).big
+    assert (filled[1], filled.dtype) == (fill, new.big.dtype)
+    new = pl.from_pandas(new)
+    filled = model.set_output(transform="polars").transform(new)["big"]
+    assert (filled[1], filled.dtype) == (fill, new["big"].dtype)
+
+
+@pytest.mark.parametrize("dtype", [pl.String, pl.Null, pl.Int64, pl.Float64])
+def test_an_empty_column_gets_its_fills_whatever_dtype_was_guessed(dtype):
+    model = imputer("polars").fit(HOLED[["weight", "price", "shade"]])
+    empty = pl.Series([None], dtype=dtype)
+    filled = model.transform(
+        pl.DataFrame({"weight": 10.0, "price": empty, "shade": empty})
+    )
+    assert filled["price"][0] == pytest.approx(2, abs=0.5)
+    assert filled["shade"][0] == "sky"
+
+
+def test_numbers_that_came_as_text_go_back_as_numbers():
+    model, frame = imputer().fit(HOLED[["weight", "price"]]), HOLED[["weight", "price"]]
+    text, expected = frame.astype({"price": "string"}), model.transform(frame)
+    lazy = model.transform(dd.from_pandas(text, 2))
+    assert lazy.price.dtype == float
+    for filled in (model.transform(text), lazy.compute()):
+        assert_frame_equal(filled, expected.astype({"price": float}))
+
+
+def test_a_sparse_column_stays_sparse():
+    frame = HOLED[["weight", "price"]].astype(float)
+    dtypes = {"weight": pd.SparseDtype(float, 0.0), "price": pd.SparseDtype(float)}
+    expected = imputer().fit_transform(frame).astype(dtypes)
+    assert_frame_equal(imputer().fit_transform(frame.astype(dtypes)), expected)
+
+
+@pytest.mark.parametrize("strategy", ["median", "mean", "sample"])
+def test_few_integers_are_filled_with_those_that_occur(strategy):
+    frame = HOLED[["weight"]].assign(
+        term=HOLED["size"].astype("Int16"),
+        year=pd.array(1800 + np.arange(200), "Int16"),
+    )
+    frame.loc[1100, "year"] = None
+    model = imputer(strategy=strategy).fit(dd.from_pandas(frame, 3))
+    filled = model.transform(frame)
+    assert set(filled.term) == {10, 20, 90}
+    assert (filled.term == WHOLE["size"].astype(int))[frame.term.isna()].mean() > 0.7
+    assert filled.year.notna().all()

@@ -10,14 +10,20 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from ..._input.containers import column_names, is_dask, refuse_censored, select_columns
+from ..._input.containers import (
+    collected,
+    column_names,
+    is_dask,
+    refuse_censored,
+    select_columns,
+)
 from ..._input.dask_arrays import computed, lazily, map_rows, row_chunks
 from ..._input.missing import NO_MARGINALS
 from ..._input.options import check_choice, check_probability, check_verbose
+from ..._input.schema.frames import in_library_of
 from ..._input.schema.kinds import SET_ASIDE, column_kinds
 from ..._input.schema.schema import Cells
 from ..._input.table import Table
-from ..._optional import require
 from ..._random import check_seed, make_generator
 from ..._typing import Array, Seed
 from ..base import restored_on_failure
@@ -28,7 +34,7 @@ from ..fit import fit_of
 from ..frame_output import FrameOutputMixin
 from ..mixture.estimator import SkewMixture
 from .default_density import default_density
-from .fills import Filler, bounds_of_fills
+from .fills import Filler, bounds_of_fills, integer_codes
 
 
 class SkewImputer(
@@ -38,9 +44,11 @@ class SkewImputer(
 
     The density is fitted to the observed cells. NaN, nulls and masked cells are taken
     as missing at random, and observed cells come back unchanged. A categorical column
-    gets one of its levels, and an integer one a whole number; IDs, dates and free text
-    pass through. A numeric column that had no value in ``fit`` is filled with 0. A
-    column that was never negative there, or never positive, gets fills of its sign.
+    gets one of its levels, and an integer one a whole number: one seen in ``fit``, if
+    it had few. IDs, dates and free text pass through.
+
+    A numeric column that had no value in ``fit`` is filled with 0. A column that was
+    never negative there, or never positive, gets fills of its sign.
 
     Parameters
     ----------
@@ -97,6 +105,8 @@ class SkewImputer(
     array([[6., 3., 5., 2.]])
     """
 
+    _codes_: tuple[tuple[int, Array], ...] = ()  # an older pickle has none
+
     def __init__(
         self,
         density: SkewDensity | SkewMixture | None = None,
@@ -130,7 +140,7 @@ class SkewImputer(
         (law,), strategy, seed = self._density_fit.laws, self._strategy(), 0
         if strategy == "sample":
             seed = int(make_generator(self.random_state).integers(2**63))
-        return Filler(law, self._bounds_, self._schema_, strategy, seed)
+        return Filler(law, self._bounds_, self._schema_, strategy, seed, self._codes_)
 
     def _fit_density(
         self, X: Any, kinds: dict[int, str], sample_weight: Any
@@ -180,7 +190,7 @@ class SkewImputer(
             The fitted estimator.
         """
         self._strategy()
-        refuse_censored(X, "X")
+        refuse_censored(X := collected(X), "X")
         with restored_on_failure(self):
             kinds = column_kinds(X, self.categorical_features, aside=SET_ASIDE)
             self.density_, table = self._fit_density(X, kinds, sample_weight)
@@ -189,23 +199,21 @@ class SkewImputer(
             modelled = self._density_fit.specification.schema
             self._publish_schema(modelled.within(kinds, column_names(X)))
             self.column_kinds_ = self._schema_.kinds.copy()
+            self._codes_ = integer_codes(table, self._schema_)
         return self
 
     def _frame(self, X: Any, like: Any) -> Any:
-        is_pandas = hasattr(like, "iloc")
-        if type(X) is not type(like):
-            if self._schema_.is_numeric:
-                return super()._frame(X, like)
-            X = computed(X)
-            X = X.to_pandas() if is_pandas else require("polars", "polars").DataFrame(X)
-        rows = self._rows(X)
+        rows = self._rows(X := computed(X))
+        if hasattr(X, "column_names"):  # PyArrow's tables cannot be filled
+            X = in_library_of(like, X)
         filled = self._filler().filled(rows)
-        frame = self._schema_.decode_frame(filled, X, np.isnan(rows))
-        frame.columns = like.columns
-        return frame
+        return in_library_of(
+            like, self._schema_.decode_frame(filled, X, np.isnan(rows))
+        )
 
     def _empty_frame(self, empty: Any, like: Any) -> Any:
-        return empty.set_axis(like.columns, axis=1)
+        rows = np.empty(empty.shape)
+        return in_library_of(like, self._schema_.decode_frame(rows, empty, rows > 0))
 
     def transform(self, X: ArrayLike) -> Array:
         """Fill the holes, by ``strategy``.
@@ -222,12 +230,13 @@ class SkewImputer(
             ``set_output`` it is a frame, with the index and the dtypes of X. With
             "pandas", a Dask frame stays lazy; any other frame is computed.
         """
+        X = collected(X)
         rows, filler, schema = self._rows(X), self._filler(), self._schema_
         if not is_dask(X):
             return schema.decode(filler.filled(rows), X, np.isnan(rows))
         if schema.is_numeric:
             return lazily(filler.filled, rows, float)
-        return lazily(filler.decoded, row_chunks(X), schema.array_type)
+        return lazily(filler.decoded, row_chunks(X, object), schema.array_type)
 
     def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> Array:
         """Return an equal-tailed interval for each cell, given the rest of its row.

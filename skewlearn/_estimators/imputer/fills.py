@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,10 @@ from ...distributions._rows.table_law import TableLaw
 from ...exceptions import UndefinedMomentWarning
 from ..fit_warnings import warn
 
+# Integers are codes if they have few values, each seen so often on average that no
+# other is likely. Nearly consecutive ones may be counts, and so must be fewer.
+_MOST_CODES, _MOST_CONSECUTIVE, _ROWS_PER_CODE = 30, 12, 5
+
 
 def bounds_of_fills(table: Table) -> Array:
     """Return the lower and the upper bound of each column's fills.
@@ -25,6 +30,36 @@ def bounds_of_fills(table: Table) -> Array:
     return np.where(least == greatest, least, signs)
 
 
+def _tally(columns: list[int], chunk: Table) -> list[tuple[Array, float]]:
+    """Return the first distinct values of each column, and how many rows have one."""
+    chunk = chunk.with_weight()
+    counts = np.ones(len(chunk.X)) if chunk.weights is None else chunk.weights.clip(1)
+    found = []
+    for values in (chunk.X[:, k] for k in columns):
+        is_seen = ~np.isnan(values)
+        distinct = np.unique(values[is_seen])[: _MOST_CODES + 1]
+        found.append((distinct, counts[is_seen].sum()))
+    return found
+
+
+def integer_codes(table: Table, schema: Schema) -> tuple[tuple[int, Array], ...]:
+    """Return the position and the sorted values of each integer column that has few.
+
+    The ``table`` holds the schema's modelled columns.
+    """
+    columns = np.flatnonzero(schema.kinds[schema.modelled] == "integer").tolist()
+    chunks = table.map_chunks(partial(_tally, columns)) if columns else []
+    codes = []
+    for k, *tallies in zip(columns, *chunks, strict=True):
+        distinct, counts = zip(*tallies, strict=True)
+        values = np.unique(np.concatenate(distinct)).astype(float)
+        if 0 < len(values) <= sum(counts) / _ROWS_PER_CODE:
+            is_dense = np.ptp(values) < 2 * len(values)
+            if len(values) <= (_MOST_CONSECUTIVE if is_dense else _MOST_CODES):
+                codes.append((schema.modelled[k], values))
+    return tuple(codes)
+
+
 class Filler(NamedTuple):
     """Fills holes by a ``law`` of the schema's modelled columns, within ``bounds``."""
 
@@ -33,6 +68,7 @@ class Filler(NamedTuple):
     schema: Schema
     strategy: str = "median"
     seed: int = 0
+    codes: Sequence[tuple[int, Array]] = ()  # from `integer_codes`
 
     def _medians(self, X: Array) -> Array:
         return Imputation(self.law, X, self.bounds).quantiles([0.5])[..., 0]
@@ -65,6 +101,9 @@ class Filler(NamedTuple):
         elif len(X):
             fill = self._medians if self.strategy == "median" else self._means
             table[:, columns] = fill(table[:, columns])
+        for j, values in self.codes:
+            nearest = np.searchsorted((values[:-1] + values[1:]) / 2, table[:, j])
+            table[:, j] = np.where(np.isnan(X[:, j]), values[nearest], table[:, j])
         is_rounded = np.isnan(X) & (self.schema.kinds == "integer")
         return np.where(is_rounded, table.round(), table)
 

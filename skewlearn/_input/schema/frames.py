@@ -2,54 +2,108 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date, datetime
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from ..._optional import require
 from ..._typing import Array
-from ..containers import column_names, column_of
+from ..containers import cells_of, column_names, column_of, is_null
+from .kinds import kind_of_dtype
+from .levels import Matcher
+from .text import NUMBER, TEXT, as_text, meaning
 
 
 def _whole(fills: Array, dtype: str) -> Array:
-    """Round the fills, if ``dtype`` is the name of an integer type."""
-    match = re.match(r"u?int(8|16|32|64)", dtype.lower())
+    """Round numeric fills, if ``dtype`` is the name of an integer or boolean type."""
+    match = re.match(r"u?int(8|16|32|64)|bool", dtype.lower())
     if not match or fills.dtype == object:
         return fills
+    if match[0] == "bool":
+        return fills > 0.5
     ends = np.iinfo(match[0])
     greatest = np.nextafter(ends.max + 1.0, 0)
     return fills.round().clip(ends.min, greatest).astype(match[0])
 
 
+def _in_type_of(example: Any, level: Any) -> Any:
+    """Return a level in the type of an example cell, if that type can spell it."""
+    if type(level) is type(example):
+        return level
+    if isinstance(example, TEXT):
+        text = level if isinstance(level, str) else as_text(level)
+        return text.encode() if isinstance(example, bytes) else text
+    value: Any = meaning(level)
+    if isinstance(example, date) and isinstance(value, datetime):
+        return value if isinstance(example, datetime) else value.date()
+    if not (isinstance(example, NUMBER) and isinstance(value, (int, float))):
+        return level
+    if isinstance(example, (bool, np.bool_)):
+        return bool(value) if value in (0, 1) else level
+    return int(value) if isinstance(example, Integral) and not value % 1 else value
+
+
+def spelt_as(column: Any, matcher: Matcher, codes: Array) -> Array:
+    """Return the levels of some codes, spelt as this column spells its own cells."""
+    dtype = getattr(column, "dtype", None)
+    declared = getattr(dtype, "categories", ())
+    cells = [*(declared if np.iterable(declared) else ()), *cells_of(column)]
+    cells = [cell for cell in dict.fromkeys(cells) if not is_null(cell)]
+    pairs = zip(matcher.codes(cells).tolist(), cells, strict=True)
+    known = {code: cell for code, cell in pairs if code < matcher.new}
+    by_dtype = {"text": "", "integer": 0}.get(kind_of_dtype(dtype))
+    example = next(iter(known.values()), by_dtype)
+    spellings = np.empty(matcher.new, object)
+    for code in np.unique(codes).tolist():
+        spellings[code] = known.get(code, _in_type_of(example, matcher.levels[code]))
+    return spellings[codes]
+
+
 def _pandas_column(column: Any, is_hole: Array, fills: Array) -> Any:
-    if str(column.dtype) == "category":
+    dtype = column.dtype
+    if hasattr(column, "sparse"):
+        dense = _pandas_column(column.sparse.to_dense(), is_hole, fills)
+        return dense.astype(dtype) if dense.dtype == dtype.subtype else dense
+    if str(dtype) == "category":
         known = set(column.cat.categories)
         column = column.cat.add_categories(
             [level for level in dict.fromkeys(fills) if level not in known]
         )
-    elif column.dtype.kind == "f" and not all(
-        type(fill) in (int, float) for fill in fills.tolist()
-    ):
-        column = column.astype(object)  # as when the column has nothing but NaN
-    cells = column.array.copy()
-    cells[is_hole] = _whole(fills, str(column.dtype)).tolist()
-    return type(column)(cells, column.index, column.dtype)
+    values = _whole(fills, str(dtype)).tolist()
+    # NumPy would make floats of flags and of text, as when a column has only NaN.
+    if dtype.kind != "f" or all(type(value) in (int, float) for value in values):
+        with suppress(TypeError, ValueError, OverflowError):
+            cells = column.array.copy()
+            cells[is_hole] = values
+            return type(column)(cells, column.index, column.dtype)
+    cells = np.fromiter(cells_of(column), object, len(column))
+    cells[is_hole] = fills
+    return type(column)(cells, column.index, object)
 
 
 def _polars_column(column: Any, is_hole: Array, fills: Array) -> Any:
     polars = require("polars", "polars")
-    series = polars.Series(column.name, _whole(fills, str(column.dtype)).tolist())
+    values = _whole(fills, str(column.dtype)).tolist()
+    series = polars.Series(column.name, values, strict=False)
     if column.dtype == polars.Null:
         return series
+    cast = series.cast(column.dtype, strict=False)
+    is_cut = column.dtype.is_integer() and cast.to_list() != values
+    if cast.null_count() or (is_cut and fills.dtype == object):
+        cast, column = series, column.cast(series.dtype)
     # Stretch the fills to the column's length; zip_with keeps only those at holes.
-    others = series.cast(column.dtype).gather(np.maximum(is_hole.cumsum() - 1, 0))
+    others = cast.gather(np.maximum(is_hole.cumsum() - 1, 0))
     return others.zip_with(polars.Series(is_hole), column)
 
 
 def with_fills(X: Any, fills: Iterable[tuple[int, Array, Array]]) -> Any:
     """Return a copy of a pandas or polars frame, with its index and its dtypes.
 
-    Each of ``fills`` is a column's position, a mask of its holes, and their values.
+    Each of ``fills`` is a column's position, a mask of its holes, and their values. A
+    column whose dtype cannot hold those values gets one that can.
     """
     frame = X.copy() if (is_pandas := hasattr(X, "iloc")) else X.clone()
     for j, *holes in fills:
@@ -72,3 +126,38 @@ def with_column(table: Any, place: int, values: Array) -> Any:
     if hasattr(table, "set_column"):
         return table.set_column(place, names[place], [values])
     return table.with_columns(**{names[place]: values})
+
+
+def _to_pandas(column: Any) -> Any:
+    """Convert a column of polars or PyArrow; integers with nulls stay integers."""
+    name = str(column.dtype if hasattr(column, "dtype") else column.type).lower()
+    if name == "int128":  # which pandas lacks
+        return np.array(cells_of(column), object)
+    if not re.match("u?int|bool|float", name):
+        return column.to_pandas()
+    if (values := np.asarray(column)).dtype.kind in "biu" or name.startswith("float"):
+        return values
+    nullable = name.replace("u", "U").replace("i", "I") if "int" in name else "boolean"
+    return require("pandas", "pandas").array(cells_of(column), nullable)
+
+
+def _to_polars(column: Any) -> Any:
+    """Convert a column of pandas or PyArrow; one of mixed objects becomes text."""
+    polars = require("polars", "polars")
+    column = column.sparse.to_dense() if hasattr(column, "sparse") else column
+    # Without PyArrow, polars converts only the columns that have a NumPy dtype.
+    with suppress(TypeError, ValueError, OverflowError, ImportError):
+        return polars.Series(column.rename("") if hasattr(column, "iloc") else column)
+    cells = [None if is_null(cell) else cell for cell in cells_of(column)]
+    return polars.Series(cells, strict=False)
+
+
+def in_library_of(like: Any, frame: Any) -> Any:
+    """Return a frame with the library and the names of a pandas or polars ``like``."""
+    is_pandas = hasattr(like, "iloc")
+    if hasattr(frame, "iloc") != is_pandas or hasattr(frame, "column_names"):
+        convert = _to_pandas if is_pandas else _to_polars
+        names = enumerate(like.columns)
+        return type(like)({name: convert(column_of(frame, j)) for j, name in names})
+    frame.columns = like.columns
+    return frame

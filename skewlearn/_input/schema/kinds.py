@@ -8,13 +8,25 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from sklearn.exceptions import DataConversionWarning
 
 from ..._optional import require
 from ..._typing import Array
-from ..containers import as_table, cells_of, column_names, column_of, is_null
+from ..._warnings import warn
+from ..containers import (
+    as_table,
+    cells_of,
+    collected,
+    column_labels,
+    column_names,
+    column_of,
+    is_null,
+)
 from ..dask_arrays import is_dask
 from ..names import chosen_columns
+from .levels import sorted_levels
 from .numbers import numeric_column
+from .text import LARGEST_EXACT, TEXT, Reading, as_text
 
 # The kinds are "numeric", "integer", "categorical" and these, which are not modelled.
 SET_ASIDE = "id", "text", "other"
@@ -29,8 +41,9 @@ _KINDS_OF_DTYPES = {
 _MOST_ROWS, _FEWEST_ROWS = 100_000, 20
 # Text with a greater share of distinct cells has no levels to learn.
 _DISTINCT_SHARE = 0.8
-_ID_NAME = re.compile(r"(^|[\W_])(?i:id|key)([\W_]|$)|[a-z](Id|ID)$")
-_LARGEST_EXACT = 2**53
+# Text that spells no more distinct numbers than this holds codes, if they recur.
+_MOST_CODES = 20
+_ID_NAME = re.compile(r"(^|[\W_])(?i:id|key)$|^(?i:id)[\W_]|[a-z](Id|ID)$")
 
 
 def _in_chunk(function: Callable[[Any], Any], columns: list[int], X: Any) -> list[Any]:
@@ -51,23 +64,25 @@ def _over_chunks(function: Callable[[Any], set[Any]], X: Any, columns: Any) -> A
 
 def _kinds_of_cells(column: Any) -> set[str]:
     """Name the kinds of cell in a column of objects."""
-    kinds = {"categorical": (bool, np.bool_), "text": str, "numeric": (Real, Decimal)}
+    kinds = {"categorical": (bool, np.bool_), "text": TEXT, "numeric": (Real, Decimal)}
     types = {type(cell) for cell in cells_of(column) if not is_null(cell)}
     return {
-        next((kind for kind, base in kinds.items() if issubclass(each, base)), "other")  # type: ignore[arg-type]
+        next((kind for kind, base in kinds.items() if issubclass(each, base)), "other")
         for each in types
     }
+
+
+def kind_of_dtype(dtype: Any) -> str:
+    """Return the kind of a dtype of any library; "" if only the cells can tell."""
+    name = str(dtype).lower()
+    kinds = (k for k, starts in _KINDS_OF_DTYPES.items() if name.startswith(starts))
+    return next(kinds, "")
 
 
 def _kinds_of_dtypes(frame: Any) -> list[str]:
     """Return each column's kind by its dtype; of a column of objects, by its cells."""
     dtypes = frame.dtypes if hasattr(frame, "dtypes") else frame.schema.types
-    kinds = [
-        next(
-            (k for k, starts in _KINDS_OF_DTYPES.items() if name.startswith(starts)), ""
-        )
-        for name in (str(dtype).lower() for dtype in dtypes)
-    ]
+    kinds = list(map(kind_of_dtype, dtypes))
     unknown = [j for j, kind in enumerate(kinds) if not kind]
     ranked = "text", "other", "numeric", "categorical"
     by_cells = _over_chunks(_kinds_of_cells, frame, unknown)
@@ -77,14 +92,39 @@ def _kinds_of_dtypes(frame: Any) -> list[str]:
 
 
 def _is_identifier(name: Any, cells: list[Any]) -> bool:
-    """Say whether integers are too large for floats, or are distinct IDs."""
+    """Say whether integers are labels. That needs two signs: years are consecutive."""
     seen = [cell for cell in cells if not is_null(cell)]
-    if max(map(abs, seen), default=0) > _LARGEST_EXACT:
-        return True
-    if len(set(seen)) < len(seen) or not seen:
-        return False
-    is_run = max(seen) - min(seen) + 1 == len(seen) == len(cells) >= _FEWEST_ROWS
-    return is_run or bool(_ID_NAME.search(str(name)))
+    is_named = bool(_ID_NAME.search(str(name)))
+    if large := [cell for cell in seen if abs(cell) > LARGEST_EXACT]:
+        return is_named or len(set(map(float, large))) < len(large)
+    # A split of numbered rows has gaps, but keeps about half of the numbers or more.
+    is_dense = bool(seen) and max(seen) - min(seen) < 2 * len(cells)
+    return is_named and is_dense and len(set(seen)) == len(seen)
+
+
+def _kind_of_numbers(cells: list[Any], label: str, keeps_ids: bool) -> str:
+    """Return the kind of text that is numbers but for stray marks; else return ""."""
+    try:
+        reading = Reading.of(cells)
+    except TypeError:  # a cell is a list, say
+        return ""
+    numbers, n_rows = set(reading.numbers.values()), reading.n_rows(reading.numbers)
+    are_distinct = len(numbers) > max(n_rows / 2, 4)
+    if not (len(numbers) > _MOST_CODES or are_distinct) or reading.unreadable():
+        return ""
+    if are_whole := not any(number % 1 for number in numbers):
+        is_padded = any(re.match(r"0\d", as_text(cell)) for cell in reading.numbers)
+        # With no mark to explain it, someone has made text of them on purpose.
+        is_meant = not reading.others and (keeps_ids or not are_distinct)
+        if is_padded or is_meant or max(map(abs, numbers)) > LARGEST_EXACT:
+            return ""
+    if not reading.others:  # or else encoding the column warns
+        message = (
+            f"In X, {label} is text that spells numbers, and is read as numbers. "
+            "Convert it to numbers, or if it holds codes, fit it as a category."
+        )
+        warn(DataConversionWarning(message))
+    return "integer" if are_whole else "numeric"
 
 
 def _is_free_text(name: Any, cells: list[Any]) -> bool:
@@ -97,24 +137,33 @@ def _head(frame: Any, size: int) -> Any:
     return frame.iloc[:size] if hasattr(frame, "iloc") else frame[:size]
 
 
-def _kinds_in_frame(X: Any, names: list[Any], aside: Collection[str]) -> list[str]:
+def _kinds_in_frame(
+    X: Any, names: list[Any], aside: Collection[str], listed: Collection[int]
+) -> list[str]:
     """Return each column's kind; IDs and free text only if they are in ``aside``."""
     kinds = _kinds_of_dtypes(X)
-    if "id" in aside and is_dask(X) and {"integer", "text"} & {*kinds}:
+    doubtful = {"text", "integer"} if "id" in aside else {"text"}
+    if is_dask(X) and doubtful & {*kinds}:
         X = X.map_partitions(_head, 1 + _MOST_ROWS // X.npartitions).compute()
-
-    def first_cells(j: int) -> list[Any]:
-        return cells_of(column_of(_head(X, _MOST_ROWS), j))
-
     for j, kind in enumerate(kinds):
-        if kind == "integer" and "id" in aside:
-            kinds[j] = "id" if _is_identifier(names[j], first_cells(j)) else kind
-        elif kind == "text":
-            is_free = kind in aside and _is_free_text(names[j], first_cells(j))
-            kinds[j] = kind if is_free else "categorical"
-        elif kind == "other" and kind not in aside:
+        if kind == "other" and kind not in aside:
             kinds[j] = "numeric"  # and so is refused by name, when it is encoded
+        if kind not in doubtful or j in listed:
+            continue
+        cells = cells_of(column_of(_head(X, _MOST_ROWS), j))
+        if kind == "integer":
+            kinds[j] = "id" if _is_identifier(names[j], cells) else kind
+        elif found := _kind_of_numbers(cells, column_labels([j], names), kind in aside):
+            kinds[j] = found
+        elif not (kind in aside and _is_free_text(names[j], cells)):
+            kinds[j] = "categorical"
     return kinds
+
+
+def readable_kinds(frame: Any) -> dict[int, str]:
+    """Return each column's kind by its type alone; all text is categorical."""
+    kinds = enumerate(_kinds_of_dtypes(frame))
+    return {j: "categorical" if kind == "text" else kind for j, kind in kinds}
 
 
 def _listed_columns(X: Any, option: Any) -> list[int]:
@@ -129,6 +178,8 @@ def _listed_columns(X: Any, option: Any) -> list[int]:
 
 def _first_numbers(column: Any) -> set[Any]:
     """Return up to three distinct values of a column."""
+    if np.asarray(column).dtype.kind in "OSUT":
+        column = list(Reading.of(cells_of(column)).numbers.values())
     values = np.asarray(numeric_column(column, "a column", "X"), float)
     values = values[~np.isnan(values)]
     ends = values.min(initial=np.inf), values.max(initial=-np.inf)
@@ -164,15 +215,19 @@ def column_kinds(
     ``option`` is ``categorical_features``, and ``aside`` lists the `SET_ASIDE` kinds to
     look for. With ``binary``, a column of two distinct numbers is categorical.
     """
-    names, kinds = column_names(X), {}
-    if names is not None and (aside or is_from_dtype(option)):
-        kinds = dict(enumerate(_kinds_in_frame(X, names, aside)))
-    if not is_from_dtype(option):
+    names, kinds, is_default = (
+        column_names(X := collected(X)),
+        {},
+        is_from_dtype(option),
+    )
+    levels = [] if is_default or option is None else _listed_columns(X, option)
+    if names is not None and (aside or is_default):
+        kinds = dict(enumerate(_kinds_in_frame(X, names, aside, levels)))
+    if not is_default:
         # Levels that the caller has not listed are read as numbers, or refused.
         kinds = {j: kind for j, kind in kinds.items() if kind != "categorical"}
-        levels = [] if option is None else _listed_columns(X, option)
-    else:
-        levels = _binary_columns(X, categorical_columns(kinds)) if binary else []
+    elif binary:
+        levels = _binary_columns(X, categorical_columns(kinds))
     return dict(sorted((kinds | dict.fromkeys(levels, "categorical")).items()))
 
 
@@ -187,20 +242,12 @@ def _distinct(column: Any) -> set[Any]:
         ) from error
 
 
-def _sorted(levels: set[Any]) -> Array:
-    try:
-        ordered = sorted(levels)
-    except TypeError:
-        ordered = sorted(levels, key=repr)
-    return np.fromiter(ordered, object, len(ordered))
-
-
 def find_levels(X: Any, kinds: dict[int, str]) -> dict[int, Array]:
     """Return the sorted levels of each categorical column, by its position."""
     if not (columns := categorical_columns(kinds)):
         return {}
     found = _over_chunks(_distinct, as_table(X), columns)
-    return dict(zip(columns, map(_sorted, found), strict=True))
+    return dict(zip(columns, map(sorted_levels, found), strict=True))
 
 
 def are_numbers(levels: Iterable[Array]) -> bool:

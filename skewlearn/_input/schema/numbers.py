@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from decimal import Decimal
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.exceptions import DataConversionWarning
 from sklearn.utils import check_array
 
 from ..._fitting.settings import Limits
 from ..._typing import Array
+from ..._warnings import warn
 from ..containers import (
+    collected,
     column_labels,
     column_names,
     column_of,
@@ -23,6 +24,7 @@ from ..containers import (
     unmasked,
 )
 from ..dask_arrays import lazily, row_chunks
+from .text import NUMBER, TEXT, Reading, as_text
 
 _SCAN_ROWS = 65536
 DROP_OR_IMPUTE = (
@@ -35,55 +37,86 @@ TAKE_CATEGORIES = (
 )
 
 
-def _without_nulls(table: Any) -> Any:
-    """Put NaN for each None and ``pandas.NA`` in a list or an array of objects."""
-    if not isinstance(table, (list, tuple, np.ndarray)):
-        return table
-    values = np.asanyarray(table)
-    if values.dtype.kind != "O":
-        return values
-    return np.where(np.vectorize(is_null, [bool])(values), np.nan, values)
+def has_text(cells: Any) -> bool:
+    """Say whether any of some cells is a string or bytes."""
+    return any(issubclass(kind, TEXT) for kind in set(map(type, cells)))
 
 
-def numeric_column(column: Any, label: str, name: str) -> Array:
-    """Convert one column to floats, or say why it holds no numbers."""
+def _text_error(cells: list[Any], label: str, name: str) -> ValueError:
+    remedy = f"Convert it to numbers, or drop it. {TAKE_CATEGORIES}"
+    if any("," in text and text[-1].isdigit() for text in map(as_text, cells)):
+        remedy += ' If it has decimal commas, read the file with decimal=",".'
+    return ValueError(
+        f"{name} holds text: {label} is not numeric, as it has {cells[0]!r}. {remedy}"
+    )
+
+
+def _parsed(cells: list[Any], label: str, name: str, holes: bool) -> Array:
+    """Read the numbers in a column that has text; with ``holes``, marks become NaN."""
+    reading = Reading.of(cells)
+    if refused := reading.unreadable() if holes else reading.others:
+        raise _text_error(refused, label, name)
+    if reading.others:
+        marks = ", ".join(sorted(map(repr, reading.others))[:5])
+        message = (
+            f"In {name}, {label} is read as numbers, and its text ({marks}) as missing "
+            "values. Replace that text by NaN, or if the column holds codes, fit it as "
+            "a category."
+        )
+        warn(DataConversionWarning(message))
+    return np.array([reading.numbers.get(cell, math.nan) for cell in cells], float)
+
+
+def numeric_column(column: Any, label: str, name: str, holes: bool = False) -> Array:
+    """Convert one column to floats, or say why it holds no numbers.
+
+    With ``holes``, a stray mark such as "?" is a missing value, and gets a warning.
+    """
     values = np.asarray(column)
     if values.dtype in (np.float16, np.float32):
         return values  # a capped value equals its limit only in its own precision
     if values.dtype.kind in "biuf":
         return values.astype(float)
-    number = (Real, Decimal, np.bool_)
-    is_object = values.dtype.kind == "O"
-    for value in values:
-        if is_object and (isinstance(value, number) or is_null(value)):
-            continue
-        remedy = "Convert it to numbers, or drop it."
-        if isinstance(value, str):
-            value = str(value)
-            remedy = f"Convert it to numbers, or drop it. {TAKE_CATEGORIES}"
-            texts = (text for text in values if isinstance(text, str))
-            if any("," in text and text[-1].isdigit() for text in texts):
-                remedy += ' If it has decimal commas, read the file with decimal=",".'
-        raise ValueError(
-            f"In {name}, {label} is not numeric: it holds {value!r} "
-            f"({type(value).__name__}). {remedy}"
-        )
-    return np.array([math.nan if is_null(value) else value for value in values], float)
+    is_cells = values.dtype.kind in "OSUT"
+    cells = values.tolist() if is_cells else list(values)
+    for cell in cells:
+        if not (is_cells and (isinstance(cell, NUMBER + TEXT) or is_null(cell))):
+            raise ValueError(
+                f"In {name}, {label} is not numeric: it holds {cell!r} "
+                f"({type(cell).__name__}). Convert it to numbers, or drop it."
+            )
+    if has_text(cells):
+        return _parsed(cells, label, name, holes)
+    return np.array([math.nan if is_null(cell) else cell for cell in cells], float)
 
 
-def _frame_values(frame: Any, names: list[Any], name: str) -> Any:
-    """Return a frame of NumPy numbers as it is, and convert any other to an array."""
-    dtypes = getattr(frame, "dtypes", [None])
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in dtypes):
-        return frame
-    if len(names) == 1:  # in its own precision
-        column = numeric_column(column_of(frame, 0), column_labels([0], names), name)
-        return column[:, None]
-    values = np.empty(frame.shape, order="F")
-    for j in range(len(names)):
-        column = column_of(frame, j)
-        values[:, j] = numeric_column(column, column_labels([j], names), name)
+def _by_column(table: Any, names: list[Any] | None, name: str, holes: bool) -> Array:
+    """Convert a table column by column; a lone column keeps its own precision."""
+    columns = (
+        numeric_column(column_of(table, j), column_labels([j], names), name, holes)
+        for j in range(table.shape[1])
+    )
+    if table.shape[1] == 1:
+        return next(columns)[:, None]
+    values = np.empty(table.shape, order="F")
+    for j, column in enumerate(columns):
+        values[:, j] = column
     return values
+
+
+def _without_objects(table: Any, name: str, holes: bool) -> Any:
+    """Read the text in a list or an array, and put NaN for None and ``pandas.NA``."""
+    if not isinstance(table, (list, tuple, np.ndarray)):
+        return table
+    values = np.asanyarray(table)
+    if values.dtype.kind not in "OSUT":
+        return values
+    if not has_text(values.flat):
+        return np.where(np.vectorize(is_null, [bool])(values), np.nan, values)
+    if values.ndim == 2:
+        return _by_column(values, None, name, holes)
+    numbers = numeric_column(values.ravel(), "the column", name, holes)
+    return numbers.reshape(values.shape)
 
 
 def check_finite(
@@ -119,13 +152,15 @@ def check_finite(
         )
 
 
-def as_numbers(table: Any, name: str, allow_1d: bool) -> Array:
+def as_numbers(table: Any, name: str, allow_1d: bool, holes: bool = False) -> Array:
     """Return a numeric array, with NaN for nulls; a ready one is not copied."""
     is_ready = type(table) is np.ndarray and table.dtype.kind == "f" and table.ndim == 2
     if not (is_ready and table.size):
         refuse_censored(table, name)
-        if (names := column_names(table)) is not None:
-            table = _frame_values(table, names, name)
+        if (names := column_names(table := collected(table))) is not None:
+            dtypes = getattr(table, "dtypes", [None])
+            if not all(isinstance(d, np.dtype) and d.kind in "iuf" for d in dtypes):
+                table = _by_column(table, names, name, holes)
         elif sparse.issparse(table):
             raise TypeError(
                 f"{name} is sparse, but dense data are required. Convert it with "
@@ -138,25 +173,14 @@ def as_numbers(table: Any, name: str, allow_1d: bool) -> Array:
             table = unmasked(np.ma.array(table))
         elif allow_1d and hasattr(table, "to_numpy") and np.ndim(table) == 1:
             table = numeric_column(table, "the column", name)
-        table = _without_nulls(table)
-        if isinstance(table, np.ndarray) and table.dtype.kind in "SUT":
-            raise ValueError(
-                f"{name} holds text (its dtype is {table.dtype}). Convert it to "
-                f"numbers, or drop the columns of text. {TAKE_CATEGORIES}"
-            )
-        try:
-            table = check_array(
-                table, ensure_2d=not allow_1d, ensure_all_finite=False, input_name=name
-            )
-            if table.dtype.kind == "O":
-                table = table.astype(float)
-        except ValueError as error:
-            if "could not convert string" not in str(error):
-                raise
-            raise ValueError(
-                f"{name} holds text ({error}). Convert it to numbers, or drop it. "
-                + TAKE_CATEGORIES
-            ) from error
+        table = check_array(
+            _without_objects(table, name, holes),
+            ensure_2d=not allow_1d,
+            ensure_all_finite=False,
+            input_name=name,
+        )
+        if table.dtype.kind == "O":
+            table = table.astype(float)
         if table.dtype.kind not in "biuf":
             raise ValueError(
                 f"{name} has dtype {table.dtype}, which is not numeric. Convert it to "
@@ -171,29 +195,29 @@ def _precision(dtypes: list[Any]) -> Any:
     return dtype if len(dtypes) == 1 and dtype in (np.float16, np.float32) else float
 
 
-def _chunk_floats(name: str, chunk: Any) -> Array:
+def _chunk_floats(name: str, holes: bool, chunk: Any) -> Array:
     if not len(chunk):
         return np.empty(chunk.shape)
-    return as_numbers(chunk, name, True).astype(float)
+    return as_numbers(chunk, name, True, holes).astype(float)
 
 
-def _numeric_partition(frame: Any, name: str, dtype: Any) -> Any:
-    values = _chunk_floats(name, frame).astype(dtype)
+def _numeric_partition(frame: Any, name: str, holes: bool, dtype: Any) -> Any:
+    values = _chunk_floats(name, holes, frame).astype(dtype)
     return type(frame)(values, frame.index, frame.columns)
 
 
-def lazy_numbers(table: Any, name: str) -> Any:
+def lazy_numbers(table: Any, name: str, holes: bool = False) -> Any:
     """Return a Dask collection as a numeric array whose chunks are whole rows."""
     refuse_censored(table, name)
     if hasattr(table, "to_dask_array"):
         frame = table if table.ndim == 2 else table.to_frame()
         dtype = _precision(list(frame.dtypes))
         meta = dict.fromkeys(frame.columns, dtype)
-        frame = frame.map_partitions(_numeric_partition, name, dtype, meta=meta)
+        frame = frame.map_partitions(_numeric_partition, name, holes, dtype, meta=meta)
         table = frame if table.ndim == 2 else frame.iloc[:, 0]
     table = row_chunks(table)
     if table.dtype.kind == "O":
-        return lazily(partial(_chunk_floats, name), table, float)
+        return lazily(partial(_chunk_floats, name, holes), table, float)
     if table.dtype.kind not in "biuf":
         raise ValueError(f"{name} has dtype {table.dtype}. Convert it to numbers.")
     return table
@@ -216,6 +240,7 @@ def checked_numbers(
 ) -> Any:
     """Return an array that passes `check_finite`; only y may be a vector."""
     check = partial(_checked_chunk, name, names or column_names(table), on_nan, limits)
+    holes = on_nan is None and name == "X"
     if is_dask(table):
-        return lazily(check, lazy_numbers(table, name))
-    return check(as_numbers(table, name, allow_1d=name == "y"))
+        return lazily(check, lazy_numbers(table, name, holes))
+    return check(as_numbers(table, name, name == "y", holes))

@@ -12,18 +12,34 @@ from ..._typing import Array
 from ..containers import (
     as_table,
     cells_of,
+    collected,
     column_labels,
     column_names,
     column_of,
     is_censored,
-    is_null,
 )
 from ..dask_arrays import is_dask, lazily, row_chunks
 from ..names import check_names, check_width
 from ..records import read_censored
-from .frames import with_fills
-from .kinds import SET_ASIDE, are_numbers, column_kinds, find_levels, is_from_dtype
-from .numbers import DROP_OR_IMPUTE, as_numbers, checked_numbers, numeric_column
+from .frames import spelt_as, with_column, with_fills
+from .kinds import (
+    SET_ASIDE,
+    are_numbers,
+    column_kinds,
+    find_levels,
+    is_from_dtype,
+    kind_of_dtype,
+    readable_kinds,
+)
+from .levels import Matcher
+from .numbers import (
+    DROP_OR_IMPUTE,
+    as_numbers,
+    checked_numbers,
+    has_text,
+    numeric_column,
+)
+from .text import LARGEST_EXACT
 
 
 class Column(NamedTuple):
@@ -40,14 +56,6 @@ class Cells(NamedTuple):
     on_nan: str | None = DROP_OR_IMPUTE  # the advice in the error; None allows NaN
     censored: bool = False  # whether the table may be one column of censored values
     limits: Limits | None = None  # an infinity beyond them is a censored value
-
-
-def _codes(column: Any, levels: Array) -> list[float]:
-    codes, new = {level: code for code, level in enumerate(levels)}, len(levels)
-    return [
-        codes[cell] if cell in codes else np.nan if is_null(cell) else new
-        for cell in cells_of(column)
-    ]
 
 
 def _floats(X: Any, cells: Cells, names: Any) -> Any:
@@ -97,6 +105,7 @@ class Schema:
 
         If categorical columns are refused, ``on_levels`` is the error; "{}" names them.
         """
+        X = collected(X)
         names, kinds = column_names(X), column_kinds(X, categorical_features)
         levels = find_levels(X, kinds)
         if levels and on_levels:
@@ -118,7 +127,7 @@ class Schema:
         A caller's estimator may take dates, documents or a sparse matrix as its X.
         """
         if (names := column_names(X)) is not None:
-            kinds = column_kinds(X, "from_dtype", aside=["other"])
+            kinds = readable_kinds(X)
             return cls.of(len(names), names, kinds, find_levels(X, kinds))
         table = np.asarray(X) if isinstance(X, (list, tuple)) and np.ndim(X[0]) else X
         is_table = isinstance(table, np.ndarray) and table.ndim == 2
@@ -156,6 +165,12 @@ class Schema:
         ]
         return np.array(counts) if any(counts) else None
 
+    @cached_property
+    def _matchers(self) -> dict[int, Matcher]:
+        """The matcher of each categorical column, by its position."""
+        found = enumerate(column.levels for column in self.columns)
+        return {j: Matcher(levels) for j, levels in found if levels is not None}
+
     def select(self, positions: Any) -> "Schema":
         """Return the schema of some of the columns."""
         return Schema(tuple(self.columns[j] for j in positions))
@@ -180,7 +195,7 @@ class Schema:
         scikit-learn compares their names and their number with the ``estimator``'s.
         """
         # A wrong name explains more than the NaN that it may have caused.
-        check_names(estimator, X)
+        check_names(estimator, X := collected(X))
         names = column_names(X)
         is_plain = self.is_numeric or (cells.censored and is_censored(X))
         rows = _floats(X if is_plain else self.with_codes(X), cells, names)
@@ -189,8 +204,10 @@ class Schema:
 
     def encode_readable(self, X: Any) -> Array:
         """Return the columns that `of_readable` found; what is not finite is NaN."""
-        n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
-        rows = self.with_codes(X) if self.columns else np.empty((n_rows, 0))
+        if not self.columns:
+            return np.empty((X.shape[0] if hasattr(X, "shape") else len(X), 0))
+        # The caller's estimator may read documents, which are all new levels.
+        rows = self.encode_chunk(as_table(X), warns=False)
         return np.where(np.isfinite(rows), rows, np.nan)
 
     def with_codes(self, X: Any) -> Any:
@@ -204,15 +221,18 @@ class Schema:
         meta = dict.fromkeys(X.columns, float)
         return X.map_partitions(partial(_encoded_partition, self), meta=meta)
 
-    def encode_chunk(self, X: Any) -> Array:
-        """Encode a table in memory whose columns are known to match."""
-        rows, names = np.full(X.shape, np.nan, order="F"), column_names(X)
+    def encode_chunk(self, X: Any, warns: bool = True) -> Array:
+        """Encode a table in memory whose columns are known to match.
+
+        It ``warns`` of each categorical column in which no level matches.
+        """
+        rows, names = np.full(X.shape, np.nan, order="F"), column_names(X) or self.names
         for j in self.modelled:
-            column, levels = column_of(X, j), self.columns[j].levels
-            if levels is None:
-                rows[:, j] = numeric_column(column, column_labels([j], names), "X")
-            elif len(levels):  # a column of which no level was seen tells nothing
-                rows[:, j] = _codes(column, levels)
+            column, label = column_of(X, j), column_labels([j], names)
+            if (matcher := self._matchers.get(j)) is None:
+                rows[:, j] = numeric_column(column, label, "X", holes=True)
+            elif matcher.levels:  # a column of which no level was seen tells nothing
+                rows[:, j] = matcher.codes(column, label if warns else None)
         return rows
 
     # From floats to the caller's table
@@ -224,7 +244,9 @@ class Schema:
         has_objects = {"text", "other"} & {*self.kinds} or not are_numbers(levels)
         return object if has_objects else float
 
-    def _fills(self, rows: Array, holes: Array) -> Iterator[tuple[int, Array, Array]]:
+    def _fills(
+        self, rows: Array, holes: Array, like: Any
+    ) -> Iterator[tuple[int, Array, Array]]:
         """Yield each column that has fills, a mask of their rows, and their values."""
         is_filled = holes & ~np.isnan(rows)
         for j in np.flatnonzero(is_filled.any(axis=0)).tolist():
@@ -232,7 +254,12 @@ class Schema:
             if levels is None:
                 yield j, is_filled[:, j], fills
             elif len(levels):
-                yield j, is_filled[:, j], levels[fills.astype(np.intp)]
+                codes = fills.astype(np.intp)
+                if like is None:
+                    yield j, is_filled[:, j], levels[codes]
+                else:
+                    column, matcher = column_of(like, j), self._matchers[j]
+                    yield j, is_filled[:, j], spelt_as(column, matcher, codes)
 
     def decode(self, rows: Array, like: Any = None, holes: Any = True) -> Array:
         """Return encoded rows as an array, with levels in place of their codes.
@@ -242,21 +269,35 @@ class Schema:
         if self.is_numeric:
             return rows
         table = rows.astype(object)
-        like = None if like is None else as_table(like)
-        for j in np.flatnonzero(~np.isin(self.kinds, ["numeric", "integer"])).tolist():
-            cells = (
-                [np.nan] * len(rows) if like is None else cells_of(column_of(like, j))
-            )
-            table[:, j] = np.fromiter(cells, object, len(cells))
-        for j, is_filled, fills in self._fills(rows, holes):
+        is_number = np.isin(self.kinds, ["numeric", "integer"])
+        if like is None:
+            table[:, ~is_number] = np.nan
+        else:
+            like = as_table(like)
+            # Large numbers are copied too, as floats may have rounded them.
+            is_copied = ~is_number | ((np.abs(rows) >= LARGEST_EXACT) & ~holes)
+            for j in np.flatnonzero(is_copied.any(axis=0)).tolist():
+                cells = np.fromiter(cells_of(column_of(like, j)), object, len(rows))
+                np.copyto(table[:, j], cells, where=is_copied[:, j])
+        for j, is_filled, fills in self._fills(rows, holes, like):
             table[is_filled, j] = fills
         if self.array_type is object:
             return table
-        return as_numbers(table, "X", False).astype(float)
+        return as_numbers(table, "X", False, holes=True).astype(float)
 
     def decode_frame(self, rows: Array, like: Any, holes: Array) -> Any:
-        """Return a copy of the frame ``like``, with its ``holes`` filled from rows."""
-        return with_fills(like, self._fills(rows, holes))
+        """Return a copy of the frame ``like``, with its ``holes`` filled from rows.
+
+        A numeric column that came as text is returned as floats.
+        """
+        holes = holes.copy()
+        for j, dtype in enumerate(like.dtypes):
+            is_number = self.kinds[j] in ("numeric", "integer")
+            if is_number and kind_of_dtype(dtype) not in ("numeric", "integer"):
+                cells = cells_of(column_of(like, j))
+                if kind_of_dtype(dtype) == "text" or has_text(cells):
+                    like, holes[:, j] = with_column(like, j, rows[:, j]), False
+        return with_fills(like, self._fills(rows, holes, like))
 
 
 def _encoded_partition(schema: Schema, frame: Any) -> Any:

@@ -24,7 +24,7 @@ from ..._fitting.search.policy import fit_model
 from ..._fitting.search.report import FitResult
 from ..._fitting.settings import Settings
 from ..._fitting.solve.penalty import Penalty
-from ..._input.containers import column_labels, refuse_censored
+from ..._input.containers import collected, column_labels, refuse_censored
 from ..._input.dask_arrays import row_for_row
 from ..._input.options import check_choice
 from ..._input.schema.schema import Cells, Schema
@@ -144,7 +144,7 @@ def _simulate(method: str, shape: tuple[int, int], rng: np.random.Generator) -> 
 
 
 def _as_columns(X: Any) -> Any:
-    refuse_censored(X, "X")
+    refuse_censored(X := collected(X), "X")
     X = X if hasattr(X, "shape") else np.asarray(X)
     if len(X.shape) != 1:
         return X
