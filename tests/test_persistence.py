@@ -12,6 +12,9 @@ from skewlearn.inference import summary
 
 from .stored.write import FOLDER, Y, behaviour, build, simulate
 
+# The stored results are those of fixed rows, whose third cells are none of the levels.
+pytestmark = pytest.mark.filterwarnings("ignore:In X, no cell of column 2 matches")
+
 
 class PublicOnly(pickle.Unpickler):
     def find_class(self, module, name):

@@ -103,6 +103,21 @@ def column_of(frame: Any, place: int) -> Any:
     return frame.column(place) if is_arrow else frame[frame.columns[place]]
 
 
+def dtype_class(column: Any) -> str:
+    """Name the class of a column's dtype, so that its library need not be imported."""
+    return type(getattr(column, "dtype", None)).__name__
+
+
+def dense_of(column: Any) -> Any:
+    """Return a sparse pandas column as a dense one, and any other column as it is."""
+    if dtype_class(column) != "SparseDtype":
+        return column
+    # Sparse integers may have NaN between them, which their own dtype cannot hold.
+    has_nan = column.dtype.kind in "iu" and column.isna().any()
+    values = np.asarray(column, float if has_nan else None)
+    return type(column)(values, column.index) if hasattr(column, "iloc") else values
+
+
 def unmasked(values: Any) -> Any:
     """Put NaN in the masked cells of a masked array, so that they are never read."""
     if np.ma.is_masked(values):

@@ -135,7 +135,7 @@ def test_a_fill_is_spelt_as_its_column_spells_levels(cells, dtype, fill):
     assert (filled[1], filled.dtype) == (fill, new["big"].dtype)
 
 
-@pytest.mark.parametrize("dtype", [pl.String, pl.Null, pl.Int64, pl.Float64])
+@pytest.mark.parametrize("dtype", [pl.String, pl.Null, pl.Int128, pl.Int64, pl.Float64])
 def test_an_empty_column_gets_its_fills_whatever_dtype_was_guessed(dtype):
     model = imputer("polars").fit(HOLED[["weight", "price", "shade"]])
     empty = pl.Series([None], dtype=dtype)
@@ -160,6 +160,10 @@ def test_a_sparse_column_stays_sparse():
     dtypes = {"weight": pd.SparseDtype(float, 0.0), "price": pd.SparseDtype(float)}
     expected = imputer().fit_transform(frame).astype(dtypes)
     assert_frame_equal(imputer().fit_transform(frame.astype(dtypes)), expected)
+    frame = HOLED[["weight", "count"]].astype(float)
+    sparse = frame.astype({"count": pd.SparseDtype("int64", np.nan)})
+    expected = imputer().fit_transform(frame)["count"].round()
+    assert imputer().fit_transform(sparse)["count"].tolist() == expected.tolist()
 
 
 @pytest.mark.parametrize("strategy", ["median", "mean", "sample"])

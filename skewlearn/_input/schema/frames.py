@@ -11,7 +11,14 @@ import numpy as np
 
 from ..._optional import require
 from ..._typing import Array
-from ..containers import cells_of, column_names, column_of, is_null
+from ..containers import (
+    cells_of,
+    column_names,
+    column_of,
+    dense_of,
+    dtype_class,
+    is_null,
+)
 from .kinds import kind_of_dtype
 from .levels import Matcher
 from .text import NUMBER, TEXT, as_text, meaning
@@ -19,7 +26,7 @@ from .text import NUMBER, TEXT, as_text, meaning
 
 def _whole(fills: Array, dtype: str) -> Array:
     """Round numeric fills, if ``dtype`` is the name of an integer or boolean type."""
-    match = re.match(r"u?int(8|16|32|64)|bool", dtype.lower())
+    match = re.match(r"u?int(8|16|32|64)|bool", dtype.lower().replace("128", "64"))
     if not match or fills.dtype == object:
         return fills
     if match[0] == "bool":
@@ -64,9 +71,11 @@ def spelt_as(column: Any, matcher: Matcher, codes: Array) -> Array:
 
 def _pandas_column(column: Any, is_hole: Array, fills: Array) -> Any:
     dtype = column.dtype
-    if hasattr(column, "sparse"):
-        dense = _pandas_column(column.sparse.to_dense(), is_hole, fills)
-        return dense.astype(dtype) if dense.dtype == dtype.subtype else dense
+    if dtype_class(column) == "SparseDtype":
+        dense = _pandas_column(
+            dense_of(column), is_hole, _whole(fills, str(dtype.subtype))
+        )
+        return dense if dense.dtype == object else dense.astype(dtype)
     if str(dtype) == "category":
         known = set(column.cat.categories)
         column = column.cat.add_categories(
@@ -90,9 +99,13 @@ def _polars_column(column: Any, is_hole: Array, fills: Array) -> Any:
     series = polars.Series(column.name, values, strict=False)
     if column.dtype == polars.Null:
         return series
-    cast = series.cast(column.dtype, strict=False)
-    is_cut = column.dtype.is_integer() and cast.to_list() != values
-    if cast.null_count() or (is_cut and fills.dtype == object):
+    try:
+        cast = series.cast(column.dtype)
+    except polars.exceptions.InvalidOperationError:
+        cast = None
+    # A cast may round a number, but must not change a level.
+    is_number = fills.dtype != object or column.dtype.is_float()
+    if cast is None or not (is_number or cast.to_list() == values):
         cast, column = series, column.cast(series.dtype)
     # Stretch the fills to the column's length; zip_with keeps only those at holes.
     others = cast.gather(np.maximum(is_hole.cumsum() - 1, 0))
@@ -144,7 +157,7 @@ def _to_pandas(column: Any) -> Any:
 def _to_polars(column: Any) -> Any:
     """Convert a column of pandas or PyArrow; one of mixed objects becomes text."""
     polars = require("polars", "polars")
-    column = column.sparse.to_dense() if hasattr(column, "sparse") else column
+    column = dense_of(column)
     # Without PyArrow, polars converts only the columns that have a NumPy dtype.
     with suppress(TypeError, ValueError, OverflowError, ImportError):
         return polars.Series(column.rename("") if hasattr(column, "iloc") else column)

@@ -87,7 +87,7 @@ class Matcher:
         if is_null(cell):
             return math.nan
         # Such a float equals one integer, but may have been any of its neighbours.
-        is_vague = isinstance(cell, float) and LARGEST_EXACT < abs(cell) < math.inf
+        is_vague = isinstance(cell, float) and LARGEST_EXACT <= abs(cell) < math.inf
         if not is_vague and cell in self._exact:
             return self._exact[cell]
         key = meaning(cell)

@@ -14,10 +14,13 @@ from ..._fitting.settings import Limits
 from ..._typing import Array
 from ..._warnings import warn
 from ..containers import (
+    cells_of,
     collected,
     column_labels,
     column_names,
     column_of,
+    dense_of,
+    dtype_class,
     is_dask,
     is_null,
     refuse_censored,
@@ -72,7 +75,9 @@ def numeric_column(column: Any, label: str, name: str, holes: bool = False) -> A
 
     With ``holes``, a stray mark such as "?" is a missing value, and gets a warning.
     """
-    values = np.asarray(column)
+    # NumPy has no integers as long as polars' longest.
+    is_long = dtype_class(column) in ("Int128", "UInt128")
+    values = np.asarray(cells_of(column) if is_long else dense_of(column))
     if values.dtype in (np.float16, np.float32):
         return values  # a capped value equals its limit only in its own precision
     if values.dtype.kind in "biuf":
