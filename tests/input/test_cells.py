@@ -191,6 +191,7 @@ TEXTS = {
     "few codes": ([*map(str, ROWS[1:] % 9), "?"], "categorical"),
     "many codes": ([*map(str, ROWS % 50)], "categorical"),
     "padded codes": ([*(f"{x % 50:05}" for x in ROWS[1:]), "?"], "categorical"),
+    "sections": ([*(f"{x / 10:04}" for x in ROWS[1:] % 70), "A"], "categorical"),
     "declared": (pd.Categorical([*map(str, ROWS[1:] / 4), "?"]), "categorical"),
     "mixed codes": ([f"{'E' * (x % 2)}{x % 60}" for x in ROWS], "categorical"),
     "counts": ([*map(str, ROWS[1:] % 50), "?"], "integer"),

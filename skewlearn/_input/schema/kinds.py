@@ -112,11 +112,12 @@ def _kind_of_numbers(cells: list[Any], label: str, keeps_ids: bool) -> str:
     are_distinct = len(numbers) > max(n_rows / 2, 4)
     if not (len(numbers) > _MOST_CODES or are_distinct) or reading.unreadable():
         return ""
+    if any(re.match(r"0\d", as_text(cell)) for cell in reading.numbers):
+        return ""  # only codes have leading zeros
     if are_whole := not any(number % 1 for number in numbers):
-        is_padded = any(re.match(r"0\d", as_text(cell)) for cell in reading.numbers)
         # With no mark to explain it, someone has made text of them on purpose.
         is_meant = not reading.others and (keeps_ids or not are_distinct)
-        if is_padded or is_meant or max(map(abs, numbers)) > LARGEST_EXACT:
+        if is_meant or max(map(abs, numbers)) > LARGEST_EXACT:
             return ""
     if not reading.others:  # or else encoding the column warns
         message = (
