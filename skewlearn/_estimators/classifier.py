@@ -12,6 +12,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted
 
+from .._blocks import in_blocks
 from .._input.dask_arrays import map_rows
 from .._typing import Array
 from ..distributions._rows.table_law import TableLaw
@@ -71,7 +72,8 @@ class Classifier(ClassifierMixin, CompositeEstimator):
         """Apply ``finish`` to the log-posteriors of all labels."""
         rows, present = self._rows(X), self._present_
         rule = self._fit_.rule(getattr(self, "rule", ""), self.priors_[present])
-        return map_rows(partial(_finished, finish, rule, present), rows)
+        finished = partial(_finished, finish, rule, present)
+        return map_rows(partial(in_blocks, finished, width=len(present)), rows)
 
     def predict_log_proba(self, X: ArrayLike) -> Array:
         """Return the log of each class's posterior probability.
@@ -161,6 +163,8 @@ def _finished(
     present: Array,
     X: Array,
 ) -> Array:
+    if present.all():
+        return finish(rule(X))
     logs = np.full((len(X), len(present)), -np.inf)
     logs[:, present] = rule(X)
     return finish(logs)

@@ -1,11 +1,13 @@
 """Posterior probabilities of classes or components, finite however far a row lies."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import linalg, special
 
+from .._blocks import in_blocks
 from .._families.holes import has_nan
 from .._families.mixing import MixtureSum
 from .._fitting.settings import Limits
@@ -17,6 +19,8 @@ from .structure import Assignment
 
 # At this many scales from the laws, rounding hides how their log-densities differ.
 _HORIZON = 1e6
+# Bayes's rule needs several work arrays, so it takes this many log-densities at a time.
+_CELLS_AT_ONCE = 100_000
 
 
 def _within_horizon(laws: Sequence[TableLaw], X: Array) -> Array:
@@ -75,23 +79,30 @@ def log_posteriors(
     else:
         logs = scores(X).T
     with np.errstate(divide="ignore"):
-        log_priors = np.log(priors)
-    # Subtract the maximum, or rounding would lose the priors in a remote row.
-    tempered = (logs - logs.max(axis=0)) / temperature
-    result = MixtureSum(tempered, log_priors).log_posteriors()
+        log_priors = np.log(priors)[:, None]
     if background is not None:
-        (law, weight, discount), log_priors = background, log_priors[:, None]
+        law, weight, discount = background
         broad = law.unwarped.logpdf(X)
-        moved = log_moves(logs, log_priors, np.exp(result), broad, weight)
-        moved += np.log(discount)
-        result = np.logaddexp(result + np.log1p(-np.exp(moved)), log_priors + moved)
-    return np.ascontiguousarray(result.T)
+    result, step = np.empty(logs.shape[::-1]), 1 + _CELLS_AT_ONCE // len(laws)
+    for start in range(0, len(X), step):
+        rows = slice(start, start + step)
+        # Subtract the maximum, or rounding would lose the priors in a remote row.
+        tempered = (logs[:, rows] - logs[:, rows].max(axis=0)) / temperature
+        part = MixtureSum(tempered, log_priors).log_posteriors()
+        if background is not None:
+            moved = log_moves(
+                logs[:, rows], log_priors, np.exp(part), broad[rows], weight
+            ) + np.log(discount)
+            part = np.logaddexp(part + np.log1p(-np.exp(moved)), log_priors + moved)
+        result[rows] = part.T
+    return result
 
 
 def component_posteriors(law: TableLaw, limits: Limits | None, X: Array) -> Array:
     """Return log P(component | row); X may be a column of censored values."""
     laws, priors = law.by_component, law.weights
-    result = log_posteriors(laws, priors, nearest_values(limits, X))
+    posteriors = partial(log_posteriors, laws, priors)
+    result = in_blocks(posteriors, nearest_values(limits, X), width=len(laws))
     if (rows := censored_rows(X, limits)).size:
         logs = np.array([log_likelihoods(part, limits, X[rows]) for part in laws])
         result[rows] = MixtureSum(logs.clip(-1e300), np.log(priors)).log_posteriors().T

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._blocks import in_blocks
 from ..._input.censoring import bounds_of
 from ..._input.containers import column_names, is_censored
 from ..._input.missing import hide_columns
@@ -70,10 +71,10 @@ class RegressionFit(Fit):
         law, arrays = self.errors, self.parameters.arrays
         scale, alpha = np.sqrt(law.scale_matrix[0]), law.alpha
         if self.varies:
-            centred = X - arrays["means"]
-            logs = centred @ arrays["scale"]
+            slopes = np.column_stack([arrays["scale"], arrays["skewness"]])
+            logs, shifts = in_blocks(lambda x: (x - arrays["means"]) @ slopes, X).T
             scale = scale * np.exp(logs.clip(-_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO))
-            alpha = (alpha + centred @ arrays["skewness"]).clip(-_STEEPEST, _STEEPEST)
+            alpha = (alpha + shifts).clip(-_STEEPEST, _STEEPEST)
         location = X @ arrays["slopes"].ravel() + law.location
         return PredictiveLaw(law, location, scale, alpha, self.warp)
 

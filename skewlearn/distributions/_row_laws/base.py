@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ..._blocks import row_blocks
 from ..._random import make_generator
 from ..._typing import Array, Seed
 from .._checks import float_array
@@ -166,6 +167,26 @@ class RowLaws(Quantiles):
             )
         return values
 
+    def _by_blocks(self, name: str, *arguments: Any) -> Array:
+        """Call a private method on one block of rows at a time, to bound its memory.
+
+        Unlike `elementwise`, it leaves a value that all rows share as one value.
+        """
+        shape = np.broadcast_shapes((len(self),), *map(np.shape, arguments))
+        blocks = list(row_blocks(shape[-1], math.prod(shape[:-1])))
+        if len(blocks) == 1:
+            return getattr(self, name)(*arguments)
+        result = np.empty(shape)
+        for rows in blocks:
+            numbers = np.arange(rows.start, rows.stop)
+            laws = self if len(self) == 1 else self._take(numbers)
+            values = (
+                each[..., rows] if np.shape(each)[-1:] == shape[-1:] else each
+                for each in arguments
+            )
+            result[..., rows] = getattr(laws, name)(*values)
+        return result
+
     def __getitem__(self, rows: Any) -> Self:
         chosen = np.atleast_1d(np.arange(len(self))[rows])
         if chosen.ndim > 1:
@@ -186,7 +207,7 @@ class RowLaws(Quantiles):
         ndarray of shape (..., n)
             One for each row and value.
         """
-        return self._logpdf(self._read(x, "x"))
+        return self._by_blocks("_logpdf", self._read(x, "x"))
 
     @sections_of(logpdf)
     @np.errstate(over="ignore")
@@ -197,12 +218,12 @@ class RowLaws(Quantiles):
     @sections_of(logpdf)
     def cdf(self, x: ArrayLike) -> Array:
         """Return P(Y ≤ x)."""
-        return self._tail(self._read(x, "x"), False)
+        return self._by_blocks("_tail", self._read(x, "x"), False)
 
     @sections_of(logpdf)
     def sf(self, x: ArrayLike) -> Array:
         """Return P(Y > x), which stays accurate where it is tiny."""
-        return self._tail(self._read(x, "x"), True)
+        return self._by_blocks("_tail", self._read(x, "x"), True)
 
     def _log_probability(self, x: Array, upper: bool) -> Array:
         # The log of a probability near 1 gets its digits from the other tail.
@@ -212,12 +233,12 @@ class RowLaws(Quantiles):
     @sections_of(logpdf)
     def logcdf(self, x: ArrayLike) -> Array:
         """Return the log of :meth:`cdf`, also where the probability underflows."""
-        return self._log_probability(self._read(x, "x"), False)
+        return self._by_blocks("_log_probability", self._read(x, "x"), False)
 
     @sections_of(logpdf)
     def logsf(self, x: ArrayLike) -> Array:
         """Return the log of :meth:`sf`, also where the probability underflows."""
-        return self._log_probability(self._read(x, "x"), True)
+        return self._by_blocks("_log_probability", self._read(x, "x"), True)
 
     def ppf(self, q: ArrayLike) -> Array:
         """Invert :meth:`cdf`.
@@ -232,15 +253,18 @@ class RowLaws(Quantiles):
         ndarray of shape (..., n)
             The quantiles; NaN where ``q`` is not a probability.
         """
-        return self._quantile(self._read(q, "q"), False)
+        return self._by_blocks("_quantile", self._read(q, "q"), False)
 
     @sections_of(ppf)
     def isf(self, q: ArrayLike) -> Array:
         """Invert :meth:`sf`."""
-        return self._quantile(self._read(q, "q"), True)
+        return self._by_blocks("_quantile", self._read(q, "q"), True)
 
     def _checked_tail_mean(self, shares: Array, upper: bool) -> Array:
-        shares = self._read(shares, "p")
+        return self._by_blocks("_tail_mean_or_end", self._read(shares, "p"), upper)
+
+    def _tail_mean_or_end(self, shares: Array, upper: bool) -> Array:
+        """Return the tail means, and for a share of 0 the end of the support."""
         means = self._tail_mean(np.where(shares > 0, shares, 0.5), upper)
         return np.where(shares > 0, means, self._quantile(np.zeros(1), upper))
 
@@ -252,7 +276,7 @@ class RowLaws(Quantiles):
         ndarray of shape (n,), or (n, dim) for a conditional law
             NaN where the mean does not exist.
         """
-        return self._mean()
+        return self._by_blocks("_mean")
 
     def var(self) -> Array:
         """Return the variances.
@@ -262,7 +286,7 @@ class RowLaws(Quantiles):
         ndarray of shape (n,), or (n, dim) for a conditional law
             ``inf`` where the tail is too heavy, and NaN where there is no mean either.
         """
-        return self._var()
+        return self._by_blocks("_var")
 
     @sections_of(var)
     def std(self) -> Array:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
+from ..._blocks import in_blocks
 from ..._families import DISTANCE, TILT, Family, ScaleMixture
 from ..._families.holes import Marginals
 from ..._families.special import student_logcdf
@@ -56,6 +57,10 @@ class Cells(NamedTuple):
 
 def latent_moments(family: Family, d: Array, tau: Array, known: int) -> Array:
     """Return E[T], Var[T] and E[1/U], for the latent variables of `ConditionalLaw`."""
+    return in_blocks(lambda d, tau: _latent_moments(family, d, tau, known).T, d, tau).T
+
+
+def _latent_moments(family: Family, d: Array, tau: Array, known: int) -> Array:
     index, infinite = family.radial.tail_index + known, np.full(len(d), np.inf)
     if len(d) == 0 or index <= 1:
         return np.full((3, len(d)), np.nan)
@@ -101,7 +106,10 @@ class CellLaws(IntegratedRows):
         self.observed = cells.distances, cells.tilts / self.stretch
 
     def _take(self, rows: Array) -> Self:
-        return type(self)(self.family, self.cells.take(rows), self.known)
+        laws = type(self)(self.family, self.cells.take(rows), self.known)
+        if "latent" in vars(self):
+            laws.latent = self.latent[:, rows]
+        return laws
 
     def _spread(self, d: Array, dim: int) -> Array:
         """Return 1 / √U, for a precision U that is typical at the distance d."""
