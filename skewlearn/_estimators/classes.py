@@ -1,12 +1,13 @@
 """The base `Fit` and `Specification` of the discriminants, with a law per class."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .._fitting.data.memory import MOST_CLASSES, check_classes
 from .._fitting.data.rows import Block
 from .._input.labels import check_priors, class_block, count_classes, pooled_block
 from .._input.table import Table
@@ -91,6 +92,16 @@ class ClassesFit(Fit):
         return partial(by_laws, scores=partial(fisher_scores, means, covariance))
 
 
+def _in_labels(classes: Array) -> Iterator[Warning]:
+    """Warn of the labels −1, 0, 1, …; the usual pair −1 and 1 is not suspect."""
+    if classes.dtype.kind in "if" and len(classes) > 2 and [*classes[:2]] == [-1, 0]:
+        yield UserWarning(
+            "The label -1 is being taken as a class. If it marks unlabelled rows, drop "
+            "them, or wrap this classifier in scikit-learn's SelfTrainingClassifier. "
+            "If it is a class, labels that start at 0, or strings, avoid this warning."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class ClassesSpecification(CompositeSpecification):
     """A law for each class; a subclass fits them, in `fit_classes`."""
@@ -104,6 +115,11 @@ class ClassesSpecification(CompositeSpecification):
     subject = "Within the classes, "
     density_kinds = SkewDensity, SkewMixture
 
+    @property
+    def most_classes(self) -> int:
+        """The number of classes beyond which a fit is refused."""
+        return MOST_CLASSES
+
     def check_y(self, y: Any) -> Any:
         return check_labels(y)
 
@@ -113,12 +129,14 @@ class ClassesSpecification(CompositeSpecification):
 
     def fit_table(self, table: Table, earlier: Any = None, **arguments: Any) -> Fit:
         labels, weights = count_classes(table)
+        check_classes(len(labels), self.most_classes)
         given, present = self.options.priors, weights > 0
         if given is not None and self.priors is not None:
             given = self.priors  # a refit's table may lack the labels of weight 0
         priors = check_priors(given, labels, weights)
         counted = replace(self, labels=labels, classes=labels[present], priors=priors)
-        return counted.fit_classes(table, weights[present], earlier, **arguments)
+        fit = counted.fit_classes(table, weights[present], earlier, **arguments)
+        return replace(fit, warnings=[*_in_labels(counted.classes), *fit.warnings])
 
     def fit_classes(self, table: Table, weights: Array, earlier: Any) -> Fit:
         """Fit the law of each class; ``weights`` has the total weight of each."""

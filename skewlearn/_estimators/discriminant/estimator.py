@@ -59,7 +59,8 @@ class SkewDiscriminant(Classifier):
         it, nor in ``aic`` and ``bic``.
     n_parameters_, converged_, n_iter_, boundary_, penalty_ : scalar
         As in :class:`SkewNormalDensity`. If not pooled: the sum, whether all
-        converged, and the largest over the classes.
+        converged, and the largest over the classes. With partial pooling,
+        ``converged_`` and ``n_iter_`` cover the pooled fit too.
     notes_ : list of str
         What was done about ties or redundant columns, and any tail on its bound.
 

@@ -129,4 +129,11 @@ class PerClass:
         fit = self._fit_each(fixed, pooled.parameters.warp, n_shared)
         warnings = specification.warnings(specification.fitted(pooled))
         notes = [*notes_about(pooled, names), *fit.notes]
-        return replace(fit, notes=notes, warnings=[*warnings, *fit.warnings])
+        result = replace(
+            fit.result,
+            n_iter=max(pooled.n_iter, fit.result.n_iter),
+            converged=pooled.converged and fit.result.converged,
+        )
+        return replace(
+            fit, result=result, notes=notes, warnings=[*warnings, *fit.warnings]
+        )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._fitting.data.memory import MOST_CLASSES, MOST_SEPARATE_CLASSES, check_classes
 from ..._fitting.models.parameters import Parameters
 from ..._fitting.search.report import FitResult
 from ..._fitting.settings import Settings
@@ -34,6 +35,10 @@ class DiscriminantSpecification(ClassesSpecification):
         share = float(pooled) if isinstance(pooled, (bool, np.bool_)) else pooled
         return check_share(share, "pooled", "True, False")
 
+    @property
+    def most_classes(self) -> int:
+        return MOST_CLASSES if self.pooling else MOST_SEPARATE_CLASSES
+
     def check_options(self) -> Settings:
         settings = super().check_options()
         if self.pooling and isinstance(self.density, SkewMixture):
@@ -60,6 +65,7 @@ class DiscriminantSpecification(ClassesSpecification):
         dim, n_design = most_directions(X, settings), 1
         if not (is_dask(X) or is_dask(y)):
             counts = np.unique(y, return_counts=True)[1]
+            check_classes(len(counts), self.most_classes)
             if self.pooling:
                 n_design = len(counts)
             elif settings.shrinkage == 0:

@@ -155,7 +155,12 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         self.categorical_features = categorical_features
 
     def fit(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None, groups: Any = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: Any = None,
+        groups: Any = None,
+        **params: Any,
     ) -> Self:
         """Choose the options by cross-validation, and fit the law of each class.
 
@@ -171,13 +176,15 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         groups : array-like of shape (n_samples,), optional
             The subject, site or batch of each row, for the splitter. If ``cv`` is None
             or a number, each group stays in one fold.
+        **params : dict
+            Under metadata routing, whatever else the splitter or the scorer requests.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        given = {"sample_weight": sample_weight, "groups": groups}
+        given = {"sample_weight": sample_weight, "groups": groups, **params}
         given = {name: value for name, value in given.items() if value is not None}
         scorer = self._scorer()
         if scorer or groups is not None or not is_count(self.cv):

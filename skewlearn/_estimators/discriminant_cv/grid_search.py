@@ -118,13 +118,16 @@ class _SharedClusters:
     @property
     def steps_shrinkage(self) -> bool:
         """Whether shrinkages are tried one at a time, as all at once is expensive."""
-        return self.has_holes or self.search.metric is not None
+        search = self.search
+        return self.has_holes or search.metric is not None or search.loss.is_large
 
     def _distances(self, pooling: float, amounts: Sequence[float]) -> list[Any]:
         if (key := (pooling, *amounts)) not in self.distances:
             # A walk ends one step past its best value, so keep the last results too.
             kept = len(self.search.grid.amounts) if self.steps_shrinkage else 1
             self.distances = dict(list(self.distances.items())[-kept:])
+            if self.search.loss.is_large:
+                self.distances.clear()
             measure = partial(Distances.of, pooling=pooling, amounts=np.array(amounts))
             found = self.search.map(lambda pair: measure(*pair), self.scored)
             self.distances[key] = list(found)

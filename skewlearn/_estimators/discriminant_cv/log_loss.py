@@ -9,7 +9,7 @@ import numpy as np
 from ..._families.mixing import MixtureSum
 from ..._typing import Array
 from ..posterior import log_moves
-from .sample_splits import Split
+from .sample_splits import MANY_CLASSES, MOST_CELLS, Split
 
 # The shares by which the posterior of a remote row may move toward the priors. A share
 # of 1 would lose the row's most probable class.
@@ -85,6 +85,10 @@ class HeldOutLoss:
         self.n_rows, self.sizes = n_rows, [len(split.test) for split in self.splits]
         self.ends = np.cumsum([0, *self.sizes])
         self.codes, self.weights = np.empty(self.ends[-1], int), np.empty(self.ends[-1])
+        # Whether the log-densities of several choices at once take too much memory.
+        self.is_large = (
+            n_classes > MANY_CLASSES or n_classes * self.ends[-1] > MOST_CELLS
+        )
         fold_priors = np.zeros((n_classes, self.ends[-1]))
         for (_, test, classes, shares, *_), part in self._each():
             order = np.argsort(np.asarray(test.covariates), kind="stable")
@@ -126,6 +130,7 @@ class HeldOutLoss:
         )
         tempered = (logs - logs.max(axis=0)) / temperatures[:, None]
         posteriors = MixtureSum(tempered, log_priors).posteriors()
+        del tempered
         broad, weights = zip(*backgrounds, strict=True)
         background = np.concatenate(broad), np.repeat(weights, self.sizes)
         moves = np.exp(log_moves(logs, log_priors, posteriors, *background))

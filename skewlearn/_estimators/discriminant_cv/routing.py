@@ -72,6 +72,11 @@ def route(
     split = {} if groups is None else {"groups": groups}
     score = {} if weights is None else {"sample_weight": weights}
     if not get_config()["enable_metadata_routing"]:
+        if others := sorted(metadata.keys() - {"sample_weight", "groups"}):
+            raise TypeError(
+                f"fit got an unexpected keyword argument {others[0]!r}. To pass it to "
+                "the splitter or the scorer, set enable_metadata_routing=True."
+            )
         return weights, split, score
     routed = process_routing(estimator, "fit", **metadata)
     if not is_count(estimator.cv):

@@ -1,11 +1,12 @@
 """The sample on which a classifier is chosen, and its default folds."""
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._fitting.data.rows import Block, Rows
+from ..._fitting.data.rows import Block, Rows, strata
 from ..._fitting.settings import Settings
 from ..._input.folds import Folds, Strata
 from ..._input.labels import pooled_block
@@ -16,8 +17,10 @@ from ..._typing import Array
 SAMPLE_ROWS, _LEAST_CLASS = 6000, 20
 # Below this many rows the folds are noisy but cheap, so there are more, and two rounds.
 _FEW_ROWS = 1000
-# No further fold is scored once the held-out rows times the classes reach this.
-_MOST_CELLS = 10**6
+# The search stores a log-density for each held-out row and class. Beyond MOST_CELLS of
+# them no further fold is scored, and beyond MANY_CLASSES the held-out rows are thinned
+# too, though not below _FEWEST_HELD_OUT. So its memory is linear in the classes.
+MOST_CELLS, MANY_CLASSES, _FEWEST_HELD_OUT = 10**6, 30, 1000
 
 
 class HeldOut(NamedTuple):
@@ -105,9 +108,27 @@ def sample_splits(
         if len(train) and len(test):
             splits.append(Split(train, test, classes, priors))
             n_held += len(test)
-        if n_held * len(classes) > _MOST_CELLS:
+        if n_held * len(classes) > MOST_CELLS:
             break
     # With one row to a class, there is nothing to choose.
     return splits or [
         Split(sample, sample.reweighted(weights * factors), classes, priors)
     ]
+
+
+def with_affordable_tests(splits: list[Split], n_classes: int) -> list[Split]:
+    """Thin the rows on which the log-loss is computed, if the classes are many."""
+    n_rows = sum(len(split.test) for split in splits)
+    most = max(MOST_CELLS // n_classes, _FEWEST_HELD_OUT)
+    if n_classes <= MANY_CLASSES or n_rows <= most:
+        return splits
+
+    def thinned(test: Block) -> Block:
+        if not (size := math.ceil(len(test) * most / n_rows)):
+            return test
+        # Sorted by class, a systematic sample keeps the share of each class.
+        test = test.canonical()
+        test = test.take(np.argsort(np.asarray(test.covariates), kind="stable"))
+        return test.at(strata(size)).reweighted(np.full(size, test.counts.sum() / size))
+
+    return [split._replace(test=thinned(split.test)) for split in splits]

@@ -23,6 +23,9 @@ from .sample_splits import Split
 _WARP_DETAIL = DETAIL / 2
 # More components are tried only while their eigendecompositions take about a second.
 _MOST_OPERATIONS = 2e9
+# Each class has a probability for each value of a tied column. Values and classes both
+# grow with the rows, so a column that would need more than this is only a number.
+_MOST_TIE_CELLS = 100_000
 # The EM steps on all rows that follow the fit of a sample.
 _PASSES = 2
 
@@ -112,7 +115,9 @@ def select(
     warps = grid.warps if fitted.warp.bent.any() else grid.warps[:1]
 
     def units_for(rows: Block, warp: Warp | None) -> Units:
-        return Units.of(rows, n_levels, warp).with_ties(rows)
+        units = Units.of(rows, n_levels, warp).with_ties(rows)
+        most = _MOST_TIE_CELLS / sample.n_classes
+        return replace(units, ties=[tie for tie in units.ties if len(tie[1]) <= most])
 
     units = {warp: units_for(sample, fitted.warp if warp else None) for warp in warps}
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._fitting.data.memory import check_memory
+from ..._fitting.data.memory import check_memory, check_search
 from ..._fitting.data.rows import Block
 from ..._fitting.data.threads import thread_pool
 from ..._fitting.settings import Settings
@@ -28,7 +28,13 @@ from .grid_search import Choice, Grid, Trial
 from .log_loss import Calibration, HeldOutLoss
 from .routing import Arguments
 from .row_splits import RowSplits
-from .sample_splits import SAMPLE_ROWS, Split, choice_sample, sample_splits
+from .sample_splits import (
+    SAMPLE_ROWS,
+    Split,
+    choice_sample,
+    sample_splits,
+    with_affordable_tests,
+)
 from .scoring import FoldScorer, missing_class_warnings
 from .selection import ClassFit, Selection, select
 
@@ -79,6 +85,13 @@ class CVSpecification(ClassesSpecification):
     def tail_specifications(self) -> list[Any]:
         """The density's specification at each of the `tails`."""
         return [self.inner.with_density(**tail) for tail in self.tails]
+
+    @property
+    def _width(self) -> tuple[int, int]:
+        """The number of numeric columns, and of the levels of all the others."""
+        if (n_levels := self.schema.n_levels) is None:
+            return len(self.schema), 0
+        return int(np.sum(n_levels == 0)), int(n_levels.sum())
 
     def grid(self) -> Grid:
         """Return the grid, with one value for each option that the density fixes."""
@@ -132,8 +145,7 @@ class CVSpecification(ClassesSpecification):
         scorer: FoldScorer | None = None,
     ) -> Fit:
         """Search the grid by the ``scorer``, or else the log-loss; fit the best."""
-        settings, count, n_levels = self.settings, len(weights), self.schema.n_levels
-        dim = len(self.schema) if n_levels is None else int(np.sum(n_levels == 0))
+        settings, count, (dim, _) = self.settings, len(weights), self._width
         check_memory(
             int(dim * count**0.5), f"A fit of {count} classes in {dim} columns"
         )
@@ -174,6 +186,8 @@ class CVSpecification(ClassesSpecification):
             needed = arguments if scorer else arguments._replace(score=None)
             row_splits = RowSplits(table, needed, self.classes)
             splits = row_splits.splits(folds, sample, priors, settings)
+        check_search(len(splits), len(weights), *self._width)
+        splits = with_affordable_tests(splits, len(weights))
 
         def score(split: Split, fit: ClassFit) -> float:
             assert scorer and split.held_out

@@ -1,8 +1,13 @@
-"""Refuse a fit early if its matrices would not fit in memory."""
+"""The limits on columns and classes, beyond which a fit is refused before any work."""
 
 # The limit in bytes for one matrix. The solver keeps several copies of its largest.
 _LARGEST_MATRIX = 2**30
 LARGEST_ORDER = int((_LARGEST_MATRIX / 8) ** 0.5)
+# The limit in bytes for the laws of all folds. A search keeps several copies of them.
+_LARGEST_SEARCH = 3 * 2**30
+# Pooled classes share matrices of their own order, and a search scores each held-out
+# row under every class. Classes that are fitted separately cost only their sum.
+MOST_CLASSES, MOST_SEPARATE_CLASSES = 10_000, 100_000
 
 
 def check_memory(order: int, request: str) -> None:
@@ -13,4 +18,27 @@ def check_memory(order: int, request: str) -> None:
             f"each. The limit is {_LARGEST_MATRIX // 2**30} GiB, which is "
             f"{LARGEST_ORDER:,} rows and columns. Use fewer columns: select some, or "
             "reduce them by PCA. A mixture can also do with fewer components."
+        )
+
+
+def check_classes(count: int, most: int) -> None:
+    """Raise ValueError if there are more than ``most`` classes."""
+    if count > most:
+        raise ValueError(
+            f"y has {count:,} classes, and the limit is {most:,}. If y is an ID, pass "
+            "the column of classes instead; if it is a quantity, use a regressor. "
+            "Otherwise, merge or drop the rare classes."
+        )
+
+
+def check_search(n_folds: int, n_classes: int, dim: int, n_levels: int) -> None:
+    """Raise ValueError if the class laws of all folds together are beyond the limit."""
+    if (size := 8 * n_folds * n_classes * (dim**2 + n_levels)) > _LARGEST_SEARCH:
+        cause, remedy = f"{dim:,} columns", "select columns, or reduce them by PCA"
+        if n_levels > dim**2:
+            cause, remedy = f"{n_levels:,} levels", "drop the columns that are IDs"
+        raise ValueError(
+            f"The laws of {n_classes:,} classes with {cause} need {size / 2**30:,.1f} "
+            f"GiB of memory in {n_folds:,} folds. The limit is "
+            f"{_LARGEST_SEARCH // 2**30} GiB. Use fewer folds or classes, or {remedy}."
         )
