@@ -21,7 +21,7 @@ def accepts_every_call(now, released):
     return (
         positional[: len(old_positional)] == old_positional
         and set(old_named) <= set(now)
-        and all("=" in word for word in added)
+        and all("=" in word or word.startswith("**") for word in added)
     )
 
 
@@ -36,6 +36,7 @@ def test_released_signatures_hold():
     ("now", "holds"),
     [
         (["X", "y=None", "*", "more=0", "tol=1"], True),
+        (["X", "y=None", "*", "tol=1", "**more"], True),
         (["X", "more=0", "y=None", "*", "tol=1"], False),
         (["X", "*", "y=None", "tol=1"], False),
         (["X", "y=None", "*", "tol=2"], False),

@@ -94,7 +94,7 @@ class ClassesFit(Fit):
 
 def _in_labels(classes: Array) -> Iterator[Warning]:
     """Warn of the labels −1, 0, 1, …; the usual pair −1 and 1 is not suspect."""
-    if classes.dtype.kind in "if" and len(classes) > 2 and [*classes[:2]] == [-1, 0]:
+    if len(classes) > 2 and classes[:2].tolist() == [-1, 0]:
         yield UserWarning(
             "The label -1 is being taken as a class. If it marks unlabelled rows, drop "
             "them, or wrap this classifier in scikit-learn's SelfTrainingClassifier. "

@@ -14,8 +14,8 @@ from sklearn.metrics import log_loss
 from sklearn.model_selection import GroupKFold, StratifiedKFold, cross_validate
 from sklearn.semi_supervised import SelfTrainingClassifier
 
-from skewlearn import SkewDiscriminant, SkewDiscriminantCV, SNIDensity
-from skewlearn._estimators.discriminant_cv import grid_search, sample_splits
+from skewlearn import SkewDiscriminant, SkewDiscriminantCV, SkewMixture, SNIDensity
+from skewlearn._estimators.discriminant_cv import grid_search, sample_splits, selection
 
 CLASSIFIERS = {
     "pooled": SkewDiscriminant(),
@@ -142,3 +142,12 @@ def test_metadata_reaches_the_splitter_under_its_alias():
     assert found["estimator"][0].best_score_ == expected
     with pytest.raises(TypeError, match="enable_metadata_routing"):
         SkewDiscriminantCV().fit(X, y, site=sites)
+
+
+def test_some_of_many_classes_suffice_to_find_the_warp(monkeypatch):
+    monkeypatch.setattr(selection, "_WARP_CLASSES", 8)
+    logs, y = blobs(24, 720)
+    X = np.exp(logs)
+    model = SkewDiscriminantCV(SkewMixture(n_components=1), cv=2).fit(X, y)
+    for warped, plain, true in zip(model.warp_(X).T, X.T, logs.T, strict=True):
+        assert np.corrcoef(warped, true)[0, 1] > 0.99 > np.corrcoef(plain, true)[0, 1]

@@ -5,7 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._fitting.data.memory import MOST_CLASSES, MOST_SEPARATE_CLASSES, check_classes
+from ..._fitting.data.memory import (
+    MOST_POOLED_CLASSES,
+    MOST_SEPARATE_CLASSES,
+    check_classes,
+)
 from ..._fitting.models.parameters import Parameters
 from ..._fitting.search.report import FitResult
 from ..._fitting.settings import Settings
@@ -37,7 +41,7 @@ class DiscriminantSpecification(ClassesSpecification):
 
     @property
     def most_classes(self) -> int:
-        return MOST_CLASSES if self.pooling else MOST_SEPARATE_CLASSES
+        return MOST_POOLED_CLASSES if self.pooling else MOST_SEPARATE_CLASSES
 
     def check_options(self) -> Settings:
         settings = super().check_options()

@@ -5,8 +5,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..._families import SKEW_NORMAL
-from ..._fitting.data.rows import Block, LocalRows, Rows, Totals
+from ..._fitting.data.rows import Block, LocalRows, Rows, Totals, strata
 from ..._fitting.em.class_laws import Background, ClusterLaws
 from ..._fitting.em.class_mixtures import ClassMixtures
 from ..._fitting.em.loop import Mixture
@@ -21,6 +23,8 @@ from .sample_splits import Split
 
 # A classifier needs a smoother warp than a density, which gains from every bump.
 _WARP_DETAIL = DETAIL / 2
+# The warp's fit has a covariate for each class, so it takes at most this many classes.
+_WARP_CLASSES = 200
 # More components are tried only while their eigendecompositions take about a second.
 _MOST_OPERATIONS = 2e9
 # Each class has a probability for each value of a tied column. Values and classes both
@@ -86,7 +90,19 @@ class Selection(NamedTuple):
         return ClassFit.of(self.grid, choice, self.best.calibration, units, clusters)
 
 
+def _some_classes(sample: Block, count: int) -> Block:
+    """Keep up to ``count`` classes, drawn in proportion to their weights."""
+    codes = np.asarray(sample.covariates)
+    ends = np.cumsum(np.bincount(codes, sample.counts))
+    kept = np.unique(np.searchsorted(ends, strata(count) * ends[-1]))
+    part = sample.take(np.isin(codes, kept))
+    codes = np.searchsorted(kept, np.asarray(part.covariates))
+    return replace(part, covariates=codes, n_classes=len(kept))
+
+
 def _warp_of(sample: Block, settings: Settings) -> FittedWarp:
+    if sample.n_classes > _WARP_CLASSES:
+        sample = _some_classes(sample, _WARP_CLASSES)
     rows = LocalRows(sample, sorted_up_to=0)
     return warps_for(rows, settings, [SKEW_NORMAL], detail=_WARP_DETAIL)[-1]
 

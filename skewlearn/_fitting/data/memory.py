@@ -5,9 +5,10 @@ _LARGEST_MATRIX = 2**30
 LARGEST_ORDER = int((_LARGEST_MATRIX / 8) ** 0.5)
 # The limit in bytes for the laws of all folds. A search keeps several copies of them.
 _LARGEST_SEARCH = 3 * 2**30
-# Pooled classes share matrices of their own order, and a search scores each held-out
-# row under every class. Classes that are fitted separately cost only their sum.
-MOST_CLASSES, MOST_SEPARATE_CLASSES = 10_000, 100_000
+# Pooled classes are the covariates of one regression, whose time grows with the cube
+# of their number. A search scores each held-out row under every class. Classes that are
+# fitted separately cost only their sum.
+MOST_POOLED_CLASSES, MOST_CLASSES, MOST_SEPARATE_CLASSES = 5000, 10_000, 100_000
 
 
 def check_memory(order: int, request: str) -> None:
@@ -27,7 +28,9 @@ def check_classes(count: int, most: int) -> None:
         raise ValueError(
             f"y has {count:,} classes, and the limit is {most:,}. If y is an ID, pass "
             "the column of classes instead; if it is a quantity, use a regressor. "
-            "Otherwise, merge or drop the rare classes."
+            "Otherwise, merge or drop the rare classes. SkewDiscriminantCV takes "
+            f"{MOST_CLASSES:,} classes, and SkewDiscriminant(pooled=False) "
+            f"{MOST_SEPARATE_CLASSES:,}."
         )
 
 
