@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +23,8 @@ from .._input.missing import hide_columns
 from .._input.records import plain_if_exact
 from .._input.table import Table
 from .._typing import Array
+from ..distributions._frozen import named
+from ..distributions._labels import as_labels
 from ..distributions._rows.table_law import TableLaw
 from ..exceptions import DegenerateDataWarning
 from .fit_warnings import warn
@@ -46,6 +49,22 @@ class Fit:
     estimator: Any = None  # set by `fit_of`, for scikit-learn's check of column names
     block: Callable[[Table], Block] | None = None  # selects the rows of one class
     whole: "Fit | None" = None  # the fit of all columns, if levels were left out
+
+    def __post_init__(self) -> None:
+        # Engines know no names, so the laws and the warp get them here.
+        columns, parameters = self.specification.law_columns, self.result.parameters
+        if columns.names is None or not self.laws:
+            return
+        labels = as_labels(list(compress(columns.names, self.laws[0].is_numeric)))
+        if labels is None or named(first := self.laws[0].numeric, labels) is first:
+            return
+        laws = [
+            TableLaw(named(law.numeric, labels), law.n_levels, law.tables, law.unseen)
+            for law in self.laws
+        ]
+        if parameters.warp is not None:
+            parameters = replace(parameters, warp=named(parameters.warp, labels))
+        vars(self).update(laws=laws, result=replace(self.result, parameters=parameters))
 
     @property
     def settings(self) -> Settings:

@@ -11,14 +11,17 @@ from .._fitting.data.rows import Block, Rows, Totals
 from .._fitting.likelihoods.fixed import Fixed
 from .._fitting.settings import Limits
 from .._typing import Array
+from ..distributions._rounding import reaches
 from ..distributions._rows.table_law import TableLaw
-from .containers import has_records
+from .containers import has_records, is_null
 
 
 def check_limits(limits: Any) -> Limits | None:
     """Return the limits, with an infinity for a missing one; None if both are."""
     if limits is None:
         return None
+    if hasattr(limits, "to_list"):  # a Series, such as y.agg(["min", "max"])
+        limits = [None if is_null(end) else end for end in limits.to_list()]
     is_pair = isinstance(limits, (tuple, list, np.ndarray)) and len(limits) == 2
     if not is_pair or not all(
         end is None or (isinstance(end, Real) and not math.isnan(end)) for end in limits
@@ -47,14 +50,6 @@ def check_one_response(values: Any, limits: Limits | None) -> None:
         )
 
 
-def _rounds_to(values: Array, limit: float) -> Array | bool:
-    """Say which values equal a limit, once rounding to float32 is allowed for."""
-    single = float(np.float32(limit))
-    if single == round(single, 4):
-        return False  # a number with few decimals may be a true value
-    return (values.astype(np.float32) if single == limit else values) == single
-
-
 def bounds_of(values: Array, limits: Limits | None) -> Array | None:
     """Return each row's (lower, upper), equal if exact; None without censoring."""
     if has_records(values):
@@ -68,8 +63,8 @@ def bounds_of(values: Array, limits: Limits | None) -> Array | None:
         seen = bounds[:, 0] if has_records(values) else values.ravel()
         is_exact, (lower, upper) = bounds[:, 0] == bounds[:, 1], limits
         with np.errstate(over="ignore"):
-            is_below = is_exact & ((seen <= lower) | _rounds_to(seen, lower))
-            is_above = is_exact & ((seen >= upper) | _rounds_to(seen, upper))
+            is_below = is_exact & ((seen <= lower) | reaches(seen, lower, -1))
+            is_above = is_exact & ((seen >= upper) | reaches(seen, upper, 1))
         bounds[is_below], bounds[is_above] = (-np.inf, lower), (upper, np.inf)
     return bounds
 

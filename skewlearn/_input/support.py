@@ -8,14 +8,24 @@ import numpy as np
 
 from .._fitting.regularise.support import ends_of
 from .._fitting.settings import Limits, Settings
+from ..distributions._rounding import exceeds
 from .censoring import check_limits
-from .containers import column_labels
+from .containers import column_labels, column_names
 from .names import column_positions
 from .table import Table
 
 
+def _by_column(support: Any) -> Any:
+    """Turn a frame with a pair in each column, or a Series of pairs, into a dict."""
+    if (names := column_names(support)) is not None:
+        return {name: support[name] for name in names}
+    is_series = hasattr(support, "iloc")
+    return support.to_dict() if is_series and any(map(np.ndim, support)) else support
+
+
 def check_support(support: Any) -> dict[Any, Limits]:
     """Return the ends by column; the key None stands for every column."""
+    support = _by_column(support)
     pairs = support if isinstance(support, Mapping) else {None: support}
     try:
         checked = {column: check_limits(pair) for column, pair in pairs.items()}
@@ -38,7 +48,7 @@ def support_by_name(
 
 def support_without(support: Any, dropped: Collection[int], width: int) -> Any:
     """Return the option for a table that has lost some of its ``width`` columns."""
-    if not isinstance(support, Mapping):
+    if not isinstance(support := _by_column(support), Mapping):
         return support
 
     def moved(column: Any) -> Any:
@@ -64,7 +74,8 @@ def check_inside(table: Table, settings: Settings) -> None:
             raise ValueError(f"support has {label}, which is categorical. Drop it.")
     ends = ends_of(settings.support, width, n_levels)
     extremes = table.ranges(settings.limits).T
-    if len(beyond := np.argwhere(extremes * [1, -1] < ends * [1, -1])):
+    is_beyond = [exceeds(extremes[:, k], ends[:, k], 2 * k - 1) for k in (0, 1)]
+    if len(beyond := np.argwhere(np.transpose(is_beyond))):
         j, side = beyond[0].tolist()
         raise ValueError(
             f"The support of {column_labels([j], table.names)} is "

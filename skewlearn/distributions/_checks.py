@@ -1,6 +1,7 @@
 """Read parameters and points, with errors that name the cause and the remedy."""
 
 import math
+from collections.abc import KeysView
 from numbers import Integral
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._families import Family, LogDensity
 from .._typing import Array
+from ._labels import Labels, by_name, image_labels, square_by_name
 
 # Beyond this α* a remote point's tilt overflows. The law reaches its limit far sooner.
 _LARGEST_ALPHA_STAR = 1e30
@@ -46,9 +48,9 @@ def finite_copy(values: Any, name: str, ndmin: int) -> Array:
     return array
 
 
-def read_vector(values: ArrayLike, name: str, dim: int) -> Array:
+def read_vector(values: ArrayLike, name: str, dim: int, labels: Labels = None) -> Array:
     """Return a finite vector of length ``dim``."""
-    vector = finite_copy(values, name, 1)
+    vector = finite_copy(by_name(values, labels, name), name, 1)
     if vector.shape != (dim,):
         raise ValueError(
             f"{name} must have shape ({dim},), one entry for each dimension; got "
@@ -57,15 +59,18 @@ def read_vector(values: ArrayLike, name: str, dim: int) -> Array:
     return vector
 
 
-def read_shift(values: ArrayLike, name: str, dim: int) -> Array:
+def read_shift(values: ArrayLike, name: str, dim: int, labels: Labels = None) -> Array:
     """Return a finite vector, repeating a scalar."""
+    values = by_name(values, labels, name, weights=True)
     repeated = np.full(dim, values) if np.ndim(values) == 0 else values
     return read_vector(repeated, name, dim)
 
 
-def read_symmetric(values: ArrayLike, name: str, dim: int | None = None) -> Array:
+def read_symmetric(
+    values: ArrayLike, name: str, dim: int | None = None, labels: Labels = None
+) -> Array:
     """Check that a finite matrix is symmetric up to rounding, and symmetrise it."""
-    matrix = finite_copy(values, name, 2)
+    matrix = finite_copy(square_by_name(values, labels, name), name, 2)
     size = dim or len(matrix)
     if matrix.shape != (size, size) or size == 0:
         wanted = f"of shape {(dim, dim)}" if dim else "(or a number, in one dimension)"
@@ -83,15 +88,24 @@ def read_symmetric(values: ArrayLike, name: str, dim: int | None = None) -> Arra
     return matrix / 2 + matrix.T / 2
 
 
-def read_map(values: ArrayLike, dim: int) -> Array:
+def read_map(values: ArrayLike, dim: int, labels: Labels) -> Array:
     """Return the matrix of a linear map of ``dim`` coordinates; a vector is one row."""
-    matrix = finite_copy(values, "matrix", 2)
+    matrix = finite_copy(by_name(values, labels, "matrix", weights=True), "matrix", 2)
     if matrix.shape[1:] != (dim,) or len(matrix) == 0:
         raise ValueError(
             f"matrix must have shape (k, {dim}), one row for each linear combination; "
             f"got {matrix.shape}."
         )
     return matrix
+
+
+def read_affine(
+    matrix: ArrayLike, shift: ArrayLike, dim: int, labels: Labels, name: str = "shift"
+) -> tuple[Array, Array, Labels]:
+    """Return the matrix and the shift of an affine map, and its results' names."""
+    linear = read_map(matrix, dim, labels)
+    results = image_labels(matrix, linear, labels)
+    return linear, read_shift(shift, name, len(linear), results), results
 
 
 def _not_positive_definite(name: str) -> ValueError:
@@ -133,10 +147,10 @@ def factorise(
 
 
 def read_points(
-    x: ArrayLike, dim: int, name: str = "x"
+    x: ArrayLike, dim: int, labels: Labels = None, name: str = "x"
 ) -> tuple[Array, tuple[int, ...]]:
     """Return points as the rows of a matrix, and the shape that their results take."""
-    points = real_array(x, name)
+    points = real_array(by_name(x, labels, name), name)
     if points.ndim == 2 and points.shape[1] == dim:
         return points, points.shape[:1]
     if dim == 1:
@@ -151,11 +165,29 @@ def read_points(
     return points.reshape(-1, dim), points.shape[:-1] or (1,)
 
 
-def read_columns(columns: ArrayLike, dim: int) -> Array:
-    """Return distinct column numbers; negative ones count from the end."""
-    chosen = np.atleast_1d(columns)
+def _position(column: Any, labels: Labels) -> Any:
+    """Return the position of a name, and anything else unchanged."""
+    if not isinstance(column, str):
+        return column
+    if labels is None:
+        raise ValueError(
+            f"columns must be one or more integers, as this law's columns have no "
+            f"names; got {column!r}. A law fitted to a frame has them."
+        )
+    if column not in labels:
+        raise ValueError(f"columns has {column!r}, which is none of {list(labels)}.")
+    return labels.index(column)
+
+
+def read_columns(columns: Any, dim: int, labels: Labels) -> Array:
+    """Return distinct column numbers, given names or positions from either end."""
+    given = list(columns) if isinstance(columns, KeysView) else columns
+    given = np.atleast_1d(np.asarray(given, object))
+    chosen = np.array([_position(column, labels) for column in given])
     if chosen.ndim != 1 or chosen.size == 0 or chosen.dtype.kind not in "iu":
-        raise ValueError(f"columns must be one or more integers; got {columns!r}.")
+        raise ValueError(
+            f"columns must be one or more integers or names; got {columns!r}."
+        )
     chosen = chosen.astype(np.int64)
     if chosen.min() < -dim or chosen.max() >= dim:
         raise ValueError(f"columns must lie between 0 and {dim - 1}; got {columns!r}.")

@@ -1,12 +1,13 @@
 """Value semantics: immutability, equality, printing and pickling."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._persistence import stamp, unstamp
+from ._labels import Labels
 
 
 def comparable(value: Any) -> Any:
@@ -30,9 +31,11 @@ class Frozen:
 
     A subclass passes its checked arguments to this constructor, which stores them as
     attributes. An argument with a leading underscore is stored as a private attribute.
+    The names of any columns say how to read arguments, and do not count in equality.
     """
 
-    _names: tuple[str, ...]
+    _names: tuple[str, ...]  # of the arguments
+    _labels: Labels = None  # the names of the columns
 
     def __init__(self, **arguments: Any) -> None:
         self._store(_names=tuple(arguments), **arguments)
@@ -50,6 +53,14 @@ class Frozen:
             if isinstance(value, np.ndarray):
                 value.setflags(write=False)
         vars(self).update(attributes)
+
+    def _named(self, labels: Labels) -> Self:
+        """Return a copy whose columns have these names."""
+        if labels == self._labels:
+            return self
+        named = object.__new__(type(self))
+        vars(named).update(vars(self), _labels=labels)
+        return named
 
     def _refuse_change(self, name: str, value: Any = None) -> NoReturn:
         raise AttributeError(
@@ -72,10 +83,19 @@ class Frozen:
         return f"{type(self).__name__}({', '.join(parts)})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return stamp(self._arguments())
+        names = {"column_names": self._labels} if self._labels else {}
+        return stamp(self._arguments() | names)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        type(self).__init__(self, **unstamp(state, type(self)))
+        arguments = unstamp(state, type(self))
+        labels = arguments.pop("column_names", None)
+        type(self).__init__(self, **arguments)
+        self._store(_labels=labels)
+
+
+def named(law: Any, labels: Labels) -> Any:
+    """Return a law or a warp whose columns have these names, for other layers."""
+    return law._named(labels)
 
 
 class Density(Frozen, ABC):

@@ -15,6 +15,7 @@ from .._random import make_generator
 from .._typing import Array, Seed
 from ._checks import read_columns, read_count, read_points
 from ._frozen import Density
+from ._labels import take
 from ._numerics.expectations import mean_kernel
 from ._numerics.moments import Moments
 from ._numerics.multivariate_cdf import log_plane_probability, sampled_probability
@@ -48,14 +49,15 @@ class KernelLaw(Density):
         ----------
         x : array-like of shape (n, dim)
             Points. In one dimension a scalar or an array of any other shape is taken
-            element by element.
+            element by element. If the law's columns have names, a frame, a Series or
+            a dict is read by name.
 
         Returns
         -------
         ndarray of shape (n,)
             NaN where a point holds NaN, and ``-inf`` where it is infinite.
         """
-        points, shape = read_points(x, self.dim)
+        points, shape = read_points(x, self.dim, self._labels)
         return self._log_density(points).reshape(shape)[()]
 
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
@@ -95,8 +97,8 @@ class Law(KernelLaw, SingleLaw):
 
         Parameters
         ----------
-        columns : int or sequence of int
-            Distinct column numbers, in the order wanted.
+        columns : int, str or a sequence of them
+            Distinct columns, by position or name, in the order wanted.
 
         Returns
         -------
@@ -104,7 +106,8 @@ class Law(KernelLaw, SingleLaw):
             A law of the same kind for the skew-normal and SNI, or when all columns are
             kept; otherwise a :class:`MarginalLaw`.
         """
-        return self._select(read_columns(columns, self.dim))
+        chosen = read_columns(columns, self.dim, self._labels)
+        return self._select(chosen)._named(take(self._labels, chosen))
 
     def _select(self, columns: Array) -> "Law":
         return self.affine(np.eye(self.dim)[columns])
@@ -160,7 +163,7 @@ class Law(KernelLaw, SingleLaw):
     def _log_probability(self, x: ArrayLike, upper: bool, deep: bool) -> Any:
         if upper:
             self._require_one_dimension()
-        points, shape = read_points(x, self.dim)
+        points, shape = read_points(x, self.dim, self._labels)
         if self.dim == 1:
             z = self._standardise(points)[:, 0]
             return self._tails.log_probability(z, upper, deep).reshape(shape)[()]
@@ -324,7 +327,7 @@ class Law(KernelLaw, SingleLaw):
         ndarray of shape (n,)
             ``inf`` where the expectation diverges, and NaN where ``t`` is not finite.
         """
-        arguments, shape = read_points(t, self.dim, "t")
+        arguments, shape = read_points(t, self.dim, self._labels, "t")
         finite = np.isfinite(arguments).all(axis=1)
         result = np.full(len(arguments), np.nan)
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):

@@ -9,6 +9,7 @@ from scipy import linalg
 
 from .._typing import Array
 from ._checks import cholesky, read_symmetric, read_vector
+from ._labels import labels_of
 from ._law import KernelLaw
 
 
@@ -75,8 +76,9 @@ class Notations(KernelLaw):
         law
             An instance of this class.
         """
-        scale_matrix = read_symmetric(scale_matrix, "scale_matrix")
-        delta = read_vector(delta, "delta", len(scale_matrix))
+        labels = labels_of(location)
+        scale_matrix = read_symmetric(scale_matrix, "scale_matrix", labels=labels)
+        delta = read_vector(delta, "delta", len(scale_matrix), labels)
         alpha = alpha_from_delta(scale_matrix, delta)
         if alpha is None:
             raise ValueError(
@@ -125,9 +127,10 @@ class Notations(KernelLaw):
         law
             An instance of this class.
         """
-        psi = read_symmetric(psi, "psi")
-        scale = read_vector(scale, "scale", len(psi))
-        lambda_ = read_vector(lambda_, "lambda_", len(psi))
+        labels = labels_of(location)
+        psi = read_symmetric(psi, "psi", labels=labels)
+        scale = read_vector(scale, "scale", len(psi), labels)
+        lambda_ = read_vector(lambda_, "lambda_", len(psi), labels)
         if not np.allclose(psi.diagonal(), 1.0, rtol=0, atol=1e-6):
             raise ValueError(
                 "psi must be a correlation matrix, with 1 on its diagonal."
@@ -175,9 +178,12 @@ class Notations(KernelLaw):
         law
             An instance of this class.
         """
-        sigma = read_symmetric(sigma, "sigma")
+        labels = labels_of(location)
+        sigma = read_symmetric(sigma, "sigma", labels=labels)
         root = cholesky(sigma, "sigma")
-        slant = read_vector(lambda_, "lambda_", len(sigma)) @ _polar_rotation(root)
+        slant = read_vector(lambda_, "lambda_", len(sigma), labels) @ _polar_rotation(
+            root
+        )
         alpha = linalg.solve_triangular(root.T / np.sqrt(sigma.diagonal()), slant)
         return cls._build(location, sigma, alpha, **tail)
 
@@ -214,8 +220,9 @@ class Notations(KernelLaw):
         law
             An instance of this class.
         """
-        psi = read_symmetric(psi, "psi")
-        direct = _from_psi_eta(psi, read_vector(eta, "eta", len(psi)))
+        labels = labels_of(location)
+        psi = read_symmetric(psi, "psi", labels=labels)
+        direct = _from_psi_eta(psi, read_vector(eta, "eta", len(psi), labels))
         return cls._build(location, *direct, **tail)
 
     def to_mondal(self) -> tuple[Array, Array, Array]:

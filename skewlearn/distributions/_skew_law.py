@@ -11,9 +11,8 @@ from .._families import DISTANCE, TILT, Family, SNIFamily, resolve
 from .._typing import Array
 from ._checks import (
     factorise,
-    read_map,
+    read_affine,
     read_points,
-    read_shift,
     read_symmetric,
     read_vector,
 )
@@ -21,6 +20,7 @@ from ._derived.distance import DistanceLaw
 from ._derived.marginal import MarginalLaw
 from ._docstrings import sections_of
 from ._frozen import comparable
+from ._labels import labels_of
 from ._law import Law
 from ._notation import Notations
 from ._numerics.projection import linear_image
@@ -44,11 +44,12 @@ class SkewLaw(Law, Notations):
         alpha: ArrayLike,
         tail: dict[str, Any] | None = None,
     ) -> None:
-        scale_matrix = read_symmetric(scale_matrix, "scale_matrix")
-        location = read_vector(location, "location", len(scale_matrix))
-        alpha = read_vector(alpha, "alpha", len(scale_matrix))
+        labels = labels_of(location, scale_matrix, alpha)
+        scale_matrix = read_symmetric(scale_matrix, "scale_matrix", labels=labels)
+        location = read_vector(location, "location", len(scale_matrix), labels)
+        alpha = read_vector(alpha, "alpha", len(scale_matrix), labels)
         density = factorise(family, location, scale_matrix, alpha)
-        self._store(_log_density=density, _tail=tail or {})
+        self._store(_log_density=density, _tail=tail or {}, _labels=labels)
         super().__init__(
             location=location, scale_matrix=scale_matrix, alpha=alpha, **self._tail
         )
@@ -114,7 +115,7 @@ class SkewLaw(Law, Notations):
     @sections_of(Law.cdf)
     def mahalanobis(self, x: ArrayLike) -> Any:
         """Return the squared distance (x − ξ)'Ω⁻¹(x − ξ)."""
-        points, shape = read_points(x, self.dim)
+        points, shape = read_points(x, self.dim, self._labels)
         distance, _ = self._log_density.distance_and_tilt(points)
         # Infinite coordinates leave NaN behind in the matrix product.
         unclear = np.flatnonzero(np.isnan(distance))
@@ -167,7 +168,9 @@ class SkewLaw(Law, Notations):
         Parameters
         ----------
         matrix : array-like of shape (k, dim)
-            Linearly independent rows; a vector is one row.
+            Linearly independent rows; a vector is one row. If the law's columns have
+            names, a frame, a Series or a dict is read by name, with 0 for a column
+            that it omits.
         shift : float or array-like of shape (k,), default=0
             Added after the linear map.
 
@@ -177,12 +180,11 @@ class SkewLaw(Law, Notations):
             A law of the same kind for the skew-normal and SNI, or when k = dim;
             otherwise a :class:`MarginalLaw`.
         """
-        matrix = read_map(matrix, self.dim)
-        shift = read_shift(shift, "shift", len(matrix))
+        matrix, shift, labels = read_affine(matrix, shift, self.dim, self._labels)
         if not self._is_closed(len(matrix)):
-            return MarginalLaw(self, matrix, shift)
-        location = matrix @ self.location + shift
-        return self._image(location, matrix @ self._root, self._log_density.slant)
+            return MarginalLaw(self, matrix, shift)._named(labels)
+        location, slant = matrix @ self.location + shift, self._log_density.slant
+        return self._image(location, matrix @ self._root, slant)._named(labels)
 
     def _select(self, columns: Array) -> Law:
         if not self._is_closed(len(columns)):

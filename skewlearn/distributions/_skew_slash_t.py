@@ -94,4 +94,4 @@ class SkewSlashT(KernelLaw):
             family = _Slashed(family.radial, family, float(q))
         density = factorise(family, inner.location, inner.scale_matrix, inner.alpha)
         super().__init__(**inner._arguments(), q=float(q))
-        self._store(_log_density=density)
+        self._store(_log_density=density, _labels=inner._labels)

@@ -12,13 +12,14 @@ from .._families import ScaleMixture
 from .._typing import Array
 from ._checks import (
     cholesky,
+    read_affine,
     read_count,
     read_map,
-    read_shift,
     read_symmetric,
     read_vector,
 )
 from ._derived.conditional import ConditionalLaw
+from ._labels import labels_of
 from ._notation import alpha_from_delta
 from ._numerics.bisection import first_reached
 from ._numerics.cumulants import cumulant_tensor
@@ -48,8 +49,8 @@ class SNILaw(SkewLaw):
 
         Parameters
         ----------
-        columns : int or sequence of int
-            The k columns that are known.
+        columns : int, str or a sequence of them
+            The k columns that are known, by position or name.
         values : array-like of shape (n, k)
             Their values, for any number of rows at once.
 
@@ -111,9 +112,14 @@ class SNILaw(SkewLaw):
         law
             A law of the same kind, in k dimensions.
         """
-        matrix = np.eye(self.dim) if matrix is None else read_map(matrix, self.dim)
-        noise = read_symmetric(scale_matrix, "scale_matrix", len(matrix))
-        shift = read_shift(location, "location", len(matrix))
+        matrix, shift, labels = read_affine(
+            np.eye(self.dim) if matrix is None else matrix,
+            location,
+            self.dim,
+            self._labels,
+            "location",
+        )
+        noise = read_symmetric(scale_matrix, "scale_matrix", len(matrix), labels)
         scales = np.sqrt(np.abs(noise.diagonal()))
         scales[scales == 0] = 1.0
         variances, axes = linalg.eigh(noise / np.outer(scales, scales))
@@ -124,7 +130,9 @@ class SNILaw(SkewLaw):
         noise_root = scales[:, None] * axes * np.sqrt(variances.clip(min=0))
         slant = np.pad(self._log_density.slant, (0, len(matrix)))
         loadings = np.hstack([matrix @ self._root, noise_root])
-        return self._image(matrix @ self.location + shift, loadings, slant)
+        return self._image(matrix @ self.location + shift, loadings, slant)._named(
+            labels
+        )
 
     def linear_forms_independent(self, *matrices: ArrayLike) -> bool:
         """Tell whether the vectors ``A @ X``, one for each matrix A, are independent.
@@ -142,7 +150,7 @@ class SNILaw(SkewLaw):
         bool
             Whether the conditions hold, up to rounding.
         """
-        maps = [read_map(matrix, self.dim) for matrix in matrices]
+        maps = [read_map(matrix, self.dim, self._labels) for matrix in matrices]
         forms = [_unit(matrix @ self._root, axis=1) for matrix in maps]
         skewed = sum(np.abs(form @ self._direction).max() > _ROUNDING for form in forms)
         return self._are_unrelated(forms) and bool(skewed <= 1)
@@ -164,7 +172,10 @@ class SNILaw(SkewLaw):
         bool
             Whether the condition holds, up to rounding.
         """
-        squares = [read_symmetric(matrix, "matrix", self.dim) for matrix in matrices]
+        squares = [
+            read_symmetric(matrix, "matrix", self.dim, self._labels)
+            for matrix in matrices
+        ]
         forms = [_unit(self._root.T @ matrix @ self._root) for matrix in squares]
         return self._are_unrelated(forms)
 
@@ -204,13 +215,15 @@ class SNILaw(SkewLaw):
         ValueError
             If no law of the family has these moments.
         """
-        cov = read_symmetric(cov, "cov")
+        labels = labels_of(mean, cov, skewness)
+        cov = read_symmetric(cov, "cov", labels=labels)
         cholesky(cov, "cov")
-        mean = read_vector(mean, "mean", len(cov))
+        mean = read_vector(mean, "mean", len(cov), labels)
         standard = cls._build(0.0, 1.0, 0.0, **tail)
         standard._require_skewness()
         radial = standard._radial
-        delta = _delta_of_skewness(radial, read_vector(skewness, "skewness", len(cov)))
+        skewness = read_vector(skewness, "skewness", len(cov), labels)
+        delta = _delta_of_skewness(radial, skewness)
         first = mixture_odd_moments(radial, 1.0)[0] * delta
         second = standard._moments.second
         offset = first * np.sqrt(cov.diagonal() / (second - first**2))
@@ -221,7 +234,7 @@ class SNILaw(SkewLaw):
                 "Each skewness is feasible, but not all together with this covariance. "
                 "Shrink them towards 0, or make those of correlated columns more alike."
             )
-        return cls._build(mean - offset, scale_matrix, alpha, **tail)
+        return cls._build(mean - offset, scale_matrix, alpha, **tail)._named(labels)
 
     def to_centred(self) -> tuple[Array, Array, Array]:
         """Return the centred parameters.

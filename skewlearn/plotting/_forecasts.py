@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from .._estimators.fit_warnings import warn
 from .._estimators.regressor.forecasts import Forecasts, predicted_laws
 from .._input.containers import column_labels, column_names, column_of
 from .._input.dask_arrays import computed_together, row_for_row, take_rows
@@ -19,6 +20,13 @@ from ..model_selection._scorers import final_step
 from ._canvas import Display, literal, pyplot, scatter
 
 _FAN_ROWS = 50
+
+
+class _Default(int):
+    """A default position, which can be told from the same one given by the caller."""
+
+
+_UNCHOSEN = _Default(0)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -196,7 +204,7 @@ class QuantileFanDisplay(Display):
         X: ArrayLike,
         y: ArrayLike | None = None,
         *,
-        feature: int | str = 0,
+        feature: int | str = _UNCHOSEN,
         coverages: ArrayLike = (0.5, 0.9, 0.98),
         n_points: int = 50,
         ax: Any = None,
@@ -217,7 +225,8 @@ class QuantileFanDisplay(Display):
         y : array-like of shape (n_samples,), optional
             Their responses, to draw as points.
         feature : int or str, default=0
-            A numeric column of X, by position or name.
+            A numeric column of X, by position or name. If X has several columns and
+            none is given, the first is drawn, with a warning.
         coverages : array-like, default=(0.5, 0.9, 0.98)
             The probabilities of the equal-tailed intervals.
         n_points : int, default=50
@@ -242,8 +251,16 @@ class QuantileFanDisplay(Display):
         table, y = computed_together(*row_for_row(X, y))
         names = column_names(table)
         table = np.asarray(table) if names is None else table
-        (place,) = column_positions([feature], names, table.shape[-1], "feature")
+        width = table.shape[-1]
+        (place,) = column_positions([feature], names, width, "feature")
         label = column_labels([place], names)
+        if feature is _UNCHOSEN and width > 1:
+            message = (
+                f"Which feature should the fan follow? X has {width} columns, and the "
+                f"first, {label}, is taken. Choose one with feature=, by its name or "
+                "its position."
+            )
+            warn(UserWarning(message))
         values = numeric_column(column_of(table, place), label, "X")
         if not (is_seen := np.isfinite(values)).any():
             raise ValueError(f"In X, {label} has no value. Choose another feature.")

@@ -39,6 +39,8 @@ def _check_fixed(fixed: Any) -> Fixed:
     values, labels = {}, {}
     for name, given in fixed.items():
         option, names = f"fixed[{name!r}]", index_labels(given)
+        if isinstance(given, Mapping) and name != "scale_matrix":
+            given, names = list(given.values()), list(given)
         if name != "scale_matrix":
             values[name] = read_vector(given, option, np.size(given))
         else:

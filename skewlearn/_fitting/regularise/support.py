@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...distributions import Warp
+from ...distributions._rounding import reaches
 from ..data.rows import Block
 from ..data.standardise import medians
 
@@ -38,7 +39,8 @@ def _link(ends: Array, widths: Any, margins: Any) -> Warp:
 
 def _width_and_margin(ends: Array, values: Array, weights: Array) -> tuple[float, ...]:
     """Return the most normalising width, and half the least distance to a bound."""
-    is_inside = (ends[0] < values) & (values < ends[1])
+    is_inside = ~(reaches(values, ends[0], -1) | reaches(values, ends[1], 1))
+    is_inside &= np.isfinite(values)
     values, weights = values[is_inside], weights[is_inside]
     if not (len(values) and np.isfinite(ends).any()):
         return (min(np.ptp(ends) / 4, 1.0),) * 2

@@ -24,6 +24,7 @@ from ..._typing import Array, Seed
 from .._checks import finite_copy, read_columns, read_count, read_points
 from .._docstrings import sections_of
 from .._frozen import Density
+from .._labels import by_name, take
 from .._notation import residual_root
 from .._numerics.latent_draws import draw_latent
 from .._row_laws.base import Facade, RowLaws
@@ -40,12 +41,22 @@ class Conditional(Density, Facade):
     _values: Array
 
     def __init__(self, law: Any, columns: ArrayLike, values: ArrayLike) -> None:
-        columns = read_columns(columns, law.dim)
+        columns = read_columns(columns, law.dim, law._labels)
         if len(columns) == law.dim:
             raise ValueError("columns must leave at least one column unknown.")
-        rows, _ = read_points(finite_copy(values, "values", 1), len(columns), "values")
+        values = by_name(values, take(law._labels, columns), "values")
+        values = finite_copy(values, "values", 1)
+        rows, _ = read_points(values, len(columns), name="values")
         super().__init__(_law=law, _columns=columns, _values=rows)
-        self._store(_remaining=np.delete(np.arange(law.dim), columns))
+        remaining = np.delete(np.arange(law.dim), columns)
+        self._store(_remaining=remaining, _labels=take(law._labels, remaining))
+
+    def _read(self, values: ArrayLike, name: str) -> Array:
+        if name == "x" and self._labels and self.dim == 1:
+            column = by_name(values, self._labels, name)
+            # A labelled column has one value for each row, so it must not broadcast.
+            values = values if column is values else np.squeeze(column)
+        return super()._read(values, name)
 
     @property
     def dim(self) -> int:
@@ -94,8 +105,8 @@ class ConditionalLaw(Conditional):
     ----------
     law : SkewNormal, SNI or SkewT
         The joint law.
-    columns : int or sequence of int
-        The k columns that are known.
+    columns : int, str or a sequence of them
+        The k columns that are known, by position or name.
     values : array-like of shape (n, k)
         Their values.
 
@@ -168,7 +179,7 @@ class ConditionalLaw(Conditional):
         ndarray of shape (n,)
             The log-densities.
         """
-        points, shape = read_points(x, self.dim)
+        points, shape = read_points(x, self.dim, self._labels)
         n_rows, known = self._values.shape
         if n_rows != 1:
             if len(points) not in (1, n_rows):
@@ -263,7 +274,7 @@ class ConditionalLaw(Conditional):
                     f"The law of row {row} is more skewed than any skew-normal. Use "
                     "the exact logpdf, mean, cov and rvs instead."
                 ) from error
-        return laws
+        return [law._named(self._labels) for law in laws]
 
 
 def _third_cumulant(x: Array) -> Array:

@@ -9,6 +9,7 @@ from ..._families.mixing import MixtureSum
 from ..._random import make_generator
 from ..._typing import Array, Seed
 from .._docstrings import sections_of
+from .._labels import by_name
 from .._row_laws.base import RowLaws
 from .._row_laws.mixture import MixtureRows
 from .conditional import Conditional, ConditionalLaw
@@ -24,8 +25,8 @@ class ConditionalMixture(Conditional):
     ----------
     law : FiniteMixture
         The joint law, of skew-normal or SNI components.
-    columns : int or sequence of int
-        The k columns that are known.
+    columns : int, str or a sequence of them
+        The k columns that are known, by position or name.
     values : array-like of shape (n, k)
         Their values.
 
@@ -61,6 +62,7 @@ class ConditionalMixture(Conditional):
     @sections_of(ConditionalLaw.logpdf)
     def logpdf(self, x: ArrayLike) -> Array:
         """Return the conditional log-density."""
+        x = by_name(x, self._labels, "x")
         parts = [part.logpdf(x) for part in self.components]
         return MixtureSum(parts, self._log_weights).log_density()
 

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from ..._families.mixing import MixtureSum
 from ..._random import make_generator
 from ..._typing import Array, Seed
-from .._checks import read_count, read_vector
+from .._checks import read_affine, read_count, read_vector
 from .._docstrings import sections_of
+from .._labels import Labels, by_name
 from .._law import Law
 from .._row_laws.mixture import MixtureRows
 from .._single_law import SingleLaw
@@ -59,7 +60,18 @@ class FiniteMixture(SingleLaw):
         shares = read_vector(weights, "weights", len(components))
         if shares.min() <= 0 or abs(shares.sum() - 1.0) > 1e-9:
             raise ValueError(f"weights must be positive and sum to 1; got {weights!r}.")
+        # The components must agree, or each would read a frame in its own order.
+        orders = {law._labels for law in components} - {None}
+        labels = orders.pop() if len(orders) == 1 else None
+        components = tuple(law._named(labels) for law in components)
         super().__init__(weights=shares, components=components)
+        self._store(_labels=labels)
+
+    def _named(self, labels: Labels) -> "FiniteMixture":
+        if labels == self._labels:
+            return self
+        laws = [law._named(labels) for law in self.components]
+        return FiniteMixture(self.weights, laws)
 
     @property
     def dim(self) -> int:
@@ -71,8 +83,9 @@ class FiniteMixture(SingleLaw):
         parts = [getattr(law, method)(*arguments) for law in self.components]
         return np.stack(parts, axis=-1)
 
-    def _log_mean(self, method: str, *arguments: Any) -> Any:
-        parts = [getattr(law, method)(*arguments) for law in self.components]
+    def _log_mean(self, method: str, x: ArrayLike, *options: bool) -> Any:
+        x = by_name(x, self._labels, "x")
+        parts = [getattr(law, method)(x, *options) for law in self.components]
         return MixtureSum(parts, np.log(self.weights)).log_density()
 
     @sections_of(Law.logpdf)
@@ -140,15 +153,15 @@ class FiniteMixture(SingleLaw):
     @sections_of(Law.mgf)
     def mgf(self, t: ArrayLike) -> Any:
         """Return the moment generating function E[exp(t'X)]."""
-        return self._each("mgf", t) @ self.weights
+        return self._each("mgf", by_name(t, self._labels, "t")) @ self.weights
 
     def marginal(self, columns: ArrayLike) -> "FiniteMixture":
         """Return the mixture that some columns follow.
 
         Parameters
         ----------
-        columns : int or sequence of int
-            Distinct column numbers, in the order wanted.
+        columns : int, str or a sequence of them
+            Distinct columns, by position or name, in the order wanted.
 
         Returns
         -------
@@ -173,7 +186,8 @@ class FiniteMixture(SingleLaw):
         FiniteMixture
             The components' images, with the same weights.
         """
-        laws = [law.affine(matrix, shift) for law in self.components]
+        matrix, shift, labels = read_affine(matrix, shift, self.dim, self._labels)
+        laws = [law.affine(matrix, shift)._named(labels) for law in self.components]
         return FiniteMixture(self.weights, laws)
 
     def conditional(self, columns: ArrayLike, values: ArrayLike) -> ConditionalMixture:
@@ -183,8 +197,8 @@ class FiniteMixture(SingleLaw):
 
         Parameters
         ----------
-        columns : int or sequence of int
-            The k columns that are known.
+        columns : int, str or a sequence of them
+            The k columns that are known, by position or name.
         values : array-like of shape (n, k)
             Their values, for any number of rows at once.
 

@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from ..._typing import Array
-from .._checks import factorise, read_map, read_shift
+from .._checks import factorise, read_affine
 from .._law import Law
 from .._numerics.projection import Projection, linear_image
 
@@ -37,8 +37,7 @@ class MarginalLaw(Law):
     _shift: Array
 
     def __init__(self, law: Law, matrix: ArrayLike, shift: ArrayLike = 0.0) -> None:
-        matrix = read_map(matrix, law.dim)
-        shift = read_shift(shift, "shift", len(matrix))
+        matrix, shift, labels = read_affine(matrix, shift, law.dim, law._labels)
         whole = law._log_density
         image = linear_image(matrix @ law._root, whole.slant)
         hidden = law.dim - len(matrix)
@@ -47,7 +46,7 @@ class MarginalLaw(Law):
         location = matrix @ whole.location + shift
         density = factorise(family, location, image.scale_matrix, image.alpha)
         super().__init__(_law=law, _matrix=matrix, _shift=shift)
-        self._store(_log_density=density)
+        self._store(_log_density=density, _labels=labels)
 
     def affine(self, matrix: ArrayLike, shift: ArrayLike = 0.0) -> Law:
         """Return the law of ``matrix @ Y + shift``, for Y with this law.
@@ -64,6 +63,6 @@ class MarginalLaw(Law):
         MarginalLaw
             The law, in k dimensions.
         """
-        matrix = read_map(matrix, self.dim)
-        shift = matrix @ self._shift + read_shift(shift, "shift", len(matrix))
-        return MarginalLaw(self._law, matrix @ self._matrix, shift)
+        matrix, shift, labels = read_affine(matrix, shift, self.dim, self._labels)
+        shift = matrix @ self._shift + shift
+        return MarginalLaw(self._law, matrix @ self._matrix, shift)._named(labels)

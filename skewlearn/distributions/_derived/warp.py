@@ -13,6 +13,8 @@ from ..._typing import Array
 from .._checks import finite_copy, float_array, read_points
 from .._docstrings import sections_of
 from .._frozen import Frozen
+from .._labels import by_name, take
+from .._rounding import exceeds, reaches
 from .link import Link
 
 # The nodes of the inverse's table, in widths from each centre. The slope changes by at
@@ -141,7 +143,20 @@ class Warp(Frozen):
         if list(columns) == list(range(self.dim)):
             return self  # which keeps the table of its inverse
         arguments = self._arguments().items()
-        return Warp(**{name: array[columns] for name, array in arguments})
+        chosen = Warp(**{name: array[columns] for name, array in arguments})
+        return chosen._named(take(self._labels, columns))
+
+    def _rescaled(self, factors: Array, shifts: Array) -> "Warp":
+        """Return the map of factor · x + shift to ±w(x), with the factor's sign."""
+        sizes, signs = np.abs(factors), np.sign(factors)
+        slope, link = self.slope / sizes, self._link_arguments()
+        if link:
+            ends = np.sort(factors[:, None] * link.pop("support") + shifts[:, None])
+            link = {name: sizes * each for name, each in link.items()}
+            link["support"] = ends
+        centres = factors[:, None] * self.centres + shifts[:, None]
+        terms = centres, sizes[:, None] * self.widths, self.heights
+        return Warp(signs * self.shift - slope * shifts, slope, *terms, **link)
 
     def _scaled(self, j: Array, x: Array) -> Array:
         """Return each term's argument along a new first axis; x is in the columns j."""
@@ -167,8 +182,7 @@ class Warp(Frozen):
         """Warp the argument of a cdf; the ends of the support map to ∓inf."""
         if (link := self._link) is None:
             return self._curve(j, x)
-        is_beyond = [x <= link.lower[j], x >= link.upper[j]]
-        return np.select(is_beyond, [-np.inf, np.inf], self._value(j, x))
+        return np.select(link.at_ends(j, x), [-np.inf, np.inf], self._value(j, x))
 
     def _derivative(self, j: Array, x: Array) -> Array:
         if (link := self._link) is None:
@@ -222,7 +236,7 @@ class Warp(Frozen):
         return result
 
     def _by_column(self, method: _Map, x: ArrayLike) -> Array:
-        values = float_array(x, "x")
+        values = float_array(by_name(x, self._labels, "x"), "x")
         points, _ = read_points(values, self.dim)
         result = self._of_rows(method, np.arange(self.dim), points.T)
         return np.ascontiguousarray(result.T).reshape(values.shape)[()]
@@ -279,7 +293,7 @@ class Warp(Frozen):
         ndarray of shape (n,)
             The log of :meth:`derivative`, summed over the columns.
         """
-        points, shape = read_points(x, self.dim)
+        points, shape = read_points(x, self.dim, self._labels)
         return self._log_slopes(points).sum(axis=1).reshape(shape)[()]
 
     @np.errstate(divide="ignore")
@@ -297,8 +311,9 @@ def warped_bounds(warp: Warp, bounds: Array) -> Array:
     warped, ((lower, upper),) = warp(bounds), warp.support
     if warp._link is not None:
         is_wide = bounds[:, 0] < bounds[:, 1]
-        warped[is_wide & (bounds[:, 0] <= lower), 0] = -np.inf
-        warped[is_wide & (bounds[:, 1] >= upper), 1] = np.inf
+        warped[is_wide & reaches(bounds[:, 0], lower, -1), 0] = -np.inf
+        warped[is_wide & reaches(bounds[:, 1], upper, 1), 1] = np.inf
         # An interval that misses the support becomes a point of zero density.
-        warped[is_wide & ((bounds[:, 1] < lower) | (bounds[:, 0] > upper))] = np.inf
+        misses = exceeds(bounds[:, 1], lower, -1) | exceeds(bounds[:, 0], upper, 1)
+        warped[is_wide & misses] = np.inf
     return warped

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..._typing import Array, Seed
-from .._checks import read_columns, read_points
+from .._checks import read_affine, read_columns, read_points
 from .._docstrings import sections_of
+from .._labels import Labels, by_name, take
 from .._law import Law
 from .._row_laws.base import RowLaws
 from .._row_laws.warped import WarpedRows
@@ -56,7 +57,14 @@ class WarpedLaw(SingleLaw):
                 "law must be a skewlearn law that is not warped itself, and warp a "
                 "Warp with as many columns."
             )
-        super().__init__(law=law, warp=warp)
+        labels = law._labels or warp._labels
+        super().__init__(law=law._named(labels), warp=warp._named(labels))
+        self._store(_labels=labels)
+
+    def _named(self, labels: Labels) -> "WarpedLaw":
+        if labels == self._labels:
+            return self
+        return WarpedLaw(self.law._named(labels), self.warp._named(labels))
 
     @property
     def dim(self) -> int:
@@ -66,6 +74,7 @@ class WarpedLaw(SingleLaw):
     @sections_of(Law.logpdf)
     def logpdf(self, x: ArrayLike) -> Any:
         """Return the log-density, the warp's Jacobian included."""
+        x = by_name(x, self._labels, "x")
         return self.law.logpdf(self.warp(x)) + self.warp.log_jacobian(x)
 
     @sections_of(Law.rvs)
@@ -107,16 +116,63 @@ class WarpedLaw(SingleLaw):
 
         Parameters
         ----------
-        columns : int or sequence of int
-            Distinct column numbers, in the order wanted.
+        columns : int, str or a sequence of them
+            Distinct columns, by position or name, in the order wanted.
 
         Returns
         -------
         WarpedLaw
             The marginal of ``law``, under the warp of those columns.
         """
-        chosen = read_columns(columns, self.dim)
+        chosen = read_columns(columns, self.dim, self._labels)
         return WarpedLaw(self.law.marginal(chosen), self.warp._select(chosen))
+
+    def affine(self, matrix: ArrayLike, shift: ArrayLike = 0.0) -> "WarpedLaw":
+        """Return the law of ``matrix @ X + shift``, where that has a closed form.
+
+        A column that the warp bends may be rescaled, negated and shifted, but not added
+        to another. Columns that it leaves straight may be combined freely.
+
+        Parameters
+        ----------
+        matrix : array-like of shape (k, dim)
+            Linearly independent rows; a vector is one row.
+        shift : float or array-like of shape (k,), default=0
+            Added after the linear map.
+
+        Returns
+        -------
+        WarpedLaw
+            The exact law, in k dimensions.
+
+        Raises
+        ------
+        ValueError
+            If a row adds a bent column to another. Simulate such a sum with
+            :meth:`rvs`.
+        """
+        matrix, shift, labels = read_affine(matrix, shift, self.dim, self._labels)
+        warp, is_used = self.warp, matrix != 0
+        is_bent = (is_used & warp.bent).any(axis=1)
+        if (is_used[is_bent].sum(axis=1) > 1).any():
+            bent = np.flatnonzero(is_used.any(axis=0) & warp.bent).tolist()
+            raise ValueError(
+                f"The warp bends the columns {list(take(self._labels, bent) or bent)}, "
+                "and a sum with a bent column has no closed form. Simulate it, as "
+                "law.rvs(100_000, random_state=0) @ np.transpose(matrix) + shift with "
+                "the weights in the order of the law's columns, or fit with warp=False."
+            )
+        # A row of straight columns is linear in their warped values, x = (w − a) / b.
+        linear = np.where(is_bent[:, None], np.sign(matrix), matrix / warp.slope)
+        offsets = np.where(is_bent, 0.0, shift - linear @ warp.shift)
+        inner = self.law.affine(linear, offsets)
+        # Any other row rescales one column, and its warp undoes that.
+        columns = is_used.argmax(axis=1)
+        factors = matrix[np.arange(len(matrix)), columns]
+        outer = warp._select(columns)._rescaled(factors, shift)._arguments()
+        outer["shift"] = np.where(is_bent, outer["shift"], 0.0)
+        outer["slope"] = np.where(is_bent, outer["slope"], 1.0)
+        return WarpedLaw(inner._named(labels), Warp(**outer))
 
     def conditional(self, columns: ArrayLike, values: ArrayLike) -> "WarpedConditional":
         """Return the laws of the other columns, given rows of ``values`` for some.
@@ -125,8 +181,8 @@ class WarpedLaw(SingleLaw):
 
         Parameters
         ----------
-        columns : int or sequence of int
-            The k columns that are known.
+        columns : int, str or a sequence of them
+            The k columns that are known, by position or name.
         values : array-like of shape (n, k)
             Their values, for any number of rows at once.
 
@@ -188,8 +244,8 @@ class WarpedConditional(Conditional):
     ----------
     law : WarpedLaw
         The joint law: a warped skew-normal or SNI law, or a mixture of them.
-    columns : int or sequence of int
-        The k columns that are known.
+    columns : int, str or a sequence of them
+        The k columns that are known, by position or name.
     values : array-like of shape (n, k)
         Their values.
     """
@@ -214,6 +270,7 @@ class WarpedConditional(Conditional):
     @sections_of(ConditionalLaw.logpdf)
     def logpdf(self, x: ArrayLike) -> Array:
         """Return the conditional log-density."""
+        x = by_name(x, self._labels, "x")
         points, _ = read_points(x, self.dim)
         log_densities = self._warped.logpdf(self._warp(x))
         flat = log_densities.ravel() + self._warp.log_jacobian(points)

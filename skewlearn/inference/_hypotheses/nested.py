@@ -14,6 +14,7 @@ from ..._estimators.structure import Structure
 from ..._fitting.settings import Settings
 from ..._input.bands import UNKNOWN_CENSORING
 from ..._input.censoring import has_records
+from ..._input.names import column_positions
 from ..._input.table import Table
 from ..._typing import Array, Seed
 from .result import HypothesisTest, check_resamples, choose_resamples, conclude
@@ -80,6 +81,10 @@ def _null_columns(null: Fit, alternative: Fit, given: Any) -> Array:
     kept, features = null.specification.features, alternative.specification.features
     few, many = len(kept), len(features)
     named = (fit.specification.schema.names is not None for fit in (null, alternative))
+    if given is not None and np.asarray(given).dtype.kind in "OU":
+        names = alternative.specification.schema.names
+        wanted = np.atleast_1d(np.asarray(given, object)).tolist()
+        given = column_positions(wanted, names, many, "null_columns")
     if given is None and all(named):
         if not set(kept) <= set(features):
             _refuse("the null has features that the alternative lacks")
@@ -163,9 +168,9 @@ def likelihood_ratio_test(
         Their classes or responses, for estimators that have them.
     sample_weight : array-like of shape (n_samples,), optional
         How many times each row counts.
-    null_columns : array-like of int, optional
-        For a regression on fewer features, their positions in X. It is not needed if
-        both were fitted on frames.
+    null_columns : array-like of int or str, optional
+        For a regression on fewer features, their positions or names in X. It is not
+        needed if both were fitted on frames.
     n_resamples : "auto" or int, default="auto"
         How many samples to simulate from the fitted null for the p-value; 0 uses the χ²
         law. "auto" is 199 where χ² fails, and otherwise 0. χ² fails if the null lies on
