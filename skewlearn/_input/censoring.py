@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._fitting.data.middles import middles
 from .._fitting.data.rows import Block, Rows, Totals
 from .._fitting.likelihoods.fixed import Fixed
 from .._fitting.settings import Limits
@@ -82,23 +83,17 @@ def log_likelihoods(law: TableLaw, limits: Limits | None, values: Array) -> Arra
     return law.censored_logpdf(bounds)
 
 
-def _middles(bounds: Array) -> Array:
-    """Return a column of the intervals' middles, or of their only finite ends."""
-    lower, upper = np.where(np.isinf(bounds), bounds[:, ::-1], bounds).T
-    return (lower / 2 + upper / 2)[:, None]
-
-
 def nearest_values(limits: Limits | None, values: Array) -> Array:
     """Replace each censored value by its interval's middle, or its finite end."""
     bounds = bounds_of(values, limits)
-    return values if bounds is None else _middles(bounds)
+    return values if bounds is None else middles(bounds)
 
 
 def bounded(block: Block, limits: Limits | None) -> Block:
     """Give a block the bounds of its response, if any may be censored."""
     if (bounds := bounds_of(block.response, limits)) is None:
         return block
-    return replace(block, response=_middles(bounds), bounds=bounds)
+    return replace(block, response=middles(bounds), bounds=bounds)
 
 
 def _extent(block: Block) -> Totals:

@@ -6,7 +6,7 @@ As with missing cells, the imputed values only decide where a search starts.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ..._typing import Array
 from ..data.rows import Block, LocalRows, Rows
@@ -85,21 +85,3 @@ def impute_censored(rows: Rows, fixed: Fixed) -> Rows:
     for _ in range(_STEPS):
         line = line.refitted(line(sample))
     return rows.mapped(line)
-
-
-def imputed_again(block: Block) -> Block:
-    """Impute a block again, by a few steps of stochastic EM with normal errors."""
-    assert block.bounds is not None
-    rows, weights = np.flatnonzero(block.is_censored), block.counts
-    origin, spreads = centre_and_spread(block, True)
-    design = block.stacked(origin)[:-1].T / spreads[:-1]
-    roots, y = np.sqrt(weights / weights.sum()), block.response[:, 0].astype(float)
-    least_squares = np.linalg.pinv(design * roots[:, None]) * roots
-    for _ in range(_STEPS):
-        centres = design @ (least_squares @ y)
-        if not (scale := np.linalg.norm(roots * (y - centres))) > 0:
-            break
-        ends = (block.bounds[rows].T - centres[rows]) / scale
-        draws = centres[rows] + scale * stats.truncnorm.ppf(_chances(len(rows)), *ends)
-        y[rows] = np.where(np.isfinite(draws), draws, y[rows])
-    return replace(block, response=y[:, None])

@@ -1,6 +1,7 @@
 """Fit the link that maps a bounded support onto the real line, before a warp."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import repeat
 from typing import Any
 
@@ -11,9 +12,12 @@ from ...distributions import Warp
 from ...distributions._rounding import reaches
 from ..data.rows import Block
 from ..data.standardise import medians
+from .censored_likelihood import Ends
+from .censored_warp import Scorer
 
 # The widths to try and the least margin, in units of the median distance to a bound.
 _WIDTHS, _LEAST_MARGIN = np.array([1.0, 4.0, 16.0, 64.0]), 1e-6
+_CENSORED_WIDTHS = np.append(_WIDTHS, 256.0)
 
 
 def ends_of(support: Mapping[Any, Any], width: int, n_levels: Array | None) -> Array:
@@ -37,29 +41,35 @@ def _link(ends: Array, widths: Any, margins: Any) -> Warp:
     return Warp(*line, support=ends, end_widths=widths, end_margins=margins)
 
 
-def _width_and_margin(ends: Array, values: Array, weights: Array) -> tuple[float, ...]:
+def _width_and_margin(
+    ends: Array, values: Array, weights: Array, censored: Ends | None = None
+) -> tuple[float, ...]:
     """Return the most normalising width, and half the least distance to a bound."""
     is_inside = ~(reaches(values, ends[0], -1) | reaches(values, ends[1], 1))
-    is_inside &= np.isfinite(values)
     values, weights = values[is_inside], weights[is_inside]
     if not (len(values) and np.isfinite(ends).any()):
         return (min(np.ptp(ends) / 4, 1.0),) * 2
     gaps = np.minimum(values - ends[0], ends[1] - values)
     typical, rounding = medians(gaps[None], weights).item(), np.spacing(ends)
     margin = max(gaps.min() / 2, _LEAST_MARGIN * typical, 4 * np.nanmax(abs(rounding)))
+    score = partial(_normality, values=values, weights=weights)
     widths = np.minimum(typical * _WIDTHS, 2.0 * gaps.max())
-    scores = [
-        _normality(_link(ends[None], width, margin), values, weights)
-        for width in widths
-    ]
-    return widths[np.argmax(scores) if np.ptp(values) else 0], margin
+    if censored is not None:
+        # The true values may lie far beyond those seen.
+        widths = np.minimum(typical * _CENSORED_WIDTHS, np.ptp(ends))
+        score = partial(Scorer(censored, False).log_likelihood, y=censored.values)
+    if not np.ptp(values):
+        return widths[0], margin
+    return max(widths, key=lambda w: score(_link(ends[None], w, margin))), margin
 
 
-@np.errstate(invalid="ignore")
+@np.errstate(all="ignore")
 def fit_link(sample: Block, ends: Array) -> Warp:
     """Return a `Warp` that applies only the link of the support ``ends``."""
-    values, weights = sample.response.astype(float), sample.counts
-    if sample.bounds is not None:
-        values, weights = sample.bounds.reshape(-1, 1), weights.repeat(2)
-    sizes = map(_width_and_margin, ends, values.T, repeat(weights))
+    if sample.is_censored.any():
+        seen = Ends.of(sample)
+        sizes = [_width_and_margin(ends[0], seen.values, seen.points.weights, seen)]
+    else:
+        columns = sample.response.astype(float).T
+        sizes = list(map(_width_and_margin, ends, columns, repeat(sample.counts)))
     return _link(ends, *zip(*sizes, strict=True))

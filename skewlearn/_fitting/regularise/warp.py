@@ -142,7 +142,8 @@ def candidate_warps(
         plain_likelihoods.append(plain.log_likelihood)
         if best.free.any() and best.criterion > plain.log_likelihood:
             count, each = round(best.counts.sum()), best.criterion / subsample.size
-            warps.append(FittedWarp(basis.export(best.shares), count, each))
+            warp = basis.in_units(basis.warp(best.shares))
+            warps.append(FittedWarp(warp, count, each))
         if family.radial.parameters:
             # A heavier tail without a warp may fit just as well.
             heavy = plain.changed(family=student(_HEAVY_NU)).refined(amount, _EM_STEPS)

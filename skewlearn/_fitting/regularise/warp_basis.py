@@ -112,19 +112,22 @@ class Basis:
         slopes = np.einsum("ia,ian->in", shares, self.slopes)
         return values, float(np.log(slopes).sum(axis=0) @ self.subsample.weights)
 
-    def export(self, shares: Array) -> Warp:
-        """Return the warp in the caller's units; it keeps the median and the IQR."""
-        centre, spread = self.subsample.centre, self.subsample.spread
+    def warp(self, shares: Array) -> Warp:
+        """Return a combination of the functions, as a warp of standardised values."""
         line, heights = (shares / self.sizes)[:, 0], (shares / self.sizes)[:, 1:]
-        raw = Warp(0 * centre, line, self.centres, self.widths, heights)
+        return Warp(0 * line, line, self.centres, self.widths, heights)
+
+    def in_units(self, raw: Warp) -> Warp:
+        """Return such a warp in the caller's units; it keeps the median and the IQR."""
+        centre, spread = self.subsample.centre, self.subsample.spread
         (low, middle, high), bent = raw(self.quartiles.T), raw.bent
         factor = np.ptp(self.quartiles, axis=1) / np.where(bent, high - low, 1.0)
-        slope = np.where(bent, factor * line, 1.0)
+        slope = np.where(bent, factor * raw.slope, 1.0)
         shift = bent * spread * (self.quartiles[:, 1] - factor * middle)
         return Warp(
             shift + centre * (1.0 - slope),
             slope,
-            centre[:, None] + spread[:, None] * self.centres,
-            spread[:, None] * self.widths,
-            (spread * factor)[:, None] * heights,
+            centre[:, None] + spread[:, None] * raw.centres,
+            spread[:, None] * raw.widths,
+            (spread * factor)[:, None] * raw.heights,
         )

@@ -18,7 +18,7 @@ from ..solve.objective import Evaluation, Objective
 
 # The weights κ of the prior Σ κ log (c / Σc). The first pulls toward the identity. The
 # second only stops the log-weight of a useless function from diverging to −∞.
-_LINEAR_PULL, _OTHER_PULL = 1.0, 0.02
+_LINEAR_PULL, OTHER_PULL = 1.0, 0.02
 
 
 def shares_of(x: Array, n_functions: int) -> Array:
@@ -45,7 +45,7 @@ class WarpLikelihood(Objective):
     def __post_init__(self) -> None:
         self.start = self.logits[self.free].ravel()
         self.shape = dim, size = self.slopes.shape[:2]
-        self.pulls = np.append(_LINEAR_PULL, np.full(size - 1, _OTHER_PULL))
+        self.pulls = np.append(_LINEAR_PULL, np.full(size - 1, OTHER_PULL))
         self.places = np.arange(dim * size).reshape(dim, size)[self.free, 1:].ravel()
 
     def point(self, x: Array) -> Array:
@@ -90,7 +90,7 @@ class WarpLikelihood(Objective):
         counts = np.zeros(self.shape[0])
         if len(x):
             information = self(x, 2).information + 1e-9 * np.eye(len(x))
-            by_prior = _OTHER_PULL * np.linalg.inv(information).diagonal()
+            by_prior = OTHER_PULL * np.linalg.inv(information).diagonal()
             by_rows = np.clip(1.0 - by_prior, 0.0, 1.0)
             counts[self.free] = by_rows.reshape(self.free.sum(), -1).sum(axis=1)
         return counts

@@ -12,16 +12,18 @@ from ..._families import SKEW_NORMAL, Family
 from ...distributions import Warp
 from ...distributions._derived.warp import after_link, warped_bounds
 from ...distributions._rows.table_law import observed_log_jacobian
-from ..data.rows import SMALL, Block, LocalRows, Rows, Totals
+from ..data.middles import at_middles
+from ..data.rows import Block, Rows, Totals
 from ..data.views import weighted_sum
 from ..em.subsample import Subsample, sample_for_em
 from ..em.subsample_fit import approximating
 from ..em.units import numeric_block
-from ..initial_imputation.censored import imputed_again
+from ..initial_imputation.censored import impute_censored
 from ..models.base import Model
 from ..models.parameters import Parameters
+from ..regularise.censored_warp import censored_warps
 from ..regularise.support import ends_of, fit_link
-from ..regularise.warp import FittedWarp, candidate_warps, fit_warp
+from ..regularise.warp import PARAMETER_COST, FittedWarp, candidate_warps
 from ..settings import Settings
 from .policy import fit_model
 from .report import FitResult
@@ -31,17 +33,11 @@ Builder = Callable[[Rows, Settings], Model]
 # fewer than _FEW_ROWS for each column of each law, the tail index is at most
 # _LIGHTEST_PER_ROOT · √n.
 _FEW_ROWS, _LIGHTEST_PER_ROOT = 50, 2.0
-_IMPUTATIONS = 8
 
 
 def _warped_block(warp: Warp, block: Block) -> Block:
     bounds = None if block.bounds is None else warped_bounds(warp, block.bounds)
     return replace(block, response=warp(block.response), bounds=bounds)
-
-
-def _unwarped_block(warp: Warp, block: Block) -> Block:
-    bounds = None if block.bounds is None else warp.inverse(block.bounds)
-    return replace(block, response=warp.inverse(block.response), bounds=bounds)
 
 
 def numeric_rows(rows: Rows, settings: Settings) -> Rows:
@@ -70,40 +66,24 @@ def log_jacobian(rows: Rows, warp: Warp | None) -> float:
     return float(rows.total(partial(_log_jacobian, warp)).sums[0]) * rows.unit
 
 
-def _subsample(rows: Rows) -> Subsample:
-    """Return the rows on which to choose a warp.
-
-    Censored values were imputed by a linear model, which would bias the warp towards
-    the identity. So the warp and the imputations are updated in turn, as in EM.
-    """
-    if not rows.is_censored:
-        return Subsample.of(rows)
-    sample: Rows = LocalRows(rows.sample(SMALL), sorted_up_to=0)
-    for _ in range(_IMPUTATIONS):
-        warp = fit_warp(Subsample.of(sample), SKEW_NORMAL).warp
-        if not warp.bent.any():
-            break
-        sample = warped_rows(sample, warp).mapped(imputed_again)
-        sample = sample.mapped(partial(_unwarped_block, warp))
-    return Subsample.of(sample)
-
-
 def warps_for(
     rows: Rows, settings: Settings, families: Sequence[Family], **options: Any
 ) -> list[FittedWarp]:
-    """Return the `candidate_warps` of the numeric columns, each after any link."""
-    numbers = numeric_rows(rows, settings)
-    if not settings.support or np.all(settings.n_levels):
-        return candidate_warps(_subsample(numbers), families, **options)
-    sample, n_levels = sample_for_em(rows), settings.n_levels
-    ends = ends_of(settings.support, sample.response.shape[1], n_levels)
-    if n_levels is not None:
-        ends = ends[n_levels == 0]
-    link = fit_link(numeric_block(n_levels, sample), ends)
-    linked = warped_rows(numbers, link)
+    """Return the candidate warps of the numeric columns, each after any link."""
+    numbers, link = numeric_rows(rows, settings), None
+    if settings.support and not np.all(settings.n_levels):
+        sample, n_levels = sample_for_em(rows), settings.n_levels
+        ends = ends_of(settings.support, sample.response.shape[1], n_levels)
+        if n_levels is not None:
+            ends = ends[n_levels == 0]
+        link = fit_link(numeric_block(n_levels, sample), ends)
+        numbers = warped_rows(numbers, link)
     if rows.is_censored:
-        linked = LocalRows(imputed_again(linked.sample(SMALL)), sorted_up_to=0)
-    warps = candidate_warps(_subsample(linked), families, **options)
+        warps = censored_warps(sample_for_em(numbers), families, has_zero=link is None)
+    else:
+        warps = candidate_warps(Subsample.of(numbers), families, **options)
+    if link is None:
+        return warps
     return [fitted._replace(warp=after_link(fitted.warp, link)) for fitted in warps]
 
 
@@ -121,7 +101,6 @@ def warps_to_try(
     for fitted in warps[1:]:
         bent = fitted.warp.bent
         settings.log(1, f"A warp bends {bent.sum()} of {len(bent)} columns")
-    # An EM fit treats imputed values as observed, so it cannot rank censored fits.
     if rows.is_censored or not prune:
         return warps
     # The EM fit lacks only the skewness, which at most doubles a density.
@@ -131,6 +110,10 @@ def warps_to_try(
 
 def best_warp(warps: list[FittedWarp], log_likelihoods: list[float], rows: Rows) -> int:
     """Return the index of the likeliest warp, or of the identity if AIC prefers it."""
+    if rows.is_censored:
+        # These range from a logarithm to a flexible warp, so each parameter must pay.
+        costs = PARAMETER_COST * np.array([fitted.n_parameters for fitted in warps])
+        return int(np.argmax(np.divide(log_likelihoods, rows.unit) - costs))
     best = int(np.argmax(log_likelihoods))
     gain = (log_likelihoods[best] - log_likelihoods[0]) / rows.unit
     return best if warps[0].warp.heights.any() or gain > warps[best].n_parameters else 0
@@ -152,7 +135,7 @@ def fit_under(
     n_laws: int,
 ) -> FitResult:
     """Fit a model to the warped rows, and report the original rows' log-likelihood."""
-    offset = log_jacobian(rows, warp)
+    offset, warped = log_jacobian(rows, warp), warped_rows(rows, warp)
     if warp.bent.any():
         # Convert the options that refer to the caller's columns.
         fixed, clusters = settings.fixed.sized(warp.dim), settings.clusters
@@ -163,7 +146,10 @@ def fit_under(
         settings = replace(
             settings, fixed=fixed, lightest_index=index, clusters=clusters
         )
-    result = fit_model(build(warped_rows(rows, warp), settings), earlier)
+        if rows.is_censored:
+            # Values that were imputed on a straight scale may be absurd on this one.
+            warped = impute_censored(warped.mapped(at_middles), fixed)
+    result = fit_model(build(warped, settings), earlier)
     return replace(
         result,
         parameters=replace(result.parameters, warp=warp),
