@@ -59,7 +59,9 @@ print(pd.DataFrame(scores).T.round(2))
 # right, the histogram is flat and stays within its band.
 fig, axes = plt.subplots(2, 3, figsize=(11, 6), sharey="row", layout="constrained")
 for (top, bottom), (name, model) in zip(axes.T, models.items(), strict=True):
-    QuantileFanDisplay.from_estimator(model, X_new, y_new, ax=top)
+    QuantileFanDisplay.from_estimator(
+        model, X_new, y_new, feature="mean radius", ax=top
+    )
     PITDisplay.from_estimator(model, X_new, y_new, ax=bottom)
     top.set_title(name)
 plt.show()

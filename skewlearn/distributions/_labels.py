@@ -4,11 +4,12 @@
 return an argument with its entries in the law's order, or unchanged if it has no names.
 """
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+
+from .._warnings import warn
 
 Labels = tuple[str, ...] | None
 
@@ -97,10 +98,10 @@ def by_name(values: Any, labels: Labels, name: str, *, weights: bool = False) ->
     # One dimension takes a table of any width, element by element.
     if is_dict or len(labels) not in (1, len(keys)):
         raise ValueError(f"{mismatch}. Rename it, or pass an array.")
-    warnings.warn(
-        f"{mismatch}, so it is read by position. Rename it, or pass an array.",
-        UserWarning,
-        stacklevel=4,
+    warn(
+        UserWarning(
+            f"{mismatch}, so it is read by position. Rename it, or pass an array."
+        )
     )
     return np.asarray(values)
 

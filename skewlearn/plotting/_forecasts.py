@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._estimators.fit_warnings import warn
 from .._estimators.regressor.forecasts import Forecasts, predicted_laws
 from .._input.containers import column_labels, column_names, column_of
 from .._input.dask_arrays import computed_together, row_for_row, take_rows
@@ -16,6 +15,7 @@ from .._input.options import check_number, check_probability
 from .._input.schema.frames import with_column
 from .._input.schema.numbers import numeric_column
 from .._typing import Array
+from .._warnings import warn
 from ..model_selection._scorers import final_step
 from ._canvas import Display, literal, pyplot, scatter
 

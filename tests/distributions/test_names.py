@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import skewlearn as sl
 from skewlearn.distributions import FiniteMixture, SkewT, Warp, WarpedLaw
+from skewlearn.inference import likelihood_ratio_test
 
 _RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame(
@@ -28,7 +29,7 @@ _LAWS = {
     "component": lambda: sl.SkewMixture(None, 1).fit(FRAME).distributions_[0],
     "levels": lambda: (
         sl.SkewMixture(sl.SkewNormalDensity(warp=True), 2)
-        .fit(FRAME.assign(pit=pd.Categorical(CLASSES)).iloc[:, [3, 0, 1, 2]])
+        .fit(FRAME.assign(pit=pd.Categorical(np.arange(200) % 3)).iloc[:, [3, 0, 1, 2]])
         .distribution_
     ),
     "class": lambda: sl.SkewDiscriminant().fit(FRAME, CLASSES).distributions_[1],
@@ -182,3 +183,11 @@ class TestAffineUnderAWarp:
     def test_a_sum_says_how_to_simulate(self):
         with pytest.raises(ValueError, match=r"columns \[1\].*rvs"):
             self.law.affine([0, 1, 1, 0])
+
+
+def test_the_columns_of_a_nested_regression():
+    X, y = FRAME[["gold", "tin"]], FRAME.oil
+    fits = [sl.SkewRegressor().fit(part, y) for part in (X[["tin"]], X)]
+    test = likelihood_ratio_test(*fits, X, y, null_columns=["tin"], n_resamples=0)
+    placed = likelihood_ratio_test(*fits, X, y, null_columns=[1], n_resamples=0)
+    assert test.statistic == pytest.approx(placed.statistic)

@@ -33,10 +33,10 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
         1 prints each start; 2 prints each iteration too.
     fixed : dict, optional
         Values at which to fix any of "location", "scale_matrix" and "alpha", in the
-        units of X; one number stands for a whole vector, and a Series or a frame is
-        read by name if X has names. ``{"alpha": 0}`` gives the family's symmetric law.
-        In a mixture they apply to every component. With ``warp`` the location passes
-        through it, and the scale matrix cannot be fixed.
+        units of X; one number stands for a whole vector, and a dict, Series or frame
+        is read by name if X has names. ``{"alpha": 0}`` gives the family's symmetric
+        law. In a mixture they apply to every component. With ``warp`` the location
+        passes through it, and the scale matrix cannot be fixed.
     shrinkage : "auto" or float, default=0
         The share, from 0 to 1, by which the scale matrix is pulled toward its diagonal.
         "auto" takes the share under which each row is likeliest, given the others.
@@ -53,9 +53,10 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
         to row, see :func:`censored`.
     support : (lower, upper) or dict, optional
         With ``warp``: the ends between which the law lies, either of which may be None.
-        One pair serves every column, and a dict gives pairs by name or position; in a
-        regression, of y. A value beyond an end is an error in ``fit``, and has density
-        0 afterwards. One on an end is scored as if just inside; see :doc:`/columns`."""
+        One pair serves every column, and a dict, Series or frame gives pairs by name or
+        position; in a regression, of y. A value beyond an end is an error in ``fit``,
+        and has density 0 afterwards. One on an end, up to rounding, is scored as if
+        just inside; see :doc:`/columns`."""
 
 _TAIL_OPTIONS = """nu : float, optional
         A fixed tail parameter ν; None estimates it. For "t" and "slash",

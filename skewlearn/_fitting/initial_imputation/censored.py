@@ -61,7 +61,10 @@ class _Line:
         design, (y,) = np.split(block.stacked(self.origin), [-1])
         sizes = np.abs(y - self.coefficients @ design) / (3.0 * self.scale)
         roots = np.sqrt(block.counts) / np.maximum(sizes, 1.0)
-        units = np.abs(design).max(axis=1) + 1e-300
+        # A rare dummy may be 0 in the whole sample, and 1 in other rows. Its slope is
+        # then rounding error, which an infinite unit turns into 0.
+        units = np.abs(design).max(axis=1)
+        units[units == 0] = np.inf
         coefficients = np.linalg.lstsq((design * roots).T / units, y * roots)[0] / units
         errors = np.abs(y - coefficients @ design)
         typical = max(medians(errors[None], block.weights).item(), 0.2 * self.scale)

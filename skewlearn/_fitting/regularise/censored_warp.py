@@ -1,8 +1,8 @@
 """Choose the warp of one censored response, by the censored likelihood.
 
 No row shows the shape of a warp beyond a censoring limit, yet predictions depend on it
-there. A flexible warp would carry its noise into that range. So a logarithm and a
-power, which go on as they began, are candidates too, and they cost fewer parameters.
+there. A flexible warp would carry its noise into that range. So a logarithm, a
+power and an arcsinh, which go on as they began, are candidates too, at a lower cost.
 """
 
 import math
@@ -26,6 +26,8 @@ _FAR = 200.0
 _POWER_TERMS, _POWER_SPAN = 12, 1e10
 # The start of a shifted logarithm lies at most this many ranges from the values.
 _LARGEST_GAP = 10.0
+# In spreads. The likelihood is unbounded as an arcsinh narrows onto one value.
+_NARROWEST_ARCSINH = 0.05
 
 
 def _logarithm(start: float, gap: float, far: float) -> Warp:
@@ -95,24 +97,45 @@ class Scorer:
             math.log(max(_LARGEST_GAP * far / _FAR, step)),
         )
 
+    def arcsinh(self, far: float) -> FittedWarp:
+        """Search the centre and the width of a warp that is a logarithm both ways."""
+        least = math.log(max(self.ends.points.steps.item(), _NARROWEST_ARCSINH))
+
+        def make(x: Array) -> Warp:
+            return Warp(
+                0.0, 1.0 / far, x[0], math.exp(max(min(x[1], 20.0), least)), 1.0
+            )
+
+        options = {
+            "initial_simplex": np.eye(3, 2),
+            "xatol": 0.1,
+            "fatol": 0.1,
+            "maxfev": 50,
+        }
+        best = optimize.minimize(
+            lambda x: -self.log_likelihood(make(x)),
+            [0, 0],
+            method="Nelder-Mead",
+            options=options,
+        )
+        return self.fitted(make(best.x), 3, -best.fun)
+
     def flexible(self, basis: Basis) -> FittedWarp:
         """Fit a combination of the functions of a basis."""
         functions = basis.values[0], basis.slopes[0]
         objective = CensoredLikelihood(self.ends, *functions, self.is_heavy)
         point, value = objective.maximum()
-        count = max(round(objective.freedom(point)), 2) + 1 if np.isfinite(value) else 0
+        count = max(round(objective.freedom(point)), 3) + 1 if np.isfinite(value) else 0
         return self.fitted(basis.warp(objective.point(point)[None]), count, value)
 
 
 # Trial points may overflow; the solver rejects whatever is not finite.
 @np.errstate(all="ignore")
-def censored_warps(
-    sample: Block, families: Sequence[Family], has_zero: bool = True
-) -> list[FittedWarp]:
+def censored_warps(sample: Block, families: Sequence[Family]) -> list[FittedWarp]:
     """Return the identity, the logarithm, and each family's best other warps.
 
     The errors here are symmetric, so the caller must choose by its own likelihood. The
-    logarithm and the powers need positive values, on a scale that ``has_zero``.
+    logarithm and the powers need positive values.
     """
     ends, identity = Ends.of(sample), FittedWarp.identity(1)
     points = ends.points
@@ -120,7 +143,7 @@ def censored_warps(
         return [identity]
     zero, far = -(points.centre / points.spread).item(), _FAR * np.ptp(points.values)
     gap = ends.apart_from(0).min(initial=np.inf) - zero
-    is_positive = has_zero and 0 < gap < far
+    is_positive = 0 < gap < far
     logarithm = [FittedWarp(_logarithm(zero, gap, far), 1, 0.0)] if is_positive else []
     warps = logarithm.copy()
     for family in families:
@@ -128,6 +151,7 @@ def censored_warps(
         least = max(scorer.fitted(*each[:2]).score for each in [identity, *logarithm])
         sides = [side for side in (0, 1) if len(ends.apart_from(side))]
         simple = [scorer.shifted_logarithm(side, far) for side in sides]
+        simple.append(scorer.arcsinh(far))
         if is_positive:
             simple.append(
                 scorer.best_of(lambda t: _power(zero, gap, far, t), 0.02, 0.98)

@@ -46,6 +46,7 @@ def _width_and_margin(
 ) -> tuple[float, ...]:
     """Return the most normalising width, and half the least distance to a bound."""
     is_inside = ~(reaches(values, ends[0], -1) | reaches(values, ends[1], 1))
+    is_inside &= ~np.isnan(values)
     values, weights = values[is_inside], weights[is_inside]
     if not (len(values) and np.isfinite(ends).any()):
         return (min(np.ptp(ends) / 4, 1.0),) * 2
@@ -64,12 +65,14 @@ def _width_and_margin(
 
 
 @np.errstate(all="ignore")
-def fit_link(sample: Block, ends: Array) -> Warp:
-    """Return a `Warp` that applies only the link of the support ``ends``."""
-    if sample.is_censored.any():
-        seen = Ends.of(sample)
-        sizes = [_width_and_margin(ends[0], seen.values, seen.points.weights, seen)]
-    else:
+def fit_links(sample: Block, ends: Array) -> list[Warp]:
+    """Return the warps to try that apply only the link of the support ``ends``."""
+    if not sample.is_censored.any():
         columns = sample.response.astype(float).T
-        sizes = list(map(_width_and_margin, ends, columns, repeat(sample.counts)))
-    return _link(ends, *zip(*sizes, strict=True))
+        sizes = map(_width_and_margin, ends, columns, repeat(sample.counts))
+        return [_link(ends, *zip(*sizes, strict=True))]
+    seen = Ends.of(sample)
+    width, margin = _width_and_margin(ends[0], seen.values, seen.points.weights, seen)
+    # A link's bend would carry on past the censoring limit. So the first link is too
+    # narrow to bend the values, and leaves the shape to the warp.
+    return [_link(ends, each, margin) for each in (margin / 2, width)]

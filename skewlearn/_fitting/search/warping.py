@@ -22,7 +22,7 @@ from ..initial_imputation.censored import impute_censored
 from ..models.base import Model
 from ..models.parameters import Parameters
 from ..regularise.censored_warp import censored_warps
-from ..regularise.support import ends_of, fit_link
+from ..regularise.support import ends_of, fit_links
 from ..regularise.warp import PARAMETER_COST, FittedWarp, candidate_warps
 from ..settings import Settings
 from .policy import fit_model
@@ -70,21 +70,25 @@ def warps_for(
     rows: Rows, settings: Settings, families: Sequence[Family], **options: Any
 ) -> list[FittedWarp]:
     """Return the candidate warps of the numeric columns, each after any link."""
-    numbers, link = numeric_rows(rows, settings), None
-    if settings.support and not np.all(settings.n_levels):
-        sample, n_levels = sample_for_em(rows), settings.n_levels
-        ends = ends_of(settings.support, sample.response.shape[1], n_levels)
-        if n_levels is not None:
-            ends = ends[n_levels == 0]
-        link = fit_link(numeric_block(n_levels, sample), ends)
-        numbers = warped_rows(numbers, link)
-    if rows.is_censored:
-        warps = censored_warps(sample_for_em(numbers), families, has_zero=link is None)
-    else:
-        warps = candidate_warps(Subsample.of(numbers), families, **options)
-    if link is None:
-        return warps
-    return [fitted._replace(warp=after_link(fitted.warp, link)) for fitted in warps]
+    numbers = numeric_rows(rows, settings)
+
+    def candidates(linked: Rows) -> list[FittedWarp]:
+        if rows.is_censored:
+            return censored_warps(sample_for_em(linked), families)
+        return candidate_warps(Subsample.of(linked), families, **options)
+
+    if not settings.support or np.all(settings.n_levels):
+        return candidates(numbers)
+    sample, n_levels = sample_for_em(rows), settings.n_levels
+    ends = ends_of(settings.support, sample.response.shape[1], n_levels)
+    if n_levels is not None:
+        ends = ends[n_levels == 0]
+    # A second link is one more choice, so it counts as a parameter.
+    return [
+        FittedWarp(after_link(warp, link), count + extra, score)
+        for extra, link in enumerate(fit_links(numeric_block(n_levels, sample), ends))
+        for warp, count, score in candidates(warped_rows(numbers, link))
+    ]
 
 
 def warps_to_try(
