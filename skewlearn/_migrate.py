@@ -10,7 +10,7 @@ Each format added to the one before:
 6. Fits have categories, and densities a support. An imputer knows the kinds of its
    columns and the bounds of its fills.
 7. A regression's scale and skewness may vary by row.
-8. One schema describes the columns.
+8. One schema describes the columns. The CV regressor has a scale forest.
 
 A frozen law needs nothing here: what a later format added is an optional argument.
 """
@@ -76,6 +76,8 @@ def _later_attributes(state: State, classes: set[str]) -> State:
         added |= {"background_": None, "background_weight_": 0.0, "discount_": 0.0}
         added |= {"_background_levels_": [], "_ties_": ()}
         added["_tables_"] = [[] for _ in state["classes_"]]
+    if "SkewRegressorCV" in classes:
+        added["_scale_forest_"] = None
     if "SkewOutlierDetector" in classes:
         added |= {"_reference_": None, "_tails_": None}
     if "SkewImputer" in classes and "_bounds_" not in state:

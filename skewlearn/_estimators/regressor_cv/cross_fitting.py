@@ -1,6 +1,5 @@
 """Predict each row by a centre that was fitted without it."""
 
-import inspect
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn import config_context
 from sklearn.base import clone
-from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 
 from ..._input.containers import select_rows
-from ..._input.folds import Folds, group_codes
+from ..._input.folds import Folds, group_codes, has_rows
 from ..._typing import Array
 from .features import Features
+from .routing import Routes
 from .stack import fit_stack, stack_outputs
 
 Split = tuple[Array, Array]
@@ -23,23 +22,38 @@ _LARGEST_COUNT = 20
 
 
 class Centre(NamedTuple):
-    """How to fit a centre to some rows of a table, and how to predict others."""
+    """How to fit a centre to some rows, by their numbers, and how to predict others."""
 
-    take: Callable[[Array], Any]
-    fit: Callable[[Any, Array, Array], Any]
-    outputs: Callable[[Any, Any], Array]
+    fit: Callable[[Array, Array], Any]  # takes the whole y, and the rows
+    outputs: Callable[[Any, Array], Array]
 
     @classmethod
-    def default(cls, features: Features, seed: int) -> "Centre":
+    def default(cls, features: Features, weights: Array, seed: int) -> "Centre":
         """Return the default centre, which is the stack of seven models."""
-        return cls(features.take, partial(fit_stack, seed=seed), stack_outputs)
+        return cls(
+            lambda y, rows: fit_stack(
+                features.take(rows), y[rows], weights[rows], seed
+            ),
+            lambda stack, rows: stack_outputs(stack, features.take(rows)),
+        )
 
     @classmethod
-    def given(cls, estimator: Any, X: Any, is_weighted: bool) -> "Centre":
+    def given(cls, estimator: Any, X: Any, routes: Routes) -> "Centre":
         """Return the caller's estimator, which sees X as it came."""
-        name = _weight_parameter(estimator) if is_weighted else None
-        fit = partial(_fit, estimator, name)
-        return cls(partial(select_rows, X), fit, given_outputs)
+
+        def fit(y: Array, rows: Array) -> Any:
+            params = {
+                name: select_rows(value, rows) if has_rows(value, len(y)) else value
+                for name, value in routes.centre.items()
+            }
+            with config_context(enable_metadata_routing=routes.is_routed):
+                fitted = clone(estimator)
+                fitted.fit(select_rows(X, rows), y[rows], **params)
+            return fitted
+
+        return cls(
+            fit, lambda fitted, rows: given_outputs(fitted, select_rows(X, rows))
+        )
 
 
 def ratios(weights: Array) -> Array:
@@ -49,27 +63,6 @@ def ratios(weights: Array) -> Array:
     """
     least = max(weights[weights > 0].min(), 1e-100 * weights.max())
     return np.maximum((weights / least).round(9), weights > 0)
-
-
-def _weight_parameter(estimator: Any) -> str:
-    if isinstance(estimator, Pipeline):
-        name, last = estimator.steps[-1]
-        return f"{name}__{_weight_parameter(last)}"
-    parameters = inspect.signature(estimator.fit).parameters.values()
-    if any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters):
-        return "sample_weight"
-    raise ValueError(
-        f"{type(estimator).__name__} takes no sample_weight. Use an estimator that "
-        "does, or fit without weights."
-    )
-
-
-def _fit(estimator: Any, name: str | None, X: Any, y: Array, weights: Array) -> Any:
-    # The weights are for the estimator whether or not it has asked for them.
-    with config_context(enable_metadata_routing=False):
-        fitted = clone(estimator)
-        fitted.fit(X, y, **({} if name is None else {name: weights}))
-    return fitted
 
 
 def given_outputs(estimator: Any, X: Any) -> Array:
@@ -84,15 +77,15 @@ def given_outputs(estimator: Any, X: Any) -> Array:
 
 
 def splits(
-    cv: Any, X: Any, y: Array, groups: Any, counted: Array, seed: int
+    cv: Any, X: Any, y: Array, params: dict[str, Any], counted: Array, seed: int
 ) -> list[Split]:
     """Return the training and held-out rows of each split, among the ``counted``.
 
     The shuffle starts from the order of ``counted``, not from that of the table.
     """
-    if groups is not None:
-        group_codes(groups, len(y))  # a splitter may ignore groups that are invalid
-    pairs = Folds(cv, seed).of_rows(X, y, {"groups": groups}, len(y), counted)
+    if params["groups"] is not None:
+        group_codes(params["groups"], len(y))  # a splitter may ignore invalid groups
+    pairs = Folds(cv, seed).of_rows(X, y, params, len(y), counted)
     found = [(train, test) for train, test in pairs if len(train) and len(test)]
     if any(np.isin(test, train).any() for train, test in found):
         raise ValueError(
@@ -107,9 +100,17 @@ def splits(
     return found
 
 
-def _fold(centre: Centre, y: Array, weights: Array, train: Array, test: Any) -> Any:
-    fitted = centre.fit(centre.take(train), y[train], weights[train])
-    return fitted if test is None else centre.outputs(fitted, centre.take(test))
+def first_splits(folds: list[Split]) -> Array:
+    """Return the first split that holds out each of the held-out rows, in turn."""
+    tests = [test for _, test in folds]
+    numbers = np.repeat(np.arange(len(tests)), list(map(len, tests)))
+    _, firsts, places = np.unique(np.concatenate(tests), True, True)
+    return numbers[firsts][places]
+
+
+def _fold(centre: Centre, y: Array, train: Array, test: Array | None) -> Any:
+    fitted = centre.fit(y, train)
+    return fitted if test is None else centre.outputs(fitted, test)
 
 
 def as_counts(weights: Array, rows: Array) -> Array:
@@ -123,10 +124,9 @@ def as_counts(weights: Array, rows: Array) -> Array:
 
 
 def cross_fit(
-    centre: Centre, y: Array, weights: Array, folds: list[Split], **parallel: Any
-) -> tuple[Any, Array, Array]:
-    """Return the centre fitted to all rows, the held-out rows, and their outputs."""
-    jobs = [(np.flatnonzero(weights), None), *folds]
-    run = partial(delayed(_fold), centre, y, weights)
-    whole, *outputs = Parallel(**parallel)(run(*job) for job in jobs)
-    return whole, np.concatenate([test for _, test in folds]), np.vstack(outputs)
+    centre: Centre, y: Array, used: Array, folds: list[Split], **parallel: Any
+) -> tuple[Any, Array]:
+    """Return the centre fitted to all ``used`` rows, and its outputs split by split."""
+    run = partial(delayed(_fold), centre, y)
+    whole, *outputs = Parallel(**parallel)(run(*job) for job in [(used, None), *folds])
+    return whole, np.vstack(outputs)

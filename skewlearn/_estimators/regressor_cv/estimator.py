@@ -1,6 +1,7 @@
 """Regression that predicts a whole skewed law for each row, about any centre."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from functools import partial
 from typing import Any, Self
 
@@ -12,9 +13,11 @@ from sklearn.utils import (
     Tags,
     check_array,
     check_consistent_length,
+    gen_batches,
     get_tags,
     indexable,
 )
+from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from ..._fitting.data.standardise import check_magnitude
@@ -46,13 +49,17 @@ from .cross_fitting import (
     Centre,
     as_counts,
     cross_fit,
+    first_splits,
     given_outputs,
     ratios,
     splits,
 )
 from .features import Encoder
+from .gross_errors import without_gross_errors
 from .residual_law import ResidualLaw
-from .selection import HeldOut, select, summarise
+from .routing import route, router
+from .scale_forest import predicted_sizes
+from .selection import HeldOut, Outputs, select
 from .stack import MEMBERS, stack_outputs
 
 _NO_TARGET = "Drop the rows whose y is missing."
@@ -214,7 +221,12 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         return self._schema_.encode_readable(X)
 
     def fit(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None, groups: Any = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: Any = None,
+        groups: Any = None,
+        **params: Any,
     ) -> Self:
         """Cross-fit the centre, and fit the law of its errors.
 
@@ -231,6 +243,8 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         groups : array-like of shape (n_samples,), optional
             Labels of dependent rows, which are held out together. The laws are then
             those of rows from new groups.
+        **params : dict
+            Under metadata routing, whatever else ``estimator`` or ``cv`` requests.
 
         Returns
         -------
@@ -239,13 +253,32 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         """
         with restored_on_failure(self):
             density = self._checked_density()
-            X, *rest = computed_together(*row_for_row(X, y, sample_weight, groups))
-            held = self._cross_fit(density.settings, *indexable(X), *rest)
+            tables = row_for_row(X, y, sample_weight, groups, *params.values())
+            X, y, sample_weight, groups, *rest = computed_together(*tables)
+            given = dict(zip(params, rest, strict=True))
+            (X,) = indexable(X)
+            held = self._cross_fit(density.settings, X, y, sample_weight, groups, given)
             self._fit_law(held, density)
         return self
 
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return how ``fit`` routes metadata to itself, the centre and the splitter.
+
+        Returns
+        -------
+        MetadataRouter
+            The routes.
+        """
+        return router(self, deepcopy(super().get_metadata_routing()))
+
     def _cross_fit(
-        self, settings: Settings, X: Any, y: Any, sample_weight: Any, groups: Any
+        self,
+        settings: Settings,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        groups: Any,
+        params: dict[str, Any],
     ) -> HeldOut:
         """Check the data, fit the centre, and return its held-out predictions."""
         is_given, is_weighted = self.estimator is not None, sample_weight is not None
@@ -265,19 +298,34 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         check_magnitude(np.array([np.ptp(y[counted]) or 1.0]))
         check_inside(Table(y, None, weights), settings)
 
-        folds, relative = splits(self.cv, X, y, groups, counted, seed), ratios(weights)
+        routes = route(self, weights if is_weighted else None, groups, params)
+        folds = splits(self.cv, X, y, routes.split, counted, seed)
+        relative, rows = ratios(weights), np.concatenate([test for _, test in folds])
         encoder = Encoder.of(values[counted], relative[counted], self._schema_.n_levels)
         self._encoder_, features = encoder._asdict(), encoder(values)
-        run = partial(cross_fit, folds=folds, n_jobs=jobs, verbose=verbose)
+        centre = Centre.default(features, relative, seed)
         if is_given:
-            centre = Centre.given(self.estimator, X, is_weighted)
-            self.estimator_, rows, outputs = run(centre, y, weights)
-        else:
-            centre = Centre.default(features, seed)
-            self._stack_, rows, outputs = run(centre, y, relative)
-        predictions, spreads = np.hsplit(outputs, [1 if is_given else len(MEMBERS)])
-        counts = as_counts(weights, rows)
-        return HeldOut(predictions, spreads, features.take(rows), y[rows], counts)
+            centre = Centre.given(self.estimator, X, routes)
+        run = partial(
+            cross_fit,
+            centre,
+            used=np.sort(counted),
+            folds=folds,
+            n_jobs=jobs,
+            verbose=verbose,
+        )
+        n_members = 1 if is_given else len(MEMBERS)
+        whole, outputs = run(y)
+        y, warnings = without_gross_errors(y, weights, rows, outputs[:, :n_members])
+        for warning in warnings:
+            warn(warning)
+            whole, outputs = run(y)
+        setattr(self, "estimator_" if is_given else "_stack_", whole)
+        predictions, spreads = np.hsplit(outputs, [n_members])
+        found = Outputs(predictions, spreads, spreads[:, :0], features.take(rows))
+        held = HeldOut(found, y[rows], as_counts(weights, rows))
+        self._scale_forest_, held = held.with_sizes(first_splits(folds), seed)
+        return held
 
     def _fit_law(self, held: HeldOut, density: Specification) -> None:
         best, warnings = select(held, density)
@@ -310,17 +358,23 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         """
         check_is_fitted(self, "distribution_")
         (X,), is_given = indexable(computed(X)), hasattr(self, "estimator_")
-        features = Encoder(**self._encoder_)(self._rows(X, is_given))
-        if is_given:
-            outputs, shares = given_outputs(self.estimator_, X), np.ones(1)
-        else:
-            outputs = stack_outputs(self._stack_, features)
-            shares = np.array([self.stack_weights_[name] for name in MEMBERS])
-        predictions, spreads = np.hsplit(outputs, [len(shares)])
-        rows = summarise(predictions, spreads, features, shares, self.warp_)
-        family = Direct.of(self.distribution_).family
-        parameters = ResidualLaw(**self._residual_law_)(rows, family)
-        return PredictiveLaw(self.distribution_, *parameters, self.warp_)
+        values, family = self._rows(X, is_given), Direct.of(self.distribution_).family
+        given = given_outputs(self.estimator_, X) if is_given else None
+        encoder, law = Encoder(**self._encoder_), ResidualLaw(**self._residual_law_)
+        shares = np.array(
+            [1.0] if is_given else [self.stack_weights_[name] for name in MEMBERS]
+        )
+        location, scale, alpha = parameters = np.empty((3, len(values)))
+        for rows in gen_batches(len(values), encoder.block_rows):
+            features = encoder(values[rows])
+            outputs = (
+                stack_outputs(self._stack_, features) if given is None else given[rows]
+            )
+            predictions, spreads = np.hsplit(outputs, [len(shares)])
+            sizes = predicted_sizes(self._scale_forest_, features)
+            found = Outputs(predictions, spreads, sizes, features)
+            parameters[:, rows] = law(found.blended(shares, self.warp_), family)
+        return PredictiveLaw(self.distribution_, location, scale, alpha, self.warp_)
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the mean of each row's law; if ν is fixed too low for one, the median.

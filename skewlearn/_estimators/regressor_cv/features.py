@@ -1,6 +1,6 @@
 """Turn a table with levels and holes into standardised numbers, ranks and flags."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ..._typing import Array
 
 _LEVELS = (np.arange(100) + 0.5) / 100
 _MOST_LEVELS = 100  # of a column; rarer ones get no flag
+_BLOCK_CELLS = 2**20
 _FARTHEST = 1e6  # in spreads; trees work in single precision
 
 
@@ -51,6 +52,9 @@ class Encoder(NamedTuple):
     flagged: Array  # the column of each flag
     marks: Array  # and the value that sets it, which is NaN for a hole
     coded: Array  # the positions of the columns with more levels than flags
+    # A released fit has neither of these, and matches the marks exactly.
+    others: Any = np.nan  # for a flag of a column of two numbers, the number that is 0
+    averages: Any = 0.0  # of each flag, which a hole in its column gets
 
     @classmethod
     def of(cls, values: Array, weights: Array, n_levels: Array | None) -> "Encoder":
@@ -60,21 +64,21 @@ class Encoder(NamedTuple):
             is_seen = ~np.isnan(column)
             distinct, counts = np.unique(column[is_seen], return_counts=True)
             if is_seen.any() and not is_seen.all():
-                flags.append((j, np.nan))
+                flags.append((j, np.nan, np.nan))
             if n_levels is not None and n_levels[j]:
                 commonest = np.argsort(-counts, kind="stable")[:_MOST_LEVELS]
-                flags += [(j, distinct[k]) for k in commonest if counts[k] > 1]
+                flags += [(j, distinct[k], np.nan) for k in commonest if counts[k] > 1]
                 coded += [j] * int(np.count_nonzero(counts > 1) > _MOST_LEVELS)
             elif len(distinct) == 2:
-                flags.append((j, distinct[1]))
+                flags.append((j, distinct[1], distinct[0]))
             elif len(distinct) > 2:
                 numeric.append(j)
                 knots.append(percentiles(column[is_seen], weights[is_seen]))
                 spreads.append(spread_of(knots[-1], distinct))
                 # Extrapolate by at most the range of the training values.
                 ends.append(distinct[[0, -1]] + np.ptp(distinct) * np.array([-1, 1]))
-        flagged, marks = np.reshape(flags, (-1, 2)).T
-        return cls(
+        flagged, marks, others = np.reshape(flags, (-1, 3)).T
+        encoder = cls(
             np.array(numeric, int),
             np.reshape(knots, (-1, len(_LEVELS))),
             np.array(spreads),
@@ -82,14 +86,33 @@ class Encoder(NamedTuple):
             flagged.astype(int),
             marks,
             np.array(coded, int),
+            others,
         )
+        seen = weights @ ~np.isnan(values)
+        # Rounded, since trees can change with the last bit.
+        averages = weights @ encoder._flags(values) / seen[encoder.flagged]
+        return encoder._replace(averages=averages.round(6))
+
+    @property
+    def block_rows(self) -> int:
+        """How many rows to predict at once, so that memory is bounded."""
+        # A number becomes about 16 columns of splines, and the kernel adds 100.
+        return 1 + _BLOCK_CELLS // (100 + 16 * len(self.numeric) + len(self.flagged))
+
+    @np.errstate(over="ignore")
+    def _flags(self, values: Array) -> Array:
+        cells = values[:, self.flagged]
+        # A column of two numbers is still a number: 0 at one, 1 at the other.
+        places = ((cells - self.others) / (self.marks - self.others)).clip(-1.0, 2.0)
+        flags = np.where(np.isnan(self.others), cells == self.marks, places)
+        flags = np.where(np.isnan(cells), self.averages, flags)
+        return np.where(np.isnan(self.marks), np.isnan(cells), flags)
 
     def __call__(self, values: Array) -> Features:
         medians, numbers = self.knots[:, len(_LEVELS) // 2], values[:, self.numeric]
         numbers = np.where(np.isnan(numbers), medians, numbers).clip(*self.ends.T)
         shares = np.reshape(list(map(ranks, self.knots, numbers.T)), numbers.T.shape).T
-        cells = values[:, self.flagged]
-        flags = np.where(np.isnan(self.marks), np.isnan(cells), cells == self.marks)
         standard = ((numbers - medians) / self.spreads).clip(-_FARTHEST, _FARTHEST)
         codes = np.nan_to_num(values[:, self.coded], nan=-1.0)
-        return Features(standard, (shares - 0.5) * np.sqrt(12.0), 1.0 * flags, codes)
+        flags = self._flags(values)
+        return Features(standard, (shares - 0.5) * np.sqrt(12.0), flags, codes)

@@ -29,6 +29,7 @@ from ..._fitting.solve.reparametrised import Reparametrised
 from ..._typing import Array
 from ...distributions._numerics.varying_slant import means
 from .features import Features, percentiles, ranks
+from .scale_forest import LEAST_SIZE
 from .stack import residual_scale
 
 # The priors' precisions: of a slope in the prediction or a spread, of α and its slope,
@@ -36,12 +37,18 @@ from .stack import residual_scale
 _SLOPE, _ALPHA, _ALPHA_SLOPE = 30.0, 0.5, 5.0
 _FEATURE, _FEATURE_PER_COLUMN = 100.0, 8.0
 _MEDIAN_FACTOR = 2.0  # the median only corrects the centre, so its prior is tighter
+# The forest's log-size is in this unit, so that the prior allows it a slope of 1.
+_SIZE_UNIT = 0.25
 # With more columns the prior would leave them no effect, and the Hessian is slow.
 _MOST_COLUMNS = 400
-_FLOOR = 1e-6  # of the residuals' typical variance
+_FLOOR = 1e-6  # of the residuals' variance in the quietest rows
 # The tail index stays above 2, or the mean would be erratic. It stays below the square
 # root of the number of rows, as a small sample cannot show that the tail is light.
+# With under 100 rows the bound is 10, or Student's n − 1 if that is less.
 _HEAVIEST_INDEX, _LEAST_LIGHTEST_INDEX = 2.1, 10.0
+# A law fits new rows worse than the n that it was fitted to, so its scale is multiplied
+# by 1 + this / n. It is about the number of parameters that the priors leave free.
+_SPENT_ROWS = 6.0
 
 
 class Summaries(NamedTuple):
@@ -49,6 +56,7 @@ class Summaries(NamedTuple):
 
     centre: Array
     spreads: Array  # among its trees: one column, or none
+    sizes: Array  # of the residuals, by the scale forest: one column, or none
     features: Features
 
 
@@ -66,7 +74,7 @@ class ResidualLaw(NamedTuple):
     scale_ends: Any = None
 
     def columns(self, rows: Summaries) -> Array:
-        """Return the prediction, its squared rank, the log-spreads and the features."""
+        """Return the prediction, its squared rank, two log-spreads and the features."""
         ranked = rows.features.ranks
         features = np.hstack([ranked, 0.5 * ranked**2, rows.features.flags])
         return np.column_stack(
@@ -74,6 +82,7 @@ class ResidualLaw(NamedTuple):
                 (rows.centre - self.knots[len(self.knots) // 2]) / self.unit,
                 (ranks(self.knots, rows.centre) - 0.5) ** 2,
                 np.log(rows.spreads / self.unit + 0.1),
+                np.log(rows.sizes / self.unit + LEAST_SIZE),
                 features[:, : None if features.shape[1] <= _MOST_COLUMNS else 0],
             ]
         )
@@ -103,7 +112,8 @@ class ResidualLaw(NamedTuple):
 
 def _free_tail(settings: Settings, n_rows: float, reach: float) -> FreeTail:
     family, radial = settings.family, settings.family.radial
-    lightest = max(math.sqrt(n_rows), _LEAST_LIGHTEST_INDEX)
+    student = min(max(n_rows - 1.0, 3.0), _LEAST_LIGHTEST_INDEX)
+    lightest = max(math.sqrt(n_rows), student)
     tail = FreeTail.of(family, settings.free, reach, lightest)
     if math.isinf(radial.tail_index):
         return tail
@@ -123,10 +133,12 @@ def fit_residual_law(
     residuals, n_rows = y - rows.centre, float(weights.sum())
     unit = max(residual_scale(residuals, weights), 1e-12 * np.abs(y).max())
     law = ResidualLaw(unit, percentiles(rows.centre, weights))
-    columns, n_summaries = law.columns(rows), 2 + rows.spreads.shape[1]
+    columns, first_size = law.columns(rows), 2 + rows.spreads.shape[1]
+    n_summaries = first_size + rows.sizes.shape[1]
     averages = np.average(columns, axis=0, weights=weights)
     sizes = np.sqrt(np.average((columns - averages) ** 2, axis=0, weights=weights))
     sizes[n_summaries:] = 1.0  # a rare level must not get a looser prior
+    sizes[first_size:n_summaries] = _SIZE_UNIT
     ends = np.array([columns.min(axis=0), columns.max(axis=0)])
     law = law._replace(averages=averages, sizes=np.maximum(sizes, 1e-6), ends=ends)
     design, z = law.design(rows), residuals / unit
@@ -150,21 +162,24 @@ def fit_residual_law(
     by_slant = [_ALPHA, _ALPHA_SLOPE] if alpha is None else [0.0]
     ridge = by_median[:n_median] + by_scale + by_slant
     u = np.vstack([z, design[:n_median], design, design[: len(slant)]])
+    quietest = np.clip(rows.sizes.min(initial=unit) / unit, 1e-3, 1.0)
     whole = DistributionalLikelihood(
         start,
         Sample(u, weights, n_rows),
         tail,
         Penalty(settings.penalty or 0.0),
-        Regularisation(_FLOOR, ridge, size),
+        Regularisation(_FLOOR * quietest**2, ridge, size),
     )
     fixed = whole.slant_variables[0][: 0 if alpha is None else None]
     objective = Reparametrised(whole, np.delete(np.arange(len(whole.start)), fixed))
     end = maximize(objective, settings.tol, settings.max_iter)
     point = objective.point(end.point).with_radial(settings.family.radial)
-    log_scales = point.log_scale @ design
+    log_scale = point.log_scale.copy()
+    log_scale[0] += math.log1p(_SPENT_ROWS / n_rows)
+    log_scales = log_scale @ design
     law = law._replace(
         median=point.location,
-        log_scale=point.log_scale,
+        log_scale=log_scale,
         slant=point.slant,
         scale_ends=np.array([log_scales.min(), log_scales.max()]),
     )

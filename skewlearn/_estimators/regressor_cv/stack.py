@@ -122,7 +122,8 @@ def fit_stack(rows: Features, y: Array, weights: Array, seed: int) -> dict[str, 
     return stack
 
 
-def _by_tree(forest: ExtraTreesRegressor, X: Array) -> Array:
+def by_tree(forest: ExtraTreesRegressor, X: Array) -> Array:
+    """Return each tree's predictions, as (n_trees, n_rows)."""
     X = np.ascontiguousarray(X, np.float32)
     return np.array([tree.predict(X, check_input=False) for tree in forest.estimators_])
 
@@ -139,9 +140,9 @@ def stack_outputs(stack: dict[str, Any], rows: Features) -> Array:
     )
     unscored = np.interp(special.ndtr(scores), ranks(knots, knots), knots)
     plain, line = designs[0], ridges[0]
-    residuals = _by_tree(stack["residual_trees"], np.column_stack([plain, line]))
+    residuals = by_tree(stack["residual_trees"], np.column_stack([plain, line]))
     others = (
-        _by_tree(stack["trees"], plain).mean(axis=0),
+        by_tree(stack["trees"], plain).mean(axis=0),
         line + residuals.mean(axis=0),
         stack["boosting"].predict(plain),
     )
@@ -161,7 +162,7 @@ def residual_scale(residuals: Array, weights: Array) -> float:
     sizes = np.abs(residuals)
     median = 1.5 * medians(sizes[None], weights).item()
     # Where most rows are fitted exactly, the median is only rounding error.
-    return float(max(median, 1e-3 * np.average(sizes, weights=weights), 1e-100))
+    return float(max(median, 1e-3 * np.average(sizes, weights=weights))) or 1e-100
 
 
 def blend(predictions: Array, y: Array, weights: Array, robust: bool) -> Array:
