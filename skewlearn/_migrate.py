@@ -80,6 +80,8 @@ def _later_attributes(state: State, classes: set[str]) -> State:
         added["_scale_forest_"] = None
     if "SkewOutlierDetector" in classes:
         added |= {"_reference_": None, "_tails_": None}
+    if "SkewImputer" in classes:
+        added["_codes_"] = ()
     if "SkewImputer" in classes and "_bounds_" not in state:
         width = state["n_features_in_"]
         added["column_kinds_"] = np.full(width, "numeric", object)

@@ -120,7 +120,8 @@ def test_a_positive_response_whose_mean_barely_exists_gets_all_of_it():
     features = rng.normal(size=(200, 1))
     y = np.exp(features[:, 0] / 2 + rng.standard_t(4, 200) / 2)
     density = make_density("sni-t", nu=1.05, warp=True, support=(0, None))
-    model = SkewRegressor(density).fit(features, y)
+    with pytest.warns(DegenerateDataWarning, match="means are .* too high"):
+        model = SkewRegressor(density).fit(features, y)
     law = model.predict_distribution([[0.0]])
 
     def integrand(log_y):

@@ -25,12 +25,14 @@ from ..._input.table import Table, most_directions
 from ..._input.targets import check_responses
 from ..._typing import Array
 from ...distributions._rows.table_law import TableLaw
+from ...exceptions import DegenerateDataWarning
 from ..censoring_warnings import in_design
 from ..composite import CompositeSpecification
 from ..fit import Fit
 from ..fit_warnings import Finding, warn
 from ..quantities import Form, Quantities, Quantity
 from ..structure import DesignRoles, Structure
+from .bias import in_linear_fit
 from .fit import RegressionFit
 from .prediction import has_mean, no_mean
 from .tied_targets import in_targets
@@ -152,6 +154,15 @@ class RegressionSpecification(CompositeSpecification):
         parameters = replace(parameters, arrays={**arrays, **leverage})
         return replace(result, parameters=parameters)
 
+    def fit_rows(self, rows: Rows, settings: Settings, earlier: Any) -> Fit:
+        """Fit, and warn of biased means unless another warning explains them."""
+        fit = super().fit_rows(rows, settings, earlier)
+        is_free = settings.fixed.location is None and has_mean(fit.laws[0].numeric)
+        is_told = any(isinstance(w, DegenerateDataWarning) for w in fit.warnings)
+        if is_told or not is_free or self._is_least_squares(rows):
+            return fit
+        return replace(fit, warnings=[*fit.warnings, *in_linear_fit(fit, rows)])
+
     def fitted(self, result: FitResult) -> Fit:
         errors = TableLaw(self.freeze(result.parameters.laws[0]))
         return RegressionFit(specification=self, result=result, laws=[errors])
@@ -163,11 +174,14 @@ class RegressionSpecification(CompositeSpecification):
         return in_design(rows, self.settings, self.schema.names)
 
     def in_ties(self, rows: Rows) -> Iterable[Finding]:
-        settings = self.settings
-        is_least_squares = settings.symmetric and settings.family.has_profile
-        if is_least_squares and not (settings.warp or rows.is_censored):
-            return ()
-        return in_targets(rows, self.targets.names)
+        return (
+            () if self._is_least_squares(rows) else in_targets(rows, self.targets.names)
+        )
+
+    def _is_least_squares(self, rows: Rows) -> bool:
+        """Say whether the fit is least squares, whose means need no law to be right."""
+        is_normal = self.settings.symmetric and self.settings.family.has_profile
+        return is_normal and not (self.settings.warp or rows.is_censored)
 
     def coefficients(self, parameters: Parameters) -> tuple[Array, Array]:
         """Return the intercept and slopes, with an axis of targets if y had one."""

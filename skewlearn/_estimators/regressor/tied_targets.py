@@ -18,7 +18,7 @@ def _by_limits(value: float, side: str) -> str:
     limits = (value, None) if side == "lower" else (None, value)
     clip = "maximum" if side == "lower" else "minimum"
     return (
-        f"give the density limits={limits}, and take the mean as "
+        f"give the density limits={limits} and warp=True, and take the mean as "
         f"np.{clip}(sample_y(X, 1000), {value!r}).mean(axis=1); or "
     )
 

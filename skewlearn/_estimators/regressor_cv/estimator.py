@@ -87,8 +87,9 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
 
     The centre is cross-fitted, and a penalised law is fitted to its out-of-fold
     residuals. That law's median and log-scale are linear in the prediction, the ranks
-    of the features and the spread among the default centre's trees; its slant is linear
-    in the prediction. The centre is then fitted to all rows. See :doc:`/regression`.
+    of the features, the spread among the default centre's trees and a forest's estimate
+    of the residual's size; its slant is linear in the prediction. The centre is then
+    fitted to all rows. See :doc:`/regression`.
 
     Parameters
     ----------
@@ -349,7 +350,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            The features. A level that ``fit`` did not see has no effect.
+            The features. A level that ``fit`` did not see counts as missing.
 
         Returns
         -------

@@ -90,7 +90,7 @@ class Encoder(NamedTuple):
         )
         seen = weights @ ~np.isnan(values)
         # Rounded, since trees can change with the last bit.
-        averages = weights @ encoder._flags(values) / seen[encoder.flagged]
+        averages = weights @ encoder.flags(values) / seen[encoder.flagged]
         return encoder._replace(averages=averages.round(6))
 
     @property
@@ -100,7 +100,8 @@ class Encoder(NamedTuple):
         return 1 + _BLOCK_CELLS // (100 + 16 * len(self.numeric) + len(self.flagged))
 
     @np.errstate(over="ignore")
-    def _flags(self, values: Array) -> Array:
+    def flags(self, values: Array) -> Array:
+        """Return the block of flags."""
         cells = values[:, self.flagged]
         # A column of two numbers is still a number: 0 at one, 1 at the other.
         places = ((cells - self.others) / (self.marks - self.others)).clip(-1.0, 2.0)
@@ -114,5 +115,5 @@ class Encoder(NamedTuple):
         shares = np.reshape(list(map(ranks, self.knots, numbers.T)), numbers.T.shape).T
         standard = ((numbers - medians) / self.spreads).clip(-_FARTHEST, _FARTHEST)
         codes = np.nan_to_num(values[:, self.coded], nan=-1.0)
-        flags = self._flags(values)
+        flags = self.flags(values)
         return Features(standard, (shares - 0.5) * np.sqrt(12.0), flags, codes)

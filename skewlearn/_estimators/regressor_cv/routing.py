@@ -4,7 +4,6 @@ import inspect
 from typing import Any, NamedTuple
 
 from sklearn import get_config
-from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import (
     MetadataRequest,
@@ -44,12 +43,11 @@ def _weights_for_last_step(estimator: Any, weights: Any) -> dict[str, Any]:
         name, last = estimator.steps[-1]
         found = _weights_for_last_step(last, weights)
         return {f"{name}__{key}": value for key, value in found.items()}
-    request = get_routing_for_object(estimator)
-    is_asked = get_config()["enable_metadata_routing"] and isinstance(
-        request, MetadataRequest
-    )
-    if is_asked and request.fit.requests.get("sample_weight") not in (None, True):
-        return {}
+    if get_config()["enable_metadata_routing"]:
+        routing = get_routing_for_object(estimator)
+        is_unset = _is_unset(routing, "fit", "sample_weight")
+        if not (is_unset or routing.consumes("fit", ["sample_weight"])):
+            return {}
     parameters = inspect.signature(estimator.fit).parameters.values()
     if any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters):
         return {"sample_weight": weights}
@@ -59,27 +57,34 @@ def _weights_for_last_step(estimator: Any, weights: Any) -> dict[str, Any]:
     )
 
 
+def _is_unset(routing: Any, method: str, name: str) -> bool:
+    """Say whether some consumer could take the metadata, but has made no request."""
+    if isinstance(routing, MetadataRequest):
+        return getattr(routing, method).requests.get(name, False) is None
+    return any(
+        _is_unset(child.router, callee, name)
+        for _, child in routing
+        for caller, callee in child.mapping
+        if caller == method
+    )
+
+
 def route(model: Any, weights: Any, groups: Any, params: dict[str, Any]) -> Routes:
     """Share out the arguments of ``fit``.
 
     A centre that has made no request about the weights gets them, as without routing.
     """
     split = {"groups": groups}
-    given = {"sample_weight": weights, "groups": groups} | params
-    given = {name: value for name, value in given.items() if value is not None}
     if get_config()["enable_metadata_routing"]:
         children = _children(model)
         children.validate_metadata(method="fit", params=params)
-        try:
+        given = params if weights is None else params | {"sample_weight": weights}
+        if groups is not None and not _is_unset(children, "fit", "groups"):
+            given = given | split
+        if params or weights is None or not _is_unset(children, "fit", "sample_weight"):
             routed = children.route_params(caller="fit", params=given)
-        except UnsetMetadataPassedError:
-            if params:
-                raise
-        else:
-            centre = dict(routed["estimator"]["fit"])
-            if params or centre or weights is None:
-                split |= routed["splitter"]["split"]
-                return Routes(split, centre, True)
+            split |= routed["splitter"]["split"]
+            return Routes(split, dict(routed["estimator"]["fit"]), True)
     elif params:
         raise TypeError(
             f"fit got {', '.join(params)}, which it can pass on only after "

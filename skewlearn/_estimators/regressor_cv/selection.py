@@ -3,7 +3,6 @@
 A warp acts on both y and its predictions, so the centre is cross-fitted only once.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..._fitting.solve.outcome import Outcome, Status
 from ..._typing import Array
 from ...distributions import PredictiveLaw, Warp
 from ...exceptions import DegenerateDataWarning
+from ..regressor.bias import bias_of, biased
 from ..regressor.prediction import has_mean
 from ..specification import Specification
 from .features import Features, percentiles, ranks
@@ -24,9 +24,6 @@ from .residual_law import ResidualLaw, Summaries, fit_residual_law
 from .scale_forest import fit_scale_forest
 from .stack import blend
 
-# Means are biased if their average error exceeds both this many standard errors and
-# this share of the standard deviation of y.
-_BIAS_RATIO, _BIAS_SHARE = 4.0, 0.05
 # Members are blended by each row's own scale if that lowers the mean log of the
 # residuals' sizes by this much. It is tried again while it does, up to a limit.
 _LOCAL_GAIN, _MOST_ROUNDS = 0.2, 5
@@ -129,21 +126,12 @@ class HeldOut(NamedTuple):
 
     def bias(self, candidate: Candidate) -> float:
         """Return the mean excess of the predicted means over y; 0 if it is slight."""
-        if not (has_mean(candidate.distribution) and np.ptp(self.y)):
+        if not has_mean(candidate.distribution):
             return 0.0
         rows = np.argsort(self.y, kind="stable")[:: 1 + len(self.y) // SMALL]
-        y, counts = self.y[rows], self.counts[rows]
-        errors = candidate.predicted[rows].mean() - y
-        bias = float(np.average(errors, weights=counts))
-        noise, spread = (
-            math.sqrt(np.cov(x, aweights=counts, bias=True)) for x in (errors, y)
+        return bias_of(
+            candidate.predicted[rows].mean(), self.y[rows], self.counts[rows]
         )
-        # A few huge means must not pass for noise.
-        least = (
-            _BIAS_RATIO * min(noise, spread) / math.sqrt(counts.sum()),
-            _BIAS_SHARE * spread,
-        )
-        return bias if abs(bias) > max(least) else 0.0
 
 
 def _point_mass(mass: PointMass, keeps_mean: bool) -> Warning:
@@ -158,15 +146,6 @@ def _point_mass(mass: PointMass, keeps_mean: bool) -> Warning:
         f"{mass.share:.0%} of its values are {mass.value:g}, which no continuous law "
         f"fits. {effect} For better ones, classify whether y is {mass.value:g}, and "
         "fit the other rows."
-    )
-
-
-def _biased(bias: float, settings: Settings) -> Warning:
-    remedy = "Fit a transformed y" if settings.warp else "Give the density warp=True"
-    return DegenerateDataWarning(
-        f"On held-out rows, the predicted means are {abs(bias):.3g} too "
-        f"{'high' if bias > 0 else 'low'} on average, as the family cannot follow the "
-        f"shape of the errors. {remedy}, or take means from a least-squares regressor."
     )
 
 
@@ -188,4 +167,5 @@ def select(held: HeldOut, density: Specification) -> tuple[Candidate, list[Warni
         biases.append(held.bias(candidate))
         if not biases[-1]:
             return candidate, warnings
-    return candidates[0], [*warnings, _biased(biases[0], settings)]
+    subject = "On held-out rows, the predicted means"
+    return candidates[0], [*warnings, biased(biases[0], settings, subject)]
