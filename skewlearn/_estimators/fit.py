@@ -56,15 +56,22 @@ class Fit:
         if columns.names is None or not self.laws:
             return
         labels = as_labels(list(compress(columns.names, self.laws[0].is_numeric)))
-        if labels is None or named(first := self.laws[0].numeric, labels) is first:
+        if labels is None:
             return
-        laws = [
-            TableLaw(named(law.numeric, labels), law.n_levels, law.tables, law.unseen)
-            for law in self.laws
-        ]
-        if parameters.warp is not None:
-            parameters = replace(parameters, warp=named(parameters.warp, labels))
-        vars(self).update(laws=laws, result=replace(self.result, parameters=parameters))
+        if named(first := self.laws[0].numeric, labels) is not first:
+            vars(self)["laws"] = [
+                TableLaw(
+                    named(law.numeric, labels), law.n_levels, law.tables, law.unseen
+                )
+                for law in self.laws
+            ]
+        if (
+            parameters.warp
+            and (warp := named(parameters.warp, labels)) is not parameters.warp
+        ):
+            vars(self)["result"] = replace(
+                self.result, parameters=replace(parameters, warp=warp)
+            )
 
     @property
     def settings(self) -> Settings:

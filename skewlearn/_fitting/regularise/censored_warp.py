@@ -20,8 +20,9 @@ from .warp import DETAIL, PARAMETER_COST, FittedWarp
 from .warp_basis import Basis
 
 # A logarithm or a power turns into a line at this multiple of the range of the values,
-# so that the law keeps its moments.
-_FAR = 200.0
+# so that the law keeps its moments. The range is trimmed, or one wild value would put
+# the line so far out that a heavy tail had an absurd mean.
+_FAR, _TRIM = 200.0, 0.01
 # A power is a sum of this many logarithms, whose widths span at most this ratio.
 _POWER_TERMS, _POWER_SPAN = 12, 1e10
 # The start of a shifted logarithm lies at most this many ranges from the values.
@@ -141,7 +142,11 @@ def censored_warps(sample: Block, families: Sequence[Family]) -> list[FittedWarp
     points = ends.points
     if not (basis := Basis(points, DETAIL)).can_bend.all():
         return [identity]
-    zero, far = -(points.centre / points.spread).item(), _FAR * np.ptp(points.values)
+    y, zero = points.values[:, 0], -(points.centre / points.spread).item()
+    bulk = np.quantile(
+        y, [_TRIM, 1 - _TRIM], weights=points.weights, method="inverted_cdf"
+    )
+    far = _FAR * (np.ptp(bulk) or np.ptp(y))
     gap = ends.apart_from(0).min(initial=np.inf) - zero
     is_positive = 0 < gap < far
     logarithm = [FittedWarp(_logarithm(zero, gap, far), 1, 0.0)] if is_positive else []
