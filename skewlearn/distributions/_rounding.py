@@ -14,26 +14,28 @@ def _looks_rounded(values: Array, dtype: Any) -> Array:
     return (values.astype(dtype) == values) & (values.round(4) != values)
 
 
-@np.errstate(over="ignore", invalid="ignore")
 def reaches(values: Array, ends: Any, side: int) -> Array:
     """Say which values are at or beyond a lower (``side`` −1) or an upper (1) end.
 
     A value just short of the end counts if arithmetic explains the gap, or if either
     number was stored in less precision.
     """
-    shortfalls = side * np.subtract(ends, values, dtype=float)
-    return (shortfalls <= 0) | _is_rounding(shortfalls, values, ends, False)
+    is_past = values >= np.asarray(ends) if side > 0 else values <= np.asarray(ends)
+    return is_past | _is_rounding(values, ends, -side, False)
+
+
+def exceeds(values: Array, ends: Any, side: int) -> Array:
+    """Say which values are beyond an end by more than rounding."""
+    is_past = values > np.asarray(ends) if side > 0 else values < np.asarray(ends)
+    return is_past & ~_is_rounding(values, ends, side, True)
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def exceeds(values: Array, ends: Any, side: int) -> Array:
-    """Say which values are beyond an end by more than rounding."""
-    excesses = side * np.subtract(values, ends, dtype=float)
-    return (excesses > 0) & ~_is_rounding(excesses, values, ends, True)
-
-
-def _is_rounding(gaps: Array, values: Array, ends: Any, is_outside: bool) -> Array:
-    """Say which of the positive gaps between values and ends come from rounding."""
+def _is_rounding(values: Array, ends: Any, side: int, is_outside: bool) -> Any:
+    """Say which values only rounding has moved to one side of their ends."""
+    if all(abs(end) in (0.0, np.inf) for end in np.ravel(ends).tolist()):
+        return np.False_  # the commonest ends are exact in every precision
+    gaps = side * np.subtract(values, ends, dtype=float)
     is_near = np.asarray((gaps > 0) & (gaps < _HALF * np.abs(ends)))
     if not is_near.any():
         return is_near
