@@ -33,7 +33,7 @@ def test_unregularised_steps_reach_the_maximum(name, share, monkeypatch):
     start = SubsampleFit.single(table.subsample, student(8.0)).skewed()
     family = fit_of(exact).parameters.laws[0].family
     end = start.changed(family=family).refined(0.0, 1000, 1e-8).mixture
-    result = table.exported([end], 1)
+    result = table.exported([end])
     assert result.log_likelihood == pytest.approx(exact.log_likelihood_, abs=0.01)
     assert_allclose(result.parameters.laws[0].alpha, exact.alpha_, atol=0.2)
 

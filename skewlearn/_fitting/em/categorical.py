@@ -10,6 +10,9 @@ import numpy as np
 from ..._typing import Array
 from .subsample import Subsample
 
+# The pseudo-observations that shrink a column of the strata, in all components.
+_STRAY_ROWS = 1e-3
+
 
 class CategoricalPosterior(NamedTuple):
     """The E-step of categorical columns; ``indicators`` is a sparse (rows, levels)."""
@@ -36,6 +39,9 @@ class CategoricalBlock:
     # Shrinkage adds one pseudo-observation for each level. If the run is one of several
     # to be averaged, it adds only one for each column.
     is_averaged: bool = False
+    # With `strata`, one pseudo-observation of the levels that define each component's
+    # stratum, in the shape of ``counts``. Those columns are hardly shrunk otherwise.
+    anchors: Array | None = None
 
     @classmethod
     def starts(cls, rows: Subsample) -> list["CategoricalBlock"]:
@@ -52,8 +58,12 @@ class CategoricalBlock:
 
     @cached_property
     def _pseudo_counts(self) -> Any:
-        is_seen = np.sign(self.counts.sum(axis=0))
-        return 1.0 if self.is_averaged else self._by_column(is_seen)
+        if not self.is_averaged:
+            return self._by_column(np.sign(self.counts.sum(axis=0)))
+        if self.anchors is None:
+            return 1.0
+        is_anchored = self._by_column(self.anchors[0]) > 0
+        return np.where(is_anchored, _STRAY_ROWS / len(self.counts), 1.0)
 
     def _toward(self, counts: Array, target: Any, n_rows: Any) -> Array:
         pulled = counts + n_rows * target
@@ -68,7 +78,8 @@ class CategoricalBlock:
         by_class = self._toward(by_class, whole, self._pseudo_counts)
         if len(by_class) == len(self.counts):
             return by_class
-        return self._toward(self.counts, by_class[self.classes], self._pseudo_counts)
+        counts = self.counts if self.anchors is None else self.counts + self.anchors
+        return self._toward(counts, by_class[self.classes], self._pseudo_counts)
 
     @cached_property
     def _logs(self) -> Array:
@@ -97,7 +108,8 @@ class CategoricalBlock:
 
     def take(self, components: Array) -> "CategoricalBlock":
         counts, classes = self.counts[components], self.classes[components]
-        return replace(self, counts=counts, classes=classes)
+        anchors = None if self.anchors is None else self.anchors[components]
+        return replace(self, counts=counts, classes=classes, anchors=anchors)
 
 
 def tables_of(blocks: Sequence[CategoricalBlock], components: Any) -> list[Array]:

@@ -39,6 +39,8 @@ class Mixture:
     counts: Array  # the weight in each component
     classes: Array
     log_likelihood: float = -math.inf  # before the last M-step
+    n_steps: int = 0  # of the run that ended here
+    converged: bool = False  # whether that run met its tolerance
 
     @cached_property
     def parts(self) -> list[slice]:
@@ -108,13 +110,12 @@ class Mixture:
 
     def refined(self, rows: Subsample, n_steps: int, tol: float = 0.0) -> "Mixture":
         """Take EM steps, until the log-likelihood changes by under ``tol`` a row."""
-        mixture = self
-        for step in range(n_steps):
+        mixture, taken, converged = self, 0, False
+        while taken < n_steps and not converged:
             before, mixture = mixture, mixture.maximised(mixture.totals(rows))
             change = abs(mixture.log_likelihood - before.log_likelihood)
-            if step and change < tol * rows.size:
-                break
-        return mixture
+            taken, converged = taken + 1, taken > 0 and change < tol * rows.size
+        return replace(mixture, n_steps=taken, converged=converged)
 
     def divided(
         self, rows: Subsample, labels: Array, sizes: Sequence[int]
@@ -130,3 +131,20 @@ class Mixture:
                 yield code, places, step._replace(shares=shares)
 
         return copies.maximised(copies._totals(steps()))
+
+    def regrouped(self, rows: Subsample, labels: Array, parents: Array) -> "Mixture":
+        """Give each of the ``labels`` a component, which starts as one of ``parents``.
+
+        The mixture must have one class.
+        """
+        blocks = [block.take(parents) for block in self.blocks]
+        copies = Mixture(blocks, self.counts[parents], self.classes[parents])
+        steps = (
+            (
+                code,
+                places,
+                step._replace(shares=indicators(labels[places], len(parents))),
+            )
+            for code, places, step in copies.e_steps(rows)
+        )
+        return copies.maximised(copies._totals(steps))

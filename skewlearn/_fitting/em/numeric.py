@@ -94,6 +94,19 @@ class Moments(NamedTuple):
         return self.scatters + shares * (target - self.scatters)
 
 
+class StratumColumns(NamedTuple):
+    """The observed cells of each component's stratum; see the module `strata`."""
+
+    counts: Array  # (components, columns), as are the spreads
+    spreads: Array
+    variances: Array  # of each column, over all strata
+
+    def take(self, components: Array) -> "StratumColumns":
+        """Select or repeat components."""
+        counts, spreads = self.counts[components], self.spreads[components]
+        return StratumColumns(counts, spreads, self.variances)
+
+
 @dataclass(frozen=True)
 class NumericBlock:
     """Each component's law of the numeric columns.
@@ -109,12 +122,25 @@ class NumericBlock:
     borrowed_rows: float
     shifts: Array | None = None
     mean_shifts: Any = 0.0  # how each mean moves if remote rows get more weight
+    strata: StratumColumns | None = None
+    unshrunk: Array | None = None  # a mask of the covariances that are not shrunk
+
+    def _borrowing(self) -> Array:
+        """Return the scatter matrices, each pulled towards the pooled one."""
+        moments = self.moments
+        if self.strata is None:
+            return moments.toward(moments.pooled(), self.borrowed_rows)
+        # The strata may be on different scales, so each is pooled in its own units.
+        units = self.strata.spreads[:, None] * self.strata.spreads[..., None]
+        pooled = moments._replace(scatters=moments.scatters / units).pooled()
+        return moments.toward(pooled * units, self.borrowed_rows)
 
     @cached_property
     def scale_matrices(self) -> tuple[Array, Array]:
         """Each Ω, and η = ω⁻¹α."""
-        scatters = self.moments.toward(self.moments.pooled(), self.borrowed_rows)
-        noise = floored(self.shrinkage(scatters))
+        noise = floored(self.shrinkage(scatters := self._borrowing()))
+        if self.unshrunk is not None:
+            noise = np.where(self.unshrunk, scatters, noise)
         if (shifts := self.shifts) is None:
             return noise, np.zeros(noise.shape[:2])
         pulls = np.linalg.solve(noise, shifts[..., None])[..., 0]
@@ -154,7 +180,23 @@ class NumericBlock:
     def take(self, components: Array) -> "NumericBlock":
         moments = Moments(*(part[components] for part in self.moments))
         shifts = None if self.shifts is None else self.shifts[components]
-        return replace(self, moments=moments, shifts=shifts)
+        strata = self.strata and self.strata.take(components)
+        return replace(self, moments=moments, shifts=shifts, strata=strata)
+
+    def widened(self) -> "NumericBlock":
+        """Add the uncertainty of each stratum's means, once the fit has ended.
+
+        A column that was never observed in a stratum gets the variance of all rows.
+        """
+        if self.strata is None:
+            return self
+        precisions = np.square(self.laws.whitening).sum(axis=1)
+        # A mean of n cells errs by 1 / n of their variance, and the scatter about it is
+        # too small by as much again.
+        information = self.strata.counts * precisions / 2
+        doubts = 1.0 / (1.0 / self.strata.variances + information)
+        rounding = self.shrinkage.rounding + doubts
+        return replace(self, shrinkage=replace(self.shrinkage, rounding=rounding))
 
     def skew_normals(self, covariances: Array, skewness: float) -> tuple[Array, Array]:
         """Match ``skewness`` times the third moments from the last M-step.

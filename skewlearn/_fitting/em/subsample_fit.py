@@ -1,8 +1,10 @@
 """Start and refine a mixture on a subsample that has no classes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from ..._families.mixing import MixtureSum
 from ..._typing import Array
 from ..likelihoods.tail import FreeTail
 from .categorical import CategoricalBlock
-from .k_means import bisecting_k_means
+from .k_means import bisecting_k_means, seeded_k_means
 from .loop import Mixture
 from .numeric import Moments, NumericBlock
 from .subsample import Subsample
@@ -27,6 +29,8 @@ BORROWED_ROWS = 1.0
 # Until a shrinkage is chosen, it is this factor times the number of means per row.
 _FIRST_SHRINKAGE = 0.1
 _STEPS, _CLUSTERING_STEPS = 4, 20
+# The number of clusterings that need no random numbers.
+FIXED_STARTS = 2
 # A step that changes the log-likelihood by fewer nats a row than this is the last.
 _TOL = 1e-3
 
@@ -135,8 +139,10 @@ class SubsampleFit:
 
     def refined(self, amount: float, n_steps: int, tol: float = _TOL) -> "SubsampleFit":
         """Take EM steps under a given amount of shrinkage."""
-        rows, n_steps = self.subsample, 0 if self.is_closed else n_steps
+        rows = self.subsample
         mixture = self.mixture.with_numeric(shrinkage=rows.shrinkage(amount))
+        if self.is_closed:
+            return SubsampleFit(rows, replace(mixture, n_steps=1, converged=True))
         return SubsampleFit(rows, mixture.refined(rows, n_steps, tol))
 
     def divided(self, labels: Array, count: int = 0) -> "SubsampleFit":
@@ -144,18 +150,32 @@ class SubsampleFit:
         rows, sizes = self.subsample, [count or labels.max() + 1]
         return SubsampleFit(rows, self.mixture.divided(rows, labels, sizes))
 
-    def clustered(self, count: int) -> "SubsampleFit":
-        """Turn the fit of one law into a fit of at most ``count`` components."""
+    def clustered(
+        self,
+        count: int,
+        seeds: Sequence[int] = (),
+        max_iter: int = _CLUSTERING_STEPS,
+        tol: float = _TOL,
+    ) -> "SubsampleFit":
+        """Turn the fit of one law into a fit of at most ``count`` components.
+
+        It is the best of the `FIXED_STARTS`, and of a random start for each seed.
+        """
         if count == 1:
             return self
         rows, offsets, fits = self.subsample, self.residuals(0), []
         spreads = np.sqrt(self.numeric.scale_matrices[0][0].diagonal())
         # Whitening shrinks the direction that separates the clusters, so cluster both
         # the standardised and the whitened rows.
-        for points in (offsets / spreads, offsets @ self.numeric.laws.whitening[0].T):
-            labels = bisecting_k_means(rows.with_levels(points), rows.weights, count)
-            start = self.divided(labels)
-            fits.append(start.refined(start.first_shrinkage, _CLUSTERING_STEPS))
+        views = [offsets / spreads, offsets @ self.numeric.laws.whitening[0].T]
+        views = list(map(rows.with_levels, views))
+        starts = [bisecting_k_means(points, rows.weights, count) for points in views]
+        for seed, points in zip(seeds, cycle(views), strict=False):
+            labels = seeded_k_means(points, rows.weights, min(count, len(points)), seed)
+            starts.append(np.unique(labels, return_inverse=True)[1])
+        n_steps = min(max_iter, _CLUSTERING_STEPS)
+        for start in map(self.divided, starts):
+            fits.append(start.refined(start.first_shrinkage, n_steps, tol))
         return max(fits, key=lambda fit: fit.log_likelihood)
 
     def with_best_tail(self, tail: FreeTail) -> "SubsampleFit":

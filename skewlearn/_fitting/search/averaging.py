@@ -2,28 +2,32 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from ..._families import SKEW_NORMAL
+from ...distributions._rows.levels import numbers_of
 from ..data.rows import Rows
-from ..em.k_means import seeded_k_means
-from ..em.subsample import LEVEL_SCALE, Subsample
+from ..em.loop import Mixture
+from ..em.strata import Strata, divided_within
+from ..em.subsample import Subsample
 from ..em.subsample_fit import SubsampleFit
 from ..regularise.shrinkage import best_amount
-from ..regularise.warp import fit_warp
+from ..regularise.warp import FittedWarp, fit_warp
 from ..settings import Settings
 from .em_fits import WarpedTable
 from .report import FitResult
-from .warping import numeric_rows
+from .straightening import Lines, straightened
+from .warping import numeric_rows, warps_for
 
 AVERAGED_NU = 20.0
 # (The number of components in each run after the first, the fewest rows for a
 # component.) Only the components can relate levels to other columns, so a table with
 # categorical columns gets more of them.
 _RUNS, _RUNS_WITH_LEVELS = ((3, 6, 12, 24), 20), ((4, 8, 16, 32, 48), 10)
+# A run must have this many components for each stratum, or it would repeat the first.
+# With many strata, the last run has _PER_STRATUM for each, up to _MOST_COMPONENTS.
+_LEAST_PER_STRATUM, _PER_STRATUM, _MOST_COMPONENTS = 1.25, 4, 200
 _STEPS = 7
-# The first run, of one law, gets more steps: the imputations of holes beyond the
-# observed range converge slowly.
+# The first run, of one law a stratum, gets more steps: the imputations of holes beyond
+# the observed range converge slowly.
 _FIRST_STEPS = 40
 # Each scale matrix is pulled towards the pooled one, as by _BORROWED extra rows plus
 # _BORROWED_PER_COLUMN for each column.
@@ -42,38 +46,88 @@ def _amount(one: SubsampleFit) -> float:
     return min(amount, 4.0 * best_amount(complete))
 
 
-def _start_of_runs(one: SubsampleFit) -> SubsampleFit:
-    """Give the fit of one law the regularisation that the later runs use."""
-    borrowed = _BORROWED + _BORROWED_PER_COLUMN * one.subsample.values.shape[1]
-    numeric, *others = one.changed(borrowed_rows=borrowed).mixture.blocks
+def _borrowed(rows: Subsample) -> float:
+    return _BORROWED + _BORROWED_PER_COLUMN * rows.values.shape[1]
+
+
+def _first_run(table: WarpedTable) -> SubsampleFit:
+    """Fit one law to each stratum, or to all rows if no category makes strata."""
+    settings, rows = table.settings, table.subsample
+    one = SubsampleFit.single(rows, settings.family)
+    amount = _amount(one) if settings.shrinkage is None else settings.shrinkage
+    one = table.refined(one, amount, _FIRST_STEPS)
+    if settings.n_levels is None or not (strata := Strata.of(one)).columns:
+        return one
+    # The strata share much of their scale matrices, as this run stands for one law.
+    borrowed = _borrowed(rows) + rows.size / strata.count
+    start = strata.start(one).changed(borrowed_rows=borrowed)
+    return table.refined(start, amount, _FIRST_STEPS)
+
+
+def _with_warp(
+    rows: Rows, settings: Settings
+) -> tuple[WarpedTable, SubsampleFit, Lines]:
+    """Choose a warp that keeps linear relations, and fit the first run under it."""
+    numbers = Subsample.of(numeric_rows(rows, settings), _SUBSAMPLE)
+    if settings.support:
+        warp = warps_for(rows, settings, [SKEW_NORMAL], detail=_DETAIL)[-1]
+    elif settings.warp:
+        warp = fit_warp(numbers, SKEW_NORMAL, _DETAIL)
+    else:
+        warp = FittedWarp.identity(numbers.values.shape[1])
+    table = WarpedTable(rows, settings, warp, _SUBSAMPLE)
+    first = _first_run(table)
+    plain = numbers_of(table.sample.response, settings.n_levels)
+    lines = Lines.of(first, warp.warp, plain)
+    if warp.warp.bent[lines.is_linear].any() and not settings.support:
+        warp = straightened(warp, lines.is_linear)
+        table = WarpedTable(rows, settings, warp, _SUBSAMPLE)
+        first = _first_run(table)
+        lines = Lines.of(first, warp.warp, plain)
+    settings.log(1, f"A warp bends {warp.warp.bent.sum()} of {warp.warp.dim} columns")
+    return table, first, lines
+
+
+def _start_of_runs(first: SubsampleFit) -> SubsampleFit:
+    """Give the first run the regularisation that the later runs use."""
+    rows = first.subsample
+    numeric, *others = first.changed(borrowed_rows=_borrowed(rows)).mixture.blocks
     blocks = [numeric, *(replace(block, is_averaged=True) for block in others)]
-    return SubsampleFit(one.subsample, replace(one.mixture, blocks=blocks))
+    return SubsampleFit(rows, replace(first.mixture, blocks=blocks))
+
+
+def _counts(rows: Subsample, n_strata: int) -> list[int]:
+    """Return the number of components in each run after the first."""
+    (*counts, last), fewest = _RUNS if rows.codes is None else _RUNS_WITH_LEVELS
+    counts.append(max(last, min(_PER_STRATUM * n_strata, _MOST_COMPONENTS)))
+    most = min(int(rows.size) // fewest, len(rows.values))
+    counts = [min(count, most) for count in counts]
+    return [count for count in counts if count > _LEAST_PER_STRATUM * n_strata]
+
+
+def _widened(run: Mixture) -> Mixture:
+    return replace(run, blocks=[run.blocks[0].widened(), *run.blocks[1:]])
 
 
 def fit_averaged(rows: Rows, settings: Settings) -> FitResult:
     """Fit symmetric mixtures of growing size under one warp, and average them."""
-    numbers = Subsample.of(numeric_rows(rows, settings), _SUBSAMPLE)
-    warp = fit_warp(numbers, SKEW_NORMAL, _DETAIL)
-    settings.log(1, f"A warp bends {warp.warp.bent.sum()} of {warp.warp.dim} columns")
-    table = WarpedTable(rows, settings, warp, _SUBSAMPLE)
-    subsample = table.subsample
-    one = SubsampleFit.single(subsample, settings.family)
-    one = one.refined(amount := _amount(one), _FIRST_STEPS)
-    runs = [table.stepped(one.mixture) if table.is_sampled else one.mixture]
-    counts, fewest = _RUNS if settings.n_levels is None else _RUNS_WITH_LEVELS
-    most = min(int(subsample.size) // fewest, len(subsample.values))
-    points = subsample.with_levels(one.expected.values, LEVEL_SCALE)
-    start = _start_of_runs(one)
-    for seed, count in enumerate(min(asked, most) for asked in counts if most > 1):
+    table, first, lines = _with_warp(rows, settings)
+    amount, n_strata = first.numeric.shrinkage.amount, len(first.mixture.counts)
+    # Shrinkage would flatten a tight line. One law's amount has allowed for that, but
+    # it is too large within strata or components.
+    unshrunk = lines.is_tight if lines.is_tight.any() else None
+    if n_strata > 1 and unshrunk is not None:
+        first = table.refined(first.changed(unshrunk=unshrunk), amount, _FIRST_STEPS)
+    runs = [table.finished(first.mixture)]
+    start = _start_of_runs(first.changed(unshrunk=unshrunk))
+    for seed, count in enumerate(_counts(table.subsample, n_strata)):
         settings.log(1, f"Fitting {count} components")
-        labels = seeded_k_means(points, subsample.weights, count, seed)
-        fit = start.divided(np.unique(labels, return_inverse=True)[1])
-        run = fit.refined(min(amount * count, _MOST_SHRINKAGE), _STEPS, 0.0).mixture
-        if table.is_sampled:
-            run = table.stepped(run)
-            # On all rows this run is worse than one law, so it has fitted only noise.
-            # Runs with more components would do the same.
-            if run.log_likelihood < runs[0].log_likelihood:
-                break
+        fit = divided_within(start, count, seed)
+        fit = table.refined(fit, min(amount * count, _MOST_SHRINKAGE), _STEPS)
+        run = table.finished(fit.mixture)
+        # On all rows this run is worse than the first, so it has fitted only noise.
+        # Runs with more components would do the same.
+        if table.is_sampled and run.log_likelihood < runs[0].log_likelihood:
+            break
         runs.append(run)
-    return table.exported(runs, _STEPS)
+    return table.exported(list(map(_widened, runs)))

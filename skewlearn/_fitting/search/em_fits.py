@@ -1,29 +1,44 @@
 """Fit mixtures by EM alone, and convert them to a `FitResult`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._families.mixing import MixtureSum
+from ..._random import make_generator
 from ..._typing import Array
 from ..data.rows import Block, Rows, Totals
 from ..data.shrinkage import count_entries
 from ..em.loop import Mixture
 from ..em.subsample import sample_for_em
-from ..em.subsample_fit import SubsampleFit, approximating
+from ..em.subsample_fit import FIXED_STARTS, SubsampleFit, approximating
 from ..em.units import Units
 from ..likelihoods.tail import FreeTail
 from ..models.parameters import Direct, Parameters
 from ..regularise.shrinkage import safe_amount
 from ..regularise.warp import FittedWarp
 from ..settings import Settings
+from ..solve.outcome import Status
 from .report import FitResult, Report
 from .warping import lightest_index, log_jacobian, numeric_rows
 
+# The most steps of a fit that only starts another.
 _STEPS = 20
+# ``tol`` suits Newton's method, which converges far faster. EM has converged once a
+# step changes a row's mean log-likelihood by less than this many times ``tol``.
+_TOL_FACTOR = 1000.0
 # The squared distance of the farthest row that a contaminated tail must account for.
 _REACH = 1e3
+
+
+class Run(NamedTuple):
+    """How a run of an optimiser other than EM went."""
+
+    n_steps: int
+    converged: bool
 
 
 def _totals(mixture: Mixture, units: Units, block: Block) -> Totals:
@@ -48,6 +63,7 @@ class WarpedTable:
         self.sample = sample_for_em(rows, *size)
         self.units = Units.of(self.sample, settings.n_levels, self.warp)
         self.subsample = self.units(self.sample)
+        self.tol = _TOL_FACTOR * settings.tol
         self.log_jacobian = log_jacobian(numeric_rows(rows, settings), self.warp)
 
     @property
@@ -58,6 +74,34 @@ class WarpedTable:
     def stepped(self, mixture: Mixture) -> Mixture:
         """Take one EM step on all rows."""
         return mixture.maximised(self.rows.total(partial(_totals, mixture, self.units)))
+
+    def refined(self, fit: SubsampleFit, amount: float, most: int) -> SubsampleFit:
+        """Take up to ``most`` EM steps, under the caller's ``tol`` and ``max_iter``."""
+        # One step is kept back for `finished`.
+        n_steps = min(most, self.settings.max_iter - self.is_sampled)
+        return fit.refined(amount, n_steps, self.tol)
+
+    def finished(self, run: Mixture) -> Mixture:
+        """End a run with one step on all rows, if the subsample leaves any out."""
+        if not self.is_sampled:
+            return run
+        n_steps = min(run.n_steps + 1, self.settings.max_iter)
+        return replace(self.stepped(run), n_steps=n_steps, converged=run.converged)
+
+    def outcome(self, runs: Sequence[Mixture | Run]) -> dict[str, Any]:
+        """Return the fields of a `FitResult` that say how some runs went.
+
+        A run that is short by design has not converged, but only one that ``max_iter``
+        stopped deserves a warning.
+        """
+        unfinished = [run.n_steps for run in runs if not run.converged]
+        is_stopped = max(unfinished, default=0) >= self.settings.max_iter
+        status = Status.UNFINISHED if is_stopped else Status.CONVERGED
+        return {
+            "n_iter": max(run.n_steps for run in runs),
+            "converged": not unfinished,
+            "report": Report(self.rows.count, self.rows.coverage, status),
+        }
 
     def _laws(self, mixture: Mixture) -> list[Direct]:
         numeric, spread = mixture.blocks[0], self.subsample.spread
@@ -74,7 +118,7 @@ class WarpedTable:
         each += 1 + dim * (1 + (numeric.shifts is not None))
         return len(run.counts) * each + sum(block.n_parameters for block in others)
 
-    def exported(self, runs: Sequence[Mixture], n_iter: int) -> FitResult:
+    def exported(self, runs: Sequence[Mixture]) -> FitResult:
         """Return the average of some mixtures, as one mixture in the caller's units."""
         rows, settings = self.rows, self.settings
         weights = np.exp(np.hstack([run.log_shares for run in runs])) / len(runs)
@@ -86,15 +130,22 @@ class WarpedTable:
         count = round(sum(map(self._n_parameters, runs))) - 1
         count += sum(settings.free) + self.n_warp_parameters
         amount = runs[0].blocks[0].shrinkage.amount
-        report = Report(rows.count, rows.coverage)
-        return FitResult(
-            parameters, total, count, n_iter, shrinkage=amount, report=report
-        )
+        outcome = self.outcome(runs)
+        return FitResult(parameters, total, count, shrinkage=amount, **outcome)
+
+    @property
+    def seeds(self) -> list[int]:
+        """The seeds of the random clusterings that ``n_init`` adds."""
+        if (count := (self.settings.n_init or 0) - FIXED_STARTS) <= 0:
+            return []
+        return make_generator(self.settings.seed).integers(2**31, size=count).tolist()
 
     def _clusters(self, count: int) -> SubsampleFit:
         family, given = approximating(self.settings.family), self.settings.clusters
         if given is None:
-            return SubsampleFit.single(self.subsample, family).clustered(count)
+            return SubsampleFit.single(self.subsample, family).clustered(
+                count, self.seeds
+            )
         rows = self.units(Block(given.response, weights=given.weights))
         start = SubsampleFit.single(rows, family).divided(np.asarray(given.covariates))
         return SubsampleFit(self.subsample, start.mixture)
@@ -106,12 +157,20 @@ class WarpedTable:
             lightest = lightest_index(self.warp, self.rows, settings, count)
         tail = FreeTail.of(settings.family, settings.free, _REACH, lightest)
         fit = self._clusters(count).changed(family=settings.family).with_best_tail(tail)
-        fit = fit.refined(safe_amount(fit, settings.shrinkage), _STEPS)
+        # Newton's method cannot fit levels. Without them, this fit is only its start.
+        is_final = settings.n_levels is not None
+        most = settings.max_iter - self.is_sampled if is_final else 2 * _STEPS
+        n_steps = max(min(_STEPS, most - 1), 0)
+        fit = fit.refined(safe_amount(fit, settings.shrinkage), n_steps)
+        taken = 0 if fit.is_closed else fit.mixture.n_steps
         fit = fit.with_best_tail(tail)
         amount = safe_amount(fit, settings.shrinkage)
         fit = fit if settings.symmetric else fit.skewed()
-        run = fit.refined(amount, _STEPS).mixture
-        return self.exported([self.stepped(run) if self.is_sampled else run], _STEPS)
+        if is_final:
+            run = self.refined(fit, amount, most - taken).mixture
+        else:
+            run = fit.refined(amount, _STEPS).mixture
+        return self.exported([self.finished(replace(run, n_steps=taken + run.n_steps))])
 
 
 def level_arrays(runs: Sequence[Mixture]) -> dict[str, Array]:

@@ -22,8 +22,8 @@ from ..em.numeric import FLOOR, WEIGHING_NU
 from ..em.subsample_fit import SubsampleFit, student
 from ..models.parameters import Direct, Parameters
 from ..settings import Settings
-from .em_fits import WarpedTable, level_arrays
-from .report import FitResult, Report
+from .em_fits import Run, WarpedTable, level_arrays
+from .report import FitResult
 
 # The ν of the EM steps, and how far each scale matrix moves to the pooled one.
 _NU, _POOLING = 4.0, 0.01
@@ -33,7 +33,9 @@ _TRIMMED, _STEPS = 0.2, 6
 _START, _BOUNDS = [0.0, math.log(4.0)], [(-3.0, 3.0), (math.log(0.5), math.log(1e3))]
 
 
-def _trimmed_clusters(one: SubsampleFit, count: int, shrinkage: float) -> SubsampleFit:
+def _trimmed_clusters(
+    table: WarpedTable, one: SubsampleFit, count: int, shrinkage: float
+) -> SubsampleFit:
     """Trim the rows that are far from the single law ``one``, and cluster the rest.
 
     Distance is measured both with the law's correlations and without. A group of
@@ -52,7 +54,7 @@ def _trimmed_clusters(one: SubsampleFit, count: int, shrinkage: float) -> Subsam
         weights = np.where(distances > cut * (1.0 + 1e-9), 1e-9, weights)
     kept = replace(one, subsample=replace(subsample, weights=weights))
     labels = bisecting_k_means(subsample.with_levels(points), weights, count)
-    return kept.divided(labels).refined(shrinkage, _STEPS)
+    return table.refined(kept.divided(labels), shrinkage, _STEPS)
 
 
 def _log_likelihood(law: TableLaw, block: Block) -> Totals:
@@ -85,18 +87,16 @@ def _with_tail(table: WarpedTable, fit: SubsampleFit, shrinkage: float) -> FitRe
         # Subtracting the starting value removes the effect of the columns' units.
         return origin / size - total(x) / size
 
-    options = {"eps": 1e-5}
-    end = optimize.minimize(loss, _START, bounds=_BOUNDS, tol=1e-6, options=options)
+    tol, options = table.settings.tol, {"eps": 1e-5, "maxiter": table.settings.max_iter}
+    end = optimize.minimize(loss, _START, bounds=_BOUNDS, tol=tol, options=options)
     n_parameters = count * (2 * dim + 1) + count_entries(count, dim, shrinkage)
     n_parameters += sum(run.blocks[1].n_parameters for run in levels)
     return FitResult(
         parameters(end.x),
         origin - end.fun * size,
         n_parameters,
-        end.nit,
-        converged=bool(end.success),
         shrinkage=shrinkage,
-        report=Report(table.rows.count, table.rows.coverage),
+        **table.outcome([fit.mixture, Run(end.nit, bool(end.success))]),
     )
 
 
@@ -112,9 +112,9 @@ def fit_student_clusters(
     one, results = SubsampleFit.single(table.subsample, student(_NU)), []
     for count in counts:
         if is_trimmed:
-            fit, shrinkage = _trimmed_clusters(one, count, least), least
+            fit, shrinkage = _trimmed_clusters(table, one, count, least), least
         else:
-            fit = one.clustered(count)
+            fit = one.clustered(count, table.seeds, settings.max_iter, table.tol)
             shrinkage = max(least, fit.first_shrinkage)
         results.append(_with_tail(table, fit, shrinkage))
     best = max(results, key=lambda result: result.log_likelihood - result.n_parameters)
