@@ -154,6 +154,10 @@ class RowLaws(Quantiles):
         offsets += np.where(np.isfinite(cuts), abs(cuts - centres) * excess / shares, 0)
         return np.where(np.isinf(centres), centres, centres + sign * offsets)
 
+    def _order(self) -> Array:
+        """Return the row numbers, in an order that lets neighbours share work."""
+        return np.arange(len(self))
+
     def _draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self._quantile(rng.random(shape), False)
 
@@ -177,9 +181,9 @@ class RowLaws(Quantiles):
         if len(blocks) == 1:
             return getattr(self, name)(*arguments)
         result = np.empty(shape)
-        for rows in blocks:
-            numbers = np.arange(rows.start, rows.stop)
-            laws = self if len(self) == 1 else self._take(numbers)
+        order = np.arange(shape[-1]) if len(self) == 1 else self._order()
+        for rows in (order[block] for block in blocks):
+            laws = self if len(self) == 1 else self._take(rows)
             values = (
                 each[..., rows] if np.shape(each)[-1:] == shape[-1:] else each
                 for each in arguments
@@ -341,3 +345,4 @@ class Facade(RowLaws):
     _log_moment = _forwarded("_log_moment")
     _tail_mean = _forwarded("_tail_mean")
     _draw = _forwarded("_draw")
+    _order = _forwarded("_order")

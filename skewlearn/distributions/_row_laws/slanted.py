@@ -26,6 +26,10 @@ class SlantedRows(IntegratedRows):
         parts = self.centres[rows], self.scales[rows], self.alpha[rows]
         return type(self)(self.family, *parts)
 
+    def _order(self) -> Array:
+        # Each range of α needs its own tables, which are slow to build.
+        return np.argsort(self.alpha, kind="stable")
+
     @cached_property
     def _layout(self) -> tuple[Array, Array, Array]:
         zeros = np.zeros(len(self))

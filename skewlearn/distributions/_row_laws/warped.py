@@ -23,6 +23,9 @@ class WarpedRows(RowLaws):
     def _take(self, rows: Array) -> Self:
         return type(self)(self.laws._take(rows), self.warp)
 
+    def _order(self) -> Array:
+        return self.laws._order()
+
     def _after_inverse(self, transform: Transform) -> Transform:
         return lambda rows, y: transform(rows, self.warp.inverse(y))
 
