@@ -1,4 +1,7 @@
-"""The memory of every prediction as the rows grow, and of a fit as the classes do."""
+"""The memory of predictions on many rows, and of fits to many classes or columns.
+
+Tracing the memory slows the calls, by up to three times.
+"""
 
 import argparse
 import time
@@ -150,8 +153,27 @@ def classes(options: argparse.Namespace) -> None:
                     print(f"  {count:6,} {kind:10} {title:12}", *costs, flush=True)
 
 
+def columns(options: argparse.Namespace) -> None:
+    print("Fit of 30 rows")
+    for count in options.columns:
+        rng = np.random.default_rng(0)
+        X = rng.normal(size=(30, count))
+        y = X[:, 0] + rng.normal(size=30)
+        models = estimators("plain") | {"mixture": sl.SkewMixture()}
+        for title, model in models.items():
+            if options.estimators and title not in options.estimators:
+                continue
+            target = y > 0 if "discriminant" in title else y
+            try:
+                seconds, size = measured(partial(model.fit, X, target))
+                outcome = f"{seconds:6.1f} s {size / 1e6:5.0f} MB"
+            except ValueError as error:
+                outcome = f"refused: {error}"
+            print(f"  {count:6,} {title:17} {outcome}", flush=True)
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (predictions, classes)}
+    parts = {part.__name__: part for part in (predictions, classes, columns)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="*", choices=list(parts), default=list(parts))
     parser.add_argument("--kinds", nargs="*", choices=KINDS, default=KINDS)
@@ -159,6 +181,7 @@ def main() -> None:
     parser.add_argument("--methods", nargs="*", help="as they are printed")
     parser.add_argument("--rows", nargs=2, type=int, default=[65_000, 130_000])
     parser.add_argument("--classes", nargs="*", type=int, default=[200, 500, 2000])
+    parser.add_argument("--columns", nargs="*", type=int, default=[1000, 20_000])
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in options.only:
