@@ -41,10 +41,19 @@ def _check_family(fit: Fit) -> None:
         )
 
 
-def checked_fit(estimator: Any, takes_flags: bool = False) -> Fit:
+def _has_codes(fit: Fit) -> bool:
+    """Say whether a fit is a mixture with laws to report, and only numeric levels."""
+    specification, law = fit.specification, fit.laws[0]
+    if not (law.has_levels and specification.target == "rows"):
+        return False
+    has_laws = specification.has_flags or law.is_numeric.any()
+    return bool(has_laws) and specification.schema.array_type is float
+
+
+def checked_fit(estimator: Any, takes_codes: bool = False) -> Fit:
     """Return an estimator's `Fit`; refuse other objects, and fits with levels.
 
-    With ``takes_flags``, levels are allowed if the fit reports them as numbers.
+    With ``takes_codes``, a mixture may have levels that are numbers or booleans.
     """
     if isinstance(estimator, DensityWrapper):
         raise ValueError(
@@ -63,7 +72,7 @@ def checked_fit(estimator: Any, takes_flags: bool = False) -> Fit:
             "pipeline pass pipeline[-1], with pipeline[:-1].transform(X) as the rows."
         )
     fit = fit_of(estimator)
-    if takes_flags and fit.specification.has_flags:
+    if takes_codes and _has_codes(fit):
         return fit
     if fit.laws[0].has_levels:
         raise ValueError(

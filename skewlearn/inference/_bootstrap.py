@@ -128,7 +128,7 @@ def bootstrap(
     confidence = check_probability(confidence)
     count = check_number(n_resamples, "n_resamples", 2, integer=True)
     resampler = Resampler(count, random_state, n_jobs, verbose)
-    fit = checked_fit(estimator, takes_flags=True)
+    fit = checked_fit(estimator, takes_codes=True)
     layout = Layout(fit, chosen_form(centred))
     table = fit.table(X, y, sample_weight).in_memory()
     totals = fit.totals(table)

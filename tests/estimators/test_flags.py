@@ -38,6 +38,8 @@ def test_a_mixture_has_the_moments_of_its_flags(frame, density):
     assert_allclose(model.means_, clusters.mean(), rtol=0.05, atol=0.05)
     assert_allclose(model.covariances_[:, 0, 0], clusters.member.var(), atol=0.01)
     assert_allclose(model.means_[:, 0], model.level_probabilities_[0][:, 1])
+    law = model.distribution_
+    assert_allclose(law.logpdf(FRAME.iloc[:, ::-1]), law.logpdf(FRAME.to_numpy(float)))
     assert set(model.sample(50, 0)[:, 0]) == {0, 1}
 
 
@@ -99,3 +101,11 @@ def test_a_value_near_one_of_two_floats_counts_as_that_one(wrap):
         assert_allclose(detector.explain(wrap(new)), detector.explain(X), atol=1e-3)
     others = np.array([[value, 0, 6] for value in (1.9, 9.0, np.nan)])
     assert_array_equal(detector.predict(wrap(others)), [-1, -1, 1])
+
+
+def test_the_bootstrap_of_a_mixture_with_codes_reports_its_numbers():
+    frame = FRAME.assign(member=pd.Categorical(np.arange(400) % 3))
+    model = SkewMixture().fit(frame)
+    result = bootstrap(model, frame, centred=True, n_resamples=5)
+    assert_allclose(result.estimates["mean"], model.means_)
+    assert "mean[0, spend]" in result.parameter_names

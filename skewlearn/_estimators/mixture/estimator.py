@@ -13,6 +13,8 @@ from ..._fitting.models.parameters import by_column
 from ..._input.dask_arrays import map_rows
 from ..._input.options import check_flag, check_number
 from ..._typing import Array, Seed
+from ...distributions._frozen import named
+from ...distributions._labels import as_labels
 from ...distributions._rows.table_law import TableLaw
 from ..base import CategoriesMixin, law_attributes, result_attributes, stored_result
 from ..composite import CompositeEstimator
@@ -139,16 +141,18 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
 
     def _publish(self, fit: Fit) -> None:
         (law,), arrays = fit.laws, fit.parameters.arrays
-        reported, result = law, fit.result
+        self.__dict__.update(result_attributes(fit))
+        reported, schema = law, self._schema_
         if fit.specification.has_flags:
-            result = replace(
-                result, parameters=with_flags(fit.parameters, self._schema_)
+            wide = with_flags(fit.parameters, schema).table_law(
+                fit.specification.freeze
             )
-            reported = result.parameters.table_law(fit.specification.freeze)
+            reported = TableLaw(named(wide.numeric, as_labels(schema.names)))
+            if reported.warp is not None:
+                self.warp_ = reported.warp
         self.distribution_, self.weights_ = reported.numeric, arrays["weights"]
         self.distributions_ = [part.numeric for part in reported.by_component]
         self.n_components_, self.level_probabilities_ = len(law.weights), law.tables
-        self.__dict__.update(result_attributes(replace(fit, result=result)))
         self.__dict__.update(law_attributes(self.distributions_))
         self._level_counts_ = []
         if law.n_levels is not None:
@@ -160,10 +164,8 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         if tables:
             arrays["levels"] = np.hstack(tables)
             arrays["level_counts"] = np.hstack(self._level_counts_)[None]
-        schema, result = (
-            self._schema_,
-            stored_result(self, self.distributions_, **arrays),
-        )
+        schema = self._schema_
+        result = stored_result(self, self.distributions_, **arrays)
         law = TableLaw(self.distribution_, schema.n_levels, tables)
         # The laws in a pickle of format 6 or 7 have no columns for the flags.
         if tables and self.distribution_.dim == len(schema):

@@ -245,9 +245,12 @@ class MixtureSpecification(CompositeSpecification):
         return Structure(n_components=count, shared_tail=is_shared)
 
     def quantities(self, parameters: Parameters, form: Form) -> Quantities:
+        columns, n_levels = self.columns, self.schema.n_levels
         if self.has_flags:
             parameters = with_flags(parameters, self.schema)
-        parts = [form(law, self.columns) for law in parameters.laws]
+        elif n_levels is not None:
+            columns = [columns[j] for j in np.flatnonzero(n_levels == 0)]
+        parts = [form(law, columns) for law in parameters.laws]
         if self.has_flags:
             parts = [with_flags_fixed(part, self.schema) for part in parts]
         labels = [str(k) for k in range(len(parts))]

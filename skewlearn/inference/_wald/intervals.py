@@ -69,8 +69,8 @@ def summary(
 
     Without ``groups`` it assumes independent rows. A standard error that is not valid
     is NaN, and ``notes`` says why: see :doc:`/inference`. A parameter that was fixed is
-    not listed. A mixture with boolean columns has no information matrix, so it gets
-    the :func:`bootstrap` of 199 resamples.
+    not listed. A mixture with boolean or coded categorical columns has no information
+    matrix, so it gets the :func:`bootstrap` of 199 resamples.
 
     Parameters
     ----------
@@ -129,9 +129,9 @@ def summary(
     if groups is not None and information == "expected":
         raise ValueError('groups needs information="sandwich", not "expected".')
     confidence = check_probability(confidence)
-    fit = checked_fit(estimator, takes_flags=groups is None)
-    if fit.specification.has_flags:
-        # EM's fit of the flags is no maximum, so it has no information matrix.
+    fit = checked_fit(estimator, takes_codes=groups is None)
+    if fit.laws[0].has_levels:
+        # EM's fit of levels is no maximum, so it has no information matrix.
         return bootstrap(
             estimator,
             X,
