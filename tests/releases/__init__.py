@@ -1,0 +1,1 @@
+"""Compare today's behaviour with that of each release: ``python -m tests.releases``."""
