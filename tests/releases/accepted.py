@@ -104,6 +104,16 @@ ACCEPTED = [
         up_to=0.1,
     ),
     Accepted(
+        r"^SkewRegressorCV.* \| m\.(distribution_|sample_y)",
+        "values",
+        "That law's parameters, and its seeded draws, move more than its predictions.",
+    ),
+    Accepted(
+        r"^SkewImputer\(\) on pandas, (codes|string) \| .*with_hole",
+        "values",
+        "The default imputer also fits within categories, which changes a level's fill.",
+    ),
+    Accepted(
         r"^SkewImputer.* on (pandas|dask).*transform='polars'|^SkewImputer.* on polars.*transform='pandas'",
         "form",
         "Dtypes survive between pandas and polars; as floats, large integers were rounded.",
