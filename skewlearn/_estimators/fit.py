@@ -22,9 +22,10 @@ from .._input.containers import has_records
 from .._input.missing import hide_columns
 from .._input.records import plain_if_exact
 from .._input.table import Table
+from .._input.targets import as_fitted_labels
 from .._typing import Array
 from ..distributions._frozen import named
-from ..distributions._labels import as_labels
+from ..distributions._labels import Labels, as_labels
 from ..distributions._rows.table_law import TableLaw
 from ..exceptions import DegenerateDataWarning
 from .fit_warnings import warn
@@ -52,10 +53,7 @@ class Fit:
 
     def __post_init__(self) -> None:
         # Engines know no names, so the laws and the warp get them here.
-        columns, parameters = self.specification.law_columns, self.result.parameters
-        if columns.names is None or not self.laws:
-            return
-        labels = as_labels(list(compress(columns.names, self.laws[0].is_numeric)))
+        labels, parameters = self.labels, self.result.parameters
         if labels is None:
             return
         if named(first := self.laws[0].numeric, labels) is not first:
@@ -72,6 +70,13 @@ class Fit:
             vars(self)["result"] = replace(
                 self.result, parameters=replace(parameters, warp=warp)
             )
+
+    @property
+    def labels(self) -> Labels:
+        """The names of the laws' numeric columns, if they have any."""
+        if (names := self.specification.law_columns.names) is None or not self.laws:
+            return None
+        return as_labels(list(compress(names, self.laws[0].is_numeric)))
 
     @property
     def settings(self) -> Settings:
@@ -132,6 +137,8 @@ class Fit:
 
     def encode_y(self, y: Any) -> Any:
         """Check new targets against those of the fit."""
+        if self.specification.target == "classes":
+            y = as_fitted_labels(y, self.specification.labels)
         return self.specification.check_y(y)
 
     def table(self, X: Any, y: Any, sample_weight: Any) -> Table:

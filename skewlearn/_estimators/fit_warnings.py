@@ -1,7 +1,5 @@
 """The warnings that a fit gives rise to."""
 
-import inspect
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -12,17 +10,8 @@ from .._fitting.models.base import SHRUNK
 from .._fitting.search.report import FitResult
 from .._fitting.solve.outcome import Status
 from .._input.containers import column_labels
+from .._warnings import warn as warn
 from ..exceptions import BoundaryWarning, DegenerateDataWarning
-
-
-def warn(warning: Warning) -> None:
-    """Warn, pointing at the caller of the public method."""
-    frame, level = inspect.currentframe(), 1
-    while (
-        frame and frame.f_globals.get("__name__", "").partition(".")[0] == "skewlearn"
-    ):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(warning, stacklevel=level)
 
 
 class Finding(NamedTuple):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import indexable
 
+from .._blocks import in_blocks
 from .._optional import require
 from .._typing import Array
 from .containers import collected, is_dask, select_rows
@@ -54,8 +55,11 @@ def lazily(function: Callable[..., Array], array: Any, dtype: Any = None) -> Any
     return array.map_blocks(function, meta=np.empty((0,) * array.ndim, dtype))
 
 
-def map_rows(function: Callable[..., Array], X: Any, *others: Any) -> Any:
-    """Apply a function of rows now, or lazily if X is a Dask array."""
+def map_rows(
+    function: Callable[..., Array], X: Any, *others: Any, blocked: bool = True
+) -> Any:
+    """Apply a function of rows block by block; lazily if X is a Dask array."""
+    function = partial(in_blocks, function) if blocked else function
     if not is_dask(X):
         return function(X, *others)
     if others:

@@ -10,6 +10,7 @@ from sklearn.utils.validation import validate_data
 
 from .._fitting.likelihoods.fixed import Fixed
 from .._typing import Array
+from .._warnings import warn
 from .containers import column_names, is_dask
 
 
@@ -50,10 +51,17 @@ def positions(labels: list[Any] | None, wanted: Any, option: str) -> Array | sli
         return np.array([places[label] for label in wanted])
     if labels == list(range(len(labels))):
         return slice(None)  # pandas' default index, so go by position
-    raise ValueError(
-        f"{option} is labelled {labels}, but must have one entry for each of {wanted}. "
-        "Relabel it, or pass an array, which is read by position."
+    mismatch = (
+        f"{option} is labelled {labels}, but needs one entry for each of {wanted}"
     )
+    if len(labels) != len(wanted):
+        raise ValueError(f"{mismatch}. Relabel it, or pass an array.")
+    warn(
+        UserWarning(
+            f"{mismatch}, so it is read by position. Relabel it, or pass an array."
+        )
+    )
+    return slice(None)
 
 
 def column_positions(

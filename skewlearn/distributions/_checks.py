@@ -20,6 +20,8 @@ SMALLEST_PIVOT = 3e-8
 
 def real_array(values: Any, name: str) -> Array:
     """Return an array of real numbers, without a copy if ``values`` already is one."""
+    if type(values).__name__ == "LazyFrame":
+        raise ValueError(f"{name} is a polars LazyFrame. Call its collect() first.")
     try:
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(float), np.nan)

@@ -37,6 +37,12 @@ _LAWS = {
     "errors": lambda: sl.SkewRegressor().fit(CLASSES[:, None], FRAME).distribution_,
     "detector": lambda: sl.SkewOutlierDetector().fit(FRAME).density_.distribution_,
     "imputer": lambda: sl.SkewImputer().fit(FRAME).density_.distribution_,
+    "background": lambda: sl.SkewDiscriminantCV().fit(FRAME, CLASSES).background_,
+    "flag": lambda: (
+        sl.SkewMixture(sl.SkewNormalDensity(warp=True), 1)
+        .fit(FRAME.assign(flag=CLASSES == 1))
+        .distribution_.marginal(list(FRAME))
+    ),
     "modified": lambda: sl.MSNDensity().fit(FRAME).distribution_,
 }
 

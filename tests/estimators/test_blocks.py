@@ -1,5 +1,7 @@
 """Predictions that go block by block equal those that take all rows at once."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,10 +10,13 @@ from numpy.testing import assert_allclose
 from skewlearn import (
     SkewDiscriminant,
     SkewDiscriminantCV,
+    SkewImputer,
     SkewMixture,
+    SkewOutlierDetector,
     SkewRegressor,
     SNIDensity,
     _blocks,
+    censored,
 )
 from skewlearn._estimators import posterior
 from skewlearn.distributions import FiniteMixture, PredictiveLaw, SkewT
@@ -65,6 +70,21 @@ def test_posteriors(model, rows, weights, whole_and_blocked):
     model.fit(rows, np.array(["x", "yy", "zzz"])[LABELS], weights)
     assert np.array_equal(*whole_and_blocked(lambda: model.predict(rows)))
     assert_allclose(*whole_and_blocked(lambda: model.predict_proba(rows)), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("model", "rows", "names"),
+    [
+        (SNIDensity(nu=5, warp=True), HOLES, ["score_samples", "mahalanobis"]),
+        (SNIDensity(nu=5), censored(Y, np.where(LABELS, Y, np.inf)), ["score_samples"]),
+        (SkewImputer(), HOLES, ["transform", "predict_interval"]),
+        (SkewOutlierDetector(), FRAME, ["score_samples", "pvalues", "explain"]),
+    ],
+)
+def test_scores_and_fills(model, rows, names, whole_and_blocked):
+    model.fit(rows)
+    for method in (getattr(model, name) for name in names):
+        assert_allclose(*whole_and_blocked(partial(method, rows)), rtol=1e-6, atol=1e-9)
 
 
 def row_laws(kind):

@@ -14,7 +14,13 @@ from sklearn.metrics import log_loss
 from sklearn.model_selection import GroupKFold, StratifiedKFold, cross_validate
 from sklearn.semi_supervised import SelfTrainingClassifier
 
-from skewlearn import SkewDiscriminant, SkewDiscriminantCV, SkewMixture, SNIDensity
+from skewlearn import (
+    SkewDiscriminant,
+    SkewDiscriminantCV,
+    SkewMixture,
+    SkewRegressorCV,
+    SNIDensity,
+)
 from skewlearn._estimators.discriminant_cv import grid_search, sample_splits, selection
 
 CLASSIFIERS = {
@@ -88,6 +94,11 @@ def test_a_search_too_large_for_memory_is_refused():
     frame = pd.DataFrame({"x": X[:, 0], "id": pd.Categorical(np.arange(len(y)))})
     with pytest.raises(ValueError, match=r"90,000 levels need .*IDs"):
         SkewDiscriminantCV().fit(frame, y)
+
+
+def test_the_default_centre_refuses_too_many_columns():
+    with pytest.raises(ValueError, match=r"100,001 columns.*PCA"):
+        SkewRegressorCV().fit(np.eye(10, 100_001), np.arange(10.0))
 
 
 def warnings_of_minus_one(model, labels, **arguments):

@@ -267,3 +267,17 @@ def test_functions_collect_a_lazy_frame():
     assert normality_test(lazy).pvalue == pytest.approx(normality_test(NUMBERS).pvalue)
     assert str(summary(model, lazy)) == str(summary(model, NUMBERS))
     assert_allclose(*(outlier_scores(model, X).pvalues for X in (lazy, NUMBERS)))
+
+
+def test_a_classifier_scores_labels_that_came_back_as_text():
+    model = fitted(SkewDiscriminantCV)
+    assert model.score(FRAME, Y.astype(str)) == model.score(FRAME, Y)
+
+
+def test_tied_numbers_survive_float32():
+    subject = np.arange(400) % 50
+    income = np.random.default_rng(0).normal(size=50)[subject]
+    frame = pd.DataFrame({"income": income, "flag": subject < 9})
+    frame["visit"] = np.random.default_rng(1).normal(size=400)
+    model, single = SkewDiscriminantCV(), frame.astype({"income": "float32"})
+    assert model.fit(frame, subject % 2).score(single, subject % 2) > 0.95

@@ -46,7 +46,7 @@ def test_fixed_values_are_read_by_name(name):
         ours, theirs = (infer(fit, FRAME) for fit in (density, by_position))
         for key, errors in theirs.standard_errors.items():
             assert_allclose(ours.standard_errors[key], errors)
-    with pytest.raises(ValueError, match=r"labelled \['b', 'a'\].*\['a', 'c'\]"):
+    with pytest.warns(UserWarning, match=r"labelled \['b', 'a'\].*\['a', 'c'\]"):
         density.fit(FRAME.rename(columns={"b": "c"}))
 
 
@@ -64,8 +64,8 @@ def test_starting_means_are_read_by_name():
     means = rows.groupby(level=0).mean()
     model = SkewMixture(normal(), 2, means_init=means[["b", "a"]])
     assert_allclose(model.fit(rows).means_, means, atol=1e-6)
-    with pytest.raises(ValueError, match="means_init is labelled"):
-        model.fit(rows.rename(columns={"b": "c"}))
+    with pytest.warns(UserWarning, match="means_init is labelled"):
+        model.fit(rows[["b", "a"]].rename(columns={"b": "c"}))
 
 
 @pytest.mark.parametrize("model", [SkewDiscriminant, SkewDiscriminantCV])
@@ -74,7 +74,7 @@ def test_priors_are_read_by_class(model, classes):
     y = pd.Series(np.array(classes)[(np.arange(300) % 4 > 0) * 1])
     fit = model(normal(), priors=y.value_counts(normalize=True)).fit(FRAME, y)
     assert_allclose(fit.priors_, [0.25, 0.75])
-    with pytest.raises(ValueError, match="priors is labelled"):
+    with pytest.warns(UserWarning, match="priors is labelled"):
         model(priors=pd.Series({"u": 0.5, "v": 0.5})).fit(FRAME, y)
 
 

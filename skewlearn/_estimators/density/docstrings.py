@@ -19,7 +19,8 @@ _OPTIONS = """penalty : "auto" or float, default="auto"
         The least variance in any direction, after each column is scaled to unit spread.
         It acts only on constant or collinear columns; with 0 they are an error.
     tol : float, default=1e-6
-        Stop when a Newton step would gain less total log-likelihood than this.
+        Stop when a Newton step would gain less total log-likelihood than this. A
+        mixture with categories stops when a step gains a row less than 1000 times this.
     max_iter : int, default=1000
         The most iterations from one start.
     warm_start : bool, default=False

@@ -10,7 +10,7 @@ from sklearn.base import OutlierMixin
 
 from ..._fitting.data.rows import Block, WeightSummary
 from ..._fitting.em.subsample import sample_for_em
-from ..._input.containers import refuse_censored
+from ..._input.containers import collected, refuse_censored
 from ..._input.dask_arrays import map_rows
 from ..._input.schema.kinds import column_kinds
 from ..._input.table import Table, unlabelled_block
@@ -162,7 +162,9 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             )
         refuse_censored(X, "X")
         with restored_on_failure(self):
-            self.density_, table, sample = self._fit_density(X, sample_weight)
+            self.density_, table, sample = self._fit_density(
+                collected(X), sample_weight
+            )
             fit, is_default = self._density_fit, self.density is None
             self._publish_schema(fit.specification.schema)
             (law,), self._reference_, self._tails_ = fit.laws, None, None

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._input.folds import is_count
 from ..._typing import Array, Seed
+from ...distributions._frozen import named
 from ..base import CategoriesMixin, law_attributes
 from ..classifier import Classifier, by_label
 from ..density.base import SkewDensity
@@ -230,7 +231,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         self.__dict__.update(law_attributes(fit.plain_laws[0], ["nu", "gamma"]))
         self.warp_, self.n_parameters_ = fit.laws[0].warp, fit.result.n_parameters
         self.n_components_ = max(len(law.components) for law in fit.laws)
-        self.background_ = fit.background
+        self.background_ = fit.background and named(fit.background, fit.labels)
         self.background_weight_ = fit.background_weight
         self._tables_, self._ties_ = by_label(fit, fit.tables), fit.ties
         self._background_levels_ = fit.background_tables

@@ -105,8 +105,6 @@ class SkewImputer(
     array([[6., 3., 5., 2.]])
     """
 
-    _codes_: tuple[tuple[int, Array], ...] = ()  # an older pickle has none
-
     def __init__(
         self,
         density: SkewDensity | SkewMixture | None = None,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._blocks import in_blocks
 from ..._input.schema.schema import Schema
 from ..._input.table import Table
 from ..._typing import Array
@@ -95,6 +96,11 @@ class Filler(NamedTuple):
 
     def filled(self, X: Array, block_id: tuple[int, ...] = (0,)) -> Array:
         """Return a copy with the fills; Dask gives the ``block_id``."""
+        fill = partial(self._filled, block_id)
+        # Draws are seeded by the rows' values, so equal blocks would get equal noise.
+        return fill(X) if self.strategy == "sample" else in_blocks(fill, X)
+
+    def _filled(self, block_id: tuple[int, ...], X: Array) -> Array:
         table, columns = X.astype(float), self.schema.modelled
         if len(X) and self.strategy == "sample":
             table[:, columns] = self._draws(table[:, columns], block_id[0])

@@ -55,13 +55,16 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         columns scaled to unit spread. A frame is read by name, if X has names. ``fit``
         also takes starting labels.
     warm_start : bool, default=False
-        Start from the last fit, if it has as many components and columns.
+        Start from the last fit, if it has as many components and columns. It has no
+        effect where EM chooses the number of components, as with a shrinkage.
     verbose : int, default=0
         1 prints each start, remedy and BIC; 2 prints each iteration too.
     categorical_features : "from_dtype", list or None, default="from_dtype"
         The columns that hold levels, by name, position or mask. By default, those of a
         frame whose dtype is category, string, object or boolean; see :doc:`/columns`.
-        With any, a few regularised EM steps fit a skew-normal or SNI mixture.
+        With any, regularised EM fits a skew-normal or SNI mixture, on which
+        ``warm_start`` and the density's ``penalty``, ``solver`` and ``reg_covar`` have
+        no effect.
 
     Attributes
     ----------

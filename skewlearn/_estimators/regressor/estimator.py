@@ -196,7 +196,8 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
     def _map_laws(self, function: Callable[[PredictiveLaw], Array], X: Any) -> Any:
         """Apply a function to the `PredictiveLaw` of the rows of X."""
         fit = self._fit_
-        return map_rows(lambda rows: function(fit.row_laws(rows)), X)
+        # The laws form their own blocks, of rows that share their tables.
+        return map_rows(lambda rows: function(fit.row_laws(rows)), X, blocked=False)
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the conditional mean, ``X @ coef_.T + intercept_``.

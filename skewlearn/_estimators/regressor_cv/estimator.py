@@ -20,6 +20,7 @@ from sklearn.utils import (
 from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
+from ..._fitting.data.memory import check_columns
 from ..._fitting.data.standardise import check_magnitude
 from ..._fitting.models.parameters import Direct
 from ..._fitting.settings import Settings
@@ -209,6 +210,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
             return self._schema_.encode_readable(X)
         check_names(self, X, reset=True)
         schema, rows = Schema.learn(X, "from_dtype", Cells(on_nan=None))
+        check_columns(len(schema))
         self._publish_schema(schema)
         return np.asarray(rows, float)
 

@@ -9,6 +9,8 @@ _LARGEST_SEARCH = 3 * 2**30
 # of their number. A search scores each held-out row under every class. Classes that are
 # fitted separately cost only their sum.
 MOST_POOLED_CLASSES, MOST_CLASSES, MOST_SEPARATE_CLASSES = 5000, 10_000, 100_000
+# SkewRegressorCV's default centre needs no matrix of columns × columns.
+_MOST_COLUMNS = 100_000
 
 
 def check_memory(order: int, request: str) -> None:
@@ -19,6 +21,15 @@ def check_memory(order: int, request: str) -> None:
             f"each. The limit is {_LARGEST_MATRIX // 2**30} GiB, which is "
             f"{LARGEST_ORDER:,} rows and columns. Use fewer columns: select some, or "
             "reduce them by PCA. A mixture can also do with fewer components."
+        )
+
+
+def check_columns(count: int) -> None:
+    """Raise ValueError if there are more columns than the default centre takes."""
+    if count > _MOST_COLUMNS:
+        raise ValueError(
+            f"X has {count:,} columns, and the limit is {_MOST_COLUMNS:,}. Select "
+            "some, reduce them by PCA, or pass an estimator that suits wide tables."
         )
 
 

@@ -23,6 +23,8 @@ _DRAWS = 100_000
 _FEWEST_ROWS, _MOST_ROWS, _ROWS_IN_ALL_PATTERNS = 1000, 20_000, 2**19
 # The number of densities (patterns times rows) that are computed in one batch.
 _SCORES_AT_ONCE = 16_000
+# Later blocks of rows repeat most patterns, so this many of those densities are kept.
+_SCORES_KEPT = 2**21
 # Many usual cells could hide one odd cell. So the p-value of a row with levels is
 # capped at this multiple of three p-values: those of its numbers taken together, of its
 # most extreme number, and of any level that the fit did not see.
@@ -73,6 +75,7 @@ class DensityPValues:
         tails: Array | None = None,
     ) -> None:
         self.law, self.reference, self.tails = law, reference, tails
+        self._by_pattern: dict[bytes, Levels] = {}
         is_plain = not law.has_levels and (law.warp is None or not law.warp.bent.any())
         self.has_table = is_plain and len(law.densities) == 1 and reference is None
 
@@ -107,10 +110,18 @@ class DensityPValues:
         members = np.split(np.argsort(patterns), np.cumsum(np.bincount(patterns)))
         result = self.law.logpdf(X)
         # Patterns with equally many holes are computed together.
-        order = np.argsort(masks.sum(axis=1))
-        for some in np.split(order, range(step, len(order), step)):
+        new = []
+        for k in np.argsort(masks.sum(axis=1)):
+            if (levels := self._by_pattern.get(masks[k].tobytes())) is None:
+                new.append(k)
+            else:
+                result[members[k]] = levels.log_probability(result[members[k]])
+        for start in range(0, len(new), step):
+            some = new[start : start + step]
             for k, log_densities in zip(some, marginals(masks[some]), strict=True):
                 levels = Levels.of_sample(log_densities, weights)
+                if len(self._by_pattern) * len(sample) < _SCORES_KEPT:
+                    self._by_pattern[masks[k].tobytes()] = levels
                 result[members[k]] = levels.log_probability(result[members[k]])
         return result
 

@@ -36,8 +36,11 @@ def with_tie_codes(X: Array, ties: Ties) -> Array:
     """
     codes = []
     for j, values in ties:
-        places = np.searchsorted(values[:-1], X[:, j])
-        codes.append(np.where(values[places] == X[:, j], places, np.nan))
+        places = np.searchsorted(values[:-1] / 2 + values[1:] / 2, X[:, j])
+        nearest = values[places]
+        # A float may have been rounded to float32, but whole numbers must be equal.
+        error = 2.0**-22 * np.abs(nearest) * (nearest % 1 != 0)
+        codes.append(np.where(np.abs(X[:, j] - nearest) <= error, places, np.nan))
     return np.column_stack([X, *codes]) if codes else X
 
 
