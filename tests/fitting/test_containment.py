@@ -1,5 +1,6 @@
 """A fit never ends materially below a model that it contains."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -32,7 +33,11 @@ def fitted(name, gaps, warp, held=None):
         X[np.random.default_rng(1).random(X.shape) < 0.15] = np.nan
         return make_density(name, **options).fit(X)
     limits = (0.3, None) if gaps == "limits" else None
-    return SkewRegressor(make_density(name, limits=limits, **options)).fit(x, y)
+    with warnings.catch_warnings(record=True) as said:
+        warnings.filterwarnings("always", ".*predicted means are")
+        fit = SkewRegressor(make_density(name, limits=limits, **options)).fit(x, y)
+    assert not (warp and said), "only an unwarped law should miss the prices' mean"
+    return fit
 
 
 @by_default("sn-*", "msn-none", "sni-t-none", "ssmn-slash-none", "ssmn-t-limits")

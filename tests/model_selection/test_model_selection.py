@@ -1,4 +1,5 @@
 import pickle
+from contextlib import nullcontext
 
 import dask.array as da
 import numpy as np
@@ -76,7 +77,10 @@ def test_nu_of_a_nested_density_is_searchable(model):
     search = GridSearchCV(
         estimator, {"density__nu": NUS}, scoring=neg_bic_scorer, cv=InSample()
     )
-    best = search.fit(X, y).best_estimator_
+    # The heaviest tail of the grid gives a regression biased means.
+    biased = pytest.warns(UserWarning, match="predicted means are")
+    with biased if model is SkewRegressor else nullcontext():
+        best = search.fit(X, y).best_estimator_
     assert best.density.nu == 5
     assert search.best_score_ == pytest.approx(-best.bic(X, y))
     assert log_likelihood_scorer(best, X, y) == pytest.approx(
