@@ -39,6 +39,14 @@ def test_intervals_from_few_rows_cover_their_share(size):
     assert 0.86 < np.mean(shares) < 0.97
 
 
+def test_the_scale_of_five_rows_never_collapses():
+    for seed in range(30):
+        X, y = noisy_line(5, seed)
+        model = SkewRegressorCV(LINE).fit(X[:, :1], y)
+        errors = y - model.estimator_.predict(X[:, :1])
+        assert np.diff(model.predict_interval(X[:, :1])).min() > errors.std()
+
+
 @pytest.mark.parametrize("centre", [None, LINE])
 def test_gross_errors_are_named_and_do_no_harm(centre):
     X, y = noisy_line(200)

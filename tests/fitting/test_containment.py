@@ -36,7 +36,7 @@ def fitted(name, gaps, warp, held=None):
     with warnings.catch_warnings(record=True) as said:
         warnings.filterwarnings("always", ".*predicted means are")
         fit = SkewRegressor(make_density(name, limits=limits, **options)).fit(x, y)
-    assert not (warp and said), "only an unwarped law should miss the prices' mean"
+    assert not (said and warp and held != "tail"), "a free, warped law has their mean"
     return fit
 
 

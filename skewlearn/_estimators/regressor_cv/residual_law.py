@@ -41,7 +41,9 @@ _MEDIAN_FACTOR = 2.0  # the median only corrects the centre, so its prior is tig
 _SIZE_UNIT = 0.25
 # With more columns the prior would leave them no effect, and the Hessian is slow.
 _MOST_COLUMNS = 400
-_FLOOR = 1e-6  # of the residuals' variance in the quietest rows
+# A row's variance stays above about _FLOOR + _FEW_FLOOR / n² times that of the quietest
+# rows. Otherwise a heavy tail lets the median pass through most of a few rows.
+_FLOOR, _FEW_FLOOR = 1e-6, 1.5
 # The tail index stays above 2, or the mean would be erratic. It stays below the square
 # root of the number of rows, as a small sample cannot show that the tail is light.
 # With under 100 rows the bound is 10, or Student's n − 1 if that is less.
@@ -168,7 +170,7 @@ def fit_residual_law(
         Sample(u, weights, n_rows),
         tail,
         Penalty(settings.penalty or 0.0),
-        Regularisation(_FLOOR * quietest**2, ridge, size),
+        Regularisation((_FLOOR + _FEW_FLOOR / n_rows**2) * quietest**2, ridge, size),
     )
     fixed = whole.slant_variables[0][: 0 if alpha is None else None]
     objective = Reparametrised(whole, np.delete(np.arange(len(whole.start)), fixed))
