@@ -33,7 +33,7 @@ def exceeds(values: Array, ends: Any, side: int) -> Array:
 @np.errstate(over="ignore", invalid="ignore")
 def _is_rounding(values: Array, ends: Any, side: int, is_outside: bool) -> Any:
     """Say which values only rounding has moved to one side of their ends."""
-    if all(abs(end) in (0.0, np.inf) for end in np.ravel(ends).tolist()):
+    if all(abs(end) in (0.0, np.inf) for end in np.asarray(ends).flat):
         return np.False_  # the commonest ends are exact in every precision
     gaps = side * np.subtract(values, ends, dtype=float)
     is_near = np.asarray((gaps > 0) & (gaps < _HALF * np.abs(ends)))

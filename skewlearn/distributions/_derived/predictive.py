@@ -1,70 +1,26 @@
 """A law of one column for each of many rows."""
 
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from ..._typing import Array
-from .._checks import finite_copy
+from .._checks import finite_copy, float_array
 from .._frozen import Density
+from .._grid import Grid
 from .._row_laws.base import Facade, RowLaws
+from .._row_laws.scaled import ScaledRows
 from .._row_laws.slanted import SlantedRows
-from .._row_laws.warped import WarpedRows
+from .._row_laws.tied import AtomRows, RoundedRows
+from .._row_laws.warped_slanted import warped_rows
 from .._skew_law import SkewLaw
 from .warp import Warp
 from .warped import WarpedLaw
 
 _STEEPEST = 1e30
-
-
-class _WarpedSlantedRows(WarpedRows):
-    """Warped laws that take their means from their quantiles, which is fastest."""
-
-    @np.errstate(over="ignore", invalid="ignore")
-    def _unwarped_means(self, plain: Array, shares: Array, upper: bool) -> Array:
-        """Return the tail means of y, given the ``plain`` tail means of ``warp(y)``.
-
-        Each share is integrated by a trapezoid rule in the quantile's normal score.
-        """
-        if not self.warp.bent.any():
-            return self.warp.inverse(plain)
-        # Beyond the last node the warp is almost linear, so ``plain`` gives the rest of
-        # a heavy tail. That fails if the support has an end, so the nodes go farther.
-        is_open = np.isinf(self.warp.support[0])
-        reach = 6.0 if is_open.all() else 12.0
-        half = np.arange(0.05, reach, 0.1).reshape(-1, *[1] * plain.ndim)
-        mass = 2.0 * np.exp(-0.5 * half**2).sum()
-        total = missed = np.zeros(plain.shape)
-        for scores in np.array_split(half, min(1 + plain.size // 40_000, len(half))):
-            outer, weights = special.ndtr(-scores), np.exp(-0.5 * scores**2) / mass
-            inner = shares * (1.0 - outer), upper
-            if shares.min(initial=1.0) > 0.5:
-                inner = 1.0 - shares + shares * outer, not upper
-            for levels, side in ((shares * outer, upper), inner):
-                nodes = self.laws._quantile(levels.clip(1e-300, 1.0 - 1e-16), side)
-                total = total + (weights * self.warp.inverse(nodes)).sum(axis=0)
-                missed = missed - (weights * nodes).sum(axis=0)
-        if is_open.all():
-            return total + (plain + missed) / self.warp.slope
-        is_endless = np.where(np.isnan(plain), is_open.any(), is_open[(plain > 0) * 1])
-        return np.where(~np.isfinite(plain) & is_endless, plain, total)
-
-    def _mean(self) -> Array:
-        return self._unwarped_means(self.laws._mean(), np.ones(1), False)
-
-    def _tail_mean(self, shares: Array, upper: bool) -> Array:
-        return self._unwarped_means(self.laws._tail_mean(shares, upper), shares, upper)
-
-
-def warped_rows(laws: SlantedRows, warp: Warp) -> RowLaws:
-    """Return the laws of y, where ``warp(y)`` follows the given ones."""
-    # On a half-line, `_WarpedSlantedRows` misses part of a tail this heavy.
-    if np.isinf(warp.support).sum() == 1 and 1 < laws.tail_index < 1.4:
-        return WarpedRows(laws, warp)
-    return _WarpedSlantedRows(laws, warp)
+_BY_ROW = {"location", "scale", "alpha", "factor", "shares"}
 
 
 def shifted_means(law: WarpedLaw, shifts: Array) -> Array:
@@ -72,6 +28,65 @@ def shifted_means(law: WarpedLaw, shifts: Array) -> Array:
     density, ones = law.law._log_density, np.ones(len(shifts))
     parts = density.location + shifts, law.law._scales * ones, density.slant * ones
     return warped_rows(SlantedRows(density.family, *parts), law.warp).mean()
+
+
+def _check_ranges(rows: dict[str, Array]) -> None:
+    if (rows["scale"] <= 0).any() or (np.abs(rows["alpha"]) > _STEEPEST).any():
+        raise ValueError(f"scale must be above 0, and alpha within ±{_STEEPEST:g}.")
+    if np.any(rows.get("factor", 1.0) <= 0):
+        raise ValueError("factor must be above 0.")
+
+
+def _for_all_rows(arguments: dict[str, Any]) -> dict[str, Array]:
+    """Return the arguments that go by row, and repeat any that stands for all rows."""
+    arrays = {name: each for name, each in arguments.items() if name in _BY_ROW}
+    shapes = {x.shape[: -1 if name == "shares" else None] for name, x in arrays.items()}
+    shape, *others = shapes - {(1,)} or {(1,)}
+    if others or len(shape) > 1:
+        *names, last = arrays
+        raise ValueError(
+            f"{', '.join(names)} and {last} must each be a number, or have one for "
+            f"each row; got the shapes {[array.shape for array in arrays.values()]}."
+        )
+    return {name: np.full(shape + x.shape[1:], x) for name, x in arrays.items()}
+
+
+def _grid_arguments(step: Any, origin: Any, bounds: ArrayLike) -> dict[str, Any]:
+    """Check the grid; a law without one stores none of these arguments."""
+    start, ends = finite_copy(origin, "origin", 0), float_array(bounds, "bounds").copy()
+    if step is None:
+        if start.any() or ends.tolist() != [-np.inf, np.inf]:
+            raise ValueError("origin and bounds describe a grid, so give a step too.")
+        return {}
+    size = finite_copy(step, "step", 0)
+    if size.ndim or start.ndim or size <= 0:
+        raise ValueError("step must be one number above 0, and origin one number.")
+    grid = Grid(size.item(), start.item())
+    first, last = grid.between(*ends)[2:] if ends.shape == (2,) else (np.nan, np.nan)
+    if not (first <= last and first < np.inf and last > -np.inf):
+        raise ValueError(
+            "bounds must be a pair (lower, upper) that includes a value of the grid; "
+            f"use ±inf for no bound. Got {bounds!r}."
+        )
+    return {"step": grid.step, "origin": grid.origin, "bounds": ends}
+
+
+def _atom_arguments(atoms: Any, shares: Any) -> dict[str, Any]:
+    """Check the atoms; a law without any stores neither argument."""
+    if atoms is None and shares is None:
+        return {}
+    if atoms is None or shares is None:
+        raise ValueError("Give both atoms and shares, or neither.")
+    values, table = finite_copy(atoms, "atoms", 1), finite_copy(shares, "shares", 2)
+    if values.ndim > 1 or (np.diff(values) <= 0).any():
+        raise ValueError(f"atoms must be a list of increasing numbers; got {atoms!r}.")
+    is_shaped = table.shape[1:] == (len(values) + 1,)
+    if not (is_shaped and (table >= 0).all() and np.allclose(table.sum(axis=1), 1.0)):
+        raise ValueError(
+            f"shares must have shape (n, {len(values) + 1}): for each row, the "
+            "probability of each atom and then of all other values, with sum 1."
+        )
+    return {"atoms": values + 0.0, "shares": table}
 
 
 class PredictiveLaw(Facade, Density):
@@ -91,6 +106,20 @@ class PredictiveLaw(Facade, Density):
     warp : Warp, optional
         A map of one column. The laws are then those of ``warp(y)``, and every method
         works in the units of y.
+    factor : array-like of shape (n,), optional
+        A positive number by which each row's y is then multiplied.
+    step : float, optional
+        If given, y is then rounded to the nearest of the values origin + k · step.
+    origin : float, default=0
+        A value of that grid.
+    bounds : pair of float, default=(-inf, inf)
+        The grid has no value outside these. A y beyond them becomes the grid's first or
+        last value.
+    atoms : array-like of shape (n_atoms,), optional
+        Values that have a probability of their own, in increasing order.
+    shares : array-like of shape (n, n_atoms + 1), optional
+        Needed with atoms: the probability of each, and last the probability that y is
+        drawn from the law above. One such list stands for all rows.
 
     See Also
     --------
@@ -105,6 +134,9 @@ class PredictiveLaw(Facade, Density):
            [ 0.18, 15.14]])
     >>> laws[1].tail_mean(0.05, "upper").round(2)
     array([17.04])
+    >>> counts = PredictiveLaw(SkewT(0, 1, 0, nu=5), 1, 2, 3, step=1, bounds=(0, 9))
+    >>> counts.ppf([0, 0.5, 1])
+    array([0., 2., 9.])
     """
 
     law: SkewLaw
@@ -112,6 +144,12 @@ class PredictiveLaw(Facade, Density):
     scale: Array
     alpha: Array
     warp: Warp | None
+    factor: Array | None = None
+    step: float | None = None
+    origin: float
+    bounds: Array
+    atoms: Array = np.empty(0)
+    shares: Array
 
     def __init__(
         self,
@@ -120,6 +158,13 @@ class PredictiveLaw(Facade, Density):
         scale: ArrayLike,
         alpha: ArrayLike,
         warp: Warp | None = None,
+        *,
+        factor: ArrayLike | None = None,
+        step: float | None = None,
+        origin: float = 0.0,
+        bounds: ArrayLike = (-np.inf, np.inf),
+        atoms: ArrayLike | None = None,
+        shares: ArrayLike | None = None,
     ) -> None:
         is_one_map = warp is None or (isinstance(warp, Warp) and warp.dim == 1)
         if not (isinstance(law, SkewLaw) and is_one_map):
@@ -128,27 +173,30 @@ class PredictiveLaw(Facade, Density):
                 "one column."
             )
         given = {"location": location, "scale": scale, "alpha": alpha}
-        arrays = {name: finite_copy(each, name, 1) for name, each in given.items()}
-        shape, *others = {array.shape for array in arrays.values()} - {(1,)} or {(1,)}
-        if others or len(shape) > 1:
-            raise ValueError(
-                "location, scale and alpha must each be a number, or have one for each "
-                f"row; got the shapes {[array.shape for array in arrays.values()]}."
-            )
-        if (arrays["scale"] <= 0).any() or (np.abs(arrays["alpha"]) > _STEEPEST).any():
-            raise ValueError(f"scale must be above 0, and alpha within ±{_STEEPEST:g}.")
-        rows = {name: np.full(shape, array) for name, array in arrays.items()}
-        super().__init__(law=law, **rows, warp=warp)
+        given |= {} if factor is None else {"factor": factor}
+        rows = {name: finite_copy(each, name, 1) for name, each in given.items()}
+        _check_ranges(rows)
+        ties = _grid_arguments(step, origin, bounds) | _atom_arguments(atoms, shares)
+        arguments = {"law": law, **rows, "warp": warp, **ties}
+        super().__init__(**arguments | _for_all_rows(arguments))
 
     def __len__(self) -> int:
         return len(self.location)
 
     def _take(self, rows: Array) -> Self:
-        parts = self.location[rows], self.scale[rows], self.alpha[rows]
-        return type(self)(self.law, *parts, self.warp)
+        arguments = self._arguments()
+        chosen = {name: arguments[name][rows] for name in _BY_ROW & arguments.keys()}
+        return type(self)(**arguments | chosen)
 
     @cached_property
     def _laws(self) -> RowLaws:
         family = self.law._log_density.family
-        laws = SlantedRows(family, self.location, self.scale, self.alpha)
-        return laws if self.warp is None else warped_rows(laws, self.warp)
+        plain = SlantedRows(family, self.location, self.scale, self.alpha)
+        laws = plain if self.warp is None else warped_rows(plain, self.warp)
+        if self.factor is not None:
+            laws = ScaledRows(laws, self.factor)
+        if self.step is not None:
+            laws = RoundedRows(laws, Grid(self.step, self.origin).between(*self.bounds))
+        if len(self.atoms):
+            laws = AtomRows(laws, self.atoms, self.shares.T / self.shares.sum(axis=1))
+        return laws

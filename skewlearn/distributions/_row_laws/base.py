@@ -92,8 +92,16 @@ class RowLaws(Quantiles):
     ) -> Array:
         """Return log E[|transform(Y) − centre|^order; Y lies between the limits].
 
-        ``limits`` has shape (2, n), and ``centres`` has shape (n,).
+        ``limits`` has shape (2, n), and ``centres`` has shape (n,). A value on a limit
+        lies between them.
         """
+
+    def _log_mass(self, x: Array) -> Array:
+        """Return log P(Y = x)."""
+        return np.where(np.isnan(x), x, np.full(len(self), -np.inf))
+
+    def _mass(self, x: Array) -> Array:
+        return np.exp(self._log_mass(x))
 
     def _tail(self, x: Array, upper: bool) -> Array:
         return np.exp(self._log_tail(x, upper))
@@ -149,8 +157,10 @@ class RowLaws(Quantiles):
             return np.exp(logs - np.log(shares))
 
         offsets = mean_distance(np.full(len(self), sign * np.inf)) - mean_distance(cuts)
-        # Rounding a cut can add probability to the tail, so that much is taken out.
+        # A cut that is rounded, or has a probability of its own, adds too much to the
+        # tail, so that much is taken out.
         excess = 1.0 - shares - self._tail(cuts, not upper)
+        excess += self._mass(cuts) if upper else 0.0
         offsets += np.where(np.isfinite(cuts), abs(cuts - centres) * excess / shares, 0)
         return np.where(np.isinf(centres), centres, centres + sign * offsets)
 
@@ -198,7 +208,7 @@ class RowLaws(Quantiles):
         return self._take(chosen)
 
     def logpdf(self, x: ArrayLike) -> Array:
-        """Return the log-densities.
+        """Return the log-densities; at an atom or on a grid, the log-probabilities.
 
         Parameters
         ----------
@@ -216,8 +226,13 @@ class RowLaws(Quantiles):
     @sections_of(logpdf)
     @np.errstate(over="ignore")
     def pdf(self, x: ArrayLike) -> Array:
-        """Return the densities."""
+        """Return the densities; at an atom or on a grid, the probabilities."""
         return np.exp(self.logpdf(x))
+
+    @sections_of(logpdf)
+    def pmf(self, x: ArrayLike) -> Array:
+        """Return P(Y = x), which is 0 except at an atom or on a grid."""
+        return self._by_blocks("_mass", self._read(x, "x"))
 
     @sections_of(logpdf)
     def cdf(self, x: ArrayLike) -> Array:
@@ -336,6 +351,8 @@ class Facade(RowLaws):
         """The laws that the arguments describe."""
 
     _logpdf = _forwarded("_logpdf")
+    _mass = _forwarded("_mass")
+    _log_mass = _forwarded("_log_mass")
     _log_tail = _forwarded("_log_tail")
     _tail = _forwarded("_tail")
     _quantile = _forwarded("_quantile")

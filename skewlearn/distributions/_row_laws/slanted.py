@@ -50,7 +50,7 @@ class SlantedRows(IntegratedRows):
     def _log_tail(self, x: Array, upper: bool) -> Array:
         logs = np.log(self._tail(x, upper))
         # Where the probability is about to underflow, the density is integrated.
-        tiny = np.flatnonzero(logs < -700.0)
+        tiny = np.flatnonzero((logs < -700.0) & np.isfinite(x))
         laws, x = self._take(tiny % len(self)), np.broadcast_to(x, logs.shape)
         logs.flat[tiny] = IntegratedRows._log_tail(laws, x.flat[tiny], upper)
         return logs
