@@ -10,7 +10,8 @@ Each format added to the one before:
 6. Fits have categories, and densities a support. An imputer knows the kinds of its
    columns and the bounds of its fills.
 7. A regression's scale and skewness may vary by row.
-8. One schema describes the columns. The CV regressor has a scale forest.
+8. One schema describes the columns. A regression may have an offset. The CV regressor
+   has a scale forest, and may have atoms, a step and an exposure.
 
 A frozen law needs nothing here: what a later format added is an optional argument.
 """
@@ -36,7 +37,15 @@ _LATER_OPTIONS: dict[str, State] = {
         "verbose": 0,
         "categorical_features": None,
     },
-    "SkewRegressor": {"scale_features": None, "skewness_features": None},
+    "SkewRegressor": dict.fromkeys(
+        ["scale_features", "skewness_features", "offset_feature"]
+    ),
+    "SkewRegressorCV": {
+        "atoms": None,
+        "step": None,
+        "exposure_feature": None,
+        "categorical_features": "from_dtype",
+    },
     "SkewDiscriminantCV": {"categorical_features": None},
     "SkewImputer": {"verbose": 0, "categorical_features": None},
     "SkewOutlierDetector": {"categorical_features": None},
@@ -77,7 +86,14 @@ def _later_attributes(state: State, classes: set[str]) -> State:
         added |= {"_background_levels_": [], "_ties_": ()}
         added["_tables_"] = [[] for _ in state["classes_"]]
     if "SkewRegressorCV" in classes:
-        added["_scale_forest_"] = None
+        added |= dict.fromkeys(
+            ["_scale_forest_", "_atom_model_", "_grid_", "_exposure_", "step_"]
+        )
+        warp = state["warp_"]
+        added["support_"] = (
+            (-np.inf, np.inf) if warp is None else tuple(warp.support[0].tolist())
+        )
+        added |= {"atoms_": np.empty(0), "_adjustment_": ()}
     if "SkewOutlierDetector" in classes:
         added |= {"_reference_": None, "_tails_": None}
     if "SkewImputer" in classes:

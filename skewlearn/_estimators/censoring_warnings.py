@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._families.mixing import MixtureSum
+from .._fitting.data.offset import minus_offset
 from .._fitting.data.rows import SMALL, Block, Rows, Totals
 from .._fitting.data.separation import find_separation
 from .._fitting.data.ties import piles_inside
@@ -36,6 +37,7 @@ def at_limits(rows: Rows, settings: Settings) -> Iterator[Finding]:
 
 def in_scale(rows: Rows, settings: Settings, variances: Any) -> Iterator[Finding]:
     """Report a scale that diverges because every row is censored on one side."""
+    rows = minus_offset(rows, settings.offset)
     bounds, fixed = rows.sample(SMALL).bounds, settings.fixed
     assert bounds is not None
     if fixed.scale_matrix is not None or np.isfinite(bounds).all(axis=1).any():
@@ -55,7 +57,7 @@ def in_design(
     rows: Rows, settings: Settings, names: Sequence[Any] | None
 ) -> Iterator[Finding]:
     """Report the parameters of a regression that censoring leaves undetermined."""
-    fixed = settings.fixed
+    rows, fixed = minus_offset(rows, settings.offset), settings.fixed
     found = find_separation(rows, fixed.location, fixed.scale_matrix is None)
     if found.columns:
         yield Finding(

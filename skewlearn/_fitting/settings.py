@@ -42,6 +42,7 @@ class Settings:
     n_levels: Array | None = None  # the levels of each column, if any is categorical
     # The covariates on which the log-scale depends, and those on which α depends.
     varying: tuple[tuple[int, ...], ...] = (), ()
+    offset: int | None = None  # the covariate whose coefficient is fixed at 1
     # A class that is fitted separately takes these fields from the whole table.
     flat_scales: Array | None = None  # the spreads to assume for constant columns
     shared_warp: Warp | None = None

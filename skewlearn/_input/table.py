@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._fitting.data.dask_rows import DaskRows
+from .._fitting.data.offset import minus_offset
 from .._fitting.data.rows import SORTED_UP_TO, Block, LocalRows, Rows
 from .._fitting.data.threads import thread_pool
 from .._fitting.initial_imputation.censored import impute_censored
@@ -111,7 +112,7 @@ class Table:
         if not rows.is_censored:
             return rows
         fixed = settings.fixed.sized(1)
-        check_censoring(rows, fixed)
+        check_censoring(minus_offset(rows, settings.offset), fixed)
         return impute_censored(rows, fixed)
 
     def _blank(self) -> "Table":

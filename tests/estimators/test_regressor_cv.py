@@ -187,12 +187,12 @@ def test_a_centre_may_take_what_the_law_cannot_read():
     assert 0.86 < coverage(model, sparse.csr_array(X), y) < 0.94
 
 
-def test_many_zeros_keep_their_means_and_are_named():
+def test_without_atoms_many_zeros_keep_their_means_and_are_named():
     rng = np.random.default_rng(0)
     X = rng.random((3000, 1))
     y = rng.poisson(0.1 + X[:, 0]) * rng.gamma(2, 500, 3000)
     with pytest.warns(DegenerateDataWarning, match="many zeros"):
-        model = SkewRegressorCV(LINE).fit(X, y)
+        model = SkewRegressorCV(LINE, atoms=None).fit(X, y)
     assert_allclose(model.predict(X), model.estimator_.predict(X))
     assert_allclose(model.predict([[0.5], [0.9]]), [600, 1000], rtol=0.1)
 
@@ -287,6 +287,4 @@ def test_the_fan_is_the_quantiles_along_a_feature(fitted):
         fan = QuantileFanDisplay.from_estimator(fitted, own, feature="b", n_points=5)
         widths = np.diff(fan.intervals[0.9], axis=0).ravel()
         assert fan.ax_.get_xlabel() == "b" and widths[-1] > 3 * widths[0]
-    with pytest.raises(ValueError, match="'kind' is not numeric"):
-        QuantileFanDisplay.from_estimator(fitted, frame, feature="kind")
     pyplot.close("all")

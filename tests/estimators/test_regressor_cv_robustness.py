@@ -13,8 +13,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skewlearn import SkewNormalDensity, SkewRegressor, SkewRegressorCV, SNIDensity
+from skewlearn._estimators.regressor.gross_errors import clipped
 from skewlearn._estimators.regressor_cv import features
-from skewlearn._estimators.regressor_cv.gross_errors import clipped
 from skewlearn.exceptions import DegenerateDataWarning
 
 LINE = LinearRegression()
@@ -111,10 +111,10 @@ def test_a_column_of_two_numbers_is_still_a_number():
 def test_a_support_holds_though_y_is_tied(value):
     X, y = noisy_line(300)
     y = np.where(np.arange(300) % 3, np.exp(y / 2), value)
+    model = SkewRegressorCV(LINE, SNIDensity(warp=True, support=(0, None)))
+    assert model.fit(X, y).predict_quantiles(5 * X, 1e-6).min() >= 0
     with pytest.warns(DegenerateDataWarning):
-        model = SkewRegressorCV(LINE, SNIDensity(warp=True, support=(0, None))).fit(
-            X, y
-        )
+        model.set_params(atoms=None).fit(X, y)
     assert model.predict_quantiles(5 * X, 1e-6).min() >= 0
 
 

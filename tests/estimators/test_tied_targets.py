@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skewlearn import SkewNormalDensity, SkewRegressor, SNIDensity
+from skewlearn import SkewNormalDensity, SkewRegressor, SkewRegressorCV, SNIDensity
 from skewlearn.exceptions import DegenerateDataWarning
 
 from ..laws import every_law, make_density
@@ -29,11 +29,14 @@ def test_zeros_are_named(name):
 @pytest.mark.parametrize(
     ("y", "message"),
     [
-        (CLAIMS, r"zeros.*limits=\(0.0, None\).*np.maximum"),
+        (CLAIMS, "zeros.*Use SkewRegressorCV, .*least squares"),
         (COUNTS, "zeros"),
-        (100 - CLAIMS, r"equal values.*limits=\(None, 100.0\).*np.minimum"),
-        (CLAIMS * np.sign(X[:, 1]), "zeros.*Instead use least squares"),
-        (np.column_stack([X[::-1, 0], CLAIMS]), "Column 1 of y has many zeros"),
+        (100 - CLAIMS, "equal values.* are 100"),
+        (CLAIMS * np.sign(X[:, 1]), "zeros"),
+        (
+            np.column_stack([X[::-1, 0], CLAIMS]),
+            "Column 1 of y has many zeros.*CV on that column alone",
+        ),
     ],
     ids=["claims", "counts", "cap", "inside", "second response"],
 )
@@ -45,13 +48,18 @@ def test_each_kind_of_point_mass_gets_one_warning(y, message):
 
 
 def test_the_remedies_work_and_do_not_warn():
+    law = SkewRegressorCV(random_state=0).fit(X, CLAIMS).predict_distribution(X)
+    assert law.pmf(0.0).mean() == pytest.approx(np.mean(CLAIMS == 0), abs=0.02)
+    line = SkewRegressor(SkewNormalDensity(fixed={"alpha": 0})).fit(X, CLAIMS)
+    assert line.predict(X).mean() == pytest.approx(CLAIMS.mean())
+
+
+def test_zeros_may_be_censored_instead():
     ends = np.array([[-2.0, 0.0], [2.0, 0.0]])
     tobit = SkewRegressor(SNIDensity(shrinkage="auto", warp=True, limits=(0.0, None)))
     draws = tobit.fit(X, CLAIMS).sample_y(ends, 10_000, random_state=0)
     truth = 1000 * np.exp(-0.7 + 0.6 * ends[:, 0])
     assert_allclose(np.maximum(draws, 0).mean(axis=1), truth, atol=150)
-    line = SkewRegressor(SkewNormalDensity(fixed={"alpha": 0})).fit(X, CLAIMS)
-    assert line.predict(X).mean() == pytest.approx(CLAIMS.mean())
 
 
 def test_a_grid_has_no_point_mass():

@@ -96,6 +96,12 @@ ACCEPTED = [
         "The default histogram has other bins.",
         "67fcc86",
     ),
+    Accepted(
+        r"^SkewRegressorCV\(\) with y=WHOLE.* \| .*(cdf|log_density)",
+        "values",
+        "A y of whole numbers gets a law on whole numbers.",
+        "531a17d",
+    ),
     # A result was corrected.
     Accepted(
         r"^SkewRegressorCV",

@@ -21,7 +21,7 @@ from skewlearn import (
     SkewRegressorCV,
 )
 from skewlearn._persistence import FORMAT
-from skewlearn.distributions import SkewSlashT, SkewT
+from skewlearn.distributions import PredictiveLaw, SkewSlashT, SkewT
 from skewlearn.exceptions import DegenerateDataWarning
 
 from ..laws import NAMES, make_density, make_law
@@ -81,6 +81,8 @@ def build():
     # scikit-learn's own estimators would tie the file to one version of it.
     centre = SkewRegressor(make_density("sn", fixed={"alpha": 0}))
     estimators["cross-fitted"] = SkewRegressorCV(centre).fit(X, y)
+    estimators["counts"] = SkewRegressorCV(centre).fit(X, (3 * y).round())
+    estimators["offset"] = SkewRegressor(skew_t, offset_feature=1).fit(X, y + X[:, 1])
     laws = {f"law {name}": make_law(name, 3) for name in NAMES} | {
         "skew-t": SkewT(0, 1, 2, nu=3),
         "slash-t": SkewSlashT(0, 1, 2, 3, 4),
@@ -90,6 +92,17 @@ def build():
             0, [1.0]
         ),
         "predictive": estimators["cross-fitted"].predict_distribution(X[:2]),
+        "tied": PredictiveLaw(
+            SkewT(0, 1, 0, nu=4),
+            [1, 3],
+            2,
+            1,
+            factor=2,
+            step=0.5,
+            bounds=(0.5, 20),
+            atoms=[0],
+            shares=[0.3, 0.7],
+        ),
         "distance": make_law("ssmn-slash").distance_law(),
         "warped conditional": estimators["warped"].distribution_.conditional(0, [1.0]),
     }

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._fitting.data.rows import Rows
+from ..._fitting.data.middles import middles
+from ..._fitting.data.rows import Block, Rows, Totals
 from ..._fitting.settings import Settings
 from ..._typing import Array
 from ...distributions import PredictiveLaw
 from ...exceptions import DegenerateDataWarning
+from .gross_errors import clipped
 from .prediction import warped_means
 
 # Means are biased if their average error exceeds both this many standard errors and
@@ -52,15 +54,74 @@ def _within(laws: PredictiveLaw, lower: float, upper: float) -> Array:
     return means
 
 
+def _means(fit: Any, X: Array) -> Array:
+    """Return the means that a `RegressionFit` predicts, as (n_rows, n_targets)."""
+    if fit.errors.dim == 1:
+        return fit.row_laws(X).mean()[:, None]
+    if fit.warp is None:
+        return fit.linear(X) + fit.errors.mean()
+    return warped_means(fit.errors, fit.warp, fit.parameters.arrays["slopes"].T, X)
+
+
+def _is_ordinary(values: Array, counts: Array) -> Array:
+    """Return a mask of the values that are neither missing nor gross errors."""
+    mask = ~np.isnan(values)
+    if mask.any():
+        mask[mask] = clipped(values[mask], counts[mask]) == values[mask]
+    return mask
+
+
+def _recorded(block: Block) -> Array:
+    """Return the responses; if censored, an interval's middle or its finite end."""
+    y = block.response if block.bounds is None else middles(block.bounds)
+    return np.where(np.isfinite(y), y, np.nan).astype(float)
+
+
+def _extremes(block: Block) -> Totals:
+    y = _recorded(block)
+    return Totals(([np.fmin.reduce(y), np.fmax.reduce(y)],))
+
+
+def _by_gross_error(means: Array, sample: Block, rows: Rows) -> list[Warning]:
+    """Warn if y has a gross error, and the means miss the rest by over its spread.
+
+    This coarse test suits any rows. A censored one counts only by how far its mean is
+    outside its interval, and a missing one counts as no miss.
+    """
+    found = rows.total(_extremes).sums[0]  # the sample may lack the gross error
+    y = np.vstack([_recorded(sample), np.fmin.reduce(found), np.fmax.reduce(found)])
+    counts = np.append(sample.counts, [sample.counts.min()] * 2)
+    for predicted, values in zip(means.T, y.T, strict=True):
+        is_ordinary = _is_ordinary(values, counts)
+        if not len(gross := values[~is_ordinary & ~np.isnan(values)]):
+            continue
+        values, is_used = values[:-2], is_ordinary[:-2]
+        ends = (values, values) if sample.bounds is None else sample.bounds.T
+        weights = sample.counts[is_used]
+        miss = (predicted - predicted.clip(*ends))[is_used] @ weights
+        spread = math.sqrt(np.cov(values[is_used], aweights=weights, bias=True))
+        if abs(miss) > spread * sample.counts.sum():
+            average = np.average(predicted, weights=sample.counts)
+            message = (
+                f"y has the value {max(gross, key=abs):g}, far beyond the others, and "
+                f"the predicted means average {average:.3g}, far from most of y. Such "
+                "a value can distort a warp: check y for gross errors, or set "
+                "warp=False."
+            )
+            return [DegenerateDataWarning(message)]
+    return []
+
+
 def in_linear_fit(fit: Any, rows: Rows) -> list[Warning]:
     """Return the warning about a `RegressionFit` with biased means, if it applies."""
-    sample, settings, limits = (
-        rows.sample(_ROWS),
-        fit.settings,
-        fit.specification.limits,
-    )
+    sample, settings = rows.sample(_ROWS), fit.settings
     X, y, subject = sample.covariates, sample.response, "The predicted means"
     assert X is not None
+    means, limits = _means(fit, X), settings.limits
+    if settings.warp and (found := _by_gross_error(means, sample, rows)):
+        return found
+    if settings.fixed.location is not None:
+        return []  # nothing then makes the means match those of y
     if sample.bounds is not None and sample.is_censored.any():
         if limits is None or np.isnan(y).any():
             return []  # the data have no mean to compare with
@@ -69,17 +130,14 @@ def in_linear_fit(fit: Any, rows: Rows) -> list[Warning]:
             return []
         means, y = _within(fit.row_laws(X), *limits)[:, None], ends[:, :1]
         subject = "Within the limits, the predicted means"
-    elif y.shape[1] == 1:
-        means = fit.row_laws(X).mean()[:, None]
-    elif fit.warp is None:
-        means = fit.linear(X) + fit.errors.mean()
-    else:
-        means = warped_means(fit.errors, fit.warp, fit.parameters.arrays["slopes"].T, X)
-    # Other responses may decide which are missing, so their own mean would mislead.
     for predicted, values in zip(means.T, y.T.astype(float), strict=True):
-        if (is_seen := ~np.isnan(values)).all() or y.shape[1] == 1:
-            counts = sample.counts[is_seen]
+        # Other responses may decide which are missing, so their own mean would mislead.
+        if (is_used := ~np.isnan(values)).all() or y.shape[1] == 1:
+            if settings.warp:
+                # A gross error bends the warp, and would pass any bias off as noise.
+                is_used = _is_ordinary(values, sample.counts)
+            counts = sample.counts[is_used]
             counts = counts * (counts.sum() / (counts @ counts))  # Kish's sample size
-            if bias := bias_of(predicted[is_seen], values[is_seen], counts):
+            if bias := bias_of(predicted[is_used], values[is_used], counts):
                 return [biased(bias, settings, subject)]
     return []

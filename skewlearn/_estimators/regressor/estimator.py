@@ -74,11 +74,15 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         The columns of X, by name or position, in which the log of the errors' scale ω
         is linear, and those in which their α is. They need one uncensored response,
         and a density without shrinkage or ``solver="em"``.
+    offset_feature : str or int, optional
+        A column of X, by name or position, whose coefficient is fixed at 1 for every
+        response. ``limits`` and a censored y still refer to y itself. It needs a
+        density without a warp.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
-        The slopes.
+        The slopes; that of ``offset_feature`` is exactly 1.
     intercept_ : float or ndarray of shape (n_targets,)
         The mean of ``distribution_``, or its median if it has no mean.
     distribution_ : law from :mod:`skewlearn.distributions`
@@ -125,6 +129,8 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
     """
 
     _specification = RegressionSpecification
+    # The default for a subclass whose own __init__ does not set this option.
+    offset_feature: int | str | None = None
 
     def __init__(
         self,
@@ -133,11 +139,13 @@ class SkewRegressor(RegressorMixin, CompositeEstimator):
         *,
         scale_features: Any = None,
         skewness_features: Any = None,
+        offset_feature: int | str | None = None,
     ) -> None:
         self.density = density
         self.fit_intercept = fit_intercept
         self.scale_features = scale_features
         self.skewness_features = skewness_features
+        self.offset_feature = offset_feature
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

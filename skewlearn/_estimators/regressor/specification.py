@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..._fitting.search.report import FitResult
 from ..._fitting.search.warping import warped_rows
 from ..._fitting.settings import Settings
 from ..._input.containers import column_names
+from ..._input.names import column_positions
 from ..._input.options import check_flag
 from ..._input.records import reordering
 from ..._input.schema.numbers import DROP_OR_IMPUTE
@@ -50,6 +52,23 @@ def _centre(law: Any) -> Array:
     return np.array([law.marginal([j]).median() for j in range(law.dim)])
 
 
+def _check_offset(feature: Any, settings: Settings) -> None:
+    if feature is None:
+        return
+    if isinstance(feature, bool) or not isinstance(feature, (str, Integral)):
+        raise ValueError(
+            "offset_feature must be the name or the position of one column of X; got "
+            f"a {type(feature).__name__}. Put the offset in X, and name that column."
+        )
+    if settings.warp:
+        raise ValueError(
+            "offset_feature cannot be combined with a warp: a fitted warp has no units "
+            "of its own, so a coefficient of 1 would mean nothing. Set warp=False and "
+            "transform y yourself, as in log(y) with the offset log(exposure), or use "
+            "SkewRegressorCV with exposure_feature."
+        )
+
+
 def _regression_block(table: Table) -> Block:
     """Take y as the response and X as the covariates."""
     responses = table.y[:, None] if table.y.ndim == 1 else table.y
@@ -68,6 +87,7 @@ class RegressionSpecification(CompositeSpecification):
 
     def check_options(self) -> Settings:
         settings = super().check_options()
+        _check_offset(self.options.offset_feature, settings)
         if check_flag(self.options.fit_intercept, "fit_intercept"):
             return settings
         if np.any(settings.fixed.location):
@@ -86,7 +106,10 @@ class RegressionSpecification(CompositeSpecification):
             varying_columns(getattr(self.options, option), names, width, option)
             for option in OPTIONS
         )
-        return replace(super().settings, varying=varying)
+        settings, offset = super().settings, self.options.offset_feature
+        if offset is not None:
+            (offset,) = column_positions([offset], names, width, "offset_feature")
+        return replace(settings, varying=varying, offset=offset)
 
     @property
     def on_nan(self) -> str:
@@ -136,7 +159,7 @@ class RegressionSpecification(CompositeSpecification):
         self, rows: Rows, settings: Settings, start: Parameters | None
     ) -> FitResult:
         """Run the engine, and add what `Uncertainty` needs if some y are not exact."""
-        result = super().solve(rows, settings, start)
+        result = self._with_offset(super().solve(rows, settings, start))
         if not rows.has_gaps:
             return result
         parameters, arrays = result.parameters, result.parameters.arrays
@@ -154,16 +177,26 @@ class RegressionSpecification(CompositeSpecification):
         parameters = replace(parameters, arrays={**arrays, **leverage})
         return replace(result, parameters=parameters)
 
+    def _with_offset(self, result: FitResult) -> FitResult:
+        """Set the offset's slope to 1; the model, which subtracted it, exports 0."""
+        if self.settings.offset is None:
+            return result
+        arrays = result.parameters.arrays
+        slopes = arrays["slopes"].copy()
+        slopes[self.settings.offset] = 1.0
+        parameters = replace(result.parameters, arrays={**arrays, "slopes": slopes})
+        return replace(result, parameters=parameters)
+
     def fit_rows(self, rows: Rows, settings: Settings, earlier: Any) -> Fit:
         """Fit, and warn of biased means unless another warning explains them."""
         fit = super().fit_rows(rows, settings, earlier)
-        is_free = settings.fixed.location is None and has_mean(fit.laws[0].numeric)
         is_told = any(isinstance(w, DegenerateDataWarning) for w in fit.warnings)
-        if is_told or not is_free or self._is_least_squares(rows):
+        if is_told or not has_mean(fit.laws[0].numeric) or self._is_least_squares(rows):
             return fit
         return replace(fit, warnings=[*fit.warnings, *in_linear_fit(fit, rows)])
 
     def fitted(self, result: FitResult) -> Fit:
+        result = self._with_offset(result)
         errors = TableLaw(self.freeze(result.parameters.laws[0]))
         return RegressionFit(specification=self, result=result, laws=[errors])
 
@@ -199,9 +232,10 @@ class RegressionSpecification(CompositeSpecification):
         errors.pop("mean", None)  # it is the intercept
         targets, features = (self.columns,) * len(self.target_shape), self.features
         intercept, coef = self.coefficients(parameters)
+        is_offset = np.arange(len(features)) == self.settings.offset
         quantities = {
             "intercept": Quantity(intercept, targets),
-            "coef": Quantity(coef, (*targets, features)),
+            "coef": Quantity(coef, (*targets, features), fixed=is_offset),
         } | errors
         for name, columns in zip(_VARYING, self.settings.varying, strict=False):
             if columns and name in parameters.arrays:

@@ -6,7 +6,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ..._fitting.data.middles import at_middles
+from ..._fitting.data.offset import minus_offset
 from ..._fitting.data.rows import Rows
+from ..._fitting.initial_imputation.censored import impute_censored
 from ..._fitting.models.base import Model
 from ..._fitting.models.distributional import DistributionalModel
 from ..._fitting.models.parameters import Parameters
@@ -62,7 +65,11 @@ def _fitted(model: Model) -> Parameters:
 
 def regression_model(rows: Rows, settings: Settings) -> Model:
     """Return the regression's model; with no residuals, its scale cannot vary."""
-    constant = linear_model(rows, settings)
+    shifted = minus_offset(rows, settings.offset)
+    if rows.is_censored and settings.offset is not None:
+        # The first imputation estimated the offset's slope, so it may be far off.
+        shifted = impute_censored(shifted.mapped(at_middles), settings.fixed.sized(1))
+    constant = linear_model(shifted, settings)
     if not (any(settings.varying) and constant.frame.dim):
         return constant
     return DistributionalModel(rows, settings, partial(_fitted, constant))

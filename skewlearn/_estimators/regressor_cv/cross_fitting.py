@@ -19,6 +19,8 @@ from .stack import fit_stack, stack_outputs
 Split = tuple[Array, Array]
 FEWEST_ROWS = 5
 _LARGEST_COUNT = 20
+# In each of the stack's forests. With atoms, a third forest takes some of the time.
+_N_TREES, _N_TREES_WITH_ATOMS = 30, 20
 
 
 class Centre(NamedTuple):
@@ -28,14 +30,18 @@ class Centre(NamedTuple):
     outputs: Callable[[Any, Array], Array]
 
     @classmethod
-    def default(cls, features: Features, weights: Array, seed: int) -> "Centre":
-        """Return the default centre, which is the stack of seven models."""
-        return cls(
-            lambda y, rows: fit_stack(
-                features.take(rows), y[rows], weights[rows], seed
-            ),
-            lambda stack, rows: stack_outputs(stack, features.take(rows)),
-        )
+    def default(
+        cls, features: Features, weights: Array, is_used: Array, seed: int
+    ) -> "Centre":
+        """Return the default centre: the stack of seven models, on the flagged rows."""
+        n_trees = _N_TREES if is_used[weights > 0].all() else _N_TREES_WITH_ATOMS
+
+        def fit(y: Array, rows: Array) -> Any:
+            # A split that holds out all of those rows can only be fitted to them.
+            rows = rows[is_used[rows]] if is_used[rows].any() else is_used.nonzero()[0]
+            return fit_stack(features.take(rows), y[rows], weights[rows], n_trees, seed)
+
+        return cls(fit, lambda stack, rows: stack_outputs(stack, features.take(rows)))
 
     @classmethod
     def given(cls, estimator: Any, X: Any, routes: Routes) -> "Centre":
@@ -113,10 +119,15 @@ def _fold(centre: Centre, y: Array, train: Array, test: Array | None) -> Any:
     return fitted if test is None else centre.outputs(fitted, test)
 
 
+def are_counts(weights: Array) -> bool:
+    """Say whether weights are small whole numbers, which stand for repeated rows."""
+    return weights.max() <= _LARGEST_COUNT and bool((weights == weights.round()).all())
+
+
 def as_counts(weights: Array, rows: Array) -> Array:
     """Return how many rows each held-out row counts as, divided among its repeats."""
     counts, repeats = weights[rows], np.bincount(rows)[rows]
-    if counts.max() <= _LARGEST_COUNT and (counts == counts.round()).all():
+    if are_counts(counts):
         return counts / repeats
     # Other weights are scaled to sum to Kish's effective sample size.
     counts = counts / counts.max()

@@ -13,16 +13,16 @@ from sklearn.utils import (
     Tags,
     check_array,
     check_consistent_length,
-    gen_batches,
     get_tags,
     indexable,
 )
 from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
+from ..._fitting.data.atoms import Ties
 from ..._fitting.data.memory import check_columns
 from ..._fitting.data.standardise import check_magnitude
-from ..._fitting.models.parameters import Direct
+from ..._fitting.regularise.support import ends_of
 from ..._fitting.settings import Settings
 from ..._fitting.solve.outcome import Status
 from ..._input.containers import refuse_censored
@@ -34,10 +34,12 @@ from ..._input.schema.schema import Cells, Schema
 from ..._input.support import check_inside
 from ..._input.table import Table
 from ..._input.targets import check_responses
+from ..._input.ties import check_tie_options, learn_ties, on_grid
 from ..._input.weights import check_weights
 from ..._random import check_seed, make_generator
 from ..._typing import Array, Seed
 from ...distributions import PredictiveLaw
+from ...distributions._grid import Grid
 from ..base import TableEstimator, restored_on_failure
 from ..composite import HasDensity, check_density
 from ..density.base import SkewDensity
@@ -48,20 +50,19 @@ from ..specification import Specification, specification_of
 from .cross_fitting import (
     FEWEST_ROWS,
     Centre,
-    as_counts,
-    cross_fit,
-    first_splits,
+    are_counts,
     given_outputs,
     ratios,
     splits,
 )
+from .exposure import Exposure, exposed_ties
 from .features import Encoder
-from .gross_errors import without_gross_errors
+from .outputs import Adjustment
+from .prediction import Predictor
 from .residual_law import ResidualLaw
 from .routing import route, router
-from .scale_forest import predicted_sizes
-from .selection import HeldOut, Outputs, select
-from .stack import MEMBERS, stack_outputs
+from .stack import MEMBERS
+from .training import Training
 
 _NO_TARGET = "Drop the rows whose y is missing."
 
@@ -92,6 +93,8 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
     of the residual's size; its slant is linear in the prediction. The centre is then
     fitted to all rows. See :doc:`/regression`.
 
+    Zeros, caps and counts are found and modelled as such; see :doc:`/ties`.
+
     Parameters
     ----------
     estimator : regressor or pipeline, optional
@@ -109,6 +112,16 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         Seeds the folds and the default centre. None is the same as 0.
     verbose : int, default=0
         1 prints progress.
+    atoms : "auto", None or list of float, default="auto"
+        The values of y that have a probability of their own, such as ``[0]``.
+    step : "auto", None or float, default="auto"
+        The spacing of the grid on which y is recorded, such as 1 for counts.
+    exposure_feature : str or int, optional
+        A positive column of X, by name or position, to which the mean of y is
+        proportional. The centre does not see it, and predicts y at a typical exposure.
+    categorical_features : "from_dtype", list or None, default="from_dtype"
+        The columns that hold levels, by name, position or mask; see :doc:`/columns`. It
+        applies to the default centre.
 
     Attributes
     ----------
@@ -116,8 +129,15 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         The ``estimator``, if one was given, fitted to all rows.
     stack_weights_ : dict of float
         Otherwise, the share of each model in the default centre.
+    atoms_ : ndarray of shape (n_atoms,)
+        The atoms, in increasing order.
+    step_ : float or None
+        The step.
+    support_ : tuple of float
+        The least and the greatest value that can be predicted; either may be infinite.
     distribution_ : law from :mod:`skewlearn.distributions`
-        The law of y less the centre, for an average row.
+        The law of y less the centre, for an average row that is on no atom, before any
+        rounding.
     warp_ : Warp or None
         If there is one, that law is of ``warp_(y)`` less the warped centre.
     converged_, n_iter_ : bool and int
@@ -150,6 +170,11 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
     """
 
     _default_density = staticmethod(partial(SNIDensity, warp=True))
+    # The defaults for a subclass whose own __init__ does not set these options.
+    atoms: Any = "auto"
+    step: float | str | None = "auto"
+    exposure_feature: int | str | None = None
+    categorical_features: Any = "from_dtype"
 
     def __init__(
         self,
@@ -160,6 +185,10 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
+        atoms: Any = "auto",
+        step: float | str | None = "auto",
+        exposure_feature: int | str | None = None,
+        categorical_features: Any = "from_dtype",
     ) -> None:
         self.estimator = estimator
         self.density = density
@@ -167,6 +196,10 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.atoms = atoms
+        self.step = step
+        self.exposure_feature = exposure_feature
+        self.categorical_features = categorical_features
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -190,6 +223,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
                 f"{self.estimator!r}."
             )
         check_folds(self.cv)
+        check_tie_options(self.atoms, self.step)
         return density
 
     def _target(self, y: Any) -> Array:
@@ -209,7 +243,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
             self._schema_ = Schema.of_readable(X)
             return self._schema_.encode_readable(X)
         check_names(self, X, reset=True)
-        schema, rows = Schema.learn(X, "from_dtype", Cells(on_nan=None))
+        schema, rows = Schema.learn(X, self.categorical_features, Cells(on_nan=None))
         check_columns(len(schema))
         self._publish_schema(schema)
         return np.asarray(rows, float)
@@ -260,8 +294,10 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
             X, y, sample_weight, groups, *rest = computed_together(*tables)
             given = dict(zip(params, rest, strict=True))
             (X,) = indexable(X)
-            held = self._cross_fit(density.settings, X, y, sample_weight, groups, given)
-            self._fit_law(held, density)
+            training, centre = self._training(
+                density.settings, X, y, sample_weight, groups, given
+            )
+            self._train(training, centre, density)
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -274,7 +310,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         """
         return router(self, deepcopy(super().get_metadata_routing()))
 
-    def _cross_fit(
+    def _training(
         self,
         settings: Settings,
         X: Any,
@@ -282,8 +318,8 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         sample_weight: Any,
         groups: Any,
         params: dict[str, Any],
-    ) -> HeldOut:
-        """Check the data, fit the centre, and return its held-out predictions."""
+    ) -> tuple[Training, Centre | None]:
+        """Check and split the rows; return them, and the caller's centre on them."""
         is_given, is_weighted = self.estimator is not None, sample_weight is not None
         jobs, verbose = check_jobs(self.n_jobs), 10 * check_verbose(self.verbose)
         seed = int(make_generator(check_seed(self.random_state) or 0).integers(2**31))
@@ -303,41 +339,64 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
 
         routes = route(self, weights if is_weighted else None, groups, params)
         folds = splits(self.cv, X, y, routes.split, counted, seed)
-        relative, rows = ratios(weights), np.concatenate([test for _, test in folds])
-        encoder = Encoder.of(values[counted], relative[counted], self._schema_.n_levels)
-        self._encoder_, features = encoder._asdict(), encoder(values)
-        centre = Centre.default(features, relative, seed)
-        if is_given:
-            centre = Centre.given(self.estimator, X, routes)
-        run = partial(
-            cross_fit,
-            centre,
-            used=np.sort(counted),
-            folds=folds,
-            n_jobs=jobs,
-            verbose=verbose,
+        exposure, exposures = None, np.ones(len(y))
+        if self.exposure_feature is not None:
+            used = values[counted], y[counted], weights[counted]
+            exposure = Exposure.of(self.exposure_feature, self._schema_, *used)
+            exposures[counted] = exposure.ratios(self._schema_, values[counted])
+            values = np.where(
+                np.arange(values.shape[1]) == exposure.column, np.nan, values
+            )
+            X = exposure.removed_from(X) if is_given else X
+        ties = self._ties(y[counted], weights[counted], settings)
+        encoder = Encoder.of(
+            values[counted], ratios(weights)[counted], self._schema_.n_levels
         )
-        n_members = 1 if is_given else len(MEMBERS)
-        whole, outputs = run(y)
-        y, warnings = without_gross_errors(y, weights, rows, outputs[:, :n_members])
-        for warning in warnings:
-            warn(warning)
-            whole, outputs = run(y)
-        setattr(self, "estimator_" if is_given else "_stack_", whole)
-        predictions, spreads = np.hsplit(outputs, [n_members])
-        found = Outputs(predictions, spreads, spreads[:, :0], features.take(rows))
-        held = HeldOut(found, y[rows], as_counts(weights, rows))
-        self._scale_forest_, held = held.with_sizes(first_splits(folds), seed)
-        return held
+        self._encoder_ = encoder._asdict()
+        parallel = {"n_jobs": jobs, "verbose": verbose}
+        training = Training(
+            encoder(values),
+            y,
+            weights,
+            folds,
+            ties,
+            exposure,
+            exposures,
+            seed,
+            parallel,
+        )
+        return training, Centre.given(self.estimator, X, routes) if is_given else None
 
-    def _fit_law(self, held: HeldOut, density: Specification) -> None:
-        best, warnings = select(held, density)
-        if self.estimator is None:
+    def _ties(self, y: Array, weights: Array, settings: Settings) -> Ties:
+        """Find the atoms, the grid and the bounds of y."""
+        counts = weights if are_counts(weights) else np.ones(len(y))
+        lower, upper = ends_of(settings.support, 1, None)[0].tolist()
+        if self.exposure_feature is None:
+            return learn_ties(y, counts, self.atoms, self.step, (lower, upper), "y")
+        return exposed_ties(y, counts, self.atoms, self.step, (lower, upper))
+
+    def _train(
+        self, training: Training, centre: Centre | None, density: Specification
+    ) -> None:
+        """Fit the parts, and set the fitted attributes."""
+        whole, outputs, y = training.fit_centre(centre)
+        adjustment, forest, best = training.fit_law(
+            outputs, y, density, centre is not None
+        )
+        if centre is None:
+            self._stack_ = whole
             self.stack_weights_ = dict(zip(MEMBERS, best.shares.tolist(), strict=True))
+        else:
+            self.estimator_ = whole
+        self._atom_model_ = training.fit_atoms(outputs.predictions @ best.shares)
+        ties, grid, exposure = training.ties, training.ties.grid, training.exposure
+        self.atoms_, self.support_ = ties.atoms, ties.support
+        self.step_ = grid.step if grid else None
+        self._grid_ = grid._asdict() if grid else None
+        self._exposure_ = exposure._asdict() if exposure else None
+        self._adjustment_, self._scale_forest_ = tuple(adjustment), forest
         self._residual_law_ = best.law._asdict()
         self.distribution_, self.warp_, end = best.distribution, best.warp, best.end
-        for warning in warnings:
-            warn(warning)
         self.converged_, self.n_iter_ = end.status is Status.CONVERGED, end.n_iter
         if not self.converged_:
             message = (
@@ -361,23 +420,34 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         """
         check_is_fitted(self, "distribution_")
         (X,), is_given = indexable(computed(X)), hasattr(self, "estimator_")
-        values, family = self._rows(X, is_given), Direct.of(self.distribution_).family
-        given = given_outputs(self.estimator_, X) if is_given else None
-        encoder, law = Encoder(**self._encoder_), ResidualLaw(**self._residual_law_)
-        shares = np.array(
-            [1.0] if is_given else [self.stack_weights_[name] for name in MEMBERS]
+        values, predictor = self._rows(X, is_given), self._predictor()
+        exposures, outputs = np.ones(len(values)), values[:, :0]
+        if exposure := predictor.exposure:
+            exposures = exposure.ratios(self._schema_, values)
+            X = exposure.removed_from(X) if is_given else X
+        if is_given:
+            outputs = given_outputs(self.estimator_, X)
+        return predictor(values, outputs, exposures)
+
+    def _predictor(self) -> Predictor:
+        """Assemble the fitted parts, which are stored as plain values."""
+        stack, shares = getattr(self, "_stack_", None), [1.0]
+        if stack is not None:
+            shares = [self.stack_weights_[name] for name in MEMBERS]
+        return Predictor(
+            encoder=Encoder(**self._encoder_),
+            stack=stack,
+            member_shares=np.array(shares),
+            adjustment=Adjustment(*self._adjustment_),
+            scale_forest=self._scale_forest_,
+            residual_law=ResidualLaw(**self._residual_law_),
+            distribution=self.distribution_,
+            warp=self.warp_,
+            grid=Grid(**self._grid_) if self._grid_ else None,
+            atoms=self.atoms_,
+            atom_model=self._atom_model_,
+            exposure=Exposure(**self._exposure_) if self._exposure_ else None,
         )
-        location, scale, alpha = parameters = np.empty((3, len(values)))
-        for rows in gen_batches(len(values), encoder.block_rows):
-            features = encoder(values[rows])
-            outputs = (
-                stack_outputs(self._stack_, features) if given is None else given[rows]
-            )
-            predictions, spreads = np.hsplit(outputs, [len(shares)])
-            sizes = predicted_sizes(self._scale_forest_, features)
-            found = Outputs(predictions, spreads, sizes, features)
-            parameters[:, rows] = law(found.blended(shares, self.warp_), family)
-        return PredictiveLaw(self.distribution_, location, scale, alpha, self.warp_)
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the mean of each row's law; if ν is fixed too low for one, the median.
@@ -429,11 +499,14 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         Returns
         -------
         ndarray of shape (n_samples,)
-            The log-densities.
+            The log-densities; at an atom or on a grid, the log-probabilities. A y
+            between two steps is scored as the nearer, with a warning.
         """
         X, y = computed_together(*row_for_row(X, y))
         laws, y = self.predict_distribution(X), self._target(y)
         check_consistent_length(laws.location, y)
+        if self._grid_:
+            y = on_grid(y, Grid(**self._grid_), self.atoms_)
         return laws.logpdf(y)
 
     def predict_quantiles(self, X: ArrayLike, quantiles: ArrayLike) -> Array:

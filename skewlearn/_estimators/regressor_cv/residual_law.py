@@ -126,14 +126,21 @@ def _free_tail(settings: Settings, n_rows: float, reach: float) -> FreeTail:
 # Trial points may overflow; the solver rejects whatever is not finite.
 @np.errstate(all="ignore")
 def fit_residual_law(
-    rows: Summaries, y: Array, weights: Array, settings: Settings, keeps_mean: bool
+    rows: Summaries,
+    y: Array,
+    weights: Array,
+    settings: Settings,
+    keeps_mean: bool,
+    slant_varies: bool,
 ) -> tuple[ResidualLaw, Family, Outcome[Array]]:
     """Fit the law to held-out rows, each of which counts as ``weights`` rows.
 
-    With ``keeps_mean`` its mean is the centre, and its tail is fixed.
+    y has shape (k, n_rows): k values that share each row's weight. With ``keeps_mean``
+    the law's mean is the centre, and its tail is fixed.
     """
-    residuals, n_rows = y - rows.centre, float(weights.sum())
-    unit = max(residual_scale(residuals, weights), 1e-12 * np.abs(y).max())
+    residuals, n_rows = (y - rows.centre).ravel(), float(weights.sum())
+    shares = np.tile(weights, len(y)) / len(y)
+    unit = max(residual_scale(residuals, shares), 1e-12 * np.abs(y).max())
     law = ResidualLaw(unit, percentiles(rows.centre, weights))
     columns, first_size = law.columns(rows), 2 + rows.spreads.shape[1]
     n_summaries = first_size + rows.sizes.shape[1]
@@ -153,21 +160,22 @@ def fit_residual_law(
         if math.isfinite(family.radial.tail_index):
             family = tail.adopt(family, [0.0])  # the heaviest, which suits a spike
         tail, size = FreeTail(), family.radial.distance_moment(0.5, 1)
-    side = math.copysign(1.0, weights @ np.tanh(z / 2) ** 3)
-    slant = np.array([side, 0.0]) if alpha is None else alpha.copy()
+    side = math.copysign(1.0, shares @ np.tanh(z / 2) ** 3)
+    slant = np.array([side, 0.0][: 1 + slant_varies]) if alpha is None else alpha.copy()
     n_median, n_features = 0 if keeps_mean else len(design), len(sizes) - n_summaries
     start = Coefficients(family, np.zeros(n_median), np.zeros(len(design)), slant)
     feature = max(_FEATURE, _FEATURE_PER_COLUMN * n_features)
     # Without slopes in the median, the scale would be bent to track the law's edge.
     by_median = [0.0, _SLOPE] + [_MEDIAN_FACTOR * feature] * (len(design) - 2)
     by_scale = [0.0] + [_SLOPE] * n_summaries + [feature] * n_features
-    by_slant = [_ALPHA, _ALPHA_SLOPE] if alpha is None else [0.0]
+    by_slant = [_ALPHA, _ALPHA_SLOPE][: len(slant)] if alpha is None else [0.0]
     ridge = by_median[:n_median] + by_scale + by_slant
-    u = np.vstack([z, design[:n_median], design, design[: len(slant)]])
+    designs = np.vstack([design[:n_median], design, design[: len(slant)]])
+    u = np.vstack([z, np.tile(designs, len(y))])
     quietest = np.clip(rows.sizes.min(initial=unit) / unit, 1e-3, 1.0)
     whole = DistributionalLikelihood(
         start,
-        Sample(u, weights, n_rows),
+        Sample(u, shares, n_rows),
         tail,
         Penalty(settings.penalty or 0.0),
         Regularisation((_FLOOR + _FEW_FLOOR / n_rows**2) * quietest**2, ridge, size),

@@ -3,50 +3,40 @@
 A warp acts on both y and its predictions, so the centre is cross-fitted only once.
 """
 
+import math
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from ..._fitting.data.rows import SMALL, Block, LocalRows
 from ..._fitting.data.ties import PointMass, point_masses
+from ..._fitting.models.parameters import Direct
 from ..._fitting.regularise.warp import FittedWarp
 from ..._fitting.search.warping import warps_to_try
 from ..._fitting.settings import Settings
 from ..._fitting.solve.outcome import Outcome, Status
 from ..._typing import Array
 from ...distributions import PredictiveLaw, Warp
+from ...distributions._grid import Grid
 from ...exceptions import DegenerateDataWarning
 from ..regressor.bias import bias_of, biased
 from ..regressor.prediction import has_mean
-from ..specification import Specification
-from .features import Features, percentiles, ranks
-from .residual_law import ResidualLaw, Summaries, fit_residual_law
+from .features import percentiles, ranks
+from .outputs import Outputs, grid_arguments
+from .residual_law import ResidualLaw, fit_residual_law
 from .scale_forest import fit_scale_forest
 from .stack import blend
 
 # Members are blended by each row's own scale if that lowers the mean log of the
 # residuals' sizes by this much. It is tried again while it does, up to a limit.
 _LOCAL_GAIN, _MOST_ROUNDS = 0.2, 5
-
-
-class Outputs(NamedTuple):
-    """What the centre and the scale forest give for some rows, and their features."""
-
-    predictions: Array  # of each member
-    spreads: Array
-    sizes: Array
-    features: Features
-
-    def blended(self, shares: Array, warp: Warp | None) -> Summaries:
-        """Blend the members' predictions, inside any warp."""
-        if warp is None:
-            return Summaries(self.predictions @ shares, *self[1:])
-        centre = (self.predictions @ shares)[:, None]
-        spreads, sizes = (
-            (warp(centre + each) - warp(centre - each)).clip(0.0) / 2
-            for each in (self.spreads, self.sizes)
-        )
-        return Summaries(warp(self.predictions) @ shares, spreads, sizes, self.features)
+# A rounded y is spread over this many points of its interval, unless in nearly all rows
+# the interval is under half the prediction's error.
+_POINTS = 4
+_MOST_SHIFT = 0.2  # in typical residuals
 
 
 class Candidate(NamedTuple):
@@ -67,6 +57,8 @@ class HeldOut(NamedTuple):
     outputs: Outputs
     y: Array
     counts: Array
+    widths: Array  # of the intervals that were rounded to y; 0 if y is exact
+    has_atoms: bool
     local_shares: Array | None = None  # the members' shares, if scales differ widely
 
     def with_sizes(self, splits: Array, seed: int) -> tuple[Any, "HeldOut"]:
@@ -75,28 +67,32 @@ class HeldOut(NamedTuple):
         Where groups have very different scales, a plain blend serves only the widest.
         """
         held, (members, _, _, features), y, counts = self, *self[:3]
+        rounding = self.widths / 4  # an exact prediction of a rounded y is off by this
         for _ in range(_MOST_ROUNDS):
-            residuals = y - members @ held.shares(None)
+            residuals = abs(y - members @ held.shares(None)) + rounding
             forest, sizes = fit_scale_forest(features, residuals, counts, splits, seed)
             held = held._replace(outputs=held.outputs._replace(sizes=sizes))
             if forest is None:
                 break
             shares = blend(members / sizes, y / sizes[:, 0], counts, True)
-            both = np.column_stack([residuals, y - members @ shares])
-            before, after = counts @ np.log(np.abs(both) / sizes + 0.01) / counts.sum()
+            both = np.column_stack([residuals, abs(y - members @ shares) + rounding])
+            before, after = counts @ np.log(both / sizes + 0.01) / counts.sum()
             if before - after < _LOCAL_GAIN:
                 break
             held = held._replace(local_shares=shares)
         return forest, held
 
     def shares(self, warp: Warp | None) -> Array:
-        """Return the members' shares in a robust blend."""
+        """Return the members' shares in the blend.
+
+        It is robust unless y is coarse, when that would favour predicting the mode.
+        """
         if self.local_shares is not None:
             return self.local_shares
         members, y = self.outputs.predictions, self.y
         if warp is not None:
             members, y = warp(members), warp(y)
-        return blend(members, y, self.counts, robust=True)
+        return blend(members, y, self.counts, robust=not self.is_coarse())
 
     def warps(self, settings: Settings) -> list[FittedWarp]:
         """Return the warp that only maps the support, and the best other warp."""
@@ -104,31 +100,89 @@ class HeldOut(NamedTuple):
         place = ranks(percentiles(centre, self.counts), centre)
         # Regress on a flexible curve of the centre, so the warp only shapes the errors.
         curve = np.column_stack([centre, np.vander(place, 5)[:, :-1]])
-        rows = LocalRows(Block(self.y[:, None], curve, self.counts))
+        y = self.spread()
+        counts = np.tile(self.counts, len(y)) / len(y)
+        rows = LocalRows(Block(y.reshape(-1, 1), np.tile(curve, (len(y), 1)), counts))
         first, *others = warps_to_try(rows, settings, prune=False)
-        return [first, *sorted(others, key=lambda warp: warp.score)[-1:]]
+        if not (settings.warp and others):
+            return [first]
+        return [first, max(others[::-1], key=lambda warp: warp.score)]
+
+    def is_coarse(self) -> bool:
+        """Say whether y is rounded so coarsely that its intervals matter."""
+        errors = np.abs(self.outputs.predictions.T - self.y).mean(axis=0)
+        return bool(np.average(self.widths > errors / 2, weights=self.counts) > 0.05)
+
+    def spread(self) -> Array:
+        """Return even points of the interval that was rounded to each y, as (k, n).
+
+        Their mean log-density is a lower bound on the interval's log-probability. It
+        overfits less than that probability, for which any spike inside would do.
+        """
+        if not self.is_coarse():
+            return self.y[None]
+        # If y is predicted almost exactly, a narrower interval keeps the law sharp.
+        errors = ((self.outputs.predictions.T - self.y) / self.widths) ** 2
+        error = np.sqrt(np.average(errors, axis=1, weights=self.counts).min())
+        offsets = (np.arange(_POINTS)[:, None] + 0.5) / _POINTS - 0.5
+        return self.y + offsets * self.widths * np.clip(5.0 * error, 0.01, 1.0)
 
     def fit(
-        self, fitted: FittedWarp, density: Specification, keeps_mean: bool
+        self,
+        fitted: FittedWarp,
+        freeze: Callable[[Direct], Any],
+        settings: Settings,
+        keeps_mean: bool,
     ) -> Candidate:
         """Blend the members and fit the law, under one warp."""
         warp = fitted.warp if fitted.warp.bent.any() else None
-        y, shares = self.y if warp is None else warp(self.y), self.shares(warp)
+        y, shares = self.spread(), self.shares(warp)
         if keeps_mean:
-            shares = blend(self.outputs.predictions, y, self.counts, robust=False)
-        rows = self.outputs.blended(shares, warp)
-        settings = density.settings
-        law, family, end = fit_residual_law(rows, y, self.counts, settings, keeps_mean)
-        distribution = density.freeze(law.at_average(family))
+            shares = blend(self.outputs.predictions, self.y, self.counts, robust=False)
+        rows, warped = (
+            self.outputs.blended(shares, warp),
+            y if warp is None else warp(y),
+        )
+        # With ties, an α for each row would gain nothing and be several times slower.
+        slant_varies = not (self.has_atoms or self.is_coarse())
+        law, family, end = fit_residual_law(
+            rows, warped, self.counts, settings, keeps_mean, slant_varies
+        )
+        distribution = freeze(law.at_average(family))
         predicted = PredictiveLaw(distribution, *law(rows, family), warp)
-        score = float(self.counts @ predicted.logpdf(self.y)) - fitted.n_parameters
-        return Candidate(warp, shares, law, distribution, end, score, predicted)
+        score = self.counts @ predicted.logpdf(y).mean(axis=0) - fitted.n_parameters
+        return Candidate(warp, shares, law, distribution, end, float(score), predicted)
+
+    def _some_rows(self) -> Array:
+        return np.argsort(self.y, kind="stable")[:: 1 + len(self.y) // SMALL]
+
+    def balanced(self, candidate: Candidate, grid: Grid) -> ResidualLaw:
+        """Shift the law a little, so that its rounded values have the mean of y.
+
+        A smooth law fitted to falling counts spills over into the next count.
+        """
+        rows, law = self._some_rows(), candidate.law
+        laws, factors = candidate.predicted[rows], grid.step / self.widths[rows]
+        options = {"factor": factors, **grid_arguments(grid)}
+
+        @cache
+        def excess(shift: float) -> float:
+            moved = laws.location + law.unit * shift, laws.scale, laws.alpha
+            means = PredictiveLaw(laws.law, *moved, laws.warp, **options).mean()
+            return float(self.counts[rows] @ (means - factors * self.y[rows]))
+
+        shift = -math.copysign(_MOST_SHIFT, excess(0.0))
+        if excess(0.0) * excess(shift) < 0:
+            shift = optimize.brentq(excess, 0.0, shift, xtol=2e-3)
+        elif not abs(excess(shift)) < 0.9 * abs(excess(0.0)):
+            return law
+        return law._replace(median=law.median + shift * np.eye(1, len(law.median))[0])
 
     def bias(self, candidate: Candidate) -> float:
         """Return the mean excess of the predicted means over y; 0 if it is slight."""
         if not has_mean(candidate.distribution):
             return 0.0
-        rows = np.argsort(self.y, kind="stable")[:: 1 + len(self.y) // SMALL]
+        rows = self._some_rows()
         return bias_of(
             candidate.predicted[rows].mean(), self.y[rows], self.counts[rows]
         )
@@ -144,21 +198,23 @@ def _point_mass(mass: PointMass, keeps_mean: bool) -> Warning:
     return DegenerateDataWarning(
         f"The response has many {'zeros' if mass.value == 0 else 'equal values'}: "
         f"{mass.share:.0%} of its values are {mass.value:g}, which no continuous law "
-        f"fits. {effect} For better ones, classify whether y is {mass.value:g}, and "
-        "fit the other rows."
+        f'fits. {effect} For better ones, leave atoms and step at "auto", or list '
+        f"{mass.value:g} among the atoms."
     )
 
 
-def select(held: HeldOut, density: Specification) -> tuple[Candidate, list[Warning]]:
+def select(
+    held: HeldOut, freeze: Callable[[Direct], Any], settings: Settings
+) -> tuple[Candidate, list[Warning]]:
     """Return the likeliest law whose means are unbiased, and any warning."""
-    settings, identity = density.settings, FittedWarp.identity(1)
-    masses = point_masses(LocalRows(Block(held.y[:, None], None, held.counts)))
+    exact = LocalRows(Block(held.y[:, None], None, held.counts))
+    masses = [] if held.widths.any() else point_masses(exact)
     warnings = [_point_mass(mass, not settings.support) for mass in masses]
     if masses and not settings.support:
-        return held.fit(identity, density, True), warnings
+        return held.fit(FittedWarp.identity(1), freeze, settings, True), warnings
     is_warped = settings.support or (settings.warp and np.ptp(held.y))
-    warps = held.warps(settings) if is_warped else [identity]
-    candidates = [held.fit(warp, density, False) for warp in warps]
+    warps = held.warps(settings) if is_warped else [FittedWarp.identity(1)]
+    candidates = [held.fit(warp, freeze, settings, False) for warp in warps]
     candidates.sort(
         key=lambda fit: (fit.end.status is not Status.CONVERGED, -fit.score)
     )

@@ -22,7 +22,8 @@ from .features import Features, percentiles, ranks, spread_of
 _RIDGES = "linear", "splines", "kernel", "normal_scores"
 MEMBERS = *_RIDGES, "trees", "residual_trees", "boosting"
 _ALPHAS = np.logspace(-4, 4, 17)
-_N_TREES, _N_LANDMARKS = 30, 100
+
+_N_LANDMARKS = 100
 # The pull of the weights toward equal ones, in rows.
 _PRIOR_ROWS = 15.0
 _LEVEL_ROWS = 2.0  # the pull of a level's mean toward the overall mean, in rows
@@ -74,15 +75,31 @@ def _designs(stack: dict[str, Any], rows: Features) -> list[Array]:
     return [plain, curved[0], np.hstack(kernel), curved[1]]
 
 
-def fit_stack(rows: Features, y: Array, weights: Array, seed: int) -> dict[str, Any]:
-    """Fit the members; the order of rows, or weights for repeats, changes nothing."""
-    block = Block(y[:, None], np.hstack(rows), weights).canonical()
+def canonical(
+    rows: Features, responses: Array, weights: Array
+) -> tuple[Features, Array, Array]:
+    """Sort the rows and merge equal ones; return them, the responses and the weights.
+
+    Then neither the order of the rows, nor weights in place of repeats, changes a fit.
+    """
+    block = Block(responses, np.hstack(rows), weights).canonical()
+    if len(block) == 1:  # RidgeCV's leave-one-out needs two rows
+        block = block.take(np.zeros(2, int))
     assert block.covariates is not None
-    ends, y = np.cumsum([part.shape[1] for part in rows]), block.response[:, 0]
-    rows = Features(*np.hsplit(block.covariates, ends[:-1]))
-    knots, weights = percentiles(y, block.counts), block.counts / block.counts.mean()
-    if len(y) == 1:  # RidgeCV's leave-one-out needs two rows
-        rows, y, weights = rows.take(np.zeros(2, int)), y.repeat(2), np.ones(2)
+    ends = np.cumsum([part.shape[1] for part in rows])
+    return (
+        Features(*np.hsplit(block.covariates, ends[:-1])),
+        block.response.T,
+        block.counts,
+    )
+
+
+def fit_stack(
+    rows: Features, y: Array, weights: Array, n_trees: int, seed: int
+) -> dict[str, Any]:
+    """Fit the members."""
+    rows, (y,), counts = canonical(rows, y[:, None], weights)
+    knots, weights = percentiles(y, counts), counts / counts.mean()
     origin, spread = knots.mean(), spread_of(knots, y)
     standard = (y - origin) / spread
     tables = [_level_means(codes, standard, weights) for codes in rows.codes.T]
@@ -105,11 +122,11 @@ def fit_stack(rows: Features, y: Array, weights: Array, seed: int) -> dict[str, 
     for name, design, target in zip(_RIDGES, designs, targets, strict=True):
         stack[name] = RidgeCV(_ALPHAS).fit(design, target, weights)
     line = stack["linear"].predict(plain)
-    stack["trees"] = ExtraTreesRegressor(_N_TREES, random_state=seed).fit(
+    stack["trees"] = ExtraTreesRegressor(n_trees, random_state=seed).fit(
         plain, standard, weights
     )
     stack["residual_trees"] = ExtraTreesRegressor(
-        _N_TREES, min_samples_leaf=3, random_state=seed
+        n_trees, min_samples_leaf=3, random_state=seed
     ).fit(np.column_stack([plain, line]), standard - line, weights)
     stack["boosting"] = HistGradientBoostingRegressor(
         learning_rate=0.15,

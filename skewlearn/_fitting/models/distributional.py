@@ -12,6 +12,7 @@ from scipy import linalg
 from ..._typing import Array
 from .. import tuning
 from ..data.design import Design, products
+from ..data.offset import minus_offset
 from ..data.rows import SMALL, Rows, Totals
 from ..data.standardise import centre_and_spread, orthonormal_design
 from ..data.views import Sample, View, view
@@ -67,7 +68,9 @@ class DistributionalModel(Model[Coefficients]):
     def __init__(
         self, rows: Rows, settings: Settings, constant: Callable[[], Parameters]
     ) -> None:
-        super().__init__(rows, settings)
+        super().__init__(minus_offset(rows, settings.offset), settings)
+        # The frame gives an offset no slope, but the scale and α may depend on it.
+        self.rows = rows = minus_offset(rows, settings.offset, keep=True)
         self._fit_constant, frame = constant, self.frame
         origin, spreads = centre_and_spread(rows.sample(SMALL), True)
         scaling = np.diag(1.0 / spreads)[:-1]
@@ -98,7 +101,7 @@ class DistributionalModel(Model[Coefficients]):
 
     @cached_property
     def design(self) -> Design | None:
-        design = Design.of(self.rows, self.frame, self.intercept)
+        design = Design.of(self.as_given, self.frame, self.intercept)
         return replace(design, varying=[basis.unidentified for basis in self.bases])
 
     @cached_property

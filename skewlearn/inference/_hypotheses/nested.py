@@ -102,6 +102,10 @@ def _null_columns(null: Fit, alternative: Fit, given: Any) -> Array:
     for name, (inner, outer) in zip(("scale", "skewness"), pairs, strict=True):
         if not set(columns[list(inner)] % many) <= set(outer):
             _refuse(f"the null has {name}_features that the alternative lacks")
+    if (offset := alternative.settings.offset) is not None:
+        own = null.settings.offset
+        if own is None or columns[own] % many != offset:
+            _refuse(f"only the alternative has {features[offset]} as its offset")
     return columns
 
 
@@ -147,10 +151,10 @@ def likelihood_ratio_test(
 ) -> HypothesisTest:
     """Test a model against a larger one that contains it.
 
-    The null may fix any parameter, be the skew-normal, pool its classes, have
-    fewer components or features (of the location, the scale or the skewness), or be a
-    measurement error model within a density. Copies of both are fitted to the data by
-    plain maximum likelihood (``penalty=0``).
+    The null may fix any parameter, be the skew-normal, pool its classes, have an
+    offset, have fewer components or features (of the location, the scale or the
+    skewness), or be a measurement error model within a density. Copies of both are
+    fitted to the data by plain maximum likelihood (``penalty=0``).
 
     A simulated p-value refits both models to each of 199 samples. If α diverges in the
     fits, as on very skewed columns, one sample of 200 rows takes about half a second,

@@ -147,6 +147,10 @@ def assemble(
     options, names = vars(fit.specification.options), fit.estimator.get_params(False)
     chosen = {name: options[name] for name in names}
     estimator = copy(fit.estimator).set_params(**chosen)
+    notes = covariance.notes + [f"In the fit, {note}." for note in fit.notes]
+    if (offset := fit.settings.offset) is not None:
+        feature = fit.specification.features[offset]
+        notes.append(f"The coefficient of the offset, {feature}, is fixed at 1.")
     return Summary(
         estimates=layout.unflatten(layout.estimates),
         standard_errors=layout.unflatten(errors, 0.0),
@@ -158,7 +162,7 @@ def assemble(
         aic=2.0 * (fit.result.n_parameters - log_likelihood),
         bic=fit.result.n_parameters * math.log(weight) - 2.0 * log_likelihood,
         n_samples=weight,
-        notes=covariance.notes + [f"In the fit, {note}." for note in fit.notes],
+        notes=notes,
         _heading=f"{' '.join(repr(estimator).split())}, {source}",
         _rows=np.column_stack([layout.estimates, errors, intervals]),
     )

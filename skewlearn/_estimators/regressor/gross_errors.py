@@ -34,16 +34,19 @@ def clipped(y: Array, weights: Array) -> Array:
 
 
 def without_gross_errors(
-    y: Array, weights: Array, rows: Array, predictions: Array
+    y: Array, units: Array, weights: Array, rows: Array, predictions: Array
 ) -> tuple[Array, list[Warning]]:
     """Clip the values beyond a wide gap, unless the features explain them.
 
-    ``predictions`` has a column for each member, at the held-out ``rows``.
+    ``predictions`` has a column for each member. They are of y over its ``units``, at
+    the held-out ``rows``.
     """
-    result = clipped(y, weights).copy()
-    misses = np.abs(predictions - y[rows, None]).min(axis=1)
-    explained = rows[misses < 0.5 * np.abs(y - result)[rows]]
-    result[explained] = y[explained]
+    values = y / units
+    result = clipped(values, weights).copy()
+    misses = np.abs(predictions - values[rows, None]).min(axis=1)
+    explained = rows[misses < 0.5 * np.abs(values - result)[rows]]
+    result[explained] = values[explained]
+    result = np.where(result == values, y, result * units)
     if not len(moved := np.flatnonzero(result != y)):
         return y, []
     worst = moved[np.abs(y - result)[moved].argmax()]
