@@ -18,7 +18,7 @@ from sklearn.datasets import load_breast_cancer
 from sklearn.model_selection import train_test_split
 
 from skewlearn import SkewRegressor, SkewRegressorCV, SNIDensity
-from skewlearn.model_selection import log_likelihood_scorer, neg_crps_scorer
+from skewlearn.model_selection import crps_scorer, log_likelihood_scorer
 from skewlearn.plotting import PITDisplay, QuantileFanDisplay
 
 data = load_breast_cancer(as_frame=True).data
@@ -45,7 +45,7 @@ for name, model in models.items():
     is_covered = (lower < y_new) & (y_new < upper)
     scores[name] = {
         "log-density": log_likelihood_scorer(model, X_new, y_new),
-        "CRPS": -neg_crps_scorer(model, X_new, y_new),
+        "CRPS": -crps_scorer(model, X_new, y_new),
         "small covered": is_covered[is_small].mean(),
         "large covered": is_covered[~is_small].mean(),
     }

@@ -20,6 +20,7 @@ from ._estimators.imputer.estimator import SkewImputer
 from ._estimators.measurement_error import MeasurementErrorModel
 from ._estimators.mixture.estimator import SkewMixture
 from ._estimators.regressor.estimator import SkewRegressor
+from ._estimators.regressor.forecasts import predict_distribution
 from ._estimators.regressor_cv.estimator import SkewRegressorCV
 from ._input.records import censored
 from ._persistence import public as _public
@@ -45,6 +46,7 @@ __all__ = [
     "inference",
     "model_selection",
     "plotting",
+    "predict_distribution",
 ]
 
 # Pickles must name this module, not the private one that holds the definition.

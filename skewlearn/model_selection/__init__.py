@@ -5,18 +5,20 @@ from .._persistence import public as _public
 from ._compare import FamilyComparison, compare_families
 from ._scorers import (
     InSample,
+    crps_scorer,
     log_likelihood_scorer,
     neg_aic_scorer,
     neg_bic_scorer,
-    neg_crps_scorer,
 )
 
+neg_crps_scorer = crps_scorer
 _NormalDensity = _SkewNormalDensity  # pickles of format 1 refer to this name
 
 __all__ = [
     "FamilyComparison",
     "InSample",
     "compare_families",
+    "crps_scorer",
     "log_likelihood_scorer",
     "neg_aic_scorer",
     "neg_bic_scorer",

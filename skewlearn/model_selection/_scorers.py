@@ -5,35 +5,22 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import special
-from sklearn.frozen import FrozenEstimator
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.model_selection import BaseCrossValidator
-from sklearn.pipeline import Pipeline
 
 from .._estimators.base import SkewEstimator, total_log_likelihood
 from .._estimators.density_wrapper import DensityWrapper
-from .._estimators.regressor.forecasts import Forecasts
-from .._families import BLOCK_ROWS
+from .._estimators.regressor.forecasts import Forecasts, final_step
 from .._typing import Array
+from .._warnings import warn
+from ..distributions._row_laws.crps import crps
+from ..exceptions import UndefinedMomentWarning
 from ._routing import Scorer
 
-# The CRPS integrates over the quantile levels Φ(z), for these values of z.
-_SCORES = np.linspace(-6.0, 6.0, 301)
 
-
-def final_step(estimator: Any, X: Any) -> tuple[Any, Any]:
-    """Unwrap searches and pipelines; return the last estimator and its input."""
-    while True:
-        if isinstance(estimator, Pipeline):
-            if len(estimator) > 1:
-                X = estimator[:-1].transform(X)
-            estimator = estimator[-1]
-        elif isinstance(estimator, FrozenEstimator):
-            estimator = estimator.estimator
-        elif hasattr(estimator, "best_estimator_"):
-            estimator = estimator.best_estimator_
-        else:
-            return estimator, X
+def _may_predict_laws(estimator: Any) -> bool:
+    is_wrapped = isinstance(estimator, TransformedTargetRegressor)
+    return is_wrapped or hasattr(estimator, "predict_distribution")
 
 
 def _refusal(estimator: Any) -> TypeError:
@@ -44,8 +31,8 @@ def _refusal(estimator: Any) -> TypeError:
     )
     if isinstance(estimator, DensityWrapper):
         remedy = "Score its density_, or search over that density alone."
-    if hasattr(estimator, "predict_distribution"):
-        remedy = "Score held-out rows, by log_likelihood_scorer or neg_crps_scorer."
+    if _may_predict_laws(estimator):
+        remedy = "Score held-out rows, by log_likelihood_scorer or crps_scorer."
     return TypeError(f"{type(estimator).__name__} has no likelihood to score. {remedy}")
 
 
@@ -119,13 +106,14 @@ def log_likelihood_scorer(
 ) -> float:
     """Score by the mean log-density: of y given X for a regressor, else of X.
 
-    For a discriminant it is the log-density of each row in its own class.
+    For a discriminant it is the log-density of each row in its own class. At an atom
+    or on a grid it is a log-probability, so compare only fits with the same ties.
 
     Parameters
     ----------
     estimator : estimator
         A fitted skewlearn estimator other than the detector and the imputer, or a
-        pipeline or search of one.
+        pipeline, search or ``TransformedTargetRegressor`` of one.
     X : array-like of shape (n_samples, n_features)
         The rows, usually held out.
     y : array-like, optional
@@ -142,26 +130,31 @@ def log_likelihood_scorer(
     if isinstance(estimator, SkewEstimator):
         total, weight = total_log_likelihood(estimator, X, y, sample_weight)
         return total / weight
-    if not hasattr(estimator, "predict_distribution"):
+    if not _may_predict_laws(estimator):
         raise _refusal(estimator)
     laws, y, weights = Forecasts.of(estimator, X, y, sample_weight)
     return float(np.average(laws.logpdf(y), weights=weights))
 
 
 @Scorer
-def neg_crps_scorer(
+def crps_scorer(
     estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
 ) -> float:
     """Score a regressor by minus the mean continuous ranked probability score.
 
     The CRPS of a row is ∫ (F(t) − [y ≤ t])² dt, where F is the predicted cdf. It is in
     the units of y, and is computed to about four digits. An outlier affects it less
-    than it affects the log-likelihood.
+    than it affects the log-likelihood, and it can compare fits whose atoms or steps
+    differ. ``crps_scorer`` and ``neg_crps_scorer`` are two names of this scorer.
+
+    A tail as heavy as the exponential of a Student law makes the integral infinite,
+    though often only through extremely rare values. Such a tail is cut where it adds
+    least, with a warning if it still adds 1% of the score there.
 
     Parameters
     ----------
     estimator : estimator
-        A fitted skewlearn regressor of one response, or a pipeline or search of one.
+        Any fitted estimator that :func:`~skewlearn.predict_distribution` takes.
     X : array-like of shape (n_samples, n_features)
         The rows, usually held out.
     y : array-like of shape (n_samples,)
@@ -174,15 +167,16 @@ def neg_crps_scorer(
     float
         The score; higher is better.
     """
-    laws, y, weights = Forecasts.of(*final_step(estimator, X), y, sample_weight)
-    # The CRPS is twice the integral of the pinball loss over all quantile levels.
-    levels, masses = special.ndtr(_SCORES)[:, None], np.exp(-0.5 * _SCORES**2)
-    losses = np.empty(len(y))
-    for start in range(0, len(y), BLOCK_ROWS):
-        rows = slice(start, start + BLOCK_ROWS)
-        errors = y[rows] - laws[rows].ppf(levels)
-        losses[rows] = masses @ (errors * (levels - (errors < 0)))
-    return -2.0 * float(np.average(losses, weights=weights) / masses.sum())
+    laws, y, weights = Forecasts.of(estimator, X, y, sample_weight)
+    score, doubt = np.average(crps(laws, y), axis=1, weights=weights)
+    if doubt > 0.01 * score:
+        message = (
+            "The predicted laws have so heavy a tail that their CRPS is infinite, and "
+            "this score depends on where that tail was cut. Use log_likelihood_scorer, "
+            "a lighter tail, or no transform of y."
+        )
+        warn(UndefinedMomentWarning(message))
+    return -float(score)
 
 
 class InSample(BaseCrossValidator):

@@ -1,22 +1,30 @@
 """Plots of the laws that a regressor predicts."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._estimators.regressor.forecasts import Forecasts, predicted_laws
-from .._input.containers import column_labels, column_names, column_of
+from .._estimators.regressor.forecasts import Forecasts, predict_distribution
+from .._input.containers import (
+    collected,
+    column_labels,
+    column_names,
+    column_of,
+    select_rows,
+)
 from .._input.dask_arrays import computed_together, row_for_row, take_rows
 from .._input.names import column_positions
 from .._input.options import check_number, check_probability
 from .._input.schema.frames import with_column
 from .._input.schema.numbers import numeric_column
-from .._typing import Array
+from .._input.schema.one_feature import kind_of_feature, levels_to_draw
+from .._random import make_generator
+from .._typing import Array, Seed
 from .._warnings import warn
-from ..model_selection._scorers import final_step
 from ._canvas import Display, literal, pyplot, scatter
 
 _FAN_ROWS = 50
@@ -29,13 +37,28 @@ class _Default(int):
 _UNCHOSEN = _Default(0)
 
 
+def _pit_weights(forecasts: Forecasts, n_bins: int, rng: np.random.Generator) -> Array:
+    """Return the weight in each bin. A tied y falls anywhere in its jump of the cdf."""
+    laws, y, weights = forecasts
+    tops, edges = laws.cdf(y), np.linspace(0.0, 1.0, n_bins + 1)
+    bottoms = (tops - laws.pmf(y)).clip(0.0)
+    is_tied = bottoms < tops
+    totals, _ = np.histogram(tops[~is_tied], edges, weights=weights[~is_tied])
+    shares = np.diff(edges.clip(bottoms[is_tied, None], tops[is_tied, None]))
+    # A row that counts several times gets as many draws, as the band assumes.
+    copies = np.ceil(weights[is_tied].clip(max=1e15)).astype(np.int64)
+    counts = rng.multinomial(copies, shares / shares.sum(axis=1, keepdims=True))
+    return totals + (weights[is_tied] / copies) @ counts
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class PITDisplay(Display):
     """The histogram of held-out cdf values: the probability integral transform.
 
     The histogram is flat if the predicted laws are right. A U shape means that they are
-    too narrow, a hump that they are too wide, and a slope that they are biased. Build
-    the display with :meth:`from_estimator`.
+    too narrow, a hump that they are too wide, and a slope that they are biased. Where
+    y is at an atom or on a grid, the cdf jumps, and a value is drawn uniformly from the
+    jump. Build the display with :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -91,6 +114,7 @@ class PITDisplay(Display):
         sample_weight: Any = None,
         n_bins: int = 10,
         confidence: float = 0.95,
+        random_state: Seed = 0,
         ax: Any = None,
         **kwargs: Any,
     ) -> Self:
@@ -99,7 +123,7 @@ class PITDisplay(Display):
         Parameters
         ----------
         estimator : fitted regressor
-            A skewlearn regressor, or a pipeline or a search that ends in one.
+            Any estimator that :func:`~skewlearn.predict_distribution` takes.
         X : array-like of shape (n_samples, n_features)
             Independent rows, on which the estimator was not fitted.
         y : array-like of shape (n_samples,)
@@ -110,6 +134,8 @@ class PITDisplay(Display):
             The number of bins.
         confidence : float, default=0.95
             The probability that a given bin lies in the band, if the laws are right.
+        random_state : int, Generator or RandomState, default=0
+            Seeds the draws at ties.
         ax : matplotlib Axes, optional
             Where to draw; a new figure by default.
         **kwargs : dict
@@ -123,8 +149,10 @@ class PITDisplay(Display):
         pyplot()
         n_bins = check_number(n_bins, "n_bins", 2, integer=True)
         confidence = check_probability(confidence)
-        laws, y, weights = Forecasts.of(*final_step(estimator, X), y, sample_weight)
-        heights, _ = np.histogram(laws.cdf(y), n_bins, (0, 1), True, weights)
+        rng = make_generator(random_state)
+        forecasts = Forecasts.of(estimator, X, y, sample_weight)
+        weights = forecasts.weights
+        heights = _pit_weights(forecasts, n_bins, rng) * n_bins / weights.sum()
         # If the weights are too small to be counts, use Kish's effective sample size.
         size = round(max(weights.sum(), weights.sum() ** 2 / (weights @ weights)))
         counts = np.array(stats.binom.interval(confidence, size, 1.0 / n_bins))
@@ -147,6 +175,8 @@ class QuantileFanDisplay(Display):
         The feature and the response of any rows to show.
     names : tuple of str, default=("x", "y")
         The labels of the axes.
+    levels : list, optional
+        The levels of a categorical feature, whose positions are then in ``grid``.
 
     Attributes
     ----------
@@ -165,6 +195,7 @@ class QuantileFanDisplay(Display):
     intervals: dict[float, Array]
     points: Array | None = None
     names: tuple[str, str] = ("x", "y")
+    levels: list[Any] | None = None
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:
         """Draw the display.
@@ -182,17 +213,28 @@ class QuantileFanDisplay(Display):
             The display.
         """
         ax = self._axes(ax)
-        line_style = {"label": "median"} | kwargs
-        (self.line_,) = ax.plot(self.grid, self.median, **line_style)
+        x = self.grid
+        spread: Any = np.asarray
+        if self.levels is not None:
+            # Each level gets a box of its own; NaN breaks the line between boxes.
+            x = np.add.outer(self.grid, [-0.35, 0.35, np.nan]).ravel()
+            spread = partial(np.repeat, repeats=3, axis=-1)
+            ax.set_xticks(self.grid, labels := list(map(literal, self.levels)))
+            if len(labels) * max(map(len, labels)) > 50:
+                ax.tick_params("x", labelrotation=90)
+        (self.line_,) = ax.plot(x, spread(self.median), **{"label": "median"} | kwargs)
         bands = sorted(self.intervals.items(), key=lambda pair: -pair[0])
         shades = np.linspace(0.12, 0.35, len(bands))
         shared = {"color": self.line_.get_color(), "linewidth": 0}
         self.bands_ = []
         for (level, ends), shade in zip(bands, shades, strict=True):
             style = shared | {"alpha": shade, "label": f"{100 * level:g}%"}
-            self.bands_.append(ax.fill_between(self.grid, *ends, **style))
+            self.bands_.append(ax.fill_between(x, *spread(ends), **style))
         if self.points is not None:
-            scatter(ax, self.points, None)
+            points = self.points.copy()
+            if self.levels is not None:
+                points[:, 0] += np.random.default_rng(0).uniform(-0.3, 0.3, len(points))
+            scatter(ax, points, None)
         ax.set(xlabel=literal(self.names[0]), ylabel=literal(self.names[1]))
         ax.legend()
         return self
@@ -215,22 +257,25 @@ class QuantileFanDisplay(Display):
         The feature is moved over its range in 50 rows of X, whose other features stay
         as they are. The fan shows the median of each quantile over those rows. If the
         other features have a large effect, the points spread more widely than the fan.
+        A category, text or boolean column gets a box for each level, and a column of
+        dates a box for each of some dates.
 
         Parameters
         ----------
         estimator : fitted regressor
-            A skewlearn regressor, or a pipeline or a search that ends in one.
+            Any estimator that :func:`~skewlearn.predict_distribution` takes.
         X : array-like of shape (n_samples, n_features)
             The rows.
         y : array-like of shape (n_samples,), optional
             Their responses, to draw as points.
         feature : int or str, default=0
-            A numeric column of X, by position or name. If X has several columns and
-            none is given, the first is drawn, with a warning.
+            A column of X, by position or name. If X has several columns and none
+            is given, the first is drawn, with a warning.
         coverages : array-like, default=(0.5, 0.9, 0.98)
             The probabilities of the equal-tailed intervals.
         n_points : int, default=50
-            How many values of the feature to take.
+            How many values of the feature to take. Of more levels than this, the
+            commonest are drawn.
         ax : matplotlib Axes, optional
             Where to draw; a new figure by default.
         **kwargs : dict
@@ -250,7 +295,7 @@ class QuantileFanDisplay(Display):
             )
         table, y = computed_together(*row_for_row(X, y))
         names = column_names(table)
-        table = np.asarray(table) if names is None else table
+        table = np.asarray(table) if names is None else collected(table)
         width = table.shape[-1]
         (place,) = column_positions([feature], names, width, "feature")
         label = column_labels([place], names)
@@ -261,16 +306,31 @@ class QuantileFanDisplay(Display):
                 "its position."
             )
             warn(UserWarning(message))
-        values = numeric_column(column_of(table, place), label, "X")
+        column, levels = column_of(table, place), None
+        regressor = getattr(estimator, "best_estimator_", estimator)
+        kind = kind_of_feature(
+            table, place, getattr(regressor, "categorical_features", None)
+        )
+        if kind in ("categorical", "other"):
+            by_count = kind == "categorical"
+            levels, donors, values = levels_to_draw(column, n_points, by_count)
+        else:
+            values = numeric_column(column, label, "X")
         if not (is_seen := np.isfinite(values)).any():
             raise ValueError(f"In X, {label} has no value. Choose another feature.")
+        n_points = n_points if levels is None else len(levels)
         grid = np.linspace(values[is_seen].min(), values[is_seen].max(), n_points)
         chosen = np.random.default_rng(0).permutation(len(values))[:_FAN_ROWS]
         (rows,) = take_rows(table, [np.repeat(chosen, n_points)])
-        rows = with_column(rows, place, np.tile(grid, len(chosen)))
-        levels = np.concatenate([[0.5], (1 - given) / 2, (1 + given) / 2])
-        quantiles = predicted_laws(*final_step(estimator, rows)).ppf(levels[:, None])
-        median, *ends = np.median(quantiles.reshape(len(levels), -1, n_points), axis=1)
+        cells: Any = np.tile(grid, len(chosen))
+        if levels is not None:  # cells from X itself keep the column's dtype
+            cells = select_rows(column, np.tile(donors, len(chosen)))
+        rows = with_column(
+            rows, place, cells.array if hasattr(cells, "iloc") else cells
+        )
+        shares = np.concatenate([[0.5], (1 - given) / 2, (1 + given) / 2])
+        quantiles = predict_distribution(estimator, rows).ppf(shares[:, None])
+        median, *ends = np.median(quantiles.reshape(len(shares), -1, n_points), axis=1)
         pairs = np.reshape(ends, (2, len(given), n_points)).swapaxes(0, 1)
         points = None if y is None else np.column_stack([values, np.asarray(y, float)])
         x_name = f"x{place}" if names is None else names[place]
@@ -280,5 +340,6 @@ class QuantileFanDisplay(Display):
             intervals=dict(zip(given.tolist(), pairs, strict=True)),
             points=None if points is None else points[np.isfinite(points).all(axis=1)],
             names=(x_name, getattr(y, "name", None) or "y"),
+            levels=levels,
         )
         return display.plot(ax, **kwargs)
