@@ -174,6 +174,12 @@ def test_the_mean_is_proportional_to_the_exposure(kind):
     assert_allclose(copy.predict(as_polars), laws.mean())
 
 
+def test_an_exposure_that_y_does_not_follow_is_named():
+    rows = np.column_stack([X, np.exp(3 * NORMAL)])
+    with pytest.warns(DegenerateDataWarning, match="in proportion to exposure_feature"):
+        SkewRegressorCV(cv=2, exposure_feature=2).fit(rows[:400], COUNTS[:400])
+
+
 def test_a_given_centre_does_not_see_the_exposure():
     frame, _, _, amounts = portfolio(400, 0)
     rows = frame[["years", "risk"]].to_numpy()

@@ -25,7 +25,7 @@ from ..._fitting.data.standardise import check_magnitude
 from ..._fitting.regularise.support import ends_of
 from ..._fitting.settings import Settings
 from ..._fitting.solve.outcome import Status
-from ..._input.containers import refuse_censored
+from ..._input.containers import refuse_censored, select_rows
 from ..._input.dask_arrays import computed, computed_together, row_for_row
 from ..._input.folds import check_folds
 from ..._input.names import check_names
@@ -45,7 +45,13 @@ from ..composite import HasDensity, check_density
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
 from ..fit_warnings import warn
-from ..regressor.prediction import centres, check_quantiles, interval_levels, no_mean
+from ..regressor.prediction import (
+    centres,
+    check_quantiles,
+    has_mean,
+    interval_levels,
+    no_mean,
+)
 from ..specification import Specification, specification_of
 from .cross_fitting import (
     FEWEST_ROWS,
@@ -298,6 +304,9 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
                 density.settings, X, y, sample_weight, groups, given
             )
             self._train(training, centre, density)
+            if training.exposure and has_mean(self.distribution_):
+                rows = training.some_rows
+                training.check_exposure(self._laws(select_rows(X, rows)).mean())
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -419,6 +428,9 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
             The laws, in the units of y.
         """
         check_is_fitted(self, "distribution_")
+        return self._laws(X)
+
+    def _laws(self, X: Any) -> PredictiveLaw:
         (X,), is_given = indexable(computed(X)), hasattr(self, "estimator_")
         values, predictor = self._rows(X, is_given), self._predictor()
         exposures, outputs = np.ones(len(values)), values[:, :0]

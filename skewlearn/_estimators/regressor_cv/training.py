@@ -10,6 +10,8 @@ from ..._fitting.data.atoms import Ties
 from ..._fitting.regularise.warp import FittedWarp
 from ..._typing import Array
 from ..._warnings import warn
+from ...exceptions import DegenerateDataWarning
+from ..regressor.bias import bias_of
 from ..regressor.gross_errors import without_gross_errors
 from ..regressor.prediction import has_mean
 from ..specification import Specification
@@ -66,6 +68,23 @@ class Training:
         if self.exposure is None:
             return self.exposures
         return self.exposure.factors(self.exposures)
+
+    @cached_property
+    def some_rows(self) -> Array:
+        """Up to about a thousand of the held-out rows, spread evenly over y."""
+        rows = np.unique(self.held)
+        return rows[np.argsort(self.y[rows], kind="stable")][:: 1 + len(rows) // 1000]
+
+    def check_exposure(self, means: Array) -> None:
+        """Warn if the predicted means of `some_rows` are far from their y."""
+        rows = self.some_rows
+        if bias := bias_of(means, self.y[rows], as_counts(self.weights, rows)):
+            message = (
+                f"The predicted means are {abs(bias):.3g} too "
+                f"{'high' if bias > 0 else 'low'} on average. Check that y is a total "
+                "which grows in proportion to exposure_feature, or leave that out."
+            )
+            warn(DegenerateDataWarning(message))
 
     def _cross_fit(self, centre: Centre, y: Array) -> tuple[Any, Array]:
         used = np.flatnonzero(self.weights)
