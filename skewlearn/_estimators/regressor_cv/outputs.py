@@ -24,6 +24,9 @@ class Outputs(NamedTuple):
         arrays = self.predictions[rows], self.spreads[rows], self.sizes[rows]
         return Outputs(*arrays, self.features.take(rows))
 
+    def without_sizes(self) -> "Outputs":
+        return self._replace(sizes=self.sizes[:, :0])
+
     def blended(self, shares: Array, warp: Warp | None) -> Summaries:
         """Blend the members' predictions, inside any warp."""
         if warp is None:

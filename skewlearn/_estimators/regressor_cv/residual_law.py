@@ -49,8 +49,9 @@ _FLOOR, _FEW_FLOOR = 1e-6, 1.5
 # With under 100 rows the bound is 10, or Student's n − 1 if that is less.
 _HEAVIEST_INDEX, _LEAST_LIGHTEST_INDEX = 2.1, 10.0
 # A law fits new rows worse than the n that it was fitted to, so its scale is multiplied
-# by 1 + this / n. It is about the number of parameters that the priors leave free.
-_SPENT_ROWS = 6.0
+# by 1 + _SPENT_ROWS / n; that is about the number of parameters that the priors leave
+# free. Beyond _AMPLE_ROWS this fades, as the final centre beats those of the folds.
+_SPENT_ROWS, _AMPLE_ROWS = 6.0, 150.0
 
 
 class Summaries(NamedTuple):
@@ -185,7 +186,8 @@ def fit_residual_law(
     end = maximize(objective, settings.tol, settings.max_iter)
     point = objective.point(end.point).with_radial(settings.family.radial)
     log_scale = point.log_scale.copy()
-    log_scale[0] += math.log1p(_SPENT_ROWS / n_rows)
+    fading = 1.0 + (n_rows / _AMPLE_ROWS) ** 2
+    log_scale[0] += math.log1p(_SPENT_ROWS / n_rows / fading)
     log_scales = log_scale @ design
     law = law._replace(
         median=point.location,

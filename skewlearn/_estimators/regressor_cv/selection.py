@@ -5,7 +5,7 @@ A warp acts on both y and its predictions, so the centre is cross-fitted only on
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +33,9 @@ from .stack import blend
 # Members are blended by each row's own scale if that lowers the mean log of the
 # residuals' sizes by this much. It is tried again while it does, up to a limit.
 _LOCAL_GAIN, _MOST_ROUNDS = 0.2, 5
+# Otherwise the scale forest is kept only if it gains this much log-likelihood, since it
+# adds noise where the linear model of the scale would do.
+_FOREST_COST, _FOREST_COST_A_ROW = 4.0, 0.01
 # A rounded y is spread over this many points of its interval, unless in nearly all rows
 # the interval is under half the prediction's error.
 _POINTS = 4
@@ -49,6 +52,7 @@ class Candidate(NamedTuple):
     end: Outcome[Array]
     score: float
     predicted: PredictiveLaw
+    has_sizes: bool  # whether the law uses the scale forest
 
 
 class HeldOut(NamedTuple):
@@ -151,7 +155,8 @@ class HeldOut(NamedTuple):
         distribution = freeze(law.at_average(family))
         predicted = PredictiveLaw(distribution, *law(rows, family), warp)
         score = self.counts @ predicted.logpdf(y).mean(axis=0) - fitted.n_parameters
-        return Candidate(warp, shares, law, distribution, end, float(score), predicted)
+        parts = warp, shares, law, distribution, end
+        return Candidate(*parts, float(score), predicted, rows.sizes.size > 0)
 
     def _some_rows(self) -> Array:
         return np.argsort(self.y, kind="stable")[:: 1 + len(self.y) // SMALL]
@@ -214,7 +219,17 @@ def select(
         return held.fit(FittedWarp.identity(1), freeze, settings, True), warnings
     is_warped = settings.support or (settings.warp and np.ptp(held.y))
     warps = held.warps(settings) if is_warped else [FittedWarp.identity(1)]
-    candidates = [held.fit(warp, freeze, settings, False) for warp in warps]
+    fit = partial(HeldOut.fit, freeze=freeze, settings=settings, keeps_mean=False)
+    if held.local_shares is None and held.outputs.sizes.size:
+        plain = held._replace(outputs=held.outputs.without_sizes())
+        candidates = [fit(plain, warp) for warp in warps]
+        best = int(np.argmax([each.score for each in candidates]))
+        sized = fit(held, warps.pop(best))
+        cost = _FOREST_COST + _FOREST_COST_A_ROW * held.counts.sum()
+        if sized.score - cost > candidates[best].score:
+            candidates = [sized, *(fit(held, warp) for warp in warps)]
+    else:
+        candidates = [fit(held, warp) for warp in warps]
     candidates.sort(
         key=lambda fit: (fit.end.status is not Status.CONVERGED, -fit.score)
     )

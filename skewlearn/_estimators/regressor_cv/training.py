@@ -144,7 +144,7 @@ class Training:
             warn(warning)
         if grid and held.is_coarse() and has_mean(best.distribution):
             best = best._replace(law=held.balanced(best, grid))
-        return adjustment, forest, best
+        return adjustment, forest if best.has_sizes else None, best
 
     def fit_atoms(self, centre: Array) -> dict[str, Any] | None:
         """Return the model of the atoms, given the centre's held-out predictions."""
