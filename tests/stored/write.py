@@ -81,7 +81,7 @@ def build():
     # scikit-learn's own estimators would tie the file to one version of it.
     centre = SkewRegressor(make_density("sn", fixed={"alpha": 0}))
     estimators["cross-fitted"] = SkewRegressorCV(centre).fit(X, y)
-    estimators["counts"] = SkewRegressorCV(centre).fit(X, (3 * y).round())
+    estimators["counts"] = SkewRegressorCV(centre, atoms=None).fit(X, (3 * y).round())
     estimators["offset"] = SkewRegressor(skew_t, offset_feature=1).fit(X, y + X[:, 1])
     laws = {f"law {name}": make_law(name, 3) for name in NAMES} | {
         "skew-t": SkewT(0, 1, 2, nu=3),
