@@ -143,10 +143,8 @@ class HeldOut(NamedTuple):
         y, shares = self.spread(), self.shares(warp)
         if keeps_mean:
             shares = blend(self.outputs.predictions, self.y, self.counts, robust=False)
-        rows, warped = (
-            self.outputs.blended(shares, warp),
-            y if warp is None else warp(y),
-        )
+        rows = self.outputs.blended(shares, warp)
+        warped = y if warp is None else warp(y)
         # With ties, an α for each row would gain nothing and be several times slower.
         slant_varies = not (self.has_atoms or self.is_coarse())
         law, family, end = fit_residual_law(
