@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 
 
+def is_auto(option: Any) -> bool:
+    """Say whether an option leaves the choice to the data."""
+    return isinstance(option, str) and option == "auto"
+
+
 def check_number(
     value: Any, name: str, lowest: float, *, integer: bool = False, auto: bool = False
 ) -> Any:
     """Return a finite number of at least ``lowest``; None for "auto", if allowed."""
-    if auto and isinstance(value, str) and value == "auto":
+    if auto and is_auto(value):
         return None
     is_number = isinstance(value, Integral if integer else Real)
     if is_number and not isinstance(value, bool) and lowest <= value < math.inf:

@@ -11,14 +11,10 @@ from .._typing import Array
 from .._warnings import warn
 from ..distributions._grid import Grid, is_at
 from ..exceptions import DegenerateDataWarning
+from .options import is_auto
 
 _FEWEST_OTHERS = 5  # rows that are no atom; fewer cannot be given a law
 _FEWEST_ROWS = 25  # in all; in a smaller table one law then takes every row
-
-
-def is_auto(option: Any) -> bool:
-    """Say whether an option leaves the choice to the data."""
-    return isinstance(option, str) and option == "auto"
 
 
 def listed_atoms(atoms: Any) -> Array:

@@ -54,6 +54,11 @@ class Grid(NamedTuple):
             is_whole[is_near] = is_at(x[is_near], self.value(whole[is_near]))
         return np.where(is_whole, whole, k)
 
+    @property
+    def bounds(self) -> Array:
+        """The least and the greatest value."""
+        return self.value(np.array([self.first, self.last]))
+
     def has(self, x: Array) -> Array:
         """Say which x are on the grid."""
         k = self.number(x)

@@ -20,6 +20,7 @@ from ..._input.options import (
     check_number,
     check_share,
     check_verbose,
+    is_auto,
 )
 from ..._input.support import check_support
 from ..._random import check_seed
@@ -56,7 +57,7 @@ def _check_fixed(fixed: Any) -> Fixed:
 
 def _check_shrinkage(shrinkage: Any) -> float | None:
     """Return the amount of shrinkage; None for "auto"."""
-    if isinstance(shrinkage, str) and shrinkage == "auto":
+    if is_auto(shrinkage):
         return None
     return check_share(shrinkage, "shrinkage", '"auto"')
 

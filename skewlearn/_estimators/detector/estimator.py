@@ -12,6 +12,7 @@ from ..._fitting.data.rows import Block, WeightSummary
 from ..._fitting.em.subsample import sample_for_em
 from ..._input.containers import collected, refuse_censored
 from ..._input.dask_arrays import map_rows
+from ..._input.options import is_auto
 from ..._input.schema.kinds import column_kinds
 from ..._input.table import Table, unlabelled_block
 from ..._typing import Array
@@ -154,8 +155,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             The fitted estimator.
         """
         share = self.contamination
-        is_auto = isinstance(share, str) and share == "auto"
-        if not (is_auto or (isinstance(share, Real) and 0 < share <= 0.5)):
+        if not (is_auto(share) or (isinstance(share, Real) and 0 < share <= 0.5)):
             raise ValueError(
                 'contamination must be above 0 and at most 0.5, or "auto"; got '
                 f"{share!r}."
@@ -178,7 +178,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
             scores, weights = np.hstack(table.map_chunks(partial(_scored, pvalues)))
             self.offset_ = (
                 _fence(scores, weights)
-                if is_auto
+                if is_auto(share)
                 else _threshold(scores, weights, float(share))
             )
         return self

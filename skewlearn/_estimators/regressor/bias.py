@@ -20,6 +20,11 @@ _RATIO, _SHARE = 4.0, 0.05
 _ROWS = 2000  # on which a linear fit is checked
 
 
+def evenly_over(y: Array, size: int) -> Array:
+    """Return at most ``size`` row numbers, spread evenly over the order of y."""
+    return np.argsort(y, kind="stable")[:: 1 + len(y) // size]
+
+
 def bias_of(means: Array, y: Array, counts: Array) -> float:
     """Return the average excess of the predicted means over y; 0 if it is slight."""
     if not (unit := np.ptp(y)):

@@ -14,8 +14,9 @@ from scipy import optimize
 from ..._fitting.data.atoms import Ties
 from ..._input.containers import column_labels, column_names, select_columns
 from ..._input.names import column_positions
+from ..._input.options import is_auto
 from ..._input.schema.schema import Schema
-from ..._input.ties import is_auto, learn_ties, listed_atoms
+from ..._input.ties import learn_ties, listed_atoms
 from ..._typing import Array
 from .features import Features, percentiles
 

@@ -43,8 +43,7 @@ def grid_arguments(grid: Grid | None) -> dict[str, Any]:
     """Return the arguments that round a `PredictiveLaw` to a grid."""
     if grid is None:
         return {}
-    bounds = grid.value(np.array([grid.first, grid.last]))
-    return {"step": grid.step, "origin": grid.origin, "bounds": bounds}
+    return {"step": grid.step, "origin": grid.origin, "bounds": grid.bounds}
 
 
 class Adjustment(NamedTuple):

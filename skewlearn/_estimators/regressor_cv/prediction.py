@@ -72,7 +72,7 @@ class Predictor:
         if not has_mean(self.distribution):
             return factors, exposed_shares(shares, exposures, np.inf)
         means = shares[:, -1] * self._laws(at_unit).mean()
-        least = float(self.grid.value(self.grid.first)) if self.grid else 0.0
+        least = float(self.grid.bounds[0]) if self.grid else 0.0
         # Each event adds at least the least value, so the mean limits their rate.
         most_rates = 0.999 * means / least if least else np.inf
         shares = exposed_shares(shares, exposures, most_rates)

@@ -31,7 +31,8 @@ def predicted_sizes(forest: dict[str, Any] | None, features: Features) -> Array:
     """Return the typical size of each row's residual: one column, or none."""
     if forest is None:
         return np.empty((len(features.flags), 0))
-    logs = np.vstack([by_tree(trees, _columns(features)) for trees in forest["trees"]])
+    columns = _columns(features)
+    logs = np.vstack([by_tree(trees, columns) for trees in forest["trees"]])
     return forest["unit"] * np.exp(logs.mean(axis=0))[:, None]
 
 
@@ -46,11 +47,8 @@ def fit_scale_forest(
     columns, folds = _columns(features), splits % _MOST_FOLDS
     if counts.sum() < 4 * _LEAF_ROWS or not (columns.size and np.ptp(folds)):
         return None, predicted_sizes(None, features)
-    unit, sizes, forests = (
-        residual_scale(residuals, counts),
-        np.empty((len(folds), 1)),
-        [],
-    )
+    unit = residual_scale(residuals, counts)
+    sizes, forests = np.empty((len(folds), 1)), []
     # Rounded, since trees can change with the last bit.
     logs = np.log(np.abs(residuals) / unit + LEAST_SIZE).round(4)
     rows = Block(logs[:, None], columns, counts)

@@ -22,7 +22,7 @@ from ..._typing import Array
 from ...distributions import PredictiveLaw, Warp
 from ...distributions._grid import Grid
 from ...exceptions import DegenerateDataWarning
-from ..regressor.bias import bias_of, biased
+from ..regressor.bias import bias_of, biased, evenly_over
 from ..regressor.prediction import has_mean
 from .features import percentiles, ranks
 from .outputs import Outputs, grid_arguments
@@ -156,15 +156,12 @@ class HeldOut(NamedTuple):
         parts = warp, shares, law, distribution, end
         return Candidate(*parts, float(score), predicted, rows.sizes.size > 0)
 
-    def _some_rows(self) -> Array:
-        return np.argsort(self.y, kind="stable")[:: 1 + len(self.y) // SMALL]
-
     def balanced(self, candidate: Candidate, grid: Grid) -> ResidualLaw:
         """Shift the law a little, so that its rounded values have the mean of y.
 
         A smooth law fitted to falling counts spills over into the next count.
         """
-        rows, law = self._some_rows(), candidate.law
+        rows, law = evenly_over(self.y, SMALL), candidate.law
         laws, factors = candidate.predicted[rows], grid.step / self.widths[rows]
         options = {"factor": factors, **grid_arguments(grid)}
 
@@ -185,7 +182,7 @@ class HeldOut(NamedTuple):
         """Return the mean excess of the predicted means over y; 0 if it is slight."""
         if not has_mean(candidate.distribution):
             return 0.0
-        rows = self._some_rows()
+        rows = evenly_over(self.y, SMALL)
         return bias_of(
             candidate.predicted[rows].mean(), self.y[rows], self.counts[rows]
         )

@@ -11,7 +11,7 @@ from ..._fitting.regularise.warp import FittedWarp
 from ..._typing import Array
 from ..._warnings import warn
 from ...exceptions import DegenerateDataWarning
-from ..regressor.bias import bias_of
+from ..regressor.bias import bias_of, evenly_over
 from ..regressor.gross_errors import without_gross_errors
 from ..regressor.prediction import has_mean
 from ..specification import Specification
@@ -73,7 +73,7 @@ class Training:
     def some_rows(self) -> Array:
         """Up to about a thousand of the held-out rows, spread evenly over y."""
         rows = np.unique(self.held)
-        return rows[np.argsort(self.y[rows], kind="stable")][:: 1 + len(rows) // 1000]
+        return rows[evenly_over(self.y[rows], 1000)]
 
     def check_exposure(self, means: Array) -> None:
         """Warn if the predicted means of `some_rows` are far from their y."""

@@ -118,8 +118,7 @@ class Ties(NamedTuple):
     @property
     def support(self) -> tuple[float, float]:
         """The least and the greatest possible value."""
-        grid = self.grid
-        ends = grid.value(np.array([grid.first, grid.last])) if grid else self.ends
+        ends = self.grid.bounds if self.grid else self.ends
         possible = np.append(ends, self.atoms)
         return float(possible.min()), float(possible.max())
 
