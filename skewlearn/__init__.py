@@ -7,6 +7,8 @@ from ._estimators.density.estimators import (
     SNIDensity,
     SSMNDensity,
 )
+from ._estimators.density_cv.estimator import SkewDensityCV
+from ._estimators.density_cv.mixture import _AveragedMixture
 from ._estimators.detector.default_density import (
     _BinaryMixture,
     _ClusteredMixture,
@@ -15,7 +17,6 @@ from ._estimators.detector.default_density import (
 from ._estimators.detector.estimator import SkewOutlierDetector
 from ._estimators.discriminant.estimator import SkewDiscriminant
 from ._estimators.discriminant_cv.estimator import SkewDiscriminantCV
-from ._estimators.imputer.default_density import _AveragedMixture
 from ._estimators.imputer.estimator import SkewImputer
 from ._estimators.measurement_error import MeasurementErrorModel
 from ._estimators.mixture.estimator import SkewMixture
@@ -32,6 +33,7 @@ __all__ = [
     "MeasurementErrorModel",
     "SNIDensity",
     "SSMNDensity",
+    "SkewDensityCV",
     "SkewDiscriminant",
     "SkewDiscriminantCV",
     "SkewImputer",

@@ -125,10 +125,11 @@ def test_no_layer_reads_the_private_attributes_of_another(layer):
 
 
 ESTIMATOR_LAYERS = ["_input", "_estimators", "model_selection", "inference", "plotting"]
-# The two functions that fetch an estimator's specification and its fit, as data.
+# The functions that fetch an estimator's specification and its fit, as data.
 ACCESSORS = {
     ("skewlearn._estimators.specification", "_specification"),
     ("skewlearn._estimators.fit", "_fit_"),
+    ("skewlearn._estimators.density_cv.estimator", "_fit_"),
     ("skewlearn.model_selection._routing", "_request"),  # of a scorer, no estimator
 }
 SETS_ANOTHER = re.compile(

@@ -66,7 +66,7 @@ class TableEstimator(BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state := migrate(unstamp(state, type(self)), type(self)))
         if "_schema_" in state:
-            self._schema_ = Schema(tuple(map(Column._make, state["_schema_"])))
+            self._schema_ = Schema(tuple(Column(*each) for each in state["_schema_"]))
 
 
 class CategoriesMixin:

@@ -8,13 +8,13 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._input.containers import NOT_CENSORED
-from .._input.schema.kinds import categorical_columns, column_kinds, is_from_dtype
+from .._input.schema.kinds import categorical_columns
 from .._input.support import support_without
 from .base import CategoriesMixin, TableEstimator
 from .composite import HasDensity
 from .density.base import SkewDensity
 from .fit import Fit, fit_of
-from .mixture.estimator import SkewMixture
+from .mixture.estimator import SkewMixture, with_levels
 from .specification import specification_of
 
 
@@ -31,10 +31,9 @@ class DensityWrapper(CategoriesMixin, HasDensity, TableEstimator):
     density_: Any
     categorical_features: Any
 
-    def _unfitted(self, default: Any, X: Any, kinds: dict[int, str]) -> Any:
+    def _unfitted(self, X: Any, kinds: dict[int, str]) -> Any:
         """Return a clone of the density; inside a mixture, if X has levels."""
-        density = default if self.density is None else self.density
-        if not isinstance(density, (SkewDensity, SkewMixture)):
+        if not isinstance(density := self.density, (SkewDensity, SkewMixture)):
             raise ValueError(
                 "density must be None, a skewlearn density estimator such as "
                 f'SNIDensity(family="t"), or a SkewMixture; got {density!r}.'
@@ -46,12 +45,7 @@ class DensityWrapper(CategoriesMixin, HasDensity, TableEstimator):
             if not categorical:
                 return density
             density = SkewMixture(density, "auto")
-        if is_from_dtype(self.categorical_features) and (
-            not is_from_dtype(density.categorical_features)
-            or categorical == categorical_columns(column_kinds(X, "from_dtype"))
-        ):
-            return density  # its categorical_features is explicit, or already right
-        return density.set_params(categorical_features=categorical or None)
+        return with_levels(density, self.categorical_features, X, kinds)
 
     @property
     def _density_fit(self) -> Fit:

@@ -69,6 +69,7 @@ class Specification:
 
     target: ClassVar[str] = "rows"  # what is modelled; or "responses", or "classes"
     takes_censored: ClassVar[bool] = True
+    takes_dates: ClassVar[bool] = False
     subject: ClassVar[str] = ""  # the first words of each warning
     finds_binary: ClassVar[bool] = False  # whether columns of two numbers are levels
 
@@ -141,8 +142,8 @@ class Specification:
     def cells(self, censored: bool) -> Cells:
         """Return what X may hold; ``censored`` says if the method takes such values."""
         if censored and self.takes_censored and self.target == "rows":
-            return Cells(self.on_nan, True, self.limits)
-        return Cells(self.on_nan)
+            return Cells(self.on_nan, True, self.limits, self.takes_dates)
+        return Cells(self.on_nan, dates=self.takes_dates)
 
     def paired(self, X: Any, y: Any, weights: Any) -> tuple[Any, ...]:
         """Return X, y and the weights with their rows aligned; y is None if unused."""

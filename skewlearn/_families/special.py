@@ -18,6 +18,8 @@ _LOG_NDTR = Interpolant(
     lambda x: [special.log_ndtr(x)], -30.0, FLAT_FROM, 1 / 512, (3,), 1500
 )
 _FAR = 25.0
+# Across a narrower interval, the log-density changes so little that its middle serves.
+_NARROW = 0.01
 
 
 def normal_link(x: Array, order: int) -> list[Array]:
@@ -49,6 +51,51 @@ def normal_link(x: Array, order: int) -> list[Array]:
         excess *= ratio
         link.append(np.negative(excess, out=excess))
     return link
+
+
+def light_student_logpdf(t: Array, dofs: Array) -> Array:
+    """Return Student's log-density, to nine digits from 20 degrees of freedom on."""
+    small = 1.0 / (dofs * dofs)
+    log_peaks = ((1.0 / 24.0 - 0.05 * small) * small - 0.25) / dofs - LOG_2PI / 2
+    return log_peaks - (dofs + 1.0) / 2 * np.log1p(t * t / dofs)
+
+
+def student_normal_scores(t: Array, dofs: Any) -> Array:
+    """Return the normal quantiles of Student's cdf, from 20 degrees of freedom on.
+
+    Hill's expansion (1970, Comm. ACM 13, 617) is many times as fast as ``stdtr``. The
+    probabilities err by less than 1e-8.
+    """
+    half = dofs - 0.5
+    y, b = half * np.log1p(t * t / dofs), 48.0 * half * half
+    last = (((0.4 * y + 3.3) * y + 24.0) * y + 85.5) / (0.8 * y * y + 100.0 + b)
+    return np.copysign(np.sqrt(y) * (1.0 + (y + 3.0 - last) / b), t)
+
+
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def truncated_student(a: Array, b: Array, dofs: Array) -> tuple[Array, Array, Array]:
+    """Return the log-probability, mean and variance of Student's law from a to b.
+
+    It needs 20 degrees of freedom or more.
+    """
+    # The lower tail has the more digits, so an interval above 0 is mirrored.
+    a, b = a.clip(-1e60, 1e60), b.clip(-1e60, 1e60)
+    middles, widths, is_high = np.abs(a + b) / 2, b - a, a + b > 0
+    a, b = np.where(is_high, -b, a), np.where(is_high, -a, b)
+    below, whole = (special.log_ndtr(student_normal_scores(t, dofs)) for t in (a, b))
+    logs = whole + np.log(-np.expm1(below - whole))
+    at_a, at_b = (
+        np.exp(light_student_logpdf(t, dofs) - logs) * (dofs + t * t) for t in (a, b)
+    )
+    means = (at_a - at_b) / (dofs - 1.0)
+    variances = (dofs + a * at_a - b * at_b) / (dofs - 2.0) - means * means
+    is_narrow = widths * (1.0 + middles) < _NARROW * (1.0 + middles * middles / dofs)
+    if is_narrow.any():
+        logs = np.where(
+            is_narrow, light_student_logpdf(middles, dofs) + np.log(widths), logs
+        )
+    means = np.where(is_narrow, -middles, means.clip(a, b))
+    return logs, np.where(is_high, -means, means), np.where(is_narrow, 0.0, variances)
 
 
 def log_gamma_ratio(x: float, shift: float) -> float:

@@ -1,7 +1,7 @@
 """The checked options of a fit."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,6 +39,7 @@ class Settings:
     support: Mapping[Any, Limits] = field(default_factory=dict)  # see `ends_of`
     lightest_index: float = math.inf  # an estimated tail has at most this index
     clusters: Block | None = None  # labelled rows from which a mixture starts
+    cv: int | Sequence[tuple[Block, Block]] | None = None  # folds of an averaged fit
     n_levels: Array | None = None  # the levels of each column, if any is categorical
     # The covariates on which the log-scale depends, and those on which α depends.
     varying: tuple[tuple[int, ...], ...] = (), ()

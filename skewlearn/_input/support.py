@@ -8,6 +8,7 @@ import numpy as np
 
 from .._fitting.regularise.support import ends_of
 from .._fitting.settings import Limits, Settings
+from .._typing import Array
 from ..distributions._rounding import exceeds
 from .censoring import check_limits
 from .containers import column_labels, column_names
@@ -15,7 +16,7 @@ from .names import column_positions
 from .table import Table
 
 
-def _by_column(support: Any) -> Any:
+def by_column(support: Any) -> Any:
     """Turn a frame with a pair in each column, or a Series of pairs, into a dict."""
     if (names := column_names(support)) is not None:
         return {name: support[name] for name in names}
@@ -25,7 +26,7 @@ def _by_column(support: Any) -> Any:
 
 def check_support(support: Any) -> dict[Any, Limits]:
     """Return the ends by column; the key None stands for every column."""
-    support = _by_column(support)
+    support = by_column(support)
     pairs = support if isinstance(support, Mapping) else {None: support}
     try:
         checked = {column: check_limits(pair) for column, pair in pairs.items()}
@@ -48,7 +49,7 @@ def support_by_name(
 
 def support_without(support: Any, dropped: Collection[int], width: int) -> Any:
     """Return the option for a table that has lost some of its ``width`` columns."""
-    if not isinstance(support := _by_column(support), Mapping):
+    if not isinstance(support := by_column(support), Mapping):
         return support
 
     def moved(column: Any) -> Any:
@@ -73,12 +74,16 @@ def check_inside(table: Table, settings: Settings) -> None:
             label = column_labels([j], table.names)
             raise ValueError(f"support has {label}, which is categorical. Drop it.")
     ends = ends_of(settings.support, width, n_levels)
-    extremes = table.ranges(settings.limits).T
-    is_beyond = [exceeds(extremes[:, k], ends[:, k], 2 * k - 1) for k in (0, 1)]
-    if len(beyond := np.argwhere(np.transpose(is_beyond))):
-        j, side = beyond[0].tolist()
-        raise ValueError(
-            f"The support of {column_labels([j], table.names)} is "
-            f"{tuple(ends[j].tolist())}, but it has the value {extremes[j, side]}. "
-            "Widen the support, or correct or drop such rows."
-        )
+    for j, extremes in enumerate(table.ranges(settings.limits).T):
+        check_within(extremes, ends[j], column_labels([j], table.names))
+
+
+def check_within(extremes: Array, ends: Any, label: str) -> None:
+    """Refuse a column whose least or greatest value lies beyond its support."""
+    for side in 0, 1:
+        if exceeds(extremes[side, None], ends[side], 2 * side - 1).any():
+            raise ValueError(
+                f"The support of {label} is {tuple(map(float, ends))}, but it has the "
+                f"value {extremes[side]}. Widen the support, or correct or drop "
+                "such rows."
+            )

@@ -38,6 +38,31 @@ def check_tie_options(atoms: Any, step: Any) -> None:
         listed_atoms(atoms)
 
 
+def chosen_ties(
+    tally: Tally, atoms: Any, step: Any, name: str
+) -> tuple[Array, float | None]:
+    """Return the atoms and the step: those of the options, or else those found."""
+    size = find_step(tally) if is_auto(step) else step and float(step)
+    found = find_atoms(tally, bool(size)) if is_auto(atoms) else listed_atoms(atoms)
+    for atom in found:
+        if not is_at(tally.values, atom).any():
+            raise ValueError(
+                f"atoms has {atom:g}, but no row of {name} has that value, so it has "
+                "no probability to learn. Leave it out."
+            )
+    return found, size
+
+
+def check_on_grid(values: Array, grid: Grid, name: str) -> None:
+    """Refuse values that are not all on a grid, which has one of them."""
+    if not (is_on := grid.has(values)).all():
+        first, wrong = values[[is_on.argmax(), is_on.argmin()]]
+        raise ValueError(
+            f"The values {first:.10g} and {wrong:.10g} of {name} are not a whole "
+            f"number of steps of {grid.step:g} apart. Round them, or give step=None."
+        )
+
+
 def learn_ties(
     column: Array,
     counts: Array,
@@ -48,15 +73,7 @@ def learn_ties(
 ) -> Ties:
     """Return the ties of a column, whose rows occur ``counts`` times."""
     tally = Tally.of(column, counts)
-    values = tally.values
-    size = find_step(tally) if is_auto(step) else step and float(step)
-    found = find_atoms(tally, bool(size)) if is_auto(atoms) else listed_atoms(atoms)
-    for atom in found:
-        if not is_at(values, atom).any():
-            raise ValueError(
-                f"atoms has {atom:g}, but no row of {name} has that value, so it has "
-                "no probability to learn. Leave it out."
-            )
+    values, (found, size) = tally.values, chosen_ties(tally, atoms, step, name)
     is_other = Ties(found, None, support).codes(values) == len(found)
     if len(found) and 0 < (others := tally.counts[is_other].sum()) < _FEWEST_OTHERS:
         fact = (
@@ -72,12 +89,8 @@ def learn_ties(
             warn(DegenerateDataWarning(f"{fact} {remedy}"))
             found, is_other = values, is_other & False
     ties = Ties.of(values, found, size, support)
-    if ties.grid and not (is_on := ties.grid.has(values[is_other])).all():
-        first, wrong = values[is_other][[0, is_on.argmin()]]
-        raise ValueError(
-            f"{name} has the values {first:.10g} and {wrong:.10g}, which are not a "
-            f"whole number of steps of {size:g} apart. Round them, or give step=None."
-        )
+    if ties.grid:
+        check_on_grid(values[is_other], ties.grid, name)
     return ties
 
 

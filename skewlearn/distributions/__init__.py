@@ -1,6 +1,8 @@
 """Skewed and heavy-tailed laws with given parameters."""
 
 from .._persistence import public as _public
+from ._derived.categorical import CategoricalLaw
+from ._derived.column import ColumnLaw
 from ._derived.conditional import ConditionalLaw
 from ._derived.conditional_mixture import ConditionalMixture
 from ._derived.distance import DistanceLaw
@@ -17,6 +19,8 @@ from ._skew_symmetric import SkewSymmetric
 __all__ = [
     "SNI",
     "SSMN",
+    "CategoricalLaw",
+    "ColumnLaw",
     "ConditionalLaw",
     "ConditionalMixture",
     "DistanceLaw",

@@ -12,6 +12,7 @@ from sklearn.utils.estimator_checks import (
 
 from skewlearn import (
     MeasurementErrorModel,
+    SkewDensityCV,
     SkewDiscriminant,
     SkewDiscriminantCV,
     SkewImputer,
@@ -57,6 +58,7 @@ ESTIMATORS = [
     SkewMixture(SkewNormalDensity(shrinkage="auto", warp=True), "auto"),
     SkewRegressorCV(),
     SkewRegressorCV(LinearRegression()),
+    SkewDensityCV(),
 ]
 
 
@@ -68,6 +70,7 @@ CHECKS = parametrize_with_checks(ESTIMATORS)
 # rotating sample of the checks.
 @by_default(
     "*Density()-*",
+    "SkewDensityCV()-*",
     "SkewDiscriminant()-*",
     "SkewDiscriminantCV()-*",
     "SkewRegressor()-*",
@@ -87,6 +90,7 @@ def test_estimator_checks(estimator, check):
     "model",
     [
         SNIDensity,
+        SkewDensityCV,
         SkewDiscriminantCV,
         SkewImputer,
         SkewOutlierDetector,

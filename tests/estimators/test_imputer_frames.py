@@ -26,9 +26,9 @@ WHOLE = pd.DataFrame(
     },
     index=pd.Index(range(1000, 1200), name="row"),
 )
-KINDS = "id categorical numeric categorical other integer text categorical numeric"
+KINDS = "id categorical numeric categorical date integer text categorical numeric"
 HIDDEN = (RNG.random(WHOLE.shape) < 0.15) & (WHOLE.columns != "ref")
-HOLED, PASSED = WHOLE.mask(HIDDEN), ["ref", "day", "note"]
+HOLED, PASSED = WHOLE.mask(HIDDEN), ["ref", "note"]
 
 
 def imputer(output="pandas", **options):
@@ -82,7 +82,7 @@ def test_a_new_level_comes_back_as_it_is():
 
 
 def test_a_frame_with_nothing_to_fit_is_refused():
-    with pytest.raises(ValueError, match="only IDs, dates or free text"):
+    with pytest.raises(ValueError, match="only IDs, free text or other"):
         SkewImputer().fit(HOLED[PASSED])
 
 

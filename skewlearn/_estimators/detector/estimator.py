@@ -188,9 +188,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
         if is_default := self.density is None:
             density = single_density(X, self.categorical_features)
         else:
-            density = self._unfitted(
-                None, X, column_kinds(X, self.categorical_features)
-            )
+            density = self._unfitted(X, column_kinds(X, self.categorical_features))
         density.fit(X, sample_weight=sample_weight)
         fit = fit_of(density)
         table = fit.table(X, None, sample_weight)

@@ -1,12 +1,13 @@
 """Fill holes from the conditional law of each cell."""
 
+from collections.abc import Callable
 from copy import copy
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -15,25 +16,25 @@ from ..._input.containers import (
     column_names,
     is_dask,
     refuse_censored,
-    select_columns,
 )
 from ..._input.dask_arrays import computed, lazily, map_rows, row_chunks
 from ..._input.missing import NO_MARGINALS
 from ..._input.options import check_choice, check_probability, check_verbose
 from ..._input.schema.frames import in_library_of
-from ..._input.schema.kinds import SET_ASIDE, column_kinds
+from ..._input.schema.kinds import SET_ASIDE, column_kinds, is_from_dtype, modelled_part
 from ..._input.schema.schema import Cells
 from ..._input.table import Table
 from ..._random import check_seed, make_generator
 from ..._typing import Array, Seed
+from ...distributions._rows.imputation import Imputation, TiedImputation
 from ..base import restored_on_failure
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
+from ..density_cv.estimator import SkewDensityCV, law_of
 from ..density_wrapper import DensityWrapper, drop_from_support
 from ..fit import fit_of
 from ..frame_output import FrameOutputMixin
 from ..mixture.estimator import SkewMixture
-from .default_density import default_density
 from .fills import Filler, bounds_of_fills, integer_codes
 
 
@@ -105,9 +106,11 @@ class SkewImputer(
     array([[6., 3., 5., 2.]])
     """
 
+    _frame_density_: SkewDensityCV | None
+
     def __init__(
         self,
-        density: SkewDensity | SkewMixture | None = None,
+        density: SkewDensityCV | SkewDensity | SkewMixture | None = None,
         *,
         strategy: str = "median",
         random_state: Seed = None,
@@ -134,35 +137,48 @@ class SkewImputer(
         check_is_fitted(self, "density_")
         return self._schema_.encode(X, self, Cells(on_nan=None))
 
+    def _imputation(self) -> Callable[[Array], Imputation]:
+        """Return what conditions the fitted law on the modelled columns of rows."""
+        if self._frame_density_ is not None:
+            return partial(TiedImputation, law_of(self._frame_density_).law)
+        return partial(Imputation, fit_of(self.density_).laws[0], bounds=self._bounds_)
+
     def _filler(self) -> Filler:
-        (law,), strategy, seed = self._density_fit.laws, self._strategy(), 0
+        strategy, seed = self._strategy(), 0
         if strategy == "sample":
             seed = int(make_generator(self.random_state).integers(2**63))
-        return Filler(law, self._bounds_, self._schema_, strategy, seed, self._codes_)
+        return Filler(self._imputation(), self._schema_, strategy, seed, self._codes_)
 
-    def _fit_density(
-        self, X: Any, kinds: dict[int, str], sample_weight: Any
-    ) -> tuple[Any, Table]:
-        """Return the density of the modelled columns, and their encoded table."""
-        if aside := [j for j, kind in kinds.items() if kind in SET_ASIDE]:
-            names = column_names(X) or []
-            if not (kept := [j for j in range(len(names)) if j not in aside]):
-                raise ValueError(
-                    f"X has only IDs, dates or free text, {names}, so there is nothing "
-                    "to fit. Give a column the dtype float or category."
-                )
-            X = select_columns(X, kept)
-            kinds = {k: kinds[j] for k, j in enumerate(kept) if j in kinds}
-        density = self._unfitted(default_density(), X, kinds)
+    def _fit_frame_density(self, X: Any, sample_weight: Any) -> Table:
+        """Fit a `SkewDensityCV`, and return the table of the modelled columns."""
+        density = SkewDensityCV() if self.density is None else clone(self.density)
+        if is_from_dtype(density.categorical_features):
+            density.set_params(categorical_features=self.categorical_features)
+        density.set_params(verbose=max(check_verbose(self.verbose), density.verbose))
+        self._frame_density_ = density.fit(X, sample_weight=sample_weight)
+        self._publish_schema(law_of(density).schema)
+        # Programs read the parameters of the default density, so that stays a mixture.
+        self.density_ = density.mixture_ if self.density is None else density
+        part, _ = modelled_part(X, dict(enumerate(density.column_kinds_)))
+        return fit_of(density.mixture_).table(part, None, sample_weight)
+
+    def _fit_given_density(self, X: Any, sample_weight: Any) -> Table:
+        """Fit a continuous density, and return the table of the modelled columns."""
+        kinds = column_kinds(X, self.categorical_features, aside=SET_ASIDE)
+        part, its_kinds = modelled_part(X, kinds)
+        density = self._unfitted(part, its_kinds)
         if not get_tags(density).input_tags.allow_nan:
             raise ValueError(NO_MARGINALS)
-        if aside:
-            drop_from_support(density, aside, len(names))
+        if aside := [j for j, kind in kinds.items() if kind in SET_ASIDE]:
+            drop_from_support(density, aside, X.shape[1])
         density.set_params(verbose=max(check_verbose(self.verbose), density.verbose))
-        density.fit(X, sample_weight=sample_weight)
-        if self.density is None:
-            density.set_params(n_components=density.n_components_)
-        return density, fit_of(density).table(X, None, sample_weight)
+        self.density_ = density.fit(part, sample_weight=sample_weight)
+        fit, self._frame_density_ = fit_of(density), None
+        # The density's categorical_features may differ from ours, and it decides.
+        self._publish_schema(fit.specification.schema.within(kinds, column_names(X)))
+        table = fit.table(part, None, sample_weight)
+        self._bounds_ = bounds_of_fills(table)
+        return table
 
     def _copies(self, count: int) -> list[Self]:
         if self._strategy() != "sample":
@@ -190,12 +206,10 @@ class SkewImputer(
         self._strategy()
         refuse_censored(X := collected(X), "X")
         with restored_on_failure(self):
-            kinds = column_kinds(X, self.categorical_features, aside=SET_ASIDE)
-            self.density_, table = self._fit_density(X, kinds, sample_weight)
-            self._bounds_ = bounds_of_fills(table)
-            # The density's categorical_features may differ from ours, and it decides.
-            modelled = self._density_fit.specification.schema
-            self._publish_schema(modelled.within(kinds, column_names(X)))
+            if self.density is None or isinstance(self.density, SkewDensityCV):
+                table = self._fit_frame_density(X, sample_weight)
+            else:
+                table = self._fit_given_density(X, sample_weight)
             self.column_kinds_ = self._schema_.kinds.copy()
             self._codes_ = integer_codes(table, self._schema_)
         return self
@@ -254,6 +268,6 @@ class SkewImputer(
             those of a column that is not numeric are NaN.
         """
         X, coverage = self._rows(X), check_probability(coverage, "coverage")
-        fit = self._density_fit
-        filler = Filler(fit.laws[0], self._bounds_, self._schema_)
+        fit = fit_of(getattr(self.density_, "mixture_", self.density_))
+        filler = Filler(self._imputation(), self._schema_)
         return map_rows(partial(filler.intervals, fit.empty, coverage), X)

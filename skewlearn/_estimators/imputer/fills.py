@@ -1,7 +1,7 @@
 """Fill the holes of checked rows, in which levels are codes."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,7 +12,6 @@ from ..._input.schema.schema import Schema
 from ..._input.table import Table
 from ..._typing import Array
 from ...distributions._rows.imputation import Imputation
-from ...distributions._rows.table_law import TableLaw
 from ...exceptions import UndefinedMomentWarning
 from ..fit_warnings import warn
 
@@ -62,23 +61,22 @@ def integer_codes(table: Table, schema: Schema) -> tuple[tuple[int, Array], ...]
 
 
 class Filler(NamedTuple):
-    """Fills holes by a ``law`` of the schema's modelled columns, within ``bounds``."""
+    """Fills holes by an ``imputation`` of the schema's modelled columns."""
 
-    law: TableLaw
-    bounds: Array
+    imputation: Callable[[Array], Imputation]
     schema: Schema
     strategy: str = "median"
     seed: int = 0
     codes: Sequence[tuple[int, Array]] = ()  # from `integer_codes`
 
     def _medians(self, X: Array) -> Array:
-        return Imputation(self.law, X, self.bounds).quantiles([0.5])[..., 0]
+        return self.imputation(X).quantiles([0.5])[..., 0]
 
     def _means(self, X: Array) -> Array:
         """Return the mean fills; only a row with no observed number can lack a mean."""
-        imputation = Imputation(self.law, X, self.bounds)
+        imputation = self.imputation(X)
         table, numbers = imputation.means(), imputation.known[:, imputation.numeric]
-        index = min(part.family.radial.tail_index for part in self.law.densities)
+        index = min(part.family.radial.tail_index for part in imputation.law.densities)
         if index <= 1 and (is_empty := np.isnan(numbers).all(axis=1)).any():
             message = (
                 "The fitted law has no mean, so rows with nothing observed get the "
@@ -92,7 +90,7 @@ class Filler(NamedTuple):
         # Seed by the values and the chunk too, or other rows would get the same noise.
         values = np.nan_to_num(np.ascontiguousarray(X), nan=np.inf)
         rng = np.random.default_rng([self.seed, zlib.crc32(values.data), chunk])
-        return Imputation(self.law, X, self.bounds).draws(rng)
+        return self.imputation(X).draws(rng)
 
     def filled(self, X: Array, block_id: tuple[int, ...] = (0,)) -> Array:
         """Return a copy with the fills; Dask gives the ``block_id``."""
@@ -122,10 +120,10 @@ class Filler(NamedTuple):
         """Return the interval of each numeric cell, and NaN for any other cell."""
         levels = [(1 - coverage) / 2, (1 + coverage) / 2]
         values = X[:, self.schema.modelled]
-        found = Imputation(self.law, values, self.bounds).quantiles(levels)
+        found = self.imputation(values).quantiles(levels)
         is_empty = np.isin(np.arange(values.shape[1]), empty)
         found[np.isnan(values) & is_empty] = -np.inf, np.inf
         ends = np.full((*X.shape, 2), np.nan)
         ends[:, self.schema.modelled] = found
-        ends[:, self.schema.kinds == "categorical"] = np.nan
+        ends[:, np.isin(self.schema.kinds, ["categorical", "date"])] = np.nan
         return ends

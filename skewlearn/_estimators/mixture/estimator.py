@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from ..._fitting.models.parameters import by_column
 from ..._input.dask_arrays import map_rows
 from ..._input.options import check_flag, check_number
+from ..._input.schema.kinds import categorical_columns, column_kinds, is_from_dtype
 from ..._typing import Array, Seed
 from ...distributions._frozen import named
 from ...distributions._labels import as_labels
@@ -302,3 +303,17 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
             The components' numbers.
         """
         return self.fit(X, y, sample_weight).predict(X)
+
+
+def with_levels(mixture: Any, option: Any, X: Any, kinds: dict[int, str]) -> Any:
+    """Make a mixture read as levels the columns of X that have that kind.
+
+    ``option`` is the ``categorical_features`` by which the ``kinds`` were found.
+    """
+    categorical = categorical_columns(kinds)
+    if is_from_dtype(option) and (
+        not is_from_dtype(mixture.categorical_features)
+        or categorical == categorical_columns(column_kinds(X, "from_dtype"))
+    ):
+        return mixture  # its categorical_features is explicit, or already right
+    return mixture.set_params(categorical_features=categorical or None)

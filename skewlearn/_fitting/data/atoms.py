@@ -13,6 +13,7 @@ _LARGE, _SMALL, _FEWEST = 0.1, 0.01, 5
 _LEAD = 3.0  # on a grid, a value stands out if it is this much commoner than those near
 _MISSING_ROWS = 8.0  # so many rows do not fail to lie beyond an end by chance
 _MOST_STEPS = 1e12  # a finer grid cannot be told from rounding error
+_MOST_HEAPS = 256
 
 
 class Tally(NamedTuple):
@@ -68,6 +69,21 @@ def find_atoms(tally: Tally, has_step: bool) -> Array:
     is_bound = is_end & (counts**2 / (near + 2) >= _MISSING_ROWS)
     is_bound[0] |= shares[0] >= _LARGE and values[0] >= 0
     return values[is_common & (is_bound | (counts >= _LEAD * near + 2))]
+
+
+def find_heaps(column: Array) -> Array:
+    """Return the values that recur in distinct rows, if most of the rows are tied.
+
+    Such a column often describes a group of rows, as a school's mean mark does.
+    """
+    values, counts = Tally.of(column, np.ones(len(column)))
+    return commonest(values, counts) if len(values) <= len(column) / 2 else values[:0]
+
+
+def commonest(values: Array, counts: Array) -> Array:
+    """Return the values that recur; if they are many, the commonest."""
+    places = np.argsort(-counts, kind="stable")[:_MOST_HEAPS]
+    return values[places[counts[places] >= 2]]
 
 
 class Ties(NamedTuple):

@@ -1,8 +1,12 @@
 """The average of several short EM runs, which predicts better than one optimum."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ..._families import SKEW_NORMAL
+from ..._random import make_generator
 from ...distributions._rows.levels import numbers_of
 from ..data.rows import Rows
 from ..em.loop import Mixture
@@ -14,6 +18,7 @@ from ..regularise.warp import FittedWarp, fit_warp
 from ..settings import Settings
 from .em_fits import WarpedTable
 from .report import FitResult
+from .stacking import best_inflation, inflated, splits_of, stacked_shares
 from .straightening import Lines, straightened
 from .warping import numeric_rows, warps_for
 
@@ -21,18 +26,18 @@ AVERAGED_NU = 20.0
 # (The number of components in each run after the first, the fewest rows for a
 # component.) Only the components can relate levels to other columns, so a table with
 # categorical columns gets more of them.
-_RUNS, _RUNS_WITH_LEVELS = ((3, 6, 12, 24), 20), ((4, 8, 16, 32, 48), 10)
+_RUNS, _RUNS_WITH_LEVELS = ((3, 6, 12, 24, 36), 16), ((4, 8, 16, 32, 48), 10)
 # A run must have this many components for each stratum, or it would repeat the first.
 # With many strata, the last run has _PER_STRATUM for each, up to _MOST_COMPONENTS.
 _LEAST_PER_STRATUM, _PER_STRATUM, _MOST_COMPONENTS = 1.25, 4, 200
-_STEPS = 7
+_STEPS, _LAST_STEPS = 5, 3  # on a training part, and then on both parts
 # The first run, of one law a stratum, gets more steps: the imputations of holes beyond
 # the observed range converge slowly.
 _FIRST_STEPS = 40
 # Each scale matrix is pulled towards the pooled one, as by _BORROWED extra rows plus
 # _BORROWED_PER_COLUMN for each column.
 _BORROWED, _BORROWED_PER_COLUMN = 2.0, 0.7
-_SUBSAMPLE, _MOST_SHRINKAGE = 2000, 0.7
+SUBSAMPLE, _MOST_SHRINKAGE = 2000, 0.7
 # A warp with more knots would bend linearly related columns, and so extrapolate badly.
 _DETAIL = 0.5
 
@@ -68,20 +73,20 @@ def _with_warp(
     rows: Rows, settings: Settings
 ) -> tuple[WarpedTable, SubsampleFit, Lines]:
     """Choose a warp that keeps linear relations, and fit the first run under it."""
-    numbers = Subsample.of(numeric_rows(rows, settings), _SUBSAMPLE)
+    numbers = Subsample.of(numeric_rows(rows, settings), SUBSAMPLE)
     if settings.support:
         warp = warps_for(rows, settings, [SKEW_NORMAL], detail=_DETAIL)[-1]
     elif settings.warp:
         warp = fit_warp(numbers, SKEW_NORMAL, _DETAIL)
     else:
         warp = FittedWarp.identity(numbers.values.shape[1])
-    table = WarpedTable(rows, settings, warp, _SUBSAMPLE)
+    table = WarpedTable(rows, settings, warp, SUBSAMPLE)
     first = _first_run(table)
     plain = numbers_of(table.sample.response, settings.n_levels)
     lines = Lines.of(first, warp.warp, plain)
     if warp.warp.bent[lines.is_linear].any() and not settings.support:
         warp = straightened(warp, lines.is_linear)
-        table = WarpedTable(rows, settings, warp, _SUBSAMPLE)
+        table = WarpedTable(rows, settings, warp, SUBSAMPLE)
         first = _first_run(table)
         lines = Lines.of(first, warp.warp, plain)
     settings.log(1, f"A warp bends {warp.warp.bent.sum()} of {warp.warp.dim} columns")
@@ -109,8 +114,21 @@ def _widened(run: Mixture) -> Mixture:
     return replace(run, blocks=[run.blocks[0].widened(), *run.blocks[1:]])
 
 
+def _held_out_run(
+    table: WarpedTable, starts: Sequence[SubsampleFit], count: int, seed: int
+) -> list[Mixture]:
+    """Fit ``count`` components to each training part, from its one law a stratum."""
+    amount = min(starts[0].numeric.shrinkage.amount * count, _MOST_SHRINKAGE)
+    fits = (divided_within(start, count, seed) for start in starts)
+    return [table.refined(fit, amount, _STEPS).mixture for fit in fits]
+
+
 def fit_averaged(rows: Rows, settings: Settings) -> FitResult:
-    """Fit symmetric mixtures of growing size under one warp, and average them."""
+    """Fit symmetric mixtures of growing size under one warp, and average them.
+
+    Each is fitted to a training part, weighted by its likelihood on the held-out rows,
+    and then takes a few steps on both parts.
+    """
     table, first, lines = _with_warp(rows, settings)
     amount, n_strata = first.numeric.shrinkage.amount, len(first.mixture.counts)
     # Shrinkage would flatten a tight line. One law's amount has allowed for that, but
@@ -118,16 +136,24 @@ def fit_averaged(rows: Rows, settings: Settings) -> FitResult:
     unshrunk = lines.is_tight if lines.is_tight.any() else None
     if n_strata > 1 and unshrunk is not None:
         first = table.refined(first.changed(unshrunk=unshrunk), amount, _FIRST_STEPS)
+    rng = make_generator(settings.seed)
+    trains, tests = zip(*splits_of(table, rng), strict=True)
+    # Refitting the first run to each training part makes it forget the held-out rows.
+    firsts = [SubsampleFit(part, first.mixture.refined(part, 2)) for part in trains]
+    starts = [_start_of_runs(fit.changed(unshrunk=unshrunk)) for fit in firsts]
     runs = [table.finished(first.mixture)]
-    start = _start_of_runs(first.changed(unshrunk=unshrunk))
-    for seed, count in enumerate(_counts(table.subsample, n_strata)):
+    scored = [best_inflation([fit.mixture for fit in firsts], tests)]
+    for count in _counts(table.subsample, n_strata):
         settings.log(1, f"Fitting {count} components")
-        fit = divided_within(start, count, seed)
-        fit = table.refined(fit, min(amount * count, _MOST_SHRINKAGE), _STEPS)
-        run = table.finished(fit.mixture)
+        mixtures = _held_out_run(table, starts, count, int(rng.integers(2**31)))
+        run = table.finished(table.continued(mixtures[0], _LAST_STEPS))
         # On all rows this run is worse than the first, so it has fitted only noise.
         # Runs with more components would do the same.
         if table.is_sampled and run.log_likelihood < runs[0].log_likelihood:
             break
         runs.append(run)
-    return table.exported(list(map(_widened, runs)))
+        scored.append(best_inflation(mixtures, tests))
+    factors, logs = zip(*scored, strict=True)
+    shares = stacked_shares(np.array(logs), np.hstack([t.weights for t in tests]))
+    settings.log(1, f"Held-out rows give the mixtures the shares {shares.round(2)}")
+    return table.exported(list(map(_widened, map(inflated, runs, factors))), shares)

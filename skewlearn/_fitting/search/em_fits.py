@@ -32,6 +32,7 @@ _STEPS = 20
 _TOL_FACTOR = 1000.0
 # The squared distance of the farthest row that a contaminated tail must account for.
 _REACH = 1e3
+_WHOLE = np.ones(1)  # the share of a single run
 
 
 class Run(NamedTuple):
@@ -45,10 +46,12 @@ def _totals(mixture: Mixture, units: Units, block: Block) -> Totals:
     return mixture.totals(units(block))
 
 
-def _log_likelihood(runs: Sequence[Mixture], units: Units, block: Block) -> Totals:
+def _log_likelihood(
+    runs: Sequence[Mixture], shares: Array, units: Units, block: Block
+) -> Totals:
     rows = units(block)
-    mean = MixtureSum([run.log_densities(rows) for run in runs]).log_density()
-    logs = mean - np.log(len(runs)) - ~rows.holes.mask @ np.log(units.spread)
+    mixed = MixtureSum([run.log_densities(rows) for run in runs], np.log(shares))
+    logs = mixed.log_density() - ~rows.holes.mask @ np.log(units.spread)
     return Totals((logs @ rows.weights,))
 
 
@@ -80,6 +83,14 @@ class WarpedTable:
         # One step is kept back for `finished`.
         n_steps = min(most, self.settings.max_iter - self.is_sampled)
         return fit.refined(amount, n_steps, self.tol)
+
+    def continued(self, run: Mixture, most: int) -> Mixture:
+        """Continue a run on the whole subsample, within the caller's ``max_iter``."""
+        room = self.settings.max_iter - self.is_sampled - run.n_steps
+        if (n_steps := min(most, room)) <= 0:
+            return run
+        end = run.refined(self.subsample, n_steps, self.tol)
+        return replace(end, n_steps=run.n_steps + end.n_steps)
 
     def finished(self, run: Mixture) -> Mixture:
         """End a run with one step on all rows, if the subsample leaves any out."""
@@ -118,14 +129,15 @@ class WarpedTable:
         each += 1 + dim * (1 + (numeric.shifts is not None))
         return len(run.counts) * each + sum(block.n_parameters for block in others)
 
-    def exported(self, runs: Sequence[Mixture]) -> FitResult:
-        """Return the average of some mixtures, as one mixture in the caller's units."""
+    def exported(self, runs: Sequence[Mixture], shares: Array = _WHOLE) -> FitResult:
+        """Return a weighted average of mixtures, as one in the caller's units."""
         rows, settings = self.rows, self.settings
-        weights = np.exp(np.hstack([run.log_shares for run in runs])) / len(runs)
+        weights = np.exp(np.hstack([run.log_shares for run in runs]))
+        weights *= shares.repeat([len(run.counts) for run in runs])
         laws = [law for run in runs for law in self._laws(run)]
         arrays = {"weights": weights} | level_arrays(runs)
         parameters = Parameters(laws, arrays, self.warp)
-        (total,) = rows.total(partial(_log_likelihood, runs, self.units)).sums
+        (total,) = rows.total(partial(_log_likelihood, runs, shares, self.units)).sums
         total = float(total * rows.unit + self.log_jacobian)
         count = round(sum(map(self._n_parameters, runs))) - 1
         count += sum(settings.free) + self.n_warp_parameters

@@ -24,7 +24,7 @@ from .levels import Matcher
 from .text import NUMBER, TEXT, as_text, meaning
 
 
-def _whole(fills: Array, dtype: str) -> Array:
+def whole_for(fills: Array, dtype: str) -> Array:
     """Round numeric fills, if ``dtype`` is the name of an integer or boolean type."""
     match = re.match(r"u?int(8|16|32|64)|bool", dtype.lower().replace("128", "64"))
     if not match or fills.dtype == object:
@@ -73,7 +73,7 @@ def _pandas_column(column: Any, is_hole: Array, fills: Array) -> Any:
     dtype = column.dtype
     if dtype_class(column) == "SparseDtype":
         dense = _pandas_column(
-            dense_of(column), is_hole, _whole(fills, str(dtype.subtype))
+            dense_of(column), is_hole, whole_for(fills, str(dtype.subtype))
         )
         return dense if dense.dtype == object else dense.astype(dtype)
     if str(dtype) == "category":
@@ -81,7 +81,7 @@ def _pandas_column(column: Any, is_hole: Array, fills: Array) -> Any:
         column = column.cat.add_categories(
             [level for level in dict.fromkeys(fills) if level not in known]
         )
-    values = _whole(fills, str(dtype)).tolist()
+    values = whole_for(fills, str(dtype)).tolist()
     # NumPy would make floats of flags and of text, as when a column has only NaN.
     if dtype.kind != "f" or all(type(value) in (int, float) for value in values):
         with suppress(TypeError, ValueError, OverflowError):
@@ -95,7 +95,7 @@ def _pandas_column(column: Any, is_hole: Array, fills: Array) -> Any:
 
 def _polars_column(column: Any, is_hole: Array, fills: Array) -> Any:
     polars = require("polars", "polars")
-    values = _whole(fills, str(column.dtype)).tolist()
+    values = whole_for(fills, str(column.dtype)).tolist()
     series = polars.Series(column.name, values, strict=False)
     if column.dtype == polars.Null:
         return series

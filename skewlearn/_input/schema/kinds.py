@@ -21,21 +21,25 @@ from ..containers import (
     column_names,
     column_of,
     is_null,
+    select_columns,
 )
 from ..dask_arrays import is_dask
 from ..names import chosen_columns
+from .dates import EPOCH, TIME, origins_of
 from .levels import sorted_levels
 from .numbers import numeric_column
 from .text import LARGEST_EXACT, TEXT, Reading, as_text
 
-# The kinds are "numeric", "integer", "categorical" and these, which are not modelled.
+# The kinds are "numeric", "integer", "date", "categorical" and these, which are not
+# modelled. A duration has the kind "date" too.
 SET_ASIDE = "id", "text", "other"
 _KINDS_OF_DTYPES = {
     "categorical": ("categor", "enum", "dictionary", "bool"),
     "text": ("str", "large_string", "utf8"),
     "integer": ("int8", "int16", "int32", "int64", "int128", "uint"),
     "numeric": ("float", "double", "halffloat", "decimal"),
-    "other": ("date", "time", "duration", "period", "interval", "list", "struct"),
+    "date": ("date", "timestamp", "timedelta", "duration"),
+    "other": ("time", "period", "interval", "list", "struct"),
 }
 # IDs and free text are recognised in the first rows, if there are enough to tell.
 _MOST_ROWS, _FEWEST_ROWS = 100_000, 20
@@ -64,7 +68,8 @@ def _over_chunks(function: Callable[[Any], set[Any]], X: Any, columns: Any) -> A
 
 def _kinds_of_cells(column: Any) -> set[str]:
     """Name the kinds of cell in a column of objects."""
-    kinds = {"categorical": (bool, np.bool_), "text": TEXT, "numeric": (Real, Decimal)}
+    kinds = {"categorical": (bool, np.bool_), "text": TEXT, "date": TIME}
+    kinds |= {"numeric": (Real, Decimal)}
     types = {type(cell) for cell in cells_of(column) if not is_null(cell)}
     return {
         next((kind for kind, base in kinds.items() if issubclass(each, base)), "other")
@@ -79,16 +84,20 @@ def kind_of_dtype(dtype: Any) -> str:
     return next(kinds, "")
 
 
-def _kinds_of_dtypes(frame: Any) -> list[str]:
+def dtypes_of(frame: Any) -> list[Any]:
+    """Return the dtypes of a frame of any library."""
+    return list(frame.dtypes if hasattr(frame, "dtypes") else frame.schema.types)
+
+
+def _kinds_of_dtypes(frame: Any, dates: bool = False) -> list[str]:
     """Return each column's kind by its dtype; of a column of objects, by its cells."""
-    dtypes = frame.dtypes if hasattr(frame, "dtypes") else frame.schema.types
-    kinds = list(map(kind_of_dtype, dtypes))
+    kinds = list(map(kind_of_dtype, dtypes_of(frame)))
     unknown = [j for j, kind in enumerate(kinds) if not kind]
-    ranked = "text", "other", "numeric", "categorical"
+    ranked = "text", "other", "date", "numeric", "categorical"
     by_cells = _over_chunks(_kinds_of_cells, frame, unknown)
     for j, found in zip(unknown, by_cells, strict=True):
         kinds[j] = next((kind for kind in ranked if kind in found), "numeric")
-    return kinds
+    return ["other" if kind == "date" and not dates else kind for kind in kinds]
 
 
 def _is_identifier(name: Any, cells: list[Any]) -> bool:
@@ -139,10 +148,14 @@ def _head(frame: Any, size: int) -> Any:
 
 
 def _kinds_in_frame(
-    X: Any, names: list[Any], aside: Collection[str], listed: Collection[int]
+    X: Any,
+    names: list[Any],
+    aside: Collection[str],
+    listed: Collection[int],
+    dates: bool,
 ) -> list[str]:
     """Return each column's kind; IDs and free text only if they are in ``aside``."""
-    kinds = _kinds_of_dtypes(X)
+    kinds = _kinds_of_dtypes(X, dates)
     doubtful = {"text", "integer"} if "id" in aside else {"text"}
     if is_dask(X) and doubtful & {*kinds}:
         X = X.map_partitions(_head, 1 + _MOST_ROWS // X.npartitions).compute()
@@ -209,12 +222,17 @@ def categorical_columns(kinds: dict[int, str]) -> list[int]:
 
 
 def column_kinds(
-    X: Any, option: Any, aside: Collection[str] = (), binary: bool = False
+    X: Any,
+    option: Any,
+    aside: Collection[str] = (),
+    binary: bool = False,
+    dates: bool = False,
 ) -> dict[int, str]:
     """Return the kinds of the columns by position; an omitted column is "numeric".
 
     ``option`` is ``categorical_features``, and ``aside`` lists the `SET_ASIDE` kinds to
-    look for. With ``binary``, a column of two distinct numbers is categorical.
+    look for. With ``binary``, a column of two distinct numbers is categorical. Without
+    ``dates``, a date has the kind "other".
     """
     names, kinds, is_default = (
         column_names(X := collected(X)),
@@ -222,8 +240,8 @@ def column_kinds(
         is_from_dtype(option),
     )
     levels = [] if is_default or option is None else _listed_columns(X, option)
-    if names is not None and (aside or is_default):
-        kinds = dict(enumerate(_kinds_in_frame(X, names, aside, levels)))
+    if names is not None and (aside or dates or is_default):
+        kinds = dict(enumerate(_kinds_in_frame(X, names, aside, levels, dates)))
     if not is_default:
         # Levels that the caller has not listed are read as numbers, or refused.
         kinds = {j: kind for j, kind in kinds.items() if kind != "categorical"}
@@ -249,6 +267,27 @@ def find_levels(X: Any, kinds: dict[int, str]) -> dict[int, Array]:
         return {}
     found = _over_chunks(_distinct, as_table(X), columns)
     return dict(zip(columns, map(sorted_levels, found), strict=True))
+
+
+def find_origins(X: Any, kinds: dict[int, str]) -> dict[int, Any]:
+    """Return the origin of each column of dates, by its position."""
+    columns = [j for j, kind in kinds.items() if kind == "date"]
+    found = _over_chunks(origins_of, X, columns)
+    return {j: next(iter(each), EPOCH) for j, each in zip(columns, found, strict=True)}
+
+
+def modelled_part(X: Any, kinds: dict[int, str]) -> tuple[Any, dict[int, str]]:
+    """Return a table without the columns that are set aside, and its kinds."""
+    if not any(kind in SET_ASIDE for kind in kinds.values()):
+        return X, kinds
+    names = column_names(X) or []
+    if not (kept := [j for j in range(len(names)) if kinds.get(j) not in SET_ASIDE]):
+        raise ValueError(
+            f"X has only IDs, free text or other columns that are set aside, {names}, "
+            "so there is nothing to fit. Give a column the dtype float or category."
+        )
+    kinds = {k: kinds[j] for k, j in enumerate(kept) if j in kinds}
+    return select_columns(X, kept), kinds
 
 
 def are_numbers(levels: Iterable[Array]) -> bool:

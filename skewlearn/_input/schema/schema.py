@@ -21,12 +21,14 @@ from ..containers import (
 from ..dask_arrays import is_dask, lazily, row_chunks
 from ..names import check_names, check_width
 from ..records import read_censored
+from .dates import seconds_of, times_of
 from .frames import spelt_as, with_column, with_fills
 from .kinds import (
     SET_ASIDE,
     are_numbers,
     column_kinds,
     find_levels,
+    find_origins,
     is_from_dtype,
     kind_of_dtype,
     readable_kinds,
@@ -48,6 +50,7 @@ class Column(NamedTuple):
     name: str | None
     kind: str
     levels: Array | None = None
+    origin: Any = None  # of dates or durations; see the module `dates`
 
 
 class Cells(NamedTuple):
@@ -56,6 +59,7 @@ class Cells(NamedTuple):
     on_nan: str | None = DROP_OR_IMPUTE  # the advice in the error; None allows NaN
     censored: bool = False  # whether the table may be one column of censored values
     limits: Limits | None = None  # an infinity beyond them is a censored value
+    dates: bool = False  # whether dates and durations are read as seconds
 
 
 def _floats(X: Any, cells: Cells, names: Any) -> Any:
@@ -87,12 +91,13 @@ class Schema:
         names: Any = None,
         kinds: dict[int, str] | None = None,
         levels: dict[int, Array] | None = None,
+        origins: dict[int, Any] | None = None,
     ) -> "Schema":
         """Return the schema of columns that are numeric, unless ``kinds`` says not."""
         is_named = names is not None and all(type(name) is str for name in names)
-        kinds, levels = kinds or {}, levels or {}
+        kinds, levels, origins = kinds or {}, levels or {}, origins or {}
         columns = (
-            Column(name, kinds.get(j, "numeric"), levels.get(j))
+            Column(name, kinds.get(j, "numeric"), levels.get(j), origins.get(j))
             for j, name in enumerate(names if is_named else [None] * width)
         )
         return cls(tuple(columns))
@@ -105,8 +110,8 @@ class Schema:
 
         If categorical columns are refused, ``on_levels`` is the error; "{}" names them.
         """
-        X = collected(X)
-        names, kinds = column_names(X), column_kinds(X, categorical_features)
+        names = column_names(X := collected(X))
+        kinds = column_kinds(X, categorical_features, dates=cells.dates)
         levels = find_levels(X, kinds)
         if levels and on_levels:
             # Flags and codes can still be fitted as numbers, unless they were listed.
@@ -114,8 +119,8 @@ class Schema:
             if is_listed or not are_numbers(levels.values()):
                 raise ValueError(on_levels.format(column_labels([*levels], names)))
             kinds, levels = {}, {}
-        if levels:
-            schema = cls.of(as_table(X).shape[1], names, kinds, levels)
+        if (origins := find_origins(X, kinds)) or levels:
+            schema = cls.of(as_table(X).shape[1], names, kinds, levels, origins)
             return schema, _floats(schema.with_codes(X), cells, names)
         rows = _floats(X, cells, names)
         return cls.of(rows.shape[1], names, kinds), rows
@@ -183,9 +188,8 @@ class Schema:
                 columns.insert(j, Column(None, kind))
             elif kind == "integer" and columns[j].levels is None:
                 columns[j] = Column(None, kind)
-        found = {j: column.kind for j, column in enumerate(columns)}
-        levels = {j: c.levels for j, c in enumerate(columns) if c.levels is not None}
-        return Schema.of(len(columns), names, found, levels)
+        named = zip(columns, Schema.of(len(columns), names).columns, strict=True)
+        return Schema(tuple(own._replace(name=other.name) for own, other in named))
 
     # From the caller's table to floats
 
@@ -228,12 +232,19 @@ class Schema:
         """
         rows, names = np.full(X.shape, np.nan, order="F"), column_names(X) or self.names
         for j in self.modelled:
-            column, label = column_of(X, j), column_labels([j], names)
-            if (matcher := self._matchers.get(j)) is None:
-                rows[:, j] = numeric_column(column, label, "X", holes=True)
-            elif matcher.levels:  # a column of which no level was seen tells nothing
-                rows[:, j] = matcher.codes(column, label if warns else None)
+            label = column_labels([j], names)
+            rows[:, j] = self.encode_column(j, column_of(X, j), label, warns)
         return rows
+
+    def encode_column(self, j: int, column: Any, label: str, warns: bool) -> Any:
+        """Encode cells of the column j, which messages call ``label``."""
+        if self.kinds[j] == "date":
+            return seconds_of(column, label)
+        if (matcher := self._matchers.get(j)) is None:
+            return numeric_column(column, label, "X", holes=True)
+        if not matcher.levels:  # a column of which no level was seen tells nothing
+            return np.nan
+        return matcher.codes(column, label if warns else None)
 
     # From floats to the caller's table
 
@@ -241,7 +252,9 @@ class Schema:
     def array_type(self) -> type:
         """The dtype of decoded rows: float if that can hold them, else object."""
         levels = (c.levels for c in self.columns if c.levels is not None)
-        has_objects = {"text", "other"} & {*self.kinds} or not are_numbers(levels)
+        has_objects = {"text", "date", "other"} & {*self.kinds} or not are_numbers(
+            levels
+        )
         return object if has_objects else float
 
     def _fills(
@@ -251,7 +264,9 @@ class Schema:
         is_filled = holes & ~np.isnan(rows)
         for j in np.flatnonzero(is_filled.any(axis=0)).tolist():
             fills, levels = rows[is_filled[:, j], j], self.columns[j].levels
-            if levels is None:
+            if self.kinds[j] == "date":
+                yield j, is_filled[:, j], times_of(fills, self.columns[j].origin)
+            elif levels is None:
                 yield j, is_filled[:, j], fills
             elif len(levels):
                 codes = fills.astype(np.intp)
@@ -284,6 +299,17 @@ class Schema:
         if self.array_type is object:
             return table
         return as_numbers(table, "X", False, holes=True).astype(float)
+
+    def decode_columns(self, rows: Array) -> list[Array]:
+        """Return each column of encoded rows: numbers as floats, others as objects."""
+        is_number = np.isin(self.kinds, ["numeric", "integer"])
+        columns = [
+            x.copy() if is_kept else np.full(len(x), None)
+            for x, is_kept in zip(rows.T, is_number, strict=True)
+        ]
+        for j, is_filled, fills in self._fills(rows, ~is_number, None):
+            columns[j][is_filled] = fills
+        return columns
 
     def decode_frame(self, rows: Array, like: Any, holes: Array) -> Any:
         """Return a copy of the frame ``like``, with its ``holes`` filled from rows.

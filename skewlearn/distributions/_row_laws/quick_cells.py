@@ -12,6 +12,7 @@ from scipy import special
 
 from ..._families import Family
 from ..._families.holes import Marginals
+from ..._families.special import light_student_logpdf, student_normal_scores
 from ..._families.student import StudentRadial
 from ..._typing import Array
 from .base import Transform
@@ -23,25 +24,22 @@ _STEPS = np.array([0.6, 1.2, 1.7, 2.2, 2.8, 3.6, 5.0, 8.0, 14.0, 26.0, 50.0, 100
 _EDGES = np.concatenate([-_STEPS[::-1], [0.0], _STEPS])
 # Student laws share one even grid in asinh t. From this ν on, the probability beyond
 # the grid is under 1e-8, and so is the error of Hill's expansion of the cdf.
-_STUDENT_NODES, _LEAST_NU = np.linspace(-3.0, 3.0, 21), 20.0
+_STUDENT_NODES, LEAST_NU = np.linspace(-3.0, 3.0, 21), 20.0
 
 
 class StudentCellLaws(IntegratedRows):
-    """Student laws with ν + ``known`` degrees of freedom; ``known`` varies by row."""
+    """Student laws, each with its own degrees of freedom, which are at least 20."""
 
     _tolerance = 1e-7
 
-    def __init__(self, nu: float, known: Array, centres: Array, scales: Array) -> None:
-        self.nu, self.known, self.centres, self.scales = nu, known, centres, scales
-        self.tail_index = nu + known
-        self.dofs = nu + np.arange(known.max(initial=0) + 1)
-        self.log_peaks = -special.betaln(self.dofs / 2, 0.5) - np.log(self.dofs) / 2
+    def __init__(self, centres: Array, scales: Array, dofs: Array) -> None:
+        self.centres, self.scales, self.tail_index = centres, scales, dofs
 
     @staticmethod
     def suits(marginals: Marginals) -> bool:
         """Say whether laws are symmetric Student laws with a large enough ν."""
         radial = marginals.density.family.radial
-        is_light = isinstance(radial, StudentRadial) and radial.tail_index >= _LEAST_NU
+        is_light = isinstance(radial, StudentRadial) and radial.tail_index >= LEAST_NU
         return is_light and not marginals.is_skewed
 
     @classmethod
@@ -49,41 +47,45 @@ class StudentCellLaws(IntegratedRows):
         """Return the laws of cells under a symmetric Student law."""
         nu = family.radial.tail_index
         scales = cells.scales * np.sqrt((nu + cells.distances) / (nu + known))
-        return cls(nu, known, cells.centres, scales)
+        return cls(cells.centres, scales, nu + known)
 
     def _take(self, rows: Array) -> Self:
-        parts = self.known[rows], self.centres[rows], self.scales[rows]
-        return type(self)(self.nu, *parts)
+        return type(self)(self.centres[rows], self.scales[rows], self.tail_index[rows])
 
     def _log_near(self, rows: Any, w: Array) -> Array:
-        dofs, log_peaks = self.tail_index[rows], self.log_peaks[self.known[rows]]
-        return log_peaks - (dofs + 1.0) / 2 * np.log1p(w * w / dofs)
+        return light_student_logpdf(w, self.tail_index[rows])
+
+    def _normal_scores(self, x: Array, upper: bool) -> Array:
+        t = self._standard(x).clip(-1e90, 1e90)
+        return student_normal_scores(-t if upper else t, self.tail_index)
+
+    def _log_tail(self, x: Array, upper: bool) -> Array:
+        logs = special.log_ndtr(self._normal_scores(x, upper))
+        return np.where(x == (np.inf if upper else -np.inf), -np.inf, logs)
 
     def _tail_and_pdf(self, x: Array, upper: bool) -> tuple[Array, Array]:
-        # Hill's expansion (1970, Comm. ACM 13, 617) is many times as fast as stdtr.
-        t, half = self._standard(x).clip(-1e90, 1e90), self.tail_index - 0.5
-        logs = np.log1p(t * t / self.tail_index)
-        y, b = half * logs, 48.0 * half * half
-        last = (((0.4 * y + 3.3) * y + 24.0) * y + 85.5) / (0.8 * y * y + 100.0 + b)
-        z = np.copysign(np.sqrt(y) * (1.0 + (y + 3.0 - last) / b), -t if upper else t)
-        densities = np.exp(self.log_peaks[self.known] - y / 2 - 0.75 * logs)
-        return special.ndtr(z), densities / self.scales
+        logs = self._log_near(slice(None), self._standard(x).clip(-1e90, 1e90))
+        return special.ndtr(self._normal_scores(x, upper)), np.exp(logs) / self.scales
 
     def _bracket(self, levels: Array, upper: bool) -> Array:
-        if levels.min() == levels.max():
-            t = special.stdtrit(self.dofs, levels[0])[self.known]
-        else:
-            t = special.stdtrit(self.tail_index, levels)
-        y = self.centres + self.scales * (-t if upper else t)
-        return np.array([y, y, y])
+        # A quantile lies between the normal one and the first term of the expansion.
+        z, dofs = -special.ndtri(levels), self.tail_index
+        t = np.sqrt(dofs * np.expm1(z * z / (dofs - 0.5)))
+        offsets = np.array([z, t, t] if upper else [-t, -z, -t])
+        return self.centres + self.scales * offsets
 
     def _mean_of(self, transform: Transform) -> Array:
-        t, dofs = np.sinh(_STUDENT_NODES), self.dofs[:, None]
-        logs = -(dofs + 1.0) / 2 * np.log1p(t * t / dofs)
-        masses = np.exp(logs) * np.cosh(_STUDENT_NODES)
+        t = np.sinh(_STUDENT_NODES)
+        dofs, places = np.unique(self.tail_index, return_inverse=True)
+        masses = np.exp(light_student_logpdf(t, dofs[:, None])) * np.cosh(
+            _STUDENT_NODES
+        )
         masses /= masses.sum(axis=1, keepdims=True)
         y = self.centres[:, None] + self.scales[:, None] * t
-        return np.vecdot(transform(np.arange(len(self)), y), masses[self.known])
+        return np.vecdot(transform(np.arange(len(self)), y), masses[places])
+
+    def _draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+        return self.centres + self.scales * rng.standard_t(self.tail_index, shape)
 
 
 class TabulatedCellLaws(CellLaws):

@@ -17,7 +17,7 @@ _FLAT = 1e-8
 _TAIL_ERROR, _ROUNDING = 5e-10, 2.0**-51
 
 
-def _eased(q: Array, upper: bool, error: float = _TAIL_ERROR) -> Array:
+def eased(q: Array, upper: bool, error: float = _TAIL_ERROR) -> Array:
     """Move levels by their error toward lower quantiles, so that ppf(cdf(k)) is k."""
     inside = np.where((q > 0) & (q < 1), q, 0.0)
     slack = error * np.minimum(inside, 1.0 - inside) + _ROUNDING * inside
@@ -132,7 +132,7 @@ class RoundedRows(TiedRows):
         return np.where(np.isnan(x), x, found)
 
     def _quantile(self, q: Array, upper: bool) -> Array:
-        z = self.laws._quantile(_eased(q, upper), upper)
+        z = self.laws._quantile(eased(q, upper), upper)
         return self.grid.value(self._nearest(z))
 
     @cached_property
@@ -279,10 +279,10 @@ class AtomRows(TiedRows):
     def _quantile(self, q: Array, upper: bool) -> Array:
         # The quantile is the first atom that reaches q, unless the rest reaches q
         # between that atom and the one before.
-        goals, tails = _eased(q, upper), self._tail(self.atoms[:, None], upper)
+        goals, tails = eased(q, upper), self._tail(self.atoms[:, None], upper)
         passed = sum(tail > goals if upper else tail < goals for tail in tails)
         own = self._weighted([(j < passed) != upper for j in range(len(self.atoms))])
-        levels = (_eased(q, upper, 0.0) - own) / self.shares[-1]
+        levels = (eased(q, upper, 0.0) - own) / self.shares[-1]
         is_rest = (levels >= 0 if upper else levels <= 1) | (passed == len(self.atoms))
         is_rest &= self.shares[-1] > 0
         rest = _where(is_rest, self.laws, "_quantile", levels.clip(0.0, 1.0), upper)

@@ -9,6 +9,7 @@ from ..._families import ScaleMixture
 from ..._families.holes import Marginals
 from ..._families.mixing import MixtureSum
 from ..._typing import Array
+from .._grid import is_at
 from .._numerics.latent_draws import draw_latent
 from .._row_laws.base import RowLaws
 from .._row_laws.cells import Cells
@@ -16,6 +17,7 @@ from .._row_laws.mixture import Components, MixtureRows
 from .._row_laws.quick_cells import StudentCellLaws, TabulatedCellLaws
 from .._row_laws.solver import solve_quantiles
 from .table_law import ComponentMarginals, TableLaw
+from .tied_table import TiedTableLaw
 
 # A row's laws leave out any component whose posterior probability is below this.
 _NEGLIGIBLE = 1e-8
@@ -174,3 +176,39 @@ class Imputation:
                 codes = self.law.draw_levels(labels, rng)
                 table[block[:, None], self.categorical] = codes
         return np.where(self.is_hidden, table, self.X)
+
+
+class TiedImputation(Imputation):
+    """Fills under a `TiedTableLaw`; a column that saw no value is filled with 0.
+
+    Draws follow that law. Quantiles and means take two short cuts: a tied cell counts
+    as one latent number, and a column without ties keeps the mixture's warp.
+    """
+
+    def __init__(self, tied: TiedTableLaw, X: Array) -> None:
+        law, bounds = tied.mixture, np.zeros((2, X.shape[1]))
+        bounds[:, ~law.is_numeric] = [[-np.inf], [np.inf]]
+        for j, margin in tied.margins.items():
+            bounds[:, j] = margin.ends
+        super().__init__(law, X, bounds)
+        self.tied, self.law = tied, law.unwarped
+        self.margins = {j: each for j, each in tied.margins.items() if each.is_tied}
+        if len(self.numeric):
+            self.known[:, self.numeric] = law.warped_numbers(self.known)
+        for j, margin in self.margins.items():
+            near, z = margin.nearest(self.X[:, j]), self.known[:, j]
+            is_possible = is_at(self.X[:, j], near)
+            np.copyto(z, z.clip(*margin.interval(near)), where=is_possible)
+
+    def _fills(self, columns: Array, warped: Array) -> Array:
+        fills, places = np.empty(warped.shape), self.numeric[columns]
+        is_plain = ~np.isin(places, list(self.margins))
+        fills[is_plain] = super()._fills(columns[is_plain], warped[is_plain])
+        for j in np.unique(places[~is_plain]).tolist():
+            fills[places == j] = self.margins[j].recorded(warped[places == j])
+        return fills
+
+    def draws(self, rng: np.random.Generator) -> Array:
+        table, is_open = self.X.copy(), self.is_hidden.any(axis=1)
+        table[is_open] = np.nan_to_num(self.tied.draws(table[is_open], rng))
+        return table

@@ -1,0 +1,91 @@
+"""Weigh several mixtures by the likelihood of held-out rows: stacking."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._families.mixing import MixtureSum
+from ..._typing import Array
+from ..em.loop import Mixture
+from ..em.subsample import Subsample
+from .em_fits import WarpedTable
+
+_FOLDS, _STEPS = 8, 30
+# Each mixture is credited with this many further held-out rows, so none is dropped.
+_PRIOR_ROWS = 2.0
+_INFLATIONS = 1.0, 1.15, 1.3, 1.5
+
+
+def _with_weights(rows: Subsample, weights: Array) -> Subsample:
+    return replace(rows.take(weights > 0), weights=weights[weights > 0])
+
+
+def _folds(
+    rows: Subsample, cv: int | None, rng: np.random.Generator
+) -> list[tuple[Subsample, Subsample]]:
+    """Deal the shuffled rows into folds; without ``cv``, return only the first.
+
+    A weighted row is dealt as its copies would be, so it may be in several folds.
+    """
+    count, order, ends = (
+        cv or _FOLDS,
+        rng.permutation(len(rows.values)),
+        rows.weights.copy(),
+    )
+    ends[order] = rows.weights[order].cumsum()
+    splits = []
+    for fold in range(cv or 1):
+        held = (ends + fold) // count - (ends - rows.weights + fold) // count
+        held = held.clip(0.0, rows.weights)
+        splits.append(
+            (_with_weights(rows, rows.weights - held), _with_weights(rows, held))
+        )
+    return splits
+
+
+def splits_of(
+    table: WarpedTable, rng: np.random.Generator
+) -> list[tuple[Subsample, Subsample]]:
+    """Return pairs of training and held-out rows, the most training rows first."""
+    rows, cv = table.subsample, table.settings.cv
+    if isinstance(cv, Sequence):
+        splits = [(table.units(train), table.units(test)) for train, test in cv]
+    else:
+        splits = _folds(rows, cv, rng)
+    splits = [(train, test) for train, test in splits if train.size and test.size]
+    weightless = replace(rows, weights=0.0 * rows.weights)
+    return sorted(splits, key=lambda split: -split[0].size) or [(rows, weightless)]
+
+
+def inflated(mixture: Mixture, factor: float) -> Mixture:
+    """Multiply each component's scatter matrix by a factor."""
+    moments = mixture.blocks[0].moments
+    return mixture.with_numeric(
+        moments=moments._replace(scatters=factor * moments.scatters)
+    )
+
+
+def best_inflation(
+    mixtures: Sequence[Mixture], tests: Sequence[Subsample]
+) -> tuple[float, Array]:
+    """Return the best factor for the folds' scatters, and the held-out log-densities.
+
+    Scatters are too small if their components have few rows.
+    """
+    weights, found = np.hstack([rows.weights for rows in tests]), []
+    for factor in _INFLATIONS:
+        wider = (inflated(mixture, factor) for mixture in mixtures)
+        logs = np.hstack(list(map(Mixture.log_densities, wider, tests)))
+        if found and logs @ weights <= found[-1][1] @ weights:
+            break
+        found.append((factor, logs))
+    return found[-1]
+
+
+def stacked_shares(logs: Array, weights: Array) -> Array:
+    """Find each mixture's best share by EM, given ``logs`` as (mixtures, rows)."""
+    shares = np.ones(len(logs))
+    for _ in range(_STEPS):
+        shares = MixtureSum(logs, np.log(shares)).posteriors() @ weights + _PRIOR_ROWS
+    return shares / shares.sum()
