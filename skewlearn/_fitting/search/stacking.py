@@ -73,7 +73,8 @@ def best_inflation(
 
     Scatters are too small if their components have few rows.
     """
-    weights, found = np.hstack([rows.weights for rows in tests]), []
+    weights = np.hstack([rows.weights for rows in tests])
+    found: list[tuple[float, Array]] = []
     for factor in _INFLATIONS:
         wider = (inflated(mixture, factor) for mixture in mixtures)
         logs = np.hstack(list(map(Mixture.log_densities, wider, tests)))
