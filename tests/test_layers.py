@@ -23,6 +23,7 @@ LAYERS = [
     "_fitting.settings",
     "_fitting.em",
     "_fitting.regularise",
+    "_fitting.margin",
     "_fitting.initial_imputation",
     "_fitting.models",
     "_fitting.search",

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..._fitting.data.atoms import Tally, Ties, find_heaps
 from ..._fitting.data.rows import Block
-from ..._fitting.regularise.margin import LatentColumn, fit_margin
+from ..._fitting.margin.fit import fit_margin
+from ..._fitting.margin.latent import LatentColumn
 from ..._input.options import is_auto
 from ..._input.schema.dates import TIME, USUAL_RANGE, resolution_of, seconds_of_cell
 from ..._input.support import by_column, check_support, check_within

@@ -59,6 +59,7 @@ class RecordedRows(RowLaws):
         return np.where(is_at(x, near) | np.isnan(x), logs, -np.inf)
 
     @elementwise
+    @np.errstate(invalid="ignore")
     def _logpdf(self, x: Array) -> Array:
         lower, upper = self.margin.interval(near := self.margin.nearest(x))
         logs = self._latent._logpdf(lower) + self.margin.log_slopes(near)
