@@ -10,6 +10,7 @@ from ..data.atoms import Tally
 _TAIL_ROWS, _FEWEST_VALUES = 1.5, 10
 # A heavier shape would let a few draws decide the mean.
 _HEAVIEST = 0.75
+_CLEAR_GAIN = 3.0  # in nats
 _RATIOS = np.geomspace(0.01, 30.0, 40)[
     :, None
 ]  # shape / scale, times the median excess
@@ -29,5 +30,12 @@ def pareto_survival(tally: Tally, x: Array) -> Array | None:
     logs = counts.sum() * (np.log(ratios[:, 0] / shapes) - shapes)
     if not (best := logs.argmax()):
         return None
-    scale = shapes[best] * (1.0 / ratios[best, 0] + x[0] - values[start])
-    return stats.genpareto.sf(x - x[0], min(shapes[best], _HEAVIEST), scale=scale)
+    shape, top = shapes[best], excess[-_FEWEST_VALUES:]
+    # A remote cluster also makes the fit heavy, but its own largest values lie close.
+    own_scale = shape * (1.0 / ratios[best, 0] + top[0])
+    fitted = stats.genpareto.logpdf(top[1:] - top[0], shape, scale=own_scale).sum()
+    exponential = -(len(top) - 1) * (np.log(np.mean(top[1:] - top[0])) + 1.0)
+    if exponential > fitted + _CLEAR_GAIN:
+        return None
+    scale = shape * (1.0 / ratios[best, 0] + x[0] - values[start])
+    return stats.genpareto.sf(x - x[0], min(shape, _HEAVIEST), scale=scale)
