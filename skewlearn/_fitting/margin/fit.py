@@ -5,6 +5,7 @@ then moved towards the bin's share of the rows. The margin is the rising map und
 the mixture has the new probabilities. Where the mixture fits, it is just the warp.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ _TO_BOUND = np.append(4.0 ** -np.arange(1, 15), 0.0)
 _LEAST_MASS = 1e-12  # between two knots; less would be lost in a sum
 _ON_BOUND = 1e-9  # the share of an outer bin that lies on its bound
 _IMPOSSIBLE = 1e-300  # stands for a probability of 0, by which nothing may be divided
-_EM_STEPS = 6
+_EM_ERROR, _MOST_STEPS = 0.01, 30
 
 
 def _normal_scores(below: Array, above: Array) -> Array:
@@ -139,12 +140,15 @@ def fit_margin(tally: Tally, ties: Ties, latent: LatentColumn, hidden: Tally) ->
     )
     places = np.searchsorted(edges, tally.values) + np.isin(tally.values, ties.atoms)
     counts, found = np.bincount(places, tally.counts, len(edges) + 1), z[is_kept]
-    # If holes are unlike the observed cells, those alone mislead, so EM adds the holes.
-    is_selected = latent.is_unlike(hidden)
-    for _ in range(_EM_STEPS if is_selected else 1):
+    # Holes may follow other columns, so the observed cells alone would mislead. EM adds
+    # the holes' draws to the bins; each step leaves their share of the error.
+    missing = np.clip(
+        1.0 - counts.sum() / (counts.sum() + hidden.counts.sum()), _EM_ERROR, 0.99
+    )
+    for _ in range(min(math.ceil(math.log(_EM_ERROR, missing)), _MOST_STEPS)):
         places = np.searchsorted(found[is_edge], hidden.values)
         added = pieces.is_possible * np.bincount(places, hidden.counts, len(counts))
-        shares = pieces.probabilities(counts + is_selected * added)
+        shares = pieces.probabilities(counts + added)
         below, above = shares.cumsum()[:-1], shares[::-1].cumsum()[-2::-1]
         found = np.interp(_normal_scores(below, above), scores, z)
     return Margin(knots, found, ties.grid)

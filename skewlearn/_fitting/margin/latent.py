@@ -15,7 +15,6 @@ _NODES, _MOST_NODES = np.array([-4.0, -2.0, -1.0, 0.0, 1.0, 2.0, 4.0]), 48
 # The widest gaps between values are cut into slices. A slice is empty if the mixture
 # expects fewer rows in it than this.
 _MOST_GAPS, _SLICES, _EMPTY = 48, np.linspace(0.0, 1.0, 9), 0.05
-_STANDARD_ERRORS = 3.5  # by which a mean of draws must be out, to be unlike the law
 
 
 class LatentColumn(NamedTuple):
@@ -57,12 +56,3 @@ class LatentColumn(NamedTuple):
         gaps = np.argsort(np.diff(z))[-_MOST_NODES // 8 :]
         kept = np.concatenate([z[:: 1 + len(z) // _MOST_NODES], z[gaps], z[gaps + 1]])
         return self.warp.inverse(kept)
-
-    def is_unlike(self, draws: Tally) -> bool:
-        """Say whether latent draws differ from this law, in their middle or spread."""
-        if not len(draws.values):
-            return False
-        # Under this law, both Legendre polynomials have mean 0 and variance 1.
-        u = 2.0 * self.tails(draws.values)[0] - 1.0
-        sums = np.array([3**0.5 * u, 5**0.5 * (1.5 * u * u - 0.5)]) @ draws.counts
-        return np.abs(sums).max() > _STANDARD_ERRORS * np.linalg.norm(draws.counts)
