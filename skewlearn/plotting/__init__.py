@@ -4,6 +4,7 @@ from .._persistence import public as _public
 from ._density import DensityDisplay
 from ._discriminant import DiscriminantDisplay
 from ._distances import MahalanobisPPDisplay, MahalanobisQQDisplay
+from ._draws import DrawsDisplay
 from ._forecasts import PITDisplay, QuantileFanDisplay
 from ._pairs import PairDisplay
 from ._profile import ProfileLikelihoodDisplay
@@ -11,6 +12,7 @@ from ._profile import ProfileLikelihoodDisplay
 __all__ = [
     "DensityDisplay",
     "DiscriminantDisplay",
+    "DrawsDisplay",
     "MahalanobisPPDisplay",
     "MahalanobisQQDisplay",
     "PITDisplay",
