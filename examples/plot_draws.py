@@ -41,9 +41,9 @@ print(density.sample(5, random_state=0))
 display = DrawsDisplay.from_estimator(density, frame)
 
 # %%
-# A continuous mixture draws fractions of a visit, negative costs, and never a zero.
-numbers = frame[["age", "visits", "cost"]]
-mixture = SkewMixture(n_components=1).fit(numbers)
+# A continuous mixture draws fractions of a visit, and patients younger than 18.
+numbers = frame[["age", "visits"]]
+mixture = SkewMixture(n_components=3).fit(numbers)
 display = DrawsDisplay.from_estimator(mixture, numbers, color="C1")
 
 # %%

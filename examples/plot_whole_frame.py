@@ -38,7 +38,7 @@ print(pd.DataFrame({"dtype": frame.dtypes, "holes": frame.isna().sum()}))
 # %%
 # Fill its holes
 # --------------
-# The result has the dtypes of the input. The imputer does not model the date.
+# The result has the dtypes of the input. The imputer models the date too.
 imputer = SkewImputer().set_output(transform="pandas")
 filled = imputer.fit_transform(frame)
 print(dict(zip(frame.columns, imputer.column_kinds_, strict=True)))

@@ -92,6 +92,7 @@ def _draw_histograms(ax: Any, panel: Panel, color: Any) -> None:
         powers = np.arange(np.ceil(np.log10(width)), np.log10(reach))
         decades = 10.0 ** powers[:: -1 - len(powers) // 6]
         ax.xaxis.set_major_locator(ticker.FixedLocator([*-decades, 0, *decades]))
+        ax.minorticks_off()
     histogram(ax, panel.heights[0], placed(panel.edges))
     ax.stairs(panel.heights[1], placed(panel.edges), color=color, linewidth=1.5)
     if len(panel.values):
@@ -170,6 +171,7 @@ class DrawsDisplay:
             else:
                 _draw_bars(axes, panel, panel.labels, color)
             axes.set_xlabel(literal(panel.name))
+            axes.set_ylim(bottom=0)
             _in_percent(axes)
         first, patch = self.axes_[0], require("matplotlib.patches", "plot").Patch
         first.set_ylabel("share")

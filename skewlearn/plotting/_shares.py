@@ -92,7 +92,9 @@ def _linear_width(values: Array, weights: Array) -> float | None:
     low, first, third, high = quantiles(values, weights, [0.005, 0.25, 0.75, 0.995])
     if high - low <= _LONG_TAIL * (third - first):
         return None
-    width = quantiles(np.abs(values), weights * (values != 0), 0.1)
+    # A narrow linear part would split a peak that lies across 0 in two.
+    level = 0.75 if low < 0 < high else 0.1
+    width = quantiles(np.abs(values), weights * (values != 0), level)
     return float(width) if max(-low, high) > 10 * width else None
 
 
@@ -107,6 +109,7 @@ def _edges(values: Array, shares: Array, n_cells: int, width: float | None) -> A
         # An edge at the least real value sets apart the draws below it.
         size = edges[1] - low
         edges = least + size * (np.floor((low - least) / size) + np.arange(count + 2))
+        edges = np.unique(edges.clip(low))
     if width is not None:  # with a margin for rounding
         edges = width * np.sinh(edges + np.append(np.full(len(edges) - 1, -1e-9), 1e-9))
     step = np.diff(real).min(initial=np.inf)
@@ -116,7 +119,8 @@ def _edges(values: Array, shares: Array, n_cells: int, width: float | None) -> A
     steps = np.floor((edges - real[0]) / step + 0.5)
     if width is None:
         stride = np.ceil((np.ptp(steps) + 1) / count)
-        steps = np.arange(steps[0], steps[-1] + stride + 1, stride)
+        whole = np.arange(steps[0] // stride, steps[-1] // stride + 2)
+        steps = (stride * whole).clip(steps[0])
     else:
         steps[-1] += 1
     return real[0] + (np.unique(steps) - 0.5) * step
@@ -134,7 +138,7 @@ def panel_of(
     is_coarse = found.shares[:, kept].sum(axis=1) >= _COARSE * found.shares.sum(axis=1)
     is_real, n_cells = found.counts[0] > 0, found.counts[0].sum()
     is_atom = found.is_atom()
-    if is_coarse[0] and n_cells >= _ATOM_CELLS * is_real.sum():
+    if is_coarse[0] and 2 * (found.counts[0] > 1).sum() > is_real.sum():
         is_atom |= is_real  # the real cells keep to a few values, but the draws do not
     if is_coarse.all() or is_atom.all():
         is_shown = is_real | (found.shares[1] >= _RARE)
@@ -144,8 +148,11 @@ def panel_of(
     if not is_date:
         width = _linear_width(values, shares[0 if shares[0].any() else 1])
     edges = _edges(values, shares, n_cells, width)
+    if column.kind == "date":
+        is_zoned = getattr(column.origin, "tzinfo", None) is not None
+        name += " (UTC)" * is_zoned if is_date else " (seconds)"
     return Panel(
-        name + " (seconds)" * (column.kind == "date" and not is_date),
+        name,
         found.values[is_atom],
         found.shares[:, is_atom],
         edges=edges,

@@ -71,7 +71,7 @@ def test_an_atom_stands_apart_from_the_histograms_of_a_long_tail(density):
 def test_bins_hold_equally_many_steps_of_a_grid(density):
     (panel,) = show(density, FRAME, features="age").panels
     assert_allclose(panel.edges % 1, 0.5)
-    assert np.ptp(np.diff(panel.edges)) == 0
+    assert np.ptp(np.diff(panel.edges[panel.edges > 17])) == 0
     assert_allclose(panel.heights.sum(axis=1), 1, atol=0.002)
 
 
@@ -81,6 +81,11 @@ def test_dates_lie_on_a_date_axis(density):
     edges = pd.to_datetime(matplotlib.dates.num2date(edges)).tz_localize(None)
     assert_allclose(heights, pd.cut(FRAME.day, edges).value_counts(sort=False) / N)
     assert heights.sum() == pytest.approx(1)
+
+
+def test_no_bin_reaches_below_the_cells(density):
+    (panel,) = show(density, FRAME, features="cost").panels
+    assert panel.edges[0] > -1e-6
 
 
 def test_weights_count_as_repeats(density):
