@@ -19,15 +19,21 @@ class Margin(NamedTuple):
     knots: Array
     latent: Array  # the latent number of each knot
     grid: Grid | None = None
+    largest_share: float = 0.0  # of the fitted rows, on an atom or a value of the grid
 
     @classmethod
-    def restored(cls, knots: Array, latent: Array, grid: Any) -> "Margin":
+    def restored(cls, knots: Array, latent: Array, grid: Any, *rest: Any) -> "Margin":
         """Invert `stored`."""
-        return cls(knots, latent, grid and Grid(*grid))
+        return cls(knots, latent, grid and Grid(*grid), *rest)
 
     def stored(self) -> tuple[Any, ...]:
         """Return the fields as plain arrays and tuples, for a pickle."""
-        return self.knots, self.latent, self.grid and tuple(self.grid)
+        return (
+            self.knots,
+            self.latent,
+            self.grid and tuple(self.grid),
+            self.largest_share,
+        )
 
     @property
     def atoms(self) -> Array:
@@ -95,5 +101,7 @@ class Margin(NamedTuple):
     @np.errstate(divide="ignore", invalid="ignore")
     def log_slopes(self, x: Array) -> Array:
         """Return the log of d(latent) / dx, at values that are no atom."""
-        slopes = np.log(np.diff(self.latent)) - np.log(np.diff(self.knots))
+        # Far out, rounding may have made two latent numbers equal.
+        rises = np.maximum(np.diff(self.latent), np.abs(np.spacing(self.latent[1:])))
+        slopes = np.log(rises) - np.log(np.diff(self.knots))
         return slopes[np.searchsorted(self.knots[1:-1], x)]

@@ -32,7 +32,7 @@ def test_a_box_has_about_its_true_probability(correlation, error):
     conditioner = Conditioner.of(laws, matrix[None], np.arange(0), np.arange(3))
     lower = np.array([[-0.5, 0, -np.inf], [1, 0.5, 0], [-np.inf, -np.inf, -np.inf]])
     upper = np.array([[0.5, 1, 0.3], [2, np.inf, np.inf], [0, 0, 0]])
-    chain = conditioner.chain(lower)
+    chain = conditioner.chain(lower, np.zeros((1, 3), int))
     for k in range(3):
         chain.observe(lower[:, k], upper[:, k])
     law = stats.multivariate_t(shape=matrix, df=20, seed=0)

@@ -154,6 +154,8 @@ def test_a_wrong_option_is_named_and_leaves_no_fit(options, message):
         ({"weight": [1, 2]}, "one value, or n_samples=3"),
         ({"weight": np.inf}, "infinity in column 'weight'"),
         ({"sold": 7}, "must hold dates"),
+        ({"sold": timedelta(1)}, "must hold dates"),
+        ({"wait": date(2020, 1, 1)}, "must hold durations"),
         ([1, 2], "given must be a dict"),
     ],
 )

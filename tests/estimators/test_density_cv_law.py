@@ -245,3 +245,31 @@ def test_draws_keep_a_tight_linear_relation():
     X = np.c_[a, b, a + b + 0.05 * rng.normal(size=N)]
     drawn = SkewDensityCV().fit(X).sample(5000, random_state=0)
     assert np.median(abs(drawn @ [1, 1, -1])) < 2 * np.median(abs(X @ [1, 1, -1]))
+
+
+def test_scores_fall_steadily_towards_a_remote_bound():
+    seen = np.random.default_rng(7).normal(37, 0.4, (300, 1))
+    for X in seen, seen.round(1):
+        scores = SkewDensityCV().fit(X).score_samples([[35], [30], [20], [3.7], [0]])
+        assert np.isfinite(scores).all() and (np.diff(scores[:4]) < 0).all()
+
+
+def test_few_draws_pass_a_sharp_edge():
+    seen = np.random.default_rng(8).uniform(3, 7, (500, 1))
+    drawn = SkewDensityCV().fit(seen).sample(20_000, random_state=0)
+    assert 0 < np.mean((drawn < seen.min()) | (drawn > seen.max())) < 0.01
+
+
+def test_a_wide_row_needs_only_its_likeliest_components(monkeypatch):
+    rng = np.random.default_rng(9)
+    X = rng.poisson(np.exp(rng.normal(size=(400, 1)) * rng.uniform(size=32))).astype(
+        float
+    )
+    X[rng.random(X.shape) < 0.05] = np.nan
+    density = SkewDensityCV().fit(X[:360])
+    scores, drawn = density.score_samples(X[360:]), density.sample(9, random_state=0)
+    chances = density.predict_distribution(X[360:], 0).pmf(1)
+    monkeypatch.setattr("skewlearn.distributions._rows.tied_table._WIDE", 99)
+    assert_array_equal(density.sample(9, random_state=0), drawn)
+    assert_allclose(density.predict_distribution(X[360:], 0).pmf(1), chances, atol=0.01)
+    assert 0 < np.mean(density.score_samples(X[360:]) - scores) < 0.05

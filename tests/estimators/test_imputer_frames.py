@@ -18,7 +18,7 @@ WHOLE = pd.DataFrame(
         "size": pd.Categorical(np.array([10, 20, 90])[SIZE], [90, 20, 10, 5], True),
         "weight": RNG.normal(5.0 * SIZE).astype("float32"),
         "big": pd.array(SIZE == 2, "boolean"),
-        "day": pd.date_range("2020-01-01", periods=200),
+        "day": pd.date_range("2020-01-01", periods=200, unit="s"),
         "count": pd.array(RNG.poisson(1 + 4 * SIZE), "UInt8"),
         "note": [f"note {i}" for i in range(200)],
         "shade": pd.array(np.array(["red", "tan", "sky"])[SIZE], "string"),

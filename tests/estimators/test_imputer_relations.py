@@ -127,3 +127,12 @@ def test_a_curve_keeps_its_warp():
     filled = imputer.fit_transform(np.c_[x, np.where(is_hidden, np.nan, y)])
     assert imputer.density_.warp_.bent[0]
     assert abs(filled[:, 1] - y)[is_hidden].mean() < 0.1  # the noise alone gives 0.08
+
+
+def test_whole_numbers_follow_a_line_beyond_the_observed_range():
+    rng = np.random.default_rng(7)
+    x = rng.uniform(0, 40, 500)
+    y = np.rint(100 + 2 * x + rng.normal(size=500))
+    imputer = SkewImputer().fit(np.c_[x, y][x < 30])
+    fills = imputer.transform(np.c_[x, np.nan * y][x >= 30])[:, 1]
+    assert abs(fills - y[x >= 30]).mean() < 1 and not (fills % 1).any()

@@ -1,6 +1,6 @@
 """One density for a whole frame, with its ties, its levels and its holes."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -86,6 +86,7 @@ class SkewDensityCV(CategoriesMixin, DensityMixin, TableEstimator):
     --------
     SkewImputer : Fills holes from this density.
     SkewMixture : One mixture, of a family and a size that you choose.
+    skewlearn.plotting.DrawsDisplay : Sets draws beside the real columns.
 
     References
     ----------
@@ -146,7 +147,8 @@ class SkewDensityCV(CategoriesMixin, DensityMixin, TableEstimator):
         y : array-like, optional
             Only passed to a splitter that needs it.
         sample_weight : array-like of shape (n_samples,), optional
-            How many times each row counts; 0 drops it.
+            How many times each row counts; 0 drops it. Divide survey weights by their
+            mean, or the fit will trust each row as if it had been seen that often.
 
         Returns
         -------
@@ -154,6 +156,7 @@ class SkewDensityCV(CategoriesMixin, DensityMixin, TableEstimator):
             The fitted estimator.
         """
         check_folds(self.cv)
+        options = tie_options(TieOptions(self.support, self.atoms, self.step))
         refuse_censored(X := collected(X), "X")
         with restored_on_failure(self):
             check_names(self, X, reset=True)
@@ -169,24 +172,25 @@ class SkewDensityCV(CategoriesMixin, DensityMixin, TableEstimator):
             self._publish_schema(fit.specification.schema.within(kinds, labels))
             self.column_kinds_ = self._schema_.kinds.copy()
             self._layout_: Any = tuple(Layout.of(X))
-            self._fit_margins(fit.table(part, None, sample_weight), labels)
+            self._fit_margins(fit.table(part, None, sample_weight), labels, *options)
         return self
 
-    def _fit_margins(self, table: Table, labels: list[Any] | None) -> None:
+    def _fit_margins(
+        self, table: Table, labels: Any, shared: TieOptions, by_column: dict[Any, Any]
+    ) -> None:
         """Fit the margins to the mixture's table, and publish their ties."""
-        fit, schema = fit_of(self.mixture_), self._schema_
-        given = TieOptions(self.support, self.atoms, self.step)
-        shared, own = tie_options(given, partial(position_of, labels, len(schema)))
-        for j, options in own.items():
+        schema = self._schema_
+        own: list[dict[str, Any]] = [{} for _ in schema.modelled]
+        for column, options in by_column.items():
+            j = position_of(labels, len(schema), column, name := next(iter(options)))
             if schema.kinds[j] in ("categorical", *SET_ASIDE):
                 raise ValueError(
-                    f"{next(iter(options))} has {column_labels([j], labels)}, which is "
-                    f"of the kind {schema.kinds[j]!r} and not numeric. Leave it out."
+                    f"{name} has {column_labels([j], labels)}, which is of the kind "
+                    f"{schema.kinds[j]!r} and not numeric. Leave it out."
                 )
+            own[schema.modelled.index(j)] |= options
         names = [column_labels([j], labels) for j in schema.modelled]
-        found = fit_margins(
-            fit, table, shared, [own.get(j, {}) for j in schema.modelled], names
-        )
+        found = fit_margins(fit_of(self.mixture_), table, shared, own, names)
         self._margins_ = {k: each.margin.stored() for k, each in found.items()}
         keys = [labels[j] if labels else j for j in schema.modelled]
         self.support_ = {keys[k]: each.support for k, each in found.items()}
@@ -267,7 +271,8 @@ class SkewDensityCV(CategoriesMixin, DensityMixin, TableEstimator):
         -------
         frame or ndarray of shape (n_samples, n_features)
             A table with the library, the columns and the dtypes of the one in ``fit``;
-            for Dask, in memory. A column of IDs or free text numbers the rows from 0.
+            for Dask, in memory. A column of IDs or free text numbers the rows from 0,
+            and any other that was set aside is empty.
         """
         check_is_fitted(self, "mixture_")
         count = check_number(n_samples, "n_samples", 1, integer=True)

@@ -1,8 +1,7 @@
 """A fitted law of the caller's frame: it reads given cells, and builds drawn frames."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ from ..._input.dask_arrays import computed
 from ..._input.names import column_positions
 from ..._input.schema.kinds import SET_ASIDE
 from ..._input.schema.layout import Layout
-from ..._input.schema.numbers import check_finite
 from ..._input.schema.schema import Schema
 from ..._typing import Array
 from ..._warnings import warn
@@ -31,13 +29,17 @@ def position_of(
     labels: Sequence[Any] | None, width: int, column: Any, option: str
 ) -> int:
     """Return the position of a column that is given by its label, or else its place."""
-    if isinstance(column, (Integral, tuple)) and column in (labels or ()):
+    if isinstance(column, Hashable) and column in (labels or ()):
         return list(labels or ()).index(column)
     return column_positions([column], labels, width, option)[0]
 
 
 def _is_column(cells: Any) -> bool:
-    return np.iterable(cells) and not isinstance(cells, (str, bytes))
+    return (
+        hasattr(cells, "__len__")
+        and np.iterable(cells)
+        and not isinstance(cells, (str, bytes))
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +103,11 @@ class FrameLaw:
             rows[:, j] = self.schema.encode_column(
                 j, columns[j], self._label(j), name == "X"
             )
-        check_finite(rows, name, self.layout.labels or range(rows.shape[1]), None)
+            if np.isinf(rows[:, j]).any():
+                raise ValueError(
+                    f"{name} has infinity in {self._label(j)}. Give a finite value, or "
+                    "NaN for a cell that is not known."
+                )
         return rows
 
     def _check_given(self, rows: Array, columns: dict[int, Any]) -> None:

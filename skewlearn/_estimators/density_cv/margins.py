@@ -1,6 +1,7 @@
 """The options ``support``, ``atoms`` and ``step``, and the margins that follow them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ from ..._fitting.data.atoms import Tally, Ties, find_heaps
 from ..._fitting.data.rows import Block
 from ..._fitting.margin.fit import fit_margin
 from ..._fitting.margin.latent import LatentColumn
+from ..._input.censoring import check_limits
 from ..._input.options import is_auto
 from ..._input.schema.dates import TIME, USUAL_RANGE, resolution_of, seconds_of_cell
-from ..._input.support import by_column, check_support, check_within
+from ..._input.schema.schema import Column
+from ..._input.support import by_column, check_within
 from ..._input.table import Table, unlabelled_block
 from ..._input.ties import check_on_grid, check_tie_options, chosen_ties, listed_atoms
 from ..._typing import Array
@@ -26,7 +29,7 @@ from ..fit import Fit
 _SAMPLE, _DRAWN_ROWS = 100_000, 2000
 _FEWEST_ROWS = 10  # fewer are no evidence of atoms, or of a step in floats
 _LINE = -np.inf, np.inf
-_NEAR_ONE = 0.9  # values from 0 to 1 are taken as shares if some are above this
+_NEAR_ONE = 0.9  # values from 0 to 1 are taken as shares if some reach this
 
 
 class TieOptions(NamedTuple):
@@ -47,20 +50,24 @@ def _in_seconds(option: Any) -> Any:
 def _checked(name: str, value: Any) -> Any:
     value = _in_seconds(value)
     if name == "support":
-        return value if is_auto(value) else check_support(value).get(None, _LINE)
+        try:
+            return value if is_auto(value) else check_limits(value) or _LINE
+        except ValueError as error:
+            raise ValueError(
+                'support must be "auto", None, a pair (lower, upper) with lower below '
+                f"upper and None for no end, or a dict of those; got {value!r}."
+            ) from error
     check_tie_options(*TieOptions(**{name: value})[1:])
     return value
 
 
-def tie_options(
-    given: TieOptions, position: Callable[[Any, str], int]
-) -> tuple[TieOptions, dict[int, dict[str, Any]]]:
-    """Return the options that hold for all columns, and those of single columns."""
-    shared, own = {}, dict[int, dict[str, Any]]()
+def tie_options(given: TieOptions) -> tuple[TieOptions, dict[Any, dict[str, Any]]]:
+    """Check the options; return those of all columns, and those of single columns."""
+    shared, own = {}, dict[Any, dict[str, Any]]()
     for name, option in given._asdict().items():
         if isinstance(option := by_column(option), Mapping):
             for column, value in option.items():
-                own.setdefault(position(column, name), {})[name] = _checked(name, value)
+                own.setdefault(column, {})[name] = _checked(name, value)
         else:
             shared[name] = _checked(name, option)
     return TieOptions(**shared), own
@@ -71,25 +78,27 @@ def _natural_support(values: Array, ties: Ties, is_date: bool) -> tuple[float, f
     (lower, upper), (least, greatest) = ties.support, values[[0, -1]]
     if is_date and USUAL_RANGE[0] <= least and greatest <= USUAL_RANGE[1]:
         lower, upper = np.clip([lower, upper], *USUAL_RANGE).tolist()
+    if is_date:
+        return float(lower), float(upper)
     if least >= 0:
         lower, upper = (
             max(lower, 0.0),
-            min(upper, 1 if _NEAR_ONE < greatest <= 1 else upper),
+            min(upper, 1 if _NEAR_ONE <= greatest <= 1 else upper),
         )
     return float(lower), float(min(upper, 0.0) if greatest <= 0 else upper)
 
 
-class Column(NamedTuple):
+class _Observed(NamedTuple):
     """A numeric column's observed cells in a sample, and how messages name it."""
 
     values: Array
     weights: Array
     label: str
-    kind: str
+    read_as: Column
 
     def options(self, shared: TieOptions, own: dict[str, Any]) -> TieOptions:
         """Apply the shared options, but not to dates; shared atoms where they occur."""
-        if self.kind == "date":
+        if self.read_as.kind == "date":
             shared = TieOptions()
         elif not is_auto(shared.atoms):
             atoms = [
@@ -101,17 +110,21 @@ class Column(NamedTuple):
     def ties(self, tally: Tally, options: TieOptions) -> tuple[Array, Ties]:
         """Return the atoms to report, and the ties, in which a grid has the atoms."""
         (support, listed, step), values = options, tally.values
-        is_few, is_date = tally.counts.sum() < _FEWEST_ROWS, self.kind == "date"
+        is_few, kind = tally.counts.sum() < _FEWEST_ROWS, self.read_as.kind
         listed = None if is_auto(listed) and is_few else listed
-        if is_auto(step) and is_date:
+        if is_auto(step) and kind == "date":
             step = resolution_of(values)
         elif is_auto(step) and is_few:
-            step = 1.0 if self.kind == "integer" else None
+            step = 1.0 if kind == "integer" else None
         elif is_auto(step) and len(values) == 2 and not (values % 1).any():
             step = 1.0
         atoms, step = chosen_ties(tally, listed, step, self.label)
         ties = Ties.of(values, values if len(values) == 1 else atoms, step, _LINE)
-        ends = _natural_support(values, ties, is_date) if is_auto(support) else support
+        ends = (
+            _natural_support(values, ties, isinstance(self.read_as.origin, date))
+            if is_auto(support)
+            else support
+        )
         check_within(values[[0, -1]], ends, self.label)
         if len(ties.atoms) == len(values):
             return ties.atoms, ties
@@ -161,7 +174,7 @@ def fit_margins(
     labels: list[str],
 ) -> dict[int, FittedMargin]:
     """Fit a margin to each numeric column of a mixture's table that has any value."""
-    (law,), kinds, found = fit.laws, fit.specification.schema.kinds, {}
+    (law,), columns, found = fit.laws, fit.specification.schema.columns, {}
     if not law.is_numeric.any():
         return {}
     with table.rows(unlabelled_block, fit.settings) as rows:
@@ -180,7 +193,9 @@ def fit_margins(
             is_seen := ~np.isnan(values := sample.response[:, j].astype(float))
         ).any():
             continue
-        column = Column(values[is_seen], sample.counts[is_seen], labels[j], kinds[j])
+        column = _Observed(
+            values[is_seen], sample.counts[is_seen], labels[j], columns[j]
+        )
         tally = Tally.of(column.values, column.weights)
         atoms, ties = column.ties(tally, column.options(shared, own[j]))
         warp = selected(law.warp, [k])

@@ -139,9 +139,12 @@ class SkewImputer(
 
     def _imputation(self) -> Callable[[Array], Imputation]:
         """Return what conditions the fitted law on the modelled columns of rows."""
-        if self._frame_density_ is not None:
-            return partial(TiedImputation, law_of(self._frame_density_).law)
-        return partial(Imputation, fit_of(self.density_).laws[0], bounds=self._bounds_)
+        if self._frame_density_ is None:
+            return partial(
+                Imputation, fit_of(self.density_).laws[0], bounds=self._bounds_
+            )
+        law = law_of(self._frame_density_).law
+        return partial(TiedImputation, law, bounds=self._bounds_)
 
     def _filler(self) -> Filler:
         strategy, seed = self._strategy(), 0
@@ -160,7 +163,12 @@ class SkewImputer(
         # Programs read the parameters of the default density, so that stays a mixture.
         self.density_ = density.mixture_ if self.density is None else density
         part, _ = modelled_part(X, dict(enumerate(density.column_kinds_)))
-        return fit_of(density.mixture_).table(part, None, sample_weight)
+        table = fit_of(density.mixture_).table(part, None, sample_weight)
+        self._bounds_ = bounds_of_fills(table)
+        if self.density is not None:
+            for j, margin in law_of(density).law.margins.items():
+                self._bounds_[:, j] = margin.ends
+        return table
 
     def _fit_given_density(self, X: Any, sample_weight: Any) -> Table:
         """Fit a continuous density, and return the table of the modelled columns."""

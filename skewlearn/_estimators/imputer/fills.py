@@ -11,7 +11,7 @@ from ..._blocks import in_blocks
 from ..._input.schema.schema import Schema
 from ..._input.table import Table
 from ..._typing import Array
-from ...distributions._rows.imputation import Imputation
+from ...distributions._rows.imputation import Imputation, TiedImputation
 from ...exceptions import UndefinedMomentWarning
 from ..fit_warnings import warn
 
@@ -84,6 +84,10 @@ class Filler(NamedTuple):
             )
             warn(UndefinedMomentWarning(message))
             table[is_empty] = self._medians(X[is_empty])
+        if isinstance(imputation, TiedImputation):
+            # A column's dtype may hold no time finer than its step.
+            is_date = np.isnan(X) & (self.schema.kinds[self.schema.modelled] == "date")
+            np.copyto(table, imputation.tied.nearest(table), where=is_date)
         return table
 
     def _draws(self, X: Array, chunk: int) -> Array:

@@ -14,7 +14,10 @@ _CLEAR_GAIN = 4.0  # in nats, for one pair of bins
 
 
 def bin_edges(tally: Tally, ties: Ties) -> Array:
-    """Return the inner edges of the bins; an atom is a bin between two equal edges."""
+    """Return the inner edges of the bins; an atom is a bin between two equal edges.
+
+    Unless a bound leaves no room, the outer two bins lie beyond all the values.
+    """
     (values, counts), grid, count = tally, ties.grid, len(tally.values)
     size = max(_FEWEST_VALUES, count // _MOST_BINS)
     outer = _FEWEST_VALUES * 2 ** np.arange(np.log2(size / _FEWEST_VALUES), dtype=int)
@@ -23,11 +26,14 @@ def bin_edges(tally: Tally, ties: Ties) -> Array:
     firsts = np.setdiff1d([*cuts, *atoms, *atoms + 1], [0, count])
     if grid is None:
         middles = values[firsts - 1] / 2 + values[firsts] / 2
-        return np.sort([*middles, *ties.atoms, *ties.atoms])
+        beyond = values[[0, -1]] + (values[[0, -1]] - values[[1, -2]]) / 1000
+        beyond = beyond[(ties.ends[0] < beyond) & (beyond < ties.ends[1])]
+        others = np.setdiff1d([*middles, *beyond], ties.atoms)
+        return np.sort([*others, *ties.atoms, *ties.atoms])
     steps = np.rint(grid.number(values))
     heaps = commonest(steps, counts)
     middles = np.floor((steps[firsts - 1] + steps[firsts]) / 2)
-    edges = np.unique([*middles, *heaps, *heaps - 1])
+    edges = np.unique([*middles, *heaps, *heaps - 1, steps[0] - 1, steps[-1]])
     return grid.value(edges[(grid.first <= edges) & (edges < grid.last)] + 0.5)
 
 

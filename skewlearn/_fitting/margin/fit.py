@@ -22,8 +22,9 @@ from .pareto_tail import pareto_survival
 _TAIL = np.geomspace(0.03, 30.0, 25)
 _TO_BOUND = np.append(4.0 ** -np.arange(1, 15), 0.0)
 _LEAST_MASS = 1e-12  # between two knots; less would be lost in a sum
-_ON_BOUND = 1e-9  # the share of an outer bin that lies on its bound
+_ON_BOUND = 1e-9  # the share of what lies beyond a bound that is left on it
 _IMPOSSIBLE = 1e-300  # stands for a probability of 0, by which nothing may be divided
+_ROWS_BEYOND = 1.5  # the most that an outer bin gets, beyond its own count
 _EM_ERROR, _MOST_STEPS = 0.01, 30
 
 
@@ -57,19 +58,18 @@ def _masses(knots: Array, tails: Array, edges: Array, ends: Array) -> Array:
     for side in np.flatnonzero(np.isfinite(ends)):
         widths = np.diff(points)[is_outer[side]]
         masses[is_outer[side]] += masses[-side] * widths / widths.sum()
-        masses[-side] = _ON_BOUND * masses[is_outer[side]].sum()
+        masses[-side] *= _ON_BOUND * is_outer[side].any()
     return masses + _IMPOSSIBLE
 
 
 def _thicken_tail(masses: Array, knots: Array, edge: float, tally: Tally) -> None:
-    """Let a Pareto law spread half of the mass above the last edge, in place.
+    """Give the last bin half of one more row, spread by a Pareto law, in place.
 
     A warp becomes a straight line far out, so the mixture's own tail is too light.
     """
     beyond = knots[knots >= edge]
     if (survival := pareto_survival(tally, beyond)) is not None:
-        outer = masses[-len(beyond) :]
-        outer[:] = (outer - outer.sum() * np.diff(survival, append=0.0)) / 2
+        masses[-len(beyond) :] -= np.diff(survival, append=0.0) / 2 / tally.counts.sum()
 
 
 class _Pieces(NamedTuple):
@@ -91,9 +91,13 @@ class _Pieces(NamedTuple):
         found = counts[self.bins] * self.is_atom / counts.sum()
         is_rest = self.is_possible & (np.bincount(self.bins, self.is_atom) == 0)
         totals, factors = np.bincount(self.bins, self.masses), np.zeros(len(counts))
-        factors[is_rest] = (
-            toward_counts(totals[is_rest], counts[is_rest]) / totals[is_rest]
-        )
+        shares = toward_counts(totals[is_rest], counts[is_rest])
+        if is_rest.any():
+            # Whatever the law, a new row exceeds n others with a chance of 1 / (n + 1).
+            most = (counts[is_rest] + _ROWS_BEYOND) / max(counts[is_rest].sum(), 1.0)
+            is_outer = np.isin(np.flatnonzero(is_rest), [0, len(counts) - 1])
+            shares = np.where(is_outer, np.minimum(shares, most), shares)
+            factors[is_rest] = shares / shares.sum() / totals[is_rest]
         # Even if every row is on an atom, the next may not be.
         rest = max(1.0 - found.sum(), 0.5 / counts.sum())
         found += rest * self.masses * factors[self.bins] + _IMPOSSIBLE
@@ -110,7 +114,7 @@ def fit_margin(tally: Tally, ties: Ties, latent: LatentColumn, hidden: Tally) ->
     The values lie within ``ties.ends``. A column on a grid has no further atoms.
     """
     if len(tally.values) == 1:
-        return Margin(tally.values.repeat(2), np.array([-1.0, 1.0]))
+        return Margin(tally.values.repeat(2), np.array([-1.0, 1.0]), None, 1.0)
     edges, ends, valleys = (
         bin_edges(tally, ties),
         np.array(ties.ends),
@@ -151,4 +155,6 @@ def fit_margin(tally: Tally, ties: Ties, latent: LatentColumn, hidden: Tally) ->
         shares = pieces.probabilities(counts + added)
         below, above = shares.cumsum()[:-1], shares[::-1].cumsum()[-2::-1]
         found = np.interp(_normal_scores(below, above), scores, z)
-    return Margin(knots, found, ties.grid)
+    is_tied = np.isin(tally.values, ties.atoms) | (ties.grid is not None)
+    largest = (tally.counts * is_tied).max() / tally.counts.sum()
+    return Margin(knots, found, ties.grid, float(largest))

@@ -14,7 +14,8 @@ from ..._typing import Array
 from ..containers import cells_of, dense_of, is_null, select_rows
 from .text import TEXT, meaning
 
-TIME = (date, timedelta, np.datetime64, np.timedelta64)
+_DURATION = timedelta, np.timedelta64
+TIME = date, np.datetime64, *_DURATION
 EPOCH = datetime(1970, 1, 1)
 DAY = 86400.0
 # The years 1678 to 2261, which every library's dtypes can hold.
@@ -45,16 +46,27 @@ def seconds_of_cell(cell: Any) -> float:
     raise TypeError(f"it holds {cell!r} ({type(cell).__name__})")
 
 
-def seconds_of(column: Any, label: str = "a column") -> Array:
-    """Convert a column to seconds; a time without a zone is taken as UTC."""
-    if (values := np.asarray(dense_of(column))).dtype.kind in "mM":
-        return _in_seconds(values)
+def seconds_of(column: Any, label: str = "a column", origin: Any = None) -> Array:
+    """Convert a column to seconds; a time without a zone is taken as UTC.
+
+    Given the ``origin`` of a fit, durations are refused for dates, and the reverse.
+    """
+    values, is_wanted = np.asarray(dense_of(column)), isinstance(origin, timedelta)
+    cells = values[:1] if values.dtype.kind in "mM" else cells_of(column)
     try:
-        return np.array(list(map(seconds_of_cell, cells_of(column))), float)
+        for cell in cells if origin is not None else ():
+            is_other = (
+                isinstance(cell, TIME) and isinstance(cell, _DURATION) != is_wanted
+            )
+            if is_other and not math.isnan(seconds_of_cell(cell)):
+                raise TypeError(f"it holds {cell!r}")
+        if values.dtype.kind in "mM":
+            return _in_seconds(values)
+        return np.array(list(map(seconds_of_cell, cells)), float)
     except TypeError as error:
         raise ValueError(
-            f"In X, {label} must hold dates or durations, but {error}. Convert it to "
-            "the dtype that it had in fit."
+            f"As in fit, {label} must hold {'durations' if is_wanted else 'dates'}, "
+            f"but {error}. Convert it to the dtype that it had."
         ) from error
 
 
@@ -63,7 +75,7 @@ def origins_of(column: Any) -> set[Any]:
     if not len(rows := np.flatnonzero(~np.isnan(seconds_of(column)))):
         return set()
     (cell,) = cells_of(select_rows(column, rows[:1]))
-    if isinstance(cell, (timedelta, np.timedelta64)):
+    if isinstance(cell, _DURATION):
         return {timedelta()}
     if type(cell) is date:
         return {EPOCH.date()}
@@ -84,4 +96,5 @@ def resolution_of(seconds: Array) -> float | None:
     """Return the longest of a day, an hour and so on that divides all differences."""
     gaps = np.rint(np.diff(seconds) * 1e6)  # in microseconds, so that they are whole
     units = 7 * DAY, DAY, 3600.0, 60.0, 1.0, 1e-3
-    return next((unit for unit in units if not (gaps % (unit * 1e6)).any()), None)
+    found = (unit for unit in units if gaps.all() and not (gaps % (unit * 1e6)).any())
+    return next(found, None)

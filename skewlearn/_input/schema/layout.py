@@ -21,6 +21,8 @@ def _cells(values: Array, dtype: Any) -> Array:
         return values
     if (is_hole := np.isnan(values)).any():
         return np.where(is_hole, None, values)  # type: ignore[call-overload]
+    if isinstance(dtype, np.dtype) and dtype.kind == "f":
+        return values.clip(np.finfo(dtype).min, np.finfo(dtype).max)
     return whole_for(values, str(getattr(dtype, "subtype", dtype)))
 
 
@@ -69,7 +71,7 @@ class Layout(NamedTuple):
     def array(self, cells: Array) -> Array:
         """Return decoded rows in the array's dtype, if that was numeric."""
         (dtype,) = self.dtypes
-        return cells if dtype is None else whole_for(cells, str(dtype)).astype(dtype)
+        return cells if dtype is None else _cells(cells, dtype).astype(dtype)
 
     def frame(self, columns: list[Array], index: Any = None) -> Any:
         """Return a frame of these columns, each an array of floats or of objects.

@@ -34,9 +34,9 @@ DROP_OR_IMPUTE = (
     "Drop the rows with missing values, or impute them first (with SkewImputer, say)."
 )
 TAKE_CATEGORIES = (
-    "Text is taken as categories only in the X of SkewDiscriminantCV, SkewImputer, "
-    "SkewOutlierDetector and SkewMixture (see their categorical_features), and in a "
-    "frame given to SkewRegressorCV."
+    "Text is taken as categories only in the X of SkewDensityCV, SkewDiscriminantCV, "
+    "SkewRegressorCV, SkewImputer, SkewOutlierDetector and SkewMixture; list such "
+    "columns in their categorical_features."
 )
 
 

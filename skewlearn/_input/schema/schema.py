@@ -239,7 +239,7 @@ class Schema:
     def encode_column(self, j: int, column: Any, label: str, warns: bool) -> Any:
         """Encode cells of the column j, which messages call ``label``."""
         if self.kinds[j] == "date":
-            return seconds_of(column, label)
+            return seconds_of(column, label, self.columns[j].origin)
         if (matcher := self._matchers.get(j)) is None:
             return numeric_column(column, label, "X", holes=True)
         if not matcher.levels:  # a column of which no level was seen tells nothing

@@ -23,6 +23,7 @@ from .tied_table import TiedTableLaw
 _NEGLIGIBLE = 1e-8
 # `TabulatedCellLaws` are built in batches of this size, which fit in the CPU's cache.
 _TABLES_AT_ONCE = 200
+_COARSE = 0.1  # a column is coarsely tied if one value has this share of its rows
 
 
 class _Posterior:
@@ -181,31 +182,34 @@ class Imputation:
 class TiedImputation(Imputation):
     """Fills under a `TiedTableLaw`; a column that saw no value is filled with 0.
 
-    Draws follow that law. Quantiles and means take two short cuts: a tied cell counts
-    as one latent number, and a column without ties keeps the mixture's warp.
+    Draws follow that law. Quantiles and means use the margins only of coarsely tied
+    columns, whose cells each count as one latent number. The other columns keep the
+    mixture's warp, under which a linear relation holds beyond the observed range too.
     """
 
-    def __init__(self, tied: TiedTableLaw, X: Array) -> None:
-        law, bounds = tied.mixture, np.zeros((2, X.shape[1]))
-        bounds[:, ~law.is_numeric] = [[-np.inf], [np.inf]]
-        for j, margin in tied.margins.items():
-            bounds[:, j] = margin.ends
-        super().__init__(law, X, bounds)
+    def __init__(self, tied: TiedTableLaw, X: Array, bounds: Array) -> None:
+        super().__init__(law := tied.mixture, X, bounds)
         self.tied, self.law = tied, law.unwarped
-        self.margins = {j: each for j, each in tied.margins.items() if each.is_tied}
+        self.coarse = {
+            j: each for j, each in tied.margins.items() if each.largest_share >= _COARSE
+        }
         if len(self.numeric):
             self.known[:, self.numeric] = law.warped_numbers(self.known)
-        for j, margin in self.margins.items():
+        for j, margin in self.coarse.items():
             near, z = margin.nearest(self.X[:, j]), self.known[:, j]
             is_possible = is_at(self.X[:, j], near)
             np.copyto(z, z.clip(*margin.interval(near)), where=is_possible)
 
     def _fills(self, columns: Array, warped: Array) -> Array:
         fills, places = np.empty(warped.shape), self.numeric[columns]
-        is_plain = ~np.isin(places, list(self.margins))
+        is_plain = ~np.isin(places, list(self.coarse))
         fills[is_plain] = super()._fills(columns[is_plain], warped[is_plain])
-        for j in np.unique(places[~is_plain]).tolist():
-            fills[places == j] = self.margins[j].recorded(warped[places == j])
+        for j in self.tied.margins.keys() & np.unique(places).tolist():
+            margin, own = self.tied.margins[j], places == j
+            if j in self.coarse:
+                fills[own] = margin.recorded(warped[own])
+            elif grid := margin.grid:
+                fills[own] = grid.value(np.rint(grid.number(fills[own])))
         return fills
 
     def draws(self, rng: np.random.Generator) -> Array:

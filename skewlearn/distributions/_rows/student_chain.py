@@ -14,8 +14,9 @@ from ..._families import LogDensity
 from ..._families.special import light_student_logpdf, truncated_student
 from ..._typing import Array
 
-# The most array elements that the factors of one block of rows may take.
-_BLOCK_CELLS = 1_500_000
+# The most array elements that the factors of one block of rows may take. With fewer
+# rows than this, the cost of each call would outweigh the work.
+_BLOCK_CELLS, _FEWEST_ROWS = 1_500_000, 8
 _FARTHEST = 1e60
 
 
@@ -108,19 +109,17 @@ class Conditioner(NamedTuple):
             nu, exact, others, of_exact, laws.location[:, others], loadings, rest
         )
 
-    def blocks(self, n_rows: int, is_labelled: bool = False) -> Iterator[slice]:
-        """Yield slices of rows whose chains take little memory."""
+    def blocks(self, n_rows: int, n_kept: int) -> Iterator[slice]:
+        """Yield slices of rows whose chains of ``n_kept`` laws take little memory."""
         count, dim = len(self.matrices), len(self.others)
-        cells = dim**2 * (1 if is_labelled else count) + count * (
-            dim + len(self.exact) + 20
-        )
-        step = max(_BLOCK_CELLS // cells, 1)
+        cells = n_kept * dim**2 + count * (dim + len(self.exact) + 20)
+        step = max(_BLOCK_CELLS // cells, _FEWEST_ROWS)
         return (slice(start, start + step) for start in range(0, n_rows, step))
 
-    def chain(self, values: Array, labels: Array | None = None) -> StudentChain:
+    def chain(self, values: Array, labels: Array) -> StudentChain:
         """Condition on the exact columns of ``values``.
 
-        With ``labels``, each row keeps only that component.
+        Each row keeps the components in its column of ``labels``; all, if it has all.
         """
         laws, count = self.of_exact, len(self.exact)
         offsets = values[:, self.exact].T - laws.location[..., None]
@@ -132,10 +131,10 @@ class Conditioner(NamedTuple):
             logs += kernels.reshape(logs.shape)
         centres = (self.locations[..., None] + self.loadings @ whitened).swapaxes(0, 1)
         matrices = self.matrices.T[..., None]
-        if labels is not None:
-            own = np.s_[..., labels[None], np.arange(len(labels))]
+        if len(labels) < len(self.matrices):
+            own = np.s_[..., labels, np.arange(len(values))]
             centres, distances, logs = centres[own], distances[own], logs[own]
-            matrices = self.matrices.T[..., labels[None]]
+            matrices = self.matrices.T[..., labels]
         dofs = np.full(distances.shape, self.nu + count)
         inflation = (self.nu + distances) / dofs
         return StudentChain(centres.copy(), matrices, dofs, inflation, logs)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,17 @@ from .table_law import TableLaw
 # nearest possible value, or for a new level, than a missing cell.
 IMPOSSIBLE = np.log(1e6)
 _NONE = np.empty(0, int)
+# A row that has more numbers than _WIDE is summed over only its likeliest components.
+_WIDE, _FEWEST_KEPT = 20, 12
+
+
+class _Block(NamedTuple):
+    """Some rows, their components, and those components given the rows' cells."""
+
+    rows: Array
+    labels: Array
+    chain: StudentChain
+    mixed: MixtureSum
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,16 +70,12 @@ class TiedTableLaw:
         return found
 
     @cached_property
-    def _order(self) -> Array:
-        """The latent columns, those with the finest ties first, which errs least."""
-        widths = np.zeros(self.latent.numeric.dim)
+    def _largest_shares(self) -> Array:
+        """For each latent column, the share of the rows on its commonest tied value."""
+        shares = np.zeros(self.latent.numeric.dim)
         for _, k, margin in self._places:
-            if margin.grid is not None:
-                low, high = np.quantile(margin.knots, [0.4, 0.6])
-                widths[k] = 1.0 + margin.grid.step / (margin.grid.step + high - low)
-            elif len(margin.atoms):
-                widths[k] = 1.0 + 2.0 * margin.is_discrete
-        return np.argsort(widths, kind="stable")
+            shares[k] = margin.largest_share
+        return shares
 
     def nearest(self, X: Array) -> Array:
         """Return the rows with each number moved to the nearest possible value."""
@@ -83,37 +91,63 @@ class TiedTableLaw:
             ends[..., k] = margin.interval(X[:, j])
         return ends
 
+    def _groups(self, X: Array, ends: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield groups of rows, and the components that each row is summed over.
+
+        A chain costs the cube of its columns. So a wide row takes only the components
+        that are likeliest if each tied cell is a point; few others count there.
+        """
+        count, dim = len(self.latent.weights), self.latent.numeric.dim
+        kept = max(int(count * (_WIDE / dim) ** 3), _FEWEST_KEPT)
+        is_wide = (~np.isnan(ends[0])).sum(axis=1) > max(_WIDE, dim / 2)
+        is_wide &= kept < count
+        if len(rows := np.flatnonzero(~is_wide)):
+            yield rows, np.broadcast_to(np.arange(count)[:, None], (count, len(rows)))
+        if len(rows := np.flatnonzero(is_wide)):
+            points = X[rows]
+            warped = self.mixture.warped_numbers(points)
+            points[:, self.latent.is_numeric] = warped.clip(*ends[:, rows])
+            blocks = self.latent.marginals(points, stacked=True)
+            ranks = (np.argsort(-each.weighted_log_densities(), 0) for each in blocks)
+            yield rows, np.hstack([each[:kept] for each in ranks])
+
     def _chains(
-        self, ends: Array, last: Array = _NONE, labels: Array | None = None
+        self, ends: Array, labels: Array, last: Array
     ) -> Iterator[tuple[slice, StudentChain]]:
         """Yield blocks of rows and their chains, in which only ``last`` remains."""
         lower, upper = ends
-        is_exact = (lower == upper).all(axis=0)
+        # Only an untied column may skip its turn, or other rows would change a result.
+        is_exact = (lower == upper).all(axis=0) & (self._largest_shares == 0)
         is_other = ~is_exact & ~np.isnan(lower).all(axis=0)
-        others = self._order[is_other[self._order]]
+        # Taking the finest ties first errs least.
+        order = np.argsort(self._largest_shares, kind="stable")
+        others = order[is_other[order]]
         columns = np.flatnonzero(is_exact), np.append(others, last)
         conditioner = Conditioner.of(*self._stack, *columns)
-        for rows in conditioner.blocks(len(lower), labels is not None):
-            chain = conditioner.chain(
-                lower[rows], None if labels is None else labels[rows]
-            )
+        for rows in conditioner.blocks(len(lower), len(labels)):
+            chain = conditioner.chain(lower[rows], labels[:, rows])
             for k in others:
                 chain.observe(lower[rows, k], upper[rows, k])
             yield rows, chain
 
-    def _sum(self, X: Array, chain: StudentChain) -> MixtureSum:
-        """Return the sum over the components; a new level counts as missing."""
-        logs = sum(self.latent.level_logs(X), chain.log_likelihoods)
-        return MixtureSum(logs, np.log(self.latent.weights))
+    def _conditioned(self, X: Array, last: Array = _NONE) -> Iterator[_Block]:
+        """Condition on the cells of possible rows; a new level counts as missing."""
+        ends, log_weights = self._intervals(X), np.log(self.latent.weights)[:, None]
+        for group, kept in self._groups(X, ends):
+            for part, chain in self._chains(ends[:, group], kept, last):
+                rows, labels = group[part], kept[:, part]
+                logs = sum(self.latent.level_logs(X[rows]), log_weights)
+                logs = np.take_along_axis(logs, labels, axis=0) + chain.log_likelihoods
+                yield _Block(rows, labels, chain, MixtureSum(logs))
 
     def logpdf(self, X: Array) -> Array:
         """Return the log of each row's density, a probability in its tied cells."""
         near = self.nearest(X)
-        ends, result = self._intervals(near), np.zeros(len(X))
-        for rows, chain in self._chains(ends):
-            result[rows] = self._sum(X[rows], chain).log_density()
-        for j, k, margin in self._places:
-            is_exact = ends[0, :, k] == ends[1, :, k]
+        result = np.zeros(len(X))
+        for block in self._conditioned(near):
+            result[block.rows] = block.mixed.log_density()
+        for j, margin in self.margins.items():
+            is_exact = np.equal(*margin.interval(near[:, j]))
             result[is_exact] += margin.log_slopes(near[is_exact, j])
             result -= IMPOSSIBLE * ~(is_at(X[:, j], near[:, j]) | np.isnan(X[:, j]))
         result[np.isnan(X).all(axis=1)] = 0.0
@@ -135,38 +169,41 @@ class TiedTableLaw:
             found[:, j] = exceeds(X[:, j], least, -1) | exceeds(X[:, j], greatest, 1)
         return found
 
-    def _given_others(
-        self, X: Array, column: int, last: Array
-    ) -> Iterator[tuple[slice, StudentChain, MixtureSum]]:
+    def _without(self, X: Array, column: int) -> Array:
         (X := self.nearest(X))[:, column] = np.nan
-        for rows, chain in self._chains(self._intervals(X), last):
-            yield rows, chain, self._sum(X[rows], chain)
+        return X
 
     def level_probabilities(self, X: Array, column: int) -> Array:
         """Return a categorical column's law given the other cells: (rows, levels)."""
         table = self.latent.tables[(~self.latent.is_numeric[:column]).sum()]
-        result = np.empty((len(X), table.shape[1]))
-        for rows, _, mixed in self._given_others(X, column, _NONE):
-            result[rows] = mixed.posteriors().T @ table
-        return result
+        shares = np.zeros((len(table), len(X)))
+        for rows, labels, _, mixed in self._conditioned(self._without(X, column)):
+            shares[labels, rows] = mixed.posteriors()
+        return shares.T @ table
 
     def conditional(self, X: Array, column: int) -> ColumnLaw:
         """Return a numeric column's law in each row, given the other observed cells."""
         last = self.latent.is_numeric[:column].sum(keepdims=True)
         fields = np.empty((4, len(self.latent.weights), len(X)))
-        for rows, chain, mixed in self._given_others(X, column, last):
-            fields[..., rows] = mixed.posteriors(), *chain.next_law()
-        return ColumnLaw(*fields.mT, *self.margins[column].stored())
+        for rows, _, chain, mixed in self._conditioned(self._without(X, column), last):
+            found = np.array([mixed.posteriors(), *chain.next_law()])
+            # A row that has fewer components repeats them, and splits their weights.
+            places = np.arange(fields.shape[1]) % found.shape[1]
+            found[0] /= np.bincount(places)[:, None]
+            fields[..., rows] = found[:, places]
+        return ColumnLaw(*fields.mT, *self.margins[column].stored()[:3])
 
     def draws(self, X: Array, rng: np.random.Generator) -> Array:
         """Return the table with the holes of each row filled by one joint draw."""
-        ends, labels = self._intervals(self.nearest(X)), np.empty(len(X), int)
-        for rows, chain in self._chains(ends):
-            totals = self._sum(X[rows], chain).posteriors().cumsum(axis=0)
-            labels[rows] = (totals[:-1] < rng.random(totals.shape[1])).sum(axis=0)
+        near, labels = self.nearest(X), np.empty(len(X), int)
+        for rows, kept, _, mixed in self._conditioned(near):
+            totals = mixed.posteriors().cumsum(axis=0)
+            places = (totals[:-1] < rng.random(totals.shape[1])).sum(axis=0)
+            labels[rows] = kept[places, np.arange(len(places))]
+        ends = self._intervals(near)
         is_hidden, latent = np.isnan(ends[0]), np.full(ends[0].shape, np.nan)
         last = np.flatnonzero(is_hidden.any(axis=0))
-        for rows, chain in self._chains(ends, last, labels):
+        for rows, chain in self._chains(ends, labels[None], last):
             for k in last:
                 centres, scales, dofs = (part[0] for part in chain.next_law())
                 drawn = centres + scales * rng.standard_t(dofs)
