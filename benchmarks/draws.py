@@ -70,11 +70,13 @@ def trees(seen):
 def arfpy(seen):
     from arfpy.arf import arf
 
+    vars(np).setdefault("in1d", np.isin)  # arfpy calls it, and NumPy 2.4 lacks it
     np.random.seed(0)  # noqa: NPY002, as arfpy takes no seed
     with contextlib.redirect_stdout(io.StringIO()):
-        forest = arf(seen.reset_index(drop=True), verbose=False)
+        # Under pandas 3, arfpy needs the columns' positions as their labels.
+        forest = arf(seen.reset_index(drop=True).set_axis(range(seen.shape[1]), axis=1))
         forest.forde()
-        return forest.forge(len(seen))
+        return forest.forge(len(seen)).set_axis(seen.columns, axis=1)
 
 
 def roc_area(real, drawn):

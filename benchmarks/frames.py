@@ -97,9 +97,9 @@ def imputer(holed):
     return SkewImputer().set_output(transform="pandas").fit_transform(holed)
 
 
-def impute_frame(name, frame, models=(imputer, miceforest)):
+def impute_frame(name, frame, seed=0, models=(imputer, miceforest)):
     warnings.simplefilter("ignore")
-    holed = frame.mask(np.random.default_rng(0).random(frame.shape) < 0.2)
+    holed = frame.mask(np.random.default_rng(seed).random(frame.shape) < 0.2)
     text, hidden = text_columns(frame), holed.isna()
     numbers = [own for own in frame if own not in text and frame[own].std() > 0]
     for own in text:
@@ -117,6 +117,11 @@ def impute_frame(name, frame, models=(imputer, miceforest)):
             "error": errors.to_numpy()[hidden[numbers]].mean(),
             "wrong": wrong.to_numpy()[hidden[text]].mean(),
         }
+
+
+def masked():
+    """Yield each frame five times, as one mask hides few levels of a small frame."""
+    return ((*table, seed) for table in complete() for seed in range(5))
 
 
 def simulated():
@@ -155,7 +160,9 @@ def listed(function, *arguments):
 def report(function, tables):
     parts = Parallel(2)(delayed(listed)(function, *table) for table in tables)
     results = pd.DataFrame([row for rows in parts for row in rows])
-    by_frame = results.set_index(["frame", "model"]).unstack(sort=False)
+    by_frame = (
+        results.groupby(["frame", "model"], sort=False).mean().unstack(sort=False)
+    )
     halves = {"even": by_frame[::2], "odd": by_frame[1::2], "all": by_frame}
     means = pd.DataFrame({name: own.mean() for name, own in halves.items()})
     print(by_frame.round(3).to_string(), means.round(3).to_string(), sep="\n\n")
@@ -164,7 +171,7 @@ def report(function, tables):
 if __name__ == "__main__":
     parts = {
         "classify": (classify_frame, labelled),
-        "impute": (impute_frame, complete),
+        "impute": (impute_frame, masked),
         "detect": (detect_frame, complete),
         "simulated": (detect_frame, simulated),
     }

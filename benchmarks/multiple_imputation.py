@@ -7,7 +7,7 @@ from scipy import stats
 
 from skewlearn import SkewImputer
 
-N_ROWS, N_TABLES, N_SAMPLES = 400, 10, 300
+N_ROWS, N_TABLES, N_SAMPLES = 400, 10, 200
 
 
 def simulate(size, rng):

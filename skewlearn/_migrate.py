@@ -11,7 +11,8 @@ Each format added to the one before:
    columns and the bounds of its fills.
 7. A regression's scale and skewness may vary by row.
 8. One schema describes the columns. A regression may have an offset. The CV regressor
-   has a scale forest, and may have atoms, a step and an exposure.
+   has a scale forest, and may have atoms, a step and an exposure. A column may hold
+   dates, and the default imputer has a `SkewDensityCV`.
 
 A frozen law needs nothing here: what a later format added is an optional argument.
 """

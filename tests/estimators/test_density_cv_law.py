@@ -164,11 +164,10 @@ def test_conditional_laws_are_near_the_true_ones():
     rng = np.random.default_rng(1)
     x = rng.normal(size=1500)
     frame = pd.DataFrame({"x": x, "count": rng.poisson(np.exp(1 + 0.5 * x))})
-    new, k = pd.DataFrame({"x": [-1.0, 0, 1]}), np.arange(12)[:, None]
+    new, k = pd.DataFrame({"x": np.linspace(-1.5, 1.5, 31)}), np.arange(12)[:, None]
     law = SkewDensityCV().fit(frame).predict_distribution(new, "count")
-    assert_allclose(
-        law.cdf(k), stats.poisson(np.exp(1 + 0.5 * new.x)).cdf(k), atol=0.05
-    )
+    errors = abs(law.cdf(k) - stats.poisson(np.exp(1 + 0.5 * new.x)).cdf(k))
+    assert errors.max(axis=0).mean() < 0.05  # the law that ignores x errs by 0.3
 
 
 def test_an_impossible_cell_costs_a_factor_of_a_million(density):

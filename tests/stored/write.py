@@ -12,6 +12,7 @@ from sklearn.base import clone
 
 from skewlearn import (
     MeasurementErrorModel,
+    SkewDensityCV,
     SkewDiscriminant,
     SkewDiscriminantCV,
     SkewImputer,
@@ -83,6 +84,8 @@ def build():
     estimators["cross-fitted"] = SkewRegressorCV(centre).fit(X, y)
     estimators["counts"] = SkewRegressorCV(centre, atoms=None).fit(X, (3 * y).round())
     estimators["offset"] = SkewRegressor(skew_t, offset_feature=1).fit(X, y + X[:, 1])
+    tied = np.column_stack([coded[:, :2], np.maximum(holed[:, 2], 1.5)])
+    estimators["frame density"] = frame = SkewDensityCV(**option).fit(tied)
     laws = {f"law {name}": make_law(name, 3) for name in NAMES} | {
         "skew-t": SkewT(0, 1, 2, nu=3),
         "slash-t": SkewSlashT(0, 1, 2, 3, 4),
@@ -103,6 +106,8 @@ def build():
             atoms=[0],
             shares=[0.3, 0.7],
         ),
+        "column": frame.predict_distribution(tied[:2], 2),
+        "categorical": frame.predict_distribution(tied[:2], 0),
         "distance": make_law("ssmn-slash").distance_law(),
         "warped conditional": estimators["warped"].distribution_.conditional(0, [1.0]),
     }

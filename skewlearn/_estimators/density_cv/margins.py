@@ -26,7 +26,7 @@ from ...distributions._rows.table_law import TableLaw
 from ..fit import Fit
 
 # Ties are found in so many rows, and holes are drawn in about so many of those.
-_SAMPLE, _DRAWN_ROWS = 100_000, 2000
+_SAMPLE, _DRAWN_ROWS = 100_000, 1000
 _FEWEST_ROWS = 10  # fewer are no evidence of atoms, or of a step in floats
 _LINE = -np.inf, np.inf
 _NEAR_ONE = 0.9  # values from 0 to 1 are taken as shares if some reach this

@@ -43,13 +43,24 @@ def _lloyd(
     return labels
 
 
-def seeded_k_means(points: Array, weights: Array, count: int, seed: int) -> Array:
-    """Label the rows, from a k-means++ start; ties may leave a cluster empty."""
+def seeded_k_means(
+    points: Array, weights: Array, count: int, seed: int, is_quick: bool = False
+) -> Array:
+    """Label the rows, from a k-means++ start; ties may leave a cluster empty.
+
+    A quick run tries one point for each centre, and takes half the rounds.
+    """
     points = clipped(points)
     centres, _ = kmeans_plusplus(
-        points, count, sample_weight=weights, random_state=seed
+        points,
+        count,
+        sample_weight=weights,
+        random_state=seed,
+        n_local_trials=1 if is_quick else None,
     )
-    return _lloyd(points, weights, centres, _SEEDED_ROUNDS, keep_empty=True)
+    return _lloyd(
+        points, weights, centres, _SEEDED_ROUNDS // (1 + is_quick), keep_empty=True
+    )
 
 
 def bisecting_k_means(points: Array, weights: Array, count: int) -> Array:

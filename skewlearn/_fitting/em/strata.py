@@ -177,7 +177,7 @@ def divided_within(fit: SubsampleFit, count: int, seed: int) -> SubsampleFit:
         wanted = min(round(count * weights.sum() / rows.size), len(weights))
         found = np.zeros(len(weights), int)
         if wanted > 1:
-            found = seeded_k_means(points[inside], weights, wanted, seed)
+            found = seeded_k_means(points[inside], weights, wanted, seed, is_quick=True)
             found = np.unique(found, return_inverse=True)[1]
         labels[inside] = len(parents) + found
         parents += [stratum] * (found.max() + 1)

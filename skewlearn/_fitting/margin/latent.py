@@ -42,6 +42,7 @@ class LatentColumn(NamedTuple):
         """Return a value in each empty valley between two clusters of the values."""
         z = self.warp(tally.values)
         widest = np.argsort(np.diff(z))[-_MOST_GAPS:]
+        widest = widest[np.diff(z)[widest] > 2.0 * self.scales.min()]
         points = z[widest] + np.outer(_SLICES, z[widest + 1] - z[widest])
         slices = np.diff(self.tails(points.ravel())[0].reshape(points.shape), axis=0)
         is_empty = slices.min(axis=0) < _EMPTY / tally.counts.sum()

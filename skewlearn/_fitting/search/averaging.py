@@ -30,7 +30,7 @@ _RUNS, _RUNS_WITH_LEVELS = ((3, 6, 12, 24, 36), 16), ((4, 8, 16, 32, 48), 10)
 # A run must have this many components for each stratum, or it would repeat the first.
 # With many strata, the last run has _PER_STRATUM for each, up to _MOST_COMPONENTS.
 _LEAST_PER_STRATUM, _PER_STRATUM, _MOST_COMPONENTS = 1.25, 4, 200
-_STEPS, _LAST_STEPS = 5, 3  # on a training part, and then on both parts
+_STEPS, _LAST_STEPS = 3, 3  # on a training part, and then on both parts
 # The first run, of one law a stratum, gets more steps: the imputations of holes beyond
 # the observed range converge slowly.
 _FIRST_STEPS = 40

@@ -13,12 +13,18 @@ from .em_fits import WarpedTable
 
 _FOLDS, _STEPS = 8, 30
 # Each mixture is credited with this many further held-out rows, so none is dropped.
-_PRIOR_ROWS = 2.0
+_PRIOR_ROWS = 0.7
 _INFLATIONS = 1.0, 1.15, 1.3, 1.5
 
 
 def _with_weights(rows: Subsample, weights: Array) -> Subsample:
     return replace(rows.take(weights > 0), weights=weights[weights > 0])
+
+
+def _dithered(rows: Subsample, steps: Array, rng: np.random.Generator) -> Subsample:
+    """Spread rounded values over their steps, or a spike on each would score best."""
+    noise = steps * rng.uniform(-0.5, 0.5, rows.values.shape)
+    return replace(rows, values=rows.values + noise)
 
 
 def _folds(
@@ -53,7 +59,11 @@ def splits_of(
         splits = [(table.units(train), table.units(test)) for train, test in cv]
     else:
         splits = _folds(rows, cv, rng)
-    splits = [(train, test) for train, test in splits if train.size and test.size]
+    splits = [
+        (train, _dithered(test, rows.steps, rng))
+        for train, test in splits
+        if train.size and test.size
+    ]
     weightless = replace(rows, weights=0.0 * rows.weights)
     return sorted(splits, key=lambda split: -split[0].size) or [(rows, weightless)]
 

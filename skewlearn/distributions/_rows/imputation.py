@@ -24,6 +24,8 @@ _NEGLIGIBLE = 1e-8
 # `TabulatedCellLaws` are built in batches of this size, which fit in the CPU's cache.
 _TABLES_AT_ONCE = 200
 _COARSE = 0.1  # a column is coarsely tied if one value has this share of its rows
+# Small components are overconfident, so levels follow this power of the evidence.
+_TEMPERING = 0.7
 
 
 class _Posterior:
@@ -128,6 +130,9 @@ class Imputation:
             warped = self.warp._of_rows(self.warp._root, columns, warped)
         return warped.clip(self.lower[columns], self.upper[columns])
 
+    def _likeliest_levels(self, shares: Array) -> Array:
+        return self.law.likeliest_levels(shares)
+
     def _filled(self, fill: Callable[[Array, RowLaws], Array], count: int) -> Array:
         """Return ``count`` filled tables, along a last axis.
 
@@ -137,7 +142,7 @@ class Imputation:
         tables = np.empty((*self.X.shape, count))
         for block, posterior in self._posteriors():
             if len(self.categorical):
-                modes = self.law.likeliest_levels(posterior.shares)
+                modes = self._likeliest_levels(posterior.shares)
                 tables[block[:, None], self.categorical] = modes[..., None]
             if posterior.holes and len(self.numeric):
                 for rows, columns, laws in posterior.cell_mixtures():
@@ -211,6 +216,10 @@ class TiedImputation(Imputation):
             elif grid := margin.grid:
                 fills[own] = grid.value(np.rint(grid.number(fills[own])))
         return fills
+
+    def _likeliest_levels(self, shares: Array) -> Array:
+        weights = self.law.weights[:, None]
+        return self.law.likeliest_levels(weights * (shares / weights) ** _TEMPERING)
 
     def draws(self, rng: np.random.Generator) -> Array:
         table, is_open = self.X.copy(), self.is_hidden.any(axis=1)

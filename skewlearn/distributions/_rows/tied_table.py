@@ -203,11 +203,11 @@ class TiedTableLaw:
         ends = self._intervals(near)
         is_hidden, latent = np.isnan(ends[0]), np.full(ends[0].shape, np.nan)
         last = np.flatnonzero(is_hidden.any(axis=0))
-        for rows, chain in self._chains(ends, labels[None], last):
+        for part, chain in self._chains(ends, labels[None], last):
             for k in last:
                 centres, scales, dofs = (part[0] for part in chain.next_law())
                 drawn = centres + scales * rng.standard_t(dofs)
-                latent[rows, k] = drawn = np.where(is_hidden[rows, k], drawn, np.nan)
+                latent[part, k] = drawn = np.where(is_hidden[part, k], drawn, np.nan)
                 chain.observe(drawn, drawn)
         table = np.full(X.shape, np.nan)
         for j, place, margin in self._places:
