@@ -46,16 +46,17 @@ class SkewImputer(
     The density is fitted to the observed cells. NaN, nulls and masked cells are taken
     as missing at random, and observed cells come back unchanged. A categorical column
     gets one of its levels, and an integer one a whole number: one seen in ``fit``, if
-    it had few. IDs, dates and free text pass through.
+    it had few. A date gets a date. IDs and free text pass through.
 
     A numeric column that had no value in ``fit`` is filled with 0. A column that was
     never negative there, or never positive, gets fills of its sign.
 
     Parameters
     ----------
-    density : SkewNormalDensity, SNIDensity or a SkewMixture of either, optional
-        The law of a row. It is cloned. The default is the average of a few short EM
-        fits of warped Student mixtures, with 1 to 48 components; see :doc:`/missing`.
+    density : estimator, optional
+        The law of a row, which is cloned. The default is ``SkewDensityCV()``, whose
+        draws keep to each column's zeros, step and bounds. A ``SkewNormalDensity``, an
+        ``SNIDensity`` or a ``SkewMixture`` of either has no ties, and sets dates aside.
     strategy : {"median", "mean", "sample"}, default="median"
         The conditional median, which has the least absolute error; the mean, which has
         the least squared error; or one joint draw for each row. Under the first two, a
@@ -72,11 +73,11 @@ class SkewImputer(
     Attributes
     ----------
     density_ : estimator
-        The fitted density, of the columns that are modelled. A clone of the default
-        one fits by the same method, and so ignores its ``n_components``.
+        The fitted density. By default it is the ``mixture_`` of the ``SkewDensityCV``,
+        which describes the modelled columns; a clone of it ignores ``n_components``.
     column_kinds_ : ndarray of shape (n_features,)
-        How each column was read: "numeric", "integer" or "categorical"; or, if it only
-        passes through, "id", "text" or "other".
+        How each column was read: "numeric", "integer", "date" or "categorical"; or, if
+        it only passes through, "id", "text" or "other".
     categories_ : list of ndarray or None
         The sorted levels of each column; None for one that is not categorical.
     n_features_in_ : int
@@ -86,7 +87,7 @@ class SkewImputer(
 
     See Also
     --------
-    SkewMixture : The default density.
+    SkewDensityCV : The default density.
     skewlearn.distributions.ConditionalLaw : The law of some columns given the others.
     sklearn.impute.IterativeImputer : Regresses each column on the others in turn.
 
