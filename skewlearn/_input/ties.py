@@ -58,8 +58,9 @@ def check_on_grid(values: Array, grid: Grid, name: str) -> None:
     if not (is_on := grid.has(values)).all():
         first, wrong = values[[is_on.argmax(), is_on.argmin()]]
         raise ValueError(
-            f"The values {first:.10g} and {wrong:.10g} of {name} are not a whole "
-            f"number of steps of {grid.step:g} apart. Round them, or give step=None."
+            f"{name} has the values {first:.10g} and {wrong:.10g}, which are not a "
+            f"whole number of steps of {grid.step:g} apart. Round them, or give "
+            "step=None."
         )
 
 

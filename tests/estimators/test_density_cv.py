@@ -100,6 +100,15 @@ def test_a_date_may_be_given_and_predicted():
     assert abs(found[0] - pd.Timestamp("2021-01-01")) < timedelta(days=8)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_margins_do_not_bend_a_tight_line(seed):
+    rng, points = np.random.default_rng(seed), np.arange(50.0, 900, 100)
+    x = rng.integers(0, 900, 500)
+    density = SkewDensityCV().fit(np.c_[x, rng.normal(x, 10)])
+    law = density.predict_distribution(np.c_[points, points], 1)
+    assert_allclose(law.mean(), points, atol=5)
+
+
 def test_options_replace_what_is_found():
     options = {
         "support": {"weight": (0, 40)},
@@ -132,7 +141,7 @@ def test_what_was_found_can_be_given_to_another_fit(density):
         ({"support": {"size": (0, 1)}}, "'size', which is of the kind 'categorical'"),
         ({"atoms": {"weight": [0]}}, "no row of column 'weight'"),
         ({"atoms": "zero"}, "atoms must be"),
-        ({"step": {"count": 2}}, "column 'count' are not a whole number of steps"),
+        ({"step": {"count": 2}}, "'count' has the values .* whole number of steps"),
         ({"step": {"age": 1}}, "step has 'age', which is no column"),
         ({"step": -1}, "step must be"),
         ({"cv": 1}, "cv must be"),

@@ -168,6 +168,7 @@ class SkewDensityCV(CategoriesMixin, DensityMixin, TableEstimator):
             )
             mixture = with_levels(mixture, option, part, its_kinds)
             self.mixture_ = mixture.fit(part, y, sample_weight, cv=self.cv)
+            self.mixture_.set_params(n_components=self.mixture_.n_components_)
             fit = fit_of(self.mixture_)
             self._publish_schema(fit.specification.schema.within(kinds, labels))
             self.column_kinds_ = self._schema_.kinds.copy()

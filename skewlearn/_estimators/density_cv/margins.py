@@ -9,7 +9,7 @@ import numpy as np
 from ..._fitting.data.atoms import Tally, Ties, find_heaps
 from ..._fitting.data.rows import Block
 from ..._fitting.margin.fit import fit_margin
-from ..._fitting.margin.latent import LatentColumn
+from ..._fitting.margin.latent import LatentColumn, determined_columns
 from ..._input.censoring import check_limits
 from ..._input.options import is_auto
 from ..._input.schema.dates import TIME, USUAL_RANGE, resolution_of, seconds_of_cell
@@ -186,7 +186,9 @@ def fit_margins(
             sample = Block(X, weights=np.append(sample.counts, [1e-6, 1e-6]))
     assert law.warp is not None
     centres = np.array([each.location for each in law.components])
-    scales = np.sqrt([each.scale_matrix.diagonal() for each in law.components])
+    matrices = np.array([each.scale_matrix for each in law.components])
+    scales = np.sqrt(matrices.diagonal(axis1=1, axis2=2))
+    is_determined = determined_columns(law.weights, centres, matrices)
     nu, hidden = law.components[0].nu, _hidden_draws(law, sample)
     for k, j in enumerate(np.flatnonzero(law.is_numeric).tolist()):
         if not (
@@ -199,7 +201,9 @@ def fit_margins(
         tally = Tally.of(column.values, column.weights)
         atoms, ties = column.ties(tally, column.options(shared, own[j]))
         warp = selected(law.warp, [k])
-        latent = LatentColumn(warp, law.weights, centres[:, k], scales[:, k], nu)
+        latent = LatentColumn(
+            warp, law.weights, centres[:, k], scales[:, k], nu, is_determined[k]
+        )
         margin = fit_margin(tally, ties, latent, hidden[k])
         found[j] = FittedMargin(
             margin, atoms, ties.grid and ties.grid.step, ties.support

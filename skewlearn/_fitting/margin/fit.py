@@ -25,6 +25,7 @@ _LEAST_MASS = 1e-12  # between two knots; less would be lost in a sum
 _ON_BOUND = 1e-9  # the share of what lies beyond a bound that is left on it
 _IMPOSSIBLE = 1e-300  # stands for a probability of 0, by which nothing may be divided
 _ROWS_BEYOND = 1.5  # the most that an outer bin gets, beyond its own count
+_COARSE = 0.05  # the share of the rows on the commonest value of a coarse column
 _EM_ERROR, _MOST_STEPS = 0.01, 30
 
 
@@ -80,6 +81,7 @@ class _Pieces(NamedTuple):
     bins: Array  # the bin of each piece
     clusters: Array  # its cluster, between two empty valleys
     cluster_masses: Array
+    follows_counts: bool  # if not, only the atoms take their shares of the rows
 
     @property
     def is_possible(self) -> Array:
@@ -91,8 +93,10 @@ class _Pieces(NamedTuple):
         found = counts[self.bins] * self.is_atom / counts.sum()
         is_rest = self.is_possible & (np.bincount(self.bins, self.is_atom) == 0)
         totals, factors = np.bincount(self.bins, self.masses), np.zeros(len(counts))
-        shares = toward_counts(totals[is_rest], counts[is_rest])
-        if is_rest.any():
+        if not self.follows_counts:
+            factors[is_rest] = 1.0 / totals[is_rest].sum().clip(_IMPOSSIBLE)
+        elif is_rest.any():
+            shares = toward_counts(totals[is_rest], counts[is_rest])
             # Whatever the law, a new row exceeds n others with a chance of 1 / (n + 1).
             most = (counts[is_rest] + _ROWS_BEYOND) / max(counts[is_rest].sum(), 1.0)
             is_outer = np.isin(np.flatnonzero(is_rest), [0, len(counts) - 1])
@@ -135,12 +139,16 @@ def fit_margin(tally: Tally, ties: Ties, latent: LatentColumn, hidden: Tally) ->
         mirrored = Tally(-tally.values[::-1], tally.counts[::-1])
         _thicken_tail(masses[::-1], -knots[::-1], -edges[0], mirrored)
     is_edge, is_valley = np.isin(knots, edges), np.isin(knots, valleys)
+    is_tied = np.isin(tally.values, ties.atoms) | (ties.grid is not None)
+    largest = (tally.counts * is_tied).max() / tally.counts.sum()
     pieces = _Pieces(
         masses,
         np.pad(np.diff(knots) == 0, 1),
         np.append(0, is_edge).cumsum(),
         np.append(0, is_valley).cumsum(),
         np.diff(tails[0, is_valley], prepend=0.0, append=1.0).clip(_LEAST_MASS),
+        # Moving one column of a line would bend it, unless rounding hides the move.
+        not latent.is_determined or largest >= _COARSE,
     )
     places = np.searchsorted(edges, tally.values) + np.isin(tally.values, ties.atoms)
     counts, found = np.bincount(places, tally.counts, len(edges) + 1), z[is_kept]
@@ -155,6 +163,4 @@ def fit_margin(tally: Tally, ties: Ties, latent: LatentColumn, hidden: Tally) ->
         shares = pieces.probabilities(counts + added)
         below, above = shares.cumsum()[:-1], shares[::-1].cumsum()[-2::-1]
         found = np.interp(_normal_scores(below, above), scores, z)
-    is_tied = np.isin(tally.values, ties.atoms) | (ties.grid is not None)
-    largest = (tally.counts * is_tied).max() / tally.counts.sum()
     return Margin(knots, found, ties.grid, float(largest))

@@ -15,6 +15,17 @@ _NODES, _MOST_NODES = np.array([-4.0, -2.0, -1.0, 0.0, 1.0, 2.0, 4.0]), 48
 # The widest gaps between values are cut into slices. A slice is empty if the mixture
 # expects fewer rows in it than this.
 _MOST_GAPS, _SLICES, _EMPTY = 48, np.linspace(0.0, 1.0, 9), 0.05
+_UNEXPLAINED = 0.02  # the most of a determined column's variance that the others leave
+
+
+def determined_columns(weights: Array, centres: Array, scale_matrices: Array) -> Array:
+    """Return a mask of a mixture's columns that are almost linear in the others."""
+    deviations = centres - weights @ centres
+    covariance = np.average(scale_matrices, 0, weights)
+    covariance += deviations.T * weights @ deviations
+    spreads = np.sqrt(covariance.diagonal())
+    correlation = covariance / np.outer(spreads, spreads) + 1e-9 * np.eye(len(spreads))
+    return np.linalg.inv(correlation).diagonal() * _UNEXPLAINED > 1.0
 
 
 class LatentColumn(NamedTuple):
@@ -25,6 +36,7 @@ class LatentColumn(NamedTuple):
     centres: Array
     scales: Array
     nu: float
+    is_determined: bool  # whether it lies close to a line in the other numbers
 
     def tails(self, z: Array) -> Array:
         """Return the probabilities below and above latent numbers, as (2, n)."""
