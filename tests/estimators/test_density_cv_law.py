@@ -99,8 +99,8 @@ def test_given_cells_draw_what_selecting_draws_does(density, draws, given):
         if name in given:
             assert (found[name] == given[name]).all()
         else:
-            codes = (own[name].replace({"a": 0, "b": 1}) for own in (found, chosen))
-            assert stats.ks_2samp(*(x.astype(float) for x in codes)).statistic < 0.03
+            ranks = pd.concat([found[name], chosen[name]]).rank().to_numpy(float)
+            assert stats.ks_2samp(*np.split(ranks, [len(found)])).statistic < 0.03
 
 
 def test_each_row_may_be_given_its_own_cells(density):

@@ -79,6 +79,22 @@ ACCEPTED = [
         "The default imputer averages as many components as the rows support.",
     ),
     Accepted(
+        r"^SkewImputer\(\) on .*\| .*(transform|predict_interval)\(",
+        "values",
+        "The default imputer weighs its mixtures on held-out rows, and keeps to steps.",
+        up_to=0.1,
+    ),
+    Accepted(
+        r"^SkewImputer\(\) on (pandas|polars), (category|codes|string) \| .*transform\(|^SkewImputer\(strategy='sample'.*with_hole",
+        "values",
+        "Those weights also change a level's fill, and seeded draws.",
+    ),
+    Accepted(
+        r"^SkewImputer\(\) on pandas, date \| (m\.column_kinds_|.*with_hole)",
+        "form values",
+        "The default imputer fills dates.",
+    ),
+    Accepted(
         r"^SkewOutlierDetector\(\) .*\| m\.density_\.n_parameters_",
         "form",
         "Shrinkage makes the effective number of parameters a float.",
@@ -113,11 +129,6 @@ ACCEPTED = [
         r"^SkewRegressorCV.* \| m\.(distribution_|sample_y)",
         "values",
         "That law's parameters, and its seeded draws, move more than its predictions.",
-    ),
-    Accepted(
-        r"^SkewImputer\(\) on pandas, (codes|string) \| .*with_hole",
-        "values",
-        "The default imputer also fits within categories, which changes a level's fill.",
     ),
     Accepted(
         r"^SkewImputer.* on (pandas|dask).*transform='polars'|^SkewImputer.* on polars.*transform='pandas'",
