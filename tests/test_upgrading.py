@@ -1,5 +1,7 @@
 """Each option on the Upgrading page gives the behaviour that the page promises."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -68,7 +70,8 @@ def test_a_listed_flag_is_left_out_of_the_means(kind):
 )
 def test_a_name_sets_consecutive_integers_aside(name, kind):
     frame = FRAME.assign(**{name: range(1900, 2020)})
-    assert SkewImputer(SNIDensity(nu=5)).fit(frame).column_kinds_[2] == kind
+    with pytest.warns(match="sets aside") if kind == "id" else nullcontext():
+        assert SkewImputer(SNIDensity(nu=5)).fit(frame).column_kinds_[2] == kind
 
 
 def test_listed_text_keeps_its_levels():

@@ -18,6 +18,7 @@ from .._fitting.models.parameters import Direct, Parameters
 from .._fitting.search.report import FitResult
 from .._input.dask_arrays import computed_together, is_dask, row_for_row
 from .._input.names import check_names
+from .._input.schema.aside import Sifted
 from .._input.schema.numbers import lazy_numbers
 from .._input.schema.schema import Column, Schema
 from .._input.weights import check_weights
@@ -29,6 +30,7 @@ from ..distributions._rows.table_law import TableLaw
 from ..exceptions import DegenerateDataWarning
 from .fit import Fit, fit_of
 from .fit_warnings import warn
+from .padding import with_ids, without_ids
 from .specification import Specification, specification_of
 
 # The fields of a `FitResult` that become attributes of the same name.
@@ -41,6 +43,8 @@ _FIELDS = [
     "penalty",
     "shrinkage",
 ]
+# The fitted attributes that hold a law, a list of laws or a warp.
+_LAWS = "distribution_", "distributions_", "background_", "warp_"
 LAW_PARAMETERS = "location", "scale_matrix", "alpha", "nu", "gamma"
 
 
@@ -108,7 +112,7 @@ class SkewEstimator(TableEstimator):
         """Fit, publish and warn; if a step fails, restore the previous attributes."""
         earlier = getattr(self, "_fit_", None)
         with restored_on_failure(self):
-            check_names(self, X, reset=True)
+            check_names(self, X.table if isinstance(X, Sifted) else X, reset=True)
             fit = specification_of(self).fit(X, y, sample_weight, earlier, **arguments)
             self._adopt(replace(fit, specification=fit.specification.detached()))
             for warning in fit.warnings:
@@ -119,8 +123,14 @@ class SkewEstimator(TableEstimator):
         """Store a `Fit`, and set all the fitted attributes from it."""
         self._fitted_options_ = vars(fit.specification.options)
         self._empty_columns_ = fit.empty
-        self._publish_schema(fit.specification.schema)
+        self._publish_schema(schema := fit.specification.whole_schema)
         self._publish(fit)
+        if "id" in schema.kinds:
+            state, flags = self.__dict__, fit.specification.has_flags
+            laws = {k: with_ids(state[k], schema, flags) for k in _LAWS if k in state}
+            own = laws.get("distributions_", laws.get("distribution_"))
+            arrays = law_attributes(own) if "location_" in state else {}
+            state.update(laws | arrays)
         self._fit_ = fit
 
     def _publish(self, fit: Any) -> None:
@@ -131,15 +141,16 @@ class SkewEstimator(TableEstimator):
 
     def _restore(self, specification: Any) -> Fit:
         """Rebuild the `Fit` from the attributes, without its warnings or report."""
-        result = stored_result(self, [self.distribution_])
-        law = TableLaw(self.distribution_)
-        return Fit(specification=specification, result=result, laws=[law])
+        law = without_ids(self.distribution_, self._schema_)
+        result = stored_result(self, [law])
+        return Fit(specification=specification, result=result, laws=[TableLaw(law)])
 
     @cached_property
     def _fit_(self) -> Any:
         """The `Fit`; rebuilt after unpickling, or a change to a fitted attribute."""
         options = SimpleNamespace(**self._fitted_options_)
-        fit = self._restore(self._specification(options, self._schema_))
+        schema = self._schema_
+        fit = self._restore(self._specification(options, schema.part, schema.aside))
         notes = getattr(self, "notes_", ())
         return replace(fit, empty=self._empty_columns_, notes=notes)
 
@@ -223,7 +234,8 @@ def stored_result(estimator: Any, laws: Sequence[Any], **arrays: Array) -> FitRe
     """Rebuild a `FitResult` from an estimator's attributes, its laws and its arrays."""
     state = {"log_likelihood_": math.nan} | vars(estimator)
     fields = {name: state[f"{name}_"] for name in _FIELDS if f"{name}_" in state}
-    parameters = Parameters(list(map(Direct.of, laws)), arrays, state.get("warp_"))
+    warp = without_ids(state.get("warp_"), state["_schema_"])
+    parameters = Parameters(list(map(Direct.of, laws)), arrays, warp)
     return FitResult(parameters, **fields)
 
 

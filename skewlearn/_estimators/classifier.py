@@ -19,6 +19,7 @@ from ..distributions._rows.table_law import TableLaw
 from .base import stored_result, with_predictions
 from .classes import ClassesFit
 from .composite import CompositeEstimator
+from .padding import without_ids
 from .posterior import log_odds
 
 
@@ -45,7 +46,8 @@ class Classifier(ClassifierMixin, CompositeEstimator):
         labels, present = self.classes_, self._present_
         classes, priors = labels[present], self.priors_[present]
         known = replace(specification, labels=labels, classes=classes, priors=priors)
-        laws = list(map(TableLaw, compress(self.distributions_, present)))
+        numeric = without_ids(self.distributions_, self._schema_)
+        laws = list(map(TableLaw, compress(numeric, present)))
         result = stored_result(self, [])
         return ClassesFit(specification=known, result=result, laws=laws)
 

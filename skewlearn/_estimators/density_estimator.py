@@ -66,8 +66,9 @@ class DensityEstimator(DensityMixin, SkewEstimator):
         Returns
         -------
         ndarray of shape (n_samples, n_features)
-            The rows.
+            The rows; as objects, if some columns are dates.
         """
         check_is_fitted(self)
         n_samples = check_number(n_samples, "n_samples", 1, integer=True)
-        return self.distribution_.rvs(n_samples, random_state)
+        rows = self._fit_.laws[0].rvs(n_samples, random_state)
+        return self._schema_.decode_draws(rows)

@@ -8,13 +8,14 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._input.containers import NOT_CENSORED
-from .._input.schema.kinds import categorical_columns
+from .._input.schema.aside import Sifted, sift
+from .._input.schema.kinds import categorical_columns, column_kinds, is_from_dtype
 from .._input.support import support_without
 from .base import CategoriesMixin, TableEstimator
 from .composite import HasDensity
 from .density.base import SkewDensity
 from .fit import Fit, fit_of
-from .mixture.estimator import SkewMixture, with_levels
+from .mixture.estimator import SkewMixture
 from .specification import specification_of
 
 
@@ -31,8 +32,15 @@ class DensityWrapper(CategoriesMixin, HasDensity, TableEstimator):
     density_: Any
     categorical_features: Any
 
-    def _unfitted(self, X: Any, kinds: dict[int, str]) -> Any:
-        """Return a clone of the density; inside a mixture, if X has levels."""
+    def _sifted(self, X: Any, keeps_levels: bool = False) -> Sifted:
+        """Set columns aside, but none that this estimator or its density lists."""
+        option = self.categorical_features
+        if is_from_dtype(option):
+            option = getattr(self.density, "categorical_features", option)
+        return sift(X, option, keeps_levels)
+
+    def _unfitted(self, sifted: Sifted) -> Any:
+        """Return a clone of the density; inside a mixture, if the table has levels."""
         if not isinstance(density := self.density, (SkewDensity, SkewMixture)):
             raise ValueError(
                 "density must be None, a skewlearn density estimator such as "
@@ -40,12 +48,15 @@ class DensityWrapper(CategoriesMixin, HasDensity, TableEstimator):
             )
         if specification_of(density).limits:
             raise ValueError(f"{type(self).__name__} takes no limits. {NOT_CENSORED}")
-        density, categorical = clone(density), categorical_columns(kinds)
+        density, option = clone(density), self.categorical_features
         if not isinstance(density, SkewMixture):
-            if not categorical:
+            kinds = column_kinds(sifted.part, sifted.option(option))
+            if not categorical_columns(kinds):
                 return density
             density = SkewMixture(density, "auto")
-        return with_levels(density, self.categorical_features, X, kinds)
+        if is_from_dtype(option):
+            return density
+        return density.set_params(categorical_features=option)
 
     @property
     def _density_fit(self) -> Fit:

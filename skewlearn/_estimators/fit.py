@@ -131,7 +131,8 @@ class Fit:
     def encode(self, X: Any, estimator: Any, censored: bool = False) -> Any:
         """Check and encode new rows, with NaN in the columns that were `empty`."""
         specification = self.specification
-        rows = specification.schema.encode(X, estimator, specification.cells(censored))
+        cells = specification.cells(censored)
+        rows = specification.whole_schema.encode_part(X, estimator, cells)
         is_regression = specification.target == "responses"  # its law is that of y
         return rows if is_regression else hide_columns(self.empty, rows)
 

@@ -19,10 +19,13 @@ def _numeric_part(whole: Fit) -> Fit:
     if not is_numeric.any():
         raise ValueError("This describes numeric columns, but the fit has none.")
     density = clone(specification.density)
-    drop_from_support(density, np.flatnonzero(~is_numeric), len(is_numeric))
+    schema = specification.whole_schema
+    dropped = [j for j, c in enumerate(schema.columns) if c.kind == "categorical"]
+    drop_from_support(density, [*dropped, *schema.aside], len(schema))
     numeric = replace(
         specification.with_options(density=density, categorical_features=None),
         schema=specification.schema.select(np.flatnonzero(is_numeric)),
+        aside={},
     )
     laws = [TableLaw(law.numeric) for law in whole.laws]
     return replace(whole, specification=numeric, laws=laws, whole=whole)

@@ -24,9 +24,10 @@ from .._input.dask_arrays import row_for_row
 from .._input.labels import class_block
 from .._input.names import fixed_by_name
 from .._input.records import is_reordered, reordering
+from .._input.schema.aside import Sifted, sift
 from .._input.schema.kinds import categorical_columns, column_kinds, is_from_dtype
-from .._input.schema.schema import Cells, Schema
-from .._input.support import check_inside, support_by_name
+from .._input.schema.schema import Cells, Column, Schema
+from .._input.support import check_inside, support_by_name, support_without
 from .._input.table import Table, most_directions, unlabelled_block
 from .censoring_warnings import at_limits, in_scale
 from .fit import Fit
@@ -65,11 +66,11 @@ class Specification:
     """
 
     options: SimpleNamespace
-    schema: Schema = field(default_factory=Schema)
+    schema: Schema = field(default_factory=Schema)  # of the columns that are modelled
+    aside: Mapping[int, Column] = field(default_factory=dict)  # the other columns of X
 
     target: ClassVar[str] = "rows"  # what is modelled; or "responses", or "classes"
     takes_censored: ClassVar[bool] = True
-    takes_dates: ClassVar[bool] = False
     subject: ClassVar[str] = ""  # the first words of each warning
     finds_binary: ClassVar[bool] = False  # whether columns of two numbers are levels
 
@@ -100,13 +101,15 @@ class Specification:
     @cached_property
     def settings(self) -> Settings:
         """The checked options, with the names of columns replaced by positions."""
-        settings, names = self.check_options(), self.law_columns.names
-        return replace(
-            settings,
-            fixed=fixed_by_name(settings.fixed, names),
-            support=support_by_name(settings.support, names),
-            n_levels=self.schema.n_levels,
-        )
+        settings, whole = self.check_options(), self.law_columns.within(self.aside)
+        fixed = fixed_by_name(settings.fixed, whole.names)
+        support = support_by_name(settings.support, whole.names)
+        if self.aside:
+            fixed = fixed.sized(len(whole)).select(whole.modelled)
+            support = {j: pair for j, pair in support.items() if j not in self.aside}
+            support = support_without(support, self.aside, len(whole))
+        n_levels = self.schema.n_levels
+        return replace(settings, fixed=fixed, support=support, n_levels=n_levels)
 
     def with_options(self, **options: Any) -> Self:
         """Return the specification with other options of the estimator."""
@@ -118,6 +121,11 @@ class Specification:
         return self.with_options(**{name: _copied(options[name]) for name in options})
 
     # Data
+
+    @cached_property
+    def whole_schema(self) -> Schema:
+        """All the columns of X, with those that are set aside."""
+        return self.schema.within(self.aside)
 
     @property
     def law_columns(self) -> Schema:
@@ -142,11 +150,14 @@ class Specification:
     def cells(self, censored: bool) -> Cells:
         """Return what X may hold; ``censored`` says if the method takes such values."""
         if censored and self.takes_censored and self.target == "rows":
-            return Cells(self.on_nan, True, self.limits, self.takes_dates)
-        return Cells(self.on_nan, dates=self.takes_dates)
+            return Cells(self.on_nan, True, self.limits)
+        return Cells(self.on_nan)
 
     def paired(self, X: Any, y: Any, weights: Any) -> tuple[Any, ...]:
         """Return X, y and the weights with their rows aligned; y is None if unused."""
+        if isinstance(X, Sifted):
+            table, y, weights = self.paired(X.table, y, weights)
+            return X._replace(table=table), y, weights
         if self.cells(True).censored and is_reordered(X) and weights is not None:
             warn(reordering("X", "sample_weight"))
         return row_for_row(X, None if self.target == "rows" else y, weights)
@@ -158,11 +169,17 @@ class Specification:
     def learn(self, X: Any, y: Any, on_levels: str = "") -> tuple[Self, Any, Any]:
         """Return the specification for these columns, and X and y as checked arrays."""
         option = getattr(self.options, "categorical_features", None)
+        # The estimators that take only numbers model every column.
+        if isinstance(X, Sifted) or hasattr(self.options, "categorical_features"):
+            sifted = sift(X, option, keeps_levels=True)
+            X, option, aside = sifted.part, sifted.option(option), sifted.aside
+        else:
+            aside = {}
         if self.finds_binary and is_from_dtype(option):
             kinds = column_kinds(X, option, binary=True)
             option = categorical_columns(kinds) or option
         schema, rows = Schema.learn(X, option, self.cells(True), on_levels)
-        return replace(self, schema=schema), rows, self.check_y(y)
+        return replace(self, schema=schema, aside=aside), rows, self.check_y(y)
 
     def responses(self, table: Table) -> Any:
         """Return the values that the law describes: y for a regression, else X."""

@@ -230,3 +230,8 @@ class SkewLaw(Law, Notations):
         sign, identity = math.copysign(1.0, triangle[0, 0]), np.eye(self.dim)
         law = self._at(np.zeros(self.dim), identity, self.alpha_star * identity[0])
         return law, sign * rotation.T @ self._log_density.whitening
+
+
+def with_parameters(law: SkewLaw, *direct: Array) -> SkewLaw:
+    """Return a law's family at other direct parameters, for other layers."""
+    return law._at(*direct)

@@ -28,7 +28,7 @@ def _schema_of(estimator: Any) -> Schema:
     if isinstance(estimator, SkewDensityCV):
         return law_of(estimator).schema
     if isinstance(estimator, SkewEstimator) and hasattr(estimator, "sample"):
-        return fit_of(estimator).specification.schema
+        return fit_of(estimator).specification.whole_schema
     raise ValueError(
         "Expected a skewlearn density that draws rows, such as SkewDensityCV().fit(X) "
         f"or a SkewMixture; got {type(estimator).__name__}."

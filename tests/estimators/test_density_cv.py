@@ -38,9 +38,14 @@ FRAME = WHOLE.mask((RNG.random(WHOLE.shape) < 0.1) & ~WHOLE.columns.isin(["id", 
 SMALL = WHOLE[["size", "weight", "count", "debt"]]
 
 
+def fitted(frame):
+    with pytest.warns(match="sets aside column 'id' .*; column 'note'"):
+        return SkewDensityCV().fit(frame)
+
+
 @pytest.fixture(scope="module")
 def density():
-    return SkewDensityCV().fit(FRAME)
+    return fitted(FRAME)
 
 
 def test_draws_have_the_columns_and_the_ties_of_the_frame(density):
@@ -65,8 +70,8 @@ def test_draws_have_the_columns_and_the_ties_of_the_frame(density):
 @pytest.mark.parametrize("source", [pl.from_pandas, pa.Table.from_pandas])
 def test_another_library_gets_the_same_draws_in_its_own_frame(source):
     frame = FRAME.astype({"size": "str"}).assign(day=FRAME.sold.dt.date)
-    expected = SkewDensityCV().fit(frame).sample(20, random_state=0)
-    drawn = SkewDensityCV().fit(given := source(frame)).sample(20, random_state=0)
+    expected = fitted(frame).sample(20, random_state=0)
+    drawn = fitted(given := source(frame)).sample(20, random_state=0)
     assert type(drawn) is type(given) and drawn.schema == given.schema
     assert drawn.equals(source(expected)) and type(expected.day[0]) is date
 

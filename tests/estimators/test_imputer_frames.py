@@ -29,6 +29,8 @@ WHOLE = pd.DataFrame(
 KINDS = "id categorical numeric categorical date integer text categorical numeric"
 HIDDEN = (RNG.random(WHOLE.shape) < 0.15) & (WHOLE.columns != "ref")
 HOLED, PASSED = WHOLE.mask(HIDDEN), ["ref", "note"]
+# tests/input/test_dates_and_ids.py checks the warning itself.
+pytestmark = pytest.mark.filterwarnings("ignore:The fit sets aside column 'ref'")
 
 
 def imputer(output="pandas", **options):
@@ -82,7 +84,7 @@ def test_a_new_level_comes_back_as_it_is():
 
 
 def test_a_frame_with_nothing_to_fit_is_refused():
-    with pytest.raises(ValueError, match="only IDs, free text or other"):
+    with pytest.raises(ValueError, match="only columns that are set aside"):
         SkewImputer().fit(HOLED[PASSED])
 
 

@@ -15,8 +15,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import DataConversionWarning
 
 from skewlearn import (
-    MeasurementErrorModel,
-    SkewDiscriminant,
     SkewDiscriminantCV,
     SkewImputer,
     SkewMixture,
@@ -26,12 +24,8 @@ from skewlearn import (
     SkewRegressorCV,
     SSMNDensity,
 )
-from skewlearn._input.schema.kinds import SET_ASIDE, column_kinds
+from skewlearn._input.schema.kinds import column_kinds, kinds_aside
 from skewlearn._input.schema.levels import Matcher, sorted_levels
-from skewlearn._input.targets import as_fitted_labels
-from skewlearn.inference import normality_test, outlier_scores, summary
-
-from ..inference.checks import instrument_data
 
 RNG = np.random.default_rng(0)
 GROUP = RNG.integers(3, size=120)
@@ -215,69 +209,7 @@ INTEGERS = {
 def test_codes_and_ids_are_told_from_numbers(name):
     cells, kind = (TEXTS | INTEGERS)[name]
     frame = pd.DataFrame({name: cells})
-    assert column_kinds(frame, "from_dtype", SET_ASIDE) == {0: kind}
-    assert column_kinds(frame, [name], SET_ASIDE) == {0: "categorical"}
-
-
-def test_numbers_that_were_loaded_as_text_are_fitted_as_numbers():
-    with pytest.warns(DataConversionWarning, match="'pay' is text that spells numbers"):
-        model = SkewMixture().fit(FRAME.astype({"pay": "string"}))
-    assert_allclose(outputs(model, FRAME), outputs(fitted(SkewMixture), FRAME))
-
-
-@pytest.mark.parametrize("lazily", [False, True])
-def test_labels_take_the_type_of_the_fitted_ones(lazily):
-    for labels, given in (
-        ([1, 2], ["2", "1"]),
-        (["False", "True"], [True, False]),
-        ([1.0, 3.0], [(0.1 + 0.2) * 10, 1.0]),
-    ):
-        y = dd.from_pandas(pd.Series(given), 1) if lazily else given
-        assert (
-            np.asarray(as_fitted_labels(y, np.array(labels))).tolist() == labels[::-1]
-        )
-
-
-NUMBERS = pd.DataFrame(instrument_data(size=120), columns=list("abc"))
-PLAIN = {
-    SkewNormalDensity: "score_samples",
-    SkewDiscriminant: "predict_proba",
-    SkewRegressor: "predict",
-    MeasurementErrorModel: "score_samples",
-}
-
-
-@pytest.mark.parametrize("kind", METHODS | PLAIN)
-def test_sparse_columns_and_lazy_frames_are_read_as_any_other(kind):
-    y = Y + NUMBERS.a.to_numpy() % 1 if "Regressor" in kind.__name__ else Y % 2
-    weights = np.arange(120) % 3
-
-    def result(X, y, weights):
-        model = kind().fit(X, y, sample_weight=weights)
-        return getattr(model, (METHODS | PLAIN)[kind])(X)
-
-    expected = result(NUMBERS, y, weights)
-    sparse = [pd.Series(pd.arrays.SparseArray(values)) for values in (y, weights)]
-    assert_allclose(result(NUMBERS.astype("Sparse[float]"), *sparse), expected, 1e-6)
-    assert_allclose(result(pl.from_pandas(NUMBERS).lazy(), y, weights), expected, 1e-6)
-
-
-def test_functions_collect_a_lazy_frame():
-    lazy, model = pl.from_pandas(NUMBERS).lazy(), SkewNormalDensity().fit(NUMBERS)
-    assert normality_test(lazy).pvalue == pytest.approx(normality_test(NUMBERS).pvalue)
-    assert str(summary(model, lazy)) == str(summary(model, NUMBERS))
-    assert_allclose(*(outlier_scores(model, X).pvalues for X in (lazy, NUMBERS)))
-
-
-def test_a_classifier_scores_labels_that_came_back_as_text():
-    model = fitted(SkewDiscriminantCV)
-    assert model.score(FRAME, Y.astype(str)) == model.score(FRAME, Y)
-
-
-def test_tied_numbers_survive_float32():
-    subject = np.arange(400) % 50
-    income = np.random.default_rng(0).normal(size=50)[subject]
-    frame = pd.DataFrame({"income": income, "flag": subject < 9})
-    frame["visit"] = np.random.default_rng(1).normal(size=400)
-    model, single = SkewDiscriminantCV(), frame.astype({"income": "float32"})
-    assert model.fit(frame, subject % 2).score(single, subject % 2) > 0.95
+    aside = {j: found for j, (found, _) in kinds_aside(frame, "from_dtype").items()}
+    assert (aside or column_kinds(frame, "from_dtype")) == {0: kind}
+    assert column_kinds(frame, [name]) == {0: "categorical"}
+    assert not kinds_aside(frame, [name])

@@ -111,17 +111,7 @@ BAD_TABLES = {
     "text": (FRAME.assign(town="Lima"), "column 'town'.*'Lima'.*drop"),
     "category": (FRAME.assign(town=pd.Categorical(["Lima"] * 120)), "column 'town'"),
     "comma": (FRAME.assign(price="1,5"), "column 'price'.*decimal"),
-    "date": (
-        FRAME.assign(day=pd.Timestamp("2020-01-01")),
-        "column 'day' is not numeric",
-    ),
-    "zoned": (FRAME.assign(day=pd.Timestamp("2020-01-01", tz="UTC")), "column 'day'"),
-    "duration": (FRAME.assign(wait=pd.Timedelta(1, "s")), "column 'wait'"),
     "polars text": (pl.from_pandas(FRAME.assign(town="Lima")), "column 'town'"),
-    "polars date": (
-        pl.from_pandas(FRAME.assign(day=pd.Timestamp("2020-01-01"))),
-        "column 'day'",
-    ),
     "strings": (np.full((120, 2), "x"), "X holds text.*Convert"),
     "object text": (np.full((120, 2), "x", object), "text"),
     "vector": (X[:, 0], "[Rr]eshape"),

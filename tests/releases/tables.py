@@ -54,6 +54,8 @@ TABLES = {
     "pandas, int": pandas(WHOLE),
     "pandas, years": pandas(1930 + np.argsort(np.argsort(ROWS[:, 2]))),
     "pandas, id": pandas(7 * np.arange(SIZE)).rename(columns={"c": "user_id"}),
+    "pandas, key": pandas(np.arange(SIZE)).rename(columns={"c": "key"}),
+    "pandas, notes": pandas([f"note {k}" for k in range(SIZE)]),
     "pandas, Int64": pandas(holed(WHOLE), "Int64"),
     "pandas, Float32": pandas(holed(ROWS[:, 2]), "Float32"),
     "pandas, object": pandas(holed(WHOLE), object),

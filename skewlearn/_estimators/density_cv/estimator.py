@@ -13,7 +13,8 @@ from ..._input.dask_arrays import computed, map_rows, row_for_row
 from ..._input.folds import check_folds
 from ..._input.names import check_names
 from ..._input.options import check_number
-from ..._input.schema.kinds import SET_ASIDE, column_kinds, modelled_part
+from ..._input.schema.aside import sift
+from ..._input.schema.kinds import SET_ASIDE
 from ..._input.schema.layout import Layout
 from ..._input.schema.schema import Cells
 from ..._input.table import Table
@@ -24,7 +25,6 @@ from ...distributions._margin import Margin
 from ...distributions._rows.tied_table import TiedTableLaw
 from ..base import CategoriesMixin, TableEstimator, restored_on_failure
 from ..fit import fit_of
-from ..mixture.estimator import with_levels
 from .frame_law import FrameLaw, position_of
 from .margins import TieOptions, fit_margins, tie_options
 from .mixture import averaged_mixture
@@ -160,17 +160,18 @@ class SkewDensityCV(CategoriesMixin, DensityMixin, TableEstimator):
         refuse_censored(X := collected(X), "X")
         with restored_on_failure(self):
             check_names(self, X, reset=True)
-            option, labels = self.categorical_features, column_names(X)
-            kinds = column_kinds(X, option, aside=SET_ASIDE, dates=True)
-            part, its_kinds = modelled_part(X, kinds)
+            sifted, labels = sift(X, self.categorical_features), column_names(X)
+            part, option = sifted.part, sifted.option(self.categorical_features)
             mixture = averaged_mixture(
-                self.n_jobs, random_state=self.random_state, verbose=self.verbose
+                self.n_jobs,
+                random_state=self.random_state,
+                verbose=self.verbose,
+                categorical_features=option,
             )
-            mixture = with_levels(mixture, option, part, its_kinds)
             self.mixture_ = mixture.fit(part, y, sample_weight, cv=self.cv)
             self.mixture_.set_params(n_components=self.mixture_.n_components_)
             fit = fit_of(self.mixture_)
-            self._publish_schema(fit.specification.schema.within(kinds, labels))
+            self._publish_schema(fit.specification.schema.within(sifted.aside))
             self.column_kinds_ = self._schema_.kinds.copy()
             self._layout_: Any = tuple(Layout.of(X))
             self._fit_margins(fit.table(part, None, sample_weight), labels, *options)

@@ -18,7 +18,7 @@ from ..._input.dask_arrays import computed
 from ..._input.names import column_positions
 from ..._input.schema.kinds import SET_ASIDE
 from ..._input.schema.layout import Layout
-from ..._input.schema.schema import Schema
+from ..._input.schema.schema import Schema, placeholders
 from ..._typing import Array
 from ..._warnings import warn
 from ...distributions import CategoricalLaw, ColumnLaw
@@ -165,7 +165,4 @@ def _placeholders(kind: str, given: Any, n_rows: int) -> Array:
     if given is not None:
         cells: Any = [None if is_null(cell) else cell for cell in cells_of(given)]
         return np.resize(np.fromiter(cells, object), n_rows)
-    cells = {"id": range(n_rows), "text": map(str, range(n_rows))}.get(
-        kind, [None] * n_rows
-    )
-    return np.fromiter(cells, object)
+    return placeholders(kind, n_rows)

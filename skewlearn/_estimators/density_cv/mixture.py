@@ -39,8 +39,6 @@ def _blocks(table: Table, cv: Any, y: Any) -> list[tuple[Block, Block]]:
 
 
 class _AveragedSpecification(MixtureSpecification):
-    takes_dates = True
-
     @property
     def counts(self) -> list[int]:
         return [1]

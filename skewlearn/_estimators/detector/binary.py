@@ -29,7 +29,7 @@ def encode(fit: Fit, X: Any, estimator: Any) -> Any:
     """Encode new rows, in which a binary column of floats may hold any number."""
     specification = fit.specification
     columns, levels = list(specification.schema.columns), {}
-    for j, (name, _, found, _) in enumerate(columns):
+    for j, (name, _, found, *_) in enumerate(columns):
         if found is not None and [isinstance(x, float) for x in found] == [True, True]:
             columns[j], levels[j] = Column(name, "numeric"), found
     if not (levels and specification.finds_binary):

@@ -11,6 +11,7 @@ from ..._fitting.models.parameters import Parameters
 from ..._fitting.search.report import FitResult
 from ..._fitting.search.student_clusters import fit_student_clusters
 from ..._fitting.settings import Settings
+from ..._input.schema.aside import Sifted
 from ..._input.schema.kinds import categorical_columns, column_kinds
 from ..._input.table import Table
 from ..density.estimators import SNIDensity
@@ -97,10 +98,11 @@ def _passes_checks(fit: Fit, sample: Table) -> bool:
     return law.weights.min() > least and is_apart and is_calibrated(law, sample)
 
 
-def single_density(X: Any, categorical_features: Any) -> Any:
+def single_density(sifted: Sifted, categorical_features: Any) -> Any:
     """Return one skew-t, unfitted; if X has levels, as a mixture of one component."""
     law = SNIDensity(shrinkage="auto")
-    if not categorical_columns(column_kinds(X, categorical_features, binary=True)):
+    option = sifted.option(categorical_features)
+    if not categorical_columns(column_kinds(sifted.part, option, binary=True)):
         return law
     return _BinaryMixture(law, categorical_features=categorical_features)
 

@@ -13,12 +13,13 @@ from ..._fitting.em.subsample import sample_for_em
 from ..._input.containers import collected, refuse_censored
 from ..._input.dask_arrays import map_rows
 from ..._input.options import is_auto
-from ..._input.schema.kinds import column_kinds
+from ..._input.schema.schema import Schema
 from ..._input.table import Table, unlabelled_block
 from ..._typing import Array
 from ...distributions._numerics.density_levels import rounding_of
 from ...distributions._rows.column_tails import fit_tails
 from ...distributions._rows.density_pvalues import DensityPValues
+from ...distributions._rows.table_law import TableLaw
 from ..base import restored_on_failure
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
@@ -36,6 +37,10 @@ def _scored(pvalues: DensityPValues, table: Table) -> Array:
     table = table.with_weight()
     scores = pvalues.scores(table.X) if len(table.X) else np.empty(0)
     return np.array([scores, Block(table.X, weights=table.weights).counts])
+
+
+def _gains(law: TableLaw, schema: Schema, X: Array) -> Array:
+    return schema.widened(cell_gains(law, X), 0.0)
 
 
 def _threshold(scores: Array, weights: Array, share: float) -> float:
@@ -166,7 +171,7 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
                 collected(X), sample_weight
             )
             fit, is_default = self._density_fit, self.density is None
-            self._publish_schema(fit.specification.schema)
+            self._publish_schema(fit.specification.whole_schema)
             (law,), self._reference_, self._tails_ = fit.laws, None, None
             if has_no_density(law, sample) or (
                 is_default and not is_calibrated(law, sample)
@@ -185,18 +190,21 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
 
     def _fit_density(self, X: Any, sample_weight: Any) -> tuple[Any, Table, Table]:
         """Return the fitted density, the encoded table, and a sample of its rows."""
+        sifted = self._sifted(X, keeps_levels=True)
         if is_default := self.density is None:
-            density = single_density(X, self.categorical_features)
+            density = single_density(sifted, self.categorical_features)
         else:
-            density = self._unfitted(X, column_kinds(X, self.categorical_features))
-        density.fit(X, sample_weight=sample_weight)
+            density = self._unfitted(sifted)
+        # A subclass's own fit may expect a plain table.
+        given = sifted if sifted.aside else X
+        density.fit(given, sample_weight=sample_weight)
         fit = fit_of(density)
         table = fit.table(X, None, sample_weight)
         with table.rows(unlabelled_block, fit.settings) as rows:
             block = sample_for_em(rows)
         sample = Table(block.response.astype(float), None, block.counts)
         if is_default:
-            density = default_density(density, sample, X, sample_weight)
+            density = default_density(density, sample, given, sample_weight)
         return density, table, sample
 
     def _map(self, function: Any, X: ArrayLike) -> Array:
@@ -284,9 +292,10 @@ class SkewOutlierDetector(OutlierMixin, DensityWrapper):
         -------
         ndarray of shape (n_samples, n_features)
             How much the row's log-density would rise if that cell alone took its
-            likeliest value, given the others; 0 for a missing cell. It is free of
-            units. With a warp it describes the warped row, and with a mixture the
+            likeliest value, given the others; 0 for a missing cell or an ID. It is free
+            of units. With a warp it describes the warped row, and with a mixture the
             component that would fit best.
         """
         fit = self._density_fit
-        return map_rows(partial(cell_gains, scoring_law(fit)), encode(fit, X, self))
+        gains = partial(_gains, scoring_law(fit), self._schema_)
+        return map_rows(gains, encode(fit, X, self))

@@ -17,6 +17,7 @@ from ..base import CategoriesMixin, law_attributes
 from ..classifier import Classifier, by_label
 from ..density.base import SkewDensity
 from ..mixture.estimator import SkewMixture
+from ..padding import with_text, without_ids
 from .fit import TemperedFit, class_laws
 from .routing import Arguments, in_fixed_order, route, router
 from .scoring import FoldScorer
@@ -258,7 +259,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
             params={"temperature": self.temperature_, "discount": self.discount_},
             tables=tables,
             ties=self._ties_,
-            background=self.background_,
+            background=without_ids(self.background_, self._schema_),
             background_tables=self._background_levels_,
             background_weight=self.background_weight_,
         )
@@ -267,4 +268,6 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     def level_probabilities_(self) -> list[list[Array]]:
         """For each class, a table (components, levels) for each categorical column."""
         check_is_fitted(self, "classes_")
-        return by_label(self._fit_, [law.tables for law in self._fit_.laws])
+        laws, schema = self._fit_.laws, self._schema_
+        tables = [with_text(law.tables, schema, len(law.weights)) for law in laws]
+        return by_label(self._fit_, tables)

@@ -13,7 +13,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._input.containers import (
     collected,
-    column_names,
     is_dask,
     refuse_censored,
 )
@@ -21,8 +20,8 @@ from ..._input.dask_arrays import computed, lazily, map_rows, row_chunks
 from ..._input.missing import NO_MARGINALS
 from ..._input.options import check_choice, check_probability, check_verbose
 from ..._input.schema.frames import in_library_of
-from ..._input.schema.kinds import SET_ASIDE, column_kinds, is_from_dtype, modelled_part
-from ..._input.schema.schema import Cells
+from ..._input.schema.kinds import is_from_dtype
+from ..._input.schema.schema import Cells, without_columns
 from ..._input.table import Table
 from ..._random import check_seed, make_generator
 from ..._typing import Array, Seed
@@ -46,7 +45,7 @@ class SkewImputer(
     The density is fitted to the observed cells. NaN, nulls and masked cells are taken
     as missing at random, and observed cells come back unchanged. A categorical column
     gets one of its levels, and an integer one a whole number: one seen in ``fit``, if
-    it had few. A date gets a date. IDs and free text pass through.
+    it had few. A date gets a date. IDs and free text pass through, with a warning.
 
     A numeric column that had no value in ``fit`` is filled with 0. A column that was
     never negative there, or never positive, gets fills of its sign.
@@ -56,7 +55,7 @@ class SkewImputer(
     density : estimator, optional
         The law of a row, which is cloned. The default is ``SkewDensityCV()``, whose
         draws keep to each column's zeros, step and bounds. A ``SkewNormalDensity``, an
-        ``SNIDensity`` or a ``SkewMixture`` of either has no ties, and sets dates aside.
+        ``SNIDensity`` or a ``SkewMixture`` of either has no ties.
     strategy : {"median", "mean", "sample"}, default="median"
         The conditional median, which has the least absolute error; the mean, which has
         the least squared error; or one joint draw for each row. Under the first two, a
@@ -163,7 +162,7 @@ class SkewImputer(
         self._publish_schema(law_of(density).schema)
         # Programs read the parameters of the default density, so that stays a mixture.
         self.density_ = density.mixture_ if self.density is None else density
-        part, _ = modelled_part(X, dict(enumerate(density.column_kinds_)))
+        part = without_columns(X, self._schema_.aside)
         table = fit_of(density.mixture_).table(part, None, sample_weight)
         self._bounds_ = bounds_of_fills(table)
         if self.density is not None:
@@ -173,18 +172,19 @@ class SkewImputer(
 
     def _fit_given_density(self, X: Any, sample_weight: Any) -> Table:
         """Fit a continuous density, and return the table of the modelled columns."""
-        kinds = column_kinds(X, self.categorical_features, aside=SET_ASIDE)
-        part, its_kinds = modelled_part(X, kinds)
-        density = self._unfitted(part, its_kinds)
+        sifted = self._sifted(X)
+        density, part = self._unfitted(sifted), sifted.part
         if not get_tags(density).input_tags.allow_nan:
             raise ValueError(NO_MARGINALS)
-        if aside := [j for j, kind in kinds.items() if kind in SET_ASIDE]:
-            drop_from_support(density, aside, X.shape[1])
+        if sifted.aside:
+            drop_from_support(density, sifted.aside, X.shape[1])
+        if isinstance(density, SkewMixture):
+            option = sifted.option(density.categorical_features)
+            density.set_params(categorical_features=option)
         density.set_params(verbose=max(check_verbose(self.verbose), density.verbose))
         self.density_ = density.fit(part, sample_weight=sample_weight)
         fit, self._frame_density_ = fit_of(density), None
-        # The density's categorical_features may differ from ours, and it decides.
-        self._publish_schema(fit.specification.schema.within(kinds, column_names(X)))
+        self._publish_schema(fit.specification.schema.within(sifted.aside))
         table = fit.table(part, None, sample_weight)
         self._bounds_ = bounds_of_fills(table)
         return table

@@ -12,7 +12,6 @@ from sklearn.utils.validation import check_is_fitted
 from ..._fitting.models.parameters import by_column
 from ..._input.dask_arrays import map_rows
 from ..._input.options import check_flag, check_number
-from ..._input.schema.kinds import categorical_columns, column_kinds, is_from_dtype
 from ..._typing import Array, Seed
 from ...distributions._frozen import named
 from ...distributions._labels import as_labels
@@ -22,6 +21,7 @@ from ..composite import CompositeEstimator
 from ..density.base import SkewDensity
 from ..density_estimator import DensityEstimator
 from ..fit import Fit
+from ..padding import with_text, without_ids, without_text
 from ..posterior import component_posteriors
 from .flags import with_flags, without_flags
 from .specification import MixtureSpecification
@@ -146,7 +146,7 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
     def _publish(self, fit: Fit) -> None:
         (law,), arrays = fit.laws, fit.parameters.arrays
         self.__dict__.update(result_attributes(fit))
-        reported, schema = law, self._schema_
+        reported, schema = law, fit.specification.schema
         if fit.specification.has_flags:
             wide = with_flags(fit.parameters, schema).table_law(
                 fit.specification.freeze
@@ -156,7 +156,8 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
                 self.warp_ = reported.warp
         self.distribution_, self.weights_ = reported.numeric, arrays["weights"]
         self.distributions_ = [part.numeric for part in reported.by_component]
-        self.n_components_, self.level_probabilities_ = len(law.weights), law.tables
+        self.n_components_ = count = len(law.weights)
+        self.level_probabilities_ = with_text(law.tables, self._schema_, count)
         self.__dict__.update(law_attributes(self.distributions_))
         self._level_counts_ = []
         if law.n_levels is not None:
@@ -165,14 +166,15 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
 
     def _restore(self, specification: Any) -> Fit:
         arrays, tables = {"weights": self.weights_}, self.level_probabilities_
-        if tables:
+        if tables := without_text(tables, self._schema_):
             arrays["levels"] = np.hstack(tables)
             arrays["level_counts"] = np.hstack(self._level_counts_)[None]
-        schema = self._schema_
-        result = stored_result(self, self.distributions_, **arrays)
-        law = TableLaw(self.distribution_, schema.n_levels, tables)
+        schema = specification.schema
+        laws = without_ids([self.distribution_, *self.distributions_], self._schema_)
+        result = stored_result(self, laws[1:], **arrays)
+        law = TableLaw(laws[0], schema.n_levels, tables)
         # The laws in a pickle of format 6 or 7 have no columns for the flags.
-        if tables and self.distribution_.dim == len(schema):
+        if tables and laws[0].dim == len(schema):
             result = replace(
                 result, parameters=without_flags(result.parameters, schema)
             )
@@ -240,7 +242,8 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         Returns
         -------
         X : ndarray of shape (n_samples, n_features)
-            The rows, in no order; as objects, if some levels are text.
+            The rows, in no order; as objects, if some cells are text or dates. A
+            column that was set aside numbers the rows.
         labels : ndarray of shape (n_samples,)
             Their components, if asked for.
         """
@@ -248,7 +251,7 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
         check_is_fitted(self)
         count = check_number(n_samples, "n_samples", 1, integer=True)
         rows, labels = self._fit_.laws[0].draw_labelled(count, random_state)
-        X = self._schema_.decode(rows)
+        X = self._schema_.decode_draws(rows)
         return (X, labels) if is_labelled else X
 
     def predict_proba(self, X: ArrayLike) -> Array:
@@ -303,17 +306,3 @@ class SkewMixture(CategoriesMixin, DensityEstimator, CompositeEstimator):
             The components' numbers.
         """
         return self.fit(X, y, sample_weight).predict(X)
-
-
-def with_levels(mixture: Any, option: Any, X: Any, kinds: dict[int, str]) -> Any:
-    """Make a mixture read as levels the columns of X that have that kind.
-
-    ``option`` is the ``categorical_features`` by which the ``kinds`` were found.
-    """
-    categorical = categorical_columns(kinds)
-    if is_from_dtype(option) and (
-        not is_from_dtype(mixture.categorical_features)
-        or categorical == categorical_columns(column_kinds(X, "from_dtype"))
-    ):
-        return mixture  # its categorical_features is explicit, or already right
-    return mixture.set_params(categorical_features=categorical or None)

@@ -8,11 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._fitting.models.parameters import Direct, Parameters, by_column
+from ..._fitting.models.parameters import Parameters, by_column
 from ..._input.schema.kinds import are_numbers
 from ..._input.schema.schema import Schema
 from ..._typing import Array
 from ...distributions._derived.warp_columns import padded, selected
+from ..padding import narrowed_law, widened_law
 from ..quantities import Quantities
 
 # A flag that is constant in a component still needs a positive scale.
@@ -37,26 +38,13 @@ def _moments(tables: list[Array], schema: Schema) -> tuple[Array, Array]:
     return np.transpose(means), np.transpose(variances)
 
 
-def _widened_law(law: Direct, is_flag: Array, mean: Array, variance: Array) -> Direct:
-    numbers, flags = np.flatnonzero(~is_flag), np.flatnonzero(is_flag)
-    location, alpha = np.zeros((2, len(is_flag)))
-    scale_matrix = np.zeros((len(is_flag), len(is_flag)))
-    if len(numbers):  # else the law is a placeholder
-        location[numbers], alpha[numbers] = law.location, law.alpha
-        scale_matrix[np.ix_(numbers, numbers)] = law.scale_matrix
-    inflation = law.family.radial.distance_moment(1.0, 1)
-    location[flags] = mean
-    scale_matrix[flags, flags] = variance / (inflation if inflation < np.inf else 1.0)
-    return Direct(law.family, location, scale_matrix, alpha)
-
-
 def with_flags(parameters: Parameters, schema: Schema) -> Parameters:
     """Add a column to the laws for each flag, with the flag's mean and variance."""
     assert schema.n_levels is not None
     is_flag, warp = schema.n_levels > 0, parameters.warp
     moments = _moments(by_column(parameters.arrays["levels"], schema.n_levels), schema)
     laws = [
-        _widened_law(law, is_flag, mean, variance)
+        widened_law(law, is_flag, mean, variance)
         for law, mean, variance in zip(parameters.laws, *moments, strict=True)
     ]
     return replace(parameters, laws=laws, warp=warp and padded(warp, is_flag))
@@ -66,15 +54,7 @@ def without_flags(parameters: Parameters, schema: Schema) -> Parameters:
     """Undo `with_flags`; if all columns are flags, one is left as a placeholder."""
     assert schema.n_levels is not None
     kept, warp = np.flatnonzero(schema.n_levels == 0).tolist() or [0], parameters.warp
-    laws = [
-        Direct(
-            law.family,
-            law.location[kept],
-            law.scale_matrix[np.ix_(kept, kept)],
-            law.alpha[kept],
-        )
-        for law in parameters.laws
-    ]
+    laws = [narrowed_law(law, kept) for law in parameters.laws]
     return replace(parameters, laws=laws, warp=warp and selected(warp, kept))
 
 

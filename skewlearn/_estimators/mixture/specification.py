@@ -26,6 +26,7 @@ from ..._input.options import check_flag, check_number, check_verbose
 from ..._input.records import is_reordered, reordering
 from ..._input.schema.kinds import is_from_dtype
 from ..._input.schema.numbers import checked_numbers
+from ..._input.schema.schema import Schema
 from ..._input.table import Table, unlabelled_block
 from ..._input.targets import check_labels
 from ..._random import check_seed
@@ -72,18 +73,19 @@ def clusters_of_labels(
 
 
 def clusters_of_means(
-    table: Table, given: Any, names: Any, count: int, settings: Settings
+    table: Table, given: Any, schema: Schema, count: int, settings: Settings
 ) -> Block:
     """Return a sample whose rows are labelled by the nearest of ``means_init``."""
-    order = positions(column_names(given), names, "means_init")
+    order = positions(column_names(given), schema.names, "means_init")
     means: Array = checked_numbers(given, "means_init")[:, order]
-    if means.shape != (count, table.X.shape[1]):
+    if means.shape != (count, len(schema)):
         raise ValueError(
-            f"means_init must have shape {count, table.X.shape[1]}: a row for each "
+            f"means_init must have shape {count, len(schema)}: a row for each "
             f"component, and the columns of X. It has shape {means.shape}."
         )
     with table.rows(unlabelled_block, settings) as rows:
         sample, spreads = rows.sample(SMALL), column_spreads(rows)
+    means = means[:, schema.modelled]
     squares = (np.square((sample.response - mean) / spreads) for mean in means)
     labels = np.argmin([np.nansum(square, axis=1) for square in squares], axis=0)
     if len(unused := np.setdiff1d(np.arange(count), labels)):
@@ -204,7 +206,7 @@ class MixtureSpecification(CompositeSpecification):
                 'n_components, not "auto".'
             )
         if labels is None:
-            return clusters_of_means(table, means, self.schema.names, count, settings)
+            return clusters_of_means(table, means, self.whole_schema, count, settings)
         return clusters_of_labels(table, labels, count, settings) if count > 1 else None
 
     def model(self, rows: Rows, settings: Settings, n_laws: int = 1) -> Model:

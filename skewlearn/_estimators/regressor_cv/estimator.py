@@ -30,6 +30,7 @@ from ..._input.dask_arrays import computed, computed_together, row_for_row
 from ..._input.folds import check_folds
 from ..._input.names import check_names
 from ..._input.options import check_jobs, check_number, check_verbose
+from ..._input.schema.aside import sift
 from ..._input.schema.schema import Cells, Schema
 from ..._input.support import check_inside
 from ..._input.table import Table
@@ -61,6 +62,7 @@ from .cross_fitting import (
     ratios,
     splits,
 )
+from .dated import dated_encoder
 from .exposure import Exposure, exposed_ties
 from .features import Encoder
 from .outputs import Adjustment
@@ -249,10 +251,11 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
             self._schema_ = Schema.of_readable(X)
             return self._schema_.encode_readable(X)
         check_names(self, X, reset=True)
-        schema, rows = Schema.learn(X, self.categorical_features, Cells(on_nan=None))
-        check_columns(len(schema))
-        self._publish_schema(schema)
-        return np.asarray(rows, float)
+        sifted = sift(X, option := self.categorical_features)
+        part, rows = Schema.learn(sifted.part, sifted.option(option), Cells(None))
+        check_columns(len(part))
+        self._publish_schema(schema := part.within(sifted.aside))
+        return schema.widened(np.asarray(rows, float))
 
     def _rows(self, X: Any, is_given: bool) -> Array:
         """Encode new rows as `_learn_columns` encoded the training rows."""
@@ -358,9 +361,8 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
             )
             X = exposure.removed_from(X) if is_given else X
         ties = self._ties(y[counted], weights[counted], settings)
-        encoder = Encoder.of(
-            values[counted], ratios(weights)[counted], self._schema_.n_levels
-        )
+        used = values[counted], y[counted], ratios(weights)[counted]
+        encoder = dated_encoder(self._schema_, *used)
         self._encoder_ = encoder._asdict()
         parallel = {"n_jobs": jobs, "verbose": verbose}
         training = Training(

@@ -56,7 +56,7 @@ class Exposure(NamedTuple):
         """Return the exposures of encoded rows, in the unit."""
         exposures = values[:, self.column]
         label = column_labels([self.column], schema.names)
-        if schema.kinds[self.column] != "numeric":
+        if schema.kinds[self.column] not in ("numeric", "integer"):
             raise ValueError(
                 f"The exposure, {label}, is not numeric. Convert it to numbers."
             )

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._input.schema.cycles import Cycles
 from ..._typing import Array
 
 _LEVELS = (np.arange(100) + 0.5) / 100
@@ -28,6 +29,10 @@ def spread_of(knots: Array, values: Array) -> float:
     """Return a positive spread, ignoring the outermost values if the rest differ."""
     size = np.ptp(knots)
     return float(size * np.std(knots / size) if size else np.ptp(values) or 1.0)
+
+
+def _with_phases(values: Array, cycles: Any) -> Array:
+    return np.hstack([values, Cycles(*cycles).phases(values)]) if cycles else values
 
 
 class Features(NamedTuple):
@@ -55,17 +60,21 @@ class Encoder(NamedTuple):
     # A released fit has neither of these, and matches the marks exactly.
     others: Any = np.nan  # for a flag of a column of two numbers, the number that is 0
     averages: Any = 0.0  # of each flag, which a hole in its column gets
+    cycles: Any = ()  # the fields of the `Cycles` whose phases follow the last column
 
     @classmethod
-    def of(cls, values: Array, weights: Array, n_levels: Array | None) -> "Encoder":
+    def of(
+        cls, values: Array, weights: Array, n_levels: Array | None, cycles: Any = ()
+    ) -> "Encoder":
         """Learn the features from encoded rows, in which levels are codes."""
+        width, values = values.shape[1], _with_phases(values, cycles)
         numeric, knots, spreads, ends, flags, coded = [], [], [], [], [], []
         for j, column in enumerate(values.T):
             is_seen = ~np.isnan(column)
             distinct, counts = np.unique(column[is_seen], return_counts=True)
-            if is_seen.any() and not is_seen.all():
+            if is_seen.any() and not is_seen.all() and j < width:
                 flags.append((j, np.nan, np.nan))
-            if n_levels is not None and n_levels[j]:
+            if n_levels is not None and j < width and n_levels[j]:
                 commonest = np.argsort(-counts, kind="stable")[:_MOST_LEVELS]
                 flags += [(j, distinct[k], np.nan) for k in commonest if counts[k] > 1]
                 coded += [j] * int(np.count_nonzero(counts > 1) > _MOST_LEVELS)
@@ -87,6 +96,7 @@ class Encoder(NamedTuple):
             marks,
             np.array(coded, int),
             others,
+            cycles=tuple(cycles),
         )
         seen = weights @ ~np.isnan(values)
         # Rounded, since trees can change with the last bit.
@@ -110,6 +120,7 @@ class Encoder(NamedTuple):
         return np.where(np.isnan(self.marks), np.isnan(cells), flags)
 
     def __call__(self, values: Array) -> Features:
+        values = _with_phases(values, self.cycles)
         medians, numbers = self.knots[:, len(_LEVELS) // 2], values[:, self.numeric]
         numbers = np.where(np.isnan(numbers), medians, numbers).clip(*self.ends.T)
         shares = np.reshape(list(map(ranks, self.knots, numbers.T)), numbers.T.shape).T

@@ -32,6 +32,11 @@ class Fixed:
         is_slanted = self.alpha is not None and self.alpha.any()
         return bool(is_slanted or self.scale_matrix is not None)
 
+    def select(self, columns: list[int]) -> "Fixed":
+        """Return the values, which must have their full shapes, for some columns."""
+        values: dict[str, Any] = self.values
+        return Fixed(**{k: x[np.ix_(*[columns] * x.ndim)] for k, x in values.items()})
+
     def sized(self, dim: int) -> "Fixed":
         """Broadcast each value to its full shape; one number may stand for a vector."""
         values: dict[str, Any] = self.values

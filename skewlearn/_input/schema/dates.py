@@ -5,13 +5,16 @@ or as a time with or without a zone; or for durations, no time at all.
 """
 
 import math
-from datetime import UTC, date, datetime, timedelta
+import re
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import Any
 
 import numpy as np
+from sklearn.exceptions import DataConversionWarning
 
 from ..._typing import Array
-from ..containers import cells_of, dense_of, is_null, select_rows
+from ..._warnings import warn
+from ..containers import cells_of, dense_of, dtype_class, is_null, select_rows
 from .text import TEXT, meaning
 
 _DURATION = timedelta, np.timedelta64
@@ -46,13 +49,21 @@ def seconds_of_cell(cell: Any) -> float:
     raise TypeError(f"it holds {cell!r} ({type(cell).__name__})")
 
 
+def is_duration(origin: Any) -> bool:
+    """Say whether the column that has this origin holds durations."""
+    return isinstance(origin, timedelta)
+
+
 def seconds_of(column: Any, label: str = "a column", origin: Any = None) -> Array:
     """Convert a column to seconds; a time without a zone is taken as UTC.
 
     Given the ``origin`` of a fit, durations are refused for dates, and the reverse.
     """
-    values, is_wanted = np.asarray(dense_of(column)), isinstance(origin, timedelta)
-    cells = values[:1] if values.dtype.kind in "mM" else cells_of(column)
+    # pandas would make an object of each time that has a zone.
+    dtype = column.dtype.base if dtype_class(column) == "DatetimeTZDtype" else None
+    values, is_wanted = np.asarray(dense_of(column), dtype), is_duration(origin)
+    is_typed = values.dtype.kind in "mM"
+    cells = values[~np.isnat(values)][:1] if is_typed else cells_of(column)
     try:
         for cell in cells if origin is not None else ():
             is_other = (
@@ -60,7 +71,7 @@ def seconds_of(column: Any, label: str = "a column", origin: Any = None) -> Arra
             )
             if is_other and not math.isnan(seconds_of_cell(cell)):
                 raise TypeError(f"it holds {cell!r}")
-        if values.dtype.kind in "mM":
+        if is_typed:
             return _in_seconds(values)
         return np.array(list(map(seconds_of_cell, cells)), float)
     except TypeError as error:
@@ -70,16 +81,54 @@ def seconds_of(column: Any, label: str = "a column", origin: Any = None) -> Arra
         ) from error
 
 
-def origins_of(column: Any) -> set[Any]:
-    """Return a set with the origin of a column; an empty one if it has no value."""
-    if not len(rows := np.flatnonzero(~np.isnan(seconds_of(column)))):
-        return set()
-    (cell,) = cells_of(select_rows(column, rows[:1]))
+def _first_cell(column: Any, seconds: Array) -> list[Any]:
+    """Return a list with a column's first cell that is no hole, if it has one."""
+    rows = np.flatnonzero(~np.isnan(seconds))[:1]
+    return cells_of(select_rows(column, rows)) if len(rows) else []
+
+
+def check_zone(column: Any, seconds: Array, label: str, origin: Any) -> None:
+    """Warn if times have a zone and those of the fit had none, or the reverse."""
+    had_zone = getattr(origin, "tzinfo", None) is not None
+    for cell in _first_cell(column, seconds):
+        if isinstance(cell, datetime) and (cell.tzinfo is not None) != had_zone:
+            message = (
+                f"In fit, {label} had {'a' if had_zone else 'no'} time zone, and now "
+                f"it has {'none' if had_zone else 'one'}. Times without a zone are "
+                "taken as UTC. Give the column a zone both times, or neither time."
+            )
+            warn(DataConversionWarning(message))
+
+
+def clocks_of(column: Any) -> list[tuple[Any, Any]]:
+    """Return a list with a column's origin and zone, unless it has no value."""
+    if not (cells := _first_cell(column, seconds_of(column))):
+        return []
+    (cell,) = cells
     if isinstance(cell, _DURATION):
-        return {timedelta()}
+        return [(timedelta(), None)]
     if type(cell) is date:
-        return {EPOCH.date()}
-    return {EPOCH.replace(tzinfo=UTC if getattr(cell, "tzinfo", None) else None)}
+        return [(EPOCH.date(), None)]
+    zone = getattr(cell, "tzinfo", None)
+    return [(EPOCH.replace(tzinfo=zone and UTC), zone)]
+
+
+def local_seconds(seconds: Array, zone: tzinfo | None) -> Array:
+    """Return the seconds since 1970 by the clocks of a zone, if there is one."""
+    seconds = seconds.clip(_PYTHON_RANGE[0] + DAY, _PYTHON_RANGE[1] - DAY)
+    if zone is None:
+        return seconds
+    # Clocks change only on a quarter of an hour.
+    quarters, places = np.unique(np.nan_to_num(seconds) // 900, return_inverse=True)
+    times = times_of(900.0 * quarters, EPOCH.replace(tzinfo=UTC))
+    offsets = [time.astimezone(zone).utcoffset().total_seconds() for time in times]
+    return seconds + np.array(offsets)[places]
+
+
+def rounded_for(seconds: Array, dtype: Any) -> Array:
+    """Round to whole seconds or milliseconds, if a dtype holds no finer times."""
+    unit = re.search(r"[\['](m?s)\b", str(dtype))
+    return seconds.round(0 if unit[1] == "s" else 3) if unit else seconds
 
 
 def times_of(seconds: Array, origin: Any) -> Array:

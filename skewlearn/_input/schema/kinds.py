@@ -1,9 +1,10 @@
 """What each column is: numbers, levels, or something that no law describes."""
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from decimal import Decimal
 from functools import partial
+from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -21,11 +22,10 @@ from ..containers import (
     column_names,
     column_of,
     is_null,
-    select_columns,
 )
 from ..dask_arrays import is_dask
 from ..names import chosen_columns
-from .dates import EPOCH, TIME, origins_of
+from .dates import EPOCH, TIME, clocks_of
 from .levels import sorted_levels
 from .numbers import numeric_column
 from .text import LARGEST_EXACT, TEXT, Reading, as_text
@@ -54,8 +54,8 @@ def _in_chunk(function: Callable[[Any], Any], columns: list[int], X: Any) -> lis
     return [function(column_of(X, j)) for j in columns]
 
 
-def _over_chunks(function: Callable[[Any], set[Any]], X: Any, columns: Any) -> Any:
-    """Gather what a function finds in each of some columns, in one pass."""
+def _over_chunks(function: Callable[[Any], Any], X: Any, columns: Any) -> Any:
+    """Gather the set or the list that a function finds in each of some columns."""
     in_chunk = partial(_in_chunk, function, list(columns))
     if not (is_dask(X) and len(columns)):
         return in_chunk(X)
@@ -63,7 +63,7 @@ def _over_chunks(function: Callable[[Any], set[Any]], X: Any, columns: Any) -> A
     chunks = (X if column_names(X) else X.rechunk({1: -1})).to_delayed()
     chunks = chunks if isinstance(chunks, list) else chunks.ravel()
     found = dask.compute(*map(dask.delayed(in_chunk), chunks))
-    return [set().union(*sets) for sets in zip(*found, strict=True)]
+    return [type(x[0])(chain(*x)) for x in zip(*found, strict=True)]
 
 
 def _kinds_of_cells(column: Any) -> set[str]:
@@ -89,30 +89,34 @@ def dtypes_of(frame: Any) -> list[Any]:
     return list(frame.dtypes if hasattr(frame, "dtypes") else frame.schema.types)
 
 
-def _kinds_of_dtypes(frame: Any, dates: bool = False) -> list[str]:
+def _kinds_of_dtypes(frame: Any) -> list[str]:
     """Return each column's kind by its dtype; of a column of objects, by its cells."""
     kinds = list(map(kind_of_dtype, dtypes_of(frame)))
     unknown = [j for j, kind in enumerate(kinds) if not kind]
     ranked = "text", "other", "date", "numeric", "categorical"
     by_cells = _over_chunks(_kinds_of_cells, frame, unknown)
     for j, found in zip(unknown, by_cells, strict=True):
+        if "date" in found and len(found) > 1:
+            found.add("other")
         kinds[j] = next((kind for kind in ranked if kind in found), "numeric")
-    return ["other" if kind == "date" and not dates else kind for kind in kinds]
+    return kinds
 
 
-def _is_identifier(name: Any, cells: list[Any]) -> bool:
+def _is_identifier(name: Any, seen: list[int], n_rows: int) -> bool:
     """Say whether integers are labels. That needs two signs: years are consecutive."""
-    seen = [cell for cell in cells if not is_null(cell)]
     is_named = bool(_ID_NAME.search(str(name)))
     if large := [cell for cell in seen if abs(cell) > LARGEST_EXACT]:
         return is_named or len(set(map(float, large))) < len(large)
     # A split of numbered rows has gaps, but keeps about half of the numbers or more.
-    is_dense = bool(seen) and max(seen) - min(seen) < 2 * len(cells)
+    is_dense = bool(seen) and max(seen) - min(seen) < 2 * n_rows
     return is_named and is_dense and len(set(seen)) == len(seen)
 
 
-def _kind_of_numbers(cells: list[Any], label: str, keeps_ids: bool) -> str:
-    """Return the kind of text that is numbers but for stray marks; else return ""."""
+def _kind_of_numbers(name: Any, cells: list[Any], label: str | None = None) -> str:
+    """Return the kind of text that is numbers but for stray marks; else return "".
+
+    Given the column's ``label``, it warns that the text is read as numbers.
+    """
     try:
         reading = Reading.of(cells)
     except TypeError:  # a cell is a list, say
@@ -124,11 +128,14 @@ def _kind_of_numbers(cells: list[Any], label: str, keeps_ids: bool) -> str:
     if any(re.match(r"0\d", as_text(cell)) for cell in reading.numbers):
         return ""  # only codes have leading zeros
     if are_whole := not any(number % 1 for number in numbers):
-        # With no mark to explain it, someone has made text of them on purpose.
-        is_meant = not reading.others and (keeps_ids or not are_distinct)
+        # With no mark to explain it, someone has made text of codes or IDs on purpose.
+        is_dense = max(numbers) - min(numbers) < 2 * len(numbers)
+        has_one_width = len({len(str(number)) for number in numbers}) == 1
+        are_ids = is_dense or has_one_width or _ID_NAME.search(str(name))
+        is_meant = not reading.others and (are_ids or not are_distinct)
         if is_meant or max(map(abs, numbers)) > LARGEST_EXACT:
             return ""
-    if not reading.others:  # or else encoding the column warns
+    if label and not reading.others:  # or else encoding the column warns
         message = (
             f"In X, {label} is text that spells numbers, and is read as numbers. "
             "Convert it to numbers, or if it holds codes, fit it as a category."
@@ -147,31 +154,41 @@ def _head(frame: Any, size: int) -> Any:
     return frame.iloc[:size] if hasattr(frame, "iloc") else frame[:size]
 
 
-def _kinds_in_frame(
-    X: Any,
-    names: list[Any],
-    aside: Collection[str],
-    listed: Collection[int],
-    dates: bool,
-) -> list[str]:
-    """Return each column's kind; IDs and free text only if they are in ``aside``."""
-    kinds = _kinds_of_dtypes(X, dates)
-    doubtful = {"text", "integer"} if "id" in aside else {"text"}
-    if is_dask(X) and doubtful & {*kinds}:
+def _first_cells(X: Any, columns: list[int]) -> Iterator[tuple[int, list[Any]]]:
+    """Yield the position and the first cells of each of some columns."""
+    if is_dask(X) and columns:
         X = X.map_partitions(_head, 1 + _MOST_ROWS // X.npartitions).compute()
-    for j, kind in enumerate(kinds):
-        if kind == "other" and kind not in aside:
-            kinds[j] = "numeric"  # and so is refused by name, when it is encoded
-        if kind not in doubtful or j in listed:
-            continue
-        cells = cells_of(column_of(_head(X, _MOST_ROWS), j))
-        if kind == "integer":
-            kinds[j] = "id" if _is_identifier(names[j], cells) else kind
-        elif found := _kind_of_numbers(cells, column_labels([j], names), kind in aside):
-            kinds[j] = found
-        elif not (kind in aside and _is_free_text(names[j], cells)):
-            kinds[j] = "categorical"
-    return kinds
+    return ((j, cells_of(column_of(_head(X, _MOST_ROWS), j))) for j in columns)
+
+
+def kinds_aside(X: Any, option: Any) -> dict[int, tuple[str, Any]]:
+    """Return the kind of each column to set aside, and an ID's least and greatest."""
+    if (names := column_names(X)) is None:
+        return {}
+    listed = listed_columns(X, option)
+    kinds = {j: kind for j, kind in enumerate(_kinds_of_dtypes(X)) if j not in listed}
+    found: dict[int, Any] = {j: ("other", None) for j in kinds if kinds[j] == "other"}
+    doubtful = [j for j, kind in kinds.items() if kind in ("text", "integer")]
+    for j, cells in _first_cells(X, doubtful):
+        if kinds[j] == "text":
+            if _is_free_text(names[j], cells) and not _kind_of_numbers(names[j], cells):
+                found[j] = "text", None
+        elif _is_identifier(
+            names[j], seen := [x for x in cells if not is_null(x)], len(cells)
+        ):
+            found[j] = "id", (float(min(seen)), float(max(seen)))
+    return dict(sorted(found.items()))
+
+
+def _kinds_in_frame(X: Any, listed: Collection[int], warns: bool) -> dict[int, str]:
+    """Return each column's kind; text is levels, unless it spells numbers."""
+    names, kinds = column_names(X) or [], dict(enumerate(_kinds_of_dtypes(X)))
+    texts = [j for j, kind in kinds.items() if kind == "text" and j not in listed]
+    for j, cells in _first_cells(X, texts):
+        label = column_labels([j], names) if warns else None
+        kinds[j] = _kind_of_numbers(names[j], cells, label) or "categorical"
+    # Any other column is refused by name, when it is encoded as numbers.
+    return {j: kind for j, kind in kinds.items() if kind != "other"}
 
 
 def readable_kinds(frame: Any) -> dict[int, str]:
@@ -180,7 +197,10 @@ def readable_kinds(frame: Any) -> dict[int, str]:
     return {j: "categorical" if kind == "text" else kind for j, kind in kinds}
 
 
-def _listed_columns(X: Any, option: Any) -> list[int]:
+def listed_columns(X: Any, option: Any) -> list[int]:
+    """Return the positions of the columns that ``categorical_features`` lists."""
+    if option is None or is_from_dtype(option):
+        return []
     if isinstance(option, (str, dict)) or not np.iterable(option):
         raise ValueError(
             'categorical_features must be "from_dtype", None, or a list of names, of '
@@ -200,15 +220,16 @@ def _first_numbers(column: Any) -> set[Any]:
     return {*ends, *values[~np.isin(values, ends)][:1]} if len(values) else set()
 
 
-def _binary_columns(X: Any, categorical: list[int]) -> list[int]:
+def _binary_columns(X: Any, kinds: dict[int, str]) -> list[int]:
     """Return the numeric columns of just two values; none, if all are such."""
     try:
-        others = np.setdiff1d(range((X := as_table(X)).shape[1]), categorical).tolist()
+        columns = range((X := as_table(X)).shape[1])
+        others = [j for j in columns if kinds.get(j) not in ("categorical", "date")]
         found = zip(others, _over_chunks(_first_numbers, X, others), strict=True)
     except (TypeError, ValueError):
         return []  # encoding the table will say what is wrong
     binary = [j for j, seen in found if len(seen) == 2 and np.isfinite([*seen]).all()]
-    return binary if len(binary) < len(others) else []
+    return binary if len(binary) < len(others) or "date" in kinds.values() else []
 
 
 def is_from_dtype(option: Any) -> bool:
@@ -221,32 +242,22 @@ def categorical_columns(kinds: dict[int, str]) -> list[int]:
     return [j for j, kind in kinds.items() if kind == "categorical"]
 
 
-def column_kinds(
-    X: Any,
-    option: Any,
-    aside: Collection[str] = (),
-    binary: bool = False,
-    dates: bool = False,
-) -> dict[int, str]:
+def column_kinds(X: Any, option: Any, binary: bool = False) -> dict[int, str]:
     """Return the kinds of the columns by position; an omitted column is "numeric".
 
-    ``option`` is ``categorical_features``, and ``aside`` lists the `SET_ASIDE` kinds to
-    look for. With ``binary``, a column of two distinct numbers is categorical. Without
-    ``dates``, a date has the kind "other".
+    ``option`` is ``categorical_features``. With ``binary``, a column of two distinct
+    numbers is categorical. No column is set aside here; see the module `aside`.
     """
-    names, kinds, is_default = (
-        column_names(X := collected(X)),
-        {},
+    levels, is_default = (
+        listed_columns(X := collected(X), option),
         is_from_dtype(option),
     )
-    levels = [] if is_default or option is None else _listed_columns(X, option)
-    if names is not None and (aside or dates or is_default):
-        kinds = dict(enumerate(_kinds_in_frame(X, names, aside, levels, dates)))
+    kinds = {} if column_names(X) is None else _kinds_in_frame(X, levels, is_default)
     if not is_default:
         # Levels that the caller has not listed are read as numbers, or refused.
         kinds = {j: kind for j, kind in kinds.items() if kind != "categorical"}
     elif binary:
-        levels = _binary_columns(X, categorical_columns(kinds))
+        levels = _binary_columns(X, kinds)
     return dict(sorted((kinds | dict.fromkeys(levels, "categorical")).items()))
 
 
@@ -269,25 +280,11 @@ def find_levels(X: Any, kinds: dict[int, str]) -> dict[int, Array]:
     return dict(zip(columns, map(sorted_levels, found), strict=True))
 
 
-def find_origins(X: Any, kinds: dict[int, str]) -> dict[int, Any]:
-    """Return the origin of each column of dates, by its position."""
+def find_clocks(X: Any, kinds: dict[int, str]) -> dict[int, tuple[Any, Any]]:
+    """Return the origin and any time zone of each column of dates, by its position."""
     columns = [j for j, kind in kinds.items() if kind == "date"]
-    found = _over_chunks(origins_of, X, columns)
-    return {j: next(iter(each), EPOCH) for j, each in zip(columns, found, strict=True)}
-
-
-def modelled_part(X: Any, kinds: dict[int, str]) -> tuple[Any, dict[int, str]]:
-    """Return a table without the columns that are set aside, and its kinds."""
-    if not any(kind in SET_ASIDE for kind in kinds.values()):
-        return X, kinds
-    names = column_names(X) or []
-    if not (kept := [j for j in range(len(names)) if kinds.get(j) not in SET_ASIDE]):
-        raise ValueError(
-            f"X has only IDs, free text or other columns that are set aside, {names}, "
-            "so there is nothing to fit. Give a column the dtype float or category."
-        )
-    kinds = {k: kinds[j] for k, j in enumerate(kept) if j in kinds}
-    return select_columns(X, kept), kinds
+    found = zip(columns, _over_chunks(clocks_of, X, columns), strict=True)
+    return {j: next(iter(each), (EPOCH, None)) for j, each in found}
 
 
 def are_numbers(levels: Iterable[Array]) -> bool:

@@ -14,7 +14,7 @@ from ..containers import (
     is_null,
     select_columns,
 )
-from .kinds import column_kinds
+from .kinds import column_kinds, readable_kinds
 from .levels import sorted_levels
 from .numbers import has_text
 from .text import Reading
@@ -22,10 +22,13 @@ from .text import Reading
 
 def kind_of_feature(table: Any, place: int, listed: Any) -> str:
     """Return a column's kind, by its cells or by any ``listed`` categorical columns."""
+    alone = None if column_names(table) is None else select_columns(table, [place])
+    if alone is not None and readable_kinds(alone)[0] in ("date", "other"):
+        return "other"
     if not (listed is None or isinstance(listed, str)):
         return column_kinds(table, listed).get(place) or "numeric"
-    if column_names(table) is not None:
-        return column_kinds(select_columns(table, [place]), "from_dtype", ["other"])[0]
+    if alone is not None:
+        return column_kinds(alone, "from_dtype")[0]
     cells = cells_of(column_of(table, place))
     is_text = has_text(cells) and bool(Reading.of(cells).others)
     is_flag = all(isinstance(cell, bool) for cell in cells)

@@ -1,6 +1,6 @@
 """The columns that a fit has seen: from the caller's table to floats, and back."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -17,18 +17,19 @@ from ..containers import (
     column_names,
     column_of,
     is_censored,
+    select_columns,
 )
 from ..dask_arrays import is_dask, lazily, row_chunks
 from ..names import check_names, check_width
 from ..records import read_censored
-from .dates import seconds_of, times_of
+from .dates import check_zone, rounded_for, seconds_of, times_of
 from .frames import spelt_as, with_column, with_fills
 from .kinds import (
     SET_ASIDE,
     are_numbers,
     column_kinds,
+    find_clocks,
     find_levels,
-    find_origins,
     is_from_dtype,
     kind_of_dtype,
     readable_kinds,
@@ -51,6 +52,8 @@ class Column(NamedTuple):
     kind: str
     levels: Array | None = None
     origin: Any = None  # of dates or durations; see the module `dates`
+    zone: Any = None  # the time zone of dates, if they have one
+    extent: tuple[float, float] | None = None  # the least and the greatest integer ID
 
 
 class Cells(NamedTuple):
@@ -59,7 +62,6 @@ class Cells(NamedTuple):
     on_nan: str | None = DROP_OR_IMPUTE  # the advice in the error; None allows NaN
     censored: bool = False  # whether the table may be one column of censored values
     limits: Limits | None = None  # an infinity beyond them is a censored value
-    dates: bool = False  # whether dates and durations are read as seconds
 
 
 def _floats(X: Any, cells: Cells, names: Any) -> Any:
@@ -74,12 +76,21 @@ def _floats(X: Any, cells: Cells, names: Any) -> Any:
     return checked_numbers(X, "X", names, cells.on_nan, cells.limits)
 
 
+def without_columns(X: Any, dropped: Collection[int]) -> Any:
+    """Return a frame or an array without the columns at some positions."""
+    if not dropped:
+        return X
+    kept = [j for j in range(X.shape[1]) if j not in dropped]
+    return X[:, kept] if column_names(X) is None else select_columns(X, kept)
+
+
 @dataclass(frozen=True, eq=False)
 class Schema:
     """The columns of X, learnt once in ``fit``.
 
     Encoded rows are floats. A level becomes its position among the sorted levels, and a
-    new level the next position. A hole, and any cell of a column set aside, is NaN.
+    new level the next position. A date becomes its seconds since 1970, and a duration
+    its seconds. A hole, and any cell of a column set aside, is NaN.
     """
 
     columns: tuple[Column, ...] = ()
@@ -91,13 +102,13 @@ class Schema:
         names: Any = None,
         kinds: dict[int, str] | None = None,
         levels: dict[int, Array] | None = None,
-        origins: dict[int, Any] | None = None,
+        clocks: dict[int, Any] | None = None,
     ) -> "Schema":
         """Return the schema of columns that are numeric, unless ``kinds`` says not."""
         is_named = names is not None and all(type(name) is str for name in names)
-        kinds, levels, origins = kinds or {}, levels or {}, origins or {}
+        kinds, levels, clocks = kinds or {}, levels or {}, clocks or {}
         columns = (
-            Column(name, kinds.get(j, "numeric"), levels.get(j), origins.get(j))
+            Column(name, kinds.get(j, "numeric"), levels.get(j), *clocks.get(j, ()))
             for j, name in enumerate(names if is_named else [None] * width)
         )
         return cls(tuple(columns))
@@ -111,16 +122,16 @@ class Schema:
         If categorical columns are refused, ``on_levels`` is the error; "{}" names them.
         """
         names = column_names(X := collected(X))
-        kinds = column_kinds(X, categorical_features, dates=cells.dates)
+        kinds = column_kinds(X, categorical_features)
         levels = find_levels(X, kinds)
         if levels and on_levels:
             # Flags and codes can still be fitted as numbers, unless they were listed.
             is_listed = not is_from_dtype(categorical_features)
             if is_listed or not are_numbers(levels.values()):
                 raise ValueError(on_levels.format(column_labels([*levels], names)))
-            kinds, levels = {}, {}
-        if (origins := find_origins(X, kinds)) or levels:
-            schema = cls.of(as_table(X).shape[1], names, kinds, levels, origins)
+            kinds, levels = {j: kinds[j] for j in kinds.keys() - levels}, {}
+        if (clocks := find_clocks(X, kinds)) or levels:
+            schema = cls.of(as_table(X).shape[1], names, kinds, levels, clocks)
             return schema, _floats(schema.with_codes(X), cells, names)
         rows = _floats(X, cells, names)
         return cls.of(rows.shape[1], names, kinds), rows
@@ -129,11 +140,12 @@ class Schema:
     def of_readable(cls, X: Any) -> "Schema":
         """Return the schema of the columns that can be read, which may be none.
 
-        A caller's estimator may take dates, documents or a sparse matrix as its X.
+        A caller's estimator may take documents or a sparse matrix as its X.
         """
         if (names := column_names(X)) is not None:
             kinds = readable_kinds(X)
-            return cls.of(len(names), names, kinds, find_levels(X, kinds))
+            found = find_levels(X, kinds), find_clocks(X, kinds)
+            return cls.of(len(names), names, kinds, *found)
         table = np.asarray(X) if isinstance(X, (list, tuple)) and np.ndim(X[0]) else X
         is_table = isinstance(table, np.ndarray) and table.ndim == 2
         return cls.of(table.shape[1] if is_table and table.dtype.kind in "biuf" else 0)
@@ -158,6 +170,16 @@ class Schema:
         return [j for j, kind in enumerate(self.kinds) if kind not in SET_ASIDE]
 
     @cached_property
+    def aside(self) -> dict[int, Column]:
+        """The columns that are set aside, by position."""
+        return {j: c for j, c in enumerate(self.columns) if c.kind in SET_ASIDE}
+
+    @cached_property
+    def part(self) -> "Schema":
+        """The schema of the `modelled` columns."""
+        return self.select(self.modelled) if self.aside else self
+
+    @cached_property
     def is_numeric(self) -> bool:
         """Whether every column holds numbers."""
         return {*self.kinds} <= {"numeric", "integer"}
@@ -180,16 +202,20 @@ class Schema:
         """Return the schema of some of the columns."""
         return Schema(tuple(self.columns[j] for j in positions))
 
-    def within(self, kinds: dict[int, str], names: Any) -> "Schema":
+    def within(self, aside: Mapping[int, Column]) -> "Schema":
         """Return the schema of a wider frame, which adds the columns set aside."""
         columns = list(self.columns)
-        for j, kind in kinds.items():
-            if kind in SET_ASIDE:
-                columns.insert(j, Column(None, kind))
-            elif kind == "integer" and columns[j].levels is None:
-                columns[j] = Column(None, kind)
-        named = zip(columns, Schema.of(len(columns), names).columns, strict=True)
-        return Schema(tuple(own._replace(name=other.name) for own, other in named))
+        for j, column in aside.items():
+            columns.insert(j, column)
+        return Schema(tuple(columns)) if aside else self
+
+    def widened(self, values: Array, fill: float = np.nan) -> Array:
+        """Add the columns set aside to an array whose last axis has the others."""
+        if not self.aside:
+            return values
+        wide = np.full((*values.shape[:-1], len(self)), fill)
+        wide[..., self.modelled] = values
+        return wide
 
     # From the caller's table to floats
 
@@ -205,6 +231,15 @@ class Schema:
         rows = _floats(X if is_plain else self.with_codes(X), cells, names)
         check_width(estimator, rows.shape[1], is_named=names is not None)
         return rows
+
+    def encode_part(self, X: Any, estimator: Any, cells: Cells) -> Any:
+        """Return what `encode` does, without the columns that are set aside."""
+        if not self.aside:
+            return self.encode(X, estimator, cells)
+        check_names(estimator, X := as_table(X))
+        check_width(estimator, X.shape[1], is_named=column_names(X) is not None)
+        X, part = without_columns(X, self.aside), self.part
+        return _floats(X if part.is_numeric else part.with_codes(X), cells, part.names)
 
     def encode_readable(self, X: Any) -> Array:
         """Return the columns that `of_readable` found; what is not finite is NaN."""
@@ -228,7 +263,8 @@ class Schema:
     def encode_chunk(self, X: Any, warns: bool = True) -> Array:
         """Encode a table in memory whose columns are known to match.
 
-        It ``warns`` of each categorical column in which no level matches.
+        It ``warns`` of each categorical column in which no level matches, and of dates
+        that have gained or lost a time zone.
         """
         rows, names = np.full(X.shape, np.nan, order="F"), column_names(X) or self.names
         for j in self.modelled:
@@ -239,7 +275,10 @@ class Schema:
     def encode_column(self, j: int, column: Any, label: str, warns: bool) -> Any:
         """Encode cells of the column j, which messages call ``label``."""
         if self.kinds[j] == "date":
-            return seconds_of(column, label, self.columns[j].origin)
+            seconds = seconds_of(column, label, origin := self.columns[j].origin)
+            if warns:
+                check_zone(column, seconds, label, origin)
+            return seconds
         if (matcher := self._matchers.get(j)) is None:
             return numeric_column(column, label, "X", holes=True)
         if not matcher.levels:  # a column of which no level was seen tells nothing
@@ -265,6 +304,8 @@ class Schema:
         for j in np.flatnonzero(is_filled.any(axis=0)).tolist():
             fills, levels = rows[is_filled[:, j], j], self.columns[j].levels
             if self.kinds[j] == "date":
+                if like is not None:
+                    fills = rounded_for(fills, getattr(column_of(like, j), "dtype", ""))
                 yield j, is_filled[:, j], times_of(fills, self.columns[j].origin)
             elif levels is None:
                 yield j, is_filled[:, j], fills
@@ -300,6 +341,16 @@ class Schema:
             return table
         return as_numbers(table, "X", False, holes=True).astype(float)
 
+    def decode_draws(self, rows: Array) -> Array:
+        """Return draws of the `part` as an array, with `placeholders` for the rest."""
+        if not self.aside:
+            return self.decode(rows)
+        table: Array = np.empty((len(rows), len(self)), self.array_type)
+        table[:, self.modelled] = self.part.decode(rows)
+        for j, column in self.aside.items():
+            table[:, j] = placeholders(column.kind, len(rows))
+        return table
+
     def decode_columns(self, rows: Array) -> list[Array]:
         """Return each column of encoded rows: numbers as floats, others as objects."""
         is_number = np.isin(self.kinds, ["numeric", "integer"])
@@ -324,6 +375,12 @@ class Schema:
                 if kind_of_dtype(dtype) == "text" or has_text(cells):
                     like, holes[:, j] = with_column(like, j, rows[:, j]), False
         return with_fills(like, self._fills(rows, holes, like))
+
+
+def placeholders(kind: str, n_rows: int) -> Array:
+    """Return the drawn cells of a column that is set aside: row numbers, or nothing."""
+    cells = {"id": range(n_rows), "text": map(str, range(n_rows))}
+    return np.fromiter(cells.get(kind, [None] * n_rows), object)
 
 
 def _encoded_partition(schema: Schema, frame: Any) -> Any:
