@@ -66,7 +66,30 @@ ACCEPTED = [
         "Since 410fd34, the bootstrap refits without calling the estimator's fit.",
         "67fcc86",
     ),
+    Accepted(
+        r"^SkewImputer.* on pandas, key \|",
+        "form values",
+        "The imputer has passed IDs through since 531a17d.",
+        "410fd34",
+    ),
     # A default became smarter.
+    Accepted(
+        r"^Skew(Mixture|DiscriminantCV|RegressorCV|Outlier).* on pandas, (key|notes) \|",
+        "values",
+        "IDs and free text are set aside.",
+    ),
+    Accepted(
+        r"^SkewOutlierDetector\(\) on pandas, notes \| m\.density_\.",
+        "form",
+        "Without the free text, the detector chooses another number of clusters.",
+        "531a17d",
+    ),
+    Accepted(
+        r"^SkewImputer.* on pandas, date \| (m\.(column_kinds_|density_\.)|.*with_hole)",
+        "form values",
+        "The imputer models and fills dates.",
+        "531a17d",
+    ),
     Accepted(
         r"^SkewDiscriminantCV.* \| m\.(cv_results_|distributions_|warp_)",
         "form",
