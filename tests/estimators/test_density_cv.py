@@ -38,9 +38,9 @@ FRAME = WHOLE.mask((RNG.random(WHOLE.shape) < 0.1) & ~WHOLE.columns.isin(["id", 
 SMALL = WHOLE[["size", "weight", "count", "debt"]]
 
 
-def fitted(frame):
+def fitted(frame, **options):
     with pytest.warns(match="sets aside column 'id' .*; column 'note'"):
-        return SkewDensityCV().fit(frame)
+        return SkewDensityCV(**options).fit(frame)
 
 
 @pytest.fixture(scope="module")
@@ -134,7 +134,7 @@ def test_what_was_found_can_be_given_to_another_fit(density):
     found = {
         name: getattr(density, f"{name}_") for name in ("support", "atoms", "step")
     }
-    again = SkewDensityCV(**found).fit(FRAME)
+    again = fitted(FRAME, **found)
     assert_allclose(again.score_samples(FRAME), density.score_samples(FRAME))
 
 

@@ -30,7 +30,8 @@ FRAME = pd.DataFrame(
 
 @pytest.fixture(scope="module")
 def density():
-    return SkewDensityCV().fit(FRAME)
+    with pytest.warns(match="sets aside column 'note'"):
+        return SkewDensityCV().fit(FRAME)
 
 
 def show(estimator, X, **options):
