@@ -13,8 +13,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skewlearn import SkewNormalDensity, SkewRegressor, SkewRegressorCV, SNIDensity
+from skewlearn._estimators import features
 from skewlearn._estimators.regressor.gross_errors import clipped
-from skewlearn._estimators.regressor_cv import features
 from skewlearn.exceptions import DegenerateDataWarning
 
 LINE = LinearRegression()

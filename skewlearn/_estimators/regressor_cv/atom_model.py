@@ -13,7 +13,7 @@ from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import RidgeCV
 
 from ..._typing import Array
-from .features import Features, percentiles, ranks, spread_of
+from ..features import Features, percentiles, ranks, spread_of
 from .stack import by_tree, canonical
 
 _ALPHAS, _LEAST_PENALTY = np.logspace(-3, 4, 15), 0.05

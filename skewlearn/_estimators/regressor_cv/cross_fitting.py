@@ -12,7 +12,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from ..._input.containers import select_rows
 from ..._input.folds import Folds, group_codes, has_rows
 from ..._typing import Array
-from .features import Features
+from ..features import Features
 from .routing import Routes
 from .stack import fit_stack, stack_outputs
 

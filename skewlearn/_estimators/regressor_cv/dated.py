@@ -11,7 +11,7 @@ from ..._input.schema.cycles import Cycles
 from ..._input.schema.dates import is_duration
 from ..._input.schema.schema import Schema
 from ..._typing import Array
-from .features import Encoder, percentiles
+from ..features import Encoder, percentiles
 
 _MOST_ROWS = 20_000
 # A cycle is kept if a test of its first 1, 3 or 12 harmonics has a lower p-value.

@@ -45,6 +45,7 @@ from ..base import TableEstimator, restored_on_failure
 from ..composite import HasDensity, check_density
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
+from ..features import Encoder
 from ..fit_warnings import warn
 from ..regressor.prediction import (
     centres,
@@ -64,7 +65,6 @@ from .cross_fitting import (
 )
 from .dated import dated_encoder
 from .exposure import Exposure, exposed_ties
-from .features import Encoder
 from .outputs import Adjustment
 from .prediction import Predictor
 from .residual_law import ResidualLaw

@@ -18,7 +18,7 @@ from ..._input.options import is_auto
 from ..._input.schema.schema import Schema
 from ..._input.ties import learn_ties, listed_atoms
 from ..._typing import Array
-from .features import Features, percentiles
+from ..features import Features, percentiles
 
 _SECANT_STEPS, _MOST_STEPS, _TOL = 6, 100, 1e-8
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..._typing import Array
 from ...distributions import Warp
 from ...distributions._grid import Grid
-from .features import Features, percentiles
+from ..features import Features, percentiles
 from .residual_law import Summaries
 from .stack import residual_scale
 

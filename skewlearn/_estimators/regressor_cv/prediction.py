@@ -10,10 +10,10 @@ from ..._fitting.models.parameters import Direct
 from ..._typing import Array
 from ...distributions import PredictiveLaw, Warp
 from ...distributions._grid import Grid
+from ..features import Encoder
 from ..regressor.prediction import has_mean
 from .atom_model import atom_shares
 from .exposure import Exposure, exposed_shares, solve_factors, with_exposure
-from .features import Encoder
 from .outputs import Adjustment, Outputs, grid_arguments
 from .residual_law import ResidualLaw
 from .scale_forest import predicted_sizes

@@ -28,7 +28,7 @@ from ..._fitting.solve.penalty import Penalty
 from ..._fitting.solve.reparametrised import Reparametrised
 from ..._typing import Array
 from ...distributions._numerics.varying_slant import means
-from .features import Features, percentiles, ranks
+from ..features import Features, percentiles, ranks
 from .scale_forest import LEAST_SIZE
 from .stack import residual_scale
 

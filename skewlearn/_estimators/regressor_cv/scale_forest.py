@@ -12,7 +12,7 @@ from sklearn.ensemble import ExtraTreesRegressor
 
 from ..._fitting.data.rows import Block
 from ..._typing import Array
-from .features import Features
+from ..features import Features
 from .stack import by_tree, residual_scale
 
 _MOST_FOLDS, _TREES_A_FOLD = 5, 6

@@ -22,9 +22,9 @@ from ..._typing import Array
 from ...distributions import PredictiveLaw, Warp
 from ...distributions._grid import Grid
 from ...exceptions import DegenerateDataWarning
+from ..features import percentiles, ranks
 from ..regressor.bias import bias_of, biased, evenly_over
 from ..regressor.prediction import has_mean
-from .features import percentiles, ranks
 from .outputs import Outputs, grid_arguments
 from .residual_law import ResidualLaw, fit_residual_law
 from .scale_forest import fit_scale_forest

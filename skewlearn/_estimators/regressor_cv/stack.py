@@ -17,7 +17,7 @@ from sklearn.preprocessing import SplineTransformer
 from ..._fitting.data.rows import Block
 from ..._fitting.data.standardise import medians
 from ..._typing import Array
-from .features import Features, percentiles, ranks, spread_of
+from ..features import Features, percentiles, ranks, spread_of
 
 _RIDGES = "linear", "splines", "kernel", "normal_scores"
 MEMBERS = *_RIDGES, "trees", "residual_trees", "boosting"

@@ -11,6 +11,7 @@ from ..._fitting.regularise.warp import FittedWarp
 from ..._typing import Array
 from ..._warnings import warn
 from ...exceptions import DegenerateDataWarning
+from ..features import Features
 from ..regressor.bias import bias_of, evenly_over
 from ..regressor.gross_errors import without_gross_errors
 from ..regressor.prediction import has_mean
@@ -18,7 +19,6 @@ from ..specification import Specification
 from .atom_model import classifier_outputs, fit_blends, fit_classifiers
 from .cross_fitting import Centre, Split, as_counts, cross_fit, first_splits, ratios
 from .exposure import Exposure, with_exposure
-from .features import Features
 from .outputs import Adjustment, Outputs
 from .selection import Candidate, HeldOut, select
 from .stack import MEMBERS

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._input.schema.cycles import Cycles
-from ..._typing import Array
+from .._input.schema.cycles import Cycles
+from .._typing import Array
 
 _LEVELS = (np.arange(100) + 0.5) / 100
 _MOST_LEVELS = 100  # of a column; rarer ones get no flag
