@@ -47,7 +47,7 @@ _LATER_OPTIONS: dict[str, State] = {
         "exposure_feature": None,
         "categorical_features": "from_dtype",
     },
-    "SkewDiscriminantCV": {"categorical_features": None},
+    "SkewDiscriminantCV": {"categorical_features": None, "correction": None},
     "SkewImputer": {"verbose": 0, "categorical_features": None},
     "SkewOutlierDetector": {"categorical_features": None},
 }
@@ -84,7 +84,8 @@ def _later_attributes(state: State, classes: set[str]) -> State:
         added |= {"level_probabilities_": [], "_level_counts_": []}
     if "SkewDiscriminantCV" in classes:
         added |= {"background_": None, "background_weight_": 0.0, "discount_": 0.0}
-        added |= {"_background_levels_": [], "_ties_": ()}
+        added |= {"_background_levels_": [], "_ties_": (), "_correction_": None}
+        added["blend_"] = {"densities": 1.0, "boosting": 0.0, "logistic": 0.0}
         added["_tables_"] = [[] for _ in state["classes_"]]
     if "SkewRegressorCV" in classes:
         added |= dict.fromkeys(

@@ -1,11 +1,10 @@
 """Posterior probabilities of classes or components, finite however far a row lies."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from .._blocks import in_blocks
 from .._families.holes import has_nan
@@ -37,21 +36,28 @@ def _within_horizon(laws: Sequence[TableLaw], X: Array) -> Array:
     return np.where(shrink < 1, centre + (X - centre) * shrink, X)
 
 
-def log_moves(
-    logs: Array, log_priors: Array, posteriors: Array, background: Array, weight: Any
-) -> Array:
-    """Return the log of the share by which each row's posterior moves to the priors.
+def unwarped_rows(laws: Sequence[TableLaw], X: Array) -> Array:
+    """Return the rows for the laws' `unwarped` forms; one warp's Jacobian cancels."""
+    first = laws[0]
+    numbers = _within_horizon(laws, first.warped_numbers(X))
+    if not first.has_levels:
+        return numbers
+    if first.is_numeric.any():
+        X = X.astype(float)
+        X[:, first.is_numeric] = numbers
+    return X
 
-    The share is the probability that the row comes from the background law, whose prior
-    is ``weight``, and so says nothing of its class. The first axis is that of classes.
-    """
-    evidence = MixtureSum(logs, log_priors).log_density()
-    log_odds = background + special.logit(weight) - evidence
-    log_shares = np.minimum(log_odds, 0.0) - np.log1p(np.exp(-np.abs(log_odds)))
-    # No class may overtake the most probable one, however much larger its prior.
-    priors, gaps = np.exp(log_priors), posteriors.max(axis=0) - posteriors
-    gains = priors - (priors * (gaps == 0)).max(axis=0)
-    return log_shares - np.log1p((gains / (gaps + 1e-300)).max(axis=0))
+
+@np.errstate(divide="ignore")
+def log_of(priors: Array) -> Array:
+    """Return the logs of the priors, as a column."""
+    return np.log(priors)[:, None]
+
+
+def cell_blocks(logs: Array) -> Iterator[slice]:
+    """Yield slices of the rows of log-densities (laws, rows), for Bayes's rule."""
+    step = 1 + _CELLS_AT_ONCE // len(logs)
+    return (slice(start, start + step) for start in range(0, logs.shape[1], step))
 
 
 def log_posteriors(
@@ -59,42 +65,18 @@ def log_posteriors(
     priors: Array,
     X: Array,
     scores: Callable[[Array], Array] | None = None,
-    temperature: float = 1.0,
-    background: tuple[TableLaw, float, float] | None = None,
 ) -> Array:
-    """Return log P(law | row); ``scores`` may replace the log-densities.
-
-    ``background`` is a broad law, its prior, and the share of `log_moves` to apply.
-    """
-    first = laws[0]
-    # The laws share the warp, so its Jacobian cancels.
-    numbers = _within_horizon(laws, first.warped_numbers(X))
-    if not first.has_levels:
-        X = numbers
-    elif first.is_numeric.any():
-        X = X.astype(float)
-        X[:, first.is_numeric] = numbers
+    """Return log P(law | row); ``scores`` may replace the log-densities."""
+    X = unwarped_rows(laws, X)
     if scores is None:
         logs = np.array([law.unwarped.logpdf(X) for law in laws])
     else:
         logs = scores(X).T
-    with np.errstate(divide="ignore"):
-        log_priors = np.log(priors)[:, None]
-    if background is not None:
-        law, weight, discount = background
-        broad = law.unwarped.logpdf(X)
-    result, step = np.empty(logs.shape[::-1]), 1 + _CELLS_AT_ONCE // len(laws)
-    for start in range(0, len(X), step):
-        rows = slice(start, start + step)
+    result = np.empty(logs.shape[::-1])
+    for rows in cell_blocks(logs):
         # Subtract the maximum, or rounding would lose the priors in a remote row.
-        tempered = (logs[:, rows] - logs[:, rows].max(axis=0)) / temperature
-        part = MixtureSum(tempered, log_priors).log_posteriors()
-        if background is not None:
-            moved = log_moves(
-                logs[:, rows], log_priors, np.exp(part), broad[rows], weight
-            ) + np.log(discount)
-            part = np.logaddexp(part + np.log1p(-np.exp(moved)), log_priors + moved)
-        result[rows] = part.T
+        gaps = logs[:, rows] - logs[:, rows].max(axis=0)
+        result[rows] = MixtureSum(gaps, log_of(priors)).log_posteriors().T
     return result
 
 

@@ -5,6 +5,7 @@ from ._density import DensityDisplay
 from ._discriminant import DiscriminantDisplay
 from ._distances import MahalanobisPPDisplay, MahalanobisQQDisplay
 from ._draws import DrawsDisplay
+from ._explanation import ExplanationDisplay
 from ._forecasts import PITDisplay, QuantileFanDisplay
 from ._pairs import PairDisplay
 from ._profile import ProfileLikelihoodDisplay
@@ -13,6 +14,7 @@ __all__ = [
     "DensityDisplay",
     "DiscriminantDisplay",
     "DrawsDisplay",
+    "ExplanationDisplay",
     "MahalanobisPPDisplay",
     "MahalanobisQQDisplay",
     "PITDisplay",

@@ -344,6 +344,7 @@ def test_verbose_reports_progress(capsys):
         {"priors": [0.5, 0.5]},
         {"n_jobs": 0},
         {"verbose": -1},
+        {"correction": True},
         {"random_state": "a"},
         {"density": LogisticRegression()},
     ],

@@ -1,6 +1,7 @@
 """The discriminant that chooses its own options."""
 
 from copy import copy, deepcopy
+from functools import partial
 from itertools import compress
 from typing import Any, ClassVar, Self
 
@@ -10,7 +11,9 @@ from sklearn.metrics import check_scoring
 from sklearn.utils.metadata_routing import MetadataRequest, MetadataRouter
 from sklearn.utils.validation import check_is_fitted
 
+from ..._input.dask_arrays import map_rows
 from ..._input.folds import is_count
+from ..._input.schema.schema import Schema
 from ..._typing import Array, Seed
 from ...distributions._frozen import named
 from ..base import CategoriesMixin, law_attributes
@@ -18,10 +21,16 @@ from ..classifier import Classifier, by_label
 from ..density.base import SkewDensity
 from ..mixture.estimator import SkewMixture
 from ..padding import with_text, without_ids
+from .correction import MODELS, Correction
 from .fit import TemperedFit, class_laws
 from .routing import Arguments, in_fixed_order, route, router
+from .rule import TemperedRule
 from .scoring import FoldScorer
 from .specification import CVSpecification
+
+
+def _explained(rule: TemperedRule, schema: Schema, rows: Array) -> Array:
+    return schema.widened(rule.contributions(rows), 0.0)
 
 
 class SkewDiscriminantCV(CategoriesMixin, Classifier):
@@ -34,7 +43,8 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     every component it moves toward the priors, but keeps its most probable class.
 
     The laws are fitted by a few EM steps, not by maximum likelihood, so that one
-    fit of each fold serves a whole part of the grid.
+    fit of each fold serves a whole part of the grid. On a long table, boosted trees and
+    a logistic model correct the log-odds, as far as held-out rows show that they gain.
 
     Parameters
     ----------
@@ -62,6 +72,9 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     categorical_features : "from_dtype", list or None, default="from_dtype"
         The columns that hold levels, by name, position or mask. By default, those of a
         frame whose dtype is category, string, object or boolean; see :doc:`/columns`.
+    correction : "auto" or None, default="auto"
+        "auto" tries the correction from 2,000 rows (3,000 with more than two classes),
+        or if a cycle of a date tells the class. None keeps the likelihood rule alone.
 
     Attributes
     ----------
@@ -81,6 +94,9 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     discount_ : float
         How far, as a share, the posterior of a remote row moves toward the priors:
         0.99, unless the held-out rows show that remote ones are classified well.
+    blend_ : dict
+        The weights, in the log-odds, of the tempered "densities", of "boosting" and of
+        the "logistic" model. Without a correction they are 1, 0 and 0.
     best_params_ : dict
         The choices. Its "n_components" is a cap: a class gets at most one component
         for each 10 rows.
@@ -96,7 +112,8 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     warp_ : Warp or None
         The warp that the classes share, if one was chosen.
     best_score_ : float
-        The held-out score of the choices. It is optimistic, as it also chose them.
+        The held-out score of the choices, before any correction. It is optimistic, as
+        it also chose them.
     cv_results_ : dict
         For each point of the grid that was tried: its "params", each of them as
         "param_<name>", its "mean_test_score" and its "log_loss". By default a more
@@ -146,6 +163,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         random_state: Seed = None,
         verbose: int = 0,
         categorical_features: Any = "from_dtype",
+        correction: str | None = "auto",
     ) -> None:
         self.density = density
         self.cv = cv
@@ -155,6 +173,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         self.random_state = random_state
         self.verbose = verbose
         self.categorical_features = categorical_features
+        self.correction = correction
 
     def fit(
         self,
@@ -196,6 +215,31 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         arguments = Arguments(X, y, split, score)
         return self._fit(X, y, weights, arguments=arguments, scorer=scorer)
 
+    def explain(self, X: ArrayLike) -> Array:
+        """Return what each cell adds to the log-odds of its row's predicted class.
+
+        That is the log-odds of the class against all the others, less what they are
+        with the cell integrated out. Cells that say the same thing each add little, so
+        a row's values need not sum to its log-odds.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows. A Dask collection gives a lazy result.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            Positive where a cell speaks for the predicted class. A column that was set
+            aside gets 0, and so does a hole, unless being missing tells the class.
+
+        See Also
+        --------
+        skewlearn.plotting.ExplanationDisplay : Plots these values for one row.
+        """
+        rows, rule = self._rows(X), self._fit_.tempered(self.priors_[self._present_])
+        return map_rows(partial(_explained, rule, self._schema_), rows)
+
     def get_metadata_routing(self) -> MetadataRouter:
         """Return how ``fit`` routes metadata to itself, the splitter and the scorer.
 
@@ -227,13 +271,17 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     def _publish(self, fit: Any) -> None:
         super()._publish(fit)
         self.best_params_ = params = fit.params
-        for name in ("pooled", "shrinkage", "skewness", "temperature", "discount"):
+        for name in ("pooled", "shrinkage", "skewness", "temperature"):
             setattr(self, f"{name}_", params[name])
         self.__dict__.update(law_attributes(fit.plain_laws[0], ["nu", "gamma"]))
         self.warp_, self.n_parameters_ = fit.laws[0].warp, fit.result.n_parameters
         self.n_components_ = max(len(law.components) for law in fit.laws)
         self.background_ = fit.background and named(fit.background, fit.labels)
-        self.background_weight_ = fit.background_weight
+        self.background_weight_, self.discount_ = fit.background_weight, fit.discount
+        self._correction_ = fit.correction and tuple(fit.correction)
+        names = "densities", *(fit.correction.models if fit.correction else ())
+        self.blend_ = dict.fromkeys(("densities", *MODELS), 0.0)
+        self.blend_.update(zip(names, map(float, fit.blend), strict=True))
         self._tables_, self._ties_ = by_label(fit, fit.tables), fit.ties
         self._background_levels_ = fit.background_tables
         if not (trials := fit.trials):
@@ -252,16 +300,21 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         fit = super()._restore(specification)
         tables = list(compress(self._tables_, self._present_))
         numeric = [law.numeric for law in fit.laws]
+        correction = Correction(*self._correction_) if self._correction_ else None
+        names = "densities", *(correction.models if correction else ())
         return TemperedFit(
             specification=fit.specification,
             result=fit.result,
             laws=class_laws(specification, numeric, tables, self._ties_),
-            params={"temperature": self.temperature_, "discount": self.discount_},
+            params={"temperature": self.temperature_},
             tables=tables,
             ties=self._ties_,
             background=without_ids(self.background_, self._schema_),
             background_tables=self._background_levels_,
             background_weight=self.background_weight_,
+            discount=self.discount_,
+            correction=correction,
+            blend=np.array([self.blend_[name] for name in names]),
         )
 
     @property

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 from warnings import catch_warnings
 
@@ -17,21 +16,18 @@ from ..._fitting.search.report import FitResult
 from ..._input.table import Table
 from ..._typing import Array
 from ...distributions import FiniteMixture, SkewT, WarpedLaw
-from ...distributions._rows.levels import Ties, with_tie_codes, with_tie_levels
+from ...distributions._rows.levels import Ties, with_tie_levels
 from ...distributions._rows.table_law import TableLaw
 from ..classes import ClassesFit
 from ..fit import fit_of
-from ..posterior import log_posteriors
 from ..structure import Structure
+from .correction import Correction
 from .grid_search import Trial
+from .rule import TemperedRule
 from .selection import ClassFit
 
 # A component with a total weight below this has lost all its rows, and is dropped.
 _EMPTY = 1e-3
-
-
-def _with_ties(rule: Callable[[Array], Array], ties: Ties, X: Array) -> Array:
-    return rule(with_tie_codes(X, ties))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,6 +44,9 @@ class TemperedFit(ClassesFit):
     background: Any
     background_tables: list[Array]
     background_weight: float
+    discount: float  # a correction may change the one in ``params``
+    correction: Correction | None = None
+    blend: Any = (1.0,)
     trials: Sequence[Trial] = ()  # of the search; a fold's fit has none
     best_score: float = np.nan
 
@@ -92,6 +91,7 @@ class TemperedFit(ClassesFit):
             background=warped(broad),
             background_tables=tables_of(pooled_levels, slice(None)),
             background_weight=weight,
+            discount=calibration.discount,
         )
 
     @property
@@ -121,20 +121,28 @@ class TemperedFit(ClassesFit):
             return fit_of(estimator.fit(table.X, table.y, table.weights))
 
     def rule(self, name: str, priors: Array) -> Callable[[Array], Array]:
-        if name == "fisher":
-            return super().rule(name, priors)
-        laws, n_levels, background = self.laws, self.specification.schema.n_levels, None
-        ties = () if n_levels is None else self.ties
-        if ties:
+        return super().rule(name, priors) if name == "fisher" else self.tempered(priors)
+
+    def tempered(self, priors: Array) -> TemperedRule:
+        """Return the rule that gives the posteriors."""
+        laws, n_levels = self.laws, self.specification.schema.n_levels
+        if ties := () if n_levels is None else self.ties:
             n_levels = with_tie_levels(n_levels, ties)
             pairs = zip(laws, self.tables, strict=True)
             laws = [TableLaw(law.numeric, n_levels, tables) for law, tables in pairs]
-        if self.background is not None:
-            broad = TableLaw(self.background, n_levels, self.background_tables)
-            background = broad, self.background_weight, self.params["discount"]
-        options = {"temperature": self.params["temperature"], "background": background}
-        rule = partial(log_posteriors, laws, priors, **options)
-        return partial(_with_ties, rule, ties)
+        return TemperedRule(
+            self.laws,
+            laws,
+            ties,
+            priors,
+            self.params["temperature"],
+            self.background
+            and TableLaw(self.background, n_levels, self.background_tables),
+            self.background_weight,
+            self.discount,
+            self.correction,
+            self.blend,
+        )
 
 
 def class_laws(

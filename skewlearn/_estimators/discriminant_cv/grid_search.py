@@ -226,8 +226,11 @@ class GridSearch:
                 return best, shared
             at = best.choice
 
-    def best(self) -> Trial:
-        """Double the components while the score improves, and then try skewness."""
+    def best(self) -> tuple[Trial, list[Mixture]]:
+        """Double the components while the score improves, and then try skewness.
+
+        Return the best trial, and its clusters in each fold.
+        """
         grid, rank = self.grid, lambda end: self.rank(end[0])
         pooling, tail = grid.poolings[len(grid.poolings) * 2 // 3], len(grid.tails) // 2
         amount = grid.amounts[len(grid.amounts) // 2]
@@ -244,4 +247,5 @@ class GridSearch:
             starts = [trial.choice for trial, _ in ([leader] if leaders else ends)]
             leaders = [leader]
         ((trial, shared),) = leaders
-        return self._along(trial.choice, "skewness", grid.skewnesses, shared.skewed)
+        best = self._along(trial.choice, "skewness", grid.skewnesses, shared.skewed)
+        return best, shared.clusters

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._families.mixing import MixtureSum
 from ..._typing import Array
-from ..posterior import log_moves
+from .rule import log_moves
 from .sample_splits import MANY_CLASSES, MOST_CELLS, Split
 
 # The shares by which the posterior of a remote row may move toward the priors. A share

@@ -47,7 +47,7 @@ class _Side(NamedTuple):
         return _Side(self.rows[places], self.shares[places])
 
 
-def _row_hashes(X: Array) -> Array:
+def row_hashes(X: Array) -> Array:
     """Return a hash of each row, which does not depend on the row's chunk."""
     hashes = np.zeros(len(X), np.uint64)
     for column in X.T:
@@ -133,7 +133,7 @@ class RowSplits:
             copies = np.maximum(np.round(self.weights[rows]), 1).clip(max=1e9)
             return np.arange(len(rows)), copies.astype(int)
         else:
-            keys = computed(map_rows(_row_hashes, self.table.X))[rows]
+            keys = computed(map_rows(row_hashes, self.table.X))[rows]
             keys += self.codes[rows].astype(np.uint64)
         names, groups = np.unique(keys, return_inverse=True)
         return groups, np.ones(len(names), int)
@@ -185,7 +185,8 @@ class RowSplits:
         weights = weights / np.bincount(codes, weights)[codes]
         held = held.reweighted(weights * totals[codes] / totals.sum())
         is_whole = np.isin(self.codes[test.rows[self.weights[test.rows] > 0]], classes)
-        return Split(fitted, held, classes, shares / shares.sum(), bool(is_whole.all()))
+        priors = shares / shares.sum()
+        return Split(fitted, held, classes, priors, len(held), bool(is_whole.all()))
 
     def _with_values(self, splits: list[Split]) -> list[Split]:
         """Replace the blocks' row numbers by the rows, which takes one pass."""

@@ -21,6 +21,8 @@ _FEW_ROWS = 1000
 # them no further fold is scored, and beyond MANY_CLASSES the held-out rows are thinned
 # too, though not below _FEWEST_HELD_OUT. So its memory is linear in the classes.
 MOST_CELLS, MANY_CLASSES, _FEWEST_HELD_OUT = 10**6, 30, 1000
+# So many held-out rows are enough to choose a few numbers.
+ENOUGH_HELD_OUT = 1900
 
 
 class HeldOut(NamedTuple):
@@ -39,6 +41,7 @@ class Split(NamedTuple):
     test: Block  # its weights are its rows' shares of the mean log-loss, up to a factor
     classes: Array  # the training rows' classes, as positions among all classes
     priors: Array
+    n_held: float = 0.0  # the number of rows that ``test`` stands for
     has_all_classes: bool = True  # whether every held-out class has training rows
     held_out: HeldOut | None = None
 
@@ -106,7 +109,7 @@ def sample_splits(
         train = sample.reweighted(weights - held).with_weight()
         test = sample.reweighted(held * factors).with_weight()
         if len(train) and len(test):
-            splits.append(Split(train, test, classes, priors))
+            splits.append(Split(train, test, classes, priors, held.sum()))
             n_held += len(test)
         if n_held * len(classes) > MOST_CELLS:
             break

@@ -78,6 +78,11 @@ class Selection(NamedTuple):
     best: Trial
     units: Units
     n_warp_parameters: int
+    folds: list[tuple[Units, Mixture]]  # of the best trial, for each split
+
+    def fold_fit(self, k: int) -> ClassFit:
+        """Return the best choice, as it was fitted to the training rows of a split."""
+        return ClassFit.of(self.grid, *self.best[:2], *self.folds[k])
 
     def fit(self, sample: Block, rows: Rows | None) -> ClassFit:
         """Fit the best choice to a sample, and then to all ``rows``, if given."""
@@ -167,6 +172,7 @@ def select(
         most = max(_MOST_OPERATIONS / (sample.n_classes * dim**3), grid.counts[0])
         grid = replace(grid, counts=[count for count in grid.counts if count <= most])
     search = GridSearch(grid, folds, loss, metric if score else None, map, log)
-    best = search.best()
+    best, clusters = search.best()
     trials, warp = list(search.trials.values()), best.choice.warp
-    return Selection(grid, trials, best, units[warp], warp * fitted.n_parameters)
+    fits = list(zip(fold_units[warp], clusters, strict=True))
+    return Selection(grid, trials, best, units[warp], warp * fitted.n_parameters, fits)

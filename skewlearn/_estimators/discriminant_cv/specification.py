@@ -10,25 +10,30 @@ from typing import Any
 import numpy as np
 
 from ..._fitting.data.memory import check_memory, check_search
-from ..._fitting.data.rows import Block
+from ..._fitting.data.rows import Block, Rows
 from ..._fitting.data.threads import thread_pool
 from ..._fitting.settings import Settings
 from ..._input.folds import Folds, check_folds, is_count
-from ..._input.options import check_jobs, check_verbose
+from ..._input.options import check_jobs, check_verbose, is_auto
+from ..._input.schema.cycles import Cycles
 from ..._input.table import Table
-from ..._random import check_seed
+from ..._random import check_seed, make_generator
 from ..._typing import Array
 from ..classes import ClassesSpecification
 from ..density.estimators import SNIDensity
 from ..fit import Fit
 from ..fit_warnings import as_warnings, in_coverage
 from ..mixture.estimator import SkewMixture
+from .blending import MOST_ROWS, corrected, is_long
 from .fit import TemperedFit
 from .grid_search import Choice, Grid, Trial
 from .log_loss import Calibration, HeldOutLoss
+from .relevance import relevant_cycles
 from .routing import Arguments
 from .row_splits import RowSplits
+from .rule import TemperedRule
 from .sample_splits import (
+    MANY_CLASSES,
     SAMPLE_ROWS,
     Split,
     choice_sample,
@@ -53,6 +58,10 @@ class CVSpecification(ClassesSpecification):
     def check_options(self) -> Settings:
         options = self.options
         check_folds(options.cv)
+        if not (options.correction is None or is_auto(options.correction)):
+            raise ValueError(
+                f'correction must be "auto" or None; got {options.correction!r}.'
+            )
         settings, seed = super().check_options(), check_seed(options.random_state)
         if settings.fixed.pins_shape or settings.fixed.location is not None:
             raise ValueError(
@@ -153,11 +162,15 @@ class CVSpecification(ClassesSpecification):
         with table.rows(self.block, settings) as rows:
             empty = rows.empty_columns
             sample = choice_sample(table, rows, self.classes, weights, settings)
-            selection, warnings = self._select(
+            selection, splits, warnings = self._select(
                 table, sample, weights, empty, arguments, scorer
             )
             best = selection.fit(sample, rows if rows.n_stored > SAMPLE_ROWS else None)
-        fit = TemperedFit.of(self, best)
+            fit = TemperedFit.of(self, best)
+            # Boosting grows trees for every class, so it cannot take very many.
+            if self.options.correction and count <= MANY_CLASSES:
+                is_random = is_count(self.options.cv) and not arguments.split
+                fit = self._corrected(fit, selection, splits, rows, is_random)
         result = replace(
             fit.result,
             log_likelihood=fit.totals(table)[0],
@@ -168,6 +181,30 @@ class CVSpecification(ClassesSpecification):
         fit = replace(fit, trials=selection.trials, best_score=selection.best.score)
         return replace(fit, result=result, empty=empty, warnings=warnings)
 
+    def _corrected(
+        self,
+        fit: TemperedFit,
+        selection: Selection,
+        splits: list[Split],
+        rows: Rows,
+        is_random: bool,
+    ) -> TemperedFit:
+        """Try a correction, if the table is long or a date's cycle tells the class."""
+
+        def rule_of(k: int) -> TemperedRule:
+            return TemperedFit.of(self, selection.fold_fit(k)).tempered(self.priors)
+
+        sample = rows.sample(MOST_ROWS)
+        cycles = relevant_cycles(sample, Cycles.of(self.schema, sample.response))
+        if not (is_long(rows.size, len(self.classes)) or len(cycles.columns)):
+            return fit
+        seed = int(make_generator(self.settings.seed).integers(2**31))
+        plain = fit.tempered(self.priors)
+        rule = corrected(plain, rule_of, splits, sample, cycles, is_random, seed)
+        return replace(
+            fit, correction=rule.correction, blend=rule.blend, discount=rule.discount
+        )
+
     def _select(
         self,
         table: Table,
@@ -176,7 +213,7 @@ class CVSpecification(ClassesSpecification):
         empty: list[int],
         arguments: Arguments,
         scorer: FoldScorer | None,
-    ) -> tuple[Selection, list[Warning]]:
+    ) -> tuple[Selection, list[Split], list[Warning]]:
         """Split the rows, and search the grid."""
         settings, folds = self.settings, Folds(self.options.cv, self.settings.seed)
         priors = None if self.options.priors is None else self.priors
@@ -206,5 +243,5 @@ class CVSpecification(ClassesSpecification):
                 grid, sample, settings, splits, loss, metric, each, self._log, is_quick
             )
         if scorer:
-            return selection, list(scorer.warnings(selection.trials))
-        return selection, list(missing_class_warnings(splits))
+            return selection, splits, list(scorer.warnings(selection.trials))
+        return selection, splits, list(missing_class_warnings(splits))

@@ -1,11 +1,13 @@
 """Fill the holes of a table with conditional means, quantiles or draws."""
 
 from collections.abc import Callable, Iterator
-from typing import cast
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
+from scipy import special
 
-from ..._families import ScaleMixture
+from ..._families import DISTANCE, ScaleMixture
 from ..._families.holes import Marginals
 from ..._families.mixing import MixtureSum
 from ..._typing import Array
@@ -26,6 +28,8 @@ _TABLES_AT_ONCE = 200
 _COARSE = 0.1  # a column is coarsely tied if one value has this share of its rows
 # Small components are overconfident, so levels follow this power of the evidence.
 _TEMPERING = 0.7
+# Gives rows their √U, truncated normal and noise, from a stack and their labels.
+_Latent = Callable[[Marginals, Array], tuple[Array, Array, Array]]
 
 
 class _Posterior:
@@ -68,25 +72,24 @@ class _Posterior:
             cells = np.flatnonzero(known == count)
             yield from np.split(cells, range(size, len(cells), size))
 
-    def labels(self, rng: np.random.Generator) -> Array:
-        """Draw each row's component."""
-        chances = rng.random(self.shares.shape[1])
+    def labels(self, chances: Array) -> Array:
+        """Choose each row's component, by a uniform number."""
         return (self.shares.cumsum(axis=0)[:-1] < chances).sum(axis=0)
 
-    def draw(self, labels: Array, rng: np.random.Generator) -> Array:
+    def draw(self, labels: Array, latent_of: _Latent) -> Array:
         """Return the rows, with their hidden cells drawn from the given components."""
         draws = np.empty(self.holes.mask.shape)
         for part, first in zip(self.parts, self.firsts, strict=True):
             members = (labels - first).clip(0, len(part.distances) - 1)
-            np.copyto(draws, _draw(part, members, rng), where=labels[:, None] >= first)
+            rows = _draw(part, members, *latent_of(part, members))
+            np.copyto(draws, rows, where=labels[:, None] >= first)
         return draws
 
 
-def _draw(stack: Marginals, labels: Array, rng: np.random.Generator) -> Array:
-    """Draw each row's holes from the component of the stack that ``labels`` selects.
-
-    The draws use the latent variables that `ConditionalLaw` describes.
-    """
+def _random_latent(
+    rng: np.random.Generator, stack: Marginals, labels: Array
+) -> tuple[Array, Array, Array]:
+    """Draw the latent variables that `ConditionalLaw` describes, and normal noise."""
     radial = cast(ScaleMixture, stack.density.family.radial)
     roots, latent = np.empty((2, len(labels)))
     chosen = labels, np.arange(len(labels))
@@ -94,7 +97,26 @@ def _draw(stack: Marginals, labels: Array, rng: np.random.Generator) -> Array:
     for rows, _ in stack.holes.batches:
         given = distances[rows], tilts[rows], int(stack.dims[rows[0]])
         roots[rows], latent[rows] = draw_latent(radial, rng, *given)
-    noise = stack.hidden.coloured(rng.standard_normal(stack.holes.mask.shape))[chosen]
+    return roots, latent, rng.standard_normal(stack.holes.mask.shape)
+
+
+def _latent_at(
+    chances: Array, noise: Array, stack: Marginals, labels: Array
+) -> tuple[Array, Array, Array]:
+    """Return what `_random_latent` does, for given chances and noise; U is its mean."""
+    chosen, radial = (labels, np.arange(len(labels))), stack.density.family.radial
+    slopes = stack.holes.radial_terms(radial, stack.distances[chosen], 1).first
+    roots = np.sqrt(-2.0 * slopes[DISTANCE] * np.ones(len(labels))).clip(1e-100)
+    log_mass = special.log_ndtr(roots * stack.tilts[chosen]) + np.log(chances)
+    return roots, -special.ndtri_exp(log_mass), noise
+
+
+def _draw(
+    stack: Marginals, labels: Array, roots: Array, latent: Array, noise: Array
+) -> Array:
+    """Fill each row's holes from the component of the stack that ``labels`` selects."""
+    chosen = labels, np.arange(len(labels))
+    noise = stack.hidden.coloured(noise)[chosen]
     rho = 1.0 / np.sqrt(1.0 + stack.hidden_slants[chosen])
     along = rho * (latent - rho / (1.0 + rho) * (noise * stack.eta[labels]).sum(axis=1))
     moves = (noise + along[:, None] * stack.pulls[chosen]) / roots[:, None]
@@ -168,20 +190,45 @@ class Imputation:
 
         return self._filled(fill, 1)[..., 0]
 
-    def draws(self, rng: np.random.Generator) -> Array:
-        """Return the table with the holes of each row filled by one joint draw."""
+    def _drawn(
+        self,
+        chances_of: Callable[[Array, Any], Array],
+        latent_of: Callable[..., _Latent],
+    ) -> Array:
+        """Fill the holes; both functions take the numbers of a block's rows."""
         table = np.empty(self.X.shape)
         for block, posterior in self._posteriors():
-            labels = posterior.labels(rng)
+            labels = posterior.labels(chances_of(block, [-1])[0])
             if len(self.numeric):
                 rows, columns = cells = posterior.holes.mask.nonzero()
-                warped = posterior.draw(labels, rng)[cells]
+                warped = posterior.draw(labels, latent_of(block))[cells]
                 values = self._fills(columns, warped[:, None])
                 table[block[rows], self.numeric[columns]] = values[:, 0]
             if len(self.categorical):
-                codes = self.law.draw_levels(labels, rng)
-                table[block[:, None], self.categorical] = codes
+                chances = chances_of(block, self.categorical)
+                table[block[:, None], self.categorical] = self.law.levels_at(
+                    labels, chances
+                )
         return np.where(self.is_hidden, table, self.X)
+
+    def draws(self, rng: np.random.Generator) -> Array:
+        """Return the table with the holes of each row filled by one joint draw."""
+        return self._drawn(
+            lambda rows, columns: rng.random((len(columns), len(rows))),
+            lambda _: partial(_random_latent, rng),
+        )
+
+    def draws_at(self, points: Array) -> Array:
+        """Return draws that depend only on each row's cells, and on its point.
+
+        A point has a uniform number for each column, and then two more.
+        """
+
+        def latent_of(rows: Array) -> _Latent:
+            noise = special.ndtri(points[rows[:, None], self.numeric])
+            return partial(_latent_at, points[rows, -2], noise)
+
+        return self._drawn(lambda rows, columns: points[rows].T[columns], latent_of)
 
 
 class TiedImputation(Imputation):

@@ -279,14 +279,17 @@ class TableLaw(Frozen):
             modes.append(candidates[(shares.T @ table[:, candidates]).argmax(axis=1)])
         return np.transpose(modes)
 
-    def draw_levels(self, labels: Array, rng: np.random.Generator) -> Array:
-        """Draw the categorical cells of rows, given each row's component."""
+    def levels_at(self, labels: Array, chances: Array) -> Array:
+        """Choose levels in the rows' components, by uniform numbers (columns, rows)."""
         codes = []
-        for table in self.tables:
-            ends = table.cumsum()
-            places = np.searchsorted(ends, labels + rng.random(len(labels)), "right")
+        for table, own in zip(self.tables, chances, strict=True):
+            places = np.searchsorted(table.cumsum(), labels + own, "right")
             codes.append((places - labels * table.shape[1]).clip(0, table.shape[1] - 1))
         return np.transpose(codes)
+
+    def draw_levels(self, labels: Array, rng: np.random.Generator) -> Array:
+        """Draw the categorical cells of rows, given each row's component."""
+        return self.levels_at(labels, rng.random((len(self.tables), len(labels))))
 
     def draw_labelled(self, size: int, random_state: Seed) -> tuple[Array, Array]:
         """Draw rows, and return their components too."""
