@@ -95,7 +95,7 @@ def _later_attributes(state: State, classes: set[str]) -> State:
         added["support_"] = (
             (-np.inf, np.inf) if warp is None else tuple(warp.support[0].tolist())
         )
-        added |= {"atoms_": np.empty(0), "_adjustment_": ()}
+        added |= {"atoms_": np.empty(0), "_adjustment_": (), "_shape_forest_": None}
     if "SkewOutlierDetector" in classes:
         added |= {"_reference_": None, "_tails_": None}
     if "SkewImputer" in classes:
@@ -137,6 +137,8 @@ def migrate(state: State, cls: type) -> State:
             state |= {"notes_": [], "_fitted_options_": _options_of_fit(state, classes)}
         state["_fitted_options_"] = later | state["_fitted_options_"]
     state = _later_attributes(state, classes) | state
+    if "_stack_" in state:
+        state["_stack_"] = {"is_long": False} | state["_stack_"]
     if "_schema_" not in state:
         state["_schema_"] = _columns(state)
     return state

@@ -57,6 +57,7 @@ from ..regressor.prediction import (
 from ..specification import Specification, specification_of
 from .cross_fitting import (
     FEWEST_ROWS,
+    LONG,
     Centre,
     are_counts,
     given_outputs,
@@ -72,6 +73,7 @@ from .routing import route, router
 from .stack import MEMBERS
 from .training import Training
 
+_FOLDS_IF_LONG = 3
 _NO_TARGET = "Drop the rows whose y is missing."
 
 
@@ -101,7 +103,9 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
     of the residual's size; its slant is linear in the prediction. The centre is then
     fitted to all rows. See :doc:`/regression`.
 
-    Zeros, caps and counts are found and modelled as such; see :doc:`/ties`.
+    Zeros, caps and counts are found and modelled as such; see :doc:`/ties`. On a
+    :ref:`long frame <long-regression>`, of 2,000 rows or more, a forest also corrects
+    the shape of each row's law, which can then have two modes.
 
     Parameters
     ----------
@@ -110,10 +114,12 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         ridge regressions, extra trees and boosting, which takes categories and holes.
     density : density estimator, optional
         It gives the family, any fixed tail or α, and any warp or support of y. The
-        default is ``SNIDensity(warp=True)``: the skew-t, warped if that gains.
+        default is ``SNIDensity(warp=True)``: the skew-t, warped if that gains, and
+        reshaped on a long frame. A density that you give is never reshaped.
     cv : int, splitter or list of (train, test) indices, optional
-        The default is 5 shuffled folds, which keep any ``groups`` whole; an int is
-        their number. A splitter may hold a row out several times, or never.
+        The default is 5 shuffled folds, which keep any ``groups`` whole, or 3 for the
+        default centre on a long frame without groups. An int is their number. A
+        splitter may hold a row out several times, or never.
     n_jobs : int, optional
         How many folds to fit at once.
     random_state : int, Generator or RandomState, optional
@@ -145,7 +151,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         The least and the greatest value that can be predicted; either may be infinite.
     distribution_ : law from :mod:`skewlearn.distributions`
         The law of y less the centre, for an average row that is on no atom, before any
-        rounding.
+        reshaping or rounding.
     warp_ : Warp or None
         If there is one, that law is of ``warp_(y)`` less the warped centre.
     converged_, n_iter_ : bool and int
@@ -350,7 +356,6 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         check_inside(Table(y, None, weights), settings)
 
         routes = route(self, weights if is_weighted else None, groups, params)
-        folds = splits(self.cv, X, y, routes.split, counted, seed)
         exposure, exposures = None, np.ones(len(y))
         if self.exposure_feature is not None:
             used = values[counted], y[counted], weights[counted]
@@ -361,6 +366,11 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
             )
             X = exposure.removed_from(X) if is_given else X
         ties = self._ties(y[counted], weights[counted], settings)
+        cv, is_rest = self.cv, ties.codes(y[counted]) == len(ties.atoms)
+        # Groups may be few however many the rows are, so they keep the usual folds.
+        if cv is None and groups is None and not is_given and is_rest.sum() >= LONG:
+            cv = _FOLDS_IF_LONG
+        folds = splits(cv, X, y, routes.split, counted, seed)
         used = values[counted], y[counted], ratios(weights)[counted]
         encoder = dated_encoder(self._schema_, *used)
         self._encoder_ = encoder._asdict()
@@ -391,8 +401,9 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
     ) -> None:
         """Fit the parts, and set the fitted attributes."""
         whole, outputs, y = training.fit_centre(centre)
+        # A density that the caller gives is the family of the laws, as it stands.
         adjustment, forest, best = training.fit_law(
-            outputs, y, density, centre is not None
+            outputs, y, density, centre is not None, may_reshape=self.density is None
         )
         if centre is None:
             self._stack_ = whole
@@ -406,7 +417,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
         self._grid_ = grid._asdict() if grid else None
         self._exposure_ = exposure._asdict() if exposure else None
         self._adjustment_, self._scale_forest_ = tuple(adjustment), forest
-        self._residual_law_ = best.law._asdict()
+        self._residual_law_, self._shape_forest_ = best.law._asdict(), best.shape_forest
         self.distribution_, self.warp_, end = best.distribution, best.warp, best.end
         self.converged_, self.n_iter_ = end.status is Status.CONVERGED, end.n_iter
         if not self.converged_:
@@ -455,6 +466,7 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
             adjustment=Adjustment(*self._adjustment_),
             scale_forest=self._scale_forest_,
             residual_law=ResidualLaw(**self._residual_law_),
+            shape_forest=self._shape_forest_,
             distribution=self.distribution_,
             warp=self.warp_,
             grid=Grid(**self._grid_) if self._grid_ else None,

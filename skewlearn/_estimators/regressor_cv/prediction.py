@@ -17,6 +17,7 @@ from .exposure import Exposure, exposed_shares, solve_factors, with_exposure
 from .outputs import Adjustment, Outputs, grid_arguments
 from .residual_law import ResidualLaw
 from .scale_forest import predicted_sizes
+from .shape_forest import Trees, predicted_histograms, shape_columns
 from .stack import stack_outputs
 
 
@@ -30,6 +31,7 @@ class Predictor:
     adjustment: Adjustment
     scale_forest: dict[str, Any] | None
     residual_law: ResidualLaw
+    shape_forest: Trees | None
     distribution: Any
     warp: Warp | None
     grid: Grid | None
@@ -38,9 +40,10 @@ class Predictor:
     exposure: Exposure | None
 
     def _block(self, values: Array, given: Array, exposures: Array) -> tuple[Any, Any]:
-        """Return the rest's ξ, ω and α, and the shares at the unit of exposure.
+        """Return the rest's parameters, and the shares at the unit of exposure.
 
-        With an exposure the parameters come twice: at each row's own, and at the unit.
+        The parameters are ξ, ω, α and any bins of the PIT. With an exposure they come
+        twice: at each row's own, and at the unit.
         """
         features, family = self.encoder(values), Direct.of(self.distribution).family
         outputs = given if self.stack is None else stack_outputs(self.stack, features)
@@ -51,15 +54,20 @@ class Predictor:
             sizes = predicted_sizes(self.scale_forest, rows)
             adjusted = self.adjustment(Outputs(members, spreads, sizes, rows))
             summaries = adjusted.blended(self.member_shares, self.warp)
-            parameters.append(self.residual_law(summaries, family))
+            found = list(self.residual_law(summaries, family))
+            if self.shape_forest:
+                columns = shape_columns(self.residual_law, summaries, found[1])
+                found.extend(predicted_histograms(self.shape_forest, columns).T)
+            parameters.append(found)
         if self.atom_model is None:
-            return parameters, 1.0
+            return parameters, np.ones((len(values), 1))
         at_unit = with_exposure(features, self.exposure, 1.0)
         centre = members @ self.member_shares
         return parameters, atom_shares(self.atom_model, at_unit, centre)
 
     def _laws(self, parameters: Array, **options: Any) -> PredictiveLaw:
-        location, scale, alpha = parameters
+        (location, scale, alpha), bins = np.split(parameters, [3])
+        options |= {"pit_histogram": bins.T if len(bins) else None}
         options |= {"warp": self.warp} | grid_arguments(self.grid)
         return PredictiveLaw(self.distribution, location, scale, alpha, **options)
 
@@ -95,12 +103,13 @@ class Predictor:
 
     def __call__(self, values: Array, given: Array, exposures: Array) -> PredictiveLaw:
         """Return the laws of encoded rows, given any outputs of the caller's centre."""
-        parameters = np.empty((1 + bool(self.exposure), 3, len(values)))
-        shares, options = np.empty((len(values), len(self.atoms) + 1)), {}
-        for rows in gen_batches(len(values), self.encoder.block_rows):
-            block = values[rows], given[rows], exposures[rows]
-            parameters[..., rows], shares[rows] = self._block(*block)
-        own, at_unit = parameters[[0, -1]]
+        blocks = [
+            self._block(values[rows], given[rows], exposures[rows])
+            for rows in gen_batches(len(values), self.encoder.block_rows)
+        ]
+        parameters, by_block = zip(*blocks, strict=True)
+        own, at_unit = np.concatenate(parameters, axis=-1)[[0, -1]]
+        shares, options = np.vstack(by_block), {}
         if self.exposure:
             options["factor"], shares = self._exposed(own, at_unit, shares, exposures)
         if self.grid and self.grid.has(self.atoms).any():

@@ -25,9 +25,11 @@ from ...exceptions import DegenerateDataWarning
 from ..features import percentiles, ranks
 from ..regressor.bias import bias_of, biased, evenly_over
 from ..regressor.prediction import has_mean
+from .cross_fitting import LONG
 from .outputs import Outputs, grid_arguments
 from .residual_law import ResidualLaw, fit_residual_law
 from .scale_forest import fit_scale_forest
+from .shape_forest import Trees, fit_shape_forest, predicted_histograms, shape_columns
 from .stack import blend
 
 # Members are blended by each row's own scale if that lowers the mean log of the
@@ -53,6 +55,7 @@ class Candidate(NamedTuple):
     score: float
     predicted: PredictiveLaw
     has_sizes: bool  # whether the law uses the scale forest
+    shape_forest: Trees | None = None
 
 
 class HeldOut(NamedTuple):
@@ -62,10 +65,13 @@ class HeldOut(NamedTuple):
     y: Array
     counts: Array
     widths: Array  # of the intervals that were rounded to y; 0 if y is exact
+    splits: Array  # the first split that held each row out
+    seed: int
     has_atoms: bool
+    is_reshaped: bool  # whether a shape forest may correct the law
     local_shares: Array | None = None  # the members' shares, if scales differ widely
 
-    def with_sizes(self, splits: Array, seed: int) -> tuple[Any, "HeldOut"]:
+    def with_sizes(self) -> tuple[Any, "HeldOut"]:
         """Fit the scale forest; return it, and these rows with its sizes.
 
         Where groups have very different scales, a plain blend serves only the widest.
@@ -74,7 +80,9 @@ class HeldOut(NamedTuple):
         rounding = self.widths / 4  # an exact prediction of a rounded y is off by this
         for _ in range(_MOST_ROUNDS):
             residuals = abs(y - members @ held.shares(None)) + rounding
-            forest, sizes = fit_scale_forest(features, residuals, counts, splits, seed)
+            forest, sizes = fit_scale_forest(
+                features, residuals, counts, self.splits, self.seed
+            )
             held = held._replace(outputs=held.outputs._replace(sizes=sizes))
             if forest is None:
                 break
@@ -129,6 +137,9 @@ class HeldOut(NamedTuple):
         errors = ((self.outputs.predictions.T - self.y) / self.widths) ** 2
         error = np.sqrt(np.average(errors, axis=1, weights=self.counts).min())
         offsets = (np.arange(_POINTS)[:, None] + 0.5) / _POINTS - 0.5
+        if self.is_reshaped:  # then the rows are so many that each needs only one
+            turns = np.argsort(np.lexsort([self.outputs.predictions[:, 0], self.y]))
+            offsets = offsets[turns % _POINTS].T
         return self.y + offsets * self.widths * np.clip(5.0 * error, 0.01, 1.0)
 
     def fit(
@@ -145,8 +156,8 @@ class HeldOut(NamedTuple):
             shares = blend(self.outputs.predictions, self.y, self.counts, robust=False)
         rows = self.outputs.blended(shares, warp)
         warped = y if warp is None else warp(y)
-        # With ties, an α for each row would gain nothing and be several times slower.
-        slant_varies = not (self.has_atoms or self.is_coarse())
+        # With ties or a shape forest, an α for each row would only be slower.
+        slant_varies = not (self.has_atoms or self.is_coarse() or self.is_reshaped)
         law, family, end = fit_residual_law(
             rows, warped, self.counts, settings, keeps_mean, slant_varies
         )
@@ -161,7 +172,7 @@ class HeldOut(NamedTuple):
 
         A smooth law fitted to falling counts spills over into the next count.
         """
-        rows, law = evenly_over(self.y, SMALL), candidate.law
+        rows, law = evenly_over(self.y, LONG), candidate.law
         laws, factors = candidate.predicted[rows], grid.step / self.widths[rows]
         options = {"factor": factors, **grid_arguments(grid)}
 
@@ -177,6 +188,24 @@ class HeldOut(NamedTuple):
         elif not abs(excess(shift)) < 0.9 * abs(excess(0.0)):
             return law
         return law._replace(median=law.median + shift * np.eye(1, len(law.median))[0])
+
+    def reshaped(self, candidate: Candidate) -> Candidate:
+        """Return the candidate with a shape forest, if that improves its laws."""
+        if not self.is_reshaped:
+            return candidate
+        outputs = self.outputs if candidate.has_sizes else self.outputs.without_sizes()
+        rows = outputs.blended(candidate.shares, candidate.warp)
+        laws = candidate.predicted
+        pits = laws.cdf(self.y + self.widths * np.array([[-0.5], [0.5]]))
+        columns = shape_columns(candidate.law, rows, laws.scale)
+        forest = fit_shape_forest(columns, pits, self.counts, self.splits, self.seed)
+        if forest is None:
+            return candidate
+        plain = laws.law, laws.location, laws.scale, laws.alpha, laws.warp
+        laws = PredictiveLaw(
+            *plain, pit_histogram=predicted_histograms(forest, columns)
+        )
+        return candidate._replace(predicted=laws, shape_forest=forest)
 
     def bias(self, candidate: Candidate) -> float:
         """Return the mean excess of the predicted means over y; 0 if it is slight."""
@@ -211,7 +240,8 @@ def select(
     masses = [] if held.widths.any() else point_masses(exact)
     warnings = [_point_mass(mass, not settings.support) for mass in masses]
     if masses and not settings.support:
-        return held.fit(FittedWarp.identity(1), freeze, settings, True), warnings
+        plain = held._replace(is_reshaped=False)  # a new shape would move the means
+        return plain.fit(FittedWarp.identity(1), freeze, settings, True), warnings
     is_warped = settings.support or (settings.warp and np.ptp(held.y))
     warps = held.warps(settings) if is_warped else [FittedWarp.identity(1)]
     fit = partial(HeldOut.fit, freeze=freeze, settings=settings, keeps_mean=False)
@@ -228,10 +258,10 @@ def select(
     candidates.sort(
         key=lambda fit: (fit.end.status is not Status.CONVERGED, -fit.score)
     )
-    biases = []
-    for candidate in candidates:
-        biases.append(held.bias(candidate))
-        if not biases[-1]:
+    rejected = []
+    for candidate in map(held.reshaped, candidates):
+        if not (bias := held.bias(candidate)):
             return candidate, warnings
-    subject = "On held-out rows, the predicted means"
-    return candidates[0], [*warnings, biased(biases[0], settings, subject)]
+        rejected.append((candidate, bias))
+    (candidate, bias), subject = rejected[0], "On held-out rows, the predicted means"
+    return candidate, [*warnings, biased(bias, settings, subject)]

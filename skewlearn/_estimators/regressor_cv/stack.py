@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy import optimize, special
+from sklearn.base import clone
 from sklearn.ensemble import ExtraTreesRegressor, HistGradientBoostingRegressor
 from sklearn.kernel_approximation import Nystroem
 from sklearn.linear_model import RidgeCV
@@ -24,6 +25,10 @@ MEMBERS = *_RIDGES, "trees", "residual_trees", "boosting"
 _ALPHAS = np.logspace(-4, 4, 17)
 
 _N_LANDMARKS = 100
+FEW_TREES = 10  # in each forest of a long frame's folds
+# On a long frame these members too are fitted to the normal scores of y, in which a few
+# large values cannot hide what the other rows show.
+_SCORED_IF_LONG = "kernel", "boosting"
 # The pull of the weights toward equal ones, in rows.
 _PRIOR_ROWS = 15.0
 _LEVEL_ROWS = 2.0  # the pull of a level's mean toward the overall mean, in rows
@@ -64,6 +69,27 @@ def _plain(rows: Features) -> Array:
     return columns if columns.shape[1] else np.zeros((len(columns), 1))
 
 
+def _binned(rows: Features) -> Array:
+    """Return ranks in 250 steps, since boosting is slow to bin weighted rows itself."""
+    return _plain(rows._replace(numbers=(72.0 * rows.ranks).round()))
+
+
+def _is_scored(member: str, is_long: bool) -> bool:
+    return member == "normal_scores" or (is_long and member in _SCORED_IF_LONG)
+
+
+def _boosting(n_rows: int, is_long: bool, seed: int) -> HistGradientBoostingRegressor:
+    """Return the booster. A long frame can spare a tenth of its rows to stop it."""
+    if is_long:
+        options = {"learning_rate": 0.12, "max_leaf_nodes": 24, "min_samples_leaf": 10}
+        options |= {"l2_regularization": 10.0, "early_stopping": n_rows >= 100}
+    else:
+        options = {"learning_rate": 0.15, "max_leaf_nodes": 12, "min_samples_leaf": 5}
+        options |= {"max_bins": 63}
+    n_trees = min(round(2.0 * math.sqrt(n_rows)), 500)
+    return HistGradientBoostingRegressor(max_iter=n_trees, random_state=seed, **options)
+
+
 def _designs(stack: dict[str, Any], rows: Features) -> list[Array]:
     """Return the columns of each of the `_RIDGES`."""
     plain = _plain(rows)
@@ -95,7 +121,7 @@ def canonical(
 
 
 def fit_stack(
-    rows: Features, y: Array, weights: Array, n_trees: int, seed: int
+    rows: Features, y: Array, weights: Array, n_trees: int, is_long: bool, seed: int
 ) -> dict[str, Any]:
     """Fit the members."""
     rows, (y,), counts = canonical(rows, y[:, None], weights)
@@ -110,32 +136,38 @@ def fit_stack(
         gamma=0.3 / radius**2, n_components=min(_N_LANDMARKS, len(y)), random_state=seed
     )
     stack = {"knots": knots, "origin": origin, "spread": spread, "radius": radius}
-    stack |= {"level_means": tables, "landmarks": landmarks.fit(plain)}
+    stack |= {
+        "level_means": tables,
+        "landmarks": landmarks.fit(plain),
+        "is_long": is_long,
+    }
     if rows.numbers.size:
         # The margins keep the knots apart where a fold's column is constant.
         splines = ("by_value", rows.numbers, 5), ("by_rank", rows.ranks, 4)
         for name, values, count in splines:
             reach = values.min(axis=0) - 1e-6, values.max(axis=0) + 1e-6
             stack[name] = SplineTransformer(count).fit(np.array(reach))
-    targets = standard, standard, standard, special.ndtri(ranks(knots, y))
-    designs = _designs(stack, rows)
-    for name, design, target in zip(_RIDGES, designs, targets, strict=True):
-        stack[name] = RidgeCV(_ALPHAS).fit(design, target, weights)
+    scores = special.ndtri(ranks(knots, y))
+    targets = {own: scores if _is_scored(own, is_long) else standard for own in MEMBERS}
+    for name, design in zip(_RIDGES, _designs(stack, rows), strict=True):
+        # Each penalty costs a pass over the rows, and matters less the more there are.
+        alphas = _ALPHAS[3::3] if is_long and name != "linear" else _ALPHAS
+        stack[name] = RidgeCV(alphas).fit(design, targets[name], weights)
     line = stack["linear"].predict(plain)
-    stack["trees"] = ExtraTreesRegressor(n_trees, random_state=seed).fit(
-        plain, standard, weights
+    trees = ExtraTreesRegressor(
+        n_trees, max_features=0.5 if is_long else 1.0, random_state=seed
     )
-    stack["residual_trees"] = ExtraTreesRegressor(
-        n_trees, min_samples_leaf=3, random_state=seed
+    stack["trees"] = clone(trees).fit(plain, standard, weights)
+    if is_long:  # as many in the folds as at the end, or their spreads would differ
+        trees.set_params(n_estimators=FEW_TREES)
+    stack["residual_trees"] = trees.set_params(
+        min_samples_leaf=5 if is_long else 3
     ).fit(np.column_stack([plain, line]), standard - line, weights)
-    stack["boosting"] = HistGradientBoostingRegressor(
-        learning_rate=0.15,
-        max_iter=min(round(2.0 * math.sqrt(len(y))), 500),
-        max_leaf_nodes=12,
-        min_samples_leaf=5,
-        max_bins=63 if len(y) < 5000 else 255,
-        random_state=seed,
-    ).fit(plain, standard, None if np.ptp(weights) == 0 else weights)
+    stack["boosting"] = _boosting(len(y), is_long, seed).fit(
+        _binned(rows) if is_long else plain,
+        targets["boosting"],
+        None if np.ptp(weights) == 0 else weights,
+    )
     return stack
 
 
@@ -150,28 +182,24 @@ def stack_outputs(stack: dict[str, Any], rows: Features) -> Array:
 
     The other trees are grown in full, and so have no spread at a training row.
     """
-    designs = _designs(stack, _with_means(rows, stack["level_means"]))
-    knots = stack["knots"]
-    *ridges, scores = (
-        stack[name].predict(X) for name, X in zip(_RIDGES, designs, strict=True)
-    )
-    unscored = np.interp(special.ndtr(scores), ranks(knots, knots), knots)
+    rows, is_long = _with_means(rows, stack["level_means"]), stack["is_long"]
+    designs = _designs(stack, rows)
+    ridges = [stack[name].predict(X) for name, X in zip(_RIDGES, designs, strict=True)]
     plain, line = designs[0], ridges[0]
     residuals = by_tree(stack["residual_trees"], np.column_stack([plain, line]))
     others = (
         by_tree(stack["trees"], plain).mean(axis=0),
         line + residuals.mean(axis=0),
-        stack["boosting"].predict(plain),
+        stack["boosting"].predict(_binned(rows) if is_long else plain),
     )
-    origin, spread = stack["origin"], stack["spread"]
-    return np.column_stack(
-        [
-            *(origin + spread * z for z in ridges),
-            unscored,
-            *(origin + spread * z for z in others),
-            spread * residuals.std(axis=0),
-        ]
-    )
+    knots, origin, spread = stack["knots"], stack["origin"], stack["spread"]
+    members = [
+        np.interp(special.ndtr(z), ranks(knots, knots), knots)
+        if _is_scored(name, is_long)
+        else origin + spread * z
+        for name, z in zip(MEMBERS, [*ridges, *others], strict=True)
+    ]
+    return np.column_stack([*members, spread * residuals.std(axis=0)])
 
 
 def residual_scale(residuals: Array, weights: Array) -> float:

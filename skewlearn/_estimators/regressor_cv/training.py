@@ -17,7 +17,15 @@ from ..regressor.gross_errors import without_gross_errors
 from ..regressor.prediction import has_mean
 from ..specification import Specification
 from .atom_model import classifier_outputs, fit_blends, fit_classifiers
-from .cross_fitting import Centre, Split, as_counts, cross_fit, first_splits, ratios
+from .cross_fitting import (
+    LONG,
+    Centre,
+    Split,
+    as_counts,
+    cross_fit,
+    first_splits,
+    ratios,
+)
 from .exposure import Exposure, with_exposure
 from .outputs import Adjustment, Outputs
 from .selection import Candidate, HeldOut, select
@@ -114,7 +122,12 @@ class Training:
         return whole, Outputs(members, spreads, no_sizes, features.take(self.held)), y
 
     def fit_law(
-        self, outputs: Outputs, y: Array, density: Specification, is_given: bool
+        self,
+        outputs: Outputs,
+        y: Array,
+        density: Specification,
+        is_given: bool,
+        may_reshape: bool,
     ) -> tuple[Adjustment, Any, Candidate]:
         """Return the centre's adjustment, the scale forest, and the law of the rest."""
         (kept,) = self.is_rest[self.held].nonzero()
@@ -133,8 +146,11 @@ class Training:
             settings = replace(settings, support={None: ends})
             adjustment = adjustment.within(ends, outputs, y, counts)
         widths = (grid.step if grid else 0.0) / self.factors[rows]
-        held = HeldOut(adjustment(outputs), y, counts, widths, has_atoms)
-        forest, held = held.with_sizes(first_splits(self.folds)[kept], self.seed)
+        splits = first_splits(self.folds)[kept]
+        # The shape forest is tested on the rows of other splits, so it needs two.
+        is_reshaped = may_reshape and len(set(rows)) >= LONG and bool(np.ptp(splits))
+        data = adjustment(outputs), y, counts, widths, splits
+        forest, held = HeldOut(*data, self.seed, has_atoms, is_reshaped).with_sizes()
         if not self.has_rest:
             # The law gets no probability, but its centre helps to tell the atoms apart.
             plain = held.fit(FittedWarp.identity(1), density.freeze, settings, True)
@@ -142,7 +158,8 @@ class Training:
         best, warnings = select(held, density.freeze, settings)
         for warning in warnings:
             warn(warning)
-        if grid and held.is_coarse() and has_mean(best.distribution):
+        spills = held.is_coarse() and not best.shape_forest
+        if grid and spills and has_mean(best.distribution):
             best = best._replace(law=held.balanced(best, grid))
         return adjustment, forest if best.has_sizes else None, best
 

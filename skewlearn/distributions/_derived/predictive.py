@@ -11,6 +11,7 @@ from .._checks import finite_copy, float_array
 from .._frozen import Density
 from .._grid import Grid
 from .._row_laws.base import Facade, RowLaws
+from .._row_laws.recalibrated import RecalibratedRows
 from .._row_laws.scaled import ScaledRows
 from .._row_laws.slanted import SlantedRows
 from .._row_laws.tied import AtomRows, RoundedRows
@@ -20,7 +21,8 @@ from .warp import Warp
 from .warped import WarpedLaw
 
 _STEEPEST = 1e30
-_BY_ROW = {"location", "scale", "alpha", "factor", "shares"}
+_TABLES = {"shares", "pit_histogram"}
+_BY_ROW = {"location", "scale", "alpha", "factor"} | _TABLES
 
 
 def shifted_means(law: WarpedLaw, shifts: Array) -> Array:
@@ -40,7 +42,7 @@ def _check_ranges(rows: dict[str, Array]) -> None:
 def _for_all_rows(arguments: dict[str, Any]) -> dict[str, Array]:
     """Return the arguments that go by row, and repeat any that stands for all rows."""
     arrays = {name: each for name, each in arguments.items() if name in _BY_ROW}
-    shapes = {x.shape[: -1 if name == "shares" else None] for name, x in arrays.items()}
+    shapes = {x.shape[: -1 if name in _TABLES else None] for name, x in arrays.items()}
     shape, *others = shapes - {(1,)} or {(1,)}
     if others or len(shape) > 1:
         *names, last = arrays
@@ -89,6 +91,20 @@ def _atom_arguments(atoms: Any, shares: Any) -> dict[str, Any]:
     return {"atoms": values + 0.0, "shares": table}
 
 
+def _histogram_arguments(histogram: Any) -> dict[str, Any]:
+    """Check the PIT's histogram; a law without one does not store the argument."""
+    if histogram is None:
+        return {}
+    table = finite_copy(histogram, "pit_histogram", 2)
+    is_shaped = table.ndim == 2 and table.shape[1] > 1
+    if not (is_shaped and (table > 0).all() and np.allclose(table.sum(axis=1), 1.0)):
+        raise ValueError(
+            "pit_histogram must have shape (n, n_bins): for each row, two or more "
+            "shares above 0, with sum 1."
+        )
+    return {"pit_histogram": table}
+
+
 class PredictiveLaw(Facade, Density):
     """Laws of one column and one family, with a location, scale and α for each row.
 
@@ -106,6 +122,11 @@ class PredictiveLaw(Facade, Density):
     warp : Warp, optional
         A map of one column. The laws are then those of ``warp(y)``, and every method
         works in the units of y.
+    pit_histogram : array-like of shape (n, n_bins), optional
+        Reshapes the laws above. Each row has positive shares, with sum 1, of equal bins
+        of [0, 1]. Its density at y is multiplied by their frequency polygon at its cdf
+        of y; equal shares change nothing. One such list stands for all rows. Moments
+        are then accurate to about five digits.
     factor : array-like of shape (n,), optional
         A positive number by which each row's y is then multiplied.
     step : float, optional
@@ -144,6 +165,7 @@ class PredictiveLaw(Facade, Density):
     scale: Array
     alpha: Array
     warp: Warp | None
+    pit_histogram: Array | None = None
     factor: Array | None = None
     step: float | None = None
     origin: float
@@ -159,6 +181,7 @@ class PredictiveLaw(Facade, Density):
         alpha: ArrayLike,
         warp: Warp | None = None,
         *,
+        pit_histogram: ArrayLike | None = None,
         factor: ArrayLike | None = None,
         step: float | None = None,
         origin: float = 0.0,
@@ -178,6 +201,7 @@ class PredictiveLaw(Facade, Density):
         _check_ranges(rows)
         ties = _grid_arguments(step, origin, bounds) | _atom_arguments(atoms, shares)
         arguments = {"law": law, **rows, "warp": warp, **ties}
+        arguments |= _histogram_arguments(pit_histogram)
         super().__init__(**arguments | _for_all_rows(arguments))
 
     def __len__(self) -> int:
@@ -193,6 +217,8 @@ class PredictiveLaw(Facade, Density):
         family = self.law._log_density.family
         plain = SlantedRows(family, self.location, self.scale, self.alpha)
         laws = plain if self.warp is None else warped_rows(plain, self.warp)
+        if self.pit_histogram is not None:
+            laws = RecalibratedRows.of(laws, self.pit_histogram)
         if self.factor is not None:
             laws = ScaledRows(laws, self.factor)
         if self.step is not None:

@@ -83,10 +83,6 @@ class RowLaws(Quantiles):
         """Return the log of a tail's probability, even where it underflows."""
 
     @abstractmethod
-    def _mean_of(self, transform: Transform) -> Array:
-        """Return the mean of ``transform(Y)``, or NaN where it does not exist."""
-
-    @abstractmethod
     def _log_moment(
         self, limits: Array, centres: Array, order: int, transform: Transform
     ) -> Array:
@@ -95,6 +91,18 @@ class RowLaws(Quantiles):
         ``limits`` has shape (2, n), and ``centres`` has shape (n,). A value on a limit
         lies between them.
         """
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def _mean_of(self, transform: Transform) -> Array:
+        """Return the mean of ``transform(Y)``, or NaN where it does not exist."""
+        # The median is on both sides, but at a distance of 0.
+        medians = self._quantile(np.full(1, 0.5), False)
+        centres = transform(np.arange(len(self)), medians[:, None])[:, 0]
+        below, above = (
+            np.exp(self._log_moment(np.array(limits), centres, 1, transform))
+            for limits in ([medians - np.inf, medians], [medians, medians + np.inf])
+        )
+        return np.where(np.isfinite(above - below), centres + (above - below), np.nan)
 
     def _log_mass(self, x: Array) -> Array:
         """Return log P(Y = x)."""

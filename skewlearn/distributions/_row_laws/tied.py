@@ -43,23 +43,8 @@ def _support(laws: RowLaws) -> Array:
     return laws._quantile(np.array([[0.0], [1.0]]), False)
 
 
-class TiedRows(RowLaws):
-    """Laws in which a value, such as the median, may have a probability of its own."""
-
-    @np.errstate(invalid="ignore", over="ignore")
-    def _mean_of(self, transform: Transform) -> Array:
-        # The median is on both sides, but at a distance of 0.
-        medians = self._quantile(np.full(1, 0.5), False)
-        centres = transform(np.arange(len(self)), medians[:, None])[:, 0]
-        below, above = (
-            np.exp(self._log_moment(np.array(limits), centres, 1, transform))
-            for limits in ([medians - np.inf, medians], [medians, medians + np.inf])
-        )
-        return np.where(np.isfinite(above - below), centres + (above - below), np.nan)
-
-
 @dataclass(frozen=True, eq=False)
-class RoundedRows(TiedRows):
+class RoundedRows(RowLaws):
     """The laws of the value on a grid that is nearest to a draw from ``laws``.
 
     The methods call a value's number on the grid k.
@@ -208,7 +193,7 @@ class RoundedRows(TiedRows):
 
 
 @dataclass(frozen=True, eq=False)
-class AtomRows(TiedRows):
+class AtomRows(RowLaws):
     """Laws that give each of the sorted ``atoms`` a probability, and ``laws`` the rest.
 
     ``shares`` has shape (n_atoms + 1, n), and the share of the rest comes last. The

@@ -9,11 +9,10 @@ import numpy as np
 from ..._typing import Array
 from .base import RowLaws, Transform, elementwise
 from .target_map import LARGEST, TargetMap
-from .tied import TiedRows
 
 
 @dataclass(frozen=True, eq=False)
-class TransformedRows(TiedRows):
+class TransformedRows(RowLaws):
     """The laws of Y, where the image of Y under ``mapping`` follows ``laws``.
 
     Y has the atoms and the grid of ``laws``, and an atom wherever the inverse is flat.
