@@ -52,12 +52,13 @@ class Reduced(CVSpecification):
 
 
 class Without(SkewDiscriminantCV):
-    """The classifier that searches a `Reduced` grid."""
+    """The classifier that searches a `Reduced` grid, and tries no correction."""
 
     _specification = Reduced
 
     def __init__(self, lacking=()):
-        super().__init__(SkewNormalDensity() if "tails" in lacking else None)
+        density = SkewNormalDensity() if "tails" in lacking else None
+        super().__init__(density, correction=None)
         self.lacking = lacking
 
 

@@ -327,7 +327,7 @@ def test_another_score_decides(scoring):
 
 def test_verbose_reports_progress(capsys):
     SkewDiscriminantCV(verbose=1).fit(WINE, CULTIVARS)
-    assert "n_components=2" in capsys.readouterr().out
+    assert "n_components=1" in capsys.readouterr().out
     SkewDiscriminantCV().fit(WINE, CULTIVARS)
     assert not capsys.readouterr().out
 

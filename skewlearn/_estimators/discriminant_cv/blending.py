@@ -17,11 +17,10 @@ from .log_loss import DISCOUNTS, Calibration
 from .relevance import informative_holes, relevant_columns
 from .row_splits import row_hashes
 from .rule import Evidence, TemperedRule
-from .sample_splits import ENOUGH_HELD_OUT, Split
+from .sample_splits import ENOUGH_HELD_OUT, LONG_ROWS, Split
 
 MOST_ROWS = 200_000  # the correction is fitted to a sample of at most so many
-# Fewer rows than this for each class, and in all, gain too little for its time.
-_ROWS_A_CLASS, _ENOUGH_ROWS = 1000, 3000
+_ROWS_A_CLASS = 1000  # fewer gain too little for its time, unless the table is long
 _MOST_SPLITS = 3
 # In nats over the held-out rows: what the correction must gain, what more trees may
 # lose, and the cost of the weights' squared distance from equal ones.
@@ -31,7 +30,7 @@ _LEAST_WEIGHT = 0.02  # a model with less is not worth its time
 
 def is_long(n_rows: float, n_classes: int) -> bool:
     """Say whether the rows are enough for a correction to be worth trying."""
-    return n_rows >= min(_ROWS_A_CLASS * n_classes, _ENOUGH_ROWS)
+    return n_rows >= min(_ROWS_A_CLASS * n_classes, LONG_ROWS)
 
 
 def _filled(rows: Block, rule: TemperedRule, columns: Correction, seed: int) -> Block:

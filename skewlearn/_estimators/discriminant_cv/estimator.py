@@ -56,7 +56,8 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         ``verbose`` are defaults for those below. Its other options get a warning.
     cv : int, splitter or iterable of (train, test), optional
         A number gives stratified, shuffled folds, which keep any ``groups`` whole. The
-        default is 3 folds; for fewer than 1,000 rows, 5 folds repeated twice.
+        default is 3 folds, or 5 below 1,000 rows, repeated twice below 200. It may stop
+        at an earlier fold, once enough rows have been held out.
     scoring : str or callable, optional
         The score whose mean over the folds decides, as in ``cross_val_score``.
         The default is the log-loss, which also breaks the ties of any other score.
@@ -68,7 +69,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
     random_state : int, Generator or RandomState, optional
         Seeds the folds. Without it the seed is fixed, so every run gives the same fit.
     verbose : int, default=0
-        1 prints the best choice for each warp and number of components; 2 prints more.
+        1 prints the best choice for each number of components; 2 prints more.
     categorical_features : "from_dtype", list or None, default="from_dtype"
         The columns that hold levels, by name, position or mask. By default, those of a
         frame whose dtype is category, string, object or boolean; see :doc:`/columns`.

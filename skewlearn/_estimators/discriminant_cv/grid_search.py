@@ -19,6 +19,8 @@ from .log_loss import DISCOUNTS, Calibration, HeldOutLoss
 # Among many near-equal choices, the best is mostly luck. So a choice must gain these
 # nats, over all rows, to double the components, to unpool the scales or to be skewed.
 _DOUBLING_COST, _UNPOOLED_COST, _SKEWNESS_COST = 2.0, 1.0, 1.0
+# With less loss than this left, more components could hardly repay their cost.
+_LEAST_LOSS = 3 * _DOUBLING_COST
 
 
 @dataclass(frozen=True)
@@ -134,16 +136,19 @@ class _SharedClusters:
         return self.distances[key]
 
     def symmetric(self, at: Choice) -> Trial:
-        """Return the trial without skewness; the best of all shrinkages, if cheap."""
-        search = self.search
-        amounts = [at.shrinkage] if self.steps_shrinkage else search.grid.amounts
-        choices = [at._replace(shrinkage=amount) for amount in amounts]
-        if choices[0] not in search.trials:
+        """Return the trial without skewness; if cheap, the best of three shrinkages."""
+        search, amounts = self.search, self.search.grid.amounts
+        if self.steps_shrinkage:
+            amounts = [at.shrinkage]
+        place = amounts.index(at.shrinkage)
+        near = range(len(amounts))[max(place - 1, 0) : place + 2]
+        choices = {k: at._replace(shrinkage=amounts[k]) for k in near}
+        if new := [k for k in near if choices[k] not in search.trials]:
             family = search.grid.tails[at.tail]
             distances = self._distances(at.pooled, amounts)
-            parts = search.map(lambda fold: fold.log_densities(family), distances)
-            search.record(choices, parts, self)
-        return max((search.trials[choice] for choice in choices), key=search.rank)
+            parts = search.map(lambda fold: fold.log_densities(family, new), distances)
+            search.record([choices[k] for k in new], parts, self)
+        return max(map(search.trials.__getitem__, choices.values()), key=search.rank)
 
     def skewed(self, at: Choice) -> Trial:
         """Return the trial of one choice, which may have skewness."""
@@ -154,6 +159,11 @@ class _SharedClusters:
         if at not in self.search.trials:
             self.search.record([at], self.search.map(evaluate, self.scored), self)
         return self.search.trials[at]
+
+
+class _End(NamedTuple):
+    trial: Trial
+    shared: _SharedClusters
 
 
 @dataclass
@@ -211,41 +221,51 @@ class GridSearch:
 
         return trial(_walk(values, getattr(at, name), lambda v: self.rank(trial(v))))
 
-    def _settled(self, at: Choice) -> tuple[Trial, _SharedClusters]:
-        """Improve the tail and the pooling in turn, until neither changes."""
-        shared, grid = _SharedClusters(self, at.warp, at.n_components), self.grid
-        tails = range(len(grid.tails))
-        while True:
-            at = self._along(at, "tail", tails, shared.symmetric).choice
-            if shared.steps_shrinkage:
-                at = self._along(at, "shrinkage", grid.amounts, shared.symmetric).choice
-            best = self._along(at, "pooled", grid.poolings, shared.symmetric)
-            if best.choice.pooled == at.pooled:
-                shared.distances.clear()
-                self.log(1, best)
-                return best, shared
-            at = best.choice
+    def _with_best_tail(self, at: Choice, shared: _SharedClusters) -> Trial:
+        return self._along(at, "tail", range(len(self.grid.tails)), shared.symmetric)
+
+    def _with_best_scales(self, at: Choice, shared: _SharedClusters) -> Trial:
+        grid, attempt = self.grid, shared.symmetric
+        if shared.steps_shrinkage:
+            at = self._along(at, "shrinkage", grid.amounts, attempt).choice
+        return self._along(attempt(at).choice, "pooled", grid.poolings, attempt)
+
+    def _of_count(self, starts: list[Choice], is_first: bool) -> _End:
+        """Return the best of some starts, with its pooling and shrinkage improved."""
+        ends = []
+        for at in starts:
+            shared = _SharedClusters(self, at.warp, at.n_components)
+            trial = (
+                self._with_best_tail(at, shared) if is_first else shared.symmetric(at)
+            )
+            ends.append(_End(trial, shared))
+        trial, shared = max(ends, key=lambda end: self.rank(end.trial))
+        self.log(1, trial := self._with_best_scales(trial.choice, shared))
+        return _End(trial, shared)
 
     def best(self) -> tuple[Trial, list[Mixture]]:
         """Double the components while the score improves, and then try skewness.
 
         Return the best trial, and its clusters in each fold.
         """
-        grid, rank = self.grid, lambda end: self.rank(end[0])
+        grid = self.grid
         pooling, tail = grid.poolings[len(grid.poolings) * 2 // 3], len(grid.tails) // 2
-        amount = grid.amounts[len(grid.amounts) // 2]
-        starts = [Choice(warp, 1, pooling, tail, amount) for warp in self.folds]
-        leaders: list[tuple[Trial, _SharedClusters]] = []
-        for count in grid.counts:
-            ends = [self._settled(at._replace(n_components=count)) for at in starts]
-            leader = max(ends, key=rank)
-            if leaders and rank(leader) <= rank(leaders[0]):
-                if grid.tries_every_count:
-                    continue
+        options = pooling, tail, grid.amounts[len(grid.amounts) // 2]
+        starts = [Choice(warp, grid.counts[0], *options) for warp in self.folds]
+        trial, shared = self._of_count(starts, is_first=True)
+        # Two components can imitate a warp, so try two with and without one.
+        warps = list(self.folds)
+        may_stop = self.metric is None and not grid.tries_every_count
+        for count in grid.counts[1:]:
+            if may_stop and trial.log_loss * self.loss.n_rows < _LEAST_LOSS:
                 break
-            # Two components can imitate a warp, so try two with and without one.
-            starts = [trial.choice for trial, _ in ([leader] if leaders else ends)]
-            leaders = [leader]
-        ((trial, shared),) = leaders
+            starts = [trial.choice._replace(warp=w, n_components=count) for w in warps]
+            end = self._of_count(starts, is_first=False)
+            if self.rank(end.trial) > self.rank(trial):
+                (trial, shared), warps = end, [end.trial.choice.warp]
+            elif not grid.tries_every_count:
+                break
+        while (better := self._with_best_tail(trial.choice, shared)) is not trial:
+            trial = self._with_best_scales(better.choice, shared)
         best = self._along(trial.choice, "skewness", grid.skewnesses, shared.skewed)
         return best, shared.clusters

@@ -15,14 +15,16 @@ from ..._typing import Array
 
 # The size of the sample for the search, and the fewest rows that a class is cut to.
 SAMPLE_ROWS, _LEAST_CLASS = 6000, 20
-# Below this many rows the folds are noisy but cheap, so there are more, and two rounds.
-_FEW_ROWS = 1000
+# On few rows the folds are noisy but cheap, so there are more, and then two rounds.
+_FEW_ROWS, _VERY_FEW_ROWS = 1000, 200
 # The search stores a log-density for each held-out row and class. Beyond MOST_CELLS of
 # them no further fold is scored, and beyond MANY_CLASSES the held-out rows are thinned
 # too, though not below _FEWEST_HELD_OUT. So its memory is linear in the classes.
 MOST_CELLS, MANY_CLASSES, _FEWEST_HELD_OUT = 10**6, 30, 1000
-# So many held-out rows are enough to choose a few numbers.
-ENOUGH_HELD_OUT = 1900
+# So many held-out rows are enough to choose a point of the grid, if so many of them are
+# outside the largest class. A long table needs more, to weigh its correction.
+_ENOUGH_FOR_GRID, _ENOUGH_MINORITY = 600, 200
+LONG_ROWS, ENOUGH_HELD_OUT = 3000, 1900
 
 
 class HeldOut(NamedTuple):
@@ -89,13 +91,17 @@ def is_coarse(sample: Block, n_levels: Array | None) -> bool:
 
 def default_folds(sample: Block) -> tuple[int, int]:
     """Return the default number of folds, and the number of repeats."""
-    return (5, 2) if sample.counts.sum() < _FEW_ROWS else (3, 1)
+    n_rows = sample.counts.sum()
+    return (5 if n_rows < _FEW_ROWS else 3), 1 + int(n_rows < _VERY_FEW_ROWS)
 
 
 def sample_splits(
     folds: Folds, sample: Block, class_weights: Array, priors: Array, settings: Settings
 ) -> list[Split]:
-    """Split a sample into stratified folds, with no further pass over the table."""
+    """Split a sample into stratified folds, with no further pass over the table.
+
+    The default folds stop once they have held out enough rows.
+    """
     weights, codes = sample.counts, np.asarray(sample.covariates)
     is_split = is_coarse(sample, settings.n_levels)
     copies = np.maximum(np.round(weights * is_split), 1).astype(int)
@@ -104,6 +110,8 @@ def sample_splits(
     factors = (class_weights / class_weights.sum())[codes]
     factors /= np.bincount(codes, weights)[codes]
     classes, splits, n_held = np.arange(len(priors)), [], 0
+    by_class = np.zeros(len(classes))  # the held-out rows; a weight adds no evidence
+    enough = ENOUGH_HELD_OUT if copies.sum() >= LONG_ROWS else _ENOUGH_FOR_GRID
     for shares in folds.stratified(strata, *default_folds(sample)):
         held = weights * shares
         train = sample.reweighted(weights - held).with_weight()
@@ -111,7 +119,9 @@ def sample_splits(
         if len(train) and len(test):
             splits.append(Split(train, test, classes, priors, held.sum()))
             n_held += len(test)
-        if n_held * len(classes) > MOST_CELLS:
+            by_class += np.bincount(codes, np.minimum(held, copies), len(classes))
+        is_enough = by_class.sum() >= max(enough, by_class.max() + _ENOUGH_MINORITY)
+        if n_held * len(classes) > MOST_CELLS or (is_enough and folds.cv is None):
             break
     # With one row to a class, there is nothing to choose.
     return splits or [

@@ -10,7 +10,7 @@ import numpy as np
 from ..._families import SKEW_NORMAL
 from ..._fitting.data.rows import Block, LocalRows, Rows, Totals, strata
 from ..._fitting.em.class_laws import Background, ClusterLaws
-from ..._fitting.em.class_mixtures import ClassMixtures
+from ..._fitting.em.class_mixtures import LEAST_CLUSTER, ClassMixtures
 from ..._fitting.em.loop import Mixture
 from ..._fitting.em.units import Units, numeric_block
 from ..._fitting.regularise.warp import DETAIL, FittedWarp
@@ -21,8 +21,9 @@ from .grid_search import Choice, Fold, Grid, GridSearch, Trial
 from .log_loss import Calibration, HeldOutLoss
 from .sample_splits import Split
 
-# A classifier needs a smoother warp than a density, which gains from every bump.
-_WARP_DETAIL = DETAIL / 2
+# A classifier needs a smoother warp than a density, which gains from every bump. So
+# few rows are enough to fit it.
+_WARP_DETAIL, _WARP_ROWS, _WARP_ROWS_A_CLASS = DETAIL / 2, 700, 25
 # The warp's fit has a covariate for each class, so it takes at most this many classes.
 _WARP_CLASSES = 200
 # More components are tried only while their eigendecompositions take about a second.
@@ -108,7 +109,8 @@ def _some_classes(sample: Block, count: int) -> Block:
 def _warp_of(sample: Block, settings: Settings) -> FittedWarp:
     if sample.n_classes > _WARP_CLASSES:
         sample = _some_classes(sample, _WARP_CLASSES)
-    rows = LocalRows(sample, sorted_up_to=0)
+    size = max(_WARP_ROWS, _WARP_ROWS_A_CLASS * sample.n_classes)
+    rows = LocalRows(LocalRows(sample, sorted_up_to=0).sample(size), sorted_up_to=0)
     return warps_for(rows, settings, [SKEW_NORMAL], detail=_WARP_DETAIL)[-1]
 
 
@@ -169,7 +171,10 @@ def select(
         return sum(score(*pair) for pair in fits) / len(splits)
 
     if not grid.tries_every_count:
-        most = max(_MOST_OPERATIONS / (sample.n_classes * dim**3), grid.counts[0])
+        # A count gives new clusters only if a class has rows for more than half of it.
+        largest = np.bincount(np.asarray(sample.covariates), sample.counts).max()
+        most = _MOST_OPERATIONS / (sample.n_classes * dim**3)
+        most = max(min(most, largest // LEAST_CLUSTER * 2 - 1), grid.counts[0])
         grid = replace(grid, counts=[count for count in grid.counts if count <= most])
     search = GridSearch(grid, folds, loss, metric if score else None, map, log)
     best, clusters = search.best()

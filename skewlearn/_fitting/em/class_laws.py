@@ -1,7 +1,7 @@
 """Build the laws of each class's clusters from their moments, in any family."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,11 +63,12 @@ class Distances(NamedTuple):
         squares, log_dets = measure(means, scales, rows, amounts)
         return cls(clusters, rows.holes, clusters.log_priors(rows), squares, log_dets)
 
-    def log_densities(self, family: Family) -> Array:
-        """Return each class's log-densities, as (classes, amounts, rows)."""
+    def log_densities(self, family: Family, kept: Any = slice(None)) -> Array:
+        """Return log-densities at the ``kept`` amounts: (classes, amounts, rows)."""
         scale = _tail_scale(family, self.holes.mask.shape[1])
-        joint = self.holes.radial_terms(family.radial, self.squares / scale).value
-        joint += self.log_dets + self.log_priors[:, None]
+        squares = self.squares[:, kept] / scale
+        joint = self.holes.radial_terms(family.radial, squares).value
+        joint += self.log_dets[:, kept] + self.log_priors[:, None]
         return self.clusters.by_class(joint) - self.holes.dims / 2 * math.log(scale)
 
 

@@ -14,10 +14,10 @@ from .numeric import FLOOR, WEIGHING_NU, Moments, NumericBlock
 from .subsample import LEVEL_SCALE, Subsample
 from .subsample_fit import expectations, student
 
-_STEPS, _STEPS_WITH_HOLES = 3, 5
+_STEPS, _STEPS_WITH_HOLES = 1, 5
 # The pooling and the shrinkage of the EM steps, before either is chosen.
 _WEIGHING_POOLING, _WEIGHING_SHRINKAGE = 0.1, 0.02
-_LEAST_CLUSTER = 10
+LEAST_CLUSTER = 10
 
 
 class ClassMixtures:
@@ -66,7 +66,7 @@ class ClassMixtures:
             return self._single
         labels, weights = np.zeros(len(self._points), int), self.rows.weights
         for part in self.rows.classes:
-            if (wanted := min(int(weights[part].sum()) // _LEAST_CLUSTER, count)) > 1:
+            if (wanted := min(int(weights[part].sum()) // LEAST_CLUSTER, count)) > 1:
                 points = self._points[part]
                 labels[part] = bisecting_k_means(points, weights[part], wanted)
         sizes = [labels[part].max(initial=0) + 1 for part in self.rows.classes]
