@@ -115,7 +115,7 @@ def impute_frame(name, frame, seed=0, models=(imputer, miceforest)):
             "model": model.__name__,
             "seconds": seconds,
             "error": errors.to_numpy()[hidden[numbers]].mean(),
-            "wrong": wrong.to_numpy()[hidden[text]].mean(),
+            "wrong": wrong.to_numpy()[hidden[text]].mean() if text else np.nan,
         }
 
 

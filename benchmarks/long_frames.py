@@ -125,12 +125,13 @@ def regress_frame(name, X, y, X_new, y_new, models=(regressor, forest)):
 
 
 def complete(**options):
-    """Yield the frames that have 5,000 complete rows, without their IDs."""
+    """Yield the frames that have 5,000 complete rows, without IDs or constants."""
     for entry, frame in frames(**options):
         text = text_columns(frame)
         frame = frame.drop(columns=[own for own in text if frame[own].nunique() > 250])
-        dtypes = {own: "category" if own in text else float for own in frame}
         if len(frame := frame.dropna()) >= 5000:
+            frame = frame.loc[:, frame.nunique() > 1]  # miceforest refuses one level
+            dtypes = {own: "category" if own in text else float for own in frame}
             yield entry["item"], frame.astype(dtypes).reset_index(drop=True)
 
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from ..._fitting.data.rows import Block, Rows
-from ..._fitting.search.averaging import AVERAGED_NU, SUBSAMPLE, fit_averaged
+from ..._fitting.search.averaging import AVERAGED_NU, LARGE_SAMPLE, fit_averaged
 from ..._fitting.search.report import FitResult
 from ..._fitting.settings import Settings
 from ..._input.dask_arrays import take_rows
@@ -22,7 +22,7 @@ def _blocks(table: Table, cv: Any, y: Any) -> list[tuple[Block, Block]]:
     """Return each split's training and held-out rows, evenly thinned if many."""
     splits = Folds(cv, None).of_rows(table.X, y, {}, len(table.X))
     parts = [
-        rows[:: 1 + len(rows) // (SUBSAMPLE + 1)] for pair in splits for rows in pair
+        rows[:: 1 + len(rows) // (LARGE_SAMPLE + 1)] for pair in splits for rows in pair
     ]
     if not parts:
         raise ValueError("cv gives no split. If it is a generator, pass a list of it.")

@@ -63,6 +63,14 @@ def seeded_k_means(
     )
 
 
+def quick_clusters(points: Array, weights: Array, count: int, seed: int) -> Array:
+    """Label the rows from 0 by at most ``count`` clusters, of which none is empty."""
+    if (count := min(count, len(points))) <= 1:
+        return np.zeros(len(points), int)
+    labels = seeded_k_means(points, weights, count, seed, is_quick=True)
+    return np.unique(labels, return_inverse=True)[1]
+
+
 def bisecting_k_means(points: Array, weights: Array, count: int) -> Array:
     """Label the rows by at most ``count`` clusters, with no random numbers.
 

@@ -12,7 +12,7 @@ from scipy import sparse, special
 
 from ..._typing import Array
 from .categorical import CategoricalBlock
-from .k_means import indicators, seeded_k_means
+from .k_means import indicators, quick_clusters
 from .loop import Mixture
 from .numeric import FLOOR, Moments, StratumColumns
 from .subsample import LEVEL_SCALE
@@ -174,11 +174,8 @@ def divided_within(fit: SubsampleFit, count: int, seed: int) -> SubsampleFit:
     points, parents = rows.with_levels(fit.expected.values, LEVEL_SCALE), list[int]()
     for stratum in np.unique(strata):
         weights = rows.weights[inside := strata == stratum]
-        wanted = min(round(count * weights.sum() / rows.size), len(weights))
-        found = np.zeros(len(weights), int)
-        if wanted > 1:
-            found = seeded_k_means(points[inside], weights, wanted, seed, is_quick=True)
-            found = np.unique(found, return_inverse=True)[1]
+        wanted = round(count * weights.sum() / rows.size)
+        found = quick_clusters(points[inside], weights, wanted, seed)
         labels[inside] = len(parents) + found
         parents += [stratum] * (found.max() + 1)
     if len(fit.mixture.counts) == 1:

@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..._families import SKEW_NORMAL
+from ..._families.mixing import MixtureSum
 from ..._random import make_generator
+from ..._typing import Array
 from ...distributions._rows.levels import numbers_of
 from ..data.rows import Rows
 from ..em.loop import Mixture
+from ..em.splitting import split
 from ..em.strata import Strata, divided_within
-from ..em.subsample import Subsample
+from ..em.subsample import Subsample, sample_for_em
 from ..em.subsample_fit import SubsampleFit
 from ..regularise.shrinkage import best_amount
 from ..regularise.warp import FittedWarp, fit_warp
@@ -38,6 +41,14 @@ _FIRST_STEPS = 40
 # _BORROWED_PER_COLUMN for each column.
 _BORROWED, _BORROWED_PER_COLUMN = 2.0, 0.7
 SUBSAMPLE, _MOST_SHRINKAGE = 2000, 0.7
+# With more than SUBSAMPLE rows, the last run is split on up to LARGE_SAMPLE. Its
+# components multiply as the rows do: by at least _LEAST_GROWTH, and up to _MOST_SPLIT.
+LARGE_SAMPLE, _LEAST_GROWTH, _MOST_SPLIT = 20_000, 1.5, 400
+# Without levels, each component needs _ROWS_PER_COLUMN. With fewer than _WIDE columns
+# it has rows enough for its scale matrix, and borrows fewer.
+_SPLIT_STEPS, _ROWS_PER_COLUMN, _WIDE = 6, 6, 20
+# A gain over one law of fewer nats than this, for each number, shows no clusters.
+_LEAST_GAIN = 0.01
 # A warp with more knots would bend linearly related columns, and so extrapolate badly.
 _DETAIL = 0.5
 
@@ -123,11 +134,52 @@ def _held_out_run(
     return [table.refined(fit, amount, _STEPS).mixture for fit in fits]
 
 
+def _new_score(
+    table: WarpedTable, run: Mixture, finished: Mixture, held_out: float
+) -> float:
+    """Estimate the mean log-density of new rows under a run on the subsample.
+
+    That is the mean of all rows, with the ``held_out`` mean for the subsample's.
+    """
+    rows = table.subsample
+    optimism = run.log_densities(rows) @ rows.weights / rows.size - held_out
+    share = len(rows.values) / table.rows.n_stored
+    return finished.log_likelihood / table.rows.size - share * optimism
+
+
+def _with_split_run(
+    table: WarpedTable, runs: list[Mixture], shares: Array, rng: np.random.Generator
+) -> tuple[list[Mixture], Array]:
+    """Split the last run's components on more rows, and weigh it against the others."""
+    rows, last = table.units(sample_for_em(table.rows, LARGE_SAMPLE)), runs[-1]
+    growth = len(rows.values) / len(table.subsample.values)
+    count, dim = (
+        min(round(growth * len(last.counts)), _MOST_SPLIT),
+        rows.values.shape[1],
+    )
+    if rows.codes is None:
+        count = min(count, len(rows.values) // (_ROWS_PER_COLUMN * dim))
+    if count < _LEAST_GROWTH * len(last.counts):
+        return runs, shares
+    table.settings.log(1, f"Splitting {len(last.counts)} components into {count}")
+    train, test = splits_of(table, rows, LARGE_SAMPLE, rng)[0]
+    last = last.with_numeric(borrowed_rows=_borrowed(rows) * min(dim / _WIDE, 1.0))
+    start = split(last, train, count, int(rng.integers(2**31)))
+    run = table.refined(start, last.blocks[0].shrinkage.amount, _SPLIT_STEPS).mixture
+    run = replace(run, classes=np.zeros_like(run.classes))
+    factor, logs = best_inflation([run], [test])
+    others = MixtureSum([each.log_densities(test) for each in runs], np.log(shares))
+    rest, share = stacked_shares(np.array([others.log_density(), logs]), test.weights)
+    run = inflated(table.finished(run), factor)
+    return [*runs, run], np.append(rest * shares, share)
+
+
 def fit_averaged(rows: Rows, settings: Settings) -> FitResult:
     """Fit symmetric mixtures of growing size under one warp, and average them.
 
     Each is fitted to a training part, weighted by its likelihood on the held-out rows,
-    and then takes a few steps on both parts.
+    and then takes a few steps on both parts. A long table gets one more mixture, whose
+    size grows with the rows.
     """
     table, first, lines = _with_warp(rows, settings)
     amount, n_strata = first.numeric.shrinkage.amount, len(first.mixture.counts)
@@ -137,23 +189,32 @@ def fit_averaged(rows: Rows, settings: Settings) -> FitResult:
     if n_strata > 1 and unshrunk is not None:
         first = table.refined(first.changed(unshrunk=unshrunk), amount, _FIRST_STEPS)
     rng = make_generator(settings.seed)
-    trains, tests = zip(*splits_of(table, rng), strict=True)
+    trains, tests = zip(*splits_of(table, table.subsample, SUBSAMPLE, rng), strict=True)
     # Refitting the first run to each training part makes it forget the held-out rows.
     firsts = [SubsampleFit(part, first.mixture.refined(part, 2)) for part in trains]
     starts = [_start_of_runs(fit.changed(unshrunk=unshrunk)) for fit in firsts]
-    runs = [table.finished(first.mixture)]
-    scored = [best_inflation([fit.mixture for fit in firsts], tests)]
-    for count in _counts(table.subsample, n_strata):
-        settings.log(1, f"Fitting {count} components")
-        mixtures = _held_out_run(table, starts, count, int(rng.integers(2**31)))
-        run = table.finished(table.continued(mixtures[0], _LAST_STEPS))
-        # On all rows this run is worse than the first, so it has fitted only noise.
-        # Runs with more components would do the same.
-        if table.is_sampled and run.log_likelihood < runs[0].log_likelihood:
-            break
-        runs.append(run)
-        scored.append(best_inflation(mixtures, tests))
-    factors, logs = zip(*scored, strict=True)
-    shares = stacked_shares(np.array(logs), np.hstack([t.weights for t in tests]))
+    weights = np.hstack([test.weights for test in tests])
+    runs, scored, scores, is_stopped = [], [], list[float](), False
+    for count in [0, *_counts(table.subsample, n_strata)]:
+        run, mixtures = first.mixture, [fit.mixture for fit in firsts]
+        if count:
+            settings.log(1, f"Fitting {count} components")
+            mixtures = _held_out_run(table, starts, count, int(rng.integers(2**31)))
+            run = table.continued(mixtures[0], _LAST_STEPS)
+        finished, (factor, logs) = table.finished(run), best_inflation(mixtures, tests)
+        if table.is_sampled:
+            held_out = logs @ weights / max(weights.sum(), 1e-300)
+            scores.append(_new_score(table, run, finished, held_out))
+            # A run that trails the last, and barely leads the first, has fitted only
+            # noise. Runs with more components would do the same.
+            bar = scores[0] + _LEAST_GAIN * table.subsample.values.shape[1]
+            if is_stopped := count > 0 and scores[-1] < min(scores[-2], bar):
+                break
+        runs.append(inflated(finished, factor))
+        scored.append(logs)
+    shares = stacked_shares(np.array(scored), weights)
     settings.log(1, f"Held-out rows give the mixtures the shares {shares.round(2)}")
-    return table.exported(list(map(_widened, map(inflated, runs, factors))), shares)
+    # Only components relate levels to other columns, so more rows may still help there.
+    if table.is_sampled and (settings.n_levels is not None or not is_stopped):
+        runs, shares = _with_split_run(table, runs, shares, rng)
+    return table.exported(list(map(_widened, runs)), shares)

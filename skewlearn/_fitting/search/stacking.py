@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._families.mixing import MixtureSum
 from ..._typing import Array
+from ..data.rows import Block
 from ..em.loop import Mixture
 from ..em.subsample import Subsample
 from .em_fits import WarpedTable
@@ -51,12 +52,18 @@ def _folds(
 
 
 def splits_of(
-    table: WarpedTable, rng: np.random.Generator
+    table: WarpedTable, rows: Subsample, most: int, rng: np.random.Generator
 ) -> list[tuple[Subsample, Subsample]]:
-    """Return pairs of training and held-out rows, the most training rows first."""
-    rows, cv = table.subsample, table.settings.cv
-    if isinstance(cv, Sequence):
-        splits = [(table.units(train), table.units(test)) for train, test in cv]
+    """Return pairs of training and held-out rows, the most training rows first.
+
+    They are folds of ``rows``, or the caller's splits thinned to ``most`` rows a part.
+    """
+
+    def thinned(block: Block) -> Subsample:
+        return table.units(block.take(slice(None, None, 1 + len(block) // (most + 1))))
+
+    if isinstance(cv := table.settings.cv, Sequence):
+        splits = [(thinned(train), thinned(test)) for train, test in cv]
     else:
         splits = _folds(rows, cv, rng)
     splits = [
