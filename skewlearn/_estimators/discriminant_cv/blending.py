@@ -17,7 +17,7 @@ from .log_loss import DISCOUNTS, Calibration
 from .relevance import informative_holes, relevant_columns
 from .row_splits import row_hashes
 from .rule import Evidence, TemperedRule
-from .sample_splits import ENOUGH_HELD_OUT, LONG_ROWS, Split
+from .sample_splits import ENOUGH_HELD_OUT, LONG_ROWS, Split, is_coarse
 
 MOST_ROWS = 200_000  # the correction is fitted to a sample of at most so many
 _ROWS_A_CLASS = 1000  # fewer gain too little for its time, unless the table is long
@@ -28,9 +28,14 @@ _LEAST_GAIN, _TREES_SLACK, _WEIGHT_COST = 2.0, 0.5, 2.0
 _LEAST_WEIGHT = 0.02  # a model with less is not worth its time
 
 
-def is_long(n_rows: float, n_classes: int) -> bool:
-    """Say whether the rows are enough for a correction to be worth trying."""
-    return n_rows >= min(_ROWS_A_CLASS * n_classes, LONG_ROWS)
+def is_long(rows: Block, n_levels: Array | None) -> bool:
+    """Say whether the rows are enough for a correction to be worth trying.
+
+    The copies of a row count only on a coarse grid, where new rows will repeat it too.
+    """
+    enough = min(_ROWS_A_CLASS * rows.n_classes, LONG_ROWS)
+    has_copies = rows.counts.sum() >= enough
+    return len(rows) >= enough or (has_copies and is_coarse(rows, n_levels))
 
 
 def _filled(rows: Block, rule: TemperedRule, columns: Correction, seed: int) -> Block:

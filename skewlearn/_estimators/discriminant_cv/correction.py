@@ -69,7 +69,7 @@ class Correction(NamedTuple):
     n_levels: Array  # of every column
     is_read: Array  # a mask of the relevant columns
     is_integrated: Array  # and of those among them whose holes are drawn
-    cycles: Any  # the fields of the dates' relevant `Cycles`
+    cycles: Any  # the fields of the dates' `Cycles`
     shares: Array  # of the classes, in the training rows
     level_ranks: dict[int, Array]  # by frequency, for each categorical column
     models: dict[str, Any]
@@ -80,7 +80,7 @@ class Correction(NamedTuple):
         return np.where((self.n_levels > 0) & (self.n_levels <= X), np.nan, X)
 
     def inputs(self, X: Array) -> Array:
-        """Return the relevant columns, and then the phases of the relevant cycles."""
+        """Return the relevant columns, and then the phases of the dates."""
         return np.hstack([X[:, self.is_read], Cycles(*self.cycles).phases(X)])
 
     @property

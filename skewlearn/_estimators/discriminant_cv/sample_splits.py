@@ -117,9 +117,9 @@ def sample_splits(
         train = sample.reweighted(weights - held).with_weight()
         test = sample.reweighted(held * factors).with_weight()
         if len(train) and len(test):
-            splits.append(Split(train, test, classes, priors, held.sum()))
-            n_held += len(test)
-            by_class += np.bincount(codes, np.minimum(held, copies), len(classes))
+            sizes = np.bincount(codes, copies * shares, len(classes))
+            splits.append(Split(train, test, classes, priors, sizes.sum()))
+            n_held, by_class = n_held + len(test), by_class + sizes
         is_enough = by_class.sum() >= max(enough, by_class.max() + _ENOUGH_MINORITY)
         if n_held * len(classes) > MOST_CELLS or (is_enough and folds.cv is None):
             break

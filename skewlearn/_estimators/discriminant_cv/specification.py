@@ -195,9 +195,10 @@ class CVSpecification(ClassesSpecification):
             return TemperedFit.of(self, selection.fold_fit(k)).tempered(self.priors)
 
         sample = rows.sample(MOST_ROWS)
-        cycles = relevant_cycles(sample, Cycles.of(self.schema, sample.response))
-        if not (is_long(rows.size, len(self.classes)) or len(cycles.columns)):
-            return fit
+        cycles = Cycles.of(self.schema, sample.response)
+        if not is_long(sample, self.schema.n_levels):
+            if not len((cycles := relevant_cycles(sample, cycles)).columns):
+                return fit
         seed = int(make_generator(self.settings.seed).integers(2**31))
         plain = fit.tempered(self.priors)
         rule = corrected(plain, rule_of, splits, sample, cycles, is_random, seed)
