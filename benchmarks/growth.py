@@ -25,7 +25,7 @@ SHAPES = (15_000, 10), (150_000, 10), (15_000, 30)
 
 def tasks(X, clusters):
     """Return a call for each estimator. The label and the target follow a rule."""
-    rng, is_high = np.random.default_rng(0), X > np.median(X, axis=0)
+    rng, is_high = np.random.default_rng(0), np.median(X, axis=0) < X
     signal = clusters / 2 + 3.0 * (is_high[:, 0] ^ is_high[:, 1]) - 2.0
     label = rng.random(len(X)) < expit(signal)
     target = np.exp(signal / 3 + rng.normal(0, 0.5, len(X)))

@@ -197,7 +197,8 @@ class CVSpecification(ClassesSpecification):
         sample = rows.sample(MOST_ROWS)
         cycles = Cycles.of(self.schema, sample.response)
         if not is_long(sample, self.schema.n_levels):
-            if not len((cycles := relevant_cycles(sample, cycles)).columns):
+            cycles = relevant_cycles(sample, cycles)
+            if not len(cycles.columns):
                 return fit
         seed = int(make_generator(self.settings.seed).integers(2**31))
         plain = fit.tempered(self.priors)
