@@ -91,10 +91,20 @@ ACCEPTED = [
         "531a17d",
     ),
     Accepted(
-        r"^SkewDiscriminantCV.* \| m\.(cv_results_|distributions_|warp_)",
+        r"^SkewDiscriminantCV.* \| m\.(distributions_|warp_)",
         "form",
-        "The search tries other candidates, and may choose a warp.",
+        "The search may choose a warp.",
         "410fd34",
+    ),
+    Accepted(
+        r"^SkewDiscriminantCV.* \| m\.cv_results_",
+        "form",
+        "The search tries fewer points.",
+    ),
+    Accepted(
+        r"^SkewDiscriminantCV.* \| m\.(best_params_|shrinkage_|temperature_|distributions_|background_|log_likelihood_|[ab]ic|predict|decision_function|score)",
+        "values",
+        "With fewer folds and EM steps, the search ends at another point that is as good.",
     ),
     Accepted(
         r"^SkewImputer\((strategy.*)?\) .*\| m\.density_\.",
