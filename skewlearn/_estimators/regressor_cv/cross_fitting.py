@@ -14,7 +14,7 @@ from ..._input.folds import Folds, group_codes, has_rows
 from ..._typing import Array
 from ..features import Features
 from .routing import Routes
-from .stack import FEW_TREES, fit_stack, stack_outputs
+from .stack import fit_stack, stack_outputs
 
 Split = tuple[Array, Array]
 FEWEST_ROWS = 5
@@ -22,6 +22,7 @@ LONG = 2000  # a frame is long if this many of its rows are on no atom
 _LARGEST_COUNT = 20
 # In each of the stack's forests. With atoms, a third forest takes some of the time.
 _N_TREES, _N_TREES_WITH_ATOMS = 30, 20
+_N_TREES_IF_LONG, _N_TREES_IN_LONG_FOLDS = 16, 7
 
 
 class Centre(NamedTuple):
@@ -41,10 +42,9 @@ class Centre(NamedTuple):
         def fit(y: Array, rows: Array) -> Any:
             # A split that holds out all of those rows can only be fitted to them.
             rows = rows[is_used[rows]] if is_used[rows].any() else is_used.nonzero()[0]
-            is_fold = len(rows) < n_used
-            size = FEW_TREES if is_long and is_fold else n_trees
+            few = _N_TREES_IN_LONG_FOLDS if len(rows) < n_used else _N_TREES_IF_LONG
             data = features.take(rows), y[rows], weights[rows]
-            return fit_stack(*data, size, is_long, seed)
+            return fit_stack(*data, few if is_long else n_trees, is_long, seed)
 
         return cls(fit, lambda stack, rows: stack_outputs(stack, features.take(rows)))
 

@@ -42,6 +42,8 @@ _FOREST_COST, _FOREST_COST_A_ROW = 4.0, 0.01
 # the interval is under half the prediction's error.
 _POINTS = 4
 _MOST_SHIFT = 0.2  # in typical residuals
+# In standard deviations of y. It is well below any bias that gets a warning.
+_SLIGHT_BIAS, _FEW_ROWS = 0.03, 500
 
 
 class Candidate(NamedTuple):
@@ -211,10 +213,17 @@ class HeldOut(NamedTuple):
         """Return the mean excess of the predicted means over y; 0 if it is slight."""
         if not has_mean(candidate.distribution):
             return 0.0
+        laws = candidate.predicted
+        if len(laws) >= LONG:
+            # Means are slow, and a few rows of every size can show that they are right.
+            rows = evenly_over(laws.median(), _FEW_ROWS)
+            mean = np.average(laws[rows].mean(), weights=self.counts[rows])
+            errors = (self.y - mean) / (np.ptp(self.y) or 1.0)
+            excess = np.average(errors, weights=self.counts)
+            if excess**2 < _SLIGHT_BIAS**2 * np.cov(errors, aweights=self.counts):
+                return 0.0
         rows = evenly_over(self.y, SMALL)
-        return bias_of(
-            candidate.predicted[rows].mean(), self.y[rows], self.counts[rows]
-        )
+        return bias_of(laws[rows].mean(), self.y[rows], self.counts[rows])
 
 
 def _point_mass(mass: PointMass, keeps_mean: bool) -> Warning:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from scipy import optimize, special
-from sklearn.base import clone
 from sklearn.ensemble import ExtraTreesRegressor, HistGradientBoostingRegressor
 from sklearn.kernel_approximation import Nystroem
 from sklearn.linear_model import RidgeCV
@@ -25,7 +24,6 @@ MEMBERS = *_RIDGES, "trees", "residual_trees", "boosting"
 _ALPHAS = np.logspace(-4, 4, 17)
 
 _N_LANDMARKS = 100
-FEW_TREES = 10  # in each forest of a long frame's folds
 # On a long frame these members too are fitted to the normal scores of y, in which a few
 # large values cannot hide what the other rows show.
 _SCORED_IF_LONG = "kernel", "boosting"
@@ -76,6 +74,15 @@ def _binned(rows: Features) -> Array:
 
 def _is_scored(member: str, is_long: bool) -> bool:
     return member == "normal_scores" or (is_long and member in _SCORED_IF_LONG)
+
+
+def _residual_trees(n_trees: int, is_long: bool, seed: int) -> ExtraTreesRegressor:
+    if not is_long:
+        return ExtraTreesRegressor(n_trees, min_samples_leaf=3, random_state=seed)
+    # As many trees in the folds as at the end, or their spreads would differ.
+    return ExtraTreesRegressor(
+        10, min_samples_leaf=5, max_features=0.5, random_state=seed
+    )
 
 
 def _boosting(n_rows: int, is_long: bool, seed: int) -> HistGradientBoostingRegressor:
@@ -154,15 +161,12 @@ def fit_stack(
         alphas = _ALPHAS[3::3] if is_long and name != "linear" else _ALPHAS
         stack[name] = RidgeCV(alphas).fit(design, targets[name], weights)
     line = stack["linear"].predict(plain)
-    trees = ExtraTreesRegressor(
-        n_trees, max_features=0.5 if is_long else 1.0, random_state=seed
+    stack["trees"] = ExtraTreesRegressor(n_trees, random_state=seed).fit(
+        plain, standard, weights
     )
-    stack["trees"] = clone(trees).fit(plain, standard, weights)
-    if is_long:  # as many in the folds as at the end, or their spreads would differ
-        trees.set_params(n_estimators=FEW_TREES)
-    stack["residual_trees"] = trees.set_params(
-        min_samples_leaf=5 if is_long else 3
-    ).fit(np.column_stack([plain, line]), standard - line, weights)
+    stack["residual_trees"] = _residual_trees(n_trees, is_long, seed).fit(
+        np.column_stack([plain, line]), standard - line, weights
+    )
     stack["boosting"] = _boosting(len(y), is_long, seed).fit(
         _binned(rows) if is_long else plain,
         targets["boosting"],
