@@ -99,7 +99,7 @@ def test_given_cells_draw_what_selecting_draws_does(density, draws, given):
         if name in given:
             assert (found[name] == given[name]).all()
         else:
-            ranks = pd.concat([found[name], chosen[name]]).rank().to_numpy(float)
+            ranks = pd.factorize(pd.concat([found[name], chosen[name]]), sort=True)[0]
             assert stats.ks_2samp(*np.split(ranks, [len(found)])).statistic < 0.03
 
 
