@@ -95,3 +95,11 @@ def test_laws_that_are_held_to_the_centre_are_not_reshaped():
     with pytest.warns(DegenerateDataWarning, match="held to the centre's means"):
         model = SkewRegressorCV(LINE, atoms=None).fit(X, y)
     assert_array_equal(model.predict(X).round(6), model.estimator_.predict(X).round(6))
+
+
+def test_the_rarer_of_many_levels_keep_their_effects():
+    rng = np.random.default_rng(0)
+    levels, effects = rng.integers(50, size=(2000, 1)), rng.normal(size=50)
+    y = effects[levels[:, 0]] + 0.3 * rng.normal(size=2000)
+    model = SkewRegressorCV(categorical_features=[0]).fit(levels, y)
+    assert_allclose(model.predict(np.arange(50)[:, None]), effects, atol=0.25)

@@ -70,7 +70,7 @@ from .outputs import Adjustment
 from .prediction import Predictor
 from .residual_law import ResidualLaw
 from .routing import route, router
-from .stack import MEMBERS
+from .stack import MEMBERS, with_fewer_flags
 from .training import Training
 
 _FOLDS_IF_LONG = 3
@@ -366,13 +366,15 @@ class SkewRegressorCV(RegressorMixin, HasDensity, TableEstimator):
             )
             X = exposure.removed_from(X) if is_given else X
         ties = self._ties(y[counted], weights[counted], settings)
-        cv, is_rest = self.cv, ties.codes(y[counted]) == len(ties.atoms)
+        n_rest = np.count_nonzero(ties.codes(y[counted]) == len(ties.atoms))
+        is_quick, cv = n_rest >= LONG and not is_given, self.cv
         # Groups may be few however many the rows are, so they keep the usual folds.
-        if cv is None and groups is None and not is_given and is_rest.sum() >= LONG:
+        if is_quick and cv is None and groups is None:
             cv = _FOLDS_IF_LONG
         folds = splits(cv, X, y, routes.split, counted, seed)
         used = values[counted], y[counted], ratios(weights)[counted]
         encoder = dated_encoder(self._schema_, *used)
+        encoder = with_fewer_flags(encoder) if is_quick else encoder
         self._encoder_ = encoder._asdict()
         parallel = {"n_jobs": jobs, "verbose": verbose}
         training = Training(

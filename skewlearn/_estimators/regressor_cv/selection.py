@@ -220,7 +220,8 @@ class HeldOut(NamedTuple):
             mean = np.average(laws[rows].mean(), weights=self.counts[rows])
             errors = (self.y - mean) / (np.ptp(self.y) or 1.0)
             excess = np.average(errors, weights=self.counts)
-            if excess**2 < _SLIGHT_BIAS**2 * np.cov(errors, aweights=self.counts):
+            variance = np.average((errors - excess) ** 2, weights=self.counts)
+            if excess**2 < _SLIGHT_BIAS**2 * variance:
                 return 0.0
         rows = evenly_over(self.y, SMALL)
         return bias_of(laws[rows].mean(), self.y[rows], self.counts[rows])

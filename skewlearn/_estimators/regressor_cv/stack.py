@@ -17,7 +17,7 @@ from sklearn.preprocessing import SplineTransformer
 from ..._fitting.data.rows import Block
 from ..._fitting.data.standardise import medians
 from ..._typing import Array
-from ..features import Features, percentiles, ranks, spread_of
+from ..features import Encoder, Features, percentiles, ranks, spread_of
 
 _RIDGES = "linear", "splines", "kernel", "normal_scores"
 MEMBERS = *_RIDGES, "trees", "residual_trees", "boosting"
@@ -30,6 +30,22 @@ _SCORED_IF_LONG = "kernel", "boosting"
 # The pull of the weights toward equal ones, in rows.
 _PRIOR_ROWS = 15.0
 _LEVEL_ROWS = 2.0  # the pull of a level's mean toward the overall mean, in rows
+_MANY_LEVELS, _FLAGGED_LEVELS = 32, 16
+
+
+def with_fewer_flags(encoder: Encoder) -> Encoder:
+    """Give a column of many levels their means of y, and flag only the commonest.
+
+    A tree needs a split for each flag, which is slow; on a long frame the means are
+    precise enough to stand in for them.
+    """
+    flagged = encoder.flagged
+    many = np.flatnonzero(np.bincount(flagged) > _MANY_LEVELS)
+    places = np.arange(len(flagged)) - np.searchsorted(flagged, flagged)
+    is_kept = (places < _FLAGGED_LEVELS) | ~np.isin(flagged, many)
+    names = "flagged", "marks", "others", "averages"
+    kept = {name: getattr(encoder, name)[is_kept] for name in names}
+    return encoder._replace(coded=np.union1d(encoder.coded, many), **kept)
 
 
 def _level_means(codes: Array, y: Array, weights: Array) -> Array:
