@@ -54,13 +54,13 @@ def assess(X: np.ndarray, models: list[str]) -> dict:
     warnings.simplefilter("ignore")  # of thin components
     result = {}
     for name in [*PEERS, *models]:
-        start = time.perf_counter()
+        start = time.process_time()
         result["score", name] = (
             PEERS[name](train, test)
             if name in PEERS
             else clone(OURS[name]).fit(train).score(test)
         )
-        result["seconds", name] = time.perf_counter() - start
+        result["seconds", name] = time.process_time() - start
     return result
 
 

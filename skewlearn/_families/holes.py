@@ -101,7 +101,7 @@ class Holes:
     def radial_terms(self, radial: Radial, d: Array, order: int = 0) -> Terms:
         """Return the `terms` of a symmetric law."""
         if radial.broadcasts:
-            return radial.terms(d, self.dims, order)
+            return radial.terms(d, self.dims if self else self.mask.shape[1], order)
         return self.terms(partial(radial.terms, order=order), d)
 
 

@@ -15,8 +15,10 @@ from skewlearn._fitting.likelihoods.mixture import MixtureLikelihood, MixturePoi
 from skewlearn._fitting.likelihoods.skew_normal import SkewNormalProfile
 from skewlearn._fitting.likelihoods.tail import FreeTail
 from skewlearn._fitting.solve.ecme import monotone_step
+from skewlearn._fitting.solve.objective import Evaluation
 from skewlearn._fitting.solve.penalty import Penalty
 from skewlearn._fitting.solve.reparametrised import Reparametrised
+from skewlearn._fitting.solve.steps import Stepper
 
 from ..laws import NAMES, SNI_NAMES, every_law, make_density, make_law
 from ..sweeps import by_default
@@ -175,3 +177,18 @@ def test_em_with_covariates(name):
         for solver in ("auto", "em")
     )
     assert em.log_likelihood_ == pytest.approx(default.log_likelihood_, abs=1e-3)
+
+
+@pytest.mark.parametrize("n_shared", [1, 3])
+def test_a_step_by_blocks_solves_the_whole_system(n_shared):
+    rng, size = np.random.default_rng(0), n_shared + 9
+    blocks = [slice(n_shared, n_shared + 4), slice(n_shared + 4, size)]
+    root, gradient = rng.normal(size=(size, size)), rng.normal(size=size)
+    information = root @ root.T + 30 * np.eye(size)
+    information[blocks[0], blocks[1]] = information[blocks[1], blocks[0]] = 0.0
+    scale = rng.uniform(1, 2, size) * (np.arange(size) != 5)  # one variable is fixed
+    stepper = Stepper(Evaluation(0.0, gradient, information, blocks=blocks), None)
+    step, _ = stepper.propose(np.zeros(size), gradient, scale, 1.0)
+    free = scale > 0
+    assert step[5] == 0
+    assert_allclose(information[free] @ step, gradient[free])

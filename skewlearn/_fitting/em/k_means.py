@@ -5,6 +5,7 @@ a classifier runs k-means for each class, fold and number of components.
 """
 
 import numpy as np
+from sklearn import config_context
 from sklearn.cluster import kmeans_plusplus
 
 from ..._typing import Array
@@ -25,6 +26,12 @@ def indicators(labels: Array, count: int | None = None) -> Array:
     return (labels == clusters[:, None]).astype(float)
 
 
+def fingerprint(labels: Array) -> bytes:
+    """Return a key that is equal for labellings that differ only in their numbering."""
+    _, firsts, codes = np.unique(labels, return_index=True, return_inverse=True)
+    return firsts[codes].tobytes()
+
+
 def _means(points: Array, masses: Array) -> Array:
     return masses @ points / masses.sum(axis=1, keepdims=True)
 
@@ -37,8 +44,12 @@ def _lloyd(
     An empty cluster is dropped or, with ``keep_empty``, restarts at the rows' mean.
     """
     count, least = (len(centres), 1e-12) if keep_empty else (None, 0.0)
+    labels = np.full(len(points), -1)
     for _ in range(n_rounds):
-        labels = (np.square(centres).sum(axis=1) - 2.0 * points @ centres.T).argmin(1)
+        before = labels
+        labels = (np.square(centres).sum(axis=1) - 2.0 * (points @ centres.T)).argmin(1)
+        if (labels == before).all():
+            break
         centres = _means(points, indicators(labels, count) * weights + least)
     return labels
 
@@ -51,13 +62,14 @@ def seeded_k_means(
     A quick run tries one point for each centre, and takes half the rounds.
     """
     points = clipped(points)
-    centres, _ = kmeans_plusplus(
-        points,
-        count,
-        sample_weight=weights,
-        random_state=seed,
-        n_local_trials=1 if is_quick else None,
-    )
+    with config_context(assume_finite=True, skip_parameter_validation=True):
+        centres, _ = kmeans_plusplus(
+            points,
+            count,
+            sample_weight=weights,
+            random_state=seed,
+            n_local_trials=1 if is_quick else None,
+        )
     return _lloyd(
         points, weights, centres, _SEEDED_ROUNDS // (1 + is_quick), keep_empty=True
     )

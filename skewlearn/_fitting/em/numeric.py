@@ -7,6 +7,7 @@ and on T (Lachos, §4.1). So least squares gives the location, slopes and skewne
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ def floored(scales: Array) -> Array:
 
 def _gram(columns: list[Array], weights: Array) -> Array:
     """Return each component's weighted Gram matrix of arrays (..., columns, rows)."""
-    sizes = np.cumsum([0, *(part.shape[-2] for part in columns)])
+    sizes = list(accumulate((part.shape[-2] for part in columns), initial=0))
     rooted = np.empty((len(weights), sizes[-1], weights.shape[1]))
     roots = np.sqrt(weights)
     for part, start, stop in zip(columns, sizes, sizes[1:], strict=False):
@@ -259,4 +260,6 @@ class NumericPosterior:
             gram[:, -dim:, -dim:] += cells.hidden.total(masses)
         extra = np.sqrt((WEIGHING_NU + cells.distances) / (WEIGHING_NU + cells.dims))
         milder = (masses * precisions * extra)[..., None]
-        return np.hstack([gram, np.hstack([part @ milder for part in columns]).mT])
+        return np.concatenate(
+            [gram, np.concatenate([part @ milder for part in columns], 1).mT], 1
+        )

@@ -3,20 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
 
-from ..._families import SKEW_NORMAL, Family, resolve
+from ..._families import DISTANCE, SKEW_NORMAL, TAIL, Family, resolve
 from ..._families.holes import Marginals
 from ..._families.mixing import MixtureSum
 from ..._typing import Array
 from ..likelihoods.tail import FreeTail
 from .categorical import CategoricalBlock
-from .k_means import bisecting_k_means, seeded_k_means
+from .k_means import bisecting_k_means, fingerprint, seeded_k_means
 from .loop import Mixture
 from .numeric import Moments, NumericBlock
 from .subsample import Subsample
@@ -174,7 +174,8 @@ class SubsampleFit:
             labels = seeded_k_means(points, rows.weights, min(count, len(points)), seed)
             starts.append(np.unique(labels, return_inverse=True)[1])
         n_steps = min(max_iter, _CLUSTERING_STEPS)
-        for start in map(self.divided, starts):
+        distinct = {fingerprint(labels): labels for labels in starts[::-1]}
+        for start in map(self.divided, reversed(distinct.values())):
             fits.append(start.refined(start.first_shrinkage, n_steps, tol))
         return max(fits, key=lambda fit: fit.log_likelihood)
 
@@ -187,16 +188,21 @@ class SubsampleFit:
         kernels = cells.terms_of_laws(0, False).value
         others = np.log(self.expected.shares) - kernels
 
-        def loss(x: Array) -> float:
+        def loss(x: Array) -> tuple[float, Array]:
             radial = tail.family_at(numeric.family, x[1:]).radial
-            terms = rows.holes.radial_terms(radial, cells.distances / math.exp(x[0]))
-            mixed = MixtureSum(terms.value + others)
+            distances = cells.distances / math.exp(x[0])
+            kernel = partial(radial.terms, order=1, tail=True)
+            terms = rows.holes.terms(kernel, distances)
+            mixed, shares = MixtureSum(terms.value + others), rows.weights / rows.size
             logs = mixed.log_density() - cells.dims / 2 * x[0]
-            return -float(logs @ rows.weights) / rows.size
+            slopes = [-terms.first[DISTANCE] * distances - cells.dims / 2]
+            slopes += [terms.first[TAIL + j] for j in tail.indices]
+            masses = mixed.posteriors() * shares
+            return -logs @ shares, -np.array([np.vdot(masses, s) for s in slopes])
 
         start, lower, upper, _ = tail.coordinates(numeric.family)
         bounds = [(-3.0, 3.0), *zip(lower, upper, strict=True)]
-        x = optimize.minimize(loss, [0.0, *start], bounds=bounds, tol=1e-5).x
+        x = optimize.minimize(loss, [0.0, *start], jac=True, bounds=bounds, tol=1e-5).x
         scatters = numeric.moments.scatters * math.exp(x[0])
         moments = numeric.moments._replace(scatters=scatters)
         family = tail.family_at(numeric.family, x[1:])

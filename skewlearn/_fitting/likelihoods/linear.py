@@ -120,6 +120,7 @@ class Likelihood(Objective[Canonical]):
         coordinates, lower, upper, steps = tail.coordinates(start.family)
         self.start = self.pack(self.matrix, self.slant, coordinates)
         self._last = self.start.tobytes(), self._unpack(self.start)
+        self._last_jacobian = b"", (0.0, self.matrix)
         self.steps = np.full(len(self.start), 0.5)
         self.steps[self.tail_part] = steps
         self.units = np.ones(n_design + dim)
@@ -247,6 +248,12 @@ class Likelihood(Objective[Canonical]):
 
     def jacobian(self, x: Array) -> tuple[float, Array]:
         """Return the log-determinant of the map to z', and its gradient in A."""
+        key, (last_key, found) = x.tobytes(), self._last_jacobian
+        if key != last_key:
+            self._last_jacobian = key, (found := self._jacobian(x))
+        return found
+
+    def _jacobian(self, x: Array) -> tuple[float, Array]:
         matrix = self._matrix_at(x)
         n_design = self.anchor.n_design
         factors, pivots, singular = lapack.dgetrf(matrix[:, n_design:])

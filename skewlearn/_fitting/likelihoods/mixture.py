@@ -18,7 +18,7 @@ from ..._typing import Array
 from ..data.memory import check_memory
 from ..data.rows import Totals
 from ..data.shrinkage import MappedShrinkage
-from ..data.views import Gaps, Pass, View, gram, weighted_sum
+from ..data.views import Gaps, Pass, Sample, View, gram, weighted_sum
 from ..solve.objective import Evaluation, Objective, hessian_range_for
 from ..solve.penalty import Penalty
 from .canonical import Canonical
@@ -71,6 +71,9 @@ class _Rowwise:
         self.x, self.order = x, order
         pairs = mixture.each(x)
         self.to_standard = [part.to_standard for part in mixture.parts]
+        # Rows that are held in memory were standardised once, for each component.
+        views = [part.data for part in mixture.parts]
+        self.samples = [each for each in views if isinstance(each, Sample)]
         self.kernels = [part.kernel_sums(x_k, order) for part, x_k in pairs]
         self.log_dets = np.array([part.jacobian(x_k)[0] for part, x_k in pairs])
         self.offsets = np.log(mixture.shares(x)) + self.log_dets
@@ -79,10 +82,11 @@ class _Rowwise:
         self, u: Array, gaps: Gaps | None = None
     ) -> tuple[Array, Array, list[Evaluated]]:
         """Return log-densities, responsibilities, and each component's evaluation."""
-        work = [
-            evaluate(kernel, matrix @ u, gaps and gaps.mapped(matrix))
-            for matrix, kernel in zip(self.to_standard, self.kernels, strict=True)
+        rows = [(each.values, each.gaps) for each in self.samples] or [
+            (matrix @ u, gaps and gaps.mapped(matrix)) for matrix in self.to_standard
         ]
+        pairs = zip(self.kernels, rows, strict=True)
+        work = [evaluate(kernel, *own) for kernel, own in pairs]
         mixed = MixtureSum([part.values for part in work], self.offsets)
         return mixed.log_density(), mixed.posteriors(), work
 
@@ -158,12 +162,12 @@ class MixtureLikelihood(Objective[MixturePoint]):
         self.tail_part = slice(count - 1, count - 1 + all_tails)
         # The positions of each component's variables; those in the Hessian come first.
         self.places = [np.empty(len(part.start), int) for part in self.parts]
-        size = self.tail_part.stop
+        size, self.blocks = self.tail_part.stop, []
         for k, (part, places) in enumerate(zip(self.parts, self.places, strict=True)):
             first_tail = self.tail_part.start + (0 if shared_tail else k * n_tails)
             places[part.tail_part] = first_tail + np.arange(n_tails)
             places[: part.tail_part.start] = size + np.arange(part.tail_part.start)
-            size += part.tail_part.start
+            self.blocks.append(slice(size, size := size + part.tail_part.start))
         self.n_covered = size
         check_memory(size, f"The information matrix of {size:,} parameters")
         for part, places in zip(self.parts, self.places, strict=True):
@@ -262,8 +266,16 @@ class MixtureLikelihood(Objective[MixturePoint]):
             if order > 0:
                 gradient[places] += here.gradient
             if order > 1:
-                block = np.ix_(places[:covered], places[:covered])
-                information[block] += here.information
+                own, tails, block = (
+                    self.blocks[k],
+                    places[part.tail_part],
+                    here.information,
+                )
+                split = part.tail_part.start
+                information[own, own] = block[:split, :split]
+                information[own, tails] = block[:split, split:]
+                information[tails, own] = block[split:, :split]
+                information[tails[:, None], tails] += block[split:, split:]
                 diagonal[places[covered:]] = here.diagonal
         masses = masses + self.prior_rows
         gradient[self.logit_part] = (masses - masses.sum() * weights)[1:]
@@ -271,8 +283,12 @@ class MixtureLikelihood(Objective[MixturePoint]):
             return Evaluation(float(value), gradient)
         spread = np.diag(weights) - np.outer(weights, weights)
         information[self.logit_part, self.logit_part] = masses.sum() * spread[1:, 1:]
-        information -= covariance
-        return Evaluation(float(value), gradient, information, diagonal[size:])
+        here = Evaluation(float(value), gradient, information, diagonal[size:])
+        if self.is_whole:
+            information -= covariance
+        elif len(self.blocks) > 1:
+            here.blocks = self.blocks  # only the covariance couples the components
+        return here
 
     def em_update(self, x: Array) -> Array:
         rowwise = _Rowwise(self, x, 0)

@@ -135,6 +135,7 @@ class Pinned(Reparametrised[P]):
             for given, tied, tie in self.ties:
                 curvature = tie.curvature(whole[given], here.gradient[tied])
                 here.information[np.ix_(given, given)] -= curvature
+            here.blocks = ()
             here.information = jacobian @ here.information @ jacobian.T
         if here.gradient.size:
             here.gradient = jacobian @ here.gradient

@@ -11,16 +11,10 @@ from .. import tuning
 from ..data.rows import Block, WeightSummary
 from ..data.standardise import CoordinateFrame
 from ..data.views import Sample
-from ..em.k_means import clipped, indicators, seeded_k_means
+from ..em.k_means import clipped, fingerprint, indicators, seeded_k_means
 from ..em.subsample import Subsample
 from ..em.subsample_fit import SubsampleFit, student
 from ..settings import Settings
-
-
-def fingerprint(labels: Array) -> bytes:
-    """Return a key that is equal for labellings that differ only in their numbering."""
-    _, firsts, codes = np.unique(labels, return_index=True, return_inverse=True)
-    return firsts[codes].tobytes()
 
 
 def _is_near(one: Array, other: Array, count: int) -> bool:
@@ -53,7 +47,9 @@ def _screened(subsample: Subsample, labellings: list[Array], count: int) -> list
 
     best = list(fits)
     for n_steps, n_kept in tuning.CLUSTERING_ROUNDS:
-        fits = {k: fits[k].refined(tuning.CLUSTERING_SHRINKAGE, n_steps) for k in best}
+        for k in best:
+            if not fits[k].mixture.converged:
+                fits[k] = fits[k].refined(tuning.CLUSTERING_SHRINKAGE, n_steps)
         best = sorted(best, key=criterion, reverse=True)[:n_kept]
     floor = criterion(best[0]) - tuning.CLUSTERING_MARGIN_PER_ROW * subsample.size
     kept: list[Array] = []

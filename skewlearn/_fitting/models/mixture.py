@@ -15,6 +15,7 @@ from .. import tuning
 from ..data.rows import Rows
 from ..data.shrinkage import MappedShrinkage, Shrinkage
 from ..data.views import Sample, View
+from ..em.k_means import fingerprint
 from ..likelihoods.canonical import Canonical
 from ..likelihoods.groups import PseudoObservation
 from ..likelihoods.mixture import MixtureLikelihood, MixturePoint
@@ -24,7 +25,7 @@ from ..settings import Settings
 from ..solve.objective import Objective
 from ..solve.penalty import Penalty
 from .base import WIDENED, Model, Starts
-from .clusterings import Clusterings, fingerprint
+from .clusterings import Clusterings
 from .parameters import Parameters, nearest_allowed, to_canonical, to_direct
 from .screening import Screening, whitening
 

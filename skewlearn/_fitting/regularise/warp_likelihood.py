@@ -11,7 +11,6 @@ The warps are fitted jointly, so none can gain by spoiling a relation between co
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from ..._typing import Array
 from ..solve.objective import Evaluation, Objective
@@ -23,8 +22,10 @@ _LINEAR_PULL, OTHER_PULL = 1.0, 0.02
 
 def shares_of(x: Array, n_functions: int) -> Array:
     """Return c, with rows that sum to 1, from the logs of its ratios to the first."""
-    logits = np.pad(x.reshape(-1, n_functions - 1), ((0, 0), (1, 0)))
-    return special.softmax(logits, axis=1)
+    logits = np.zeros((x.size // (n_functions - 1), n_functions))
+    logits[:, 1:] = x.reshape(-1, n_functions - 1)
+    ratios = np.exp(logits - logits.max(axis=1, keepdims=True))
+    return ratios / ratios.sum(axis=1, keepdims=True)
 
 
 @dataclass(eq=False)
@@ -65,10 +66,11 @@ class WarpLikelihood(Objective):
 
     def log_likelihood(self, shares: Array) -> float:
         """Return log L at c."""
-        log_dets = np.linalg.slogdet(self._contract(shares)[1])[1]
-        slopes = (shares[:, None] @ self.slopes)[:, 0]
-        log_jacobian = np.log(slopes).sum(axis=0) @ self.weights
-        return float(log_jacobian - self.counts @ log_dets / 2)
+        return self._value(self._contract(shares)[1], shares[:, None] @ self.slopes)
+
+    def _value(self, scatters: Array, slopes: Array) -> float:
+        log_jacobian = np.log(slopes[:, 0]).sum(axis=0) @ self.weights
+        return float(log_jacobian - self.counts @ np.linalg.slogdet(scatters)[1] / 2)
 
     def gains(self, shares: Array) -> Array:
         """Return what log L would lose if each column alone were made linear."""
@@ -98,13 +100,13 @@ class WarpLikelihood(Objective):
     def __call__(self, x: Array, order: int) -> Evaluation:
         shares, (dim, size) = self.point(x), self.shape
         prior = (np.log(shares[self.free]) @ self.pulls).sum()
-        here = Evaluation(self.log_likelihood(shares) + prior)
+        (half, scatters), slopes = self._contract(shares), shares[:, None] @ self.slopes
+        here = Evaluation(self._value(scatters, slopes) + prior)
         if order == 0 or not np.isfinite(here.value):
             return here
-        half, scatters = self._contract(shares)
         inverses = np.linalg.inv(scatters)
         solved = half @ inverses[:, None]
-        ratios = self.slopes / (shares[:, None] @ self.slopes)
+        ratios = self.slopes * (1.0 / slopes)
         # L does not depend on a column's scale, so c can be treated as unnormalised.
         by_scatters = np.einsum("k,kiai->ia", self.counts, solved)
         by_logs = shares * (ratios @ self.weights - by_scatters)
@@ -128,5 +130,5 @@ class WarpLikelihood(Objective):
         # At the maximum this equals κ. The absolute value keeps each step an ascent.
         through_logs = np.abs(self.pulls.sum() * shares - by_logs)
         matrix = information.reshape(dim * size, -1) + np.diag(through_logs.ravel())
-        here.information = matrix[np.ix_(self.places, self.places)]
+        here.information = matrix.take(self.places, 0).take(self.places, 1)
         return here

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 from ..._families import SNIFamily
 from ..data.rows import Rows
@@ -18,6 +19,9 @@ from .warping import fit_under, warps_for
 
 # The search ends after _PATIENCE consecutive counts that are no better, or at _MOST.
 _PATIENCE, _MOST = 2, 20
+# EM's search of numbers also ends once BIC has risen by this share of what a component
+# costs. It gives up a warp, or the lack of one, that trails by _HOPELESS nats a row.
+_CLEAR_RISE, _HOPELESS = 0.25, 0.5
 
 
 def best_by_bic(
@@ -25,6 +29,7 @@ def best_by_bic(
     rows: Rows,
     settings: Settings,
     counts: Sequence[int],
+    clear_rise: float = math.inf,
 ) -> FitResult:
     """Fit ``counts``, or 1, 2, ... components, while BIC falls; return the best fit."""
 
@@ -46,6 +51,9 @@ def best_by_bic(
         candidate, failures = fit(count), failures + 1
         if (value := bic(candidate)) < least:
             best, least, failures = candidate, value, 0
+        cost = candidate.n_parameters / count * math.log(rows.count)
+        if math.inf > value > least + clear_rise * cost:
+            break
     return best
 
 
@@ -86,10 +94,14 @@ def chosen_by_em(
         return fit.n_parameters - fit.log_likelihood / rows.unit
 
     def fit(count: int) -> FitResult:
-        return min((table.fitted(count) for table in tables), key=aic)
+        fits = [table.fitted(count) for table in hopeful]
+        limit = aic(best := min(fits, key=aic)) + _HOPELESS * rows.size
+        hopeful[:] = compress(hopeful, [not aic(each) > limit for each in fits])
+        return best
 
-    tables = _tables(rows, settings, 1)
-    best = best_by_bic(fit, rows, settings, counts)
+    hopeful = list(tables := _tables(rows, settings, 1))
+    rise = _CLEAR_RISE if settings.n_levels is None else math.inf
+    best = best_by_bic(fit, rows, settings, counts, rise)
     if (count := max([len(best.parameters.laws), *counts[:1]])) > 1 and settings.warp:
         # A warp fitted to one law merges the clusters, so fit warps for this count too.
         tables += (later := _tables(rows, settings, count)[1:])

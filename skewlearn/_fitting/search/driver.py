@@ -41,7 +41,9 @@ class Search(Generic[P]):
 
     def _maximize(self, penalty: Penalty, finish: bool) -> Outcome[P]:
         model, settings = self.model, self.model.settings
-        points, edges, _ = self._starts(penalty)
+        # A mixture that has a warm start uses no other.
+        is_resumed = self.warm is not None and model.n_laws > 1
+        points, edges, _ = Starts[P]([], []) if is_resumed else self._starts(penalty)
         stops_early = model.is_large and settings.penalty is None
         if stops_early:
             points = self._fewer_starts(points, edges, penalty)

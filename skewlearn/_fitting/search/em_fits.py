@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -152,12 +152,14 @@ class WarpedTable:
             return []
         return make_generator(self.settings.seed).integers(2**31, size=count).tolist()
 
+    @cached_property
+    def _single(self) -> SubsampleFit:
+        return SubsampleFit.single(self.subsample, approximating(self.settings.family))
+
     def _clusters(self, count: int) -> SubsampleFit:
         family, given = approximating(self.settings.family), self.settings.clusters
         if given is None:
-            return SubsampleFit.single(self.subsample, family).clustered(
-                count, self.seeds
-            )
+            return self._single.clustered(count, self.seeds)
         rows = self.units(Block(given.response, weights=given.weights))
         start = SubsampleFit.single(rows, family).divided(np.asarray(given.covariates))
         return SubsampleFit(self.subsample, start.mixture)

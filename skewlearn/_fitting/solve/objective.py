@@ -46,6 +46,8 @@ class Evaluation:
 
     ``information`` is minus the Hessian in the leading variables. A Hessian is called
     partial if other variables follow: ``diagonal`` is minus its diagonal in those.
+    Any ``blocks`` end the information, and are coupled only to the variables before the
+    first of them.
     """
 
     value: float
@@ -53,6 +55,7 @@ class Evaluation:
     information: Array = field(default_factory=_NOTHING.view)
     diagonal: Array = field(default_factory=_NOTHING.view)
     least_tilt: float = 0.0  # the smallest a of any row; 0 if unknown, as in mixtures
+    blocks: Sequence[slice] = ()
 
     def is_finite(self) -> bool:
         """Say whether the value and all derivatives are finite."""

@@ -49,6 +49,7 @@ class Reparametrised(Objective[P]):
         if here.gradient.size:
             here.gradient = self.basis @ here.gradient
         if here.information.size:
+            here.blocks = ()
             here.information = self.basis @ here.information @ self.basis.T
         return here
 

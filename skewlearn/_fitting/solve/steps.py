@@ -29,17 +29,29 @@ class _Factor:
     ) -> None:
         self.scale, self.size = scale, len(curvature.information)
         leading, gradient = scale[: self.size], gradient * scale
-        information = curvature.information * leading * leading[:, None]
         self.n_moving = np.count_nonzero(scale)
-        if self.n_moving < len(scale):
-            fixed = np.flatnonzero(leading == 0)
-            information[fixed, fixed] = 1.0
+        whole, blocks = curvature.information, curvature.blocks
+        self.head = head = slice(blocks[0].start if blocks else self.size)
+
+        def scaled_block(own: slice) -> Array:
+            matrix = whole[own, own] * leading[own] * leading[own, None]
+            if self.n_moving < len(scale):
+                fixed = np.flatnonzero(leading[own] == 0)
+                matrix[fixed, fixed] = 1.0
+            return matrix
+
+        corner = scaled_block(head)
+        parts = [
+            (
+                own,
+                scaled_block(own),
+                whole[own, head] * leading[head] * leading[own, None],
+            )
+            for own in blocks
+        ]
         self.damping, self.pull = 0.0, largest(gradient)
-        matrix = information
         while True:
-            # The matrix is symmetric, so its transpose is a free Fortran-order view.
-            self.root, failed = lapack.dpotrf(matrix.T, 1, 0)  # lower, and not cleaned
-            if not failed:
+            if self._factorises(corner, parts):
                 if self.size < len(scale):
                     self.diagonal = curvature.diagonal * scale[self.size :] ** 2
                     self.diagonal += self.damping
@@ -49,14 +61,39 @@ class _Factor:
                     return
             least = max(0.01 * self.pull / radius, 1e-12)
             self.damping = _DAMPING_STEP * self.damping or least
-            matrix = information.copy()
-            matrix.flat[:: self.size + 1] += self.damping
+
+    def _cholesky(self, matrix: Array) -> tuple[Array, int]:
+        matrix = matrix.copy()
+        if self.damping:
+            matrix.flat[:: len(matrix) + 1] += self.damping
+        # The matrix is symmetric, so its transpose is a free Fortran-order view.
+        return lapack.dpotrf(matrix.T, 1, 0, 1)  # lower, not cleaned, and in place
+
+    def _factorises(
+        self, corner: Array, parts: list[tuple[slice, Array, Array]]
+    ) -> bool:
+        """Factorise each block, then the Schur complement; False if not positive."""
+        self.eliminated = []
+        for own, block, border in parts:
+            root, failed = self._cholesky(block)
+            if failed:
+                return False
+            solved = lapack.dpotrs(root, border, 1)[0]
+            self.eliminated.append((own, root, solved))
+            corner = corner - border.T @ solved
+        self.root, failed = self._cholesky(corner)
+        return not failed
 
     def _solve(self, vector: Array) -> Array:
-        head = lapack.dpotrs(self.root, vector[: self.size], 1)[0]
+        rest = vector[self.head]
+        for own, _, solved in self.eliminated:
+            rest = rest - vector[own] @ solved
+        parts = [head := lapack.dpotrs(self.root, rest, 1)[0]]
+        for own, root, solved in self.eliminated:
+            parts.append(lapack.dpotrs(root, vector[own], 1)[0] - solved @ head)
         if self.size < len(vector):
-            return np.concatenate([head, vector[self.size :] / self.diagonal])
-        return head
+            parts.append(vector[self.size :] / self.diagonal)
+        return np.concatenate(parts) if len(parts) > 1 else head
 
     def solve(self, vector: Array) -> Array:
         """Multiply by the inverse of the damped information."""
