@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
+from sklearn.exceptions import DataConversionWarning
 
 from skewlearn import (
     SkewDiscriminant,
@@ -92,7 +93,8 @@ def test_fills_stay_inside():
     holed = FRAME.mask(np.random.default_rng(1).random(FRAME.shape) < 0.2)
     holed.insert(0, "id", np.arange(300))
     density = bounded({1: (0, None), 2: (0, 1), "bonus": (0, None)})
-    imputer = SkewImputer(density, random_state=0).fit(holed)
+    with pytest.warns(DataConversionWarning, match="'id'"):
+        imputer = SkewImputer(density, random_state=0).fit(holed)
     assert imputer.density_.warp_.support[:, 1].tolist() == [np.inf, 1, np.inf]
     for strategy in ("median", "mean", "sample"):
         filled = imputer.set_params(strategy=strategy).transform(holed)
