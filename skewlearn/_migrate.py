@@ -99,7 +99,7 @@ def _later_attributes(state: State, classes: set[str]) -> State:
     if "SkewOutlierDetector" in classes:
         added |= {"_reference_": None, "_tails_": None}
     if "SkewImputer" in classes:
-        added |= {"_codes_": (), "_frame_density_": None}
+        added |= {"_codes_": (), "_level_trees_": {}, "_frame_density_": None}
     if "SkewImputer" in classes and "_bounds_" not in state:
         width = state["n_features_in_"]
         added["column_kinds_"] = np.full(width, "numeric", object)

@@ -1,5 +1,7 @@
 """The imputer gives back the frame that it was given."""
 
+import pickle
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -180,3 +182,18 @@ def test_few_integers_are_filled_with_those_that_occur(strategy):
     assert set(filled.term) == {10, 20, 90}
     assert (filled.term == WHOLE["size"].astype(int))[frame.term.isna()].mean() > 0.7
     assert filled.year.notna().all()
+
+
+def test_on_a_long_frame_levels_follow_a_rule_even_beside_new_holes():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(4000, 5)), columns=list("abcde"))
+    is_high = (frame.a > 0.3) | (frame.b > 1)
+    frame["grade"] = np.where(is_high, np.where(frame.c > 0, "A", "B"), "C")
+    imputer = SkewImputer().set_output(transform="pandas").fit(frame[:3000])
+    truth, new = frame.grade[3000:], frame[3000:].assign(grade=None)
+    assert (imputer.transform(new).grade == truth).mean() > 0.98
+    # Without b, the best guess takes b to be below 1.
+    best = np.where(new.a > 0.3, np.where(new.c > 0, "A", "B"), "C")
+    assert (imputer.transform(new.assign(b=np.nan)).grade == best).mean() > 0.97
+    stored = pickle.loads(pickle.dumps(imputer))
+    assert stored.transform(new[:50]).equals(imputer.transform(new)[:50])

@@ -11,8 +11,8 @@ from ..._families.mixing import MixtureSum
 from ..._fitting.data.rows import Block
 from ..._input.schema.cycles import Cycles
 from ..._typing import Array
+from ..correction import MODELS, Correction, with_copies
 from ..posterior import log_of
-from .correction import MODELS, Correction, with_copies
 from .log_loss import DISCOUNTS, Calibration
 from .relevance import informative_holes, relevant_columns
 from .row_splits import row_hashes
@@ -113,7 +113,7 @@ def corrected(
     is_read = relevant_columns(rows, n_levels > 0)
     is_read[cycles.columns] = True
     is_drawn = is_read & ~informative_holes(rows)
-    columns = Correction(n_levels, is_read, is_drawn, (*cycles,), rule.priors, {}, {})
+    columns = Correction(n_levels, is_read, is_drawn, tuple(cycles))
     found: list[Any] = []
     for k in _chosen(splits, rows.n_classes) if is_read.any() else ():
         split, fold = splits[k], rule_of(k)

@@ -18,10 +18,10 @@ from ..._typing import Array, Seed
 from ...distributions._frozen import named
 from ..base import CategoriesMixin, law_attributes
 from ..classifier import Classifier, by_label
+from ..correction import MODELS, Correction
 from ..density.base import SkewDensity
 from ..mixture.estimator import SkewMixture
 from ..padding import with_text, without_ids
-from .correction import MODELS, Correction
 from .fit import TemperedFit, class_laws
 from .routing import Arguments, in_fixed_order, route, router
 from .rule import TemperedRule

@@ -19,9 +19,9 @@ from ...distributions import FiniteMixture, SkewT, WarpedLaw
 from ...distributions._rows.levels import Ties, with_tie_levels
 from ...distributions._rows.table_law import TableLaw
 from ..classes import ClassesFit
+from ..correction import Correction
 from ..fit import fit_of
 from ..structure import Structure
-from .correction import Correction
 from .grid_search import Trial
 from .rule import TemperedRule
 from .selection import ClassFit

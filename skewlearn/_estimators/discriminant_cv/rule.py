@@ -15,8 +15,8 @@ from ..._typing import Array
 from ...distributions._rows.imputation import Imputation
 from ...distributions._rows.levels import Ties, with_tie_codes
 from ...distributions._rows.table_law import TableLaw
+from ..correction import Correction
 from ..posterior import cell_blocks, log_of, unwarped_rows
-from .correction import Correction
 
 _N_DRAWS = 16  # of a row's holes, over which the correction is averaged
 

@@ -25,7 +25,7 @@ from ..._input.schema.schema import Cells, without_columns
 from ..._input.table import Table
 from ..._random import check_seed, make_generator
 from ..._typing import Array, Seed
-from ...distributions._rows.imputation import Imputation, TiedImputation
+from ...distributions._rows.imputation import Imputation
 from ..base import restored_on_failure
 from ..density.base import SkewDensity
 from ..density.estimators import SNIDensity
@@ -35,6 +35,7 @@ from ..fit import fit_of
 from ..frame_output import FrameOutputMixin
 from ..mixture.estimator import SkewMixture
 from .fills import Filler, bounds_of_fills, integer_codes
+from .level_trees import BoostedImputation, LevelTrees, fit_level_trees
 
 
 class SkewImputer(
@@ -59,7 +60,8 @@ class SkewImputer(
     strategy : {"median", "mean", "sample"}, default="median"
         The conditional median, which has the least absolute error; the mean, which has
         the least squared error; or one joint draw for each row. Under the first two, a
-        categorical cell gets its likeliest level.
+        categorical cell gets its likeliest level; from 3,000 rows, boosted trees help
+        the default density to find it.
     random_state : int, Generator or RandomState, optional
         Seeds the draws, at each ``transform``: an integer repeats them, while a
         generator or None gives new ones, as multiple imputation needs.
@@ -107,6 +109,7 @@ class SkewImputer(
     """
 
     _frame_density_: SkewDensityCV | None
+    _level_trees_: LevelTrees
 
     def __init__(
         self,
@@ -137,20 +140,21 @@ class SkewImputer(
         check_is_fitted(self, "density_")
         return self._schema_.encode(X, self, Cells(on_nan=None))
 
-    def _imputation(self) -> Callable[[Array], Imputation]:
+    def _imputation(self, trees: LevelTrees) -> Callable[[Array], Imputation]:
         """Return what conditions the fitted law on the modelled columns of rows."""
         if self._frame_density_ is None:
             return partial(
                 Imputation, fit_of(self.density_).laws[0], bounds=self._bounds_
             )
         law = law_of(self._frame_density_).law
-        return partial(TiedImputation, law, bounds=self._bounds_)
+        return partial(BoostedImputation, law, trees, bounds=self._bounds_)
 
     def _filler(self) -> Filler:
         strategy, seed = self._strategy(), 0
         if strategy == "sample":
             seed = int(make_generator(self.random_state).integers(2**63))
-        return Filler(self._imputation(), self._schema_, strategy, seed, self._codes_)
+        imputation = self._imputation(self._level_trees_)
+        return Filler(imputation, self._schema_, strategy, seed, self._codes_)
 
     def _fit_frame_density(self, X: Any, sample_weight: Any) -> Table:
         """Fit a `SkewDensityCV`, and return the table of the modelled columns."""
@@ -220,7 +224,9 @@ class SkewImputer(
             else:
                 table = self._fit_given_density(X, sample_weight)
             self.column_kinds_ = self._schema_.kinds.copy()
-            self._codes_ = integer_codes(table, self._schema_)
+            self._codes_, self._level_trees_ = integer_codes(table, self._schema_), {}
+            if self.density is None:
+                self._level_trees_ = fit_level_trees(table, fit_of(self.density_))
         return self
 
     def _frame(self, X: Any, like: Any) -> Any:
@@ -278,5 +284,5 @@ class SkewImputer(
         """
         X, coverage = self._rows(X), check_probability(coverage, "coverage")
         fit = fit_of(getattr(self.density_, "mixture_", self.density_))
-        filler = Filler(self._imputation(), self._schema_)
+        filler = Filler(self._imputation({}), self._schema_)
         return map_rows(partial(filler.intervals, fit.empty, coverage), X)

@@ -152,7 +152,8 @@ class Imputation:
             warped = self.warp._of_rows(self.warp._root, columns, warped)
         return warped.clip(self.lower[columns], self.upper[columns])
 
-    def _likeliest_levels(self, shares: Array) -> Array:
+    def _likeliest_levels(self, rows: Array, shares: Array) -> Array:
+        """Return the modes of some rows of X, given their components' shares."""
         return self.law.likeliest_levels(shares)
 
     def _filled(self, fill: Callable[[Array, RowLaws], Array], count: int) -> Array:
@@ -164,7 +165,7 @@ class Imputation:
         tables = np.empty((*self.X.shape, count))
         for block, posterior in self._posteriors():
             if len(self.categorical):
-                modes = self._likeliest_levels(posterior.shares)
+                modes = self._likeliest_levels(block, posterior.shares)
                 tables[block[:, None], self.categorical] = modes[..., None]
             if posterior.holes and len(self.numeric):
                 for rows, columns, laws in posterior.cell_mixtures():
@@ -264,9 +265,13 @@ class TiedImputation(Imputation):
                 fills[own] = grid.value(np.rint(grid.number(fills[own])))
         return fills
 
-    def _likeliest_levels(self, shares: Array) -> Array:
+    def tempered(self, shares: Array) -> Array:
+        """Return the components' shares, up to a factor, as levels follow them."""
         weights = self.law.weights[:, None]
-        return self.law.likeliest_levels(weights * (shares / weights) ** _TEMPERING)
+        return weights * (shares / weights) ** _TEMPERING
+
+    def _likeliest_levels(self, rows: Array, shares: Array) -> Array:
+        return self.law.likeliest_levels(self.tempered(shares))
 
     def draws(self, rng: np.random.Generator) -> Array:
         table, is_open = self.X.copy(), self.is_hidden.any(axis=1)

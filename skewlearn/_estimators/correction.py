@@ -1,4 +1,4 @@
-"""Boosted trees and a logistic model, which correct the likelihood rule on long tables.
+"""Boosted trees and a logistic model, which correct a generative model of a class.
 
 A `Correction` holds only arrays and scikit-learn's objects, so that it can be stored.
 """
@@ -13,11 +13,11 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
-from ..._blocks import in_blocks
-from ..._fitting.data.rows import SORTED_UP_TO, Block
-from ..._input.schema.cycles import Cycles
-from ..._typing import Array
-from ..features import Encoder
+from .._blocks import in_blocks
+from .._fitting.data.rows import SORTED_UP_TO, Block
+from .._input.schema.cycles import Cycles
+from .._typing import Array
+from .features import Encoder
 
 MODELS = "boosting", "logistic"
 _FEWEST_ROWS = 10  # a smaller class is left to the likelihood rule
@@ -70,9 +70,10 @@ class Correction(NamedTuple):
     is_read: Array  # a mask of the relevant columns
     is_integrated: Array  # and of those among them whose holes are drawn
     cycles: Any  # the fields of the dates' `Cycles`
-    shares: Array  # of the classes, in the training rows
-    level_ranks: dict[int, Array]  # by frequency, for each categorical column
-    models: dict[str, Any]
+    # `fitted` sets the rest.
+    shares: Any = None  # of the classes, in the training rows
+    level_ranks: Any = None  # a dict, by categorical column, of ranks by frequency
+    models: Any = None  # a dict by name
     encoder: Any = None  # the fields of the logistic model's `Encoder`
 
     def known(self, X: Array) -> Array:
