@@ -87,7 +87,7 @@ class BoostedImputation(TiedImputation):
 
     def _likeliest_levels(self, rows: Array, shares: Array) -> Array:
         modes, shares = super()._likeliest_levels(rows, shares), self.tempered(shares)
-        for k, j in enumerate(self.categorical):
+        for k, j in enumerate(self.categorical.tolist()):
             if j in self._predicted:
                 levels, by_trees = self._predicted[j]
                 both = shares.T @ self.law.tables[k]
