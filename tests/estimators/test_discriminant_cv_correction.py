@@ -58,6 +58,13 @@ def test_a_short_table_or_right_laws_get_no_correction():
     assert SkewDiscriminantCV(ONE_NORMAL).fit(X, y).blend_["densities"] == 1
 
 
+@pytest.mark.parametrize(("n_distinct", "is_long"), [(1500, True), (150, False)])
+def test_a_few_copies_count_as_rows_but_large_weights_do_not(n_distinct, is_long):
+    weights = np.full(n_distinct, 3000 // n_distinct)
+    fit = SkewDiscriminantCV(ONE_NORMAL).fit(*ruled(n_distinct, 0)[:2], weights)
+    assert (fit.blend_["boosting"] > 0) == is_long
+
+
 def test_the_correction_integrates_out_holes_that_fit_never_saw():
     holed = X_NEW * [1, np.nan, 1, 1]
     truth = 0.05 + 0.9 * (X_NEW[:, 0] > 0) * stats.norm.sf(-0.5)

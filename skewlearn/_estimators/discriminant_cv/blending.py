@@ -31,11 +31,12 @@ _LEAST_WEIGHT = 0.02  # a model with less is not worth its time
 def is_long(rows: Block, n_levels: Array | None) -> bool:
     """Say whether the rows are enough for a correction to be worth trying.
 
-    The copies of a row count only on a coarse grid, where new rows will repeat it too.
+    Half of them must be distinct, except on a coarse grid, where new rows repeat too.
     """
     enough = min(_ROWS_A_CLASS * rows.n_classes, LONG_ROWS)
-    has_copies = rows.counts.sum() >= enough
-    return len(rows) >= enough or (has_copies and is_coarse(rows, n_levels))
+    if max(rows.counts.sum(), len(rows)) < enough:
+        return False
+    return 2 * len(rows) >= enough or is_coarse(rows, n_levels)
 
 
 def _filled(rows: Block, rule: TemperedRule, columns: Correction, seed: int) -> Block:
