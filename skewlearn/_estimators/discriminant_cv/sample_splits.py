@@ -24,7 +24,7 @@ MOST_CELLS, MANY_CLASSES, _FEWEST_HELD_OUT = 10**6, 30, 1000
 # So many held-out rows are enough to choose a point of the grid, if so many of them are
 # outside the largest class. A long table needs more, to weigh its correction.
 _ENOUGH_FOR_GRID, _ENOUGH_MINORITY = 600, 200
-LONG_ROWS, ENOUGH_HELD_OUT = 3000, 1900
+LONG_ROWS, ENOUGH_HELD_OUT = 3000, 1600
 
 
 class HeldOut(NamedTuple):
