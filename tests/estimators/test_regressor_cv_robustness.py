@@ -80,6 +80,18 @@ def test_a_spread_that_only_two_columns_together_predict():
     assert_allclose(true_coverage(model, X, 0, spreads), 0.9, atol=0.05)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_trend_in_the_spread_stops_where_the_errors_stop_growing(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(1500, 1))
+    X[:10] += 8
+    spreads = np.exp(X[:, 0].clip(max=2))
+    model = SkewRegressorCV(LINE).fit(X, rng.normal(20 * X[:, 0], spreads))
+    widths = np.diff(model.predict_interval(X[:10]))[:, 0]
+    ratios = widths / np.ptp(stats.norm.interval(0.9)) / spreads[:10]
+    assert 0.5 < np.median(ratios) < 2
+
+
 def test_groups_on_scales_a_million_apart():
     rng = np.random.default_rng(0)
     group = np.arange(900) % 3

@@ -102,6 +102,12 @@ class ResidualLaw(NamedTuple):
         centre = centre_of(alpha)[0] if is_median else means(family, alpha)
         return self.unit * (median - scale * centre), self.unit * scale, alpha
 
+    def with_lower_cap(self) -> "ResidualLaw":
+        """Halve the largest scale that a row may get, but not below the least."""
+        lowest, highest = self.scale_ends
+        highest = max(highest - math.log(2.0), lowest)
+        return self._replace(scale_ends=np.array([lowest, highest]))
+
     def at_average(self, family: Family) -> Direct:
         """Return the law of an average row's residual."""
         location, scale, alpha = self._residuals(np.eye(len(self.log_scale), 1), family)

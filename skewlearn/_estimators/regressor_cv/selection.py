@@ -41,6 +41,7 @@ _FOREST_COST, _FOREST_COST_A_ROW = 4.0, 0.01
 # A rounded y is spread over this many points of its interval, unless in nearly all rows
 # the interval is under half the prediction's error.
 _POINTS = 4
+_CAP_COST = 3.0  # the nats that a lower cap on the scale must gain
 _MOST_SHIFT = 0.2  # in typical residuals
 # In standard deviations of y. It is well below any bias that gets a warning.
 _SLIGHT_BIAS, _FEW_ROWS = 0.03, 500
@@ -163,11 +164,20 @@ class HeldOut(NamedTuple):
         law, family, end = fit_residual_law(
             rows, warped, self.counts, settings, keeps_mean, slant_varies
         )
-        distribution = freeze(law.at_average(family))
-        predicted = PredictiveLaw(distribution, *law(rows, family), warp)
-        score = self.counts @ predicted.logpdf(y).mean(axis=0) - fitted.n_parameters
-        parts = warp, shares, law, distribution, end
-        return Candidate(*parts, float(score), predicted, rows.sizes.size > 0)
+
+        def scored(law: ResidualLaw) -> Candidate:
+            distribution = freeze(law.at_average(family))
+            predicted = PredictiveLaw(distribution, *law(rows, family), warp)
+            score = self.counts @ predicted.logpdf(y).mean(axis=0) - fitted.n_parameters
+            parts = warp, shares, law, distribution, end
+            return Candidate(*parts, float(score), predicted, rows.sizes.size > 0)
+
+        # Several slopes can add up, in a few rows, to a scale far beyond their errors.
+        # That costs the fit little, but under a warp it ruins those rows' means.
+        best = plain = scored(law)
+        while (capped := scored(best.law.with_lower_cap())).score > best.score:
+            best = capped
+        return best if best.score > plain.score + _CAP_COST else plain
 
     def balanced(self, candidate: Candidate, grid: Grid) -> ResidualLaw:
         """Shift the law a little, so that its rounded values have the mean of y.
