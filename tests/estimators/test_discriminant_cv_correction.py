@@ -58,6 +58,15 @@ def test_a_short_table_or_right_laws_get_no_correction():
     assert SkewDiscriminantCV(ONE_NORMAL).fit(X, y).blend_["densities"] == 1
 
 
+def test_a_rule_is_learnt_from_a_few_hundred_rows_a_class():
+    X, y, _ = ruled(800, 0)
+    corrected, plain = (
+        log_loss(Y_NEW, SkewDiscriminantCV(correction=c).fit(X, y).predict_proba(X_NEW))
+        for c in ("auto", None)
+    )
+    assert corrected < plain - 0.02
+
+
 @pytest.mark.parametrize(("n_distinct", "is_long"), [(1500, True), (150, False)])
 def test_a_few_copies_count_as_rows_but_large_weights_do_not(n_distinct, is_long):
     weights = np.full(n_distinct, 3000 // n_distinct)

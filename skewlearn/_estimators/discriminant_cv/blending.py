@@ -20,7 +20,7 @@ from .rule import Evidence, TemperedRule
 from .sample_splits import ENOUGH_HELD_OUT, LONG_ROWS, Split, is_coarse
 
 MOST_ROWS = 200_000  # the correction is fitted to a sample of at most so many
-_ROWS_A_CLASS = 1000  # fewer gain too little for its time, unless the table is long
+_ROWS_A_CLASS = 350  # the trees' time grows with the classes, so many need more rows
 _MOST_SPLITS = 3
 # In nats over the held-out rows: what the correction must gain, what more trees may
 # lose, and the cost of the weights' squared distance from equal ones.

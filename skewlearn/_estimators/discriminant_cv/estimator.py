@@ -74,7 +74,7 @@ class SkewDiscriminantCV(CategoriesMixin, Classifier):
         The columns that hold levels, by name, position or mask. By default, those of a
         frame whose dtype is category, string, object or boolean; see :doc:`/columns`.
     correction : "auto" or None, default="auto"
-        "auto" tries the correction from 2,000 rows (3,000 with more than two classes),
+        "auto" tries the correction from 350 rows a class on average, or 3,000 in all,
         or if a cycle of a date tells the class. None keeps the likelihood rule alone.
 
     Attributes
