@@ -45,7 +45,8 @@ def two_classes(n_rows, shape=np.asarray, seed=0):
 def test_it_is_the_tempered_likelihood_rule_on_laws_of_the_family(name):
     law, y = make_law(name), np.arange(3000) % 3 == 0
     X = law.rvs(3000, 0) + 1.5 * y[:, None]
-    fit = SkewDiscriminantCV(make_density(name)).fit(X[:1500], y[:1500])
+    fit = SkewDiscriminantCV(make_density(name), correction=None)
+    fit.fit(X[:1500], y[:1500])
     joint = np.column_stack([own.logpdf(X) for own in fit.distributions_])
     expected = special.softmax(joint / fit.temperature_ + np.log([2 / 3, 1 / 3]), 1)
     broad = fit.background_weight_ * fit.background_.pdf(X)
@@ -57,9 +58,9 @@ def test_it_is_the_tempered_likelihood_rule_on_laws_of_the_family(name):
     expected += moves[:, None] * ([2 / 3, 1 / 3] - expected)
     assert_allclose(fit.predict_proba(X), expected, atol=1e-10)
     truth = special.expit(law.logpdf(X - 1.5) - law.logpdf(X) - np.log(2))
-    assert (
-        log_loss(y[1500:], expected[1500:]) < log_loss(y[1500:], truth[1500:]) + 0.025
-    )
+    default = SkewDiscriminantCV(make_density(name)).fit(X[:1500], y[:1500])
+    for found in (expected[1500:], default.predict_proba(X[1500:])):
+        assert log_loss(y[1500:], found) < log_loss(y[1500:], truth[1500:]) + 0.025
     assert fit.log_likelihood_ == pytest.approx(
         joint[np.arange(1500), 1 * y[:1500]].sum()
     )

@@ -128,7 +128,7 @@ def test_a_short_frame_shows_the_weekends_of_its_dates():
     rng = np.random.default_rng(0)
     days = pd.Timestamp("2024") + pd.to_timedelta(np.sort(rng.random(900)) * 700, "D")
     X = pd.DataFrame({"day": days, "x": rng.normal(size=900)})
-    y = (days.dayofweek >= 5) ^ (rng.random(900) < 0.05)
+    y = (days.day_of_week >= 5) ^ (rng.random(900) < 0.05)
     assert SkewDiscriminantCV(ONE_NORMAL).fit(X[:600], y[:600]).score(X, y) > 0.9
 
 

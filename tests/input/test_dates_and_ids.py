@@ -246,9 +246,9 @@ def test_phases_follow_the_local_calendar():
     day = times.hour / 24
     expected = [
         day,
-        (times.dayofweek + day) / 7,
+        (times.day_of_week + day) / 7,
         (times.day - 1 + day) / times.days_in_month,
-        (times.dayofyear - 1 + day) / (365 + times.is_leap_year),
+        (times.day_of_year - 1 + day) / (365 + times.is_leap_year),
     ]
     assert_allclose(cycles.phases(rows).T, expected, atol=1e-6)
     assert_array_equal(Cycles().phases(rows), rows[:, :0])
@@ -265,7 +265,7 @@ def forecast(effect):
 
 
 def test_the_regressor_learns_weekends_and_evenings():
-    assert forecast(lambda t: 2.0 * (t.dayofweek > 4) + np.cos(t.hour / 3.8))[2] < 0.3
+    assert forecast(lambda t: 2.0 * (t.day_of_week > 4) + np.cos(t.hour / 3.8))[2] < 0.3
 
 
 def test_the_regressor_continues_a_trend_only_if_there_is_one():
