@@ -62,7 +62,7 @@ def main() -> None:
         for model, nu in ((SkewNormalDensity(), np.inf), (SNIDensity(), 5.0)):
             X = write_chunks(folder, nu, arguments.chunks)
             sums, samples = [], []
-            with spy_on("total", sums), spy_on("_fetch", samples):
+            with spy_on("total", sums), spy_on("_gather", samples):
                 start = time.perf_counter()
                 model.fit(X)
                 seconds = time.perf_counter() - start
