@@ -117,7 +117,8 @@ def _link_table(nu: float, dim: float, tail_order: int) -> Interpolant:
 
     step = min(1.0, math.sqrt(nu + dim) / 3) / 16
     degrees = [(7,), (7, 5), (7, 5, 3, 3)][tail_order]
-    return Interpolant(evaluate, -8.0, 14.0, step, degrees, min_size=700)
+    # A table costs as much as 350 points, but a mixture's components share it.
+    return Interpolant(evaluate, -8.0, 14.0, step, degrees, min_size=300)
 
 
 class SkewStudentFamily(SNIFamily):
