@@ -1,6 +1,6 @@
 """The memory of predictions on many rows, and of fits to many classes or columns.
 
-Tracing the memory slows the calls, by up to three times.
+Tracing the memory slows the calls, by up to five times.
 """
 
 import argparse
