@@ -28,7 +28,7 @@ _LEAST_GAIN, _TREES_SLACK, _WEIGHT_COST = 2.0, 0.5, 2.0
 _LEAST_WEIGHT = 0.02  # a model with less is not worth its time
 
 
-def is_long(rows: Block, n_levels: Array | None) -> bool:
+def has_enough_rows(rows: Block, n_levels: Array | None) -> bool:
     """Say whether the rows are enough for a correction to be worth trying.
 
     Half of them must be distinct, except on a coarse grid, where new rows repeat too.

@@ -22,7 +22,8 @@ _FEW_ROWS, _VERY_FEW_ROWS = 1000, 200
 # too, though not below _FEWEST_HELD_OUT. So its memory is linear in the classes.
 MOST_CELLS, MANY_CLASSES, _FEWEST_HELD_OUT = 10**6, 30, 1000
 # So many held-out rows are enough to choose a point of the grid, if so many of them are
-# outside the largest class. A long table needs more, to weigh its correction.
+# outside the largest class. A long table needs more, to weigh its correction, but
+# clearly under a third of SAMPLE_ROWS, so that one fold of a full sample is enough.
 _ENOUGH_FOR_GRID, _ENOUGH_MINORITY = 600, 200
 LONG_ROWS, ENOUGH_HELD_OUT = 3000, 1600
 

@@ -24,7 +24,7 @@ from ..density.estimators import SNIDensity
 from ..fit import Fit
 from ..fit_warnings import as_warnings, in_coverage
 from ..mixture.estimator import SkewMixture
-from .blending import MOST_ROWS, corrected, is_long
+from .blending import MOST_ROWS, corrected, has_enough_rows
 from .fit import TemperedFit
 from .grid_search import Choice, Grid, Trial
 from .log_loss import Calibration, HeldOutLoss
@@ -189,14 +189,14 @@ class CVSpecification(ClassesSpecification):
         rows: Rows,
         is_random: bool,
     ) -> TemperedFit:
-        """Try a correction, if the table is long or a date's cycle tells the class."""
+        """Try a correction, given enough rows or a cycle that tells the class."""
 
         def rule_of(k: int) -> TemperedRule:
             return TemperedFit.of(self, selection.fold_fit(k)).tempered(self.priors)
 
         sample = rows.sample(MOST_ROWS)
         cycles = Cycles.of(self.schema, sample.response)
-        if not is_long(sample, self.schema.n_levels):
+        if not has_enough_rows(sample, self.schema.n_levels):
             cycles = relevant_cycles(sample, cycles)
             if not len(cycles.columns):
                 return fit
